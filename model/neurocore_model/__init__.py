@@ -1,0 +1,1 @@
+"""What the chip must do, in plain Python: no Amaranth, no cocotb."""

@@ -1,0 +1,1 @@
+"""The analog world round the core: electrodes, tissue, stimulators and recorders."""

@@ -1,0 +1,1 @@
+"""The host's side: it builds commands and decodes the stream."""

@@ -1,0 +1,39 @@
+"""What the chip's codes mean in volts, amperes and hertz when the analog parts are nominal."""
+
+from dataclasses import dataclass
+
+from .stream import CODES_PER_STEP, DECIMATION_RATIO
+
+#: One step of `stim_code` for each `stim_range` (Haas 2019, section 4.1).
+STIM_STEP_A = (32e-6, 64e-6, 160e-6, 320e-6)
+#: One step of `cb_level`; our choice.
+BALANCE_STEP_A = 25e-6
+
+AMPLIFIER_SWING_V = 0.4
+#: δ, the step of the Δ-ΔΣ modulator at the amplifier's output.
+MODULATOR_STEP_V = 0.025 * AMPLIFIER_SWING_V
+LFP_LOWPASS_HZ = (150.0, 200.0, 250.0, 300.0)
+
+
+@dataclass(frozen=True)
+class Band:
+    """One of the two signal chains of Park 2016, chosen by the pin `afe_lfp_band`."""
+
+    lfp: bool
+    modulator_hz: int
+    #: Gain of the whole chain for each `afe_gain`.
+    gains_db: tuple[float, float, float, float]
+
+    @property
+    def sample_rate_hz(self) -> float:
+        return self.modulator_hz / DECIMATION_RATIO
+
+    def gain(self, afe_gain: int) -> float:
+        return float(10 ** (self.gains_db[afe_gain] / 20))
+
+    def uv_per_code(self, afe_gain: int) -> float:
+        return MODULATOR_STEP_V / CODES_PER_STEP / self.gain(afe_gain) * 1e6
+
+
+BROADBAND = Band(lfp=False, modulator_hz=800_000, gains_db=(37.45, 40.97, 46.7, 52.86))
+LFP = Band(lfp=True, modulator_hz=64_000, gains_db=(35.6, 41.6, 45.1, 47.6))

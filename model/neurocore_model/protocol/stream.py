@@ -1,0 +1,90 @@
+"""Samples and packets of the recording link; docs/link-format.md explains them."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+from .bits import Bits
+
+GROUP_CHANNELS = 16
+LANE_CHANNELS = 128
+
+DECIMATION_RATIO = 32
+COUNT_BITS = 11
+COUNT_MAX = DECIMATION_RATIO**2
+#: The count of a modulator that tracks a constant input.
+COUNT_IDLE = COUNT_MAX // 2
+#: A code is the running sum of count − COUNT_IDLE, in two's complement; modular on purpose.
+CODE_BITS = 16
+#: Codes in one step δ of the modulator.
+CODES_PER_STEP = DECIMATION_RATIO // 2
+
+WORD_BITS = 16
+SYNC_WORD = 0xEB90
+HEADER_WORDS = 5
+CRC_WORDS = 2
+#: CRC-32/BZIP2: most significant bit first, start value and final XOR all ones.
+CRC32_POLYNOMIAL = 0x04C11DB7
+SAMPLE_INDEX_BITS = 32
+
+# Header word 1
+PACKET_KIND = Bits(15, 13)
+PACKET_LANE = Bits(12, 10)
+PACKET_PAYLOAD_WORDS = Bits(9, 0)
+# Header word 2
+PACKET_FRAMES = Bits(11, 0)
+
+#: A packet ends with the frame that brings its payload to this many words.
+PACKET_TARGET_WORDS = 512
+FIFO_WORDS = 1024
+DEFAULT_KEY_INTERVAL = 1024
+
+
+class PacketKind(IntEnum):
+    SAMPLES = 1
+    KEY = 2
+    START = 3
+    END = 4
+
+
+class Codec(IntEnum):
+    RAW = 0
+    HUFFMAN = 1
+
+
+class Spatial(IntEnum):
+    """Which channel of its group a channel is subtracted from (Park 2016, figure 4-6)."""
+
+    NONE = 0
+    ADJACENT = 1
+    REFERENCE = 2
+
+
+@dataclass(frozen=True)
+class StreamSettings:
+    """What the host set in the recording registers, and so all that a decoder must know."""
+
+    channels: int
+    codec: Codec = Codec.HUFFMAN
+    spatial: Spatial = Spatial.ADJACENT
+    reference: int = 0
+    key_interval: int = DEFAULT_KEY_INTERVAL
+    first_sample: int = 0
+
+    @property
+    def lanes(self) -> int:
+        """Lanes that carry packets."""
+        return -(-self.channels // LANE_CHANNELS)
+
+    def lane_slice(self, lane: int) -> slice:
+        return slice(lane * LANE_CHANNELS, min(self.channels, (lane + 1) * LANE_CHANNELS))
+
+
+def worst_case_frame_bits(channels: int) -> int:
+    """No codec makes a frame longer than the counts themselves and one flag for each group."""
+    return channels * COUNT_BITS + -(-channels // GROUP_CHANNELS)
+
+
+def worst_case_bits_per_clock(channels: int) -> float:
+    """What a lane must carry in a modulator clock, with headers, gaps and default key frames."""
+    framing_allowance = 1.025
+    return worst_case_frame_bits(channels) * framing_allowance / DECIMATION_RATIO

@@ -1,0 +1,1 @@
+"""The digital core in Amaranth."""

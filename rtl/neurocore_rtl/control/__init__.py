@@ -1,0 +1,1 @@
+"""The global control unit: bus, packages, registers and waveform sequencing."""

@@ -1,0 +1,1 @@
+"""From coded samples to packets on a wire."""

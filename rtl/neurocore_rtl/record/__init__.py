@@ -1,0 +1,1 @@
+"""From modulator bits to coded samples."""

@@ -1,0 +1,1 @@
+"""What each stimulator needs: its local control unit and charge balancing."""

@@ -1,0 +1,1 @@
+"""neurocore: a bidirectional neural interface core and its mixed-signal testbench."""

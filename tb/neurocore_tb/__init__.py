@@ -1,0 +1,1 @@
+"""The board round the chip: harness, drivers, monitors and scoreboards."""

@@ -1,0 +1,104 @@
+"""Runs the cocotb tests of a file on a block's generated Verilog, through cocotb-test.
+
+A bench file holds its cocotb tests, and one pytest function that calls `run_bench`.
+NEUROCORE_SEED picks the seed of the random tests and of Verilator's power-up state.
+"""
+
+import hashlib
+import json
+import os
+import shutil
+from pathlib import Path
+from unittest import mock
+from xml.etree import ElementTree
+
+import cocotb_test.simulator
+import pytest
+from filelock import FileLock
+
+from neurocore_rtl.verilog import to_verilog
+from neurocore_tb import tools
+
+BUILD_DIR = Path(__file__).parents[2] / "build" / "benches"
+SEED = int(os.environ.get("NEUROCORE_SEED", "1"))
+
+each_simulator = pytest.mark.parametrize("simulator", ["icarus", "verilator"])
+
+
+def bench_parameters():
+    """Inside the simulator: the `parameters` that the launcher passed to `run_bench`."""
+    return json.loads(os.environ["NEUROCORE_BENCH_PARAMETERS"])
+
+
+class CachedVerilator(cocotb_test.simulator.Verilator):
+    """Compiles Verilator's runtime once for all benches: it is most of a small bench's build."""
+
+    def execute(self, cmds):
+        verilate, make, simulate = cmds
+        folder = Path(self.sim_dir)
+        if not Path(simulate[0]).exists():
+            super().execute([verilate])
+            key = digest(tools.find_verilator().version, *self.compile_args, *self.make_args)
+            runtime = BUILD_DIR / f"runtime-{key}"
+            with FileLock(f"{runtime}.lock"):
+                if not runtime.exists():
+                    super().execute([make])
+                    staged = runtime.with_suffix(".staged")
+                    staged.mkdir(exist_ok=True)
+                    for compiled in folder.glob("verilated*.o"):
+                        shutil.copy(compiled, staged)
+                    staged.rename(runtime)
+            for compiled in runtime.iterdir():
+                shutil.copy(compiled, folder)
+            super().execute([make])
+        super().execute([simulate])
+
+
+def digest(*texts):
+    return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:12]
+
+
+def run_bench(block, bench_file, simulator, *, parameters=None, only=None, seed=SEED):
+    """Fails unless the cocotb tests in `bench_file` that match the regex `only` ran and passed."""
+    bench_file = Path(bench_file)
+    top = "neurocore" if type(block).__name__ == "Neurocore" else "block"
+    verilog = to_verilog(block, top)
+    folder = BUILD_DIR / f"{bench_file.stem}-{simulator}-{digest(verilog)}"
+    folder.mkdir(parents=True, exist_ok=True)
+    source = folder / f"{top}.v"
+    options = {
+        "toplevel": top,
+        "module": bench_file.stem,
+        "python_search": [str(bench_file.parent)],
+        "verilog_sources": [str(source)],
+        "sim_build": str(folder),
+        "timescale": "1ns/1ps",
+        "seed": seed,
+        "testcase": only,
+        "extra_env": {"NEUROCORE_BENCH_PARAMETERS": json.dumps(parameters or {})},
+    }
+    environment = tools.tool_environment()
+    print(f"To repeat: NEUROCORE_SEED={SEED} pytest {bench_file}")
+    if simulator == "verilator":
+        environment["PATH"] = f"{tools.find_verilator().path.parent}:{environment['PATH']}"
+        runner = CachedVerilator
+        options |= {
+            "compile_args": [*tools.VERILATOR_WAIVERS, *tools.VERILATOR_RANDOM_STATE],
+            "make_args": [*tools.VERILATOR_MAKE_VARIABLES, "OPT_FAST=-O0", "VM_PARALLEL_BUILDS=0"],
+            "plus_args": tools.random_state_plusargs(seed),
+        }
+    else:
+        tools.find_icarus()
+        runner = cocotb_test.simulator.Icarus
+    with FileLock(folder / "lock"), mock.patch.dict(os.environ, environment, clear=True):
+        if not source.exists():
+            source.write_text(verilog)
+        results = runner(**options).run()
+    cases = list(ElementTree.parse(results).iter("testcase"))
+    assert cases, "the simulation ran no test"
+    not_passed = [
+        case.get("name")
+        for case in cases
+        if any(case.find(tag) is not None for tag in ("failure", "error", "skipped"))
+    ]
+    assert not not_passed, f"not passed: {not_passed}"
