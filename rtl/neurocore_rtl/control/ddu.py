@@ -1,0 +1,173 @@
+"""The data distribution unit: checks each host word and passes good packages on."""
+
+from functools import reduce
+from operator import xor
+
+from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth.lib import enum, wiring
+from amaranth.lib.wiring import In, Out
+
+from neurocore_model.protocol import words
+from neurocore_model.protocol.words import DduState, PackageType
+
+from .package import PackageBus
+from .spi import BusEvents
+
+REFUSED_WHILE_ACTIVE = (
+    PackageType.TIMING,
+    PackageType.AMPL,
+    PackageType.GLOBAL,
+    PackageType.START_STIM,
+    PackageType.RST_LCU,
+    PackageType.LIMITS,
+)
+REGISTER_ACCESSES = (PackageType.REG_WRITE, PackageType.REG_READ)
+
+
+class DduPhase(enum.Enum, shape=2):  # type: ignore[call-arg]
+    HEADER = 0
+    DATA = 1
+    FOOTER = 2
+    IGNORING = 3
+
+
+class Ddu(wiring.Component):
+    """Judges a word in the clock of `events.has_word`; `package.commit` follows one clock later.
+
+    `register_refuses` is the register file's objection to `package.word`. `error` is high, with
+    `error_word`, in the clock of the offending event. `resync` (a break or halt) overrides all.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(
+            {
+                "events": In(BusEvents),
+                "resync": In(1),
+                "active": In(1),
+                "busy_i": In(1),
+                "limits_set": In(1),
+                "register_refuses": In(1),
+                "package": Out(PackageBus),
+                "error": Out(1),
+                "error_word": Out(words.WORD_BITS),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        events, package, word = self.events, self.package, self.events.word
+        state = Signal(DduPhase)
+        kind = Signal.like(package.type)
+        count = Signal.like(package.index)
+        index = Signal.like(package.index)
+        crc = Signal(words.FOOTER_CRC.width)
+        commit = Signal()
+
+        is_open = (state == DduPhase.DATA) | (state == DduPhase.FOOTER)
+        good = Signal()
+        with m.Switch(state):
+            with m.Case(DduPhase.HEADER):
+                m.d.comb += good.eq(self._is_good_header(m, word))
+            with m.Case(DduPhase.DATA):
+                m.d.comb += good.eq(~_has_stray_bits(word, kind, index) & self._may_go_on(kind))
+            with m.Case(DduPhase.FOOTER):
+                footer = Cat(crc, kind, Const(words.FOOTER_MARK, words.MARK.width))
+                m.d.comb += good.eq((word == footer) & self._may_go_on(kind))
+
+        accepted = events.has_word & good & ~self.resync
+        offence = events.has_word & ~good | events.wrong_length | events.silence & is_open
+        m.d.comb += [
+            package.word.eq(word),
+            package.type.eq(kind),
+            package.index.eq(index),
+            package.begin.eq(accepted & (state == DduPhase.HEADER)),
+            package.store.eq(accepted & (state == DduPhase.DATA)),
+            package.close.eq(accepted & (state == DduPhase.FOOTER)),
+            package.commit.eq(commit),
+            self.error.eq(offence & (state != DduPhase.IGNORING) & ~self.resync),
+        ]
+        self._compose_error_word(m, Mux(is_open, _reported_state(kind), DduState.WAIT_HEADER))
+
+        m.d.sync += commit.eq(package.close)
+        with m.If(package.begin | package.store):
+            m.d.sync += crc.eq(_crc10_step(Mux(is_open, crc, 0), word))
+        with m.If(self.error):
+            m.d.sync += state.eq(DduPhase.IGNORING)
+        with m.Elif(self.resync | events.silence | package.close):
+            m.d.sync += state.eq(DduPhase.HEADER)
+        with m.Elif(package.begin):
+            announced = word[words.HEADER_COUNT.slice]
+            m.d.sync += [
+                kind.eq(word[words.PACKAGE_TYPE.slice]),
+                count.eq(announced),
+                index.eq(0),
+                state.eq(Mux(announced == 0, DduPhase.FOOTER, DduPhase.DATA)),
+            ]
+        with m.Elif(package.store):
+            m.d.sync += index.eq(index + 1)
+            with m.If(index + 1 == count):
+                m.d.sync += state.eq(DduPhase.FOOTER)
+        return m
+
+    def _is_locked(self, kind: Value) -> Value:
+        return (self.active | self.busy_i) & kind.matches(*REFUSED_WHILE_ACTIVE)
+
+    def _may_go_on(self, kind: Value) -> Value:
+        refused = self.register_refuses & kind.matches(*REGISTER_ACCESSES)
+        return ~self._is_locked(kind) & ~refused
+
+    def _is_good_header(self, m: Module, word: Value) -> Value:
+        kind = word[words.PACKAGE_TYPE.slice]
+        count = word[words.HEADER_COUNT.slice]
+        count_fits_type = Signal()
+        with m.Switch(kind):
+            for known, allowed in words.DATA_WORDS.items():
+                with m.Case(known):
+                    # A package has either a fixed count, or any count but 0.
+                    fits = count == allowed[0] if len(allowed) == 1 else count != 0
+                    m.d.comb += count_fits_type.eq(fits)
+        return (
+            (word[words.MARK.slice] == words.HEADER_MARK)
+            & count_fits_type
+            & ((word[words.HEADER_DIVIDER.slice] == 0) | (kind == PackageType.TIMING))
+            & (self.limits_set | (kind != PackageType.START_STIM))
+            & ~self._is_locked(kind)
+        )
+
+    def _compose_error_word(self, m: Module, reported_state: Value) -> None:
+        offender = Mux(self.events.has_word, self.events.word[words.PACKAGE_TYPE.slice], 0)
+        m.d.comb += [
+            self.error_word[words.ERROR_MARK.slice].eq(words.ERROR_MARK_VALUE),
+            self.error_word[words.ERROR_STATE.slice].eq(reported_state),
+            self.error_word[words.ERROR_ACTIVE.slice].eq(self.active),
+            self.error_word[words.ERROR_TYPE.slice].eq(offender),
+            self.error_word[words.ERROR_STATE_AGAIN.slice].eq(reported_state),
+        ]
+
+
+def _reported_state(kind: Value) -> Value:
+    later_types = Mux(kind.matches(*REGISTER_ACCESSES), DduState.REGISTER, DduState.STOP_OR_LIMITS)
+    return Mux(kind <= PackageType.RST_LCU, kind, later_types)
+
+
+def _has_stray_bits(word: Value, kind: Value, index: Value) -> Value:
+    def outside(mask: int) -> Value:
+        return (word & (~mask & 0xFFFF)).any()
+
+    is_address = kind.matches(*REGISTER_ACCESSES) & (index == 0)
+    return (
+        (kind == PackageType.TIMING) & outside(words.TIMING_COMMAND.mask | words.TIMING_TIME.mask)
+        | (kind == PackageType.GLOBAL) & outside(words.GLOBAL_SETUP.mask)
+        | is_address & outside(words.WORD_CHIP.mask | words.REGISTER_ADDRESS.mask)
+    )
+
+
+def _crc10_step(crc: Value, word: Value) -> Value:
+    """The CRC after one more word. It is linear, so each bit is the parity of some input bits."""
+    width = words.FOOTER_CRC.width
+    mixed = word ^ crc[:width].shift_left(words.WORD_BITS - width)
+    responses = [words.crc10([1 << bit]) for bit in range(words.WORD_BITS)]
+    return Cat(
+        reduce(xor, (mixed[bit] for bit, response in enumerate(responses) if response >> out & 1))
+        for out in range(width)
+    )

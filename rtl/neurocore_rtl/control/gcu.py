@@ -1,0 +1,142 @@
+"""The global control unit: joins the bus, the registers, the table and the sequencer."""
+
+from amaranth import Module
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from neurocore_model.protocol import words
+from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.words import PackageType
+
+from ..stim.lcu import LcuBus
+from .ddu import Ddu
+from .package import commits, stores
+from .register_file import WRITABLE, RegisterFile, register_layout
+from .replies import ReplyQueue
+from .sequencer import Sequencer
+from .spi import SpiPort
+from .table_player import TablePlayer
+from .waveform_memory import WaveformMemory
+
+
+class Gcu(wiring.Component):
+    """Wiring only. It has an output for each writable register, under its name in lower case."""
+
+    def __init__(self, config: ChipConfig) -> None:
+        self._config = config
+        super().__init__(
+            {
+                "chip_id": In(range(words.SLOTS)),
+                "csb_i": In(1),
+                "data_i": In(1),
+                "csb_oe": Out(1),
+                "data_o": Out(1),
+                "busy_i": In(1),
+                "halted": In(1),
+                "active": Out(1),
+                "started": Out(1),
+                "abort": Out(1),
+                "lcu_bus": Out(LcuBus),
+                "lcu_selected": Out(config.stim_channels),
+                "initialised": In(config.stim_channels),
+                "tbcb_start": Out(1),
+                "tbcb_done": In(1),
+                "tbcb_timed_out": In(1),
+                "tbcb_timeouts": In(config.stim_channels),
+                "global_setup": Out(words.GLOBAL_SETUP.width),
+            }
+            | {register.name.lower(): Out(register_layout(register)) for register in WRITABLE}
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.spi = spi = SpiPort()
+        m.submodules.ddu = ddu = Ddu()
+        m.submodules.replies = replies = ReplyQueue()
+        m.submodules.registers = registers = RegisterFile(self._config)
+        m.submodules.waveform = waveform = WaveformMemory()
+        m.submodules.player = player = TablePlayer()
+        m.submodules.sequencer = sequencer = Sequencer()
+        package = ddu.package
+        resync = spi.events.is_break | self.halted
+
+        wiring.connect(m, replies.reply, spi.reply)
+        m.d.comb += [
+            spi.chip_id.eq(self.chip_id),
+            spi.csb_i.eq(self.csb_i),
+            spi.data_i.eq(self.data_i),
+            self.csb_oe.eq(spi.csb_oe),
+            self.data_o.eq(spi.data_o),
+        ]
+        m.d.comb += [
+            ddu.events.eq(spi.events),
+            ddu.resync.eq(resync),
+            ddu.active.eq(sequencer.active),
+            ddu.busy_i.eq(self.busy_i),
+            ddu.limits_set.eq(registers.limits_set),
+            ddu.register_refuses.eq(registers.refuses),
+        ]
+        m.d.comb += [
+            replies.chip_id.eq(self.chip_id),
+            replies.flush.eq(resync),
+            replies.error.eq(ddu.error),
+            replies.error_word.eq(ddu.error_word),
+            replies.read.eq(registers.read),
+            replies.read_value.eq(registers.read_value),
+        ]
+        m.d.comb += [
+            registers.chip_id.eq(self.chip_id),
+            registers.package.eq(package),
+            registers.locked.eq(sequencer.active | self.busy_i),
+            registers.answering.eq(replies.answering),
+            registers.status.active.eq(sequencer.active),
+            registers.status.limits_set.eq(registers.limits_set),
+            registers.status.aborted.eq(sequencer.aborted),
+            registers.status.late.eq(sequencer.late),
+            registers.status.passes.eq(sequencer.passes),
+            registers.initialised.channels.eq(self.initialised),
+            registers.balance_timeouts.channels.eq(self.tbcb_timeouts),
+            self.global_setup.eq(registers.global_setup),
+        ]
+        for register in WRITABLE:
+            name = register.name.lower()
+            m.d.comb += getattr(self, name).eq(getattr(registers, name))
+        m.d.comb += [
+            waveform.package.eq(package),
+            waveform.address.eq(player.address),
+            player.entry.eq(waveform.entry),
+            player.divider.eq(waveform.divider),
+            player.playing.eq(sequencer.playing),
+        ]
+        m.d.comb += [
+            sequencer.start.eq(commits(package, PackageType.START_STIM)),
+            sequencer.stop.eq(commits(package, PackageType.STOP_STIM)),
+            sequencer.is_break.eq(spi.events.is_break),
+            sequencer.halted.eq(self.halted),
+            sequencer.train_passes.eq(registers.train_passes.passes),
+            sequencer.period_clocks.eq(registers.train_period.clocks),
+            sequencer.discharge_clocks.eq(registers.discharge_time.clocks),
+            sequencer.balance_mode.eq(registers.balance.mode),
+            sequencer.due.eq(player.due),
+            sequencer.command.eq(waveform.entry.command),
+            sequencer.tbcb_done.eq(self.tbcb_done),
+            sequencer.tbcb_timed_out.eq(self.tbcb_timed_out),
+            self.tbcb_start.eq(sequencer.tbcb_start),
+            self.active.eq(sequencer.active),
+            self.started.eq(sequencer.started),
+            self.abort.eq(sequencer.abort),
+        ]
+
+        for_this_chip = package.word[words.WORD_CHIP.slice] == self.chip_id
+        selects = stores(package, PackageType.AMPL) & for_this_chip
+        m.d.comb += [
+            self.lcu_selected.eq(selects << package.word[words.AMPL_LCU.slice]),
+            self.lcu_bus.action.eq(sequencer.action),
+            self.lcu_bus.command.eq(waveform.entry.command),
+            self.lcu_bus.low_gain.eq(registers.global_setup[words.GLOBAL_LOW_GAIN.slice]),
+            self.lcu_bus.setting.eq(package.word),
+            self.lcu_bus.discard.eq(package.begin),
+            self.lcu_bus.commit.eq(commits(package, PackageType.AMPL)),
+            self.lcu_bus.uninitialise.eq(commits(package, PackageType.RST_LCU)),
+        ]
+        return m

@@ -1,0 +1,127 @@
+"""The registers, built from the register map, with the GLOBAL word and LIMITS."""
+
+from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from neurocore_model.protocol import registers, words
+from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.registers import REGISTER_BITS, REGISTERS, Access, Register
+from neurocore_model.protocol.words import PackageType
+
+from .package import PackageBus, commits
+
+#: Read-only registers whose values other blocks supply.
+REPORTED = (registers.STATUS, registers.INITIALISED, registers.BALANCE_TIMEOUTS)
+WRITABLE = tuple(register for register in REGISTERS if register.access != Access.READ_ONLY)
+LIMITS = (registers.CHARGE_LIMITS, registers.TIME_LIMITS)
+LOW_HALF_INDEX = 2
+
+
+def register_layout(register: Register) -> data.Layout:
+    fields = {field.name: data.Field(field.bits.width, field.bits.lsb) for field in register.fields}
+    return data.FlexibleLayout(REGISTER_BITS, fields)
+
+
+class RegisterFile(wiring.Component):
+    """Has a port for each register, under its name in lower case.
+
+    A write shows one clock after `package.commit`. `refuses`, `read` and `read_value` belong to
+    the word that the DDU is judging, in the same clock. `locked` is high while any chip is active.
+    """
+
+    def __init__(self, config: ChipConfig) -> None:
+        self._config = config
+        super().__init__(
+            {
+                "chip_id": In(range(words.SLOTS)),
+                "package": In(PackageBus),
+                "locked": In(1),
+                "answering": In(1),
+                "refuses": Out(1),
+                "read": Out(1),
+                "read_value": Out(REGISTER_BITS),
+                "limits_set": Out(1),
+                "global_setup": Out(words.GLOBAL_SETUP.width, init=words.GLOBAL_AFTER_RESET),
+            }
+            | {register.name.lower(): In(register_layout(register)) for register in REPORTED}
+            | {
+                register.name.lower(): Out(
+                    register_layout(register), init=register.unpack(register.reset)
+                )
+                for register in WRITABLE + LIMITS
+            }
+        )
+
+    def _value(self, register: Register) -> Value:
+        if register is registers.ID:
+            return Const(registers.id_value(self._config), REGISTER_BITS)
+        return getattr(self, register.name.lower()).as_value()
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        package = self.package
+        staged = [Signal(words.WORD_BITS, name=f"staged_{index}") for index in range(4)]
+        for index, word in enumerate(staged):
+            with m.If(package.store & (package.index == index)):
+                m.d.sync += word.eq(package.word)
+
+        address_word = Signal(words.WORD_BITS)
+        m.d.comb += address_word.eq(Mux(package.index == 0, package.word, staged[0]))
+        address = address_word[words.REGISTER_ADDRESS.slice]
+        chip = address_word[words.WORD_CHIP.slice]
+        addressed = (chip == self.chip_id) | (chip == words.ALL_CHIPS)
+
+        self._judge(m, addressed, address, Cat(package.word, staged[1]))
+        m.d.comb += self.read.eq(package.close & (package.type == PackageType.REG_READ) & addressed)
+        with m.Switch(address):
+            for register in REGISTERS:
+                with m.Case(register.address):
+                    m.d.comb += self.read_value.eq(self._value(register))
+
+        for register in WRITABLE:
+            written = addressed & (address == register.address)
+            with m.If(commits(package, PackageType.REG_WRITE) & written):
+                m.d.sync += self._value(register).eq(Cat(staged[2], staged[1]) & register.mask)
+        with m.If(commits(package, PackageType.GLOBAL)):
+            m.d.sync += self.global_setup.eq(staged[0])
+        with m.If(commits(package, PackageType.LIMITS)):
+            m.d.sync += [
+                self._value(registers.CHARGE_LIMITS).eq(Cat(staged[1], staged[0])),
+                self._value(registers.TIME_LIMITS).eq(Cat(staged[3], staged[2])),
+                self.limits_set.eq(1),
+            ]
+        return m
+
+    def _judge(self, m: Module, addressed: Value, address: Value, new_value: Value) -> None:
+        open_to_writes = {
+            Access.FREE: Const(1),
+            Access.STIMULATION: ~self.locked,
+            Access.RECORDING: ~self.rec_run.run,
+        }
+        writable, in_range = Signal(), Signal()
+        with m.Switch(address):
+            for register in WRITABLE:
+                with m.Case(register.address):
+                    m.d.comb += [
+                        writable.eq(open_to_writes[register.access]),
+                        in_range.eq(self._is_allowed(register, new_value)),
+                    ]
+        known = address.matches(*(register.address for register in REGISTERS))
+        index = self.package.index
+        bad_write = ~writable | (index == LOW_HALF_INDEX) & ~in_range
+        bad_read = (index == 0) & (~known | self.answering)
+        is_write = self.package.type == PackageType.REG_WRITE
+        m.d.comb += self.refuses.eq(addressed & Mux(is_write, bad_write, bad_read))
+
+    def _is_allowed(self, register: Register, value: Value) -> Value:
+        conditions = [(value & ~register.mask) == 0]
+        for field in register.fields:
+            if field.minimum:
+                conditions.append(value[field.bits.slice] >= field.minimum)
+            if field.maximum is not None:
+                conditions.append(value[field.bits.slice] <= field.maximum)
+        for owner, field, missing in registers.values_not_built(self._config):
+            if owner is register:
+                conditions.append(value[field.bits.slice] != missing)
+        return Cat(conditions).all()

@@ -1,0 +1,158 @@
+"""Leads a stimulation through its passes and the balancing after each."""
+
+from amaranth import Module, Mux, Signal
+from amaranth.lib import enum, wiring
+from amaranth.lib.wiring import In, Out
+
+from neurocore_model.protocol import registers, words
+from neurocore_model.protocol.registers import BalanceMode
+from neurocore_model.protocol.words import Command
+
+from ..stim.lcu import LcuAction
+
+
+class SequencerState(enum.Enum, shape=3):  # type: ignore[call-arg]
+    AT_REST = 0
+    STARTING = 1
+    PLAYING = 2
+    ENDED = 3
+    DISCHARGING = 4
+    TBCB = 5
+    RECONNECTING = 6
+    WAITING = 7
+
+
+class Sequencer(wiring.Component):
+    """`action`, `tbcb_start` and `abort` tell the LCUs and TBCB what to do at the coming rise.
+
+    `start`, `stop` and `is_break` last one clock, and `active` rises at the end of `start`'s.
+    `due` and `command` come from the table player. docs/protocol.md gives the timing.
+    """
+
+    def __init__(self) -> None:
+        passes = registers.TRAIN_PASSES["passes"].bits.width
+        super().__init__(
+            {
+                "start": In(1),
+                "stop": In(1),
+                "is_break": In(1),
+                "halted": In(1),
+                "train_passes": In(passes),
+                "period_clocks": In(registers.TRAIN_PERIOD["clocks"].bits.width),
+                "discharge_clocks": In(registers.DISCHARGE_TIME["clocks"].bits.width),
+                "balance_mode": In(registers.BALANCE["mode"].bits.width),
+                "playing": Out(1),
+                "due": In(1),
+                "command": In(words.TIMING_COMMAND.width),
+                "tbcb_start": Out(1),
+                "tbcb_done": In(1),
+                "tbcb_timed_out": In(1),
+                "action": Out(LcuAction),
+                "started": Out(1),
+                "abort": Out(1),
+                "active": Out(1),
+                "passes": Out(passes),
+                "late": Out(1),
+                "aborted": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        state = Signal(SequencerState)
+        balancer = Signal.like(self.balance_mode)  # what ENDED is to begin
+        due_to_halt = Signal()
+        stopping = Signal()
+        was_halted = Signal()
+        discharged_clocks = Signal.like(self.discharge_clocks)
+        period_clock = Signal.like(self.period_clocks)
+        missed_period = Signal()
+
+        period_ends = period_clock == self.period_clocks
+        tbcb_possible = (self.balance_mode == BalanceMode.TBCB) & ~self.halted
+        m.d.sync += was_halted.eq(self.halted)
+        m.d.comb += [
+            self.playing.eq(state == SequencerState.PLAYING),
+            self.started.eq(self.start & ~self.halted & ~self.active),
+            self.abort.eq(self.active & (self.is_break | self.halted & ~was_halted)),
+        ]
+        with m.If(self.stop):
+            m.d.sync += stopping.eq(1)
+        with m.If(self.active):
+            m.d.sync += period_clock.eq(Mux(period_ends, 1, period_clock + 1))
+            ready = (state == SequencerState.STARTING) | (state == SequencerState.WAITING)
+            with m.If(period_ends & ~ready):
+                m.d.sync += missed_period.eq(1)
+
+        def begin_pass() -> None:
+            m.d.comb += self.action.eq(LcuAction.BEGIN_PASS)
+            m.d.sync += [state.eq(SequencerState.PLAYING), period_clock.eq(1)]
+
+        def balance_by(mode: object) -> None:
+            m.d.comb += self.action.eq(LcuAction.ISOLATE)
+            m.d.sync += [state.eq(SequencerState.ENDED), balancer.eq(mode), due_to_halt.eq(0)]
+
+        def come_to_rest() -> None:
+            m.d.comb += self.action.eq(LcuAction.REST)
+            m.d.sync += [state.eq(SequencerState.AT_REST), self.active.eq(0)]
+
+        with m.If(self.abort):
+            balance_by(Mux(tbcb_possible, BalanceMode.TBCB, BalanceMode.PASSIVE))
+            m.d.sync += [due_to_halt.eq(self.halted), self.aborted.eq(1), stopping.eq(1)]
+        with m.Else(), m.Switch(state):
+            with m.Case(SequencerState.AT_REST), m.If(self.started):
+                m.d.sync += [state.eq(SequencerState.STARTING), self.active.eq(1)]
+                cleared = (stopping, missed_period, self.passes, self.late, self.aborted)
+                m.d.sync += [flag.eq(0) for flag in cleared]
+
+            with m.Case(SequencerState.STARTING):
+                begin_pass()
+
+            with m.Case(SequencerState.PLAYING), m.If(self.due):
+                with m.If(self.command != Command.END_STIM):
+                    m.d.comb += self.action.eq(LcuAction.EXECUTE)
+                with m.Else():
+                    balance_by(self.balance_mode)
+                    m.d.sync += self.passes.eq(self.passes + 1)
+                    with m.If(self.balance_mode == BalanceMode.NONE):
+                        m.d.comb += self.action.eq(LcuAction.END_PASS)
+
+            with m.Case(SequencerState.ENDED):
+                with m.If(balancer == BalanceMode.NONE):
+                    m.d.sync += state.eq(SequencerState.RECONNECTING)
+                with m.Elif(balancer == BalanceMode.TBCB):
+                    m.d.comb += self.tbcb_start.eq(1)
+                    m.d.sync += state.eq(SequencerState.TBCB)
+                with m.Else():
+                    m.d.comb += self.action.eq(LcuAction.DISCHARGE)
+                    m.d.sync += [state.eq(SequencerState.DISCHARGING), discharged_clocks.eq(1)]
+
+            with m.Case(SequencerState.DISCHARGING):
+                with m.If(discharged_clocks != self.discharge_clocks):
+                    m.d.sync += discharged_clocks.eq(discharged_clocks + 1)
+                with m.Elif(due_to_halt & tbcb_possible):
+                    balance_by(BalanceMode.TBCB)
+                with m.Else():
+                    m.d.comb += self.action.eq(LcuAction.ISOLATE)
+                    m.d.sync += state.eq(SequencerState.RECONNECTING)
+
+            with m.Case(SequencerState.TBCB):
+                with m.If(self.tbcb_done):
+                    m.d.sync += state.eq(SequencerState.RECONNECTING)
+                with m.Elif(self.tbcb_timed_out):
+                    balance_by(BalanceMode.PASSIVE)
+
+            with m.Case(SequencerState.RECONNECTING):
+                with m.If(stopping | (self.passes == self.train_passes)):
+                    come_to_rest()
+                with m.Else():
+                    m.d.comb += self.action.eq(LcuAction.RECONNECT)
+                    m.d.sync += state.eq(SequencerState.WAITING)
+
+            with m.Case(SequencerState.WAITING):
+                with m.If(stopping):
+                    come_to_rest()
+                with m.Elif(period_ends):
+                    begin_pass()
+                    m.d.sync += self.late.eq(missed_period)
+        return m

@@ -1,0 +1,177 @@
+"""The local control unit: one stimulator's amplitude, polarity and switches."""
+
+from amaranth import Module, Mux, Signal, Value
+from amaranth.lib import data, enum, wiring
+from amaranth.lib.wiring import In, Out
+
+from neurocore_model.protocol import words
+from neurocore_model.protocol.pins import STIM_CODE_BITS
+from neurocore_model.protocol.words import Command
+
+MAX_AMPLITUDE = (1 << STIM_CODE_BITS) - 1
+
+
+class LcuAction(enum.Enum, shape=3):  # type: ignore[call-arg]
+    """What the sequencer asks of all initialised LCUs."""
+
+    NONE = 0
+    BEGIN_PASS = 1
+    EXECUTE = 2
+    END_PASS = 3  # clear ON and the toggles
+    ISOLATE = 4  # the same, and disconnect the recorder
+    DISCHARGE = 5
+    RECONNECT = 6
+    REST = 7  # reconnect, and let RST_LCU take effect
+
+
+#: What the GCU sends to all LCUs alike. The flags last one clock.
+LcuBus = data.StructLayout(
+    {
+        "action": LcuAction,
+        "command": words.TIMING_COMMAND.width,  # for EXECUTE
+        "low_gain": 1,
+        "setting": words.AMPL_IS_GAIN.msb + 1,  # low byte of an AMPL word, staged on `selected`
+        "discard": 1,  # forget what is staged
+        "commit": 1,  # adopt what is staged
+        "uninitialise": 1,
+    }
+)
+
+Initial = data.StructLayout({"amplitude": STIM_CODE_BITS, "anodic": 1, "voltage_mode": 1})
+Staged = data.StructLayout(
+    {"initial": Initial, "has_initial": 1, "gain": words.AMPL_GAIN.width, "has_gain": 1}
+)
+#: All zero is the state at rest.
+Working = data.StructLayout(
+    {
+        "amplitude": STIM_CODE_BITS,
+        "anodic": 1,
+        "on": 1,
+        "discharge": 1,
+        "amplifier_reset": 1,
+        "test_current": 1,
+        "test_voltage": 1,
+        "disconnected": 1,
+    }
+)
+
+
+class Lcu(wiring.Component):
+    """Every output shows `bus` one clock later; all but `code` come straight from flip-flops."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            {
+                "bus": In(LcuBus),
+                "selected": In(1),
+                "initialised": Out(1),
+                "gain": Out(words.AMPL_GAIN.width),
+                "code": Out(STIM_CODE_BITS),
+                "anodic": Out(1),
+                "cathodic": Out(1),
+                "discharge": Out(1),
+                "test_voltage": Out(1),
+                "amplifier_reset": Out(1),
+                "disconnected": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        initial = Signal(Initial)
+        now, coming = Signal(Working), Signal(Working)
+        self._configure(m, initial)
+
+        m.d.comb += coming.eq(now)
+        with m.If(self.initialised), m.Switch(self.bus.action):
+            with m.Case(LcuAction.BEGIN_PASS):
+                m.d.comb += [
+                    coming.amplitude.eq(initial.amplitude),
+                    coming.anodic.eq(initial.anodic),
+                    coming.disconnected.eq(1),
+                ]
+            with m.Case(LcuAction.EXECUTE):
+                self._execute(m, now, coming, initial.amplitude)
+            with m.Case(LcuAction.END_PASS):
+                m.d.comb += [coming.eq(0), coming.disconnected.eq(now.disconnected)]
+            with m.Case(LcuAction.ISOLATE):
+                m.d.comb += [coming.eq(0), coming.disconnected.eq(1)]
+            with m.Case(LcuAction.DISCHARGE):
+                m.d.comb += coming.discharge.eq(1)
+            with m.Case(LcuAction.RECONNECT, LcuAction.REST):
+                m.d.comb += coming.eq(0)
+
+        # The polarity pins are decoded before their flip-flops, so that they cannot glitch.
+        path_is_safe = ~coming.discharge & (coming.disconnected | self.bus.low_gain)
+        flows = (coming.on | coming.test_current) & path_is_safe & ~initial.voltage_mode
+        is_anodic = coming.anodic | coming.test_current
+        m.d.sync += [
+            now.eq(coming),
+            self.anodic.eq(flows & is_anodic),
+            self.cathodic.eq(flows & ~is_anodic),
+        ]
+        m.d.comb += [
+            self.code.eq(Mux(now.test_current, 1, now.amplitude)),
+            self.discharge.eq(now.discharge),
+            self.test_voltage.eq(now.test_voltage),
+            self.amplifier_reset.eq(now.amplifier_reset),
+            self.disconnected.eq(now.disconnected),
+        ]
+        return m
+
+    def _configure(self, m: Module, initial: data.View) -> None:
+        bus = self.bus
+        staged = Signal(Staged)
+        retiring = Signal()
+
+        with m.If(bus.discard):
+            m.d.sync += [staged.has_initial.eq(0), staged.has_gain.eq(0)]
+        with m.Elif(self.selected & bus.setting[words.AMPL_IS_GAIN.slice]):
+            m.d.sync += [staged.gain.eq(bus.setting), staged.has_gain.eq(1)]
+        with m.Elif(self.selected):
+            m.d.sync += [staged.initial.eq(bus.setting), staged.has_initial.eq(1)]
+
+        with m.If(bus.commit & staged.has_gain):
+            m.d.sync += self.gain.eq(staged.gain)
+        with m.If(bus.commit & staged.has_initial):
+            m.d.sync += [initial.eq(staged.initial), self.initialised.eq(1)]
+
+        with m.If((bus.action == LcuAction.EXECUTE) & (bus.command == Command.RST_LCU)):
+            m.d.sync += retiring.eq(1)
+        with m.If(bus.uninitialise | retiring & (bus.action == LcuAction.REST)):
+            m.d.sync += [self.initialised.eq(0), retiring.eq(0)]
+
+    def _execute(self, m: Module, now: data.View, coming: data.View, first: Value) -> None:
+        amplitude = now.amplitude
+        amplitudes = {
+            Command.LSB_UP: Mux(amplitude == MAX_AMPLITUDE, amplitude, amplitude + 1),
+            Command.LSB_DOWN: Mux(amplitude == 0, amplitude, amplitude - 1),
+            Command.DOUBLE: Mux(amplitude[-1], MAX_AMPLITUDE, amplitude.shift_left(1)),
+            Command.HALF: amplitude.shift_right(1),
+            Command.INIT_DAC: first,
+        }
+        toggles = {
+            Command.INV_POL: "anodic",
+            Command.DISCH: "discharge",
+            Command.RST_LNA: "amplifier_reset",
+            Command.I_PULSE: "test_current",
+            Command.V_PULSE: "test_voltage",
+            Command.REC: "disconnected",
+        }
+        with m.Switch(self.bus.command):
+            with m.Case(Command.STIM_ON):
+                m.d.comb += coming.on.eq(1)
+            with m.Case(Command.STIM_OFF, Command.RST_LCU):
+                m.d.comb += coming.on.eq(0)
+            with m.Case(Command.IDLE):
+                m.d.comb += [
+                    coming.eq(0),
+                    coming.amplitude.eq(amplitude),
+                    coming.anodic.eq(now.anodic),
+                ]
+            for command, new_amplitude in amplitudes.items():
+                with m.Case(command):
+                    m.d.comb += coming.amplitude.eq(new_amplitude)
+            for command, flag in toggles.items():
+                with m.Case(command):
+                    m.d.comb += coming[flag].eq(~now[flag])

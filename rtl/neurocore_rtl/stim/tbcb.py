@@ -1,0 +1,124 @@
+"""Time-based charge balancing (Pu et al.), for all channels on one set of phases."""
+
+from amaranth import Module, Signal
+from amaranth.lib import enum, wiring
+from amaranth.lib.wiring import In, Out
+
+from neurocore_model.protocol import registers
+from neurocore_model.protocol.config import MAX_STIM_CHANNELS
+
+from ..cdc import Synchronizer
+from ..control.register_file import register_layout
+
+
+class TbcbPhase(enum.Enum, shape=3):  # type: ignore[call-arg]
+    OFF = 0
+    RESET = 1
+    SAMPLE = 2
+    DETECT = 3  # the first tick of the third phase
+    INJECT = 4
+
+
+class TbcbController(wiring.Component):
+    """Balances `channels` from the rise after `start`, until `done`, `timed_out` or `abort`.
+
+    `done` and `timed_out` are high in the last clock. `cp1` and `cp2` are asynchronous: they take
+    two clocks to reach the logic, and end `anodic` and `cathodic` with no clock at all.
+    `timeouts` gathers the channels that timed out, until `clear_timeouts`.
+    """
+
+    def __init__(self, channels: int) -> None:
+        if not 1 <= channels <= MAX_STIM_CHANNELS:
+            raise ValueError(f"TBCB serves 1 to {MAX_STIM_CHANNELS} channels, not {channels}")
+        super().__init__(
+            {
+                "timing": In(register_layout(registers.TBCB_TIMING)),
+                "channels": In(channels),
+                "start": In(1),
+                "abort": In(1),
+                "clear_timeouts": In(1),
+                "done": Out(1),
+                "timed_out": Out(1),
+                "timeouts": Out(channels),
+                "cp1": In(channels),
+                "cp2": In(channels),
+                "enable": Out(channels),
+                "reset": Out(1),
+                "sample": Out(1),
+                "convert": Out(1),
+                "anodic": Out(channels),
+                "cathodic": Out(channels),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.cp1_synchronizer = cp1 = Synchronizer(len(self.channels))
+        m.submodules.cp2_synchronizer = cp2 = Synchronizer(len(self.channels))
+        state, coming = Signal(TbcbPhase), Signal(TbcbPhase)
+        clock = Signal.like(self.timing.tick_clocks)
+        convert_tick = Signal.like(self.timing.convert_ticks)
+        cycle = Signal.like(self.timing.max_cycles)
+        armed_anodic, armed_cathodic = Signal.like(self.channels), Signal.like(self.channels)
+
+        running = state != TbcbPhase.OFF
+        tick_ends = running & (clock == self.timing.tick_clocks)
+        cycle_ends = (
+            tick_ends & (state == TbcbPhase.INJECT) & (convert_tick == self.timing.convert_ticks)
+        )
+        m.d.comb += [
+            cp1.i.eq(self.cp1),
+            cp2.i.eq(self.cp2),
+            self.anodic.eq(armed_anodic & ~self.cp1),
+            self.cathodic.eq(armed_cathodic & self.cp2),
+            self.done.eq(running & (self.enable == 0)),
+            self.timed_out.eq(cycle_ends & (cycle == self.timing.max_cycles) & ~self.done),
+            coming.eq(state),
+        ]
+        # Disarming keeps a comparator that chatters from turning the current on again.
+        m.d.sync += [
+            armed_anodic.eq(armed_anodic & ~cp1.o),
+            armed_cathodic.eq(armed_cathodic & cp2.o),
+        ]
+        with m.If(running):
+            m.d.sync += clock.eq(clock + 1)
+
+        with m.If(self.abort | self.done | self.timed_out):
+            m.d.comb += coming.eq(TbcbPhase.OFF)
+            m.d.sync += [self.enable.eq(0), armed_anodic.eq(0), armed_cathodic.eq(0)]
+        with m.Elif(self.start):
+            m.d.comb += coming.eq(TbcbPhase.RESET)
+            m.d.sync += [self.enable.eq(self.channels), clock.eq(1), cycle.eq(1)]
+        with m.Elif(cycle_ends):
+            m.d.comb += coming.eq(TbcbPhase.RESET)
+            m.d.sync += [armed_anodic.eq(0), armed_cathodic.eq(0), clock.eq(1), cycle.eq(cycle + 1)]
+        with m.Elif(tick_ends):
+            m.d.sync += clock.eq(1)
+            with m.Switch(state):
+                with m.Case(TbcbPhase.RESET):
+                    m.d.comb += coming.eq(TbcbPhase.SAMPLE)
+                with m.Case(TbcbPhase.SAMPLE):
+                    m.d.comb += coming.eq(TbcbPhase.DETECT)
+                with m.Case(TbcbPhase.DETECT):
+                    m.d.comb += coming.eq(TbcbPhase.INJECT)
+                    m.d.sync += [
+                        convert_tick.eq(2),
+                        armed_anodic.eq(self.enable & ~cp1.o & ~cp2.o),
+                        armed_cathodic.eq(self.enable & cp1.o & cp2.o),
+                        self.enable.eq(self.enable & ~(cp1.o & ~cp2.o)),
+                    ]
+                with m.Case(TbcbPhase.INJECT):
+                    m.d.sync += convert_tick.eq(convert_tick + 1)
+
+        # The phases steer analog switches, so each has a flip-flop of its own.
+        m.d.sync += [
+            state.eq(coming),
+            self.reset.eq(coming == TbcbPhase.RESET),
+            self.sample.eq(coming == TbcbPhase.SAMPLE),
+            self.convert.eq((coming == TbcbPhase.DETECT) | (coming == TbcbPhase.INJECT)),
+        ]
+        with m.If(self.clear_timeouts):
+            m.d.sync += self.timeouts.eq(0)
+        with m.Elif(self.timed_out & ~self.abort):
+            m.d.sync += self.timeouts.eq(self.timeouts | self.enable)
+        return m

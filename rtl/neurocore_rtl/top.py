@@ -1,0 +1,149 @@
+"""The module `neurocore`: clock domains, blocks, and the gates that work with no clock."""
+
+from amaranth import Cat, ClockDomain, DomainRenamer, Module, Mux, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from neurocore_model.protocol import pins
+from neurocore_model.protocol.config import ChipConfig
+
+from .cdc import ReleaseSynchronizer, Synchronizer
+from .control.gcu import Gcu
+from .control.halt import HaltCatcher
+from .record.path import RecordingPath
+from .stim.lcu import Lcu
+from .stim.tbcb import TbcbController
+from .verilog import to_verilog
+
+MODULE_NAME = "neurocore"
+
+
+class Neurocore(wiring.Component):
+    """The whole core. docs/protocol.md and docs/link-format.md describe its ports."""
+
+    def __init__(self, config: ChipConfig) -> None:
+        self._config = config
+        inputs = (
+            {"spi_clk": 1, "rec_clk": 1}
+            | pins.control_input_widths(config)
+            | pins.record_input_widths(config)
+        )
+        outputs = pins.control_output_widths(config) | pins.record_output_widths(config)
+        super().__init__(
+            {name: In(width) for name, width in inputs.items()}
+            | {name: Out(width) for name, width in outputs.items()}
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        # The host releases reset on a falling edge, so this domain needs no reset synchronizer.
+        m.domains.sync = control = ClockDomain(async_reset=True)
+        m.d.comb += [control.clk.eq(self.spi_clk), control.rst.eq(~self.resetb)]
+        m.submodules.halt_catcher = halt = HaltCatcher()
+        m.submodules.gcu = gcu = Gcu(self._config)
+        m.d.comb += [
+            halt.halt.eq(self.halt),
+            gcu.halted.eq(halt.seen),
+            gcu.chip_id.eq(self.chip_id),
+            gcu.csb_i.eq(self.csb_i),
+            gcu.data_i.eq(self.data_i),
+            gcu.busy_i.eq(self.busy_i),
+            self.csb_oe.eq(gcu.csb_oe & self.resetb),
+            self.data_oe.eq(gcu.csb_oe & self.resetb),
+            self.data_o.eq(gcu.data_o),
+            self.busy_o.eq(gcu.active),
+            self.stim_range.eq(gcu.stim_range.range),
+            self.cb_level.eq(gcu.balance.level),
+            self.rec_setup.eq(gcu.global_setup),
+            self.afe_lfp_band.eq(gcu.afe_setup.lfp_band),
+            self.afe_lowpass.eq(gcu.afe_setup.lowpass),
+            self.afe_gain.eq(gcu.afe_setup.gain),
+        ]
+        no_current = halt.hold | ~self.resetb
+        self._add_stimulators(m, gcu, no_current)
+        if self._config.tbcb:
+            self._add_tbcb(m, gcu, no_current)
+        self._add_recording(m, gcu)
+        return m
+
+    def _add_stimulators(self, m: Module, gcu: Gcu, no_current: Value) -> None:
+        lcus = [Lcu() for _ in range(self._config.stim_channels)]
+        for channel, lcu in enumerate(lcus):
+            m.submodules[f"lcu_{channel}"] = lcu
+            m.d.comb += [lcu.bus.eq(gcu.lcu_bus), lcu.selected.eq(gcu.lcu_selected[channel])]
+
+        def each(output: str) -> Value:
+            return Cat(getattr(lcu, output) for lcu in lcus)
+
+        halt_discharge = Mux(no_current & gcu.active, each("initialised"), 0)
+        m.d.comb += [
+            gcu.initialised.eq(each("initialised")),
+            self.stim_code.eq(each("code")),
+            self.stim_anodic.eq(Mux(no_current, 0, each("anodic"))),
+            self.stim_cathodic.eq(Mux(no_current, 0, each("cathodic"))),
+            self.stim_discharge.eq(Mux(self.resetb, each("discharge") | halt_discharge, -1)),
+            self.stim_test_voltage.eq(each("test_voltage")),
+            self.rec_connect.eq(Mux(self.resetb, ~each("disconnected"), 0)),
+            self.rec_reset.eq(each("amplifier_reset")),
+            self.rec_gain.eq(each("gain")),
+        ]
+
+    def _add_tbcb(self, m: Module, gcu: Gcu, no_current: Value) -> None:
+        m.submodules.tbcb = tbcb = TbcbController(self._config.stim_channels)
+        m.d.comb += [
+            tbcb.timing.eq(gcu.tbcb_timing),
+            tbcb.channels.eq(gcu.initialised),
+            tbcb.start.eq(gcu.tbcb_start),
+            tbcb.abort.eq(gcu.abort),
+            tbcb.clear_timeouts.eq(gcu.started),
+            tbcb.cp1.eq(self.cb_cp1),
+            tbcb.cp2.eq(self.cb_cp2),
+            gcu.tbcb_done.eq(tbcb.done),
+            gcu.tbcb_timed_out.eq(tbcb.timed_out),
+            gcu.tbcb_timeouts.eq(tbcb.timeouts),
+            self.cb_enable.eq(tbcb.enable),
+            self.cb_reset.eq(tbcb.reset),
+            self.cb_sample.eq(tbcb.sample),
+            self.cb_convert.eq(tbcb.convert),
+            self.cb_anodic.eq(Mux(no_current, 0, tbcb.anodic)),
+            self.cb_cathodic.eq(Mux(no_current, 0, tbcb.cathodic)),
+        ]
+
+    def _add_recording(self, m: Module, gcu: Gcu) -> None:
+        m.domains.rec = rec = ClockDomain(async_reset=True)
+        on_rec_clk = DomainRenamer("rec")
+        m.submodules.rec_reset_synchronizer = reset = on_rec_clk(ReleaseSynchronizer(2))
+        m.submodules.run_synchronizer = run = on_rec_clk(Synchronizer())
+        m.submodules.hold_synchronizer = hold = on_rec_clk(Synchronizer())
+        m.submodules.recording = path = on_rec_clk(RecordingPath(self._config))
+        m.d.comb += [
+            rec.clk.eq(self.rec_clk),
+            reset.i.eq(~self.resetb),
+            rec.rst.eq(reset.held[-1]),
+            run.i.eq(gcu.rec_run.run),
+            hold.i.eq(self.link_hold),
+            path.run.eq(run.o),
+            path.link_hold.eq(hold.o),
+            path.mod_bits.eq(self.mod_bits),
+            self.mod_clk.eq(path.mod_clk),
+            self.mod_run.eq(path.mod_run),
+            self.link_data.eq(path.link_data),
+        ]
+        # These cross without flip-flops: they are frozen while `run` is high, and only read then.
+        m.d.comb += [
+            path.settings.channels.eq(gcu.rec_channels.channels),
+            path.settings.codec.eq(gcu.rec_codec.codec),
+            path.settings.spatial.eq(gcu.rec_codec.spatial),
+            path.settings.reference.eq(gcu.rec_codec.reference),
+            path.settings.key_interval.eq(gcu.rec_key_interval.frames),
+            path.settings.first_sample.eq(gcu.rec_first_sample.index),
+        ]
+
+
+def generate_verilog(config: ChipConfig) -> str:
+    banner = (
+        f"// neurocore: {config.record_channels} recording channels, {config.stim_channels} "
+        f"stimulators, rec_clk = {config.clock_multiple} x the modulator clock.\n"
+        "// SPDX-License-Identifier: BSD-2-Clause\n"
+    )
+    return banner + to_verilog(Neurocore(config), MODULE_NAME)
