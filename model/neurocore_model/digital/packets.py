@@ -1,0 +1,130 @@
+"""The packets that one lane sends for one recording."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..protocol.packet import WORD_BYTES, Packet
+from ..protocol.stream import (
+    COUNT_IDLE,
+    PACKET_TARGET_WORDS,
+    SAMPLE_INDEX_BITS,
+    WORD_BITS,
+    PacketKind,
+    StreamSettings,
+)
+from .decimator import require_columns
+from .encoder import encode_frames
+
+_TARGET_BITS = PACKET_TARGET_WORDS * WORD_BITS
+_INDEX_MODULUS = 1 << SAMPLE_INDEX_BITS
+
+
+class Packetizer:
+    """Call `start`, `feed` any number of times, and `stop`.
+
+    A packet is returned as soon as its content is settled, so never later than the chip sends it.
+    The FIFO is not modelled: the caller says which frames the chip dropped.
+    """
+
+    def __init__(self, settings: StreamSettings, lane: int = 0) -> None:
+        if not 0 <= lane < settings.lanes:
+            raise ValueError(f"{settings.channels} channels use no lane {lane}")
+        if settings.key_interval < 1:
+            raise ValueError(f"the key interval must be 1 or more, not {settings.key_interval}")
+        self.settings = settings
+        self.lane = lane
+        self._channels = settings.lane_slice(lane)
+        self._running = False
+        self._next_sample = 0
+        self._codes = np.zeros(self._channels.stop - self._channels.start, np.int16)
+        self._frames_to_key = 0
+        # The open packet
+        self._kind = PacketKind.KEY
+        self._frames = 0
+        self._pieces: list[NDArray[np.uint8]] = []
+        self._payload_bits = 0
+
+    def start(self, sample_index: int) -> list[Packet]:
+        if self._running:
+            raise RuntimeError("the recording has already started")
+        self._running = True
+        self._next_sample = int(sample_index) % _INDEX_MODULUS
+        self._codes[:] = 0
+        self._frames_to_key = 0
+        return [Packet(PacketKind.START, self.lane, 0, self._next_sample)]
+
+    def feed(
+        self, counts: NDArray[np.integer], dropped: NDArray[np.bool_] | None = None
+    ) -> list[Packet]:
+        """Take counts[frames, all channels of the stream]; `dropped` has a flag for each frame."""
+        self._require_running()
+        require_columns("counts", counts, self.settings.channels)
+        counts = counts[:, self._channels]
+        if dropped is None:
+            return self._send(counts)
+        if len(dropped) != len(counts):
+            raise ValueError(f"{len(counts)} frames need as many flags, not {len(dropped)}")
+        if len(counts) == 0:
+            return []
+
+        packets = []
+        edges = np.flatnonzero(np.diff(dropped)) + 1
+        for first, stretch in zip([0, *edges], np.split(counts, edges), strict=True):
+            if dropped[first]:
+                packets += self._close()
+                self._advance(stretch)
+                self._frames_to_key = 0
+            else:
+                packets += self._send(stretch)
+        return packets
+
+    def stop(self) -> list[Packet]:
+        self._require_running()
+        self._running = False
+        return [*self._close(), Packet(PacketKind.END, self.lane, 0, self._next_sample)]
+
+    def _require_running(self) -> None:
+        if not self._running:
+            raise RuntimeError("no recording is running: call start first")
+
+    def _send(self, counts: NDArray[np.integer]) -> list[Packet]:
+        bits, offsets = encode_frames(counts, self.settings)
+        packets = []
+        first = 0
+        while first < len(counts):
+            if self._frames_to_key == 0:
+                self._kind = PacketKind.KEY
+                self._append(np.unpackbits(self._codes.astype(">i2").view(np.uint8)))
+                self._frames_to_key = self.settings.key_interval
+            full = int(offsets.searchsorted(offsets[first] + _TARGET_BITS - self._payload_bits))
+            stop = min(full, first + self._frames_to_key, len(counts))
+            self._append(bits[offsets[first] : offsets[stop]])
+            self._advance(counts[first:stop])
+            self._frames += stop - first
+            self._frames_to_key -= stop - first
+            if stop == full or self._frames_to_key == 0:
+                packets += self._close()
+            first = stop
+        return packets
+
+    def _append(self, bits: NDArray[np.uint8]) -> None:
+        self._pieces.append(bits)
+        self._payload_bits += len(bits)
+
+    def _advance(self, counts: NDArray[np.integer]) -> None:
+        change = counts.sum(axis=0, dtype=np.int64) - COUNT_IDLE * len(counts)
+        self._codes += change.astype(np.int16)
+        self._next_sample = (self._next_sample + len(counts)) % _INDEX_MODULUS
+
+    def _close(self) -> list[Packet]:
+        if self._frames == 0:
+            return []
+        payload = np.packbits(np.concatenate(self._pieces)).tobytes()
+        payload += bytes(-len(payload) % WORD_BYTES)
+        first_sample = (self._next_sample - self._frames) % _INDEX_MODULUS
+        packet = Packet(self._kind, self.lane, self._frames, first_sample, payload)
+        self._kind = PacketKind.SAMPLES
+        self._frames = 0
+        self._pieces = []
+        self._payload_bits = 0
+        return [packet]

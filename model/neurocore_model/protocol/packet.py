@@ -1,0 +1,110 @@
+"""One packet of the recording link, as bytes; docs/link-format.md gives the layout."""
+
+import struct
+import zlib
+from dataclasses import dataclass
+
+from .stream import (
+    CRC_WORDS,
+    HEADER_WORDS,
+    PACKET_FRAMES,
+    PACKET_KIND,
+    PACKET_LANE,
+    PACKET_PAYLOAD_WORDS,
+    SAMPLE_INDEX_BITS,
+    SYNC_WORD,
+    WORD_BITS,
+    PacketKind,
+)
+
+WORD_BYTES = WORD_BITS // 8
+HEADER_BYTES = HEADER_WORDS * WORD_BYTES
+CRC_BYTES = CRC_WORDS * WORD_BYTES
+SYNC_BYTES = SYNC_WORD.to_bytes(WORD_BYTES)
+MAX_PAYLOAD_BYTES = PACKET_PAYLOAD_WORDS.mask * WORD_BYTES
+MAX_PACKET_BYTES = HEADER_BYTES + MAX_PAYLOAD_BYTES + CRC_BYTES
+
+_HEADER = struct.Struct(">HHHI")
+_MIRRORED_BYTES = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+_KNOWN_KINDS = frozenset(PacketKind)
+
+
+class PacketError(ValueError):
+    """The bytes are not a valid packet."""
+
+
+def crc32_bzip2(data: bytes) -> int:
+    """zlib's CRC-32 is the mirror image of this one, so mirror what goes in and what comes out."""
+    mirrored_crc = zlib.crc32(data.translate(_MIRRORED_BYTES))
+    return int.from_bytes(mirrored_crc.to_bytes(CRC_BYTES, "little").translate(_MIRRORED_BYTES))
+
+
+def announced_bytes(header: bytes) -> int | None:
+    """The length of the packet that begins with these bytes, or None if none can begin so."""
+    if len(header) < HEADER_BYTES:
+        return None
+    sync, description, frames, _ = _HEADER.unpack_from(header)
+    if (
+        sync != SYNC_WORD
+        or PACKET_KIND.get(description) not in _KNOWN_KINDS
+        or frames & ~PACKET_FRAMES.mask
+    ):
+        return None
+    return HEADER_BYTES + PACKET_PAYLOAD_WORDS.get(description) * WORD_BYTES + CRC_BYTES
+
+
+@dataclass(frozen=True)
+class Packet:
+    kind: PacketKind
+    lane: int
+    frames: int
+    first_sample: int
+    #: Whole words, with the padding.
+    payload: bytes = b""
+
+    def __post_init__(self) -> None:
+        if len(self.payload) % WORD_BYTES or len(self.payload) > MAX_PAYLOAD_BYTES:
+            raise PacketError(
+                f"a payload is 0 to {PACKET_PAYLOAD_WORDS.mask} whole words, "
+                f"not {len(self.payload)} bytes"
+            )
+        for name, value, width in (
+            ("lane", self.lane, PACKET_LANE.width),
+            ("frames", self.frames, PACKET_FRAMES.width),
+            ("first_sample", self.first_sample, SAMPLE_INDEX_BITS),
+        ):
+            if not 0 <= value < 1 << width:
+                raise PacketError(f"{name} must be 0 to {(1 << width) - 1}, not {value}")
+
+    @property
+    def link_bits(self) -> int:
+        """Length on the link, from the sync word to the CRC."""
+        return 8 * (HEADER_BYTES + len(self.payload) + CRC_BYTES)
+
+    def to_bytes(self) -> bytes:
+        description = (
+            PACKET_KIND.put(self.kind)
+            | PACKET_LANE.put(self.lane)
+            | PACKET_PAYLOAD_WORDS.put(len(self.payload) // WORD_BYTES)
+        )
+        body = _HEADER.pack(SYNC_WORD, description, self.frames, self.first_sample) + self.payload
+        return body + crc32_bzip2(body[WORD_BYTES:]).to_bytes(CRC_BYTES)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Packet":
+        """Parse exactly one packet, from its sync word to its CRC."""
+        length = announced_bytes(data)
+        if length is None:
+            raise PacketError(f"{data[:HEADER_BYTES].hex(' ', 2)!r} is not a packet header")
+        if length != len(data):
+            raise PacketError(f"the header announces {length} bytes, but there are {len(data)}")
+        if crc32_bzip2(data[WORD_BYTES:-CRC_BYTES]) != int.from_bytes(data[-CRC_BYTES:]):
+            raise PacketError("the CRC does not match")
+        _, description, frames, first_sample = _HEADER.unpack_from(data)
+        return cls(
+            PacketKind(PACKET_KIND.get(description)),
+            PACKET_LANE.get(description),
+            frames,
+            first_sample,
+            data[HEADER_BYTES:-CRC_BYTES],
+        )
