@@ -1,0 +1,71 @@
+"""The control side as its pins show it: reset, both clock edges, and jumps over quiet time."""
+
+from ...protocol.config import ChipConfig
+from ...protocol.pins import ControlInputs, ControlOutputs
+from ...protocol.registers import Register
+from .core import Core
+from .timebase import NEVER
+
+
+class ControlReference:
+    """Starts in reset, with `spi_clk` low.
+
+    Edges are numbered from 0 since creation, so the even ones rise. Release reset with `drive`
+    just after a falling edge, which thereby becomes falling edge 0 of the protocol.
+    """
+
+    def __init__(self, config: ChipConfig) -> None:
+        self._config = config
+        self._core = Core(config)
+        self._inputs = ControlInputs(resetb=0)
+        self._next_edge = 0
+        self._in_reset = self._core.outputs(self._inputs)._replace(
+            stim_discharge=(1 << config.stim_channels) - 1, rec_connect=0
+        )
+        self._outputs = self._in_reset
+
+    @property
+    def outputs(self) -> ControlOutputs:
+        return self._outputs
+
+    @property
+    def quiescent(self) -> bool:
+        """With these inputs, any multiple of 8 clocks changes nothing, so they may be left out."""
+        return not self._inputs.resetb or self._core.due(self._inputs) == NEVER
+
+    def register(self, register: Register) -> int:
+        """What REG_READ would find now."""
+        return self._core.read(register)
+
+    def drive(self, inputs: ControlInputs) -> None:
+        """Set the inputs between two edges. `csb_i` may leave out the chip's own pull."""
+        if self._inputs.resetb and not inputs.resetb:
+            self._core = Core(self._config)
+        self._inputs = inputs
+        self._core.halt.drive(inputs.halt)
+        self._outputs = self._core.outputs(inputs) if inputs.resetb else self._in_reset
+
+    def advance(self, half_clocks: int) -> list[tuple[int, ControlOutputs]]:
+        """Run so many edges. Returns each edge that changed the outputs, with the new outputs."""
+        if half_clocks < 0:
+            raise ValueError(f"time cannot go back by {-half_clocks} half clocks")
+        core, inputs, edge = self._core, self._inputs, self._next_edge
+        self._next_edge = end = edge + half_clocks
+        changes = []
+        while inputs.resetb and edge < end:
+            if edge % 2:
+                stirred = core.transmitter.sending
+                core.transmitter.fall()
+            elif end - edge > 1 and (quiet_clocks := core.due(inputs) - core.now):
+                skipped_clocks = min(quiet_clocks, (end - edge) // 2)
+                core.now += skipped_clocks
+                edge += 2 * skipped_clocks
+                continue
+            else:
+                stirred = True
+                core.rise(inputs)
+            if stirred and (outputs := core.outputs(inputs)) != self._outputs:
+                self._outputs = outputs
+                changes.append((edge, outputs))
+            edge += 1
+        return changes

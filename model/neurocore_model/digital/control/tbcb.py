@@ -1,0 +1,112 @@
+"""Time-based charge balancing. Each mask holds a bit for each channel."""
+
+from enum import Enum, auto
+from typing import NamedTuple
+
+from .timebase import NEVER
+
+
+class TbcbTiming(NamedTuple):
+    max_cycles: int
+    convert_ticks: int
+    tick_clocks: int
+
+
+class TbcbPins(NamedTuple):
+    """What the controller drives, before the gate of `halt`."""
+
+    enable: int = 0
+    reset: int = 0
+    sample: int = 0
+    convert: int = 0
+    anodic: int = 0
+    cathodic: int = 0
+
+
+class _Phase(Enum):
+    OFF = auto()
+    RESET = auto()
+    SAMPLE = auto()
+    DETECT = auto()
+    CORRECT = auto()
+
+
+class Tbcb:
+    def __init__(self) -> None:
+        self._timing = TbcbTiming(0, 0, 0)
+        self._cycles_left = 0
+        # Both comparators at the latest rise, and at the one before.
+        self._latest = self._synchronised = (0, 0)
+        self.stop()
+
+    def start(self, now: int, channels: int, timing: TbcbTiming) -> None:
+        self._timing = timing
+        self._cycles_left = timing.max_cycles
+        self._enabled = channels
+        self._enter(_Phase.RESET, now)
+
+    def stop(self) -> None:
+        self._phase = _Phase.OFF
+        self._phase_end = NEVER
+        self._enabled = self._armed_anodic = self._armed_cathodic = 0
+
+    def rise(self, now: int, cp1: int, cp2: int) -> int | None:
+        """If balancing ends at this rise, the channels that have timed out."""
+        cp1_seen, cp2_seen = self._synchronised
+        self._synchronised, self._latest = self._latest, (cp1, cp2)
+        if self._phase is _Phase.OFF:
+            return None
+        if not self._enabled:
+            self.stop()
+            return 0
+        self._armed_anodic &= ~cp1_seen
+        self._armed_cathodic &= cp2_seen
+        if now != self._phase_end:
+            return None
+        match self._phase:
+            case _Phase.RESET:
+                self._enter(_Phase.SAMPLE, now)
+            case _Phase.SAMPLE:
+                self._enter(_Phase.DETECT, now)
+            case _Phase.DETECT:
+                self._armed_anodic = self._enabled & ~cp1_seen & ~cp2_seen
+                self._armed_cathodic = self._enabled & cp1_seen & cp2_seen
+                self._enabled &= ~(cp1_seen & ~cp2_seen)
+                self._enter(_Phase.CORRECT, now, self._timing.convert_ticks - 1)
+            case _Phase.CORRECT:
+                return self._end_cycle(now)
+        return None
+
+    def _end_cycle(self, now: int) -> int | None:
+        self._cycles_left -= 1
+        if not self._cycles_left:
+            timed_out = self._enabled
+            self.stop()
+            return timed_out
+        self._armed_anodic = self._armed_cathodic = 0
+        self._enter(_Phase.RESET, now)
+        return None
+
+    def _enter(self, phase: _Phase, now: int, ticks: int = 1) -> None:
+        self._phase = phase
+        self._phase_end = now + ticks * self._timing.tick_clocks
+
+    def due(self, now: int, cp1: int, cp2: int) -> int:
+        """The first rise from `now` on that changes anything, if the comparators keep still."""
+        stirring = (
+            not self._latest == self._synchronised == (cp1, cp2)
+            or self._armed_anodic & cp1
+            or self._armed_cathodic & ~cp2
+            or (self._phase is not _Phase.OFF and not self._enabled)
+        )
+        return now if stirring else self._phase_end
+
+    def pins(self, cp1: int, cp2: int) -> TbcbPins:
+        return TbcbPins(
+            self._enabled,
+            int(self._phase is _Phase.RESET),
+            int(self._phase is _Phase.SAMPLE),
+            int(self._phase in (_Phase.DETECT, _Phase.CORRECT)),
+            self._armed_anodic & ~cp1,
+            self._armed_cathodic & cp2,
+        )
