@@ -1,4 +1,4 @@
-"""Counts to frame bits: `encode_group` spells the rule out, and `encode_frames` is its fast twin."""
+"""Counts to frame bits. `encode_group` spells the rule out; `encode_frames` is its fast twin."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

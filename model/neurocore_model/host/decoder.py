@@ -1,0 +1,195 @@
+"""Decodes link.bin in bounded memory; docs/link-format.md says how loss is reported."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..protocol.packet import Packet
+from .deframer import Deframer
+from .lane_decoder import LaneDecoder
+from .link_file import LinkFormatError, LinkHeader, read_header
+from .payload import PayloadDecoder
+from .timeline import LaneTimeline, PlacedPacket
+
+#: Frames × channels in a block.
+BLOCK_SAMPLES = 1 << 19
+#: A few bytes can claim a gap of 2³¹ frames. So a file may span only this many samples that no
+#: packet holds, and EMPTY_SAMPLES_PER_STORED more for each that one does.
+MAX_EMPTY_SAMPLES = 1 << 27
+EMPTY_SAMPLES_PER_STORED = 100
+
+_READ_BYTES = 1 << 17
+
+
+class DecodedBlock(NamedTuple):
+    start: int
+    #: [frames, channels]; 0 where not valid.
+    codes: NDArray[np.int16]
+    valid: NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class LinkReport:
+    """Samples are frames × channels. Valid, lost and paused ones add up to the time base."""
+
+    #: Packets with a good CRC, and their length with all framing.
+    packets: int
+    link_bits: int
+    lost_samples: int
+    paused_samples: int
+    #: Unreadable stretches of the file, and packets with a good CRC that made no sense.
+    damaged_packets: int
+    #: Every lane ends with END, at the end of the time base.
+    complete: bool
+    warnings: list[str]
+
+
+class Decoded(NamedTuple):
+    header: LinkHeader
+    codes: NDArray[np.int16]
+    valid: NDArray[np.bool_]
+    report: LinkReport
+
+
+class LinkReader:
+    """Opening reads the file once, for the length of its time base; `blocks` reads it again."""
+
+    def __init__(
+        self, path: str | os.PathLike[str], *, max_empty_samples: int = MAX_EMPTY_SAMPLES
+    ) -> None:
+        self.path = Path(path)
+        with self.path.open("rb") as file:
+            try:
+                self.header = read_header(file)
+            except LinkFormatError as error:
+                raise LinkFormatError(f"cannot decode {self.path}: {error}") from None
+            # Both passes stop at the same byte, even if a run is still writing.
+            self._packet_bytes = range(file.tell(), file.seek(0, os.SEEK_END))
+        settings = self.header.settings
+        self._max_empty_samples = max_empty_samples
+        self._payloads = [PayloadDecoder(settings, lane) for lane in range(settings.lanes)]
+        self._timelines = [self._new_timeline() for _ in self._payloads]
+        self._packets = self._link_bits = self._unusable_packets = 0
+        self._report: LinkReport | None = None
+
+        stored_samples = self._survey()
+        #: Frames in the time base, whose frame 0 has the header's first sample index.
+        self.samples = max(timeline.end for timeline in self._timelines)
+        empty_samples = self.samples * settings.channels - stored_samples
+        if empty_samples > max_empty_samples + EMPTY_SAMPLES_PER_STORED * stored_samples:
+            raise LinkFormatError(
+                f"cannot decode {self.path}: its sample indices span {self.samples} frames "
+                f"({self.samples / self.header.rate_hz:.0f} s), nearly all of them empty. If the "
+                f"gaps are real, open it with LinkReader(path, max_empty_samples={empty_samples})"
+            )
+
+    @property
+    def report(self) -> LinkReport:
+        if self._report is None:
+            raise RuntimeError("the report is ready once blocks() has been read to its end")
+        return self._report
+
+    def blocks(self) -> Iterator[DecodedBlock]:
+        """The whole time base, in order. Each block has arrays of its own."""
+        settings = self.header.settings
+        # Each lane has its own place in the file, so no skew between lanes costs memory.
+        lanes = [
+            LaneDecoder(payloads, self._placed_packets(lane))
+            for lane, payloads in enumerate(self._payloads)
+        ]
+        block_frames = BLOCK_SAMPLES // settings.channels
+        for start in range(0, self.samples, block_frames):
+            shape = min(block_frames, self.samples - start), settings.channels
+            codes, valid = np.zeros(shape, np.int16), np.zeros(shape, np.bool_)
+            for lane, decoder in enumerate(lanes):
+                columns = settings.lane_slice(lane)
+                decoder.fill(start, codes[:, columns], valid[:, columns])
+            yield DecodedBlock(start, codes, valid)
+        self._report = self._summarize(lanes)
+
+    def _new_timeline(self) -> LaneTimeline:
+        settings = self.header.settings
+        return LaneTimeline(settings.first_sample, self._max_empty_samples // settings.channels)
+
+    def _read_packets(self, deframer: Deframer) -> Iterator[Packet]:
+        with self.path.open("rb") as file:
+            file.seek(self._packet_bytes.start)
+            for offset in self._packet_bytes[::_READ_BYTES]:
+                length = min(_READ_BYTES, self._packet_bytes.stop - offset)
+                yield from deframer.feed(file.read(length))
+        yield from deframer.finish()
+
+    def _survey(self) -> int:
+        """Run the timelines over the file, and return how many samples its packets hold."""
+        deframer = Deframer()
+        stored_samples = 0
+        for packet in self._read_packets(deframer):
+            self._packets += 1
+            self._link_bits += packet.link_bits
+            lane = packet.lane
+            if lane < len(self._payloads) and self._payloads[lane].is_plausible(packet):
+                self._timelines[lane].push(packet)
+                stored_samples += packet.frames * self._payloads[lane].channels
+            else:
+                self._unusable_packets += 1
+        for timeline in self._timelines:
+            timeline.finish()
+            self._unusable_packets += timeline.discarded_packets
+        self._unusable_packets += deframer.rejected
+        return stored_samples
+
+    def _placed_packets(self, lane: int) -> Iterator[PlacedPacket]:
+        timeline = self._new_timeline()
+        for packet in self._read_packets(Deframer()):
+            if packet.lane == lane and self._payloads[lane].is_plausible(packet):
+                yield from timeline.push(packet)
+        yield from timeline.finish()
+
+    def _summarize(self, lanes: list[LaneDecoder]) -> LinkReport:
+        channels = self.header.settings.channels
+        # All lanes pause together. Where they disagree, call the difference lost.
+        paused = channels * min(timeline.paused_frames for timeline in self._timelines)
+        recorded = channels * self.samples - paused
+        lost = recorded - sum(lane.delivered_samples for lane in lanes)
+        damaged = self._unusable_packets + sum(lane.malformed_packets for lane in lanes)
+        contradicted = sum(lane.contradicted_chains for lane in lanes)
+        complete = all(line.ended and line.end == self.samples for line in self._timelines)
+
+        warnings = []
+        if lost:
+            warnings.append(f"{lost} of {recorded} samples were lost, and are marked as not valid")
+        if damaged:
+            warnings.append(f"damaged packets or stretches that were skipped: {damaged}")
+        if contradicted:
+            warnings.append(
+                f"key frames that contradict the samples before them: {contradicted}; "
+                "the header's settings may not be those of the chip"
+            )
+        if any(timeline.counter_restarted for timeline in self._timelines):
+            warnings.append(
+                "the sample counter starts again, as after a reset, and the rest was not decoded; "
+                "begin a new file at each reset"
+            )
+        elif not complete:
+            warnings.append("the stream has no proper end, so more samples may be missing after it")
+        return LinkReport(self._packets, self._link_bits, lost, paused, damaged, complete, warnings)
+
+
+def decode_all(
+    path: str | os.PathLike[str], *, max_empty_samples: int = MAX_EMPTY_SAMPLES
+) -> Decoded:
+    """Decode a file that fits into memory."""
+    reader = LinkReader(path, max_empty_samples=max_empty_samples)
+    shape = reader.samples, reader.header.settings.channels
+    codes, valid = np.zeros(shape, np.int16), np.zeros(shape, np.bool_)
+    for block in reader.blocks():
+        # Pages that are never written take no memory.
+        if block.valid.any():
+            rows = slice(block.start, block.start + len(block.codes))
+            codes[rows], valid[rows] = block.codes, block.valid
+    return Decoded(reader.header, codes, valid, reader.report)

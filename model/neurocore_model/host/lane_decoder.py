@@ -1,0 +1,74 @@
+"""From one lane's placed packets to the codes that can be trusted."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..protocol.stream import PACKET_FRAMES, PacketKind
+from .payload import PayloadDecoder
+from .timeline import PlacedPacket
+
+_LONGEST_KEY_INTERVAL = PACKET_FRAMES.mask
+
+#: A position on the time base, and codes[frames, channels] from there on.
+_Piece = tuple[int, NDArray[np.int16]]
+
+
+class LaneDecoder:
+    """Codes are sums, so they are known only in an unbroken chain of packets from a key frame.
+
+    A chain is held back until it ends. If it ends at a key frame with other codes than its own,
+    the chip or the file's header is wrong in a way that no CRC shows, and the chain is withheld.
+    """
+
+    def __init__(self, payloads: PayloadDecoder, packets: Iterable[PlacedPacket]) -> None:
+        self.delivered_samples = 0
+        self.malformed_packets = 0
+        self.contradicted_chains = 0
+        self._payloads = payloads
+        self._pieces = self._trusted_pieces(packets)
+        self._next_piece = next(self._pieces, None)
+
+    def fill(self, start: int, codes: NDArray[np.int16], valid: NDArray[np.bool_]) -> None:
+        """Write what is known of the frames from `start` on. Each call continues the last."""
+        stop = start + len(codes)
+        while self._next_piece is not None and self._next_piece[0] < stop:
+            position, piece = self._next_piece
+            fitting = piece[: stop - position]
+            rows = slice(position - start, position - start + len(fitting))
+            codes[rows] = fitting
+            valid[rows] = True
+            self.delivered_samples += fitting.size
+            if len(fitting) < len(piece):
+                self._next_piece = stop, piece[len(fitting) :]
+            else:
+                self._next_piece = next(self._pieces, None)
+
+    def _trusted_pieces(self, packets: Iterable[PlacedPacket]) -> Iterator[_Piece]:
+        chain: list[_Piece] = []
+        for packet, start, follows in packets:
+            before = chain[-1][1][-1] if chain and follows else None
+            if packet.kind == PacketKind.KEY:
+                key = self._payloads.key_codes(packet)
+                # A key of zeros may begin a new recording whose START was lost.
+                if before is not None and key.any() and not np.array_equal(key, before):
+                    self.contradicted_chains += 1
+                    chain = []
+                yield from chain
+                chain, before = [], key
+            elif packet.kind != PacketKind.SAMPLES:
+                before = None
+
+            codes = None
+            if before is not None:
+                chain_frames = start + packet.frames - (chain[0][0] if chain else start)
+                if chain_frames <= _LONGEST_KEY_INTERVAL:
+                    codes = self._payloads.decode(packet, before)
+                self.malformed_packets += codes is None
+            if codes is None:
+                yield from chain
+                chain = []
+            else:
+                chain.append((start, codes))
+        yield from chain
