@@ -1,0 +1,188 @@
+"""The amplifier chains of Park 2016, with the reset and the low-gain mode of Haas 2019."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..protocol.nominal import AMPLIFIER_SWING_V, BROADBAND, LFP, LFP_LOWPASS_HZ, Band
+from ..protocol.pins import ControlOutputs
+from ..protocol.words import GLOBAL_LOW_GAIN
+from .checks import require_above, require_at_least
+from .noise import Spectrum
+from .numeric import Flags, Floats, kernel
+
+BROADBAND_LOWPASS_HZ = 10.9e3
+#: a in x − a·x³, for a third harmonic of −64.1 dB at 3.2 mV peak to peak (Park 2016, 4.5.1).
+CUBIC_PER_V2 = 4 * 10 ** (-64.1 / 20) / 1.6e-3**2
+
+_FLICKER_CORNERS_HZ = (0.1, 1.0, 10.0, 100.0, 1000.0)
+
+
+class _FirstStage(NamedTuple):
+    gain_db: float
+    noise_rms_v: float
+    noise_band_hz: tuple[float, float]
+
+
+#: Park 2016, sections 3.4.1 and 4.5.1.
+_FIRST_STAGES = {
+    BROADBAND: _FirstStage(38.5, 3.32e-6, (0.5, 12.7e3)),
+    LFP: _FirstStage(37.8, 5.18e-6, (0.4, 10.3e3)),
+}
+
+
+@dataclass(frozen=True)
+class Amplifier:
+    """What the pins do not set."""
+
+    highpass_hz: float = 0.4
+    #: Where the 1/f noise equals the thermal noise.
+    flicker_corner_hz: float = 200.0
+    #: Standard deviation of the relative gain from channel to channel.
+    gain_sigma: float = 0.01
+    #: Protection diodes conduct beyond this input, and leave charge on the coupling capacitor.
+    clamp_v: float = 0.6
+
+    def __post_init__(self) -> None:
+        require_above(0, highpass_hz=self.highpass_hz, clamp_v=self.clamp_v)
+        require_above(0, flicker_corner_hz=self.flicker_corner_hz)
+        require_at_least(0, gain_sigma=self.gain_sigma)
+
+    def noise(self, band: Band) -> Spectrum:
+        """The noise referred to the input, before the chain's filters."""
+        stage = _FIRST_STAGES[band]
+        shape = Spectrum(1.0, self.flicker_corner_hz, _FLICKER_CORNERS_HZ)
+        return shape.with_rms(stage.noise_rms_v, *stage.noise_band_hz)
+
+
+def band_of(pins: ControlOutputs) -> Band:
+    return LFP if pins.afe_lfp_band else BROADBAND
+
+
+def first_stage_factor(pins: ControlOutputs) -> float:
+    """What is left of the gain: the low-gain mode sets the first stage to 0 dB."""
+    if GLOBAL_LOW_GAIN.get(pins.rec_setup):
+        return float(10 ** (-_FIRST_STAGES[band_of(pins)].gain_db / 20))
+    return 1.0
+
+
+class Lowpass(NamedTuple):
+    """(b0 + b1/z + b2/z²) / (1 + a1/z + a2/z²), with a gain of 1 at DC."""
+
+    b0: float
+    b1: float
+    b2: float
+    a1: float
+    a2: float
+
+    @classmethod
+    def design(cls, band: Band, afe_lowpass: int, rate_hz: float) -> "Lowpass":
+        """Butterworth by the bilinear transform: second order for LFP, else first order."""
+        if afe_lowpass not in range(len(LFP_LOWPASS_HZ)):
+            raise ValueError(f"afe_lowpass must be 0, 1, 2 or 3, not {afe_lowpass}")
+        # Written out because importing scipy.signal would add a second to every run.
+        corner_hz = LFP_LOWPASS_HZ[afe_lowpass] if band.lfp else BROADBAND_LOWPASS_HZ
+        # The full band does not fit under the LFP band's step rate, should the pins ask for it.
+        warped = math.tan(math.pi * min(corner_hz / rate_hz, 0.25))
+        if not band.lfp:
+            b0 = warped / (1 + warped)
+            return cls(b0, b0, 0.0, 2 * b0 - 1, 0.0)
+        square, damping = warped**2, math.sqrt(2) * warped
+        a0 = 1 + damping + square
+        b0 = square / a0
+        return cls(b0, 2 * b0, b0, 2 * (square - 1) / a0, (1 - damping + square) / a0)
+
+    @property
+    def delay_steps(self) -> float:
+        """The group delay at DC."""
+        return (self.b1 + 2 * self.b2 - self.a1 - 2 * self.a2) / (1 + self.a1 + self.a2)
+
+
+class Chain(NamedTuple):
+    """All channels' settings while the pins hold."""
+
+    gains: Floats
+    in_reset: Flags
+    first_stage_factor: float
+    #: The share of its voltage that the high-pass loses in a step.
+    leak: float
+    clamp_v: float
+    cubic_per_v2: float
+    lowpass: Lowpass
+
+
+def amplifiers_settled_on(input_v: Floats) -> Floats:
+    """The state that `amplify` advances.
+
+    The rows are the coupling capacitor's voltage, the low-pass's last two inputs, and its last
+    two outputs.
+    """
+    state = np.zeros((5, len(input_v)))
+    state[0] = input_v
+    return state
+
+
+def last_output_v(state: Floats) -> Floats:
+    output_v: Floats = state[3].clip(-AMPLIFIER_SWING_V, AMPLIFIER_SWING_V)
+    return output_v
+
+
+def amplify(state: Floats, chain: Chain, input_v: Floats) -> Floats:
+    output_v = np.empty(input_v.shape)
+    # Past this input the cubic would turn back; the output has clipped long before.
+    turning_v = (3 * chain.cubic_per_v2) ** -0.5 if chain.cubic_per_v2 else math.inf
+    _gain_stages(
+        state[0], input_v, chain.gains, chain.in_reset, chain.first_stage_factor, chain.leak,
+        chain.clamp_v, chain.cubic_per_v2, turning_v, AMPLIFIER_SWING_V, output_v,
+    )  # fmt: skip
+    _lowpass(state[1], state[2], state[3], state[4], (*chain.lowpass,), AMPLIFIER_SWING_V, output_v)
+    return output_v
+
+
+@kernel
+def _gain_stages(
+    coupling_v: Floats,
+    input_v: Floats,
+    gains: Floats,
+    in_reset: Flags,
+    factor: float,
+    leak: float,
+    clamp_v: float,
+    cubic_per_v2: float,
+    turning_v: float,
+    swing_v: float,
+    output_v: Floats,
+) -> None:
+    for step in range(len(input_v)):
+        for channel in range(len(gains)):
+            across_v = input_v[step, channel] - coupling_v[channel]
+            limit_v = 0.0 if in_reset[channel] else clamp_v
+            passed_v = min(max(across_v, -limit_v), limit_v)
+            coupling_v[channel] += (across_v - passed_v) + leak * passed_v
+            first_v = min(max(factor * passed_v, -turning_v), turning_v)
+            amplified_v = gains[channel] * first_v * (1 - cubic_per_v2 * first_v * first_v)
+            output_v[step, channel] = min(max(amplified_v, -swing_v), swing_v)
+
+
+@kernel
+def _lowpass(
+    in1_v: Floats,
+    in2_v: Floats,
+    out1_v: Floats,
+    out2_v: Floats,
+    coefficients: tuple[float, float, float, float, float],
+    swing_v: float,
+    samples_v: Floats,
+) -> None:
+    """Filter in place. In this form the state stays valid when the corner changes."""
+    b0, b1, b2, a1, a2 = coefficients
+    for step in range(len(samples_v)):
+        for channel in range(len(in1_v)):
+            in_v = samples_v[step, channel]
+            out_v = b0 * in_v + b1 * in1_v[channel] + b2 * in2_v[channel]
+            out_v -= a1 * out1_v[channel] + a2 * out2_v[channel]
+            in2_v[channel], in1_v[channel] = in1_v[channel], in_v
+            out2_v[channel], out1_v[channel] = out1_v[channel], out_v
+            samples_v[step, channel] = min(max(out_v, -swing_v), swing_v)

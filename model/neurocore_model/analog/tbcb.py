@@ -1,0 +1,122 @@
+"""The analog half of time-based charge balancing (Pu et al.): converter and comparators."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..protocol.pins import ControlOutputs
+from .checks import require_above
+from .numeric import SECONDS_PER_PS, Floats, bus_values
+
+
+@dataclass(frozen=True)
+class TbcbAnalog:
+    #: κ
+    attenuation: float = 1 / 20
+    #: The attenuator's whole resistance. It loads the electrode in the first two phases.
+    attenuator_ohm: float = 2e6
+    #: A
+    gain: float = 100.0
+    hysteresis_v: float = 10e-3
+    #: γ. The default makes the loop gain 0.8 for 200 µA into 880 nF.
+    ramp_v_per_s: float = 200e-6 * (1 / 20) * 100.0 / (880e-9 * 0.8)
+
+    def __post_init__(self) -> None:
+        require_above(0, **vars(self))
+        if self.attenuation > 1:
+            raise ValueError(f"attenuation must be at most 1, not {self.attenuation}")
+
+    @property
+    def window_v(self) -> float:
+        """An electrode within this voltage of the body potential counts as balanced."""
+        return self.hysteresis_v / (self.attenuation * self.gain)
+
+    def loop_gain(self, current_a: float, c_dl_f: float) -> float:
+        """I·κ·A/(C·γ). Above 1, a cycle can carry the electrode right across the window."""
+        return current_a * self.attenuation * self.gain / (c_dl_f * self.ramp_v_per_s)
+
+
+def attenuator_bus(pins: ControlOutputs) -> int:
+    """The channels whose attenuator is connected."""
+    return pins.cb_enable if pins.cb_reset or pins.cb_sample else 0
+
+
+def _sampling_bus(pins: ControlOutputs) -> int:
+    return pins.cb_enable if pins.cb_sample and not pins.cb_reset else 0
+
+
+def _converting_bus(pins: ControlOutputs) -> int:
+    return pins.cb_enable if pins.cb_convert and not (pins.cb_sample or pins.cb_reset) else 0
+
+
+@dataclass(frozen=True)
+class Converters:
+    """All voltage-to-time converters from `start_ps` on, for as long as `pins` hold."""
+
+    tbcb: TbcbAnalog
+    start_ps: int
+    pins: ControlOutputs
+    start_v: Floats
+    slope_v_per_s: Floats
+    #: For each channel whose comparator has left its idle state: the sign of V_X when it did.
+    tripped: dict[int, int] = field(default_factory=dict)
+    #: When the ramp brings a tripped comparator back.
+    release_ps: dict[int, int] = field(default_factory=dict)
+
+    @classmethod
+    def idle(cls, tbcb: TbcbAnalog, channels: int) -> "Converters":
+        return cls(tbcb, 0, ControlOutputs(), np.zeros(channels), np.zeros(channels))
+
+    def voltage_v(self, time_ps: int, electrode_v: Floats) -> Floats:
+        """V_X, given the electrodes' voltages at the same time."""
+        held_v = self.start_v + self.slope_v_per_s * ((time_ps - self.start_ps) * SECONDS_PER_PS)
+        if sampling := _sampling_bus(self.pins):
+            tracking_v = -self.tbcb.attenuation * self.tbcb.gain * electrode_v
+            return np.where(bus_values(sampling, len(held_v)), tracking_v, held_v)
+        return held_v
+
+    def comparators(self, time_ps: int) -> tuple[int, int]:
+        cp1, cp2 = (1 << len(self.start_v)) - 1, 0
+        for channel, sign in self._tripped_at(time_ps).items():
+            if sign > 0:
+                cp1 ^= 1 << channel
+            else:
+                cp2 ^= 1 << channel
+        return cp1, cp2
+
+    def after(self, time_ps: int, pins: ControlOutputs, electrode_v: Floats) -> "Converters":
+        """The state once the pins have changed; `electrode_v` is from just before they did."""
+        tbcb, channels = self.tbcb, len(self.start_v)
+        powered = bus_values(0 if pins.cb_reset else pins.cb_enable, channels)
+        start_v = self.voltage_v(time_ps, electrode_v) * powered
+        converting = _converting_bus(pins)
+        slope_v_per_s = tbcb.ramp_v_per_s * (
+            bus_values(pins.cb_cathodic & converting, channels)
+            - bus_values(pins.cb_anodic & converting, channels)
+        )
+
+        tripped = {
+            channel: sign
+            for channel, sign in self._tripped_at(time_ps).items()
+            if converting >> channel & 1
+        }
+        if deciding := converting & ~_converting_bus(self.pins):
+            outside = np.abs(start_v) * bus_values(deciding, channels) > tbcb.hysteresis_v
+            for channel in np.flatnonzero(outside).tolist():
+                tripped[channel] = 1 if start_v[channel] > 0 else -1
+
+        release_ps = {}
+        for channel, sign in tripped.items():
+            if sign * slope_v_per_s[channel] < 0:
+                # Hysteresis: the ramp must pass zero and reach the opposite threshold.
+                ramp_s = (sign * start_v[channel] + tbcb.hysteresis_v) / tbcb.ramp_v_per_s
+                release_ps[channel] = time_ps + max(1, math.ceil(ramp_s / SECONDS_PER_PS))
+        return Converters(tbcb, time_ps, pins, start_v, slope_v_per_s, tripped, release_ps)
+
+    def _tripped_at(self, time_ps: int) -> dict[int, int]:
+        return {
+            channel: sign
+            for channel, sign in self.tripped.items()
+            if time_ps < self.release_ps.get(channel, math.inf)
+        }
