@@ -1,0 +1,162 @@
+"""Spatial differences and Huffman code words (Park 2016, section 4.3.1), with our raw fall-back."""
+
+from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth.lib import data, enum, wiring
+from amaranth.lib.wiring import In, Out
+
+from neurocore_model.protocol.huffman import CODE_WORDS, ESCAPE
+from neurocore_model.protocol.stream import (
+    COUNT_BITS,
+    COUNT_IDLE,
+    COUNT_MAX,
+    GROUP_CHANNELS,
+    LANE_CHANNELS,
+    WORD_BITS,
+    Spatial,
+)
+
+from .streams import CountPort, FrozenSettings, LaneChannel, Symbol, flow
+
+Member = range(GROUP_CHANNELS)
+#: A length of 0 stands for a residual that has no code word.
+TableEntry = data.StructLayout({"bits": WORD_BITS, "length": range(WORD_BITS + 1)})
+
+
+class EncoderState(enum.Enum, shape=2):  # type: ignore[call-arg]
+    IDLE = 0
+    MEASURE = 1
+    FLAG = 2
+    SEND = 3
+
+
+#: What the reading stage hands to the coding stage, together with a count.
+Job = data.StructLayout({"state": EncoderState, "opens_group": 1, "ends_frame": 1})
+
+
+class HuffmanEncoder(wiring.Component):
+    """Encodes channels 0 to `last_channel` after each `start`. It never stalls.
+
+    Each group is read twice, which spares a buffer: once to measure its code words, and once to
+    send them or the counts. So a group of n takes 2 n + 1 clocks, and the last symbol is valid two
+    clocks after the sum of these, counted from `start`. The settings must hold until then.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(
+            {
+                "start": In(1),
+                "last_channel": In(LaneChannel),
+                "spatial": In(FrozenSettings["spatial"].shape),
+                "reference": In(Member),
+                "counts": Out(CountPort),
+                "o": Out(flow(Symbol)),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        job = self._read_groups(m)
+        self._send(m, job, self._look_up(m, self._residual(m, job)))
+        return m
+
+    def _read_groups(self, m: Module) -> data.View:
+        state = Signal(EncoderState)
+        group = Signal(range(LANE_CHANNELS // GROUP_CHANNELS))
+        position, last_member, first_member, member = (
+            Signal(Member, name=name)
+            for name in ("position", "last_member", "first_member", "member")
+        )
+        last_group = group == self.last_channel[len(member) :]
+        pass_ends = position == last_member
+        unwrapped = first_member + position
+        m.d.comb += [
+            last_member.eq(Mux(last_group, self.last_channel[: len(member)], Member[-1])),
+            first_member.eq(Mux(self.reference <= last_member, self.reference, 0)),
+            member.eq(Mux(unwrapped > last_member, unwrapped - last_member - 1, unwrapped)),
+            self.counts.channel.eq(Cat(member, group)),
+            self.counts.enable.eq((state == EncoderState.MEASURE) | (state == EncoderState.SEND)),
+        ]
+        with m.If(self.counts.enable):
+            m.d.sync += position.eq(Mux(pass_ends, 0, position + 1))
+
+        with m.Switch(state):
+            with m.Case(EncoderState.IDLE), m.If(self.start):
+                m.d.sync += state.eq(EncoderState.MEASURE)
+            with m.Case(EncoderState.MEASURE), m.If(pass_ends):
+                m.d.sync += state.eq(EncoderState.FLAG)
+            with m.Case(EncoderState.FLAG):
+                m.d.sync += state.eq(EncoderState.SEND)
+            with m.Case(EncoderState.SEND), m.If(pass_ends):
+                with m.If(last_group):
+                    m.d.sync += [state.eq(EncoderState.IDLE), group.eq(0)]
+                with m.Else():
+                    m.d.sync += [state.eq(EncoderState.MEASURE), group.eq(group + 1)]
+
+        job = Signal(Job)
+        m.d.sync += [
+            job.state.eq(state),
+            job.opens_group.eq(position == 0),
+            job.ends_frame.eq(pass_ends & last_group),
+        ]
+        return job
+
+    def _residual(self, m: Module, job: data.View) -> Value:
+        count = self.counts.count
+        minuend = Signal(COUNT_BITS)
+        residual = Signal(range(-COUNT_MAX, COUNT_MAX + 1))
+        with m.If(job.state != EncoderState.IDLE):
+            with m.If(job.opens_group | (self.spatial == Spatial.ADJACENT)):
+                m.d.sync += minuend.eq(count)
+        alone = job.opens_group | (self.spatial == Spatial.NONE)
+        m.d.comb += residual.eq(Mux(alone, count - COUNT_IDLE, minuend - count))
+        return residual
+
+    def _look_up(self, m: Module, residual: Value) -> data.View:
+        """The residual's code word, or the escape and the count."""
+        # A narrow index keeps the table small, in gates and in a simulator.
+        index = Signal(range(min(CODE_WORDS), max(CODE_WORDS) + 1))
+        entry, word = Signal(TableEntry), Signal(TableEntry)
+        m.d.comb += index.eq(residual)
+        with m.Switch(index):
+            for value, code_word in CODE_WORDS.items():
+                with m.Case(value):
+                    m.d.comb += entry.eq(
+                        TableEntry.const({"bits": code_word.bits, "length": code_word.length})
+                    )
+        with m.If((index == residual) & (entry.length != 0)):
+            m.d.comb += word.eq(entry)
+        with m.Else():
+            m.d.comb += [
+                word.bits.eq(Cat(self.counts.count, Const(ESCAPE.bits, ESCAPE.length))),
+                word.length.eq(ESCAPE.length + COUNT_BITS),
+            ]
+        return word
+
+    def _send(self, m: Module, job: data.View, word: data.View) -> None:
+        # How much longer the group's code words are than its counts.
+        excess_bits = Signal(
+            range(GROUP_CHANNELS * -COUNT_BITS, GROUP_CHANNELS * (WORD_BITS - COUNT_BITS) + 1)
+        )
+        falls_back = Signal()
+        symbol = self.o.payload
+        m.d.sync += self.o.valid.eq(0)
+        with m.Switch(job.state):
+            with m.Case(EncoderState.MEASURE):
+                m.d.sync += excess_bits.eq(excess_bits + word.length - COUNT_BITS)
+            with m.Case(EncoderState.FLAG):
+                flag = excess_bits > 0
+                m.d.sync += [
+                    falls_back.eq(flag),
+                    excess_bits.eq(0),
+                    self.o.valid.eq(1),
+                    symbol.bits.eq(flag),
+                    symbol.length.eq(1),
+                    symbol.last.eq(0),
+                ]
+            with m.Case(EncoderState.SEND):
+                m.d.sync += [
+                    self.o.valid.eq(1),
+                    symbol.bits.eq(Mux(falls_back, self.counts.count, word.bits)),
+                    symbol.length.eq(Mux(falls_back, COUNT_BITS, word.length)),
+                    symbol.last.eq(job.ends_frame),
+                ]

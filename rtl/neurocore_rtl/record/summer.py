@@ -1,0 +1,54 @@
+"""Keeps each channel's code, for key frames."""
+
+from amaranth import Module, Mux
+from amaranth.lib import memory, wiring
+from amaranth.lib.wiring import In, Out
+
+from neurocore_model.protocol.stream import CODE_BITS, COUNT_IDLE
+
+from .scanner import ChannelScanner
+from .streams import Code, CountPort, LaneChannel, check_lane_channels, flow
+
+
+class CodeSummer(wiring.Component):
+    """Adds a frame's counts to the codes, and gives the codes as they were before that frame.
+
+    They come one a clock, from two clocks after `start`; it never stalls. While `first_frame` is
+    high the earlier codes are taken as 0, so the memory needs no reset.
+    """
+
+    def __init__(self, channels: int) -> None:
+        check_lane_channels(channels)
+        self._channels = channels
+        super().__init__(
+            {
+                "start": In(1),
+                "first_frame": In(1),
+                "last_channel": In(LaneChannel),
+                "counts": Out(CountPort),
+                "o": Out(flow(Code)),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.scanner = scanner = ChannelScanner()
+        m.submodules.codes = codes = memory.Memory(shape=CODE_BITS, depth=self._channels, init=[])
+        read, write = codes.read_port(), codes.write_port()
+        wiring.connect(m, scanner.counts, wiring.flipped(self.counts))
+        sample = scanner.o.payload
+        before = Mux(self.first_frame, 0, read.data)
+        m.d.comb += [
+            scanner.start.eq(self.start),
+            scanner.last_channel.eq(self.last_channel),
+            read.addr.eq(scanner.counts.channel),
+            read.en.eq(scanner.counts.enable),
+            write.addr.eq(sample.channel),
+            # Codes are modular.
+            write.data.eq(before + sample.count - COUNT_IDLE),
+            write.en.eq(scanner.o.valid),
+            self.o.valid.eq(scanner.o.valid),
+            self.o.payload.code.eq(before),
+            self.o.payload.last.eq(sample.last),
+        ]
+        return m
