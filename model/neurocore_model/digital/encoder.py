@@ -85,14 +85,14 @@ def encode_frames(counts: NDArray[np.integer], settings: StreamSettings) -> Enco
     return EncodedFrames(bits[: offsets[-1]], offsets)
 
 
-@njit(cache=True, inline="always")
+@njit(cache=True, inline="always")  # type: ignore[untyped-decorator]
 def _put(bits: NDArray[np.uint8], position: int, value: int, length: int) -> int:
     for index in range(length):
         bits[position + index] = value >> (length - 1 - index) & 1
     return position + length
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
 def _write_raw_frames(
     counts: NDArray[np.int16], bits: NDArray[np.uint8], offsets: NDArray[np.int64]
 ) -> None:
@@ -103,7 +103,7 @@ def _write_raw_frames(
         offsets[frame + 1] = position
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
 def _write_huffman_frames(
     counts: NDArray[np.int16],
     spatial: int,

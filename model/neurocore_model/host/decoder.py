@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..protocol.packet import Packet
-from .deframer import Deframer
+from ..protocol.stream import WORD_BITS
+from .bursts import lane_bursts
+from .deframer import Deframer, PacketTable
 from .lane_decoder import LaneDecoder
 from .link_file import LinkFormatError, LinkHeader, read_header
 from .payload import PayloadDecoder
-from .timeline import LaneTimeline, PlacedPacket
+from .timeline import LaneTimeline, PlacedBurst
 
 #: Frames × channels in a block.
 BLOCK_SAMPLES = 1 << 19
@@ -23,7 +25,7 @@ BLOCK_SAMPLES = 1 << 19
 MAX_EMPTY_SAMPLES = 1 << 27
 EMPTY_SAMPLES_PER_STORED = 100
 
-_READ_BYTES = 1 << 17
+_READ_BYTES = 1 << 19
 
 
 class DecodedBlock(NamedTuple):
@@ -99,7 +101,7 @@ class LinkReader:
         settings = self.header.settings
         # Each lane has its own place in the file, so no skew between lanes costs memory.
         lanes = [
-            LaneDecoder(payloads, self._placed_packets(lane))
+            LaneDecoder(payloads, self._placed_bursts(lane))
             for lane, payloads in enumerate(self._payloads)
         ]
         block_frames = BLOCK_SAMPLES // settings.channels
@@ -112,42 +114,45 @@ class LinkReader:
             yield DecodedBlock(start, codes, valid)
         self._report = self._summarize(lanes)
 
+    def packets(self) -> Iterator[Packet]:
+        """Every packet with a good CRC, in the file's order."""
+        for table in self._read_tables(Deframer()):
+            yield from table.packets()
+
     def _new_timeline(self) -> LaneTimeline:
         settings = self.header.settings
         return LaneTimeline(settings.first_sample, self._max_empty_samples // settings.channels)
 
-    def _read_packets(self, deframer: Deframer) -> Iterator[Packet]:
+    def _read_tables(self, deframer: Deframer) -> Iterator[PacketTable]:
         with self.path.open("rb") as file:
             file.seek(self._packet_bytes.start)
             for offset in self._packet_bytes[::_READ_BYTES]:
-                length = min(_READ_BYTES, self._packet_bytes.stop - offset)
-                yield from deframer.feed(file.read(length))
-        yield from deframer.finish()
+                data = file.read(min(_READ_BYTES, self._packet_bytes.stop - offset))
+                yield deframer.scan(data, final=offset + _READ_BYTES >= self._packet_bytes.stop)
 
     def _survey(self) -> int:
         """Run the timelines over the file, and return how many samples its packets hold."""
         deframer = Deframer()
-        stored_samples = 0
-        for packet in self._read_packets(deframer):
-            self._packets += 1
-            self._link_bits += packet.link_bits
-            lane = packet.lane
-            if lane < len(self._payloads) and self._payloads[lane].is_plausible(packet):
-                self._timelines[lane].push(packet)
-                stored_samples += packet.frames * self._payloads[lane].channels
-            else:
-                self._unusable_packets += 1
+        stored_samples = plausible_packets = 0
+        for table in self._read_tables(deframer):
+            self._packets += len(table.rows)
+            self._link_bits += WORD_BITS * len(table.words)
+            for lane, payloads in enumerate(self._payloads):
+                for burst in lane_bursts(table, lane, payloads.channels):
+                    self._timelines[lane].push(burst)
+                    plausible_packets += burst.packets
+                    stored_samples += burst.frames * payloads.channels
+        self._unusable_packets = deframer.rejected + self._packets - plausible_packets
         for timeline in self._timelines:
             timeline.finish()
-            self._unusable_packets += timeline.discarded_packets
-        self._unusable_packets += deframer.rejected
+            self._unusable_packets += timeline.discarded_bursts
         return stored_samples
 
-    def _placed_packets(self, lane: int) -> Iterator[PlacedPacket]:
+    def _placed_bursts(self, lane: int) -> Iterator[PlacedBurst]:
         timeline = self._new_timeline()
-        for packet in self._read_packets(Deframer()):
-            if packet.lane == lane and self._payloads[lane].is_plausible(packet):
-                yield from timeline.push(packet)
+        for table in self._read_tables(Deframer()):
+            for burst in lane_bursts(table, lane, self._payloads[lane].channels):
+                yield from timeline.push(burst)
         yield from timeline.finish()
 
     def _summarize(self, lanes: list[LaneDecoder]) -> LinkReport:
@@ -156,7 +161,7 @@ class LinkReader:
         paused = channels * min(timeline.paused_frames for timeline in self._timelines)
         recorded = channels * self.samples - paused
         lost = recorded - sum(lane.delivered_samples for lane in lanes)
-        damaged = self._unusable_packets + sum(lane.malformed_packets for lane in lanes)
+        damaged = self._unusable_packets + sum(lane.malformed_bursts for lane in lanes)
         contradicted = sum(lane.contradicted_chains for lane in lanes)
         complete = all(line.ended and line.end == self.samples for line in self._timelines)
 

@@ -1,26 +1,73 @@
 """Finds the packets in a lane's serial bits, wherever they begin and whatever lies between."""
 
-import re
+from typing import NamedTuple
 
-from ..protocol.packet import HEADER_BYTES, Packet, PacketError, announced_bytes
-from ..protocol.stream import SYNC_WORD, WORD_BITS
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from ..protocol.packet import WORD_BYTES, Packet
+from ..protocol.stream import (
+    CRC32_POLYNOMIAL,
+    CRC_WORDS,
+    HEADER_WORDS,
+    PACKET_FRAMES,
+    PACKET_KIND,
+    PACKET_LANE,
+    PACKET_PAYLOAD_WORDS,
+    SYNC_WORD,
+    WORD_BITS,
+    PacketKind,
+)
+
+FRAMING_WORDS = HEADER_WORDS + CRC_WORDS
+
+#: What the header of a packet says, and where its payload begins in `PacketTable.words`.
+PACKET_ROW = np.dtype(
+    [
+        (name, np.int64)
+        for name in ("kind", "lane", "frames", "first_sample", "payload_start", "payload_words")
+    ]
+)
+
+# Compiled code can read plain numbers, but not the fields of a `Bits`.
+_KIND_LSB = PACKET_KIND.lsb
+_LANE_MASK, _LANE_LSB = PACKET_LANE.mask, PACKET_LANE.lsb
+_PAYLOAD_WORDS_MASK = PACKET_PAYLOAD_WORDS.mask
+_MAX_FRAMES = PACKET_FRAMES.mask
+_IS_KNOWN_KIND = np.isin(np.arange(1 << PACKET_KIND.width), list(PacketKind))
+_CRC_MASK = 0xFFFF_FFFF
 
 
-def _sync_pattern(shift: int) -> bytes:
-    """A regular expression for the bytes that hold a sync word `shift` bits into the first."""
-    spare_bits = -(WORD_BITS + shift) % 8
-    length = (shift + WORD_BITS + spare_bits) // 8
-    values = (SYNC_WORD << spare_bits).to_bytes(length)
-    masks = ((1 << WORD_BITS) - 1 << spare_bits).to_bytes(length)
-    return b"".join(
-        b"[%s]" % re.escape(bytes(byte for byte in range(256) if byte & mask == value))
-        for value, mask in zip(values, masks, strict=True)
-    )
+def _crc_tables() -> NDArray[np.uint32]:
+    """What the low (row 0) and the high (row 1) byte of a word each add to the CRC register."""
+    registers = np.arange(256, dtype=np.uint32) << np.array([[16], [24]], np.uint32)
+    for _ in range(WORD_BITS):
+        registers = registers << 1 ^ (registers >> 31) * CRC32_POLYNOMIAL
+    return registers.astype(np.uint32)
 
 
-# Group n matches at shift n − 1. The sync word cannot overlap itself, so at most one does.
-_SYNC = re.compile(b"|".join(b"(%s)" % _sync_pattern(shift) for shift in range(8)))
-_NOT_IDLE = re.compile(b"[^\0]")
+_CRC_TABLES = _crc_tables()
+
+
+class PacketTable(NamedTuple):
+    """Many packets without a Python object for each: at broadband rates those cost too much."""
+
+    rows: NDArray[np.void]
+    words: NDArray[np.uint16]
+
+    def packets(self) -> list[Packet]:
+        data = self.words.astype(">u2").tobytes()
+        return [
+            Packet(
+                PacketKind(kind),
+                lane,
+                frames,
+                first_sample,
+                data[start * WORD_BYTES : (start + length) * WORD_BYTES],
+            )
+            for kind, lane, frames, first_sample, start, length in self.rows.tolist()
+        ]
 
 
 class Deframer:
@@ -35,69 +82,101 @@ class Deframer:
         self.rejected = 0
         self._data = b""
         self._position = 0  # in bits; all before it is dealt with
-        self._in_rejected_stretch = False
+        self._rejecting = False
 
     def feed(self, data: bytes) -> list[Packet]:
-        self._data += data
-        return self._scan(final=False)
+        return self.scan(data).packets()
 
     def finish(self) -> list[Packet]:
         """End the stream. Packets may still come: a false header can have waited for them."""
-        return self._scan(final=True)
+        return self.scan(b"", final=True).packets()
 
-    def _scan(self, final: bool) -> list[Packet]:
-        packets = []
-        total_bits = 8 * len(self._data)
-        while (start := self._next_sync()) is not None:
-            self._skip_to(start)
-            length = HEADER_BYTES
-            if start + 8 * length <= total_bits:
-                length = announced_bytes(self._bytes_at(start, length)) or length
-            if start + 8 * length <= total_bits:
-                try:
-                    packets.append(Packet.from_bytes(self._bytes_at(start, length)))
-                except PacketError:
-                    pass
-                else:
-                    self._position = start + 8 * length
-                    self._in_rejected_stretch = False
+    def scan(self, data: bytes, final: bool = False) -> PacketTable:
+        """`feed`, or with `final` also `finish`, giving a table."""
+        data = self._data + bytes(data)
+        words = np.empty(len(data) // WORD_BYTES, np.uint16)
+        rows = np.empty(len(words) // FRAMING_WORDS, PACKET_ROW)
+        padded = np.frombuffer(data + b"\0", np.uint8)
+        found, used_words, position, rejected, self._rejecting = _scan(
+            padded, self._position, final, self._rejecting, _IS_KNOWN_KIND, rows, words
+        )
+        self.rejected += rejected
+        self._data, self._position = data[position // 8 :], position % 8
+        return PacketTable(rows[:found], words[:used_words])
+
+
+@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+def _scan(
+    data: NDArray[np.uint8],
+    position: int,
+    final: bool,
+    rejecting: bool,
+    is_known_kind: NDArray[np.bool_],
+    rows: NDArray[np.void],
+    words: NDArray[np.uint16],
+) -> tuple[int, int, int, int, bool]:
+    """The sync word begins with a 1, so each 1 outside a packet is tried as the start of one."""
+    total_bits = 8 * (len(data) - 1)
+    found = used_words = rejected = 0
+    while position < total_bits:
+        if data[position >> 3] == 0:
+            position = (position | 7) + 1
+            continue
+        if data[position >> 3] & 0x80 >> (position & 7) == 0:
+            position += 1
+            continue
+
+        available_words = (total_bits - position) // WORD_BITS
+        length = FRAMING_WORDS
+        if available_words >= length:
+            description = _word_at(data, position, 1)
+            if (
+                _word_at(data, position, 0) == SYNC_WORD
+                and is_known_kind[description >> _KIND_LSB]
+                and _word_at(data, position, 2) <= _MAX_FRAMES
+            ):
+                length += description & _PAYLOAD_WORDS_MASK
+                packet = words[used_words : used_words + length]
+                if available_words >= length and _copy_and_check(data, position, packet):
+                    row = rows[found]
+                    row["kind"] = description >> _KIND_LSB
+                    row["lane"] = (description & _LANE_MASK) >> _LANE_LSB
+                    row["frames"] = packet[2]
+                    row["first_sample"] = np.int64(packet[3]) << WORD_BITS | packet[4]
+                    row["payload_start"] = used_words + HEADER_WORDS
+                    row["payload_words"] = length - FRAMING_WORDS
+                    found += 1
+                    used_words += length
+                    position += length * WORD_BITS
+                    rejecting = False
                     continue
-            elif not final:
-                break
-            self._skip_to(start + 1)
-        else:
-            # The last bits may be the beginning of a sync word.
-            self._skip_to(total_bits if final else total_bits - (WORD_BITS - 1))
-        self._data = self._data[self._position // 8 :]
-        self._position %= 8
-        return packets
+        if available_words < length and not final:
+            break
+        rejected += not rejecting
+        rejecting = True
+        position += 1
+    return found, used_words, position, rejected, rejecting
 
-    def _next_sync(self) -> int | None:
-        # Idle fill is most of a compressed link, and this search crosses it much faster.
-        busy = _NOT_IDLE.search(self._data, self._position // 8)
-        if busy is None:
-            return None
-        match = _SYNC.search(self._data, busy.start())
-        while match is not None:
-            start = 8 * match.start() + (match.lastindex or 0) - 1
-            if start >= self._position:
-                return start
-            match = _SYNC.search(self._data, match.start() + 1)
-        return None
 
-    def _skip_to(self, position: int) -> None:
-        if position <= self._position:
-            return
-        if not self._in_rejected_stretch and self._number_at(self._position, position):
-            self._in_rejected_stretch = True
-            self.rejected += 1
-        self._position = position
+@njit(cache=True, inline="always")  # type: ignore[untyped-decorator]
+def _word_at(data: NDArray[np.uint8], position: int, word: int) -> int:
+    # Unsigned indices spare Numba the check for negative ones.
+    index = (position >> 3) + WORD_BYTES * word
+    window = (
+        np.int64(data[np.uint64(index)]) << 16
+        | np.int64(data[np.uint64(index + 1)]) << 8
+        | np.int64(data[np.uint64(index + 2)])
+    )
+    return int(window >> 8 - (position & 7) & 0xFFFF)
 
-    def _bytes_at(self, start: int, length: int) -> bytes:
-        if start % 8 == 0:
-            return self._data[start // 8 : start // 8 + length]
-        return self._number_at(start, start + 8 * length).to_bytes(length)
 
-    def _number_at(self, start: int, stop: int) -> int:
-        covering = int.from_bytes(self._data[start // 8 : (stop + 7) // 8])
-        return covering >> (-stop % 8) & (1 << stop - start) - 1
+@njit(cache=True)  # type: ignore[untyped-decorator]
+def _copy_and_check(data: NDArray[np.uint8], position: int, packet: NDArray[np.uint16]) -> bool:
+    for word in range(len(packet)):
+        packet[word] = _word_at(data, position, word)
+    crc = _CRC_MASK
+    for value in packet[1:-CRC_WORDS]:
+        top = crc >> WORD_BITS ^ value
+        crc = crc << WORD_BITS & _CRC_MASK
+        crc ^= _CRC_TABLES[0, top & 0xFF] ^ _CRC_TABLES[1, top >> 8 & 0xFF]
+    return bool(crc ^ _CRC_MASK == np.int64(packet[-2]) << WORD_BITS | packet[-1])

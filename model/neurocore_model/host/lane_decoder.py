@@ -1,4 +1,4 @@
-"""From one lane's placed packets to the codes that can be trusted."""
+"""From one lane's placed bursts to the codes that can be trusted."""
 
 from collections.abc import Iterable, Iterator
 
@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..protocol.stream import PACKET_FRAMES, PacketKind
 from .payload import PayloadDecoder
-from .timeline import PlacedPacket
+from .timeline import PlacedBurst
 
 _LONGEST_KEY_INTERVAL = PACKET_FRAMES.mask
 
@@ -22,12 +22,12 @@ class LaneDecoder:
     the chip or the file's header is wrong in a way that no CRC shows, and the chain is withheld.
     """
 
-    def __init__(self, payloads: PayloadDecoder, packets: Iterable[PlacedPacket]) -> None:
+    def __init__(self, payloads: PayloadDecoder, bursts: Iterable[PlacedBurst]) -> None:
         self.delivered_samples = 0
-        self.malformed_packets = 0
+        self.malformed_bursts = 0
         self.contradicted_chains = 0
         self._payloads = payloads
-        self._pieces = self._trusted_pieces(packets)
+        self._pieces = self._trusted_pieces(bursts)
         self._next_piece = next(self._pieces, None)
 
     def fill(self, start: int, codes: NDArray[np.int16], valid: NDArray[np.bool_]) -> None:
@@ -45,27 +45,27 @@ class LaneDecoder:
             else:
                 self._next_piece = next(self._pieces, None)
 
-    def _trusted_pieces(self, packets: Iterable[PlacedPacket]) -> Iterator[_Piece]:
+    def _trusted_pieces(self, bursts: Iterable[PlacedBurst]) -> Iterator[_Piece]:
         chain: list[_Piece] = []
-        for packet, start, follows in packets:
+        for burst, start, follows in bursts:
             before = chain[-1][1][-1] if chain and follows else None
-            if packet.kind == PacketKind.KEY:
-                key = self._payloads.key_codes(packet)
+            if burst.kind == PacketKind.KEY:
+                key = self._payloads.key_codes(burst)
                 # A key of zeros may begin a new recording whose START was lost.
                 if before is not None and key.any() and not np.array_equal(key, before):
                     self.contradicted_chains += 1
                     chain = []
                 yield from chain
                 chain, before = [], key
-            elif packet.kind != PacketKind.SAMPLES:
+            elif burst.kind != PacketKind.SAMPLES:
                 before = None
 
             codes = None
             if before is not None:
-                chain_frames = start + packet.frames - (chain[0][0] if chain else start)
+                chain_frames = start + burst.frames - (chain[0][0] if chain else start)
                 if chain_frames <= _LONGEST_KEY_INTERVAL:
-                    codes = self._payloads.decode(packet, before)
-                self.malformed_packets += codes is None
+                    codes = self._payloads.decode(burst, before)
+                self.malformed_bursts += codes is None
             if codes is None:
                 yield from chain
                 chain = []

@@ -1,13 +1,11 @@
-"""From the payload of one packet to codes."""
+"""From the payloads of packets to codes."""
 
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
 from ..protocol.huffman import CODE_WORDS, ESCAPE
-from ..protocol.packet import Packet
 from ..protocol.stream import (
-    CODE_BITS,
     COUNT_BITS,
     COUNT_IDLE,
     COUNT_MAX,
@@ -18,10 +16,12 @@ from ..protocol.stream import (
     Spatial,
     StreamSettings,
 )
+from .bursts import Burst
 
 _PEEK_BITS = 11
 _ESCAPED = 127
-_SHORTEST_WORD_BITS = min(word.length for word in CODE_WORDS.values())
+# A group's flag, the escape and a count
+_LONGEST_STEP_BITS = 1 + ESCAPE.length + COUNT_BITS
 
 
 def _lookup_table() -> NDArray[np.int8]:
@@ -37,36 +37,27 @@ _LOOKUP = _lookup_table()
 
 
 class PayloadDecoder:
-    """Decodes the packets of one lane. It keeps no state between them."""
+    """Decodes the bursts of one lane. It keeps no state between them."""
 
     def __init__(self, settings: StreamSettings, lane: int) -> None:
         self.channels = len(range(settings.channels)[settings.lane_slice(lane)])
         self._coding = (settings.codec == Codec.HUFFMAN, int(settings.spatial), settings.reference)
-        self._key_bytes = self.channels * CODE_BITS // 8
 
-    def is_plausible(self, packet: Packet) -> bool:
-        """Whether the payload could hold what the header claims; this bounds all later work."""
-        if packet.kind in (PacketKind.START, PacketKind.END):
-            return packet.frames == 0 and not packet.payload
-        frame_bits = 8 * (len(packet.payload) - self._frames_offset(packet))
-        return 0 < packet.frames * self.channels * _SHORTEST_WORD_BITS <= frame_bits
+    def key_codes(self, burst: Burst) -> NDArray[np.int16]:
+        start = burst.table.rows["payload_start"][0]
+        return burst.table.words[start : start + self.channels].view(np.int16)
 
-    def key_codes(self, packet: Packet) -> NDArray[np.int16]:
-        return np.frombuffer(packet.payload, ">i2", self.channels).astype(np.int16)
-
-    def decode(self, packet: Packet, before: NDArray[np.int16]) -> NDArray[np.int16] | None:
-        """The codes[frames, channels] that follow `before`, or None if the payload is malformed."""
-        payload = np.frombuffer(packet.payload, np.uint8, offset=self._frames_offset(packet))
-        codes = np.empty((packet.frames, self.channels), np.int16)
-        return codes if _read_frames(payload, *self._coding, _LOOKUP, before, codes) else None
-
-    def _frames_offset(self, packet: Packet) -> int:
-        return self._key_bytes if packet.kind == PacketKind.KEY else 0
+    def decode(self, burst: Burst, before: NDArray[np.int16]) -> NDArray[np.int16] | None:
+        """The codes[frames, channels] that follow `before`, or None if a payload is malformed."""
+        codes = np.empty((burst.frames, self.channels), np.int16)
+        sound = _read_packets(*burst.table, *self._coding, _LOOKUP, before, codes)
+        return codes if sound else None
 
 
-@njit(cache=True, nogil=True)
-def _read_frames(
-    payload: NDArray[np.uint8],
+@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+def _read_packets(
+    rows: NDArray[np.void],
+    words: NDArray[np.uint16],
     huffman: bool,
     spatial: int,
     reference: int,
@@ -74,52 +65,73 @@ def _read_frames(
     before: NDArray[np.int16],
     codes: NDArray[np.int16],
 ) -> bool:
-    frames, channels = codes.shape
-    # Zeros past the end let a whole group be read between two checks of the position.
-    padded = np.zeros(len(payload) + 4 * GROUP_CHANNELS, np.uint8)
-    for index in range(len(payload)):
-        padded[index] = payload[index]
-    payload_bits = 8 * len(payload)
-    position = 0
+    channels = len(before)
+    first = 0
+    for row in rows:
+        payload = words[row["payload_start"] : row["payload_start"] + row["payload_words"]]
+        if row["kind"] == PacketKind.KEY.value:
+            payload = payload[channels:]
+        counts = codes[first : first + row["frames"]]
+        if not _read_counts(payload, huffman, spatial, reference, lookup, counts):
+            return False
+        first += row["frames"]
+
+    # The counts become codes in place.
+    in_range = True
+    sums = before.copy()
+    for frame in range(len(codes)):
+        for channel in range(channels):
+            count = codes[frame, channel]
+            in_range &= (count >= 0) & (count <= COUNT_MAX)
+            sums[channel] += count - COUNT_IDLE
+            codes[frame, channel] = sums[channel]
+    return in_range
+
+
+@njit(cache=True)  # type: ignore[untyped-decorator]
+def _read_counts(
+    payload: NDArray[np.uint16],
+    huffman: bool,
+    spatial: int,
+    reference: int,
+    lookup: NDArray[np.int8],
+    counts: NDArray[np.int16],
+) -> bool:
+    """Fill counts[frames, channels], and say whether that used up all but the padding."""
+    frames, channels = counts.shape
+    # The lowest `unread` bits of `window` come next. Past the payload's end, zeros are read.
+    window = unread = next_word = 0
     for frame in range(frames):
-        previous = before if frame == 0 else codes[frame - 1]
         for base in range(0, channels, GROUP_CHANNELS):
             size = min(GROUP_CHANNELS, channels - base)
+            channel = reference if huffman and reference < size else 0
             coded = False
-            channel = 0
-            if huffman:
-                coded = _peek(padded, position, 1) == 0
-                position += 1
-                channel = reference if reference < size else 0
             minuend = 0
             for turn in range(size):
+                if unread < _LONGEST_STEP_BITS:
+                    for _ in range(2):
+                        word = payload[next_word] if next_word < len(payload) else 0
+                        window = window << WORD_BITS | word
+                        unread += WORD_BITS
+                        next_word += 1
+                if huffman and turn == 0:
+                    unread -= 1
+                    coded = window >> unread & 1 == 0
                 residual = _ESCAPED
                 if coded:
-                    prefix = _peek(padded, position, _PEEK_BITS)
+                    prefix = window >> unread - _PEEK_BITS & (1 << _PEEK_BITS) - 1
                     residual = lookup[prefix, 0]
-                    position += lookup[prefix, 1]
+                    unread -= lookup[prefix, 1]
                 if residual == _ESCAPED:
-                    count = _peek(padded, position, COUNT_BITS)
-                    position += COUNT_BITS
+                    unread -= COUNT_BITS
+                    count = window >> unread & (1 << COUNT_BITS) - 1
                 elif turn == 0 or spatial == Spatial.NONE.value:
                     count = COUNT_IDLE + residual
                 else:
                     count = minuend - residual
-                if not 0 <= count <= COUNT_MAX:
-                    return False
                 if turn == 0 or spatial == Spatial.ADJACENT.value:
                     minuend = count
-                codes[frame, base + channel] = previous[base + channel] + count - COUNT_IDLE
+                counts[frame, np.uint64(base + channel)] = count
                 channel = channel + 1 if channel + 1 < size else 0
-            if position > payload_bits:
-                return False
-    padding_bits = payload_bits - position
-    return padding_bits < WORD_BITS and _peek(padded, position, padding_bits) == 0
-
-
-@njit(cache=True, inline="always")
-def _peek(data: NDArray[np.uint8], position: int, length: int) -> int:
-    """Up to 17 bits."""
-    index = position >> 3
-    window = np.int64(data[index]) << 16 | np.int64(data[index + 1]) << 8 | data[index + 2]
-    return int(window >> 24 - length - (position & 7) & (1 << length) - 1)
+    padding_bits = WORD_BITS * (len(payload) - next_word) + unread
+    return 0 <= padding_bits < WORD_BITS and payload[-1] & (1 << padding_bits) - 1 == 0

@@ -20,9 +20,7 @@ from .stream import (
 WORD_BYTES = WORD_BITS // 8
 HEADER_BYTES = HEADER_WORDS * WORD_BYTES
 CRC_BYTES = CRC_WORDS * WORD_BYTES
-SYNC_BYTES = SYNC_WORD.to_bytes(WORD_BYTES)
 MAX_PAYLOAD_BYTES = PACKET_PAYLOAD_WORDS.mask * WORD_BYTES
-MAX_PACKET_BYTES = HEADER_BYTES + MAX_PAYLOAD_BYTES + CRC_BYTES
 
 _HEADER = struct.Struct(">HHHI")
 _MIRRORED_BYTES = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
@@ -39,7 +37,7 @@ def crc32_bzip2(data: bytes) -> int:
     return int.from_bytes(mirrored_crc.to_bytes(CRC_BYTES, "little").translate(_MIRRORED_BYTES))
 
 
-def announced_bytes(header: bytes) -> int | None:
+def _announced_bytes(header: bytes) -> int | None:
     """The length of the packet that begins with these bytes, or None if none can begin so."""
     if len(header) < HEADER_BYTES:
         return None
@@ -93,7 +91,7 @@ class Packet:
     @classmethod
     def from_bytes(cls, data: bytes) -> "Packet":
         """Parse exactly one packet, from its sync word to its CRC."""
-        length = announced_bytes(data)
+        length = _announced_bytes(data)
         if length is None:
             raise PacketError(f"{data[:HEADER_BYTES].hex(' ', 2)!r} is not a packet header")
         if length != len(data):

@@ -1,0 +1,60 @@
+"""Sorts a table of packets into bursts, so that Python works per key frame and not per packet."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..protocol.huffman import CODE_WORDS
+from ..protocol.stream import SAMPLE_INDEX_BITS, WORD_BITS, PacketKind
+from .deframer import PacketTable
+
+_SHORTEST_WORD_BITS = min(word.length for word in CODE_WORDS.values())
+
+
+class Burst(NamedTuple):
+    """One packet of a lane, and the SAMPLES packets that continue its frames without a gap."""
+
+    kind: PacketKind
+    first_sample: int
+    frames: int
+    table: PacketTable
+
+    @property
+    def packets(self) -> int:
+        return len(self.table.rows)
+
+
+def lane_bursts(table: PacketTable, lane: int, channels: int) -> Iterator[Burst]:
+    """Packets whose payload cannot hold what their header claims are left out."""
+    rows = table.rows[table.rows["lane"] == lane]
+    rows = rows[_is_plausible(rows, channels)]
+    if len(rows) == 0:
+        return
+    kinds, frames, first_samples = rows["kind"], rows["frames"], rows["first_sample"]
+    continues = (
+        (kinds[1:] == PacketKind.SAMPLES)
+        & (frames[:-1] > 0)
+        & (np.diff(first_samples) % (1 << SAMPLE_INDEX_BITS) == frames[:-1])
+    )
+    for first, stop in pairwise([0, *(np.flatnonzero(~continues) + 1).tolist(), len(rows)]):
+        yield Burst(
+            PacketKind(int(kinds[first])),
+            int(first_samples[first]),
+            int(frames[first:stop].sum()),
+            PacketTable(rows[first:stop], table.words),
+        )
+
+
+def _is_plausible(rows: NDArray[np.void], channels: int) -> NDArray[np.bool_]:
+    """This ties the number of samples, and so all later work, to the size of the file."""
+    kinds, frames, payload_words = rows["kind"], rows["frames"], rows["payload_words"]
+    frame_bits = WORD_BITS * (payload_words - channels * (kinds == PacketKind.KEY))
+    plausible: NDArray[np.bool_] = np.where(
+        (kinds == PacketKind.START) | (kinds == PacketKind.END),
+        (frames == 0) & (payload_words == 0),
+        (frames > 0) & (frames * channels * _SHORTEST_WORD_BITS <= frame_bits),
+    )
+    return plausible
