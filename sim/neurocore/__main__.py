@@ -1,0 +1,5 @@
+"""`python -m neurocore`."""
+
+from .cli import main
+
+main()

@@ -1,0 +1,158 @@
+"""The command `neurocore`. Commands import what they need, so that --help is quick."""
+
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated, NoReturn
+
+import typer
+
+from neurocore_tb.engines.errors import CompileError, SimulatorError
+from neurocore_tb.tools import MissingToolError
+
+from .errors import InputError
+
+CHECK_FAILED = 1
+INPUT_REFUSED = 2
+
+app = typer.Typer(
+    help="The digital core of a bidirectional neural interface, and its mixed-signal testbench.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override one scenario key; may be repeated."),
+]
+
+
+@app.command()
+def generate(
+    output: Annotated[Path, typer.Option("--output", "-o", help="The Verilog file to write.")],
+    record_channels: Annotated[
+        int | None, typer.Option(help="16 to 1,024 in steps of 16; 128 if not given.")
+    ] = None,
+    stim_channels: Annotated[int | None, typer.Option(help="1 to 32; 32 if not given.")] = None,
+    settings: Settings = None,
+) -> None:
+    """Write the core as Verilog."""
+    from neurocore_model.protocol.config import ChipConfig
+
+    from .core import core_verilog
+    from .output_files import replacing
+    from .planning import chip_config
+    from .scenario_file import DEFAULT_SCENARIO, load_scenario, parse_overrides
+
+    overrides = parse_overrides(settings or [])
+    sizes = {"record_channels": record_channels, "stim_channels": stim_channels}
+    for name, size in sizes.items():
+        if size is not None:
+            try:
+                ChipConfig(**{name: size})  # type: ignore[arg-type]
+            except ValueError as error:
+                raise InputError(f"--{name.replace('_', '-')}: {error}") from None
+            overrides[name.replace("_", ".")] = size
+    scenario = load_scenario(DEFAULT_SCENARIO, overrides)
+    config = chip_config(scenario, scenario.record.channels)
+    with replacing(output) as staged:
+        staged.write_text(core_verilog(config), encoding="utf-8")
+    print(
+        f"{output}: {config.record_channels} recording channels, {config.stim_channels} stimulators"
+    )
+
+
+@app.command()
+def run(
+    scenario: Annotated[
+        str, typer.Argument(help="A TOML file, or bidirectional, broadband, lfp or stim.")
+    ] = "bidirectional",
+    out: Annotated[Path, typer.Option(help="The folder for the results.")] = Path("build/sim"),
+    input_path: Annotated[
+        Path | None, typer.Option("--input", help="A recording to play: .edf or .npy.")
+    ] = None,
+    channels: Annotated[
+        str | None, typer.Option(help="The recording's channels to play, such as 0-63,70.")
+    ] = None,
+    rate: Annotated[
+        str | None, typer.Option(metavar="HZ", help="The recording's sample rate.")
+    ] = None,
+    uv_per_bit: Annotated[
+        float | None, typer.Option(help="Microvolts for one unit of the recording's numbers.")
+    ] = None,
+    duration: Annotated[
+        str | None, typer.Option(metavar="SECONDS", help="How long to record.")
+    ] = None,
+    engine: Annotated[str, typer.Option(help="verilator or icarus.")] = "verilator",
+    rtl: Annotated[
+        Path | None, typer.Option(help="Simulate this Verilog instead of generating it.")
+    ] = None,
+    waves: Annotated[bool, typer.Option("--waves", help="Write traces for GTKWave.")] = False,
+    settings: Settings = None,
+) -> None:
+    """Simulate the core with its electrodes, and check every pin and packet."""
+    from . import quantities, running
+    from .console import RunDisplay, verdict_lines
+    from .recordings.recording import ReadOptions
+    from .scenario_file import parse_overrides
+
+    overrides = parse_overrides(settings or [])
+    if duration is not None:
+        overrides["duration"] = duration
+    try:
+        rate_hz = None if rate is None else quantities.parse(rate, "Hz")
+    except ValueError as error:
+        raise InputError(f"--rate {rate} {error}") from None
+    options = ReadOptions(channels, rate_hz, uv_per_bit)
+    request = running.Request(scenario, out, overrides, input_path, options, engine, rtl, waves)
+    with RunDisplay() as display:
+        folder, summary = running.run(request, display)
+    if summary["ok"] and summary["link"]["lost_samples"]:
+        _warn(f"the link lost {summary['link']['lost_samples']:,} samples; they are marked NaN")
+    print("\n".join(verdict_lines(summary)))
+    print(f"Results are in {folder}; open {folder / 'report.html'}")
+    raise typer.Exit(0 if summary["ok"] else CHECK_FAILED)
+
+
+@app.command()
+def decode(
+    link: Annotated[Path, typer.Argument(help="A link.bin.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The .npz file to write.")],
+) -> None:
+    """Decode a stored link into samples."""
+    from .output_files import replacing
+    from .signals import open_link, write_signals
+
+    if output.suffix.lower() != ".npz":
+        raise InputError(f"cannot write {output}: the format is unknown. Give a name in .npz")
+    reader = open_link(link)
+    with replacing(output) as staged:
+        write_signals(reader, staged)
+    for warning in reader.report.warnings:
+        _warn(warning)
+    print(f"{output}: {reader.samples:,} samples of {reader.header.settings.channels} channels")
+
+
+def main() -> None:
+    # Ending by an exception lets a run stop its simulator and remove its work folder.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        app()
+    except (InputError, MissingToolError) as error:
+        _fail(str(error), INPUT_REFUSED)
+    except OSError as error:
+        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        _fail(f"{cause}. Check the path, its permissions and the free space", INPUT_REFUSED)
+    except (CompileError, SimulatorError) as error:
+        _fail(str(error), CHECK_FAILED)
+
+
+def _warn(text: str) -> None:
+    print(f"warning: {text}", file=sys.stderr)
+
+
+def _fail(text: str, status: int) -> NoReturn:
+    print(f"error: {text}", file=sys.stderr)
+    sys.exit(status)

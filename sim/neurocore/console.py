@@ -1,0 +1,63 @@
+"""What the command line shows while a run goes on, and after it."""
+
+import time
+from types import TracebackType
+from typing import Any, Self
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+from .figures import headline_figures
+
+LOG_INTERVAL_S = 10.0
+
+
+class RunDisplay:
+    """A progress bar on a terminal; in a log, a line now and then."""
+
+    def __init__(self) -> None:
+        self._console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
+        self._bar = Progress(
+            TextColumn("{task.description}"),
+            BarColumn(),
+            TaskProgressColumn(),
+            TimeRemainingColumn(),
+            console=self._console,
+            transient=True,
+            disable=not self._console.is_terminal,
+        )
+        self._task = self._bar.add_task("reading", total=None)
+        self._stage = ""
+        self._logged_s = time.monotonic()
+
+    def __enter__(self) -> Self:
+        self._bar.start()
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        if self._console.is_terminal:
+            self._bar.stop()
+
+    def note(self, text: str) -> None:
+        self._console.print(f"note: {text}")
+
+    def stage(self, name: str) -> None:
+        self._stage = name
+        self._bar.remove_task(self._task)
+        self._task = self._bar.add_task(name, total=None)
+        self._logged_s = time.monotonic()
+
+    def progress(self, part_done: float) -> None:
+        self._bar.update(self._task, total=1.0, completed=part_done)
+        if not self._console.is_terminal and time.monotonic() > self._logged_s + LOG_INTERVAL_S:
+            self._logged_s = time.monotonic()
+            self._console.print(f"{self._stage}: {part_done:.0%}")
+
+
+def verdict_lines(summary: dict[str, Any]) -> list[str]:
+    figures = headline_figures(summary)
+    width = max(map(len, figures))
+    verdict = "PASS: all checks held" if summary["ok"] else f"FAIL: {summary['failure']}"
+    return [verdict, *(f"  {name:{width}}  {value}" for name, value in figures.items())]

@@ -1,0 +1,57 @@
+"""What all readers have in common."""
+
+import unicodedata
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+#: From a first sample up to a last, in microvolts, as samples × chosen channels.
+BlockReader = Callable[[int, int], Floats]
+
+BLOCK_VALUES = 1 << 19
+_UV_PER_UNIT = {"nv": 1e-3, "uv": 1.0, "mv": 1e3, "v": 1e6}
+_UNIT_WORDS = {"nano": "n", "micro": "u", "milli": "m", "volts": "v", "volt": "v", "μ": "u"}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The user's --channels, --rate and --uv-per-bit."""
+
+    channels: str | None = None
+    rate_hz: float | None = None
+    uv_per_bit: float | None = None
+
+
+@dataclass(frozen=True)
+class Recording:
+    """The chosen channels of a file. It holds no open file, so another process can be given it."""
+
+    path: Path
+    channel_names: tuple[str, ...]
+    rate_hz: float
+    samples: int
+    open_reader: Callable[[], BlockReader]
+    #: What was decided for the user.
+    notes: tuple[str, ...] = ()
+
+    @property
+    def duration_s(self) -> float:
+        return self.samples / self.rate_hz
+
+    def blocks_uv(self, block_samples: int | None = None) -> Iterator[Floats]:
+        read = self.open_reader()
+        length = block_samples or BLOCK_VALUES // len(self.channel_names)
+        for start in range(0, self.samples, length):
+            yield read(start, min(start + length, self.samples))
+
+
+def uv_per_unit(unit: str) -> float | None:
+    """None if `unit` is no voltage."""
+    spelled = unicodedata.normalize("NFKC", unit).strip().lower()
+    for word, letter in _UNIT_WORDS.items():
+        spelled = spelled.replace(word, letter)
+    return _UV_PER_UNIT.get(spelled)

@@ -1,0 +1,140 @@
+"""Loads a scenario: a built-in one or a TOML file, with single keys overridden."""
+
+import difflib
+import tomllib
+from collections.abc import Iterable, Mapping
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from . import quantities
+from .errors import InputError
+from .scenario import FORMAT_VERSION, Scenario, all_keys, unit_of
+from .text_files import read_text
+
+DEFAULT_SCENARIO = "bidirectional"
+MOST_SCENARIO_BYTES = 1 << 20
+_BUILT_IN = files("neurocore") / "scenarios"
+
+
+def built_in_names() -> list[str]:
+    return sorted(file.name.removesuffix(".toml") for file in _BUILT_IN.iterdir())
+
+
+def parse_overrides(assignments: Iterable[str]) -> dict[str, object]:
+    """KEY=VALUE, where a value that is not TOML is taken as a string."""
+    overrides: dict[str, object] = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (key and equals):
+            raise InputError(f"--set {assignment}: write KEY=VALUE, such as stim.current=1mA")
+        try:
+            overrides[key] = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            overrides[key] = text
+    return overrides
+
+
+def load_scenario(
+    name_or_path: str | Path, overrides: Mapping[str, object], *, with_input: bool = False
+) -> Scenario:
+    """A built-in scenario's duration is that of its own signal, so `with_input` drops it."""
+    if name_or_path in built_in_names():
+        base, own = str(name_or_path), {}
+    else:
+        own = _read_file(Path(name_or_path))
+        base = str(own.pop("base", DEFAULT_SCENARIO))
+        if base not in built_in_names():
+            raise InputError(
+                f"{name_or_path}: base = {base!r} is no built-in scenario. "
+                f"Choose from {', '.join(built_in_names())}"
+            )
+    values = _flatten(tomllib.loads((_BUILT_IN / f"{base}.toml").read_text(encoding="utf-8")))
+    if with_input:
+        del values["duration"]
+
+    def origin(key: str) -> str:
+        return "" if key in overrides else f"{name_or_path}: "
+
+    values |= own | dict(overrides)
+    version = values.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{origin('format_version')}format_version is {version}, and this release reads up "
+            f"to {FORMAT_VERSION}. Install a newer neurocore"
+        )
+    known = all_keys()
+    if unknown := next((key for key in values if key not in known), None):
+        raise InputError(f"{origin(unknown)}{_unknown_key(unknown, list(known))}")
+    try:
+        return Scenario.model_validate(_nest(values))
+    except ValidationError as errors:
+        error = errors.errors()[0]
+        key = ".".join(str(part) for part in error["loc"][:2])
+        key = key if key in values else str(error["loc"][0])
+        cause = _cause(error, unit_of(known[key]))
+        raise InputError(f"{origin(key)}{key} = {values[key]!r:.60} {cause}") from None
+
+
+def _read_file(path: Path) -> dict[str, object]:
+    if not path.exists():
+        raise InputError(
+            f"{path} is neither a file nor a built-in scenario. "
+            f"Give a TOML file, or one of {', '.join(built_in_names())}"
+        )
+    try:
+        return _flatten(tomllib.loads(read_text(path, MOST_SCENARIO_BYTES)))
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply. Scenario keys have two levels") from None
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. A quantity with a unit needs straight quotes, "
+            'as in c_dl = "880 nF", and a recording is given with --input'
+        ) from None
+
+
+def _flatten(table: Mapping[str, object], prefix: str = "") -> dict[str, object]:
+    flat: dict[str, object] = {}
+    for name, value in table.items():
+        if isinstance(value, dict):
+            flat |= _flatten(value, f"{prefix}{name}.")
+        else:
+            flat[f"{prefix}{name}"] = value
+    return flat
+
+
+def _nest(flat: Mapping[str, object]) -> dict[str, Any]:
+    nested: dict[str, Any] = {}
+    for key, value in flat.items():
+        section, _, name = key.rpartition(".")
+        (nested.setdefault(section, {}) if section else nested)[name] = value
+    return nested
+
+
+def _unknown_key(key: str, known: list[str]) -> str:
+    same_name = [other for other in known if other.endswith(f".{key.lower()}")]
+    nearest = same_name or difflib.get_close_matches(key.lower(), known, n=1, cutoff=0.5)
+    remedy = f"Did you mean {' or '.join(nearest)}?" if nearest else "See docs/scenarios.md"
+    return f"{key:.80} is not a scenario key. {remedy}"
+
+
+def _cause(error: Mapping[str, Any], unit: str | None) -> str:
+    context = error.get("ctx", {})
+    for limit, words in (("ge", "too small; the least"), ("le", "too large; the most")):
+        if limit in context:
+            shown = quantities.show(context[limit], unit) if unit else context[limit]
+            return f"is {words} is {shown}"
+    if "error" in context:
+        return str(context["error"]) if unit is not None else f"is refused: {context['error']}"
+    if "expected" in context:
+        return f"is not available; choose {context['expected']}"
+    wanted = {
+        "int_type": "a whole number",
+        "bool_type": "true or false",
+        "list_type": "a list such as [0, 1]",
+    }
+    return f"must be {wanted[error['type']]}" if error["type"] in wanted else str(error["msg"])

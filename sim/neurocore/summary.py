@@ -1,0 +1,86 @@
+"""summary.json: the verdict and the figures of a run."""
+
+import importlib.metadata
+from dataclasses import dataclass
+from typing import Any
+
+from neurocore_model.host.decoder import LinkReader
+from neurocore_model.protocol.words import SPI_CLOCK_HZ
+from neurocore_tb.board.plan import Outcome, Plan
+
+from .scenario import Scenario
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Run:
+    """All that is known once the simulator has ended and `link` has been read to its end."""
+
+    name: str
+    scenario: Scenario
+    input_name: str | None
+    engine: str
+    plan: Plan
+    outcome: Outcome
+    link: LinkReader
+    wall_seconds: float
+    notes: tuple[str, ...]
+
+
+def summarize(run: Run) -> dict[str, Any]:
+    outcome = run.outcome
+    return {
+        "format_version": FORMAT_VERSION,
+        "ok": outcome.failure is None,
+        "failure": outcome.failure,
+        "chip_seconds": outcome.chip_seconds,
+        "wall_seconds": run.wall_seconds,
+        "name": run.name,
+        "input": run.input_name,
+        "engine": run.engine,
+        "seed": run.scenario.seed,
+        "neurocore_version": importlib.metadata.version("neurocore"),
+        "checked": {"pin_changes": outcome.pin_changes_checked, "packets": outcome.packets_checked},
+        "record": _record(run),
+        "link": _link(run),
+        "stim": _stim(run),
+        "notes": [*run.notes, *run.link.report.warnings],
+        "scenario": run.scenario.model_dump(exclude_none=True),
+    }
+
+
+def _record(run: Run) -> dict[str, Any]:
+    record = run.plan.record
+    return {
+        "channels": record.stream.channels,
+        "samples": run.link.samples,
+        "rate_hz": record.band.sample_rate_hz,
+        "gain_db": record.band.gains_db[record.afe_gain],
+        "delay_s": record.delay_s,
+    }
+
+
+def _link(run: Run) -> dict[str, Any]:
+    plan, report = run.plan, run.link.report
+    delivered = run.link.samples * plan.record.stream.channels - report.lost_samples
+    return {
+        "bits_per_sample": report.link_bits / delivered if delivered else None,
+        "lost_samples": report.lost_samples,
+        "packets": report.packets,
+        "lanes": plan.record.stream.lanes,
+        "lane_rate_bps": plan.config.clock_multiple * plan.record.band.modulator_hz,
+    }
+
+
+def _stim(run: Run) -> dict[str, Any]:
+    train, pulses = run.plan.train, run.outcome.pulses
+    return {
+        "pulses": len(pulses),
+        "current_a": train.amplitude.current_a if train else None,
+        "phase_s": train.phase_clocks / SPI_CLOCK_HZ if train else None,
+        "unbalanced_v_max": max((abs(pulse.unbalanced_v) for pulse in pulses), default=0.0),
+        "residual_v_max": max((abs(pulse.residual_v) for pulse in pulses), default=0.0),
+        "balance_s_max": max((pulse.balance_s for pulse in pulses), default=0.0),
+        "balance_timeouts": sum(pulse.balance_timeouts for pulse in pulses),
+    }

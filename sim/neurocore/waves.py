@@ -1,0 +1,87 @@
+"""waves.gtkw: the groups, names and analog traces that GTKWave shows."""
+
+import math
+from pathlib import Path
+
+from vcd.gtkw import GTKWFlag, GTKWSave, make_translation_filter
+
+from neurocore_model.protocol import pins
+from neurocore_tb.board.plan import Outcome, Plan
+from neurocore_tb.engines.harness import TOP, WAVES_FILE
+from neurocore_tb.seam import PS_PER_S, AnalogTraces
+
+LAYOUT_FILE = "waves.gtkw"
+STATES_FOLDER = "waves.states"
+ANALOG_EXTRA_ROWS = 2
+#: GTKWave shows 2^−zoom time steps in this many pixels.
+_PIXELS_PER_FRAME = 200
+_WAVE_PIXELS = 1150
+
+PIN_GROUPS = {
+    "Stimulator": ("busy_o", "stim_cathodic", "stim_anodic", "stim_discharge", "rec_connect"),
+    "Balancing": (
+        "cb_enable", "cb_reset", "cb_sample", "cb_convert",
+        "cb_cp1", "cb_cp2", "cb_cathodic", "cb_anodic",
+    ),
+    "Recording": ("mod_run", "mod_clk", "mod_bits", "link_data"),
+    "Bus": ("resetb", "spi_clk", "csb_line", "data_line", "csb_oe"),
+}  # fmt: skip
+
+
+def write_layout(folder: Path, plan: Plan, outcome: Outcome) -> None:
+    from neurocore_rtl.state_machines import state_machines
+
+    config = plan.config
+    widths = (
+        pins.control_input_widths(config)
+        | pins.control_output_widths(config)
+        | pins.record_input_widths(config)
+        | pins.record_output_widths(config)
+    )
+    (folder / STATES_FOLDER).mkdir()
+    with (folder / LAYOUT_FILE).open("w", encoding="utf-8") as file:
+        layout = GTKWSave(file)
+        layout.dumpfile(WAVES_FILE, abspath=False)
+        layout.size(1500, 1000)
+        layout.signals_width(260)
+        layout.sst_expanded(False)
+        _zoom_to_first_pulse(layout, plan, outcome)
+        with layout.group(f"Electrode {plan.probed_electrode}"):
+            for name in AnalogTraces._fields:
+                _analog_trace(layout, name)
+        with layout.group("State machines"):
+            for machine in state_machines(config):
+                names = Path(STATES_FOLDER, f"{machine.label}.txt")
+                (folder / names).write_text(make_translation_filter(machine.states, "dec") + "\n")
+                layout.trace(
+                    _traced(f"core.{machine.path}", machine.width),
+                    alias=machine.label,
+                    datafmt="dec",
+                    translate_filter_file=str(names),
+                )
+        for group, names_in_group in PIN_GROUPS.items():
+            with layout.group(group):
+                for name in names_in_group:
+                    layout.trace(_traced(name, widths.get(name, 1)))
+
+
+def _traced(name: str, width: int) -> str:
+    return f"{TOP}.{name}[{width - 1}:0]" if width > 1 else f"{TOP}.{name}"
+
+
+def _analog_trace(layout: GTKWSave, name: str) -> None:
+    flags = GTKWFlag.analog_interpolated | GTKWFlag.analog_step
+    layout.trace(_traced(name, 1), datafmt="real", extraflags=flags)
+    for _ in range(ANALOG_EXTRA_ROWS):
+        layout.blank(analog_extend=True)
+
+
+def _zoom_to_first_pulse(layout: GTKWSave, plan: Plan, outcome: Outcome) -> None:
+    shown_ps = plan.waves_ps
+    assert shown_ps is not None
+    times_ps = outcome.first_pulse.time_s * PS_PER_S
+    if len(times_ps) and int(times_ps[0]) in shown_ps:
+        margin_ps = (times_ps[-1] - times_ps[0]) / 8
+        shown_ps = range(int(times_ps[0] - margin_ps), int(times_ps[-1] + margin_ps))
+    layout.timestart(max(0, shown_ps.start))
+    layout.zoom_markers(-math.log2(len(shown_ps) * _PIXELS_PER_FRAME / _WAVE_PIXELS))

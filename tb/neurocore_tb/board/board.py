@@ -1,0 +1,159 @@
+"""Joins host, analog parts and scoreboards, and answers each observation with what to do next."""
+
+from typing import BinaryIO
+
+from neurocore_model.analog import ElectrodeArray
+from neurocore_model.host.link_file import LinkWriter
+from neurocore_model.protocol import words
+from neurocore_model.protocol.pins import ControlInputs, ControlOutputs
+
+from .. import seam
+from ..seam import AnalogTraces, Drive, Observation, next_input_time
+from .checks import CheckError
+from .control_scoreboard import ControlScoreboard
+from .front_end import FrontEnd
+from .host_bus import CHIP_ID, HostBus
+from .host_program import HostProgram
+from .link_scoreboard import LinkScoreboard
+from .plan import Outcome, Plan
+from .stim_monitor import StimMonitor
+
+POWER_UP_INPUTS = ControlInputs(resetb=0, chip_id=CHIP_ID)
+#: `spi_clk` runs on for longer than any of the chip's own time-outs before it is parked.
+PARKING_DELAY_PS = 2 * words.SILENCE_CLOCKS * seam.SPI_PERIOD_PS
+TRACE_INTERVAL_PS = 2 * seam.TURN_PS
+
+
+class Board:
+    """An engine calls `step` until it returns None, and then takes the `outcome`."""
+
+    def __init__(self, plan: Plan, link_file: BinaryIO) -> None:
+        self._plan = plan
+        self._electrodes = ElectrodeArray(
+            plan.config.stim_channels, plan.electrode, plan.stimulator, plan.tbcb, plan.seed
+        )
+        writer = LinkWriter(link_file, plan.record.link_header)
+        self._control = ControlScoreboard(plan.config, POWER_UP_INPUTS)
+        self._link = LinkScoreboard(plan.config, plan.record.stream, writer.write)
+        self._front_end = FrontEnd(plan, self._electrodes, self._link.modulated)
+        self._stim = StimMonitor(self._electrodes, plan.probed_electrode)
+        self._bus = HostBus()
+        self._program = HostProgram(plan, self._bus, self._front_end, self._link, self._stim)
+        self._host = self._program.run()
+        self._inputs = POWER_UP_INPUTS
+        self._analog_pins = ControlOutputs()
+        self._comparators = (0, 0)
+        self._comparators_due_ps: int | None = 0
+        self._active_ps = 0
+        self._mismatch: CheckError | None = None
+        self._failure: str | None = None
+
+    @property
+    def progress(self) -> float:
+        """The part of the recording that is done."""
+        record, started_ps = self._plan.record, self._front_end.started_ps
+        if started_ps is None:
+            return 0.0
+        return min(1.0, (self._bus.now_ps - started_ps) / (record.frames * record.frame_ps))
+
+    @property
+    def outcome(self) -> Outcome:
+        return Outcome(
+            failure=self._failure,
+            chip_seconds=self._bus.now_ps / seam.PS_PER_S,
+            recording_start_s=(self._front_end.started_ps or 0) / seam.PS_PER_S,
+            pin_changes_checked=self._control.changes_checked,
+            packets_checked=self._link.packets_checked,
+            pulses=tuple(self._stim.pulses),
+            first_pulse=self._stim.first_pulse,
+            input_excerpt_v=self._front_end.input_excerpt_v,
+        )
+
+    def step(self, seen: Observation) -> Drive | None:
+        try:
+            return self._step(seen)
+        except CheckError as error:
+            self._failure = str(self._mismatch or error)
+            return None
+
+    def _step(self, seen: Observation) -> Drive | None:
+        now_ps = self._bus.now_ps = seen.time_ps
+        self._check_control(seen)
+        tracing = self._plan.waves_ps is not None and now_ps in self._plan.waves_ps
+        mod_bits = self._front_end.advance(seen, single_steps=tracing)
+        if seen.control != self._bus.pins:
+            self._pins_changed(now_ps - seam.REPORT_DELAY_PS, seen.control)
+        if mod_bits is not None:
+            oldest_needed_ps = min(now_ps - 2 * self._front_end.step_ps, self._stim.changed_ps)
+            self._electrodes.forget_before(max(0, oldest_needed_ps))
+        self._link.receive(seen.link_bytes)
+        host_due_ps = next(self._host, None)
+        if host_due_ps is None:
+            return None
+        self._drive_inputs(now_ps)
+        deadlines = [
+            host_due_ps,
+            self._front_end.deadline_ps,
+            self._comparators_due_ps,
+            next_input_time(now_ps + seam.BLOCK_CLOCKS * self._plan.record.modulator_period_ps),
+            seam.RESET_RELEASE_PS if now_ps < seam.RESET_RELEASE_PS else None,
+            next_input_time(now_ps + TRACE_INTERVAL_PS) if tracing and self._stim.in_pulse else None,
+        ]
+        return Drive(
+            until_ps=min(deadline for deadline in deadlines if deadline is not None),
+            control=self._inputs,
+            spi_clk_runs=self._needs_spi_clk(now_ps),
+            mod_bits=mod_bits,
+            traces=self._traces(now_ps) if tracing else None,
+        )
+
+    def _check_control(self, seen: Observation) -> None:
+        # A build of another size differs from the reference at once. Let it say who it is first.
+        if self._mismatch is None:
+            try:
+                self._control.check(seen)
+            except CheckError as error:
+                self._mismatch = error
+        if self._mismatch and self._program.identified:
+            raise self._mismatch
+
+    def _pins_changed(self, time_ps: int, pins: ControlOutputs) -> None:
+        self._active_ps = time_ps
+        self._bus.pins_changed(time_ps, pins)
+        analog_pins = pins._replace(csb_oe=0, data_o=0, data_oe=0, busy_o=0)
+        if analog_pins != self._analog_pins:
+            self._analog_pins = analog_pins
+            self._electrodes.apply(time_ps, analog_pins)
+            self._stim.pins_changed(time_ps, analog_pins)
+            self._front_end.pins_changed(time_ps, analog_pins)
+            self._comparators_due_ps = next_input_time(self._bus.now_ps)
+
+    def _drive_inputs(self, now_ps: int) -> None:
+        if self._comparators_due_ps is not None and now_ps >= self._comparators_due_ps:
+            self._comparators = self._electrodes.comparators(now_ps)
+            change_ps = self._electrodes.next_comparator_change_ps(now_ps)
+            self._comparators_due_ps = None if change_ps is None else next_input_time(change_ps)
+        inputs = self._inputs._replace(
+            resetb=int(now_ps >= seam.RESET_RELEASE_PS),
+            csb_i=self._bus.csb,
+            data_i=self._bus.data,
+            cb_cp1=self._comparators[0],
+            cb_cp2=self._comparators[1],
+        )
+        if inputs != self._inputs:
+            self._inputs = inputs
+            self._active_ps = now_ps
+            self._control.drive(inputs)
+
+    def _needs_spi_clk(self, now_ps: int) -> bool:
+        return (
+            not self._plan.park_clock
+            or self._bus.talking
+            or now_ps < self._active_ps + PARKING_DELAY_PS
+            or not self._control.quiescent
+        )
+
+    def _traces(self, now_ps: int) -> AnalogTraces:
+        probe, channel = self._electrodes.probe(now_ps), self._plan.probed_electrode
+        electrode = (probe.current_a, probe.electrode_v, probe.double_layer_v, probe.converter_v)
+        return AnalogTraces(*(float(v[channel]) for v in electrode), *self._front_end.latest_v)

@@ -1,0 +1,53 @@
+"""Holds every control and stimulation pin against the reference, edge by edge."""
+
+from neurocore_model.digital.control import ControlReference
+from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.pins import ControlInputs, ControlOutputs
+
+from ..seam import REPORT_DELAY_PS, SPI_PERIOD_PS, Observation
+from .checks import CheckError, at
+
+HALF_PERIOD_PS = SPI_PERIOD_PS // 2
+
+
+class ControlScoreboard:
+    """The reference's clock never stops, so this also checks that parking `spi_clk` is harmless."""
+
+    def __init__(self, config: ChipConfig, inputs: ControlInputs) -> None:
+        self._reference = ControlReference(config)
+        self._reference.drive(inputs)
+        self._edges = 0
+        self._pins = self._reference.outputs
+        self.changes_checked = 0
+
+    @property
+    def quiescent(self) -> bool:
+        return self._reference.quiescent
+
+    def drive(self, inputs: ControlInputs) -> None:
+        self._reference.drive(inputs)
+
+    def check(self, seen: Observation) -> None:
+        edges = seen.time_ps // HALF_PERIOD_PS
+        changes = self._reference.advance(edges - self._edges)
+        self._edges = edges
+        before, self._pins = self._pins, seen.control
+        if seen.unknown:
+            raise CheckError(f"{at(seen.time_ps)}, {', '.join(seen.unknown)} is X or Z")
+        for edge, expected in changes:
+            edge_ps = (edge + 1) * HALF_PERIOD_PS
+            # The engine reports each change at once, so the chip made none at an earlier edge.
+            if edge_ps < seen.time_ps - REPORT_DELAY_PS:
+                _compare(edge_ps, before, expected)
+        _compare(seen.time_ps, seen.control, self._reference.outputs)
+        self.changes_checked += seen.control != before
+
+
+def _compare(time_ps: int, found: ControlOutputs, expected: ControlOutputs) -> None:
+    if found != expected:
+        differences = "; ".join(
+            f"{pin} is {level:#x} and should be {right:#x}"
+            for pin, level, right in zip(ControlOutputs._fields, found, expected, strict=True)
+            if level != right
+        )
+        raise CheckError(f"{at(time_ps)}, {differences}")

@@ -1,0 +1,128 @@
+"""Feeds the chip its modulator bits, a block ahead, and takes back what a pin change outdates."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neurocore_model.analog import STEP_CLOCKS, ElectrodeArray, Recorder
+from neurocore_model.protocol.pins import ControlOutputs
+
+from ..seam import REPORT_DELAY_PS, Observation, next_input_time
+from .checks import CheckError, at
+from .plan import Plan
+
+EXCERPT_CHANNELS = 4
+EXCERPT_STEPS = 16_384
+#: Pin changes come in bursts, so the block after one is short. Each quiet block doubles it.
+STEPS_AFTER_A_CHANGE = 2
+
+
+class FrontEnd:
+    """The amplifiers advance in steps, and each step sees the stimulation of the step before it.
+
+    So a pin change never outdates bits that the chip has read. It only ends the block after the
+    step in progress, and the result does not depend on how long the blocks were.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        electrodes: ElectrodeArray,
+        modulated: Callable[[NDArray[np.uint8]], None],
+    ) -> None:
+        self._plan = plan
+        self._electrodes = electrodes
+        self._modulated = modulated
+        self.step_ps = STEP_CLOCKS * plan.record.modulator_period_ps
+        self._recorder: Recorder | None = None
+        self._pins = self._step_pins = ControlOutputs()
+        self._bits = np.zeros((0, 0), np.uint8)
+        self._first_step = self._end_step = 0
+        self._block_steps = STEPS_AFTER_A_CHANGE
+        self._excerpt = [np.zeros((0, min(EXCERPT_CHANNELS, plan.record.stream.channels)))]
+        self.started_ps: int | None = None
+        self.ended_ps: int | None = None
+        #: Input and amplifier voltage of the probed channel in the last finished step.
+        self.latest_v = (0.0, 0.0)
+
+    @property
+    def deadline_ps(self) -> int | None:
+        if self.started_ps is None or self.ended_ps is not None:
+            return None
+        return next_input_time(self.started_ps + self._end_step * self.step_ps)
+
+    @property
+    def input_excerpt_v(self) -> NDArray[np.float64]:
+        return np.concatenate(self._excerpt)[:EXCERPT_STEPS]
+
+    def pins_changed(self, time_ps: int, pins: ControlOutputs) -> None:
+        """Call this after `advance` for the same observation."""
+        self._pins = pins
+        # A recorder is blanked for a whole step if it was for any part of it.
+        self._step_pins = pins._replace(
+            rec_connect=pins.rec_connect & self._step_pins.rec_connect,
+            rec_reset=pins.rec_reset | self._step_pins.rec_reset,
+        )
+        if self.started_ps is not None:
+            self._end_step = (time_ps - self.started_ps) // self.step_ps + 1
+            self._block_steps = STEPS_AFTER_A_CHANGE
+
+    def advance(self, seen: Observation, single_steps: bool) -> NDArray[np.uint8] | None:
+        """The next block of bits, if one is due."""
+        if self._recorder is None or self.started_ps is None:
+            return self._start(seen.time_ps - REPORT_DELAY_PS) if seen.mod_run else None
+        if self.ended_ps is not None:
+            if seen.mod_run:
+                raise CheckError(f"{at(seen.time_ps)}, mod_run rose again unasked")
+            return None
+        step = (seen.time_ps - self.started_ps) // self.step_ps
+        if seen.mod_run and step < self._end_step:
+            return None
+        if seen.mod_clocks != step * STEP_CLOCKS % 2**32:
+            raise CheckError(
+                f"{at(seen.time_ps)}, mod_clk has risen {seen.mod_clocks} times in this recording "
+                f"and should have risen {step * STEP_CLOCKS} times"
+            )
+        self._finish_block(self._recorder, step)
+        if not seen.mod_run:
+            self.ended_ps = seen.time_ps - REPORT_DELAY_PS
+            return None
+        self._recorder.set_pins(self._step_pins)
+        steps = 1 if single_steps or self._step_pins != self._pins else self._block_steps
+        self._block_steps = min(2 * self._block_steps, self._plan.block_clocks // STEP_CLOCKS)
+        start_ps = self.started_ps + (step - 1) * self.step_ps
+        means = self._electrodes.step_means(start_ps, self.step_ps, steps)
+        return self._begin_block(self._recorder.preview(steps, means))
+
+    def _start(self, time_ps: int) -> NDArray[np.uint8]:
+        plan = self._plan
+        self.started_ps = time_ps
+        self._recorder = Recorder(
+            plan.record.stream.channels,
+            plan.record.open_source(),
+            pins=self._pins,
+            tissue=plan.tissue,
+            stim_channels=plan.config.stim_channels,
+            ideal=plan.record.ideal,
+            seed=plan.seed,
+        )
+        return self._begin_block(self._recorder.preview(1, None))
+
+    def _begin_block(self, bits: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        self._bits = bits
+        self._end_step = self._first_step + len(bits) // STEP_CLOCKS
+        self._step_pins = self._pins
+        return bits
+
+    def _finish_block(self, recorder: Recorder, end_step: int) -> None:
+        steps = end_step - self._first_step
+        if steps == 0:
+            return
+        signals = recorder.commit(steps)
+        self._modulated(self._bits[: steps * STEP_CLOCKS])
+        if self._first_step < EXCERPT_STEPS:
+            self._excerpt.append(signals.input_v[:, :EXCERPT_CHANNELS].astype(np.float64))
+        probed = min(self._plan.probed_electrode, self._plan.record.stream.channels - 1)
+        self.latest_v = (float(signals.input_v[-1, probed]), float(signals.amplifier_v[-1, probed]))
+        self._first_step = end_step

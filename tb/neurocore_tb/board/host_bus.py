@@ -1,0 +1,103 @@
+"""The host's end of the control bus. Its actions are generators that yield when to wake them."""
+
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from typing import TypeVar
+
+from neurocore_model.host import commands, replies
+from neurocore_model.protocol import words
+from neurocore_model.protocol.pins import ControlOutputs
+from neurocore_model.protocol.registers import Register
+
+from ..seam import INPUT_OFFSET_PS, SPI_PERIOD_PS, TURN_PS, next_input_time
+from .checks import CheckError, at
+
+_Result = TypeVar("_Result")
+#: An action may be resumed before the time that it yields, and then looks again.
+Action = Generator[int, None, _Result]
+
+CHIP_ID = 1
+#: A word and the wait for the next slot 0.
+WORD_PS = 3 * TURN_PS
+REPLY_TIMEOUT_PS = 4 * words.REPLY_WORDS * WORD_PS
+
+
+class HostBus:
+    def __init__(self) -> None:
+        self.now_ps = 0
+        self.pins = ControlOutputs()
+        self.csb = 1
+        self.data = 0
+        #: Set while the host needs `spi_clk`, from a turn before a word.
+        self.talking = False
+        self._select_released_ps = 0
+        self._reply_start_ps = 0
+        self._reply_bits: list[int] = []
+        self._replies: deque[int] = deque()
+
+    def pins_changed(self, time_ps: int, pins: ControlOutputs) -> None:
+        before, self.pins = self.pins, pins
+        if not before.csb_oe:
+            self._reply_start_ps, self._reply_bits = time_ps, []
+            return
+        rises = (time_ps - self._reply_start_ps + SPI_PERIOD_PS // 2) // SPI_PERIOD_PS
+        self._reply_bits += [before.data_o] * (rises - len(self._reply_bits))
+        if not pins.csb_oe:
+            self._select_released_ps = time_ps
+            word = sum(bit << place for place, bit in enumerate(reversed(self._reply_bits)))
+            if error := replies.parse_error(word):
+                raise CheckError(
+                    f"{at(time_ps)}, the chip refused a package: error word {word:04X}, "
+                    f"in DDU state {error.state.name}"
+                )
+            self._replies.append(word)
+
+    def wait_until(self, time_ps: int) -> Action[None]:
+        time_ps = next_input_time(time_ps)
+        while self.now_ps < time_ps:
+            yield time_ps
+
+    def wait_for(self, condition: Callable[[], bool], timeout_ps: int, what: str) -> Action[None]:
+        """`condition` must depend on pins alone, since only a pin's change is sure to wake us."""
+        deadline_ps = next_input_time(self.now_ps + timeout_ps)
+        while not condition():
+            if self.now_ps >= deadline_ps:
+                raise CheckError(f"{at(self.now_ps)}, the host gave up waiting for {what}")
+            yield deadline_ps
+
+    def send(self, package: Iterable[int]) -> Action[None]:
+        self.talking = True
+        for word in package:
+            edge_ps = yield from self._free_slot()
+            self.csb = 0
+            for place in reversed(range(words.WORD_BITS)):
+                if word >> place & 1 != self.data:
+                    yield from self.wait_until(edge_ps)
+                    self.data ^= 1
+                edge_ps += SPI_PERIOD_PS
+            yield from self.wait_until(edge_ps)
+            self.csb, self.data = 1, 0
+            self._select_released_ps = edge_ps
+        self.talking = False
+
+    def read(self, register: Register) -> Action[int]:
+        yield from self.send(commands.reg_read(register, CHIP_ID))
+        yield from self.wait_for(
+            lambda: len(self._replies) >= words.REPLY_WORDS,
+            REPLY_TIMEOUT_PS,
+            f"the answer to a read of {register.name}",
+        )
+        reply = [self._replies.popleft() for _ in range(words.REPLY_WORDS)]
+        try:
+            return replies.register_value(reply, CHIP_ID)
+        except ValueError as error:
+            raise CheckError(f"{at(self.now_ps)}, {error}") from error
+
+    def _free_slot(self) -> Action[int]:
+        give_up_ps = self.now_ps + REPLY_TIMEOUT_PS
+        while self.now_ps < give_up_ps:
+            edge_ps = (self.now_ps // TURN_PS + 1) * TURN_PS
+            yield from self.wait_until(edge_ps + INPUT_OFFSET_PS)
+            if not self.pins.csb_oe and self._select_released_ps < edge_ps:
+                return edge_ps
+        raise CheckError(f"{at(self.now_ps)}, the chip does not release the select line")

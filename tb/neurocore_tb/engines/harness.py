@@ -1,0 +1,98 @@
+"""The Verilog round the core in a system run, and the layout of what Python exchanges with it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+
+import jinja2
+import numpy as np
+from numpy.typing import NDArray
+
+from neurocore_model.protocol import pins
+from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.pins import ControlInputs
+
+from .. import seam
+
+TOP = "harness"
+WAVES_FILE = "waves.vcd"
+#: The widest value that Verilator's VPI moves in one piece.
+WORD_BITS = 2048
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """Named fields in one vector, the first in its lowest bits."""
+
+    widths: dict[str, int]
+
+    @property
+    def width(self) -> int:
+        return sum(self.widths.values())
+
+    def pack(self, values: Sequence[int]) -> int:
+        vector = 0
+        for width, value in zip(reversed(self.widths.values()), reversed(values), strict=True):
+            vector = vector << width | value
+        return vector
+
+    def unpack(self, vector: int) -> list[int]:
+        values = []
+        for width in self.widths.values():
+            values.append(vector & (1 << width) - 1)
+            vector >>= width
+        return values
+
+
+class Harness:
+    def __init__(self, config: ChipConfig) -> None:
+        self._config = config
+        self.inputs = Bundle(
+            pins.control_input_widths(config) | {"spi_clk_runs": 1, "block_start": 32}
+        )
+        self.outputs = Bundle(pins.control_output_widths(config) | {"mod_run": 1})
+        self._mod_word_clocks = _power_of_two_below(WORD_BITS // config.record_channels)
+        self._link_word_clocks = _power_of_two_below(WORD_BITS // config.lanes)
+        block_words = seam.BLOCK_CLOCKS * config.clock_multiple // self._link_word_clocks
+        self.link_ring_words = 2 * _power_of_two_below(block_words + 2)
+
+    def verilog(self, power_up: ControlInputs, waves: bool) -> str:
+        template = files(__package__).joinpath("harness.v.j2").read_text(encoding="utf-8")
+        ports = [*ControlInputs._fields, *self.outputs.widths]
+        return jinja2.Template(template, trim_blocks=True, undefined=jinja2.StrictUndefined).render(
+            top=TOP,
+            seam=seam,
+            inputs=self.inputs,
+            outputs=self.outputs,
+            plain_ports=[port for port in ports if port not in ("csb_i", "data_i")],
+            power_up=self.inputs.pack([*power_up, 1, 0]),
+            channels=self._config.record_channels,
+            lanes=self._config.lanes,
+            clock_multiple=self._config.clock_multiple,
+            mod_word_clocks=self._mod_word_clocks,
+            link_word_clocks=self._link_word_clocks,
+            link_ring_words=self.link_ring_words,
+            waves=waves,
+            waves_file=WAVES_FILE,
+        )
+
+    def mod_words(self, bits: NDArray[np.uint8]) -> list[int]:
+        """`bits` is clocks × channels. The modulators of spare channels are off."""
+        packed = np.packbits(bits, axis=1, bitorder="little")
+        words = -(-len(bits) // self._mod_word_clocks)
+        rows = np.zeros((words * self._mod_word_clocks, self._config.record_channels // 8), np.uint8)
+        rows[: len(packed), : packed.shape[1]] = packed
+        return [int.from_bytes(word.tobytes(), "little") for word in rows.reshape(words, -1)]
+
+    def link_bytes(self, words: Sequence[int]) -> tuple[bytes, ...]:
+        lanes = self._config.lanes
+        data = b"".join(word.to_bytes(self._link_word_clocks * lanes // 8) for word in words)
+        if lanes == 1:
+            return (data,)
+        bits = np.unpackbits(np.frombuffer(data, np.uint8)).reshape(-1, lanes)
+        return tuple(np.packbits(bits[:, lanes - 1 - lane]).tobytes() for lane in range(lanes))
+
+
+def _power_of_two_below(number: int) -> int:
+    """The largest power of two that is not above `number`."""
+    return 1 << number.bit_length() - 1

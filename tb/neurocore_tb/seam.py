@@ -1,0 +1,70 @@
+"""All that passes between a board and the engine that simulates the chip.
+
+Time is in picoseconds. Clock edges fall on multiples of 4 and the board changes inputs midway
+between those, so no simulator ever has a race to decide. The engine reports a changed output one
+picosecond after the change.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neurocore_model.protocol import words
+from neurocore_model.protocol.pins import ControlInputs, ControlOutputs
+
+PS_PER_S = 10**12
+GRID_PS = 4
+INPUT_OFFSET_PS = 2
+REPORT_DELAY_PS = 1
+
+SPI_PERIOD_PS = PS_PER_S // words.SPI_CLOCK_HZ
+#: One round of the bus's slots. Each begins with a falling edge of slot 0.
+TURN_PS = words.SLOTS * SPI_PERIOD_PS
+#: The chip powers up in reset with its clocks running. The board first looks at it here.
+FIRST_LOOK_PS = 4 * TURN_PS + INPUT_OFFSET_PS
+RESET_RELEASE_PS = 8 * TURN_PS + INPUT_OFFSET_PS
+
+#: The most modulator clocks in one block, and between two looks at the link.
+BLOCK_CLOCKS = 1024
+
+
+def next_input_time(time_ps: int) -> int:
+    """The first moment at or after `time_ps` at which an input may change."""
+    return time_ps + (INPUT_OFFSET_PS - time_ps) % GRID_PS
+
+
+class Observation(NamedTuple):
+    time_ps: int
+    control: ControlOutputs
+    mod_run: bool
+    #: Rises of `mod_clk` with `mod_run` high, modulo 2³².
+    mod_clocks: int
+    #: For each lane, the bits that are new since the last observation, most significant first.
+    link_bytes: tuple[bytes, ...]
+    #: Outputs that were X or Z. They read as 0 above.
+    unknown: tuple[str, ...]
+
+
+class AnalogTraces(NamedTuple):
+    """Real values that the engine only writes into the waves."""
+
+    electrode_current_a: float = 0.0
+    electrode_v: float = 0.0
+    double_layer_v: float = 0.0
+    converter_v: float = 0.0
+    input_v: float = 0.0
+    amplifier_v: float = 0.0
+
+
+class Drive(NamedTuple):
+    """Apply this, then run until `until_ps` or until an output other than the link changes."""
+
+    until_ps: int
+    #: `csb_i` and `data_i` are the host's side of the lines; the harness adds the chip's.
+    control: ControlInputs
+    #: False stops `spi_clk` at the end of a turn, and True lets it go on at the start of one.
+    spi_clk_runs: bool
+    #: The modulators' next decisions, clocks × channels. They replace what is left of the last.
+    mod_bits: NDArray[np.uint8] | None
+    traces: AnalogTraces | None
