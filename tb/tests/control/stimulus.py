@@ -1,0 +1,91 @@
+"""Random control packages: legal but senseless ones, and broken ones."""
+
+from neurocore_model.host import commands
+from neurocore_model.protocol import registers
+from neurocore_model.protocol.registers import Access, BalanceMode
+from neurocore_model.protocol.words import Command, Entry, PackageType
+
+
+def random_table(rng, longest=12):
+    likely = [*Command, *[Command.STIM_ON] * 5, Command.INV_POL]
+    return [
+        Entry(rng.choice(likely), rng.choice([0, 0, 1, 2, rng.randrange(8)]))
+        for _ in range(rng.randint(1, longest))
+    ]
+
+
+def random_ampl(rng, chip, channels):
+    """Mostly amplitudes in current mode, for LCUs that exist."""
+    data = []
+    for _ in range(rng.randint(1, 4)):
+        here = chip << 13 | rng.randrange(channels) << 8
+        choices = [rng.getrandbits(16), here | rng.getrandbits(8), here | rng.getrandbits(6)]
+        data += rng.choices(choices, [1, 1, 4])
+    return commands.ampl(data)
+
+
+def random_value(rng, register):
+    """Each field at or just past one end of its range, or anywhere; at times a stray bit."""
+    value = 1 << rng.randrange(32) if rng.random() < 0.1 else 0
+    for field in register.fields:
+        full = (1 << field.bits.width) - 1
+        maximum = full if field.maximum is None else field.maximum
+        inside = [field.minimum, maximum, rng.randint(field.minimum, maximum)]
+        value |= field.bits.put(rng.choice([*inside * 3, field.minimum - 1, maximum + 1]) & full)
+    return value
+
+
+def random_register_access(rng, chip, choice=registers.REGISTERS):
+    register = rng.choice(choice)
+    address = register.address if rng.random() < 0.95 else rng.randrange(256)
+    address_word = rng.choice([0, chip, chip, rng.randrange(8)]) << 13 | address
+    if rng.random() < 0.35:
+        return commands.package(PackageType.REG_READ, [address_word])
+    halves = divmod(random_value(rng, register), 1 << 16)
+    return commands.package(PackageType.REG_WRITE, [address_word, *halves])
+
+
+def random_package(rng, chip, channels):
+    """Any type, but no write that could make a stimulation last for seconds."""
+    harmless = [each for each in registers.REGISTERS if each.access is not Access.STIMULATION]
+    return rng.choice(
+        [
+            commands.timing(random_table(rng, 4), rng.randrange(8)),
+            random_ampl(rng, chip, channels),
+            commands.global_setup(rng.getrandbits(12)),
+            commands.start_stim(),
+            commands.rst_lcu(),
+            commands.stop_stim(),
+            commands.package(PackageType.LIMITS, [rng.getrandbits(16) for _ in range(4)]),
+            random_register_access(rng, chip, [*harmless, registers.STIM_RANGE]),
+            random_register_access(rng, chip, harmless),
+        ]
+    )
+
+
+def random_setup(rng, chip, config):
+    """The words that prepare a short train."""
+    modes = [BalanceMode.NONE, BalanceMode.PASSIVE, *[BalanceMode.TBCB] * 3 * config.tbcb]
+    return [
+        *commands.timing(random_table(rng), rng.choice([0, 0, rng.randrange(8)])),
+        *random_ampl(rng, chip, config.stim_channels),
+        *commands.global_setup(rng.getrandbits(12)),
+        *commands.reg_write(registers.BALANCE, mode=rng.choice(modes), level=rng.randint(1, 15)),
+        *commands.reg_write(registers.TRAIN_PASSES, passes=rng.randint(1, 5)),
+        *commands.reg_write(registers.TRAIN_PERIOD, clocks=rng.randint(16, 120)),
+        *commands.reg_write(registers.DISCHARGE_TIME, clocks=rng.randint(8, 30)),
+        *commands.reg_write(
+            registers.TBCB_TIMING,
+            max_cycles=rng.randint(1, 4),
+            convert_ticks=rng.randint(2, 4),
+            tick_clocks=rng.randint(4, 6),
+        ),
+    ]
+
+
+def corrupted(rng, package):
+    """`package` with a bit flipped, a word lost or doubled, or its end cut off."""
+    at = rng.randrange(len(package))
+    before, word, after = package[:at], package[at], package[at + 1 :]
+    flipped = [*before, word ^ 1 << rng.randrange(16), *after]
+    return rng.choice([flipped, flipped, before + after, [*before, word, word, *after], before])

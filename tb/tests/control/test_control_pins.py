@@ -1,0 +1,46 @@
+"""The whole core at its control pins, with `rec_clk` and the other recording inputs held low.
+
+The cocotb tests are in pin_level/. They are gathered here so that they share one build.
+"""
+
+from dataclasses import asdict
+
+import pytest
+
+from control.pin_level.aborts import *  # noqa: F403
+from control.pin_level.balancing import *  # noqa: F403
+from control.pin_level.errors import *  # noqa: F403
+from control.pin_level.hostile import *  # noqa: F403
+from control.pin_level.packages import *  # noqa: F403
+from control.pin_level.resets import *  # noqa: F403
+from control.pin_level.stimulation import *  # noqa: F403
+from launch import SEED, each_simulator, run_bench
+from neurocore_model.protocol.config import ChipConfig
+from neurocore_rtl.top import Neurocore
+
+SMALL = ChipConfig(record_channels=16, stim_channels=3, huffman=False)
+
+
+def run(config, simulator, **options):
+    run_bench(Neurocore(config), __file__, simulator, parameters=asdict(config), **options)
+
+
+@each_simulator
+def test_small_core(simulator):
+    run(SMALL, simulator)
+
+
+@each_simulator
+def test_core_with_32_stimulators(simulator):
+    config = ChipConfig(record_channels=16, stim_channels=32, huffman=False)
+    run(config, simulator, only="any_build")
+
+
+def test_core_with_one_stimulator_and_no_tbcb():
+    config = ChipConfig(record_channels=16, stim_channels=1, huffman=False, tbcb=False)
+    run(config, "icarus", only="any_build")
+
+
+@pytest.mark.parametrize("seed", [SEED + 1, SEED + 2, SEED + 3])
+def test_other_power_up_states(seed):
+    run(SMALL, "verilator", only="power_up", seed=seed)
