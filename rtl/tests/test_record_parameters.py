@@ -1,0 +1,54 @@
+from functools import partial
+
+import pytest
+
+from neurocore_model.protocol.config import ChipConfig
+from neurocore_rtl.link.fifo import PacketFifo
+from neurocore_rtl.link.packetizer import Packetizer
+from neurocore_rtl.record.decimator import Decimator
+from neurocore_rtl.record.lane import Lane
+from neurocore_rtl.record.path import RecordingPath
+from neurocore_rtl.record.summer import CodeSummer
+from neurocore_rtl.record.timebase import Timebase
+from neurocore_rtl.verilog import to_verilog
+
+# A block whose constructor raised is never elaborated, and Amaranth warns of that.
+pytestmark = pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
+
+
+@pytest.mark.parametrize("block", [Decimator, CodeSummer, partial(Packetizer, 0)])
+@pytest.mark.parametrize("channels", [0, 24, 144])
+def test_a_lane_has_whole_groups(block, channels):
+    message = f"a lane's channels must be a multiple of 16 from 16 to 128, not {channels}"
+    with pytest.raises(ValueError, match=message):
+        block(channels)
+
+
+@pytest.mark.parametrize("multiple", [15, 128])
+def test_the_clock_multiple_is_bounded(multiple):
+    with pytest.raises(ValueError, match=f"the clock multiple must be 16 to 127, not {multiple}"):
+        Timebase(multiple)
+
+
+@pytest.mark.parametrize("lane", [-1, 8])
+def test_a_lane_number_fits_the_header(lane):
+    with pytest.raises(ValueError, match=f"a lane's number must be 0 to 7, not {lane}"):
+        Packetizer(lane, 16)
+
+
+@pytest.mark.parametrize("lane", [-1, 2])
+def test_a_lane_belongs_to_the_chip(lane):
+    with pytest.raises(ValueError, match=f"144 channels have lanes 0 to 1, not {lane}"):
+        Lane(ChipConfig(record_channels=144), lane)
+
+
+@pytest.mark.parametrize("depth", [0, 2, 1000])
+def test_the_fifo_depth_is_a_power_of_two(depth):
+    with pytest.raises(ValueError, match=f"depth must be a power of two above 2, not {depth}"):
+        PacketFifo(depth)
+
+
+@pytest.mark.parametrize("huffman", [False, True])
+def test_the_huffman_encoder_is_built_only_when_asked_for(huffman):
+    verilog = to_verilog(RecordingPath(ChipConfig(record_channels=16, huffman=huffman)), "path")
+    assert ("huffman" in verilog) == huffman

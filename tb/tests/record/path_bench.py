@@ -1,0 +1,165 @@
+"""Plays the modulators and the host round `RecordingPath`. Python wakes only when a pin moves."""
+
+from dataclasses import asdict, replace
+
+import cocotb
+import numpy as np
+from cocotb.simtime import get_sim_time
+from cocotb.triggers import FallingEdge, RisingEdge
+
+from launch import bench_parameters
+from neurocore_model.digital.decimator import Decimator
+from neurocore_model.digital.packets import Packetizer
+from neurocore_model.host.deframer import Deframer
+from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.stream import FIFO_WORDS, PacketKind
+from neurocore_rtl.record.streams import RecordSettings
+from record.clocked_bench import PERIOD_NS, ClockedBench, pack
+
+#: How often `finish` looks for the END packets.
+POLL_CLOCKS = 300
+
+
+class Recording:
+    """What the pins showed of one recording."""
+
+    def __init__(self, settings, first_sample):
+        self.settings, self.first_sample = settings, first_sample
+        self.bits = []
+
+    @property
+    def counts(self):
+        assert len(self.bits) % 32 == 0, "mod_run fell within a frame"
+        channels = self.settings.channels
+        return Decimator(channels).feed(np.array(self.bits)[:, :channels])
+
+
+class PathBench(ClockedBench):
+    def __init__(self, dut):
+        super().__init__(dut, "run", "link_hold", "settings", "mod_bits")
+        self.config = ChipConfig(**bench_parameters())
+        self.frame_clocks = 32 * self.config.clock_multiple
+        self.generator = np.random.default_rng(self.rng.getrandbits(32))
+        #: Gives the bits[32, channels] of a frame, from its number in the recording.
+        self.source = self.full_scale_noise
+        self._tasks = []
+
+    def full_scale_noise(self, frame):
+        density = self.generator.random(self.config.record_channels)
+        return self.generator.random((32, len(density))) < density
+
+    def silence(self, frame):
+        """A pattern whose counts are all exactly 512."""
+        return np.tile([[1], [0], [0], [1]], (8, self.config.record_channels))
+
+    def small_noise(self, frame):
+        """Swapping two neighbouring bits moves a count by 1, so most residuals have code words."""
+        pairs = self.silence(frame).reshape(16, 2, -1)
+        swapped = self.generator.random((16, 1, pairs.shape[2])) < 0.5
+        return np.where(swapped, pairs[:, ::-1], pairs).reshape(32, -1)
+
+    def now(self):
+        return int(get_sim_time("ns")) // PERIOD_NS
+
+    async def reset(self):
+        for task in self._tasks:
+            task.cancel()
+        await super().reset()
+        self.recordings, self._changes = [], [(self.now(), self["link_data"])]
+        self._time_zero = None
+        self._tasks = [cocotb.start_soon(self._modulators()), cocotb.start_soon(self._receiver())]
+
+    async def _modulators(self):
+        while True:
+            await RisingEdge(self.dut.mod_clk)
+            row = self.generator.integers(0, 2, self.config.record_channels, np.uint8)
+            if self["mod_run"]:
+                bits = self.recordings[-1].bits
+                frame, step = divmod(len(bits), 32)
+                if step == 0:
+                    frame_bits = self.source(frame).astype(np.uint8)
+                row = frame_bits[step]
+                bits.append(row)
+            self.dut.mod_bits.value = int.from_bytes(np.packbits(row, bitorder="little"), "little")
+
+    async def _receiver(self):
+        while True:
+            await self.dut.link_data.value_change
+            self._changes.append((round(get_sim_time("ns") / PERIOD_NS), self["link_data"]))
+
+    async def start(self, settings):
+        """Ends in the second clock of the recording."""
+        await self.clock(run=1, settings=pack(RecordSettings, **asdict(settings)))
+        await RisingEdge(self.dut.mod_run)
+        await self.clock()
+        if self._time_zero is None:
+            self._time_zero = self.now(), settings.first_sample
+        first_clock, first_sample = self._time_zero
+        frames, late_clocks = divmod(self.now() - first_clock, self.frame_clocks)
+        assert late_clocks == 0, "mod_run rose within a frame"
+        built = replace(settings, channels=min(settings.channels, self.config.record_channels))
+        self.recordings.append(Recording(built, (first_sample + frames) % 2**32))
+        await self.clock()
+
+    async def run_frames(self, frames):
+        await self.skip(frames * self.frame_clocks)
+
+    async def stop(self):
+        """From here on the settings are noise, as they may be while `run` is low."""
+        await self.clock(run=0, settings=self.rng.getrandbits(RecordSettings.size))
+        await FallingEdge(self.dut.mod_run)
+        await self.clock()
+
+    async def record(self, settings, frames):
+        await self.start(settings)
+        await self.run_frames(frames - 1)
+        await self.stop()
+        assert len(self.recordings[-1].bits) == 32 * frames
+
+    def line(self, lane):
+        clocks, values = np.array([*self._changes, (self.now(), 0)]).T
+        return np.repeat(values[:-1] >> lane & 1, np.diff(clocks)).astype(np.uint8)
+
+    def _packets(self, lane):
+        deframer = Deframer()
+        packets = deframer.feed(np.packbits(self.line(lane)).tobytes()) + deframer.finish()
+        return packets, deframer.rejected
+
+    def _all_ended(self):
+        return all(
+            [packet.kind for packet in self._packets(lane)[0]].count(PacketKind.END)
+            >= sum(lane < recording.settings.lanes for recording in self.recordings)
+            for lane in range(self.config.lanes)
+        )
+
+    async def finish(self, may_drop=False):
+        """Drains the links and checks all since reset; returns each lane's packets and drops."""
+        await self.clock(link_hold=0)
+        deadline = self.now() + 2 * self.frame_clocks + 2 * 16 * FIFO_WORDS
+        while not self._all_ended():
+            assert self.now() < deadline, "a lane sent no END"
+            await self.skip(POLL_CLOCKS)
+        await self.skip(20)
+        results = [self._check_lane(lane) for lane in range(self.config.lanes)]
+        assert may_drop or not any(dropped.any() for _, drops in results for dropped in drops)
+        return results
+
+    def _check_lane(self, lane):
+        packets, rejected = self._packets(lane)
+        assert rejected == 0, f"lane {lane} sent bits outside a valid packet"
+        expected, drops = [], []
+        for recording in self.recordings:
+            if lane >= recording.settings.lanes:
+                continue
+            counts = recording.counts
+            # The frames that no packet holds must be just those that the reference then omits.
+            dropped = np.ones(len(counts), bool)
+            for packet in packets:
+                first = (packet.first_sample - recording.first_sample) % 2**32
+                dropped[first : first + packet.frames] = False
+            reference = Packetizer(recording.settings, lane)
+            expected += reference.start(recording.first_sample)
+            expected += reference.feed(counts, dropped) + reference.stop()
+            drops.append(dropped)
+        assert packets == expected
+        return packets, drops
