@@ -11,6 +11,8 @@ def headline_figures(summary: dict[str, Any]) -> dict[str, str]:
         "Recorded": f"{record['samples']:,} samples of {record['channels']} channels at "
         f"{show(record['rate_hz'], 'S/s')}, {link['lost_samples']:,} lost"
     }
+    if record["sndr_db"] is not None:
+        figures["Tone"] = f"{record['sndr_db']:.1f} dB SNDR on the first channel"
     if link["bits_per_sample"] is not None:
         figures["Link"] = f"{link['bits_per_sample']:.2f} bits a sample, framing included"
     if stim["pulses"]:

@@ -155,5 +155,7 @@ def _waves_window(scenario: Scenario, record: RecordPlan, note: Callable[[str], 
             f"the waves hold {show(length_s, 's')} from {show(start_s, 's')} on; "
             "waves.start and waves.duration choose another stretch"
         )
-    start_ps, length_ps = (round(time_s * 1e9) * PS_PER_S // 10**9 for time_s in (start_s, length_s))
+    start_ps, length_ps = (
+        round(time_s * 1e9) * PS_PER_S // 10**9 for time_s in (start_s, length_s)
+    )
     return range(start_ps, start_ps + length_ps)

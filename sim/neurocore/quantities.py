@@ -32,7 +32,8 @@ def parse(value: object, unit: str) -> float:
 
 
 def show(value: float, unit: str, digits: int = 4) -> str:
-    return str(Quantity(value, unit).render(prec=digits - 1, map_sf={"u": "µ"}))
+    with Quantity.prefs(map_sf={"u": "µ"}):
+        return str(Quantity(value, unit).render(prec=digits - 1))
 
 
 def _parse_text(text: str, unit: str) -> float:

@@ -118,5 +118,7 @@ def _simulate(
             f"the module neurocore:\n{error}"
         ) from None
     except WrongBuildError as error:
-        raise core.wrong_build(request.rtl or Path("the core"), error.found_id, plan.config) from None
+        raise core.wrong_build(
+            request.rtl or Path("the core"), error.found_id, plan.config
+        ) from None
     return outcome, time.monotonic() - started_s

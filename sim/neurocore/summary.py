@@ -9,6 +9,7 @@ from neurocore_model.protocol.words import SPI_CLOCK_HZ
 from neurocore_tb.board.plan import Outcome, Plan
 
 from .scenario import Scenario
+from .tone import sndr_db
 
 FORMAT_VERSION = 1
 
@@ -51,13 +52,15 @@ def summarize(run: Run) -> dict[str, Any]:
 
 
 def _record(run: Run) -> dict[str, Any]:
-    record = run.plan.record
+    record, signal = run.plan.record, run.scenario.signal
+    has_tone = signal.kind == "tone" and run.input_name is None
     return {
         "channels": record.stream.channels,
         "samples": run.link.samples,
         "rate_hz": record.band.sample_rate_hz,
         "gain_db": record.band.gains_db[record.afe_gain],
         "delay_s": record.delay_s,
+        "sndr_db": sndr_db(run.link, signal.frequency) if has_tone else None,
     }
 
 

@@ -119,7 +119,9 @@ def bits_per_sample(run: Run) -> Section | None:
     used = np.flatnonzero(samples)
     time_ms = used * bin_frames / record.band.sample_rate_hz * 1e3
     figure = rows(["bits a sample"], "time from the first sample, ms", row_pixels=200)
-    figure.add_trace(line(time_ms, bits[used] / samples[used], "", CHIP_COLOUR, mode="lines+markers"))
+    figure.add_trace(
+        line(time_ms, bits[used] / samples[used], "", CHIP_COLOUR, mode="lines+markers")
+    )
     figure.update_yaxes(rangemode="tozero").update_traces(marker_size=3)
     return Section("Link use", "Headers, key frames and CRCs are included.", figure)
 

@@ -97,7 +97,9 @@ class Board:
             self._comparators_due_ps,
             next_input_time(now_ps + seam.BLOCK_CLOCKS * self._plan.record.modulator_period_ps),
             seam.RESET_RELEASE_PS if now_ps < seam.RESET_RELEASE_PS else None,
-            next_input_time(now_ps + TRACE_INTERVAL_PS) if tracing and self._stim.in_pulse else None,
+            next_input_time(now_ps + TRACE_INTERVAL_PS)
+            if tracing and self._stim.in_pulse
+            else None,
         ]
         return Drive(
             until_ps=min(deadline for deadline in deadlines if deadline is not None),

@@ -6,7 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from neurocore_model.analog import Electrode, SignalSource, Stimulator, TbcbAnalog, Tissue, chain_delay_s
+from neurocore_model.analog import (
+    Electrode,
+    SignalSource,
+    Stimulator,
+    TbcbAnalog,
+    Tissue,
+    chain_delay_s,
+)
 from neurocore_model.host.link_file import LinkHeader
 from neurocore_model.host.pulse_train import PulseTrain
 from neurocore_model.protocol.config import ChipConfig

@@ -80,7 +80,9 @@ class Harness:
         """`bits` is clocks × channels. The modulators of spare channels are off."""
         packed = np.packbits(bits, axis=1, bitorder="little")
         words = -(-len(bits) // self._mod_word_clocks)
-        rows = np.zeros((words * self._mod_word_clocks, self._config.record_channels // 8), np.uint8)
+        rows = np.zeros(
+            (words * self._mod_word_clocks, self._config.record_channels // 8), np.uint8
+        )
         rows[: len(packed), : packed.shape[1]] = packed
         return [int.from_bytes(word.tobytes(), "little") for word in rows.reshape(words, -1)]
 

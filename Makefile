@@ -1,0 +1,61 @@
+# `make help` lists the targets. Each one sets up all that it needs.
+
+PYTHON ?= python3
+SCENARIO ?= bidirectional
+ENGINE ?= verilator
+# With INPUT, only this many seconds are played. DURATION=all plays the whole recording.
+INPUT_CAP_S := 2
+ifdef INPUT
+DURATION ?= $(INPUT_CAP_S)
+endif
+
+BIN := .venv/bin
+INSTALLED := .venv/installed
+RUN_FLAGS = --engine $(ENGINE) $(if $(INPUT),--input "$(INPUT)") \
+	$(if $(filter-out all,$(DURATION)),--duration "$(DURATION)") $(FLAGS)
+
+.PHONY: help setup sim waves verilog test lint docs clean
+.DEFAULT_GOAL := help
+
+help: ## list the targets
+	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1\t\2/p' Makefile | expand -t 14
+
+setup: $(INSTALLED) ## build .venv, and find or install the simulators
+	@sh scripts/require.sh --optional iverilog iverilog
+
+$(INSTALLED): pyproject.toml constraints.txt
+	@sh scripts/make-venv.sh "$(PYTHON)" .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	@touch $@
+
+sim: setup ## run a scenario into build/sim; takes SCENARIO=, INPUT=, ENGINE=, DURATION=, FLAGS=
+ifeq ($(origin DURATION),file)
+	@echo "note: make plays at most $(INPUT_CAP_S) s of INPUT; DURATION=all plays the whole of it"
+endif
+	$(BIN)/neurocore run "$(SCENARIO)" --out build/sim $(RUN_FLAGS)
+
+waves: SCENARIO = stim
+waves: setup ## run `stim`, or SCENARIO=, with traces into build/waves, and open GTKWave
+	$(BIN)/neurocore run "$(SCENARIO)" --out build/waves --waves $(RUN_FLAGS)
+	@command -v gtkwave >/dev/null || { \
+		echo "GTKWave is not installed. On Debian or Ubuntu: sudo apt-get install gtkwave"; exit 1; }
+	cd build/waves && gtkwave waves.gtkw
+
+verilog: setup ## write the default core to build/neurocore.v; takes FLAGS=
+	$(BIN)/neurocore generate -o build/neurocore.v $(FLAGS)
+
+test: setup ## run all tests, in Icarus and Verilator; leaves build/junit.xml; takes FLAGS=
+	@sh scripts/require.sh iverilog iverilog
+	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal --junitxml build/junit.xml $(FLAGS)
+
+lint: setup ## ruff, mypy and import-linter
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: setup ## rewrite the tables in docs/ that come from the code
+	$(BIN)/python -m neurocore.reference_tables docs
+
+clean: ## remove build/
+	rm -rf build

@@ -1,0 +1,82 @@
+"""Rewrites the tables in docs/ that come from the register map and the scenario keys."""
+
+import json
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+from neurocore_model.protocol.registers import REGISTERS, Access, Field
+
+from .quantities import show
+from .scenario import all_keys, unit_of
+
+_GENERATED = re.compile(r"(<!-- make docs: begin -->\n).*(<!-- make docs: end -->)", re.DOTALL)
+
+
+def register_tables() -> str:
+    lines = []
+    for access in Access:
+        lines += [f"## {access.value[0].upper()}{access.value[1:]}", ""]
+        lines += ["| Address | Field | Bits | Reset | Meaning |", "|---|---|---|---|---|"]
+        for register in (register for register in REGISTERS if register.access == access):
+            for field in register.fields:
+                bits = field.bits
+                cells = (
+                    f"`0x{register.address:02X}`",
+                    f"`{register.name}.{field.name}`",
+                    f"{bits.msb}:{bits.lsb}" if bits.width > 1 else str(bits.lsb),
+                    "" if access == Access.READ_ONLY else f"{field.reset:,}",
+                    field.meaning + _field_range(field),
+                )
+                lines.append(f"| {' | '.join(cells)} |")
+        lines.append("")
+    return "\n".join(lines)
+
+
+def _field_range(field: Field) -> str:
+    least = f"; at least {field.minimum}" if field.minimum else ""
+    return least + ("" if field.maximum is None else f"; at most {field.maximum:,}")
+
+
+def scenario_table() -> str:
+    lines = ["| Key | Default | Values | Meaning |", "|---|---|---|---|"]
+    for key, field in all_keys().items():
+        default = "" if field.default is None else _value(field.default, unit_of(field))
+        lines.append(f"| `{key}` | {default} | {_values(field)} | {field.description} |")
+    return "\n".join(lines) + "\n"
+
+
+def _value(value: object, unit: str | None) -> str:
+    if isinstance(value, int | float) and unit is not None:
+        return show(value, unit) if unit not in ("", "m²") else f"{value:g} {unit}".strip()
+    return f"`{value}`" if isinstance(value, str) else f"`{json.dumps(value)}`"
+
+
+def _values(field: Any) -> str:  # noqa: ANN401
+    if get_origin(field.annotation) is Literal:
+        return ", ".join(_value(choice, None) for choice in get_args(field.annotation))
+    limits = [getattr(limit, "ge", getattr(limit, "le", None)) for limit in field.metadata]
+    shown = [_value(limit, unit_of(field)) for limit in limits if limit is not None]
+    return " to ".join(shown) if len(shown) == 2 else ""
+
+
+PAGES: dict[str, Callable[[], str]] = {
+    "registers.md": register_tables,
+    "scenarios.md": scenario_table,
+}
+
+
+def refreshed(page: Path) -> str:
+    text, table = page.read_text(encoding="utf-8"), PAGES[page.name]()
+    text, found = _GENERATED.subn(lambda marks: f"{marks[1]}{table}{marks[2]}", text)
+    if not found:
+        raise ValueError(f"{page} has lost the marks round its table")
+    return text
+
+
+if __name__ == "__main__":
+    for name in PAGES:
+        path = Path(sys.argv[1], name)
+        path.write_text(refreshed(path), encoding="utf-8")

@@ -1,0 +1,75 @@
+"""Refused input: status 2, one message with cause and remedy, and the output folder untouched."""
+
+import signal
+import sys
+
+import edfio
+import numpy as np
+import pytest
+
+from neurocore import cli
+
+REFUSALS = {
+    "run nothing.toml": "neither a file nor a built-in scenario",
+    "run typo.toml": "Did you mean stim.current?",
+    "run broken.toml": "not valid TOML",
+    "run future.toml": "Install a newer neurocore",
+    "run --set stim.current=3V": "stim.current = '3V' is not in A",
+    "run --set stim.current=1A": "out of range",
+    "run --set stim.phase=1s": "the table holds",
+    "run --set stim.period=100us": "shorter than one pulse",
+    "run --set stim.electrodes=[40]": "does not fit",
+    "run --set record.codec=zip": "choose 'raw' or 'huffman'",
+    "run --set record.channels=2000": "the most is 1024",
+    "run --set link.rate=1Mb/s": "1.28 Mb/s",
+    "run --set seed": "KEY=VALUE",
+    "run --duration 0": "too small",
+    "run --duration 100us": "less than one sample",
+    "run --engine spice": "Choose verilator",
+    "run --rate 1000": "--input",
+    "run --rtl typo.toml": "no module named neurocore",
+    "run --input missing.edf": "does not exist",
+    "run --input typo.toml": "not a kind of recording",
+    "run --input cut.edf": "cut.edf is truncated",
+    "run --input whole.edf --channels 5": "there is no channel 5",
+    "run --input nan.npy": "--rate",
+    "run --input nan.npy --rate 1000": "sample 7 of channel 1 is NaN",
+    "run --input cut.npy --rate 1000": "cut.npy is truncated",
+    "generate -o out/link.bin --record-channels 20": "multiple of 16",
+    "generate -o out": "is a folder",
+    "decode typo.toml -o out/signals.npz": "typo.toml",
+    "decode missing.bin -o out/signals.npz": "cannot read missing.bin",
+}
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "typo.toml").write_text("[stim]\ncurent = 1e-3\n")
+    (tmp_path / "broken.toml").write_text("[electrode]\nc_dl = 880 nF\n")
+    (tmp_path / "future.toml").write_text("format_version = 99\n")
+    wave = edfio.EdfSignal(np.sin(np.arange(2000.0)), 1000, physical_dimension="uV")
+    edfio.Edf([wave]).write("whole.edf")
+    (tmp_path / "cut.edf").write_bytes((tmp_path / "whole.edf").read_bytes()[:-100])
+    samples = np.zeros((100, 2))
+    samples[7, 1] = np.nan
+    np.save("nan.npy", samples)
+    (tmp_path / "cut.npy").write_bytes((tmp_path / "nan.npy").read_bytes()[:-8])
+    (tmp_path / "out").mkdir()
+    for name in ("link.bin", "signals.npz"):
+        (tmp_path / "out" / name).write_text("earlier")
+    return tmp_path
+
+
+@pytest.mark.parametrize(("line", "words"), REFUSALS.items())
+def test_refusal(folder, monkeypatch, capsys, line, words):
+    out = ["--out", "out"] if line.startswith("run") else []
+    monkeypatch.setattr(sys, "argv", ["neurocore", *line.split(), *out])
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    with pytest.raises(SystemExit) as stopped:
+        cli.main()
+    assert stopped.value.code == 2
+    (message,) = capsys.readouterr().err.splitlines()
+    assert words in message
+    kept = {path.name: path.read_text() for path in (folder / "out").iterdir()}
+    assert kept == {"link.bin": "earlier", "signals.npz": "earlier"}

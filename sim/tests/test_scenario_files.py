@@ -1,0 +1,60 @@
+from pathlib import Path
+
+import pytest
+
+from neurocore import quantities, reference_tables
+from neurocore.scenario_file import built_in_names, load_scenario
+
+TEXT = '[stim]\ncurrent = "160 µA"\n[electrode]\narea = "2 mm²"\n'
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+def test_a_file_means_the_same_however_it_was_saved(tmp_path, encoding, line_end):
+    (tmp_path / "own.TOML").write_bytes(TEXT.replace("\n", line_end).encode(encoding))
+    scenario = load_scenario(tmp_path / "own.TOML", {})
+    assert (scenario.stim.current, scenario.electrode.area) == (160e-6, 2e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "unit", "value"),
+    [
+        ("880 nF", "F", 880e-9),
+        ("5uA", "A", 5e-6),
+        ("5 μA", "A", 5e-6),
+        ("2 MΩ", "Ω", 2e6),
+        ("2 kOhm", "Ω", 2e3),
+        ("1 m", "m", 1),
+        ("1 mm", "m", 1e-3),
+        ("100 um^2", "m²", 1e-10),
+        ("−20 %", "", -0.2),
+        ("1e-3", "s", 1e-3),
+    ],
+)
+def test_quantities(text, unit, value):
+    assert quantities.parse(text, unit) == value
+
+
+@pytest.mark.parametrize("value", ["1,5 ms", "5 mV", "nan", float("inf"), True, "", [1]])
+def test_what_is_no_time_is_refused(value):
+    with pytest.raises(ValueError, match="write"):
+        quantities.parse(value, "s")
+
+
+@pytest.mark.parametrize("name", built_in_names())
+def test_a_built_in_scenario_has_a_duration_that_an_input_replaces(name):
+    assert load_scenario(name, {}).duration > 0
+    assert load_scenario(name, {}, with_input=True).duration is None
+
+
+def test_a_scenario_of_version_1_still_opens():
+    scenario = load_scenario(Path(__file__).parent / "samples" / "scenario-v1.toml", {"seed": 4})
+    assert (scenario.seed, scenario.duration, scenario.record.codec) == (4, 0.05, "raw")
+    assert (scenario.stim.electrodes, scenario.stim.mismatch) == ([0, 1, 5], 0.2)
+    assert (scenario.electrode.c_dl, scenario.stim.pulses) == (1e-6, 5)
+
+
+@pytest.mark.parametrize("name", reference_tables.PAGES)
+def test_the_manuals_tables_are_those_of_the_code(name):
+    page = Path(__file__).parents[2] / "docs" / name
+    assert page.read_text(encoding="utf-8") == reference_tables.refreshed(page), "run `make docs`"

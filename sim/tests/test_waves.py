@@ -1,0 +1,40 @@
+"""The dumped waveform, read back by vcdvcd."""
+
+import re
+
+import pytest
+from vcdvcd import VCDVCD
+
+KEYS = {
+    "duration": "1ms", "stim.pulses": 1, "stim.phase": "90us", "stim.gap": "14us",
+    "stim.current": "320uA", "waves.duration": "0.7ms",
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("engine", ["verilator", "icarus"])
+def test_the_waves_show_the_pulse_and_every_trace_of_the_layout(run, engine):
+    out = run("stim", "--waves", "--engine", engine, keys=KEYS).passed().out
+    path = str(out / "waves.vcd")
+    names = {name.removeprefix("$rootio."): name for name in VCDVCD(path, only_sigs=True).signals}
+    traced = re.findall(r"harness\.\S+", (out / "waves.gtkw").read_text())
+    assert len(traced) > 25
+    assert set(traced) <= set(names)
+    assert "PLAYING" in (out / "waves.states" / "sequencer.txt").read_text()
+
+    wanted = ("stim_cathodic[3:0]", "stim_anodic[3:0]", "rec_connect[3:0]", "electrode_current_a")
+    waves = VCDVCD(path, signals=[names[f"harness.{name}"] for name in wanted])
+    cathodic, anodic, connect, current = (waves[names[f"harness.{name}"]].tv for name in wanted)
+
+    def stretch_us(changes, level):
+        known = [(time / 1e6, int(bits, 2) & 1) for time, bits in changes if "x" not in bits]
+        known = [change for change in known if change[0] > 20]
+        start = next(time for time, bit in known if bit == level)
+        return start, next(time for time, bit in known if time > start and bit != level)
+
+    first, second, blanked = stretch_us(cathodic, 1), stretch_us(anodic, 1), stretch_us(connect, 0)
+    assert first[1] - first[0] == pytest.approx(90, abs=1e-6)
+    assert second[0] - first[1] == pytest.approx(14, abs=1e-6)
+    assert second[1] - second[0] == pytest.approx(90, abs=1e-6)
+    assert blanked[0] < first[0] < second[1] < blanked[1]
+    amperes = [float(value) for _, value in current if value.lower() != "nan"]
+    assert (min(amperes), max(amperes)) == pytest.approx((-320e-6, 1.2 * 320e-6))
