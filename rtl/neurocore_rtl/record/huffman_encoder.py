@@ -47,7 +47,7 @@ class HuffmanEncoder(wiring.Component):
                 "start": In(1),
                 "last_channel": In(LaneChannel),
                 "spatial": In(FrozenSettings["spatial"].shape),
-                "reference": In(Member),
+                "reference_member": In(Member),
                 "counts": Out(CountPort),
                 "o": Out(flow(Symbol)),
             }
@@ -71,7 +71,7 @@ class HuffmanEncoder(wiring.Component):
         unwrapped = first_member + position
         m.d.comb += [
             last_member.eq(Mux(last_group, self.last_channel[: len(member)], Member[-1])),
-            first_member.eq(Mux(self.reference <= last_member, self.reference, 0)),
+            first_member.eq(Mux(self.reference_member <= last_member, self.reference_member, 0)),
             member.eq(Mux(unwrapped > last_member, unwrapped - last_member - 1, unwrapped)),
             self.counts.channel.eq(Cat(member, group)),
             self.counts.enable.eq((state == EncoderState.MEASURE) | (state == EncoderState.SEND)),

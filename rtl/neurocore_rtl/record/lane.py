@@ -91,7 +91,7 @@ class Lane(wiring.Component):
             m.submodules.huffman_encoder = compressors[Codec.HUFFMAN] = huffman = HuffmanEncoder()
             m.d.comb += [
                 huffman.spatial.eq(self.settings.spatial),
-                huffman.reference.eq(self.settings.reference),
+                huffman.reference_member.eq(self.settings.reference),
             ]
         m.submodules.raw_encoder = raw = RawEncoder()
 

@@ -18,11 +18,11 @@ def test_huffman_encoder(simulator):
 
 class Bench(FrameReaderBench):
     def __init__(self, dut):
-        super().__init__(dut, Symbol, "spatial", "reference")
+        super().__init__(dut, Symbol, "spatial", "reference_member")
 
     async def check(self, counts, spatial=Spatial.NONE, reference=0):
         """Returns the frame's bits."""
-        symbols, clocks = await self.frame(counts, spatial=spatial, reference=reference)
+        symbols, clocks = await self.frame(counts, spatial=spatial, reference_member=reference)
         sent = "".join(bit_string(symbol["bits"], symbol["length"]) for symbol in symbols)
         groups = [counts[start : start + 16] for start in range(0, len(counts), 16)]
         assert sent == "".join(
