@@ -119,6 +119,15 @@ async def key_intervals_under_stalls_across_the_wrap_of_the_index(dut):
 
 
 @cocotb.test()
+async def the_default_key_interval_is_counted_exactly(dut):
+    bench = Bench(dut)
+    await bench.reset()
+    packets, _ = await bench.record(bench.noise(1025, 1, spread=3))
+    keys = [packet.first_sample for packet in packets if packet.kind == PacketKind.KEY]
+    assert keys == [0, 1024]
+
+
+@cocotb.test()
 async def a_packet_ends_at_exactly_its_target(dut):
     bench = Bench(dut)
     await bench.reset()

@@ -1,6 +1,8 @@
 """Plays the modulators and the host round `RecordingPath`. Python wakes only when a pin moves."""
 
 from dataclasses import asdict, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import cocotb
 import numpy as np
@@ -8,16 +10,30 @@ from cocotb.simtime import get_sim_time
 from cocotb.triggers import FallingEdge, RisingEdge
 
 from launch import bench_parameters
-from neurocore_model.digital.decimator import Decimator
+from neurocore_model.digital.decimator import CodeSummer, Decimator
 from neurocore_model.digital.packets import Packetizer
+from neurocore_model.host.decoder import decode_all
 from neurocore_model.host.deframer import Deframer
+from neurocore_model.host.link_file import LinkHeader, LinkWriter
 from neurocore_model.protocol.config import ChipConfig
-from neurocore_model.protocol.stream import FIFO_WORDS, PacketKind
+from neurocore_model.protocol.stream import FIFO_WORDS, LANE_CHANNELS, PacketKind
 from neurocore_rtl.record.streams import RecordSettings
 from record.clocked_bench import PERIOD_NS, ClockedBench, pack
 
 #: How often `finish` looks for the END packets.
 POLL_CLOCKS = 300
+
+
+def host_decode(settings, packets):
+    """What a host makes of the packets, by way of link.bin."""
+    header = LinkHeader(settings, 2000.0, 1.0, tuple(map(str, range(settings.channels))))
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "link.bin")
+        with path.open("wb") as file:
+            writer = LinkWriter(file, header)
+            for packet in packets:
+                writer.write(packet)
+        return decode_all(path)
 
 
 class Recording:
@@ -26,12 +42,28 @@ class Recording:
     def __init__(self, settings, first_sample):
         self.settings, self.first_sample = settings, first_sample
         self.bits = []
+        #: Filled in by `PathBench.finish`: the packets of all lanes, and each lane's drops.
+        self.packets, self.dropped = [], []
 
     @property
     def counts(self):
         assert len(self.bits) % 32 == 0, "mod_run fell within a frame"
         channels = self.settings.channels
         return Decimator(channels).feed(np.array(self.bits)[:, :channels])
+
+    @property
+    def codes(self):
+        return CodeSummer(self.settings.channels).feed(self.counts)
+
+    def check_decoded(self):
+        """The host must get each delivered sample exactly, and count each of the others as lost."""
+        settings = replace(self.settings, first_sample=self.first_sample)
+        _, codes, valid, report = host_decode(settings, self.packets)
+        delivered = ~np.array(self.dropped).T[:, np.arange(settings.channels) // LANE_CHANNELS]
+        assert np.array_equal(valid, delivered)
+        assert np.array_equal(codes, np.where(delivered, self.codes, 0))
+        assert valid.sum() + report.lost_samples == len(self.bits) // 32 * settings.channels
+        assert (report.complete, report.damaged_packets, report.paused_samples) == (True, 0, 0)
 
 
 class PathBench(ClockedBench):
@@ -120,6 +152,10 @@ class PathBench(ClockedBench):
         clocks, values = np.array([*self._changes, (self.now(), 0)]).T
         return np.repeat(values[:-1] >> lane & 1, np.diff(clocks)).astype(np.uint8)
 
+    def line_in_recording(self, lane):
+        """The line from the first clock of the first recording on."""
+        return self.line(lane)[self._time_zero[0] - self._changes[0][0] :]
+
     def _packets(self, lane):
         deframer = Deframer()
         packets = deframer.feed(np.packbits(self.line(lane)).tobytes()) + deframer.finish()
@@ -142,6 +178,8 @@ class PathBench(ClockedBench):
         await self.skip(20)
         results = [self._check_lane(lane) for lane in range(self.config.lanes)]
         assert may_drop or not any(dropped.any() for _, drops in results for dropped in drops)
+        for recording in self.recordings:
+            recording.check_decoded()
         return results
 
     def _check_lane(self, lane):
@@ -158,8 +196,11 @@ class PathBench(ClockedBench):
                 first = (packet.first_sample - recording.first_sample) % 2**32
                 dropped[first : first + packet.frames] = False
             reference = Packetizer(recording.settings, lane)
+            earlier = len(expected)
             expected += reference.start(recording.first_sample)
             expected += reference.feed(counts, dropped) + reference.stop()
+            recording.packets += packets[earlier : len(expected)]
+            recording.dropped.append(dropped)
             drops.append(dropped)
         assert packets == expected
         return packets, drops

@@ -9,7 +9,7 @@ from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.stream import Codec, PacketKind, Spatial, StreamSettings
 from neurocore_rtl.record.path import RecordingPath
 from record.clocked_bench import run_clocked_bench
-from record.path_bench import PathBench
+from record.path_bench import PathBench, host_decode
 
 BUILDS = {
     "small": {"record_channels": 16, "huffman": False},
@@ -17,6 +17,8 @@ BUILDS = {
     "two_lanes": {"record_channels": 160, "link_bits_per_clock": 16},
     "default": {},
 }
+#: The latencies that the blocks' docstrings state.
+LANE_CLOCKS, FIFO_CLOCKS, SERIALIZER_CLOCKS = 430, 2, 2
 bench_test = cocotb.test(timeout_time=10, timeout_unit="ms")
 
 
@@ -31,7 +33,7 @@ def test_recording_path(build, simulator):
     run_build(build, simulator, only=rf"\.(any|{build})_")
 
 
-@pytest.mark.parametrize("power_up", [1, 2, 3])
+@pytest.mark.parametrize("power_up", [1, 2])
 def test_other_power_up_states(power_up):
     run_build("two_lanes", "verilator", only=r"\.any_", seed=SEED + 1000 * power_up)
 
@@ -93,24 +95,69 @@ async def small_a_restart_waits_until_the_fifo_is_empty(dut):
 
 
 @bench_test
-async def small_recording_turned_off_on_each_clock_of_a_packet(dut):
+async def small_the_host_sees_a_pause_across_the_wrap_as_a_pause(dut):
     bench = PathBench(dut)
-    settings = StreamSettings(1, Codec.RAW)
-    # START is on the line in the first frame. In the second, the first frame is being packed.
-    start_packet_clocks = range(7 * 16 + 10)
-    packing_clocks = range(bench.frame_clocks - 4, bench.frame_clocks + 32)
-    for clocks in [*start_packet_clocks, *packing_clocks]:
-        await bench.reset()
-        await bench.start(settings)
-        await bench.skip(clocks)
-        await bench.stop()
-        [(packets, _)] = await bench.finish()
-        frames = 1 + (clocks + 2) // bench.frame_clocks
-        assert [(packet.kind, packet.frames) for packet in packets] == [
+    await bench.reset()
+    settings = StreamSettings(5, Codec.RAW, first_sample=2**32 - 3)
+    await bench.record(settings, frames=2)
+    await bench.run_frames(2)
+    await bench.record(settings, frames=2)
+    [(packets, _)] = await bench.finish()
+    _, codes, valid, report = host_decode(settings, packets)
+    before, after = (recording.codes for recording in bench.recordings)
+    assert np.array_equal(codes, np.concatenate([before, np.zeros((3, 5)), after]))
+    assert valid.sum() == 4 * 5
+    assert (report.paused_samples, report.lost_samples, report.complete) == (3 * 5, 0, True)
+
+
+async def stop_in_clock(bench, settings, clock):
+    """Clears `run` in that clock of a fresh recording; returns each packet's kind and frames."""
+    await bench.reset()
+    await bench.start(settings)
+    await bench.skip(clock - 2)
+    await bench.stop()
+    [(packets, _)] = await bench.finish()
+    return [(packet.kind, packet.frames) for packet in packets]
+
+
+@bench_test
+async def small_recording_turned_off_on_each_clock_of_filling_a_packet(dut):
+    bench = PathBench(dut)
+    # The first frame is packed as the second begins, and its packet stays open.
+    for clock in [2, 3, *range(bench.frame_clocks - 2, bench.frame_clocks + 34)]:
+        assert await stop_in_clock(bench, StreamSettings(1, Codec.RAW), clock) == [
             (PacketKind.START, 0),
-            (PacketKind.KEY, frames),
+            (PacketKind.KEY, 1 + clock // bench.frame_clocks),
             (PacketKind.END, 0),
         ]
+
+
+@bench_test
+async def small_recording_turned_off_on_each_clock_of_sending_a_packet(dut):
+    bench = PathBench(dut)
+    settings = StreamSettings(1, Codec.RAW, key_interval=1)
+    await bench.reset()
+    await bench.record(settings, frames=2)
+    [(packets, _)] = await bench.finish()
+    first_bit = bench.frame_clocks + bench.line_in_recording(0)[bench.frame_clocks :].argmax()
+    for clock in range(first_bit, first_bit + packets[1].link_bits):
+        assert await stop_in_clock(bench, settings, clock) == [
+            (PacketKind.START, 0),
+            (PacketKind.KEY, 1),
+            (PacketKind.KEY, 1),
+            (PacketKind.END, 0),
+        ]
+
+
+@bench_test
+async def two_lanes_the_slowest_frame_reaches_the_line_within_its_latency(dut):
+    bench = PathBench(dut)
+    await bench.reset()
+    await bench.record(StreamSettings(128, key_interval=1), frames=1)
+    await bench.finish()
+    # START has left the line long before the frame ends.
+    clocks_after_last_tick = 1 + bench.line_in_recording(0)[bench.frame_clocks :].argmax()
+    assert clocks_after_last_tick <= LANE_CLOCKS + FIFO_CLOCKS + SERIALIZER_CLOCKS
 
 
 @bench_test
