@@ -10,7 +10,7 @@ from amaranth.lib.wiring import In, Out
 from neurocore_model.protocol import words
 from neurocore_model.protocol.words import DduState, PackageType
 
-from .package import PackageBus
+from .package import Candidate, PackageBus
 from .spi import BusEvents
 
 REFUSED_WHILE_ACTIVE = (
@@ -34,7 +34,7 @@ class DduPhase(enum.Enum, shape=2):  # type: ignore[call-arg]
 class Ddu(wiring.Component):
     """Judges a word in the clock of `events.has_word`; `package.commit` follows one clock later.
 
-    `register_refuses` is the register file's objection to `package.word`. `error` is high, with
+    `register_refuses` is the register file's objection to `candidate`. `error` is high, with
     `error_word`, in the clock of the offending event. `resync` (a break or halt) overrides all.
     """
 
@@ -46,6 +46,7 @@ class Ddu(wiring.Component):
                 "active": In(1),
                 "busy_i": In(1),
                 "limits_set": In(1),
+                "candidate": Out(Candidate),
                 "register_refuses": In(1),
                 "package": Out(PackageBus),
                 "error": Out(1),
@@ -77,6 +78,9 @@ class Ddu(wiring.Component):
         accepted = events.has_word & good & ~self.resync
         offence = events.has_word & ~good | events.wrong_length | events.silence & is_open
         m.d.comb += [
+            self.candidate.word.eq(word),
+            self.candidate.type.eq(kind),
+            self.candidate.index.eq(index),
             package.word.eq(word),
             package.type.eq(kind),
             package.index.eq(index),

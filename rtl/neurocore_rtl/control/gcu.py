@@ -86,6 +86,7 @@ class Gcu(wiring.Component):
         ]
         m.d.comb += [
             registers.chip_id.eq(self.chip_id),
+            registers.candidate.eq(ddu.candidate),
             registers.package.eq(package),
             registers.locked.eq(sequencer.active | self.busy_i),
             registers.answering.eq(replies.answering),

@@ -19,6 +19,10 @@ PackageBus = data.StructLayout(
     }
 )
 
+#: The package bus without its flags, for a block that has a say in them. Were its objection drawn
+#: from the vector that also holds the verdict, tools would see a combinational loop.
+Candidate = data.StructLayout({name: PackageBus[name].shape for name in ("word", "type", "index")})
+
 
 def stores(package: data.View, kind: PackageType) -> Value:
     return package.store & (package.type == kind)

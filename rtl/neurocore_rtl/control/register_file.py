@@ -9,7 +9,7 @@ from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.registers import REGISTER_BITS, REGISTERS, Access, Register
 from neurocore_model.protocol.words import PackageType
 
-from .package import PackageBus, commits
+from .package import Candidate, PackageBus, commits
 
 #: Read-only registers whose values other blocks supply.
 REPORTED = (registers.STATUS, registers.INITIALISED, registers.BALANCE_TIMEOUTS)
@@ -27,7 +27,7 @@ class RegisterFile(wiring.Component):
     """Has a port for each register, under its name in lower case.
 
     A write shows one clock after `package.commit`. `refuses`, `read` and `read_value` belong to
-    the word that the DDU is judging, in the same clock. `locked` is high while any chip is active.
+    `candidate`, in the same clock. `locked` is high while any chip is active.
     """
 
     def __init__(self, config: ChipConfig) -> None:
@@ -35,6 +35,7 @@ class RegisterFile(wiring.Component):
         super().__init__(
             {
                 "chip_id": In(range(words.SLOTS)),
+                "candidate": In(Candidate),
                 "package": In(PackageBus),
                 "locked": In(1),
                 "answering": In(1),
@@ -60,19 +61,19 @@ class RegisterFile(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        package = self.package
+        package, candidate = self.package, self.candidate
         staged = [Signal(words.WORD_BITS, name=f"staged_{index}") for index in range(4)]
         for index, word in enumerate(staged):
             with m.If(package.store & (package.index == index)):
                 m.d.sync += word.eq(package.word)
 
         address_word = Signal(words.WORD_BITS)
-        m.d.comb += address_word.eq(Mux(package.index == 0, package.word, staged[0]))
+        m.d.comb += address_word.eq(Mux(candidate.index == 0, candidate.word, staged[0]))
         address = address_word[words.REGISTER_ADDRESS.slice]
         chip = address_word[words.WORD_CHIP.slice]
         addressed = (chip == self.chip_id) | (chip == words.ALL_CHIPS)
 
-        self._judge(m, addressed, address, Cat(package.word, staged[1]))
+        self._judge(m, addressed, address, Cat(candidate.word, staged[1]))
         m.d.comb += self.read.eq(package.close & (package.type == PackageType.REG_READ) & addressed)
         with m.Switch(address):
             for register in REGISTERS:
@@ -108,10 +109,10 @@ class RegisterFile(wiring.Component):
                         in_range.eq(self._is_allowed(register, new_value)),
                     ]
         known = address.matches(*(register.address for register in REGISTERS))
-        index = self.package.index
+        index = self.candidate.index
         bad_write = ~writable | (index == LOW_HALF_INDEX) & ~in_range
         bad_read = (index == 0) & (~known | self.answering)
-        is_write = self.package.type == PackageType.REG_WRITE
+        is_write = self.candidate.type == PackageType.REG_WRITE
         m.d.comb += self.refuses.eq(addressed & Mux(is_write, bad_write, bad_read))
 
     def _is_allowed(self, register: Register, value: Value) -> Value:
