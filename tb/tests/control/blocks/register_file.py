@@ -1,0 +1,103 @@
+"""The register file: reset values, access rules, ranges, and when a write shows."""
+
+from collections import Counter
+
+import cocotb
+
+from control.block_bench import BlockBench
+from control.blocks.package_driver import deliver, put, stage
+from control.stimulus import random_value
+from neurocore_model.digital.control.registers import RegisterFile
+from neurocore_model.protocol import registers
+from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.words import PackageType
+from neurocore_rtl.control.register_file import REPORTED, WRITABLE
+
+CONFIG = ChipConfig(record_channels=48, stim_channels=5, huffman=False, tbcb=False)
+
+
+async def read(bench, address_word):
+    await stage(bench, PackageType.REG_READ, [address_word])
+    return bench["read_value"] if bench["read"] else None
+
+
+async def refused_at(bench, kind, data):
+    """The index of the data word that is refused. If there is none, the package commits."""
+    for index, word in enumerate(data):
+        await put(bench, kind, index, word)
+        if bench["refuses"]:
+            return index
+        await put(bench, kind, index, word, store=1)
+    await put(bench, kind, len(data), commit=1)
+    return None
+
+
+@cocotb.test
+async def registers_reset_to_the_protocols_defaults(dut):
+    bench = await BlockBench.after_reset(dut, "registers")
+    await bench.clock()
+    defaults = {"stim_range": 0, "train_passes": 1, "discharge_time": 8000, "global_setup": 0x403}
+    assert {port: bench[port] for port in defaults} == defaults
+    assert bench["balance"] & 3 == bench["limits_set"] == 0
+
+
+@cocotb.test
+async def registers_change_whole_and_one_clock_after_the_commit(dut):
+    bench = await BlockBench.after_reset(dut, "registers")
+    for kind, data, changes in [
+        (PackageType.REG_WRITE, [0x44, 0xDEAD, 0xBEEF], {"rec_first_sample": 0xDEADBEEF}),
+        (PackageType.GLOBAL, [0xBFC], {"global_setup": 0xBFC}),
+        (
+            PackageType.LIMITS,
+            [1, 2, 3, 4],
+            {"charge_limits": 0x10002, "time_limits": 0x30004, "limits_set": 1},
+        ),
+    ]:
+        await bench.clock()
+        before = {port: bench[port] for port in changes}
+        await stage(bench, kind, data)
+        await deliver(bench, kind, data)
+        assert {port: bench[port] for port in changes} == before
+        await bench.clock()
+        assert {port: bench[port] for port in changes} == changes
+
+
+@cocotb.test
+async def registers_refuse_each_unknown_address_and_a_read_during_a_reply(dut):
+    bench = await BlockBench.after_reset(dut, "registers")
+    known = [at for at in range(256) if await refused_at(bench, PackageType.REG_READ, [at]) is None]
+    assert known == [*range(0x06), *range(0x20, 0x26), *range(0x40, 0x46)]
+    await bench.clock(chip_id=2, answering=1)
+    assert await refused_at(bench, PackageType.REG_READ, [0x4000]) == 0
+    assert await refused_at(bench, PackageType.REG_READ, [0x60FF]) is None
+    assert await read(bench, 0x6000) is None
+
+
+@cocotb.test
+async def registers_follow_the_reference_through_random_accesses(dut):
+    bench = await BlockBench.after_reset(dut, "registers")
+    rng, reference, outcomes = bench.rng, RegisterFile(CONFIG), Counter()
+    for _ in range(400):
+        register, locked = rng.choice(registers.REGISTERS), rng.random() < 0.2
+        chip, value = rng.choice([0, 4, 4, 5]), random_value(rng, register)
+        reported = rng.choice(REPORTED)
+        reference.store(reported, rng.getrandbits(32) & reported.mask)
+        await bench.clock(
+            chip_id=4, locked=locked, **{reported.name.lower(): reference.value(reported)}
+        )
+        expected = None
+        if chip != 5:
+            if not reference.writable(register, locked):
+                expected = 0
+            elif not reference.accepts(register, value):
+                expected = 2
+            else:
+                reference.store(register, value)
+        data = [chip << 13 | register.address, *divmod(value, 1 << 16)]
+        outcome = await refused_at(bench, PackageType.REG_WRITE, data)
+        assert outcome == expected, f"{register.name} = {value:#x}"
+        outcomes[outcome] += 1
+        assert await read(bench, register.address) == reference.value(register), register.name
+        for each in WRITABLE:
+            assert bench[each.name.lower()] == reference.value(each), each.name
+    assert outcomes.keys() == {None, 0, 2}
