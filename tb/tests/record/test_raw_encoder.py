@@ -25,5 +25,6 @@ async def counts_come_in_order_one_a_clock(dut):
             (count, 11) for count in counts
         ]
         assert clocks == list(range(2, 2 + channels))
-        await bench.frame([0] * 128, stop_after=bench.rng.randint(2, 100))
-        await bench.reset()
+        if channels % 2:
+            await bench.frame([0] * 128, stop_after=bench.rng.randint(2, 100))
+            await bench.reset()

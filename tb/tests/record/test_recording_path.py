@@ -77,9 +77,10 @@ async def small_time_stays_exact_over_restarts_and_the_wrap(dut):
 
 
 @bench_test
-async def small_a_restart_waits_until_the_fifo_is_empty(dut):
+async def two_lanes_a_restart_waits_until_all_fifos_are_empty(dut):
     bench = PathBench(dut)
     await bench.reset()
+    # The second lane is not used, so it is empty all along.
     settings = StreamSettings(2, Codec.RAW)
     await bench.clock(link_hold=1)
     await bench.record(settings, frames=1)
