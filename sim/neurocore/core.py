@@ -2,6 +2,7 @@
 
 import importlib.metadata
 import re
+from collections.abc import Callable
 from importlib.resources import files
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from .text_files import read_text
 #: A gate-level netlist of the largest build stays well below this.
 MOST_VERILOG_BYTES = 1 << 29
 _CACHED_FILE = "neurocore.v"
-_SETTING_OF_ID_FIELD = {
+_SETTING_OF_ID_FIELD: dict[str, Callable[[int], str]] = {
     "groups": lambda groups: f"record.channels={16 * groups}",
     "stim_channels": lambda channels: f"stim.channels={channels}",
     "huffman": lambda built: f"build.huffman={str(bool(built)).lower()}",

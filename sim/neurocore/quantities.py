@@ -32,7 +32,7 @@ def parse(value: object, unit: str) -> float:
 
 
 def show(value: float, unit: str, digits: int = 4) -> str:
-    with Quantity.prefs(map_sf={"u": "µ"}):
+    with Quantity.prefs(map_sf={"u": "µ"}):  # type: ignore[no-untyped-call]
         return str(Quantity(value, unit).render(prec=digits - 1))
 
 

@@ -147,7 +147,7 @@ class Scenario(Section):
 
 def all_keys() -> dict[str, Any]:
     """Each dotted key with its pydantic field."""
-    keys = {}
+    keys: dict[str, Any] = {}
     for name, field in Scenario.model_fields.items():
         if isinstance(field.default, Section):
             inner = type(field.default).model_fields

@@ -1,11 +1,12 @@
 """Whole runs of the generated Verilog, started as a user starts them."""
 
+import re
+
 import edfio
 import numpy as np
 import pytest
 from scipy import signal
 
-ENGINES = ["verilator", "icarus"]
 SHORT_STIM = {"duration": "3ms", "stim.pulses": 2, "stim.period": "1ms", "stim.phase": "100us"}
 
 
@@ -132,8 +133,8 @@ def test_time_is_exact_over_the_counters_wrap(run):
 def test_swapped_outputs_fail_and_earlier_results_stay(short_stim, run, tmp_path, first, second):
     verilog = (short_stim.out / "neurocore.v").read_text()
     end = verilog.index("endmodule")
-    top = verilog[:end].replace(f"assign {first} =", "assign SWAP =")
-    top = top.replace(f"assign {second} =", f"assign {first} =").replace("SWAP", second)
+    other = {first: second, second: first}
+    top = re.sub(rf"(?<!\.)\b({first}|{second})\b", lambda name: other[name[0]], verilog[:end])
     assert top != verilog[:end]
     (tmp_path / "swapped.v").write_text(top + verilog[end:])
     (tmp_path / "link.bin").write_bytes(b"an earlier result")
@@ -147,8 +148,9 @@ def test_swapped_outputs_fail_and_earlier_results_stay(short_stim, run, tmp_path
 
 def test_swapped_recording_channels_fail(short_stim, run, tmp_path):
     verilog = (short_stim.out / "neurocore.v").read_text()
-    swapped = ".mod_bits({mod_bits[31:2], mod_bits[0], mod_bits[1]})"
-    (tmp_path / "swapped.v").write_text(verilog.replace(".mod_bits(mod_bits)", swapped, 1))
+    swapped = "({mod_bits[31:2], mod_bits[0], mod_bits[1]})"
+    assert "(mod_bits)" in verilog
+    (tmp_path / "swapped.v").write_text(verilog.replace("(mod_bits)", swapped, 1))
     finished = run(
         "lfp", "--rtl", tmp_path / "swapped.v", "--engine", "icarus", "--duration", "3ms"
     )

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import edfio
 import numpy as np
+from numpy.typing import NDArray
 
 from ..errors import InputError
 from .choice import choose_channels
@@ -90,7 +91,7 @@ def _reader(path: Path, chosen: list[int], uv_per_bit: float | None) -> BlockRea
         # Opened afresh for each block, so that the pages of a long file do not pile up.
         with warnings.catch_warnings(action="ignore"):
             signals = edfio.read_edf(path, lazy_load_data=True, header_encoding="latin-1").signals
-        columns = []
+        columns: list[NDArray[np.floating]] = []
         for signal in (signals[n] for n in chosen):
             span_s = start / signal.sampling_frequency, stop / signal.sampling_frequency
             if uv_per_bit is None:

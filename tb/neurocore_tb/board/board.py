@@ -158,4 +158,6 @@ class Board:
     def _traces(self, now_ps: int) -> AnalogTraces:
         probe, channel = self._electrodes.probe(now_ps), self._plan.probed_electrode
         electrode = (probe.current_a, probe.electrode_v, probe.double_layer_v, probe.converter_v)
-        return AnalogTraces(*(float(v[channel]) for v in electrode), *self._front_end.latest_v)
+        return AnalogTraces._make(
+            [*(float(v[channel]) for v in electrode), *self._front_end.latest_v]
+        )

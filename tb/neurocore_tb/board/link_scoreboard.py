@@ -107,7 +107,7 @@ class _Lane:
             self.ended = found.kind == PacketKind.END and not self._waiting_frames
 
     def _follow(self, packet: Packet) -> bool:
-        """Run the reference over the frames that `packet` claims; False if it must wait for them."""
+        """Run the reference over the frames that `packet` claims; False if it must wait."""
         skipped = (packet.first_sample - self._next_sample) % (1 << stream.SAMPLE_INDEX_BITS)
         if self.ended or skipped > (0 if self._lossless else MOST_FRAMES_IN_FLIGHT):
             due = "nothing" if self.ended else f"sample {self._next_sample}"

@@ -59,7 +59,10 @@ class Harness:
     def verilog(self, power_up: ControlInputs, waves: bool) -> str:
         template = files(__package__).joinpath("harness.v.j2").read_text(encoding="utf-8")
         ports = [*ControlInputs._fields, *self.outputs.widths]
-        return jinja2.Template(template, trim_blocks=True, undefined=jinja2.StrictUndefined).render(
+        page: jinja2.Template = jinja2.Template(
+            template, trim_blocks=True, undefined=jinja2.StrictUndefined
+        )
+        return page.render(
             top=TOP,
             seam=seam,
             inputs=self.inputs,
