@@ -29,8 +29,9 @@ async def a_reset_clears_both_stages_with_no_clock(dut):
         await bench.clock(i=0b11111)
     assert bench["o"] == 0b11111
     await bench.reset()
-    for _ in range(3):
-        assert bench["o"] == 0
+    await bench.drive(i=0b11111)
+    for expected in (0, 0, 0, 0b11111):
+        assert bench["o"] == expected
         await bench.clock()
 
 

@@ -82,6 +82,21 @@ async def tbcb_times_out_into_a_discharge_and_the_next_start_clears_the_record(d
 
 
 @cocotb.test
+@cocotb.parametrize((("pin", "level"), [("halt", 1), ("resetb", 0)]))
+async def both_balancing_currents_stop_with_no_clock(dut, pin, level):
+    bench = await ready_for_tbcb(dut, max_cycles=9)
+    await set_amplitudes(bench, {1: 3, 2: 3})
+    await bench.drive(cb_cp1=0b110, cb_cp2=0b010)
+    await bench.until(await bench.send(START_STIM) + 44)
+    await bench.stand_still(1000)
+    assert (bench.outputs.cb_anodic, bench.outputs.cb_cathodic) == (0b001, 0b010)
+    await bench.drive(**{pin: level})
+    assert (bench.outputs.cb_anodic, bench.outputs.cb_cathodic) == (0, 0)
+    assert bench.outputs.stim_discharge == 0b111
+    await bench.clocks(40)
+
+
+@cocotb.test
 async def tbcb_leaves_uninitialised_channels_alone(dut):
     bench = await ready_for_tbcb(dut, max_cycles=1)
     start = await stimulate(bench)
