@@ -16,11 +16,15 @@ def test_no_register_or_memory_has_an_initial_value(verilog):
     assert not re.search(r"^\s*reg [^;]*=", verilog, re.MULTILINE)
     initials = re.findall(r"^\s*initial.*", verilog, re.MULTILINE)
     assert initials
-    assert all("verilog_backend" in line for line in initials)
+    assert all("_time_zero" in line for line in initials)
 
 
 def test_no_path_is_left_in_it(verilog):
     assert not re.search(r"/\w+/", verilog)
+
+
+def test_every_register_has_a_name_that_gtkwave_can_read(verilog):
+    assert not re.findall(r"reg .*\\\$.*|\\\S*:\S*", verilog)
 
 
 def test_it_is_verilog_2005(verilog, tmp_path):

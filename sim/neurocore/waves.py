@@ -70,8 +70,8 @@ def _traced(name: str, width: int) -> str:
 
 
 def _analog_trace(layout: GTKWSave, name: str) -> None:
-    flags = GTKWFlag.analog_interpolated | GTKWFlag.analog_step
-    layout.trace(_traced(name, 1), datafmt="real", extraflags=flags)
+    # A value is written only when it changes, so lines between the values would be false slopes.
+    layout.trace(_traced(name, 1), datafmt="real", extraflags=GTKWFlag.analog_step)
     for _ in range(ANALOG_EXTRA_ROWS):
         layout.blank(analog_extend=True)
 

@@ -1,6 +1,8 @@
 """Whole runs of the generated Verilog, started as a user starts them."""
 
+import json
 import re
+from pathlib import Path
 
 import edfio
 import numpy as np
@@ -32,6 +34,19 @@ def test_a_run_leaves_its_files_and_decode_repeats_its_signals(short_stim, neuro
     for heading in ("True and decoded signal", "Electrode current and voltage", "Link use"):
         assert heading in report
     assert "<script src" not in report
+
+
+def test_results_hold_all_that_those_of_version_1_held(short_stim):
+    def keys(summary, prefix=""):
+        inner = (keys(v, f"{prefix}{k}.") for k, v in summary.items() if isinstance(v, dict))
+        return {prefix + key for key in summary}.union(*inner)
+
+    samples = Path(__file__).parent / "samples"
+    assert keys(json.loads((samples / "summary-v1.json").read_text())) <= keys(short_stim.summary)
+    with np.load(samples / "signals-v1.npz") as old:
+        for name, array in old.items():
+            new = short_stim.signals[name]
+            assert (new.dtype, new.ndim) == (array.dtype, array.ndim), name
 
 
 def test_icarus_gives_what_verilator_gives(short_stim, run):

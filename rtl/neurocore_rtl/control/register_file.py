@@ -100,7 +100,8 @@ class RegisterFile(wiring.Component):
             Access.STIMULATION: ~self.locked,
             Access.RECORDING: ~self.rec_run.run,
         }
-        writable, in_range = Signal(), Signal()
+        writable = Signal()
+        in_range = Signal()
         with m.Switch(address):
             for register in WRITABLE:
                 with m.Case(register.address):

@@ -115,7 +115,8 @@ class HuffmanEncoder(wiring.Component):
         """The residual's code word, or the escape and the count."""
         # A narrow index keeps the table small, in gates and in a simulator.
         index = Signal(range(min(CODE_WORDS), max(CODE_WORDS) + 1))
-        entry, word = Signal(TableEntry), Signal(TableEntry)
+        entry = Signal(TableEntry)
+        word = Signal(TableEntry)
         m.d.comb += index.eq(residual)
         with m.Switch(index):
             for value, code_word in CODE_WORDS.items():

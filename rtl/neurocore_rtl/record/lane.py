@@ -54,7 +54,8 @@ class Lane(wiring.Component):
         wiring.connect(m, packetizer.o, serializer.i)
 
         wanted = self.settings.channels - self._lane * LANE_CHANNELS
-        in_use, last_channel = Signal(), Signal(LaneChannel)
+        in_use = Signal()
+        last_channel = Signal(LaneChannel)
         m.d.comb += [
             in_use.eq(wanted > 0),
             last_channel.eq(Mux(wanted < self._channels, wanted - 1, self._channels - 1)),

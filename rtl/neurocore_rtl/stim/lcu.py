@@ -79,7 +79,8 @@ class Lcu(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         initial = Signal(Initial)
-        now, coming = Signal(Working), Signal(Working)
+        now = Signal(Working)
+        coming = Signal(Working)
         self._configure(m, initial)
 
         m.d.comb += coming.eq(now)

@@ -55,11 +55,13 @@ class TbcbController(wiring.Component):
         m = Module()
         m.submodules.cp1_synchronizer = cp1 = Synchronizer(len(self.channels))
         m.submodules.cp2_synchronizer = cp2 = Synchronizer(len(self.channels))
-        state, coming = Signal(TbcbPhase), Signal(TbcbPhase)
+        state = Signal(TbcbPhase)
+        coming = Signal(TbcbPhase)
         clock = Signal.like(self.timing.tick_clocks)
         convert_tick = Signal.like(self.timing.convert_ticks)
         cycle = Signal.like(self.timing.max_cycles)
-        armed_anodic, armed_cathodic = Signal.like(self.channels), Signal.like(self.channels)
+        armed_anodic = Signal.like(self.channels)
+        armed_cathodic = Signal.like(self.channels)
 
         running = state != TbcbPhase.OFF
         tick_ends = running & (clock == self.timing.tick_clocks)

@@ -37,7 +37,7 @@ def rows(y_titles: list[str], x_title: str, row_pixels: int = 170) -> Any:  # no
         template="plotly_white",
         height=90 + row_pixels * len(y_titles),
         margin={"l": 70, "r": 20, "t": 30, "b": 50},
-        legend={"orientation": "h", "x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom"},
+        legend={"orientation": "h", "x": 0, "xanchor": "left", "y": 1, "yanchor": "bottom"},
     )
 
 

@@ -1,8 +1,6 @@
 """What the benches of the recording and link blocks share."""
 
-import os
 import random
-from unittest import mock
 
 import cocotb
 from amaranth import ClockDomain, DomainRenamer, Module
@@ -36,9 +34,7 @@ class WithAsyncReset(wiring.Component):
 
 
 def run_clocked_bench(block, bench_file, simulator, **options):
-    # Left alone, cocotb rewrites the assertions of NumPy and Numba too, which takes seconds.
-    with mock.patch.dict(os.environ, COCOTB_REWRITE_ASSERTION_FILES="test_*.py *_bench.py"):
-        run_bench(WithAsyncReset(block), bench_file, simulator, **options)
+    run_bench(WithAsyncReset(block), bench_file, simulator, **options)
 
 
 def pack(layout, **fields):
