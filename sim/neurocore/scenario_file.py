@@ -85,7 +85,10 @@ def _read_file(path: Path) -> dict[str, object]:
             f"Give a TOML file, or one of {', '.join(built_in_names())}"
         )
     try:
-        return _flatten(tomllib.loads(read_text(path, MOST_SCENARIO_BYTES)))
+        text = read_text(path, MOST_SCENARIO_BYTES)
+        if not text.strip():
+            raise InputError(f"{path} is empty. Save it again; docs/scenarios.md has an example")
+        return _flatten(tomllib.loads(text))
     except RecursionError:
         raise InputError(f"{path} is nested too deeply. Scenario keys have two levels") from None
     except InputError:

@@ -13,6 +13,7 @@ REFUSALS = {
     "run nothing.toml": "neither a file nor a built-in scenario",
     "run typo.toml": "Did you mean stim.current?",
     "run broken.toml": "not valid TOML",
+    "run empty.toml": "is empty",
     "run future.toml": "Install a newer neurocore",
     "run --set stim.current=3V": "stim.current = '3V' is not in A",
     "run --set stim.current=1A": "out of range",
@@ -47,6 +48,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "typo.toml").write_text("[stim]\ncurent = 1e-3\n")
     (tmp_path / "broken.toml").write_text("[electrode]\nc_dl = 880 nF\n")
+    (tmp_path / "empty.toml").touch()
     (tmp_path / "future.toml").write_text("format_version = 99\n")
     wave = edfio.EdfSignal(np.sin(np.arange(2000.0)), 1000, physical_dimension="uV")
     edfio.Edf([wave]).write("whole.edf")
