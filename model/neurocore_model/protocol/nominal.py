@@ -2,10 +2,20 @@
 
 from dataclasses import dataclass
 
+from .config import StimulatorKind
 from .stream import CODES_PER_STEP, DECIMATION_RATIO
 
 #: One step of `stim_code` for each `stim_range` (Haas 2019, section 4.1).
 STIM_STEP_A = (32e-6, 64e-6, 160e-6, 320e-6)
+#: The same for each kind of stimulator. Ha 2019 gives only the largest current, 145 µA.
+STIM_STEPS_A = {
+    StimulatorKind.STANDARD: STIM_STEP_A,
+    StimulatorKind.MULTIPOLAR: (50e-6,),
+    StimulatorKind.ADIABATIC: (5e-6,),
+}
+#: In voltage mode: one step of amplitude, and the `vm_level` of 0 V (Haas 2019, equation 4.6).
+VOLTAGE_STEP_V = 0.25
+ZERO_VOLT_LEVEL = 32
 #: One step of `cb_level`; our choice.
 BALANCE_STEP_A = 25e-6
 

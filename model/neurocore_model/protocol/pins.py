@@ -2,10 +2,19 @@
 
 from typing import NamedTuple
 
-from .config import ChipConfig
+from .config import FABRIC_ELECTRODES, FABRIC_SOURCES, ChipConfig
 from .words import AMPL_AMPLITUDE, AMPL_GAIN, GLOBAL_SETUP
 
 STIM_CODE_BITS = AMPL_AMPLITUDE.width
+CB_SHIFT_BITS = 3
+VM_LEVEL_BITS = 6
+VM_TUNE_BITS = 3
+#: The segmented DAC takes this many bits of `stim_code` as they are, and the rest as unary lines.
+DAC_BINARY_BITS = 6
+DAC_UNARY_LINES = 3
+PUMP_PHASES = 4
+#: These have a bit for each electrode, where the others have one for each stimulator.
+ELECTRODE_SWITCHES = ("stim_discharge", "stim_test_voltage", "rec_connect", "rec_reset")
 
 
 class ControlInputs(NamedTuple):
@@ -19,6 +28,11 @@ class ControlInputs(NamedTuple):
     busy_i: int = 0
     cb_cp1: int = 0
     cb_cp2: int = 0
+    trigger: int = 0
+    wait_i: int = 0
+    fault_i: int = 0
+    stim_compliance: int = 0
+    vm_above: int = 0
 
 
 class ControlOutputs(NamedTuple):
@@ -48,35 +62,65 @@ class ControlOutputs(NamedTuple):
     afe_lfp_band: int = 0
     afe_lowpass: int = 0
     afe_gain: int = 0
+    wait_o: int = 0
+    fault_o: int = 0
+    cb_shift: int = 0
+    cb_narrow: int = 0
+    vm_sample: int = 0
+    vm_level: int = 0
+    vm_tune: int = 0
+    fabric: int = 0
+    dac_unary: int = 0
+    pump_phase: int = 0
+    stim_replenish: int = 0
 
 
 def control_input_widths(config: ChipConfig) -> dict[str, int]:
-    wide = {"chip_id": 3, "cb_cp1": config.stim_channels, "cb_cp2": config.stim_channels}
+    """A pin that this build does not have has the width 0."""
+    channels = config.stim_channels
+    wide = dict.fromkeys(("cb_cp1", "cb_cp2", "stim_compliance"), channels) | {
+        "chip_id": 3,
+        "vm_above": channels * config.has_voltage_loop,
+    }
     return {name: wide.get(name, 1) for name in ControlInputs._fields}
 
 
 def control_output_widths(config: ChipConfig) -> dict[str, int]:
+    """A pin that this build does not have has the width 0."""
     bits_per_channel = {
-        "stim_code": STIM_CODE_BITS,
+        "stim_code": config.stim_code_bits,
         "stim_anodic": 1,
         "stim_cathodic": 1,
-        "stim_discharge": 1,
-        "stim_test_voltage": 1,
         "cb_enable": 1,
         "cb_anodic": 1,
         "cb_cathodic": 1,
-        "rec_connect": 1,
-        "rec_reset": 1,
+        "cb_shift": CB_SHIFT_BITS,
         "rec_gain": AMPL_GAIN.width,
+        "vm_level": VM_LEVEL_BITS * config.has_voltage_loop,
+        "vm_tune": VM_TUNE_BITS * config.has_voltage_loop,
+        "dac_unary": DAC_UNARY_LINES * config.multipolar,
+        "stim_replenish": int(config.adiabatic),
     }
-    wide = {name: bits * config.stim_channels for name, bits in bits_per_channel.items()} | {
-        "stim_range": 2,
-        "cb_level": 4,
-        "rec_setup": GLOBAL_SETUP.width,
-        "afe_lowpass": 2,
-        "afe_gain": 2,
-    }
+    wide = (
+        {name: bits * config.stim_channels for name, bits in bits_per_channel.items()}
+        | dict.fromkeys(ELECTRODE_SWITCHES, config.electrodes)
+        | {
+            "stim_range": 2,
+            "cb_level": 4,
+            "rec_setup": GLOBAL_SETUP.width,
+            "afe_lowpass": 2,
+            "afe_gain": 2,
+            "vm_sample": int(config.has_voltage_loop),
+            "fabric": FABRIC_SOURCES * FABRIC_ELECTRODES * config.multipolar,
+            "pump_phase": PUMP_PHASES * config.multipolar,
+        }
+    )
     return {name: wide.get(name, 1) for name in ControlOutputs._fields}
+
+
+def built(widths: dict[str, int]) -> dict[str, int]:
+    """Those of the pins that are ports of the module."""
+    return {name: width for name, width in widths.items() if width}
 
 
 def record_input_widths(config: ChipConfig) -> dict[str, int]:

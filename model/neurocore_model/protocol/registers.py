@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import Enum, IntEnum
 
 from .bits import Bits
-from .config import MAX_RECORD_CHANNELS, ChipConfig
+from .config import FABRIC_SOURCES, MAX_RECORD_CHANNELS, ChipConfig, StimulatorKind
 from .stream import DEFAULT_KEY_INTERVAL, Codec, Spatial
 
 REGISTER_BITS = 32
@@ -22,6 +22,7 @@ class BalanceMode(IntEnum):
     NONE = 0
     TBCB = 1
     PASSIVE = 2
+    CHARGE_PACKS = 3
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,8 @@ def _register(name: str, address: int, access: Access, *fields: Field) -> Regist
 ID = _register(
     "ID", 0x00, Access.READ_ONLY,
     Field("version", Bits(31, 28), "version of the core"),
+    Field("voltage_mode", Bits(24, 24), "the voltage loop is built"),
+    Field("stimulator", Bits(23, 22), "0 standard, 1 multipolar, 2 adiabatic"),
     Field("tbcb", Bits(21, 21), "the TBCB controller is built"),
     Field("huffman", Bits(20, 20), "the Huffman encoder is built"),
     Field("clock_multiple", Bits(19, 13), "periods of `rec_clk` in a modulator clock"),
@@ -78,8 +81,9 @@ ID = _register(
 STATUS = _register(
     "STATUS", 0x01, Access.READ_ONLY,
     Field("passes", Bits(31, 16), "passes that ran to their end since START_STIM"),
+    Field("missed_trigger", Bits(4, 4), "a trigger started nothing, since `TRIGGER.armed` was set"),
     Field("late", Bits(3, 3), "a pass had to wait for a later period, since START_STIM"),
-    Field("aborted", Bits(2, 2), "a break or `halt` ended the last stimulation"),
+    Field("aborted", Bits(2, 2), "the last stimulation was aborted"),
     Field("limits_set", Bits(1, 1), "LIMITS has been received"),
     Field("active", Bits(0, 0), "the level of `busy_o`"),
 )  # fmt: skip
@@ -101,6 +105,23 @@ TIME_LIMITS = _register(
     Field("phase_us", Bits(31, 16), "longest phase from LIMITS, µs"),
     Field("rest_us", Bits(15, 0), "shortest rest from LIMITS, µs"),
 )  # fmt: skip
+FAULT = _register(
+    "FAULT", 0x06, Access.READ_ONLY,
+    Field("balance_timeout", Bits(5, 5), "balancing timed out"),
+    Field("compliance", Bits(4, 4), "a stimulator reached its compliance"),
+    Field("rest", Bits(3, 3), "a pass came before the shortest rest was over"),
+    Field("phase_time", Bits(2, 2), "a phase reached its longest time"),
+    Field("net_charge", Bits(1, 1), "a pass left too much net charge"),
+    Field("phase_charge", Bits(0, 0), "a phase reached its largest charge"),
+)  # fmt: skip
+TRIPPED = _register(
+    "TRIPPED", 0x07, Access.READ_ONLY,
+    Field("channels", Bits(31, 0), "a bit for each channel that broke a limit of LIMITS"),
+)  # fmt: skip
+COMPLIANCE = _register(
+    "COMPLIANCE", 0x08, Access.READ_ONLY,
+    Field("channels", Bits(31, 0), "a bit for each channel that reached its compliance"),
+)  # fmt: skip
 
 STIM_RANGE = _register(
     "STIM_RANGE", 0x20, Access.STIMULATION,
@@ -116,8 +137,9 @@ TRAIN_PERIOD = _register(
 )  # fmt: skip
 BALANCE = _register(
     "BALANCE", 0x23, Access.STIMULATION,
+    Field("adaptive", Bits(8, 8), "TBCB finds each channel's loop gain; 0 as published"),
     Field("level", Bits(7, 4), "balancing current in steps of 25 µA", reset=8, minimum=1),
-    Field("mode", Bits(1, 0), "after a pass: 0 nothing, 1 TBCB, 2 passive discharge", maximum=2),
+    Field("mode", Bits(1, 0), "after a pass: 0 nothing, 1 TBCB, 2 discharge, 3 charge packs"),
 )  # fmt: skip
 TBCB_TIMING = _register(
     "TBCB_TIMING", 0x24, Access.STIMULATION,
@@ -128,6 +150,46 @@ TBCB_TIMING = _register(
 DISCHARGE_TIME = _register(
     "DISCHARGE_TIME", 0x25, Access.STIMULATION,
     Field("clocks", Bits(23, 0), "length of a passive discharge", reset=8000, minimum=8),
+)  # fmt: skip
+FAULT_CLEAR = _register(
+    "FAULT_CLEAR", 0x26, Access.STIMULATION,
+    Field("clear", Bits(0, 0), "1 clears `FAULT`, `TRIPPED`, `COMPLIANCE` and then itself"),
+)  # fmt: skip
+TIGHT_LIMITS = _register(
+    "TIGHT_LIMITS", 0x27, Access.STIMULATION,
+    Field("phase_nc", Bits(31, 16), "charge per phase of `TIGHT_CHANNELS`, nC", reset=0xFFFF),
+    Field("net_nc", Bits(15, 0), "their net charge per pass, nC", reset=0xFFFF),
+)  # fmt: skip
+TIGHT_CHANNELS = _register(
+    "TIGHT_CHANNELS", 0x28, Access.STIMULATION,
+    Field("channels", Bits(31, 0), "a bit for each channel that `TIGHT_LIMITS` holds as well"),
+)  # fmt: skip
+TRIGGER = _register(
+    "TRIGGER", 0x29, Access.FREE,
+    Field("armed", Bits(0, 0), "a rise of `trigger` starts a train; a break or `halt` clears it"),
+)  # fmt: skip
+VOLTAGE_LOOP = _register(
+    "VOLTAGE_LOOP", 0x2A, Access.STIMULATION,
+    Field("calibrate", Bits(9, 9), "a pass tunes the level shifters of discharging electrodes"),
+    Field("fast", Bits(8, 8), "sample three clocks before each step, not a whole period"),
+    Field("period_clocks", Bits(7, 0), "from one step of the loop to the next", reset=8, minimum=4),
+)  # fmt: skip
+FABRIC = _register(
+    "FABRIC", 0x2B, Access.STIMULATION,
+    *(field for n in reversed(range(FABRIC_SOURCES)) for field in (
+        Field(f"connect_{n}", Bits(8 * n + 4, 8 * n + 4), f"source {n} is connected"),
+        Field(f"electrode_{n}", Bits(8 * n + 3, 8 * n), "to this electrode"),
+    )),
+)  # fmt: skip
+AMPLITUDE_HIGH = _register(
+    "AMPLITUDE_HIGH", 0x2C, Access.STIMULATION,
+    *(Field(f"source_{n}", Bits(4 * n + 2, 4 * n), f"bits 7:5 of the amplitude of source {n}")
+      for n in reversed(range(FABRIC_SOURCES))),
+)  # fmt: skip
+PUMP = _register(
+    "PUMP", 0x2D, Access.STIMULATION,
+    Field("run", Bits(8, 8), "the charge pump's clock runs"),
+    Field("half_clocks", Bits(7, 0), "clocks in half of its period", reset=80, minimum=4),
 )  # fmt: skip
 
 REC_RUN = _register(
@@ -164,13 +226,24 @@ AFE_SETUP = _register(
 
 REGISTERS = (
     ID, STATUS, INITIALISED, BALANCE_TIMEOUTS, CHARGE_LIMITS, TIME_LIMITS,
+    FAULT, TRIPPED, COMPLIANCE,
     STIM_RANGE, TRAIN_PASSES, TRAIN_PERIOD, BALANCE, TBCB_TIMING, DISCHARGE_TIME,
+    FAULT_CLEAR, TIGHT_LIMITS, TIGHT_CHANNELS, TRIGGER, VOLTAGE_LOOP, FABRIC, AMPLITUDE_HIGH, PUMP,
     REC_RUN, REC_CHANNELS, REC_CODEC, REC_KEY_INTERVAL, REC_FIRST_SAMPLE, AFE_SETUP,
 )  # fmt: skip
 
 
+def built(config: ChipConfig) -> tuple[Register, ...]:
+    """The registers of this build. The others' addresses are unknown to it."""
+    missing = [] if config.multipolar else [FABRIC, AMPLITUDE_HIGH, PUMP]
+    missing += [] if config.has_voltage_loop else [VOLTAGE_LOOP]
+    return tuple(register for register in REGISTERS if register not in missing)
+
+
 def id_value(config: ChipConfig) -> int:
     return ID.pack(
+        voltage_mode=config.has_voltage_loop,
+        stimulator=config.stimulator,
         version=CORE_VERSION,
         tbcb=config.tbcb,
         huffman=config.huffman,
@@ -185,6 +258,9 @@ def values_not_built(config: ChipConfig) -> list[tuple[Register, Field, int]]:
     missing: list[tuple[Register, Field, int]] = []
     if not config.tbcb:
         missing.append((BALANCE, BALANCE["mode"], BalanceMode.TBCB))
+        missing.append((BALANCE, BALANCE["mode"], BalanceMode.CHARGE_PACKS))
+    if config.stimulator != StimulatorKind.STANDARD:
+        missing += [(STIM_RANGE, STIM_RANGE["range"], value) for value in (1, 2, 3)]
     if not config.huffman:
         missing.append((REC_CODEC, REC_CODEC["codec"], Codec.HUFFMAN))
     return missing

@@ -1,0 +1,39 @@
+"""What an electrode may be given. The values are common ones, and no clinical claim."""
+
+import math
+from dataclasses import dataclass
+
+_UC_PER_C = 1e6
+_CM2_PER_M2 = 1e4
+
+
+@dataclass(frozen=True)
+class SafetyLimits:
+    #: In one phase. 0.3 C/m² is 30 µC/cm².
+    charge_density_c_per_m2: float = 0.3
+    shannon_k: float = 1.5
+    #: The double layer's voltage must stay between these, or water is split.
+    window_low_v: float = -0.6
+    window_high_v: float = 0.8
+    #: Through the Faradaic resistance, in magnitude.
+    mean_current_a: float = 100e-9
+
+    def phase_charge_c(self, area_m2: float) -> float:
+        """The most that both the charge density and Shannon's k allow."""
+        shannon_uc = math.sqrt(10**self.shannon_k * area_m2 * _CM2_PER_M2)
+        return min(self.charge_density_c_per_m2 * area_m2, shannon_uc / _UC_PER_C)
+
+
+def shannon_k(phase_charge_c: float, area_m2: float) -> float:
+    """log10(µC × µC/cm²) of one phase."""
+    squared = (phase_charge_c * _UC_PER_C) ** 2 / (area_m2 * _CM2_PER_M2)
+    return math.log10(squared) if squared else -math.inf
+
+
+MATERIALS = {
+    "platinum": SafetyLimits(),
+    # A dielectric coat (Ha 2019) splits no water. That it stands ±6 V is our choice.
+    "dielectric": SafetyLimits(window_low_v=-6.0, window_high_v=6.0),
+    # A resistor and a capacitor on a test board.
+    "dummy": SafetyLimits(math.inf, math.inf, -math.inf, math.inf, math.inf),
+}
