@@ -49,6 +49,7 @@ class ControlBench:
     def __init__(self, dut: Any, config: ChipConfig, chip_id: int = 1) -> None:  # noqa: ANN401
         self.dut = dut
         self.config = config
+        self._output_pins = list(pins.built(pins.control_output_widths(config)))
         #: `csb_i` is the level that the other members leave on the line.
         self.inputs = ControlInputs(resetb=0, chip_id=chip_id)
         #: What the chip's pins have done since reset was released, and the words among that.
@@ -72,7 +73,9 @@ class ControlBench:
     async def power_up(self) -> None:
         """Hold all inputs still through a reset, and start to watch the outputs."""
         held_low = dict.fromkeys(["spi_clk", "rec_clk", *pins.record_input_widths(self.config)], 0)
-        for name, level in (self.inputs._asdict() | held_low).items():
+        input_pins = pins.built(pins.control_input_widths(self.config))
+        levels = {name: getattr(self.inputs, name) for name in input_pins}
+        for name, level in (levels | held_low).items():
             self.dut[name].value = level
         await Timer(SETTLE_PS, "ps")
         # A simulator may see no edge in a reset that was always low, so only gated pins count yet.
@@ -80,8 +83,8 @@ class ControlBench:
             (*_GLITCH_FREE, "cb_anodic", "cb_cathodic", "stim_discharge", "rec_connect", "csb_oe")
         )
         await self.clocks(RESET_CLOCKS)
-        self._expect_levels(ControlOutputs._fields)
-        for name in ControlOutputs._fields:
+        self._expect_levels(self._output_pins)
+        for name in self._output_pins:
             cocotb.start_soon(self._watch(name))
         await self._release_reset()
 

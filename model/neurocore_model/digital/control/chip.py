@@ -20,7 +20,7 @@ class ControlReference:
         self._inputs = ControlInputs(resetb=0)
         self._next_edge = 0
         self._in_reset = self._core.outputs(self._inputs)._replace(
-            stim_discharge=(1 << config.stim_channels) - 1, rec_connect=0
+            stim_discharge=(1 << config.electrodes) - 1, rec_connect=0
         )
         self._outputs = self._in_reset
 

@@ -1,18 +1,18 @@
 """The blocks of the control side, wired together. A reset replaces the whole object."""
 
 from ...protocol import registers, words
-from ...protocol.config import ChipConfig
+from ...protocol.config import FABRIC_SOURCES, ChipConfig
 from ...protocol.pins import ControlInputs, ControlOutputs
 from ...protocol.registers import Register
 from ...protocol.words import Command, Entry, PackageType
 from .bus import BusEvent, Receiver, Replies, Transmitter
 from .ddu import Conditions, Ddu, Package
 from .halt import HaltCatcher
-from .lcu import LcuBank
 from .registers import RegisterFile
-from .sequencer import Orders, Sequencer
-from .tbcb import Tbcb
+from .sequencer import Orders
+from .stimulators import Stimulators
 from .timebase import NEVER
+from .trigger import Trigger
 
 
 class Core:
@@ -25,9 +25,11 @@ class Core:
         self.replies = Replies()
         self.register_file = RegisterFile(config)
         self.ddu = Ddu(self.register_file)
-        self.lcus = LcuBank(config.stim_channels)
-        self.tbcb = Tbcb()
-        self.sequencer = Sequencer(self.register_file, self.lcus, self.tbcb)
+        self.trigger = Trigger()
+        self.stimulators = Stimulators(config, self.register_file)
+        self.lcus = self.stimulators.lcus
+        self.sequencer = self.stimulators.sequencer
+        self.guards = self.stimulators.guards
         self._limits_set = False
         self._global_setup = words.GLOBAL_AFTER_RESET
         self._accepted: Package | None = None
@@ -37,24 +39,41 @@ class Core:
         found = self.receiver.rise(self.now, select, inputs.data_i)
         halt_seen, is_break = self.halt.seen, found is BusEvent.BREAK
         package, self._accepted = self._accepted, None
-        if halt_seen or is_break:
+        interrupted = halt_seen or is_break
+        if interrupted:
             self.ddu.drop()
             self.replies.drop()
         else:
             self._serve_bus(found, select, inputs)
+        armed = self._armed
+        triggered = self.trigger.rise(
+            inputs.trigger,
+            deferred=bool(package or self._accepted),
+            armed=armed,
+            may_start=armed and not interrupted and self._may_start(inputs),
+        )
         kind = package.kind if package else None
         orders = Orders(
-            start=kind is PackageType.START_STIM,
+            start=triggered or kind is PackageType.START_STIM,
             stop=kind is PackageType.STOP_STIM,
             abort=is_break or self.halt.first_seen,
             halt_seen=halt_seen,
-            tbcb_timed_out=self.tbcb.rise(self.now, inputs.cb_cp1, inputs.cb_cp2),
         )
-        self.sequencer.rise(self.now, orders)
+        self.stimulators.rise(self.now, inputs, orders)
         if package:
             self._apply(package, inputs.chip_id)
+        if interrupted:
+            self.register_file.store(registers.TRIGGER, 0)
         self.halt.rise()
         self.now += 1
+
+    @property
+    def _armed(self) -> bool:
+        return bool(self.register_file.field(registers.TRIGGER, "armed"))
+
+    def _may_start(self, inputs: ControlInputs) -> bool:
+        blocked = self.sequencer.active or inputs.busy_i or self.stimulators.faulty(inputs)
+        return self._limits_set and self.guards.rested(self.now) and not blocked
 
     def _serve_bus(self, found: int | BusEvent | None, select: int, inputs: ControlInputs) -> None:
         verdict = None
@@ -65,6 +84,7 @@ class Core:
                 bool(inputs.busy_i),
                 self._limits_set,
                 bool(self.replies.reply_words),
+                self.stimulators.faulty(inputs),
             )
             verdict = self.ddu.judge(found, conditions)
         # What this rise queues cannot begin before the next.
@@ -72,10 +92,10 @@ class Core:
             self.transmitter.begin(self.replies.take())
         if isinstance(verdict, int):
             self.replies.error_word = verdict
-        elif verdict and verdict.kind is PackageType.REG_READ and verdict.register:
+            return
+        self._accepted = verdict
+        if verdict and verdict.kind is PackageType.REG_READ and verdict.register:
             self.replies.queue_reply(inputs.chip_id, self.read(verdict.register))
-        else:
-            self._accepted = verdict
 
     def _apply(self, package: Package, chip_id: int) -> None:
         data = package.data
@@ -89,7 +109,7 @@ class Core:
             case PackageType.AMPL:
                 for word in data:
                     if words.WORD_CHIP.get(word) == chip_id:
-                        self.lcus.configure(word)
+                        self.lcus.configure(word, self._amplitude_high(words.AMPL_LCU.get(word)))
             case PackageType.GLOBAL:
                 self._global_setup = data[0]
                 self.lcus.set_low_gain(bool(words.GLOBAL_LOW_GAIN.get(data[0])))
@@ -104,21 +124,30 @@ class Core:
                 self.register_file.store(registers.CHARGE_LIMITS, charge)
                 self.register_file.store(registers.TIME_LIMITS, time)
 
+    def _amplitude_high(self, channel: int) -> int:
+        if channel >= FABRIC_SOURCES:
+            return 0
+        return self.register_file.field(registers.AMPLITUDE_HIGH, f"source_{channel}")
+
     def read(self, register: Register) -> int:
         sequencer = self.sequencer
         if register == registers.STATUS:
             return register.pack(
                 passes=sequencer.passes,
+                missed_trigger=self.trigger.missed,
                 late=sequencer.late,
                 aborted=sequencer.aborted,
                 limits_set=self._limits_set,
                 active=sequencer.active,
             )
-        if register == registers.INITIALISED:
-            return self.lcus.pins.initialised
-        if register == registers.BALANCE_TIMEOUTS:
-            return sequencer.balance_timeouts
-        return self.register_file.value(register)
+        reported = {
+            registers.INITIALISED.address: self.lcus.pins.initialised,
+            registers.BALANCE_TIMEOUTS.address: sequencer.balance_timeouts,
+            registers.FAULT.address: self.guards.fault,
+            registers.TRIPPED.address: self.guards.tripped,
+            registers.COMPLIANCE.address: self.guards.compliance,
+        }
+        return reported.get(register.address, self.register_file.value(register))
 
     def due(self, inputs: ControlInputs) -> int:
         """The first rise that can change anything while the inputs keep still."""
@@ -128,44 +157,22 @@ class Core:
             or self.replies.waiting
             or self._accepted
             or not self.halt.settled
+            or not self.trigger.settled(inputs.trigger, self._armed)
         ):
             return self.now
         return min(
-            self.sequencer.due,
-            self.tbcb.due(self.now, inputs.cb_cp1, inputs.cb_cp2),
+            self.stimulators.due(self.now, inputs),
             self.receiver.next_silence(self.now) if self.ddu.heeds_silence else NEVER,
         )
 
     def outputs(self, inputs: ControlInputs) -> ControlOutputs:
-        lcus = self.lcus.pins
-        tbcb = self.tbcb.pins(inputs.cb_cp1, inputs.cb_cp2)
-        active = self.sequencer.active
-        if self.halt.gating:
-            discharge = lcus.initialised if active else 0
-            lcus = lcus._replace(anodic=0, cathodic=0, discharge=discharge)
-            tbcb = tbcb._replace(anodic=0, cathodic=0)
         field = self.register_file.field
-        return ControlOutputs(
+        return self.stimulators.outputs(inputs, self.halt.gating)._replace(
             csb_oe=self.transmitter.pulls_select,
             data_o=self.transmitter.data,
             data_oe=self.transmitter.pulls_select,
-            busy_o=int(active),
             stim_range=field(registers.STIM_RANGE, "range"),
-            stim_code=lcus.code,
-            stim_anodic=lcus.anodic,
-            stim_cathodic=lcus.cathodic,
-            stim_discharge=lcus.discharge,
-            stim_test_voltage=lcus.test_voltage,
             cb_level=field(registers.BALANCE, "level"),
-            cb_enable=tbcb.enable,
-            cb_reset=tbcb.reset,
-            cb_sample=tbcb.sample,
-            cb_convert=tbcb.convert,
-            cb_anodic=tbcb.anodic,
-            cb_cathodic=tbcb.cathodic,
-            rec_connect=lcus.rec_connect,
-            rec_reset=lcus.rec_reset,
-            rec_gain=lcus.gain,
             rec_setup=self._global_setup,
             afe_lfp_band=field(registers.AFE_SETUP, "lfp_band"),
             afe_lowpass=field(registers.AFE_SETUP, "lowpass"),

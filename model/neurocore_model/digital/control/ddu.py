@@ -7,7 +7,7 @@ from ...protocol import words
 from ...protocol.registers import Register
 from ...protocol.words import DduState, PackageType
 from .bus import BusEvent
-from .registers import BY_ADDRESS, RegisterFile
+from .registers import RegisterFile
 
 _STATES = {
     PackageType.TIMING: DduState.TIMING,
@@ -37,6 +37,8 @@ class Conditions(NamedTuple):
     busy_i: bool
     limits_set: bool
     reply_waiting: bool
+    #: `fault_o` or `fault_i` is high.
+    faulty: bool = False
 
     @property
     def busy(self) -> bool:
@@ -104,7 +106,7 @@ class Ddu:
         if package.kind not in _REGISTER_ACCESSES:
             return not word & ~_DATA_MASKS.get(package.kind, word)
         if len(package.data) == 1:
-            return _take_address(package, chip)
+            return _take_address(package, chip, self._register_file)
         if package.register and len(package.data) == words.HEADER_COUNT.get(package.header):
             return self._register_file.accepts(package.register, package.value)
         return True
@@ -135,20 +137,20 @@ def _open_package(header: int, chip: Conditions) -> Package | None:
     refused = (
         words.HEADER_COUNT.get(header) not in words.DATA_WORDS[kind]
         or (words.HEADER_DIVIDER.get(header) and kind is not PackageType.TIMING)
-        or (kind is PackageType.START_STIM and not chip.limits_set)
+        or (kind is PackageType.START_STIM and (chip.faulty or not chip.limits_set))
         or (chip.busy and kind not in _ALLOWED_WHILE_BUSY)
     )
     return None if refused else Package(kind, header)
 
 
-def _take_address(package: Package, chip: Conditions) -> bool:
+def _take_address(package: Package, chip: Conditions, register_file: RegisterFile) -> bool:
     """Notes the addressed register in `package`; false if the address word is an error."""
     word = package.data[0]
     if word & ~_ADDRESS_WORD_MASK:
         return False
     if words.WORD_CHIP.get(word) not in (words.ALL_CHIPS, chip.chip_id):
         return True
-    package.register = BY_ADDRESS.get(words.REGISTER_ADDRESS.get(word))
+    package.register = register_file.by_address.get(words.REGISTER_ADDRESS.get(word))
     read_too_soon = package.kind is PackageType.REG_READ and chip.reply_waiting
     return package.register is not None and not read_too_soon
 

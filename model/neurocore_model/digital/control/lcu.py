@@ -1,16 +1,27 @@
 """The local control units: one for each stimulator."""
 
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from ...protocol import words
-from ...protocol.pins import STIM_CODE_BITS
+from ...protocol.nominal import ZERO_VOLT_LEVEL
+from ...protocol.pins import STIM_CODE_BITS, VM_LEVEL_BITS, VM_TUNE_BITS
 from ...protocol.words import Command
 
-_MAX_AMPLITUDE = (1 << STIM_CODE_BITS) - 1
+_MAX_TUNE = (1 << VM_TUNE_BITS) - 1
+
+
+class Drive(NamedTuple):
+    """What an LCU asks for in one clock."""
+
+    #: The commanded polarity. In voltage mode the current may run against it.
+    anodic: bool
+    #: The current; anodic is positive.
+    steps: int
 
 
 class LcuPins(NamedTuple):
-    """What one LCU drives, or all of them side by side, before the gates of reset and `halt`."""
+    """What one LCU drives, or all of them side by side, before the guards and all gates."""
 
     code: int = 0
     anodic: int = 0
@@ -23,13 +34,14 @@ class LcuPins(NamedTuple):
     initialised: int = 0
 
 
-_PIN_BITS = LcuPins._make([1] * len(LcuPins._fields))._replace(
-    code=STIM_CODE_BITS, gain=words.AMPL_GAIN.width
-)
-
-
 class Lcu:
-    def __init__(self) -> None:
+    def __init__(self, code_bits: int, has_loop: bool) -> None:
+        self._max_code = (1 << code_bits) - 1
+        self._has_loop = has_loop
+        self.low_gain = False
+        self.tune = 0
+        self._loop_steps = 0
+        self._initial_amplitude = 0
         self.initialised = False
         self.gain = 0
         self._setup = 0
@@ -46,16 +58,18 @@ class Lcu:
         self._test_current = False
         self._test_voltage = False
 
-    def configure(self, word: int) -> None:
-        """Take a data word of AMPL."""
+    def configure(self, word: int, amplitude_high: int) -> None:
+        """Take a data word of AMPL, and the bits that go above its amplitude."""
         if words.AMPL_IS_GAIN.get(word):
             self.gain = words.AMPL_GAIN.get(word)
         else:
             self._setup = word
+            low_bits = words.AMPL_AMPLITUDE.get(word)
+            self._initial_amplitude = amplitude_high << words.AMPL_AMPLITUDE.width | low_bits
             self.initialised = True
 
     def start_pass(self) -> None:
-        self._amplitude = words.AMPL_AMPLITUDE.get(self._setup)
+        self._amplitude = self._initial_amplitude
         self._anodic = bool(words.AMPL_ANODIC_FIRST.get(self._setup))
         self.connected = False
 
@@ -66,17 +80,17 @@ class Lcu:
             case Command.STIM_ON:
                 self._on = True
             case Command.LSB_UP:
-                self._amplitude = min(self._amplitude + 1, _MAX_AMPLITUDE)
+                self._amplitude = min(self._amplitude + 1, self._max_code)
             case Command.LSB_DOWN:
                 self._amplitude = max(self._amplitude - 1, 0)
             case Command.DOUBLE:
-                self._amplitude = min(self._amplitude * 2, _MAX_AMPLITUDE)
+                self._amplitude = min(self._amplitude * 2, self._max_code)
             case Command.HALF:
                 self._amplitude //= 2
             case Command.INV_POL:
                 self._anodic = not self._anodic
             case Command.INIT_DAC:
-                self._amplitude = words.AMPL_AMPLITUDE.get(self._setup)
+                self._amplitude = self._initial_amplitude
             case Command.DISCH:
                 self.discharging = not self.discharging
             case Command.RST_LNA:
@@ -96,23 +110,68 @@ class Lcu:
                 self._amplitude = 0
             case Command.REC:
                 self.connected = not self.connected
+        if not self._loop_closed:
+            self._loop_steps = 0
+
+    def step_loop(self, above: int, tunes: int) -> None:
+        if self._loop_closed:
+            steps = self._loop_steps + (-1 if above else 1)
+            self._loop_steps = max(-self._max_code, min(steps, self._max_code))
+        self.tune = min(self.tune + tunes, _MAX_TUNE)
 
     def come_to_rest(self) -> None:
         if self._leaves_at_rest:
             self.initialised = self._leaves_at_rest = False
 
-    def pins(self, low_gain: bool) -> LcuPins:
-        flows = (
+    @property
+    def regulates(self) -> bool:
+        """It is in voltage mode, and the loop is built."""
+        return self._has_loop and bool(words.AMPL_VOLTAGE_MODE.get(self._setup))
+
+    @property
+    def _asks_for_current(self) -> bool:
+        return (
             (self._on or self._test_current)
             and not self.discharging
-            and (low_gain or not self.connected)
-            and not words.AMPL_VOLTAGE_MODE.get(self._setup)
+            and (self.low_gain or not self.connected)
+            and (self._has_loop or not words.AMPL_VOLTAGE_MODE.get(self._setup))
         )
-        anodic = self._anodic or self._test_current
+
+    @property
+    def _loop_closed(self) -> bool:
+        return self._asks_for_current and not self._test_current
+
+    @property
+    def _signed_amplitude(self) -> int:
+        return self._amplitude if self._anodic else -self._amplitude
+
+    @property
+    def _steps(self) -> int:
+        if self._test_current:
+            return 1
+        return self._loop_steps if self.regulates else self._signed_amplitude
+
+    @property
+    def drive(self) -> Drive | None:
+        if not self._asks_for_current:
+            return None
+        return Drive(self._anodic or self._test_current, self._steps)
+
+    @property
+    def level(self) -> int:
+        aims = self.regulates and not self.discharging
+        return ZERO_VOLT_LEVEL + (self._signed_amplitude if aims else 0)
+
+    @property
+    def pins(self) -> LcuPins:
+        anodic = cathodic = False
+        if drive := self.drive:
+            anodic = drive.steps > 0 if self.regulates else drive.anodic
+            cathodic = drive.steps < 0 if self.regulates else not drive.anodic
         return LcuPins(
-            code=1 if self._test_current else self._amplitude,
-            anodic=flows and anodic,
-            cathodic=flows and not anodic,
+            code=abs(self._steps),
+            anodic=anodic,
+            cathodic=cathodic,
             discharge=self.discharging,
             test_voltage=self._test_voltage,
             rec_connect=self.connected,
@@ -122,29 +181,62 @@ class Lcu:
         )
 
 
+class _Packed(NamedTuple):
+    pins: LcuPins
+    drives: Mapping[int, Drive]
+    level_shifters: tuple[int, int]
+
+
+def side_by_side(levels: Iterable[int], bits: int) -> int:
+    """A bus of so many bits for each channel."""
+    return sum(level << bits * channel for channel, level in enumerate(levels) if level)
+
+
 class LcuBank:
     """All LCUs of a chip. The sequencer's orders reach the initialised ones."""
 
-    def __init__(self, channels: int) -> None:
-        self._lcus = [Lcu() for _ in range(channels)]
-        self._low_gain = False
-        self._pins: LcuPins | None = None
+    def __init__(
+        self, channels: int, code_bits: int = STIM_CODE_BITS, has_loop: bool = False
+    ) -> None:
+        self._lcus = [Lcu(code_bits, has_loop) for _ in range(channels)]
+        self._has_loop = has_loop
+        self._pin_bits = LcuPins._make([1] * len(LcuPins._fields))._replace(
+            code=code_bits, gain=words.AMPL_GAIN.width
+        )
+        self._packed: _Packed | None = None
 
     def _initialised(self) -> list[Lcu]:
         """The LCUs that are about to change, which makes the packed pins stale."""
-        self._pins = None
+        self._packed = None
         return [lcu for lcu in self._lcus if lcu.initialised]
 
-    def configure(self, word: int) -> None:
+    def configure(self, word: int, amplitude_high: int = 0) -> None:
         """Take a data word of AMPL that is meant for this chip."""
         channel = words.AMPL_LCU.get(word)
         if channel < len(self._lcus):
-            self._lcus[channel].configure(word)
-            self._pins = None
+            self._lcus[channel].configure(word, amplitude_high)
+            self._packed = None
 
     def set_low_gain(self, low_gain: bool) -> None:
-        self._low_gain = low_gain
-        self._pins = None
+        for lcu in self._lcus:
+            lcu.low_gain = low_gain
+        self._packed = None
+
+    @property
+    def any_regulates(self) -> bool:
+        return any(lcu.initialised and lcu.regulates for lcu in self._lcus)
+
+    def clear_tuning(self) -> None:
+        for lcu in self._initialised():
+            if lcu.regulates:
+                lcu.tune = 0
+
+    def step_loops(self, above: int, tunes: int) -> None:
+        """A tick of the voltage loop. Both masks have a bit for each channel."""
+        self._packed = None
+        for channel, lcu in enumerate(self._lcus):
+            if lcu.initialised and lcu.regulates:
+                lcu.step_loop(above >> channel & 1, tunes >> channel & 1)
 
     def forget(self) -> None:
         for lcu in self._initialised():
@@ -172,10 +264,27 @@ class LcuBank:
 
     @property
     def pins(self) -> LcuPins:
-        if self._pins is None:
-            by_pin = zip(*(lcu.pins(self._low_gain) for lcu in self._lcus), strict=True)
-            self._pins = LcuPins._make(
-                sum(level << bits * channel for channel, level in enumerate(levels) if level)
-                for levels, bits in zip(by_pin, _PIN_BITS, strict=True)
-            )
-        return self._pins
+        return (self._packed or self._pack()).pins
+
+    @property
+    def drives(self) -> Mapping[int, Drive]:
+        """By channel, for those that ask for current."""
+        return (self._packed or self._pack()).drives
+
+    @property
+    def level_shifters(self) -> tuple[int, int]:
+        """`vm_level` and `vm_tune`."""
+        return (self._packed or self._pack()).level_shifters
+
+    def _pack(self) -> _Packed:
+        by_pin = zip(*(lcu.pins for lcu in self._lcus), strict=True)
+        with_loop = self._lcus if self._has_loop else []
+        self._packed = _Packed(
+            LcuPins._make(map(side_by_side, by_pin, self._pin_bits)),
+            {channel: drive for channel, lcu in enumerate(self._lcus) if (drive := lcu.drive)},
+            (
+                side_by_side((lcu.level for lcu in with_loop), VM_LEVEL_BITS),
+                side_by_side((lcu.tune for lcu in with_loop), VM_TUNE_BITS),
+            ),
+        )
+        return self._packed

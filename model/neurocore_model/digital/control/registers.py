@@ -1,14 +1,19 @@
 """The register file: what may be written when, and what the registers hold."""
 
 from ...protocol import registers
-from ...protocol.config import ChipConfig
+from ...protocol.config import FABRIC_SOURCES, ChipConfig
 from ...protocol.registers import Access, Register
 
-BY_ADDRESS = {register.address: register for register in registers.REGISTERS}
+
+def fabric_routes(value: int) -> dict[int, int]:
+    """The electrode of each source that this value of FABRIC connects."""
+    fields = registers.FABRIC.unpack(value)
+    return {n: fields[f"electrode_{n}"] for n in range(FABRIC_SOURCES) if fields[f"connect_{n}"]}
 
 
 class RegisterFile:
     def __init__(self, config: ChipConfig) -> None:
+        self.by_address = {register.address: register for register in registers.built(config)}
         self._not_built = registers.values_not_built(config)
         self._values = {register.address: register.reset for register in registers.REGISTERS}
         self._fields = {
@@ -43,4 +48,5 @@ class RegisterFile:
             too_high = field.maximum is not None and held > field.maximum
             if held < field.minimum or too_high or (register, field, held) in self._not_built:
                 return False
-        return True
+        electrodes = fabric_routes(value).values() if register == registers.FABRIC else ()
+        return len(set(electrodes)) == len(electrodes)

@@ -22,8 +22,22 @@ class Orders(NamedTuple):
     stop: bool = False
     abort: bool = False
     halt_seen: bool = False
+    #: The first of a run of rises at which `fault_o` or `fault_i` is high.
+    new_fault: bool = False
+    wait: bool = False
     #: The result of `Tbcb.rise`.
     tbcb_timed_out: int | None = None
+
+
+class Event(Enum):
+    """What the sequencer did at one rise, for the blocks that follow it."""
+
+    TRAIN_STARTS = auto()
+    PASS_STARTS = auto()
+    PASS_ENDS = auto()
+    ABORT = auto()
+    TBCB_STARTS = auto()
+    TBCB_TIMES_OUT = auto()
 
 
 class _Step(Enum):
@@ -40,6 +54,9 @@ class _Step(Enum):
     NEXT_PASS = auto()
 
 
+_BALANCING = {_Step.CLOSE_SWITCHES, _Step.OPEN_SWITCHES, _Step.START_TBCB, _Step.AWAIT_TBCB}
+
+
 class Sequencer:
     def __init__(self, register_file: RegisterFile, lcus: LcuBank, tbcb: Tbcb) -> None:
         self._register_file = register_file
@@ -52,6 +69,7 @@ class Sequencer:
         self._entry = 0
         self._pass_start = 0
         self._discharges_for_halt = False
+        self._event: Event | None = None
         self._clear_status()
 
     def _clear_status(self) -> None:
@@ -69,28 +87,40 @@ class Sequencer:
     def active(self) -> bool:
         return self._step is not _Step.REST
 
-    def rise(self, now: int, orders: Orders) -> None:
+    @property
+    def holds_cluster(self) -> bool:
+        """The level of `wait_o`."""
+        return self._step not in (_Step.REST, _Step.NEXT_PASS)
+
+    def rise(self, now: int, orders: Orders) -> Event | None:
         if not self.active:
-            if orders.start and not orders.halt_seen:
-                self._clear_status()
-                self._plan(_Step.FIRST_PASS, now + 1)
-            return
-        if orders.abort:
+            if not orders.start or orders.halt_seen:
+                return None
+            self._clear_status()
+            self._plan(_Step.FIRST_PASS, now + 1)
+            return Event.TRAIN_STARTS
+        self._event = None
+        self._stopping |= orders.new_fault
+        if orders.abort or (orders.new_fault and self._step not in _BALANCING):
             self._abort(now, orders.halt_seen)
-        elif orders.tbcb_timed_out is not None:
+        elif orders.tbcb_timed_out:
             self.balance_timeouts |= orders.tbcb_timed_out
-            self._plan(_Step.CLOSE_SWITCHES if orders.tbcb_timed_out else _Step.RECONNECT, now + 1)
+            self._event = Event.TBCB_TIMES_OUT
+            self._plan(_Step.CLOSE_SWITCHES, now + 1)
+        elif orders.tbcb_timed_out is not None:
+            self._plan(_Step.RECONNECT, now + 1)
         elif now == self.due:
-            self._take_step(now, orders.halt_seen)
+            self._take_step(now, orders)
         if orders.stop:
             self._stopping = True
             if self._step is _Step.NEXT_PASS:
                 self.due = now + 1
+        return self._event
 
     def _plan(self, step: _Step, due: int = NEVER) -> None:
         self._step, self.due = step, due
 
-    def _take_step(self, now: int, halt_seen: bool) -> None:
+    def _take_step(self, now: int, orders: Orders) -> None:
         match self._step:
             case _Step.FIRST_PASS:
                 self._start_pass(now)
@@ -102,25 +132,30 @@ class Sequencer:
                 self._plan(_Step.OPEN_SWITCHES, now + clocks)
             case _Step.OPEN_SWITCHES:
                 self._lcus.set_discharge(False)
-                refine = self._discharges_for_halt and self._uses_tbcb and not halt_seen
+                refine = self._discharges_for_halt and self._uses_tbcb and not orders.halt_seen
                 self._discharges_for_halt = False
                 self._plan(_Step.START_TBCB if refine else _Step.RECONNECT, now + 1)
             case _Step.START_TBCB:
                 fields = registers.TBCB_TIMING.unpack(
                     self._register_file.value(registers.TBCB_TIMING)
                 )
-                self._tbcb.start(now, self._lcus.pins.initialised, TbcbTiming(**fields))
+                packs = self._mode == BalanceMode.CHARGE_PACKS
+                self._tbcb.start(now, self._lcus.pins.initialised, TbcbTiming(**fields), packs)
+                self._event = Event.TBCB_STARTS
                 self._plan(_Step.AWAIT_TBCB)
             case _Step.RECONNECT:
                 self._reconnect(now)
             case _Step.NEXT_PASS if self._stopping:
                 self._rest()
+            case _Step.NEXT_PASS if orders.wait:
+                self.due += self._period_clocks
             case _Step.NEXT_PASS:
                 self.late |= now - self._pass_start > self._period_clocks
                 self._start_pass(now)
 
     def _start_pass(self, now: int) -> None:
         self._lcus.start_pass()
+        self._event = Event.PASS_STARTS
         self._pass_start = now
         self._entry = 0
         self._plan(_Step.ENTRY, now + words.TABLE_LEAD_CLOCKS + self._waits[0])
@@ -133,13 +168,15 @@ class Sequencer:
             self.due = now + self._waits[self._entry]
             return
         self.passes += 1
-        if self._register_file.field(registers.BALANCE, "mode") == BalanceMode.NONE:
+        self._event = Event.PASS_ENDS
+        if self._mode == BalanceMode.NONE:
             self._plan(_Step.RECONNECT, now + 2)
         else:
             self._balance(now, self._uses_tbcb)
 
     def _abort(self, now: int, for_halt: bool) -> None:
         self.aborted = True
+        self._event = Event.ABORT
         self._tbcb.stop()
         self._lcus.execute(Command.END_STIM)
         self._discharges_for_halt = for_halt
@@ -164,8 +201,13 @@ class Sequencer:
         self._plan(_Step.REST)
 
     @property
+    def _mode(self) -> int:
+        return self._register_file.field(registers.BALANCE, "mode")
+
+    @property
     def _uses_tbcb(self) -> bool:
-        return self._register_file.field(registers.BALANCE, "mode") == BalanceMode.TBCB
+        """Charge packs run in the same cycles."""
+        return self._mode in (BalanceMode.TBCB, BalanceMode.CHARGE_PACKS)
 
     @property
     def _period_clocks(self) -> int:

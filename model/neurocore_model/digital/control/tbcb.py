@@ -1,9 +1,13 @@
-"""Time-based charge balancing. Each mask holds a bit for each channel."""
+"""Time-based charge balancing and charge packs. Each mask holds a bit for each channel."""
 
 from enum import Enum, auto
 from typing import NamedTuple
 
+from ...protocol.pins import CB_SHIFT_BITS
+from .lcu import side_by_side
 from .timebase import NEVER
+
+_MAX_SHIFT = (1 << CB_SHIFT_BITS) - 1
 
 
 class TbcbTiming(NamedTuple):
@@ -35,11 +39,13 @@ class Tbcb:
     def __init__(self) -> None:
         self._timing = TbcbTiming(0, 0, 0)
         self._cycles_left = 0
+        self._packs = False
         # Both comparators at the latest rise, and at the one before.
         self._latest = self._synchronised = (0, 0)
         self.stop()
 
-    def start(self, now: int, channels: int, timing: TbcbTiming) -> None:
+    def start(self, now: int, channels: int, timing: TbcbTiming, packs: bool = False) -> None:
+        self._packs = packs
         self._timing = timing
         self._cycles_left = timing.max_cycles
         self._enabled = channels
@@ -49,6 +55,8 @@ class Tbcb:
         self._phase = _Phase.OFF
         self._phase_end = NEVER
         self._enabled = self._armed_anodic = self._armed_cathodic = 0
+        #: The channels that the latest rise armed anodic, and cathodic.
+        self.just_armed = (0, 0)
 
     def rise(self, now: int, cp1: int, cp2: int) -> int | None:
         """If balancing ends at this rise, the channels that have timed out."""
@@ -59,8 +67,8 @@ class Tbcb:
         if not self._enabled:
             self.stop()
             return 0
-        self._armed_anodic &= ~cp1_seen
-        self._armed_cathodic &= cp2_seen
+        self.just_armed = (0, 0)
+        self._armed_anodic, self._armed_cathodic = self._flowing(cp1_seen, cp2_seen)
         if now != self._phase_end:
             return None
         match self._phase:
@@ -71,11 +79,18 @@ class Tbcb:
             case _Phase.DETECT:
                 self._armed_anodic = self._enabled & ~cp1_seen & ~cp2_seen
                 self._armed_cathodic = self._enabled & cp1_seen & cp2_seen
+                self.just_armed = (self._armed_anodic, self._armed_cathodic)
                 self._enabled &= ~(cp1_seen & ~cp2_seen)
                 self._enter(_Phase.CORRECT, now, self._timing.convert_ticks - 1)
             case _Phase.CORRECT:
                 return self._end_cycle(now)
         return None
+
+    def _flowing(self, cp1: int, cp2: int) -> tuple[int, int]:
+        """The armed channels whose comparators have not ended the current."""
+        if self._packs:
+            return self._armed_anodic, self._armed_cathodic
+        return self._armed_anodic & ~cp1, self._armed_cathodic & cp2
 
     def _end_cycle(self, now: int) -> int | None:
         self._cycles_left -= 1
@@ -95,8 +110,7 @@ class Tbcb:
         """The first rise from `now` on that changes anything, if the comparators keep still."""
         stirring = (
             not self._latest == self._synchronised == (cp1, cp2)
-            or self._armed_anodic & cp1
-            or self._armed_cathodic & ~cp2
+            or self._flowing(cp1, cp2) != (self._armed_anodic, self._armed_cathodic)
             or (self._phase is not _Phase.OFF and not self._enabled)
         )
         return now if stirring else self._phase_end
@@ -107,6 +121,34 @@ class Tbcb:
             int(self._phase is _Phase.RESET),
             int(self._phase is _Phase.SAMPLE),
             int(self._phase in (_Phase.DETECT, _Phase.CORRECT)),
-            self._armed_anodic & ~cp1,
-            self._armed_cathodic & cp2,
+            *self._flowing(cp1, cp2),
         )
+
+
+class AdaptiveShifts:
+    """Each channel's loop gain: it doubles until the first overshoot, and halves at each."""
+
+    def __init__(self, channels: int) -> None:
+        self._channels = channels
+        self.start_train()
+        self.start_balancing()
+
+    def start_train(self) -> None:
+        self._shifts = [_MAX_SHIFT] * self._channels
+        self.pins = side_by_side(self._shifts, CB_SHIFT_BITS)
+
+    def start_balancing(self) -> None:
+        self._last_anodic = self._last_cathodic = self._overshot = 0
+
+    def adapt(self, anodic: int, cathodic: int) -> None:
+        """These channels are being armed."""
+        reversed_now = anodic & self._last_cathodic | cathodic & self._last_anodic
+        repeated = anodic & self._last_anodic | cathodic & self._last_cathodic
+        too_weak = repeated & ~self._overshot
+        self._overshot |= reversed_now
+        self._last_anodic = self._last_anodic & ~cathodic | anodic
+        self._last_cathodic = self._last_cathodic & ~anodic | cathodic
+        for channel, shift in enumerate(self._shifts):
+            change = (reversed_now >> channel & 1) - (too_weak >> channel & 1)
+            self._shifts[channel] = max(0, min(shift + change, _MAX_SHIFT))
+        self.pins = side_by_side(self._shifts, CB_SHIFT_BITS)
