@@ -1,6 +1,6 @@
 """The synchronizers through which every asynchronous signal enters a clock domain."""
 
-from amaranth import Cat, ClockDomain, ClockSignal, Module, Signal
+from amaranth import Cat, ClockDomain, ClockSignal, Module, ResetSignal, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -18,6 +18,30 @@ class Synchronizer(wiring.Component):
         metastable = Signal.like(self.i)
         m.d.sync += [metastable.eq(self.i), self.o.eq(metastable)]
         return m
+
+
+class HalfClockSynchronizer(wiring.Component):
+    """As `Synchronizer`, with the second flip-flop on the falling edge. Latency: one clock.
+
+    It leaves half a clock to settle, which is ample for `spi_clk`.
+    """
+
+    def __init__(self, width: int) -> None:
+        super().__init__({"i": In(width), "o": Out(width)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        add_falling_domain(m)
+        metastable = Signal.like(self.i)
+        m.d.sync += metastable.eq(self.i)
+        m.d.falling += self.o.eq(metastable)
+        return m
+
+
+def add_falling_domain(m: Module) -> None:
+    """`m.d.falling` is then the other edge of `sync`, with the same reset."""
+    m.domains.falling = falling = ClockDomain(clk_edge="neg", async_reset=True, local=True)
+    m.d.comb += [falling.clk.eq(ClockSignal()), falling.rst.eq(ResetSignal())]
 
 
 class ReleaseSynchronizer(wiring.Component):

@@ -1,17 +1,23 @@
 """The module `neurocore`: clock domains, blocks, and the gates that work with no clock."""
 
+from collections.abc import Callable
+
 from amaranth import Cat, ClockDomain, DomainRenamer, Module, Mux, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol import pins
 from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.registers import BalanceMode
 
 from .cdc import ReleaseSynchronizer, Synchronizer
 from .control.gcu import Gcu
 from .control.halt import HaltCatcher
 from .record.path import RecordingPath
-from .stim.lcu import Lcu
+from .stim.bank import SETTINGS, StimBank
+from .stim.fabric import SwitchFabric
+from .stim.pump_clock import PumpClock
+from .stim.segment_decoder import unary_lines
 from .stim.tbcb import TbcbController
 from .verilog import to_verilog
 
@@ -30,8 +36,8 @@ class Neurocore(wiring.Component):
         )
         outputs = pins.control_output_widths(config) | pins.record_output_widths(config)
         super().__init__(
-            {name: In(width) for name, width in inputs.items()}
-            | {name: Out(width) for name, width in outputs.items()}
+            {name: In(width) for name, width in pins.built(inputs).items()}
+            | {name: Out(width) for name, width in pins.built(outputs).items()}
         )
 
     def elaborate(self, platform: object) -> Module:
@@ -48,6 +54,9 @@ class Neurocore(wiring.Component):
             gcu.csb_i.eq(self.csb_i),
             gcu.data_i.eq(self.data_i),
             gcu.busy_i.eq(self.busy_i),
+            gcu.wait_i.eq(self.wait_i),
+            gcu.trigger_pin.eq(self.trigger),
+            self.wait_o.eq(gcu.wait_o),
             self.csb_oe.eq(gcu.csb_oe & self.resetb),
             self.data_oe.eq(gcu.csb_oe & self.resetb),
             self.data_o.eq(gcu.data_o),
@@ -60,42 +69,84 @@ class Neurocore(wiring.Component):
             self.afe_gain.eq(gcu.afe_setup.gain),
         ]
         no_current = halt.hold | ~self.resetb
-        self._add_stimulators(m, gcu, no_current)
+        bank = self._add_stimulators(m, gcu, no_current)
         if self._config.tbcb:
-            self._add_tbcb(m, gcu, no_current)
+            self._add_tbcb(m, gcu, bank, no_current)
         self._add_recording(m, gcu)
         return m
 
-    def _add_stimulators(self, m: Module, gcu: Gcu, no_current: Value) -> None:
-        lcus = [Lcu() for _ in range(self._config.stim_channels)]
-        for channel, lcu in enumerate(lcus):
-            m.submodules[f"lcu_{channel}"] = lcu
-            m.d.comb += [lcu.bus.eq(gcu.lcu_bus), lcu.selected.eq(gcu.lcu_selected[channel])]
-
-        def each(output: str) -> Value:
-            return Cat(getattr(lcu, output) for lcu in lcus)
-
-        halt_discharge = Mux(no_current & gcu.active, each("initialised"), 0)
+    def _add_stimulators(self, m: Module, gcu: Gcu, no_current: Value) -> StimBank:
+        config = self._config
+        m.submodules.stim = bank = StimBank(config)
+        for name in (register.name.lower() for register in SETTINGS):
+            m.d.comb += getattr(bank, name).eq(getattr(gcu, name))
         m.d.comb += [
-            gcu.initialised.eq(each("initialised")),
-            self.stim_code.eq(each("code")),
-            self.stim_anodic.eq(Mux(no_current, 0, each("anodic"))),
-            self.stim_cathodic.eq(Mux(no_current, 0, each("cathodic"))),
-            self.stim_discharge.eq(Mux(self.resetb, each("discharge") | halt_discharge, -1)),
-            self.stim_test_voltage.eq(each("test_voltage")),
-            self.rec_connect.eq(Mux(self.resetb, ~each("disconnected"), 0)),
-            self.rec_reset.eq(each("amplifier_reset")),
-            self.rec_gain.eq(each("gain")),
+            bank.bus.eq(gcu.lcu_bus),
+            bank.selected.eq(gcu.lcu_selected),
+            bank.playing.eq(gcu.playing),
+            bank.end_pass.eq(gcu.end_pass),
+            bank.compliance_pins.eq(self.stim_compliance),
+            gcu.initialised.eq(bank.initialised),
+            gcu.rested.eq(bank.rested),
+            gcu.any_fault.eq(bank.fault | self.fault_i),
+            gcu.fault_causes.eq(bank.causes),
+            gcu.tripped.eq(bank.tripped),
+            gcu.compliance.eq(bank.compliance),
         ]
+        routed = self._add_multipolar(m, gcu, bank) if config.multipolar else Value.cast
+        halt_discharge = Mux(no_current & gcu.active, bank.initialised, 0)
+        m.d.comb += [
+            self.fault_o.eq(bank.fault),
+            self.stim_code.eq(bank.code),
+            self.stim_anodic.eq(Mux(no_current, 0, bank.anodic)),
+            self.stim_cathodic.eq(Mux(no_current, 0, bank.cathodic)),
+            self.stim_discharge.eq(Mux(self.resetb, routed(bank.discharge | halt_discharge), -1)),
+            self.stim_test_voltage.eq(routed(bank.test_voltage)),
+            self.rec_connect.eq(Mux(self.resetb, ~routed(bank.disconnected), 0)),
+            self.rec_reset.eq(routed(bank.amplifier_reset)),
+            self.rec_gain.eq(bank.gain),
+        ]
+        if config.has_voltage_loop:
+            m.d.comb += [
+                bank.above.eq(self.vm_above),
+                self.vm_sample.eq(bank.sample),
+                self.vm_level.eq(bank.level),
+                self.vm_tune.eq(bank.tune),
+            ]
+        if config.adiabatic:
+            m.d.comb += self.stim_replenish.eq(Mux(no_current, 0, bank.replenishing))
+        return bank
 
-    def _add_tbcb(self, m: Module, gcu: Gcu, no_current: Value) -> None:
+    def _add_multipolar(self, m: Module, gcu: Gcu, bank: StimBank) -> Callable[[Value], Value]:
+        """Returns what takes a bit for each source to a bit for each electrode."""
+        m.submodules.switch_fabric = fabric = SwitchFabric()
+        m.submodules.pump_clock = pump = PumpClock()
+        codes = (
+            bank.code.word_select(source, self._config.stim_code_bits)
+            for source in range(self._config.stim_channels)
+        )
+        m.d.comb += [
+            fabric.routes.eq(gcu.fabric),
+            pump.setup.eq(gcu.pump),
+            self.fabric.eq(fabric.switches),
+            self.pump_phase.eq(pump.phases),
+            self.dac_unary.eq(Cat(unary_lines(code) for code in codes)),
+        ]
+        return fabric.to_electrodes
+
+    def _add_tbcb(self, m: Module, gcu: Gcu, bank: StimBank, no_current: Value) -> None:
         m.submodules.tbcb = tbcb = TbcbController(self._config.stim_channels)
         m.d.comb += [
             tbcb.timing.eq(gcu.tbcb_timing),
             tbcb.channels.eq(gcu.initialised),
             tbcb.start.eq(gcu.tbcb_start),
             tbcb.abort.eq(gcu.abort),
-            tbcb.clear_timeouts.eq(gcu.started),
+            tbcb.begin_train.eq(gcu.started),
+            tbcb.packs.eq(gcu.balance.mode == BalanceMode.CHARGE_PACKS),
+            tbcb.adaptive.eq((gcu.balance.mode == BalanceMode.TBCB) & gcu.balance.adaptive),
+            bank.balance_timeout.eq(tbcb.timed_out & ~gcu.abort),
+            self.cb_shift.eq(tbcb.shift),
+            self.cb_narrow.eq(tbcb.adaptive),
             tbcb.cp1.eq(self.cb_cp1),
             tbcb.cp2.eq(self.cb_cp2),
             gcu.tbcb_done.eq(tbcb.done),

@@ -26,6 +26,8 @@ HEADER_DIVIDER = Bits(9, 7)
 HEADER_COUNT = Bits(6, 0)
 FOOTER_CRC = Bits(9, 0)
 CRC10_POLYNOMIAL = 0x233
+#: Every entry with the longest time and the largest divider.
+LONGEST_TABLE_CLOCKS = TABLE_ENTRIES * 127 * 8
 
 # Data words
 TIMING_COMMAND = Bits(10, 7)

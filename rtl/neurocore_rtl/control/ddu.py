@@ -45,7 +45,7 @@ class Ddu(wiring.Component):
                 "resync": In(1),
                 "active": In(1),
                 "busy_i": In(1),
-                "limits_set": In(1),
+                "may_start": In(1),
                 "candidate": Out(Candidate),
                 "register_refuses": In(1),
                 "package": Out(PackageBus),
@@ -134,7 +134,7 @@ class Ddu(wiring.Component):
             (word[words.MARK.slice] == words.HEADER_MARK)
             & count_fits_type
             & ((word[words.HEADER_DIVIDER.slice] == 0) | (kind == PackageType.TIMING))
-            & (self.limits_set | (kind != PackageType.START_STIM))
+            & (self.may_start | (kind != PackageType.START_STIM))
             & ~self._is_locked(kind)
         )
 

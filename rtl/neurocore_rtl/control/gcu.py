@@ -6,21 +6,23 @@ from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol import words
 from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.registers import FAULT
 from neurocore_model.protocol.words import PackageType
 
 from ..stim.lcu import LcuBus
 from .ddu import Ddu
 from .package import commits, stores
-from .register_file import WRITABLE, RegisterFile, register_layout
+from .register_file import LIMITS, WRITABLE, RegisterFile, register_layout
 from .replies import ReplyQueue
 from .sequencer import Sequencer
 from .spi import SpiPort
 from .table_player import TablePlayer
+from .trigger import Trigger
 from .waveform_memory import WaveformMemory
 
 
 class Gcu(wiring.Component):
-    """Wiring only. It has an output for each writable register, under its name in lower case."""
+    """Wiring only. Each register that the host sets is an output, named in lower case."""
 
     def __init__(self, config: ChipConfig) -> None:
         self._config = config
@@ -33,6 +35,16 @@ class Gcu(wiring.Component):
                 "data_o": Out(1),
                 "busy_i": In(1),
                 "halted": In(1),
+                "trigger_pin": In(1),
+                "wait_i": In(1),
+                "wait_o": Out(1),
+                "any_fault": In(1),
+                "fault_causes": In(register_layout(FAULT)),
+                "tripped": In(config.stim_channels),
+                "compliance": In(config.stim_channels),
+                "rested": In(1),
+                "playing": Out(1),
+                "end_pass": Out(1),
                 "active": Out(1),
                 "started": Out(1),
                 "abort": Out(1),
@@ -45,7 +57,10 @@ class Gcu(wiring.Component):
                 "tbcb_timeouts": In(config.stim_channels),
                 "global_setup": Out(words.GLOBAL_SETUP.width),
             }
-            | {register.name.lower(): Out(register_layout(register)) for register in WRITABLE}
+            | {
+                register.name.lower(): Out(register_layout(register))
+                for register in WRITABLE + LIMITS
+            }
         )
 
     def elaborate(self, platform: object) -> Module:
@@ -57,7 +72,9 @@ class Gcu(wiring.Component):
         m.submodules.waveform = waveform = WaveformMemory()
         m.submodules.player = player = TablePlayer()
         m.submodules.sequencer = sequencer = Sequencer()
+        m.submodules.trigger_input = trigger = Trigger()
         package = ddu.package
+        may_start = registers.limits_set & ~self.any_fault
         resync = spi.events.is_break | self.halted
 
         wiring.connect(m, replies.reply, spi.reply)
@@ -73,7 +90,7 @@ class Gcu(wiring.Component):
             ddu.resync.eq(resync),
             ddu.active.eq(sequencer.active),
             ddu.busy_i.eq(self.busy_i),
-            ddu.limits_set.eq(registers.limits_set),
+            ddu.may_start.eq(may_start),
             ddu.register_refuses.eq(registers.refuses),
         ]
         m.d.comb += [
@@ -89,17 +106,22 @@ class Gcu(wiring.Component):
             registers.candidate.eq(ddu.candidate),
             registers.package.eq(package),
             registers.locked.eq(sequencer.active | self.busy_i),
+            registers.disarm.eq(resync),
             registers.answering.eq(replies.answering),
             registers.status.active.eq(sequencer.active),
             registers.status.limits_set.eq(registers.limits_set),
             registers.status.aborted.eq(sequencer.aborted),
             registers.status.late.eq(sequencer.late),
             registers.status.passes.eq(sequencer.passes),
+            registers.status.missed_trigger.eq(trigger.missed),
+            registers.fault.eq(self.fault_causes),
+            registers.tripped.channels.eq(self.tripped),
+            registers.compliance.channels.eq(self.compliance),
             registers.initialised.channels.eq(self.initialised),
             registers.balance_timeouts.channels.eq(self.tbcb_timeouts),
             self.global_setup.eq(registers.global_setup),
         ]
-        for register in WRITABLE:
+        for register in WRITABLE + LIMITS:
             name = register.name.lower()
             m.d.comb += getattr(self, name).eq(getattr(registers, name))
         m.d.comb += [
@@ -110,7 +132,15 @@ class Gcu(wiring.Component):
             player.playing.eq(sequencer.playing),
         ]
         m.d.comb += [
-            sequencer.start.eq(commits(package, PackageType.START_STIM)),
+            trigger.pin.eq(self.trigger_pin),
+            trigger.armed.eq(registers.trigger.armed),
+            trigger.ready.eq(may_start & self.rested & ~registers.locked & ~resync),
+            trigger.settings_change.eq(package.close | package.commit),
+        ]
+        m.d.comb += [
+            sequencer.start.eq(commits(package, PackageType.START_STIM) | trigger.fire),
+            sequencer.fault.eq(self.any_fault),
+            sequencer.others_not_ready.eq(self.wait_i),
             sequencer.stop.eq(commits(package, PackageType.STOP_STIM)),
             sequencer.is_break.eq(spi.events.is_break),
             sequencer.halted.eq(self.halted),
@@ -124,6 +154,9 @@ class Gcu(wiring.Component):
             sequencer.tbcb_timed_out.eq(self.tbcb_timed_out),
             self.tbcb_start.eq(sequencer.tbcb_start),
             self.active.eq(sequencer.active),
+            self.wait_o.eq(sequencer.not_ready),
+            self.playing.eq(sequencer.playing),
+            self.end_pass.eq(sequencer.end_pass),
             self.started.eq(sequencer.started),
             self.abort.eq(sequencer.abort),
         ]

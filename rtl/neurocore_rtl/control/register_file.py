@@ -1,18 +1,23 @@
 """The registers, built from the register map, with the GLOBAL word and LIMITS."""
 
+from itertools import combinations
+
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol import registers, words
-from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.config import FABRIC_SOURCES, ChipConfig
 from neurocore_model.protocol.registers import REGISTER_BITS, REGISTERS, Access, Register
 from neurocore_model.protocol.words import PackageType
 
 from .package import Candidate, PackageBus, commits
 
 #: Read-only registers whose values other blocks supply.
-REPORTED = (registers.STATUS, registers.INITIALISED, registers.BALANCE_TIMEOUTS)
+REPORTED = (
+    registers.STATUS, registers.INITIALISED, registers.BALANCE_TIMEOUTS,
+    registers.FAULT, registers.TRIPPED, registers.COMPLIANCE,
+)  # fmt: skip
 WRITABLE = tuple(register for register in REGISTERS if register.access != Access.READ_ONLY)
 LIMITS = (registers.CHARGE_LIMITS, registers.TIME_LIMITS)
 LOW_HALF_INDEX = 2
@@ -27,17 +32,21 @@ class RegisterFile(wiring.Component):
     """Has a port for each register, under its name in lower case.
 
     A write shows one clock after `package.commit`. `refuses`, `read` and `read_value` belong to
-    `candidate`, in the same clock. `locked` is high while any chip is active.
+    `candidate`, in the same clock. `locked` is high while any chip is active. A register
+    that this build lacks keeps its reset value.
     """
 
     def __init__(self, config: ChipConfig) -> None:
         self._config = config
+        self._built = registers.built(config)
+        self._writable = [register for register in WRITABLE if register in self._built]
         super().__init__(
             {
                 "chip_id": In(range(words.SLOTS)),
                 "candidate": In(Candidate),
                 "package": In(PackageBus),
                 "locked": In(1),
+                "disarm": In(1),
                 "answering": In(1),
                 "refuses": Out(1),
                 "read": Out(1),
@@ -76,14 +85,17 @@ class RegisterFile(wiring.Component):
         self._judge(m, addressed, address, Cat(candidate.word, staged[1]))
         m.d.comb += self.read.eq(package.close & (package.type == PackageType.REG_READ) & addressed)
         with m.Switch(address):
-            for register in REGISTERS:
+            for register in self._built:
                 with m.Case(register.address):
                     m.d.comb += self.read_value.eq(self._value(register))
 
-        for register in WRITABLE:
+        m.d.sync += self.fault_clear.clear.eq(0)
+        for register in self._writable:
             written = addressed & (address == register.address)
             with m.If(commits(package, PackageType.REG_WRITE) & written):
                 m.d.sync += self._value(register).eq(Cat(staged[2], staged[1]) & register.mask)
+        with m.If(self.disarm):
+            m.d.sync += self.trigger.armed.eq(0)
         with m.If(commits(package, PackageType.GLOBAL)):
             m.d.sync += self.global_setup.eq(staged[0])
         with m.If(commits(package, PackageType.LIMITS)):
@@ -103,13 +115,13 @@ class RegisterFile(wiring.Component):
         writable = Signal()
         in_range = Signal()
         with m.Switch(address):
-            for register in WRITABLE:
+            for register in self._writable:
                 with m.Case(register.address):
                     m.d.comb += [
                         writable.eq(open_to_writes[register.access]),
                         in_range.eq(self._is_allowed(register, new_value)),
                     ]
-        known = address.matches(*(register.address for register in REGISTERS))
+        known = address.matches(*(register.address for register in self._built))
         index = self.candidate.index
         bad_write = ~writable | (index == LOW_HALF_INDEX) & ~in_range
         bad_read = (index == 0) & (~known | self.answering)
@@ -126,4 +138,11 @@ class RegisterFile(wiring.Component):
         for owner, field, missing in registers.values_not_built(self._config):
             if owner is register:
                 conditions.append(value[field.bits.slice] != missing)
+        if register is registers.FABRIC:
+            # Each guard counts one source, so two must never share an electrode.
+            routes = register_layout(register)(value)
+            for first, second in combinations(range(FABRIC_SOURCES), 2):
+                both = routes[f"connect_{first}"] & routes[f"connect_{second}"]
+                same = routes[f"electrode_{first}"] == routes[f"electrode_{second}"]
+                conditions.append(~(both & same))
         return Cat(conditions).all()

@@ -26,6 +26,7 @@ class Sequencer(wiring.Component):
     """`action`, `tbcb_start` and `abort` tell the LCUs and TBCB what to do at the coming rise.
 
     `start`, `stop` and `is_break` last one clock, and `active` rises at the end of `start`'s.
+    `fault` is that of any chip, and `end_pass` marks an END_STIM that is no abort.
     `due` and `command` come from the table player. docs/protocol.md gives the timing.
     """
 
@@ -37,6 +38,10 @@ class Sequencer(wiring.Component):
                 "stop": In(1),
                 "is_break": In(1),
                 "halted": In(1),
+                "fault": In(1),
+                "others_not_ready": In(1),
+                "not_ready": Out(1),
+                "end_pass": Out(1),
                 "train_passes": In(passes),
                 "period_clocks": In(registers.TRAIN_PERIOD["clocks"].bits.width),
                 "discharge_clocks": In(registers.DISCHARGE_TIME["clocks"].bits.width),
@@ -69,18 +74,30 @@ class Sequencer(wiring.Component):
         missed_period = Signal()
 
         period_ends = period_clock == self.period_clocks
-        tbcb_possible = (self.balance_mode == BalanceMode.TBCB) & ~self.halted
-        m.d.sync += was_halted.eq(self.halted)
+        had_fault = Signal()
+        # Charge packs run in the TBCB controller too.
+        uses_tbcb = self.balance_mode.matches(BalanceMode.TBCB, BalanceMode.CHARGE_PACKS)
+        tbcb_possible = uses_tbcb & ~self.halted
+        balancing = (
+            (state == SequencerState.ENDED) & (balancer != BalanceMode.NONE)
+            | (state == SequencerState.DISCHARGING)
+            | (state == SequencerState.TBCB)
+        )
+        interrupted = self.is_break | self.halted & ~was_halted
+        m.d.sync += [was_halted.eq(self.halted), had_fault.eq(self.fault)]
         m.d.comb += [
             self.playing.eq(state == SequencerState.PLAYING),
-            self.started.eq(self.start & ~self.halted & ~self.active),
-            self.abort.eq(self.active & (self.is_break | self.halted & ~was_halted)),
+            self.started.eq(self.start & ~self.halted & ~self.fault & ~self.active),
+            self.abort.eq(self.active & (interrupted | self.fault & ~had_fault & ~balancing)),
+            self.not_ready.eq(self.active & (state != SequencerState.WAITING)),
         ]
-        with m.If(self.stop):
+        with m.If(self.stop | self.fault):
             m.d.sync += stopping.eq(1)
         with m.If(self.active):
             m.d.sync += period_clock.eq(Mux(period_ends, 1, period_clock + 1))
-            ready = (state == SequencerState.STARTING) | (state == SequencerState.WAITING)
+            ready = (state == SequencerState.STARTING) | (
+                (state == SequencerState.WAITING) & ~self.others_not_ready
+            )
             with m.If(period_ends & ~ready):
                 m.d.sync += missed_period.eq(1)
 
@@ -112,7 +129,8 @@ class Sequencer(wiring.Component):
                 with m.If(self.command != Command.END_STIM):
                     m.d.comb += self.action.eq(LcuAction.EXECUTE)
                 with m.Else():
-                    balance_by(self.balance_mode)
+                    m.d.comb += self.end_pass.eq(1)
+                    balance_by(Mux(uses_tbcb, BalanceMode.TBCB, self.balance_mode))
                     m.d.sync += self.passes.eq(self.passes + 1)
                     with m.If(self.balance_mode == BalanceMode.NONE):
                         m.d.comb += self.action.eq(LcuAction.END_PASS)
@@ -152,7 +170,7 @@ class Sequencer(wiring.Component):
             with m.Case(SequencerState.WAITING):
                 with m.If(stopping):
                     come_to_rest()
-                with m.Elif(period_ends):
+                with m.Elif(period_ends & ~self.others_not_ready):
                     begin_pass()
                     m.d.sync += self.late.eq(missed_period)
         return m

@@ -1,10 +1,12 @@
 """The slotted serial bus: words in from the host, and words out in this chip's slot."""
 
-from amaranth import Cat, ClockDomain, ClockSignal, Module, Mux, ResetSignal, Signal
+from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol.words import BREAK_CLOCKS, HOST_ID, SILENCE_CLOCKS, SLOTS, WORD_BITS
+
+from ..cdc import add_falling_domain
 
 #: What the bus saw. Each flag is high for the one clock after the rise that shows it.
 BusEvents = data.StructLayout(
@@ -82,6 +84,5 @@ class SpiPort(wiring.Component):
         with m.Elif(bits_left != 0):
             m.d.sync += [outgoing.eq(outgoing << 1), bits_left.eq(bits_left - 1)]
 
-        m.domains.falling = falling = ClockDomain(clk_edge="neg", async_reset=True, local=True)
-        m.d.comb += [falling.clk.eq(ClockSignal()), falling.rst.eq(ResetSignal())]
+        add_falling_domain(m)
         m.d.falling += [self.csb_oe.eq(bits_left != 0), self.data_o.eq(outgoing[-1])]

@@ -1,14 +1,14 @@
 """The local control unit: one stimulator's amplitude, polarity and switches."""
 
-from amaranth import Module, Mux, Signal, Value
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, enum, wiring
 from amaranth.lib.wiring import In, Out
 
-from neurocore_model.protocol import words
+from neurocore_model.protocol import registers, words
 from neurocore_model.protocol.pins import STIM_CODE_BITS
 from neurocore_model.protocol.words import Command
 
-MAX_AMPLITUDE = (1 << STIM_CODE_BITS) - 1
+HIGH_AMPLITUDE_BITS = registers.AMPLITUDE_HIGH["source_0"].bits.width
 
 
 class LcuAction(enum.Enum, shape=3):  # type: ignore[call-arg]
@@ -41,58 +41,52 @@ Initial = data.StructLayout({"amplitude": STIM_CODE_BITS, "anodic": 1, "voltage_
 Staged = data.StructLayout(
     {"initial": Initial, "has_initial": 1, "gain": words.AMPL_GAIN.width, "has_gain": 1}
 )
-#: All zero is the state at rest.
-Working = data.StructLayout(
-    {
-        "amplitude": STIM_CODE_BITS,
-        "anodic": 1,
-        "on": 1,
-        "discharge": 1,
-        "amplifier_reset": 1,
-        "test_current": 1,
-        "test_voltage": 1,
-        "disconnected": 1,
-    }
-)
+
+
+def working_layout(code_bits: int) -> data.StructLayout:
+    """All zero is the state at rest."""
+    flags = ("anodic", "on", "discharge", "amplifier_reset", "test_current", "test_voltage")
+    return data.StructLayout({"amplitude": code_bits} | dict.fromkeys((*flags, "disconnected"), 1))
 
 
 class Lcu(wiring.Component):
-    """Every output shows `bus` one clock later; all but `code` come straight from flip-flops."""
+    """`now` shows `bus` one clock later. `coming` is what it will be, and `asks` goes with that.
 
-    def __init__(self) -> None:
+    `asks` is high if current is to flow. `amplitude_high` widens the amplitude of an AMPL word.
+    """
+
+    def __init__(self, code_bits: int) -> None:
         super().__init__(
             {
                 "bus": In(LcuBus),
                 "selected": In(1),
+                "amplitude_high": In(HIGH_AMPLITUDE_BITS),
                 "initialised": Out(1),
+                "voltage_mode": Out(1),
                 "gain": Out(words.AMPL_GAIN.width),
-                "code": Out(STIM_CODE_BITS),
-                "anodic": Out(1),
-                "cathodic": Out(1),
-                "discharge": Out(1),
-                "test_voltage": Out(1),
-                "amplifier_reset": Out(1),
-                "disconnected": Out(1),
+                "now": Out(working_layout(code_bits)),
+                "coming": Out(working_layout(code_bits)),
+                "asks": Out(1),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
+        now, coming = self.now, self.coming
         initial = Signal(Initial)
-        now = Signal(Working)
-        coming = Signal(Working)
+        first_amplitude = Cat(initial.amplitude, self.amplitude_high)
         self._configure(m, initial)
 
         m.d.comb += coming.eq(now)
         with m.If(self.initialised), m.Switch(self.bus.action):
             with m.Case(LcuAction.BEGIN_PASS):
                 m.d.comb += [
-                    coming.amplitude.eq(initial.amplitude),
+                    coming.amplitude.eq(first_amplitude),
                     coming.anodic.eq(initial.anodic),
                     coming.disconnected.eq(1),
                 ]
             with m.Case(LcuAction.EXECUTE):
-                self._execute(m, now, coming, initial.amplitude)
+                self._execute(m, now, coming, first_amplitude)
             with m.Case(LcuAction.END_PASS):
                 m.d.comb += [coming.eq(0), coming.disconnected.eq(now.disconnected)]
             with m.Case(LcuAction.ISOLATE):
@@ -102,21 +96,11 @@ class Lcu(wiring.Component):
             with m.Case(LcuAction.RECONNECT, LcuAction.REST):
                 m.d.comb += coming.eq(0)
 
-        # The polarity pins are decoded before their flip-flops, so that they cannot glitch.
         path_is_safe = ~coming.discharge & (coming.disconnected | self.bus.low_gain)
-        flows = (coming.on | coming.test_current) & path_is_safe & ~initial.voltage_mode
-        is_anodic = coming.anodic | coming.test_current
-        m.d.sync += [
-            now.eq(coming),
-            self.anodic.eq(flows & is_anodic),
-            self.cathodic.eq(flows & ~is_anodic),
-        ]
+        m.d.sync += now.eq(coming)
         m.d.comb += [
-            self.code.eq(Mux(now.test_current, 1, now.amplitude)),
-            self.discharge.eq(now.discharge),
-            self.test_voltage.eq(now.test_voltage),
-            self.amplifier_reset.eq(now.amplifier_reset),
-            self.disconnected.eq(now.disconnected),
+            self.asks.eq((coming.on | coming.test_current) & path_is_safe),
+            self.voltage_mode.eq(initial.voltage_mode),
         ]
         return m
 
@@ -145,9 +129,9 @@ class Lcu(wiring.Component):
     def _execute(self, m: Module, now: data.View, coming: data.View, first: Value) -> None:
         amplitude = now.amplitude
         amplitudes = {
-            Command.LSB_UP: Mux(amplitude == MAX_AMPLITUDE, amplitude, amplitude + 1),
+            Command.LSB_UP: Mux(amplitude.all(), amplitude, amplitude + 1),
             Command.LSB_DOWN: Mux(amplitude == 0, amplitude, amplitude - 1),
-            Command.DOUBLE: Mux(amplitude[-1], MAX_AMPLITUDE, amplitude.shift_left(1)),
+            Command.DOUBLE: Mux(amplitude[-1], (1 << len(amplitude)) - 1, amplitude.shift_left(1)),
             Command.HALF: amplitude.shift_right(1),
             Command.INIT_DAC: first,
         }

@@ -1,14 +1,16 @@
 """Time-based charge balancing (Pu et al.), for all channels on one set of phases."""
 
-from amaranth import Module, Signal
+from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import enum, wiring
 from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.config import MAX_STIM_CHANNELS
+from neurocore_model.protocol.pins import CB_SHIFT_BITS
 
 from ..cdc import Synchronizer
 from ..control.register_file import register_layout
+from .gain_search import GainSearch
 
 
 class TbcbPhase(enum.Enum, shape=3):  # type: ignore[call-arg]
@@ -24,7 +26,8 @@ class TbcbController(wiring.Component):
 
     `done` and `timed_out` are high in the last clock. `cp1` and `cp2` are asynchronous: they take
     two clocks to reach the logic, and end `anodic` and `cathodic` with no clock at all.
-    `timeouts` gathers the channels that timed out, until `clear_timeouts`.
+    `timeouts` gathers the channels that timed out, until `begin_train`. With `packs` the
+    comparators do not end the current, and with `adaptive` each channel searches for its `shift`.
     """
 
     def __init__(self, channels: int) -> None:
@@ -36,7 +39,10 @@ class TbcbController(wiring.Component):
                 "channels": In(channels),
                 "start": In(1),
                 "abort": In(1),
-                "clear_timeouts": In(1),
+                "begin_train": In(1),
+                "packs": In(1),
+                "adaptive": In(1),
+                "shift": Out(CB_SHIFT_BITS * channels),
                 "done": Out(1),
                 "timed_out": Out(1),
                 "timeouts": Out(channels),
@@ -63,6 +69,10 @@ class TbcbController(wiring.Component):
         armed_anodic = Signal.like(self.channels)
         armed_cathodic = Signal.like(self.channels)
 
+        whole_cycle = self.packs.replicate(len(self.channels))
+        negative = self.enable & ~cp1.o & ~cp2.o
+        positive = self.enable & cp1.o & cp2.o
+        detecting = Signal()
         running = state != TbcbPhase.OFF
         tick_ends = running & (clock == self.timing.tick_clocks)
         cycle_ends = (
@@ -71,16 +81,16 @@ class TbcbController(wiring.Component):
         m.d.comb += [
             cp1.i.eq(self.cp1),
             cp2.i.eq(self.cp2),
-            self.anodic.eq(armed_anodic & ~self.cp1),
-            self.cathodic.eq(armed_cathodic & self.cp2),
+            self.anodic.eq(armed_anodic & (~self.cp1 | whole_cycle)),
+            self.cathodic.eq(armed_cathodic & (self.cp2 | whole_cycle)),
             self.done.eq(running & (self.enable == 0)),
             self.timed_out.eq(cycle_ends & (cycle == self.timing.max_cycles) & ~self.done),
             coming.eq(state),
         ]
         # Disarming keeps a comparator that chatters from turning the current on again.
         m.d.sync += [
-            armed_anodic.eq(armed_anodic & ~cp1.o),
-            armed_cathodic.eq(armed_cathodic & cp2.o),
+            armed_anodic.eq(armed_anodic & (~cp1.o | whole_cycle)),
+            armed_cathodic.eq(armed_cathodic & (cp2.o | whole_cycle)),
         ]
         with m.If(running):
             m.d.sync += clock.eq(clock + 1)
@@ -102,11 +112,11 @@ class TbcbController(wiring.Component):
                 with m.Case(TbcbPhase.SAMPLE):
                     m.d.comb += coming.eq(TbcbPhase.DETECT)
                 with m.Case(TbcbPhase.DETECT):
-                    m.d.comb += coming.eq(TbcbPhase.INJECT)
+                    m.d.comb += [coming.eq(TbcbPhase.INJECT), detecting.eq(1)]
                     m.d.sync += [
                         convert_tick.eq(2),
-                        armed_anodic.eq(self.enable & ~cp1.o & ~cp2.o),
-                        armed_cathodic.eq(self.enable & cp1.o & cp2.o),
+                        armed_anodic.eq(negative),
+                        armed_cathodic.eq(positive),
                         self.enable.eq(self.enable & ~(cp1.o & ~cp2.o)),
                     ]
                 with m.Case(TbcbPhase.INJECT):
@@ -119,8 +129,19 @@ class TbcbController(wiring.Component):
             self.sample.eq(coming == TbcbPhase.SAMPLE),
             self.convert.eq((coming == TbcbPhase.DETECT) | (coming == TbcbPhase.INJECT)),
         ]
-        with m.If(self.clear_timeouts):
+        with m.If(self.begin_train):
             m.d.sync += self.timeouts.eq(0)
         with m.Elif(self.timed_out & ~self.abort):
             m.d.sync += self.timeouts.eq(self.timeouts | self.enable)
+
+        searches = [GainSearch() for _ in self.channels]
+        for channel, search in enumerate(searches):
+            m.submodules[f"gain_search_{channel}"] = search
+            m.d.comb += [
+                search.begin_train.eq(self.begin_train),
+                search.begin_balancing.eq(self.start),
+                search.armed.eq(self.adaptive & detecting & (negative | positive)[channel]),
+                search.anodic.eq(negative[channel]),
+            ]
+        m.d.comb += self.shift.eq(Mux(self.adaptive, Cat(each.shift for each in searches), 0))
         return m

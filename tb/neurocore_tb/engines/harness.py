@@ -27,6 +27,10 @@ class Bundle:
     widths: dict[str, int]
 
     @property
+    def built(self) -> dict[str, int]:
+        return pins.built(self.widths)
+
+    @property
     def width(self) -> int:
         return sum(self.widths.values())
 
@@ -58,7 +62,7 @@ class Harness:
 
     def verilog(self, power_up: ControlInputs, waves: bool) -> str:
         template = files(__package__).joinpath("harness.v.j2").read_text(encoding="utf-8")
-        ports = [*ControlInputs._fields, *self.outputs.widths]
+        ports = pins.built(pins.control_input_widths(self._config) | self.outputs.widths)
         page: jinja2.Template = jinja2.Template(
             template, trim_blocks=True, undefined=jinja2.StrictUndefined
         )

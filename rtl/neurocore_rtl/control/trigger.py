@@ -1,0 +1,41 @@
+"""Starts a train from the pin `trigger`."""
+
+from amaranth import Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ..cdc import Synchronizer
+
+
+class Trigger(wiring.Component):
+    """`fire` is high for one clock, two clocks after `pin` has risen, if `armed` and `ready`.
+
+    While `settings_change`, a trigger waits, so that a pass never starts on half of a package.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(
+            {
+                "pin": In(1),
+                "armed": In(1),
+                "ready": In(1),
+                "settings_change": In(1),
+                "fire": Out(1),
+                "missed": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.synchronizer = level = Synchronizer()
+        was_high = Signal()
+        waiting = Signal()
+        asked = level.o & ~was_high | waiting
+        judged = asked & ~self.settings_change
+        m.d.comb += [level.i.eq(self.pin), self.fire.eq(judged & self.armed & self.ready)]
+        m.d.sync += [
+            was_high.eq(level.o),
+            waiting.eq(asked & self.settings_change),
+            self.missed.eq(self.armed & (self.missed | judged & ~self.ready)),
+        ]
+        return m

@@ -1,0 +1,123 @@
+"""All stimulation channels, with what their guards and voltage loops share."""
+
+from amaranth import Cat, Module, Mux, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from neurocore_model.protocol import registers
+from neurocore_model.protocol.config import ChipConfig
+
+from ..cdc import HalfClockSynchronizer
+from ..control.register_file import register_layout
+from .channel import StimChannel
+from .faults import FaultLatch
+from .lcu import LcuAction, LcuBus
+from .limits import LimitScaler, RestTimer
+from .voltage_loop import LoopTimer
+
+#: The registers that steer the bank, each under its name in lower case.
+SETTINGS = (
+    registers.STIM_RANGE, registers.CHARGE_LIMITS, registers.TIME_LIMITS, registers.TIGHT_LIMITS,
+    registers.TIGHT_CHANNELS, registers.FAULT_CLEAR, registers.VOLTAGE_LOOP,
+    registers.AMPLITUDE_HIGH,
+)  # fmt: skip
+#: Outputs of a channel, which the bank gives side by side.
+_GATHERED = (
+    "initialised", "gain", "code", "anodic", "cathodic", "replenishing", "discharge",
+    "test_voltage", "amplifier_reset", "disconnected", "level", "tune",
+)  # fmt: skip
+
+
+class StimBank(wiring.Component):
+    """Wiring only. `compliance_pins` and `above` are asynchronous."""
+
+    def __init__(self, config: ChipConfig) -> None:
+        self._config = config
+        count = config.stim_channels
+        self._channels = [StimChannel(config) for _ in range(count)]
+        super().__init__(
+            {
+                "bus": In(LcuBus),
+                "selected": In(count),
+                "playing": In(1),
+                "end_pass": In(1),
+                "balance_timeout": In(1),
+                "compliance_pins": In(count),
+                "above": In(count),
+                "sample": Out(1),
+                "rested": Out(1),
+                "fault": Out(1),
+                "causes": Out(register_layout(registers.FAULT)),
+                "tripped": Out(count),
+                "compliance": Out(count),
+            }
+            | {register.name.lower(): In(register_layout(register)) for register in SETTINGS}
+            | {name: Out(len(self._each(name))) for name in _GATHERED}
+        )
+
+    def _each(self, output: str) -> Value:
+        return Cat(getattr(channel, output) for channel in self._channels)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        for number, channel in enumerate(self._channels):
+            m.submodules[f"channel_{number}"] = channel
+            m.d.comb += [channel.bus.eq(self.bus), channel.selected.eq(self.selected[number])]
+            if self._config.multipolar:
+                m.d.comb += channel.amplitude_high.eq(self.amplitude_high[f"source_{number}"])
+        m.d.comb += [getattr(self, name).eq(self._each(name)) for name in _GATHERED]
+        self._add_guard_support(m)
+        if self._config.has_voltage_loop:
+            self._add_loop_timer(m)
+        return m
+
+    def _add_guard_support(self, m: Module) -> None:
+        count = self._config.stim_channels
+        m.submodules.limits = limits = LimitScaler(self._config)
+        m.submodules.rest = rest = RestTimer()
+        m.submodules.faults = faults = FaultLatch(count)
+        m.submodules.compliance_synchronizer = compliance = HalfClockSynchronizer(count)
+        m.d.comb += [
+            limits.range.eq(self.stim_range.range),
+            limits.charge_limits.eq(self.charge_limits),
+            limits.tight_limits.eq(self.tight_limits),
+            limits.phase_us.eq(self.time_limits.phase_us),
+            rest.rest_us.eq(self.time_limits.rest_us),
+            rest.begin_pass.eq(self.bus.action == LcuAction.BEGIN_PASS),
+            rest.driving.eq(self._each("driving").any()),
+            self.rested.eq(rest.rested),
+            compliance.i.eq(self.compliance_pins),
+            faults.trips.eq(self._each("trips")),
+            faults.balance_timeout.eq(self.balance_timeout),
+            faults.clear.eq(self.fault_clear.clear),
+            self.fault.eq(faults.fault),
+            self.causes.eq(faults.causes),
+            self.tripped.eq(faults.tripped),
+            self.compliance.eq(faults.compliance),
+        ]
+        for number, channel in enumerate(self._channels):
+            is_tight = self.tight_channels.channels[number]
+            m.d.comb += [
+                channel.limits.eq(Mux(is_tight, limits.tight, limits.common)),
+                channel.end_pass.eq(self.end_pass),
+                channel.too_soon.eq(rest.too_soon),
+                channel.fault.eq(faults.fault),
+                channel.at_compliance.eq(compliance.o[number]),
+            ]
+
+    def _add_loop_timer(self, m: Module) -> None:
+        m.submodules.loop_timer = timer = LoopTimer()
+        action = self.bus.action
+        goes_on = (action == LcuAction.NONE) | (action == LcuAction.EXECUTE)
+        m.d.comb += [
+            timer.setup.eq(self.voltage_loop),
+            timer.in_pass.eq(self.playing & goes_on),
+            timer.needed.eq(self._each("regulates_voltage").any()),
+            self.sample.eq(timer.sample),
+        ]
+        for number, channel in enumerate(self._channels):
+            m.d.comb += [
+                channel.loop_tick.eq(timer.tick),
+                channel.calibrate.eq(self.voltage_loop.calibrate),
+                channel.above.eq(self.above[number]),
+            ]

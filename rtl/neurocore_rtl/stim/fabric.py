@@ -1,0 +1,48 @@
+"""The switch fabric from four sources to 16 electrodes (Pu et al.)."""
+
+from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from neurocore_model.protocol import registers
+from neurocore_model.protocol.config import FABRIC_ELECTRODES, FABRIC_SOURCES
+
+from ..control.register_file import register_layout
+
+BREAK_CLOCKS = 8
+
+
+class SwitchFabric(wiring.Component):
+    """One clock after `routes` changes all `switches` open. The new ones close 8 clocks later."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            {
+                "routes": In(register_layout(registers.FABRIC)),
+                "switches": Out(FABRIC_SOURCES * FABRIC_ELECTRODES),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        adopted = Signal.like(self.routes)
+        open_clocks = Signal(range(BREAK_CLOCKS + 1))
+        with m.If(self.routes != adopted):
+            m.d.sync += [adopted.eq(self.routes), open_clocks.eq(1), self.switches.eq(0)]
+        with m.Elif(open_clocks != BREAK_CLOCKS):
+            m.d.sync += open_clocks.eq(open_clocks + 1)
+        with m.Else():
+            m.d.sync += self.switches.eq(
+                Cat(
+                    adopted[f"connect_{source}"] << adopted[f"electrode_{source}"]
+                    for source in range(FABRIC_SOURCES)
+                )
+            )
+        return m
+
+    def to_electrodes(self, by_source: Value) -> Value:
+        """A bit for each electrode: that of the source which is connected to it, or 0."""
+        routed = Const(0)
+        for source, level in enumerate(by_source):
+            routed |= Mux(level, self.switches.word_select(source, FABRIC_ELECTRODES), 0)
+        return routed
