@@ -33,13 +33,19 @@ def fit_table(steps: Sequence[Step]) -> Table:
             f"the waveform lasts {clocks / words.SPI_CLOCK_HZ * 1e3:.4g} ms, and the table holds "
             f"at most {LONGEST_TABLE_CLOCKS / words.SPI_CLOCK_HZ * 1e3:.4g} ms"
         )
-    table = min((_table(steps, divider) for divider in DIVIDERS), key=lambda t: len(t.entries))
+    table = _table(steps, min(DIVIDERS, key=lambda divider: entries_needed(steps, divider)))
     if len(table.entries) > words.TABLE_ENTRIES:
         raise ValueError(
             f"the waveform needs {len(table.entries)} entries, "
             f"and the table holds {words.TABLE_ENTRIES}"
         )
     return table
+
+
+def entries_needed(steps: Sequence[Step], divider: int) -> int:
+    """The length of the table for `steps` with this divider, whether it fits or not."""
+    splits = (divmod(step.wait_clocks, divider + 1) for step in steps)
+    return sum(-(-units // LONGEST_TIME) + single_clocks for units, single_clocks in splits)
 
 
 def _table(steps: Sequence[Step], divider: int) -> Table:
