@@ -5,10 +5,13 @@ Quantities are in SI units, and times in whole picoseconds. docs/analog-models.m
 
 from .amplifier import Amplifier
 from .brain import SyntheticBrain
+from .clock_monitor import ClockMonitor
 from .electrode import Electrode
-from .electrode_array import ElectrodeArray, Probe, StimMeans
+from .electrode_array import ElectrodeArray, Feedback, Probe, StimMeans
+from .energy import AdiabaticRails, Energy, EnergyAccount
 from .modulator import STEP_CLOCKS
 from .recorder import Recorded, Recorder, chain_delay_s, step_rate_hz
+from .safety_monitor import Finding, SafetyMonitor
 from .sources import SignalSource, Silence, Tone
 from .stimulator import Stimulator
 from .tbcb import TbcbAnalog
@@ -16,12 +19,19 @@ from .tissue import Tissue
 
 __all__ = [
     "STEP_CLOCKS",
+    "AdiabaticRails",
     "Amplifier",
+    "ClockMonitor",
     "Electrode",
     "ElectrodeArray",
+    "Energy",
+    "EnergyAccount",
+    "Feedback",
+    "Finding",
     "Probe",
     "Recorded",
     "Recorder",
+    "SafetyMonitor",
     "SignalSource",
     "Silence",
     "StimMeans",

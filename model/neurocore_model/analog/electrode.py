@@ -1,13 +1,13 @@
 """The Randles cell, and its exact response to a constant drive.
 
-A current source and a shunt to the body potential drive the cell. The double layer's voltage
+A current source and a shunt to a fixed potential drive the cell. The double layer's voltage
 then moves along an exponential, and changes to a second one if the source reaches or leaves its
 compliance. It moves one way only, so there is never a third.
 """
 
 import math
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,6 +40,8 @@ class Arc(Protocol):
     tau_s: float
     short_a: float
     load_siemens: float
+    #: 1 if the source is at its compliance, else 0.
+    limited: float
 
 
 ARC = np.dtype([(name, np.float64) for name in Arc.__annotations__])
@@ -64,6 +66,40 @@ def _integrals(arc: Arc, from_s: float, to_s: float) -> tuple[float, float]:
     return arc.short_a * span_s - arc.load_siemens * volt_seconds, volt_seconds
 
 
+class Stretch(NamedTuple):
+    """A part of one arc, with times on the arc's scale. The electrode's voltage moves one way."""
+
+    arc: Arc
+    r_s_ohm: float
+    from_s: float
+    to_s: float
+
+    def electrode_v(self, time_s: float) -> float:
+        double_layer_v = _voltage(self.arc, time_s)
+        current_a = self.arc.short_a - self.arc.load_siemens * double_layer_v
+        return float(double_layer_v + self.r_s_ohm * current_a)
+
+    def integrals(self) -> tuple[float, float]:
+        """The charge, and the electrode's mean voltage."""
+        if self.to_s <= self.from_s:
+            return 0.0, 0.0
+        charge_c, volt_seconds = _integrals(self.arc, self.from_s, self.to_s)
+        return charge_c, (volt_seconds + self.r_s_ohm * charge_c) / (self.to_s - self.from_s)
+
+    def beyond(self, level_v: float, sign: int) -> "Stretch":
+        """The part, maybe empty, in which `sign` times the voltage exceeds the level."""
+        first_v, last_v = sign * self.electrode_v(self.from_s), sign * self.electrode_v(self.to_s)
+        if (first_v > level_v) == (last_v > level_v):
+            return self if first_v > level_v else self._replace(to_s=self.from_s)
+        # The share of the way to the last voltage is also that of the exponential's decay.
+        tau_s = float(self.arc.tau_s)
+        decay = (
+            (level_v - first_v) / (last_v - first_v) * math.expm1((self.from_s - self.to_s) / tau_s)
+        )
+        cross_s = self.from_s - tau_s * math.log1p(decay) if decay > -1 else self.to_s
+        return self._replace(to_s=cross_s) if first_v > level_v else self._replace(from_s=cross_s)
+
+
 @kernel
 def _drive(arc: Arc, short_a: float, load_siemens: float, c_dl_f: float, r_f_ohm: float) -> None:
     total_siemens = load_siemens + 1 / r_f_ohm
@@ -77,33 +113,42 @@ def _drive(arc: Arc, short_a: float, load_siemens: float, c_dl_f: float, r_f_ohm
 def solve(
     arcs: Arcs,
     cells: Floats,
-    start_v: Floats,
-    start_c: Floats,
+    state: Floats,
     source_a: Floats,
-    shunt_siemens: Floats,
+    shunts: Floats,
     compliance_v: float,
-) -> None:
-    """Fill `arcs`. The rows of `cells` are each channel's C_DL, R_S and R_F."""
+) -> tuple[bool, bool]:
+    """Fill `arcs`, and tell whether all is at rest and whether a source will be at its compliance.
+
+    The rows of `cells` are C_DL, R_S and R_F, and those of `state` are as in `evaluate`. Those of
+    `shunts` are the conductance, and the current that it gives at the body potential.
+    """
+    at_rest, any_limited = True, False
     for channel in range(len(arcs)):
         c_dl_f, r_s_ohm, r_f_ohm = cells[0, channel], cells[1, channel], cells[2, channel]
-        current_a, from_v = source_a[channel], start_v[channel]
-        divider = 1 + shunt_siemens[channel] * r_s_ohm
+        current_a, from_v, shunt_siemens = source_a[channel], state[2, channel], shunts[0, channel]
+        total_a = current_a + shunts[1, channel]
+        divider = 1 + shunt_siemens * r_s_ohm
         sign = math.copysign(1.0, current_a)
         # Beyond this voltage on the double layer, the source acts as a voltage source.
-        knee_v = sign * compliance_v * divider - r_s_ohm * current_a
+        knee_v = sign * compliance_v * divider - r_s_ohm * total_a
         limited = current_a != 0 and sign * (from_v - knee_v) > 0
 
         first, second = arcs[channel, 0], arcs[channel, 1]
         free_arc, limited_arc = arcs[channel, int(limited)], arcs[channel, 1 - int(limited)]
-        _drive(free_arc, current_a / divider, shunt_siemens[channel] / divider, c_dl_f, r_f_ohm)
+        _drive(free_arc, total_a / divider, shunt_siemens / divider, c_dl_f, r_f_ohm)
         _drive(limited_arc, sign * compliance_v / r_s_ohm, 1 / r_s_ohm, c_dl_f, r_f_ohm)
-        first.start_s, first.start_v, first.start_c = 0.0, from_v, start_c[channel]
+        free_arc.limited, limited_arc.limited = 0.0, 1.0
+        first.start_s, first.start_v, first.start_c = 0.0, from_v, state[3, channel]
         second.start_s, second.start_v, second.start_c = math.inf, knee_v, 0.0
 
         overshoot_v = sign * (first.final_v - knee_v)
         if current_a != 0 and (overshoot_v < 0 if limited else overshoot_v > 0):
             second.start_s = first.tau_s * math.log1p((knee_v - from_v) / (first.final_v - knee_v))
             second.start_c = first.start_c + _integrals(first, 0.0, second.start_s)[0]
+        at_rest = at_rest and from_v == 0 and total_a == 0
+        any_limited = any_limited or limited or second.start_s < math.inf
+    return at_rest, any_limited
 
 
 @kernel

@@ -1,39 +1,53 @@
 """Stimulators, electrodes and balancing circuits, driven by the chip's pins alone."""
 
+import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..protocol.config import FABRIC_ELECTRODES, FABRIC_SOURCES, StimulatorKind
 from ..protocol.pins import ControlOutputs
 from .checks import require_count
-from .electrode import ARC, Arcs, Electrode, add_step_means, evaluate, solve
+from .electrode import ARC, Arcs, Electrode, Stretch, add_step_means, evaluate, solve
+from .fabric import Routes, fabric_routes, routed_bus
+from .level_shifter import LevelShifters
 from .numeric import SECONDS_PER_PS, Flags, Floats, bus_values, per_channel
-from .stimulator import Stimulator, source_currents_a
+from .stimulator import OutputStages, Stimulator
 from .tbcb import Converters, TbcbAnalog, attenuator_bus
 
 _steering_pins = attrgetter(
     "stim_range", "stim_code", "stim_anodic", "stim_cathodic", "stim_discharge", "rec_connect",
     "cb_level", "cb_enable", "cb_reset", "cb_sample", "cb_convert", "cb_anodic", "cb_cathodic",
+    "cb_shift", "cb_narrow", "fabric", "dac_unary",
 )  # fmt: skip
 _start_ps = attrgetter("start_ps")
 _ELECTRODE, _STIMULATOR, _TBCB = Electrode(), Stimulator(), TbcbAnalog()
 
 
 class Probe(NamedTuple):
-    """Each channel at one moment."""
+    """Each electrode at one moment."""
 
     #: Through the electrode into the tissue, so a passive discharge shows here too.
     current_a: Floats
     electrode_v: Floats
     double_layer_v: Floats
-    #: V_X of the voltage-to-time converter.
+    #: V_X of the voltage-to-time converter that is connected to it, else 0.
     converter_v: Floats
     #: The integral of `current_a` since time 0.
     charge_c: Floats
+
+
+class Feedback(NamedTuple):
+    """The chip's inputs of these names. Each has a bit for each stimulator."""
+
+    cb_cp1: int
+    cb_cp2: int
+    stim_compliance: int
+    vm_above: int
 
 
 class StimMeans(NamedTuple):
@@ -54,13 +68,16 @@ class _Epoch(NamedTuple):
     arcs: Arcs
     converters: Converters
     at_rest: bool
+    #: `stim_compliance` at the start, and the time at which a stimulator's bit turns over.
+    compliance: int
+    knee_ps: dict[int, int]
 
 
 class ElectrodeArray:
     """Solved in closed form between pin changes, so a query never changes a later result.
 
     Queries may lie in the past, or in the future as it will be if the pins stay as they are. At
-    the very time of a pin change they see the new pins.
+    the very time of a pin change they see the new pins. `channels` counts the electrodes.
     """
 
     def __init__(
@@ -73,6 +90,9 @@ class ElectrodeArray:
         initial_v: ArrayLike = 0.0,
     ) -> None:
         require_count(1, channels=channels)
+        self._multipolar = stimulator.kind == StimulatorKind.MULTIPOLAR
+        if self._multipolar and channels != FABRIC_ELECTRODES:
+            raise ValueError(f"the fabric has {FABRIC_ELECTRODES} electrodes, not {channels}")
         electrodes = [electrode] * channels if isinstance(electrode, Electrode) else electrode
         if len(electrodes) != channels:
             raise ValueError(f"{channels} channels need as many electrodes, not {len(electrodes)}")
@@ -86,14 +106,20 @@ class ElectrodeArray:
         self.electrodes = tuple(electrodes)
         self.stimulator = stimulator
         self.tbcb = tbcb
-        self.anodic_gains = stimulator.anodic_gains(channels, seed)
+        self.sources = FABRIC_SOURCES if self._multipolar else channels
+        self._stages = OutputStages(stimulator, self.sources, seed)
+        self.anodic_gains = self._stages.anodic_gains
+        self._shifters = LevelShifters(channels, stimulator.parasitic_c1)
+        self._direct = tuple(range(channels))
+        self._no_shunts = np.zeros((2, channels))
         cells = [(cell.c_dl_f, cell.r_s_ohm, cell.r_f_ohm) for cell in electrodes]
         self._cells = np.array(cells, float).T.copy()
         self._r_s_ohm = self._cells[1]
 
         pins = ControlOutputs(rec_connect=(1 << channels) - 1)
-        idle = Converters.idle(tbcb, channels)
-        self._origin = self._epoch(0, pins, start_v, np.zeros(channels), idle)
+        state = np.zeros((4, channels))
+        state[2] = start_v
+        self._origin = self._epoch(0, pins, state, Converters.idle(tbcb, self.sources))
         self._epochs = [self._origin]
         self._steering = _steering_pins(pins)
         self._applied_ps = 0
@@ -103,7 +129,10 @@ class ElectrodeArray:
         """The pins have these levels from now on. Of several calls for one time the last counts."""
         if time_ps < self._applied_ps:
             raise ValueError(f"time runs backwards, from {self._applied_ps} ps to {time_ps} ps")
+        self._routes(pins)  # a refusal must come before any change
         self._applied_ps = time_ps
+        if self.stimulator.kind == StimulatorKind.STANDARD:
+            self._shifters.apply(time_ps, pins, self._electrode_v_before)
         steering = _steering_pins(pins)
         if steering == self._steering:
             return
@@ -114,39 +143,63 @@ class ElectrodeArray:
             self._epochs.pop()
         last = self._epochs[-1]
         if steering != _steering_pins(last.pins):
-            _, electrode_v, double_layer_v, charge_c = self._evaluate(last, time_ps)
-            converters = last.converters.after(time_ps, pins, electrode_v)
-            self._epochs.append(self._epoch(time_ps, pins, double_layer_v, charge_c, converters))
+            state = self._evaluate(last, time_ps)
+            converters = last.converters.after(time_ps, pins, self._sensed_v(last.pins, state[1]))
+            self._epochs.append(self._epoch(time_ps, pins, state, converters))
 
-    def comparators(self, time_ps: int) -> tuple[int, int]:
-        """The buses `cb_cp1` and `cb_cp2`. They can change at once with the pins."""
-        return self._epochs[self._index_at(time_ps)].converters.comparators(time_ps)
+    def feedback(self, time_ps: int) -> Feedback:
+        """What the chip reads. It can change at once with the pins."""
+        epoch = self._epochs[self._index_at(time_ps)]
+        compliance = epoch.compliance
+        for source, knee_ps in epoch.knee_ps.items():
+            compliance ^= (time_ps >= knee_ps) << source
+        cp1, cp2 = epoch.converters.comparators(time_ps)
+        return Feedback(cp1, cp2, compliance, self._shifters.above(time_ps))
 
-    def next_comparator_change_ps(self, after_ps: int) -> int | None:
-        """The first time after `after_ps` at which the present pins make a comparator change."""
-        releases_ps = self._epochs[-1].converters.release_ps.values()
-        return min((time_ps for time_ps in releases_ps if time_ps > after_ps), default=None)
+    def next_feedback_change_ps(self, after_ps: int) -> int | None:
+        """The first time after `after_ps` at which the feedback changes if the pins do not."""
+        epoch = self._epochs[-1]
+        changes_ps = (*epoch.converters.release_ps.values(), *epoch.knee_ps.values())
+        return min([time_ps for time_ps in changes_ps if time_ps > after_ps], default=None)
+
+    def electrode_bus(self, pins: ControlOutputs, bus: int) -> int:
+        """The electrodes that these pins connect to the stimulators in `bus`."""
+        return routed_bus(self._routes(pins), bus) if self._multipolar else bus
 
     def probe(self, time_ps: int) -> Probe:
         epoch = self._epochs[self._index_at(time_ps)]
-        current_a, electrode_v, double_layer_v, charge_c = self._evaluate(epoch, time_ps)
-        converter_v = epoch.converters.voltage_v(time_ps, electrode_v)
-        return Probe(current_a, electrode_v, double_layer_v, converter_v, charge_c)
+        state = self._evaluate(epoch, time_ps)
+        converter_v = epoch.converters.voltage_v(time_ps, self._sensed_v(epoch.pins, state[1]))
+        if self._multipolar:
+            by_source_v, converter_v = converter_v, np.zeros(self.channels)
+            for source, electrode in enumerate(self._routes(epoch.pins)):
+                if electrode is not None:
+                    converter_v[electrode] = by_source_v[source]
+        return Probe(state[0], state[1], state[2], converter_v, state[3])
+
+    def stretches(self, electrode: int, start_ps: int, stop_ps: int) -> Iterator[Stretch]:
+        """The exponentials that one electrode follows between these times, in order."""
+        for epoch, end_ps in self._spans(start_ps, stop_ps):
+            from_s = max(start_ps - epoch.start_ps, 0) * SECONDS_PER_PS
+            to_s = (end_ps - epoch.start_ps) * SECONDS_PER_PS
+            first, second = epoch.arcs.view(np.recarray)[electrode]
+            knee_s, r_s_ohm = float(second.start_s), self.electrodes[electrode].r_s_ohm
+            if from_s < min(to_s, knee_s):
+                yield Stretch(first, r_s_ohm, from_s, min(to_s, knee_s))
+            if max(from_s, knee_s) < to_s:
+                yield Stretch(second, r_s_ohm, max(from_s, knee_s), to_s)
 
     def step_means(self, start_ps: int, step_ps: int, steps: int) -> StimMeans | None:
         """Exact means over consecutive steps, or None if all of them are zero."""
         require_count(1, step_ps=step_ps)
         require_count(0, steps=steps)
-        stop_ps = start_ps + steps * step_ps
-        first = self._index_at(start_ps)
-        epochs = self._epochs[first : bisect_left(self._epochs, stop_ps, key=_start_ps)]
-        if all(epoch.at_rest for epoch in epochs):
+        spans = self._spans(start_ps, start_ps + steps * step_ps)
+        if all(epoch.at_rest for epoch, _ in spans):
             return None
 
         current_a, electrode_v = np.zeros((2, steps, self.channels))
         blanked = np.zeros((steps, self.channels), bool)
-        ends_ps = [epoch.start_ps for epoch in epochs[1:]] + [stop_ps]
-        for epoch, end_ps in zip(epochs, ends_ps, strict=True):
+        for epoch, end_ps in spans:
             if epoch.at_rest or end_ps == epoch.start_ps:
                 continue
             first_step = max(0, (epoch.start_ps - start_ps) // step_ps)
@@ -168,6 +221,7 @@ class ElectrodeArray:
         if time_ps > self._remembered_ps:
             # `apply` may still replace the last epoch, and then needs the one before it.
             del self._epochs[: max(0, min(self._index_at(time_ps), len(self._epochs) - 2))]
+            self._shifters.forget_before(time_ps)
             self._remembered_ps = time_ps
 
     def _index_at(self, time_ps: int) -> int:
@@ -175,28 +229,74 @@ class ElectrodeArray:
             raise ValueError(
                 f"{time_ps} ps lies before the history, which begins at {self._remembered_ps} ps"
             )
+        if time_ps >= self._epochs[-1].start_ps:
+            return len(self._epochs) - 1
         return bisect_right(self._epochs, time_ps, key=_start_ps) - 1
+
+    def _spans(self, start_ps: int, stop_ps: int) -> list[tuple[_Epoch, int]]:
+        """The epochs between these times, each with its end."""
+        first = self._index_at(start_ps)
+        epochs = self._epochs[first : bisect_left(self._epochs, stop_ps, key=_start_ps)]
+        ends_ps = [epoch.start_ps for epoch in epochs[1:]] + [stop_ps]
+        return list(zip(epochs, ends_ps, strict=False))
+
+    def _routes(self, pins: ControlOutputs) -> Routes:
+        return fabric_routes(pins.fabric) if self._multipolar else self._direct
+
+    def _sensed_v(self, pins: ControlOutputs, electrode_v: Floats) -> Floats:
+        """Each converter's input. One without an electrode finds nothing to balance."""
+        if not self._multipolar:
+            return electrode_v
+        balanced_v = self.tbcb.reference_v
+        return np.array(
+            [balanced_v if at is None else electrode_v[at] for at in self._routes(pins)]
+        )
+
+    def _electrode_v_before(self, time_ps: int) -> Floats:
+        """As it was before any pin changed at this time, which is that of the last `apply`."""
+        epoch = self._epochs[-1]
+        if epoch.start_ps == time_ps and epoch is not self._origin:
+            epoch = self._epochs[-2]
+        electrode_v: Floats = self._evaluate(epoch, time_ps)[1]
+        return electrode_v
 
     def _evaluate(self, epoch: _Epoch, time_ps: int) -> Floats:
         out = np.empty((4, self.channels))
         evaluate(epoch.arcs, self._r_s_ohm, (time_ps - epoch.start_ps) * SECONDS_PER_PS, out)
         return out
 
+    def _shunts(self, pins: ControlOutputs) -> Floats:
+        attenuators = attenuator_bus(pins)
+        if not (attenuators or pins.stim_discharge):
+            return self._no_shunts
+        loaded = bus_values(self.electrode_bus(pins, attenuators), self.channels)
+        attenuator_siemens = loaded / self.tbcb.attenuator_ohm
+        closed = bus_values(pins.stim_discharge, self.channels)
+        siemens = closed / self.stimulator.discharge_ohm + attenuator_siemens
+        return np.array([siemens, -self.tbcb.body_v * attenuator_siemens])
+
     def _epoch(
-        self,
-        time_ps: int,
-        pins: ControlOutputs,
-        start_v: Floats,
-        start_c: Floats,
-        converters: Converters,
+        self, time_ps: int, pins: ControlOutputs, state: Floats, converters: Converters
     ) -> _Epoch:
-        source_a = source_currents_a(pins, self.anodic_gains)
-        shunt_siemens = (
-            bus_values(pins.stim_discharge, self.channels) / self.stimulator.discharge_ohm
-            + bus_values(attenuator_bus(pins), self.channels) / self.tbcb.attenuator_ohm
-        )
+        routes, currents_a = self._routes(pins), self._stages.currents_a(pins)
+        source_a = np.zeros(self.channels)
+        for source, current_a in currents_a.items():
+            if (electrode := routes[source]) is not None:
+                source_a[electrode] = current_a
         arcs = np.empty((self.channels, 2), ARC)
         compliance_v = float(self.stimulator.compliance_v)
-        solve(arcs, self._cells, start_v, start_c, source_a, shunt_siemens, compliance_v)
-        at_rest = not (np.count_nonzero(start_v) or np.count_nonzero(source_a))
-        return _Epoch(time_ps, pins, arcs, converters, at_rest)
+        shunts = self._shunts(pins)
+        at_rest, any_limited = solve(arcs, self._cells, state, source_a, shunts, compliance_v)
+
+        compliance, knee_ps = 0, {}
+        stimulating = pins.stim_anodic | pins.stim_cathodic
+        for source, current_a in currents_a.items():
+            if not (current_a and stimulating >> source & 1):
+                continue
+            if (electrode := routes[source]) is None:
+                compliance |= 1 << source
+            elif any_limited:
+                compliance |= int(arcs[electrode, 0]["limited"]) << source
+                if (knee_s := arcs[electrode, 1]["start_s"]) < math.inf:
+                    knee_ps[source] = time_ps + math.floor(knee_s / SECONDS_PER_PS) + 1
+        return _Epoch(time_ps, pins, arcs, converters, at_rest, compliance, knee_ps)

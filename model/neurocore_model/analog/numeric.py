@@ -1,6 +1,6 @@
 """Array types, the kernel compiler, random streams and pin buses: what all models share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from enum import IntEnum
 from functools import lru_cache
 from typing import Any, TypeVar, cast
@@ -33,6 +33,7 @@ class Stream(IntEnum):
     FIELD = 4
     SPIKE_HEIGHTS = 5
     SPIKE_TIMES = 6
+    DAC_MISMATCH = 7
 
 
 def generator(seed: int, stream: Stream, block: int = 0) -> np.random.Generator:
@@ -48,6 +49,18 @@ def bus_values(bus: int, channels: int, width: int = 1) -> Floats:
     values = np.array([bus >> (width * channel) & mask for channel in range(channels)], float)
     values.flags.writeable = False
     return values
+
+
+def bus_field(bus: int, channel: int, width: int) -> int:
+    return bus >> width * channel & (1 << width) - 1
+
+
+def set_bits(bus: int) -> Iterator[int]:
+    """The channels whose pin is high, lowest first."""
+    while bus:
+        lowest = bus & -bus
+        yield lowest.bit_length() - 1
+        bus ^= lowest
 
 
 def per_channel(name: str, value: ArrayLike, channels: int) -> Floats:

@@ -1,13 +1,22 @@
-"""The current stimulator of Haas 2019, section 4.1: from the chip's pins to amperes."""
+"""The output stages of Haas 2019, Pu et al. and Ha 2019: from the chip's pins to amperes."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..protocol.nominal import BALANCE_STEP_A, STIM_STEP_A
-from ..protocol.pins import STIM_CODE_BITS, ControlOutputs
+from ..protocol.config import StimulatorKind
+from ..protocol.nominal import BALANCE_STEP_A, STIM_STEPS_A
+from ..protocol.pins import (
+    CB_SHIFT_BITS,
+    DAC_BINARY_BITS,
+    DAC_UNARY_LINES,
+    STIM_CODE_BITS,
+    ControlOutputs,
+)
 from .checks import require_above, require_at_least
-from .numeric import Floats, Stream, bus_values, generator
+from .numeric import Floats, Stream, bus_field, generator, set_bits
+
+_SEGMENTED_CODE_BITS = DAC_BINARY_BITS + DAC_UNARY_LINES.bit_length()
 
 
 @dataclass(frozen=True)
@@ -19,11 +28,19 @@ class Stimulator:
     compliance_v: float = 8.0
     #: Resistance of the closed discharge switch.
     discharge_ohm: float = 100.0
+    kind: StimulatorKind = StimulatorKind.STANDARD
+    #: Relative standard deviation of a DAC's unit cell. A cell of w units is off by √w times this.
+    dac_sigma: float = 0.0
+    #: The level shifter's parasitic capacitance over its C1.
+    parasitic_c1: float = 0.4
 
     def __post_init__(self) -> None:
         require_above(-1, mismatch=self.mismatch)
-        require_at_least(0, mismatch_sigma=self.mismatch_sigma)
+        require_at_least(0, mismatch_sigma=self.mismatch_sigma, dac_sigma=self.dac_sigma)
+        require_at_least(0, parasitic_c1=self.parasitic_c1)
         require_above(0, compliance_v=self.compliance_v, discharge_ohm=self.discharge_ohm)
+        if self.kind not in STIM_STEPS_A:
+            raise ValueError(f"kind must be a StimulatorKind, not {self.kind!r}")
 
     def anodic_gains(self, channels: int, seed: int) -> Floats:
         """Each channel's anodic over its cathodic current."""
@@ -31,19 +48,50 @@ class Stimulator:
         return np.maximum(1 + self.mismatch + self.mismatch_sigma * spread, 0.0)
 
 
-def source_currents_a(pins: ControlOutputs, anodic_gains: Floats) -> Floats:
-    """What each output stage drives within its compliance; anodic is positive.
+class OutputStages:
+    """The stimulators of one chip, each with the errors that the seed gives it."""
 
-    The balancing current passes through the same output stage, so it has the same mismatch.
-    """
-    channels = len(anodic_gains)
-    stim_a = bus_values(pins.stim_code, channels, STIM_CODE_BITS) * STIM_STEP_A[pins.stim_range]
-    balance_a = pins.cb_level * BALANCE_STEP_A
+    def __init__(self, stimulator: Stimulator, count: int, seed: int) -> None:
+        self.anodic_gains = stimulator.anodic_gains(count, seed)
+        self._gains: list[float] = self.anodic_gains.tolist()
+        self._all = (1 << count) - 1
+        self._steps_a = STIM_STEPS_A[stimulator.kind]
+        segmented = stimulator.kind == StimulatorKind.MULTIPOLAR
+        self._code_bits = _SEGMENTED_CODE_BITS if segmented else STIM_CODE_BITS
+        self._binary_bits = DAC_BINARY_BITS if segmented else STIM_CODE_BITS
+        self._unary_lines = DAC_UNARY_LINES if segmented else 0
 
-    def one_polarity_a(stim_bus: int, balance_bus: int) -> Floats:
-        return (
-            bus_values(stim_bus, channels) * stim_a + bus_values(balance_bus, channels) * balance_a
-        )
+        cells = np.arange(self._binary_bits + self._unary_lines)
+        units = 2.0 ** np.minimum(cells, self._binary_bits)
+        spread = generator(seed, Stream.DAC_MISMATCH).standard_normal((count, len(cells)))
+        weights = np.maximum(units + stimulator.dac_sigma * np.sqrt(units) * spread, 0.0)
+        switched_on = np.arange(1 << len(cells))[:, None] >> cells & 1
+        #: For each stimulator and each set of cells, the current in steps.
+        self._dac_steps: list[list[float]] = (weights[:, None] * switched_on).sum(2).tolist()
 
-    anodic_a = one_polarity_a(pins.stim_anodic, pins.cb_anodic)
-    return anodic_gains * anodic_a - one_polarity_a(pins.stim_cathodic, pins.cb_cathodic)
+    def currents_a(self, pins: ControlOutputs) -> dict[int, float]:
+        """What the stimulators that are on drive within their compliance; anodic is positive.
+
+        The balancing current passes through the same output stage, so it has the same mismatch.
+        """
+        currents_a = {}
+        step_a = self._steps_a[pins.stim_range if len(self._steps_a) > 1 else 0]
+        for source in set_bits((pins.stim_anodic | pins.stim_cathodic) & self._all):
+            gain = self._signed_gain(source, pins.stim_anodic, pins.stim_cathodic)
+            currents_a[source] = gain * (
+                self._dac_steps[source][self._cells(source, pins)] * step_a
+            )
+        for source in set_bits((pins.cb_anodic | pins.cb_cathodic) & self._all):
+            gain = self._signed_gain(source, pins.cb_anodic, pins.cb_cathodic)
+            shift = bus_field(pins.cb_shift, source, CB_SHIFT_BITS)
+            balance_a = pins.cb_level * BALANCE_STEP_A / (1 << shift)
+            currents_a[source] = currents_a.get(source, 0.0) + gain * balance_a
+        return currents_a
+
+    def _signed_gain(self, source: int, anodic_bus: int, cathodic_bus: int) -> float:
+        return self._gains[source] * (anodic_bus >> source & 1) - (cathodic_bus >> source & 1)
+
+    def _cells(self, source: int, pins: ControlOutputs) -> int:
+        """The upper bits of a segmented DAC's code act only through the chip's decoder."""
+        binary = pins.stim_code >> source * self._code_bits & (1 << self._binary_bits) - 1
+        return binary | bus_field(pins.dac_unary, source, self._unary_lines) << self._binary_bits

@@ -6,8 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..protocol.pins import ControlOutputs
-from .checks import require_above
+from .checks import require_above, require_at_least
 from .numeric import SECONDS_PER_PS, Floats, bus_values
+
+#: What `cb_narrow` leaves of the hysteresis.
+NARROW_SHARE = 0.9
 
 
 @dataclass(frozen=True)
@@ -21,9 +24,16 @@ class TbcbAnalog:
     hysteresis_v: float = 10e-3
     #: γ. The default makes the loop gain 0.8 for 200 µA into 880 nF.
     ramp_v_per_s: float = 200e-6 * (1 / 20) * 100.0 / (880e-9 * 0.8)
+    #: V_CM: the body potential over the ground to which the attenuator leads.
+    body_v: float = 0.0
+    #: The R_S for which V_REF is trimmed. On any other the window has an offset, unless V_CM is 0.
+    trim_ohm: float = 0.0
 
     def __post_init__(self) -> None:
-        require_above(0, **vars(self))
+        require_above(0, attenuation=self.attenuation, attenuator_ohm=self.attenuator_ohm)
+        require_above(0, gain=self.gain, hysteresis_v=self.hysteresis_v)
+        require_above(0, ramp_v_per_s=self.ramp_v_per_s)
+        require_at_least(0, body_v=self.body_v, trim_ohm=self.trim_ohm)
         if self.attenuation > 1:
             raise ValueError(f"attenuation must be at most 1, not {self.attenuation}")
 
@@ -31,6 +41,11 @@ class TbcbAnalog:
     def window_v(self) -> float:
         """An electrode within this voltage of the body potential counts as balanced."""
         return self.hysteresis_v / (self.attenuation * self.gain)
+
+    @property
+    def reference_v(self) -> float:
+        """V_REF, referred to the electrode: what an empty one of `trim_ohm` shows when loaded."""
+        return -self.body_v * self.trim_ohm / (self.attenuator_ohm + self.trim_ohm)
 
     def loop_gain(self, current_a: float, c_dl_f: float) -> float:
         """I·κ·A/(C·γ). Above 1, a cycle can carry the electrode right across the window."""
@@ -70,14 +85,19 @@ class Converters:
 
     def voltage_v(self, time_ps: int, electrode_v: Floats) -> Floats:
         """V_X, given the electrodes' voltages at the same time."""
+        if not self.pins.cb_enable:
+            return np.zeros(len(self.start_v))
         held_v = self.start_v + self.slope_v_per_s * ((time_ps - self.start_ps) * SECONDS_PER_PS)
         if sampling := _sampling_bus(self.pins):
-            tracking_v = -self.tbcb.attenuation * self.tbcb.gain * electrode_v
+            tbcb = self.tbcb
+            tracking_v = -tbcb.attenuation * tbcb.gain * (electrode_v - tbcb.reference_v)
             return np.where(bus_values(sampling, len(held_v)), tracking_v, held_v)
         return held_v
 
     def comparators(self, time_ps: int) -> tuple[int, int]:
         cp1, cp2 = (1 << len(self.start_v)) - 1, 0
+        if not self.tripped:
+            return cp1, cp2
         for channel, sign in self._tripped_at(time_ps).items():
             if sign > 0:
                 cp1 ^= 1 << channel
@@ -87,7 +107,10 @@ class Converters:
 
     def after(self, time_ps: int, pins: ControlOutputs, electrode_v: Floats) -> "Converters":
         """The state once the pins have changed; `electrode_v` is from just before they did."""
+        if not (pins.cb_enable or self.pins.cb_enable):
+            return self
         tbcb, channels = self.tbcb, len(self.start_v)
+        hysteresis_v = tbcb.hysteresis_v * (NARROW_SHARE if pins.cb_narrow else 1.0)
         powered = bus_values(0 if pins.cb_reset else pins.cb_enable, channels)
         start_v = self.voltage_v(time_ps, electrode_v) * powered
         converting = _converting_bus(pins)
@@ -102,7 +125,7 @@ class Converters:
             if converting >> channel & 1
         }
         if deciding := converting & ~_converting_bus(self.pins):
-            outside = np.abs(start_v) * bus_values(deciding, channels) > tbcb.hysteresis_v
+            outside = np.abs(start_v) * bus_values(deciding, channels) > hysteresis_v
             for channel in np.flatnonzero(outside).tolist():
                 tripped[channel] = 1 if start_v[channel] > 0 else -1
 
@@ -110,7 +133,7 @@ class Converters:
         for channel, sign in tripped.items():
             if sign * slope_v_per_s[channel] < 0:
                 # Hysteresis: the ramp must pass zero and reach the opposite threshold.
-                ramp_s = (sign * start_v[channel] + tbcb.hysteresis_v) / tbcb.ramp_v_per_s
+                ramp_s = (sign * start_v[channel] + hysteresis_v) / tbcb.ramp_v_per_s
                 release_ps[channel] = time_ps + max(1, math.ceil(ramp_s / SECONDS_PER_PS))
         return Converters(tbcb, time_ps, pins, start_v, slope_v_per_s, tripped, release_ps)
 

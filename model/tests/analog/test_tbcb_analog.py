@@ -20,16 +20,16 @@ def balance(array, time_ps=0, max_cycles=256):
         for tick, phase in enumerate(("cb_reset", "cb_sample", "cb_convert")):
             array.apply(time_ps + tick * TICK_PS, pins._replace(**{phase: 1}))
         now_ps, time_ps = time_ps + 3 * TICK_PS, time_ps + 8 * TICK_PS
-        cp1, cp2 = array.comparators(now_ps)
+        cp1, cp2 = array.feedback(now_ps)[:2]
         anodic, cathodic = enabled & ~cp1 & ~cp2, enabled & cp1 & cp2
         done = enabled & cp1 & ~cp2
         cycles[[channel for channel in range(array.channels) if done >> channel & 1]] = cycle + 1
         enabled &= ~done
         pins = pins._replace(cb_enable=enabled, cb_convert=1)
         while now_ps is not None and now_ps < time_ps:
-            cp1, cp2 = array.comparators(now_ps)
+            cp1, cp2 = array.feedback(now_ps)[:2]
             array.apply(now_ps, pins._replace(cb_anodic=anodic & ~cp1, cb_cathodic=cathodic & cp2))
-            now_ps = array.next_comparator_change_ps(now_ps)
+            now_ps = array.next_feedback_change_ps(now_ps)
         if not enabled:
             break
     array.apply(time_ps, ControlOutputs())
@@ -50,22 +50,22 @@ def test_one_cycle_follows_the_truth_table_and_ends_at_the_true_time():
     array.apply(0, pins._replace(cb_reset=1))
     assert not array.probe(5 * US).converter_v.any()
     array.apply(10 * US, pins._replace(cb_sample=1))
-    assert array.comparators(15 * US) == idle
+    assert array.feedback(15 * US)[:2] == idle
     array.apply(20 * US, pins._replace(cb_convert=1))
-    assert array.comparators(20 * US) == (0b1110, 0b0010)
-    assert array.next_comparator_change_ps(20 * US) is None
+    assert array.feedback(20 * US)[:2] == (0b1110, 0b0010)
+    assert array.next_feedback_change_ps(20 * US) is None
     assert_allclose(array.probe(29 * US).converter_v, [30e-3, -45e-3, -9.5e-3, 0])
 
     array.apply(30 * US, pins._replace(cb_convert=1, cb_anodic=0b01, cb_cathodic=0b10))
-    first_ps = array.next_comparator_change_ps(30 * US)
-    second_ps = array.next_comparator_change_ps(first_ps)
+    first_ps = array.next_feedback_change_ps(30 * US)
+    second_ps = array.next_feedback_change_ps(first_ps)
     # The ramp covers V_X and the hysteresis, at 1 V in 704 µs.
     assert first_ps == pytest.approx((30 + 0.040 * 704) * US, abs=1.5)
     assert second_ps == pytest.approx((30 + 0.055 * 704) * US, abs=1.5)
-    assert array.next_comparator_change_ps(second_ps) is None
-    assert array.comparators(first_ps - 1) == (0b1110, 0b0010)
-    assert array.comparators(first_ps) == (0b1111, 0b0010)
-    assert array.comparators(second_ps) == idle
+    assert array.next_feedback_change_ps(second_ps) is None
+    assert array.feedback(first_ps - 1)[:2] == (0b1110, 0b0010)
+    assert array.feedback(first_ps)[:2] == (0b1111, 0b0010)
+    assert array.feedback(second_ps)[:2] == idle
     assert array.probe(first_ps).converter_v[0] == pytest.approx(-10e-3, rel=1e-6)
 
 
@@ -74,15 +74,15 @@ def test_the_ramp_pauses_with_the_current_and_never_ends_a_wrong_polarity():
     pins = ControlOutputs(cb_level=8, cb_enable=1, cb_convert=1)
     array.apply(0, pins._replace(cb_convert=0, cb_sample=1))
     array.apply(10 * US, pins._replace(cb_anodic=1))
-    unpaused_ps = array.next_comparator_change_ps(10 * US)
+    unpaused_ps = array.next_feedback_change_ps(10 * US)
     array.apply(15 * US, pins)
     array.apply(22 * US, pins._replace(cb_anodic=1))
-    assert array.next_comparator_change_ps(22 * US) == pytest.approx(unpaused_ps + 7 * US, abs=1)
+    assert array.next_feedback_change_ps(22 * US) == pytest.approx(unpaused_ps + 7 * US, abs=1)
     array.apply(25 * US, pins._replace(cb_cathodic=1))
-    assert array.next_comparator_change_ps(25 * US) is None
-    assert array.comparators(999 * US) == (0, 0)
+    assert array.next_feedback_change_ps(25 * US) is None
+    assert array.feedback(999 * US)[:2] == (0, 0)
     array.apply(30 * US, ControlOutputs())
-    assert array.comparators(30 * US) == (1, 0)
+    assert array.feedback(30 * US)[:2] == (1, 0)
 
 
 def test_the_attenuator_loads_an_enabled_electrode_before_the_conversion():
