@@ -5,7 +5,10 @@ from math import inf, nan
 import pytest
 
 from neurocore_model import analog
+from neurocore_model.protocol.config import StimulatorKind
 from neurocore_model.protocol.nominal import LFP
+
+MULTIPOLAR = analog.Stimulator(kind=StimulatorKind.MULTIPOLAR)
 
 
 @pytest.mark.parametrize(
@@ -20,6 +23,14 @@ from neurocore_model.protocol.nominal import LFP
         (lambda: analog.Stimulator(compliance_v=0), "compliance_v"),
         (lambda: analog.TbcbAnalog(attenuation=20), "attenuation must be at most 1"),
         (lambda: analog.TbcbAnalog(ramp_v_per_s=0), "ramp_v_per_s"),
+        (lambda: analog.TbcbAnalog(body_v=-1), "body_v"),
+        (lambda: analog.TbcbAnalog(trim_ohm=nan), "trim_ohm"),
+        (lambda: analog.Stimulator(kind="adiabatic"), "kind must be a StimulatorKind"),
+        (lambda: analog.Stimulator(dac_sigma=-1), "dac_sigma"),
+        (lambda: analog.Stimulator(parasitic_c1=-1), "parasitic_c1"),
+        (lambda: analog.ElectrodeArray(4, stimulator=MULTIPOLAR), "16 electrodes, not 4"),
+        (lambda: analog.AdiabaticRails(headroom_v=-1), "headroom_v"),
+        (lambda: analog.ClockMonitor(0), "timeout_ps"),
         (lambda: analog.Tissue(columns=2.5), "columns must be a whole number"),
         (lambda: analog.Tissue(pitch_m=0), "pitch_m"),
         (lambda: analog.Amplifier(highpass_hz=0), "highpass_hz"),
