@@ -14,7 +14,7 @@ INSTALLED := .venv/installed
 RUN_FLAGS = --engine $(ENGINE) $(if $(INPUT),--input "$(INPUT)") \
 	$(if $(filter-out all,$(DURATION)),--duration "$(DURATION)") $(FLAGS)
 
-.PHONY: help setup sim waves verilog test lint docs clean
+.PHONY: help setup sim waves verilog test lint figures docs clean
 .DEFAULT_GOAL := help
 
 help: ## list the targets
@@ -53,6 +53,9 @@ lint: setup ## ruff, mypy and import-linter
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+figures: setup ## run the experiments, and print their tables as they stand in docs/; takes ENGINE=
+	$(BIN)/python -m neurocore.experiments $(ENGINE)
 
 docs: setup ## rewrite the tables in docs/ that come from the code
 	$(BIN)/python -m neurocore.reference_tables docs

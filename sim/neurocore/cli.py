@@ -1,5 +1,6 @@
 """The command `neurocore`. Commands import what they need, so that --help is quick."""
 
+import json
 import signal
 import sys
 from pathlib import Path
@@ -23,6 +24,10 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
+SCENARIO_HELP = (
+    "A TOML file, or bidirectional, broadband, lfp, stim, voltage, impedance, multipolar or "
+    "adiabatic."
+)
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override one scenario key; may be repeated."),
@@ -44,7 +49,7 @@ def generate(
     from .core import core_verilog
     from .output_files import replacing
     from .planning import chip_config
-    from .scenario_file import DEFAULT_SCENARIO, load_scenario, parse_overrides
+    from .scenario import DEFAULT_SCENARIO, load_scenario, parse_overrides
 
     overrides = parse_overrides(settings or [])
     sizes = {"record_channels": record_channels, "stim_channels": stim_channels}
@@ -66,9 +71,7 @@ def generate(
 
 @app.command()
 def run(
-    scenario: Annotated[
-        str, typer.Argument(help="A TOML file, or bidirectional, broadband, lfp or stim.")
-    ] = "bidirectional",
+    scenario: Annotated[str, typer.Argument(help=SCENARIO_HELP)] = "bidirectional",
     out: Annotated[Path, typer.Option(help="The folder for the results.")] = Path("build/sim"),
     input_path: Annotated[
         Path | None, typer.Option("--input", help="A recording to play: .edf or .npy.")
@@ -96,7 +99,7 @@ def run(
     from . import quantities, running
     from .console import RunDisplay, verdict_lines
     from .recordings.recording import ReadOptions
-    from .scenario_file import parse_overrides
+    from .scenario import parse_overrides
 
     overrides = parse_overrides(settings or [])
     if duration is not None:
@@ -114,6 +117,28 @@ def run(
     print("\n".join(verdict_lines(summary)))
     print(f"Results are in {folder}; open {folder / 'report.html'}")
     raise typer.Exit(0 if summary["ok"] else CHECK_FAILED)
+
+
+@app.command("compile")
+def compile_words(
+    scenario: Annotated[str, typer.Argument(help=SCENARIO_HELP)] = "stim",
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A JSON file to write as well.")
+    ] = None,
+    chip: Annotated[int, typer.Option(min=1, max=7, help="The chip's ID on the bus.")] = 1,
+    settings: Settings = None,
+) -> None:
+    """Print the SPI words of a scenario's pulses, what will come out, and its error."""
+    from .compiling import compile_stimulation, listing
+    from .output_files import replacing
+    from .scenario import load_scenario, parse_overrides
+
+    loaded = load_scenario(scenario, parse_overrides(settings or []))
+    compiled = compile_stimulation(loaded, chip, _warn)
+    if output is not None:
+        with replacing(output) as staged:
+            staged.write_text(json.dumps(compiled, indent=2) + "\n")
+    print("\n".join(listing(compiled)))
 
 
 @app.command()

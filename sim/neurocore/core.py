@@ -7,7 +7,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from neurocore_model.protocol import registers
-from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.config import ChipConfig, StimulatorKind
 from neurocore_tb.engines.cache import cached_folder
 
 from .errors import InputError
@@ -19,6 +19,8 @@ _CACHED_FILE = "neurocore.v"
 _SETTING_OF_ID_FIELD: dict[str, Callable[[int], str]] = {
     "groups": lambda groups: f"record.channels={16 * groups}",
     "stim_channels": lambda channels: f"stim.channels={channels}",
+    "stimulator": lambda kind: f"stim.stimulator={StimulatorKind(min(kind, 2)).name.lower()}",
+    "voltage_mode": lambda built: f"build.voltage_mode={str(bool(built)).lower()}",
     "huffman": lambda built: f"build.huffman={str(bool(built)).lower()}",
     "tbcb": lambda built: f"build.tbcb={str(bool(built)).lower()}",
 }

@@ -16,14 +16,7 @@ def headline_figures(summary: dict[str, Any]) -> dict[str, str]:
     if link["bits_per_sample"] is not None:
         figures["Link"] = f"{link['bits_per_sample']:.2f} bits a sample, framing included"
     if stim["pulses"]:
-        figures["Pulses"] = (
-            f"{stim['pulses']} of {show(stim['current_a'], 'A')} and {show(stim['phase_s'], 's')}"
-        )
-        figures["Balancing"] = (
-            f"from {show(stim['unbalanced_v_max'], 'V', 3)} to "
-            f"{show(stim['residual_v_max'], 'V', 3)} in {show(stim['balance_s_max'], 's', 3)} "
-            f"at worst, {stim['balance_timeouts']} time-outs"
-        )
+        figures |= _stim_figures(stim)
     figures["Checked"] = (
         f"{checked['packets']:,} packets and {checked['pin_changes']:,} pin changes "
         "equal the references"
@@ -33,3 +26,59 @@ def headline_figures(summary: dict[str, Any]) -> dict[str, str]:
         f"with {summary['engine']} and seed {summary['seed']}"
     )
     return figures
+
+
+def _stim_figures(stim: dict[str, Any]) -> dict[str, str]:
+    pulses = str(stim["pulses"])
+    if stim["waveform"]:
+        peak = show(stim["voltage_v"], "V") if stim["voltage_v"] else show(stim["current_a"], "A")
+        pulses += f" of {peak}, with phases of up to {show(stim['phase_s'], 's')}"
+    figures = {
+        "Pulses": pulses + ("; aborted" if stim["aborted"] else ""),
+        "Balancing": f"from {show(stim['unbalanced_v_max'], 'V', 3)} to "
+        f"{show(stim['residual_v_max'], 'V', 3)} in {show(stim['balance_s_max'], 's', 3)} "
+        f"at worst, {stim['balance_timeouts']} time-outs",
+    }
+    if loop := stim["settling"]:
+        overshoot, error, ripple = (show(volts, "V", 3) for volts in loop.values())
+        figures["Voltage loop"] = f"{overshoot} overshoot, then {error} off with {ripple} of ripple"
+    for each in stim["impedances"]:
+        parts = ((each["r_s_ohm"], "Ω"), (each["c_dl_f"], "F"))
+        values = " and ".join(show(value, unit, 3) for value, unit in parts if value is not None)
+        figures[f"Electrode {each['electrode']}"] = (
+            values if each["state"] == "ok" else each["state"]
+        )
+    if dipole := stim["cancellation"]:
+        figures["Artifact"] = (
+            f"{dipole['suppression_db']:.1f} dB less, "
+            f"from {show(dipole['uncancelled_v'], 'V', 3)}, "
+            f"with {show(dipole['current_a'], 'A')} on electrodes {dipole['electrodes']}"
+        )
+    if energy := stim["energy"]:
+        provided, wasted, back = (
+            show(energy[f"{name}_j"], "J", 3) for name in ("provided", "wasted", "replenished")
+        )
+        figures["Energy"] = f"{provided} provided, {wasted} wasted and {back} replenished"
+        if energy["efficiency_factor"]:
+            figures["Energy"] += f"; efficiency factor {energy['efficiency_factor']:.2f}"
+    return figures
+
+
+def safety_rows(summary: dict[str, Any]) -> list[list[str]]:
+    def shown(value: float | None, unit: str) -> str:
+        if value is None:
+            return "none"
+        if unit == "C/m²":
+            return f"{value * 100:.3g} µC/cm²"
+        return show(value, unit, 3) if unit else f"{value:.2f}"
+
+    return [
+        [
+            each["quantity"],
+            shown(each["value"], each["unit"]),
+            shown(each["limit"], each["unit"]),
+            str(each["electrode"]),
+            "violated" if each["violated"] else "held",
+        ]
+        for each in summary["safety"]
+    ]

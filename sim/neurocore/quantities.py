@@ -57,5 +57,7 @@ def _parse_text(text: str, unit: str) -> float:
 def _advice(unit: str) -> str:
     if not unit:
         return 'write a number such as 0.2, or "20 %"'
-    prefix = {"Ω": "k", "Hz": "k", "b/s": "M", "F": "n", "A": "µ", "S/m": ""}.get(unit, "m")
+    prefix = {"Ω": "k", "Hz": "k", "b/s": "M", "F": "n", "C": "n", "A": "µ", "S/m": ""}.get(
+        unit, "m"
+    )
     return f'write a number in {unit}, or a string such as "2.5 {prefix}{unit}"'

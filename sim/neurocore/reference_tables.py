@@ -10,7 +10,8 @@ from typing import Any, Literal, get_args, get_origin
 from neurocore_model.protocol.registers import REGISTERS, Access, Field
 
 from .quantities import show
-from .scenario import all_keys, unit_of
+from .scenario.keys import unit_of
+from .scenario.sections import all_keys
 
 _GENERATED = re.compile(r"(<!-- make docs: begin -->\n).*(<!-- make docs: end -->)", re.DOTALL)
 

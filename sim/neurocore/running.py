@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from neurocore_tb.board.checks import WrongBuildError
-from neurocore_tb.board.plan import Outcome, Plan
+from neurocore_tb.board.outcome import Outcome
+from neurocore_tb.board.plan import Plan
 from neurocore_tb.engines import exchange, simulate
 from neurocore_tb.engines.build import BUILDERS
 from neurocore_tb.engines.errors import CompileError
@@ -19,8 +20,8 @@ from .planning import make_plan
 from .recordings import Recording, open_recording
 from .recordings.recording import ReadOptions
 from .report import write_report
-from .scenario import Scenario
-from .scenario_file import load_scenario
+from .scenario import Scenario, load_scenario
+from .stim_results import measure_impedances
 from .summary import Run, summarize
 
 
@@ -79,6 +80,7 @@ def run(request: Request, listener: Listener) -> Result:
             plan=plan,
             outcome=outcome,
             link=link,
+            measurements=measure_impedances(scenario, plan, outcome, link),
             wall_seconds=wall_seconds,
             notes=tuple(notes),
         )

@@ -1,14 +1,16 @@
 """summary.json: the verdict and the figures of a run."""
 
 import importlib.metadata
-from dataclasses import dataclass
+import math
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from neurocore_model.host.decoder import LinkReader
-from neurocore_model.protocol.words import SPI_CLOCK_HZ
-from neurocore_tb.board.plan import Outcome, Plan
+from neurocore_tb.board.outcome import Outcome
+from neurocore_tb.board.plan import Plan
 
 from .scenario import Scenario
+from .stim_results import Measurement, stim_figures
 from .tone import sndr_db
 
 FORMAT_VERSION = 1
@@ -25,12 +27,14 @@ class Run:
     plan: Plan
     outcome: Outcome
     link: LinkReader
+    measurements: list[Measurement]
     wall_seconds: float
     notes: tuple[str, ...]
 
 
 def summarize(run: Run) -> dict[str, Any]:
     outcome = run.outcome
+    findings = outcome.findings if outcome.pulses else ()
     return {
         "format_version": FORMAT_VERSION,
         "ok": outcome.failure is None,
@@ -45,7 +49,8 @@ def summarize(run: Run) -> dict[str, Any]:
         "checked": {"pin_changes": outcome.pin_changes_checked, "packets": outcome.packets_checked},
         "record": _record(run),
         "link": _link(run),
-        "stim": _stim(run),
+        "stim": _finite(stim_figures(run.scenario, run.plan, outcome, run.measurements)),
+        "safety": _finite([asdict(each) | {"violated": each.violated} for each in findings]),
         "notes": [*run.notes, *run.link.report.warnings],
         "scenario": run.scenario.model_dump(exclude_none=True),
     }
@@ -76,14 +81,10 @@ def _link(run: Run) -> dict[str, Any]:
     }
 
 
-def _stim(run: Run) -> dict[str, Any]:
-    train, pulses = run.plan.train, run.outcome.pulses
-    return {
-        "pulses": len(pulses),
-        "current_a": train.amplitude.current_a if train else None,
-        "phase_s": train.phase_clocks / SPI_CLOCK_HZ if train else None,
-        "unbalanced_v_max": max((abs(pulse.unbalanced_v) for pulse in pulses), default=0.0),
-        "residual_v_max": max((abs(pulse.residual_v) for pulse in pulses), default=0.0),
-        "balance_s_max": max((pulse.balance_s for pulse in pulses), default=0.0),
-        "balance_timeouts": sum(pulse.balance_timeouts for pulse in pulses),
-    }
+def _finite(value: object) -> object:
+    """JSON has no infinity, so a limit that is not set is null."""
+    if isinstance(value, dict):
+        return {key: _finite(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(inner) for inner in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

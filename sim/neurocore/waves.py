@@ -6,7 +6,8 @@ from pathlib import Path
 from vcd.gtkw import GTKWFlag, GTKWSave, make_translation_filter
 
 from neurocore_model.protocol import pins
-from neurocore_tb.board.plan import Outcome, Plan
+from neurocore_tb.board.outcome import Outcome
+from neurocore_tb.board.plan import Plan
 from neurocore_tb.engines.harness import TOP, WAVES_FILE
 from neurocore_tb.seam import PS_PER_S, AnalogTraces
 
@@ -19,8 +20,11 @@ _WAVE_PIXELS = 1150
 
 PIN_GROUPS = {
     "Stimulator": ("busy_o", "stim_cathodic", "stim_anodic", "stim_discharge", "rec_connect"),
+    "Guards and cluster": ("fault_o", "stim_compliance", "halt", "trigger", "wait_o"),
+    "Voltage loop": ("vm_sample", "vm_above", "vm_level", "vm_tune"),
+    "Fabric and rails": ("fabric", "dac_unary", "pump_phase", "stim_replenish"),
     "Balancing": (
-        "cb_enable", "cb_reset", "cb_sample", "cb_convert",
+        "cb_shift", "cb_enable", "cb_reset", "cb_sample", "cb_convert",
         "cb_cp1", "cb_cp2", "cb_cathodic", "cb_anodic",
     ),
     "Recording": ("mod_run", "mod_clk", "mod_bits", "link_data"),
@@ -60,9 +64,10 @@ def write_layout(folder: Path, plan: Plan, outcome: Outcome) -> None:
                     translate_filter_file=str(names),
                 )
         for group, names_in_group in PIN_GROUPS.items():
-            with layout.group(group):
-                for name in names_in_group:
-                    layout.trace(_traced(name, widths.get(name, 1)))
+            if built := [name for name in names_in_group if widths.get(name, 1)]:
+                with layout.group(group):
+                    for name in built:
+                        layout.trace(_traced(name, widths.get(name, 1)))
 
 
 def _traced(name: str, width: int) -> str:

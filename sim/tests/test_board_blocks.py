@@ -2,7 +2,7 @@ from dataclasses import replace
 
 from neurocore.core import core_verilog
 from neurocore.planning import make_plan
-from neurocore.scenario_file import load_scenario
+from neurocore.scenario import load_scenario
 from neurocore_tb.engines import simulate
 
 

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from neurocore import quantities, reference_tables
-from neurocore.scenario_file import built_in_names, load_scenario
+from neurocore.scenario import built_in_names, load_scenario
 
 TEXT = '[stim]\ncurrent = "160 µA"\n[electrode]\narea = "2 mm²"\n'
 

@@ -2,7 +2,6 @@
 
 from typing import BinaryIO
 
-from neurocore_model.analog import ElectrodeArray
 from neurocore_model.host.link_file import LinkWriter
 from neurocore_model.protocol import words
 from neurocore_model.protocol.pins import ControlInputs, ControlOutputs
@@ -11,12 +10,15 @@ from .. import seam
 from ..seam import AnalogTraces, Drive, Observation, next_input_time
 from .checks import CheckError
 from .control_scoreboard import ControlScoreboard
+from .electrode_side import ElectrodeSide
 from .front_end import FrontEnd
 from .host_bus import CHIP_ID, HostBus
 from .host_program import HostProgram
+from .host_recording import HostRecording
 from .link_scoreboard import LinkScoreboard
-from .plan import Outcome, Plan
-from .stim_monitor import StimMonitor
+from .oscillator import Oscillator
+from .outcome import Outcome
+from .plan import Plan
 
 POWER_UP_INPUTS = ControlInputs(resetb=0, chip_id=CHIP_ID)
 #: `spi_clk` runs on for longer than any of the chip's own time-outs before it is parked.
@@ -25,25 +27,24 @@ TRACE_INTERVAL_PS = 2 * seam.TURN_PS
 
 
 class Board:
-    """An engine calls `step` until it returns None, and then takes the `outcome`."""
+    """An engine calls `step` until it returns None, and then `finish`."""
 
     def __init__(self, plan: Plan, link_file: BinaryIO) -> None:
         self._plan = plan
-        self._electrodes = ElectrodeArray(
-            plan.config.stim_channels, plan.electrode, plan.stimulator, plan.tbcb, plan.seed
-        )
+        self._electrodes = ElectrodeSide(plan)
+        self._oscillator = Oscillator()
         writer = LinkWriter(link_file, plan.record.link_header)
-        self._control = ControlScoreboard(plan.config, POWER_UP_INPUTS)
+        self._control = ControlScoreboard(plan.config, POWER_UP_INPUTS, self._oscillator)
         self._link = LinkScoreboard(plan.config, plan.record.stream, writer.write)
-        self._front_end = FrontEnd(plan, self._electrodes, self._link.modulated)
-        self._stim = StimMonitor(self._electrodes, plan.probed_electrode)
+        self._front_end = FrontEnd(plan, self._electrodes.array, self._link.modulated)
         self._bus = HostBus()
-        self._program = HostProgram(plan, self._bus, self._front_end, self._link, self._stim)
+        recording = HostRecording(plan, self._bus, self._front_end, self._link)
+        self._program = HostProgram(
+            plan, self._bus, recording, self._oscillator, self._electrodes.pulses
+        )
         self._host = self._program.run()
         self._inputs = POWER_UP_INPUTS
         self._analog_pins = ControlOutputs()
-        self._comparators = (0, 0)
-        self._comparators_due_ps: int | None = 0
         self._active_ps = 0
         self._mismatch: CheckError | None = None
         self._failure: str | None = None
@@ -56,16 +57,20 @@ class Board:
             return 0.0
         return min(1.0, (self._bus.now_ps - started_ps) / (record.frames * record.frame_ps))
 
-    @property
-    def outcome(self) -> Outcome:
+    def finish(self) -> Outcome:
+        side = self._electrodes
         return Outcome(
-            failure=self._failure,
+            failed_check=self._failure,
             chip_seconds=self._bus.now_ps / seam.PS_PER_S,
             recording_start_s=(self._front_end.started_ps or 0) / seam.PS_PER_S,
             pin_changes_checked=self._control.changes_checked,
             packets_checked=self._link.packets_checked,
-            pulses=tuple(self._stim.pulses),
-            first_pulse=self._stim.first_pulse,
+            stimulations=tuple(self._program.results),
+            pulses=tuple(side.pulses.pulses),
+            first_pulse=side.pulses.first_pulse,
+            findings=side.findings(self._bus.now_ps),
+            artifact=side.artifacts.artifact if side.artifacts else None,
+            energy=side.energy.result(self._plan.probed_electrode) if side.energy else None,
             input_excerpt_v=self._front_end.input_excerpt_v,
         )
 
@@ -84,8 +89,7 @@ class Board:
         if seen.control != self._bus.pins:
             self._pins_changed(now_ps - seam.REPORT_DELAY_PS, seen.control)
         if mod_bits is not None:
-            oldest_needed_ps = min(now_ps - 2 * self._front_end.step_ps, self._stim.changed_ps)
-            self._electrodes.forget_before(max(0, oldest_needed_ps))
+            self._electrodes.forget_before(now_ps - 2 * self._front_end.step_ps)
         self._link.receive(seen.link_bytes)
         host_due_ps = next(self._host, None)
         if host_due_ps is None:
@@ -94,17 +98,18 @@ class Board:
         deadlines = [
             host_due_ps,
             self._front_end.deadline_ps,
-            self._comparators_due_ps,
+            self._electrodes.feedback_due_ps,
+            self._oscillator.deadline_ps(now_ps),
             next_input_time(now_ps + seam.BLOCK_CLOCKS * self._plan.record.modulator_period_ps),
             seam.RESET_RELEASE_PS if now_ps < seam.RESET_RELEASE_PS else None,
             next_input_time(now_ps + TRACE_INTERVAL_PS)
-            if tracing and self._stim.in_pulse
+            if tracing and self._electrodes.pulses.in_pulse
             else None,
         ]
         return Drive(
             until_ps=min(deadline for deadline in deadlines if deadline is not None),
             control=self._inputs,
-            spi_clk_runs=self._needs_spi_clk(now_ps),
+            spi_clk_runs=self._oscillator.runs(now_ps) and self._needs_spi_clk(now_ps),
             mod_bits=mod_bits,
             traces=self._traces(now_ps) if tracing else None,
         )
@@ -122,25 +127,20 @@ class Board:
     def _pins_changed(self, time_ps: int, pins: ControlOutputs) -> None:
         self._active_ps = time_ps
         self._bus.pins_changed(time_ps, pins)
-        analog_pins = pins._replace(csb_oe=0, data_o=0, data_oe=0, busy_o=0)
+        analog_pins = pins._replace(csb_oe=0, data_o=0, data_oe=0, busy_o=0, pump_phase=0)
         if analog_pins != self._analog_pins:
             self._analog_pins = analog_pins
-            self._electrodes.apply(time_ps, analog_pins)
-            self._stim.pins_changed(time_ps, analog_pins)
+            self._electrodes.pins_changed(time_ps, analog_pins)
             self._front_end.pins_changed(time_ps, analog_pins)
-            self._comparators_due_ps = next_input_time(self._bus.now_ps)
 
     def _drive_inputs(self, now_ps: int) -> None:
-        if self._comparators_due_ps is not None and now_ps >= self._comparators_due_ps:
-            self._comparators = self._electrodes.comparators(now_ps)
-            change_ps = self._electrodes.next_comparator_change_ps(now_ps)
-            self._comparators_due_ps = None if change_ps is None else next_input_time(change_ps)
         inputs = self._inputs._replace(
             resetb=int(now_ps >= seam.RESET_RELEASE_PS),
+            halt=int(self._oscillator.halt(now_ps)),
             csb_i=self._bus.csb,
             data_i=self._bus.data,
-            cb_cp1=self._comparators[0],
-            cb_cp2=self._comparators[1],
+            trigger=self._bus.trigger,
+            **self._electrodes.feedback(now_ps)._asdict(),
         )
         if inputs != self._inputs:
             self._inputs = inputs
@@ -156,7 +156,7 @@ class Board:
         )
 
     def _traces(self, now_ps: int) -> AnalogTraces:
-        probe, channel = self._electrodes.probe(now_ps), self._plan.probed_electrode
+        probe, channel = self._electrodes.array.probe(now_ps), self._plan.probed_electrode
         electrode = (probe.current_a, probe.electrode_v, probe.double_layer_v, probe.converter_v)
         return AnalogTraces._make(
             [*(float(v[channel]) for v in electrode), *self._front_end.latest_v]

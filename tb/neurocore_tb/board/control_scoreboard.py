@@ -4,16 +4,16 @@ from neurocore_model.digital.control import ControlReference
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.pins import ControlInputs, ControlOutputs
 
-from ..seam import REPORT_DELAY_PS, SPI_PERIOD_PS, Observation
+from ..seam import REPORT_DELAY_PS, Observation
 from .checks import CheckError, at
-
-HALF_PERIOD_PS = SPI_PERIOD_PS // 2
+from .oscillator import Oscillator
 
 
 class ControlScoreboard:
-    """The reference's clock never stops, so this also checks that parking `spi_clk` is harmless."""
+    """The reference's clock is never parked, so this also checks that parking is harmless."""
 
-    def __init__(self, config: ChipConfig, inputs: ControlInputs) -> None:
+    def __init__(self, config: ChipConfig, inputs: ControlInputs, clock: Oscillator) -> None:
+        self._clock = clock
         self._reference = ControlReference(config)
         self._reference.drive(inputs)
         self._edges = 0
@@ -28,14 +28,14 @@ class ControlScoreboard:
         self._reference.drive(inputs)
 
     def check(self, seen: Observation) -> None:
-        edges = seen.time_ps // HALF_PERIOD_PS
+        edges = self._clock.edges_by(seen.time_ps)
         changes = self._reference.advance(edges - self._edges)
         self._edges = edges
         before, self._pins = self._pins, seen.control
         if seen.unknown:
             raise CheckError(f"{at(seen.time_ps)}, {', '.join(seen.unknown)} is X or Z")
         for edge, expected in changes:
-            edge_ps = (edge + 1) * HALF_PERIOD_PS
+            edge_ps = self._clock.time_of_edge(edge)
             # The engine reports each change at once, so the chip made none at an earlier edge.
             if edge_ps < seen.time_ps - REPORT_DELAY_PS:
                 _compare(edge_ps, before, expected)

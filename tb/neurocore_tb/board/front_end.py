@@ -103,7 +103,7 @@ class FrontEnd:
             plan.record.open_source(),
             pins=self._pins,
             tissue=plan.tissue,
-            stim_channels=plan.config.stim_channels,
+            stim_channels=plan.config.electrodes,
             ideal=plan.record.ideal,
             seed=plan.seed,
         )

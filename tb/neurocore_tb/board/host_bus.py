@@ -28,6 +28,8 @@ class HostBus:
         self.pins = ControlOutputs()
         self.csb = 1
         self.data = 0
+        self.trigger = 0
+        self.busy_since_ps = 0
         #: Set while the host needs `spi_clk`, from a turn before a word.
         self.talking = False
         self._select_released_ps = 0
@@ -37,6 +39,8 @@ class HostBus:
 
     def pins_changed(self, time_ps: int, pins: ControlOutputs) -> None:
         before, self.pins = self.pins, pins
+        if pins.busy_o and not before.busy_o:
+            self.busy_since_ps = time_ps
         if not before.csb_oe:
             self._reply_start_ps, self._reply_bits = time_ps, []
             return
@@ -58,12 +62,33 @@ class HostBus:
             yield time_ps
 
     def wait_for(self, condition: Callable[[], bool], timeout_ps: int, what: str) -> Action[None]:
+        yield from self.wait_while(lambda: not condition(), self.now_ps + timeout_ps)
+        if not condition():
+            raise CheckError(f"{at(self.now_ps)}, the host gave up waiting for {what}")
+
+    def wait_while(self, condition: Callable[[], bool], deadline_ps: int) -> Action[None]:
         """`condition` must depend on pins alone, since only a pin's change is sure to wake us."""
-        deadline_ps = next_input_time(self.now_ps + timeout_ps)
-        while not condition():
-            if self.now_ps >= deadline_ps:
-                raise CheckError(f"{at(self.now_ps)}, the host gave up waiting for {what}")
+        deadline_ps = next_input_time(deadline_ps)
+        while condition() and self.now_ps < deadline_ps:
             yield deadline_ps
+
+    def send_break(self, falling_edge_ps: int) -> Action[None]:
+        """From this falling edge on, or from the next if it is past."""
+        edge_ps = max(falling_edge_ps, (self.now_ps // SPI_PERIOD_PS + 1) * SPI_PERIOD_PS)
+        yield from self.wait_until(edge_ps - 2 * TURN_PS)
+        self.talking = True
+        yield from self.wait_until(edge_ps)
+        self.csb = 0
+        self._select_released_ps = edge_ps + words.BREAK_CLOCKS * SPI_PERIOD_PS
+        yield from self.wait_until(self._select_released_ps)
+        self.csb, self.talking = 1, False
+
+    def pulse_trigger(self) -> Action[None]:
+        self.talking = True
+        edge_ps = yield from self._free_slot()
+        self.trigger = 1
+        yield from self.wait_until(edge_ps + 2 * SPI_PERIOD_PS)
+        self.trigger, self.talking = 0, False
 
     def send(self, package: Iterable[int]) -> Action[None]:
         self.talking = True

@@ -1,32 +1,42 @@
-"""What the host does in a run: identify, configure, record, stimulate, stop, and read back."""
+"""What the host does in a run: identify, configure, record, stimulate, and read back."""
 
 from neurocore_model.host import commands
-from neurocore_model.host.pulse_train import PulseTrain
-from neurocore_model.protocol import registers, stream, words
+from neurocore_model.protocol import registers, words
 
 from ..seam import RESET_RELEASE_PS, SPI_PERIOD_PS, TURN_PS
-from .checks import CheckError, WrongBuildError, at
-from .front_end import FrontEnd
-from .host_bus import CHIP_ID, WORD_PS, Action, HostBus
-from .link_scoreboard import LinkScoreboard
-from .plan import Plan, RecordPlan
+from .checks import CheckError, WrongBuildError
+from .host_bus import CHIP_ID, REPLY_TIMEOUT_PS, WORD_PS, Action, HostBus
+from .host_recording import HostRecording
+from .oscillator import Oscillator
+from .outcome import StimResult
+from .plan import Interruption, Plan, Scheduled
 from .stim_monitor import StimMonitor
 
-LINK_POLL_BITS = 1024
-#: Twice what a full FIFO takes to empty.
-LINK_DRAIN_BITS = 2 * stream.FIFO_WORDS * stream.WORD_BITS
+#: The chip acts on a break one rise after the 32nd, which is half a clock after a falling edge.
+BREAK_LEAD_PS = (2 * words.BREAK_CLOCKS + 1) * SPI_PERIOD_PS // 2
+_FAULT_CHANNELS = {
+    "compliance": registers.COMPLIANCE,
+    "balance_timeout": registers.BALANCE_TIMEOUTS,
+}
 
 
 class HostProgram:
     def __init__(
-        self, plan: Plan, bus: HostBus, front_end: FrontEnd, link: LinkScoreboard, stim: StimMonitor
+        self,
+        plan: Plan,
+        bus: HostBus,
+        recording: HostRecording,
+        oscillator: Oscillator,
+        stim: StimMonitor,
     ) -> None:
         self._plan = plan
         self._bus = bus
-        self._front_end = front_end
-        self._link = link
+        self._recording = recording
+        self._oscillator = oscillator
         self._stim = stim
+        self._sent: list[list[int]] = []
         self.identified = False
+        self.results: list[StimResult] = []
 
     def run(self) -> Action[None]:
         bus, plan = self._bus, self._plan
@@ -35,81 +45,103 @@ class HostProgram:
         if found_id != registers.id_value(plan.config):
             raise WrongBuildError(found_id)
         self.identified = True
-        stim_packages = plan.train.packages(CHIP_ID) if plan.train else []
-        for package in stim_packages + _record_packages(plan.record):
-            yield from bus.send(package)
-        started_ps = yield from self._start_recording()
-        if plan.train:
-            yield from bus.wait_until(started_ps + plan.train_start_ps)
-            yield from bus.send(commands.start_stim())
-        yield from self._stop_recording(started_ps + plan.record.frames * plan.record.frame_ps)
-        yield from self._drain_link()
-        if plan.train:
-            yield from self._finish_train(plan.train)
+        recording = False
+        for scheduled in plan.schedule:
+            yield from self._configure(scheduled)
+            if scheduled.start_ps is not None:
+                if not recording:
+                    recording = True
+                    yield from self._recording.start()
+                yield from self._wait_until(self._recording.started_ps + scheduled.start_ps)
+            yield from self._stimulate(scheduled)
+            if self.results[-1].failure:
+                break
+        if not recording:
+            yield from self._recording.start()
+        yield from self._recording.finish()
 
-    def _start_recording(self) -> Action[int]:
-        bus, front_end = self._bus, self._front_end
-        if front_end.started_ps is not None:
-            raise CheckError(f"{at(front_end.started_ps)}, mod_run rose unasked")
-        yield from bus.send(commands.reg_write(registers.REC_RUN, CHIP_ID, run=1))
+    def _configure(self, scheduled: Scheduled) -> Action[None]:
+        packages = scheduled.stimulation.packages(self._plan.config, CHIP_ID)
+        if packages != self._sent:
+            self._sent = packages
+            for package in packages:
+                yield from self._send(package)
+        if scheduled.by_trigger:
+            yield from self._send(commands.reg_write(registers.TRIGGER, CHIP_ID, armed=1))
+
+    def _stimulate(self, scheduled: Scheduled) -> Action[None]:
+        bus, pulses_before = self._bus, len(self._stim.pulses)
+        if scheduled.by_trigger:
+            yield from self._recording.stop_if_due_by(bus.now_ps + WORD_PS)
+            yield from bus.pulse_trigger()
+        else:
+            yield from self._send(commands.start_stim())
+        yield from bus.wait_for(lambda: bus.pins.busy_o == 1, TURN_PS, "the stimulation to start")
+        start_ps = bus.busy_since_ps + SPI_PERIOD_PS
+        if scheduled.interruption:
+            yield from self._interrupt(scheduled.interruption, start_ps)
+        end_ps = bus.now_ps + scheduled.stimulation.longest_clocks * SPI_PERIOD_PS + TURN_PS
+        while bus.pins.busy_o and (stop_due_ps := self._recording.stop_due_ps) is not None:
+            yield from bus.wait_while(lambda: bus.pins.busy_o == 1, stop_due_ps)
+            yield from self._recording.stop_if_due_by(bus.now_ps)
         yield from bus.wait_for(
-            lambda: front_end.started_ps is not None, 2 * self._plan.record.frame_ps, "mod_run"
+            lambda: not bus.pins.busy_o, end_ps - bus.now_ps, "the end of the stimulation"
         )
-        assert front_end.started_ps is not None
-        return front_end.started_ps
+        status = registers.STATUS.unpack((yield from self._read(registers.STATUS)))
+        faults = yield from self._take_faults(scheduled)
+        result = StimResult(scheduled, start_ps, status["passes"], bool(status["aborted"]), faults)
+        self.results.append(result)
+        _check_passes(result, len(self._stim.pulses) - pulses_before)
 
-    def _stop_recording(self, end_ps: int) -> Action[None]:
-        bus, front_end = self._bus, self._front_end
-        stop = commands.reg_write(registers.REC_RUN, CHIP_ID, run=0)
-        # The chip finishes the frame in progress, so aim at the middle of the last one.
-        yield from bus.wait_until(end_ps - self._plan.record.frame_ps // 2 - len(stop) * WORD_PS)
-        yield from bus.send(stop)
-        yield from bus.wait_until(end_ps)
-        if front_end.ended_ps != end_ps:
-            found = "has not" if front_end.ended_ps is None else f"did {at(front_end.ended_ps)}"
-            raise CheckError(f"mod_run should have fallen {at(end_ps)}, and {found}")
+    def _interrupt(self, interruption: Interruption, start_ps: int) -> Action[None]:
+        bus, at_ps = self._bus, start_ps + interruption.after_clocks * SPI_PERIOD_PS
+        if interruption.kind == "stop":
+            yield from self._wait_until(at_ps)
+            yield from self._send(commands.stop_stim())
+            return
+        lasts_ps = interruption.lasts_clocks * SPI_PERIOD_PS if interruption.kind != "abort" else 0
+        yield from self._recording.stop_if_due_by(at_ps + lasts_ps + 2 * WORD_PS)
+        if interruption.kind == "abort":
+            yield from bus.send_break(at_ps - BREAK_LEAD_PS)
+        else:
+            back_ps = self._oscillator.fail(max(at_ps, bus.now_ps), lasts_ps)
+            yield from bus.wait_until(back_ps + WORD_PS)
 
-    def _drain_link(self) -> Action[None]:
-        bit_ps = self._plan.record.modulator_period_ps // self._plan.config.clock_multiple
-        for _ in range(LINK_DRAIN_BITS // LINK_POLL_BITS):
-            yield from self._bus.wait_until(self._bus.now_ps + LINK_POLL_BITS * bit_ps)
-            if self._link.ended:
-                return
-        raise CheckError(f"{at(self._bus.now_ps)}, the link has not delivered the whole recording")
+    def _take_faults(self, scheduled: Scheduled) -> Action[dict[str, tuple[int, ...]]]:
+        """Each bit of FAULT that is set, with its electrodes. The chip's latches are cleared."""
+        if not self._bus.pins.fault_o:
+            return {}
+        lcus = scheduled.stimulation.lcus(self._plan.config)
+        faults = {}
+        for cause, is_set in registers.FAULT.unpack(
+            (yield from self._read(registers.FAULT))
+        ).items():
+            if is_set:
+                channels = yield from self._read(_FAULT_CHANNELS.get(cause, registers.TRIPPED))
+                faults[cause] = tuple(lcus[lcu].electrode for lcu in lcus if channels >> lcu & 1)
+        yield from self._send(commands.reg_write(registers.FAULT_CLEAR, CHIP_ID, clear=1))
+        return faults
 
-    def _finish_train(self, train: PulseTrain) -> Action[None]:
-        bus = self._bus
-        timeout_ps = train.longest_clocks * SPI_PERIOD_PS + TURN_PS
-        yield from bus.wait_for(lambda: not bus.pins.busy_o, timeout_ps, "the end of the train")
-        status = registers.STATUS.unpack((yield from bus.read(registers.STATUS)))
-        if not status["passes"] == len(self._stim.pulses) == train.pulses:
-            raise CheckError(
-                f"{train.pulses} pulses were asked for, the chip counted {status['passes']}, "
-                f"and {len(self._stim.pulses)} reached the electrodes"
-            )
-        if timed_out := (yield from bus.read(registers.BALANCE_TIMEOUTS)):
-            listed = ", ".join(str(n) for n in train.electrodes if timed_out >> n & 1)
-            raise CheckError(
-                f"charge balancing timed out on electrode {listed}, and the chip fell back on a "
-                "passive discharge"
-            )
+    def _wait_until(self, time_ps: int) -> Action[None]:
+        yield from self._recording.stop_if_due_by(time_ps)
+        yield from self._bus.wait_until(time_ps)
+
+    def _send(self, package: list[int]) -> Action[None]:
+        yield from self._recording.stop_if_due_by(self._bus.now_ps + (len(package) + 1) * WORD_PS)
+        yield from self._bus.send(package)
+
+    def _read(self, register: registers.Register) -> Action[int]:
+        yield from self._recording.stop_if_due_by(self._bus.now_ps + REPLY_TIMEOUT_PS)
+        return (yield from self._bus.read(register))
 
 
-def _record_packages(record: RecordPlan) -> list[list[int]]:
-    settings = record.stream
-    values: dict[registers.Register, dict[str, int]] = {
-        registers.AFE_SETUP: {
-            "lfp_band": record.band.lfp,
-            "lowpass": record.afe_lowpass,
-            "gain": record.afe_gain,
-        },
-        registers.REC_CHANNELS: {"channels": settings.channels},
-        registers.REC_CODEC: {
-            "codec": settings.codec,
-            "spatial": settings.spatial,
-            "reference": settings.reference,
-        },
-        registers.REC_KEY_INTERVAL: {"frames": settings.key_interval},
-        registers.REC_FIRST_SAMPLE: {"index": settings.first_sample},
-    }
-    return [commands.reg_write(register, CHIP_ID, **fields) for register, fields in values.items()]
+def _check_passes(result: StimResult, pulses_seen: int) -> None:
+    scheduled = result.scheduled
+    wanted = scheduled.stimulation.passes
+    if result.faults or scheduled.interruption:
+        return
+    if result.passes != wanted or pulses_seen != wanted * scheduled.pulses:
+        raise CheckError(
+            f"{wanted} pulses were asked for, the chip counted {result.passes}, "
+            f"and {pulses_seen} reached the electrodes"
+        )

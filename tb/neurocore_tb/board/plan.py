@@ -1,26 +1,23 @@
-"""What a board is asked to do, and what it brings back. Both cross a process boundary."""
+"""What a board is asked to do. It crosses a process boundary."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
+from neurocore_model.host.cancellation import Cancellation
 
-from neurocore_model.analog import (
-    Electrode,
-    SignalSource,
-    Stimulator,
-    TbcbAnalog,
-    Tissue,
-    chain_delay_s,
-)
+from neurocore_model import analog
 from neurocore_model.host.link_file import LinkHeader
-from neurocore_model.host.pulse_train import PulseTrain
+from neurocore_model.host.stimulation import Stimulation
+from neurocore_model.host.waveform import Waveform
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.nominal import Band
 from neurocore_model.protocol.stream import DECIMATION_RATIO, StreamSettings
+from neurocore_model.safety import SafetyLimits
 
 from ..seam import BLOCK_CLOCKS, PS_PER_S
+
+MOST_TRACED_ELECTRODES = 4
 
 
 @dataclass(frozen=True)
@@ -31,7 +28,7 @@ class RecordPlan:
     stream: StreamSettings
     frames: int
     channel_names: tuple[str, ...]
-    open_source: Callable[[], SignalSource]
+    open_source: Callable[[], analog.SignalSource]
     ideal: bool
 
     @property
@@ -45,7 +42,7 @@ class RecordPlan:
     @property
     def delay_s(self) -> float:
         """Sample m shows the input at m / sample rate − this."""
-        return chain_delay_s(self.band, self.afe_lowpass)
+        return analog.chain_delay_s(self.band, self.afe_lowpass)
 
     @property
     def link_header(self) -> LinkHeader:
@@ -53,18 +50,43 @@ class RecordPlan:
         return LinkHeader(self.stream, self.band.sample_rate_hz, uv_per_code, self.channel_names)
 
 
+class Interruption(NamedTuple):
+    #: "abort" for a break, "stop" for STOP_STIM, or "clock_stop".
+    kind: str
+    #: From the start of the first pass. An abort takes effect on exactly this clock.
+    after_clocks: int
+    lasts_clocks: int = 0
+
+
+class Scheduled(NamedTuple):
+    stimulation: Stimulation
+    #: From the first sample, or later if the chip is still busy. None is before the recording.
+    start_ps: int | None
+    by_trigger: bool = False
+    interruption: Interruption | None = None
+    #: Bits of FAULT that are a result, and no failure.
+    tolerated: tuple[str, ...] = ()
+    #: False if its table drives no current.
+    pulses: bool = True
+
+
 @dataclass(frozen=True)
 class Plan:
     config: ChipConfig
     seed: int
     record: RecordPlan
-    train: PulseTrain | None
-    #: From the first sample to START_STIM.
-    train_start_ps: int
-    electrode: Electrode
-    stimulator: Stimulator
-    tbcb: TbcbAnalog
-    tissue: Tissue
+    schedule: tuple[Scheduled, ...]
+    #: What the host expects of its train.
+    waveform: Waveform | None
+    cancellation: Cancellation | None
+    #: The recording sites that `cancellation` is for.
+    protected: tuple[int, ...]
+    electrodes: tuple[analog.Electrode, ...]
+    safety: SafetyLimits
+    stimulator: analog.Stimulator
+    tbcb: analog.TbcbAnalog
+    tissue: analog.Tissue
+    rails: analog.AdiabaticRails = field(default_factory=analog.AdiabaticRails)
     #: Stop `spi_clk` while the control side has nothing to do. It changes no result.
     park_clock: bool = True
     #: The most modulator clocks that are computed ahead. It changes no result.
@@ -73,39 +95,10 @@ class Plan:
     waves_ps: range | None = None
 
     @property
+    def traced_electrodes(self) -> list[int]:
+        sources = self.schedule[0].stimulation.sources if self.schedule else ()
+        return [source.electrode for source in sources[:MOST_TRACED_ELECTRODES]] or [0]
+
+    @property
     def probed_electrode(self) -> int:
-        return self.train.electrodes[0] if self.train else 0
-
-
-@dataclass(frozen=True)
-class ElectrodeTrace:
-    time_s: NDArray[np.float64]
-    current_a: NDArray[np.float64]
-    electrode_v: NDArray[np.float64]
-    double_layer_v: NDArray[np.float64]
-
-
-@dataclass(frozen=True)
-class Pulse:
-    start_s: float
-    #: The largest double-layer voltage over the electrodes when the pulse's current ended.
-    unbalanced_v: float
-    #: The same when the balancing of each ended.
-    residual_v: float
-    balance_s: float
-    balance_timeouts: int
-
-
-@dataclass(frozen=True)
-class Outcome:
-    #: The check that ended the run, if one did.
-    failure: str | None
-    chip_seconds: float
-    #: Simulated time at which the first sample began.
-    recording_start_s: float
-    pin_changes_checked: int
-    packets_checked: int
-    pulses: tuple[Pulse, ...]
-    first_pulse: ElectrodeTrace
-    #: The start of the true signal at the amplifiers' step rate, for the first few channels.
-    input_excerpt_v: NDArray[np.float64]
+        return self.traced_electrodes[0]

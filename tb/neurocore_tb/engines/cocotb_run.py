@@ -13,7 +13,8 @@ from neurocore_model.protocol.pins import ControlOutputs
 
 from ..board.board import Board
 from ..board.checks import WrongBuildError
-from ..board.plan import Outcome, Plan
+from ..board.outcome import Outcome
+from ..board.plan import Plan
 from ..seam import FIRST_LOOK_PS, Drive, Observation
 from . import exchange
 from .harness import Harness
@@ -89,7 +90,7 @@ async def _run_board(dut: Any, plan: Plan, board: Board) -> Outcome:  # noqa: AN
             reported_s = time.monotonic()
             exchange.report_progress(board.progress)
         await First(Timer(drive.until_ps - seen.time_ps, "step"), dut.wake.value_change)
-    return board.outcome
+    return board.finish()
 
 
 @cocotb.test()

@@ -14,7 +14,8 @@ import find_libpython
 from .. import tools
 from ..board.board import POWER_UP_INPUTS
 from ..board.checks import WrongBuildError
-from ..board.plan import Outcome, Plan
+from ..board.outcome import Outcome
+from ..board.plan import Plan
 from . import exchange
 from .build import BUILDERS
 from .errors import SimulatorError

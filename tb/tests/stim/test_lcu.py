@@ -1,4 +1,4 @@
-"""One local control unit."""
+"""One local control unit, behind a guard whose limits are the widest."""
 
 import cocotb
 
@@ -6,7 +6,10 @@ from control.block_bench import BlockBench, pack, run_blocks
 from launch import each_simulator
 from neurocore_model.digital.control.lcu import LcuBank, LcuPins
 from neurocore_model.protocol.words import Command
-from neurocore_rtl.stim.lcu import Lcu, LcuAction, LcuBus
+from neurocore_model.protocol.config import ChipConfig
+from neurocore_rtl.stim.channel import StimChannel
+from neurocore_rtl.stim.guard import limits_layout
+from neurocore_rtl.stim.lcu import LcuAction, LcuBus
 
 #: Amplitude 5 flows anodic.
 FLOWING = LcuPins(code=5, anodic=1, initialised=1)
@@ -33,7 +36,7 @@ EFFECTS = {
 
 @each_simulator
 def test_lcu(simulator):
-    run_blocks(__file__, simulator, lcu=Lcu())
+    run_blocks(__file__, simulator, lcu=StimChannel(ChipConfig(voltage_mode=False)))
 
 
 class LcuBench(BlockBench):
@@ -50,7 +53,7 @@ class LcuBench(BlockBench):
         idle = pack(LcuBus, low_gain=self.low_gain)
         await self.clock(bus=idle | pack(LcuBus, action=action.value, **fields), selected=selected)
         assert self.pins() == before
-        await self.clock(bus=idle, selected=0)
+        await self.clock(bus=idle, selected=0, limits=(1 << limits_layout(5).size) - 1)
         return self.pins()
 
     async def execute(self, command):

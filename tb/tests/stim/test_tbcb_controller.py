@@ -68,9 +68,10 @@ async def random_comparators_and_aborts_follow_the_reference(dut):
     bench = await BlockBench.after_reset(dut, "tbcb")
     rng, reference, endings = bench.rng, Tbcb(), Counter()
     running, timeouts, cp1, cp2 = False, 0, 0, 0
-    timing = TbcbTiming(1, 2, 4)
+    timing, packs = TbcbTiming(1, 2, 4), False
     for now in range(4000):
         if not running:
+            packs = rng.random() < 0.3
             timing = TbcbTiming(rng.randint(1, 4), rng.choice([2, 3, 4, 15]), rng.randint(4, 6))
         if rng.random() < 0.3:
             cp1, cp2 = rng.getrandbits(CHANNELS), rng.getrandbits(CHANNELS)
@@ -81,7 +82,8 @@ async def random_comparators_and_aborts_follow_the_reference(dut):
             channels=channels,
             start=start,
             abort=abort,
-            clear_timeouts=clear,
+            packs=packs,
+            begin_train=clear,
             cp1=cp1,
             cp2=cp2,
         )
@@ -95,7 +97,7 @@ async def random_comparators_and_aborts_follow_the_reference(dut):
             reference.stop()
             running = False
         elif start:
-            reference.start(now, channels, timing)
+            reference.start(now, channels, timing, packs)
             running = True
         elif left_over is not None:
             endings["time-out" if left_over else "done"] += 1

@@ -111,6 +111,6 @@ async def ddu_follows_the_reference_through_damaged_packages(dut):
             expected = "begin" if state is DduState.WAIT_HEADER else "store"
         else:
             seen["error"] += 1
-        verdict = await judge(bench, event, active=active, busy_i=busy_i, limits_set=limits_set)
+        verdict = await judge(bench, event, active=active, busy_i=busy_i, may_start=limits_set)
         assert verdict == expected, f"{event} at clock {bench.now}"
     assert seen.keys() == {"error", *PackageType.__members__}

@@ -66,7 +66,7 @@ async def registers_change_whole_and_one_clock_after_the_commit(dut):
 async def registers_refuse_each_unknown_address_and_a_read_during_a_reply(dut):
     bench = await BlockBench.after_reset(dut, "registers")
     known = [at for at in range(256) if await refused_at(bench, PackageType.REG_READ, [at]) is None]
-    assert known == [*range(0x06), *range(0x20, 0x26), *range(0x40, 0x46)]
+    assert known == [*range(0x09), *range(0x20, 0x2B), *range(0x40, 0x46)]
     await bench.clock(chip_id=2, answering=1)
     assert await refused_at(bench, PackageType.REG_READ, [0x4000]) == 0
     assert await refused_at(bench, PackageType.REG_READ, [0x60FF]) is None
@@ -78,7 +78,7 @@ async def registers_follow_the_reference_through_random_accesses(dut):
     bench = await BlockBench.after_reset(dut, "registers")
     rng, reference, outcomes = bench.rng, RegisterFile(CONFIG), Counter()
     for _ in range(400):
-        register, locked = rng.choice(registers.REGISTERS), rng.random() < 0.2
+        register, locked = rng.choice(registers.built(CONFIG)), rng.random() < 0.2
         chip, value = rng.choice([0, 4, 4, 5]), random_value(rng, register)
         reported = rng.choice(REPORTED)
         reference.store(reported, rng.getrandbits(32) & reported.mask)
@@ -91,13 +91,13 @@ async def registers_follow_the_reference_through_random_accesses(dut):
                 expected = 0
             elif not reference.accepts(register, value):
                 expected = 2
-            else:
+            elif register is not registers.FAULT_CLEAR:
                 reference.store(register, value)
         data = [chip << 13 | register.address, *divmod(value, 1 << 16)]
         outcome = await refused_at(bench, PackageType.REG_WRITE, data)
         assert outcome == expected, f"{register.name} = {value:#x}"
         outcomes[outcome] += 1
         assert await read(bench, register.address) == reference.value(register), register.name
-        for each in WRITABLE:
+        for each in set(WRITABLE) & set(registers.built(CONFIG)):
             assert bench[each.name.lower()] == reference.value(each), each.name
     assert outcomes.keys() == {None, 0, 2}

@@ -125,9 +125,10 @@ class Timetable:
         self.inputs[at] = self.inputs.get(at, {}) | {cause: 1}
         self.late_starts = [rise for rise in self.late_starts if rise < at]
         self.pass_ends = [rise for rise in self.pass_ends if rise < at]
-        if cause == "halted" or self.mode is not BalanceMode.TBCB:
+        uses_tbcb = self.mode in (BalanceMode.TBCB, BalanceMode.CHARGE_PACKS)
+        if cause == "halted" or not uses_tbcb:
             at = self._add_balancing(at, BalanceMode.PASSIVE)
-        if self.mode is BalanceMode.TBCB:
+        if uses_tbcb:
             at = self._add_balancing(at, BalanceMode.TBCB)
         self.orders[at + 1] = "REST"
 

@@ -9,10 +9,11 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from . import quantities
-from .errors import InputError
-from .scenario import FORMAT_VERSION, Scenario, all_keys, unit_of
-from .text_files import read_text
+from .. import quantities
+from ..errors import InputError
+from ..text_files import read_text
+from .keys import unit_of
+from .sections import FORMAT_VERSION, Scenario, all_keys
 
 DEFAULT_SCENARIO = "bidirectional"
 MOST_SCENARIO_BYTES = 1 << 20

@@ -1,0 +1,1 @@
+"""Co-simulations that compare many electrodes or settings. `make figures` prints their tables."""

@@ -1,0 +1,144 @@
+"""Charge balancing: over electrode sizes, by each balancer, and after an abort on any clock."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from neurocore_model.host.stimulation import Source
+from neurocore_model.host.table import Step, fit_table
+from neurocore_model.protocol import words
+from neurocore_model.protocol.nominal import STIM_STEP_A
+from neurocore_model.protocol.words import Command
+from neurocore_tb.board.plan import Interruption
+
+from .harness import ELECTRODES, WIDEST_LIMITS, outcome_of, small_plan, with_electrodes
+
+SIZES_F = (10e-9, 22e-9, 47e-9, 100e-9, 220e-9, 470e-9, 880e-9, 5e-6)
+CHARGING_S = 100e-6
+#: The charging pulse aims at this voltage, as far as its amplitude allows.
+START_V = 0.25
+#: Adaptive TBCB needs less than half of these.
+MOST_CYCLES = 48
+
+BALANCERS: dict[str, dict[str, object]] = {
+    "adaptive TBCB": {},
+    "TBCB as published": {"stim.adaptive": False},
+    "charge packs of 2 nC": {"stim.balance": "charge-packs"},
+    "passive, 1 ms": {"stim.balance": "passive"},
+    "passive, 3 ms": {"stim.balance": "passive", "stim.discharge_time": "3 ms"},
+}
+#: The unit of Pu et al., figure 8, here 200 µA for 10 µs.
+UNIT_C = 2e-9
+
+
+class Sized(NamedTuple):
+    c_dl_f: float
+    start_v: float
+    #: None if the loop timed out.
+    residual_v: float | None
+    #: The largest voltage that the balancing itself drove the double layer to, on the other side.
+    overshoot_v: float
+
+
+class Balanced(NamedTuple):
+    balancer: str
+    start_v: float
+    residual_v: float
+    first_s: float
+    #: Of the second pulse of the train.
+    second_s: float
+
+
+class Aborted(NamedTuple):
+    current_clocks: int
+    start_v: float
+    residual_v: float
+
+
+def over_sizes(engine: str, *, adaptive: bool, sizes_f: Sequence[float] = SIZES_F) -> list[Sized]:
+    """Each electrode is charged by one phase, in turn anodic and cathodic, and then balanced."""
+    keys = {
+        "stim.shape": "monophasic", "stim.phase": CHARGING_S, "stim.current": STIM_STEP_A[0],
+        "stim.adaptive": adaptive, "stim.balance_cycles": MOST_CYCLES, "stim.discharge_time": 1e-5,
+    }  # fmt: skip
+    results = []
+    for first in range(0, len(sizes_f), ELECTRODES):
+        group = sizes_f[first : first + ELECTRODES]
+        plan = with_electrodes(small_plan("stim", keys), c_dl_f=group)
+        steps = [round(START_V * c_dl_f / (STIM_STEP_A[0] * CHARGING_S)) for c_dl_f in group]
+        sources = tuple(Source(n, min(31, max(1, s)), n % 2 == 0) for n, s in enumerate(steps))
+        pulse = replace(plan.schedule[0].stimulation, sources=sources, limits=WIDEST_LIMITS)
+        scheduled = plan.schedule[0]._replace(stimulation=pulse, tolerated=("balance_timeout",))
+        outcome = outcome_of(replace(plan, schedule=(scheduled,)), engine)
+        timed_out = outcome.stimulations[0].faults.get("balance_timeout", ())
+        for n, c_dl_f in enumerate(group):
+            start_v = outcome.pulses[0].each_unbalanced_v[n]
+            residual_v = None if n in timed_out else outcome.pulses[0].each_residual_v[n]
+            opposite_v = outcome.first_pulse.double_layer_v[:, n] * (-1 if start_v > 0 else 1)
+            results.append(Sized(c_dl_f, start_v, residual_v, max(0.0, float(opposite_v.max()))))
+    return results
+
+
+def balancers(engine: str) -> list[Balanced]:
+    """Two pulses of the scenario `stim`: a 20 % mismatch on 880 nF and 1 kΩ."""
+    results = []
+    for name, keys in BALANCERS.items():
+        period_s = 3.6e-3 if "stim.discharge_time" in keys else 1.6e-3
+        train = {"stim.pulses": 2, "stim.period": period_s, "duration": period_s + 1e-3}
+        first, second = outcome_of(small_plan("stim", train | keys), engine).pulses
+        results.append(
+            Balanced(name, first.unbalanced_v, first.residual_v, first.balance_s, second.balance_s)
+        )
+    return results
+
+
+def units_left(engine: str, pack_units: int | None) -> float:
+    """What is left of 8.6 units by packs of this size, or by TBCB as published for None.
+
+    The electrode is sized so that the window is half a pack, the least at which packs settle.
+    """
+    c_dl_f = 500e-9 * pack_units if pack_units else 880e-9
+    keys = {
+        "stim.shape": "monophasic", "stim.current": 160e-6, "stim.phase": 8.6 * UNIT_C / 160e-6,
+        "stim.mismatch": 0, "stim.adaptive": False, "electrode.c_dl": c_dl_f,
+    }  # fmt: skip
+    if pack_units:
+        keys |= {"stim.balance": "charge-packs", "stim.pack_time": 10e-6 * pack_units}
+    return abs(outcome_of(small_plan("stim", keys), engine).pulses[0].residual_v) * c_dl_f / UNIT_C
+
+
+def abort_on_each_clock(engine: str, balance: str) -> list[Aborted]:
+    """A pulse of 2 µs a phase, with a gap of 0.5 µs, is begun again and again and cut short."""
+    phase, half_gap = 16, 2
+    # A break cannot take effect sooner after START_STIM than this.
+    lead = 2 * words.BREAK_CLOCKS
+    table = fit_table(
+        [
+            Step(lead, Command.STIM_ON),
+            Step(phase, Command.STIM_OFF),
+            Step(half_gap, Command.INV_POL),
+            Step(half_gap, Command.STIM_ON),
+            Step(phase, Command.END_STIM),
+        ]
+    )
+    keys = {
+        "stim.current": 3.2e-3, "stim.phase": 2e-6, "stim.mismatch": 0.2, "stim.balance": balance,
+        "stim.discharge_time": 100e-6, "electrode.c_dl": 100e-9, "electrode.r_s": 100,
+    }  # fmt: skip
+    plan = small_plan("stim", keys)
+    pulse = replace(plan.schedule[0].stimulation, table=table, limits=WIDEST_LIMITS)
+    # Ticks of 2 µs keep the run short.
+    pulse = replace(pulse, balancing=pulse.balancing._replace(tick_clocks=16))
+    clocks = range(1, 2 * (phase + half_gap) + 2)
+    schedule = tuple(
+        plan.schedule[0]._replace(
+            stimulation=pulse,
+            start_ps=None,
+            interruption=Interruption("abort", words.TABLE_LEAD_CLOCKS + lead + clock),
+        )
+        for clock in clocks
+    )
+    return [
+        Aborted(round(each.current_s * words.SPI_CLOCK_HZ), each.unbalanced_v, each.residual_v)
+        for each in outcome_of(replace(plan, schedule=schedule), engine).pulses
+    ]

@@ -1,0 +1,81 @@
+"""The analog models' parameters, from a scenario."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from neurocore_model import analog
+from neurocore_model.protocol.config import ChipConfig, StimulatorKind
+from neurocore_model.safety import MATERIALS, SafetyLimits
+
+from ..errors import InputError
+from ..scenario import Scenario
+
+COMPLIANCES_V = {
+    StimulatorKind.STANDARD: 8.0,
+    StimulatorKind.MULTIPOLAR: 20.0,
+    StimulatorKind.ADIABATIC: 3.6,
+}
+#: The 40 V build holds the body midway between its rails.
+MULTIPOLAR_BODY_V = 20.0
+OPEN_OHM = 1e9
+SHORT_OHM = 1.0
+
+
+def nominal_electrode(scenario: Scenario) -> analog.Electrode:
+    keys = scenario.electrode
+    return analog.Electrode(keys.c_dl, keys.r_s, keys.r_f, keys.area)
+
+
+def electrodes(scenario: Scenario, config: ChipConfig) -> tuple[analog.Electrode, ...]:
+    each = [nominal_electrode(scenario)] * config.electrodes
+    for number in checked_electrodes("electrode.open", scenario.electrode.open, config):
+        each[number] = replace(each[number], r_s_ohm=OPEN_OHM)
+    for number in checked_electrodes("electrode.shorted", scenario.electrode.shorted, config):
+        # The short bridges the cell, so no double layer charges and no Faradaic current flows.
+        each[number] = replace(each[number], r_s_ohm=SHORT_OHM, c_dl_f=1.0)
+    return tuple(each)
+
+
+def checked_electrodes(key: str, numbers: Sequence[int], config: ChipConfig) -> list[int]:
+    if not all(0 <= number < config.electrodes for number in numbers):
+        raise InputError(
+            f"{key} = {list(numbers)} does not fit the {config.electrodes} electrodes that can be "
+            f"stimulated. Choose from 0 to {config.electrodes - 1}"
+        )
+    return sorted(set(numbers))
+
+
+def safety_limits(scenario: Scenario) -> SafetyLimits:
+    keys, density = scenario.safety, scenario.safety.charge_density_uc_cm2
+    given = {
+        "charge_density_c_per_m2": None if density is None else density / 100,
+        "shannon_k": keys.shannon_k,
+        "window_low_v": keys.window_low,
+        "window_high_v": keys.window_high,
+        "mean_current_a": keys.mean_current,
+    }
+    material = MATERIALS[scenario.electrode.material]
+    return replace(material, **{name: value for name, value in given.items() if value is not None})
+
+
+def stimulator(scenario: Scenario, config: ChipConfig) -> analog.Stimulator:
+    stim = scenario.stim
+    return analog.Stimulator(
+        mismatch=stim.mismatch,
+        mismatch_sigma=stim.mismatch_sigma,
+        compliance_v=stim.compliance or COMPLIANCES_V[config.stimulator],
+        kind=config.stimulator,
+        dac_sigma=stim.dac_sigma,
+    )
+
+
+def tbcb(scenario: Scenario, config: ChipConfig) -> analog.TbcbAnalog:
+    if not config.multipolar:
+        return analog.TbcbAnalog()
+    trim_ohm = scenario.electrode.r_s if scenario.stim.trim is None else scenario.stim.trim
+    return analog.TbcbAnalog(body_v=MULTIPOLAR_BODY_V, trim_ohm=trim_ohm)
+
+
+def tissue(scenario: Scenario) -> analog.Tissue:
+    keys = scenario.tissue
+    return analog.Tissue(keys.conductivity, keys.pitch, keys.columns)

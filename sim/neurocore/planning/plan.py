@@ -1,0 +1,59 @@
+"""Joins the parts of a plan."""
+
+from collections.abc import Callable
+
+from neurocore_tb.board.plan import Plan, RecordPlan
+from neurocore_tb.seam import PS_PER_S
+
+from ..errors import InputError
+from ..quantities import show
+from ..recordings import Recording
+from ..scenario import Scenario
+from . import analog_parts
+from .build import chip_config
+from .record import plan_record
+from .schedule import plan_schedule
+from .stimulation import StimPlanner
+
+
+def make_plan(
+    scenario: Scenario, recording: Recording | None, *, waves: bool, note: Callable[[str], None]
+) -> Plan:
+    record = plan_record(scenario, recording)
+    config = chip_config(scenario, record.stream.channels)
+    planner = StimPlanner(scenario, config, note) if scenario.stim.pulses else None
+    return Plan(
+        config=config,
+        seed=scenario.seed,
+        record=record,
+        schedule=plan_schedule(planner, record) if planner else (),
+        waveform=planner.waveform if planner else None,
+        cancellation=planner.cancellation if planner else None,
+        protected=tuple(scenario.stim.protect) if planner else (),
+        electrodes=analog_parts.electrodes(scenario, config),
+        safety=analog_parts.safety_limits(scenario),
+        stimulator=analog_parts.stimulator(scenario, config),
+        tbcb=analog_parts.tbcb(scenario, config),
+        tissue=analog_parts.tissue(scenario),
+        park_clock=scenario.host.park_clock,
+        waves_ps=_waves_window(scenario, record, note) if waves else None,
+    )
+
+
+def _waves_window(scenario: Scenario, record: RecordPlan, note: Callable[[str], None]) -> range:
+    start_s, length_s = scenario.waves.start, scenario.waves.duration
+    run_s = record.frames / record.band.sample_rate_hz
+    if start_s >= run_s:
+        raise InputError(
+            f"waves.start = {show(start_s, 's')} is after the run's end. "
+            f"Choose less than {show(run_s, 's')}"
+        )
+    if start_s > 0 or length_s < run_s:
+        note(
+            f"the waves hold {show(length_s, 's')} from {show(start_s, 's')} on; "
+            "waves.start and waves.duration choose another stretch"
+        )
+    start_ps, length_ps = (
+        round(time_s * 1e9) * PS_PER_S // 10**9 for time_s in (start_s, length_s)
+    )
+    return range(start_ps, start_ps + length_ps)

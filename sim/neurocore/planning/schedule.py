@@ -1,0 +1,94 @@
+"""When each stimulation starts, and whether it fits into the recording."""
+
+import math
+from dataclasses import replace
+
+from neurocore_model.host.stimulation import Stimulation
+from neurocore_model.protocol.registers import BalanceMode
+from neurocore_model.protocol.words import SPI_CLOCK_HZ
+from neurocore_tb.board.plan import Interruption, RecordPlan, Scheduled
+from neurocore_tb.seam import PS_PER_S, SPI_PERIOD_PS
+
+from ..errors import InputError
+from ..quantities import show
+from ..scenario.stim_sections import Events, Stim
+from .stimulation import StimPlanner
+
+LATEST_DEFAULT_START_PS = PS_PER_S // 100
+#: From the end of a pass until the next can start, when nothing is balanced.
+TURNAROUND_CLOCKS = 3
+
+
+def plan_schedule(planner: StimPlanner, record: RecordPlan) -> tuple[Scheduled, ...]:
+    stim = planner.scenario.stim
+    start_ps = _start_ps(stim, record)
+    period_ps = planner.period_clocks * SPI_PERIOD_PS
+    room_ps = record.frames * record.frame_ps - start_ps
+    if stim.mode == "impedance":
+        measurements = planner.measurements()
+        _check_period(stim, measurements[0], planner.period_clocks)
+        _check_recorded(measurements, record, start_ps + len(measurements) * period_ps)
+        return tuple(
+            Scheduled(measurement, start_ps + number * period_ps, tolerated=("compliance",))
+            for number, measurement in enumerate(measurements)
+        )
+    train = replace(planner.train(), passes=min(stim.pulses, math.ceil(room_ps / period_ps)))
+    if train.passes < stim.pulses:
+        planner.note(f"the recording has room for {train.passes} of the {stim.pulses} pulses")
+    if train.passes > 1:
+        _check_period(stim, train, train.period_clocks)
+    scheduled = Scheduled(train, start_ps, stim.trigger, _interruption(planner.scenario.events))
+    if train.voltage_loop and stim.calibrate:
+        return Scheduled(planner.calibration(train), None, pulses=False), scheduled
+    return (scheduled,)
+
+
+def _interruption(events: Events) -> Interruption | None:
+    times_s = {"abort": events.abort, "stop": events.stop, "clock_stop": events.clock_stop}
+    lasts_clocks = round(events.clock_stop_for * SPI_CLOCK_HZ)
+    given = [
+        Interruption(kind, round(after_s * SPI_CLOCK_HZ), lasts_clocks)
+        for kind, after_s in times_s.items()
+        if after_s is not None
+    ]
+    if len(given) > 1:
+        raise InputError(
+            f"events.{given[0].kind} and events.{given[1].kind} are both set. Keep one"
+        )
+    return given[0] if given else None
+
+
+def _start_ps(stim: Stim, record: RecordPlan) -> int:
+    # In the last frame the host needs the bus to stop the recording.
+    latest_ps = (record.frames - 1) * record.frame_ps
+    if stim.start is None:
+        return min(record.frames * record.frame_ps // 10, LATEST_DEFAULT_START_PS, latest_ps)
+    start_ps = round(stim.start * PS_PER_S)
+    if start_ps > latest_ps:
+        raise InputError(
+            f"stim.start = {show(stim.start, 's')} is after the last sample begins. "
+            f"Choose at most {show(latest_ps / PS_PER_S, 's')}, or a longer duration"
+        )
+    return start_ps
+
+
+def _check_period(stim: Stim, stimulation: Stimulation, period_clocks: int) -> None:
+    busy_clocks = stimulation.pass_clocks + TURNAROUND_CLOCKS
+    if stimulation.balancing.mode == BalanceMode.PASSIVE:
+        busy_clocks += stimulation.balancing.discharge_clocks
+    if busy_clocks > period_clocks:
+        raise InputError(
+            f"stim.period = {show(stim.period, 's')} is shorter than one pulse. "
+            f"Choose more than {show(busy_clocks / SPI_CLOCK_HZ, 's')}"
+        )
+
+
+def _check_recorded(measurements: list[Stimulation], record: RecordPlan, end_ps: int) -> None:
+    if end_ps > record.frames * record.frame_ps:
+        raise InputError(
+            f"measuring {len(measurements)} electrodes takes until {show(end_ps / PS_PER_S, 's')}. "
+            "Choose a longer duration"
+        )
+    last = measurements[-1].sources[0].electrode
+    if last >= record.stream.channels:
+        raise InputError(f"electrode {last} is not recorded. Raise record.channels to measure it")

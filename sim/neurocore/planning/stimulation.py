@@ -1,0 +1,216 @@
+"""Puts a scenario's stimulation into the chip's units."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from neurocore_model.host.cancellation import Cancellation, choose_cancellation
+
+from neurocore_model.host import impedance, limits
+from neurocore_model.host.commands import Limits
+from neurocore_model.host.stimulation import Balancing, Source, Stimulation, VoltageLoop
+from neurocore_model.host.table import Step, fit_table
+from neurocore_model.host.waveform import Waveform
+from neurocore_model.protocol.config import FABRIC_SOURCES, ChipConfig
+from neurocore_model.protocol.nominal import BALANCE_STEP_A, STIM_STEPS_A
+from neurocore_model.protocol.pins import VM_TUNE_BITS
+from neurocore_model.protocol.registers import BalanceMode
+from neurocore_model.protocol.words import SPI_CLOCK_HZ, Command
+
+from ..errors import InputError
+from ..quantities import show
+from ..scenario import Scenario
+from . import analog_parts
+from .waveform import compile_shape
+
+#: What Haas 2019 calls the ranges.
+FULL_SCALES_A = (1e-3, 2e-3, 5e-3, 10e-3)
+#: LIMITS allows for a channel whose mismatch lies this many σ out.
+MISMATCH_SIGMAS = 3
+#: The recorder's model takes pin changes at steps of this length.
+MEASURING_STEP_S = 10e-6
+
+
+class StimPlanner:
+    def __init__(self, scenario: Scenario, config: ChipConfig, note: Callable[[str], None]) -> None:
+        self.scenario = scenario
+        self.note = note
+        self._stim = stim = scenario.stim
+        self._config = config
+        self._pulsed = analog_parts.checked_electrodes("stim.electrodes", stim.electrodes, config)
+        self._returns = analog_parts.checked_electrodes("stim.returns", stim.returns, config)
+        if not self._pulsed or set(self._pulsed) & set(self._returns):
+            raise InputError("stim.electrodes must list an electrode, and none of stim.returns")
+        if stim.mode == "voltage" and not config.has_voltage_loop:
+            raise InputError(
+                "stim.mode = voltage needs the standard stimulator with build.voltage_mode = true"
+            )
+        self.period_clocks = self._clocks("period", stim.period)
+        self._balancing = self._plan_balancing()
+        self.waveform = None if stim.mode == "impedance" else compile_shape(stim, config)
+        self.cancellation = self._cancel() if stim.protect else None
+
+    def train(self) -> Stimulation:
+        stim, waveform = self._stim, self.waveform
+        assert waveform is not None
+        in_volts = stim.mode == "voltage"
+        if waveform.relative_error > 1e-4:
+            unit = "V" if in_volts else "A"
+            self.note(
+                f"the pulse peaks at {show(max(map(abs, waveform.codes)) * waveform.step, unit)}, "
+                f"and differs from the wanted one by {waveform.relative_error:.2%} rms"
+            )
+        charges_c = (math.inf,) * 2 if in_volts else (waveform.phase_charge, waveform.net_charge)
+        return Stimulation(
+            table=waveform.table,
+            range=self._loop_range() if in_volts else waveform.range,
+            sources=self._sources(waveform),
+            limits=self._limits(*charges_c, waveform.longest_phase_clocks, waveform.clocks),
+            balancing=self._balancing,
+            passes=stim.pulses,
+            period_clocks=self.period_clocks,
+            voltage_loop=self._voltage_loop() if in_volts else None,
+        )
+
+    def calibration(self, train: Stimulation) -> Stimulation:
+        """Grounds the train's electrodes while the level shifters are tuned."""
+        assert train.voltage_loop is not None
+        ticks = (1 << VM_TUNE_BITS) + 1
+        wait_clocks = ticks * train.voltage_loop.period_clocks
+        return replace(
+            train,
+            table=fit_table([Step(1, Command.DISCH), Step(wait_clocks, Command.END_STIM)]),
+            passes=1,
+            balancing=train.balancing._replace(mode=BalanceMode.NONE),
+            voltage_loop=train.voltage_loop._replace(calibrate=True),
+        )
+
+    def measurements(self) -> list[Stimulation]:
+        """One for each electrode, so that none sees another's field."""
+        record = self.scenario.record
+        if (record.band, record.gain_step) != ("broadband", 0) or self._returns:
+            raise InputError(
+                "stim.mode = impedance needs record.band = broadband, record.gain_step = 0 and no "
+                "stim.returns. Start from the scenario `impedance`"
+            )
+        pulse_clocks = measuring_pulse_clocks(self._stim.phase)
+        try:
+            table = impedance.measuring_table(pulse_clocks)
+        except ValueError as error:
+            raise InputError(f"stim.phase = {show(self._stim.phase, 's')}: {error}") from None
+        charge_c = STIM_STEPS_A[self._config.stimulator][0] * pulse_clocks / SPI_CLOCK_HZ
+        allowed = self._limits(charge_c, charge_c, pulse_clocks, self.period_clocks)
+        return [
+            Stimulation(table, 0, (Source(n, 0, True),), allowed, self._balancing, low_gain=True)
+            for n in self._pulsed
+        ]
+
+    def _sources(self, waveform: Waveform) -> tuple[Source, ...]:
+        first = waveform.anodic_first
+        sources = [Source(number, waveform.amplitude, first) for number in self._pulsed]
+        sources += [Source(number, waveform.amplitude, not first) for number in self._returns]
+        if dipole := self.cancellation:
+            sources.append(Source(dipole.source, dipole.code, first))
+            sources.append(Source(dipole.sink, dipole.code, not first))
+        if self._config.multipolar and len(sources) > FABRIC_SOURCES:
+            raise InputError(
+                f"stim.electrodes and stim.returns need {len(sources)} sources, and the multipolar "
+                f"stimulator has {FABRIC_SOURCES}. List fewer"
+            )
+        return tuple(sources)
+
+    def _cancel(self) -> Cancellation:
+        waveform, protected = self.waveform, self._stim.protect
+        is_dipole = len(self._pulsed) == len(self._returns) == 1 and self._stim.mode == "current"
+        if waveform is None or not (is_dipole and waveform.constant_amplitude):
+            raise InputError(
+                "stim.protect needs a current pulse of one amplitude, from one of stim.electrodes "
+                "to one of stim.returns. Start from the scenario `multipolar`"
+            )
+        if not all(0 <= site < self._config.record_channels for site in protected):
+            raise InputError(
+                f"stim.protect = {protected} does not fit the recording channels. "
+                f"Choose from 0 to {self._config.record_channels - 1}"
+            )
+        transfer_ohm = analog_parts.tissue(self.scenario).transfer_ohm(
+            self._config.record_channels, self._config.electrodes
+        )
+        primary = (self._pulsed[0], self._returns[0])
+        try:
+            return choose_cancellation(transfer_ohm, primary, waveform.amplitude, protected)
+        except ValueError as error:
+            raise InputError(f"stim.protect = {protected}: {error}") from None
+
+    def _limits(self, phase_c: float, net_c: float, phase_clocks: int, clocks: int) -> Limits:
+        scenario, stim = self.scenario, self._stim
+        pulse = limits.PlannedPulse(
+            phase_charge_c=phase_c,
+            net_charge_c=net_c,
+            longest_phase_s=phase_clocks / SPI_CLOCK_HZ,
+            rest_s=max(0, self.period_clocks - clocks) / SPI_CLOCK_HZ,
+            period_s=stim.period,
+            balanced=stim.balance != "none",
+        )
+        derived = limits.derive_limits(
+            analog_parts.nominal_electrode(scenario),
+            analog_parts.safety_limits(scenario),
+            stim.mismatch + MISMATCH_SIGMAS * stim.mismatch_sigma,
+            pulse,
+        )
+        given = {
+            "phase_charge_nc": (scenario.limits.phase_charge, 1e9),
+            "net_charge_nc": (scenario.limits.net_charge, 1e9),
+            "longest_phase_us": (scenario.limits.phase_time, 1e6),
+            "shortest_rest_us": (scenario.limits.rest, 1e6),
+        }
+        return replace(
+            derived,
+            **{
+                name: limits.rounded_down(value * scale)
+                for name, (value, scale) in given.items()
+                if value is not None
+            },
+        )
+
+    def _plan_balancing(self) -> Balancing:
+        stim = self._stim
+        balancing = Balancing(
+            mode=BalanceMode[stim.balance.upper().replace("-", "_")],
+            adaptive=stim.adaptive,
+            level=self._rounded("balance_current", stim.balance_current, BALANCE_STEP_A, "A"),
+            discharge_clocks=self._clocks("discharge_time", stim.discharge_time),
+            max_cycles=stim.balance_cycles,
+        )
+        if balancing.mode != BalanceMode.CHARGE_PACKS:
+            return balancing
+        # The first tick of the third phase reads the comparators, and the second is the pack.
+        pack_clocks = self._clocks("pack_time", stim.pack_time)
+        return balancing._replace(convert_ticks=2, tick_clocks=pack_clocks)
+
+    def _voltage_loop(self) -> VoltageLoop:
+        clocks = round(SPI_CLOCK_HZ / self._stim.loop_rate)
+        if not math.isclose(clocks * self._stim.loop_rate, SPI_CLOCK_HZ, rel_tol=1e-4):
+            self.note(f"stim.loop_rate is {show(SPI_CLOCK_HZ / clocks, 'Hz')}, the nearest")
+        return VoltageLoop(clocks, self._stim.loop_fast)
+
+    def _loop_range(self) -> int:
+        if self._stim.loop_current not in FULL_SCALES_A:
+            raise InputError(
+                f"stim.loop_current = {show(self._stim.loop_current, 'A')} is not available. "
+                "Choose 1, 2, 5 or 10 mA"
+            )
+        return FULL_SCALES_A.index(self._stim.loop_current)
+
+    def _clocks(self, key: str, wanted_s: float) -> int:
+        return self._rounded(key, wanted_s, 1 / SPI_CLOCK_HZ, "s")
+
+    def _rounded(self, key: str, wanted: float, step: float, unit: str) -> int:
+        steps = round(wanted / step)
+        if not math.isclose(steps * step, wanted, rel_tol=1e-4):
+            used = show(steps * step, unit)
+            self.note(f"stim.{key} is {used}, the nearest to {show(wanted, unit)}")
+        return steps
+
+
+def measuring_pulse_clocks(phase_s: float) -> int:
+    return round(max(1, round(phase_s / MEASURING_STEP_S)) * MEASURING_STEP_S * SPI_CLOCK_HZ)

@@ -1,0 +1,64 @@
+"""What scenario keys are made of: quantities with units, channel lists, and sections."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from neurocore_model.protocol.config import MAX_RECORD_CHANNELS
+
+from .. import quantities
+from ..channel_lists import parse_channels
+
+LONGEST_RUN_S = 24 * 3600.0
+
+
+@dataclass(frozen=True)
+class Unit:
+    symbol: str
+
+
+def _in(unit: str) -> BeforeValidator:
+    return BeforeValidator(partial(quantities.parse, unit=unit))
+
+
+def _channel_list(value: object) -> object:
+    if isinstance(value, str):
+        return parse_channels(value, [str(number) for number in range(MAX_RECORD_CHANNELS)])
+    return [value] if isinstance(value, int) else value
+
+
+Seconds = Annotated[float, _in("s"), Unit("s")]
+Amperes = Annotated[float, _in("A"), Unit("A")]
+Volts = Annotated[float, _in("V"), Unit("V")]
+Farads = Annotated[float, _in("F"), Unit("F")]
+Ohms = Annotated[float, _in("Ω"), Unit("Ω")]
+Hertz = Annotated[float, _in("Hz"), Unit("Hz")]
+Metres = Annotated[float, _in("m"), Unit("m")]
+SquareMetres = Annotated[float, _in("m²"), Unit("m²")]
+SiemensPerMetre = Annotated[float, _in("S/m"), Unit("S/m")]
+BitsPerSecond = Annotated[float, _in("b/s"), Unit("b/s")]
+Coulombs = Annotated[float, _in("C"), Unit("C")]
+Ratio = Annotated[float, _in(""), Unit("")]
+Channels = Annotated[list[int], BeforeValidator(_channel_list)]
+
+
+def key(default: object, meaning: str, low: float | None = None, high: float | None = None) -> Any:  # noqa: ANN401
+    return Field(default, description=meaning, ge=low, le=high)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+
+def unit_of(field: Any) -> str | None:  # noqa: ANN401
+    """The unit of a field from `all_keys`; None if it is no quantity."""
+    # An optional quantity keeps its annotations inside the union.
+    inner = [getattr(member, "__metadata__", ()) for member in _members(field.annotation)]
+    annotations = [*field.metadata, *(item for metadata in inner for item in metadata)]
+    return next((item.symbol for item in annotations if isinstance(item, Unit)), None)
+
+
+def _members(annotation: object) -> tuple[object, ...]:
+    return tuple(getattr(annotation, "__args__", ()))

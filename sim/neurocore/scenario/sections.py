@@ -1,0 +1,102 @@
+"""The keys of a scenario, with their defaults and ranges. docs/scenarios.md is made from them."""
+
+from typing import Any, Literal
+
+from neurocore_model.protocol import stream
+from neurocore_model.protocol.config import MAX_RECORD_CHANNELS
+
+from .keys import (
+    LONGEST_RUN_S,
+    BitsPerSecond,
+    Hertz,
+    Metres,
+    Seconds,
+    Section,
+    SiemensPerMetre,
+    Volts,
+    key,
+)
+from .stim_sections import Electrode, Events, Limits, Safety, Stim
+
+FORMAT_VERSION = 1
+
+
+class Signal(Section):
+    kind: Literal["brain", "tone", "silence"] = key("brain", "what is recorded without `--input`")
+    frequency: Hertz = key(1e3, "of the tone", 0.01, 50e3)
+    peak: Volts = key(1.5e-3, "of the tone", 0, 1)
+
+
+class Record(Section):
+    channels: int = key(128, "channels that are sent; `--input` sets it", 1, MAX_RECORD_CHANNELS)
+    front_end: Literal["delta-sigma"] = key("delta-sigma", "the converter")
+    band: Literal["lfp", "broadband"] = key("lfp", "2 kS/s behind a low-pass, or 25 kS/s")
+    gain_step: int | None = key(None, "`AFE_SETUP.gain`; unset, 47.6 dB or 46.7 dB by band", 0, 3)
+    lowpass: Hertz = key(300.0, "corner of the LFP band: 150, 200, 250 or 300 Hz")
+    decimator_order: Literal[2] = key(2, "order of the sinc filter")
+    codec: Literal["raw", "huffman"] = key("huffman", "how samples are packed")
+    spatial: Literal["none", "adjacent", "reference"] = key(
+        "adjacent", "the difference that the Huffman codec takes"
+    )
+    reference: int = key(0, "reference channel in each group", 0, stream.GROUP_CHANNELS - 1)
+    key_interval: int = key(
+        stream.DEFAULT_KEY_INTERVAL, "samples between key frames", 1, stream.PACKET_FRAMES.mask
+    )
+    first_sample: int = key(0, "where the sample counter starts", 0, 2**32 - 1)
+    ideal: bool = key(False, "turns off the recorder's noise, mismatch and distortion")
+
+
+class Link(Section):
+    code: Literal["nrz"] = key("nrz", "the line code")
+    rate: BitsPerSecond | None = key(None, "of each lane; unset, one that never loses data", 1, 1e9)
+
+
+class Tissue(Section):
+    conductivity: SiemensPerMetre = key(0.3, "of the medium", 1e-4, 100)
+    pitch: Metres = key(10e-3, "between neighbouring electrodes", 1e-6, 1)
+    columns: int = key(8, "electrodes in a row of the grid", 1, MAX_RECORD_CHANNELS)
+
+
+class Build(Section):
+    huffman: bool = key(True, "build the Huffman encoder")
+    tbcb: bool = key(True, "build the TBCB controller")
+    voltage_mode: bool = key(True, "build the standard stimulator's voltage loop")
+
+
+class Host(Section):
+    park_clock: bool = key(True, "stop `spi_clk` while it has no work; only the speed changes")
+
+
+class Waves(Section):
+    start: Seconds = key(0.0, "from power-up to the first moment in `--waves`", 0, LONGEST_RUN_S)
+    duration: Seconds = key(20e-3, "how much `--waves` holds", 1e-6, 10)
+
+
+class Scenario(Section):
+    format_version: int = key(FORMAT_VERSION, "of the scenario format", 1)
+    seed: int = key(1, "of the signal, the noise, the mismatch and the power-up state", 0, 2**63)
+    duration: Seconds | None = key(None, "of the recording", 1e-6, LONGEST_RUN_S)
+    signal: Signal = Signal()
+    record: Record = Record()
+    link: Link = Link()
+    stim: Stim = Stim()
+    electrode: Electrode = Electrode()
+    safety: Safety = Safety()
+    limits: Limits = Limits()
+    events: Events = Events()
+    tissue: Tissue = Tissue()
+    build: Build = Build()
+    host: Host = Host()
+    waves: Waves = Waves()
+
+
+def all_keys() -> dict[str, Any]:
+    """Each dotted key with its pydantic field."""
+    keys: dict[str, Any] = {}
+    for name, field in Scenario.model_fields.items():
+        if isinstance(field.default, Section):
+            inner = type(field.default).model_fields
+            keys |= {f"{name}.{inner_name}": inner[inner_name] for inner_name in inner}
+        else:
+            keys[name] = field
+    return keys

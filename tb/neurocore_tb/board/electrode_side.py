@@ -1,0 +1,48 @@
+"""The stimulators and electrodes on the board, with all that watches them."""
+
+from neurocore_model import analog
+from neurocore_model.protocol.pins import ControlOutputs
+
+from ..seam import PS_PER_S, next_input_time
+from .artifact_monitor import ArtifactMonitor
+from .plan import Plan
+from .stim_monitor import StimMonitor
+
+
+class ElectrodeSide:
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self.array = analog.ElectrodeArray(
+            plan.config.electrodes, plan.electrodes, plan.stimulator, plan.tbcb, plan.seed
+        )
+        self.pulses = StimMonitor(self.array, plan.traced_electrodes)
+        self.artifacts = ArtifactMonitor(plan, self.array) if plan.cancellation else None
+        self.energy = (
+            analog.EnergyAccount(self.array, plan.rails) if plan.config.adiabatic else None
+        )
+        self._safety = analog.SafetyMonitor(self.array, plan.safety)
+        self._feedback = self.array.feedback(0)
+        self.feedback_due_ps: int | None = None
+
+    def pins_changed(self, time_ps: int, pins: ControlOutputs) -> None:
+        self.array.apply(time_ps, pins)
+        self._safety.observe(time_ps)
+        for monitor in (self.pulses, self.artifacts, self.energy):
+            if monitor:
+                monitor.pins_changed(time_ps, pins)
+        self.feedback_due_ps = next_input_time(time_ps)
+
+    def feedback(self, now_ps: int) -> analog.Feedback:
+        if self.feedback_due_ps is not None and now_ps >= self.feedback_due_ps:
+            self._feedback = self.array.feedback(now_ps)
+            change_ps = self.array.next_feedback_change_ps(now_ps)
+            self.feedback_due_ps = None if change_ps is None else next_input_time(change_ps)
+        return self._feedback
+
+    def forget_before(self, time_ps: int) -> None:
+        self.array.forget_before(max(0, min(time_ps, self.pulses.changed_ps)))
+
+    def findings(self, end_ps: int) -> tuple[analog.Finding, ...]:
+        """The safety monitor's, for a run that ends here."""
+        self._safety.observe(end_ps)
+        return self._safety.findings(end_ps / PS_PER_S)

@@ -1,0 +1,85 @@
+"""How the host starts a recording, and ends it on exactly the planned frame."""
+
+from neurocore_model.host import commands
+from neurocore_model.protocol import registers, stream
+
+from .checks import CheckError, at
+from .front_end import FrontEnd
+from .host_bus import CHIP_ID, WORD_PS, Action, HostBus
+from .link_scoreboard import LinkScoreboard
+from .plan import Plan
+
+LINK_POLL_BITS = 256
+#: Twice what a full FIFO takes to empty.
+LINK_DRAIN_BITS = 2 * stream.FIFO_WORDS * stream.WORD_BITS
+_STOP = commands.reg_write(registers.REC_RUN, CHIP_ID, run=0)
+
+
+class HostRecording:
+    def __init__(self, plan: Plan, bus: HostBus, front_end: FrontEnd, link: LinkScoreboard) -> None:
+        self._plan = plan
+        self._record = plan.record
+        self._bus = bus
+        self._front_end = front_end
+        self._link = link
+        self.started_ps = 0
+        #: When the host must begin to stop the recording; None while there is none.
+        self.stop_due_ps: int | None = None
+
+    def start(self) -> Action[None]:
+        bus, front_end, record = self._bus, self._front_end, self._record
+        for register, fields in self._settings().items():
+            yield from bus.send(commands.reg_write(register, CHIP_ID, **fields))
+        if front_end.started_ps is not None:
+            raise CheckError(f"{at(front_end.started_ps)}, mod_run rose unasked")
+        yield from bus.send(commands.reg_write(registers.REC_RUN, CHIP_ID, run=1))
+        yield from bus.wait_for(
+            lambda: front_end.started_ps is not None, 2 * record.frame_ps, "mod_run"
+        )
+        assert front_end.started_ps is not None
+        self.started_ps = front_end.started_ps
+        # The chip finishes the frame in progress, so aim at the middle of the last one.
+        self.stop_due_ps = self._end_ps - record.frame_ps // 2 - len(_STOP) * WORD_PS
+
+    def stop_if_due_by(self, time_ps: int) -> Action[None]:
+        """Call this before the bus or the host is taken up until `time_ps`."""
+        if self.stop_due_ps is not None and self.stop_due_ps <= time_ps:
+            yield from self._bus.wait_until(self.stop_due_ps)
+            yield from self._bus.send(_STOP)
+            self.stop_due_ps = None
+
+    def finish(self) -> Action[None]:
+        bus, front_end, end_ps = self._bus, self._front_end, self._end_ps
+        yield from self.stop_if_due_by(end_ps)
+        yield from bus.wait_until(end_ps)
+        if front_end.ended_ps != end_ps:
+            found = "has not" if front_end.ended_ps is None else f"did {at(front_end.ended_ps)}"
+            raise CheckError(f"mod_run should have fallen {at(end_ps)}, and {found}")
+        bit_ps = self._record.modulator_period_ps // self._plan.config.clock_multiple
+        for _ in range(LINK_DRAIN_BITS // LINK_POLL_BITS):
+            yield from bus.wait_until(bus.now_ps + LINK_POLL_BITS * bit_ps)
+            if self._link.ended:
+                return
+        raise CheckError(f"{at(bus.now_ps)}, the link has not delivered the whole recording")
+
+    @property
+    def _end_ps(self) -> int:
+        return self.started_ps + self._record.frames * self._record.frame_ps
+
+    def _settings(self) -> dict[registers.Register, dict[str, int]]:
+        record, settings = self._record, self._record.stream
+        return {
+            registers.AFE_SETUP: {
+                "lfp_band": record.band.lfp,
+                "lowpass": record.afe_lowpass,
+                "gain": record.afe_gain,
+            },
+            registers.REC_CHANNELS: {"channels": settings.channels},
+            registers.REC_CODEC: {
+                "codec": settings.codec,
+                "spatial": settings.spatial,
+                "reference": settings.reference,
+            },
+            registers.REC_KEY_INTERVAL: {"frames": settings.key_interval},
+            registers.REC_FIRST_SAMPLE: {"index": settings.first_sample},
+        }

@@ -1,0 +1,113 @@
+"""What a board brings back from a run. It crosses a process boundary."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neurocore_model.analog import Energy, Finding
+
+from .plan import Scheduled
+
+_FAULT_WORDS = {
+    "phase_charge": "the guard on charge per phase tripped at {limits.phase_charge_nc} nC",
+    "net_charge": "the guard on net charge tripped at {limits.net_charge_nc} nC",
+    "phase_time": "the guard on the longest phase tripped at {limits.longest_phase_us} µs",
+    "rest": "the guard on the shortest rest tripped at {limits.shortest_rest_us} µs",
+    "compliance": "the stimulator reached its compliance",
+    "balance_timeout": "charge balancing timed out, and the chip fell back on a passive discharge",
+}
+
+
+@dataclass(frozen=True)
+class StimResult:
+    """What the host read back after one stimulation."""
+
+    scheduled: Scheduled
+    #: The start of its first pass.
+    start_ps: int
+    passes: int
+    aborted: bool
+    #: Each bit of FAULT that was set, with its electrodes.
+    faults: dict[str, tuple[int, ...]]
+
+    @property
+    def failure(self) -> str | None:
+        limits = self.scheduled.stimulation.limits
+        failures = [
+            f"on electrode {', '.join(map(str, electrodes))}, " + words.format(limits=limits)
+            for cause, words in _FAULT_WORDS.items()
+            if (electrodes := self.faults.get(cause)) and cause not in self.scheduled.tolerated
+        ]
+        return "; ".join(failures) or None
+
+
+@dataclass(frozen=True)
+class ElectrodeTrace:
+    electrodes: tuple[int, ...]
+    time_s: NDArray[np.float64]
+    #: These are points × electrodes.
+    current_a: NDArray[np.float64]
+    electrode_v: NDArray[np.float64]
+    double_layer_v: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Pulse:
+    start_s: float
+    #: From the first current to the last.
+    current_s: float
+    #: Each electrode's double-layer voltage when its current ended.
+    each_unbalanced_v: dict[int, float]
+    #: The same when its balancing ended.
+    each_residual_v: dict[int, float]
+    balance_s: float
+    balance_timeouts: int
+
+    @property
+    def unbalanced_v(self) -> float:
+        return max(self.each_unbalanced_v.values(), key=abs)
+
+    @property
+    def residual_v(self) -> float:
+        return max(self.each_residual_v.values(), key=abs)
+
+
+class Artifact(NamedTuple):
+    """The peak over the protected sites, without and with the cancelling dipole."""
+
+    uncancelled_v: float
+    cancelled_v: float
+
+
+@dataclass(frozen=True)
+class Outcome:
+    #: The check that ended the run, if one did.
+    failed_check: str | None
+    chip_seconds: float
+    #: Simulated time at which the first sample began.
+    recording_start_s: float
+    pin_changes_checked: int
+    packets_checked: int
+    stimulations: tuple[StimResult, ...]
+    pulses: tuple[Pulse, ...]
+    first_pulse: ElectrodeTrace
+    findings: tuple[Finding, ...]
+    artifact: Artifact | None
+    #: Of the first pulsed electrode over the whole run, in the adiabatic build.
+    energy: Energy | None
+    #: The start of the true signal at the amplifiers' step rate, for the first few channels.
+    input_excerpt_v: NDArray[np.float64]
+
+    @property
+    def failure(self) -> str | None:
+        violations = [
+            f"on electrode {finding.electrode}, {finding.quantity} is {finding.value:.3g} "
+            f"{finding.unit}".rstrip()
+            + f", past its limit of {finding.limit:.3g}"
+            for finding in self.findings
+            if finding.violated
+        ]
+        faults = [result.failure for result in self.stimulations]
+        return "; ".join(filter(None, [self.failed_check, *violations, *faults])) or None
