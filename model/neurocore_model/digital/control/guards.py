@@ -54,7 +54,10 @@ class _Account:
 
     def clocks_against_net(self, drive: Drive) -> int:
         """How many clocks of `drive` begin with a net charge of the other sign."""
-        return max(0, -(self.net_charge // drive.steps)) if drive.steps else 0
+        to_return = -self.net_charge if drive.anodic else self.net_charge
+        if to_return <= 0:
+            return 0
+        return -(-to_return // abs(drive.steps)) if drive.steps else NEVER
 
 
 def _clocks_within(limit: int, charge: int, steps: int) -> int:
