@@ -1,21 +1,25 @@
 """The reference alone. tb/tests/control/ compares it with the RTL."""
 
+from unittest import mock
+
 import pytest
 
 from neurocore_model.digital.control import ControlReference
+from neurocore_model.digital.control.core import Core
 from neurocore_model.host import commands
 from neurocore_model.protocol import registers
-from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.config import ChipConfig, StimulatorKind
 from neurocore_model.protocol.pins import ControlInputs
 from neurocore_model.protocol.words import Command, Entry
 
+SMALL = ChipConfig(record_channels=16, stim_channels=2)
 START_STIM = [0xD000, 0x500B]
 PREPARE = [*commands.limits(commands.Limits(60_000, 50_000, 40_000, 1)), 0xC801, 0x2025, 0x49EC]
 
 
 class Host:
-    def __init__(self):
-        self.chip = ControlReference(ChipConfig(record_channels=16, stim_channels=2))
+    def __init__(self, config=SMALL):
+        self.chip = ControlReference(config)
         self.chip.drive(ControlInputs())
         self.now = 0
         self.changes = []
@@ -85,6 +89,36 @@ def test_a_chip_is_not_quiescent_while_it_waits_for_a_silence():
     assert not host.chip.quiescent
     host.clocks(1)
     assert host.chip.quiescent
+
+
+def test_a_chip_is_not_quiescent_until_its_rest_timer_is_full():
+    host = Host()
+    last_current = host.send([*PREPARE, *START_STIM]) + 1771
+    host.clocks(last_current + 2**19 - 1 - host.now)
+    assert not host.chip.quiescent
+    host.clocks(1)
+    assert host.chip.quiescent
+
+
+def test_a_chip_is_not_quiescent_while_its_pump_runs():
+    host = Host(ChipConfig(16, 4, stimulator=StimulatorKind.MULTIPOLAR))
+    for run in (1, 0):
+        host.send(commands.reg_write(registers.PUMP, run=run))
+        host.clocks(50)
+        assert host.chip.quiescent == (not run)
+
+
+def test_a_long_phase_jumps_to_the_rise_at_which_its_guard_trips():
+    host = Host()
+    host.send([*PREPARE, *commands.limits(commands.Limits(2000, 2000, 65_535, 0))])
+    host.send(commands.timing([Entry(Command.STIM_ON, 127)] * 127, divider=7))
+    start = host.send(START_STIM)
+    with mock.patch.object(Core, "rise", autospec=True, side_effect=Core.rise) as rise:
+        host.clocks(120_000)
+    # 160 µA carry 2,000 nC in 100,000 clocks.
+    assert host.history("stim_anodic", start) == [(1026, 1), (101_026, 0)]
+    assert host.chip.register(registers.FAULT) == 1
+    assert rise.call_count < 127
 
 
 def test_time_runs_forwards():

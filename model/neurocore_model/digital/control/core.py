@@ -109,7 +109,7 @@ class Core:
             case PackageType.AMPL:
                 for word in data:
                     if words.WORD_CHIP.get(word) == chip_id:
-                        self.lcus.configure(word, self._amplitude_high(words.AMPL_LCU.get(word)))
+                        self.lcus.configure(word)
             case PackageType.GLOBAL:
                 self._global_setup = data[0]
                 self.lcus.set_low_gain(bool(words.GLOBAL_LOW_GAIN.get(data[0])))
@@ -117,17 +117,16 @@ class Core:
                 self.lcus.forget()
             case PackageType.REG_WRITE if package.register:
                 self.register_file.store(package.register, package.value)
+                if package.register == registers.AMPLITUDE_HIGH:
+                    fields = package.register.unpack(package.value)
+                    for source in range(FABRIC_SOURCES):
+                        self.lcus.set_amplitude_high(source, fields[f"source_{source}"])
             case PackageType.LIMITS:
                 self._limits_set = True
                 charge = registers.CHARGE_LIMITS.pack(phase_nc=data[0], net_nc=data[1])
                 time = registers.TIME_LIMITS.pack(phase_us=data[2], rest_us=data[3])
                 self.register_file.store(registers.CHARGE_LIMITS, charge)
                 self.register_file.store(registers.TIME_LIMITS, time)
-
-    def _amplitude_high(self, channel: int) -> int:
-        if channel >= FABRIC_SOURCES:
-            return 0
-        return self.register_file.field(registers.AMPLITUDE_HIGH, f"source_{channel}")
 
     def read(self, register: Register) -> int:
         sequencer = self.sequencer

@@ -41,7 +41,8 @@ class Lcu:
         self.low_gain = False
         self.tune = 0
         self._loop_steps = 0
-        self._initial_amplitude = 0
+        #: The bits above those of the AMPL word.
+        self.amplitude_high = 0
         self.initialised = False
         self.gain = 0
         self._setup = 0
@@ -58,15 +59,18 @@ class Lcu:
         self._test_current = False
         self._test_voltage = False
 
-    def configure(self, word: int, amplitude_high: int) -> None:
-        """Take a data word of AMPL, and the bits that go above its amplitude."""
+    def configure(self, word: int) -> None:
+        """Take a data word of AMPL."""
         if words.AMPL_IS_GAIN.get(word):
             self.gain = words.AMPL_GAIN.get(word)
         else:
             self._setup = word
-            low_bits = words.AMPL_AMPLITUDE.get(word)
-            self._initial_amplitude = amplitude_high << words.AMPL_AMPLITUDE.width | low_bits
             self.initialised = True
+
+    @property
+    def _initial_amplitude(self) -> int:
+        low_bits = words.AMPL_AMPLITUDE.get(self._setup)
+        return self.amplitude_high << words.AMPL_AMPLITUDE.width | low_bits
 
     def start_pass(self) -> None:
         self._amplitude = self._initial_amplitude
@@ -210,12 +214,15 @@ class LcuBank:
         self._packed = None
         return [lcu for lcu in self._lcus if lcu.initialised]
 
-    def configure(self, word: int, amplitude_high: int = 0) -> None:
+    def configure(self, word: int) -> None:
         """Take a data word of AMPL that is meant for this chip."""
         channel = words.AMPL_LCU.get(word)
         if channel < len(self._lcus):
-            self._lcus[channel].configure(word, amplitude_high)
+            self._lcus[channel].configure(word)
             self._packed = None
+
+    def set_amplitude_high(self, channel: int, bits: int) -> None:
+        self._lcus[channel].amplitude_high = bits
 
     def set_low_gain(self, low_gain: bool) -> None:
         for lcu in self._lcus:
