@@ -8,7 +8,8 @@ from ..protocol.words import Command, Entry
 
 LONGEST_TIME = (1 << words.TIMING_TIME.width) - 1
 DIVIDERS = range(1 << words.HEADER_DIVIDER.width)
-LONGEST_TABLE_CLOCKS = words.TABLE_ENTRIES * LONGEST_TIME * len(DIVIDERS)
+LONGEST_WAIT_CLOCKS = LONGEST_TIME * len(DIVIDERS)
+LONGEST_TABLE_CLOCKS = words.TABLE_ENTRIES * LONGEST_WAIT_CLOCKS
 
 
 class Step(NamedTuple):

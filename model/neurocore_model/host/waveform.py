@@ -10,7 +10,7 @@ import numpy as np
 
 from ..protocol.words import SPI_CLOCK_HZ, TABLE_ENTRIES, Command, Entry
 from .shapes import Floats, Shape
-from .table import DIVIDERS, LONGEST_TABLE_CLOCKS, Step, Table, entries_needed, fit_table
+from .table import DIVIDERS, LONGEST_WAIT_CLOCKS, Step, Table, entries_needed, fit_table
 from .waveform_levels import (
     AMPLITUDE_COMMANDS,
     Cell,
@@ -78,17 +78,16 @@ def compile_waveform(
         # A range that clips the peak a little may still be the best.
         ranges = [i for i in ranges if shape.peak <= 1.15 * (largest_code + 0.5) * steps[i]]
 
-    found = [
-        waveform
-        for index in ranges
-        for waveform in _Search(shape, wanted, index, steps[index], largest_code).waveforms()
-    ]
+    searches = [_Search(shape, wanted, index, steps[index], largest_code) for index in ranges]
+    found = [(candidate, search) for search in searches for candidate in search.candidates()]
     if not found:
         raise ValueError(
             f"the shape does not fit into the table's {TABLE_ENTRIES} entries, or is too brief "
             "for its commands; give it fewer phases and levels, or another duration"
         )
-    best = min(found, key=lambda w: (round(w.relative_error, 9), w.step, len(w.table.entries)))
+    # Of equals the first wins, which is in the finest range.
+    candidate, search = min(found, key=lambda pair: round(pair[0].squared_error, 10))
+    best = search.waveform(candidate)
     error = _errors(judged, best.edges_clocks, best.codes, best.step).relative
     if error > tolerance + 1e-9:
         raise ValueError(
@@ -108,7 +107,7 @@ def _check(shape: Shape, steps: Sequence[float], largest_code: int, tolerance: f
     if not tolerance >= 0:
         raise ValueError(f"tolerance must be at least 0, not {tolerance}")
     # The first entry has no wait.
-    longest_s = LONGEST_TABLE_CLOCKS * (1 - 1 / TABLE_ENTRIES) / SPI_CLOCK_HZ
+    longest_s = (TABLE_ENTRIES - 1) * LONGEST_WAIT_CLOCKS / SPI_CLOCK_HZ
     if shape.duration_s > longest_s * (1 + 1e-9):
         raise ValueError(
             f"the shape is too long: it lasts {shape.duration_s * 1e3:.5g} ms, and the table holds "
@@ -146,6 +145,13 @@ def _on_clocks(shape: Shape) -> Floats:
     return np.diff(np.interp(times_s, shape.edges_s, integral)) / np.diff(times_s)
 
 
+class _Candidate(NamedTuple):
+    steps: list[Step]
+    initial: int
+    #: The square of the relative error.
+    squared_error: float
+
+
 class _Search:
     """The tables that are worth comparing in one range."""
 
@@ -157,10 +163,12 @@ class _Search:
         self._wanted = wanted / step
         self._cells: list[Cell] = cells_of(self._wanted, largest_code)
         self._balanced = shape.balanced
+        self._integral = np.r_[0, np.cumsum(shape.values * shape.durations_s)]
+        self._square = float((shape.values**2 * shape.durations_s).sum())
         # Two flat phases stay flat, at the price of up to half a clock's charge.
         self._may_notch = len(np.unique(shape.values[shape.values != 0])) > 2
 
-    def waveforms(self) -> Iterator[Waveform]:
+    def candidates(self) -> Iterator[_Candidate]:
         if not self._cells:
             return
         means = np.array([abs(cell.mean) for cell in self._cells])
@@ -170,23 +178,23 @@ class _Search:
         others = (top, 0.7 * top) if self._cells[0].start else (0.93 * first, 1.1 * first)
         for initial in dict.fromkeys(min(_nearest(code), top) for code in (first, *others)):
             routes = Routes(initial, self._largest_code)
-            waveform, roomy = self._priced(routes, top, _LOWEST_PRICE)
-            if waveform:
-                yield waveform
+            candidate, roomy = self._priced(routes, top, _LOWEST_PRICE)
+            if candidate:
+                yield candidate
             if roomy and initial == first:
                 return
             # One command is never worth more than a good part of the whole shape.
-            high = float(self._wanted @ self._wanted) / 20
+            high = float((self._wanted**2).sum()) / 20
             low = high * 1e-5
             for _ in range(0 if roomy else _BISECTIONS):
                 price = math.sqrt(low * high)
-                waveform, roomy = self._priced(routes, top, price)
-                if waveform:
-                    yield waveform
+                candidate, roomy = self._priced(routes, top, price)
+                if candidate:
+                    yield candidate
                 low, high = (low, price) if roomy else (price, high)
 
-    def _priced(self, routes: Routes, top: int, price: float) -> tuple[Waveform | None, bool]:
-        """The waveform at this price of a command, and whether it had entries and time enough."""
+    def _priced(self, routes: Routes, top: int, price: float) -> tuple[_Candidate | None, bool]:
+        """The table at this price of a command, and whether it had entries and time enough."""
         amplitudes = choose_amplitudes(self._cells, routes, top, price)
         changes = changes_of(self._cells, amplitudes, routes, len(self._wanted))
         if sum(len(c.commands) + len(c.preparation) for c in changes) > TABLE_ENTRIES:
@@ -199,7 +207,7 @@ class _Search:
                 continue
             steps = self._balanced_steps(timed, unit, routes.initial)
             if steps and entries_needed(steps, unit - 1) <= TABLE_ENTRIES:
-                return self._waveform(steps, routes.initial), in_time
+                return self._candidate(steps, routes.initial), in_time
         return None, False
 
     def _balanced_steps(self, changes: list[Change], unit: int, initial: int) -> list[Step] | None:
@@ -218,7 +226,16 @@ class _Search:
     def _play(self, steps: Sequence[Step], initial: int) -> "_Played":
         return _play(steps, initial, self._cells[0].mean > 0, self._largest_code)
 
-    def _waveform(self, steps: list[Step], initial: int) -> Waveform:
+    def _candidate(self, steps: list[Step], initial: int) -> _Candidate:
+        # From the shape's integrals, so that the time does not grow with its samples.
+        played = self._play(steps, initial)
+        levels, edges_s = np.array(played.codes) * self._step, np.array(played.edges) / SPI_CLOCK_HZ
+        charges = np.diff(np.interp(edges_s, self._shape.edges_s, self._integral))
+        excess = float(levels**2 @ np.diff(edges_s) - 2 * levels @ charges)
+        return _Candidate(steps, initial, 1 + excess / self._square)
+
+    def waveform(self, candidate: _Candidate) -> Waveform:
+        steps, initial, _ = candidate
         entries, divider = fit_table(steps)
         entries = (Entry(entries[0].command, 0), *entries[1:])
         timed = [Step(max(1, time * (divider + 1)), command) for command, time in entries]
@@ -246,7 +263,7 @@ class _Search:
 def _timings(changes: list[Change], exact: list[Change]) -> Iterator[tuple[list[Change], int]]:
     """Placements with their unit of time, from the most faithful to the thriftiest."""
     units = [divider + 1 for divider in DIVIDERS]
-    for unit in units:
+    for unit in sorted(units, key=lambda unit: entries_needed(steps_of(exact, unit), unit - 1)):
         yield exact, unit
     for exact_phases in (True, False):
         for unit in units[1:]:

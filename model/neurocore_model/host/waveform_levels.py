@@ -1,6 +1,7 @@
 """Chooses a waveform's amplitudes, weighing their error against the commands that reach them."""
 
 from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +9,13 @@ from numpy.typing import NDArray
 
 from ..protocol.words import TABLE_ENTRIES, Command
 from .shapes import Floats
+from .table import LONGEST_WAIT_CLOCKS
 
 Ints = NDArray[np.int64]
 
+#: The long strides come first, so that a route nears its goal early.
 AMPLITUDE_COMMANDS = (
-    Command.INIT_DAC, Command.LSB_UP, Command.LSB_DOWN, Command.DOUBLE, Command.HALF,
+    Command.INIT_DAC, Command.DOUBLE, Command.HALF, Command.LSB_UP, Command.LSB_DOWN,
 )  # fmt: skip
 #: The search takes time in proportion to the cells, and a table cannot tell many more apart.
 _MOST_CELLS = 160
@@ -20,7 +23,7 @@ _UNREACHABLE = 1 << 20
 
 
 def amplitude_after(command: Command, amplitude: int, initial: int, largest_code: int) -> int:
-    results = (initial, amplitude + 1, amplitude - 1, 2 * amplitude, amplitude // 2)
+    results = (initial, 2 * amplitude, amplitude // 2, amplitude + 1, amplitude - 1)
     return min(max(results[AMPLITUDE_COMMANDS.index(command)], 0), largest_code)
 
 
@@ -75,6 +78,17 @@ class Routes:
             start = after
         return tuple(route)
 
+    def halfway(self, start: int, goal: int, commands: tuple[Command, ...]) -> int:
+        """How many of the commands between two signed codes leave the output nearer the start."""
+        amplitude, sign, count = abs(start), 1 if start > 0 else -1, 0
+        for command in commands:
+            if command == Command.INV_POL:
+                sign = -sign
+            else:
+                amplitude = amplitude_after(command, amplitude, self.initial, self._largest_code)
+            count += abs(sign * amplitude - start) < abs(sign * amplitude - goal)
+        return count
+
 
 class Cell(NamedTuple):
     """A stretch of clocks with one amplitude. Between cells that do not touch, current is off."""
@@ -115,21 +129,41 @@ def choose_amplitudes(cells: list[Cell], routes: Routes, top: int, price: float)
     """The amplitudes from 1 to `top` with the least squared error plus `price` for each command."""
     amplitudes = np.arange(1, top + 1)
     off, on = (lengths[1 : top + 1, 1 : top + 1] for lengths in routes.lengths)
-    # A route takes a clock for each command, and is about a straight ramp meanwhile.
-    ramp_error = np.maximum(on - 1, 0) * (amplitudes[:, None] - amplitudes) ** 2 / 12
-    moves = ((price * off).astype(np.float32), (price * on + ramp_error).astype(np.float32))
+    # A route takes a clock for each command, and is about a few strides and a slow ramp.
+    ramp = np.maximum(on - 1, 0)
+    ramp_error = (np.minimum(ramp, 2) * (amplitudes[:, None] - amplitudes) ** 2 + ramp**3) / 12
+    in_gap = (price * off).astype(np.float32)
+    turning: NDArray[np.float32] = (price * on + ramp_error).astype(np.float32)
+    # Within a phase no move may lead away from the wanted level, however many commands it saves.
+    rising = np.where(amplitudes >= amplitudes[:, None], turning, np.float32(np.inf))
+    falling = np.where(amplitudes <= amplitudes[:, None], turning, np.float32(np.inf))
+
+    def moves(before: Cell, cell: Cell, goals: slice) -> NDArray[np.float32]:
+        """The costs [from, to] of entering `cell`."""
+        if cell.start > before.end:
+            return in_gap[:, goals]
+        if cell.mean * before.mean < 0:
+            return turning[:, goals]
+        # Holding a level takes entries too, and a command may as well take their place.
+        for matrix in (rising, falling):
+            np.fill_diagonal(
+                matrix, price * min((cell.end - cell.start) / LONGEST_WAIT_CLOCKS, 0.99)
+            )
+        below = int(abs(cell.mean))
+        return np.concatenate([rising[:below, goals], falling[below:, goals]])
 
     costs = np.where(amplitudes == routes.initial, 0, np.inf).astype(np.float32)
-    history, end = [], 0
-    for cell in cells:
-        move = moves[cell.start == end]
-        history.append((costs, move))
+    history = []
+    for before, cell in pairwise([Cell(0, 0, 0.0), *cells]):
+        history.append((costs, before, cell))
         # At clock 0 there has been no time to leave the initial amplitude.
-        reached = (costs[:, None] + move).min(axis=0) if cell.start else costs
-        total = reached + (cell.end - cell.start) * (amplitudes - abs(cell.mean)) ** 2
-        costs, end = (total - total.min()).astype(np.float32), cell.end
+        if cell.start:
+            costs = (costs[:, None] + moves(before, cell, slice(None))).min(axis=0)
+        total = costs + (cell.end - cell.start) * (amplitudes - abs(cell.mean)) ** 2
+        costs = (total - total.min()).astype(np.float32)
 
     chosen = [int(costs.argmin())]
-    for costs, move in history[:0:-1]:
-        chosen.append(int((costs + move[:, chosen[-1]]).argmin()))
+    for costs, before, cell in history[:0:-1]:
+        into = moves(before, cell, slice(chosen[-1], chosen[-1] + 1))
+        chosen.append(int((costs + into[:, 0]).argmin()))
     return [index + 1 for index in reversed(chosen)]

@@ -46,7 +46,7 @@ def changes_of(
             # The polarity turns at the smaller amplitude, so that neither side overshoots.
             commands = route + invert if amplitude < held else invert + route
             if commands:
-                early = commands.index(Command.INV_POL) if invert else (len(commands) - 1) // 2
+                early = routes.halfway(changes[-1].code, code, commands)
                 changes.append(Change(cell.start - early, commands, code))
         held, end = amplitude, cell.end
     if end < clocks:
@@ -93,6 +93,7 @@ def trimmed(changes: list[Change], net: int, wanted: Floats, unit: int) -> tuple
     # The first change stays. Each other adds its `gain` to the charge for a clock of delay.
     gains, middles = codes[:-1] - codes[1:], (codes[:-1] + codes[1:]) / 2
     sizes = np.maximum(np.abs(gains), 1)
+    at_gap = (codes[:-1] == 0) | np.r_[codes[1:-1] == 0, False]
     integral = np.r_[0, np.cumsum(wanted)]
 
     # Whole units cost no entries, so they do the most, in portions that spread over the edges.
@@ -113,6 +114,8 @@ def trimmed(changes: list[Change], net: int, wanted: Floats, unit: int) -> tuple
             swept = integral.take(clocks[1:] + shifts, mode="clip")
             swept -= integral.take(clocks[1:], mode="clip")
             errors = 2 * gains * (middles * shifts - swept) / np.maximum(abs(net) - left, 1)
+            # A gap lets the nerve respond, so its length changes only if nothing else can.
+            errors += at_gap * 4.0 * sizes.max()
             if grain == 1 and (left == 0).any() and abs(net) <= unit * sizes.max():
                 useful = left == 0
             best = int(np.where(useful, errors, np.inf).argmin())

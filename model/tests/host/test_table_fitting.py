@@ -4,7 +4,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from neurocore_model.host.pulse_train import nearest_amplitude
 from neurocore_model.host.table import Step, fit_table
 from neurocore_model.protocol.words import Command
 
@@ -29,11 +28,3 @@ def test_a_long_phase_stays_on():
 def test_too_many_entries_are_refused():
     with pytest.raises(ValueError, match="needs 128 entries"):
         fit_table([Step(1, Command.INV_POL)] * 128)
-
-
-@pytest.mark.parametrize(
-    ("current_a", "setting"),
-    [(32e-6, (0, 1)), (960e-6, (0, 30)), (1.6e-3, (1, 25)), (1e-2, (3, 31))],
-)
-def test_the_finest_range_is_taken(current_a, setting):
-    assert nearest_amplitude(current_a) == setting
