@@ -20,7 +20,7 @@ def random_ampl(rng, chip, channels):
     for _ in range(rng.randint(1, 4)):
         here = chip << 13 | rng.randrange(channels) << 8
         choices = [rng.getrandbits(16), here | rng.getrandbits(8), here | rng.getrandbits(6)]
-        data += rng.choices(choices, [1, 1, 4])
+        data += rng.choices(choices, [1, 2, 4])
     return commands.ampl(data)
 
 
@@ -63,14 +63,49 @@ def random_package(rng, chip, channels):
     )
 
 
+def random_feedback(rng, config, compliance_odds):
+    """Levels for the pins that the analog parts drive."""
+    channels = config.stim_channels
+    names = ["cb_cp1", "cb_cp2", *["vm_above"] * config.has_voltage_loop]
+    levels = {name: rng.getrandbits(channels) for name in names}
+    at_compliance = rng.random() < compliance_odds
+    return levels | {"stim_compliance": at_compliance << rng.randrange(channels)}
+
+
+def random_options(rng, config):
+    """The words that set some of the registers which a train can do without."""
+    small = commands.Limits(*(rng.choice([rng.randrange(8), 999, 999]) for _ in range(3)), 1)
+    packages = [commands.limits(small), commands.reg_write(registers.TRIGGER, armed=1)]
+    if config.has_voltage_loop:
+        loop = {"fast": rng.getrandbits(1), "calibrate": rng.getrandbits(1)}
+        period_clocks = rng.randint(4, 9)
+        packages += [
+            commands.reg_write(registers.VOLTAGE_LOOP, period_clocks=period_clocks, **loop)
+        ]
+    if config.multipolar:
+        fabric = {f"electrode_{n}": to for n, to in enumerate(rng.sample(range(16), 4))}
+        fabric |= {f"connect_{n}": rng.random() < 0.8 for n in range(4)}
+        high = {f"source_{n}": rng.randrange(8) for n in range(4)}
+        pump = {"run": rng.getrandbits(1), "half_clocks": rng.randint(4, 60)}
+        packages += [
+            commands.reg_write(registers.FABRIC, **fabric),
+            commands.reg_write(registers.AMPLITUDE_HIGH, **high),
+            commands.reg_write(registers.PUMP, **pump),
+        ]
+    return [word for package in packages if rng.random() < 0.5 for word in package]
+
+
 def random_setup(rng, chip, config):
     """The words that prepare a short train."""
     modes = [BalanceMode.NONE, BalanceMode.PASSIVE, *[BalanceMode.TBCB] * 3 * config.tbcb]
+    modes += [BalanceMode.CHARGE_PACKS] * config.tbcb
+    balance = {"mode": rng.choice(modes), "adaptive": rng.getrandbits(1)}
     return [
+        *random_options(rng, config),
         *commands.timing(random_table(rng), rng.choice([0, 0, rng.randrange(8)])),
         *random_ampl(rng, chip, config.stim_channels),
         *commands.global_setup(rng.getrandbits(12)),
-        *commands.reg_write(registers.BALANCE, mode=rng.choice(modes), level=rng.randint(1, 15)),
+        *commands.reg_write(registers.BALANCE, level=rng.randint(1, 15), **balance),
         *commands.reg_write(registers.TRAIN_PASSES, passes=rng.randint(1, 5)),
         *commands.reg_write(registers.TRAIN_PERIOD, clocks=rng.randint(16, 120)),
         *commands.reg_write(registers.DISCHARGE_TIME, clocks=rng.randint(8, 30)),

@@ -8,12 +8,17 @@ from dataclasses import asdict
 import pytest
 
 from control.pin_level.aborts import *  # noqa: F403
+from control.pin_level.balancers import *  # noqa: F403
 from control.pin_level.balancing import *  # noqa: F403
 from control.pin_level.errors import *  # noqa: F403
+from control.pin_level.guards import *  # noqa: F403
 from control.pin_level.hostile import *  # noqa: F403
+from control.pin_level.hostile_guards import *  # noqa: F403
 from control.pin_level.packages import *  # noqa: F403
 from control.pin_level.resets import *  # noqa: F403
 from control.pin_level.stimulation import *  # noqa: F403
+from control.pin_level.triggers import *  # noqa: F403
+from control.pin_level.voltage import *  # noqa: F403
 from launch import SEED, each_simulator, run_bench
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_rtl.top import Neurocore
@@ -36,8 +41,10 @@ def test_core_with_32_stimulators(simulator):
     run(config, simulator, only="any_build")
 
 
-def test_core_with_one_stimulator_and_no_tbcb():
-    config = ChipConfig(record_channels=16, stim_channels=1, huffman=False, tbcb=False)
+def test_core_with_one_stimulator_and_neither_tbcb_nor_voltage_loop():
+    config = ChipConfig(
+        record_channels=16, stim_channels=1, huffman=False, tbcb=False, voltage_mode=False
+    )
     run(config, "icarus", only="any_build")
 
 

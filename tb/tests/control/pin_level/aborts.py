@@ -7,6 +7,7 @@ from control.pin_level.setups import (
     LIMITS,
     SHORT_PULSE,
     START_STIM,
+    clear_fault,
     powered,
     ready,
     status,
@@ -46,11 +47,12 @@ async def pulse_halt(bench):
 
 
 @cocotb.test
-@cocotb.parametrize((("mode", "period_clocks"), [(0, 52), (1, 90), (2, 74)]))
-async def a_break_on_each_clock_of_a_period_ends_in_balancing(dut, mode, period_clocks):
+@cocotb.parametrize((("mode", "period_clocks", "delays"), [(0, 52, 52), (1, 90, 56), (2, 74, 74)]))
+async def a_break_on_each_clock_of_a_period_ends_in_balancing(dut, mode, period_clocks, delays):
+    """TBCB times out here, so its train ends with the first pass."""
     table = [Entry(Command.STIM_OFF, LEAD_CLOCKS), *SHORT_PULSE]
     bench = await ready_for_train(dut, mode, table, period_clocks)
-    for delay in range(1, period_clocks + 1):
+    for delay in range(1, delays + 1):
         await bench.until(await bench.send(START_STIM) + delay)
         acts = await bench.send_break() + 1
         await bench.clocks(1)
@@ -66,15 +68,17 @@ async def a_break_on_each_clock_of_a_period_ends_in_balancing(dut, mode, period_
         closes = acts + 1 + tbcb_clocks
         assert bench.history("stim_discharge", closes) == [(0, 1), (DISCHARGE_CLOCKS, 0)]
         assert bench.history("busy_o", closes) == [(DISCHARGE_CLOCKS + 1, 0)]
+        if mode == BalanceMode.TBCB:
+            await clear_fault(bench)
     assert not bench.chip_words
     assert (await status(bench))["aborted"] == 1
 
 
 @cocotb.test
-@cocotb.parametrize((("mode", "period_clocks"), [(0, 28), (1, 66)]))
-async def halt_on_each_clock_of_a_period_discharges_at_once(dut, mode, period_clocks):
+@cocotb.parametrize((("mode", "period_clocks", "delays"), [(0, 28, 32), (1, 66, 62)]))
+async def halt_on_each_clock_of_a_period_discharges_at_once(dut, mode, period_clocks, delays):
     bench = await ready_for_train(dut, mode, SHORT_PULSE, period_clocks)
-    for delay in range(3, period_clocks + 4):
+    for delay in range(3, delays):
         await bench.until(await bench.send(START_STIM) + delay)
         await bench.edges(delay % 2)
         stops_clock = delay % 3 == 0
@@ -93,9 +97,25 @@ async def halt_on_each_clock_of_a_period_discharges_at_once(dut, mode, period_cl
         assert bench.history("stim_discharge", caught + 1)[0] == (opens - 1, 0)
         if mode == BalanceMode.TBCB:
             assert bench.history("cb_enable", caught + opens) == [(1, 1), (17, 0)]
+            await clear_fault(bench)
         else:
             assert bench.history("busy_o", caught) == [(opens + 1, 0)]
     assert not bench.chip_words
+
+
+@cocotb.test
+async def a_break_on_each_clock_between_two_passes_runs_tbcb_again(dut):
+    bench = await ready_for_train(dut, BalanceMode.TBCB, SHORT_PULSE, 50)
+    await bench.drive(cb_cp1=1)
+    # The first TBCB is over at 39, and the next pass starts at 53.
+    for acts in range(39, 55):
+        start = await bench.send(START_STIM)
+        await bench.until(start + acts - 32)
+        await bench.send_break()
+        await bench.until_rest()
+        assert bench.history("cb_enable", start + acts) == [(1, 1), (13, 0)]
+        assert bench.history("busy_o", start + acts) == [(15, 0)]
+        assert bench.history("stim_anodic", start) == [(11, 1), (15, 0)]
 
 
 @cocotb.test

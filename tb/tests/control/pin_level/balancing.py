@@ -5,6 +5,7 @@ import cocotb
 from control.pin_level.setups import (
     SHORT_PULSE,
     START_STIM,
+    clear_fault,
     ready,
     set_amplitudes,
     stimulate,
@@ -76,6 +77,8 @@ async def tbcb_times_out_into_a_discharge_and_the_next_start_clears_the_record(d
     assert bench.history("busy_o", start) == [(2, 1), (98, 0)]
     assert await bench.read(registers.BALANCE_TIMEOUTS) == 0b101
 
+    await clear_fault(bench)
+    assert await bench.read(registers.BALANCE_TIMEOUTS) == 0b101
     await bench.drive(cb_cp1=0b111, cb_cp2=0)
     await stimulate(bench)
     assert await bench.read(registers.BALANCE_TIMEOUTS) == 0

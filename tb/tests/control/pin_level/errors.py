@@ -53,10 +53,11 @@ BROKEN = {
     "CRC of STOP_STIM": ([0xE000, STOP_STIM[1] ^ 4], 0xAE87),
     "CRC of LIMITS": ([*LIMITS[:5], LIMITS[5] ^ 8], 0xAE97),
     "reading an unknown address": ([0xDC01, 0x00FF], 0xAC06),
-    "writing an unknown address": ([0xD803, 0x6026], 0xAC86),
+    "writing an unknown address": ([0xD803, 0x602E], 0xAC86),
+    "a register of another build": ([0xDC01, 0x002B], 0xAC06),
     "writing a read-only register": ([0xD803, 0x0001], 0xAC06),
     "a value below its range": ([0xD803, 0x0021, 0x0000, 0x0000], 0xAC06),
-    "a value above its range": ([0xD803, 0x0023, 0x0000, 0x0083], 0xAC06),
+    "a value above its range": ([0xD803, 0x0042, 0x0000, 0x0030], 0xAC06),
     "a stray bit in the high half": ([0xD803, 0x0020, 0x8000, 0x0001], 0xAC06),
     "a stray bit in the low half": ([0xD803, 0x0020, 0x0000, 0x0401], 0xAC16),
     "a codec that is not built": ([0xD803, 0x0042, 0x0000, 0x0001], 0xAC06),
@@ -70,7 +71,7 @@ REFUSED_WHILE_ACTIVE = [
     ([0xD000], 0xA040),
     ([0xD400], 0xA050),
     ([0xE404], 0xA090),
-    *(([0xD803, address], 0xAC06) for address in range(0x20, 0x26)),
+    *(([0xD803, address], 0xAC06) for address in (*range(0x20, 0x29), 0x2A)),
 ]
 
 
@@ -110,9 +111,10 @@ async def start_before_limits_is_an_error(dut, chip_id):
 
 
 @cocotb.test
-async def any_build_accepts_tbcb_only_if_it_is_built(dut):
+@cocotb.parametrize(mode=[1, 3])
+async def any_build_accepts_tbcb_and_charge_packs_only_if_they_are_built(dut, mode):
     bench = await powered(dut)
-    await write(bench, registers.BALANCE, mode=1)
+    await write(bench, registers.BALANCE, mode=mode)
     await bench.clocks(48)
     assert words_sent(bench) == ([] if bench.config.tbcb else [0xAC06])
 
@@ -185,7 +187,7 @@ async def payload_that_spells_start_stim_starts_nothing(dut):
 
 @cocotb.test
 async def an_active_chip_refuses_settings_and_stimulates_on(dut):
-    waits = [Entry(Command.STIM_ON, 125)] * 14
+    waits = [Entry(Command.STIM_ON, 125)] * 18
     bench = await ready(dut, [Entry(Command.STIM_ON, 0), *waits], divider=7)
     start = await bench.send(START_STIM)
     await write(bench, registers.AFE_SETUP, gain=0)
@@ -193,7 +195,7 @@ async def an_active_chip_refuses_settings_and_stimulates_on(dut):
         assert await error_after(bench, host_words) == error_word | 0x100
         await bench.clocks(1024 - 48)
     await bench.until_rest()
-    assert bench.history("stim_anodic", start) == [(11, 1), (11 + 14_000 + 1, 0)]
+    assert bench.history("stim_anodic", start) == [(11, 1), (11 + 18_000 + 1, 0)]
     assert bench.outputs.afe_gain == 0
 
 

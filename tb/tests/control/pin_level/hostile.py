@@ -5,8 +5,8 @@ from collections import Counter
 
 import cocotb
 
-from control.pin_level.setups import LIMITS, START_STIM, powered
-from control.stimulus import corrupted, random_package, random_setup
+from control.pin_level.setups import LIMITS, START_STIM, clear_fault, powered
+from control.stimulus import corrupted, random_feedback, random_package, random_setup
 from neurocore_model.host import commands
 from neurocore_model.protocol import registers
 
@@ -14,7 +14,7 @@ from neurocore_model.protocol import registers
 async def disturb(bench, rng):
     """One of the things that can happen to a chip, whether it stimulates or not."""
     chip, channels = bench.inputs.chip_id, bench.config.stim_channels
-    match rng.randrange(16):
+    match rng.randrange(19):
         case 0:
             await bench.send_break()
         case 1:
@@ -36,14 +36,25 @@ async def disturb(bench, rng):
         case 5:
             await bench.send(commands.stop_stim())
         case 6:
-            await bench.send(commands.reg_read(rng.choice(registers.REGISTERS[1:4])))
+            await bench.send(commands.reg_read(rng.choice(registers.REGISTERS[1:9])))
+        case 7 | 8 | 9:
+            pin = rng.choice(["trigger", "trigger", "wait_i", "fault_i"])
+            await bench.edges(1)
+            await bench.drive(**{pin: 1})
+            await bench.edges(rng.choice([1, 2, 5, 60]))
+            await bench.drive(**{pin: 0})
         case _:
             for _ in range(rng.randint(1, 6)):
                 await bench.edges(rng.randint(1, 24))
-                await bench.drive(
-                    cb_cp1=rng.getrandbits(channels), cb_cp2=rng.getrandbits(channels)
-                )
+                await bench.drive(**random_feedback(rng, bench.config, compliance_odds=0.05))
     await bench.edges(rng.randint(1, 8))
+
+
+def by_source(config, outputs, electrodes):
+    """The stimulators that are connected to one of these electrodes."""
+    if not config.multipolar:
+        return electrodes
+    return sum(bool(outputs.fabric >> 16 * n & electrodes) << n for n in range(4))
 
 
 async def run_rounds(dut, rounds):
@@ -63,6 +74,8 @@ async def run_rounds(dut, rounds):
         await (bench.clocks(rng.randint(1000, 1100)) if rng.random() < 0.2 else bench.clocks(40))
         await bench.send_break()
         await bench.until_rest()
+        if bench.outputs.fault_o:
+            await clear_fault(bench)
         trace = [change.outputs for change in bench.trace[first_change:]]
         moved.update(
             name
@@ -72,9 +85,11 @@ async def run_rounds(dut, rounds):
         for outputs in trace:
             flowing = outputs.stim_anodic | outputs.stim_cathodic
             balancing = outputs.cb_anodic | outputs.cb_cathodic
-            assert not (flowing | balancing) & outputs.stim_discharge
+            discharging = by_source(bench.config, outputs, outputs.stim_discharge)
+            recording = by_source(bench.config, outputs, outputs.rec_connect)
+            assert not (flowing | balancing) & discharging
             assert not flowing & outputs.cb_enable
-            assert outputs.rec_setup & 0x800 or not flowing & outputs.rec_connect
+            assert outputs.rec_setup & 0x800 or not flowing & recording
             assert outputs.busy_o or not flowing | balancing
     return moved
 
@@ -82,7 +97,8 @@ async def run_rounds(dut, rounds):
 @cocotb.test
 async def a_hostile_host_finds_no_difference_from_the_reference(dut):
     moved = await run_rounds(dut, 60)
-    for pin in ("csb_oe", "stim_anodic", "stim_cathodic", "cb_anodic", "cb_cathodic", "rec_reset"):
+    currents = ("stim_anodic", "stim_cathodic", "cb_anodic", "cb_cathodic")
+    for pin in (*currents, "csb_oe", "rec_reset", "fault_o", "cb_shift", "vm_sample"):
         assert moved[pin], f"the stimulus never moved {pin}"
 
 

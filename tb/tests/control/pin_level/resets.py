@@ -17,14 +17,16 @@ from neurocore_model.protocol import pins, registers
 from neurocore_model.protocol.pins import ControlOutputs
 from neurocore_model.protocol.registers import Access, BalanceMode
 
-AT_REST = ControlOutputs(cb_level=8, rec_connect=0b111, rec_setup=0x403, afe_lowpass=3, afe_gain=2)
+AT_REST = ControlOutputs(
+    cb_level=8, rec_connect=0b111, rec_setup=0x403, afe_lowpass=3, afe_gain=2, vm_level=0o404040
+)
 IN_RESET = AT_REST._replace(stim_discharge=0b111, rec_connect=0)
 
 
 async def check_the_state_after_reset(bench):
     await bench.clocks(100)
     assert bench.trace == [(0, AT_REST)]
-    for register in registers.REGISTERS[1:]:
+    for register in registers.built(bench.config)[1:]:
         expected = 0 if register.access is Access.READ_ONLY else register.reset
         assert await bench.read(register) == expected, register.name
     await bench.send([*LIMITS, 0xC801, 0x2025, 0x49EC])

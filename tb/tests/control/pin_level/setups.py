@@ -3,7 +3,7 @@
 from launch import bench_parameters
 from neurocore_model.host import commands
 from neurocore_model.protocol import registers
-from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.config import ChipConfig, StimulatorKind
 from neurocore_model.protocol.words import Command, Entry
 from neurocore_tb.control_bench import ControlBench
 
@@ -25,8 +25,16 @@ SHORT_PULSE = [
 ]
 
 
+def table_of(*rows):
+    """A row is a command's name and its time, or the name alone for the next clock."""
+    pairs = [(row, 0) if isinstance(row, str) else row for row in rows]
+    return [Entry(Command[name], time) for name, time in pairs]
+
+
 async def powered(dut, chip_id=1):
-    bench = ControlBench(dut, ChipConfig(**bench_parameters()), chip_id)
+    build = bench_parameters()
+    build["stimulator"] = StimulatorKind(build["stimulator"])
+    bench = ControlBench(dut, ChipConfig(**build), chip_id)
     await bench.power_up()
     return bench
 
@@ -42,11 +50,13 @@ async def ready(dut, table=None, divider=0, chip_id=1):
     return bench
 
 
-async def set_amplitudes(bench, by_channel):
+async def set_amplitudes(bench, by_channel, voltage_mode=False):
     """A negative amplitude begins cathodic."""
     chip = bench.inputs.chip_id
     data = [
-        commands.amplitude_word(chip, channel, abs(amplitude), anodic_first=amplitude >= 0)
+        commands.amplitude_word(
+            chip, channel, abs(amplitude), anodic_first=amplitude >= 0, voltage_mode=voltage_mode
+        )
         for channel, amplitude in by_channel.items()
     ]
     await bench.send(commands.ampl(data))
@@ -54,6 +64,14 @@ async def set_amplitudes(bench, by_channel):
 
 async def write(bench, register, **fields):
     return await bench.send(commands.reg_write(register, **fields))
+
+
+async def set_limits(bench, phase_nc=60_000, net_nc=50_000, phase_us=40_000, rest_us=1):
+    await bench.send(commands.limits(commands.Limits(phase_nc, net_nc, phase_us, rest_us)))
+
+
+async def clear_fault(bench):
+    return await write(bench, registers.FAULT_CLEAR, clear=1)
 
 
 async def status(bench):
@@ -65,6 +83,10 @@ async def stimulate(bench):
     start = await bench.send(START_STIM)
     await bench.until_rest()
     return start
+
+
+def pulse_starts(bench, start):
+    return [clock for clock, level in bench.history("stim_anodic", start) if level]
 
 
 def words_sent(bench):

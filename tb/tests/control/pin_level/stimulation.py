@@ -5,6 +5,7 @@ import cocotb
 from control.pin_level.setups import (
     SHORT_PULSE,
     START_STIM,
+    pulse_starts,
     ready,
     set_amplitudes,
     status,
@@ -19,10 +20,6 @@ from neurocore_model.protocol.words import Command, Entry
 def each_clock(*names):
     """A table whose entries take effect at 11, 12, 13 and so on."""
     return [Entry(Command[name], 0) for name in names]
-
-
-def pulse_starts(bench, start):
-    return [clock for clock, level in bench.history("stim_anodic", start) if level]
 
 
 @cocotb.test
@@ -106,15 +103,6 @@ async def the_command_rst_lcu_waits_for_the_end_of_the_train(dut):
     await stimulate(bench)
     assert bench.history("stim_anodic", start) == [(11, 1), (12, 0), (27, 1), (28, 0)]
     assert await bench.read(registers.INITIALISED) == 0
-
-
-@cocotb.test
-async def voltage_mode_drives_no_current(dut):
-    bench = await ready(dut, [Entry(Command.I_PULSE, 0), Entry(Command.I_PULSE, 0), *SHORT_PULSE])
-    await bench.send(commands.ampl([0x2065]))
-    start = await stimulate(bench)
-    assert bench.history("stim_anodic") == bench.history("stim_cathodic") == []
-    assert bench.history("stim_discharge", start) == [(24, 1), (27, 0)]
 
 
 @cocotb.test

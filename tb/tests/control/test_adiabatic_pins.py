@@ -1,0 +1,22 @@
+"""The adiabatic build at its control pins."""
+
+from dataclasses import asdict
+
+from control.pin_level.adiabatic import *  # noqa: F403
+from control.pin_level.hostile import (
+    any_build_follows_the_reference_under_a_hostile_host,  # noqa: F401
+)
+from control.pin_level.hostile_guards import *  # noqa: F403
+from control.pin_level.packages import any_build_tells_its_sizes  # noqa: F401
+from launch import each_simulator, run_bench
+from neurocore_model.protocol.config import ChipConfig, StimulatorKind
+from neurocore_rtl.top import Neurocore
+
+CONFIG = ChipConfig(
+    record_channels=16, stim_channels=2, huffman=False, stimulator=StimulatorKind.ADIABATIC
+)
+
+
+@each_simulator
+def test_adiabatic_core(simulator):
+    run_bench(Neurocore(CONFIG), __file__, simulator, parameters=asdict(CONFIG))
