@@ -87,10 +87,10 @@ class Stimulation:
         return [
             commands.limits(self.limits),
             commands.timing(*self.table),
-            commands.rst_lcu(),
-            commands.ampl(amplitudes),
             commands.global_setup(setup),
             *(commands.reg_write(each, chip, **fields) for each, fields in self._writes(config)),
+            commands.rst_lcu(),
+            commands.ampl(amplitudes),
         ]
 
     def _writes(self, config: ChipConfig) -> list[tuple[Register, dict[str, int]]]:

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Sequence
 from ..quantities import show
 from . import balancing, voltage
 
+LOOPS = ("as published", "`loop_fast`")
+
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     print(f"\n{title}\n\n| {' | '.join(header)} |\n{'|---' * len(header)}|")
@@ -58,16 +60,19 @@ def print_voltage(engine: str) -> None:
         ("R_S", *(f"{ohm} Ω" for ohm in voltage.RESISTANCES_OHM)),
         (
             (name, *(volts(each.settling.ripple_v) for each in row))
-            for name, row in zip(("as published", "`loop_fast`"), both, strict=True)
+            for name, row in zip(LOOPS, both, strict=True)
         ),
     )
     print_table(
         "Haas's two loads, with 260 Ω",
-        ("C_DL", "Full scale", "Overshoot", "Mean error", "Ripple"),
+        ("C_DL", "Full scale", "Loop", "Overshoot", "Mean error", "Ripple"),
         (
-            (show(c_dl_f, "F"), show(full_a, "A"), *map(volts, each.settling))
+            (show(c_dl_f, "F"), show(full_a, "A"), LOOPS[fast], *map(volts, each.settling))
             for c_dl_f, full_a in ((4.7e-9, 2e-3), (68e-9, 5e-3))
-            for each in voltage.step_responses(engine, c_dl_f, [260], full_scale_a=full_a)
+            for fast in (False, True)
+            for each in voltage.step_responses(
+                engine, c_dl_f, [260], full_scale_a=full_a, fast=fast
+            )
         ),
     )
 

@@ -24,7 +24,7 @@ BALANCERS: dict[str, dict[str, object]] = {
     "adaptive TBCB": {},
     "TBCB as published": {"stim.adaptive": False},
     "charge packs of 2 nC": {"stim.balance": "charge-packs"},
-    "passive, 1 ms": {"stim.balance": "passive"},
+    "passive, 1 ms": {"stim.balance": "passive", "stim.discharge_time": "1 ms"},
     "passive, 3 ms": {"stim.balance": "passive", "stim.discharge_time": "3 ms"},
 }
 #: The unit of Pu et al., figure 8, here 200 µA for 10 µs.
@@ -83,7 +83,7 @@ def balancers(engine: str) -> list[Balanced]:
     """Two pulses of the scenario `stim`: a 20 % mismatch on 880 nF and 1 kΩ."""
     results = []
     for name, keys in BALANCERS.items():
-        period_s = 3.6e-3 if "stim.discharge_time" in keys else 1.6e-3
+        period_s = 3.6e-3 if keys.get("stim.discharge_time") == "3 ms" else 1.6e-3
         train = {"stim.pulses": 2, "stim.period": period_s, "duration": period_s + 1e-3}
         first, second = outcome_of(small_plan("stim", train | keys), engine).pulses
         results.append(

@@ -17,6 +17,8 @@ from .stimulation import StimPlanner
 LATEST_DEFAULT_START_PS = PS_PER_S // 100
 #: From the end of a pass until the next can start, when nothing is balanced.
 TURNAROUND_CLOCKS = 3
+#: More than the packages take that start a train and stop a recording.
+BUS_MARGIN_PS = 50_000_000
 
 
 def plan_schedule(planner: StimPlanner, record: RecordPlan) -> tuple[Scheduled, ...]:
@@ -38,6 +40,8 @@ def plan_schedule(planner: StimPlanner, record: RecordPlan) -> tuple[Scheduled, 
     if train.passes > 1:
         _check_period(stim, train, train.period_clocks)
     scheduled = Scheduled(train, start_ps, stim.trigger, _interruption(planner.scenario.events))
+    if scheduled.interruption:
+        _check_bus_is_free(scheduled.interruption, start_ps, record)
     if train.voltage_loop and stim.calibrate:
         return Scheduled(planner.calibration(train), None, pulses=False), scheduled
     return (scheduled,)
@@ -56,6 +60,19 @@ def _interruption(events: Events) -> Interruption | None:
             f"events.{given[0].kind} and events.{given[1].kind} are both set. Keep one"
         )
     return given[0] if given else None
+
+
+def _check_bus_is_free(event: Interruption, start_ps: int, record: RecordPlan) -> None:
+    """The host stops the recording in the middle of its last frame, and needs its clock then."""
+    from_ps = start_ps + event.after_clocks * SPI_PERIOD_PS
+    until_ps = from_ps + (event.lasts_clocks * SPI_PERIOD_PS if event.kind == "clock_stop" else 0)
+    stop_ps = record.frames * record.frame_ps - record.frame_ps // 2
+    if from_ps - BUS_MARGIN_PS < stop_ps < until_ps + BUS_MARGIN_PS:
+        raise InputError(
+            f"events.{event.kind} coincides with the end of the recording, when the host needs "
+            f"the bus. Choose a duration of at least "
+            f"{show((until_ps + BUS_MARGIN_PS + 2 * record.frame_ps) / PS_PER_S, 's', 3)}"
+        )
 
 
 def _start_ps(stim: Stim, record: RecordPlan) -> int:

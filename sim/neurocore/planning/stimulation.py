@@ -14,7 +14,7 @@ from neurocore_model.host.waveform import Waveform
 from neurocore_model.protocol.config import FABRIC_SOURCES, ChipConfig
 from neurocore_model.protocol.nominal import BALANCE_STEP_A, STIM_STEPS_A
 from neurocore_model.protocol.pins import VM_TUNE_BITS
-from neurocore_model.protocol.registers import BalanceMode
+from neurocore_model.protocol.registers import DISCHARGE_TIME, BalanceMode
 from neurocore_model.protocol.words import SPI_CLOCK_HZ, Command
 
 from ..errors import InputError
@@ -29,6 +29,9 @@ FULL_SCALES_A = (1e-3, 2e-3, 5e-3, 10e-3)
 MISMATCH_SIGMAS = 3
 #: The recorder's model takes pin changes at steps of this length.
 MEASURING_STEP_S = 10e-6
+#: They leave a thousandth.
+DISCHARGE_TIME_CONSTANTS = 7
+LONGEST_DISCHARGE_S = 0.1
 
 
 class StimPlanner:
@@ -46,8 +49,8 @@ class StimPlanner:
                 "stim.mode = voltage needs the standard stimulator with build.voltage_mode = true"
             )
         self.period_clocks = self._clocks("period", stim.period)
-        self._balancing = self._plan_balancing()
         self.waveform = None if stim.mode == "impedance" else compile_shape(stim, config)
+        self._balancing = self._plan_balancing()
         self.cancellation = self._cancel() if stim.protect else None
 
     def train(self) -> Stimulation:
@@ -178,7 +181,7 @@ class StimPlanner:
             mode=BalanceMode[stim.balance.upper().replace("-", "_")],
             adaptive=stim.adaptive,
             level=self._rounded("balance_current", stim.balance_current, BALANCE_STEP_A, "A"),
-            discharge_clocks=self._clocks("discharge_time", stim.discharge_time),
+            discharge_clocks=self._discharge_clocks(),
             max_cycles=stim.balance_cycles,
         )
         if balancing.mode != BalanceMode.CHARGE_PACKS:
@@ -186,6 +189,17 @@ class StimPlanner:
         # The first tick of the third phase reads the comparators, and the second is the pack.
         pack_clocks = self._clocks("pack_time", stim.pack_time)
         return balancing._replace(convert_ticks=2, tick_clocks=pack_clocks)
+
+    def _discharge_clocks(self) -> int:
+        stim, electrode = self._stim, self.scenario.electrode
+        if stim.discharge_time is not None:
+            return self._clocks("discharge_time", stim.discharge_time)
+        switch_ohm = analog_parts.stimulator(self.scenario, self._config).discharge_ohm
+        wanted_s = DISCHARGE_TIME_CONSTANTS * (electrode.r_s + switch_ohm) * electrode.c_dl
+        clocks = round(min(wanted_s, LONGEST_DISCHARGE_S) * SPI_CLOCK_HZ)
+        if stim.balance == "passive" and stim.pulses > 1 and self.waveform:
+            clocks = min(clocks, round(0.9 * (self.period_clocks - self.waveform.clocks)))
+        return max(clocks, DISCHARGE_TIME["clocks"].minimum)
 
     def _voltage_loop(self) -> VoltageLoop:
         clocks = round(SPI_CLOCK_HZ / self._stim.loop_rate)

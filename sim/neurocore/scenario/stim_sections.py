@@ -70,7 +70,9 @@ class Stim(Section):
     balance_current: Amperes = key(200e-6, "of TBCB and packs, in steps of 25 µA", 25e-6, 375e-6)
     balance_cycles: int = key(1024, "cycles of TBCB or packs until the time-out", 1, 65_535)
     pack_time: Seconds = key(10e-6, "length of a charge pack", 0.5e-6, 500e-6)
-    discharge_time: Seconds = key(1e-3, "of a passive discharge", 1e-6, 2.0)
+    discharge_time: Seconds | None = key(
+        None, "unset, seven time constants if the period has room", 1e-6, 2.0
+    )
     trim: Ohms | None = key(
         None, "multipolar: the R_S that TBCB is trimmed for; unset, `r_s`", 0, 1e6
     )
