@@ -3,16 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..protocol.stream import COUNT_IDLE, DECIMATION_RATIO
-
-#: What an idle modulator leaves for the first frame: half of 0 + 1 + … + 31.
-IDLE_CARRY = sum(range(DECIMATION_RATIO)) // 2
-
-# Row 0 weighs a frame's bits for its own count, row 1 for the next. The sums stay far below 2²⁴,
-# so single precision is exact, and much faster than NumPy's integer product.
-_WEIGHTS = np.array(
-    [DECIMATION_RATIO - np.arange(DECIMATION_RATIO), np.arange(DECIMATION_RATIO)], np.float32
-)
+from ..protocol.stream import DECIMATION_RATIO, count_idle
 
 
 def require_columns(name: str, array: NDArray[np.integer], channels: int) -> None:
@@ -22,15 +13,28 @@ def require_columns(name: str, array: NDArray[np.integer], channels: int) -> Non
         )
 
 
+def sinc_weights(order: int) -> NDArray[np.int64]:
+    """Row j weighs a frame's bits for the count j frames later."""
+    response = np.ones(1, np.int64)
+    for _ in range(order):
+        response = np.convolve(response, np.ones(DECIMATION_RATIO, np.int64))
+    # The response begins at a frame's last bit.
+    return np.pad(response, (0, order - 1)).reshape(order, DECIMATION_RATIO)[:, ::-1]
+
+
 class Decimator:
-    """The sinc² filters of one recording (Park 2016, section 3.3.4)."""
+    """The sinc filters of one recording. Order 2 is that of Park 2016, section 3.3.4."""
 
-    def __init__(self, channels: int) -> None:
+    def __init__(self, channels: int, order: int = 2) -> None:
         self.channels = channels
+        # The sums stay far below 2²⁴, so single precision is exact, and much faster than NumPy's
+        # integer product.
+        self._weights = sinc_weights(order).astype(np.float32)
         self._unfinished_frame = np.zeros((0, channels), np.uint8)
-        self._carry = np.full((1, channels), IDLE_CARRY, np.int16)
+        idle_sums = sinc_weights(order).sum(axis=1).astype(np.int32) // 2
+        self._earlier_sums = np.tile(idle_sums[:, None], (order - 1, 1, channels))
 
-    def feed(self, bits: NDArray[np.uint8]) -> NDArray[np.int16]:
+    def feed(self, bits: NDArray[np.uint8]) -> NDArray[np.int32]:
         """Take bits[clocks, channels], and give counts[frames, channels] of the frames they end."""
         require_columns("bits", bits, self.channels)
         if len(self._unfinished_frame):
@@ -40,24 +44,27 @@ class Decimator:
         self._unfinished_frame = bits[whole_clocks:].copy()
 
         framed = bits[:whole_clocks].reshape(frames, DECIMATION_RATIO, self.channels)
-        sums = (_WEIGHTS @ framed.astype(np.float32)).astype(np.int16)
-        carries = np.concatenate([self._carry, sums[:, 1]])
-        self._carry = carries[-1:]
-        counts: NDArray[np.int16] = sums[:, 0] + carries[:-1]
+        fresh_sums = (self._weights @ framed.astype(np.float32)).astype(np.int32)
+        sums = np.concatenate([self._earlier_sums, fresh_sums])
+        self._earlier_sums = sums[frames:]
+        counts: NDArray[np.int32] = fresh_sums[:, 0].copy()
+        for age in range(1, len(self._weights)):
+            counts += sums[len(self._earlier_sums) - age : -age, age]
         return counts
 
 
 class CodeSummer:
     """The running sums that undo the Δ modulation. They wrap at 16 bits, as the chip's do."""
 
-    def __init__(self, channels: int) -> None:
+    def __init__(self, channels: int, order: int = 2) -> None:
         self.channels = channels
+        self._idle = count_idle(order)
         self._last_codes = np.zeros(channels, np.int16)
 
     def feed(self, counts: NDArray[np.integer]) -> NDArray[np.int16]:
         """Take counts[frames, channels], and give their codes."""
         require_columns("counts", counts, self.channels)
-        codes = np.cumsum(counts.astype(np.int16) - COUNT_IDLE, axis=0, dtype=np.int16)
+        codes = np.cumsum(counts.astype(np.int32) - self._idle, axis=0, dtype=np.int16)
         codes += self._last_codes
         if len(codes):
             self._last_codes = codes[-1].copy()

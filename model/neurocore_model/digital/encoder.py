@@ -7,6 +7,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from ..protocol.frames import longest_frame_bits
 from ..protocol.huffman import CODE_WORDS, ESCAPE, CodeWord
 from ..protocol.stream import (
     COUNT_BITS,
@@ -16,14 +17,15 @@ from ..protocol.stream import (
     Codec,
     Spatial,
     StreamSettings,
-    worst_case_frame_bits,
+    count_bits,
+    count_max,
 )
 
 
 def encode_group(
     counts: Sequence[int] | NDArray[np.integer], codec: Codec, spatial: Spatial, reference: int
 ) -> tuple[int, int]:
-    """The bits of one group of up to 16 channels, as (value, n_bits); the top bit is sent first."""
+    """The bits of a group of up to 16 counts of 11 bits, as (value, n_bits); the top one leads."""
     values = [int(count) for count in counts]
     if codec == Codec.RAW:
         return _join([CodeWord(count, COUNT_BITS) for count in values])
@@ -69,19 +71,19 @@ _CODE_TABLE = np.array(
 
 
 def encode_frames(counts: NDArray[np.integer], settings: StreamSettings) -> EncodedFrames:
-    """Encode counts[frames, channels of one lane]."""
-    if counts.size and not 0 <= counts.min() <= counts.max() <= COUNT_MAX:
-        raise ValueError(f"counts must be 0 to {COUNT_MAX}, not {counts.min()} to {counts.max()}")
+    """Encode counts[frames, channels of one lane] in a codec that keeps no state."""
+    highest, width = count_max(settings.order), count_bits(settings.order)
+    if counts.size and not 0 <= counts.min() <= counts.max() <= highest:
+        raise ValueError(f"counts must be 0 to {highest}, not {counts.min()} to {counts.max()}")
     frames, channels = counts.shape
-    bits = np.empty(frames * worst_case_frame_bits(channels), np.uint8)
+    bits = np.empty(frames * longest_frame_bits(channels, settings.codec, settings.order), np.uint8)
     offsets = np.zeros(frames + 1, np.int64)
-    counts = np.ascontiguousarray(counts, np.int16)
+    counts = np.ascontiguousarray(counts, np.int32)
     if settings.codec == Codec.RAW:
-        _write_raw_frames(counts, bits, offsets)
+        _write_raw_frames(counts, width, bits, offsets)
     else:
-        _write_huffman_frames(
-            counts, int(settings.spatial), settings.reference, _CODE_TABLE, *ESCAPE, bits, offsets
-        )
+        coding = (width - COUNT_BITS, int(settings.spatial), settings.reference)
+        _write_huffman_frames(counts, *coding, _CODE_TABLE, *ESCAPE, bits, offsets)
     return EncodedFrames(bits[: offsets[-1]], offsets)
 
 
@@ -94,18 +96,19 @@ def _put(bits: NDArray[np.uint8], position: int, value: int, length: int) -> int
 
 @njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
 def _write_raw_frames(
-    counts: NDArray[np.int16], bits: NDArray[np.uint8], offsets: NDArray[np.int64]
+    counts: NDArray[np.int32], width: int, bits: NDArray[np.uint8], offsets: NDArray[np.int64]
 ) -> None:
     position = 0
     for frame in range(len(counts)):
         for count in counts[frame]:
-            position = _put(bits, position, count, COUNT_BITS)
+            position = _put(bits, position, count, width)
         offsets[frame + 1] = position
 
 
 @njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
 def _write_huffman_frames(
-    counts: NDArray[np.int16],
+    counts: NDArray[np.int32],
+    low_bits: int,
     spatial: int,
     reference: int,
     code_table: NDArray[np.int32],
@@ -125,7 +128,7 @@ def _write_huffman_frames(
             channel = reference if reference < size else 0
             coded_bits = 0
             for turn in range(size):
-                count = ordered[turn] = counts[frame, base + channel]
+                count = ordered[turn] = counts[frame, base + channel] >> low_bits
                 channel = channel + 1 if channel + 1 < size else 0
                 if turn == 0 or spatial == Spatial.NONE.value:
                     residual = count - COUNT_IDLE
@@ -147,4 +150,6 @@ def _write_huffman_frames(
                     position = _put(bits, position, ordered[turn], COUNT_BITS)
                 else:
                     position = _put(bits, position, words[turn], lengths[turn])
+        for count in counts[frame]:
+            position = _put(bits, position, count, low_bits)
         offsets[frame + 1] = position

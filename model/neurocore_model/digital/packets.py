@@ -5,15 +5,19 @@ from numpy.typing import NDArray
 
 from ..protocol.packet import WORD_BYTES, Packet
 from ..protocol.stream import (
-    COUNT_IDLE,
+    MARKED,
+    PACKET_FRAMES,
     PACKET_TARGET_WORDS,
     SAMPLE_INDEX_BITS,
     WORD_BITS,
+    Codec,
     PacketKind,
     StreamSettings,
+    count_idle,
 )
 from .decimator import require_columns
-from .encoder import encode_frames
+from .encoder import EncodedFrames, encode_frames
+from .marks import Marks, mark_bits
 
 _TARGET_BITS = PACKET_TARGET_WORDS * WORD_BITS
 _INDEX_MODULUS = 1 << SAMPLE_INDEX_BITS
@@ -38,7 +42,13 @@ class Packetizer:
         self._next_sample = 0
         self._codes = np.zeros(self._channels.stop - self._channels.start, np.int16)
         self._frames_to_key = 0
+        self._adaptive = None
+        if settings.codec == Codec.ADAPTIVE:
+            from .adaptive import AdaptiveEncoder  # TEMP
+
+            self._adaptive = AdaptiveEncoder(len(self._codes), settings.order)
         # The open packet
+        self._marked = False
         self._kind = PacketKind.KEY
         self._frames = 0
         self._pieces: list[NDArray[np.uint8]] = []
@@ -54,14 +64,19 @@ class Packetizer:
         return [Packet(PacketKind.START, self.lane, 0, self._next_sample)]
 
     def feed(
-        self, counts: NDArray[np.integer], dropped: NDArray[np.bool_] | None = None
+        self,
+        counts: NDArray[np.integer],
+        dropped: NDArray[np.bool_] | None = None,
+        marks: Marks | None = None,
     ) -> list[Packet]:
         """Take counts[frames, all channels of the stream]; `dropped` has a flag for each frame."""
         self._require_running()
         require_columns("counts", counts, self.settings.channels)
+        marks = Marks.none(*counts.shape) if marks is None else marks
         counts = counts[:, self._channels]
+        marks = marks._replace(flags=marks.flags[:, self._channels])
         if dropped is None:
-            return self._send(counts)
+            return self._send(counts, marks)
         if len(dropped) != len(counts):
             raise ValueError(f"{len(counts)} frames need as many flags, not {len(dropped)}")
         if len(counts) == 0:
@@ -75,7 +90,7 @@ class Packetizer:
                 self._advance(stretch)
                 self._frames_to_key = 0
             else:
-                packets += self._send(stretch)
+                packets += self._send(stretch, marks.frames(slice(first, first + len(stretch))))
         return packets
 
     def stop(self) -> list[Packet]:
@@ -87,32 +102,50 @@ class Packetizer:
         if not self._running:
             raise RuntimeError("no recording is running: call start first")
 
-    def _send(self, counts: NDArray[np.integer]) -> list[Packet]:
-        bits, offsets = encode_frames(counts, self.settings)
+    def _send(self, counts: NDArray[np.integer], marks: Marks) -> list[Packet]:
+        bits, offsets = self._encode(counts)
+        marked_frames = np.append(np.flatnonzero(marks.flags.any(axis=1)), len(counts))
         packets = []
         first = 0
         while first < len(counts):
+            next_marked = int(marked_frames[marked_frames.searchsorted(first)])
+            if next_marked == first and not self._marked:
+                packets += self._close()
+                self._marked = True
             if self._frames_to_key == 0:
                 self._kind = PacketKind.KEY
                 self._append(np.unpackbits(self._codes.astype(">i2").view(np.uint8)))
                 self._frames_to_key = self.settings.key_interval
-            full = int(offsets.searchsorted(offsets[first] + _TARGET_BITS - self._payload_bits))
-            stop = min(full, first + self._frames_to_key, len(counts))
+            if self._marked:
+                self._append(mark_bits(marks.flags[first], int(marks.pulses[first])))
+                stop = first + 1
+            else:
+                full = offsets.searchsorted(offsets[first] + _TARGET_BITS - self._payload_bits)
+                most_frames = min(self._frames_to_key, PACKET_FRAMES.mask - self._frames)
+                stop = min(int(full), first + most_frames, next_marked)
             self._append(bits[offsets[first] : offsets[stop]])
             self._advance(counts[first:stop])
             self._frames += stop - first
             self._frames_to_key -= stop - first
-            if stop == full or self._frames_to_key == 0:
+            is_full = self._payload_bits >= _TARGET_BITS or self._frames == PACKET_FRAMES.mask
+            if is_full or self._frames_to_key == 0:
                 packets += self._close()
             first = stop
         return packets
+
+    def _encode(self, counts: NDArray[np.integer]) -> EncodedFrames:
+        if self._adaptive is None:
+            return encode_frames(counts, self.settings)
+        keys = np.zeros(len(counts), np.bool_)
+        keys[self._frames_to_key :: self.settings.key_interval] = True
+        return self._adaptive.encode(counts, keys)
 
     def _append(self, bits: NDArray[np.uint8]) -> None:
         self._pieces.append(bits)
         self._payload_bits += len(bits)
 
     def _advance(self, counts: NDArray[np.integer]) -> None:
-        change = counts.sum(axis=0, dtype=np.int64) - COUNT_IDLE * len(counts)
+        change = counts.sum(axis=0, dtype=np.int64) - count_idle(self.settings.order) * len(counts)
         self._codes += change.astype(np.int16)
         self._next_sample = (self._next_sample + len(counts)) % _INDEX_MODULUS
 
@@ -122,7 +155,9 @@ class Packetizer:
         payload = np.packbits(np.concatenate(self._pieces)).tobytes()
         payload += bytes(-len(payload) % WORD_BYTES)
         first_sample = (self._next_sample - self._frames) % _INDEX_MODULUS
-        packet = Packet(self._kind, self.lane, self._frames, first_sample, payload)
+        variant = MARKED * self._marked
+        packet = Packet(self._kind, self.lane, self._frames, first_sample, payload, variant)
+        self._marked = False
         self._kind = PacketKind.SAMPLES
         self._frames = 0
         self._pieces = []

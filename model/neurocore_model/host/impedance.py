@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..protocol.nominal import BROADBAND, MODULATOR_STEP_V
-from ..protocol.stream import CODES_PER_STEP
+from ..protocol.stream import codes_per_step
 from ..protocol.words import SPI_CLOCK_HZ, TABLE_LEAD_CLOCKS, Command
 from .shapes import Floats
 from .table import Step, Table, fit_table
@@ -33,7 +33,7 @@ _TAIL_CLOCKS = 12_800
 _BEFORE_S, _AFTER_S = 80e-6, 200e-6
 #: In low-gain mode at gain step 0 the amplifier clips at about 0.45 V, and a code is about 0.7 mV.
 _LARGEST_V = 0.42
-_CODE_V = MODULATOR_STEP_V / CODES_PER_STEP / 10 ** ((BROADBAND.gains_db[0] - 38.5) / 20)
+_CODE_V = MODULATOR_STEP_V / codes_per_step(2) / 10 ** ((BROADBAND.gains_db[0] - 38.5) / 20)
 #: How well the calibration tells the time of the current's pulse.
 _TIMING_S = 10e-6
 _HIGHPASS_PER_S = 2 * math.pi * 0.4  # Park 2016

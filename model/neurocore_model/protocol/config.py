@@ -4,14 +4,16 @@ import math
 from dataclasses import dataclass
 from enum import IntEnum
 
-from .stream import GROUP_CHANNELS, LANE_CHANNELS, worst_case_bits_per_clock
+from . import frames, spikes
+from .spikes import SpikeBuffer
+from .stream import DECIMATION_RATIO, DECIMATOR_ORDERS, GROUP_CHANNELS, LANE_CHANNELS, Codec
 
 MAX_RECORD_CHANNELS = 1024
 MAX_STIM_CHANNELS = 32
 
 # One decimator datapath visits the channels of its group once in each modulator clock.
 MIN_CLOCK_MULTIPLE = GROUP_CHANNELS
-MAX_CLOCK_MULTIPLE = 127
+MAX_CLOCK_MULTIPLE = 511
 
 FABRIC_SOURCES = 4
 FABRIC_ELECTRODES = 16
@@ -36,6 +38,12 @@ class ChipConfig:
     stimulator: StimulatorKind = StimulatorKind.STANDARD
     #: Only the standard stimulator can have it.
     voltage_mode: bool = True
+    decimator_order: int = 2
+    adaptive: bool = False
+    spike_buffer: SpikeBuffer = SpikeBuffer.NONE
+    #: Spikes leave on `spike_data`, not among the packets on `link_data`.
+    spike_lane: bool = False
+    closed_loop: bool = False
 
     def __post_init__(self) -> None:
         if self.record_channels not in range(
@@ -53,11 +61,25 @@ class ChipConfig:
             raise ValueError(
                 f"the multipolar stimulator has {FABRIC_SOURCES} sources, not {self.stim_channels}"
             )
-        if not MIN_CLOCK_MULTIPLE <= self.clock_multiple <= MAX_CLOCK_MULTIPLE:
+        if self.decimator_order not in DECIMATOR_ORDERS:
+            raise ValueError(f"the decimator's order must be 2 or 3, not {self.decimator_order}")
+        if self.spike_lane and not self.spikes:
+            raise ValueError("a lane for spikes needs the spike path")
+        if self.clock_multiple not in (allowed := self.clock_multiples):
             raise ValueError(
-                f"a lane must carry {MIN_CLOCK_MULTIPLE} to {MAX_CLOCK_MULTIPLE} bits in a "
-                f"modulator clock, not {self.link_bits_per_clock}"
+                f"a lane must carry {allowed[0]} to {allowed[-1]} bits in a modulator clock"
+                + (f", in steps of {allowed.step}" if allowed.step > 1 else "")
+                + f", not {self.link_bits_per_clock}"
             )
+
+    @property
+    def spikes(self) -> bool:
+        return self.spike_buffer != SpikeBuffer.NONE
+
+    @property
+    def codecs(self) -> tuple[Codec, ...]:
+        built = {Codec.RAW: True, Codec.HUFFMAN: self.huffman, Codec.ADAPTIVE: self.adaptive}
+        return tuple(codec for codec in Codec if built[codec])
 
     @property
     def multipolar(self) -> bool:
@@ -92,9 +114,28 @@ class ChipConfig:
         return min(LANE_CHANNELS, self.record_channels - lane * LANE_CHANNELS)
 
     @property
+    def clock_multiples(self) -> range:
+        """Those at which every block of this build is done in time."""
+        channels = self.lane_channels(0)
+        frame_clocks = max(
+            frames.lane_clocks(channels, codec, self.decimator_order) for codec in self.codecs
+        )
+        lowest = max(MIN_CLOCK_MULTIPLE, math.ceil(frame_clocks / DECIMATION_RATIO))
+        if not self.spikes:
+            return range(lowest, MAX_CLOCK_MULTIPLE + 1)
+        step = spikes.CLOCK_MULTIPLE_STEP
+        period = spikes.shortest_period_clocks(channels, self.spike_buffer)
+        steps = max(math.ceil(lowest / step), math.ceil(period / spikes.period_clocks(step)))
+        return range(steps * step, MAX_CLOCK_MULTIPLE + 1, step)
+
+    @property
     def lossless_clock_multiple(self) -> int:
-        """The lowest `clock_multiple` at which the link carries any signal in any codec."""
-        return max(MIN_CLOCK_MULTIPLE, math.ceil(worst_case_bits_per_clock(self.lane_channels(0))))
+        """The lowest `clock_multiple` at which the link carries any frames in any codec."""
+        needed = max(
+            frames.worst_case_bits_per_clock(self.lane_channels(0), codec, self.decimator_order)
+            for codec in self.codecs
+        )
+        return next(multiple for multiple in self.clock_multiples if multiple >= needed)
 
     @property
     def clock_multiple(self) -> int:

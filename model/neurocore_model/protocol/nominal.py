@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from .config import StimulatorKind
-from .stream import CODES_PER_STEP, DECIMATION_RATIO
+from .spikes import SAR_MIDDLE
+from .stream import DECIMATION_RATIO, codes_per_step
 
 #: One step of `stim_code` for each `stim_range` (Haas 2019, section 4.1).
 STIM_STEP_A = (32e-6, 64e-6, 160e-6, 320e-6)
@@ -41,9 +42,18 @@ class Band:
     def gain(self, afe_gain: int) -> float:
         return float(10 ** (self.gains_db[afe_gain] / 20))
 
-    def uv_per_code(self, afe_gain: int) -> float:
-        return MODULATOR_STEP_V / CODES_PER_STEP / self.gain(afe_gain) * 1e6
+    def uv_per_code(self, afe_gain: int, order: int = 2) -> float:
+        return MODULATOR_STEP_V / codes_per_step(order) / self.gain(afe_gain) * 1e6
 
 
 BROADBAND = Band(lfp=False, modulator_hz=800_000, gains_db=(37.45, 40.97, 46.7, 52.86))
 LFP = Band(lfp=True, modulator_hz=64_000, gains_db=(35.6, 41.6, 45.1, 47.6))
+
+#: The spike chain's gain for each `spike_gain`: a first stage of 37.8 dB, and Park's four steps.
+SPIKE_GAINS_DB = (45.4, 47.7, 54.9, 60.9)
+#: Its high-pass for each `spike_highpass`. Park 2016 gives the ends; those between are ours.
+SPIKE_HIGHPASS_HZ = (85.0, 160.0, 300.0, 590.0)
+
+
+def spike_uv_per_code(spike_gain: int) -> float:
+    return float(AMPLIFIER_SWING_V / SAR_MIDDLE / 10 ** (SPIKE_GAINS_DB[spike_gain] / 20) * 1e6)

@@ -4,13 +4,16 @@ import struct
 import zlib
 from dataclasses import dataclass
 
+from .spikes import SpikePart
 from .stream import (
     CRC_WORDS,
     HEADER_WORDS,
+    MARKED,
     PACKET_FRAMES,
     PACKET_KIND,
     PACKET_LANE,
     PACKET_PAYLOAD_WORDS,
+    PACKET_VARIANT,
     SAMPLE_INDEX_BITS,
     SYNC_WORD,
     WORD_BITS,
@@ -24,7 +27,14 @@ MAX_PAYLOAD_BYTES = PACKET_PAYLOAD_WORDS.mask * WORD_BYTES
 
 _HEADER = struct.Struct(">HHHI")
 _MIRRORED_BYTES = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
-_KNOWN_KINDS = frozenset(PacketKind)
+#: The highest variant of each kind.
+LAST_VARIANTS: dict[int, int] = {
+    PacketKind.SAMPLES: MARKED,
+    PacketKind.KEY: MARKED,
+    PacketKind.START: 0,
+    PacketKind.END: 0,
+    PacketKind.SPIKES: max(SpikePart),
+}
 
 
 class PacketError(ValueError):
@@ -42,11 +52,8 @@ def _announced_bytes(header: bytes) -> int | None:
     if len(header) < HEADER_BYTES:
         return None
     sync, description, frames, _ = _HEADER.unpack_from(header)
-    if (
-        sync != SYNC_WORD
-        or PACKET_KIND.get(description) not in _KNOWN_KINDS
-        or frames & ~PACKET_FRAMES.mask
-    ):
+    last_variant = LAST_VARIANTS.get(PACKET_KIND.get(description), -1)
+    if sync != SYNC_WORD or PACKET_VARIANT.get(frames) > last_variant:
         return None
     return HEADER_BYTES + PACKET_PAYLOAD_WORDS.get(description) * WORD_BYTES + CRC_BYTES
 
@@ -59,6 +66,7 @@ class Packet:
     first_sample: int
     #: Whole words, with the padding.
     payload: bytes = b""
+    variant: int = 0
 
     def __post_init__(self) -> None:
         if len(self.payload) % WORD_BYTES or len(self.payload) > MAX_PAYLOAD_BYTES:
@@ -68,6 +76,7 @@ class Packet:
             )
         for name, value, width in (
             ("lane", self.lane, PACKET_LANE.width),
+            ("variant", self.variant, PACKET_VARIANT.width),
             ("frames", self.frames, PACKET_FRAMES.width),
             ("first_sample", self.first_sample, SAMPLE_INDEX_BITS),
         ):
@@ -85,7 +94,8 @@ class Packet:
             | PACKET_LANE.put(self.lane)
             | PACKET_PAYLOAD_WORDS.put(len(self.payload) // WORD_BYTES)
         )
-        body = _HEADER.pack(SYNC_WORD, description, self.frames, self.first_sample) + self.payload
+        frames = PACKET_VARIANT.put(self.variant) | self.frames
+        body = _HEADER.pack(SYNC_WORD, description, frames, self.first_sample) + self.payload
         return body + crc32_bzip2(body[WORD_BYTES:]).to_bytes(CRC_BYTES)
 
     @classmethod
@@ -102,7 +112,8 @@ class Packet:
         return cls(
             PacketKind(PACKET_KIND.get(description)),
             PACKET_LANE.get(description),
-            frames,
+            PACKET_FRAMES.get(frames),
             first_sample,
             data[HEADER_BYTES:-CRC_BYTES],
+            PACKET_VARIANT.get(frames),
         )

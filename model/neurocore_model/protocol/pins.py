@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from .config import FABRIC_ELECTRODES, FABRIC_SOURCES, ChipConfig
+from .spikes import PREAMBLE_SAMPLES, SAR_BITS, SpikeBuffer
 from .words import AMPL_AMPLITUDE, AMPL_GAIN, GLOBAL_SETUP
 
 STIM_CODE_BITS = AMPL_AMPLITUDE.width
@@ -73,6 +74,8 @@ class ControlOutputs(NamedTuple):
     dac_unary: int = 0
     pump_phase: int = 0
     stim_replenish: int = 0
+    spike_gain: int = 0
+    spike_highpass: int = 0
 
 
 def control_input_widths(config: ChipConfig) -> dict[str, int]:
@@ -113,6 +116,8 @@ def control_output_widths(config: ChipConfig) -> dict[str, int]:
             "vm_sample": int(config.has_voltage_loop),
             "fabric": FABRIC_SOURCES * FABRIC_ELECTRODES * config.multipolar,
             "pump_phase": PUMP_PHASES * config.multipolar,
+            "spike_gain": 2 * config.spikes,
+            "spike_highpass": 2 * config.spikes,
         }
     )
     return {name: wide.get(name, 1) for name in ControlOutputs._fields}
@@ -124,8 +129,37 @@ def built(widths: dict[str, int]) -> dict[str, int]:
 
 
 def record_input_widths(config: ChipConfig) -> dict[str, int]:
-    return {"mod_bits": config.record_channels, "link_hold": 1}
+    return {"mod_bits": config.record_channels, "link_hold": 1} | spike_input_widths(config)
 
 
 def record_output_widths(config: ChipConfig) -> dict[str, int]:
-    return {"mod_clk": 1, "mod_run": 1, "link_data": config.lanes}
+    return (
+        {"mod_clk": 1, "mod_run": 1, "link_data": config.lanes}
+        | {"spike_data": config.lanes * config.spike_lane}
+        | dict.fromkeys(("loop_wake", "loop_trigger"), int(config.closed_loop))
+        | spike_output_widths(config)
+    )
+
+
+def spike_input_widths(config: ChipConfig) -> dict[str, int]:
+    """From the comparators of the spike path."""
+    channels, analog = config.record_channels, config.spike_buffer == SpikeBuffer.ANALOG
+    return {
+        "sar_above": channels * config.spikes,
+        "spike_over": channels * analog,
+        "spike_under": channels * analog,
+    }
+
+
+def spike_output_widths(config: ChipConfig) -> dict[str, int]:
+    """To the converters of the spike path."""
+    channels, analog = config.record_channels, config.spike_buffer == SpikeBuffer.ANALOG
+    return {
+        "sar_sample": int(config.spikes),
+        "sar_dac": SAR_BITS * channels * config.spikes,
+        "afifo_mode": channels * analog,
+        "afifo_convert": channels * analog,
+        "afifo_cell": (PREAMBLE_SAMPLES - 1).bit_length() * analog,
+        "afifo_write": int(analog),
+        **dict.fromkeys(("afifo_ramp", "spike_upper", "spike_lower"), SAR_BITS * analog),
+    }

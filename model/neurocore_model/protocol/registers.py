@@ -5,7 +5,16 @@ from enum import Enum, IntEnum
 
 from .bits import Bits
 from .config import FABRIC_SOURCES, MAX_RECORD_CHANNELS, ChipConfig, StimulatorKind
-from .stream import DEFAULT_KEY_INTERVAL, Codec, Spatial
+from .loop import LoopSettings, LoopSource
+from .spikes import (
+    LONGEST_LAG,
+    LONGEST_WINDOW,
+    SHORTEST_WINDOW,
+    Detector,
+    SpikeBuffer,
+    SpikeSettings,
+)
+from .stream import DEFAULT_KEY_INTERVAL, GROUP_CHANNELS, Codec, Spatial
 
 REGISTER_BITS = 32
 CORE_VERSION = 1
@@ -74,7 +83,6 @@ ID = _register(
     Field("stimulator", Bits(23, 22), "0 standard, 1 multipolar, 2 adiabatic"),
     Field("tbcb", Bits(21, 21), "the TBCB controller is built"),
     Field("huffman", Bits(20, 20), "the Huffman encoder is built"),
-    Field("clock_multiple", Bits(19, 13), "periods of `rec_clk` in a modulator clock"),
     Field("groups", Bits(12, 6), "groups of 16 recording channels"),
     Field("stim_channels", Bits(5, 0), "stimulators"),
 )  # fmt: skip
@@ -121,6 +129,15 @@ TRIPPED = _register(
 COMPLIANCE = _register(
     "COMPLIANCE", 0x08, Access.READ_ONLY,
     Field("channels", Bits(31, 0), "a bit for each channel that reached its compliance"),
+)  # fmt: skip
+REC_BUILD = _register(
+    "REC_BUILD", 0x09, Access.READ_ONLY,
+    Field("closed_loop", Bits(18, 18), "the closed loop is built"),
+    Field("spike_lane", Bits(17, 17), "spikes leave on `spike_data`"),
+    Field("spike_buffer", Bits(16, 15), "0 no spike path, 1 a digital buffer, 2 an analog FIFO"),
+    Field("adaptive", Bits(14, 14), "the adaptive encoder is built"),
+    Field("decimator_order", Bits(13, 12), "order of the sinc filter"),
+    Field("clock_multiple", Bits(8, 0), "periods of `rec_clk` in a modulator clock"),
 )  # fmt: skip
 
 STIM_RANGE = _register(
@@ -206,11 +223,11 @@ REC_CODEC = _register(
     Field("reference", Bits(11, 8), "reference channel within each group"),
     Field("spatial", Bits(5, 4), "difference: 0 none, 1 to the neighbour, 2 to the reference",
           reset=Spatial.ADJACENT, maximum=Spatial.REFERENCE),
-    Field("codec", Bits(1, 0), "0 raw, 1 Huffman", maximum=Codec.HUFFMAN),
+    Field("codec", Bits(1, 0), "0 raw, 1 Huffman, 2 adaptive", maximum=Codec.ADAPTIVE),
 )  # fmt: skip
 REC_KEY_INTERVAL = _register(
     "REC_KEY_INTERVAL", 0x43, Access.RECORDING,
-    Field("frames", Bits(11, 0), "from one key frame to the next",
+    Field("frames", Bits(14, 0), "from one key frame to the next",
           reset=DEFAULT_KEY_INTERVAL, minimum=1),
 )  # fmt: skip
 REC_FIRST_SAMPLE = _register(
@@ -224,12 +241,66 @@ AFE_SETUP = _register(
     Field("gain", Bits(1, 0), "gain step of the amplifiers", reset=2),
 )  # fmt: skip
 
+_SPIKES, _LOOP = SpikeSettings(()), LoopSettings()
+SPIKE_SETUP = _register(
+    "SPIKE_SETUP", 0x50, Access.RECORDING,
+    Field("window", Bits(22, 16), "samples in an epoch",
+          reset=_SPIKES.window, minimum=SHORTEST_WINDOW, maximum=LONGEST_WINDOW),
+    Field("highpass", Bits(11, 10), "corner of the high-pass: 85, 160, 300 or 590 Hz", reset=2),
+    Field("gain", Bits(9, 8), "45.4, 47.7, 54.9 or 60.9 dB", reset=2),
+    Field("lag", Bits(6, 4), "of the energy operator, in samples",
+          reset=_SPIKES.lag, minimum=1, maximum=LONGEST_LAG),
+    Field("tracking", Bits(2, 2), "the thresholds follow each channel's noise"),
+    Field("detector", Bits(1, 1), "0 two thresholds, 1 the energy operator"),
+    Field("enable", Bits(0, 0), "the spike path runs in a recording"),
+)  # fmt: skip
+SPIKE_LEVELS = _register(
+    "SPIKE_LEVELS", 0x51, Access.RECORDING,
+    Field("upper", Bits(15, 8), "in codes, or eighths of the tracked median; 0 detects nothing",
+          reset=_SPIKES.upper),
+    Field("lower", Bits(7, 0), "the same for negative samples", reset=_SPIKES.lower),
+)  # fmt: skip
+SPIKE_RATES = _register(
+    "SPIKE_RATES", 0x52, Access.RECORDING,
+    Field("rate_window", Bits(15, 0), "samples over which spikes are counted",
+          reset=_SPIKES.rate_window, minimum=1),
+)  # fmt: skip
+SPIKE_MODES = tuple(
+    _register(
+        f"SPIKE_MODES_{group}", 0x80 + group, Access.RECORDING,
+        Field("modes", Bits(31, 0), "two bits a channel: 0 off, 1 raw, 2 epochs, 3 rates"),
+    )
+    for group in range(MAX_RECORD_CHANNELS // GROUP_CHANNELS)
+)  # fmt: skip
+LOOP_SETUP = _register(
+    "LOOP_SETUP", 0x58, Access.RECORDING,
+    Field("hold_off", Bits(31, 16), "frames after a stimulation in which nothing counts",
+          reset=_LOOP.hold_off, minimum=1),
+    Field("channel", Bits(15, 6), "the recording channel that is watched"),
+    Field("shift", Bits(5, 2), "the mean is over 2 to the power of this many frames"),
+    Field("source", Bits(1, 0), "0 off, 1 spikes, 2 band power", maximum=LoopSource.BAND_POWER),
+)  # fmt: skip
+LOOP_THRESHOLD = _register(
+    "LOOP_THRESHOLD", 0x59, Access.RECORDING,
+    Field("threshold", Bits(31, 0), "the mean that triggers", reset=_LOOP.threshold, minimum=1),
+)  # fmt: skip
+LOOP_BAND = _register(
+    "LOOP_BAND", 0x5A, Access.RECORDING,
+    Field("frequency", Bits(31, 16), "f of the band-pass, times 32,768"),
+    Field("damping", Bits(15, 0), "its q, times 32,768"),
+)  # fmt: skip
+
+SPIKE_REGISTERS = (SPIKE_SETUP, SPIKE_LEVELS, SPIKE_RATES)
+LOOP_REGISTERS = (LOOP_SETUP, LOOP_THRESHOLD, LOOP_BAND)
+#: These say which build a chip is.
+IDENTITY = (ID, REC_BUILD)
 REGISTERS = (
     ID, STATUS, INITIALISED, BALANCE_TIMEOUTS, CHARGE_LIMITS, TIME_LIMITS,
-    FAULT, TRIPPED, COMPLIANCE,
+    FAULT, TRIPPED, COMPLIANCE, REC_BUILD,
     STIM_RANGE, TRAIN_PASSES, TRAIN_PERIOD, BALANCE, TBCB_TIMING, DISCHARGE_TIME,
     FAULT_CLEAR, TIGHT_LIMITS, TIGHT_CHANNELS, TRIGGER, VOLTAGE_LOOP, FABRIC, AMPLITUDE_HIGH, PUMP,
     REC_RUN, REC_CHANNELS, REC_CODEC, REC_KEY_INTERVAL, REC_FIRST_SAMPLE, AFE_SETUP,
+    *SPIKE_REGISTERS, *LOOP_REGISTERS, *SPIKE_MODES,
 )  # fmt: skip
 
 
@@ -237,6 +308,8 @@ def built(config: ChipConfig) -> tuple[Register, ...]:
     """The registers of this build. The others' addresses are unknown to it."""
     missing = [] if config.multipolar else [FABRIC, AMPLITUDE_HIGH, PUMP]
     missing += [] if config.has_voltage_loop else [VOLTAGE_LOOP]
+    missing += SPIKE_MODES[config.groups :] if config.spikes else SPIKE_REGISTERS + SPIKE_MODES
+    missing += () if config.closed_loop else LOOP_REGISTERS
     return tuple(register for register in REGISTERS if register not in missing)
 
 
@@ -247,10 +320,14 @@ def id_value(config: ChipConfig) -> int:
         version=CORE_VERSION,
         tbcb=config.tbcb,
         huffman=config.huffman,
-        clock_multiple=config.clock_multiple,
         groups=config.groups,
         stim_channels=config.stim_channels,
     )
+
+
+def identity(config: ChipConfig) -> dict[Register, int]:
+    recording = {field.name: int(getattr(config, field.name)) for field in REC_BUILD.fields}
+    return {ID: id_value(config), REC_BUILD: REC_BUILD.pack(**recording)}
 
 
 def values_not_built(config: ChipConfig) -> list[tuple[Register, Field, int]]:
@@ -261,6 +338,11 @@ def values_not_built(config: ChipConfig) -> list[tuple[Register, Field, int]]:
         missing.append((BALANCE, BALANCE["mode"], BalanceMode.CHARGE_PACKS))
     if config.stimulator != StimulatorKind.STANDARD:
         missing += [(STIM_RANGE, STIM_RANGE["range"], value) for value in (1, 2, 3)]
-    if not config.huffman:
-        missing.append((REC_CODEC, REC_CODEC["codec"], Codec.HUFFMAN))
+    missing += [(REC_CODEC, REC_CODEC["codec"], c) for c in Codec if c not in config.codecs]
+    if config.spike_buffer == SpikeBuffer.ANALOG:
+        # Both need every sample as a number, which is what the analog FIFO is there to avoid.
+        missing.append((SPIKE_SETUP, SPIKE_SETUP["detector"], Detector.ENERGY))
+        missing.append((SPIKE_SETUP, SPIKE_SETUP["tracking"], 1))
+    if not config.spikes:
+        missing.append((LOOP_SETUP, LOOP_SETUP["source"], LoopSource.SPIKES))
     return missing

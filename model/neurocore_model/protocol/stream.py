@@ -1,7 +1,7 @@
 """Samples and packets of the recording link; docs/link-format.md explains them."""
 
 from dataclasses import dataclass
-from enum import IntEnum
+from enum import IntEnum, IntFlag
 
 from .bits import Bits
 
@@ -9,14 +9,16 @@ GROUP_CHANNELS = 16
 LANE_CHANNELS = 128
 
 DECIMATION_RATIO = 32
+DECIMATOR_ORDERS = (2, 3)
+#: These three are for order 2. The Huffman codec sees the top 11 bits of any count.
 COUNT_BITS = 11
 COUNT_MAX = DECIMATION_RATIO**2
 #: The count of a modulator that tracks a constant input.
 COUNT_IDLE = COUNT_MAX // 2
 #: A code is the running sum of count − COUNT_IDLE, in two's complement; modular on purpose.
 CODE_BITS = 16
-#: Codes in one step δ of the modulator.
-CODES_PER_STEP = DECIMATION_RATIO // 2
+#: A modulator is in overload if all its decisions in one half of a frame are the same.
+OVERLOAD_CLOCKS = DECIMATION_RATIO // 2
 
 WORD_BITS = 16
 SYNC_WORD = 0xEB90
@@ -31,12 +33,16 @@ PACKET_KIND = Bits(15, 13)
 PACKET_LANE = Bits(12, 10)
 PACKET_PAYLOAD_WORDS = Bits(9, 0)
 # Header word 2
+PACKET_VARIANT = Bits(15, 12)
 PACKET_FRAMES = Bits(11, 0)
+#: The variant of a KEY or SAMPLES packet that has marks before each frame.
+MARKED = 1
 
 #: A packet ends with the frame that brings its payload to this many words.
 PACKET_TARGET_WORDS = 512
 FIFO_WORDS = 1024
 DEFAULT_KEY_INTERVAL = 1024
+LONGEST_KEY_INTERVAL = (1 << 15) - 1
 
 
 class PacketKind(IntEnum):
@@ -44,11 +50,21 @@ class PacketKind(IntEnum):
     KEY = 2
     START = 3
     END = 4
+    SPIKES = 5
 
 
 class Codec(IntEnum):
     RAW = 0
     HUFFMAN = 1
+    ADAPTIVE = 2
+
+
+class Flag(IntFlag):
+    """What may have spoiled a sample."""
+
+    STIMULATION = 1
+    BLANKING = 2
+    OVERLOAD = 4
 
 
 class Spatial(IntEnum):
@@ -69,6 +85,7 @@ class StreamSettings:
     reference: int = 0
     key_interval: int = DEFAULT_KEY_INTERVAL
     first_sample: int = 0
+    order: int = 2
 
     @property
     def lanes(self) -> int:
@@ -79,12 +96,18 @@ class StreamSettings:
         return slice(lane * LANE_CHANNELS, min(self.channels, (lane + 1) * LANE_CHANNELS))
 
 
-def worst_case_frame_bits(channels: int) -> int:
-    """No codec makes a frame longer than the counts themselves and one flag for each group."""
-    return channels * COUNT_BITS + -(-channels // GROUP_CHANNELS)
+def count_max(order: int) -> int:
+    return int(DECIMATION_RATIO**order)
 
 
-def worst_case_bits_per_clock(channels: int) -> float:
-    """What a lane must carry in a modulator clock, with headers, gaps and default key frames."""
-    framing_allowance = 1.025
-    return worst_case_frame_bits(channels) * framing_allowance / DECIMATION_RATIO
+def count_idle(order: int) -> int:
+    return count_max(order) // 2
+
+
+def count_bits(order: int) -> int:
+    return count_max(order).bit_length()
+
+
+def codes_per_step(order: int) -> int:
+    """Codes in one step δ of the modulator."""
+    return count_idle(order) // DECIMATION_RATIO

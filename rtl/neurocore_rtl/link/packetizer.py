@@ -16,7 +16,6 @@ from neurocore_model.protocol.stream import (
     SAMPLE_INDEX_BITS,
     WORD_BITS,
     PacketKind,
-    worst_case_frame_bits,
 )
 
 from ..record.streams import Code, FramePlace, FrozenSettings, Symbol, check_lane_channels, flow
@@ -42,7 +41,7 @@ class PacketizerState(enum.Enum, shape=4):  # type: ignore[call-arg]
 
 def words_to_accept_a_frame(channels: int) -> int:
     """Room for a packet of one key frame of the greatest length, and for an END packet."""
-    payload_bits = channels * CODE_BITS + worst_case_frame_bits(channels)
+    payload_bits = channels * CODE_BITS + channels * 11 + channels // 16
     return 2 * STORED_HEADER_WORDS + -(-payload_bits // WORD_BITS)
 
 

@@ -7,7 +7,6 @@ from amaranth.lib.wiring import In, Out
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.stream import (
     CODE_BITS,
-    COUNT_BITS,
     DECIMATION_RATIO,
     GROUP_CHANNELS,
     LANE_CHANNELS,
@@ -35,14 +34,14 @@ FramePlace = data.StructLayout({"first": 1, "last": 1})
 Tick = data.StructLayout({"step": range(DECIMATION_RATIO), "place": FramePlace})
 
 # In these three, `last` marks the end of a frame.
-Count = data.StructLayout({"channel": LaneChannel, "count": COUNT_BITS, "last": 1})
+Count = data.StructLayout({"channel": LaneChannel, "count": WORD_BITS, "last": 1})
 Code = data.StructLayout({"code": CODE_BITS, "last": 1})
 #: The low `length` bits of `bits`; the others must be 0.
 Symbol = data.StructLayout({"bits": WORD_BITS, "length": range(WORD_BITS + 1), "last": 1})
 
 #: Reads the finished frame: `count` follows `channel` by one clock, if `enable` was high.
 CountPort = wiring.Signature(
-    {"enable": Out(1), "channel": Out(LaneChannel), "count": In(COUNT_BITS)}
+    {"enable": Out(1), "channel": Out(LaneChannel), "count": In(WORD_BITS)}
 )
 
 

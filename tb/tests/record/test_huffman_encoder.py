@@ -5,7 +5,8 @@ import cocotb
 from launch import each_simulator
 from neurocore_model.digital.encoder import encode_group
 from neurocore_model.protocol.huffman import CODE_WORDS
-from neurocore_model.protocol.stream import Codec, Spatial, worst_case_frame_bits
+from neurocore_model.protocol.frames import longest_frame_bits
+from neurocore_model.protocol.stream import Codec, Spatial
 from neurocore_rtl.record.huffman_encoder import HuffmanEncoder
 from neurocore_rtl.record.streams import Symbol
 from record.clocked_bench import FrameReaderBench, bit_string, run_clocked_bench
@@ -28,7 +29,7 @@ class Bench(FrameReaderBench):
         assert sent == "".join(
             bit_string(*encode_group(group, Codec.HUFFMAN, spatial, reference)) for group in groups
         ), f"{counts=}, {spatial=}, {reference=}"
-        assert len(sent) <= worst_case_frame_bits(len(counts))
+        assert len(sent) <= longest_frame_bits(len(counts), Codec.HUFFMAN, 2)
         assert clocks[-1] == 2 * len(counts) + len(groups) + 2
         return sent
 

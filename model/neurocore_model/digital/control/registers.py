@@ -19,7 +19,8 @@ class RegisterFile:
         self._fields = {
             register.address: register.unpack(register.reset) for register in registers.REGISTERS
         }
-        self.store(registers.ID, registers.id_value(config))
+        for register, value in registers.identity(config).items():
+            self.store(register, value)
 
     def value(self, register: Register) -> int:
         return self._values[register.address]

@@ -1,0 +1,46 @@
+"""What may have spoiled a frame, and the bits that say so; see docs/link-format.md."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..protocol.stream import DECIMATION_RATIO, GROUP_CHANNELS, OVERLOAD_CLOCKS, Flag
+
+
+class Marks(NamedTuple):
+    #: A sum of `Flag`s for [frames, channels]. STIMULATION holds for all channels or none.
+    flags: NDArray[np.uint8]
+    #: For each frame, bit k says that a pulse began in its modulator clock k.
+    pulses: NDArray[np.uint32]
+
+    @classmethod
+    def none(cls, frames: int, channels: int) -> "Marks":
+        return cls(np.zeros((frames, channels), np.uint8), np.zeros(frames, np.uint32))
+
+    def frames(self, rows: slice) -> "Marks":
+        return Marks(self.flags[rows], self.pulses[rows])
+
+
+def overloads(bits: NDArray[np.uint8]) -> NDArray[np.bool_]:
+    """From bits[clocks of whole frames, channels] to [frames, channels]."""
+    halves = bits.reshape(-1, DECIMATION_RATIO // OVERLOAD_CLOCKS, OVERLOAD_CLOCKS, bits.shape[1])
+    ups = halves.sum(axis=2, dtype=np.uint8)
+    return np.asarray((ups % OVERLOAD_CLOCKS == 0).any(axis=1))
+
+
+def mark_bits(flags: NDArray[np.uint8], pulses: int) -> NDArray[np.uint8]:
+    """What precedes one frame in a marked packet; `flags` are those of the lane's channels."""
+    if not flags.any():
+        return np.zeros(1, np.uint8)
+    bits = [1, int(flags[0] & Flag.STIMULATION != 0), *_optional_mask(pulses, DECIMATION_RATIO)]
+    for first in range(0, len(flags), GROUP_CHANNELS):
+        group = flags[first : first + GROUP_CHANNELS].tolist()
+        for flag in (Flag.BLANKING.value, Flag.OVERLOAD.value):
+            mask = sum(1 << member for member, value in enumerate(group) if value & flag)
+            bits += _optional_mask(mask, GROUP_CHANNELS)
+    return np.array(bits, np.uint8)
+
+
+def _optional_mask(mask: int, width: int) -> list[int]:
+    return [1, *map(int, f"{mask:0{width}b}")] if mask else [0]

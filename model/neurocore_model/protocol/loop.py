@@ -1,0 +1,36 @@
+"""Settings and number formats of the closed loop; docs/closed-loop.md explains them."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+#: What one spike adds to the sum.
+SPIKE_WEIGHT = 1 << 24
+#: The band-pass's coefficients have this many bits below 1, and its states so many below a code.
+COEFFICIENT_FRACTION_BITS = 15
+STATE_FRACTION_BITS = 8
+STATE_BITS = 28
+#: The band-pass works on codes as the third-order decimator gives them, whichever is built.
+FILTER_CODES_PER_STEP = 512
+BAND_BITS = 16
+SUM_BITS = 47
+#: `loop_trigger` rises with the second modulator clock that begins after `loop_wake` has risen.
+WAKE_CLOCKS = 2
+
+
+class LoopSource(IntEnum):
+    OFF = 0
+    SPIKES = 1
+    BAND_POWER = 2
+
+
+@dataclass(frozen=True)
+class LoopSettings:
+    """What the host set in the loop's registers."""
+
+    source: LoopSource = LoopSource.OFF
+    channel: int = 0
+    shift: int = 0
+    threshold: int = SPIKE_WEIGHT
+    frequency: int = 0
+    damping: int = 0
+    hold_off: int = 20

@@ -1,0 +1,112 @@
+"""Samples, settings and packets of the spike path; docs/spikes.md explains them."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+from .stream import LANE_CHANNELS
+
+SPIKE_RATE_HZ = 25_000
+SAR_BITS = 8
+#: The lowest code that stands for a positive voltage.
+SAR_MIDDLE = 1 << SAR_BITS - 1
+#: 25 samples take as long as 64 modulator clocks of the LFP band.
+CLOCK_MULTIPLE_STEP = 25
+MODULATOR_CLOCKS_IN_25_SAMPLES = 64
+
+PREAMBLE_SAMPLES = 16
+SHORTEST_WINDOW, LONGEST_WINDOW = 32, 100
+LONGEST_LAG = 4
+#: The tracked median has this many bits below one code, and the detectors use the top four.
+MEDIAN_FRACTION_BITS = 14
+LEVEL_FRACTION_BITS = 4
+#: The median at a start, in codes. A threshold is its field times the median over this.
+FIRST_MEDIAN = 8
+#: The tracker's step halves at this sample, and again at each doubling of it, so many times.
+FIRST_GEAR_CHANGE, GEAR_CHANGES = 32, 10
+#: Samples from a start in which a tracked threshold detects nothing.
+SETTLING_SAMPLES = 256
+#: median(|x|) over σ for Gaussian noise (Park 2016, equation 4-9).
+MEDIAN_PER_SIGMA = 0.6745
+
+RATE_BITS = 8
+SERIAL_BITS = 32
+#: An epoch's channel and serial number.
+EPOCH_PREFIX_WORDS = 3
+RAW_TARGET_WORDS = 128
+RAW_FIFO_WORDS = 1024
+RATES_FIFO_WORDS = 256
+
+#: Clocks of a sample period for the SAR, for the ramp, and after the last channel's turn.
+SAR_CLOCKS = 2 + SAR_BITS
+RAMP_CLOCKS = (1 << SAR_BITS) + 1
+CLOSING_CLOCKS = 10
+
+
+class SpikeBuffer(IntEnum):
+    """What keeps the samples before a spike."""
+
+    NONE = 0  # the spike path is not built
+    DIGITAL = 1
+    ANALOG = 2  # the SAR's own capacitors, read by a ramp (Park 2016, section 4.4.3)
+
+
+class SpikeMode(IntEnum):
+    OFF = 0
+    RAW = 1
+    EPOCHS = 2
+    RATES = 3
+
+
+class Detector(IntEnum):
+    THRESHOLD = 0
+    ENERGY = 1
+
+
+class SpikePart(IntEnum):
+    """The variant of a SPIKES packet."""
+
+    START = 0
+    EPOCH = 1
+    RAW = 2
+    RATES = 3
+    END = 4
+
+
+@dataclass(frozen=True)
+class SpikeSettings:
+    """What the host set in the spike registers."""
+
+    #: One for each channel that is sent.
+    modes: tuple[SpikeMode, ...]
+    detector: Detector = Detector.THRESHOLD
+    tracking: bool = True
+    #: 53 is 4.5 σ.
+    upper: int = 53
+    lower: int = 53
+    lag: int = 2
+    window: int = 75
+    #: 26.2 ms, as in Yeager's chip.
+    rate_window: int = 655
+    first_sample: int = 0
+
+    def lane_modes(self, lane: int) -> tuple[SpikeMode, ...]:
+        return self.modes[lane * LANE_CHANNELS :][:LANE_CHANNELS]
+
+
+def period_clocks(clock_multiple: int) -> int:
+    """Periods of `rec_clk` in one spike sample."""
+    return clock_multiple * MODULATOR_CLOCKS_IN_25_SAMPLES // CLOCK_MULTIPLE_STEP
+
+
+def conversion_clocks(buffer: SpikeBuffer) -> int:
+    return SAR_CLOCKS + RAMP_CLOCKS * (buffer == SpikeBuffer.ANALOG)
+
+
+def shortest_period_clocks(lane_channels: int, buffer: SpikeBuffer) -> int:
+    """One datapath visits all channels of a lane, after their conversion."""
+    return conversion_clocks(buffer) + lane_channels + CLOSING_CLOCKS
+
+
+def epoch_slots(lane_channels: int) -> int:
+    """Epochs that a lane can hold, from their detection until they have left."""
+    return 32 if lane_channels <= 32 else 64
