@@ -7,11 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..protocol.huffman import CODE_WORDS
-from ..protocol.stream import SAMPLE_INDEX_BITS, WORD_BITS, PacketKind
+from ..protocol.frames import shortest_frame_bits
+from ..protocol.stream import SAMPLE_INDEX_BITS, WORD_BITS, PacketKind, StreamSettings
 from .deframer import PacketTable
-
-_SHORTEST_WORD_BITS = min(word.length for word in CODE_WORDS.values())
 
 
 class Burst(NamedTuple):
@@ -27,10 +25,16 @@ class Burst(NamedTuple):
         return len(self.table.rows)
 
 
-def lane_bursts(table: PacketTable, lane: int, channels: int) -> Iterator[Burst]:
+def lane_channels(settings: StreamSettings, lane: int) -> int:
+    return len(range(settings.channels)[settings.lane_slice(lane)])
+
+
+def lane_bursts(table: PacketTable, settings: StreamSettings, lane: int) -> Iterator[Burst]:
     """Packets whose payload cannot hold what their header claims are left out."""
-    rows = table.rows[table.rows["lane"] == lane]
-    rows = rows[_is_plausible(rows, channels)]
+    rows = table.rows[(table.rows["lane"] == lane) & (table.rows["kind"] != PacketKind.SPIKES)]
+    channels = lane_channels(settings, lane)
+    shortest_bits = shortest_frame_bits(channels, settings.codec, settings.order)
+    rows = rows[_is_plausible(rows, channels, shortest_bits)]
     if len(rows) == 0:
         return
     kinds, frames, first_samples = rows["kind"], rows["frames"], rows["first_sample"]
@@ -48,13 +52,13 @@ def lane_bursts(table: PacketTable, lane: int, channels: int) -> Iterator[Burst]
         )
 
 
-def _is_plausible(rows: NDArray[np.void], channels: int) -> NDArray[np.bool_]:
+def _is_plausible(rows: NDArray[np.void], channels: int, shortest_bits: int) -> NDArray[np.bool_]:
     """This ties the number of samples, and so all later work, to the size of the file."""
     kinds, frames, payload_words = rows["kind"], rows["frames"], rows["payload_words"]
     frame_bits = WORD_BITS * (payload_words - channels * (kinds == PacketKind.KEY))
     plausible: NDArray[np.bool_] = np.where(
         (kinds == PacketKind.START) | (kinds == PacketKind.END),
         (frames == 0) & (payload_words == 0),
-        (frames > 0) & (frames * channels * _SHORTEST_WORD_BITS <= frame_bits),
+        (frames > 0) & (frames * shortest_bits <= frame_bits),
     )
     return plausible

@@ -4,18 +4,17 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..protocol.packet import Packet
-from ..protocol.stream import WORD_BITS
-from .bursts import lane_bursts
-from .deframer import Deframer, PacketTable
+from ..protocol.stream import WORD_BITS, PacketKind
+from .bursts import lane_bursts, lane_channels
+from .deframer import FRAMING_WORDS, Deframer, PacketTable
 from .lane_decoder import LaneDecoder
 from .link_file import LinkFormatError, LinkHeader, read_header
-from .payload import PayloadDecoder
+from .payload import LaneFrames, PayloadDecoder
 from .timeline import LaneTimeline, PlacedBurst
 
 #: Frames × channels in a block.
@@ -28,18 +27,24 @@ EMPTY_SAMPLES_PER_STORED = 100
 _READ_BYTES = 1 << 19
 
 
-class DecodedBlock(NamedTuple):
+@dataclass(frozen=True)
+class DecodedBlock:
     start: int
     #: [frames, channels]; 0 where not valid.
     codes: NDArray[np.int16]
     valid: NDArray[np.bool_]
+    #: Sums of `Flag`s; 0 where not valid.
+    flags: NDArray[np.uint8]
+    #: For each frame, bit k says that a pulse began in its modulator clock k. One valid lane is
+    #: enough to know it.
+    pulses: NDArray[np.uint32]
 
 
 @dataclass(frozen=True)
 class LinkReport:
     """Samples are frames × channels. Valid, lost and paused ones add up to the time base."""
 
-    #: Packets with a good CRC, and their length with all framing.
+    #: Packets of the continuous stream with a good CRC, and their length with all framing.
     packets: int
     link_bits: int
     lost_samples: int
@@ -51,10 +56,15 @@ class LinkReport:
     warnings: list[str]
 
 
-class Decoded(NamedTuple):
+@dataclass(frozen=True)
+class Decoded:
+    """The arrays are those of a `DecodedBlock`, for the whole time base."""
+
     header: LinkHeader
     codes: NDArray[np.int16]
     valid: NDArray[np.bool_]
+    flags: NDArray[np.uint8]
+    pulses: NDArray[np.uint32]
     report: LinkReport
 
 
@@ -73,10 +83,9 @@ class LinkReader:
             # Both passes stop at the same byte, even if a run is still writing.
             self._packet_bytes = range(file.tell(), file.seek(0, os.SEEK_END))
         settings = self.header.settings
-        self._max_empty_samples = max_empty_samples
-        self._payloads = [PayloadDecoder(settings, lane) for lane in range(settings.lanes)]
-        self._timelines = [self._new_timeline() for _ in self._payloads]
-        self._packets = self._link_bits = self._unusable_packets = 0
+        self.max_empty_samples = max_empty_samples
+        self._timelines = [self._new_timeline() for _ in range(settings.lanes)]
+        self._packets = self._link_bits = self._unusable_packets = self._spike_packets = 0
         self._report: LinkReport | None = None
 
         stored_samples = self._survey()
@@ -101,27 +110,33 @@ class LinkReader:
         settings = self.header.settings
         # Each lane has its own place in the file, so no skew between lanes costs memory.
         lanes = [
-            LaneDecoder(payloads, self._placed_bursts(lane))
-            for lane, payloads in enumerate(self._payloads)
+            LaneDecoder(PayloadDecoder(settings, lane), self._placed_bursts(lane))
+            for lane in range(settings.lanes)
         ]
         block_frames = BLOCK_SAMPLES // settings.channels
         for start in range(0, self.samples, block_frames):
             shape = min(block_frames, self.samples - start), settings.channels
-            codes, valid = np.zeros(shape, np.int16), np.zeros(shape, np.bool_)
+            codes, flags, pulses = LaneFrames.zeros(*shape)
+            valid = np.zeros(shape, np.bool_)
             for lane, decoder in enumerate(lanes):
                 columns = settings.lane_slice(lane)
-                decoder.fill(start, codes[:, columns], valid[:, columns])
-            yield DecodedBlock(start, codes, valid)
+                lane_block = LaneFrames(codes[:, columns], flags[:, columns], pulses)
+                decoder.fill(start, lane_block, valid[:, columns])
+            yield DecodedBlock(start, codes, valid, flags, pulses)
         self._report = self._summarize(lanes)
 
     def packets(self) -> Iterator[Packet]:
         """Every packet with a good CRC, in the file's order."""
-        for table in self._read_tables(Deframer()):
+        for table in self.tables():
             yield from table.packets()
+
+    def tables(self) -> Iterator[PacketTable]:
+        """The same packets, many at a time."""
+        return self._read_tables(Deframer())
 
     def _new_timeline(self) -> LaneTimeline:
         settings = self.header.settings
-        return LaneTimeline(settings.first_sample, self._max_empty_samples // settings.channels)
+        return LaneTimeline(settings.first_sample, self.max_empty_samples // settings.channels)
 
     def _read_tables(self, deframer: Deframer) -> Iterator[PacketTable]:
         with self.path.open("rb") as file:
@@ -132,16 +147,18 @@ class LinkReader:
 
     def _survey(self) -> int:
         """Run the timelines over the file, and return how many samples its packets hold."""
-        deframer = Deframer()
+        settings, deframer = self.header.settings, Deframer()
         stored_samples = plausible_packets = 0
         for table in self._read_tables(deframer):
-            self._packets += len(table.rows)
-            self._link_bits += WORD_BITS * len(table.words)
-            for lane, payloads in enumerate(self._payloads):
-                for burst in lane_bursts(table, lane, payloads.channels):
-                    self._timelines[lane].push(burst)
+            payload_words = table.rows["payload_words"][table.rows["kind"] != PacketKind.SPIKES]
+            self._packets += len(payload_words)
+            self._spike_packets += len(table.rows) - len(payload_words)
+            self._link_bits += WORD_BITS * int((FRAMING_WORDS + payload_words).sum())
+            for lane, timeline in enumerate(self._timelines):
+                for burst in lane_bursts(table, settings, lane):
+                    timeline.push(burst)
                     plausible_packets += burst.packets
-                    stored_samples += burst.frames * payloads.channels
+                    stored_samples += burst.frames * lane_channels(settings, lane)
         self._unusable_packets = deframer.rejected + self._packets - plausible_packets
         for timeline in self._timelines:
             timeline.finish()
@@ -150,8 +167,8 @@ class LinkReader:
 
     def _placed_bursts(self, lane: int) -> Iterator[PlacedBurst]:
         timeline = self._new_timeline()
-        for table in self._read_tables(Deframer()):
-            for burst in lane_bursts(table, lane, self._payloads[lane].channels):
+        for table in self.tables():
+            for burst in lane_bursts(table, self.header.settings, lane):
                 yield from timeline.push(burst)
         yield from timeline.finish()
 
@@ -175,6 +192,10 @@ class LinkReader:
                 f"key frames that contradict the samples before them: {contradicted}; "
                 "the header's settings may not be those of the chip"
             )
+        if self._spike_packets and self.header.spikes is None:
+            warnings.append(
+                f"spike packets skipped, since the header has no spikes: {self._spike_packets}"
+            )
         if any(timeline.counter_restarted for timeline in self._timelines):
             warnings.append(
                 "the sample counter starts again, as after a reset, and the rest was not decoded; "
@@ -191,10 +212,12 @@ def decode_all(
     """Decode a file that fits into memory."""
     reader = LinkReader(path, max_empty_samples=max_empty_samples)
     shape = reader.samples, reader.header.settings.channels
-    codes, valid = np.zeros(shape, np.int16), np.zeros(shape, np.bool_)
+    codes, flags, pulses = LaneFrames.zeros(*shape)
+    valid = np.zeros(shape, np.bool_)
     for block in reader.blocks():
         # Pages that are never written take no memory.
         if block.valid.any():
             rows = slice(block.start, block.start + len(block.codes))
             codes[rows], valid[rows] = block.codes, block.valid
-    return Decoded(reader.header, codes, valid, reader.report)
+            flags[rows], pulses[rows] = block.flags, block.pulses
+    return Decoded(reader.header, codes, valid, flags, pulses, reader.report)

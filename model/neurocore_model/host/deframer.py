@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from ..protocol.packet import WORD_BYTES, Packet
+from ..protocol.packet import LAST_VARIANTS, WORD_BYTES, Packet
 from ..protocol.stream import (
     CRC32_POLYNOMIAL,
     CRC_WORDS,
@@ -15,6 +15,7 @@ from ..protocol.stream import (
     PACKET_KIND,
     PACKET_LANE,
     PACKET_PAYLOAD_WORDS,
+    PACKET_VARIANT,
     SYNC_WORD,
     WORD_BITS,
     PacketKind,
@@ -22,20 +23,16 @@ from ..protocol.stream import (
 
 FRAMING_WORDS = HEADER_WORDS + CRC_WORDS
 
+_ROW_FIELDS = "kind", "lane", "variant", "frames", "first_sample", "payload_start", "payload_words"
 #: What the header of a packet says, and where its payload begins in `PacketTable.words`.
-PACKET_ROW = np.dtype(
-    [
-        (name, np.int64)
-        for name in ("kind", "lane", "frames", "first_sample", "payload_start", "payload_words")
-    ]
-)
+PACKET_ROW = np.dtype([(name, np.int64) for name in _ROW_FIELDS])
 
 # Compiled code can read plain numbers, but not the fields of a `Bits`.
 _KIND_LSB = PACKET_KIND.lsb
 _LANE_MASK, _LANE_LSB = PACKET_LANE.mask, PACKET_LANE.lsb
 _PAYLOAD_WORDS_MASK = PACKET_PAYLOAD_WORDS.mask
-_MAX_FRAMES = PACKET_FRAMES.mask
-_IS_KNOWN_KIND = np.isin(np.arange(1 << PACKET_KIND.width), list(PacketKind))
+_FRAMES_MASK, _VARIANT_LSB = PACKET_FRAMES.mask, PACKET_VARIANT.lsb
+_LAST_VARIANTS = np.array([LAST_VARIANTS.get(kind, -1) for kind in range(1 << PACKET_KIND.width)])
 _CRC_MASK = 0xFFFF_FFFF
 
 
@@ -65,8 +62,9 @@ class PacketTable(NamedTuple):
                 frames,
                 first_sample,
                 data[start * WORD_BYTES : (start + length) * WORD_BYTES],
+                variant,
             )
-            for kind, lane, frames, first_sample, start, length in self.rows.tolist()
+            for kind, lane, variant, frames, first_sample, start, length in self.rows.tolist()
         ]
 
 
@@ -98,7 +96,7 @@ class Deframer:
         rows = np.empty(len(words) // FRAMING_WORDS, PACKET_ROW)
         padded = np.frombuffer(data + b"\0", np.uint8)
         found, used_words, position, rejected, self._rejecting = _scan(
-            padded, self._position, final, self._rejecting, _IS_KNOWN_KIND, rows, words
+            padded, self._position, final, self._rejecting, _LAST_VARIANTS, rows, words
         )
         self.rejected += rejected
         self._data, self._position = data[position // 8 :], position % 8
@@ -111,7 +109,7 @@ def _scan(
     position: int,
     final: bool,
     rejecting: bool,
-    is_known_kind: NDArray[np.bool_],
+    last_variants: NDArray[np.int64],
     rows: NDArray[np.void],
     words: NDArray[np.uint16],
 ) -> tuple[int, int, int, int, bool]:
@@ -130,18 +128,16 @@ def _scan(
         length = FRAMING_WORDS
         if available_words >= length:
             description = _word_at(data, position, 1)
-            if (
-                _word_at(data, position, 0) == SYNC_WORD
-                and is_known_kind[description >> _KIND_LSB]
-                and _word_at(data, position, 2) <= _MAX_FRAMES
-            ):
+            kind, variant = description >> _KIND_LSB, _word_at(data, position, 2) >> _VARIANT_LSB
+            if _word_at(data, position, 0) == SYNC_WORD and variant <= last_variants[kind]:
                 length += description & _PAYLOAD_WORDS_MASK
                 packet = words[used_words : used_words + length]
                 if available_words >= length and _copy_and_check(data, position, packet):
                     row = rows[found]
-                    row["kind"] = description >> _KIND_LSB
+                    row["kind"] = kind
                     row["lane"] = (description & _LANE_MASK) >> _LANE_LSB
-                    row["frames"] = packet[2]
+                    row["variant"] = variant
+                    row["frames"] = packet[2] & _FRAMES_MASK
                     row["first_sample"] = np.int64(packet[3]) << WORD_BITS | packet[4]
                     row["payload_start"] = used_words + HEADER_WORDS
                     row["payload_words"] = length - FRAMING_WORDS

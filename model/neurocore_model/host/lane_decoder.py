@@ -5,14 +5,12 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ..protocol.stream import PACKET_FRAMES, PacketKind
-from .payload import PayloadDecoder
+from ..protocol.stream import LONGEST_KEY_INTERVAL, PacketKind
+from .payload import LaneFrames, PayloadDecoder
 from .timeline import PlacedBurst
 
-_LONGEST_KEY_INTERVAL = PACKET_FRAMES.mask
-
-#: A position on the time base, and codes[frames, channels] from there on.
-_Piece = tuple[int, NDArray[np.int16]]
+#: A position on the time base, and the frames from there on.
+_Piece = tuple[int, LaneFrames]
 
 
 class LaneDecoder:
@@ -30,25 +28,27 @@ class LaneDecoder:
         self._pieces = self._trusted_pieces(bursts)
         self._next_piece = next(self._pieces, None)
 
-    def fill(self, start: int, codes: NDArray[np.int16], valid: NDArray[np.bool_]) -> None:
+    def fill(self, start: int, block: LaneFrames, valid: NDArray[np.bool_]) -> None:
         """Write what is known of the frames from `start` on. Each call continues the last."""
-        stop = start + len(codes)
+        stop = start + len(valid)
         while self._next_piece is not None and self._next_piece[0] < stop:
             position, piece = self._next_piece
-            fitting = piece[: stop - position]
-            rows = slice(position - start, position - start + len(fitting))
-            codes[rows] = fitting
+            fitting = piece.part(slice(stop - position))
+            rows = slice(position - start, position - start + len(fitting.codes))
+            block.codes[rows] = fitting.codes
+            block.flags[rows] = fitting.flags
+            block.pulses[rows] |= fitting.pulses
             valid[rows] = True
-            self.delivered_samples += fitting.size
-            if len(fitting) < len(piece):
-                self._next_piece = stop, piece[len(fitting) :]
+            self.delivered_samples += fitting.codes.size
+            if len(fitting.codes) < len(piece.codes):
+                self._next_piece = stop, piece.part(slice(len(fitting.codes), None))
             else:
                 self._next_piece = next(self._pieces, None)
 
     def _trusted_pieces(self, bursts: Iterable[PlacedBurst]) -> Iterator[_Piece]:
         chain: list[_Piece] = []
         for burst, start, follows in bursts:
-            before = chain[-1][1][-1] if chain and follows else None
+            before = chain[-1][1].codes[-1] if chain and follows else None
             if burst.kind == PacketKind.KEY:
                 key = self._payloads.key_codes(burst)
                 # A key of zeros may begin a new recording whose START was lost.
@@ -60,15 +60,15 @@ class LaneDecoder:
             elif burst.kind != PacketKind.SAMPLES:
                 before = None
 
-            codes = None
+            frames = None
             if before is not None:
                 chain_frames = start + burst.frames - (chain[0][0] if chain else start)
-                if chain_frames <= _LONGEST_KEY_INTERVAL:
-                    codes = self._payloads.decode(burst, before)
-                self.malformed_bursts += codes is None
-            if codes is None:
+                if chain_frames <= LONGEST_KEY_INTERVAL:
+                    frames = self._payloads.decode(burst, before)
+                self.malformed_bursts += frames is None
+            if frames is None:
                 yield from chain
                 chain = []
             else:
-                chain.append((start, codes))
+                chain.append((start, frames))
         yield from chain

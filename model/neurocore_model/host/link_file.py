@@ -1,17 +1,27 @@
 """link.bin: a header that says what decoding needs, then the packets as received."""
 
 import json
-import math
 import struct
 from dataclasses import dataclass
+from enum import IntEnum
 from numbers import Integral, Real
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TypeVar
 
 from ..protocol.config import MAX_RECORD_CHANNELS
 from ..protocol.packet import CRC_BYTES, Packet, crc32_bzip2
+from ..protocol.registers import SPIKE_LEVELS, SPIKE_RATES
+from ..protocol.spikes import (
+    LONGEST_LAG,
+    LONGEST_WINDOW,
+    SHORTEST_WINDOW,
+    Detector,
+    SpikeMode,
+    SpikeSettings,
+)
 from ..protocol.stream import (
+    DECIMATOR_ORDERS,
     GROUP_CHANNELS,
-    PACKET_FRAMES,
+    LONGEST_KEY_INTERVAL,
     SAMPLE_INDEX_BITS,
     Codec,
     Spatial,
@@ -27,14 +37,39 @@ _PREAMBLE = struct.Struct(f">{len(MAGIC)}sHI")
 _SETTING_RANGES = {
     "channels": (1, MAX_RECORD_CHANNELS),
     "reference": (0, GROUP_CHANNELS - 1),
-    "key_interval": (1, PACKET_FRAMES.mask),
+    "key_interval": (1, LONGEST_KEY_INTERVAL),
     "first_sample": (0, (1 << SAMPLE_INDEX_BITS) - 1),
+    "order": (min(DECIMATOR_ORDERS), max(DECIMATOR_ORDERS)),
 }
+_SPIKE_RANGES = {
+    "upper": (0, (1 << SPIKE_LEVELS["upper"].bits.width) - 1),
+    "lower": (0, (1 << SPIKE_LEVELS["lower"].bits.width) - 1),
+    "lag": (1, LONGEST_LAG),
+    "window": (SHORTEST_WINDOW, LONGEST_WINDOW),
+    "rate_window": (1, (1 << SPIKE_RATES["rate_window"].bits.width) - 1),
+    "first_sample": _SETTING_RANGES["first_sample"],
+}
+#: Far beyond any real rate or scale, and such that times and microvolts fit a 32-bit float.
+_SMALLEST_SCALE, _LARGEST_SCALE = 1e-20, 1e20
 _COPY_AGAIN = "copy the file again, or repeat the run that wrote it"
+
+_Value = TypeVar("_Value")
+_Choice = TypeVar("_Choice", bound=IntEnum)
 
 
 class LinkFormatError(ValueError):
     """The file cannot be decoded. The message gives the cause and the remedy."""
+
+
+@dataclass(frozen=True)
+class SpikeHeader:
+    settings: SpikeSettings
+    #: Microvolts at the input for one code of the SAR.
+    uv_per_code: float
+
+    def __post_init__(self) -> None:
+        _require_ranges(self.settings, _SPIKE_RANGES, "spikes.")
+        _require_scale("spikes.uv_per_code", self.uv_per_code)
 
 
 @dataclass(frozen=True)
@@ -43,18 +78,14 @@ class LinkHeader:
     rate_hz: float
     uv_per_code: float
     channel_names: tuple[str, ...]
+    spikes: SpikeHeader | None = None
 
     def __post_init__(self) -> None:
-        for name, (lowest, highest) in _SETTING_RANGES.items():
-            value = getattr(self.settings, name)
-            if not _is_number(value, Integral) or not lowest <= value <= highest:
-                raise LinkFormatError(
-                    f"{name} must be a whole number from {lowest} to {highest}, not {value!r:.40}"
-                )
-        for name in ("rate_hz", "uv_per_code"):
-            value = getattr(self, name)
-            if not _is_number(value, Real) or not 0 < value < math.inf:
-                raise LinkFormatError(f"{name} must be a positive number, not {value!r:.40}")
+        _require_ranges(self.settings, _SETTING_RANGES)
+        _require_scale("rate_hz", self.rate_hz)
+        _require_scale("uv_per_code", self.uv_per_code)
+        if self.spikes is not None and len(self.spikes.settings.modes) != self.settings.channels:
+            raise LinkFormatError(f"spikes.modes must be {self.settings.channels} modes")
         names = self.channel_names
         if len(names) != self.settings.channels or not all(isinstance(name, str) for name in names):
             raise LinkFormatError(f"channel_names must be {self.settings.channels} strings")
@@ -68,11 +99,42 @@ class LinkHeader:
             "uv_per_code": float(self.uv_per_code),
             "channel_names": list(self.channel_names),
         }
+        if self.spikes is not None:
+            fields["spikes"] = _describe_spikes(self.spikes)
         description = json.dumps(fields, separators=(",", ":")).encode()
         if len(description) > MAX_DESCRIPTION_BYTES:
             raise LinkFormatError("the channel names are too long for the header: shorten them")
         checked = _PREAMBLE.pack(MAGIC, FORMAT_VERSION, len(description)) + description
         return checked + crc32_bzip2(checked).to_bytes(CRC_BYTES)
+
+
+def _describe_spikes(spikes: SpikeHeader) -> dict[str, object]:
+    settings = spikes.settings
+    return {
+        **{name: int(getattr(settings, name)) for name in _SPIKE_RANGES},
+        "modes": [SpikeMode(mode).name.lower() for mode in settings.modes],
+        "detector": Detector(settings.detector).name.lower(),
+        "tracking": bool(settings.tracking),
+        "uv_per_code": float(spikes.uv_per_code),
+    }
+
+
+def _require_ranges(settings: object, ranges: dict[str, tuple[int, int]], prefix: str = "") -> None:
+    for name, (lowest, highest) in ranges.items():
+        value = getattr(settings, name)
+        if not _is_number(value, Integral) or not lowest <= value <= highest:
+            raise LinkFormatError(
+                f"{prefix}{name} must be a whole number from {lowest} to {highest}, "
+                f"not {value!r:.40}"
+            )
+
+
+def _require_scale(name: str, value: float) -> None:
+    if not _is_number(value, Real) or not _SMALLEST_SCALE <= value <= _LARGEST_SCALE:
+        raise LinkFormatError(
+            f"{name} must be a positive number from {_SMALLEST_SCALE} to {_LARGEST_SCALE}, "
+            f"not {value!r:.40}"
+        )
 
 
 def _is_number(value: object, kind: type) -> bool:
@@ -104,7 +166,7 @@ def read_header(file: BinaryIO) -> LinkHeader:
     if crc32_bzip2(preamble + description) != int.from_bytes(crc):
         raise LinkFormatError(f"its header is damaged: {_COPY_AGAIN}")
     try:
-        return _parse_description(json.loads(description))
+        return _parse_description(_Description(json.loads(description)))
     except (ValueError, OverflowError, RecursionError) as error:
         raise LinkFormatError(
             f"its header is not valid ({error}): correct the program that wrote it, "
@@ -112,30 +174,60 @@ def read_header(file: BinaryIO) -> LinkHeader:
         ) from error
 
 
-def _parse_description(fields: object) -> LinkHeader:
-    """Keys that this release does not know are ignored, so later ones can add some."""
+class _Description:
+    """A JSON object. Unknown keys are ignored, so that later releases can add some."""
 
-    def field(name: str) -> Any:  # noqa: ANN401 (JSON; LinkHeader checks the types)
-        if not isinstance(fields, dict) or name not in fields:
-            raise ValueError(f"{name} is missing")
-        return fields[name]
+    def __init__(self, fields: object, prefix: str = "") -> None:
+        self._fields = fields if isinstance(fields, dict) else {}
+        self._prefix = prefix
 
-    def member(name: str, choices: type[Codec] | type[Spatial]) -> int:
-        for choice in choices:
-            if choice.name.lower() == field(name):
-                return choice
-        raise ValueError(f"{name} {field(name)!r:.40} is unknown")
+    def __contains__(self, name: str) -> bool:
+        return name in self._fields
 
+    def __getitem__(self, name: str) -> Any:  # noqa: ANN401 (JSON; the headers check the types)
+        if name not in self:
+            raise ValueError(f"{self._prefix}{name} is missing")
+        return self._fields[name]
+
+    def typed(self, name: str, kind: type[_Value]) -> _Value:
+        if not isinstance(value := self[name], kind):
+            raise ValueError(f"{self._prefix}{name} must be a {kind.__name__}")
+        return value
+
+    def scale(self, name: str) -> Any:  # noqa: ANN401
+        return float(self[name]) if type(self[name]) is int else self[name]
+
+
+def _member(choices: type[_Choice], key: str, name: object) -> _Choice:
+    for choice in choices:
+        if choice.name.lower() == name:
+            return choice
+    raise ValueError(f"{key} {name!r:.40} is unknown")
+
+
+def _parse_description(fields: _Description) -> LinkHeader:
     settings = StreamSettings(
-        codec=Codec(member("codec", Codec)),
-        spatial=Spatial(member("spatial", Spatial)),
-        **{name: field(name) for name in _SETTING_RANGES},
+        codec=_member(Codec, "codec", fields["codec"]),
+        spatial=_member(Spatial, "spatial", fields["spatial"]),
+        **{name: fields[name] for name in _SETTING_RANGES},
     )
-    if not isinstance(field("channel_names"), list):
-        raise ValueError("channel_names must be a list")
-    scales = [field("rate_hz"), field("uv_per_code")]
-    rate_hz, uv_per_code = (float(scale) if type(scale) is int else scale for scale in scales)
-    return LinkHeader(settings, rate_hz, uv_per_code, tuple(field("channel_names")))
+    return LinkHeader(
+        settings,
+        fields.scale("rate_hz"),
+        fields.scale("uv_per_code"),
+        tuple(fields.typed("channel_names", list)),
+        _parse_spikes(_Description(fields["spikes"], "spikes.")) if "spikes" in fields else None,
+    )
+
+
+def _parse_spikes(fields: _Description) -> SpikeHeader:
+    settings = SpikeSettings(
+        tuple(_member(SpikeMode, "spike mode", name) for name in fields.typed("modes", list)),
+        _member(Detector, "spikes.detector", fields["detector"]),
+        fields.typed("tracking", bool),
+        **{name: fields[name] for name in _SPIKE_RANGES},
+    )
+    return SpikeHeader(settings, fields.scale("uv_per_code"))
 
 
 class LinkWriter:

@@ -12,11 +12,13 @@ from neurocore_model.protocol.packet import Packet
 from neurocore_model.protocol.stream import Codec, PacketKind, Spatial, StreamSettings
 
 from .streams import (
+    CODECS,
     assert_never_wrong,
     bits_of,
     examples,
     file_bytes,
     random_counts,
+    random_marks,
     record,
     seeds,
     stream_settings,
@@ -42,10 +44,11 @@ def lost_frames(decoded):
 @given(stream_settings, seeds)
 def test_bit_errors_cost_only_the_frames_up_to_the_next_key(decode, stream, seed):
     rng = np.random.default_rng(seed)
-    counts = random_counts(seed, 150, stream.channels)
+    counts = random_counts(seed, 150, stream.channels, stream.order)
+    marks = random_marks(seed, *counts.shape)
     expected = np.zeros(counts.shape, bool)
     line, in_step = [bits_of(file_bytes(stream, []))], False
-    for packet in record(stream, counts):
+    for packet in record(stream, counts, marks=marks):
         bits = bits_of(packet.to_bytes())
         in_step |= packet.kind == PacketKind.KEY
         if packet.kind != PacketKind.END and rng.random() < 0.15:
@@ -65,14 +68,14 @@ def test_bit_errors_cost_only_the_frames_up_to_the_next_key(decode, stream, seed
     np.testing.assert_array_equal(decoded.valid, expected)
     assert decoded.report.lost_samples == (~expected).sum()
     assert decoded.report.warnings or expected.all()
-    assert_never_wrong(decoded, true_codes(counts))
+    assert_never_wrong(decoded, true_codes(counts, stream.order), marks)
 
 
 @examples(150)
 @given(stream_settings, seeds, st.sampled_from([0, 3]))
 def test_lost_repeated_and_swapped_packets_never_give_a_wrong_sample(decode, stream, seed, pause):
     rng = np.random.default_rng(seed)
-    first, second = np.split(random_counts(seed, 120, stream.channels), 2)
+    first, second = np.split(random_counts(seed, 120, stream.channels, stream.order), 2)
     packets = record(stream, first) + record(stream, second, 60 + pause)
     for _ in range(rng.integers(1, 4)):
         start, target = rng.integers(len(packets), size=2)
@@ -83,7 +86,7 @@ def test_lost_repeated_and_swapped_packets_never_give_a_wrong_sample(decode, str
         if rng.random() < 0.7:
             packets[target:target] = moved
     gap = np.zeros((pause, stream.channels))
-    truth = np.concatenate([true_codes(first), gap, true_codes(second)])
+    truth = np.concatenate([true_codes(first, stream.order), gap, true_codes(second, stream.order)])
     assert_never_wrong(decode(file_bytes(stream, packets)), truth)
 
 
@@ -180,15 +183,16 @@ wild_packets = st.builds(
 
 @examples(300)
 @given(
-    st.builds(StreamSettings, st.sampled_from([1, 2, 129]), st.sampled_from(Codec)),
+    st.builds(StreamSettings, st.sampled_from([1, 2, 129]), st.sampled_from(CODECS)),
     st.lists(wild_packets.map(Packet.to_bytes) | st.binary(max_size=30), max_size=12),
 )
 def test_any_bytes_give_data_or_a_refusal(decode, stream, pieces):
     body = b"".join(pieces)
     try:
-        _, codes, valid, report = decode(file_bytes(stream, []) + body, max_empty_samples=10_000)
+        decoded = decode(file_bytes(stream, []) + body, max_empty_samples=10_000)
     except LinkFormatError:
         return
+    codes, valid, report = decoded.codes, decoded.valid, decoded.report
     assert codes.size <= 10_000 + 101 * 4 * len(body)
     assert not codes[~valid].any()
     assert 0 <= report.lost_samples == codes.size - valid.sum() - report.paused_samples

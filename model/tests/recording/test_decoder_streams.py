@@ -7,13 +7,15 @@ import pytest
 from hypothesis import given
 
 from neurocore_model.host.decoder import LinkReader, LinkReport
-from neurocore_model.protocol.stream import Codec, Spatial, StreamSettings
+from neurocore_model.protocol.stream import Spatial, StreamSettings
 
 from .streams import (
+    CODECS,
     assert_never_wrong,
     examples,
     file_bytes,
     random_counts,
+    random_marks,
     record,
     seeds,
     stream_settings,
@@ -24,37 +26,42 @@ from .streams import (
 @examples(100)
 @given(stream_settings, seeds)
 def test_round_trip(decode, stream, seed):
-    counts = random_counts(seed, 150, stream.channels)
-    packets = record(stream, counts)
+    counts = random_counts(seed, 150, stream.channels, stream.order)
+    marks = random_marks(seed, *counts.shape)
+    packets = record(stream, counts, marks=marks)
     decoded = decode(file_bytes(stream, packets))
-    np.testing.assert_array_equal(decoded.codes, true_codes(counts))
+    assert_never_wrong(decoded, true_codes(counts, stream.order), marks)
+    assert decoded.valid.shape == counts.shape
     assert decoded.valid.all()
     link_bits = sum(8 * len(packet.to_bytes()) for packet in packets)
     assert decoded.report == LinkReport(len(packets), link_bits, 0, 0, 0, True, [])
 
 
-@pytest.mark.parametrize("codec", Codec)
+@pytest.mark.parametrize("codec", CODECS)
+@pytest.mark.parametrize("order", [2, 3])
 @pytest.mark.parametrize("spatial", Spatial)
-def test_rails_in_turn_and_codes_that_wrap(decode, codec, spatial):
+def test_rails_in_turn_and_codes_that_wrap(decode, codec, order, spatial):
     counts = np.full((200, 20), 512)
     counts[:, :4] = 1024 * (np.indices((200, 4)).sum(axis=0) % 2)
     counts[:, 17:] = 1024, 0, 1024
-    stream = StreamSettings(20, codec, spatial, key_interval=70)
+    counts *= 32 ** (order - 2)
+    stream = StreamSettings(20, codec, spatial, key_interval=70, order=order)
     decoded = decode(file_bytes(stream, record(stream, counts)))
-    np.testing.assert_array_equal(decoded.codes, true_codes(counts))
+    np.testing.assert_array_equal(decoded.codes, true_codes(counts, order))
 
 
 @examples(50)
 @given(stream_settings, seeds)
 def test_delivered_and_lost_add_up_to_produced(decode, stream, seed):
-    counts = random_counts(seed, 120, stream.channels)
+    counts = random_counts(seed, 120, stream.channels, stream.order)
+    marks = random_marks(seed, *counts.shape)
     dropped = (np.random.default_rng(seed).random((stream.lanes, 40)) < 0.2).repeat(3, axis=1)
-    decoded = decode(file_bytes(stream, record(stream, counts, dropped=dropped)))
+    decoded = decode(file_bytes(stream, record(stream, counts, dropped=dropped, marks=marks)))
     expected = ~dropped.T.repeat(128, axis=1)[:, : stream.channels]
     np.testing.assert_array_equal(decoded.valid, expected)
     assert decoded.report.lost_samples == (~expected).sum()
     assert decoded.report.complete
-    assert_never_wrong(decoded, true_codes(counts))
+    assert_never_wrong(decoded, true_codes(counts, stream.order), marks)
 
 
 @pytest.mark.parametrize("pause", [0, 1, 5000])
@@ -90,11 +97,11 @@ def test_blocks_tile_the_time_base_in_memory_that_does_not_grow(tmp_path):
         next(LinkReader(path).blocks())  # so that compiling is not counted
         tracemalloc.start()
         reader, position = LinkReader(path), 0
-        for start, codes, valid in reader.blocks():
-            assert start == position
-            position += len(codes)
-            assert valid.all()
-            assert np.array_equal(codes, truth[start:position])
+        for block in reader.blocks():
+            assert block.start == position
+            position += len(block.codes)
+            assert block.valid.all()
+            assert np.array_equal(block.codes, truth[block.start : position])
         peak_bytes.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
         assert position == reader.samples == len(counts)

@@ -1,10 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from neurocore_model.host.deframer import Deframer
-from neurocore_model.protocol.packet import Packet, crc32_bzip2
+from neurocore_model.protocol.packet import LAST_VARIANTS, Packet, crc32_bzip2
 from neurocore_model.protocol.stream import PacketKind
 
 from .streams import bits_of, examples
@@ -20,6 +22,10 @@ packets = st.builds(
     st.integers(0, 4095),
     st.integers(0, 2**32 - 1),
     st.binary(max_size=40).map(lambda half: half * 2),
+).flatmap(
+    lambda packet: st.integers(0, LAST_VARIANTS[packet.kind]).map(
+        lambda variant: replace(packet, variant=variant)
+    )
 )
 
 
@@ -62,7 +68,9 @@ def test_each_stretch_counts_once():
     assert deframe(data) == ([FIRST, MIDDLE], 2)
 
 
-@pytest.mark.parametrize("header", ["0000 0000", "E000 0000", "6000 1000"])
-def test_unknown_kinds_and_reserved_bits_are_rejected(header):
+@pytest.mark.parametrize(
+    "header", ["0000 0000", "E000 0000", "6000 1000", "2000 2000", "A000 5000"]
+)
+def test_unknown_kinds_and_variants_are_rejected(header):
     body = bytes.fromhex(header) + bytes(4)
     assert deframe(b"\xeb\x90" + body + crc32_bzip2(body).to_bytes(4)) == ([], 1)

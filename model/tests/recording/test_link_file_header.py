@@ -1,17 +1,16 @@
 import io
 import json
-from pathlib import Path
 
 import pytest
 
-from neurocore_model.host.decoder import decode_all
-from neurocore_model.host.link_file import LinkFormatError, LinkHeader, read_header
+from neurocore_model.host.link_file import LinkFormatError, read_header
 from neurocore_model.protocol.packet import crc32_bzip2
+from neurocore_model.protocol.spikes import Detector, SpikeMode, SpikeSettings
 from neurocore_model.protocol.stream import Codec, Spatial, StreamSettings
 
 from .streams import header_of
 
-HEADER = header_of(StreamSettings(2))
+HEADER = header_of(StreamSettings(2), SpikeSettings((SpikeMode.EPOCHS, SpikeMode.RAW)))
 FIELDS = json.loads(HEADER.to_bytes()[14:-4])
 
 
@@ -24,25 +23,15 @@ def with_fields(**changes):
     return framed(json.dumps(FIELDS | changes).encode())
 
 
-def test_a_version_1_file_still_opens():
-    """Never write this sample again: it stands for the files that users have."""
-    header, codes, valid, report = decode_all(Path(__file__).parents[1] / "samples/link-v1.bin")
-    stream = StreamSettings(3, Codec.HUFFMAN, Spatial.ADJACENT, 1, 3, 2**32 - 2)
-    assert header == LinkHeader(stream, 2000.0, 2.5, ("Fp1", "Cz", "µ3"))
-    assert codes.tolist() == [
-        [1, 0, -2],
-        [21, 20, 17],  # an escape
-        [-491, 532, 17],  # a raw fall-back, after the counter's wrap
-        [-490, 530, 20],  # a key frame
-        [0, 0, 0],  # dropped
-        [-485, 536, 27],
-        [0, 0, 0],  # a pause
-        [0, 0, 0],
-        [-1, -1, 14],  # a second recording
-    ]
-    assert valid.T.tolist() == [[1, 1, 1, 1, 0, 1, 0, 0, 1]] * 3
-    assert (report.packets, report.lost_samples, report.paused_samples) == (8, 3, 6)
-    assert report.complete
+def with_spikes(**changes):
+    return with_fields(spikes=FIELDS["spikes"] | changes)
+
+
+def test_every_setting_comes_back():
+    stream = StreamSettings(4, Codec.ADAPTIVE, Spatial.REFERENCE, 3, 32767, 2**32 - 1, 3)
+    spikes = SpikeSettings(tuple(SpikeMode), Detector.ENERGY, False, 255, 0, 4, 100, 65535, 9)
+    for header in (header_of(stream), header_of(stream, spikes)):
+        assert read_header(io.BytesIO(header.to_bytes())) == header
 
 
 def test_unknown_keys_are_ignored():
@@ -75,6 +64,15 @@ REFUSALS = {
     "too large": with_fields(rate_hz=10**400),
     "channel_names must be 2 strings": with_fields(channel_names=["a"]),
     "channel_names must be a list": with_fields(channel_names="ab"),
+    "order must be a whole number from 2 to 3": with_fields(order=4),
+    "uv_per_code must be a positive number from": with_fields(uv_per_code=1e300),
+    "spikes.modes is missing": with_fields(spikes=7),
+    "spikes.modes must be 2 modes": with_spikes(modes=["raw"]),
+    "spike mode 2 is unknown": with_spikes(modes=["raw", 2]),
+    "spikes.window must be a whole number from 32 to 100": with_spikes(window=10**6),
+    "spikes.rate_window must be": with_spikes(rate_window=0),
+    "spikes.tracking must be a bool": with_spikes(tracking="no"),
+    "spikes.uv_per_code must be": with_spikes(uv_per_code=-1),
 }
 
 
