@@ -1,0 +1,220 @@
+"""When the closed loop fires; docs/closed-loop.md gives the arithmetic."""
+
+import sys
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from ..protocol.loop import (
+    BAND_BITS,
+    COEFFICIENT_FRACTION_BITS,
+    FILTER_CODES_PER_STEP,
+    SPIKE_WEIGHT,
+    STATE_BITS,
+    STATE_FRACTION_BITS,
+    WAKE_CLOCKS,
+    LoopSettings,
+    LoopSource,
+)
+from ..protocol.spikes import CLOCK_MULTIPLE_STEP, period_clocks
+from ..protocol.stream import DECIMATION_RATIO, codes_per_step
+
+_STATE_LIMIT = 1 << STATE_BITS - 1
+_LARGEST_OUTPUT = (1 << BAND_BITS - 1) - 1
+
+
+class Firing(NamedTuple):
+    """The first clocks in which the pins are high. Both fall a modulator clock after the second."""
+
+    wake_clock: int
+    trigger_clock: int
+
+
+class BandPass:
+    """The state-variable filter. Its output counts in 1/512 of the modulator's step."""
+
+    def __init__(self, frequency: int, damping: int, order: int = 2) -> None:
+        self._coefficients = frequency, damping
+        self._scale = FILTER_CODES_PER_STEP // codes_per_step(order) << STATE_FRACTION_BITS
+        self._state = 0, 0
+
+    def feed(self, codes: NDArray[np.integer]) -> NDArray[np.int64]:
+        _require_vector("codes", codes)
+        values = codes.astype(np.int64) * self._scale
+        self._state = _filter_in_place(values, *self._coefficients, *self._state)
+        return values
+
+
+class LoopReference:
+    """The loop in one recording, whose first clock is 0.
+
+    It keeps only the input that `advance` has not yet passed, and ignores that of the source that
+    is not chosen. Nothing fires once `mod_run` is low: if that is so from clock E on, the last call
+    is `advance(E + 1)`.
+    """
+
+    def __init__(
+        self,
+        settings: LoopSettings,
+        clock_multiple: int,
+        order: int = 2,
+        first_period_clock: int = 0,
+    ) -> None:
+        """`first_period_clock` is half a sample period if a restart falls in the middle of one."""
+        if settings.source == LoopSource.SPIKES and clock_multiple % CLOCK_MULTIPLE_STEP:
+            raise ValueError(
+                f"spikes need a clock multiple in steps of {CLOCK_MULTIPLE_STEP}, "
+                f"not {clock_multiple}"
+            )
+        self.settings = settings
+        self._clock_multiple = clock_multiple
+        self._band_pass = BandPass(settings.frequency, settings.damping, order)
+        # An input counts in the last clock of its period, or of the frame after its own.
+        if settings.source == LoopSource.SPIKES:
+            self._input_spacing = period_clocks(clock_multiple)
+            self._next_input_clock = first_period_clock + self._input_spacing - 1
+        else:
+            self._input_spacing = DECIMATION_RATIO * clock_multiple
+            self._next_input_clock = 2 * self._input_spacing - 1
+        self._input_clocks = np.zeros(0, np.int64)
+        self._inputs = np.zeros(0, np.int64)
+        self._stimulating = False
+        self._changes: deque[tuple[int, bool]] = deque()
+        # The sum and the count are those in `_clock`. `loop_wake` is high before `_wake_end`.
+        self._clock, self._sum, self._count, self._wake_end = 0, 0, settings.hold_off, 0
+
+    @property
+    def known_clocks(self) -> int:
+        """The highest `until_clock` that the input given so far allows."""
+        if self.settings.source == LoopSource.OFF:
+            return sys.maxsize
+        return self._next_input_clock + 1
+
+    def add_codes(self, codes: NDArray[np.integer]) -> None:
+        """The watched channel's next codes, one for each frame."""
+        if self.settings.source == LoopSource.BAND_POWER:
+            self._add_inputs(self._band_pass.feed(np.asarray(codes)) ** 2)
+
+    def add_detections(self, detections: NDArray[np.bool_]) -> None:
+        """Whether the watched channel has a detection, for each of the next periods."""
+        if self.settings.source == LoopSource.SPIKES:
+            _require_vector("detections", flags := np.asarray(detections, np.bool_))
+            self._add_inputs(flags * np.int64(SPIKE_WEIGHT))
+
+    def set_stimulating(self, clock: int, level: bool) -> None:
+        """`level` holds from `clock` on. Say so before `advance` has passed that clock."""
+        earliest = self._changes[-1][0] if self._changes else self._clock
+        if clock < earliest:
+            raise ValueError(f"stimulating cannot change in clock {clock}: {earliest} has passed")
+        self._changes.append((int(clock), bool(level)))
+
+    def advance(self, until_clock: int) -> list[Firing]:
+        """The firings not yet returned whose `wake_clock` is below `until_clock`."""
+        if until_clock > self.known_clocks:
+            raise ValueError(
+                f"the input reaches to clock {self.known_clocks}, not {until_clock}: add more first"
+            )
+        firings = []
+        last_clock = int(until_clock) - 1
+        while self._changes and self._changes[0][0] <= last_clock:
+            firings += self._run_to(self._changes[0][0])
+            self._stimulating = self._changes.popleft()[1]
+        return firings + self._run_to(last_clock)
+
+    def _add_inputs(self, inputs: NDArray[np.int64]) -> None:
+        places = np.flatnonzero(inputs)
+        clocks = self._next_input_clock + places * self._input_spacing
+        self._input_clocks = np.concatenate([self._input_clocks, clocks])
+        self._inputs = np.concatenate([self._inputs, inputs[places]])
+        self._next_input_clock += len(inputs) * self._input_spacing
+
+    def _run_to(self, clock: int) -> list[Firing]:
+        settings, multiple = self.settings, self._clock_multiple
+        if settings.source == LoopSource.OFF:
+            self._clock = max(self._clock, clock)
+        firings = []
+        while self._clock < clock:
+            waking = self._clock < self._wake_end
+            self._clock, self._sum, self._count, used, fired = _run_until_firing(
+                self._clock,
+                min(clock, self._wake_end) if waking else clock,
+                self._sum,
+                self._count,
+                waking or self._stimulating,
+                self._input_clocks,
+                self._inputs,
+                DECIMATION_RATIO * multiple,
+                settings.shift,
+                settings.threshold,
+                settings.hold_off,
+            )
+            self._input_clocks, self._inputs = self._input_clocks[used:], self._inputs[used:]
+            if fired:
+                trigger_clock = (self._clock // multiple + WAKE_CLOCKS) * multiple
+                self._wake_end = trigger_clock + multiple
+                firings.append(Firing(self._clock, trigger_clock))
+        return firings
+
+
+def _require_vector(name: str, array: NDArray[np.generic]) -> None:
+    if array.ndim != 1:
+        raise ValueError(f"{name} must be those of one channel, not of shape {array.shape}")
+
+
+@njit(cache=True, inline="always")  # type: ignore[untyped-decorator]
+def _limit(value: int) -> int:
+    return min(max(value, -_STATE_LIMIT), _STATE_LIMIT - 1)
+
+
+@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+def _filter_in_place(
+    values: NDArray[np.int64], frequency: int, damping: int, low: int, band: int
+) -> tuple[int, int]:
+    for frame in range(len(values)):
+        low = _limit(low + (frequency * band >> COEFFICIENT_FRACTION_BITS))
+        out = _limit(damping * band >> COEFFICIENT_FRACTION_BITS)
+        high = _limit(values[frame] - low - out)
+        band = _limit(band + (frequency * high >> COEFFICIENT_FRACTION_BITS))
+        values[frame] = min(max(out >> STATE_FRACTION_BITS, -_LARGEST_OUTPUT), _LARGEST_OUTPUT)
+    return low, band
+
+
+@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+def _run_until_firing(
+    clock: int,
+    stop_clock: int,
+    total: int,
+    count: int,
+    disturbed: bool,
+    input_clocks: NDArray[np.int64],
+    inputs: NDArray[np.int64],
+    frame_clocks: int,
+    shift: int,
+    threshold: int,
+    hold_off: int,
+) -> tuple[int, int, int, int, bool]:
+    """Gives the clock reached, its sum and count, the inputs used, and whether the loop fired."""
+    used, fires = 0, False
+    while clock < stop_clock and not fires:
+        held = disturbed or count > 0
+        fires = not held and total >> shift >= threshold
+        frame_end = clock + frame_clocks - 1 - clock % frame_clocks
+        input_clock = input_clocks[used] if used < len(inputs) else stop_clock
+        if not fires:
+            # The edges that are skipped do nothing that the next one does not do as well.
+            clock = min(frame_end, input_clock, stop_clock - 1)
+        if clock == frame_end:
+            total += -total >> shift
+            count = max(count - 1, 0)
+        if clock == input_clock:
+            total += inputs[used]
+            used += 1
+        if held:
+            total = 0
+        if disturbed:
+            count = hold_off
+        clock += 1
+    return clock, total, count, used, fires

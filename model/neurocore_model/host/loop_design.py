@@ -1,0 +1,159 @@
+"""From what should trigger a stimulation, in physical units, to the closed loop's settings."""
+
+import math
+
+from ..protocol.loop import (
+    BAND_BITS,
+    COEFFICIENT_FRACTION_BITS,
+    SPIKE_WEIGHT,
+    LoopSettings,
+    LoopSource,
+)
+from ..protocol.registers import LOOP_BAND, LOOP_SETUP
+from ..protocol.spikes import SHORTEST_WINDOW, SPIKE_RATE_HZ
+
+_ONE = 1 << COEFFICIENT_FRACTION_BITS
+_LARGEST_COEFFICIENT = (1 << LOOP_BAND["damping"].bits.width) - 1
+_LARGEST_SHIFT = (1 << LOOP_SETUP["shift"].bits.width) - 1
+_LONGEST_HOLD_OFF = (1 << LOOP_SETUP["hold_off"].bits.width) - 1
+_CHANNELS = 1 << LOOP_SETUP["channel"].bits.width
+#: A sine with more than this is clipped at the filter's output.
+_LARGEST_RMS = ((1 << BAND_BITS - 1) - 1) / math.sqrt(2)
+#: Rounding the coefficients may move the centre, or change the width, by this part of the width.
+_BAND_TOLERANCE = 0.1
+
+
+def spike_loop(channel: int, *, hold_off_s: float, sample_rate_hz: float) -> LoopSettings:
+    """Each spike fires. Here and below, `sample_rate_hz` counts the frames of the LFP path."""
+    return _settings(LoopSource.SPIKES, channel, 0, SPIKE_WEIGHT, hold_off_s, sample_rate_hz)
+
+
+def rate_loop(
+    channel: int,
+    *,
+    rate_hz: float,
+    time_constant_s: float,
+    hold_off_s: float,
+    sample_rate_hz: float,
+) -> LoopSettings:
+    """The mean firing rate fires. The time constant is rounded to a power of two of frames."""
+    _require_positive(rate_hz=rate_hz)
+    shift = _shift(time_constant_s, sample_rate_hz)
+    if rate_hz > (highest_hz := SPIKE_RATE_HZ / SHORTEST_WINDOW):
+        raise ValueError(
+            f"no channel detects {rate_hz:g} spikes a second: choose {highest_hz:.0f} Hz or less"
+        )
+    threshold = round(SPIKE_WEIGHT * rate_hz / sample_rate_hz)
+    if threshold <= SPIKE_WEIGHT >> shift:
+        rounded_s = (1 << shift) / sample_rate_hz
+        raise ValueError(
+            f"one spike in {rounded_s:g} s is already a rate of {1 / rounded_s:g} Hz, so each "
+            f"would fire at {rate_hz:g} Hz: choose a higher rate or a longer time constant"
+        )
+    return _settings(LoopSource.SPIKES, channel, shift, threshold, hold_off_s, sample_rate_hz)
+
+
+def band_power_loop(
+    channel: int,
+    *,
+    low_hz: float,
+    high_hz: float,
+    rms_uv: float,
+    time_constant_s: float,
+    hold_off_s: float,
+    sample_rate_hz: float,
+    uv_per_unit: float,
+) -> LoopSettings:
+    """The mean power in a band fires. `uv_per_unit` is 1/512 of the modulator's step."""
+    _require_positive(rms_uv=rms_uv, uv_per_unit=uv_per_unit)
+    band = band_coefficients(low_hz, high_hz, sample_rate_hz)
+    rms = rms_uv / uv_per_unit
+    if rms > _LARGEST_RMS:
+        raise ValueError(
+            f"the band-pass clips above {_LARGEST_RMS * uv_per_unit:.4g} µV rms, so it cannot "
+            f"measure {rms_uv:g} µV: choose a lower threshold or less gain"
+        )
+    if rms < 1:
+        raise ValueError(
+            f"the band-pass resolves {uv_per_unit:.4g} µV, so it cannot measure {rms_uv:g} µV: "
+            "choose a higher threshold or more gain"
+        )
+    shift = _shift(time_constant_s, sample_rate_hz)
+    return _settings(
+        LoopSource.BAND_POWER, channel, shift, round(rms**2), hold_off_s, sample_rate_hz, *band
+    )
+
+
+def band_coefficients(low_hz: float, high_hz: float, sample_rate_hz: float) -> tuple[int, int]:
+    """`frequency` and `damping` of a band-pass whose centre is the edges' geometric mean."""
+    _require_positive(low_hz=low_hz, high_hz=high_hz, sample_rate_hz=sample_rate_hz)
+    name = f"the band from {low_hz:g} to {high_hz:g} Hz"
+    if low_hz >= high_hz:
+        raise ValueError(f"{name} is empty: give the lower edge first")
+    if high_hz >= sample_rate_hz / 2:
+        raise ValueError(
+            f"{name} reaches half the sample rate: keep it below {sample_rate_hz / 2:g} Hz"
+        )
+    centre_hz, width_hz = math.sqrt(low_hz * high_hz), high_hz - low_hz
+    frequency = round(_ONE * 2 * math.sin(math.pi * centre_hz / sample_rate_hz))
+    damping = round(_ONE * width_hz / centre_hz)
+    if damping > _LARGEST_COEFFICIENT:
+        raise ValueError(
+            f"{name} is twice as wide as its centre frequency, or more: "
+            "keep the upper edge below 5.8 times the lower"
+        )
+    # Jury's test of z² + (f² + f q − 2) z + 1 − f q
+    if frequency * (frequency + 2 * damping) >= 4 * _ONE**2:
+        raise ValueError(
+            f"a filter for {name} is unstable at {sample_rate_hz:g} samples a second: "
+            "choose a lower or a narrower band"
+        )
+    real_centre_hz = math.asin(frequency / _ONE / 2) * sample_rate_hz / math.pi
+    errors_hz = real_centre_hz - centre_hz, real_centre_hz * damping / _ONE - width_hz
+    if max(map(abs, errors_hz)) > _BAND_TOLERANCE * width_hz:
+        raise ValueError(
+            f"the filter's coefficients are too coarse for {name} at {sample_rate_hz:g} samples "
+            "a second: choose a wider band or a lower sample rate"
+        )
+    return frequency, damping
+
+
+def _require_positive(**values: float) -> None:
+    for name, value in values.items():
+        if not (math.isfinite(value) and value > 0):
+            raise ValueError(f"{name} must be a finite number above 0, not {value}")
+
+
+def _shift(time_constant_s: float, sample_rate_hz: float) -> int:
+    _require_positive(time_constant_s=time_constant_s, sample_rate_hz=sample_rate_hz)
+    shift = round(math.log2(time_constant_s) + math.log2(sample_rate_hz))
+    if not 0 <= shift <= _LARGEST_SHIFT:
+        raise ValueError(
+            f"the loop cannot take a mean over {time_constant_s:g} s: choose a time constant from "
+            f"{1 / sample_rate_hz:g} to {(1 << _LARGEST_SHIFT) / sample_rate_hz:g} s"
+        )
+    return shift
+
+
+def _settings(
+    source: LoopSource,
+    channel: int,
+    shift: int,
+    threshold: int,
+    hold_off_s: float,
+    sample_rate_hz: float,
+    frequency: int = 0,
+    damping: int = 0,
+) -> LoopSettings:
+    _require_positive(hold_off_s=hold_off_s, sample_rate_hz=sample_rate_hz)
+    if not 0 <= channel < _CHANNELS:
+        raise ValueError(f"the watched channel must be 0 to {_CHANNELS - 1}, not {channel}")
+    # Rounding first keeps a product such as 0.07 × 100 from becoming 8 frames.
+    frames = round(hold_off_s * sample_rate_hz, 6)
+    if frames > _LONGEST_HOLD_OFF:
+        raise ValueError(
+            f"the loop cannot count a hold-off of {hold_off_s:g} s: choose "
+            f"{_LONGEST_HOLD_OFF / sample_rate_hz:g} s or less"
+        )
+    hold_off = max(1, math.ceil(frames))
+    return LoopSettings(source, channel, shift, threshold, frequency, damping, hold_off)
