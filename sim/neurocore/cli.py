@@ -154,10 +154,11 @@ def decode(
         raise InputError(f"cannot write {output}: the format is unknown. Give a name in .npz")
     reader = open_link(link)
     with replacing(output) as staged:
-        write_signals(reader, staged)
-    for warning in reader.report.warnings:
+        spikes = write_signals(reader, staged)
+    for warning in reader.report.warnings + (spikes.warnings if spikes else []):
         _warn(warning)
-    print(f"{output}: {reader.samples:,} samples of {reader.header.settings.channels} channels")
+    content = f"{reader.samples:,} samples of {reader.header.settings.channels} channels"
+    print(f"{output}: {content}" + (f", and {spikes.epochs:,} spikes" if spikes else ""))
 
 
 def main() -> None:

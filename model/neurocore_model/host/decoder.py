@@ -91,13 +91,10 @@ class LinkReader:
         stored_samples = self._survey()
         #: Frames in the time base, whose frame 0 has the header's first sample index.
         self.samples = max(timeline.end for timeline in self._timelines)
-        empty_samples = self.samples * settings.channels - stored_samples
-        if empty_samples > max_empty_samples + EMPTY_SAMPLES_PER_STORED * stored_samples:
-            raise LinkFormatError(
-                f"cannot decode {self.path}: its sample indices span {self.samples} frames "
-                f"({self.samples / self.header.rate_hz:.0f} s), nearly all of them empty. If the "
-                f"gaps are real, open it with LinkReader(path, max_empty_samples={empty_samples})"
-            )
+        #: The most recordings whose START arrived on any one lane.
+        self.recordings = max(timeline.recordings for timeline in self._timelines)
+        span = f"{self.samples} frames ({self.samples / self.header.rate_hz:.0f} s)"
+        self.require_filled(span, self.samples * settings.channels, stored_samples)
 
     @property
     def report(self) -> LinkReport:
@@ -133,6 +130,16 @@ class LinkReader:
     def tables(self) -> Iterator[PacketTable]:
         """The same packets, many at a time."""
         return self._read_tables(Deframer())
+
+    def require_filled(self, span: str, samples: int, stored_samples: int) -> None:
+        """Refuse to give so many samples if the packets hold too few of them."""
+        empty_samples = samples - stored_samples
+        if empty_samples > self.max_empty_samples + EMPTY_SAMPLES_PER_STORED * stored_samples:
+            raise LinkFormatError(
+                f"cannot decode {self.path}: its sample indices span {span}, nearly all of them "
+                "empty. If the gaps are real, open it with "
+                f"LinkReader(path, max_empty_samples={empty_samples})"
+            )
 
     def _new_timeline(self) -> LaneTimeline:
         settings = self.header.settings

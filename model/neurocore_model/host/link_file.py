@@ -32,6 +32,8 @@ from ..protocol.stream import (
 MAGIC = b"\x89NCLNK\r\n"
 FORMAT_VERSION = 1
 MAX_DESCRIPTION_BYTES = 1 << 20
+#: An array of names pads each to the longest, so one long name could claim gigabytes.
+LONGEST_CHANNEL_NAME = 256
 
 _PREAMBLE = struct.Struct(f">{len(MAGIC)}sHI")
 _SETTING_RANGES = {
@@ -89,6 +91,8 @@ class LinkHeader:
         names = self.channel_names
         if len(names) != self.settings.channels or not all(isinstance(name, str) for name in names):
             raise LinkFormatError(f"channel_names must be {self.settings.channels} strings")
+        if max(map(len, names)) > LONGEST_CHANNEL_NAME:
+            raise LinkFormatError(f"a channel name has at most {LONGEST_CHANNEL_NAME} characters")
 
     def to_bytes(self) -> bytes:
         fields = {

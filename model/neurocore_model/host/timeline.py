@@ -27,6 +27,7 @@ class LaneTimeline:
         #: Position after the last placed burst.
         self.end = 0
         self.paused_frames = 0
+        self.recordings = 0
         self.discarded_bursts = 0
         #: A recording began in the past, so time is unknown from there on, and the rest is ignored.
         self.counter_restarted = False
@@ -88,6 +89,7 @@ class LaneTimeline:
         lead = self._lead(burst)
         if burst.kind == PacketKind.START and self._last_kind in (None, PacketKind.END):
             self.paused_frames += lead
+        self.recordings += burst.kind == PacketKind.START
         placed = PlacedBurst(burst, self.end + lead, self._in_order and lead == 0)
         self.end += lead + burst.frames
         self._last_kind = burst.kind

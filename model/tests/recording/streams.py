@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from neurocore_model.digital.marks import Marks
 from neurocore_model.digital.packets import Packetizer
 from neurocore_model.host.link_file import LinkHeader, LinkWriter, SpikeHeader
+from neurocore_model.protocol.packet import crc32_bzip2
 from neurocore_model.protocol.stream import Codec, Flag, Spatial, StreamSettings
 
 CODECS = [Codec.RAW, Codec.HUFFMAN]
@@ -70,6 +71,11 @@ def record(stream, counts, start=0, dropped=None, marks=None):
 def header_of(stream, spikes=None):
     names = tuple(f"ch{n}" for n in range(stream.channels))
     return LinkHeader(stream, 2000.0, 2.5, names, spikes and SpikeHeader(spikes, 4.0))
+
+
+def framed_header(description, version=1):
+    checked = b"\x89NCLNK\r\n" + version.to_bytes(2) + len(description).to_bytes(4) + description
+    return checked + crc32_bzip2(checked).to_bytes(4)
 
 
 def file_bytes(stream, packets, spikes=None):

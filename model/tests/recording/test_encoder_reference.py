@@ -13,6 +13,17 @@ def group_text(*arguments):
     return f"{value:0{length}b}"
 
 
+def frame_text(counts, stream):
+    if stream.order == 3 and stream.codec == Codec.RAW:
+        return "".join(f"{count:016b}" for count in counts)
+    tops = counts >> 5 if stream.order == 3 else counts
+    groups = "".join(
+        group_text(tops[base : base + 16], stream.codec, stream.spatial, stream.reference)
+        for base in range(0, stream.channels, 16)
+    )
+    return groups + "".join(f"{count % 32:05b}" for count in counts if stream.order == 3)
+
+
 @pytest.mark.parametrize(
     ("counts", "spatial", "reference", "expected"),
     [
@@ -38,15 +49,12 @@ def test_raw_groups_have_no_flag_and_ignore_the_reference():
 
 
 @examples(100)
-@given(stream_settings, seeds)
+@given(stream_settings.filter(lambda stream: stream.codec != Codec.ADAPTIVE), seeds)
 def test_the_fast_encoder_equals_the_plain_one(stream, seed):
-    counts = random_counts(seed, 12, stream.channels)
+    counts = random_counts(seed, 12, stream.channels, stream.order)
     bits, offsets = encode_frames(counts, stream)
     for frame, frame_bits in zip(counts, np.split(bits, offsets[1:-1]), strict=True):
-        assert "".join(map(str, frame_bits.tolist())) == "".join(
-            group_text(frame[base : base + 16], stream.codec, stream.spatial, stream.reference)
-            for base in range(0, stream.channels, 16)
-        )
+        assert "".join(map(str, frame_bits.tolist())) == frame_text(frame, stream)
 
 
 @pytest.mark.parametrize("spatial", Spatial)

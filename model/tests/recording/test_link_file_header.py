@@ -4,23 +4,17 @@ import json
 import pytest
 
 from neurocore_model.host.link_file import LinkFormatError, read_header
-from neurocore_model.protocol.packet import crc32_bzip2
 from neurocore_model.protocol.spikes import Detector, SpikeMode, SpikeSettings
 from neurocore_model.protocol.stream import Codec, Spatial, StreamSettings
 
-from .streams import header_of
+from .streams import framed_header, header_of
 
 HEADER = header_of(StreamSettings(2), SpikeSettings((SpikeMode.EPOCHS, SpikeMode.RAW)))
 FIELDS = json.loads(HEADER.to_bytes()[14:-4])
 
 
-def framed(description, version=1):
-    checked = b"\x89NCLNK\r\n" + version.to_bytes(2) + len(description).to_bytes(4) + description
-    return checked + crc32_bzip2(checked).to_bytes(4)
-
-
 def with_fields(**changes):
-    return framed(json.dumps(FIELDS | changes).encode())
+    return framed_header(json.dumps(FIELDS | changes).encode())
 
 
 def with_spikes(**changes):
@@ -51,10 +45,10 @@ def test_every_flipped_bit_and_cut_in_the_header_is_refused():
 REFUSALS = {
     "it is empty": b"",
     "does not begin like a link file": b"time,uv\n0,1\n",
-    "version 2, and this release reads up to 1: install a newer": framed(b"{}", version=2),
-    "codec is missing": framed(b"[]"),
-    "not valid .*recursion": framed(b"[" * 500_000),
-    "not valid .*utf-8": framed(b'"\xff"'),
+    "version 2, and this release reads up to 1: install a newer": framed_header(b"{}", version=2),
+    "codec is missing": framed_header(b"[]"),
+    "not valid .*recursion": framed_header(b"[" * 500_000),
+    "not valid .*utf-8": framed_header(b'"\xff"'),
     "codec 'zip' is unknown": with_fields(codec="zip"),
     "channels must be a whole number from 1 to 1024": with_fields(channels=10**9),
     "key_interval must be": with_fields(key_interval=True),
@@ -64,6 +58,7 @@ REFUSALS = {
     "too large": with_fields(rate_hz=10**400),
     "channel_names must be 2 strings": with_fields(channel_names=["a"]),
     "channel_names must be a list": with_fields(channel_names="ab"),
+    "name has at most 256 characters": with_fields(channel_names=["a", "b" * 257]),
     "order must be a whole number from 2 to 3": with_fields(order=4),
     "uv_per_code must be a positive number from": with_fields(uv_per_code=1e300),
     "spikes.modes is missing": with_fields(spikes=7),

@@ -7,7 +7,7 @@ from neurocore_model.digital.packets import Packetizer
 from neurocore_model.protocol.packet import Packet
 from neurocore_model.protocol.stream import Codec, PacketKind, Spatial, StreamSettings
 
-from .streams import examples, random_counts, record, seeds, stream_settings
+from .streams import examples, random_counts, random_marks, record, seeds, stream_settings
 
 SAMPLES, KEY, START, END = PacketKind.SAMPLES, PacketKind.KEY, PacketKind.START, PacketKind.END
 
@@ -61,7 +61,8 @@ def test_dropped_frames_are_summed_and_restart_the_key_interval():
 @examples(60)
 @given(stream_settings, seeds, st.lists(st.integers(0, 200), max_size=8))
 def test_packets_depend_on_neither_chunking_nor_an_earlier_recording(stream, seed, cuts):
-    counts = random_counts(seed, 200, stream.channels)
+    counts = random_counts(seed, 200, stream.channels, stream.order)
+    marks = random_marks(seed, *counts.shape)
     dropped = np.random.default_rng(seed).random(200) < 0.02
     lane = stream.lanes - 1
     packetizer = Packetizer(stream, lane)
@@ -71,9 +72,9 @@ def test_packets_depend_on_neither_chunking_nor_an_earlier_recording(stream, see
 
     packets = packetizer.start(stream.first_sample)
     for frames in np.split(np.arange(200), sorted(cuts)):
-        packets += packetizer.feed(counts[frames], dropped[frames])
+        packets += packetizer.feed(counts[frames], dropped[frames], marks.frames(frames))
     packets += packetizer.stop()
-    at_once = record(stream, counts, dropped=[dropped] * stream.lanes)
+    at_once = record(stream, counts, dropped=[dropped] * stream.lanes, marks=marks)
     assert packets == [packet for packet in at_once if packet.lane == lane]
 
 

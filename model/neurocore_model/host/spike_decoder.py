@@ -1,0 +1,254 @@
+"""Decodes the spike packets in bounded memory; docs/decoding.md says how loss is reported."""
+
+import heapq
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..protocol.spikes import SPIKE_RATE_HZ, SpikeMode, SpikePart
+from ..protocol.stream import LANE_CHANNELS
+from .decoder import BLOCK_SAMPLES, LinkReader
+from .link_file import LinkFormatError
+from .rate_windows import WindowRun, window_runs
+from .spike_source import SpikeEvent, SpikeSource
+from .spike_track import EpochTrack, SpikeTrack
+
+BLOCK_EPOCHS = 4096
+#: The spike path runs only beside the LFP band, where these last equally long.
+ALIKE_PERIODS, ALIKE_FRAMES = 25, 2
+
+
+@dataclass(frozen=True)
+class EpochBlock:
+    #: Of each detection. The epoch's first code is PREAMBLE_SAMPLES earlier.
+    positions: NDArray[np.int64]
+    channels: NDArray[np.int64]
+    #: The window, or less for an epoch that the end of its recording cut short.
+    lengths: NDArray[np.int64]
+    #: [epochs, window]; 0 past an epoch's length.
+    codes: NDArray[np.uint8]
+
+
+@dataclass(frozen=True)
+class RawBlock:
+    start: int
+    #: [periods, raw channels]; 0 where not valid.
+    codes: NDArray[np.uint8]
+    valid: NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class RateBlock:
+    #: The first period of each window.
+    starts: NDArray[np.int64]
+    #: Detections in [windows, rates channels]; 0 where not valid.
+    counts: NDArray[np.uint8]
+    valid: NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class SpikeReport:
+    #: SPIKES packets with a good CRC, and their length with all framing.
+    packets: int
+    link_bits: int
+    #: Delivered ones.
+    epochs: int
+    #: Dropped by the chip or by the link. Unless `complete`, there may be more.
+    lost_epochs: int
+    #: Periods × raw channels, and windows × rates channels.
+    lost_raw_samples: int
+    lost_rate_windows: int
+    #: Packets with a good CRC that were repeated, far too late, or made no sense.
+    damaged_packets: int
+    #: Every lane has the START and the END of every recording.
+    complete: bool
+    warnings: list[str]
+
+
+class SpikeReader:
+    """Opening reads the file for the report. Each of the three iterators reads it again.
+
+    Positions count periods from the spike header's `first_sample`, which is time 0.
+    """
+
+    def __init__(self, link: LinkReader) -> None:
+        if link.header.spikes is None:
+            raise LinkFormatError(
+                f"cannot decode spikes from {link.path}: it was recorded without the spike path"
+            )
+        self.header = link.header.spikes
+        self._settings = self.header.settings
+        modes = np.array(self._settings.modes)
+        #: The channel of each column of the raw blocks, and of the rate blocks.
+        self.raw_channels = np.flatnonzero(modes == SpikeMode.RAW)
+        self.rate_channels = np.flatnonzero(modes == SpikeMode.RATES)
+        self._link = link
+        self._lanes = range(link.header.settings.lanes)
+        self._source = SpikeSource(link, self._settings)
+        self._known_periods = link.samples * ALIKE_PERIODS // ALIKE_FRAMES
+
+        epochs = [self._epoch_track(lane) for lane in self._lanes]
+        raw = self._tracks(SpikePart.RAW, self.raw_channels)
+        rates = self._tracks(SpikePart.RATES, self.rate_channels)
+        tracks = [*epochs, *raw, *rates]
+        for track in tracks:
+            for _ in track:
+                pass
+        #: Periods in the spike time base.
+        self.samples = max(track.end for track in tracks)
+        self.report = self._summarize(epochs, raw, rates)
+
+    def epochs(self) -> Iterator[EpochBlock]:
+        """All lanes' epochs, by time and then by channel."""
+        window = self._settings.window
+        merged = heapq.merge(*map(self._lane_epochs, self._lanes))
+        while batch := list(islice(merged, BLOCK_EPOCHS)):
+            positions, channels, codes = zip(*batch, strict=True)
+            padded = bytearray().join(epoch.ljust(window, b"\0") for epoch in codes)
+            yield EpochBlock(
+                np.array(positions, np.int64),
+                np.array(channels, np.int64),
+                np.array([len(epoch) for epoch in codes], np.int64),
+                np.frombuffer(padded, np.uint8).reshape(-1, window),
+            )
+
+    def raw_blocks(self) -> Iterator[RawBlock]:
+        """The whole time base, in order, if there is a raw channel."""
+        if len(self.raw_channels) == 0:
+            return
+        tracks = self._tracks(SpikePart.RAW, self.raw_channels)
+        lanes = [(event for event in track if event.data) for track in tracks]
+        pending = [next(events, None) for events in lanes]
+        block_periods = BLOCK_SAMPLES // len(self.raw_channels)
+        for start in range(0, self.samples, block_periods):
+            stop = min(start + block_periods, self.samples)
+            shape = stop - start, len(self.raw_channels)
+            block = RawBlock(start, np.zeros(shape, np.uint8), np.zeros(shape, np.bool_))
+            for lane, columns in enumerate(self._columns(self.raw_channels)):
+                while (event := pending[lane]) is not None and event.position < stop:
+                    _copy_raw(event, block, columns)
+                    if event.stop > stop:
+                        break
+                    pending[lane] = next(lanes[lane], None)
+            yield block
+
+    def rate_blocks(self) -> Iterator[RateBlock]:
+        """Every window of every recording, in order. A pause has none."""
+        columns = self._columns(self.rate_channels)
+        window = self._settings.rate_window
+        block, filled = self._empty_rate_block(), 0
+        for start, windows, counts in self._window_runs():
+            for lane, lane_counts in counts.items():
+                block.counts[filled, columns[lane]] = np.frombuffer(lane_counts, np.uint8)
+                block.valid[filled, columns[lane]] = True
+            while windows:
+                fitting = min(windows, len(block.starts) - filled)
+                block.starts[filled : filled + fitting] = start + window * np.arange(fitting)
+                start, windows = start + window * fitting, windows - fitting
+                filled += fitting
+                if filled == len(block.starts):
+                    yield block
+                    block, filled = self._empty_rate_block(), 0
+        if filled:
+            yield RateBlock(block.starts[:filled], block.counts[:filled], block.valid[:filled])
+
+    def _empty_rate_block(self) -> RateBlock:
+        shape = BLOCK_SAMPLES // max(1, len(self.rate_channels)), len(self.rate_channels)
+        starts = np.zeros(shape[0], np.int64)
+        return RateBlock(starts, np.zeros(shape, np.uint8), np.zeros(shape, np.bool_))
+
+    def _columns(self, channels: NDArray[np.intp]) -> list[slice]:
+        """Each lane's share of the channels."""
+        edges = channels.searchsorted(LANE_CHANNELS * np.arange(len(self._lanes) + 1)).tolist()
+        return [slice(edges[lane], edges[lane + 1]) for lane in self._lanes]
+
+    def _tracks(self, part: SpikePart, channels: NDArray[np.intp]) -> list[SpikeTrack]:
+        """One for each lane, or none if no channel sends this part."""
+        lanes = self._lanes if len(channels) else ()
+        return [SpikeTrack(self._source.events(lane, part), self._known_periods) for lane in lanes]
+
+    def _epoch_track(self, lane: int) -> EpochTrack:
+        events = self._source.events(lane, SpikePart.EPOCH)
+        channels = self._settings.lane_modes(lane).count(SpikeMode.EPOCHS)
+        return EpochTrack(events, self._known_periods, channels, self._settings.window)
+
+    def _lane_epochs(self, lane: int) -> Iterator[tuple[int, int, bytes]]:
+        for event in self._epoch_track(lane):
+            if event.data:
+                yield event.position, lane * LANE_CHANNELS + event.rank, event.data
+
+    def _window_runs(self) -> Iterator[WindowRun]:
+        tracks = self._tracks(SpikePart.RATES, self.rate_channels)
+        return window_runs(tracks, self._settings.rate_window, self.samples)
+
+    def _summarize(
+        self, epochs: list[EpochTrack], raw: list[SpikeTrack], rates: list[SpikeTrack]
+    ) -> SpikeReport:
+        tracks = [*epochs, *raw, *rates]
+        # All lanes pause together. Where they disagree, call the difference lost.
+        paused = min(track.paused_periods for track in tracks)
+        raw_recorded = (self.samples - paused) * len(self.raw_channels)
+        raw_delivered = sum(
+            track.data_periods * self._settings.lane_modes(lane).count(SpikeMode.RAW)
+            for lane, track in enumerate(raw)
+        )
+        rates_recorded = rates_delivered = rate_packets = 0
+        for run in self._window_runs():
+            rates_recorded += run.windows * len(self.rate_channels)
+            rates_delivered += sum(map(len, run.counts.values()))
+            rate_packets += len(run.counts)
+        self._link.require_filled(
+            f"{self.samples} spike samples ({self.samples / SPIKE_RATE_HZ:.0f} s)",
+            self.samples * len(self.raw_channels) + rates_recorded,
+            raw_delivered + rates_delivered,
+        )
+
+        delivered = sum(track.data_packets for track in epochs)
+        lost = sum(track.lost_epochs for track in epochs)
+        lost_raw, lost_rates = raw_recorded - raw_delivered, rates_recorded - rates_delivered
+        used_packets = delivered + rate_packets + sum(track.data_packets for track in raw)
+        damaged = self._source.packets - used_packets - sum(t.bound_packets for t in epochs)
+        recordings = max(self._link.recordings, *(track.recordings for track in epochs))
+        complete = not self._source.counter_restarted and all(
+            track.complete and (track.recordings, track.end) == (recordings, self.samples)
+            for track in tracks
+        )
+
+        warnings = []
+        if lost:
+            warnings.append(f"{lost} of {delivered + lost} spike epochs were lost")
+        for name, missing, recorded in (
+            ("raw spike samples", lost_raw, raw_recorded),
+            ("firing rates", lost_rates, rates_recorded),
+        ):
+            if missing:
+                warnings.append(
+                    f"{missing} of {recorded} {name} were lost, and are marked as not valid"
+                )
+        if damaged:
+            warnings.append(f"spike packets that were repeated or made no sense: {damaged}")
+        if self._source.counter_restarted:
+            warnings.append(
+                "the spike sample counter starts again, as after a reset, and the rest was not "
+                "decoded; begin a new file at each reset"
+            )
+        elif not complete:
+            warnings.append(
+                "a recording's spikes have no proper start or end, so more may be missing"
+            )
+        source = self._source
+        counts = delivered, lost, lost_raw, lost_rates, damaged
+        return SpikeReport(source.packets, source.link_bits, *counts, complete, warnings)
+
+
+def _copy_raw(event: SpikeEvent, block: RawBlock, columns: slice) -> None:
+    """As much of the packet as lies in the block."""
+    offset = event.position - block.start
+    codes = np.frombuffer(event.data, np.uint8).reshape(event.periods, -1)
+    codes = codes[max(0, -offset) : len(block.codes) - offset]
+    rows = slice(max(0, offset), max(0, offset) + len(codes))
+    block.codes[rows, columns] = codes
+    block.valid[rows, columns] = True
