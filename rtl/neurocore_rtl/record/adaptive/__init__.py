@@ -1,0 +1,5 @@
+"""The adaptive codec's encoder; docs/adaptive-codec.md gives the rule."""
+
+from .encoder import AdaptiveEncoder
+
+__all__ = ["AdaptiveEncoder"]

@@ -1,0 +1,77 @@
+"""The number formats of the adaptive encoder, and the arithmetic that its blocks share."""
+
+from amaranth import Const, Mux, Shape, Value, signed
+from amaranth.lib import data
+
+from neurocore_model.protocol.adaptive import (
+    CLOCKS_PER_CHANNEL,
+    FIRST_STEP_SHIFT,
+    LARGEST_STEP,
+    OLDEST_AGE,
+    PREDICTION_FRACTION_BITS,
+    TAPS,
+    sample_fraction_bits,
+)
+from neurocore_model.protocol.stream import count_bits
+
+from ..streams import LaneChannel
+
+#: A channel's taps pass through the datapath in rows, one a clock.
+Row = range(CLOCKS_PER_CHANNEL)
+ROW_TAPS = len(TAPS) // CLOCKS_PER_CHANNEL
+#: 1 in a key frame; 0 only before the first frame.
+Age = range(OLDEST_AGE + 1)
+#: How far a weight moves if its input is positive.
+Step = range(-LARGEST_STEP << FIRST_STEP_SHIFT, (LARGEST_STEP << FIRST_STEP_SHIFT) + 1)
+
+
+def level_shape(order: int) -> Shape:
+    """A sample or an average of samples."""
+    return signed(count_bits(order) + sample_fraction_bits(order))
+
+
+def tap_row(order: int) -> data.StructLayout:
+    """`last` is high in all rows of the frame's last channel."""
+    inputs = data.ArrayLayout(signed(level_shape(order).width + 1), ROW_TAPS)
+    return data.StructLayout(
+        {
+            "row": Row,
+            "channel": LaneChannel,
+            "inputs": inputs,
+            "count": count_bits(order),
+            "last": 1,
+        }
+    )
+
+
+def miss_report(order: int) -> data.StructLayout:
+    """`size` is the miss, or its complement if the prediction was `too_low`."""
+    return data.StructLayout(
+        {
+            "channel": LaneChannel,
+            "count": count_bits(order),
+            "size": count_bits(order) - 1 + PREDICTION_FRACTION_BITS,
+            "too_low": 1,
+            "last": 1,
+        }
+    )
+
+
+def bit_length(value: Value) -> Value:
+    length = Const(0, 1)
+    for index, bit in enumerate(value):
+        length = Mux(bit, index + 1, length)
+    return length
+
+
+def approach(value: Value, target: Value, shift: Value | int) -> Value:
+    """Move 2^−shift of the way, rounding half up. The result lies between the two."""
+    halves = (target - value).shift_left(1) >> shift
+    return value + (halves + 1).shift_right(1)
+
+
+def saturate(value: Value, width: int) -> Value:
+    """The nearest signed number of that width."""
+    fits = value[width - 1 :].all() | ~value[width - 1 :].any()
+    limit = 1 << width - 1
+    return Mux(fits, value[:width].as_signed(), Mux(value[-1], -limit, limit - 1))
