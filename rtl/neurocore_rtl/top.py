@@ -13,7 +13,8 @@ from neurocore_model.protocol.registers import BalanceMode
 from .cdc import ReleaseSynchronizer, Synchronizer
 from .control.gcu import Gcu
 from .control.halt import HaltCatcher
-from .record.path import RecordingPath
+from .record.path import RecordingPath, optional_registers
+from .stim.activity import ActivityCrossing
 from .stim.bank import SETTINGS, StimBank
 from .stim.fabric import SwitchFabric
 from .stim.pump_clock import PumpClock
@@ -55,7 +56,7 @@ class Neurocore(wiring.Component):
             gcu.data_i.eq(self.data_i),
             gcu.busy_i.eq(self.busy_i),
             gcu.wait_i.eq(self.wait_i),
-            gcu.trigger_pin.eq(self.trigger),
+            gcu.trigger_pin.eq(self.trigger | getattr(self, "loop_trigger", 0)),
             self.wait_o.eq(gcu.wait_o),
             self.csb_oe.eq(gcu.csb_oe & self.resetb),
             self.data_oe.eq(gcu.csb_oe & self.resetb),
@@ -166,6 +167,7 @@ class Neurocore(wiring.Component):
         m.submodules.rec_reset_synchronizer = reset = on_rec_clk(ReleaseSynchronizer(2))
         m.submodules.run_synchronizer = run = on_rec_clk(Synchronizer())
         m.submodules.hold_synchronizer = hold = on_rec_clk(Synchronizer())
+        m.submodules.activity = activity = ActivityCrossing(self._config.blankable_channels)
         m.submodules.recording = path = on_rec_clk(RecordingPath(self._config))
         m.d.comb += [
             rec.clk.eq(self.rec_clk),
@@ -176,10 +178,22 @@ class Neurocore(wiring.Component):
             path.run.eq(run.o),
             path.link_hold.eq(hold.o),
             path.mod_bits.eq(self.mod_bits),
-            self.mod_clk.eq(path.mod_clk),
-            self.mod_run.eq(path.mod_run),
-            self.link_data.eq(path.link_data),
+            activity.in_pass.eq(self.wait_o),
+            activity.current.eq((self.stim_anodic | self.stim_cathodic).any()),
+            activity.blanking.eq(~self.rec_connect | self.rec_reset),
+            path.stimulating.eq(activity.stimulating),
+            path.pulse.eq(activity.pulse),
+            path.blanked.eq(activity.blanked),
         ]
+        for name in pins.built(pins.spike_input_widths(self._config)):
+            m.d.comb += getattr(path, name).eq(getattr(self, name))
+        for name in pins.built(pins.record_output_widths(self._config)):
+            m.d.comb += getattr(self, name).eq(getattr(path, name))
+        if self._config.spikes:
+            m.d.comb += [
+                self.spike_gain.eq(gcu.spike_setup.gain),
+                self.spike_highpass.eq(gcu.spike_setup.highpass),
+            ]
         # These cross without flip-flops: they are frozen while `run` is high, and only read then.
         m.d.comb += [
             path.settings.channels.eq(gcu.rec_channels.channels),
@@ -189,6 +203,8 @@ class Neurocore(wiring.Component):
             path.settings.key_interval.eq(gcu.rec_key_interval.frames),
             path.settings.first_sample.eq(gcu.rec_first_sample.index),
         ]
+        for name in (register.name.lower() for register in optional_registers(self._config)):
+            m.d.comb += getattr(path, name).eq(getattr(gcu, name))
 
 
 def generate_verilog(config: ChipConfig) -> str:

@@ -15,6 +15,7 @@ from ..protocol.stream import (
     StreamSettings,
     count_idle,
 )
+from .adaptive import AdaptiveEncoder
 from .decimator import require_columns
 from .encoder import EncodedFrames, encode_frames
 from .marks import Marks, mark_bits
@@ -44,8 +45,6 @@ class Packetizer:
         self._frames_to_key = 0
         self._adaptive = None
         if settings.codec == Codec.ADAPTIVE:
-            from .adaptive import AdaptiveEncoder  # TEMP
-
             self._adaptive = AdaptiveEncoder(len(self._codes), settings.order)
         # The open packet
         self._marked = False

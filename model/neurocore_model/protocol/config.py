@@ -99,6 +99,10 @@ class ChipConfig:
         return FABRIC_ELECTRODES if self.multipolar else self.stim_channels
 
     @property
+    def blankable_channels(self) -> int:
+        return min(self.electrodes, self.record_channels)
+
+    @property
     def stim_code_bits(self) -> int:
         return 8 if self.multipolar else 5
 

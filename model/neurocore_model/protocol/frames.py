@@ -1,9 +1,6 @@
 """How long a frame can be, on the link and in the lane that codes it."""
 
-try:  # TEMP
-    from . import adaptive
-except ImportError:
-    pass
+from . import adaptive
 from .huffman import CODE_WORDS
 from .stream import COUNT_BITS, DECIMATION_RATIO, GROUP_CHANNELS, Codec, count_bits
 

@@ -9,10 +9,11 @@ from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.registers import FAULT
 from neurocore_model.protocol.words import PackageType
 
+from ..register_layout import register_layout
 from ..stim.lcu import LcuBus
 from .ddu import Ddu
 from .package import commits, stores
-from .register_file import LIMITS, WRITABLE, RegisterFile, register_layout
+from .register_file import RegisterFile, settings
 from .replies import ReplyQueue
 from .sequencer import Sequencer
 from .spi import SpiPort
@@ -59,7 +60,7 @@ class Gcu(wiring.Component):
             }
             | {
                 register.name.lower(): Out(register_layout(register))
-                for register in WRITABLE + LIMITS
+                for register in settings(config)
             }
         )
 
@@ -121,7 +122,7 @@ class Gcu(wiring.Component):
             registers.balance_timeouts.channels.eq(self.tbcb_timeouts),
             self.global_setup.eq(registers.global_setup),
         ]
-        for register in WRITABLE + LIMITS:
+        for register in settings(self._config):
             name = register.name.lower()
             m.d.comb += getattr(self, name).eq(getattr(registers, name))
         m.d.comb += [

@@ -3,7 +3,7 @@
 from itertools import combinations
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
-from amaranth.lib import data, wiring
+from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol import registers, words
@@ -11,6 +11,7 @@ from neurocore_model.protocol.config import FABRIC_SOURCES, ChipConfig
 from neurocore_model.protocol.registers import REGISTER_BITS, REGISTERS, Access, Register
 from neurocore_model.protocol.words import PackageType
 
+from ..register_layout import register_layout
 from .package import Candidate, PackageBus, commits
 
 #: Read-only registers whose values other blocks supply.
@@ -23,9 +24,10 @@ LIMITS = (registers.CHARGE_LIMITS, registers.TIME_LIMITS)
 LOW_HALF_INDEX = 2
 
 
-def register_layout(register: Register) -> data.Layout:
-    fields = {field.name: data.Field(field.bits.width, field.bits.lsb) for field in register.fields}
-    return data.FlexibleLayout(REGISTER_BITS, fields)
+def settings(config: ChipConfig) -> list[Register]:
+    """Those with an output. The stimulators read theirs in any build, so these always have one."""
+    built = registers.built(config)
+    return [r for r in WRITABLE if r in built or r.access == Access.STIMULATION] + [*LIMITS]
 
 
 class RegisterFile(wiring.Component):
@@ -59,13 +61,13 @@ class RegisterFile(wiring.Component):
                 register.name.lower(): Out(
                     register_layout(register), init=register.unpack(register.reset)
                 )
-                for register in WRITABLE + LIMITS
+                for register in settings(config)
             }
         )
 
     def _value(self, register: Register) -> Value:
-        if register is registers.ID:
-            return Const(registers.id_value(self._config), REGISTER_BITS)
+        if register in registers.IDENTITY:
+            return Const(registers.identity(self._config)[register], REGISTER_BITS)
         return getattr(self, register.name.lower()).as_value()
 
     def elaborate(self, platform: object) -> Module:

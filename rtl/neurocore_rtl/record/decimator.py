@@ -1,18 +1,23 @@
-"""The sinc² decimators of one lane (Park 2016, section 3.3.4)."""
+"""The sinc decimators of one lane. Order 2 is that of Park 2016, section 3.3.4."""
 
-from amaranth import Module, Mux, Signal, Value
+from itertools import pairwise
+
+from amaranth import Array, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, memory, wiring
 from amaranth.lib.wiring import In, Out
 
-from neurocore_model.protocol.stream import COUNT_BITS, DECIMATION_RATIO, GROUP_CHANNELS
+from neurocore_model.protocol.stream import DECIMATION_RATIO, DECIMATOR_ORDERS, GROUP_CHANNELS
 
 from .streams import CountPort, FramePlace, Tick, check_lane_channels, flow
 
-#: The most that a frame hands on to the next count, and what an idle modulator hands on.
-TAIL_MAX = sum(range(DECIMATION_RATIO))
-TAIL_IDLE = TAIL_MAX // 2
-#: Each bit adds to its own frame's count, and to the tail from which the next count starts.
-Sums = data.StructLayout({"count": COUNT_BITS, "tail": range(TAIL_MAX + 1)})
+
+def _weights(order: int, step: int) -> list[int]:
+    """What a frame's bit `step` adds to that frame's count, and to those of the next frames."""
+    if order == 2:
+        return [DECIMATION_RATIO - step, step]
+    own = (DECIMATION_RATIO - step) * (DECIMATION_RATIO + 1 - step) // 2
+    last = step * (step - 1) // 2
+    return [own, DECIMATION_RATIO**2 - own - last, last]
 
 
 class Decimator(wiring.Component):
@@ -24,8 +29,17 @@ class Decimator(wiring.Component):
     and `frame.payload` holds.
     """
 
-    def __init__(self, channels: int) -> None:
+    def __init__(self, channels: int, order: int = 2) -> None:
         check_lane_channels(channels)
+        if order not in DECIMATOR_ORDERS:
+            raise ValueError(f"the decimator's order must be 2 or 3, not {order}")
+        weights = [_weights(order, step) for step in range(DECIMATION_RATIO)]
+        totals = [sum(column) for column in zip(*weights, strict=True)]
+        # Sum j becomes the count of the frame j later. A new frame moves each down by one.
+        highest = [sum(totals[j:]) for j in range(order)]
+        self._sums = data.StructLayout({f"sum_{j}": range(h + 1) for j, h in enumerate(highest)})
+        self._weight_table = [self._packed(row) for row in weights]
+        self._idle_sums = self._packed([value // 2 for value in highest])
         self._groups = channels // GROUP_CHANNELS
         super().__init__(
             {
@@ -40,7 +54,10 @@ class Decimator(wiring.Component):
         self._visiting = Signal(name="visiting")
         self._first_step = Signal(name="first_step")
         self._finishing = Signal(name="finishing")
-        self._weights = Signal(Sums, name="weights")
+        self._weights = Signal(self._sums.size, name="weights")
+
+    def _packed(self, sums: list[int]) -> Const:
+        return Value.cast(self._sums.const({f"sum_{j}": value for j, value in enumerate(sums)}))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -54,9 +71,9 @@ class Decimator(wiring.Component):
         m.d.comb += [
             self._first_step.eq(tick.step == 0),
             self._finishing.eq(self._visiting & (tick.step == DECIMATION_RATIO - 1)),
-            self._weights.count.eq(DECIMATION_RATIO - tick.step),
-            self._weights.tail.eq(tick.step),
         ]
+        with m.If(self.tick.valid):
+            m.d.sync += self._weights.eq(Array(self._weight_table)[self.tick.payload.step])
         finished = self._finishing & last_member
         m.d.sync += self.frame.valid.eq(finished)
         with m.If(finished):
@@ -71,8 +88,8 @@ class Decimator(wiring.Component):
 
     def _add_group(self, m: Module, group: int) -> Value:
         """Returns the finished count of the group's member that `counts.channel` names."""
-        sums = memory.Memory(shape=Sums.size, depth=GROUP_CHANNELS, init=[])
-        counts = memory.Memory(shape=COUNT_BITS, depth=GROUP_CHANNELS, init=[])
+        sums = memory.Memory(shape=self._sums.size, depth=GROUP_CHANNELS, init=[])
+        counts = memory.Memory(shape=self._sums["sum_0"].width, depth=GROUP_CHANNELS, init=[])
         m.submodules[f"sums_{group}"], m.submodules[f"counts_{group}"] = sums, counts
         sums_read, sums_write = sums.read_port(domain="comb"), sums.write_port()
         counts_read, counts_write = counts.read_port(domain="comb"), counts.write_port()
@@ -82,17 +99,19 @@ class Decimator(wiring.Component):
             m.d.sync += bits.eq(self.bits.word_select(group, GROUP_CHANNELS))
 
         # A recording's first step reads nothing from the memory, so that needs no reset.
-        tail = Mux(self._tick.place.first, TAIL_IDLE, Sums(sums_read.data).tail)
-        before = Mux(self._first_step, tail, sums_read.data)
-        # One adder serves both sums, since a count never carries out of its field.
-        after = before + Mux(bits.bit_select(self._member, 1), self._weights.as_value(), 0)
+        left = self._sums(Mux(self._tick.place.first, self._idle_sums, sums_read.data))
+        moved = Signal(self._sums, name=f"moved_{group}")
+        m.d.comb += [moved[to].eq(left[of]) for to, of in pairwise(self._sums.members)]
+        before = Mux(self._first_step, moved, sums_read.data)
+        # One adder serves all sums, since none ever carries out of its field.
+        after = before + Mux(bits.bit_select(self._member, 1), self._weights, 0)
         m.d.comb += [
             sums_read.addr.eq(self._member),
             sums_write.addr.eq(self._member),
             sums_write.data.eq(after),
             sums_write.en.eq(self._visiting),
             counts_write.addr.eq(self._member),
-            counts_write.data.eq(Sums(sums_write.data).count),
+            counts_write.data.eq(self._sums(sums_write.data).sum_0),
             counts_write.en.eq(self._finishing),
             counts_read.addr.eq(self.counts.channel[: len(self._member)]),
         ]

@@ -101,7 +101,7 @@ class HuffmanEncoder(wiring.Component):
         return job
 
     def _residual(self, m: Module, job: data.View) -> Value:
-        count = self.counts.count
+        count = self.counts.count[:COUNT_BITS]
         minuend = Signal(COUNT_BITS)
         residual = Signal(range(-COUNT_MAX, COUNT_MAX + 1))
         with m.If(job.state != EncoderState.IDLE):
@@ -128,7 +128,9 @@ class HuffmanEncoder(wiring.Component):
             m.d.comb += word.eq(entry)
         with m.Else():
             m.d.comb += [
-                word.bits.eq(Cat(self.counts.count, Const(ESCAPE.bits, ESCAPE.length))),
+                word.bits.eq(
+                    Cat(self.counts.count[:COUNT_BITS], Const(ESCAPE.bits, ESCAPE.length))
+                ),
                 word.length.eq(ESCAPE.length + COUNT_BITS),
             ]
         return word

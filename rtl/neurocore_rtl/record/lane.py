@@ -1,26 +1,39 @@
 """Up to 128 channels, from modulator bits to one serial output."""
 
-from amaranth import Module, Mux, Signal, Value
-from amaranth.lib import wiring
+from amaranth import Module, Mux
+from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol.config import ChipConfig
-from neurocore_model.protocol.stream import LANE_CHANNELS, SAMPLE_INDEX_BITS, Codec
+from neurocore_model.protocol.frames import longest_frame_bits
+from neurocore_model.protocol.stream import (
+    COUNT_BITS,
+    LANE_CHANNELS,
+    SAMPLE_INDEX_BITS,
+    WORD_BITS,
+    Codec,
+    count_bits,
+)
 
+from ..link.arbiter import PacketArbiter
 from ..link.packetizer import Packetizer
 from ..link.serializer import Serializer
+from .adaptive import AdaptiveEncoder
 from .decimator import Decimator
 from .huffman_encoder import HuffmanEncoder
+from .marker import Marker
 from .raw_encoder import RawEncoder
-from .streams import FrozenSettings, LaneChannel, Tick, flow
+from .split_encoder import SplitEncoder
+from .streams import ChannelCode, FrozenSettings, LaneChannel, Tick, flow
 from .summer import CodeSummer
 
 
 class Lane(wiring.Component):
     """Wires up one lane. It stays still in a recording that has none of its channels.
 
-    A frame is in the FIFO at most 430 clocks after its last tick. The shortest frame has 512, so
-    nothing before the FIFO ever has to stall. `hold` stalls the FIFO's output.
+    A frame is in the FIFO within `frames.lane_clocks` of its last tick. No build has a shorter
+    frame, so nothing before the FIFO ever has to stall. `hold` stalls the FIFO's output. Packets
+    at `spike_packets` go out when the FIFO has none.
     """
 
     def __init__(self, config: ChipConfig, lane: int) -> None:
@@ -30,32 +43,46 @@ class Lane(wiring.Component):
             )
         self._config, self._lane = config, lane
         self._channels = config.lane_channels(lane)
+        self._blankable = config.blankable_channels if lane == 0 else 0
+        self._shared = config.spikes and not config.spike_lane
         super().__init__(
             {
                 "start": In(1),
+                "recording": In(1),
                 "settings": In(FrozenSettings),
                 "tick": In(flow(Tick)),
                 "sample_index": In(SAMPLE_INDEX_BITS),
                 "bits": In(self._channels),
+                "stimulating": In(1),
+                "pulse": In(1),
+                "blanked": In(max(1, self._blankable)),
                 "hold": In(1),
+                "in_use": Out(1),
+                "last_channel": Out(LaneChannel),
+                "fresh_codes": Out(flow(ChannelCode)),
                 "data": Out(1),
                 "empty": Out(1),
             }
+            | ({"spike_packets": In(stream.Signature(WORD_BITS))} if self._shared else {})
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.decimator = decimator = Decimator(self._channels)
-        m.submodules.summer = summer = CodeSummer(self._channels)
-        m.submodules.packetizer = packetizer = Packetizer(self._lane, self._channels)
-        m.submodules.serializer = serializer = Serializer()
+        channels, order = self._channels, self._config.decimator_order
+        longest_bits = max(
+            longest_frame_bits(channels, codec, order, key=True) for codec in self._config.codecs
+        )
+        m.submodules.decimator = decimator = Decimator(channels, order)
+        m.submodules.summer = summer = CodeSummer(channels, order)
+        m.submodules.packetizer = packetizer = Packetizer(self._lane, channels, longest_bits)
         wiring.connect(m, decimator.frame, packetizer.frame)
         wiring.connect(m, summer.o, packetizer.codes)
-        wiring.connect(m, packetizer.o, serializer.i)
+        wiring.connect(m, summer.fresh, wiring.flipped(self.fresh_codes))
+        self._add_marker(m, packetizer)
+        self._add_serializer(m, packetizer)
 
         wanted = self.settings.channels - self._lane * LANE_CHANNELS
-        in_use = Signal()
-        last_channel = Signal(LaneChannel)
+        in_use, last_channel = self.in_use, self.last_channel
         m.d.comb += [
             in_use.eq(wanted > 0),
             last_channel.eq(Mux(wanted < self._channels, wanted - 1, self._channels - 1)),
@@ -68,11 +95,9 @@ class Lane(wiring.Component):
             packetizer.start.eq(self.start & in_use),
             packetizer.key_interval.eq(self.settings.key_interval),
             packetizer.sample_index.eq(self.sample_index),
-            serializer.hold.eq(self.hold),
-            self.data.eq(serializer.data),
             self.empty.eq(packetizer.empty),
         ]
-        encoders = self._add_encoders(m, packetizer, last_channel)
+        encoders = self._add_encoders(m, packetizer)
 
         # The packetizer runs these one after the other, so they can share the decimator's port.
         for reader in (summer, *encoders):
@@ -84,17 +109,41 @@ class Lane(wiring.Component):
                 ]
         return m
 
-    def _add_encoders(
-        self, m: Module, packetizer: Packetizer, last_channel: Value
-    ) -> list[wiring.Component]:
+    def _add_marker(self, m: Module, packetizer: Packetizer) -> None:
+        m.submodules.marker = marker = Marker(self._channels, self._blankable)
+        wiring.connect(m, wiring.flipped(self.tick), marker.tick)
+        wiring.connect(m, marker.o, packetizer.marks)
+        for name in ("recording", "bits", "stimulating", "pulse", "blanked", "last_channel"):
+            m.d.comb += getattr(marker, name).eq(getattr(self, name))
+        m.d.comb += [marker.start.eq(packetizer.mark_frame), packetizer.marked.eq(marker.marked)]
+
+    def _add_serializer(self, m: Module, packetizer: Packetizer) -> None:
+        m.submodules.serializer = serializer = Serializer()
+        m.d.comb += [serializer.hold.eq(self.hold), self.data.eq(serializer.data)]
+        packets = packetizer.o
+        if self._shared:
+            m.submodules.arbiter = arbiter = PacketArbiter(2)
+            wiring.connect(m, packetizer.o, arbiter.i[0])
+            wiring.connect(m, wiring.flipped(self.spike_packets), arbiter.i[1])
+            packets = arbiter.o
+        wiring.connect(m, packets, serializer.i)
+
+    def _add_encoders(self, m: Module, packetizer: Packetizer) -> list[wiring.Component]:
+        order = self._config.decimator_order
+        width = count_bits(order)
         compressors: dict[Codec, wiring.Component] = {}
+        if self._config.adaptive:
+            adaptive = AdaptiveEncoder(self._channels, order)
+            m.submodules.adaptive_encoder = compressors[Codec.ADAPTIVE] = adaptive
+            m.d.comb += adaptive.key.eq(packetizer.key)
         if self._config.huffman:
-            m.submodules.huffman_encoder = compressors[Codec.HUFFMAN] = huffman = HuffmanEncoder()
+            huffman = HuffmanEncoder() if width == COUNT_BITS else SplitEncoder(width)
+            m.submodules.huffman_encoder = compressors[Codec.HUFFMAN] = huffman
             m.d.comb += [
                 huffman.spatial.eq(self.settings.spatial),
                 huffman.reference_member.eq(self.settings.reference),
             ]
-        m.submodules.raw_encoder = raw = RawEncoder()
+        m.submodules.raw_encoder = raw = RawEncoder(width)
 
         def select(encoder: wiring.Component) -> None:
             m.d.comb += [
@@ -110,5 +159,5 @@ class Lane(wiring.Component):
             with m.Default():
                 select(raw)
         encoders = [raw, *compressors.values()]
-        m.d.comb += [encoder.last_channel.eq(last_channel) for encoder in encoders]
+        m.d.comb += [encoder.last_channel.eq(self.last_channel) for encoder in encoders]
         return encoders

@@ -1,37 +1,54 @@
-"""The recording side of the chip: one timebase and its lanes."""
+"""The recording side of the chip: one timebase, its lanes, the spike path and the closed loop."""
 
-from amaranth import Cat, Module
-from amaranth.lib import wiring
+from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
+from neurocore_model.protocol import pins, registers
 from neurocore_model.protocol.config import ChipConfig
-from neurocore_model.protocol.stream import LANE_CHANNELS
+from neurocore_model.protocol.registers import REGISTER_BITS, Register
+from neurocore_model.protocol.spikes import SpikeBuffer
+from neurocore_model.protocol.stream import DECIMATION_RATIO, LANE_CHANNELS
 
+from ..link.serializer import Serializer
+from ..loop.controller import LoopController
+from ..spikes.lane import CHANNEL_PINS, SpikeLane
+from ..spikes.timebase import SpikeTimebase
 from .lane import Lane
 from .streams import RecordSettings
 from .timebase import Timebase
 
 
+def optional_registers(config: ChipConfig) -> list[Register]:
+    """Those that are inputs of `RecordingPath`, under their names in lower case."""
+    optional = registers.SPIKE_REGISTERS + registers.SPIKE_MODES + registers.LOOP_REGISTERS
+    return [register for register in registers.built(config) if register in optional]
+
+
 class RecordingPath(wiring.Component):
     """From modulator bits to packets, as docs/link-format.md specifies.
 
-    `run` and `link_hold` must be synchronized. `settings` need not be: it is read only at an edge
-    that begins a recording, and so while `run` is high. `mod_run` first rises one clock after
-    `run`. `link_hold` stalls the links but not the modulators, so frames may be dropped.
+    `run`, `link_hold`, `stimulating`, `pulse` and `blanked` must be synchronized. `settings` and
+    the registers need not be: they are read only at an edge that begins a recording, and so while
+    `run` is high. `mod_run` first rises one clock after `run`. `link_hold` stalls the links but not
+    the modulators, so frames may be dropped.
     """
 
     def __init__(self, config: ChipConfig) -> None:
         self._config = config
+        inputs = {
+            "run": 1,
+            "settings": RecordSettings,
+            "stimulating": 1,
+            "pulse": 1,
+            "blanked": config.blankable_channels,
+            **pins.built(pins.record_input_widths(config)),
+            **{register.name.lower(): REGISTER_BITS for register in optional_registers(config)},
+        }
+        outputs = pins.built(pins.record_output_widths(config))
         super().__init__(
-            {
-                "run": In(1),
-                "link_hold": In(1),
-                "settings": In(RecordSettings),
-                "mod_bits": In(config.record_channels),
-                "mod_clk": Out(1),
-                "mod_run": Out(1),
-                "link_data": Out(config.lanes),
-            }
+            {name: In(shape) for name, shape in inputs.items()}
+            | {name: Out(width) for name, width in outputs.items()}
         )
 
     def elaborate(self, platform: object) -> Module:
@@ -43,17 +60,124 @@ class RecordingPath(wiring.Component):
             wiring.connect(m, timebase.tick, lane.tick)
             m.d.comb += [
                 lane.start.eq(timebase.start),
+                lane.recording.eq(timebase.mod_run),
                 lane.settings.eq(timebase.frozen),
                 lane.sample_index.eq(timebase.sample_index),
-                lane.bits.eq(self.mod_bits[number * LANE_CHANNELS :][: len(lane.bits)]),
+                lane.bits.eq(self._of_lane(self.mod_bits, number)),
+                lane.stimulating.eq(self.stimulating),
+                lane.pulse.eq(self.pulse),
                 lane.hold.eq(self.link_hold),
             ]
+        empty = [lane.empty for lane in lanes]
+        spike_lanes: list[SpikeLane] = []
+        if self._config.spikes:
+            spike_timebase = self._add_spike_timebase(m, timebase)
+            for number, lane in enumerate(lanes):
+                spike_lanes.append(self._add_spike_lane(m, number, lane, timebase, spike_timebase))
+            empty += [spike_timebase.idle, *(lane.empty for lane in spike_lanes)]
+        if self._config.closed_loop:
+            self._add_loop(m, timebase, lanes, spike_lanes)
         m.d.comb += [
+            lanes[0].blanked.eq(self.blanked),
             timebase.run.eq(self.run),
             timebase.settings.eq(self.settings),
-            timebase.lanes_empty.eq(Cat(lane.empty for lane in lanes).all()),
+            timebase.lanes_empty.eq(Cat(empty).all()),
             self.mod_clk.eq(timebase.mod_clk),
             self.mod_run.eq(timebase.mod_run),
             self.link_data.eq(Cat(lane.data for lane in lanes)),
         ]
         return m
+
+    def _of_lane(self, bus: Value, lane: int, bits_per_channel: int = 1) -> Value:
+        width = self._config.lane_channels(lane) * bits_per_channel
+        return bus[lane * LANE_CHANNELS * bits_per_channel :][:width]
+
+    def _copy_fields(self, m: Module, setup: data.View, sources: tuple[Register, ...]) -> None:
+        for register in sources:
+            for field in register.fields:
+                if field.name in setup.shape().members:
+                    value = getattr(self, register.name.lower())[field.bits.slice]
+                    m.d.comb += setup[field.name].eq(value)
+
+    def _add_spike_timebase(self, m: Module, timebase: Timebase) -> SpikeTimebase:
+        m.submodules.spike_timebase = spike_timebase = SpikeTimebase(self._config)
+        self._copy_fields(m, spike_timebase.setup, registers.SPIKE_REGISTERS)
+        m.d.comb += [
+            spike_timebase.begins.eq(timebase.begins),
+            spike_timebase.mod_run.eq(timebase.mod_run),
+            spike_timebase.first_sample.eq(self.settings.first_sample),
+            self.sar_sample.eq(spike_timebase.period.begins),
+        ]
+        if self._config.spike_buffer == SpikeBuffer.ANALOG:
+            m.d.comb += [
+                self.afifo_cell.eq(spike_timebase.afifo_cell),
+                self.afifo_write.eq(spike_timebase.afifo_write),
+                self.afifo_ramp.eq(spike_timebase.period.ramp),
+                self.spike_upper.eq(spike_timebase.frozen.upper),
+                self.spike_lower.eq(spike_timebase.frozen.lower),
+            ]
+        return spike_timebase
+
+    def _add_spike_lane(
+        self, m: Module, number: int, lane: Lane, timebase: Timebase, spike_timebase: SpikeTimebase
+    ) -> SpikeLane:
+        config = self._config
+        m.submodules[f"spike_lane_{number}"] = spikes = SpikeLane(
+            number, config.lane_channels(number), config.spike_buffer == SpikeBuffer.ANALOG
+        )
+        modes = Cat(getattr(self, r.name.lower()) for r in registers.SPIKE_MODES[: config.groups])
+        m.d.comb += [
+            spikes.begins.eq(timebase.begins),
+            spikes.modes.eq(self._of_lane(modes, number, bits_per_channel=2)),
+            spikes.last_channel.eq(lane.last_channel),
+            spikes.period.eq(Mux(lane.in_use, spike_timebase.period, 0)),
+            spikes.setup.eq(spike_timebase.frozen),
+        ]
+        for bit, plane in enumerate(spikes.sar_dac):
+            all_lanes = self.sar_dac.word_select(bit, config.record_channels)
+            m.d.comb += self._of_lane(all_lanes, number).eq(plane)
+        for name, member in spikes.signature.members.items():
+            if name in CHANNEL_PINS:
+                outer, inner = self._of_lane(getattr(self, name), number), getattr(spikes, name)
+                m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
+        if config.spike_lane:
+            m.submodules[f"spike_serializer_{number}"] = serializer = Serializer()
+            wiring.connect(m, spikes.o, serializer.i)
+            m.d.comb += [
+                serializer.hold.eq(self.link_hold),
+                self.spike_data[number].eq(serializer.data),
+            ]
+        else:
+            wiring.connect(m, spikes.o, lane.spike_packets)
+        return spikes
+
+    def _add_loop(
+        self, m: Module, timebase: Timebase, lanes: list[Lane], spike_lanes: list[SpikeLane]
+    ) -> None:
+        m.submodules.loop = loop = LoopController(self._config.decimator_order)
+        self._copy_fields(m, loop.setup, registers.LOOP_REGISTERS)
+        last_step = timebase.tick.payload.step == DECIMATION_RATIO - 1
+        m.d.comb += [
+            loop.begins.eq(timebase.begins),
+            loop.recording.eq(timebase.mod_run),
+            loop.clock_ends.eq(timebase.clock_ends),
+            loop.frame_ends.eq(timebase.tick.valid & last_step),
+            loop.stimulating.eq(self.stimulating),
+            self.loop_wake.eq(loop.wake),
+            self.loop_trigger.eq(loop.trigger),
+        ]
+        channel = Signal(range(LANE_CHANNELS))
+        m.d.comb += channel.eq(loop.frozen.channel[: len(channel)])
+        for number, lane in enumerate(lanes):
+            with m.If(loop.frozen.channel[len(channel) :] == number):
+                fresh = lane.fresh_codes
+                m.d.comb += [
+                    loop.code.valid.eq(fresh.valid & (fresh.payload.channel == channel)),
+                    loop.code.payload.eq(fresh.payload.code),
+                ]
+                if spike_lanes:
+                    detection = spike_lanes[number].detection
+                    m.d.comb += [
+                        loop.spike.eq(detection.valid & (detection.payload == channel)),
+                        loop.period_ends.eq(spike_lanes[number].period.ends),
+                    ]

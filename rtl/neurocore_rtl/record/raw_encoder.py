@@ -11,9 +11,10 @@ from .streams import CountPort, LaneChannel, Symbol, flow
 
 
 class RawEncoder(wiring.Component):
-    """Gives a frame's counts as they are: one a clock from two clocks after `start`, no stalls."""
+    """Gives the low `count_bits` of each count, one a clock from two after `start`. No stalls."""
 
-    def __init__(self) -> None:
+    def __init__(self, count_bits: int = COUNT_BITS) -> None:
+        self._count_bits = count_bits
         super().__init__(
             {
                 "start": In(1),
@@ -31,8 +32,8 @@ class RawEncoder(wiring.Component):
             scanner.start.eq(self.start),
             scanner.last_channel.eq(self.last_channel),
             self.o.valid.eq(scanner.o.valid),
-            self.o.payload.bits.eq(scanner.o.payload.count),
-            self.o.payload.length.eq(COUNT_BITS),
+            self.o.payload.bits.eq(scanner.o.payload.count[: self._count_bits]),
+            self.o.payload.length.eq(self._count_bits),
             self.o.payload.last.eq(scanner.o.payload.last),
         ]
         return m

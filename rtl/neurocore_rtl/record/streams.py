@@ -1,6 +1,6 @@
 """What the recording blocks pass to one another."""
 
-from amaranth import ShapeLike
+from amaranth import Const, ShapeLike, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -33,9 +33,10 @@ FramePlace = data.StructLayout({"first": 1, "last": 1})
 #: The end of modulator clock `step` of a frame. `place.last` is known only in the last step.
 Tick = data.StructLayout({"step": range(DECIMATION_RATIO), "place": FramePlace})
 
-# In these three, `last` marks the end of a frame.
+# `last` marks the end of a frame.
 Count = data.StructLayout({"channel": LaneChannel, "count": WORD_BITS, "last": 1})
 Code = data.StructLayout({"code": CODE_BITS, "last": 1})
+ChannelCode = data.StructLayout({"channel": LaneChannel, "code": CODE_BITS})
 #: The low `length` bits of `bits`; the others must be 0.
 Symbol = data.StructLayout({"bits": WORD_BITS, "length": range(WORD_BITS + 1), "last": 1})
 
@@ -52,6 +53,11 @@ def flow(payload: ShapeLike) -> wiring.Signature:
     of an exported module, and each block is exported for its bench.
     """
     return wiring.Signature({"payload": Out(payload), "valid": Out(1)})
+
+
+def channels_up_to(last_channel: Value, channels: int) -> Value:
+    """A bit for each of `channels`, set for those in use."""
+    return ~(Const(-2, channels) << last_channel)[:channels]
 
 
 def check_lane_channels(channels: int) -> None:

@@ -4,22 +4,22 @@ from amaranth import Module, Mux
 from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 
-from neurocore_model.protocol.stream import CODE_BITS, COUNT_IDLE
+from neurocore_model.protocol.stream import CODE_BITS, count_idle
 
 from .scanner import ChannelScanner
-from .streams import Code, CountPort, LaneChannel, check_lane_channels, flow
+from .streams import ChannelCode, Code, CountPort, LaneChannel, check_lane_channels, flow
 
 
 class CodeSummer(wiring.Component):
     """Adds a frame's counts to the codes, and gives the codes as they were before that frame.
 
     They come one a clock, from two clocks after `start`; it never stalls. While `first_frame` is
-    high the earlier codes are taken as 0, so the memory needs no reset.
+    high the earlier codes are taken as 0, so the memory needs no reset. `fresh` has the new ones.
     """
 
-    def __init__(self, channels: int) -> None:
+    def __init__(self, channels: int, order: int = 2) -> None:
         check_lane_channels(channels)
-        self._channels = channels
+        self._channels, self._idle = channels, count_idle(order)
         super().__init__(
             {
                 "start": In(1),
@@ -27,6 +27,7 @@ class CodeSummer(wiring.Component):
                 "last_channel": In(LaneChannel),
                 "counts": Out(CountPort),
                 "o": Out(flow(Code)),
+                "fresh": Out(flow(ChannelCode)),
             }
         )
 
@@ -45,10 +46,13 @@ class CodeSummer(wiring.Component):
             read.en.eq(scanner.counts.enable),
             write.addr.eq(sample.channel),
             # Codes are modular.
-            write.data.eq(before + sample.count - COUNT_IDLE),
+            write.data.eq(before + sample.count - self._idle),
             write.en.eq(scanner.o.valid),
             self.o.valid.eq(scanner.o.valid),
             self.o.payload.code.eq(before),
             self.o.payload.last.eq(sample.last),
+            self.fresh.valid.eq(scanner.o.valid),
+            self.fresh.payload.channel.eq(sample.channel),
+            self.fresh.payload.code.eq(write.data),
         ]
         return m

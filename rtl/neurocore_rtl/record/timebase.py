@@ -24,6 +24,7 @@ class Timebase(wiring.Component):
     frame boundary that finds `run` and `lanes_empty` high. That edge raises `mod_run`, copies
     `settings` to `frozen`, and raises `start` for one clock. `tick` is valid in the last clock of
     each recorded modulator clock. `sample_index` is that of the frame in progress.
+    `begins` announces that edge, and `clock_ends` the end of any modulator clock.
     """
 
     def __init__(self, clock_multiple: int) -> None:
@@ -40,6 +41,8 @@ class Timebase(wiring.Component):
                 "lanes_empty": In(1),
                 "mod_clk": Out(1),
                 "mod_run": Out(1),
+                "begins": Out(1),
+                "clock_ends": Out(1),
                 "start": Out(1),
                 "frozen": Out(FrozenSettings),
                 "tick": Out(flow(Tick)),
@@ -53,9 +56,8 @@ class Timebase(wiring.Component):
         phase = Signal(range(self._clock_multiple))
         step = Signal(range(DECIMATION_RATIO))
         first_frame = Signal()
-        clock_ends, frame_ends, begins, ends = (
-            Signal(name=name) for name in ("clock_ends", "frame_ends", "begins", "ends")
-        )
+        clock_ends, begins = self.clock_ends, self.begins
+        frame_ends, ends = Signal(), Signal()
         m.d.comb += [
             clock_ends.eq(phase == self._clock_multiple - 1),
             frame_ends.eq(clock_ends & (step == DECIMATION_RATIO - 1)),

@@ -8,7 +8,7 @@ from neurocore_model.protocol import registers
 from neurocore_model.protocol.config import ChipConfig
 
 from ..cdc import HalfClockSynchronizer
-from ..control.register_file import register_layout
+from ..register_layout import register_layout
 from .channel import StimChannel
 from .faults import FaultLatch
 from .lcu import LcuAction, LcuBus

@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.config import FABRIC_ELECTRODES, FABRIC_SOURCES
 
-from ..control.register_file import register_layout
+from ..register_layout import register_layout
 
 BREAK_CLOCKS = 8
 

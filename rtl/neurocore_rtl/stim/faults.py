@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol import registers
 
-from ..control.register_file import register_layout
+from ..register_layout import register_layout
 from .guard import Trips
 
 

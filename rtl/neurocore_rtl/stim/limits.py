@@ -9,7 +9,7 @@ from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.nominal import STIM_STEPS_A
 from neurocore_model.protocol.words import SPI_CLOCK_HZ
 
-from ..control.register_file import register_layout
+from ..register_layout import register_layout
 from .guard import limits_layout
 
 CLOCKS_PER_US = SPI_CLOCK_HZ // 10**6

@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.pins import PUMP_PHASES
 
-from ..control.register_file import register_layout
+from ..register_layout import register_layout
 
 #: The other side's wide phase lasts one clock into a turn, and the narrow one waits one more.
 NARROW_START = 2

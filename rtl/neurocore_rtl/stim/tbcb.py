@@ -9,7 +9,7 @@ from neurocore_model.protocol.config import MAX_STIM_CHANNELS
 from neurocore_model.protocol.pins import CB_SHIFT_BITS
 
 from ..cdc import Synchronizer
-from ..control.register_file import register_layout
+from ..register_layout import register_layout
 from .gain_search import GainSearch
 
 

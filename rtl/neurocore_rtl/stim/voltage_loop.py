@@ -8,7 +8,7 @@ from neurocore_model.protocol import registers
 from neurocore_model.protocol.pins import STIM_CODE_BITS, VM_TUNE_BITS
 
 from ..cdc import Synchronizer
-from ..control.register_file import register_layout
+from ..register_layout import register_layout
 
 LARGEST_CODE = (1 << STIM_CODE_BITS) - 1
 #: The comparator's answer takes one clock to come and two to be synchronized.

@@ -23,6 +23,7 @@ class Core:
         self.receiver = Receiver()
         self.transmitter = Transmitter()
         self.replies = Replies()
+        self._has_spikes = config.spikes
         self.register_file = RegisterFile(config)
         self.ddu = Ddu(self.register_file)
         self.trigger = Trigger()
@@ -176,4 +177,6 @@ class Core:
             afe_lfp_band=field(registers.AFE_SETUP, "lfp_band"),
             afe_lowpass=field(registers.AFE_SETUP, "lowpass"),
             afe_gain=field(registers.AFE_SETUP, "gain"),
+            spike_gain=field(registers.SPIKE_SETUP, "gain") * self._has_spikes,
+            spike_highpass=field(registers.SPIKE_SETUP, "highpass") * self._has_spikes,
         )

@@ -1,0 +1,1 @@
+"""The closed loop: from spikes or band power to a trigger."""

@@ -1,0 +1,95 @@
+"""Decides when the closed loop fires, as docs/closed-loop.md specifies."""
+
+from amaranth import Module, Mux, Signal, Value
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from neurocore_model.protocol import loop, registers
+from neurocore_model.protocol.loop import LoopSource
+from neurocore_model.protocol.stream import CODE_BITS
+
+from ..record.streams import flow
+from .band_power import BandPower
+
+LoopSetup = data.StructLayout(
+    {
+        field.name: field.bits.width
+        for register in registers.LOOP_REGISTERS
+        for field in register.fields
+    }
+)
+
+
+class LoopController(wiring.Component):
+    """`wake` rises two clocks after the `period_ends` or `frame_ends` that reaches the threshold.
+
+    `begins` copies `setup` to `frozen`. `code` and `spike` are those of `frozen.channel`; `spike`
+    may come anywhere in its period. It never stalls.
+    """
+
+    def __init__(self, order: int) -> None:
+        self._order = order
+        super().__init__(
+            {
+                "begins": In(1),
+                "recording": In(1),
+                "setup": In(LoopSetup),
+                "frozen": Out(LoopSetup),
+                "clock_ends": In(1),
+                "frame_ends": In(1),
+                "period_ends": In(1),
+                "code": In(flow(CODE_BITS)),
+                "spike": In(1),
+                "stimulating": In(1),
+                "wake": Out(1),
+                "trigger": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        frozen = self.frozen
+        total = Signal(loop.SUM_BITS)
+        hold_frames = Signal.like(frozen.hold_off)
+        disturbed = self.wake | self.stimulating
+        held = disturbed | (hold_frames != 0)
+        mean = total >> frozen.shift
+        # Rounded up, so that the sum comes back to 0.
+        leak = mean + ((mean << frozen.shift) != total)
+        new_total = total - Mux(self.frame_ends, leak, 0) + self._input(m)
+        m.d.sync += total.eq(Mux(held, 0, Mux(new_total[loop.SUM_BITS :].any(), -1, new_total)))
+        with m.If(disturbed):
+            m.d.sync += hold_frames.eq(frozen.hold_off)
+        with m.Elif(self.frame_ends & (hold_frames != 0)):
+            m.d.sync += hold_frames.eq(hold_frames - 1)
+        with m.If(self.begins):
+            m.d.sync += [frozen.eq(self.setup), total.eq(0), hold_frames.eq(self.setup.hold_off)]
+
+        clocks_awake = Signal(range(loop.WAKE_CLOCKS + 1))
+        with m.If(~self.wake):
+            is_on = self.recording & (frozen.source != LoopSource.OFF)
+            m.d.sync += self.wake.eq(is_on & ~held & (mean >= frozen.threshold))
+        with m.Elif(self.clock_ends & self.trigger):
+            m.d.sync += [self.wake.eq(0), self.trigger.eq(0), clocks_awake.eq(0)]
+        with m.Elif(self.clock_ends):
+            m.d.sync += [
+                clocks_awake.eq(clocks_awake + 1),
+                self.trigger.eq(clocks_awake == loop.WAKE_CLOCKS - 1),
+            ]
+        return m
+
+    def _input(self, m: Module) -> Value:
+        m.submodules.band_power = band = BandPower(self._order)
+        wiring.connect(m, wiring.flipped(self.code), band.code)
+        had_spike = Signal()
+        m.d.sync += had_spike.eq((had_spike | self.spike) & ~self.period_ends)
+        m.d.comb += [
+            band.clear.eq(self.begins),
+            band.frequency.eq(self.frozen.frequency),
+            band.damping.eq(self.frozen.damping),
+        ]
+        return Mux(
+            self.frozen.source == LoopSource.SPIKES,
+            Mux(self.period_ends & had_spike, loop.SPIKE_WEIGHT, 0),
+            Mux(self.frame_ends, band.power, 0),
+        )

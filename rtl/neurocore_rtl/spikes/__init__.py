@@ -1,0 +1,1 @@
+"""From the spike converters to epochs, raw samples and firing rates."""
