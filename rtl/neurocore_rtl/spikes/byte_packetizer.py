@@ -82,7 +82,7 @@ class BytePacketizer(wiring.Component):
                 with m.If(self.i.valid & self.i.payload.last):
                     m.d.sync += [state.eq(states.DECIDE), frames.eq(frames + 1)]
             with m.Case(states.DECIDE):
-                is_full = payload_words >= self._target_words
+                is_full = payload_words >= self._target_words if self._target_words else 1
                 m.d.sync += state.eq(Mux(is_full, states.PAD, states.IDLE))
             with m.Case(states.PAD):
                 m.d.comb += packer.pad.eq(1)

@@ -50,11 +50,14 @@ class SpikeDetector(wiring.Component):
         crosses = sample.crosses if self._analog else self._judge(m, sample.code)
 
         position, next_position = self._state(m, "positions", Signal(Position).shape().width, 0)
+        # A field that is computed from another of its struct looks like a loop to Verilator.
+        detected = crosses & self.period.armed & (position == 0)
+        in_window = detected | (position != 0)
         m.d.comb += [
-            judged.detected.eq(crosses & self.period.armed & (position == 0)),
-            judged.in_window.eq(judged.detected | (position != 0)),
+            judged.detected.eq(detected),
+            judged.in_window.eq(in_window),
             judged.position.eq(position),
-            judged.goes_on.eq(judged.in_window & (position + 1 != self.setup.window)),
+            judged.goes_on.eq(in_window & (position + 1 != self.setup.window)),
             next_position.eq(Mux(judged.goes_on, position + 1, 0)),
         ]
         return m
