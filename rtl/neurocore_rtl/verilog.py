@@ -31,8 +31,9 @@ def to_verilog(block: wiring.Component, name: str) -> str:
         text: str = verilog.convert(block, name=name, emit_src=False, strip_internal_attrs=True)
     text = _BANNER.sub(r"/* \1 */", text)
     text = _MEMORY_INITIAL_BLOCK.sub("", text)
-    # Verilator leaves names that begin with an underscore out of the waves.
-    text = _NAMELESS_WIRE.sub(r"_\1_", _KICK_NAME.sub("_time_zero", text))
+    # Verilator leaves names that begin with an underscore out of the waves. Yosys has
+    # taken those of the form _1_ for the registers of memories.
+    text = _NAMELESS_WIRE.sub(r"_w\1", _KICK_NAME.sub("_time_zero", text))
     # Under `iverilog -g2012` a value in the declaration wakes no process, and an `initial` does.
     text = _KICK_REGISTER.sub(r"\1reg _time_zero;\n\1initial _time_zero = 0;", text)
     return _REGISTER_INITIAL_VALUE.sub(r"\1;", text)

@@ -74,7 +74,8 @@ def run(
     scenario: Annotated[str, typer.Argument(help=SCENARIO_HELP)] = "bidirectional",
     out: Annotated[Path, typer.Option(help="The folder for the results.")] = Path("build/sim"),
     input_path: Annotated[
-        Path | None, typer.Option("--input", help="A recording to play: .edf or .npy.")
+        Path | None,
+        typer.Option("--input", help="A recording: .edf, .npy or an Open Ephys folder."),
     ] = None,
     channels: Annotated[
         str | None, typer.Option(help="The recording's channels to play, such as 0-63,70.")

@@ -23,6 +23,15 @@ _SETTING_OF_ID_FIELD: dict[str, Callable[[int], str]] = {
     "voltage_mode": lambda built: f"build.voltage_mode={str(bool(built)).lower()}",
     "huffman": lambda built: f"build.huffman={str(bool(built)).lower()}",
     "tbcb": lambda built: f"build.tbcb={str(bool(built)).lower()}",
+    "adaptive": lambda built: f"build.adaptive={str(bool(built)).lower()}",
+    "closed_loop": lambda built: f"build.closed_loop={str(bool(built)).lower()}",
+    "decimator_order": lambda order: f"record.decimator_order={order}",
+    "spike_lane": lambda built: f"spikes.lane={str(bool(built)).lower()}",
+    "spike_buffer": lambda kind: (
+        f"build.spikes=true --set spikes.buffer={'analog' if kind > 1 else 'digital'}"
+        if kind
+        else "spikes.mode=off"
+    ),
 }
 
 
@@ -53,9 +62,8 @@ def read_verilog(path: Path) -> str:
     return text
 
 
-def wrong_build(path: Path, found_id: int, config: ChipConfig) -> InputError:
-    found = registers.ID.unpack(found_id)
-    wanted = registers.ID.unpack(registers.id_value(config))
+def wrong_build(path: Path, found: dict[str, int], config: ChipConfig) -> InputError:
+    wanted = registers.identity_fields(config)
     differing = [name for name in wanted if found[name] != wanted[name]]
     settings = [
         f"--set {setting(found[name])}"
@@ -64,8 +72,8 @@ def wrong_build(path: Path, found_id: int, config: ChipConfig) -> InputError:
     ]
     differences = ", ".join(f"{name} {found[name]} for {wanted[name]}" for name in differing)
     return InputError(
-        f"{path} is another build than this run needs: its ID register has "
-        f"{differences or f'{found_id:#x}'}. Generate it again with --record-channels "
+        f"{path} is another build than this run needs: its registers have "
+        f"{differences}. Generate it again with --record-channels "
         f"{config.record_channels} --stim-channels {config.stim_channels} and the run's keys"
         + (f", or run with {' '.join(settings)}" if settings else "")
     )

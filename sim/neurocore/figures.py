@@ -15,6 +15,19 @@ def headline_figures(summary: dict[str, Any]) -> dict[str, str]:
         figures["Tone"] = f"{record['sndr_db']:.1f} dB SNDR on the first channel"
     if link["bits_per_sample"] is not None:
         figures["Link"] = f"{link['bits_per_sample']:.2f} bits a sample, framing included"
+    if spikes := summary["spikes"]:
+        figures["Spikes"] = (
+            f"{spikes['epochs']:,} epochs, {spikes['lost_epochs']:,} lost; "
+            f"{show(spikes['bits_per_s'], 'b/s', 3)} in all modes"
+        )
+    if loop := summary["loop"]:
+        figures["Closed loop"] = f"fired {loop['triggers']:,} times"
+        if loop["latency_s_max"] is not None:
+            figures["Closed loop"] += (
+                f", at most {show(loop['latency_s_max'], 's', 3)} after a spike's onset"
+            )
+        elif loop["triggers"]:
+            figures["Closed loop"] += f", first at {show(loop['trigger_times_s'][0], 's', 4)}"
     if stim["pulses"]:
         figures |= _stim_figures(stim)
     figures["Checked"] = (

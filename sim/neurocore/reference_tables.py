@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
-from neurocore_model.protocol.registers import REGISTERS, Access, Field
+from neurocore_model.protocol.registers import REGISTERS, SPIKE_MODES, Access, Field
 
 from .quantities import show
 from .scenario.keys import unit_of
@@ -17,11 +17,12 @@ _GENERATED = re.compile(r"(<!-- make docs: begin -->\n).*(<!-- make docs: end --
 
 
 def register_tables() -> str:
+    shown = [register for register in REGISTERS if register not in SPIKE_MODES[1:]]
     lines = []
     for access in Access:
         lines += [f"## {access.value[0].upper()}{access.value[1:]}", ""]
         lines += ["| Address | Field | Bits | Reset | Meaning |", "|---|---|---|---|---|"]
-        for register in (register for register in REGISTERS if register.access == access):
+        for register in (register for register in shown if register.access == access):
             for field in register.fields:
                 bits = field.bits
                 cells = (

@@ -71,6 +71,7 @@ def run(request: Request, listener: Listener) -> Result:
         outcome, wall_seconds = _simulate(request, plan, verilog, work, listener)
         listener.stage("decoding")
         link = signals.open_link(work / exchange.LINK_FILE)
+        spikes = signals.open_spikes(link)
         signals.write_signals(link, work / "signals.npz")
         finished = Run(
             name=Path(request.scenario).name,
@@ -80,6 +81,7 @@ def run(request: Request, listener: Listener) -> Result:
             plan=plan,
             outcome=outcome,
             link=link,
+            spikes=spikes,
             measurements=measure_impedances(scenario, plan, outcome, link),
             wall_seconds=wall_seconds,
             notes=tuple(notes),
@@ -120,7 +122,5 @@ def _simulate(
             f"the module neurocore:\n{error}"
         ) from None
     except WrongBuildError as error:
-        raise core.wrong_build(
-            request.rtl or Path("the core"), error.found_id, plan.config
-        ) from None
+        raise core.wrong_build(request.rtl or Path("the core"), error.found, plan.config) from None
     return outcome, time.monotonic() - started_s

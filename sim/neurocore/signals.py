@@ -88,13 +88,17 @@ def open_link(path: Path) -> LinkReader:
         raise InputError(f"cannot read {path}: {error.strerror}. Check the path") from None
 
 
+def open_spikes(link: LinkReader) -> SpikeReader | None:
+    try:
+        return None if link.header.spikes is None else SpikeReader(link)
+    except LinkFormatError as error:
+        raise InputError(str(error)) from None
+
+
 def write_signals(link: LinkReader, path: Path) -> SpikeReport | None:
     """Afterwards `link.report` is ready. The spikes' report is returned, if the file has them."""
     header = link.header
-    try:
-        spikes = None if header.spikes is None else SpikeReader(link)
-    except LinkFormatError as error:
-        raise InputError(str(error)) from None
+    spikes = open_spikes(link)
     small: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "uv_per_code": header.uv_per_code,
@@ -120,7 +124,7 @@ def microvolts(block: DecodedBlock, uv_per_code: float) -> NDArray[np.float64]:
     return np.where(block.valid, block.codes * uv_per_code, np.nan)
 
 
-def _spike_microvolts(
+def spike_microvolts(
     codes: NDArray[np.uint8], valid: NDArray[np.bool_], spikes: SpikeReader
 ) -> NDArray[np.float64]:
     return np.where(valid, (codes - _ZERO_CODE) * spikes.header.uv_per_code, np.nan)
@@ -160,7 +164,7 @@ def _spool_epochs(archive: _Archive, spikes: SpikeReader) -> None:
         times.append(block.positions / SPIKE_RATE_HZ)
         channels.append(block.channels)
         sent = np.arange(window) < block.lengths[:, None]
-        uv.append(_spike_microvolts(block.codes, sent, spikes))
+        uv.append(spike_microvolts(block.codes, sent, spikes))
         flags.append(np.bitwise_or.reduce(_overlapped(frame_flags, block), axis=1))
         flags_valid.append(np.all(_overlapped(frame_valid, block), axis=1))
 
@@ -183,7 +187,7 @@ def _overlapped(values: NDArray[Any], block: EpochBlock) -> NDArray[Any]:
 def _spool_raw(archive: _Archive, spikes: SpikeReader) -> None:
     uv = archive.spool("spike_raw_uv", "<f4", len(spikes.raw_channels))
     for block in spikes.raw_blocks():
-        uv.append(_spike_microvolts(block.codes, block.valid, spikes))
+        uv.append(spike_microvolts(block.codes, block.valid, spikes))
 
 
 def _spool_rates(archive: _Archive, spikes: SpikeReader) -> None:

@@ -6,10 +6,12 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from neurocore_model.host.decoder import LinkReader
+from neurocore_model.host.spike_decoder import SpikeReader
 from neurocore_tb.board.outcome import Outcome
 from neurocore_tb.board.plan import Plan
 
 from .scenario import Scenario
+from .spike_results import loop_figures, spike_figures
 from .stim_results import Measurement, stim_figures
 from .tone import sndr_db
 
@@ -27,6 +29,7 @@ class Run:
     plan: Plan
     outcome: Outcome
     link: LinkReader
+    spikes: SpikeReader | None
     measurements: list[Measurement]
     wall_seconds: float
     notes: tuple[str, ...]
@@ -35,6 +38,7 @@ class Run:
 def summarize(run: Run) -> dict[str, Any]:
     outcome = run.outcome
     findings = outcome.findings if outcome.pulses else ()
+    spike_report = run.spikes.report if run.spikes else None
     return {
         "format_version": FORMAT_VERSION,
         "ok": outcome.failure is None,
@@ -49,9 +53,15 @@ def summarize(run: Run) -> dict[str, Any]:
         "checked": {"pin_changes": outcome.pin_changes_checked, "packets": outcome.packets_checked},
         "record": _record(run),
         "link": _link(run),
+        "spikes": spike_figures(run.plan.record, spike_report),
+        "loop": loop_figures(run.scenario, run.plan, outcome),
         "stim": _finite(stim_figures(run.scenario, run.plan, outcome, run.measurements)),
         "safety": _finite([asdict(each) | {"violated": each.violated} for each in findings]),
-        "notes": [*run.notes, *run.link.report.warnings],
+        "notes": [
+            *run.notes,
+            *run.link.report.warnings,
+            *(spike_report.warnings if spike_report else ()),
+        ],
         "scenario": run.scenario.model_dump(exclude_none=True),
     }
 

@@ -38,9 +38,11 @@ class Observation(NamedTuple):
     time_ps: int
     control: ControlOutputs
     mod_run: bool
+    loop_wake: bool
+    loop_trigger: bool
     #: Rises of `mod_clk` with `mod_run` high, modulo 2³².
     mod_clocks: int
-    #: For each lane, the bits that are new since the last observation, most significant first.
+    #: For each bit of `link_data` and then of `spike_data`, what is new since the last observation.
     link_bytes: tuple[bytes, ...]
     #: Outputs that were X or Z. They read as 0 above.
     unknown: tuple[str, ...]
@@ -67,4 +69,7 @@ class Drive(NamedTuple):
     spi_clk_runs: bool
     #: The modulators' next decisions, clocks × channels. They replace what is left of the last.
     mod_bits: NDArray[np.uint8] | None
+    #: With them, the codes of the spike samples that are taken meanwhile, samples × channels.
+    spike_codes: NDArray[np.uint8] | None
+    link_hold: bool
     traces: AnalogTraces | None

@@ -13,6 +13,7 @@ from .modulator import STEP_CLOCKS
 from .recorder import Recorded, Recorder, chain_delay_s, step_rate_hz
 from .safety_monitor import Finding, SafetyMonitor
 from .sources import SignalSource, Silence, Tone
+from .spike_recorder import SpikeRecorder
 from .stimulator import Stimulator
 from .tbcb import TbcbAnalog
 from .tissue import Tissue
@@ -34,6 +35,7 @@ __all__ = [
     "SafetyMonitor",
     "SignalSource",
     "Silence",
+    "SpikeRecorder",
     "StimMeans",
     "Stimulator",
     "SyntheticBrain",

@@ -27,7 +27,7 @@ class _FirstStage(NamedTuple):
 
 
 #: Park 2016, sections 3.4.1 and 4.5.1.
-_FIRST_STAGES = {
+FIRST_STAGES = {
     BROADBAND: _FirstStage(38.5, 3.32e-6, (0.5, 12.7e3)),
     LFP: _FirstStage(37.8, 5.18e-6, (0.4, 10.3e3)),
 }
@@ -52,7 +52,7 @@ class Amplifier:
 
     def noise(self, band: Band) -> Spectrum:
         """The noise referred to the input, before the chain's filters."""
-        stage = _FIRST_STAGES[band]
+        stage = FIRST_STAGES[band]
         shape = Spectrum(1.0, self.flicker_corner_hz, _FLICKER_CORNERS_HZ)
         return shape.with_rms(stage.noise_rms_v, *stage.noise_band_hz)
 
@@ -64,7 +64,7 @@ def band_of(pins: ControlOutputs) -> Band:
 def first_stage_factor(pins: ControlOutputs) -> float:
     """What is left of the gain: the low-gain mode sets the first stage to 0 dB."""
     if GLOBAL_LOW_GAIN.get(pins.rec_setup):
-        return float(10 ** (-_FIRST_STAGES[band_of(pins)].gain_db / 20))
+        return float(10 ** (-FIRST_STAGES[band_of(pins)].gain_db / 20))
     return 1.0
 
 
@@ -82,17 +82,21 @@ class Lowpass(NamedTuple):
         """Butterworth by the bilinear transform: second order for LFP, else first order."""
         if afe_lowpass not in range(len(LFP_LOWPASS_HZ)):
             raise ValueError(f"afe_lowpass must be 0, 1, 2 or 3, not {afe_lowpass}")
-        # Written out because importing scipy.signal would add a second to every run.
-        corner_hz = LFP_LOWPASS_HZ[afe_lowpass] if band.lfp else BROADBAND_LOWPASS_HZ
-        # The full band does not fit under the LFP band's step rate, should the pins ask for it.
-        warped = math.tan(math.pi * min(corner_hz / rate_hz, 0.25))
         if not band.lfp:
-            b0 = warped / (1 + warped)
-            return cls(b0, b0, 0.0, 2 * b0 - 1, 0.0)
+            # The full band does not fit under the LFP band's step rate, should the pins ask for it.
+            return cls.first_order(min(BROADBAND_LOWPASS_HZ, rate_hz / 4), rate_hz)
+        # Written out because importing scipy.signal would add a second to every run.
+        warped = math.tan(math.pi * LFP_LOWPASS_HZ[afe_lowpass] / rate_hz)
         square, damping = warped**2, math.sqrt(2) * warped
         a0 = 1 + damping + square
         b0 = square / a0
         return cls(b0, 2 * b0, b0, 2 * (square - 1) / a0, (1 - damping + square) / a0)
+
+    @classmethod
+    def first_order(cls, corner_hz: float, rate_hz: float) -> "Lowpass":
+        warped = math.tan(math.pi * corner_hz / rate_hz)
+        b0 = warped / (1 + warped)
+        return cls(b0, b0, 0.0, 2 * b0 - 1, 0.0)
 
     @property
     def delay_steps(self) -> float:

@@ -5,16 +5,18 @@ from collections import deque
 from itertools import takewhile
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .checks import require_above, require_at_least, require_count
 from .noise import Noise, Spectrum
-from .numeric import Floats, Stream, generator, kernel
+from .numeric import Floats, Stream, generator, kernel, per_channel
 
 _FIELD_SHAPE = Spectrum(white_v2_per_hz=0.0, flicker_v2=1.0, corners_hz=(0.5, 2.0, 8.0, 32.0))
 _SPIKE_HEIGHTS_V = (100e-6, 200e-6)
 #: A spike's waveform begins this long before its trough.
 _SPIKE_LEAD_S = 0.8e-3
+#: This long before its trough a spike has 3 % of its depth. Latencies count from here.
+SPIKE_ONSET_S = 0.4e-3
 #: The length of a waveform, and the least time between two spikes on one channel.
 _SPIKE_LENGTH_S = 3e-3
 #: Each such span of time has its own random stream, so any spike can be drawn again later.
@@ -62,6 +64,7 @@ class SyntheticBrain:
         neighbour_correlation: float = 0.9,
         columns: int = 8,
         firing_hz: float = 10.0,
+        spike_heights_v: ArrayLike | None = None,
     ) -> None:
         require_count(1, channels=channels, columns=columns)
         require_at_least(1e3, rate_hz=rate_hz)
@@ -74,8 +77,10 @@ class SyntheticBrain:
         self.channels = channels
         self.rate_hz = rate_hz
         #: The depth of each channel's spikes.
-        self.spike_heights_v = generator(seed, Stream.SPIKE_HEIGHTS).uniform(
-            *_SPIKE_HEIGHTS_V, channels
+        self.spike_heights_v = (
+            generator(seed, Stream.SPIKE_HEIGHTS).uniform(*_SPIKE_HEIGHTS_V, channels)
+            if spike_heights_v is None
+            else per_channel("spike_heights_v", spike_heights_v, channels)
         )
         self._seed = seed
         self._field_rms_v = field_rms_v

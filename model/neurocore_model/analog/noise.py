@@ -70,6 +70,16 @@ def _shape(white: Floats, direct: float, residues: Floats, poles: Floats, state:
     return shaped
 
 
+class WhiteNoise:
+    """A signal source of independent Gaussian samples with an rms of 1."""
+
+    def __init__(self, channels: int, rng: np.random.Generator) -> None:
+        self._channels, self._rng = channels, rng
+
+    def read(self, steps: int) -> Floats:
+        return self._rng.standard_normal((steps, self._channels))
+
+
 class Noise:
     """A signal source with independent channels, stationary from its first sample."""
 

@@ -34,6 +34,8 @@ class Stream(IntEnum):
     SPIKE_HEIGHTS = 5
     SPIKE_TIMES = 6
     DAC_MISMATCH = 7
+    SPIKE_BAND_NOISE = 8
+    CONVERTER_NOISE = 9
 
 
 def generator(seed: int, stream: Stream, block: int = 0) -> np.random.Generator:

@@ -24,12 +24,10 @@ from .checks import require_count
 from .electrode_array import StimMeans
 from .modulator import MODULATOR_DELAY_CLOCKS, STEP_CLOCKS, Bits, modulate, modulators_at_zero
 from .noise import Noise
-from .numeric import Floats, Stream, bus_values, generator
-from .sources import Lookahead, SignalSource
-from .tissue import Tissue, add_conducted
-
-#: What `stim_test_voltage` puts on a disconnected amplifier (Haas 2019, section 3.4).
-TEST_PULSE_V = 0.3
+from .numeric import Floats, Stream, generator
+from .sites import Sites
+from .sources import SignalSource
+from .tissue import Tissue
 
 _TISSUE, _AMPLIFIER = Tissue(), Amplifier()
 _steering_pins = attrgetter(
@@ -43,16 +41,22 @@ def step_rate_hz(band: Band) -> float:
     return band.modulator_hz / STEP_CLOCKS
 
 
-def chain_delay_s(band: Band, afe_lowpass: int) -> float:
+def chain_delay_s(band: Band, afe_lowpass: int, order: int = 2) -> float:
     """Decoded sample m shows the input at time m / sample rate − this, with step 0 at time 0.
 
     It holds well above the high-pass corner and well below the low-pass corner.
     """
     lowpass = Lowpass.design(band, afe_lowpass, step_rate_hz(band))
     # A code is the mean over the frame that begins at its nominal time, so it looks ahead.
-    frame_centre_clocks = (DECIMATION_RATIO - 1) / 2
+    # A third order adds another such mean, which looks back as far.
+    frame_centre_clocks = (3 - order) * (DECIMATION_RATIO - 1) / 2
     clocks = lowpass.delay_steps * STEP_CLOCKS + MODULATOR_DELAY_CLOCKS - frame_centre_clocks
     return clocks / band.modulator_hz
+
+
+def relative_gains(channels: int, amplifier: Amplifier, ideal: bool, seed: int) -> Floats:
+    spread = generator(seed, Stream.GAIN_MISMATCH).standard_normal(channels)
+    return 1 + (0.0 if ideal else amplifier.gain_sigma) * spread
 
 
 class Recorded(NamedTuple):
@@ -77,11 +81,7 @@ class _Preview(NamedTuple):
 
 
 class Recorder:
-    """Amplifiers and modulators that can run ahead of the digital simulation and be taken back.
-
-    The first `stim_channels` channels share their electrodes with the stimulators, and only they
-    have the switches that `rec_connect`, `rec_reset` and `stim_test_voltage` work.
-    """
+    """Amplifiers and modulators that can run ahead of the digital simulation and be taken back."""
 
     def __init__(
         self,
@@ -102,20 +102,11 @@ class Recorder:
         self.step_rate_hz = step_rate_hz(self.band)
         self._amplifier = amplifier
         self._ideal = ideal
-        self._shared = min(channels, stim_channels)
-        self._stim_to_site_ohm = tissue.transfer_ohm(channels, stim_channels).T.copy()
-        self._source = Lookahead(source, channels)
-
-        self._noise: Lookahead | None = None
         #: Each channel's gain over the nominal one.
-        self.relative_gains: Floats = np.ones(channels)
-        if not ideal:
-            spread = generator(seed, Stream.GAIN_MISMATCH).standard_normal(channels)
-            self.relative_gains += amplifier.gain_sigma * spread
-            rng = generator(seed, Stream.AMPLIFIER_NOISE)
-            noise = Noise(channels, self.step_rate_hz, amplifier.noise(self.band), rng)
-            self._noise = Lookahead(noise, channels)
-
+        self.relative_gains = relative_gains(channels, amplifier, ideal, seed)
+        rng = generator(seed, Stream.AMPLIFIER_NOISE)
+        noise = Noise(channels, self.step_rate_hz, amplifier.noise(self.band), rng)
+        self._sites = Sites(channels, source, None if ideal else noise, tissue, stim_channels)
         self._state = _State(
             amplifiers_settled_on(np.zeros(channels)), modulators_at_zero(channels)
         )
@@ -130,17 +121,16 @@ class Recorder:
         if steering == self._steering:
             return
         band = band_of(pins)
+        self._sites.set_pins(pins)
         self._chain = Chain(
             gains=band.gain(pins.afe_gain) * self.relative_gains,
-            in_reset=bus_values(pins.rec_reset & ((1 << self._shared) - 1), self.channels) != 0,
+            in_reset=self._sites.in_reset,
             first_stage_factor=first_stage_factor(pins),
             leak=-math.expm1(-2 * math.pi * self._amplifier.highpass_hz / self.step_rate_hz),
             clamp_v=float(self._amplifier.clamp_v),
             cubic_per_v2=0.0 if self._ideal else CUBIC_PER_V2,
             lowpass=Lowpass.design(band, pins.afe_lowpass, self.step_rate_hz),
         )
-        self._disconnected = bus_values(pins.rec_connect, self._shared) == 0
-        self._blanked_v = TEST_PULSE_V * bus_values(pins.stim_test_voltage, self._shared)
         self._steering = steering
 
     def reset_modulators(self) -> None:
@@ -152,10 +142,10 @@ class Recorder:
         """The bits of the next steps, as [steps × STEP_CLOCKS, channels] with 1 for up."""
         require_count(0, steps=steps)
         if steps and not self._settled:
-            amplifiers = amplifiers_settled_on(self._source.peek(steps)[0])
+            amplifiers = amplifiers_settled_on(self._sites.next_signal_v())
             self._state = self._state._replace(amplifiers=amplifiers)
             self._settled = True
-        self._preview = self._run(self._chain, self._sensed_v(steps, means))
+        self._preview = self._run(self._chain, self._sites.peek(steps, means))
         return self._preview.bits
 
     def commit(self, steps: int) -> Recorded:
@@ -171,31 +161,7 @@ class Recorder:
         if steps < previewed:
             preview = self._run(preview.chain, preview.sensed_v[:steps])
         self._state = preview.end
-        if self._noise:
-            self._noise.take(steps)
-        return Recorded(self._source.take(steps), preview.amplifier_v)
-
-    def _sensed_v(self, steps: int, means: StimMeans | None) -> Floats:
-        """What the amplifiers' inputs see."""
-        sensed_v = self._source.peek(steps).copy()
-        shared_v = sensed_v[:, : self._shared]
-        blanked = self._disconnected
-        if means is not None:
-            shape = (steps, self.stim_channels)
-            if means.current_a.shape != shape or means.electrode_v.shape != shape:
-                raise ValueError(
-                    f"the means must hold {steps} steps of {self.stim_channels} stimulators, "
-                    f"not have the shape {means.current_a.shape}"
-                )
-            add_conducted(sensed_v, means.current_a, self._stim_to_site_ohm)
-            shared_v += means.electrode_v[:, : self._shared]
-            if means.blanked is not None:
-                blanked = blanked | means.blanked[:, : self._shared]
-        if blanked.any():
-            np.copyto(shared_v, self._blanked_v, where=blanked)
-        if self._noise:
-            sensed_v += self._noise.peek(steps)
-        return sensed_v
+        return Recorded(self._sites.take(steps), preview.amplifier_v)
 
     def _run(self, chain: Chain, sensed_v: Floats) -> _Preview:
         end = _State(self._state.amplifiers.copy(), self._state.modulators.copy())

@@ -1,10 +1,13 @@
 """Builds the words of each control package."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import asdict, astuple, dataclass
 
-from ..protocol import words
+from ..protocol import registers, words
+from ..protocol.loop import LoopSettings
 from ..protocol.registers import Register
+from ..protocol.spikes import SpikeSettings
+from ..protocol.stream import GROUP_CHANNELS
 from ..protocol.words import Entry, PackageType
 
 
@@ -100,3 +103,23 @@ def reg_read(register: Register, chip: int = words.ALL_CHIPS) -> list[int]:
 
 def _address_word(register: Register, chip: int) -> int:
     return words.WORD_CHIP.put(chip) | words.REGISTER_ADDRESS.put(register.address)
+
+
+def spike_writes(
+    settings: SpikeSettings, gain: int, highpass: int
+) -> dict[Register, dict[str, int]]:
+    """The fields of the registers that turn the spike path on."""
+    values = asdict(settings) | {"gain": gain, "highpass": highpass, "enable": 1}
+    writes = _writes(registers.SPIKE_REGISTERS, values)
+    for group, first in enumerate(range(0, len(settings.modes), GROUP_CHANNELS)):
+        modes = enumerate(settings.modes[first : first + GROUP_CHANNELS])
+        writes[registers.SPIKE_MODES[group]] = {"modes": sum(mode << 2 * n for n, mode in modes)}
+    return writes
+
+
+def loop_writes(settings: LoopSettings) -> dict[Register, dict[str, int]]:
+    return _writes(registers.LOOP_REGISTERS, asdict(settings))
+
+
+def _writes(each: tuple[Register, ...], values: dict[str, int]) -> dict[Register, dict[str, int]]:
+    return {register: {f.name: int(values[f.name]) for f in register.fields} for register in each}

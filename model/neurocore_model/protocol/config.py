@@ -114,6 +114,11 @@ class ChipConfig:
     def lanes(self) -> int:
         return math.ceil(self.record_channels / LANE_CHANNELS)
 
+    @property
+    def serial_outputs(self) -> int:
+        """The bits of `link_data` and of `spike_data`."""
+        return self.lanes * (1 + self.spike_lane)
+
     def lane_channels(self, lane: int) -> int:
         return min(LANE_CHANNELS, self.record_channels - lane * LANE_CHANNELS)
 

@@ -268,7 +268,8 @@ SPIKE_RATES = _register(
 SPIKE_MODES = tuple(
     _register(
         f"SPIKE_MODES_{group}", 0x80 + group, Access.RECORDING,
-        Field("modes", Bits(31, 0), "two bits a channel: 0 off, 1 raw, 2 epochs, 3 rates"),
+        Field("modes", Bits(31, 0), "two bits a channel: 0 off, 1 raw, 2 epochs, 3 rates. "
+              "Each further group of 16 has the next address"),
     )
     for group in range(MAX_RECORD_CHANNELS // GROUP_CHANNELS)
 )  # fmt: skip
@@ -328,6 +329,11 @@ def id_value(config: ChipConfig) -> int:
 def identity(config: ChipConfig) -> dict[Register, int]:
     recording = {field.name: int(getattr(config, field.name)) for field in REC_BUILD.fields}
     return {ID: id_value(config), REC_BUILD: REC_BUILD.pack(**recording)}
+
+
+def identity_fields(config: ChipConfig) -> dict[str, int]:
+    fields = (register.unpack(value) for register, value in identity(config).items())
+    return {name: value for each in fields for name, value in each.items()}
 
 
 def values_not_built(config: ChipConfig) -> list[tuple[Register, Field, int]]:

@@ -1,24 +1,21 @@
 """The build that a scenario needs."""
 
 import math
+from dataclasses import replace
 
 from neurocore_model.protocol import stream
 from neurocore_model.protocol.config import (
     FABRIC_SOURCES,
-    MAX_CLOCK_MULTIPLE,
     MAX_STIM_CHANNELS,
-    MIN_CLOCK_MULTIPLE,
     ChipConfig,
     StimulatorKind,
 )
+from neurocore_model.protocol.spikes import SpikeBuffer
 
 from ..errors import InputError
-from ..quantities import show
 from ..scenario import Scenario
-from .record import BANDS
-
-#: With framing. The Huffman figure is a third above what the synthetic brain needs.
-EXPECTED_BITS_PER_SAMPLE = {"raw": 11.2, "huffman": 5.0}
+from .link_rate import clock_multiple
+from .spikes import plan_spikes
 
 
 def chip_config(scenario: Scenario, channels: int) -> ChipConfig:
@@ -33,33 +30,20 @@ def chip_config(scenario: Scenario, channels: int) -> ChipConfig:
         raise InputError(
             f"the multipolar stimulator has {FABRIC_SOURCES} sources. Leave stim.channels unset"
         )
-    return ChipConfig(
+    spikes = plan_spikes(scenario, channels)
+    has_spikes = spikes is not None or scenario.build.spikes
+    config = ChipConfig(
         record_channels=math.ceil(channels / stream.GROUP_CHANNELS) * stream.GROUP_CHANNELS,
         stim_channels=scenario.stim.channels or usual_channels,
         stimulator=kind,
         voltage_mode=scenario.build.voltage_mode,
         huffman=scenario.build.huffman,
         tbcb=scenario.build.tbcb,
-        link_bits_per_clock=_link_bits_per_clock(scenario, channels),
+        decimator_order=scenario.record.decimator_order,
+        adaptive=scenario.build.adaptive or scenario.record.codec == "adaptive",
+        spike_buffer=SpikeBuffer[scenario.spikes.buffer.upper() if has_spikes else "NONE"],
+        spike_lane=has_spikes and scenario.spikes.lane,
+        closed_loop=scenario.build.closed_loop or scenario.loop.source != "none",
     )
-
-
-def _link_bits_per_clock(scenario: Scenario, channels: int) -> int | None:
-    rate, band = scenario.link.rate, BANDS[scenario.record.band]
-    if rate is None:
-        return None
-    bits_per_clock = math.floor(rate / band.modulator_hz)
-    samples_per_s = min(channels, stream.LANE_CHANNELS) * band.sample_rate_hz
-    expected = samples_per_s * EXPECTED_BITS_PER_SAMPLE[scenario.record.codec]
-    if expected > rate:
-        raise InputError(
-            f"link.rate is {show(rate, 'b/s')}, and a lane is expected to carry "
-            f"{show(expected, 'b/s')}. Raise link.rate, compress, or record fewer channels"
-        )
-    if not MIN_CLOCK_MULTIPLE <= bits_per_clock <= MAX_CLOCK_MULTIPLE:
-        slowest, fastest = (n * band.modulator_hz for n in (MIN_CLOCK_MULTIPLE, MAX_CLOCK_MULTIPLE))
-        raise InputError(
-            f"link.rate is {show(rate, 'b/s')}, which no build has in this band. "
-            f"Choose from {show(slowest, 'b/s')} to {show(fastest, 'b/s')}"
-        )
-    return bits_per_clock
+    multiple = clock_multiple(scenario, config, channels, spikes.settings if spikes else None)
+    return replace(config, link_bits_per_clock=multiple)

@@ -13,6 +13,7 @@ from . import analog_parts
 from .build import chip_config
 from .record import plan_record
 from .schedule import plan_schedule
+from .spikes import plan_loop
 from .stimulation import StimPlanner
 
 
@@ -21,6 +22,7 @@ def make_plan(
 ) -> Plan:
     record = plan_record(scenario, recording)
     config = chip_config(scenario, record.stream.channels)
+    loop = plan_loop(scenario, record)
     planner = StimPlanner(scenario, config, note) if scenario.stim.pulses else None
     return Plan(
         config=config,
@@ -35,9 +37,24 @@ def make_plan(
         stimulator=analog_parts.stimulator(scenario, config),
         tbcb=analog_parts.tbcb(scenario, config),
         tissue=analog_parts.tissue(scenario),
+        loop=loop,
+        link_stall_ps=_link_stall(scenario, record),
         park_clock=scenario.host.park_clock,
         waves_ps=_waves_window(scenario, record, note) if waves else None,
     )
+
+
+def _link_stall(scenario: Scenario, record: RecordPlan) -> range:
+    events = scenario.events
+    if events.link_stall is None:
+        return range(0)
+    start_ps = round(events.link_stall * PS_PER_S)
+    if start_ps >= record.frames * record.frame_ps:
+        raise InputError(
+            f"events.link_stall = {show(events.link_stall, 's')} is after the recording's end. "
+            f"Choose less than {show(record.frames / record.band.sample_rate_hz, 's')}"
+        )
+    return range(start_ps, start_ps + round(events.link_stall_for * PS_PER_S))
 
 
 def _waves_window(scenario: Scenario, record: RecordPlan, note: Callable[[str], None]) -> range:

@@ -6,7 +6,7 @@ from functools import partial
 
 from neurocore_model import analog
 from neurocore_model.protocol import nominal
-from neurocore_model.protocol.stream import Codec, Spatial, StreamSettings
+from neurocore_model.protocol.stream import DEFAULT_KEY_INTERVAL, Codec, Spatial, StreamSettings
 from neurocore_tb.board.plan import RecordPlan
 
 from ..errors import InputError
@@ -14,6 +14,7 @@ from ..quantities import show
 from ..recordings import Recording, RecordingSource
 from ..scenario import Scenario
 from ..scenario.keys import LONGEST_RUN_S
+from .spikes import plan_spikes
 
 BANDS = {"lfp": nominal.LFP, "broadband": nominal.BROADBAND}
 DEFAULT_GAIN_STEPS = {"lfp": 3, "broadband": 2}
@@ -22,6 +23,8 @@ DEFAULT_GAIN_STEPS = {"lfp": 3, "broadband": 2}
 def plan_record(scenario: Scenario, recording: Recording | None) -> RecordPlan:
     record = scenario.record
     band = BANDS[record.band]
+    if record.decimator_order != 2 and scenario.stim.mode == "impedance":
+        raise InputError("the impedance fit knows the sinc² filter. Set record.decimator_order=2")
     if record.lowpass not in nominal.LFP_LOWPASS_HZ:
         raise InputError(
             f"record.lowpass = {show(record.lowpass, 'Hz')} is not available. "
@@ -38,14 +41,29 @@ def plan_record(scenario: Scenario, recording: Recording | None) -> RecordPlan:
             codec=Codec[record.codec.upper()],
             spatial=Spatial[record.spatial.upper()],
             reference=record.reference,
-            key_interval=record.key_interval,
+            key_interval=_key_interval(scenario, band),
             first_sample=record.first_sample,
+            order=record.decimator_order,
         ),
         frames=_frames(scenario, recording, band),
         channel_names=names,
         open_source=_source(scenario, recording, analog.step_rate_hz(band)),
         ideal=record.ideal,
+        spikes=plan_spikes(scenario, len(names)),
     )
+
+
+def _key_interval(scenario: Scenario, band: nominal.Band) -> int:
+    interval, second = scenario.record.key_interval, round(band.sample_rate_hz)
+    if interval is None:
+        # The adaptive codec has to learn again after each key frame.
+        return second if scenario.record.codec == "adaptive" else DEFAULT_KEY_INTERVAL
+    if interval > second:
+        raise InputError(
+            f"record.key_interval = {interval} would let one error cost more than a second of "
+            f"data. Choose at most {second} in this band"
+        )
+    return interval
 
 
 def _frames(scenario: Scenario, recording: Recording | None, band: nominal.Band) -> int:
@@ -64,18 +82,28 @@ def _frames(scenario: Scenario, recording: Recording | None, band: nominal.Band)
 
 def _source(
     scenario: Scenario, recording: Recording | None, rate_hz: float
-) -> Callable[[], analog.SignalSource]:
+) -> Callable[[float], analog.SignalSource]:
     signal, channels = scenario.signal, scenario.record.channels
     if recording:
-        return partial(RecordingSource, recording, rate_hz)
+        return partial(RecordingSource, recording)
     if signal.kind == "silence":
-        return partial(analog.Silence, channels)
+        return partial(_silence, channels)
     if signal.kind == "brain":
-        columns = scenario.tissue.columns
-        return partial(analog.SyntheticBrain, channels, rate_hz, scenario.seed, columns=columns)
+        return partial(
+            analog.SyntheticBrain,
+            channels,
+            seed=scenario.seed,
+            columns=scenario.tissue.columns,
+            firing_hz=signal.firing_rate,
+            spike_heights_v=signal.spike_height,
+        )
     if signal.frequency >= rate_hz / 2:
         raise InputError(
             f"signal.frequency = {show(signal.frequency, 'Hz')} is too high for this band. "
             f"Choose less than {show(rate_hz / 2, 'Hz')}"
         )
-    return partial(analog.Tone, channels, rate_hz, signal.frequency, signal.peak)
+    return partial(analog.Tone, channels, frequency_hz=signal.frequency, peak_v=signal.peak)
+
+
+def _silence(channels: int, rate_hz: float) -> analog.SignalSource:
+    return analog.Silence(channels)

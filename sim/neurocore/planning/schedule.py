@@ -34,12 +34,21 @@ def plan_schedule(planner: StimPlanner, record: RecordPlan) -> tuple[Scheduled, 
             Scheduled(measurement, start_ps + number * period_ps, tolerated=("compliance",))
             for number, measurement in enumerate(measurements)
         )
-    train = replace(planner.train(), passes=min(stim.pulses, math.ceil(room_ps / period_ps)))
+    by_loop = planner.scenario.loop.source != "none"
+    passes = stim.pulses if by_loop else min(stim.pulses, math.ceil(room_ps / period_ps))
+    train = replace(planner.train(), passes=passes)
     if train.passes < stim.pulses:
         planner.note(f"the recording has room for {train.passes} of the {stim.pulses} pulses")
     if train.passes > 1:
         _check_period(stim, train, train.period_clocks)
     scheduled = Scheduled(train, start_ps, stim.trigger, _interruption(planner.scenario.events))
+    if by_loop:
+        if scheduled.interruption or stim.trigger or stim.start is not None:
+            raise InputError(
+                "with loop.source the chip alone decides when to stimulate. Leave stim.start, "
+                "stim.trigger, events.abort, events.stop and events.clock_stop unset"
+            )
+        scheduled = Scheduled(train, 0, by_trigger=True)
     if scheduled.interruption:
         _check_bus_is_free(scheduled.interruption, start_ps, record)
     if train.voltage_loop and stim.calibrate:

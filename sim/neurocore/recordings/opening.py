@@ -10,9 +10,14 @@ import numpy as np
 from ..errors import InputError
 from .edf import open_edf
 from .npy import open_npy
+from .open_ephys import SUFFIX, open_open_ephys
 from .recording import ReadOptions, Recording
 
-READERS: dict[str, Callable[[Path, ReadOptions], Recording]] = {".edf": open_edf, ".npy": open_npy}
+READERS: dict[str, Callable[[Path, ReadOptions], Recording]] = {
+    ".edf": open_edf,
+    ".npy": open_npy,
+    SUFFIX: open_open_ephys,
+}
 RATES_HZ = (1.0, 10e6)
 #: A kilovolt. Larger numbers are no signal, and would overflow the filters.
 LARGEST_UV = 1e9
@@ -23,10 +28,12 @@ def open_recording(path: Path, options: ReadOptions, longest_s: float | None) ->
     if not path.exists():
         raise InputError(f"{path} does not exist. Check the path given to --input")
     reader = READERS.get(path.suffix.lower())
-    if reader is None or path.is_dir():
+    if path.is_dir():
+        reader = open_open_ephys if any(path.glob(f"*{SUFFIX}")) else None
+    if reader is None:
         raise InputError(
             f"{path} is not a kind of recording that neurocore reads. "
-            f"Convert it to {' or '.join(READERS)}"
+            f"Give an .edf or .npy file, or a folder of Open Ephys's {SUFFIX} files"
         )
     if options.uv_per_bit is not None and not 0 < abs(options.uv_per_bit) < math.inf:
         raise InputError(f"--uv-per-bit {options.uv_per_bit} is no scale. Give a number but 0")

@@ -10,10 +10,15 @@ from plotly.offline import get_plotlyjs
 
 from ..figures import headline_figures, safety_rows
 from ..summary import Run
-from . import record_plots, stim_plots
+from . import record_plots, spike_plots, stim_plots
 
 PLOTS = (
     record_plots.true_and_decoded,
+    spike_plots.snippets,
+    spike_plots.raster,
+    spike_plots.raw_samples,
+    spike_plots.firing_rates,
+    spike_plots.closed_loop,
     stim_plots.compiled_shape,
     stim_plots.first_pulse,
     stim_plots.artifact,

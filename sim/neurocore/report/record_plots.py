@@ -3,11 +3,11 @@
 import numpy as np
 
 from neurocore_model.analog import step_rate_hz
-from neurocore_model.protocol.stream import SAMPLE_INDEX_BITS
+from neurocore_model.protocol.stream import SAMPLE_INDEX_BITS, PacketKind
 
 from ..signals import microvolts
 from ..summary import Run
-from .drawing import CHIP_COLOUR, TRUE_COLOUR, Section, line, rows
+from .drawing import CHIP_COLOUR, SECOND_COLOUR, TRUE_COLOUR, Section, line, rows
 
 MOST_LINK_POINTS = 300
 
@@ -26,9 +26,14 @@ def true_and_decoded(run: Run) -> Section | None:
     figure = rows([f"{name:.14}, µV" for name in names], "time from the first sample, ms")
     for channel in range(len(names)):
         true_uv = (true_v[true_shown, channel] - true_v[0, channel]) * 1e6
+        flagged = shown & (block.flags[:, channel] != 0)
+        dots = {"mode": "markers", "marker": {"color": SECOND_COLOUR, "size": 4}}
         for trace in (
             line(true_ms[true_shown], true_uv, "true", TRUE_COLOUR),
             line(decoded_ms[shown], decoded_uv[shown, channel], "decoded", CHIP_COLOUR),
+            line(
+                decoded_ms[flagged], decoded_uv[flagged, channel], "flagged", SECOND_COLOUR, **dots
+            ),
         ):
             trace.update(showlegend=channel == 0, legendgroup=trace.name)
             figure.add_trace(trace, channel + 1, 1)
@@ -47,7 +52,7 @@ def bits_per_sample(run: Run) -> Section | None:
     bits, samples = np.zeros((2, MOST_LINK_POINTS))
     for packet in run.link.packets():
         frame = (packet.first_sample - record.stream.first_sample) % (1 << SAMPLE_INDEX_BITS)
-        if packet.frames and frame < record.frames:
+        if packet.kind != PacketKind.SPIKES and frame < record.frames:
             channels = len(record.channel_names[record.stream.lane_slice(packet.lane)])
             bits[frame // bin_frames] += packet.link_bits
             samples[frame // bin_frames] += packet.frames * channels
@@ -58,4 +63,4 @@ def bits_per_sample(run: Run) -> Section | None:
         line(time_ms, bits[used] / samples[used], "", CHIP_COLOUR, mode="lines+markers")
     )
     figure.update_yaxes(rangemode="tozero").update_traces(marker_size=3)
-    return Section("Link use", "Headers, key frames and CRCs are included.", figure)
+    return Section("Link use", "The continuous stream, with headers, marks, keys and CRCs.", figure)

@@ -16,6 +16,7 @@ from .keys import (
     Volts,
     key,
 )
+from .spike_sections import Loop, Spikes
 from .stim_sections import Electrode, Events, Limits, Safety, Stim
 
 FORMAT_VERSION = 1
@@ -25,6 +26,8 @@ class Signal(Section):
     kind: Literal["brain", "tone", "silence"] = key("brain", "what is recorded without `--input`")
     frequency: Hertz = key(1e3, "of the tone", 0.01, 50e3)
     peak: Volts = key(1.5e-3, "of the tone", 0, 1)
+    firing_rate: Hertz = key(10.0, "of each of the brain's neurons", 0, 300)
+    spike_height: Volts | None = key(None, "of their spikes; unset, 100 to 200 µV", 0, 1)
 
 
 class Record(Section):
@@ -33,14 +36,14 @@ class Record(Section):
     band: Literal["lfp", "broadband"] = key("lfp", "2 kS/s behind a low-pass, or 25 kS/s")
     gain_step: int | None = key(None, "`AFE_SETUP.gain`; unset, 47.6 dB or 46.7 dB by band", 0, 3)
     lowpass: Hertz = key(300.0, "corner of the LFP band: 150, 200, 250 or 300 Hz")
-    decimator_order: Literal[2] = key(2, "order of the sinc filter")
-    codec: Literal["raw", "huffman"] = key("huffman", "how samples are packed")
+    decimator_order: Literal[2, 3] = key(2, "order of the sinc filter")
+    codec: Literal["raw", "huffman", "adaptive"] = key("huffman", "how samples are packed")
     spatial: Literal["none", "adjacent", "reference"] = key(
         "adjacent", "the difference that the Huffman codec takes"
     )
     reference: int = key(0, "reference channel in each group", 0, stream.GROUP_CHANNELS - 1)
-    key_interval: int = key(
-        stream.DEFAULT_KEY_INTERVAL, "samples between key frames", 1, stream.PACKET_FRAMES.mask
+    key_interval: int | None = key(
+        None, "samples between key frames; unset, 1,024, or a second's if adaptive", 1, 25_000
     )
     first_sample: int = key(0, "where the sample counter starts", 0, 2**32 - 1)
     ideal: bool = key(False, "turns off the recorder's noise, mismatch and distortion")
@@ -59,6 +62,9 @@ class Tissue(Section):
 
 class Build(Section):
     huffman: bool = key(True, "build the Huffman encoder")
+    adaptive: bool = key(False, "build the adaptive encoder even if the run does not use it")
+    spikes: bool = key(False, "the same for the spike path")
+    closed_loop: bool = key(False, "the same for the closed loop")
     tbcb: bool = key(True, "build the TBCB controller")
     voltage_mode: bool = key(True, "build the standard stimulator's voltage loop")
 
@@ -78,7 +84,9 @@ class Scenario(Section):
     duration: Seconds | None = key(None, "of the recording", 1e-6, LONGEST_RUN_S)
     signal: Signal = Signal()
     record: Record = Record()
+    spikes: Spikes = Spikes()
     link: Link = Link()
+    loop: Loop = Loop()
     stim: Stim = Stim()
     electrode: Electrode = Electrode()
     safety: Safety = Safety()

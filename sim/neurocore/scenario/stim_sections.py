@@ -108,3 +108,7 @@ class Events(Section):
     stop: Seconds | None = key(None, "the host sends STOP_STIM, likewise", 0, 1e3)
     clock_stop: Seconds | None = key(None, "`spi_clk` fails, likewise", 0, 1e3)
     clock_stop_for: Seconds = key(1e-3, "and comes back after this time", 2e-6, 10)
+    link_stall: Seconds | None = key(
+        None, "`link_hold` rises, this long after the first sample", 0, LONGEST_RUN_S
+    )
+    link_stall_for: Seconds = key(100e-3, "and falls after this time", 1e-6, 10)

@@ -15,10 +15,10 @@ from .front_end import FrontEnd
 from .host_bus import CHIP_ID, HostBus
 from .host_program import HostProgram
 from .host_recording import HostRecording
-from .link_scoreboard import LinkScoreboard
 from .oscillator import Oscillator
 from .outcome import Outcome
 from .plan import Plan
+from .record_checks import RecordChecks
 
 POWER_UP_INPUTS = ControlInputs(resetb=0, chip_id=CHIP_ID)
 #: `spi_clk` runs on for longer than any of the chip's own time-outs before it is parked.
@@ -35,16 +35,17 @@ class Board:
         self._oscillator = Oscillator()
         writer = LinkWriter(link_file, plan.record.link_header)
         self._control = ControlScoreboard(plan.config, POWER_UP_INPUTS, self._oscillator)
-        self._link = LinkScoreboard(plan.config, plan.record.stream, writer.write)
-        self._front_end = FrontEnd(plan, self._electrodes.array, self._link.modulated)
+        self._record_checks = RecordChecks(plan, self._oscillator, writer.write)
+        self._front_end = FrontEnd(plan, self._electrodes.array, self._record_checks)
         self._bus = HostBus()
-        recording = HostRecording(plan, self._bus, self._front_end, self._link)
+        recording = HostRecording(plan, self._bus, self._front_end, self._record_checks)
         self._program = HostProgram(
             plan, self._bus, recording, self._oscillator, self._electrodes.pulses
         )
         self._host = self._program.run()
         self._inputs = POWER_UP_INPUTS
         self._analog_pins = ControlOutputs()
+        self._loop_trigger = False
         self._active_ps = 0
         self._mismatch: CheckError | None = None
         self._failure: str | None = None
@@ -64,7 +65,7 @@ class Board:
             chip_seconds=self._bus.now_ps / seam.PS_PER_S,
             recording_start_s=(self._front_end.started_ps or 0) / seam.PS_PER_S,
             pin_changes_checked=self._control.changes_checked,
-            packets_checked=self._link.packets_checked,
+            packets_checked=self._record_checks.packets_checked,
             stimulations=tuple(self._program.results),
             pulses=tuple(side.pulses.pulses),
             first_pulse=side.pulses.first_pulse,
@@ -85,18 +86,21 @@ class Board:
         now_ps = self._bus.now_ps = seen.time_ps
         self._check_control(seen)
         tracing = self._plan.waves_ps is not None and now_ps in self._plan.waves_ps
-        mod_bits = self._front_end.advance(seen, single_steps=tracing)
+        self._record_checks.activity.advance(now_ps)
+        block = self._front_end.advance(seen, single_steps=tracing)
         if seen.control != self._bus.pins:
             self._pins_changed(now_ps - seam.REPORT_DELAY_PS, seen.control)
-        if mod_bits is not None:
+        if block:
             self._electrodes.forget_before(now_ps - 2 * self._front_end.step_ps)
-        self._link.receive(seen.link_bytes)
+        self._record_checks.observe(seen)
         host_due_ps = next(self._host, None)
         if host_due_ps is None:
             return None
-        self._drive_inputs(now_ps)
+        self._drive_inputs(seen)
+        link_hold, link_due_ps = self._link_hold(now_ps)
         deadlines = [
             host_due_ps,
+            link_due_ps,
             self._front_end.deadline_ps,
             self._electrodes.feedback_due_ps,
             self._oscillator.deadline_ps(now_ps),
@@ -110,7 +114,9 @@ class Board:
             until_ps=min(deadline for deadline in deadlines if deadline is not None),
             control=self._inputs,
             spi_clk_runs=self._oscillator.runs(now_ps) and self._needs_spi_clk(now_ps),
-            mod_bits=mod_bits,
+            mod_bits=block.mod_bits if block else None,
+            spike_codes=block.spike_codes if block else None,
+            link_hold=link_hold,
             traces=self._traces(now_ps) if tracing else None,
         )
 
@@ -127,13 +133,15 @@ class Board:
     def _pins_changed(self, time_ps: int, pins: ControlOutputs) -> None:
         self._active_ps = time_ps
         self._bus.pins_changed(time_ps, pins)
+        self._record_checks.activity.pins_changed(time_ps, pins)
         analog_pins = pins._replace(csb_oe=0, data_o=0, data_oe=0, busy_o=0, pump_phase=0)
         if analog_pins != self._analog_pins:
             self._analog_pins = analog_pins
             self._electrodes.pins_changed(time_ps, analog_pins)
             self._front_end.pins_changed(time_ps, analog_pins)
 
-    def _drive_inputs(self, now_ps: int) -> None:
+    def _drive_inputs(self, seen: Observation) -> None:
+        now_ps = seen.time_ps
         inputs = self._inputs._replace(
             resetb=int(now_ps >= seam.RESET_RELEASE_PS),
             halt=int(self._oscillator.halt(now_ps)),
@@ -142,10 +150,20 @@ class Board:
             trigger=self._bus.trigger,
             **self._electrodes.feedback(now_ps)._asdict(),
         )
-        if inputs != self._inputs:
-            self._inputs = inputs
+        if seen.loop_wake:
             self._active_ps = now_ps
-            self._control.drive(inputs)
+        if inputs != self._inputs or seen.loop_trigger != self._loop_trigger:
+            self._inputs, self._loop_trigger = inputs, seen.loop_trigger
+            self._active_ps = now_ps
+            self._control.drive(inputs._replace(trigger=inputs.trigger | seen.loop_trigger))
+
+    def _link_hold(self, now_ps: int) -> tuple[bool, int | None]:
+        """The pin's level, and when it next changes."""
+        stall, started_ps = self._plan.link_stall_ps, self._front_end.started_ps
+        if started_ps is None or not stall or now_ps - started_ps >= stall.stop:
+            return False, None
+        held = now_ps - started_ps >= stall.start
+        return held, next_input_time(started_ps + (stall.stop if held else stall.start))
 
     def _needs_spi_clk(self, now_ps: int) -> bool:
         return (

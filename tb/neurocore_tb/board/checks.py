@@ -8,11 +8,12 @@ class CheckError(Exception):
 
 
 class WrongBuildError(Exception):
-    """The chip works, but its ID register shows another build than the plan's."""
+    """The chip works, but it says that it is another build than the plan's."""
 
-    def __init__(self, found_id: int) -> None:
-        super().__init__(found_id)
-        self.found_id = found_id
+    def __init__(self, found: dict[str, int]) -> None:
+        super().__init__(found)
+        #: The fields of the registers that identify a build.
+        self.found = found
 
 
 def at(time_ps: int) -> str:

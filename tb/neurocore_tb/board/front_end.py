@@ -1,21 +1,35 @@
-"""Feeds the chip its modulator bits, a block ahead, and takes back what a pin change outdates."""
+"""Feeds the chip its samples, a block ahead, and takes back what a pin change outdates."""
 
-from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from neurocore_model.analog import STEP_CLOCKS, ElectrodeArray, Recorder
+from neurocore_model.analog import (
+    STEP_CLOCKS,
+    ElectrodeArray,
+    Recorder,
+    SpikeRecorder,
+    StimMeans,
+    step_rate_hz,
+)
+from neurocore_model.analog.spike_recorder import SOURCE_RATE_HZ
 from neurocore_model.protocol.pins import ControlOutputs
 
 from ..seam import REPORT_DELAY_PS, Observation, next_input_time
 from .checks import CheckError, at
 from .plan import Plan
+from .record_checks import RecordChecks
 
 EXCERPT_CHANNELS = 4
 EXCERPT_STEPS = 16_384
 #: Pin changes come in bursts, so the block after one is short. Each quiet block doubles it.
 STEPS_AFTER_A_CHANGE = 2
+
+
+class Block(NamedTuple):
+    mod_bits: NDArray[np.uint8]
+    spike_codes: NDArray[np.uint8] | None
 
 
 class FrontEnd:
@@ -25,17 +39,13 @@ class FrontEnd:
     step in progress, and the result does not depend on how long the blocks were.
     """
 
-    def __init__(
-        self,
-        plan: Plan,
-        electrodes: ElectrodeArray,
-        modulated: Callable[[NDArray[np.uint8]], None],
-    ) -> None:
+    def __init__(self, plan: Plan, electrodes: ElectrodeArray, checks: RecordChecks) -> None:
         self._plan = plan
         self._electrodes = electrodes
-        self._modulated = modulated
+        self._checks = checks
         self.step_ps = STEP_CLOCKS * plan.record.modulator_period_ps
         self._recorder: Recorder | None = None
+        self._spike_recorder: SpikeRecorder | None = None
         self._pins = self._step_pins = ControlOutputs()
         self._bits = np.zeros((0, 0), np.uint8)
         self._first_step = self._end_step = 0
@@ -68,8 +78,8 @@ class FrontEnd:
             self._end_step = (time_ps - self.started_ps) // self.step_ps + 1
             self._block_steps = STEPS_AFTER_A_CHANGE
 
-    def advance(self, seen: Observation, single_steps: bool) -> NDArray[np.uint8] | None:
-        """The next block of bits, if one is due."""
+    def advance(self, seen: Observation, single_steps: bool) -> Block | None:
+        """The next block, if one is due."""
         if self._recorder is None or self.started_ps is None:
             return self._start(seen.time_ps - REPORT_DELAY_PS) if seen.mod_run else None
         if self.ended_ps is not None:
@@ -87,40 +97,49 @@ class FrontEnd:
         self._finish_block(self._recorder, step)
         if not seen.mod_run:
             self.ended_ps = seen.time_ps - REPORT_DELAY_PS
+            self._checks.stopped()
             return None
         self._recorder.set_pins(self._step_pins)
+        if self._spike_recorder:
+            self._spike_recorder.set_pins(self._step_pins)
         steps = 1 if single_steps or self._step_pins != self._pins else self._block_steps
         self._block_steps = min(2 * self._block_steps, self._plan.block_clocks // STEP_CLOCKS)
         start_ps = self.started_ps + (step - 1) * self.step_ps
         means = self._electrodes.step_means(start_ps, self.step_ps, steps)
-        return self._begin_block(self._recorder.preview(steps, means))
+        return self._begin_block(self._recorder, steps, means)
 
-    def _start(self, time_ps: int) -> NDArray[np.uint8]:
-        plan = self._plan
+    def _start(self, time_ps: int) -> Block:
+        plan, record = self._plan, self._plan.record
         self.started_ps = time_ps
-        self._recorder = Recorder(
-            plan.record.stream.channels,
-            plan.record.open_source(),
-            pins=self._pins,
-            tissue=plan.tissue,
-            stim_channels=plan.config.electrodes,
-            ideal=plan.record.ideal,
-            seed=plan.seed,
-        )
-        return self._begin_block(self._recorder.preview(1, None))
+        self._checks.started(time_ps)
+        parts: dict[str, Any] = {
+            "pins": self._pins,
+            "tissue": plan.tissue,
+            "stim_channels": plan.config.electrodes,
+            "ideal": record.ideal,
+            "seed": plan.seed,
+        }
+        channels = record.stream.channels
+        self._recorder = Recorder(channels, record.open_source(step_rate_hz(record.band)), **parts)
+        if record.spikes:
+            source = record.open_source(SOURCE_RATE_HZ)
+            self._spike_recorder = SpikeRecorder(channels, source, **parts)
+        return self._begin_block(self._recorder, 1, None)
 
-    def _begin_block(self, bits: NDArray[np.uint8]) -> NDArray[np.uint8]:
-        self._bits = bits
-        self._end_step = self._first_step + len(bits) // STEP_CLOCKS
+    def _begin_block(self, recorder: Recorder, steps: int, means: StimMeans | None) -> Block:
+        self._bits = recorder.preview(steps, means)
+        self._end_step = self._first_step + steps
         self._step_pins = self._pins
-        return bits
+        spikes = self._spike_recorder
+        return Block(self._bits, spikes.preview(steps, means) if spikes else None)
 
     def _finish_block(self, recorder: Recorder, end_step: int) -> None:
         steps = end_step - self._first_step
         if steps == 0:
             return
         signals = recorder.commit(steps)
-        self._modulated(self._bits[: steps * STEP_CLOCKS])
+        spike_codes = self._spike_recorder.commit(steps) if self._spike_recorder else None
+        self._checks.sampled(self._bits[: steps * STEP_CLOCKS], spike_codes)
         if self._first_step < EXCERPT_STEPS:
             self._excerpt.append(signals.input_v[:, :EXCERPT_CHANNELS].astype(np.float64))
         probed = min(self._plan.probed_electrode, self._plan.record.stream.channels - 1)

@@ -30,6 +30,8 @@ class HostBus:
         self.data = 0
         self.trigger = 0
         self.busy_since_ps = 0
+        #: Rises of `busy_o` so far.
+        self.trains = 0
         #: Set while the host needs `spi_clk`, from a turn before a word.
         self.talking = False
         self._select_released_ps = 0
@@ -41,6 +43,7 @@ class HostBus:
         before, self.pins = self.pins, pins
         if pins.busy_o and not before.busy_o:
             self.busy_since_ps = time_ps
+            self.trains += 1
         if not before.csb_oe:
             self._reply_start_ps, self._reply_bits = time_ps, []
             return

@@ -41,9 +41,11 @@ class HostProgram:
     def run(self) -> Action[None]:
         bus, plan = self._bus, self._plan
         yield from bus.wait_until(RESET_RELEASE_PS + words.FIRST_HOST_EDGE * SPI_PERIOD_PS)
-        found_id = yield from bus.read(registers.ID)
-        if found_id != registers.id_value(plan.config):
-            raise WrongBuildError(found_id)
+        found = {}
+        for register in registers.IDENTITY:
+            found |= register.unpack((yield from bus.read(register)))
+        if found != registers.identity_fields(plan.config):
+            raise WrongBuildError(found)
         self.identified = True
         recording = False
         for scheduled in plan.schedule:
@@ -53,7 +55,8 @@ class HostProgram:
                     recording = True
                     yield from self._recording.start()
                 yield from self._wait_until(self._recording.started_ps + scheduled.start_ps)
-            yield from self._stimulate(scheduled)
+            by_loop = plan.loop and scheduled is plan.schedule[-1]
+            yield from (self._leave_to_loop if by_loop else self._stimulate)(scheduled)
             if self.results[-1].failure:
                 break
         if not recording:
@@ -87,11 +90,28 @@ class HostProgram:
         yield from bus.wait_for(
             lambda: not bus.pins.busy_o, end_ps - bus.now_ps, "the end of the stimulation"
         )
+        yield from self._read_result(scheduled, start_ps, 1, pulses_before)
+
+    def _leave_to_loop(self, scheduled: Scheduled) -> Action[None]:
+        """The trigger is armed, and the host does nothing until the recording ends."""
+        bus, start_ps = self._bus, self._bus.now_ps
+        pulses_before, trains_before = len(self._stim.pulses), bus.trains
+        yield from self._recording.finish()
+        yield from self._send(commands.reg_write(registers.TRIGGER, CHIP_ID, armed=0))
+        longest_ps = scheduled.stimulation.longest_clocks * SPI_PERIOD_PS + TURN_PS
+        yield from bus.wait_for(
+            lambda: not bus.pins.busy_o, longest_ps, "the end of the stimulation"
+        )
+        yield from self._read_result(scheduled, start_ps, bus.trains - trains_before, pulses_before)
+
+    def _read_result(
+        self, scheduled: Scheduled, start_ps: int, trains: int, pulses_before: int
+    ) -> Action[None]:
         status = registers.STATUS.unpack((yield from self._read(registers.STATUS)))
         faults = yield from self._take_faults(scheduled)
         result = StimResult(scheduled, start_ps, status["passes"], bool(status["aborted"]), faults)
         self.results.append(result)
-        _check_passes(result, len(self._stim.pulses) - pulses_before)
+        _check_passes(result, trains, len(self._stim.pulses) - pulses_before)
 
     def _interrupt(self, interruption: Interruption, start_ps: int) -> Action[None]:
         bus, at_ps = self._bus, start_ps + interruption.after_clocks * SPI_PERIOD_PS
@@ -135,13 +155,13 @@ class HostProgram:
         return (yield from self._bus.read(register))
 
 
-def _check_passes(result: StimResult, pulses_seen: int) -> None:
+def _check_passes(result: StimResult, trains: int, pulses_seen: int) -> None:
     scheduled = result.scheduled
     wanted = scheduled.stimulation.passes
     if result.faults or scheduled.interruption:
         return
-    if result.passes != wanted or pulses_seen != wanted * scheduled.pulses:
+    if (trains and result.passes != wanted) or pulses_seen != trains * wanted * scheduled.pulses:
         raise CheckError(
-            f"{wanted} pulses were asked for, the chip counted {result.passes}, "
+            f"{trains} × {wanted} pulses were asked for, the chip counted {result.passes}, "
             f"and {pulses_seen} reached the electrodes"
         )

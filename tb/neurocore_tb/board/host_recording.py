@@ -6,17 +6,17 @@ from neurocore_model.protocol import registers, stream
 from .checks import CheckError, at
 from .front_end import FrontEnd
 from .host_bus import CHIP_ID, WORD_PS, Action, HostBus
-from .link_scoreboard import LinkScoreboard
 from .plan import Plan
+from .record_checks import RecordChecks
 
 LINK_POLL_BITS = 256
-#: Twice what a full FIFO takes to empty.
-LINK_DRAIN_BITS = 2 * stream.FIFO_WORDS * stream.WORD_BITS
+#: More than all FIFOs and epoch slots of a lane take to empty.
+LINK_DRAIN_BITS = 8 * stream.FIFO_WORDS * stream.WORD_BITS
 _STOP = commands.reg_write(registers.REC_RUN, CHIP_ID, run=0)
 
 
 class HostRecording:
-    def __init__(self, plan: Plan, bus: HostBus, front_end: FrontEnd, link: LinkScoreboard) -> None:
+    def __init__(self, plan: Plan, bus: HostBus, front_end: FrontEnd, link: RecordChecks) -> None:
         self._plan = plan
         self._record = plan.record
         self._bus = bus
@@ -50,16 +50,19 @@ class HostRecording:
 
     def finish(self) -> Action[None]:
         bus, front_end, end_ps = self._bus, self._front_end, self._end_ps
+        if self._link.ended:
+            return None
         yield from self.stop_if_due_by(end_ps)
         yield from bus.wait_until(end_ps)
         if front_end.ended_ps != end_ps:
             found = "has not" if front_end.ended_ps is None else f"did {at(front_end.ended_ps)}"
             raise CheckError(f"mod_run should have fallen {at(end_ps)}, and {found}")
+        yield from bus.wait_until(self.started_ps + self._plan.link_stall_ps.stop)
         bit_ps = self._record.modulator_period_ps // self._plan.config.clock_multiple
         for _ in range(LINK_DRAIN_BITS // LINK_POLL_BITS):
             yield from bus.wait_until(bus.now_ps + LINK_POLL_BITS * bit_ps)
             if self._link.ended:
-                return
+                return self._link.finish()
         raise CheckError(f"{at(bus.now_ps)}, the link has not delivered the whole recording")
 
     @property
@@ -68,7 +71,7 @@ class HostRecording:
 
     def _settings(self) -> dict[registers.Register, dict[str, int]]:
         record, settings = self._record, self._record.stream
-        return {
+        writes: dict[registers.Register, dict[str, int]] = {
             registers.AFE_SETUP: {
                 "lfp_band": record.band.lfp,
                 "lowpass": record.afe_lowpass,
@@ -83,3 +86,8 @@ class HostRecording:
             registers.REC_KEY_INTERVAL: {"frames": settings.key_interval},
             registers.REC_FIRST_SAMPLE: {"index": settings.first_sample},
         }
+        if spikes := record.spikes:
+            writes |= commands.spike_writes(spikes.settings, spikes.gain, spikes.highpass)
+        if self._plan.loop:
+            writes |= commands.loop_writes(self._plan.loop)
+        return writes

@@ -4,20 +4,27 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from neurocore_model.host.cancellation import Cancellation
-
 from neurocore_model import analog
-from neurocore_model.host.link_file import LinkHeader
+from neurocore_model.host.cancellation import Cancellation
+from neurocore_model.host.link_file import LinkHeader, SpikeHeader
 from neurocore_model.host.stimulation import Stimulation
 from neurocore_model.host.waveform import Waveform
 from neurocore_model.protocol.config import ChipConfig
-from neurocore_model.protocol.nominal import Band
+from neurocore_model.protocol.loop import LoopSettings
+from neurocore_model.protocol.nominal import Band, spike_uv_per_code
+from neurocore_model.protocol.spikes import SpikeSettings
 from neurocore_model.protocol.stream import DECIMATION_RATIO, StreamSettings
 from neurocore_model.safety import SafetyLimits
 
 from ..seam import BLOCK_CLOCKS, PS_PER_S
 
 MOST_TRACED_ELECTRODES = 4
+
+
+class SpikePlan(NamedTuple):
+    settings: SpikeSettings
+    gain: int
+    highpass: int
 
 
 @dataclass(frozen=True)
@@ -28,8 +35,10 @@ class RecordPlan:
     stream: StreamSettings
     frames: int
     channel_names: tuple[str, ...]
-    open_source: Callable[[], analog.SignalSource]
+    #: Takes the rate at which it is read.
+    open_source: Callable[[float], analog.SignalSource]
     ideal: bool
+    spikes: SpikePlan | None = None
 
     @property
     def modulator_period_ps(self) -> int:
@@ -42,12 +51,16 @@ class RecordPlan:
     @property
     def delay_s(self) -> float:
         """Sample m shows the input at m / sample rate − this."""
-        return analog.chain_delay_s(self.band, self.afe_lowpass)
+        return analog.chain_delay_s(self.band, self.afe_lowpass, self.stream.order)
 
     @property
     def link_header(self) -> LinkHeader:
-        uv_per_code = self.band.uv_per_code(self.afe_gain)
-        return LinkHeader(self.stream, self.band.sample_rate_hz, uv_per_code, self.channel_names)
+        uv_per_code = self.band.uv_per_code(self.afe_gain, self.stream.order)
+        spikes = None
+        if self.spikes:
+            spikes = SpikeHeader(self.spikes.settings, spike_uv_per_code(self.spikes.gain))
+        rate_hz = self.band.sample_rate_hz
+        return LinkHeader(self.stream, rate_hz, uv_per_code, self.channel_names, spikes)
 
 
 class Interruption(NamedTuple):
@@ -87,6 +100,10 @@ class Plan:
     tbcb: analog.TbcbAnalog
     tissue: analog.Tissue
     rails: analog.AdiabaticRails = field(default_factory=analog.AdiabaticRails)
+    #: The closed loop starts the last stimulation of the schedule, as often as it fires.
+    loop: LoopSettings | None = None
+    #: The stretch in which `link_hold` is high, counted from the first sample.
+    link_stall_ps: range = range(0)
     #: Stop `spi_clk` while the control side has nothing to do. It changes no result.
     park_clock: bool = True
     #: The most modulator clocks that are computed ahead. It changes no result.

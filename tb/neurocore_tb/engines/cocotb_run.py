@@ -29,12 +29,13 @@ class HarnessPort:
         self._dut = dut
         self._harness = harness
         self._inputs = -1
-        self._mod_clocks = self._block_start = self._link_words_read = 0
+        self._mod_clocks = self._block_start = self._spike_block_start = 0
+        self._link_words_read = 0
 
     def observe(self) -> Observation:
         dut, harness = self._dut, self._harness
         levels, unknown_bits = _read(dut.outputs)
-        *control, mod_run = harness.outputs.unpack(levels)
+        *control, mod_run, loop_wake, loop_trigger = harness.outputs.unpack(levels)
         unknown = []
         if unknown_bits:
             flagged = zip(harness.outputs.widths, harness.outputs.unpack(unknown_bits), strict=True)
@@ -54,6 +55,8 @@ class HarnessPort:
             time_ps=int(get_sim_time("step")),
             control=ControlOutputs(*control),
             mod_run=bool(mod_run),
+            loop_wake=bool(loop_wake),
+            loop_trigger=bool(loop_trigger),
             mod_clocks=self._mod_clocks,
             link_bytes=harness.link_bytes(words),
             unknown=tuple(unknown),
@@ -64,7 +67,12 @@ class HarnessPort:
             self._block_start = self._mod_clocks
             for index, word in enumerate(self._harness.mod_words(drive.mod_bits)):
                 self._dut.mod_words[index].value = word
-        inputs = self._harness.inputs.pack([*drive.control, drive.spi_clk_runs, self._block_start])
+        if drive.spike_codes is not None:
+            self._spike_block_start = int(self._dut.spike_samples.value)
+            for index, word in enumerate(self._harness.spike_words(drive.spike_codes)):
+                self._dut.spike_words[index].value = word
+        levels = [*drive.control, drive.spi_clk_runs, drive.link_hold]
+        inputs = self._harness.inputs.pack([*levels, self._block_start, self._spike_block_start])
         if inputs != self._inputs:
             self._dut.inputs.value = self._inputs = inputs
         if drive.traces is not None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib.resources import files
 
 import jinja2
 import numpy as np
@@ -11,6 +10,11 @@ from numpy.typing import NDArray
 from neurocore_model.protocol import pins
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.pins import ControlInputs
+from neurocore_model.protocol.spikes import (
+    CLOCK_MULTIPLE_STEP,
+    MODULATOR_CLOCKS_IN_25_SAMPLES,
+    SAR_BITS,
+)
 
 from .. import seam
 
@@ -18,6 +22,7 @@ TOP = "harness"
 WAVES_FILE = "waves.vcd"
 #: The widest value that Verilator's VPI moves in one piece.
 WORD_BITS = 2048
+BLOCK_SPIKE_SAMPLES = seam.BLOCK_CLOCKS // MODULATOR_CLOCKS_IN_25_SAMPLES * CLOCK_MULTIPLE_STEP
 
 
 @dataclass(frozen=True)
@@ -52,29 +57,39 @@ class Harness:
     def __init__(self, config: ChipConfig) -> None:
         self._config = config
         self.inputs = Bundle(
-            pins.control_input_widths(config) | {"spi_clk_runs": 1, "block_start": 32}
+            pins.control_input_widths(config)
+            | {"spi_clk_runs": 1, "link_hold": 1, "block_start": 32, "spike_block_start": 32}
         )
-        self.outputs = Bundle(pins.control_output_widths(config) | {"mod_run": 1})
+        self.outputs = Bundle(
+            pins.control_output_widths(config)
+            | {"mod_run": 1}
+            | dict.fromkeys(("loop_wake", "loop_trigger"), int(config.closed_loop))
+        )
         self._mod_word_clocks = _power_of_two_below(WORD_BITS // config.record_channels)
-        self._link_word_clocks = _power_of_two_below(WORD_BITS // config.lanes)
+        self._link_word_clocks = _power_of_two_below(WORD_BITS // config.serial_outputs)
         block_words = seam.BLOCK_CLOCKS * config.clock_multiple // self._link_word_clocks
         self.link_ring_words = 2 * _power_of_two_below(block_words + 2)
 
     def verilog(self, power_up: ControlInputs, waves: bool) -> str:
-        template = files(__package__).joinpath("harness.v.j2").read_text(encoding="utf-8")
-        ports = pins.built(pins.control_input_widths(self._config) | self.outputs.widths)
-        page: jinja2.Template = jinja2.Template(
-            template, trim_blocks=True, undefined=jinja2.StrictUndefined
+        templates = jinja2.Environment(
+            loader=jinja2.PackageLoader(__package__, "."),
+            trim_blocks=True,
+            undefined=jinja2.StrictUndefined,
         )
-        return page.render(
+        spike_pins = pins.spike_input_widths(self._config) | pins.spike_output_widths(self._config)
+        ports = pins.built(pins.control_input_widths(self._config) | self.outputs.widths)
+        return templates.get_template("harness.v.j2").render(
+            config=self._config,
+            spike_pins=pins.built(spike_pins),
+            spike_rows=SAR_BITS * BLOCK_SPIKE_SAMPLES,
             top=TOP,
             seam=seam,
             inputs=self.inputs,
             outputs=self.outputs,
             plain_ports=[port for port in ports if port not in ("csb_i", "data_i")],
-            power_up=self.inputs.pack([*power_up, 1, 0]),
+            power_up=self.inputs.pack([*power_up, 1, 0, 0, 0]),
             channels=self._config.record_channels,
-            lanes=self._config.lanes,
+            lanes=self._config.serial_outputs,
             clock_multiple=self._config.clock_multiple,
             mod_word_clocks=self._mod_word_clocks,
             link_word_clocks=self._link_word_clocks,
@@ -93,8 +108,13 @@ class Harness:
         rows[: len(packed), : packed.shape[1]] = packed
         return [int.from_bytes(word.tobytes(), "little") for word in rows.reshape(words, -1)]
 
+    def spike_words(self, codes: NDArray[np.uint8]) -> list[int]:
+        """`codes` is samples × channels. Each sample becomes a row for each bit, lowest first."""
+        planes = codes[:, None] >> np.arange(SAR_BITS, dtype=np.uint8)[:, None] & 1
+        return self.mod_words(planes.reshape(-1, codes.shape[1]))
+
     def link_bytes(self, words: Sequence[int]) -> tuple[bytes, ...]:
-        lanes = self._config.lanes
+        lanes = self._config.serial_outputs
         data = b"".join(word.to_bytes(self._link_word_clocks * lanes // 8) for word in words)
         if lanes == 1:
             return (data,)

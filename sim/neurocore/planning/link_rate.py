@@ -1,0 +1,81 @@
+"""The clock multiple, and with it the link's rate, that a run needs."""
+
+import math
+from collections import Counter
+
+from neurocore_model.protocol import frames, spikes, stream
+from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.spikes import SpikeMode, SpikeSettings
+
+from ..errors import InputError
+from ..quantities import show
+from ..scenario import Scenario
+from .record import BANDS
+
+#: With framing, for order 2. The codecs' figures are a third above what the synthetic brain needs.
+EXPECTED_BITS_PER_SAMPLE = {"raw": 11.2, "huffman": 5.0, "adaptive": 4.0}
+#: Header, CRC and the idle bit.
+FRAMING_BITS = (stream.HEADER_WORDS + stream.CRC_WORDS) * stream.WORD_BITS + 1
+
+
+def clock_multiple(
+    scenario: Scenario, config: ChipConfig, channels: int, settings: SpikeSettings | None
+) -> int:
+    """Without `link.rate`, only epochs beyond `spikes.expected_rate` can be lost."""
+    band, order = BANDS[scenario.record.band], config.decimator_order
+    lane_channels = min(channels, stream.LANE_CHANNELS)
+    extra_bits = stream.count_bits(order) - stream.COUNT_BITS
+    sample_bits = EXPECTED_BITS_PER_SAMPLE[scenario.record.codec] + extra_bits
+    expected = lane_channels * band.sample_rate_hz * sample_bits
+    codec = stream.Codec[scenario.record.codec.upper()]
+    worst = frames.worst_case_bits_per_clock(lane_channels, codec, order) * band.modulator_hz
+    if settings:
+        lanes = [_spike_rates(scenario, settings, lane) for lane in range(config.lanes)]
+        steady, mean = max(s for s, _ in lanes), max(s + epochs for s, epochs in lanes)
+        expected = max(expected, mean) if config.spike_lane else expected + mean
+        worst = max(worst, steady) if config.spike_lane else worst + steady
+
+    allowed = config.clock_multiples
+    slowest, fastest = (n * band.modulator_hz for n in (allowed[0], allowed[-1]))
+    rate = scenario.link.rate
+    if rate is None:
+        if expected > fastest:
+            raise _too_slow("the fastest link has", fastest, expected, "Send less")
+        needed = min(allowed[-1], math.ceil(max(expected, worst) / band.modulator_hz))
+        return next(n for n in allowed if n >= max(needed, config.lossless_clock_multiple))
+    remedy = "Raise link.rate, compress, or record fewer channels"
+    if expected > rate:
+        raise _too_slow("link.rate is", rate, expected, remedy)
+    if not slowest <= rate < fastest + allowed.step * band.modulator_hz:
+        raise InputError(
+            f"link.rate is {show(rate, 'b/s')}, which no such build has in this band. "
+            f"Choose from {show(slowest, 'b/s')} to {show(fastest, 'b/s')}"
+        )
+    multiple = max(n for n in allowed if n * band.modulator_hz <= rate)
+    if expected > multiple * band.modulator_hz:
+        raise _too_slow("link.rate rounds to", multiple * band.modulator_hz, expected, remedy)
+    return multiple
+
+
+def _too_slow(what: str, rate: float, expected: float, remedy: str) -> InputError:
+    return InputError(
+        f"{what} {show(rate, 'b/s')}, and a lane is expected to carry "
+        f"{show(expected, 'b/s')}. {remedy}"
+    )
+
+
+def _spike_rates(scenario: Scenario, settings: SpikeSettings, lane: int) -> tuple[float, float]:
+    """Bits a second of the raw and rates channels, and the expected ones of the epochs."""
+    channels = Counter(settings.lane_modes(lane))
+    steady = 0.0
+    if raw := channels[SpikeMode.RAW]:
+        periods = math.ceil(2 * spikes.RAW_TARGET_WORDS / raw)
+        steady += _packet_bits(periods * raw) * spikes.SPIKE_RATE_HZ / periods
+    if rates := channels[SpikeMode.RATES]:
+        steady += _packet_bits(rates) * spikes.SPIKE_RATE_HZ / settings.rate_window
+    epoch_bits = _packet_bits(2 * spikes.EPOCH_PREFIX_WORDS + settings.window)
+    return steady, channels[SpikeMode.EPOCHS] * scenario.spikes.expected_rate * epoch_bits
+
+
+def _packet_bits(payload_bytes: int) -> int:
+    return FRAMING_BITS + stream.WORD_BITS * math.ceil(payload_bytes / 2)

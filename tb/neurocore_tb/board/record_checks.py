@@ -1,0 +1,118 @@
+"""Joins the references of the recording side, and hands each its part of what the board sees."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neurocore_model.digital.decimator import Decimator
+from neurocore_model.digital.marks import overloads
+from neurocore_model.host.deframer import Deframer
+from neurocore_model.protocol.packet import Packet
+from neurocore_model.protocol.stream import DECIMATION_RATIO, Flag, PacketKind
+
+from ..seam import Observation
+from .activity import ActivityMonitor
+from .checks import CheckError, at
+from .link_scoreboard import LaneScoreboard
+from .loop_scoreboard import LoopScoreboard
+from .oscillator import Oscillator
+from .plan import Plan
+from .rec_clock import RecClock
+from .spike_scoreboard import SpikeScoreboard
+
+
+class RecordChecks:
+    def __init__(self, plan: Plan, oscillator: Oscillator, store: Callable[[Packet], None]) -> None:
+        settings, spikes = plan.record.stream, plan.record.spikes
+        self._config, self._store = plan.config, store
+        self._rec_clock = RecClock(plan)
+        self._first_clock: int | None = None
+        self._decimator = Decimator(settings.channels, settings.order)
+        self._unfinished_frame = np.zeros((0, settings.channels), np.uint8)
+        self._deframers = [Deframer() for _ in range(plan.config.serial_outputs)]
+        self._lanes = [LaneScoreboard(plan, lane) for lane in range(settings.lanes)]
+        self._spikes = SpikeScoreboard(plan.config, spikes.settings) if spikes else None
+        self._loop = LoopScoreboard(plan) if plan.config.closed_loop else None
+        self.activity = ActivityMonitor(plan, oscillator)
+
+    @property
+    def ended(self) -> bool:
+        return all(board.ended for board in self._packet_boards)
+
+    @property
+    def packets_checked(self) -> int:
+        return sum(board.packets_checked for board in self._packet_boards)
+
+    @property
+    def _packet_boards(self) -> list[LaneScoreboard | SpikeScoreboard]:
+        return [*self._lanes, *([self._spikes] if self._spikes else [])]
+
+    def started(self, time_ps: int) -> None:
+        self._first_clock = self._rec_clock.rises_by(time_ps)
+        loop = self._loop
+        self.activity.start(time_ps, loop.set_stimulating if loop else lambda clock, level: None)
+
+    def sampled(self, bits: NDArray[np.uint8], spike_codes: NDArray[np.uint8] | None) -> None:
+        """The chip has been given these decisions and codes, each with a column for a channel."""
+        if self._spikes and spike_codes is not None:
+            detections = self._spikes.converted(spike_codes)
+            if self._loop:
+                self._loop.add_detections(detections)
+        if len(self._unfinished_frame):
+            bits = np.concatenate([self._unfinished_frame, bits])
+        bits, self._unfinished_frame = np.split(bits, [len(bits) - len(bits) % DECIMATION_RATIO])
+        if len(bits):
+            counts = self._decimator.feed(bits)
+            marks = self.activity.marks(len(counts))
+            marks.flags[overloads(bits)] |= Flag.OVERLOAD.value
+            for lane in self._lanes:
+                lane.produce(counts, marks)
+            if self._loop:
+                self._loop.add_counts(counts)
+
+    def stopped(self) -> None:
+        if self._spikes:
+            self._spikes.stopped()
+
+    def finish(self) -> None:
+        if self._loop:
+            self._loop.finish()
+
+    def observe(self, seen: Observation) -> None:
+        loop_pins = seen.loop_wake, seen.loop_trigger
+        if self._loop and self._first_clock is not None:
+            self._loop.observe(
+                self._rec_clock.rises_by(seen.time_ps) - self._first_clock, loop_pins
+            )
+        elif any(loop_pins):
+            raise CheckError(f"{at(seen.time_ps)}, the closed loop fired outside a recording")
+        for output, data in enumerate(seen.link_bytes):
+            if data:
+                self._receive(output, data)
+
+    def _receive(self, output: int, data: bytes) -> None:
+        for_spikes, lane = divmod(output, self._config.lanes)
+        name = f"{'spike lane' if for_spikes else 'lane'} {lane}"
+        if lane >= len(self._lanes) and any(data):
+            raise CheckError(f"{name} has no channel to send, and is not silent")
+        packets = self._deframers[output].feed(data)
+        if self._deframers[output].rejected:
+            raise CheckError(
+                f"after {self.packets_checked} good packets, {name} carried bits that are "
+                "no packet with a right CRC"
+            )
+        for packet in packets:
+            self._store(packet)
+            if packet.kind != PacketKind.SPIKES and not for_spikes:
+                self._lanes[lane].receive(packet)
+            elif (
+                self._spikes
+                and (packet.kind, packet.lane) == (PacketKind.SPIKES, lane)
+                and for_spikes == self._config.spike_lane
+            ):
+                self._spikes.receive(packet)
+            else:
+                raise CheckError(
+                    f"{name} must not carry a {packet.kind.name} packet of lane {packet.lane}"
+                )
