@@ -9,12 +9,15 @@ ifdef INPUT
 DURATION ?= $(INPUT_CAP_S)
 endif
 
+# Tests and benchmarks use real recordings where a folder of them lies beside the checkout.
+export NEUROCORE_RECORDINGS ?= $(abspath $(wildcard ../shared/recordings))
+
 BIN := .venv/bin
 INSTALLED := .venv/installed
 RUN_FLAGS = --engine $(ENGINE) $(if $(INPUT),--input "$(INPUT)") \
 	$(if $(filter-out all,$(DURATION)),--duration "$(DURATION)") $(FLAGS)
 
-.PHONY: help setup sim waves verilog test lint figures docs clean
+.PHONY: help setup sim waves verilog test lint figures bench-codec encoders docs clean
 .DEFAULT_GOAL := help
 
 help: ## list the targets
@@ -44,7 +47,7 @@ waves: setup ## run `stim`, or SCENARIO=, with traces into build/waves, and open
 verilog: setup ## write the default core to build/neurocore.v; takes FLAGS=
 	$(BIN)/neurocore generate -o build/neurocore.v $(FLAGS)
 
-test: setup ## run all tests, in Icarus and Verilator; leaves build/junit.xml; takes FLAGS=
+test: setup encoders ## run all tests, in Icarus and Verilator; leaves build/junit.xml; takes FLAGS=
 	@sh scripts/require.sh iverilog iverilog
 	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal --junitxml build/junit.xml $(FLAGS)
 
@@ -54,8 +57,15 @@ lint: setup ## ruff, mypy and import-linter
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-figures: setup ## run the experiments, and print their tables as they stand in docs/; takes ENGINE=
-	$(BIN)/python -m neurocore.experiments $(ENGINE)
+figures: setup ## run the experiments, and print their tables as they stand in docs/; takes ENGINE=, TOPICS=
+	$(BIN)/python -m neurocore.experiments $(ENGINE) $(TOPICS)
+
+bench-codec: setup encoders ## compare the codecs with FLAC and WavPack; takes INPUT=, FLAGS=
+	$(BIN)/python -m neurocore.experiments.codecs $(if $(INPUT),--input "$(INPUT)") $(FLAGS)
+
+encoders:
+	@sh scripts/require.sh flac flac
+	@sh scripts/require.sh wavpack wavpack
 
 docs: setup ## rewrite the tables in docs/ that come from the code
 	$(BIN)/python -m neurocore.reference_tables docs

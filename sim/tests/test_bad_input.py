@@ -20,7 +20,7 @@ REFUSALS = {
     "run --set stim.phase=1s": "the table holds",
     "run --set stim.period=100us": "shorter than one pulse",
     "run --set stim.electrodes=[40]": "does not fit",
-    "run --set record.codec=zip": "choose 'raw' or 'huffman'",
+    "run --set record.codec=zip": "choose 'raw', 'huffman' or 'adaptive'",
     "run --set record.channels=2000": "the most is 1024",
     "run --set link.rate=1Mb/s": "1.28 Mb/s",
     "run --set stim.shape=sampled": "stim.samples",
@@ -32,6 +32,25 @@ REFUSALS = {
     "run voltage --set build.voltage_mode=false": "needs the standard stimulator",
     "run multipolar --set stim.channels=8": "4 sources",
     "run impedance --duration 10ms": "longer duration",
+    "run --set record.key_interval=2001": "at most 2000",
+    "run impedance --set record.decimator_order=3": "sinc²",
+    "run spikes --set record.band=broadband": "beside the LFP band",
+    "run spikes --set spikes.buffer=analog": "Give spikes.threshold",
+    "run spikes --set spikes.threshold=1mV": "outside the converter's range",
+    "run spikes --set spikes.upper=90uV": "Give spikes.threshold too",
+    "run spikes --set spikes.detector=energy --set spikes.polarity=negative": "knows no sign",
+    "run spikes --set spikes.highpass=100": "85, 160, 300 or 590",
+    "run spikes --set spikes.raw=128": "not recorded",
+    "run spikes --set spikes.raw=0-3 --set spikes.rates=3": "keep it in one",
+    "run spikes --set spikes.mode=raw --set link.rate=10Mb/s": "10 Mb/s, and a lane is expected",
+    "run spikes --set spikes.expected_rate=500": "the fastest link has 32 Mb/s",
+    "run lfp --set loop.source=spike": "no train to start",
+    "run closed-loop --set loop.channel=16": "not recorded",
+    "run closed-loop --set stim.start=1ms": "the chip alone decides",
+    "run closed-loop --set loop.source=band-power --set loop.high=5": "lower edge first",
+    "run --set events.link_stall=2s": "after the recording's end",
+    "run --input cut_ephys": "100_CH1.continuous is truncated",
+    "run --input out": "not a kind of recording",
     "compile lfp": "no pulse to compile",
     "run --set seed": "KEY=VALUE",
     "run --duration 0": "too small",
@@ -67,6 +86,8 @@ def folder(tmp_path, monkeypatch):
     samples[7, 1] = np.nan
     np.save("nan.npy", samples)
     (tmp_path / "cut.npy").write_bytes((tmp_path / "nan.npy").read_bytes()[:-8])
+    (tmp_path / "cut_ephys").mkdir()
+    (tmp_path / "cut_ephys" / "100_CH1.continuous").write_bytes(bytes(3000))
     (tmp_path / "out").mkdir()
     for name in ("link.bin", "signals.npz"):
         (tmp_path / "out" / name).write_text("earlier")

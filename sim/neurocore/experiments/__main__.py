@@ -1,18 +1,13 @@
-"""Prints the experiments' tables, as they stand in docs/. The one argument is the engine."""
+"""Prints the experiments' tables, as they stand in docs/. It takes an engine, and any topics."""
 
+import math
 import sys
-from collections.abc import Iterable, Sequence
 
 from ..quantities import show
-from . import balancing, voltage
+from . import balancing, detectors, voltage
+from .tables import print_table
 
 LOOPS = ("as published", "`loop_fast`")
-
-
-def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    print(f"\n{title}\n\n| {' | '.join(header)} |\n{'|---' * len(header)}|")
-    for row in rows:
-        print(f"| {' | '.join(map(str, row))} |", flush=True)
 
 
 def volts(value: float | None) -> str:
@@ -77,6 +72,30 @@ def print_voltage(engine: str) -> None:
     )
 
 
+def print_detectors(engine: str) -> None:
+    background_v = detectors.background_v(engine)
+    heights = [
+        f"{show(height_v, 'V')}, {20 * math.log10(height_v / background_v):.1f} dB"
+        for height_v in detectors.HEIGHTS_V
+    ]
+    for detector in ("threshold", "energy"):
+        print_table(
+            f"Hits of the {detector} detector, over a background of {show(background_v, 'V', 3)}",
+            ("`spikes.sigmas`", "False alarms a second", *heights),
+            (
+                (sigmas, f"{false_hz:.2f}", *(f"{100 * hit:.1f} %" for hit in hits))
+                for sigmas in detectors.SIGMAS
+                for hits, false_hz in [
+                    detectors.score(engine, {"spikes.detector": detector, "spikes.sigmas": sigmas})
+                ]
+            ),
+        )
+
+
+TOPICS = {"balancing": print_balancing, "voltage": print_voltage, "detectors": print_detectors}
+
 if __name__ == "__main__":
-    print_balancing(sys.argv[1])
-    print_voltage(sys.argv[1])
+    if unknown := set(sys.argv[2:]) - set(TOPICS):
+        sys.exit(f"there is no topic {unknown.pop()}. Choose from {', '.join(TOPICS)}")
+    for topic in sys.argv[2:] or TOPICS:
+        TOPICS[topic](sys.argv[1])

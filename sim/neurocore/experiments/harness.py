@@ -1,7 +1,8 @@
-"""Runs a plan for its outcome alone, on a build that is small enough for Icarus."""
+"""Runs a plan without a report, by default on a build that is small enough for Icarus."""
 
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from neurocore_model.host.commands import Limits
 from neurocore_model.host.limits import LARGEST_LIMIT
 from neurocore_tb.board.outcome import Outcome
 from neurocore_tb.board.plan import Plan
-from neurocore_tb.engines import simulate
+from neurocore_tb.engines import exchange, simulate
 
 from ..core import core_verilog
 from ..planning import make_plan
@@ -39,9 +40,20 @@ def with_electrodes(plan: Plan, **values: Sequence[float]) -> Plan:
 
 
 def outcome_of(plan: Plan, engine: str) -> Outcome:
-    command = simulate.build(plan, core_verilog(plan.config), engine)
     with tempfile.TemporaryDirectory() as folder:
-        outcome = simulate.simulate(plan, command, Path(folder), lambda _: None)
+        return _simulate(plan, engine, Path(folder))
+
+
+@contextmanager
+def link_file_of(plan: Plan, engine: str) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as folder:
+        _simulate(plan, engine, Path(folder))
+        yield Path(folder, exchange.LINK_FILE)
+
+
+def _simulate(plan: Plan, engine: str, folder: Path) -> Outcome:
+    command = simulate.build(plan, core_verilog(plan.config), engine)
+    outcome = simulate.simulate(plan, command, folder, lambda _: None)
     if outcome.failure:
         raise RuntimeError(outcome.failure)
     return outcome

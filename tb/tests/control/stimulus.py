@@ -35,7 +35,11 @@ def random_value(rng, register):
     return value
 
 
-def random_register_access(rng, chip, choice=registers.REGISTERS):
+#: The 64 registers of the spike modes are alike, and would crowd out the others.
+DISTINCT_REGISTERS = [each for each in registers.REGISTERS if each not in registers.SPIKE_MODES[2:]]
+
+
+def random_register_access(rng, chip, choice=DISTINCT_REGISTERS):
     register = rng.choice(choice)
     address = register.address if rng.random() < 0.95 else rng.randrange(256)
     address_word = rng.choice([0, chip, chip, rng.randrange(8)]) << 13 | address
@@ -47,7 +51,7 @@ def random_register_access(rng, chip, choice=registers.REGISTERS):
 
 def random_package(rng, chip, channels):
     """Any type, but no write that could make a stimulation last for seconds."""
-    harmless = [each for each in registers.REGISTERS if each.access is not Access.STIMULATION]
+    harmless = [each for each in DISTINCT_REGISTERS if each.access is not Access.STIMULATION]
     return rng.choice(
         [
             commands.timing(random_table(rng, 4), rng.randrange(8)),

@@ -4,7 +4,7 @@ from control.block_bench import run_blocks
 from control.blocks.ddu import *  # noqa: F403
 from control.blocks.halt import *  # noqa: F403
 from control.blocks.register_file import *  # noqa: F403
-from control.blocks.register_file import CONFIG
+from control.blocks.register_file import CONFIG, OPTIONAL_BLOCKS
 from control.blocks.replies import *  # noqa: F403
 from control.blocks.sequencer import *  # noqa: F403
 from control.blocks.spi import *  # noqa: F403
@@ -30,6 +30,7 @@ def test_control_blocks(simulator):
         ddu=Ddu(),
         replies=ReplyQueue(),
         registers=RegisterFile(CONFIG),
+        optional_registers=RegisterFile(OPTIONAL_BLOCKS),
         waveform=WaveformMemory(),
         player=TablePlayer(),
         sequencer=Sequencer(),

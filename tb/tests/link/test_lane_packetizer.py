@@ -7,19 +7,20 @@ from launch import each_simulator
 from neurocore_model.digital.decimator import CodeSummer
 from neurocore_model.digital.encoder import encode_frames
 from neurocore_model.digital.packets import Packetizer as ReferencePacketizer
-from neurocore_model.protocol.stream import FIFO_WORDS, Codec, PacketKind, Spatial, StreamSettings
+from neurocore_model.protocol.stream import FIFO_WORDS, PacketKind, Spatial, StreamSettings
 from neurocore_rtl.link.packetizer import Packetizer
 from neurocore_rtl.record.streams import Code, FramePlace, Symbol
 from record.clocked_bench import ClockedBench, pack, run_clocked_bench, words_of
 
 LANE, CHANNELS = 5, 128
-#: Two headers without their sync, a code for each channel, and 8 × (1 + 16 × 11) bits.
-ROOM_FOR_A_FRAME_WORDS = 2 * 4 + 128 + 89
+LONGEST_FRAME_BITS = 8 * (1 + 16 * 11)
+#: Padding, two headers without their sync, a code for each channel, 211 bits of marks and a frame.
+ROOM_FOR_A_FRAME_WORDS = 1 + 2 * 4 + 128 + 102
 
 
 @each_simulator
 def test_packetizer(simulator):
-    run_clocked_bench(Packetizer(LANE, CHANNELS), __file__, simulator)
+    run_clocked_bench(Packetizer(LANE, CHANNELS, LONGEST_FRAME_BITS), __file__, simulator)
 
 
 class Bench(ClockedBench):
@@ -27,6 +28,7 @@ class Bench(ClockedBench):
 
     def __init__(self, dut):
         payloads = ("frame__payload", "codes__payload", "symbols__payload")
+        payloads += ("marked", "marks__valid", "marks__payload")
         super().__init__(dut, "key_interval", "sample_index", "o__ready", *payloads, *self.PULSES)
         self.ready_chance = 1
         self.received = []
@@ -128,6 +130,20 @@ async def the_default_key_interval_is_counted_exactly(dut):
 
 
 @cocotb.test()
+async def a_packet_ends_before_its_frame_count_would_wrap(dut):
+    bench = Bench(dut)
+    await bench.reset()
+    # Only the adaptive codec gets a frame down to one bit.
+    await bench.step(start=1, key_interval=25_000)
+    assert not await bench.comes_within(5, "empty")
+    for frame in range(4096):
+        await bench.hand_over([0], "1", first=frame == 0, last=frame == 4095)
+    assert await bench.comes_within(FIFO_WORDS, "empty")
+    assert bench.received[5] == 4095
+    assert bench.received[-9:-7] == [0x3401, 1]
+
+
+@cocotb.test()
 async def a_packet_ends_at_exactly_its_target(dut):
     bench = Bench(dut)
     await bench.reset()
@@ -159,21 +175,15 @@ async def a_full_fifo_drops_whole_frames_and_recovers_with_a_key(dut):
 async def frames_are_taken_up_to_the_last_word_of_room_and_the_end_still_fits(dut):
     bench = Bench(dut)
     await bench.reset()
-    # With 115 raw channels and a key for each frame, a packet has 4 + 115 + 80 words. Four of
-    # them and START, less the word that waits at `o`, leave exactly the room for another frame.
-    assert 4 * 199 + 3 + ROOM_FOR_A_FRAME_WORDS == FIFO_WORDS
-    _, dropped = await bench.record(
-        bench.noise(7, 115), ready_chance=lambda frame: 0, codec=Codec.RAW, key_interval=1
-    )
-    assert dropped.tolist() == [False] * 5 + [True] * 2
-
-    # These idle frames make packets of 4 + 128 + 17 words, and 52 more words leave one too few.
-    assert 5 * 149 + 52 + 3 + ROOM_FOR_A_FRAME_WORDS == FIFO_WORDS + 1
-    counts = np.full((6, 128), 512)
-    # An escape is 14 bits longer than a residual of 0: 59 of them make 69 words of a frame's 17.
-    counts[0, :118:2] = 0
-    _, dropped = await bench.record(counts, ready_chance=lambda frame: 0, key_interval=1)
-    assert dropped.tolist() == [False] * 5 + [True]
+    # Idle key frames make packets of 4 + 128 + 17 words. Five of them, 37 more words and START,
+    # less the word that waits at `o`, leave exactly the room for another frame.
+    assert 5 * 149 + 37 + 3 + ROOM_FOR_A_FRAME_WORDS == FIFO_WORDS
+    # An escape is 14 bits longer than a residual of 0: 42 of them add 37 words, and 43 add 38.
+    for escapes, frames_taken in ((42, 6), (43, 5)):
+        counts = np.full((7, 128), 512)
+        counts[0, : 2 * escapes : 2] = 0
+        _, dropped = await bench.record(counts, ready_chance=lambda frame: 0, key_interval=1)
+        assert dropped.tolist() == [False] * frames_taken + [True] * (7 - frames_taken)
 
 
 @cocotb.test()

@@ -1,6 +1,6 @@
 """Plays the modulators and the host round `RecordingPath`. Python wakes only when a pin moves."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -11,17 +11,19 @@ from cocotb.triggers import FallingEdge, RisingEdge
 
 from launch import bench_parameters
 from neurocore_model.digital.decimator import CodeSummer, Decimator
+from neurocore_model.digital.marks import Marks, overloads
 from neurocore_model.digital.packets import Packetizer
 from neurocore_model.host.decoder import decode_all
 from neurocore_model.host.deframer import Deframer
 from neurocore_model.host.link_file import LinkHeader, LinkWriter
 from neurocore_model.protocol.config import ChipConfig
-from neurocore_model.protocol.stream import FIFO_WORDS, LANE_CHANNELS, PacketKind
+from neurocore_model.protocol.stream import FIFO_WORDS, LANE_CHANNELS, Flag, PacketKind
 from neurocore_rtl.record.streams import RecordSettings
 from record.clocked_bench import PERIOD_NS, ClockedBench, pack
 
 #: How often `finish` looks for the END packets.
 POLL_CLOCKS = 300
+ACTIVITY = ("stimulating", "pulse", "blanked")
 
 
 def host_decode(settings, packets):
@@ -42,6 +44,8 @@ class Recording:
     def __init__(self, settings, first_sample):
         self.settings, self.first_sample = settings, first_sample
         self.bits = []
+        #: (modulator clock, stimulating, pulse, blanked) for each clock that had any.
+        self.activity = []
         #: Filled in by `PathBench.finish`: the packets of all lanes, and each lane's drops.
         self.packets, self.dropped = [], []
 
@@ -49,26 +53,43 @@ class Recording:
     def counts(self):
         assert len(self.bits) % 32 == 0, "mod_run fell within a frame"
         channels = self.settings.channels
-        return Decimator(channels).feed(np.array(self.bits)[:, :channels])
+        return Decimator(channels, self.settings.order).feed(np.array(self.bits)[:, :channels])
 
     @property
     def codes(self):
-        return CodeSummer(self.settings.channels).feed(self.counts)
+        return CodeSummer(self.settings.channels, self.settings.order).feed(self.counts)
+
+    @property
+    def marks(self):
+        channels = self.settings.channels
+        marks = Marks.none(len(self.bits) // 32, channels)
+        marks.flags[overloads(np.array(self.bits)[:, :channels])] = Flag.OVERLOAD
+        for modulator_clock, stimulating, pulse, blanked in self.activity:
+            frame, step = divmod(modulator_clock, 32)
+            marks.pulses[frame] |= pulse << step
+            marks.flags[frame] |= Flag.STIMULATION.value * (stimulating or pulse)
+            marks.flags[frame, [c for c in range(channels) if blanked >> c & 1]] |= (
+                Flag.BLANKING.value
+            )
+        return marks
 
     def check_decoded(self):
         """The host must get each delivered sample exactly, and count each of the others as lost."""
         settings = replace(self.settings, first_sample=self.first_sample)
-        _, codes, valid, report = host_decode(settings, self.packets)
+        decoded = host_decode(settings, self.packets)
+        codes, valid, report = decoded.codes, decoded.valid, decoded.report
         delivered = ~np.array(self.dropped).T[:, np.arange(settings.channels) // LANE_CHANNELS]
         assert np.array_equal(valid, delivered)
         assert np.array_equal(codes, np.where(delivered, self.codes, 0))
+        assert np.array_equal(decoded.flags, np.where(delivered, self.marks.flags, 0))
+        assert np.array_equal(decoded.pulses, self.marks.pulses * delivered.any(axis=1))
         assert valid.sum() + report.lost_samples == len(self.bits) // 32 * settings.channels
         assert (report.complete, report.damaged_packets, report.paused_samples) == (True, 0, 0)
 
 
 class PathBench(ClockedBench):
     def __init__(self, dut):
-        super().__init__(dut, "run", "link_hold", "settings", "mod_bits")
+        super().__init__(dut, "run", "link_hold", "settings", "mod_bits", *ACTIVITY)
         self.config = ChipConfig(**bench_parameters())
         self.frame_clocks = 32 * self.config.clock_multiple
         self.generator = np.random.default_rng(self.rng.getrandbits(32))
@@ -121,7 +142,8 @@ class PathBench(ClockedBench):
 
     async def start(self, settings):
         """Ends in the second clock of the recording."""
-        await self.clock(run=1, settings=pack(RecordSettings, **asdict(settings)))
+        fields = {name: getattr(settings, name) for name, _ in RecordSettings}
+        await self.clock(run=1, settings=pack(RecordSettings, **fields))
         await RisingEdge(self.dut.mod_run)
         await self.clock()
         if self._time_zero is None:
@@ -129,9 +151,19 @@ class PathBench(ClockedBench):
         first_clock, first_sample = self._time_zero
         frames, late_clocks = divmod(self.now() - first_clock, self.frame_clocks)
         assert late_clocks == 0, "mod_run rose within a frame"
-        built = replace(settings, channels=min(settings.channels, self.config.record_channels))
+        channels = min(settings.channels, self.config.record_channels)
+        built = replace(settings, channels=channels, order=self.config.decimator_order)
+        self._start_clock = self.now()
         self.recordings.append(Recording(built, (first_sample + frames) % 2**32))
         await self.clock()
+
+    async def act(self, clock, stimulating=0, pulse=0, blanked=0):
+        """Raises these inputs for just that clock of the recording, and ends in the next."""
+        await self.skip(self._start_clock + clock - 1 - self.now())
+        await self.clock(stimulating=stimulating, pulse=pulse, blanked=blanked)
+        await self.clock(**dict.fromkeys(ACTIVITY, 0))
+        modulator_clock = clock // self.config.clock_multiple
+        self.recordings[-1].activity.append((modulator_clock, stimulating, pulse, blanked))
 
     async def run_frames(self, frames):
         await self.skip(frames * self.frame_clocks)
@@ -198,7 +230,7 @@ class PathBench(ClockedBench):
             reference = Packetizer(recording.settings, lane)
             earlier = len(expected)
             expected += reference.start(recording.first_sample)
-            expected += reference.feed(counts, dropped) + reference.stop()
+            expected += reference.feed(counts, dropped, recording.marks) + reference.stop()
             recording.packets += packets[earlier : len(expected)]
             recording.dropped.append(dropped)
             drops.append(dropped)

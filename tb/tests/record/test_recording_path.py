@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 from launch import SEED, each_simulator
+from neurocore_model.protocol import frames as frame_sizes
 from neurocore_model.protocol.config import ChipConfig
-from neurocore_model.protocol.stream import Codec, PacketKind, Spatial, StreamSettings
+from neurocore_model.protocol.stream import Codec, Flag, PacketKind, Spatial, StreamSettings
 from neurocore_rtl.record.path import RecordingPath
 from record.clocked_bench import run_clocked_bench
 from record.path_bench import PathBench, host_decode
@@ -16,9 +17,11 @@ BUILDS = {
     # The fewest clocks for the most channels, and a second lane that is not full.
     "two_lanes": {"record_channels": 160, "link_bits_per_clock": 16},
     "default": {},
+    # Again the fewest clocks that the codecs allow.
+    "third_order": {"decimator_order": 3, "adaptive": True, "link_bits_per_clock": 23},
 }
 #: The latencies that the blocks' docstrings state.
-LANE_CLOCKS, FIFO_CLOCKS, SERIALIZER_CLOCKS = 430, 2, 2
+FIFO_CLOCKS, SERIALIZER_CLOCKS = 2, 2
 bench_test = cocotb.test(timeout_time=10, timeout_unit="ms")
 
 
@@ -57,8 +60,10 @@ async def small_rails_reach_the_link_exactly(dut):
     bench.source = lambda frame: np.full((32, 16), frame < 2)
     await bench.record(StreamSettings(1, Codec.RAW), frames=4)
     [(packets, _)] = await bench.finish()
-    counts = int.from_bytes(packets[1].payload[2:]) >> 4
-    assert [counts >> shift & 0x7FF for shift in (33, 22, 11, 0)] == [776, 1024, 496, 0]
+    # Each frame has 21 bits of marks, which name channel 0 as overloaded.
+    frames = np.frombuffer(packets[1].payload[2:], ">u4")
+    assert (frames & 0x7FF).tolist() == [776, 1024, 496, 0]
+    assert (frames >> 11 == 0b10001 << 16 | 1).all()
 
 
 @bench_test
@@ -104,7 +109,8 @@ async def small_the_host_sees_a_pause_across_the_wrap_as_a_pause(dut):
     await bench.run_frames(2)
     await bench.record(settings, frames=2)
     [(packets, _)] = await bench.finish()
-    _, codes, valid, report = host_decode(settings, packets)
+    decoded = host_decode(settings, packets)
+    codes, valid, report = decoded.codes, decoded.valid, decoded.report
     before, after = (recording.codes for recording in bench.recordings)
     assert np.array_equal(codes, np.concatenate([before, np.zeros((3, 5)), after]))
     assert valid.sum() == 4 * 5
@@ -151,14 +157,80 @@ async def small_recording_turned_off_on_each_clock_of_sending_a_packet(dut):
 
 
 @bench_test
-async def two_lanes_the_slowest_frame_reaches_the_line_within_its_latency(dut):
+async def any_marked_key_frame_reaches_the_line_within_its_latency(dut):
+    bench = PathBench(dut)
+    bench.source = lambda frame: np.ones((32, bench.config.record_channels))
+    channels = bench.config.lane_channels(0)
+    for codec in bench.config.codecs:
+        await bench.reset()
+        await bench.record(StreamSettings(channels, codec, key_interval=1), frames=1)
+        await bench.finish()
+        # START has left the line long before the frame ends.
+        clocks_after_last_tick = 1 + bench.line_in_recording(0)[bench.frame_clocks :].argmax()
+        # Closing an unmarked packet first would take four more.
+        lane_clocks = clocks_after_last_tick - FIFO_CLOCKS - SERIALIZER_CLOCKS + 4
+        assert lane_clocks <= frame_sizes.lane_clocks(channels, codec, bench.config.decimator_order)
+
+
+@bench_test
+async def small_marks_belong_to_the_frame_and_the_modulator_clock_of_their_clock(dut):
     bench = PathBench(dut)
     await bench.reset()
-    await bench.record(StreamSettings(128, key_interval=1), frames=1)
+    bench.source, frame, multiple = bench.silence, bench.frame_clocks, bench.config.clock_multiple
+    await bench.start(StreamSettings(5, Codec.RAW))
+    await bench.act(2 * frame - 1, stimulating=1)
+    await bench.act(3 * frame, blanked=0b110010)
+    await bench.act(4 * frame + 100, blanked=1 << 5)
+    for clock in (0, multiple + 1, 17 * multiple - 1, frame - 1):
+        await bench.act(5 * frame + clock, pulse=1)
+    await bench.run_frames(1)
+    await bench.stop()
+    [(packets, _)] = await bench.finish()
+    assert [(packet.variant, packet.frames) for packet in packets[1:-1]] == [(0, 1), (1, 7)]
+    marks = bench.recordings[0].marks
+    stimulation, blanking = Flag.STIMULATION, Flag.BLANKING
+    assert marks.flags[:, 4].tolist() == [0, stimulation, 0, blanking, 0, stimulation, 0, 0]
+    assert marks.pulses[5] == 0x8001_0003
+
+
+@bench_test
+async def small_overload_is_a_whole_half_frame_of_equal_decisions(dut):
+    bench = PathBench(dut)
+    await bench.reset()
+
+    def runs(frame):
+        """Channel c has 16 equal decisions from clock c + 1 on, or in frame 1 from c on."""
+        bits = np.tile(np.arange(32)[:, None] % 2, 16)
+        for channel in range(16):
+            bits[channel + (frame == 0) :][:16, channel] = channel % 2
+        return bits
+
+    bench.source = runs
+    await bench.record(StreamSettings(16, Codec.RAW), frames=2)
     await bench.finish()
-    # START has left the line long before the frame ends.
-    clocks_after_last_tick = 1 + bench.line_in_recording(0)[bench.frame_clocks :].argmax()
-    assert clocks_after_last_tick <= LANE_CLOCKS + FIFO_CLOCKS + SERIALIZER_CLOCKS
+    # The run in frame 1 of channel 15 reaches to the end, since clock 31 has a 1 anyway.
+    assert np.argwhere(bench.recordings[0].marks.flags).tolist() == [[0, 15], [1, 0], [1, 15]]
+
+
+@bench_test
+async def third_order_each_codec_with_marks_keys_and_drops(dut):
+    bench = PathBench(dut)
+    await bench.reset()
+    rng = bench.rng
+    sources = [bench.small_noise, bench.small_noise, bench.silence, bench.full_scale_noise]
+    bench.source = lambda frame: rng.choice(sources)(frame)
+    for codec, channels in ((Codec.RAW, 3), (Codec.HUFFMAN, 21), (Codec.ADAPTIVE, 128)):
+        await bench.start(StreamSettings(channels, codec, key_interval=3))
+        await bench.act(rng.randrange(9, 2 * bench.frame_clocks), 1, 1, rng.getrandbits(32))
+        await bench.run_frames(2)
+        await bench.clock(link_hold=codec == Codec.ADAPTIVE)
+        await bench.run_frames(10 * (codec == Codec.ADAPTIVE))
+        await bench.clock(link_hold=0)
+        await bench.run_frames(8 * (codec == Codec.ADAPTIVE))
+        await bench.stop()
+    [(_, drops)] = await bench.finish(may_drop=True)
+    assert [dropped.any() for dropped in drops] == [False, False, True]
+    assert not drops[2][drops[2].argmax() :].all(), "the lane never recovered"
 
 
 @bench_test
@@ -230,7 +302,9 @@ async def default_silence_then_the_worst_case_loses_nothing(dut):
     # No loss in a short run might be the FIFO's doing. So check that the line gains on the
     # frames, by enough to make up for a key frame within the default interval.
     full = packets[3]
-    assert 8 * len(full.payload) == full.frames * 8 * (1 + 16 * 11)
-    gained_clocks = full.frames * bench.frame_clocks - (full.link_bits + 1)
+    overload_bits, other_mark_bits = 3 + 8 * 18, 32 + 2 * 16
+    frame_bits = 8 * (1 + 16 * 11) + overload_bits
+    assert len(full.payload) == 2 * -(-full.frames * frame_bits // 16)
+    gained_clocks = full.frames * (bench.frame_clocks - other_mark_bits) - (full.link_bits + 1)
     key_packet_bits = (128 + 8) * 16
     assert gained_clocks * (1024 // full.frames - 1) > key_packet_bits

@@ -1,7 +1,8 @@
 import cocotb
 import numpy as np
+import pytest
 
-from launch import each_simulator
+from launch import bench_parameters, each_simulator
 from neurocore_model.digital.decimator import Decimator as ReferenceDecimator
 from neurocore_rtl.record.decimator import Decimator
 from neurocore_rtl.record.streams import FramePlace, Tick
@@ -12,8 +13,9 @@ LATENCY_CLOCKS = 17
 
 
 @each_simulator
-def test_decimator(simulator):
-    run_clocked_bench(Decimator(CHANNELS), __file__, simulator)
+@pytest.mark.parametrize("order", [2, 3])
+def test_decimator(simulator, order):
+    run_clocked_bench(Decimator(CHANNELS, order), __file__, simulator, parameters={"order": order})
 
 
 class Bench(ClockedBench):
@@ -21,6 +23,7 @@ class Bench(ClockedBench):
         super().__init__(
             dut, "tick__valid", "tick__payload", "bits", "counts__enable", "counts__channel"
         )
+        self.order = bench_parameters()["order"]
 
     def noise(self, clocks):
         generator = np.random.default_rng(self.rng.getrandbits(32))
@@ -75,20 +78,29 @@ async def no_frame_without_ticks(dut):
 async def both_rails_are_exact(dut):
     bench = Bench(dut)
     await bench.reset()
-    bits = np.repeat(np.uint8([1, 1, 0, 0]), 32)[:, None].repeat(CHANNELS, axis=1)
+    bits = np.repeat(np.uint8([1, 1, 1, 0, 0, 0]), 32)[:, None].repeat(CHANNELS, axis=1)
     counts = await bench.record(bits)
-    assert (counts.T == [528 + 248, 1024, 496, 0]).all()
+    expected = {
+        2: [528 + 248, 1024, 1024, 496, 0, 0],
+        3: [5984 + 10_912 + 2480, 5984 + 21_824 + 2480, 32_768, 21_824 + 4960, 4960, 0],
+    }
+    assert (expected[bench.order] == counts.T).all()
 
 
 @cocotb.test()
-async def an_impulse_at_each_step_gives_a_positive_triangle(dut):
+async def an_impulse_at_each_step_gives_a_positive_bump(dut):
     bench = Bench(dut)
     await bench.reset()
     steps = np.arange(CHANNELS) % 32
-    bits = np.zeros((4 * 32, CHANNELS), np.uint8)
-    bits[32 + steps, np.arange(CHANNELS)] = 1
+    bits = np.zeros((6 * 32, CHANNELS), np.uint8)
+    bits[2 * 32 + steps, np.arange(CHANNELS)] = 1
     counts = await bench.record(bits)
-    assert counts.tolist() == [[248] * CHANNELS, list(32 - steps), list(steps), [0] * CHANNELS]
+    rising, falling = (32 - steps) * (33 - steps) // 2, steps * (steps - 1) // 2
+    expected = {
+        2: [32 - steps, steps, 0 * steps, 0 * steps],
+        3: [rising, 1024 - rising - falling, falling, 0 * steps],
+    }
+    assert (counts[2:] == expected[bench.order]).all()
 
 
 @cocotb.test()
@@ -98,7 +110,7 @@ async def random_recordings_after_a_restart_and_after_a_reset_in_flight(dut):
     for spacings, reset_in_flight in (((16,), False), ((16, 17, 30), True), ((16,), False)):
         bits = bench.noise(4 * 32)
         counts = await bench.record(bits, spacings)
-        assert (counts == ReferenceDecimator(CHANNELS).feed(bits)).all()
+        assert (counts == ReferenceDecimator(CHANNELS, bench.order).feed(bits)).all()
         if reset_in_flight:
             await bench.record(bench.noise(20))
             await bench.reset()

@@ -10,10 +10,12 @@ from control.stimulus import random_value
 from neurocore_model.digital.control.registers import RegisterFile
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.spikes import SpikeBuffer
 from neurocore_model.protocol.words import PackageType
 from neurocore_rtl.control.register_file import REPORTED, WRITABLE
 
 CONFIG = ChipConfig(record_channels=48, stim_channels=5, huffman=False, tbcb=False)
+OPTIONAL_BLOCKS = ChipConfig(32, adaptive=True, spike_buffer=SpikeBuffer.ANALOG, closed_loop=True)
 
 
 async def read(bench, address_word):
@@ -66,7 +68,7 @@ async def registers_change_whole_and_one_clock_after_the_commit(dut):
 async def registers_refuse_each_unknown_address_and_a_read_during_a_reply(dut):
     bench = await BlockBench.after_reset(dut, "registers")
     known = [at for at in range(256) if await refused_at(bench, PackageType.REG_READ, [at]) is None]
-    assert known == [*range(0x09), *range(0x20, 0x2B), *range(0x40, 0x46)]
+    assert known == [*range(0x0A), *range(0x20, 0x2B), *range(0x40, 0x46)]
     await bench.clock(chip_id=2, answering=1)
     assert await refused_at(bench, PackageType.REG_READ, [0x4000]) == 0
     assert await refused_at(bench, PackageType.REG_READ, [0x60FF]) is None
@@ -74,11 +76,13 @@ async def registers_refuse_each_unknown_address_and_a_read_during_a_reply(dut):
 
 
 @cocotb.test
-async def registers_follow_the_reference_through_random_accesses(dut):
-    bench = await BlockBench.after_reset(dut, "registers")
-    rng, reference, outcomes = bench.rng, RegisterFile(CONFIG), Counter()
+@cocotb.parametrize(build=["registers", "optional_registers"])
+async def registers_follow_the_reference_through_random_accesses(dut, build):
+    config = {"registers": CONFIG, "optional_registers": OPTIONAL_BLOCKS}[build]
+    bench = await BlockBench.after_reset(dut, build)
+    rng, reference, outcomes = bench.rng, RegisterFile(config), Counter()
     for _ in range(400):
-        register, locked = rng.choice(registers.built(CONFIG)), rng.random() < 0.2
+        register, locked = rng.choice(registers.built(config)), rng.random() < 0.2
         chip, value = rng.choice([0, 4, 4, 5]), random_value(rng, register)
         reported = rng.choice(REPORTED)
         reference.store(reported, rng.getrandbits(32) & reported.mask)
@@ -98,6 +102,6 @@ async def registers_follow_the_reference_through_random_accesses(dut):
         assert outcome == expected, f"{register.name} = {value:#x}"
         outcomes[outcome] += 1
         assert await read(bench, register.address) == reference.value(register), register.name
-        for each in set(WRITABLE) & set(registers.built(CONFIG)):
+        for each in set(WRITABLE) & set(registers.built(config)):
             assert bench[each.name.lower()] == reference.value(each), each.name
     assert outcomes.keys() == {None, 0, 2}

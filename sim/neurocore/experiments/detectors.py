@@ -1,0 +1,95 @@
+"""Hits and false alarms of the chip's spike detectors, against known spike times."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neurocore_model.analog import SyntheticBrain
+from neurocore_model.host.decoder import LinkReader
+from neurocore_model.host.spike_decoder import SpikeReader
+from neurocore_model.protocol.spikes import SETTLING_SAMPLES, SPIKE_RATE_HZ
+from neurocore_tb.board.plan import Plan
+
+from ..signals import spike_microvolts
+from ..spike_results import true_spikes
+from .harness import link_file_of, small_plan
+
+HEIGHTS_V = (20e-6, 30e-6, 45e-6, 65e-6)
+CHANNELS_OF_A_HEIGHT = 4
+FIRING_HZ = 20.0
+SIGMAS = (2.5, 3.0, 3.5, 4.0, 4.5, 5.0, 6.0)
+#: A detection this long before or after a trough is a hit.
+TOLERANCE_S = 0.5e-3
+_KEYS = {
+    "record.channels": len(HEIGHTS_V) * CHANNELS_OF_A_HEIGHT, "stim.pulses": 0, "duration": 4.0,
+    "spikes.gain_step": 3, "spikes.window": "1.28 ms", "link.rate": "4.8 Mb/s",
+}  # fmt: skip
+
+
+class Score(NamedTuple):
+    #: The part of the spikes that was found, for each of `HEIGHTS_V`.
+    hits: tuple[float, ...]
+    false_alarms_hz: float
+
+
+def score(engine: str, keys: Mapping[str, object]) -> Score:
+    """`keys` choose the detector and its threshold."""
+    plan = _plan(keys, FIRING_HZ)
+    with link_file_of(plan, engine) as path:
+        reader = SpikeReader(LinkReader(path))
+        blocks = list(reader.epochs())
+    if reader.report.lost_epochs:
+        raise RuntimeError("the link is too slow for this many detections")
+    found_s = np.concatenate([block.positions for block in blocks]) / SPIKE_RATE_HZ
+    found_channels = np.concatenate([block.channels for block in blocks])
+    known = true_spikes(plan.record)
+    assert known is not None
+    true_s, true_channels = known
+    armed_s, end_s = SETTLING_SAMPLES / SPIKE_RATE_HZ, reader.samples / SPIKE_RATE_HZ
+    counted = (true_s > armed_s + TOLERANCE_S) & (true_s < end_s - TOLERANCE_S)
+    hit = _near(true_s, true_channels, found_s, found_channels)[counted]
+    false_alarms = np.sum(~_near(found_s, found_channels, true_s, true_channels))
+    group = true_channels[counted] // CHANNELS_OF_A_HEIGHT
+    return Score(
+        tuple(float(hit[group == number].mean()) for number in range(len(HEIGHTS_V))),
+        float(false_alarms / (end_s - armed_s) / plan.record.stream.channels),
+    )
+
+
+def background_v(engine: str) -> float:
+    """The rms of the spike band as the chip sends it, without any spikes."""
+    plan = _plan({"spikes.mode": "raw", "duration": 1.0}, firing_hz=0.0)
+    with link_file_of(plan, engine) as path:
+        reader = SpikeReader(LinkReader(path))
+        uv = [spike_microvolts(block.codes, block.valid, reader) for block in reader.raw_blocks()]
+    return float(np.concatenate(uv).std()) * 1e-6
+
+
+def _plan(keys: Mapping[str, object], firing_hz: float) -> Plan:
+    plan = small_plan("spikes", _KEYS | dict(keys))
+    heights_v = np.repeat(HEIGHTS_V, CHANNELS_OF_A_HEIGHT)
+    brain = partial(
+        SyntheticBrain,
+        len(heights_v),
+        seed=plan.seed,
+        firing_hz=firing_hz,
+        spike_heights_v=heights_v,
+    )
+    return replace(plan, record=replace(plan.record, open_source=brain))
+
+
+def _near(
+    times_s: NDArray[np.float64],
+    channels: NDArray[np.int64],
+    other_s: NDArray[np.float64],
+    other_channels: NDArray[np.int64],
+) -> NDArray[np.bool_]:
+    """For each event, whether one of the others is on its channel and within the tolerance."""
+    # With the channels laid end to end, one sorted search serves all.
+    span_s = max(times_s.max(), other_s.max()) + 1
+    events, others = times_s + span_s * channels, np.sort(other_s + span_s * other_channels)
+    return others.searchsorted(events - TOLERANCE_S) < others.searchsorted(events + TOLERANCE_S)
