@@ -16,6 +16,7 @@ from ..protocol.stream import (
     count_bits,
     count_idle,
 )
+from . import adaptive
 from .bursts import Burst, lane_channels
 from .frame_bits import MALFORMED, read_huffman_groups, read_marks, shift_in_fields
 
@@ -57,6 +58,9 @@ class PayloadDecoder:
         order = settings.order
         choices = settings.codec, settings.spatial, settings.reference, order
         self._coding = _Coding._make(map(int, (*choices, count_bits(order), count_idle(order))))
+        # With None, Numba leaves the adaptive reader out, which spares the time to compile it.
+        is_adaptive = settings.codec == Codec.ADAPTIVE
+        self._state = adaptive.new_state(self._channels) if is_adaptive else None
 
     def key_codes(self, burst: Burst) -> NDArray[np.int16]:
         start = burst.table.rows["payload_start"][0]
@@ -65,7 +69,7 @@ class PayloadDecoder:
     def decode(self, burst: Burst, before: NDArray[np.int16]) -> LaneFrames | None:
         """The frames that follow the codes `before`, or None if a payload is malformed."""
         frames = LaneFrames.zeros(burst.frames, self._channels)
-        sound = _read_packets(*burst.table, self._coding, before, *frames)
+        sound = _read_packets(*burst.table, self._coding, self._state, before, *frames)
         return frames if sound else None
 
 
@@ -74,6 +78,7 @@ def _read_packets(
     rows: NDArray[np.void],
     words: NDArray[np.uint16],
     coding: _Coding,
+    state: adaptive.State | None,
     before: NDArray[np.int16],
     codes: NDArray[np.int16],
     flags: NDArray[np.uint8],
@@ -93,17 +98,18 @@ def _read_packets(
                 position, pulses[frame] = read_marks(payload, position, flags[frame])
                 if position == MALFORMED:
                     return False
-            if coding.codec == Codec.RAW.value:
+            if state is not None:
+                position = adaptive.read_frame(payload, position, state, coding.order, key, counts)
+                key = False
+            elif coding.codec == Codec.RAW.value:
                 counts[:] = 0
                 position = shift_in_fields(payload, position, coding.count_bits, counts)
-            elif coding.codec == Codec.HUFFMAN.value:
+            else:
                 position = read_huffman_groups(
                     payload, position, coding.spatial, coding.reference, counts
                 )
                 if low_bits:
                     position = shift_in_fields(payload, position, low_bits, counts)
-            else:
-                position = MALFORMED
             in_range = 0 <= position <= WORD_BITS * len(payload)
             for channel in range(channels):
                 change = counts[channel] - coding.count_idle

@@ -12,12 +12,11 @@ from neurocore_model.host.link_file import LinkHeader, LinkWriter, SpikeHeader
 from neurocore_model.protocol.packet import crc32_bzip2
 from neurocore_model.protocol.stream import Codec, Flag, Spatial, StreamSettings
 
-CODECS = [Codec.RAW, Codec.HUFFMAN]
 seeds = st.integers(0, 2**32 - 1)
 stream_settings = st.builds(
     StreamSettings,
     channels=st.sampled_from([1, 3, 16, 17, 37, 128, 129, 300]),
-    codec=st.sampled_from(CODECS),
+    codec=st.sampled_from(Codec),
     spatial=st.sampled_from(Spatial),
     reference=st.integers(0, 15),
     key_interval=st.sampled_from([1, 7, 50, 32767]),

@@ -12,7 +12,6 @@ from neurocore_model.protocol.packet import Packet
 from neurocore_model.protocol.stream import Codec, PacketKind, Spatial, StreamSettings
 
 from .streams import (
-    CODECS,
     assert_never_wrong,
     bits_of,
     examples,
@@ -183,7 +182,7 @@ wild_packets = st.builds(
 
 @examples(300)
 @given(
-    st.builds(StreamSettings, st.sampled_from([1, 2, 129]), st.sampled_from(CODECS)),
+    st.builds(StreamSettings, st.sampled_from([1, 2, 129]), st.sampled_from(Codec)),
     st.lists(wild_packets.map(Packet.to_bytes) | st.binary(max_size=30), max_size=12),
 )
 def test_any_bytes_give_data_or_a_refusal(decode, stream, pieces):

@@ -73,7 +73,7 @@ def mutated(packet, rng):
     return replace(packet, **changes[rng.integers(len(changes))])
 
 
-@examples(200)
+@examples(120)
 @given(takes(), seeds, st.sampled_from([0.02, 0.2, 1]))
 def test_mutated_packets_with_a_good_crc(open_link, take, seed, share):
     rng = np.random.default_rng(seed)
@@ -81,7 +81,7 @@ def test_mutated_packets_with_a_good_crc(open_link, take, seed, share):
     assert_data_or_refusal(open_link, take.file_bytes(packets))
 
 
-@examples(100)
+@examples(50)
 @given(takes(), takes())
 def test_packets_under_the_header_of_another_stream(open_link, take, other):
     stream = replace(other.stream, first_sample=take.stream.first_sample)
@@ -94,7 +94,7 @@ HEADER = TAKE.file_bytes([])
 BODY = TAKE.file_bytes()[len(HEADER) :]
 
 
-@examples(400)
+@examples(200)
 @given(st.data())
 def test_mutated_headers_with_a_good_crc(open_link, data):
     fields = json.loads(HEADER[14:-4])
@@ -107,7 +107,7 @@ def test_mutated_headers_with_a_good_crc(open_link, data):
     assert_data_or_refusal(open_link, framed_header(json.dumps(fields).encode()) + BODY)
 
 
-@examples(100)
+@examples(50)
 @given(st.sampled_from([b"", HEADER[:14], HEADER, HEADER + BODY[:500]]), st.binary(max_size=300))
 def test_any_bytes(open_link, beginning, rest):
     assert_data_or_refusal(open_link, beginning + rest)

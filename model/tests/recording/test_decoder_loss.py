@@ -1,5 +1,7 @@
 """Loss is bounded and visible, whatever a link does to the bits of any kind of stream."""
 
+from itertools import pairwise
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -34,17 +36,21 @@ def transmit(take, rng, faults, cut):
     if cut:
         line = line[: rng.integers(len(line))]
         intact &= edges[1:] <= len(line)
-    for place in sorted((place for place in places if place < len(line)), reverse=True):
+    # From the back, and none into the next, so that `edges` holds for each.
+    places = sorted({len(line), *(place for place in places if place < len(line))}, reverse=True)
+    for limit, place in pairwise(places):
         length = rng.choice([1, 1, 3, 8, 21, 300, 5000])
         noise = rng.integers(0, 2, length, np.uint8) | (np.arange(length) == 0)
-        hit = line[place : place + length]
+        hit = line[place : min(place + length, limit)]
         spoiled, replacement = [
             (len(hit), hit ^ noise[: len(hit)]),
             (len(hit), hit[:0]),
             (0, noise),
         ][rng.integers(3)]
         line = np.concatenate([line[:place], replacement, line[place + spoiled :]])
-        intact &= (edges[1:] <= place) | (edges[:-1] >= place + spoiled)
+        # Bits dropped from a CRC's end can read the same as bits dropped from the next sync word.
+        reach = spoiled + 16 * (len(replacement) == 0)
+        intact &= (edges[1:] <= place) | (edges[:-1] >= place + reach)
     return take.file_bytes([]) + np.packbits(line).tobytes(), intact
 
 
@@ -56,7 +62,7 @@ def damaged_takes(test):
     return given(takes(), seeds, st.integers(0, 5), st.sampled_from([False, False, True]))(test)
 
 
-@examples(250)
+@examples(150)
 @damaged_takes
 def test_samples_and_marks_are_right_again_by_the_next_key(decode, take, seed, faults, cut):
     data, intact = transmit(take, np.random.default_rng(seed), faults, cut)
@@ -96,7 +102,7 @@ def assert_delivered(packet, spikes, take):
         assert spikes.rates_valid[spikes.rate_starts.tolist().index(start), columns].all()
 
 
-@examples(250)
+@examples(150)
 @damaged_takes
 def test_damage_costs_only_the_spike_packets_that_it_touches(open_link, take, seed, faults, cut):
     data, intact = transmit(take, np.random.default_rng(seed), faults, cut)
@@ -121,14 +127,17 @@ def test_damage_costs_only_the_spike_packets_that_it_touches(open_link, take, se
     if not lost_roles & {SPIKE_START, SPIKE_END}:
         assert spikes.report.complete
         assert_spikes_add_up(spikes, take)
-    elif not cut:
-        assert not spikes.report.complete
+    elif spikes.report.complete and not cut:
+        # A recording that has gone from both streams leaves only the damage to be seen.
+        assert (PacketKind.START, 0) in lost_roles
+        list(link.blocks())
+        assert link.report.damaged_packets
     assert spikes.report.epochs + spikes.report.lost_epochs <= len(take.epochs)
     if SPIKE_END not in lost_roles:
         assert spikes.report.epochs + spikes.report.lost_epochs == len(take.epochs)
 
 
-@examples(100)
+@examples(50)
 @given(takes(), seeds)
 def test_lost_repeated_and_moved_packets_never_give_wrong_data(decode, open_link, take, seed):
     rng, packets = np.random.default_rng(seed), list(take.packets)

@@ -7,10 +7,9 @@ import pytest
 from hypothesis import given
 
 from neurocore_model.host.decoder import LinkReader, LinkReport
-from neurocore_model.protocol.stream import Spatial, StreamSettings
+from neurocore_model.protocol.stream import Codec, Spatial, StreamSettings
 
 from .streams import (
-    CODECS,
     assert_never_wrong,
     examples,
     file_bytes,
@@ -37,7 +36,7 @@ def test_round_trip(decode, stream, seed):
     assert decoded.report == LinkReport(len(packets), link_bits, 0, 0, 0, True, [])
 
 
-@pytest.mark.parametrize("codec", CODECS)
+@pytest.mark.parametrize("codec", Codec)
 @pytest.mark.parametrize("order", [2, 3])
 @pytest.mark.parametrize("spatial", Spatial)
 def test_rails_in_turn_and_codes_that_wrap(decode, codec, order, spatial):

@@ -2,6 +2,9 @@
 
 from pathlib import Path
 
+import numpy as np
+import pytest
+
 from neurocore_model.host.decoder import LinkReader, decode_all
 from neurocore_model.host.link_file import LinkHeader, SpikeHeader
 from neurocore_model.protocol.spikes import SpikeMode, SpikeSettings
@@ -50,3 +53,13 @@ def test_version_1_third_order():
     decoded = decode_all(SAMPLES / "link-v1-order3.bin")
     assert decoded.codes.tolist() == [[1, -33], [700, 650], [17084, -15734], [17000, -15700]]
     assert decoded.report.warnings == []
+
+
+@pytest.mark.parametrize(("order", "scale"), [(2, 1), (3, 31)])
+def test_version_1_adaptive_codec(order, scale):
+    decoded = decode_all(SAMPLES / f"link-v1-adaptive{order}.bin")
+    frame, channel = np.indices((120, 3))
+    codes = frame**2 * (channel + 1) % 97 - 48 + 300 * (frame == 60)
+    np.testing.assert_array_equal(decoded.codes, scale * codes)
+    assert np.argwhere(decoded.flags).tolist() == [[30, 1]]
+    assert (decoded.header.settings.codec, decoded.report.warnings) == (Codec.ADAPTIVE, [])

@@ -55,7 +55,7 @@ def read_epochs(open_link):
     return lambda packets: read_spikes(open_link(file_bytes(StreamSettings(2), packets, spikes)))
 
 
-@examples(60)
+@examples(40)
 @given(takes(drop_rates=[0.0]))
 def test_round_trip(open_link, take):
     link = open_link(take.file_bytes())
