@@ -135,10 +135,10 @@ class _Epochs(_Variant):
 
 
 class _Fifo(_Variant):
-    def __init__(self, things: str, words: int, bytes_of_each: int) -> None:
+    def __init__(self, things: str, words: int, bytes_of_each: int, built: int) -> None:
         super().__init__(things)
-        # A FIFO may hold the framing too, and keep room for that of the next packet.
-        self._surely_free_words = words - -(-bytes_of_each // WORD_BYTES) - _FRAMING_WORDS
+        # The chip wants room for a byte of each of the `built` channels, whatever their modes.
+        self._surely_free_words = words - built // WORD_BYTES - _FRAMING_WORDS
         self.capacity = words * WORD_BYTES // max(bytes_of_each, 1)
 
     def _follow(self, number: int, packet: Packet | None = None) -> None:
@@ -149,9 +149,9 @@ class _Fifo(_Variant):
 
 
 class _Rates(_Fifo):
-    def __init__(self, settings: SpikeSettings, lane: int) -> None:
+    def __init__(self, settings: SpikeSettings, lane: int, built: int) -> None:
         self.reference = RatesPackets(settings, lane)
-        super().__init__("rate window", spikes.RATES_FIFO_WORDS, len(self.reference.columns))
+        super().__init__("rate window", spikes.RATES_FIFO_WORDS, len(self.reference.columns), built)
         self.backlog: Backlog[Packet] = Backlog(self.capacity)
         self._window = settings.rate_window
         self._made = 0
@@ -171,9 +171,9 @@ class _Rates(_Fifo):
 
 
 class _Raw(_Fifo):
-    def __init__(self, settings: SpikeSettings, lane: int) -> None:
+    def __init__(self, settings: SpikeSettings, lane: int, built: int) -> None:
         self.reference = RawPackets(settings, lane)
-        super().__init__("raw period", spikes.RAW_FIFO_WORDS, len(self.reference.columns))
+        super().__init__("raw period", spikes.RAW_FIFO_WORDS, len(self.reference.columns), built)
         self.backlog: Backlog[NDArray[np.uint8]] = Backlog(self.capacity)
         self._made = 0
         self._cut_short = False
@@ -207,8 +207,9 @@ class _Raw(_Fifo):
 class _Lane:
     def __init__(self, config: ChipConfig, settings: SpikeSettings, lane: int) -> None:
         self._settings, self._lane = settings, lane
-        self._epochs = _Epochs(settings, lane, spikes.epoch_slots(config.lane_channels(lane)))
-        self._raw, self._rates = _Raw(settings, lane), _Rates(settings, lane)
+        built = config.lane_channels(lane)
+        self._epochs = _Epochs(settings, lane, spikes.epoch_slots(built))
+        self._raw, self._rates = _Raw(settings, lane, built), _Rates(settings, lane, built)
         self.variants: dict[int, _Epochs | _Raw | _Rates] = {
             SpikePart.EPOCH: self._epochs,
             SpikePart.RAW: self._raw,

@@ -13,7 +13,7 @@ from neurocore_model.protocol.spikes import SpikeBuffer, SpikeMode, SpikePart, S
 from neurocore_tb.board.checks import CheckError
 from neurocore_tb.board.spike_scoreboard import SpikeScoreboard
 
-CONFIG = ChipConfig(144, spike_buffer=SpikeBuffer.DIGITAL)
+CONFIG = ChipConfig(80, spike_buffer=SpikeBuffer.DIGITAL)
 SETTINGS = SpikeSettings(
     tuple(SpikeMode) * 4, tracking=False, window=32, rate_window=10, first_sample=2**32 - 300
 )
