@@ -143,6 +143,7 @@ async def weights_saturate_both_ways(dut):
 async def steps_shrink_until_the_age_stops(dut):
     bench = Bench(dut)
     await bench.reset()
-    frames = OLDEST_AGE + 100
+    # Past where the age would wrap. Its logic is the same in both orders, so one is enough.
+    frames = 2 * OLDEST_AGE + 20 if bench.order == 2 else 300
     chirp = np.sin(math.pi / 2 * np.arange(frames) ** 2 / frames)
     await bench.check(bench.idle / 2 * chirp[:, None])
