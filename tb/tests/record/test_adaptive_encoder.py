@@ -1,6 +1,6 @@
-# amaranth: UnusedElaboratable=no
 """Also the bench of the blocks inside the adaptive encoder."""
 
+import gc
 import math
 
 import cocotb
@@ -15,6 +15,9 @@ from neurocore_model.protocol.stream import count_idle, count_max
 from neurocore_rtl.record.adaptive import AdaptiveEncoder
 from neurocore_rtl.record.streams import Symbol
 from record.clocked_bench import ClockedBench, bit_string, run_clocked_bench, unpack
+
+# A block whose constructor raised is never elaborated, and Amaranth warns of that.
+pytestmark = pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
 
 
 @each_simulator
@@ -34,6 +37,7 @@ def test_adaptive_encoder(simulator, channels, order):
 def test_bad_parameters_are_refused(channels, order, message):
     with pytest.raises(ValueError, match=message):
         AdaptiveEncoder(channels, order)
+    gc.collect()
 
 
 class Bench(ClockedBench):
