@@ -119,6 +119,19 @@ def test_lost_starts_and_ends_cost_no_data_and_are_reported(read, bounds):
     assert "no proper start or end" in spikes.report.warnings[-1]
 
 
+@pytest.mark.parametrize(("bound", "window"), [((END, 0), 7), ((START, 1), 8), ((END, 1), 12)])
+def test_a_rate_window_lost_beside_a_lost_bound_keeps_its_time(read, bound, window):
+    spikes = read(without(index_of(*bound), index_of(RATES, window)))
+    assert spikes.rate_starts.tolist() == list(TAKE.rates)
+    assert np.flatnonzero(~spikes.rates_valid).tolist() == [window]
+
+
+def test_serial_numbers_that_start_again_show_a_lost_end_and_start(read_epochs):
+    epochs = map(epoch, range(100, 700, 100), [0, 1, 2, 3, 1, 2])
+    report = read_epochs([packet(START, 0), *epochs, end(700, 3)]).report
+    assert (report.epochs, report.lost_epochs, report.complete) == (6, 1, False)
+
+
 def test_a_recording_that_only_the_continuous_stream_shows_is_missed(read):
     first_end = index_of(END, 0)
     packets = [p for n, p in enumerate(SOUND) if n > first_end or p.kind != PacketKind.SPIKES]
