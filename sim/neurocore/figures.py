@@ -21,7 +21,7 @@ def headline_figures(summary: dict[str, Any]) -> dict[str, str]:
             f"{show(spikes['bits_per_s'], 'b/s', 3)} in all modes"
         )
     if loop := summary["loop"]:
-        figures["Closed loop"] = f"fired {loop['triggers']:,} times"
+        figures["Closed loop"] = f"fired {loop['triggers']:,} time{'s' * (loop['triggers'] != 1)}"
         if loop["latency_s_max"] is not None:
             figures["Closed loop"] += (
                 f", at most {show(loop['latency_s_max'], 's', 3)} after a spike's onset"

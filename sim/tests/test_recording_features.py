@@ -1,0 +1,259 @@
+"""Spikes, codecs, marks, loss and the closed loop, in whole runs of the generated Verilog."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from neurocore.experiments import codecs, detectors
+from neurocore.recordings import open_recording
+from neurocore.recordings.recording import ReadOptions
+from neurocore_model.protocol.stream import Flag
+
+#: Two builds with all optional blocks serve nearly every test here.
+DIGITAL = {
+    "record.channels": 16, "stim.channels": 4, "link.rate": "3.2Mb/s",
+    "build.spikes": "true", "build.closed_loop": "true", "build.adaptive": "true",
+}  # fmt: skip
+ANALOG = DIGITAL | {
+    "link.rate": "8Mb/s", "spikes.buffer": "analog", "spikes.lane": "true",
+    "record.decimator_order": 3,
+}  # fmt: skip
+MIXED_MODES = {
+    "spikes.raw": "1,9", "spikes.rates": "2-4", "spikes.off": 5, "spikes.rate_window": "2ms",
+    "spikes.threshold": "60uV", "signal.firing_rate": 200,
+}  # fmt: skip
+SEIZURE = Path(__file__).parents[2] / "examples" / "seizure.toml"
+
+
+def as_typed(keys):
+    return {key: value == "true" or value for key, value in keys.items()}
+
+
+@pytest.mark.parametrize("build", [DIGITAL, ANALOG], ids=["digital", "analog"])
+def test_all_modes_and_the_loop_are_the_same_in_both_simulators(run, build):
+    keys = build | MIXED_MODES | {"duration": "6ms", "record.codec": "adaptive", "seed": 2}
+    keys |= {"loop.channel": 7, "loop.hold_off": "0.5ms", "stim.phase": "50us"}
+    fast, slow = (
+        run("closed-loop", "--engine", engine, keys=keys).passed()
+        for engine in ("verilator", "icarus")
+    )
+    assert (fast.out / "link.bin").read_bytes() == (slow.out / "link.bin").read_bytes()
+    assert fast.summary["loop"] == slow.summary["loop"]
+    signals = fast.signals
+    assert fast.summary["loop"]["triggers"] > 0
+    assert len(signals["spike_time_s"]) > 3
+    assert not set(signals["spike_channel"]) & {1, 2, 3, 4, 5, 9}
+    assert signals["spike_raw_uv"].shape == (150, 2)
+    assert signals["firing_rate_hz"].shape == (3, 3)
+
+
+def test_snippets_are_the_raw_samples_in_either_buffer_and_rates_count_them(run):
+    keys = {"duration": "80ms", "spikes.threshold": "60uV", "signal.firing_rate": 60}
+    digital, analog, raw, rates = (
+        run("spikes", keys=build | keys | more).passed().signals
+        for build, more in (
+            (DIGITAL, {}),
+            (ANALOG, {}),
+            (ANALOG, {"spikes.mode": "raw"}),
+            (DIGITAL, {"spikes.mode": "rates", "spikes.rate_window": "40ms"}),
+        )
+    )
+    for name in ("spike_time_s", "spike_channel", "spike_uv"):
+        np.testing.assert_equal(analog[name], digital[name])
+    starts = np.round(digital["spike_time_s"] * 25_000).astype(int) - 16
+    assert len(starts) > 40
+    for start, channel, uv in zip(
+        starts, digital["spike_channel"], digital["spike_uv"], strict=True
+    ):
+        sent_uv = uv[~np.isnan(uv)]
+        np.testing.assert_equal(sent_uv, raw["spike_raw_uv"][start:, channel][: len(sent_uv)])
+    counts = np.zeros((2, 16))
+    np.add.at(counts, ((starts + 16) // 1000, digital["spike_channel"]), 1)
+    np.testing.assert_allclose(rates["firing_rate_hz"], counts / 0.04)
+
+
+@pytest.mark.parametrize("detector", ["threshold", "energy"])
+def test_tracked_thresholds_find_known_spikes_with_few_false_alarms(detector):
+    keys = as_typed(DIGITAL) | {"spikes.detector": detector, "duration": 1.0}
+    hits, false_alarms_hz = detectors.score("verilator", keys)
+    assert hits[-1] > 0.98
+    assert hits[0] < 0.5
+    assert false_alarms_hz < 1
+
+
+def test_the_cortex_recording_gives_spikes_without_tuning(run, recordings):
+    path = recordings / "cortex-openephys"
+    finished = run("spikes", "--input", path, "--duration", "1", keys=DIGITAL).passed()
+    signals = finished.signals
+    assert signals["channel_names"].tolist() == [f"CH{n}" for n in range(1, 17)]
+    assert finished.summary["spikes"]["lost_epochs"] == 0
+    assert "Spike snippets" in (finished.out / "report.html").read_text()
+    # The clear troughs of the file itself, found another way
+    recording = open_recording(path, ReadOptions(), 1.0)
+    uv = np.concatenate(list(recording.blocks_uv()))[:40_000]
+    uv = signal.lfilter(*signal.butter(1, (300, 9000), "bandpass", fs=40_000), uv - uv[0], axis=0)
+    found = clear = 0
+    for channel, trace in enumerate(uv.T):
+        sigma = np.median(np.abs(trace)) / 0.6745
+        troughs_s = signal.find_peaks(-trace, 7 * sigma, distance=120)[0] / 40_000
+        detections_s = signals["spike_time_s"][signals["spike_channel"] == channel]
+        for trough_s in troughs_s[troughs_s > 0.02]:
+            clear += 1
+            found += np.any((detections_s > trough_s - 3e-3) & (detections_s < trough_s + 2e-4))
+    assert found == clear > 20
+    assert len(signals["spike_time_s"]) < 16 * 40
+
+
+def test_an_open_ephys_folder_is_read_to_scale_without_its_padding(recordings):
+    file = recordings / "cortex-openephys" / "100_example-data_CH10.continuous"
+    records = np.frombuffer(file.read_bytes()[1024:], np.uint8).reshape(-1, 2070)
+    codes = records[:, 12:-10].copy().view(">i2").ravel()[:-905]
+    recording = open_recording(file, ReadOptions("9"), None)
+    assert (recording.channel_names, recording.rate_hz) == (("CH10",), 40_000)
+    np.testing.assert_allclose(np.concatenate(list(recording.blocks_uv()))[:, 0], 0.05 * codes)
+
+
+def test_128_channels_that_fire_at_once_are_delivered_or_counted(run, tmp_path):
+    volleys_uv = np.zeros((1500, 128))
+    volleys_uv[[[500], [1000]] + np.arange(8)] = -200
+    np.save(tmp_path / "volleys.npy", volleys_uv)
+    flags = ("--input", tmp_path / "volleys.npy", "--rate", "25000")
+    keys = {"stim.channels": 1, "spikes.sigmas": 10}
+    finished = run("spikes", *flags, keys=keys).passed()
+    spikes = finished.summary["spikes"]
+    assert (spikes["epochs"], spikes["lost_epochs"]) == (2 * 64, 2 * 64)
+    assert finished.summary["link"]["lost_samples"] == 0
+    assert any("128" in note for note in finished.summary["notes"])
+
+
+def test_the_third_order_wins_9_db_on_the_same_tone(run):
+    keys = {"signal.kind": "tone", "record.ideal": "true", "duration": "20ms"}
+    second = run("broadband", keys=keys).passed()
+    third = run("broadband", keys=keys | ANALOG | {"link.rate": "100Mb/s"}).passed()
+    assert third.summary["record"]["sndr_db"] > second.summary["record"]["sndr_db"] + 9
+    for finished in (second, third):
+        time_s = np.arange(500) / 25_000 - finished.summary["record"]["delay_s"]
+        error_uv = finished.signals["continuous_uv"][:, 0] - 1500 * np.sin(2e3 * np.pi * time_s)
+        assert np.abs(error_uv[50:]).max() < 25
+
+
+def test_the_adaptive_codec_meets_its_bounds_on_real_recordings(recordings):
+    for path, channels, bound in (
+        ("cortex-openephys", None, 1.02),
+        ("ecog-grid/sample_ecog.edf", "0-15", 0.92),
+    ):
+        recording = open_recording(recordings / path, ReadOptions(channels), 3.3)
+        keys = as_typed(DIGITAL) | {"duration": 3.3}
+        bits = codecs.bits_per_sample(recording, keys, ("adaptive",))
+        assert bits["adaptive"] <= bound * min(bits["flac"], bits["wavpack"]), bits
+
+
+def test_pulses_are_stamped_and_their_samples_flagged(run):
+    keys = {"duration": "30ms", "stim.pulses": 3, "stim.period": "7.3ms", "stim.start": "4ms"}
+    signals = run("bidirectional", keys=keys | {"stim.electrodes": 2}).passed().signals
+    stamps_s, flags = signals["pulse_time_s"], signals["flags"]
+    assert 4e-3 < stamps_s[0] < 4.1e-3
+    np.testing.assert_allclose(np.diff(stamps_s), [7.3e-3] * 2, atol=1 / 64e3)
+    assert np.all(flags[(stamps_s * 2000).astype(int)] & Flag.STIMULATION)
+    assert np.flatnonzero((flags & Flag.BLANKING).any(axis=0)).tolist() == [2]
+    assert not flags[:8].any()
+    assert not flags[-10:].any()
+
+
+def test_a_signal_that_is_too_steep_is_flagged_as_overload(run):
+    keys = {"signal.kind": "tone", "signal.frequency": "5kHz", "duration": "4ms"}
+    for peak, overloaded in (("0.5mV", False), ("10mV", True)):
+        flags = run("broadband", keys=keys | {"signal.peak": peak}).passed().signals["flags"]
+        assert (flags == Flag.OVERLOAD).any(axis=0).tolist() == [overloaded] * 20
+
+
+def test_a_stalled_link_loses_only_what_it_reports(run):
+    keys = DIGITAL | MIXED_MODES | {"duration": "400ms", "record.codec": "adaptive"}
+    keys |= {"signal.firing_rate": 50}
+    whole = run("spikes", keys=keys).passed()
+    stall = {"events.link_stall": "20ms", "events.link_stall_for": "300ms"}
+    stalled = run("spikes", keys=keys | stall).passed()
+    before, after, spikes = whole.signals, stalled.signals, stalled.summary["spikes"]
+    for name, lost in (
+        ("continuous_uv", stalled.summary["link"]["lost_samples"]),
+        ("spike_raw_uv", spikes["lost_raw_samples"]),
+        ("firing_rate_hz", spikes["lost_rate_windows"]),
+    ):
+        missing = np.isnan(after[name])
+        assert missing.sum() == lost > 0
+        assert not missing[-10:].any()
+        np.testing.assert_equal(after[name][~missing], before[name][~missing])
+    assert spikes["epochs"] + spikes["lost_epochs"] == len(before["spike_time_s"])
+    assert spikes["lost_epochs"] > 0
+    assert "lost" in stalled.stdout + stalled.stderr
+
+
+@pytest.fixture(scope="module")
+def spike_loop(run):
+    return run(
+        "closed-loop", keys=DIGITAL | {"duration": "400ms", "signal.firing_rate": 30}
+    ).passed()
+
+
+def test_a_spike_is_answered_within_1_ms_and_no_artifact_is(spike_loop):
+    loop = spike_loop.summary["loop"]
+    assert loop["answered_spikes"] == loop["triggers"] == spike_loop.summary["stim"]["pulses"] > 4
+    assert loop["latency_s_max"] < 1e-3
+    np.testing.assert_allclose(
+        spike_loop.signals["pulse_time_s"], loop["trigger_times_s"], atol=1e-5
+    )
+
+
+def test_parking_the_clock_does_not_move_the_loops_pulses(run):
+    keys = DIGITAL | {"duration": "40ms", "signal.firing_rate": 100, "loop.hold_off": "3ms"}
+    parked, running = (
+        run("closed-loop", keys=keys | {"host.park_clock": park}).passed().summary["loop"]
+        for park in ("true", "false")
+    )
+    assert parked == running
+    assert parked["triggers"] > 1
+
+
+def test_the_hold_off_keeps_an_artifact_from_firing_the_loop_again(run, tmp_path):
+    one_spike_uv = np.zeros((2500, 16))
+    one_spike_uv[600:608] = -200
+    np.save(tmp_path / "spike.npy", one_spike_uv)
+    flags = ("--input", tmp_path / "spike.npy", "--rate", "25000")
+    # The watched electrode is the stimulated one's neighbour.
+    keys = DIGITAL | {"loop.channel": 1, "spikes.threshold": "60uV", "spikes.window": "1.28ms"}
+    keys |= {"stim.phase": "1ms", "stim.current": "96uA", "tissue.pitch": "1mm"}
+    keys |= {"stim.balance": "none", "stim.mismatch": 0}
+    usual, short = (
+        run("closed-loop", *flags, keys=keys | more).summary["loop"]["triggers"]
+        for more in ({}, {"loop.hold_off": "0.5ms"})
+    )
+    assert usual == 1
+    assert short > 1
+
+
+def test_the_loop_cannot_pass_the_guards(run):
+    keys = DIGITAL | {"duration": "200ms", "signal.firing_rate": 100, "limits.phase_charge": "50nC"}
+    finished = run("closed-loop", keys=keys)
+    assert finished.status == 1
+    assert "charge per phase" in finished.stdout
+    assert re.search(r"fired 1 time", finished.stdout)
+
+
+def test_a_firing_rate_fires_the_loop_only_above_its_threshold(run):
+    keys = DIGITAL | {"loop.source": "rate", "loop.rate": 60, "loop.time_constant": "64ms"}
+    slow, fast = (
+        run("closed-loop", keys=keys | {"duration": "300ms", "signal.firing_rate": hz}).passed()
+        for hz in (10, 200)
+    )
+    assert slow.summary["loop"]["triggers"] == 0 < fast.summary["loop"]["triggers"]
+
+
+def test_the_example_fires_in_the_seizure_and_not_before(run, recordings):
+    flags = ("--input", recordings / "ecog-grid" / "sample_ecog.edf", "--channels", "60-75")
+    loop = (
+        run(SEIZURE, *flags, "--duration", "13", keys={"stim.channels": 1}).passed().summary["loop"]
+    )
+    assert 10.23 < loop["trigger_times_s"][0] < 12
