@@ -28,9 +28,8 @@ class BandPower(wiring.Component):
     """
 
     def __init__(self, order: int) -> None:
-        self._scale = (loop.FILTER_CODES_PER_STEP << loop.STATE_FRACTION_BITS) // codes_per_step(
-            order
-        )
+        states_per_step = loop.FILTER_CODES_PER_STEP << loop.STATE_FRACTION_BITS
+        self._scale = states_per_step // codes_per_step(order)
         super().__init__(
             {
                 "clear": In(1),

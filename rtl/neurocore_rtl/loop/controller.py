@@ -56,8 +56,8 @@ class LoopController(wiring.Component):
         mean = total >> frozen.shift
         # Rounded up, so that the sum comes back to 0.
         leak = mean + ((mean << frozen.shift) != total)
-        new_total = total - Mux(self.frame_ends, leak, 0) + self._input(m)
-        m.d.sync += total.eq(Mux(held, 0, Mux(new_total[loop.SUM_BITS :].any(), -1, new_total)))
+        # It cannot overflow: a frame adds less than 2³⁰, and leaks 2⁻¹⁵ of the sum or more.
+        m.d.sync += total.eq(Mux(held, 0, total - Mux(self.frame_ends, leak, 0) + self._input(m)))
         with m.If(disturbed):
             m.d.sync += hold_frames.eq(frozen.hold_off)
         with m.Elif(self.frame_ends & (hold_frames != 0)):

@@ -1,7 +1,7 @@
 """The loop within `RecordingPath`. `finish` holds each clock of its pins against the reference.
 
 A test's name begins with where it runs: in the build with `spikes`, the one of the `third` order
-or `both`, and if it is `long` in Verilator alone.
+or `both`.
 """
 
 from bisect import bisect_left
@@ -17,17 +17,20 @@ from neurocore_model.digital.decimator import CodeSummer, Decimator
 from neurocore_model.digital.loop import BandPass, LoopReference
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.loop import SPIKE_WEIGHT, LoopSettings, LoopSource
-from neurocore_model.protocol.spikes import SpikeBuffer, SpikeMode, SpikeSettings
+from neurocore_model.protocol.spikes import SpikeMode, SpikeSettings
 from record.clocked_bench import PERIOD_NS
-from spikes.spike_bench import SpikeBench, run_spike_bench
+from spikes.spike_bench import ready
+from spikes.spike_launch import SMALL_DIGITAL, run_spike_bench
 
 BUILDS = {
-    "spikes": ChipConfig(16, huffman=False, spike_buffer=SpikeBuffer.DIGITAL, closed_loop=True),
+    "spikes": SMALL_DIGITAL,
     # The shortest frame that there is leaves the band-pass the least time.
     "third": ChipConfig(
         16, huffman=False, link_bits_per_clock=16, decimator_order=3, closed_loop=True
     ),
 }
+#: Icarus is too slow for more.
+IN_ICARUS = {"spikes": "two_clocks|round_a_stimulation", "third": "unstable|in_a_reset"}
 DETECTING = SpikeSettings((SpikeMode.OFF,) * 12, tracking=False, window=32)
 EACH_SPIKE = LoopSettings(LoopSource.SPIKES, channel=11, hold_off=1)
 BAND = LoopSettings(LoopSource.BAND_POWER, 11, 1, 2_000_000, 19_661, 23_456, hold_off=1)
@@ -36,14 +39,8 @@ BAND = LoopSettings(LoopSource.BAND_POWER, 11, 1, 2_000_000, 19_661, 23_456, hol
 @each_simulator
 @pytest.mark.parametrize("build", BUILDS)
 def test_closed_loop(build, simulator):
-    length = "(long_)?" if simulator == "verilator" else ""
-    run_spike_bench(BUILDS[build], __file__, simulator, rf"\.{length}(both|{build})_")
-
-
-async def ready(dut):
-    bench = SpikeBench(dut)
-    await bench.reset()
-    return bench
+    only = rf"\.(both|{build})_" if simulator == "verilator" else IN_ICARUS[build]
+    run_spike_bench(BUILDS[build], __file__, simulator, only)
 
 
 def spikes_at(*periods, length=1000):
@@ -112,7 +109,7 @@ async def spikes_fire_two_clocks_after_their_period(dut):
 
 
 @cocotb.test()
-async def long_spikes_fire_in_each_place_of_a_frame_and_in_each_mode(dut):
+async def spikes_fire_in_each_place_of_a_frame_and_in_each_mode(dut):
     bench = await ready(dut)
     for mode in SpikeMode:
         settings = replace(DETECTING, modes=(*DETECTING.modes[1:], mode))
@@ -125,7 +122,7 @@ async def long_spikes_fire_in_each_place_of_a_frame_and_in_each_mode(dut):
 
 
 @cocotb.test()
-async def long_spikes_count_from_the_clock_after_the_hold_off(dut):
+async def spikes_count_from_the_clock_after_the_hold_off(dut):
     """Period 49 ends with frame 3, and period 50 is the first that lies wholly after it."""
     bench = await ready(dut)
     frame = bench.frame_clocks
@@ -147,7 +144,7 @@ async def long_spikes_count_from_the_clock_after_the_hold_off(dut):
 
 
 @cocotb.test()
-async def long_spikes_yield_to_a_stimulation_up_to_the_clock_that_fires(dut):
+async def spikes_yield_to_a_stimulation_up_to_the_clock_that_fires(dut):
     bench = await ready(dut)
     for clock, fires in ((17 * 64 - 1, False), (17 * 64, False), (17 * 64 + 1, True)):
         await bench.reset()
@@ -159,7 +156,7 @@ async def long_spikes_yield_to_a_stimulation_up_to_the_clock_that_fires(dut):
 
 
 @cocotb.test()
-async def long_spikes_fire_at_a_rate(dut):
+async def spikes_fire_at_a_rate(dut):
     bench = await ready(dut)
     periods = 16 + np.cumsum([0, 150, 150, 32, 33, 32, 34, 32, 40, 32, 32, 35, 32, 32])
     loop = replace(EACH_SPIKE, shift=3, threshold=SPIKE_WEIGHT * 2 // 8, hold_off=3)
@@ -170,7 +167,7 @@ async def long_spikes_fire_at_a_rate(dut):
 
 
 @cocotb.test()
-async def long_spikes_at_the_end_of_a_recording(dut):
+async def spikes_at_the_end_of_a_recording(dut):
     """Period 36 ends just before frame 2 does. Periods 24 and 37 end with or after a frame."""
     bench = await ready(dut)
     for period, frames, fires in ((36, 3, True), (37, 3, False), (24, 2, False)):
@@ -186,7 +183,7 @@ async def long_spikes_at_the_end_of_a_recording(dut):
 
 
 @cocotb.test()
-async def long_spikes_do_not_fire_unless_watched(dut):
+async def spikes_do_not_fire_unless_watched(dut):
     bench = await ready(dut)
     codes = np.full((30, 16), 255, np.uint8)
     for change in ({"source": LoopSource.OFF}, {"channel": 12}, {"channel": 27}, {"channel": 139}):
@@ -211,7 +208,7 @@ async def both_fire_on_band_power_round_a_stimulation(dut):
 
 
 @cocotb.test()
-async def long_both_measure_band_power_to_the_last_bit(dut):
+async def both_measure_band_power_to_the_last_bit(dut):
     bench = await ready(dut)
     bits = play_tones(bench)
     for shift, frequency, damping in ((0, 19_661, 23_456), (3, 21_845, 43_690), (15, 32_768, 4000)):
@@ -220,7 +217,7 @@ async def long_both_measure_band_power_to_the_last_bit(dut):
 
 
 @cocotb.test()
-async def long_both_limit_an_unstable_filter(dut):
+async def both_limit_an_unstable_filter(dut):
     bench = await ready(dut)
     bits = play_tones(bench)
     loop = replace(BAND, shift=4, frequency=65_535, damping=65_535)
@@ -230,7 +227,7 @@ async def long_both_limit_an_unstable_filter(dut):
 
 
 @cocotb.test()
-async def long_both_follow_a_stuck_modulator_through_its_wrap(dut):
+async def both_follow_a_stuck_modulator_through_its_wrap(dut):
     """With little damping the states reach their limits while the output stays within its own."""
     bench = await ready(dut)
     bits = np.ones((100, 32, 16), np.uint8)
@@ -242,7 +239,7 @@ async def long_both_follow_a_stuck_modulator_through_its_wrap(dut):
 
 
 @cocotb.test()
-async def long_both_hold_off_among_random_stimulations_and_start_anew(dut):
+async def both_hold_off_among_random_stimulations_and_start_anew(dut):
     bench = await ready(dut)
     play_tones(bench)
     frame, rng = bench.frame_clocks, bench.rng
@@ -258,7 +255,7 @@ async def long_both_hold_off_among_random_stimulations_and_start_anew(dut):
 
 
 @cocotb.test()
-async def long_both_ignore_the_band_power_of_channels_not_sent(dut):
+async def both_ignore_the_band_power_of_channels_not_sent(dut):
     bench = await ready(dut)
     play_tones(bench)
     for change in ({"source": LoopSource.OFF}, {"channel": 12}, {"channel": 139}, {}):

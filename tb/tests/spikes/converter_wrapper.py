@@ -1,7 +1,7 @@
 """`RecordingPath` with ideal converters and a logic analyser, so that Python need seldom wake."""
 
-from amaranth import Array, Cat, Module, Mux, Signal
-from amaranth.lib import wiring
+from amaranth import Cat, Module, Mux, Signal
+from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol.spikes import (
@@ -99,19 +99,20 @@ class WithConverters(wiring.Component):
 
     def _analog_fifo(self, m, held, codes, sar_above):
         path = self._path
-        cells = Array(Signal.like(held, name=f"cell_{n}") for n in range(PREAMBLE_SAMPLES))
-        chosen = Signal.like(held, name="chosen_cell")
-        with m.If(path.afifo_write):
-            m.d.sync += cells[path.afifo_cell].eq(held)
+        m.submodules.cells = cells = memory.Memory(shape=len(held), depth=PREAMBLE_SAMPLES, init=[])
+        read, write = cells.read_port(domain="comb"), cells.write_port()
         m.d.sync += self.converted.eq(Mux(path.sar_sample, 0, self.converted) | path.afifo_convert)
         m.d.comb += [
-            chosen.eq(cells[path.afifo_cell]),
+            read.addr.eq(path.afifo_cell),
+            write.addr.eq(path.afifo_cell),
+            write.data.eq(held),
+            write.en.eq(path.afifo_write),
             path.spike_over.eq(Cat(code >= SAR_MIDDLE + path.spike_upper for code in codes)),
             path.spike_under.eq(Cat(code + path.spike_lower < SAR_MIDDLE for code in codes)),
         ]
         above = []
         for channel, code in enumerate(codes):
-            cell_above = chosen.word_select(channel, SAR_BITS) >= path.afifo_ramp
+            cell_above = read.data.word_select(channel, SAR_BITS) >= path.afifo_ramp
             # A comparator that is off says anything.
             comparator = Mux(path.afifo_convert[channel], cell_above, code[0] ^ path.afifo_ramp[2])
             above.append(Mux(path.afifo_mode[channel], comparator, sar_above[channel]))

@@ -42,6 +42,7 @@ class Recording:
         self.periods = 0
         # The bench fills these in. `lfp_packets` has a list for each lane.
         self.end_clock, self.bits = None, None
+        self.dropped, self.firings = None, None
         self.converted, self.spike_packets, self.lfp_packets = [], [], []
 
     def next_codes(self):
@@ -92,15 +93,11 @@ class Recording:
         on = np.array(self.converted)[:, None] >> np.arange(allowed.shape[1]) & 1
         assert not np.argwhere(on & ~allowed).tolist(), "afifo_convert in these (period, channel)"
 
-    def check_lfp_packets(self, may_drop):
+    def check_lfp_packets(self):
         for lane, packets in enumerate(self.lfp_packets):
-            dropped = np.full(len(self.counts), may_drop)
-            for packet in packets:
-                first = (packet.first_sample - self._stream.first_sample) % 2**32
-                dropped[first : first + packet.frames] = False
             reference = Packetizer(self._stream, lane)
             expected = reference.start(self._stream.first_sample)
-            assert packets == expected + reference.feed(self.counts, dropped) + reference.stop()
+            assert packets == expected + reference.feed(self.counts) + reference.stop()
 
     def expected_firings(self, stimulating):
         """In clocks of the recording, from the level in each clock of the bench."""

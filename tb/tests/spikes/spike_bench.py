@@ -1,47 +1,25 @@
 """Plays the signals and the host round `WithConverters`, and checks all that the pins then show."""
 
-from dataclasses import asdict
-from pathlib import Path
-from unittest import mock
-
 import cocotb
 import numpy as np
 from cocotb.simtime import get_sim_time
 from cocotb.triggers import FallingEdge, RisingEdge, Timer, with_timeout
 
-import launch
+from launch import bench_parameters
 from neurocore_model.host.deframer import Deframer
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.loop import LoopSettings
 from neurocore_model.protocol.spikes import SpikeBuffer, SpikePart, SpikeSettings
 from neurocore_model.protocol.stream import DECIMATION_RATIO, GROUP_CHANNELS, WORD_BITS, PacketKind
-from neurocore_rtl.record.path import RecordingPath
 from neurocore_rtl.record.streams import RecordSettings
-from record.clocked_bench import PERIOD_NS, ClockedBench, pack, run_clocked_bench
-from spikes.converter_wrapper import MODULATOR_ROWS, WithConverters, stride_clocks, traced_pins
+from record.clocked_bench import PERIOD_NS, ClockedBench, pack
+from spikes.converter_wrapper import MODULATOR_ROWS, stride_clocks, traced_pins
 from spikes.recording_checks import Recording, check_pins
 
 #: Long enough to send all that the FIFOs and the slots of a lane can hold.
 DRAIN_CLOCKS = 8000 * WORD_BITS
 LOOP_OFF = LoopSettings()
-
-
-class PortsOnlyVerilator(launch.CachedVerilator):
-    """With every signal open to cocotb, Verilator would evaluate them all in each step."""
-
-    def build_command(self):
-        verilate, make, simulate = super().build_command()
-        rules, top = Path(self.sim_dir, "ports.vlt"), self.toplevel_module
-        rules.write_text(f'`verilator_config\npublic_flat_rw -module "{top}" -var "*"\n')
-        verilate[verilate.index("--public-flat-rw")] = str(rules)
-        return [verilate, [*make, "OPT_FAST=-Og"], simulate]
-
-
-def run_spike_bench(config, bench_file, simulator, only=None):
-    block = WithConverters(RecordingPath(config), config)
-    with mock.patch.object(launch, "CachedVerilator", PortsOnlyVerilator):
-        run_clocked_bench(block, bench_file, simulator, parameters=asdict(config), only=only)
 
 
 def bus(bits):
@@ -72,7 +50,7 @@ class SpikeBench(ClockedBench):
     """Clocks count from the first start after reset."""
 
     def __init__(self, dut):
-        self.config = config = ChipConfig(**launch.bench_parameters())
+        self.config = config = ChipConfig(**bench_parameters())
         names = (register.name.lower() for register in registers.built(config))
         self._registers = [name for name in names if name.startswith(("spike_", "loop_"))]
         levels = "run", "link_hold", "stimulating", "pulse", "blanked"
@@ -215,7 +193,7 @@ class SpikeBench(ClockedBench):
             assert self.now() < deadline, "a lane sent no END"
             await self.skip(256)
 
-    async def finish(self, may_drop=(), lfp_may_drop=False):
+    async def finish(self, may_drop=()):
         """Drains the links, and checks all since reset. `may_drop` names variants of SPIKES."""
         await self.drain()
         await self.skip(2 * self.period_clocks + 3 * self.config.clock_multiple)
@@ -237,8 +215,14 @@ class SpikeBench(ClockedBench):
             recording.check_spike_packets(may_drop)
             # The marks are left to the benches of the LFP path.
             if self.modulation == self._bits_without_overload and not stimulated:
-                recording.check_lfp_packets(lfp_may_drop)
+                recording.check_lfp_packets()
         check_pins(self.config, self.recordings, self.trace)
+
+
+async def ready(dut):
+    bench = SpikeBench(dut)
+    await bench.reset()
+    return bench
 
 
 def _is_end(packet):

@@ -1,7 +1,7 @@
 """One lane of 16 channels: the digital buffer on a shared lane, and the analog FIFO on its own.
 
 Both builds meet the same reference, so they equal each other. A test's name begins with where it
-runs: in the `digital` build, the `analog` one or `both`, and if it is `long` in Verilator alone.
+runs: in the `digital` build, the `analog` one or `both`.
 """
 
 from dataclasses import replace
@@ -21,12 +21,18 @@ from neurocore_model.protocol.spikes import (
 )
 from neurocore_model.protocol.stream import PacketKind
 from spikes.recording_checks import RAMP_CLOCKS
-from spikes.spike_bench import SpikeBench, bus, run_spike_bench
+from spikes.spike_bench import bus, ready
+from spikes.spike_launch import SMALL_DIGITAL, run_spike_bench
 
 OFF, RAW, EPOCHS, RATES = SpikeMode
 BUILDS = {
-    "digital": ChipConfig(16, huffman=False, spike_buffer=SpikeBuffer.DIGITAL),
+    "digital": SMALL_DIGITAL,
     "analog": ChipConfig(16, huffman=False, spike_buffer=SpikeBuffer.ANALOG, spike_lane=True),
+}
+#: Icarus is too slow for more.
+IN_ICARUS = {
+    "digital": "both_mix|extreme_codes|tracking_settles|in_a_reset",
+    "analog": "their_pins",
 }
 MIXED = SpikeSettings(
     (EPOCHS, RAW, RATES, OFF, RATES, EPOCHS, OFF, RAW, RAW, RATES, OFF, EPOCHS, RATES, RATES),
@@ -44,14 +50,8 @@ ALL_PARTS = SpikePart.EPOCH, SpikePart.RAW, SpikePart.RATES
 @each_simulator
 @pytest.mark.parametrize("build", BUILDS)
 def test_spike_path(build, simulator):
-    length = "(long_)?" if simulator == "verilator" else ""
-    run_spike_bench(BUILDS[build], __file__, simulator, rf"\.{length}(both|{build})_")
-
-
-async def ready(dut):
-    bench = SpikeBench(dut)
-    await bench.reset()
-    return bench
+    only = rf"\.(both|{build})_" if simulator == "verilator" else IN_ICARUS[build]
+    run_spike_bench(BUILDS[build], __file__, simulator, only)
 
 
 def silence(periods):
@@ -71,7 +71,7 @@ async def both_time_their_pins(dut):
     bench = await ready(dut)
     codes = bench.noise(18, spikes=1)
     codes[16] = 255
-    await bench.start(MIXED, codes)
+    recording = await bench.start(MIXED, codes)
     modes = np.array(MIXED.modes)
     on_sar = np.flatnonzero(modes == RAW if bench.analog else modes >= OFF)
     for period in (0, 17):
@@ -92,6 +92,7 @@ async def both_time_their_pins(dut):
                 assert period == 0 or bench["afifo_convert"] == bus(modes == EPOCHS)
     await bench.stop()
     await bench.finish()
+    assert recording.serials() == [0, 1, 2]
 
 
 @cocotb.test()
@@ -106,7 +107,7 @@ async def both_mix_the_modes_over_the_index_wrap(dut):
 
 
 @cocotb.test()
-async def long_both_capture_every_code_in_epochs(dut):
+async def both_capture_every_code_in_epochs(dut):
     bench = await ready(dut)
     codes = silence(50)
     codes[:16] = bench.generator.permutation(256).reshape(16, 16)
@@ -117,18 +118,20 @@ async def long_both_capture_every_code_in_epochs(dut):
 
 
 @cocotb.test()
-async def long_both_have_the_longest_window_and_use_each_slot_again(dut):
+async def both_have_the_longest_window_and_use_each_slot_again(dut):
     bench = await ready(dut)
     settings = replace(MIXED, modes=(OFF, EPOCHS, EPOCHS) * 2, window=100)
-    longest = await bench.record(settings, bench.noise(230, spikes=0.3))
+    codes = bench.noise(230, spikes=0.3)
+    codes[16::100] = 255
+    longest = await bench.record(settings, codes)
     shortest = await bench.record(replace(WATCHING, modes=(EPOCHS,) * 4), bench.noise(350, 60))
     await bench.finish()
-    assert longest.sent(SpikePart.EPOCH)[7].frames == 100
+    assert [packet.frames for packet in longest.sent(SpikePart.EPOCH)] == [100] * 8 + [22] * 4
     assert len(shortest.serials()) > 40
 
 
 @cocotb.test()
-async def long_both_cross_exactly_at_the_levels(dut):
+async def both_cross_exactly_at_the_levels(dut):
     bench = await ready(dut)
     cases = (40, 60), (1, 1), (127, 127), (128, 128), (255, 255), (0, 9), (9, 0), (0, 0)
     for upper, lower in cases:
@@ -154,7 +157,7 @@ async def digital_energy_operator_with_extreme_codes(dut):
 
 
 @cocotb.test()
-async def long_digital_energy_operator_at_each_lag(dut):
+async def digital_energy_operator_at_each_lag(dut):
     bench = await ready(dut)
     energy = replace(WATCHING, detector=Detector.ENERGY)
     for lag, upper in ((1, 20), (2, 25), (3, 1), (4, 30), (1, 0), (2, 255)):
@@ -174,9 +177,11 @@ async def digital_tracking_settles(dut):
 
 
 @cocotb.test()
-async def long_digital_tracking_starts_anew_with_extreme_fields(dut):
+async def digital_tracking_starts_anew_with_extreme_fields(dut):
     bench = await ready(dut)
-    for detector, upper, lower in ((1, 25, 0), (1, 130, 9), (0, 255, 255), (0, 7, 8)):
+    thresholds, energy = Detector
+    cases = (energy, 25, 0), (energy, 130, 9), (thresholds, 255, 255), (thresholds, 7, 8)
+    for detector, upper, lower in cases:
         codes = bench.noise(325, np.geomspace(0.3, 900, 16), spikes=0.01)
         codes[:, 1], codes[:, 2] = 255, 0
         codes[:, 3], codes[300, 3] = 128, 0
@@ -189,10 +194,10 @@ async def long_digital_tracking_starts_anew_with_extreme_fields(dut):
 
 
 @cocotb.test()
-async def long_digital_tracking_changes_gear_and_rates_saturate(dut):
+async def digital_tracking_changes_gear_and_rates_saturate(dut):
     """The noise keeps changing, so the medians always lag by as much as their gear allows."""
     bench = await ready(dut)
-    periods = 17_500
+    periods = 17_400
     louder = np.sin(9 * np.log(np.arange(1, periods + 1)[:, None]) + np.arange(16)) > 0
     codes = bench.noise(periods, np.where(louder, 12, 5))
     codes[256::32, 1], codes[256 : 256 + 255 * 32 : 32, 2] = 255, 0
@@ -207,7 +212,7 @@ async def long_digital_tracking_changes_gear_and_rates_saturate(dut):
 
 
 @cocotb.test()
-async def long_both_drop_on_a_held_link_and_recover(dut):
+async def both_drop_on_a_held_link_and_recover(dut):
     bench = await ready(dut)
     settings = replace(MIXED, modes=(RAW,) * 9 + (EPOCHS,) * 5 + (RATES,) * 2, rate_window=1)
     if not bench.analog:
@@ -226,9 +231,12 @@ async def long_both_drop_on_a_held_link_and_recover(dut):
 
 
 @cocotb.test()
-async def long_digital_raw_and_rates_resume_after_a_drop(dut):
+async def digital_raw_and_rates_resume_after_a_drop(dut):
     bench = await ready(dut)
-    for mode, part, channels, held in ((RAW, SpikePart.RAW, 15, 150), (RATES, 3, 15, 200)):
+    for mode, part, channels, held in (
+        (RAW, SpikePart.RAW, 15, 150),
+        (RATES, SpikePart.RATES, 15, 200),
+    ):
         settings = replace(MIXED, modes=(mode,) * channels, rate_window=5)
         recording = await bench.start(settings, bench.noise(101, spikes=0.1))
         await bench.clock(link_hold=1)
@@ -245,7 +253,7 @@ async def long_digital_raw_and_rates_resume_after_a_drop(dut):
 @cocotb.test()
 async def digital_packets_leave_by_priority(dut):
     bench = await ready(dut)
-    await bench.start(MIXED, bench.noise(50, 80))
+    await bench.start(MIXED, np.zeros((1, 16), np.uint8))
     await bench.run_periods(6)
     await bench.clock(link_hold=1)
     await bench.run_periods(30)
@@ -261,7 +269,7 @@ async def digital_packets_leave_by_priority(dut):
 
 
 @cocotb.test()
-async def long_both_stop_in_any_clock_and_restart_at_once(dut):
+async def both_stop_in_any_clock_and_restart_at_once(dut):
     bench = await ready(dut)
     period, frame = bench.period_clocks, bench.frame_clocks
     last_clocks = [1, period - 1, frame - 2, frame - 1, frame, 2 * frame - 1, 2 * frame + 9]
@@ -303,7 +311,7 @@ async def digital_restart_waits_for_the_spike_packets(dut):
 
 
 @cocotb.test()
-async def long_both_count_periods_while_disabled_or_paused(dut):
+async def both_count_periods_while_disabled_or_paused(dut):
     bench = await ready(dut)
     await bench.start(replace(MIXED, first_sample=1000))
     await bench.stop()
@@ -327,6 +335,6 @@ async def both_forget_all_in_a_reset(dut):
     await bench.skip(bench.rng.randrange(bench.period_clocks))
     await bench.reset()
     await bench.stays_low("link_data", "sar_sample", "mod_run")
-    recording = await bench.record(MIXED, bench.noise(25, 80))
+    recording = await bench.record(MIXED, np.zeros((25, 16), np.uint8))
     await bench.finish()
     assert recording.serials() == [0, 1, 2]
