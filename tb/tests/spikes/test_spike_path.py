@@ -124,10 +124,12 @@ async def both_have_the_longest_window_and_use_each_slot_again(dut):
     codes = bench.noise(230, spikes=0.3)
     codes[16::100] = 255
     longest = await bench.record(settings, codes)
-    shortest = await bench.record(replace(WATCHING, modes=(EPOCHS,) * 4), bench.noise(350, 60))
+    codes = bench.noise(350, 60)
+    codes[16::32] = 0
+    shortest = await bench.record(replace(WATCHING, modes=(EPOCHS,) * 4), codes)
     await bench.finish()
     assert [packet.frames for packet in longest.sent(SpikePart.EPOCH)] == [100] * 8 + [22] * 4
-    assert len(shortest.serials()) > 40
+    assert shortest.serials() == list(range(44))
 
 
 @cocotb.test()
