@@ -22,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable
     [
         Decimator,
         CodeSummer,
-        partial(Marker, blankable=0),
+        partial(Marker, blankable=1),
         partial(Packetizer, 0, longest_frame_bits=99),
     ],
 )

@@ -43,7 +43,8 @@ class Lane(wiring.Component):
             )
         self._config, self._lane = config, lane
         self._channels = config.lane_channels(lane)
-        self._blankable = config.blankable_channels if lane == 0 else 0
+        # Only lane 0 has stimulators, but Verilog has no port without a bit.
+        self._blankable = config.blankable_channels if lane == 0 else 1
         self._shared = config.spikes and not config.spike_lane
         super().__init__(
             {
@@ -55,7 +56,7 @@ class Lane(wiring.Component):
                 "bits": In(self._channels),
                 "stimulating": In(1),
                 "pulse": In(1),
-                "blanked": In(max(1, self._blankable)),
+                "blanked": In(self._blankable),
                 "hold": In(1),
                 "in_use": Out(1),
                 "last_channel": Out(LaneChannel),

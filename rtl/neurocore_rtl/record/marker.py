@@ -43,7 +43,7 @@ class Marker(wiring.Component):
                 "bits": In(channels),
                 "stimulating": In(1),
                 "pulse": In(1),
-                "blanked": In(max(1, blankable)),
+                "blanked": In(blankable),
                 "last_channel": In(LaneChannel),
                 "marked": Out(1),
                 "start": In(1),

@@ -130,6 +130,7 @@ async def stop_in_clock(bench, settings, clock):
 @bench_test
 async def small_recording_turned_off_on_each_clock_of_filling_a_packet(dut):
     bench = PathBench(dut)
+    bench.source = bench.small_noise
     # The first frame is packed as the second begins, and its packet stays open.
     for clock in [2, 3, *range(bench.frame_clocks - 2, bench.frame_clocks + 34)]:
         assert await stop_in_clock(bench, StreamSettings(1, Codec.RAW), clock) == [
@@ -202,14 +203,15 @@ async def small_overload_is_a_whole_half_frame_of_equal_decisions(dut):
         """Channel c has 16 equal decisions from clock c + 1 on, or in frame 1 from c on."""
         bits = np.tile(np.arange(32)[:, None] % 2, 16)
         for channel in range(16):
-            bits[channel + (frame == 0) :][:16, channel] = channel % 2
+            start = channel + (frame == 0)
+            bits[max(0, start - 1) : start + 17, channel] = 1 - channel % 2
+            bits[start : start + 16, channel] = channel % 2
         return bits
 
     bench.source = runs
     await bench.record(StreamSettings(16, Codec.RAW), frames=2)
     await bench.finish()
-    # The run in frame 1 of channel 15 reaches to the end, since clock 31 has a 1 anyway.
-    assert np.argwhere(bench.recordings[0].marks.flags).tolist() == [[0, 15], [1, 0], [1, 15]]
+    assert np.argwhere(bench.recordings[0].marks.flags).tolist() == [[0, 15], [1, 0]]
 
 
 @bench_test
