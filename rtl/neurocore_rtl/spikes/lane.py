@@ -77,8 +77,8 @@ class SpikeLane(wiring.Component):
 
         rates = self._add_rates(m, counter, (low & high).any())
         raw = self._add_raw(m, (low & ~high).any())
-        for source, port in zip((epochs, rates, raw), arbiter.i, strict=True):
-            wiring.connect(m, source.o, port)
+        for source, port in zip((epochs.o, rates.o, raw.o), arbiter.i, strict=True):
+            wiring.connect(m, source, port)
         wiring.connect(m, arbiter.o, wiring.flipped(self.o))
         m.d.comb += [
             epochs.others_empty.eq(rates.empty & raw.empty),
