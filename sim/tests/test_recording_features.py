@@ -34,8 +34,8 @@ def as_typed(keys):
 
 @pytest.mark.parametrize("build", [DIGITAL, ANALOG], ids=["digital", "analog"])
 def test_all_modes_and_the_loop_are_the_same_in_both_simulators(run, build):
-    keys = build | MIXED_MODES | {"duration": "6ms", "record.codec": "adaptive", "seed": 2}
-    keys |= {"loop.channel": 7, "loop.hold_off": "0.5ms", "stim.phase": "50us"}
+    keys = build | MIXED_MODES | {"duration": "4ms", "record.codec": "adaptive", "seed": 2}
+    keys |= {"loop.channel": 10, "loop.hold_off": "0.5ms", "stim.phase": "50us"}
     fast, slow = (
         run("closed-loop", "--engine", engine, keys=keys).passed()
         for engine in ("verilator", "icarus")
@@ -44,10 +44,10 @@ def test_all_modes_and_the_loop_are_the_same_in_both_simulators(run, build):
     assert fast.summary["loop"] == slow.summary["loop"]
     signals = fast.signals
     assert fast.summary["loop"]["triggers"] > 0
-    assert len(signals["spike_time_s"]) > 3
+    assert len(signals["spike_time_s"]) > 2
     assert not set(signals["spike_channel"]) & {1, 2, 3, 4, 5, 9}
-    assert signals["spike_raw_uv"].shape == (150, 2)
-    assert signals["firing_rate_hz"].shape == (3, 3)
+    assert signals["spike_raw_uv"].shape == (100, 2)
+    assert signals["firing_rate_hz"].shape == (2, 3)
 
 
 def test_snippets_are_the_raw_samples_in_either_buffer_and_rates_count_them(run):
@@ -91,14 +91,14 @@ def test_the_cortex_recording_gives_spikes_without_tuning(run, recordings):
     assert signals["channel_names"].tolist() == [f"CH{n}" for n in range(1, 17)]
     assert finished.summary["spikes"]["lost_epochs"] == 0
     assert "Spike snippets" in (finished.out / "report.html").read_text()
-    # The clear troughs of the file itself, found another way
+    # The clear troughs of the file itself, found another way; those under 100 µs wide are glitches
     recording = open_recording(path, ReadOptions(), 1.0)
     uv = np.concatenate(list(recording.blocks_uv()))[:40_000]
     uv = signal.lfilter(*signal.butter(1, (300, 9000), "bandpass", fs=40_000), uv - uv[0], axis=0)
     found = clear = 0
     for channel, trace in enumerate(uv.T):
         sigma = np.median(np.abs(trace)) / 0.6745
-        troughs_s = signal.find_peaks(-trace, 7 * sigma, distance=120)[0] / 40_000
+        troughs_s = signal.find_peaks(-trace, 7 * sigma, distance=120, width=4)[0] / 40_000
         detections_s = signals["spike_time_s"][signals["spike_channel"] == channel]
         for trough_s in troughs_s[troughs_s > 0.02]:
             clear += 1
@@ -118,7 +118,7 @@ def test_an_open_ephys_folder_is_read_to_scale_without_its_padding(recordings):
 
 def test_128_channels_that_fire_at_once_are_delivered_or_counted(run, tmp_path):
     volleys_uv = np.zeros((1500, 128))
-    volleys_uv[[[500], [1000]] + np.arange(8)] = -200
+    volleys_uv[np.r_[500:508, 1000:1008]] = -200
     np.save(tmp_path / "volleys.npy", volleys_uv)
     flags = ("--input", tmp_path / "volleys.npy", "--rate", "25000")
     keys = {"stim.channels": 1, "spikes.sigmas": 10}

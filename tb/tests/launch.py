@@ -33,6 +33,14 @@ def bench_parameters():
 class CachedVerilator(cocotb_test.simulator.Verilator):
     """Compiles Verilator's runtime once for all benches: it is most of a small bench's build."""
 
+    def build_command(self):
+        """Opens only the ports to cocotb, since Verilator evaluates all that is open in each step."""
+        verilate, make, simulate = super().build_command()
+        rules, top = Path(self.sim_dir, "ports.vlt"), self.toplevel_module
+        rules.write_text(f'`verilator_config\npublic_flat_rw -module "{top}" -var "*"\n')
+        verilate[verilate.index("--public-flat-rw")] = str(rules)
+        return [verilate, make, simulate]
+
     def execute(self, cmds):
         verilate, make, simulate = cmds
         folder = Path(self.sim_dir)
@@ -59,11 +67,14 @@ def digest(*texts):
 
 
 def run_bench(block, bench_file, simulator, *, parameters=None, only=None, seed=SEED):
-    """Fails unless the cocotb tests in `bench_file` that match the regex `only` ran and passed."""
+    """Fails unless the cocotb tests in `bench_file` that match the regex `only` ran and passed.
+
+    `block` may also be Verilog that is already exported, as the module `block`.
+    """
     bench_file = Path(bench_file)
     top = "neurocore" if type(block).__name__ == "Neurocore" else "block"
-    verilog = to_verilog(block, top)
-    folder = BUILD_DIR / f"{bench_file.stem}-{simulator}-{digest(verilog)}"
+    verilog = block if isinstance(block, str) else to_verilog(block, top)
+    folder = BUILD_DIR / f"{simulator}-{digest(verilog)}"
     folder.mkdir(parents=True, exist_ok=True)
     source = folder / f"{top}.v"
     options = {
@@ -86,7 +97,7 @@ def run_bench(block, bench_file, simulator, *, parameters=None, only=None, seed=
         runner = CachedVerilator
         options |= {
             "compile_args": [*tools.VERILATOR_WAIVERS, *tools.VERILATOR_RANDOM_STATE],
-            "make_args": [*tools.VERILATOR_MAKE_VARIABLES, "OPT_FAST=-O0", "VM_PARALLEL_BUILDS=0"],
+            "make_args": [*tools.VERILATOR_MAKE_VARIABLES, "OPT_FAST=-Og", "VM_PARALLEL_BUILDS=0"],
             "plus_args": tools.random_state_plusargs(seed),
         }
     else:

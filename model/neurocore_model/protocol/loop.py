@@ -12,7 +12,7 @@ STATE_BITS = 28
 #: The band-pass works on codes as the third-order decimator gives them, whichever is built.
 FILTER_CODES_PER_STEP = 512
 BAND_BITS = 16
-SUM_BITS = 47
+SUM_BITS = 45
 #: `loop_trigger` rises with the second modulator clock that begins after `loop_wake` has risen.
 WAKE_CLOCKS = 2
 

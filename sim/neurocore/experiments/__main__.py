@@ -73,10 +73,10 @@ def print_voltage(engine: str) -> None:
 
 
 def print_detectors(engine: str) -> None:
-    background_v = detectors.background_v(engine)
+    troughs_v, background_v = detectors.signal_to_noise(engine)
     heights = [
-        f"{show(height_v, 'V')}, {20 * math.log10(height_v / background_v):.1f} dB"
-        for height_v in detectors.HEIGHTS_V
+        f"{show(height_v, 'V')}, {20 * math.log10(trough_v / background_v):.1f} dB"
+        for height_v, trough_v in zip(detectors.HEIGHTS_V, troughs_v, strict=True)
     ]
     for detector in ("threshold", "energy"):
         print_table(

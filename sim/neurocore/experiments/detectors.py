@@ -18,15 +18,16 @@ from ..signals import spike_microvolts
 from ..spike_results import true_spikes
 from .harness import link_file_of, small_plan
 
-HEIGHTS_V = (20e-6, 30e-6, 45e-6, 65e-6)
+HEIGHTS_V = (50e-6, 75e-6, 100e-6, 150e-6)
 CHANNELS_OF_A_HEIGHT = 4
 FIRING_HZ = 20.0
 SIGMAS = (2.5, 3.0, 3.5, 4.0, 4.5, 5.0, 6.0)
 #: A detection this long before or after a trough is a hit.
 TOLERANCE_S = 0.5e-3
+SPIKE_SAMPLES = 75
 _KEYS = {
-    "record.channels": len(HEIGHTS_V) * CHANNELS_OF_A_HEIGHT, "stim.pulses": 0, "duration": 4.0,
-    "spikes.gain_step": 3, "spikes.window": "1.28 ms", "link.rate": "4.8 Mb/s",
+    "record.channels": len(HEIGHTS_V) * CHANNELS_OF_A_HEIGHT, "stim.pulses": 0, "duration": 3.0,
+    "spikes.window": "1.28 ms", "link.rate": "4.8 Mb/s",
 }  # fmt: skip
 
 
@@ -38,7 +39,7 @@ class Score(NamedTuple):
 
 def score(engine: str, keys: Mapping[str, object]) -> Score:
     """`keys` choose the detector and its threshold."""
-    plan = _plan(keys, FIRING_HZ)
+    plan = _plan(keys)
     with link_file_of(plan, engine) as path:
         reader = SpikeReader(LinkReader(path))
         blocks = list(reader.epochs())
@@ -46,9 +47,7 @@ def score(engine: str, keys: Mapping[str, object]) -> Score:
         raise RuntimeError("the link is too slow for this many detections")
     found_s = np.concatenate([block.positions for block in blocks]) / SPIKE_RATE_HZ
     found_channels = np.concatenate([block.channels for block in blocks])
-    known = true_spikes(plan.record)
-    assert known is not None
-    true_s, true_channels = known
+    true_s, true_channels = _true_spikes(plan)
     armed_s, end_s = SETTLING_SAMPLES / SPIKE_RATE_HZ, reader.samples / SPIKE_RATE_HZ
     counted = (true_s > armed_s + TOLERANCE_S) & (true_s < end_s - TOLERANCE_S)
     hit = _near(true_s, true_channels, found_s, found_channels)[counted]
@@ -60,23 +59,36 @@ def score(engine: str, keys: Mapping[str, object]) -> Score:
     )
 
 
-def background_v(engine: str) -> float:
-    """The rms of the spike band as the chip sends it, without any spikes."""
-    plan = _plan({"spikes.mode": "raw", "duration": 1.0}, firing_hz=0.0)
+def signal_to_noise(engine: str) -> tuple[list[float], float]:
+    """In the chip's raw samples: the mean trough for each height, and the rms between spikes."""
+    plan = _plan({"spikes.mode": "raw", "duration": 1.0})
     with link_file_of(plan, engine) as path:
         reader = SpikeReader(LinkReader(path))
-        uv = [spike_microvolts(block.codes, block.valid, reader) for block in reader.raw_blocks()]
-    return float(np.concatenate(uv).std()) * 1e-6
+        blocks = [spike_microvolts(each.codes, each.valid, reader) for each in reader.raw_blocks()]
+    raw_v = np.concatenate(blocks) * 1e-6
+    true_s, channels = _true_spikes(plan)
+    offsets = np.arange(-SPIKE_SAMPLES // 3, SPIKE_SAMPLES)
+    rows = (np.round(true_s * SPIKE_RATE_HZ).astype(int)[:, None] + offsets).clip(0, len(raw_v) - 1)
+    spikes_v = raw_v[rows, channels[:, None]]
+    raw_v[rows, channels[:, None]] = np.nan
+    groups = (spikes_v[channels // CHANNELS_OF_A_HEIGHT == n] for n in range(len(HEIGHTS_V)))
+    return [-float(group.mean(axis=0).min()) for group in groups], float(np.nanstd(raw_v))
 
 
-def _plan(keys: Mapping[str, object], firing_hz: float) -> Plan:
+def _true_spikes(plan: Plan) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+    known = true_spikes(plan.record)
+    assert known is not None
+    return known
+
+
+def _plan(keys: Mapping[str, object]) -> Plan:
     plan = small_plan("spikes", _KEYS | dict(keys))
     heights_v = np.repeat(HEIGHTS_V, CHANNELS_OF_A_HEIGHT)
     brain = partial(
         SyntheticBrain,
         len(heights_v),
         seed=plan.seed,
-        firing_hz=firing_hz,
+        firing_hz=FIRING_HZ,
         spike_heights_v=heights_v,
     )
     return replace(plan, record=replace(plan.record, open_source=brain))

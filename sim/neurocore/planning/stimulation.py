@@ -4,9 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from neurocore_model.host.cancellation import Cancellation, choose_cancellation
-
 from neurocore_model.host import impedance, limits
+from neurocore_model.host.cancellation import Cancellation, choose_cancellation
 from neurocore_model.host.commands import Limits
 from neurocore_model.host.stimulation import Balancing, Source, Stimulation, VoltageLoop
 from neurocore_model.host.table import Step, fit_table

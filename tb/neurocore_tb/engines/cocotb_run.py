@@ -28,7 +28,8 @@ class HarnessPort:
     def __init__(self, dut: Any, harness: Harness) -> None:  # noqa: ANN401
         self._dut = dut
         self._harness = harness
-        self._inputs = -1
+        self._levels: list[int] = []
+        self._apply_toggle = 0
         self._mod_clocks = self._block_start = self._spike_block_start = 0
         self._link_words_read = 0
 
@@ -72,9 +73,11 @@ class HarnessPort:
             for index, word in enumerate(self._harness.spike_words(drive.spike_codes)):
                 self._dut.spike_words[index].value = word
         levels = [*drive.control, drive.spi_clk_runs, drive.link_hold]
-        inputs = self._harness.inputs.pack([*levels, self._block_start, self._spike_block_start])
-        if inputs != self._inputs:
-            self._dut.inputs.value = self._inputs = inputs
+        levels += [self._block_start, self._spike_block_start]
+        if levels != self._levels:
+            self._levels = levels
+            self._apply_toggle ^= 1
+            self._dut.inputs.value = self._harness.inputs.pack([*levels, self._apply_toggle])
         if drive.traces is not None:
             for name, value in drive.traces._asdict().items():
                 getattr(self._dut, name).value = value

@@ -59,6 +59,7 @@ class Harness:
         self.inputs = Bundle(
             pins.control_input_widths(config)
             | {"spi_clk_runs": 1, "link_hold": 1, "block_start": 32, "spike_block_start": 32}
+            | {"apply_toggle": 1}
         )
         self.outputs = Bundle(
             pins.control_output_widths(config)
@@ -87,7 +88,7 @@ class Harness:
             inputs=self.inputs,
             outputs=self.outputs,
             plain_ports=[port for port in ports if port not in ("csb_i", "data_i")],
-            power_up=self.inputs.pack([*power_up, 1, 0, 0, 0]),
+            power_up=self.inputs.pack([*power_up, 1, 0, 0, 0, 0]),
             channels=self._config.record_channels,
             lanes=self._config.serial_outputs,
             clock_multiple=self._config.clock_multiple,
