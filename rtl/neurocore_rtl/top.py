@@ -10,13 +10,15 @@ from neurocore_model.protocol import pins
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.registers import BalanceMode
 
-from .cdc import ReleaseSynchronizer, Synchronizer
+from .cdc import HalfClockSynchronizer, ReleaseSynchronizer, Synchronizer
 from .control.gcu import Gcu
 from .control.halt import HaltCatcher
 from .record.path import RecordingPath, optional_registers
 from .stim.activity import ActivityCrossing
 from .stim.bank import SETTINGS, StimBank
 from .stim.fabric import SwitchFabric
+from .stim.lcu import LcuAction
+from .stim.limits import RestTimer
 from .stim.pump_clock import PumpClock
 from .stim.segment_decoder import unary_lines
 from .stim.tbcb import TbcbController
@@ -79,6 +81,9 @@ class Neurocore(wiring.Component):
     def _add_stimulators(self, m: Module, gcu: Gcu, no_current: Value) -> StimBank:
         config = self._config
         m.submodules.stim = bank = StimBank(config)
+        m.submodules.rest = rest = RestTimer()
+        compliance = HalfClockSynchronizer(config.stim_channels)
+        m.submodules.compliance_synchronizer = compliance
         for name in (register.name.lower() for register in SETTINGS):
             m.d.comb += getattr(bank, name).eq(getattr(gcu, name))
         m.d.comb += [
@@ -86,9 +91,14 @@ class Neurocore(wiring.Component):
             bank.selected.eq(gcu.lcu_selected),
             bank.playing.eq(gcu.playing),
             bank.end_pass.eq(gcu.end_pass),
-            bank.compliance_pins.eq(self.stim_compliance),
+            compliance.i.eq(self.stim_compliance),
+            bank.at_compliance.eq(compliance.o),
+            rest.rest_us.eq(gcu.time_limits.rest_us),
+            rest.begin_pass.eq(gcu.lcu_bus.action == LcuAction.BEGIN_PASS),
+            rest.driving.eq(bank.driving),
+            bank.too_soon.eq(rest.too_soon),
             gcu.initialised.eq(bank.initialised),
-            gcu.rested.eq(bank.rested),
+            gcu.rested.eq(rest.rested),
             gcu.any_fault.eq(bank.fault | self.fault_i),
             gcu.fault_causes.eq(bank.causes),
             gcu.tripped.eq(bank.tripped),

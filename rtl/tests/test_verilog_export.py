@@ -4,6 +4,7 @@ import subprocess
 import pytest
 
 from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.spikes import SpikeBuffer
 from neurocore_rtl.top import generate_verilog
 
 
@@ -14,7 +15,7 @@ def verilog():
 
 def test_no_register_or_memory_has_an_initial_value(verilog):
     assert not re.search(r"^\s*reg [^;]*=", verilog, re.MULTILINE)
-    initials = re.findall(r"^\s*initial.*", verilog, re.MULTILINE)
+    initials = re.findall(r"^\s*initial\b.*", verilog, re.MULTILINE)
     assert initials
     assert all("_time_zero" in line for line in initials)
 
@@ -23,7 +24,10 @@ def test_no_path_is_left_in_it(verilog):
     assert not re.search(r"/\w+/", verilog)
 
 
-def test_every_register_has_a_name_that_gtkwave_can_read(verilog):
+@pytest.mark.parametrize("buffer", [SpikeBuffer.DIGITAL, SpikeBuffer.ANALOG])
+def test_every_register_has_a_name_that_gtkwave_can_read(buffer):
+    blocks = {"adaptive": True, "closed_loop": True, "spike_buffer": buffer}
+    verilog = generate_verilog(ChipConfig(16, 1, decimator_order=3, **blocks))
     assert not re.findall(r"reg .*\\\$.*|\\\S*:\S*", verilog)
 
 

@@ -112,7 +112,8 @@ class Packetizer(wiring.Component):
     ) -> None:
         state, kind, frames, key_due = self._state, self._kind, self._packet_frames, self._key_due
         frames_since_key = Signal.like(self.key_interval)
-        ending, put_off = Signal(), Signal()
+        ending = Signal()
+        put_off = Signal()
         begin_encoding = [state.eq(PacketizerState.ENCODE), self.encode_frame.eq(1)]
         begin_sum = [state.eq(PacketizerState.SUM), self.sum_frame.eq(1)]
 

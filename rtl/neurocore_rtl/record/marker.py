@@ -114,11 +114,11 @@ class Marker(wiring.Component):
             self.o.valid.eq(state != MarkerState.IDLE),
         ]
 
-        def send(bits: Value, length: int | Value, then: MarkerState) -> None:
+        def send(bits: Value, length: int | Value, then: object) -> None:
             m.d.comb += [symbol.bits.eq(bits), symbol.length.eq(length)]
             m.d.sync += state.eq(then)
 
-        def send_mask(mask: Value, present: Value, then: MarkerState) -> None:
+        def send_mask(mask: Value, present: Value, then: object) -> None:
             send(mask, Mux(present, WORD_BITS, 0), then)
 
         with m.Switch(state):

@@ -57,7 +57,8 @@ class Timebase(wiring.Component):
         step = Signal(range(DECIMATION_RATIO))
         first_frame = Signal()
         clock_ends, begins = self.clock_ends, self.begins
-        frame_ends, ends = Signal(), Signal()
+        frame_ends = Signal()
+        ends = Signal()
         m.d.comb += [
             clock_ends.eq(phase == self._clock_multiple - 1),
             frame_ends.eq(clock_ends & (step == DECIMATION_RATIO - 1)),

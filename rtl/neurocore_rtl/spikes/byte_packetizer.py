@@ -57,7 +57,8 @@ class BytePacketizer(wiring.Component):
         wiring.connect(m, packer.o, fifo.body)
         wiring.connect(m, fifo.o, wiring.flipped(self.o))
         states = BytePacketizerState
-        state, frames = Signal(states), Signal(PACKET_FRAMES.width)
+        state = Signal(states)
+        frames = Signal(PACKET_FRAMES.width)
         symbol, prefix = packer.i.payload, fifo.prefix.payload
         payload_words = Signal.like(fifo.open_words)
         m.d.comb += [

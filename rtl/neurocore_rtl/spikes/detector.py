@@ -40,7 +40,8 @@ class SpikeDetector(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        sample, judged = Signal(Converted), self.o.payload
+        sample = Signal(Converted)
+        judged = self.o.payload
         m.d.sync += self.o.valid.eq(self.i.valid)
         with m.If(self.i.valid):
             m.d.sync += sample.eq(self.i.payload)

@@ -62,14 +62,16 @@ class EpochBuffer(wiring.Component):
             shape=place_layout.size, depth=self._channels, init=[]
         )
         read, write = places.read_port(), places.write_port()
-        sample, valid = Signal(Judged), Signal()
+        sample = Signal(Judged)
+        valid = Signal()
         wanted = self.i.valid & self.i.payload.in_window & (self.i.payload.mode == SpikeMode.EPOCHS)
         m.d.sync += valid.eq(wanted)
         with m.If(wanted):
             m.d.sync += sample.eq(self.i.payload)
 
         has_room = (taken - self._sent)[: len(taken)] != self._slots
-        place, label = Signal(place_layout), Label(labels.data)
+        place = Signal(place_layout)
+        label = Label(labels.data)
         opens = valid & sample.detected
         m.d.comb += [
             read.addr.eq(self.i.payload.channel),
@@ -98,7 +100,8 @@ class EpochBuffer(wiring.Component):
         part = Signal(range(len(SpikePart)))
         length = Signal(range(LONGEST_WINDOW + 1))
         word = Signal(range(FIRST_SAMPLE_WORD + SAMPLE_WORDS))
-        sending, closed = Signal(), Signal()
+        sending = Signal()
+        closed = Signal()
         waiting = self._taken != self._sent
         stored = (period.index - label.index)[:SAMPLE_INDEX_BITS]
 

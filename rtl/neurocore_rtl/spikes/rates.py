@@ -24,7 +24,8 @@ class RateCounter(wiring.Component):
         m = Module()
         m.submodules.counts = counts = memory.Memory(shape=RATE_BITS, depth=self._channels, init=[])
         read, write = counts.read_port(), counts.write_port()
-        sample, valid = Signal(Judged), Signal()
+        sample = Signal(Judged)
+        valid = Signal()
         m.d.sync += valid.eq(self.i.valid)
         with m.If(self.i.valid):
             m.d.sync += sample.eq(self.i.payload)

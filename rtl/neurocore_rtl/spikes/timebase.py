@@ -40,7 +40,8 @@ class SpikeTimebase(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         period = self.period
-        counting, recorded = Signal(), Signal()
+        counting = Signal()
+        recorded = Signal()
         clock = Signal(range(self._clocks))
         # Both indices are modular. Unlike the period's, this one also counts through a pause.
         running_index = Signal(SAMPLE_INDEX_BITS)

@@ -29,7 +29,9 @@ class ActivityCrossing(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         # The inputs come from gates, whose glitches must not reach the other clock.
-        in_pass, had_current, toggle = Signal(), Signal(), Signal()
+        in_pass = Signal()
+        had_current = Signal()
+        toggle = Signal()
         blanking = Signal.like(self.blanking)
         m.d.sync += [
             in_pass.eq(self.in_pass),
@@ -39,7 +41,8 @@ class ActivityCrossing(wiring.Component):
         ]
         crossing = Cat(in_pass, toggle, blanking)
         m.submodules.synchronizer = synchronizer = DomainRenamer("rec")(Synchronizer(len(crossing)))
-        toggle_now, toggle_before = Signal(), Signal()
+        toggle_now = Signal()
+        toggle_before = Signal()
         m.d.rec += toggle_before.eq(toggle_now)
         m.d.comb += [
             synchronizer.i.eq(crossing),

@@ -7,12 +7,11 @@ from amaranth.lib.wiring import In, Out
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.config import ChipConfig
 
-from ..cdc import HalfClockSynchronizer
 from ..register_layout import register_layout
 from .channel import StimChannel
 from .faults import FaultLatch
 from .lcu import LcuAction, LcuBus
-from .limits import LimitScaler, RestTimer
+from .limits import LimitScaler
 from .voltage_loop import LoopTimer
 
 #: The registers that steer the bank, each under its name in lower case.
@@ -29,7 +28,7 @@ _GATHERED = (
 
 
 class StimBank(wiring.Component):
-    """Wiring only. `compliance_pins` and `above` are asynchronous."""
+    """Wiring only. `above` is asynchronous. Between passes nothing in it changes."""
 
     def __init__(self, config: ChipConfig) -> None:
         self._config = config
@@ -42,10 +41,11 @@ class StimBank(wiring.Component):
                 "playing": In(1),
                 "end_pass": In(1),
                 "balance_timeout": In(1),
-                "compliance_pins": In(count),
+                "at_compliance": In(count),
+                "too_soon": In(1),
                 "above": In(count),
                 "sample": Out(1),
-                "rested": Out(1),
+                "driving": Out(1),
                 "fault": Out(1),
                 "causes": Out(register_layout(registers.FAULT)),
                 "tripped": Out(count),
@@ -74,19 +74,13 @@ class StimBank(wiring.Component):
     def _add_guard_support(self, m: Module) -> None:
         count = self._config.stim_channels
         m.submodules.limits = limits = LimitScaler(self._config)
-        m.submodules.rest = rest = RestTimer()
         m.submodules.faults = faults = FaultLatch(count)
-        m.submodules.compliance_synchronizer = compliance = HalfClockSynchronizer(count)
         m.d.comb += [
             limits.range.eq(self.stim_range.range),
             limits.charge_limits.eq(self.charge_limits),
             limits.tight_limits.eq(self.tight_limits),
             limits.phase_us.eq(self.time_limits.phase_us),
-            rest.rest_us.eq(self.time_limits.rest_us),
-            rest.begin_pass.eq(self.bus.action == LcuAction.BEGIN_PASS),
-            rest.driving.eq(self._each("driving").any()),
-            self.rested.eq(rest.rested),
-            compliance.i.eq(self.compliance_pins),
+            self.driving.eq(self._each("driving").any()),
             faults.trips.eq(self._each("trips")),
             faults.balance_timeout.eq(self.balance_timeout),
             faults.clear.eq(self.fault_clear.clear),
@@ -100,9 +94,9 @@ class StimBank(wiring.Component):
             m.d.comb += [
                 channel.limits.eq(Mux(is_tight, limits.tight, limits.common)),
                 channel.end_pass.eq(self.end_pass),
-                channel.too_soon.eq(rest.too_soon),
+                channel.too_soon.eq(self.too_soon),
                 channel.fault.eq(faults.fault),
-                channel.at_compliance.eq(compliance.o[number]),
+                channel.at_compliance.eq(self.at_compliance[number]),
             ]
 
     def _add_loop_timer(self, m: Module) -> None:

@@ -48,7 +48,8 @@ class Predictor(wiring.Component):
             shape=WeightRow.size, depth=self._channels * len(Row), init=[]
         )
         read = weights.read_port()
-        taps, taps_valid = Signal(tap_row(self._order)), Signal()
+        taps = Signal(tap_row(self._order))
+        taps_valid = Signal()
         m.d.sync += taps_valid.eq(self.i.valid)
         with m.If(self.i.valid):
             m.d.sync += taps.eq(self.i.payload)
@@ -66,7 +67,8 @@ class Predictor(wiring.Component):
     def _predict(self, m: Module, taps: data.View, valid: Value, weights: data.View) -> None:
         order, report = self._order, self.o.payload
         total = Signal(signed(level_shape(order).width + FACTOR_BITS + len(TAPS).bit_length() - 1))
-        count, last = Signal.like(taps.count), Signal()
+        count = Signal.like(taps.count)
+        last = Signal()
         is_summed, channel = self.coming.valid, self.coming.payload
         products = [
             taps.inputs[column] * weights[column][-FACTOR_BITS:].as_signed()
@@ -115,7 +117,8 @@ class Predictor(wiring.Component):
                 m.d.sync += later.eq(waiting)
             waiting, valid = later, later_valid
 
-        row, moved = Signal(Row), Signal(WeightRow)
+        row = Signal(Row)
+        moved = Signal(WeightRow)
         # The row number is modular.
         m.d.sync += row.eq(row + valid)
         backward = -self.step

@@ -64,7 +64,8 @@ class ScaleTracker(wiring.Component):
         m = Module()
         report, out = self.i.payload, self.o.payload
         scale = self._track(m)
-        rank, low_length = report.size[1:], Signal.like(out.low_length)
+        rank = report.size[1:]
+        low_length = Signal.like(out.low_length)
         m.d.comb += [
             self.o.valid.eq(self.i.valid),
             low_length.eq(bit_length(scale[REDUCED_SCALE_BITS:])),
@@ -76,7 +77,8 @@ class ScaleTracker(wiring.Component):
             out.last.eq(report.last),
         ]
 
-        multiple, gear = Signal(range(LARGEST_STEP + 1)), Signal(range(FIRST_STEP_SHIFT + 1))
+        multiple = Signal(range(LARGEST_STEP + 1))
+        gear = Signal(range(FIRST_STEP_SHIFT + 1))
         distance = (multiple << FIRST_STEP_SHIFT) >> gear
         m.d.comb += [
             multiple.eq(Mux(out.quotient < LARGEST_STEP, out.quotient + 1, LARGEST_STEP)),

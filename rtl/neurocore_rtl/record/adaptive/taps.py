@@ -63,7 +63,9 @@ class TapSource(wiring.Component):
 
     def _scan(self, m: Module) -> None:
         # The count is asked for in every row, which spares a register to hold it.
-        reading, channel, row = self.counts.enable, self.counts.channel, Signal(Row)
+        reading = self.counts.enable
+        channel = self.counts.channel
+        row = Signal(Row)
         last = channel == self.last_channel
         with m.If(~reading):
             m.d.sync += reading.eq(self.start)
@@ -89,7 +91,8 @@ class TapSource(wiring.Component):
         layout = data.StructLayout({name: level.width - zeros[name] for name in HISTORY})
         m.submodules.pasts = pasts = memory.Memory(shape=layout.size, depth=self._channels, init=[])
         read, write = pasts.read_port(), pasts.write_port()
-        stored, aged = Signal(layout), Signal(layout)
+        stored = Signal(layout)
+        aged = Signal(layout)
         m.d.comb += [
             read.addr.eq(self.counts.channel),
             read.en.eq(self.counts.enable),

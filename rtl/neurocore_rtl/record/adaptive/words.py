@@ -36,7 +36,8 @@ class WordWriter(wiring.Component):
         excess_bits = Signal(
             range(-self._channels * self._count_bits, EXCESS_LIMIT_BITS + ESCAPE.length + 1)
         )
-        word_sent, sends_count = Signal(), Signal()
+        word_sent = Signal()
+        sends_count = Signal()
         given_up, escapes = excess_bits > EXCESS_LIMIT_BITS, entry.length == 0
         tail_length = Mux(sends_count, self._count_bits, rank.low_length)
 
