@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, Protocol
 from neurocore_tb.board.checks import WrongBuildError
 from neurocore_tb.board.outcome import Outcome
 from neurocore_tb.board.plan import Plan
-from neurocore_tb.engines import exchange, simulate
-from neurocore_tb.engines.build import BUILDERS
+from neurocore_tb.engines import exchange
 from neurocore_tb.engines.errors import CompileError
+from neurocore_tb.engines.simulate import ENGINES, build_simulator
 
 from . import core, output_files, signals, waves
 from .errors import InputError
@@ -50,48 +50,94 @@ class Listener(Protocol):
     def progress(self, part_done: float) -> None: ...
 
 
+@dataclass(frozen=True)
+class Job:
+    """A request with its files read."""
+
+    name: str
+    scenario: Scenario
+    recording: Recording | None
+    engine: str
+    #: The file that was given with --rtl, and its text.
+    rtl: Path | None = None
+    verilog: str | None = None
+    waves: bool = False
+
+
+class Silent:
+    """A `Listener` that shows nothing."""
+
+    def note(self, text: str) -> None:
+        pass
+
+    def stage(self, name: str) -> None:
+        pass
+
+    def progress(self, part_done: float) -> None:
+        pass
+
+
 def run(request: Request, listener: Listener) -> Result:
-    notes: list[str] = []
-    if request.engine not in BUILDERS:
-        raise InputError(f"--engine {request.engine} is unknown. Choose {' or '.join(BUILDERS)}")
-    with_input = request.input is not None
-    scenario = load_scenario(request.scenario, request.overrides, with_input=with_input)
-    recording = _open_input(request, scenario)
-    notes += recording.notes if recording else ()
-    plan = make_plan(scenario, recording, waves=request.waves, note=notes.append)
-    verilog = core.read_verilog(request.rtl) if request.rtl else None
+    job = open_job(request)
+    plan, notes = plan_job(job)
     output_files.check_room(request.out)
     with output_files.work_folder(request.out) as work:
-        for note in notes:
-            listener.note(note)
-        if verilog is None:
-            listener.stage("generating Verilog")
-            verilog = core.core_verilog(plan.config)
-        (work / "neurocore.v").write_text(verilog, encoding="utf-8")
-        outcome, wall_seconds = _simulate(request, plan, verilog, work, listener)
-        listener.stage("decoding")
-        link = signals.open_link(work / exchange.LINK_FILE)
-        spikes = signals.open_spikes(link)
-        signals.write_signals(link, work / "signals.npz")
-        finished = Run(
-            name=Path(request.scenario).name,
-            scenario=scenario,
-            input_name=request.input.name if request.input else None,
-            engine=request.engine,
-            plan=plan,
-            outcome=outcome,
-            link=link,
-            spikes=spikes,
-            measurements=measure_impedances(scenario, plan, outcome, link),
-            wall_seconds=wall_seconds,
-            notes=tuple(notes),
-        )
+        finished = simulate_job(job, plan, notes, work, listener)
         summary = summarize(finished)
         (work / output_files.SUMMARY_FILE).write_text(json.dumps(summary, indent=2) + "\n")
         write_report(finished, summary, work / "report.html")
         if plan.waves_ps is not None:
-            waves.write_layout(work, plan, outcome)
+            waves.write_layout(work, plan, finished.outcome)
         return Result(output_files.publish(work, request.out, summary["ok"]), summary)
+
+
+def open_job(request: Request) -> Job:
+    if request.engine not in ENGINES:
+        raise InputError(f"--engine {request.engine} is unknown. Choose from {', '.join(ENGINES)}")
+    with_input = request.input is not None
+    scenario = load_scenario(request.scenario, request.overrides, with_input=with_input)
+    return Job(
+        name=Path(request.scenario).name,
+        scenario=scenario,
+        recording=_open_input(request, scenario),
+        engine=request.engine,
+        rtl=request.rtl,
+        verilog=core.read_verilog(request.rtl) if request.rtl else None,
+        waves=request.waves,
+    )
+
+
+def plan_job(job: Job) -> tuple[Plan, list[str]]:
+    """The plan, and what was decided for the user."""
+    notes = list(job.recording.notes if job.recording else ())
+    return make_plan(job.scenario, job.recording, waves=job.waves, note=notes.append), notes
+
+
+def simulate_job(job: Job, plan: Plan, notes: list[str], work: Path, listener: Listener) -> Run:
+    """Leaves the Verilog, the link, the signals and any waves in `work`."""
+    for note in notes:
+        listener.note(note)
+    listener.stage("generating Verilog")
+    verilog = job.verilog or core.core_verilog(plan.config)
+    (work / "neurocore.v").write_text(verilog, encoding="utf-8")
+    outcome, wall_seconds = _simulate(job, plan, verilog, work, listener)
+    listener.stage("decoding")
+    link = signals.open_link(work / exchange.LINK_FILE)
+    spikes = signals.open_spikes(link)
+    signals.write_signals(link, work / "signals.npz")
+    return Run(
+        name=job.name,
+        scenario=job.scenario,
+        input_name=job.recording.path.name if job.recording else None,
+        engine=job.engine,
+        plan=plan,
+        outcome=outcome,
+        link=link,
+        spikes=spikes,
+        measurements=measure_impedances(job.scenario, plan, outcome, link),
+        wall_seconds=wall_seconds,
+        notes=tuple(notes),
+    )
 
 
 def _open_input(request: Request, scenario: Scenario) -> Recording | None:
@@ -106,21 +152,21 @@ def _open_input(request: Request, scenario: Scenario) -> Recording | None:
 
 
 def _simulate(
-    request: Request, plan: Plan, verilog: str, work: Path, listener: Listener
+    job: Job, plan: Plan, verilog: str, work: Path, listener: Listener
 ) -> tuple[Outcome, float]:
     try:
-        listener.stage(f"building for {request.engine}")
-        command = simulate.build(plan, verilog, request.engine)
+        listener.stage(f"building for {job.engine}")
+        simulator = build_simulator(plan, verilog, job.engine, edited=job.rtl is not None)
         listener.stage("simulating")
         started_s = time.monotonic()
-        outcome = simulate.simulate(plan, command, work, listener.progress)
+        outcome = simulator(plan, work, listener.progress)
     except CompileError as error:
-        if request.rtl is None:
+        if job.rtl is None:
             raise
         raise InputError(
-            f"{request.rtl} does not compile in {request.engine}. Mend it, and keep the ports of "
+            f"{job.rtl} does not compile in {job.engine}. Mend it, and keep the ports of "
             f"the module neurocore:\n{error}"
         ) from None
     except WrongBuildError as error:
-        raise core.wrong_build(request.rtl or Path("the core"), error.found, plan.config) from None
+        raise core.wrong_build(job.rtl or Path("the core"), error.found, plan.config) from None
     return outcome, time.monotonic() - started_s

@@ -7,11 +7,11 @@ from vcdvcd import VCDVCD
 
 KEYS = {
     "duration": "1ms", "stim.pulses": 1, "stim.phase": "90us", "stim.gap": "14us",
-    "stim.current": "320uA", "waves.duration": "0.7ms",
+    "stim.current": "320uA", "waves.duration": "1.3ms",
 }  # fmt: skip
 
 
-@pytest.mark.parametrize("engine", ["verilator", "icarus"])
+@pytest.mark.parametrize("engine", ["verilator", "icarus", "native"])
 def test_the_waves_show_the_pulse_and_every_trace_of_the_layout(run, engine):
     out = run("stim", "--waves", "--engine", engine, keys=KEYS).passed().out
     path = str(out / "waves.vcd")

@@ -72,7 +72,8 @@ class ControlBench:
 
     async def power_up(self) -> None:
         """Hold all inputs still through a reset, and start to watch the outputs."""
-        held_low = dict.fromkeys(["spi_clk", "rec_clk", *pins.record_input_widths(self.config)], 0)
+        record_inputs = pins.built(pins.record_input_widths(self.config))
+        held_low = dict.fromkeys(["spi_clk", "rec_clk", *record_inputs], 0)
         input_pins = pins.built(pins.control_input_widths(self.config))
         levels = {name: getattr(self.inputs, name) for name in input_pins}
         for name, level in (levels | held_low).items():

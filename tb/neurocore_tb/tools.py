@@ -38,9 +38,13 @@ class Tool:
     version: str
 
 
+def verilator_seed(seed: int) -> int:
+    """Verilator wants a positive 31-bit seed, and reads 0 as "choose one"."""
+    return seed % (2**31 - 2) + 1
+
+
 def random_state_plusargs(seed: int) -> list[str]:
-    # Verilator wants a positive 31-bit seed, and reads 0 as "choose one".
-    return ["+verilator+rand+reset+2", f"+verilator+seed+{seed % (2**31 - 2) + 1}"]
+    return ["+verilator+rand+reset+2", f"+verilator+seed+{verilator_seed(seed)}"]
 
 
 def require(program: str, debian_package: str) -> Path:

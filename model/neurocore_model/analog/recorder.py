@@ -148,6 +148,10 @@ class Recorder:
         self._preview = self._run(self._chain, self._sites.peek(steps, means))
         return self._preview.bits
 
+    def read_ahead(self, steps: int) -> None:
+        """Do for the next steps what no pin can change."""
+        self._sites.read_ahead(steps)
+
     def commit(self, steps: int) -> Recorded:
         """Accept the first steps of the last preview, as they were previewed, and drop the rest."""
         require_count(0, steps=steps)

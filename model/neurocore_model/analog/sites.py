@@ -42,6 +42,11 @@ class Sites:
         first_v: Floats = self._source.peek(1)[0]
         return first_v
 
+    def read_ahead(self, steps: int) -> None:
+        """Have the signal and the noise of the next steps ready."""
+        for source in filter(None, (self._source, self._noise)):
+            source.peek(steps)
+
     def peek(self, steps: int, means: StimMeans | None) -> Floats:
         sensed_v = self._source.peek(steps).copy()
         shared_v = sensed_v[:, : self._shared]

@@ -115,6 +115,10 @@ class SpikeRecorder:
         self._preview = self._run(self._chains, self._sites.peek(len(points), means))
         return self._preview.codes
 
+    def read_ahead(self, steps: int) -> None:
+        """Do for the next steps what no pin can change."""
+        self._sites.read_ahead(self._points_before(steps) - self._points_before(0))
+
     def commit(self, steps: int) -> Codes:
         """Accept the first steps of the last preview, and give their codes."""
         preview, self._preview = self._preview, None

@@ -151,7 +151,9 @@ def test_a_preview_can_be_committed_once_and_no_further_than_it_went():
 
 
 def test_sources_and_means_that_do_not_fit_are_refused(playback):
-    with pytest.raises(ValueError, match=r"shape \(4, 3\) when asked for 4 steps of 2 channels"):
+    with pytest.raises(
+        ValueError, match=r"shape \((\d), 3\) when asked for \1 steps of 2 channels"
+    ):
         Recorder(2, Silence(3), pins=REST).preview(4, None)
     with pytest.raises(ValueError, match="not a finite number"):
         Recorder(1, playback(np.full((4, 1), np.nan)), pins=REST).preview(4, None)

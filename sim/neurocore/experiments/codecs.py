@@ -41,7 +41,7 @@ def bits_per_sample(
         chosen = {"build.adaptive": True, "stim.channels": 1, **keys, "record.codec": codec}
         scenario = load_scenario("lfp", chosen, with_input=recording is not None)
         plan = make_plan(scenario, recording, waves=False, note=lambda _: None)
-        with link_file_of(plan, "verilator") as path:
+        with link_file_of(plan, "native") as path:
             decoded = decode_all(path)
         if not decoded.valid.all() or not (codes is None or np.array_equal(codes, decoded.codes)):
             raise RuntimeError(f"the {codec} codec did not deliver the same samples as the others")

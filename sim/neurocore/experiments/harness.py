@@ -10,7 +10,8 @@ from neurocore_model.host.commands import Limits
 from neurocore_model.host.limits import LARGEST_LIMIT
 from neurocore_tb.board.outcome import Outcome
 from neurocore_tb.board.plan import Plan
-from neurocore_tb.engines import exchange, simulate
+from neurocore_tb.engines import exchange
+from neurocore_tb.engines.simulate import build_simulator
 
 from ..core import core_verilog
 from ..planning import make_plan
@@ -52,8 +53,8 @@ def link_file_of(plan: Plan, engine: str) -> Iterator[Path]:
 
 
 def _simulate(plan: Plan, engine: str, folder: Path) -> Outcome:
-    command = simulate.build(plan, core_verilog(plan.config), engine)
-    outcome = simulate.simulate(plan, command, folder, lambda _: None)
+    simulator = build_simulator(plan, core_verilog(plan.config), engine)
+    outcome = simulator(plan, folder, lambda _: None)
     if outcome.failure:
         raise RuntimeError(outcome.failure)
     return outcome

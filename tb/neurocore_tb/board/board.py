@@ -75,6 +75,10 @@ class Board:
             input_excerpt_v=self._front_end.input_excerpt_v,
         )
 
+    def read_ahead(self) -> None:
+        """Work on the next block that an engine may have done between steps, in another thread."""
+        self._front_end.read_ahead()
+
     def step(self, seen: Observation) -> Drive | None:
         try:
             return self._step(seen)
@@ -98,6 +102,7 @@ class Board:
             return None
         self._drive_inputs(seen)
         link_hold, link_due_ps = self._link_hold(now_ps)
+        parking_ps = self._active_ps + PARKING_DELAY_PS
         deadlines = [
             host_due_ps,
             link_due_ps,
@@ -105,6 +110,7 @@ class Board:
             self._electrodes.feedback_due_ps,
             self._oscillator.deadline_ps(now_ps),
             next_input_time(now_ps + seam.BLOCK_CLOCKS * self._plan.record.modulator_period_ps),
+            next_input_time(parking_ps) if now_ps < parking_ps else None,
             seam.RESET_RELEASE_PS if now_ps < seam.RESET_RELEASE_PS else None,
             next_input_time(now_ps + TRACE_INTERVAL_PS)
             if tracing and self._electrodes.pulses.in_pulse

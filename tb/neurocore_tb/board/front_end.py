@@ -108,6 +108,13 @@ class FrontEnd:
         means = self._electrodes.step_means(start_ps, self.step_ps, steps)
         return self._begin_block(self._recorder, steps, means)
 
+    def read_ahead(self) -> None:
+        steps = self._end_step - self._first_step + self._block_steps
+        if self._recorder:
+            self._recorder.read_ahead(steps)
+        if self._spike_recorder:
+            self._spike_recorder.read_ahead(steps)
+
     def _start(self, time_ps: int) -> Block:
         plan, record = self._plan, self._plan.record
         self.started_ps = time_ps

@@ -41,7 +41,7 @@ class HostProgram:
     def run(self) -> Action[None]:
         bus, plan = self._bus, self._plan
         yield from bus.wait_until(RESET_RELEASE_PS + words.FIRST_HOST_EDGE * SPI_PERIOD_PS)
-        found = {}
+        found: dict[str, int] = {}
         for register in registers.IDENTITY:
             found |= register.unpack((yield from bus.read(register)))
         if found != registers.identity_fields(plan.config):

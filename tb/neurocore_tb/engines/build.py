@@ -1,21 +1,25 @@
-"""Compiles a core and its harness into a command that runs under cocotb."""
+"""Compiles a core and its harness into a command that runs under cocotb, or into a library."""
 
 import importlib.metadata
 import os
 import shutil
 import subprocess
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from importlib.resources import files
 from pathlib import Path
 
 import cocotb_tools.config
 
 from .. import tools
+from . import verilator_rules
 from .cache import cached_folder
 from .errors import CompileError
 from .harness import TOP
 
 CORE_FILE = "neurocore.v"
 HARNESS_FILE = "harness.v"
+MAIN_FILE = "main.cpp"
+PRODUCT_FILE = "simulate"
 MOST_MESSAGE_LINES = 6
 
 
@@ -32,26 +36,48 @@ def build_icarus(core: str, harness: str, waves: bool) -> list[str]:
 
 
 def build_verilator(core: str, harness: str, waves: bool) -> list[str]:
-    verilator = tools.find_verilator()
     libraries = cocotb_tools.config.libs_dir
     flags = [
-        *("--cc", "--exe", "--vpi", "--timing", "-O3", "--prefix", "Vtop", "--top-module", TOP),
-        *("--timescale", "1ps/1ps", "-Mdir", "objects", "-o", "../simulate"),
+        *("--vpi", "--timing"),
+        *("-LDFLAGS", f"-Wl,-rpath,{libraries} -L{libraries} -lcocotbvpi_verilator"),
+    ]
+    main = cocotb_tools.config.share_dir / "lib" / "verilator" / "verilator.cpp"
+    return [str(_verilate("verilator", core, harness, waves, flags, main.read_text("utf-8")))]
+
+
+def build_native(core: str, harness: str, waves: bool, spikes: bool) -> Path:
+    """The library that `NativeCore` loads."""
+    flags = [
+        *("--no-timing", "-LDFLAGS", "-shared"),
+        *("-CFLAGS", "-fPIC -fvisibility=hidden -DVL_USER_FATAL -DVL_USER_FINISH"),
+    ]
+    main = (files(__package__) / "native.cpp").read_text("utf-8")
+    return _verilate("native", core, harness, waves, flags, "#define HAS_SPIKES\n" * spikes + main)
+
+
+def _verilate(
+    kind: str, core: str, harness: str, waves: bool, own_flags: list[str], main: str
+) -> Path:
+    verilator = tools.find_verilator()
+    flags = [
+        *("--cc", "--exe", "-O3", "--prefix", "Vtop", "--top-module", TOP),
+        *("--timescale", "1ps/1ps", "-Mdir", "objects", "-o", f"../{PRODUCT_FILE}"),
         # An edited core may draw warnings; only errors stop its build.
         *("-Wno-fatal", *tools.VERILATOR_WAIVERS, *tools.VERILATOR_RANDOM_STATE),
         *(("--trace", "--no-trace-params") if waves else ()),
-        *("-LDFLAGS", f"-Wl,-rpath,{libraries} -L{libraries} -lcocotbvpi_verilator"),
-        str(cocotb_tools.config.share_dir / "lib" / "verilator" / "verilator.cpp"),
+        *(*verilator_rules.FLAGS, *own_flags),
     ]
-    make = [
-        *("make", "-C", "objects", "-f", "Vtop.mk", f"-j{os.cpu_count() or 1}"),
-        *(*tools.VERILATOR_MAKE_VARIABLES, "OPT_FAST=-O2", "OPT_GLOBAL=-O2"),
-    ]
-    toolchain = [verilator.version, importlib.metadata.version("cocotb"), *flags]
+    variables = [*tools.VERILATOR_MAKE_VARIABLES, "OPT_FAST=-O2", "OPT_GLOBAL=-O2"]
+    make = ["make", "-C", "objects", "-f", "Vtop.mk", f"-j{os.cpu_count() or 1}", *variables]
+    toolchain = [verilator.version, importlib.metadata.version("cocotb"), *flags, *variables]
+    rules = verilator_rules.rules_for(core)
 
     def compile_into(folder: Path) -> None:
         objects = folder / "objects"
-        _run([str(verilator.path), *flags, *_write_sources(folder, core, harness)], folder)
+        (folder / MAIN_FILE).write_text(main, encoding="utf-8")
+        (folder / verilator_rules.FILE).write_text(rules, encoding="utf-8")
+        sources = [*_write_sources(folder, core, harness), MAIN_FILE]
+        _run([str(verilator.path), *flags, *sources], folder)
 
         def keep_runtime(runtime: Path) -> None:
             _run(make, folder)
@@ -59,18 +85,14 @@ def build_verilator(core: str, harness: str, waves: bool) -> list[str]:
                 shutil.copy(compiled, runtime)
 
         # Verilator's own runtime is the same for every core, and half of a small one's build.
-        for compiled in cached_folder("verilator-runtime", toolchain, keep_runtime).iterdir():
+        for compiled in cached_folder(f"{kind}-runtime", toolchain, keep_runtime).iterdir():
             shutil.copy(compiled, objects)
         _run(make, folder)
         shutil.rmtree(objects)
 
-    return [str(cached_folder("verilator", [*toolchain, core, harness], compile_into) / "simulate")]
-
-
-BUILDERS: dict[str, Callable[[str, str, bool], list[str]]] = {
-    "verilator": build_verilator,
-    "icarus": build_icarus,
-}
+    return (
+        cached_folder(kind, [*toolchain, rules, main, core, harness], compile_into) / PRODUCT_FILE
+    )
 
 
 def _write_sources(folder: Path, core: str, harness: str) -> list[str]:

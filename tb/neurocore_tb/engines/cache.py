@@ -4,6 +4,8 @@ import hashlib
 import os
 import shutil
 from collections.abc import Callable, Iterable
+from functools import cache
+from importlib.resources import files
 from pathlib import Path
 
 import platformdirs
@@ -12,6 +14,17 @@ from filelock import FileLock
 
 def cache_root() -> Path:
     return Path(os.environ.get("NEUROCORE_CACHE") or platformdirs.user_cache_dir("neurocore"))
+
+
+@cache
+def source_digest(*packages: str) -> str:
+    """Of the code, templates and scenarios in these packages, wherever they are installed."""
+    digest = hashlib.sha256()
+    for package in packages:
+        for file in sorted(Path(str(files(package))).rglob("*")):
+            if file.suffix in (".py", ".j2", ".cpp", ".toml"):
+                digest.update(file.read_bytes())
+    return digest.hexdigest()
 
 
 def cached_folder(kind: str, content: Iterable[str], build: Callable[[Path], None]) -> Path:

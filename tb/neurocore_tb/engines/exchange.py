@@ -3,6 +3,7 @@
 PLAN_FILE = "plan.pickle"
 RESULT_FILE = "result.pickle"
 LINK_FILE = "link.bin"
+PROGRESS_INTERVAL_S = 0.1
 _PROGRESS_MARK = "neurocore progress "
 
 

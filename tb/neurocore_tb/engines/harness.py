@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import jinja2
 import numpy as np
@@ -39,6 +40,10 @@ class Bundle:
     def width(self) -> int:
         return sum(self.widths.values())
 
+    @cached_property
+    def size_bytes(self) -> int:
+        return -(-self.width // 8)
+
     def pack(self, values: Sequence[int]) -> int:
         vector = 0
         for width, value in zip(reversed(self.widths.values()), reversed(values), strict=True):
@@ -52,6 +57,10 @@ class Bundle:
             vector >>= width
         return values
 
+    def flagged(self, vector: int) -> list[str]:
+        """The fields with any bit set."""
+        return [name for name, bits in zip(self.widths, self.unpack(vector), strict=True) if bits]
+
 
 class Harness:
     def __init__(self, config: ChipConfig) -> None:
@@ -61,24 +70,31 @@ class Harness:
             | {"spi_clk_runs": 1, "link_hold": 1, "block_start": 32, "spike_block_start": 32}
             | {"apply_toggle": 1}
         )
-        self.outputs = Bundle(
-            pins.control_output_widths(config)
-            | {"mod_run": 1}
-            | dict.fromkeys(("loop_wake", "loop_trigger"), int(config.closed_loop))
+        # In one vector with the others, all control outputs would be worked out on each rec_clk.
+        self.outputs = Bundle(pins.control_output_widths(config))
+        self.record_outputs = Bundle(
+            {"mod_run": 1} | dict.fromkeys(("loop_wake", "loop_trigger"), int(config.closed_loop))
         )
         self._mod_word_clocks = _power_of_two_below(WORD_BITS // config.record_channels)
         self._link_word_clocks = _power_of_two_below(WORD_BITS // config.serial_outputs)
         block_words = seam.BLOCK_CLOCKS * config.clock_multiple // self._link_word_clocks
         self.link_ring_words = 2 * _power_of_two_below(block_words + 2)
+        self.mod_word_bytes = self._mod_word_clocks * config.record_channels // 8
+        self.link_word_bytes = self._link_word_clocks * config.serial_outputs // 8
 
-    def verilog(self, power_up: ControlInputs, waves: bool) -> str:
+    def power_up_vector(self, power_up: ControlInputs) -> int:
+        return self.inputs.pack([*power_up, 1, 0, 0, 0, 0])
+
+    def verilog(self, power_up: ControlInputs, *, waves: bool, native: bool) -> str:
+        """The native engine makes the clocks and watches the outputs itself."""
         templates = jinja2.Environment(
             loader=jinja2.PackageLoader(__package__, "."),
             trim_blocks=True,
             undefined=jinja2.StrictUndefined,
         )
         spike_pins = pins.spike_input_widths(self._config) | pins.spike_output_widths(self._config)
-        ports = pins.built(pins.control_input_widths(self._config) | self.outputs.widths)
+        outputs = self.outputs.built | self.record_outputs.built
+        ports = pins.built(pins.control_input_widths(self._config)) | outputs
         return templates.get_template("harness.v.j2").render(
             config=self._config,
             spike_pins=pins.built(spike_pins),
@@ -87,8 +103,10 @@ class Harness:
             seam=seam,
             inputs=self.inputs,
             outputs=self.outputs,
+            record_outputs=self.record_outputs,
+            wires=self.inputs.built | outputs,
             plain_ports=[port for port in ports if port not in ("csb_i", "data_i")],
-            power_up=self.inputs.pack([*power_up, 1, 0, 0, 0, 0]),
+            power_up=self.power_up_vector(power_up),
             channels=self._config.record_channels,
             lanes=self._config.serial_outputs,
             clock_multiple=self._config.clock_multiple,
@@ -96,10 +114,11 @@ class Harness:
             link_word_clocks=self._link_word_clocks,
             link_ring_words=self.link_ring_words,
             waves=waves,
+            native=native,
             waves_file=WAVES_FILE,
         )
 
-    def mod_words(self, bits: NDArray[np.uint8]) -> list[int]:
+    def mod_words(self, bits: NDArray[np.uint8]) -> bytes:
         """`bits` is clocks × channels. The modulators of spare channels are off."""
         packed = np.packbits(bits, axis=1, bitorder="little")
         words = -(-len(bits) // self._mod_word_clocks)
@@ -107,18 +126,17 @@ class Harness:
             (words * self._mod_word_clocks, self._config.record_channels // 8), np.uint8
         )
         rows[: len(packed), : packed.shape[1]] = packed
-        return [int.from_bytes(word.tobytes(), "little") for word in rows.reshape(words, -1)]
+        return rows.tobytes()
 
-    def spike_words(self, codes: NDArray[np.uint8]) -> list[int]:
+    def spike_words(self, codes: NDArray[np.uint8]) -> bytes:
         """`codes` is samples × channels. Each sample becomes a row for each bit, lowest first."""
         planes = codes[:, None] >> np.arange(SAR_BITS, dtype=np.uint8)[:, None] & 1
-        return self.mod_words(planes.reshape(-1, codes.shape[1]))
+        return self.mod_words(np.asarray(planes, np.uint8).reshape(-1, codes.shape[1]))
 
-    def link_bytes(self, words: Sequence[int]) -> tuple[bytes, ...]:
+    def link_bytes(self, data: bytes) -> tuple[bytes, ...]:
         lanes = self._config.serial_outputs
-        data = b"".join(word.to_bytes(self._link_word_clocks * lanes // 8) for word in words)
-        if lanes == 1:
-            return (data,)
+        if lanes == 1 or not data:
+            return (data,) * lanes
         bits = np.unpackbits(np.frombuffer(data, np.uint8)).reshape(-1, lanes)
         return tuple(np.packbits(bits[:, lanes - 1 - lane]).tobytes() for lane in range(lanes))
 

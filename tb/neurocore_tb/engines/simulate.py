@@ -1,100 +1,35 @@
-"""Runs a plan in a simulator's process, and brings back its outcome."""
+"""The engines, behind one door: build a core once, and then run plans on it."""
 
-import os
-import pickle
-import subprocess
-import sys
-from collections import deque
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-import cocotb_tools.config
-import find_libpython
-
-from .. import tools
 from ..board.board import POWER_UP_INPUTS
-from ..board.checks import WrongBuildError
 from ..board.outcome import Outcome
 from ..board.plan import Plan
-from . import exchange
-from .build import BUILDERS
-from .errors import SimulatorError
-from .harness import TOP, Harness
+from . import build, cocotb_process, native
+from .harness import Harness
+from .idle_blocks import wrap_idle_blocks
 
-LOG_LINES_KEPT = 25
+ENGINES = ("verilator", "icarus", "native")
+
+#: Runs a plan, and tells the part that is done. It leaves link.bin and any waves in the folder.
+Simulator = Callable[[Plan, Path, Callable[[float], None]], Outcome]
 
 
-def build(plan: Plan, core: str, engine: str) -> list[str]:
-    """The command that simulates the Verilog `core` for plans with this one's build."""
+def build_simulator(plan: Plan, core: str, engine: str, *, edited: bool = False) -> Simulator:
+    """It simulates `core` for plans with this one's build. `edited` Verilog may have any layout."""
+    if engine == "native":
+        return partial(native.simulate, build_library(plan, core, edited=edited))
     waves = plan.waves_ps is not None
-    return BUILDERS[engine](core, Harness(plan.config).verilog(POWER_UP_INPUTS, waves), waves)
+    harness = Harness(plan.config).verilog(POWER_UP_INPUTS, waves=waves, native=False)
+    builder = {"verilator": build.build_verilator, "icarus": build.build_icarus}[engine]
+    return partial(cocotb_process.simulate, builder(core, harness, waves))
 
 
-def simulate(
-    plan: Plan, command: list[str], folder: Path, on_progress: Callable[[float], None]
-) -> Outcome:
-    """Leaves link.bin, and the waves if the plan asks for them, in `folder`."""
-    (folder / exchange.PLAN_FILE).write_bytes(pickle.dumps(plan))
-    plusargs = [
-        f"+modulator_period_ps={plan.record.modulator_period_ps}",
-        *tools.random_state_plusargs(plan.seed),
-    ]
-    if plan.waves_ps is not None:
-        start_ps, stop_ps = plan.waves_ps.start, plan.waves_ps.stop
-        plusargs += [f"+waves_start_ps={start_ps}", f"+waves_length_ps={stop_ps - start_ps}"]
-    log: deque[str] = deque(maxlen=LOG_LINES_KEPT)
-    with subprocess.Popen(
-        [*command, *plusargs],
-        cwd=folder,
-        env=_cocotb_environment(),
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-        errors="replace",
-    ) as process:
-        assert process.stdout is not None
-        try:
-            for line in process.stdout:
-                if (part_done := exchange.parse_progress(line)) is not None:
-                    on_progress(part_done)
-                elif line.strip():
-                    log.append(line)
-        except BaseException:
-            process.kill()
-            raise
-    result_file = folder / exchange.RESULT_FILE
-    if not result_file.exists():
-        raise SimulatorError(
-            f"the simulator ended early, with status {process.returncode}:\n{''.join(log)}"
-        )
-    result: Outcome | WrongBuildError = pickle.loads(result_file.read_bytes())
-    if isinstance(result, WrongBuildError):
-        raise result
-    return result
-
-
-def _cocotb_environment() -> dict[str, str]:
-    libpython = find_libpython.find_libpython()
-    if libpython is None:
-        raise tools.MissingToolError(
-            "cocotb needs Python's shared library. On Debian or Ubuntu: "
-            "sudo apt-get install libpython3-dev"
-        )
-    inherited = {
-        name: value
-        for name, value in tools.tool_environment().items()
-        if not name.startswith(("COCOTB_", "GPI_", "PYGPI_"))
-    }
-    return inherited | {
-        "GPI_USERS": f"{libpython};{cocotb_tools.config.pygpi_entry_point()}",
-        "PYGPI_PYTHON_BIN": sys.executable,
-        "PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path),
-        "COCOTB_TOPLEVEL": TOP,
-        "COCOTB_TEST_MODULES": f"{__package__}.cocotb_run",
-        "COCOTB_ANSI_OUTPUT": "0",
-        "COCOTB_REWRITE_ASSERTION_FILES": "",
-        "TOPLEVEL_LANG": "verilog",
-        # The blocks are small, and idle threads of a linear algebra library only take up cores.
-        "OPENBLAS_NUM_THREADS": "1",
-    }
+def build_library(plan: Plan, core: str, *, edited: bool = False) -> Path:
+    waves = plan.waves_ps is not None
+    harness = Harness(plan.config).verilog(POWER_UP_INPUTS, waves=waves, native=True)
+    # In waves, the wrappers would change the signals' paths.
+    core = core if edited or waves else wrap_idle_blocks(core)
+    return build.build_native(core, harness, waves, plan.config.spikes)

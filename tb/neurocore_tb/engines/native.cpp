@@ -1,0 +1,219 @@
+// Steps the Verilated harness from edge to edge, as its own clocks do under cocotb.
+// native_core.py is the other side of this interface.
+
+#include <algorithm>
+#include <cstdint>
+#include <cstring>
+#include <memory>
+#include <stdexcept>
+#include <string>
+
+#include "Vtop.h"
+#include "Vtop___024root.h"
+#include "verilated.h"
+#if VM_TRACE
+#include "verilated_vcd_c.h"
+#endif
+
+#define EXPORT extern "C" __attribute__((visibility("default")))
+
+void Vtop___024root___eval(Vtop___024root*);
+
+// An edited core must not end the process that has loaded it.
+void vl_fatal(const char* file, int line, const char*, const char* message) {
+    throw std::runtime_error(std::string(file) + ":" + std::to_string(line) + ": " + message);
+}
+void vl_finish(const char* file, int line, const char*) { vl_fatal(file, line, "", "$finish"); }
+
+namespace {
+
+constexpr uint64_t NEVER = UINT64_MAX;
+
+struct Setup {
+    uint64_t spi_period_ps, turn_ps, modulator_period_ps, clock_multiple, grid_ps, report_delay_ps;
+    uint64_t waves_start_ps, waves_stop_ps;
+    const char* waves_path;
+    int32_t seed;
+};
+
+struct Bytes {
+    const char* data;
+    uint64_t size;
+};
+
+// What is empty stays as it was.
+struct Step {
+    uint64_t until_ps;
+    uint64_t spi_clk_runs;
+    Bytes inputs, mod_words, spike_words, traces;
+};
+
+struct Report {
+    uint64_t time_ps;
+    uint32_t record_outputs, mod_clocks, spike_samples, link_words_done;
+    const void *outputs, *link_words;
+    const char* error;
+};
+
+// It stops and starts only between turns, so the slots keep their place in time.
+class SpiClock {
+public:
+    explicit SpiClock(const Setup& setup)
+        : next_ps(setup.spi_period_ps / 2), half_ps_(next_ps), turn_ps_(setup.turn_ps) {}
+
+    void steer(bool runs, uint64_t now_ps) {
+        runs_ = runs;
+        if (runs && next_ps == NEVER) next_ps = (now_ps / turn_ps_ + 1) * turn_ps_ + half_ps_;
+    }
+    void pass_edge() { next_ps = !runs_ && next_ps % turn_ps_ == 0 ? NEVER : next_ps + half_ps_; }
+
+    uint64_t next_ps;
+
+private:
+    const uint64_t half_ps_, turn_ps_;
+    bool runs_ = true;
+};
+
+// Each edge is on the time grid, and those of one modulator clock add up to exactly its period.
+class RecClock {
+public:
+    explicit RecClock(const Setup& setup)
+        : grid_ps_(setup.grid_ps),
+          edges_(2 * setup.clock_multiple),
+          half_ps_(setup.modulator_period_ps / grid_ps_ / edges_ * grid_ps_),
+          remainder_(setup.modulator_period_ps / grid_ps_ % edges_) {
+        pass_edge();
+    }
+
+    void pass_edge() {
+        owed_ += remainder_;
+        const bool longer = owed_ >= edges_;
+        next_ps += half_ps_ + longer * grid_ps_;
+        owed_ -= longer * edges_;
+    }
+
+    uint64_t next_ps = 0;
+
+private:
+    const uint64_t grid_ps_, edges_, half_ps_, remainder_;
+    uint64_t owed_ = 0;
+};
+
+template <typename Target>
+void fill(Target& target, Bytes bytes) {
+    if (bytes.size > sizeof target) throw std::runtime_error("more bytes than the harness holds");
+    if (bytes.size) std::memcpy(static_cast<void*>(&target), bytes.data, bytes.size);
+}
+
+class Core {
+public:
+    Core(const Setup& setup, Report& report)
+        : setup_(setup), report_(report), spi_(setup), rec_(setup) {
+        context_.threads(1);
+        context_.randReset(2);
+        context_.randSeed(setup.seed);
+        context_.traceEverOn(VM_TRACE);
+        top_ = std::make_unique<Vtop>(&context_, "");
+        top_->spi_clk = top_->rec_clk = 0;
+        report.outputs = &top_->outputs;
+        report.link_words = &top_->rootp->harness__DOT__link_words;
+#if VM_TRACE
+        top_->trace(&waves_, 99);
+        waves_.open(setup.waves_path);
+        if (!waves_.isOpen()) throw std::runtime_error("cannot write the waves");
+#endif
+    }
+
+    // Runs until `until_ps`, or until just after an output changes.
+    void advance(const Step& step) {
+        Verilated::threadContextp(&context_);
+        auto& root = *top_->rootp;
+        std::memcpy(seen_outputs_, &top_->outputs, sizeof seen_outputs_);
+        fill(top_->inputs, step.inputs);
+        fill(root.harness__DOT__mod_words, step.mod_words);
+#ifdef HAS_SPIKES
+        fill(root.harness__DOT__spike_words, step.spike_words);
+#endif
+#if VM_TRACE
+        fill(top_->traces, step.traces);
+#endif
+        uint64_t now_ps = report_.time_ps;
+        spi_.steer(step.spi_clk_runs, now_ps);
+        bool changed = (step.inputs.size || step.traces.size) && settle(now_ps);
+        while (!changed && (now_ps = std::min(spi_.next_ps, rec_.next_ps)) <= step.until_ps) {
+            if (now_ps == spi_.next_ps) {
+                top_->spi_clk ^= 1;
+                spi_.pass_edge();
+            }
+            if (now_ps == rec_.next_ps) {
+                top_->rec_clk ^= 1;
+                rec_.pass_edge();
+            }
+            changed = settle(now_ps);
+        }
+        report_.time_ps = changed ? now_ps + setup_.report_delay_ps : step.until_ps;
+        report_.record_outputs = top_->record_outputs;
+        report_.mod_clocks = root.harness__DOT__mod_clocks;
+        report_.link_words_done = root.harness__DOT__link_words_done;
+#ifdef HAS_SPIKES
+        report_.spike_samples = root.harness__DOT__spike_samples;
+#endif
+    }
+
+private:
+    // Returns whether an output has changed in this step.
+    bool settle(uint64_t now_ps) {
+        context_.time(now_ps);
+#if VM_TRACE
+        top_->eval_step();
+#else
+        // `eval_step` is this, with two locks round it that take as long as an idle edge.
+        if (now_ps) Vtop___024root___eval(top_->rootp);
+        else top_->eval_step();
+#endif
+#if VM_TRACE
+        if (setup_.waves_start_ps <= now_ps && now_ps <= setup_.waves_stop_ps) waves_.dump(now_ps);
+#endif
+        return top_->record_outputs != report_.record_outputs
+               || std::memcmp(seen_outputs_, &top_->outputs, sizeof seen_outputs_) != 0;
+    }
+
+    const Setup setup_;
+    Report& report_;
+    SpiClock spi_;
+    RecClock rec_;
+    VerilatedContext context_;
+    std::unique_ptr<Vtop> top_;
+    unsigned char seen_outputs_[sizeof(Vtop::outputs)];
+#if VM_TRACE
+    VerilatedVcdC waves_;
+#endif
+};
+
+template <typename Action>
+void reporting_errors(Report* report, Action action) {
+    static thread_local std::string message;
+    try {
+        action();
+    } catch (const std::exception& error) {
+        message = error.what();
+        report->error = message.c_str();
+    }
+}
+
+}  // namespace
+
+EXPORT void* core_open(const Setup* setup, Report* report) {
+    Core* core = nullptr;
+    reporting_errors(report, [&] { core = new Core(*setup, *report); });
+    return core;
+}
+
+EXPORT void core_advance(void* core, const Step* steps, uint64_t count, Report* report) {
+    reporting_errors(report, [&] {
+        for (uint64_t index = 0; index < count; ++index)
+            static_cast<Core*>(core)->advance(steps[index]);
+    });
+}
+
+EXPORT void core_close(void* core) { delete static_cast<Core*>(core); }

@@ -1,0 +1,122 @@
+"""A Verilated core in this process. native.cpp is the other side of this interface."""
+
+import ctypes
+import os
+from collections.abc import Sequence
+from ctypes import c_char_p, c_int32, c_uint32, c_uint64, c_void_p
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+from .. import seam, tools
+from ..board.plan import Plan
+from .errors import SimulatorError
+from .harness import WAVES_FILE
+
+
+class Step(NamedTuple):
+    """A drive, as the harness stores it. What is empty stays as it was."""
+
+    until_ps: int
+    spi_clk_runs: bool
+    inputs: bytes = b""
+    mod_words: bytes = b""
+    spike_words: bytes = b""
+    traces: bytes = b""
+
+
+class _Setup(ctypes.Structure):
+    _fields_ = (
+        ("spi_period_ps", c_uint64),
+        ("turn_ps", c_uint64),
+        ("modulator_period_ps", c_uint64),
+        ("clock_multiple", c_uint64),
+        ("grid_ps", c_uint64),
+        ("report_delay_ps", c_uint64),
+        ("waves_start_ps", c_uint64),
+        ("waves_stop_ps", c_uint64),
+        ("waves_path", c_char_p),
+        ("seed", c_int32),
+    )
+
+
+class _Bytes(ctypes.Structure):
+    _fields_ = (("data", c_char_p), ("size", c_uint64))
+
+
+class _Step(ctypes.Structure):
+    _fields_ = (
+        ("until_ps", c_uint64),
+        ("spi_clk_runs", c_uint64),
+        *((name, _Bytes) for name in Step._fields[2:]),
+    )
+
+
+class Report(ctypes.Structure):
+    _fields_ = (
+        ("time_ps", c_uint64),
+        ("record_outputs", c_uint32),
+        ("mod_clocks", c_uint32),
+        ("spike_samples", c_uint32),
+        ("link_words_done", c_uint32),
+        ("outputs", c_void_p),
+        ("link_words", c_void_p),
+        ("error", c_char_p),
+    )
+
+
+def pack_steps(steps: Sequence[Step]) -> ctypes.Array[_Step]:
+    packed = (_Step * len(steps))()
+    for target, step in zip(packed, steps, strict=True):
+        target.until_ps, target.spi_clk_runs = step[:2]
+        for name, data in zip(Step._fields[2:], step[2:], strict=True):
+            if data:
+                setattr(target, name, _Bytes(data, len(data)))
+    return packed
+
+
+class NativeCore:
+    """It starts at time 0 in a random state, with both clocks running."""
+
+    def __init__(self, library: Path, plan: Plan, folder: Path) -> None:
+        waves_ps = plan.waves_ps or range(0)
+        setup = _Setup(
+            spi_period_ps=seam.SPI_PERIOD_PS,
+            turn_ps=seam.TURN_PS,
+            modulator_period_ps=plan.record.modulator_period_ps,
+            clock_multiple=plan.config.clock_multiple,
+            grid_ps=seam.GRID_PS,
+            report_delay_ps=seam.REPORT_DELAY_PS,
+            waves_start_ps=waves_ps.start,
+            waves_stop_ps=waves_ps.stop,
+            waves_path=os.fsencode(folder / WAVES_FILE),
+            seed=tools.verilator_seed(plan.seed),
+        )
+        self._library = _load(library)
+        self.report = Report()
+        self._core = self._library.core_open(setup, self.report)
+        self._raise_any_error()
+
+    def advance(self, steps: ctypes.Array[_Step]) -> None:
+        """Each step ends at its time, or just after an output changes. Other threads may run."""
+        self._library.core_advance(self._core, steps, len(steps), self.report)
+        self._raise_any_error()
+
+    def close(self) -> None:
+        self._library.core_close(self._core)
+        self._core = None
+
+    def _raise_any_error(self) -> None:
+        if message := self.report.error:
+            raise SimulatorError(f"the simulator ended early: {message.decode(errors='replace')}")
+
+
+@cache
+def _load(path: Path) -> ctypes.CDLL:
+    library, report = ctypes.CDLL(str(path)), ctypes.POINTER(Report)
+    library.core_open.argtypes = ctypes.POINTER(_Setup), report
+    library.core_open.restype = c_void_p
+    library.core_advance.argtypes = c_void_p, ctypes.POINTER(_Step), c_uint64, report
+    library.core_close.argtypes = (c_void_p,)
+    library.core_advance.restype = library.core_close.restype = None
+    return library
