@@ -2,11 +2,13 @@
 
 import math
 import sys
+from pathlib import Path
 
 from ..quantities import show
 from . import balancing, detectors, voltage
 from .tables import print_table
 
+CURVES_FILE = Path("build/figures/detectors.html")
 LOOPS = ("as published", "`loop_fast`")
 
 
@@ -78,18 +80,20 @@ def print_detectors(engine: str) -> None:
         f"{show(height_v, 'V')}, {20 * math.log10(trough_v / background_v):.1f} dB"
         for height_v, trough_v in zip(detectors.HEIGHTS_V, troughs_v, strict=True)
     ]
-    for detector in ("threshold", "energy"):
+    scores = {}
+    for detector, thresholds in detectors.SIGMAS.items():
+        keys = ({"spikes.detector": detector, "spikes.sigmas": sigmas} for sigmas in thresholds)
+        scores[detector] = [detectors.score(engine, each) for each in keys]
         print_table(
             f"Hits of the {detector} detector, over a background of {show(background_v, 'V', 3)}",
             ("`spikes.sigmas`", "False alarms a second", *heights),
             (
                 (sigmas, f"{false_hz:.2f}", *(f"{100 * hit:.1f} %" for hit in hits))
-                for sigmas in detectors.SIGMAS
-                for hits, false_hz in [
-                    detectors.score(engine, {"spikes.detector": detector, "spikes.sigmas": sigmas})
-                ]
+                for sigmas, (hits, false_hz) in zip(thresholds, scores[detector], strict=True)
             ),
         )
+    detectors.draw_curves(scores, CURVES_FILE)
+    print(f"\nThe curves are in {CURVES_FILE}")
 
 
 TOPICS = {"balancing": print_balancing, "voltage": print_voltage, "detectors": print_detectors}

@@ -1,8 +1,9 @@
 """Hits and false alarms of the chip's spike detectors, against known spike times."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from neurocore_model.host.spike_decoder import SpikeReader
 from neurocore_model.protocol.spikes import SETTLING_SAMPLES, SPIKE_RATE_HZ
 from neurocore_tb.board.plan import Plan
 
+from ..report import drawing
 from ..signals import spike_microvolts
 from ..spike_results import true_spikes
 from .harness import link_file_of, small_plan
@@ -21,7 +23,7 @@ from .harness import link_file_of, small_plan
 HEIGHTS_V = (50e-6, 75e-6, 100e-6, 150e-6)
 CHANNELS_OF_A_HEIGHT = 4
 FIRING_HZ = 20.0
-SIGMAS = (2.5, 3.0, 3.5, 4.0, 4.5, 5.0, 6.0)
+SIGMAS = {"threshold": (2.5, 3.0, 3.5, 4.0, 4.5, 5.0), "energy": (2.5, 3.0, 3.25, 3.5, 4.5)}
 #: A detection this long before or after a trough is a hit.
 TOLERANCE_S = 0.5e-3
 SPIKE_SAMPLES = 75
@@ -75,6 +77,19 @@ def signal_to_noise(engine: str) -> tuple[list[float], float]:
     return [-float(group.mean(axis=0).min()) for group in groups], float(np.nanstd(raw_v))
 
 
+def draw_curves(scores: Mapping[str, Sequence[Score]], path: Path) -> None:
+    figure = drawing.rows(["hits, %"], "false alarms a second and channel", row_pixels=330)
+    for detector, dash in zip(scores, ("solid", "dash"), strict=True):
+        false_hz = [each.false_alarms_hz for each in scores[detector]]
+        for number, (height_v, colour) in enumerate(zip(HEIGHTS_V, drawing.COLOURS, strict=True)):
+            hits = [100 * each.hits[number] for each in scores[detector]]
+            name = f"{detector}, {height_v * 1e6:.0f} µV"
+            style = {"mode": "lines+markers", "line": {"color": colour, "dash": dash}}
+            figure.add_trace(drawing.line(false_hz, hits, name, colour, **style))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.update_xaxes(type="log", dtick=1).write_html(path)
+
+
 def _true_spikes(plan: Plan) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
     known = true_spikes(plan.record)
     assert known is not None
@@ -104,4 +119,5 @@ def _near(
     # With the channels laid end to end, one sorted search serves all.
     span_s = max(times_s.max(), other_s.max()) + 1
     events, others = times_s + span_s * channels, np.sort(other_s + span_s * other_channels)
-    return others.searchsorted(events - TOLERANCE_S) < others.searchsorted(events + TOLERANCE_S)
+    before, after = (others.searchsorted(events + side * TOLERANCE_S) for side in (-1, 1))
+    return np.asarray(before < after)

@@ -11,6 +11,9 @@ from ..quantities import show
 from ..scenario import Scenario
 from ..scenario.spike_sections import Spikes
 
+#: With these the two detectors raise about as many false alarms; see docs/spikes.md.
+DEFAULT_SIGMAS = {"threshold": 4.5, "energy": 3.25}
+
 
 def plan_spikes(scenario: Scenario, channels: int) -> SpikePlan | None:
     keys = scenario.spikes
@@ -76,7 +79,8 @@ def _threshold_fields(keys: Spikes) -> tuple[int, int]:
         if keys.upper is not None:
             upper = _fixed_field("upper", keys.upper, keys.gain_step)
     elif keys.upper is None:
-        upper = lower = round(keys.sigmas / spikes.MEDIAN_PER_SIGMA * spikes.FIRST_MEDIAN)
+        sigmas = keys.sigmas or DEFAULT_SIGMAS[keys.detector]
+        upper = lower = round(sigmas / spikes.MEDIAN_PER_SIGMA * spikes.FIRST_MEDIAN)
     else:
         raise InputError("spikes.upper is a fixed threshold. Give spikes.threshold too")
     return upper * (keys.polarity != "negative"), lower * (keys.polarity != "positive")

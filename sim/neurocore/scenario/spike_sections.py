@@ -16,7 +16,9 @@ class Spikes(Section):
     off: Channels = key([], "channels that send nothing")
 
     detector: Literal["threshold", "energy"] = key("threshold", "two thresholds, or the operator")
-    sigmas: Ratio = key(4.5, "the tracked threshold, in σ of each channel's noise", 0.1, 21)
+    sigmas: Ratio | None = key(
+        None, "the tracked threshold, in σ of the noise; unset, 4.5, or 3.25 for `energy`", 0.1, 21
+    )
     polarity: Literal["both", "negative", "positive"] = key("both", "the thresholds that are used")
     threshold: Volts | None = key(None, "a fixed threshold at the electrode instead", 0, 1)
     upper: Volts | None = key(None, "a fixed positive threshold, if it differs from that", 0, 1)
