@@ -12,6 +12,20 @@ from neurocore_tb.engines.errors import CompileError, SimulatorError
 from neurocore_tb.tools import MissingToolError
 
 from .errors import InputError
+from .flags import (
+    SCENARIO_HELP,
+    Channels,
+    Duration,
+    Engine,
+    Input,
+    Out,
+    Rate,
+    Rtl,
+    Settings,
+    UvPerBit,
+    overrides_of,
+    read_options,
+)
 
 CHECK_FAILED = 1
 INPUT_REFUSED = 2
@@ -23,15 +37,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-SCENARIO_HELP = (
-    "A TOML file, or bidirectional, broadband, lfp, stim, voltage, impedance, multipolar or "
-    "adiabatic."
-)
-Settings = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override one scenario key; may be repeated."),
-]
 
 
 @app.command()
@@ -72,44 +77,22 @@ def generate(
 @app.command()
 def run(
     scenario: Annotated[str, typer.Argument(help=SCENARIO_HELP)] = "bidirectional",
-    out: Annotated[Path, typer.Option(help="The folder for the results.")] = Path("build/sim"),
-    input_path: Annotated[
-        Path | None,
-        typer.Option("--input", help="A recording: .edf, .npy or an Open Ephys folder."),
-    ] = None,
-    channels: Annotated[
-        str | None, typer.Option(help="The recording's channels to play, such as 0-63,70.")
-    ] = None,
-    rate: Annotated[
-        str | None, typer.Option(metavar="HZ", help="The recording's sample rate.")
-    ] = None,
-    uv_per_bit: Annotated[
-        float | None, typer.Option(help="Microvolts for one unit of the recording's numbers.")
-    ] = None,
-    duration: Annotated[
-        str | None, typer.Option(metavar="SECONDS", help="How long to record.")
-    ] = None,
-    engine: Annotated[str, typer.Option(help="verilator or icarus.")] = "verilator",
-    rtl: Annotated[
-        Path | None, typer.Option(help="Simulate this Verilog instead of generating it.")
-    ] = None,
+    out: Out = Path("build/sim"),
+    input_path: Input = None,
+    channels: Channels = None,
+    rate: Rate = None,
+    uv_per_bit: UvPerBit = None,
+    duration: Duration = None,
+    engine: Engine = "verilator",
+    rtl: Rtl = None,
     waves: Annotated[bool, typer.Option("--waves", help="Write traces for GTKWave.")] = False,
     settings: Settings = None,
 ) -> None:
     """Simulate the core with its electrodes, and check every pin and packet."""
-    from . import quantities, running
+    from . import running
     from .console import RunDisplay, verdict_lines
-    from .recordings.recording import ReadOptions
-    from .scenario import parse_overrides
 
-    overrides = parse_overrides(settings or [])
-    if duration is not None:
-        overrides["duration"] = duration
-    try:
-        rate_hz = None if rate is None else quantities.parse(rate, "Hz")
-    except ValueError as error:
-        raise InputError(f"--rate {rate} {error}") from None
-    options = ReadOptions(channels, rate_hz, uv_per_bit)
+    overrides, options = overrides_of(settings, duration), read_options(channels, rate, uv_per_bit)
     request = running.Request(scenario, out, overrides, input_path, options, engine, rtl, waves)
     with RunDisplay() as display:
         folder, summary = running.run(request, display)
@@ -118,6 +101,56 @@ def run(
     print("\n".join(verdict_lines(summary)))
     print(f"Results are in {folder}; open {folder / 'report.html'}")
     raise typer.Exit(0 if summary["ok"] else CHECK_FAILED)
+
+
+@app.command()
+def sweep(
+    scenario: Annotated[str, typer.Argument(help=SCENARIO_HELP)] = "bidirectional",
+    out: Out = Path("build/sweep"),
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=VALUES",
+            help="V1,V2,... or FIRST..LAST for a grid; normal(MEAN,SD), uniform(LOW,HIGH) or "
+            "loguniform(LOW,HIGH) for draws. May be repeated.",
+        ),
+    ] = None,
+    draws: Annotated[
+        int | None, typer.Option(help="Monte Carlo draws at each grid point, each with its seed.")
+    ] = None,
+    require: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FIGURE<=BOUND", help="A bound for the yield; may be repeated."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="An existing Dask scheduler.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Local workers; one for each core if not given.")
+    ] = None,
+    input_path: Input = None,
+    channels: Channels = None,
+    rate: Rate = None,
+    uv_per_bit: UvPerBit = None,
+    duration: Duration = None,
+    engine: Engine = "native",
+    rtl: Rtl = None,
+    settings: Settings = None,
+) -> None:
+    """Run a grid or Monte Carlo draws on Dask. Run it again to go on after an interruption."""
+    from .console import RunDisplay
+    from .running import Request
+    from .sweep import Sweep, run_sweep
+
+    overrides, options = overrides_of(settings, duration), read_options(channels, rate, uv_per_bit)
+    request = Request(scenario, out, overrides, input_path, options, engine, rtl)
+    with RunDisplay() as display:
+        table = run_sweep(
+            Sweep(request, vary or [], draws, require or [], scheduler, workers), display
+        )
+    print("\n".join(table.verdict_lines()))
+    print(f"Results are in {out}; open {out / 'report.html'}")
+    raise typer.Exit(CHECK_FAILED if table.failed else 0)
 
 
 @app.command("compile")

@@ -45,7 +45,7 @@ def open_open_ephys(path: Path, options: ReadOptions) -> Recording:
 
     notes = [f"left out {name}" for n, name in enumerate(streams["name"]) if n != stream]
     samples = int(neo.get_signal_size(0, 0, stream))
-    sounding = reader()(max(0, samples - RECORD_SAMPLES), samples).any(axis=1)
+    sounding = np.count_nonzero(reader()(max(0, samples - RECORD_SAMPLES), samples), axis=1) > 0
     if (padding := int(sounding[::-1].argmax())) >= SHORTEST_PADDING:
         notes.append(f"left out the {padding} zeros that fill the last record")
         samples -= padding

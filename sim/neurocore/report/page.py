@@ -1,16 +1,13 @@
 """Fills the page with the verdict, the figures and the plots."""
 
 import json
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
-
-import jinja2
-from plotly.offline import get_plotlyjs
 
 from ..figures import headline_figures, safety_rows
 from ..summary import Run
 from . import record_plots, spike_plots, stim_plots
+from .rendering import render
 
 PLOTS = (
     record_plots.true_and_decoded,
@@ -29,15 +26,13 @@ PLOTS = (
 
 
 def write_report(run: Run, summary: dict[str, Any], path: Path) -> None:
-    template = files(__package__).joinpath("page.html.j2").read_text(encoding="utf-8")
-    sections = [section for draw in PLOTS if (section := draw(run))]
-    page = jinja2.Template(template, autoescape=True, undefined=jinja2.StrictUndefined).render(
+    page = render(
+        "page.html.j2",
+        summary["name"],
+        [section for draw in PLOTS if (section := draw(run))],
         summary=summary,
         figures=headline_figures(summary),
         safety=safety_rows(summary),
-        sections=sections,
-        plots=[json.loads(section.figure.to_json()) for section in sections],
         scenario=json.dumps(summary["scenario"], indent=2),
-        plotly_js=get_plotlyjs(),
     )
     path.write_text(page, encoding="utf-8")

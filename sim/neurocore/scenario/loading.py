@@ -31,11 +31,20 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, object]:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not (key and equals):
             raise InputError(f"--set {assignment}: write KEY=VALUE, such as stim.current=1mA")
-        try:
-            overrides[key] = tomllib.loads(f"value = {text}")["value"]
-        except (ValueError, RecursionError):
-            overrides[key] = text
+        overrides[key] = parse_value(text)
     return overrides
+
+
+def parse_value(text: str) -> object:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text
+
+
+def require_key(key: str) -> None:
+    if key not in (known := all_keys()):
+        raise InputError(_unknown_key(key, list(known)))
 
 
 def load_scenario(

@@ -1,0 +1,95 @@
+"""One point of a sweep, and its run on a worker that shares no disk with the client."""
+
+import hashlib
+import json
+import shlex
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from neurocore_tb.engines.cache import source_digest
+
+from ..errors import InputError
+from ..recordings.recording import BlockReader, Floats, Recording
+from ..running import Job, Request, Silent, plan_job, simulate_job
+from ..scenario import Scenario
+from ..summary import summarize
+
+#: The recording travels to each worker, and stays in its memory.
+MOST_RECORDING_BYTES = 1 << 30
+
+
+@dataclass(frozen=True)
+class Point:
+    varied: dict[str, object]
+    #: Names all that decides the result, so that a kept result is never used for anything else.
+    name: str
+    command: str
+    #: None if it was refused, and then `refusal` says why.
+    scenario: Scenario | None
+    refusal: str | None = None
+
+
+def code_digest() -> str:
+    return source_digest("neurocore", "neurocore_tb", "neurocore_rtl", "neurocore_model")
+
+
+def portable(job: Job) -> tuple[Job, str]:
+    """The job with its recording in memory, and a digest of all in it but the scenario."""
+    digest = hashlib.sha256(repr((code_digest(), job.engine, job.verilog)).encode())
+    if recording := job.recording:
+        size = 8 * recording.samples * len(recording.channel_names)
+        if size > MOST_RECORDING_BYTES:
+            raise InputError(
+                f"{recording.path} takes {size / 2**30:.1f} GiB, and a sweep sends its workers at "
+                f"most {MOST_RECORDING_BYTES >> 30}. Choose less with --channels or --duration"
+            )
+        samples_uv = np.ascontiguousarray(np.concatenate(list(recording.blocks_uv())))
+        digest.update(repr((recording.rate_hz, recording.channel_names)).encode())
+        digest.update(samples_uv.data)
+        in_memory: Recording = replace(recording, open_reader=partial(_reader, samples_uv))
+        job = replace(job, recording=in_memory)
+    return job, digest.hexdigest()
+
+
+def point_name(job_digest: str, description: str) -> str:
+    return hashlib.sha256(f"{job_digest}{description}".encode()).hexdigest()[:24]
+
+
+def repeat_command(request: Request, varied: Mapping[str, object]) -> str:
+    options = request.read_options
+    flags = {
+        "--engine": request.engine,
+        "--input": request.input,
+        "--channels": options.channels,
+        "--rate": options.rate_hz,
+        "--uv-per-bit": options.uv_per_bit,
+        "--rtl": request.rtl,
+    }
+    words = ["neurocore", "run", str(request.scenario)]
+    for flag, value in flags.items():
+        words += [] if value is None else [flag, str(value)]
+    for key, setting in {**request.overrides, **varied}.items():
+        words += ["--set", f"{key}={setting if isinstance(setting, str) else json.dumps(setting)}"]
+    return shlex.join(words)
+
+
+def run_point(job: Job, scenario: Scenario, client_code: str) -> dict[str, Any]:
+    """Its summary, or only `failure` if it was refused. This is the task that Dask runs."""
+    if client_code != code_digest():
+        raise RuntimeError("this worker has another neurocore than the client. Install the same")
+    job = replace(job, scenario=scenario)
+    try:
+        with tempfile.TemporaryDirectory(prefix="neurocore-") as work:
+            return summarize(simulate_job(job, *plan_job(job), Path(work), Silent()))
+    except InputError as error:
+        return {"failure": str(error)}
+
+
+def _reader(samples_uv: Floats) -> BlockReader:
+    return lambda start, stop: samples_uv[start:stop]

@@ -1,0 +1,60 @@
+"""--require: bounds on a summary's figures, which a point must meet to count for the yield."""
+
+import difflib
+import operator
+import re
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+from .. import quantities
+from ..errors import InputError
+
+_COMPARISONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
+#: A figure's name says its unit.
+_UNITS = {
+    "v": "V", "a": "A", "s": "s", "seconds": "s", "hz": "Hz", "ohm": "Ω", "f": "F", "j": "J",
+    "db": "dB", "bps": "b/s",
+}  # fmt: skip
+
+
+class Requirement(NamedTuple):
+    text: str
+    figure: str
+    comparison: str
+    bound: float
+
+    @classmethod
+    def parse(cls, text: str) -> "Requirement":
+        parts = re.fullmatch(r"\s*([\w.]+)\s*([<>]=?)(.+)", text)
+        if parts is None:
+            raise InputError(
+                f"--require {text:.80}: write FIGURE<=BOUND or FIGURE>=BOUND in quotes, "
+                "such as 'stim.residual_v_max<=2mV'"
+            )
+        figure, comparison, bound = parts.groups()
+        try:
+            return cls(text.strip(), figure, comparison, quantities.parse(bound, unit_in(figure)))
+        except ValueError as error:
+            raise InputError(f"--require {text:.80}: the bound {error}") from None
+
+    def check_name(self, known: Collection[str]) -> None:
+        if self.figure not in known:
+            nearest = difflib.get_close_matches(self.figure, known, n=1, cutoff=0)
+            raise InputError(
+                f"--require {self.text}: no point has this figure. Did you mean {nearest[0]}? "
+                "The points are kept, so the mended command ends at once"
+            )
+
+    def failure(self, figures: Mapping[str, object]) -> str | None:
+        value = figures.get(self.figure)
+        if not isinstance(value, int | float):
+            return f"{self.text} cannot be judged: the figure has no number"
+        met = _COMPARISONS[self.comparison](value, self.bound)
+        return None if met else f"{self.text} is missed with {value:.4g}"
+
+
+def unit_in(figure: str) -> str:
+    if figure.endswith("bits_per_s"):
+        return "b/s"
+    words = figure.rpartition(".")[2].split("_")[1:]
+    return next((_UNITS[word] for word in reversed(words) if word in _UNITS), "")
