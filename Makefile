@@ -3,6 +3,8 @@
 PYTHON ?= python3
 SCENARIO ?= bidirectional
 ENGINE ?= verilator
+SEEDS ?= 10
+FIRST_SEED ?= 2
 # With INPUT, only this many seconds are played. DURATION=all plays the whole recording.
 INPUT_CAP_S := 2
 ifdef INPUT
@@ -14,10 +16,11 @@ export NEUROCORE_RECORDINGS ?= $(abspath $(wildcard ../shared/recordings))
 
 BIN := .venv/bin
 INSTALLED := .venv/installed
+PARALLEL := -n auto --maxprocesses 8 --dist worksteal
 RUN_FLAGS = --engine $(ENGINE) $(if $(INPUT),--input "$(INPUT)") \
 	$(if $(filter-out all,$(DURATION)),--duration "$(DURATION)") $(FLAGS)
 
-.PHONY: help setup sim waves verilog test lint figures bench-codec encoders docs clean
+.PHONY: help setup sim waves verilog test regress lint figures bench bench-codec encoders docs clean
 .DEFAULT_GOAL := help
 
 help: ## list the targets
@@ -49,7 +52,11 @@ verilog: setup ## write the default core to build/neurocore.v; takes FLAGS=
 
 test: setup encoders ## run all tests, in Icarus and Verilator; leaves build/junit.xml; takes FLAGS=
 	@sh scripts/require.sh iverilog iverilog
-	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal --junitxml build/junit.xml $(FLAGS)
+	$(BIN)/pytest $(PARALLEL) --junitxml build/junit.xml $(FLAGS)
+
+regress: setup ## run every bench over many seeds; takes SEEDS=, FIRST_SEED=, FLAGS=
+	@sh scripts/require.sh iverilog iverilog
+	@sh scripts/regress.sh "$(FIRST_SEED)" "$(SEEDS)" $(PARALLEL) tb/tests $(FLAGS)
 
 lint: setup ## ruff, mypy and import-linter
 	$(BIN)/ruff check
@@ -59,6 +66,10 @@ lint: setup ## ruff, mypy and import-linter
 
 figures: setup ## run the experiments, and print their tables as they stand in docs/; takes ENGINE=, TOPICS=
 	$(BIN)/python -m neurocore.experiments $(ENGINE) $(TOPICS)
+
+bench: setup ## measure the engines side by side; takes FLAGS=
+	@sh scripts/require.sh iverilog iverilog
+	$(BIN)/python -m neurocore.experiments.speed $(FLAGS)
 
 bench-codec: setup encoders ## compare the codecs with FLAC and WavPack; takes INPUT=, FLAGS=
 	$(BIN)/python -m neurocore.experiments.codecs $(if $(INPUT),--input "$(INPUT)") $(FLAGS)

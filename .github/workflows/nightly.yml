@@ -1,0 +1,23 @@
+name: Nightly regression
+on:
+  schedule:
+    - cron: "17 2 * * *"
+  workflow_dispatch:
+permissions:
+  contents: read
+jobs:
+  regress:
+    runs-on: ubuntu-latest
+    timeout-minutes: 180
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      # Each night takes seeds that no other has had.
+      - run: make regress SEEDS=20 FIRST_SEED=$((100 * GITHUB_RUN_NUMBER))
+      - uses: actions/upload-artifact@v4
+        if: always()
+        with:
+          name: regress
+          path: build/regress

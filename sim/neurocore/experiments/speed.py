@@ -1,0 +1,113 @@
+"""Prints the engines' speed side by side, as it stands in docs/speed.md."""
+
+import multiprocessing
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Annotated, TypeVar
+
+import typer
+
+from neurocore_tb.engines.exchange import LINK_FILE
+
+from ..scenario import load_scenario
+from . import speed_trials as trials
+from .speed_trials import Keys, Speed
+from .tables import print_table
+
+_Result = TypeVar("_Result")
+
+ENGINES = ("icarus", "verilator", "native", "limit")
+NAMES = ("cocotb on Icarus", "cocotb on Verilator", "native", "the limit")
+#: A pulse and its balancing.
+PULSE_S = 1.1e-3
+
+
+def alone(trial: Callable[..., _Result], *arguments: object) -> _Result:
+    print(f"{trial.__name__} {arguments}", file=sys.stderr)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(trial, *arguments).result()
+
+
+def scaled_down(part: float) -> Keys:
+    """`bidirectional` in a part of its time, with `spi_clk` running for the same share of it."""
+    whole = load_scenario("bidirectional", {})
+    assert whole.duration is not None
+    train_s = part * ((whole.stim.pulses - 1) * whole.stim.period + PULSE_S)
+    pulses = max(2, round(part * whole.stim.pulses))
+    period_s = (train_s - PULSE_S) / (pulses - 1)
+    return {"duration": part * whole.duration, "stim.pulses": pulses, "stim.period": period_s}
+
+
+def measure_engines(channels: int, icarus_part: float, folder: Path) -> dict[str, Speed]:
+    keys = {"record.channels": channels}
+    for engine in ENGINES[:-1]:
+        alone(trials.build, "bidirectional", keys, engine)
+    # This also compiles any kernel that is not in its cache.
+    alone(trials.store_inputs, keys, folder)
+    link = (folder / LINK_FILE).read_bytes()
+    speeds = {"limit": alone(trials.limit, keys, folder)}
+    for engine in ("native", "verilator"):
+        speeds[engine] = alone(trials.whole_run, keys, engine, folder)
+        if (folder / LINK_FILE).read_bytes() != link:
+            raise RuntimeError(f"{engine} gave another link than the first run")
+    if icarus_part:
+        short = {**keys, **scaled_down(icarus_part)}
+        speeds["icarus"] = alone(trials.recording_only, short, "icarus", folder)
+    return speeds
+
+
+def _engine_rows(speeds: dict[int, dict[str, Speed]]) -> Iterator[list[str]]:
+    for channels, each in speeds.items():
+        for engine, name in zip(ENGINES, NAMES, strict=True):
+            if speed := each.get(engine):
+                over = f"{speed.rate / each['icarus'].rate:,.0f}×" if "icarus" in each else ""
+                limit = f"{each['limit'].rate / speed.rate:,.2f}×"
+                yield [f"{channels:,}", name, f"{speed.rate:.3g}", over, limit, _megabytes(speed)]
+
+
+def _other_rows(speeds: dict[int, dict[str, Speed]], folder: Path) -> Iterator[tuple[str, str]]:
+    if {128, 1024} <= set(speeds):
+        ratio = speeds[128]["native"].rate / speeds[1024]["native"].rate
+        yield "native's time for 1,024 channels over that for 128", f"{ratio:.1f}×"
+    alone(trials.build, "bidirectional", {}, "native")
+    short, long = (alone(trials.command, "bidirectional", {"duration": s}, folder) for s in (1, 10))
+    yield (
+        "peak memory of `neurocore run` for 10 s over that for 1 s",
+        f"{long.peak_bytes / short.peak_bytes:.2f}×: {_megabytes(long)} and {_megabytes(short)}",
+    )
+    yield "the whole command for those 10 s", f"{long.rate:.2f} of real time"
+    for codec in ("raw", "huffman"):
+        alone(trials.command, "broadband", {"record.codec": codec, "duration": 0.5}, folder)
+        in_memory, to_file = (alone(trials.decoding, folder, each) for each in (False, True))
+        yield (
+            f"decoder on 128 broadband channels, {codec}",
+            f"{in_memory.rate:.1f}× real time; {to_file.rate:.1f}× into `signals.npz`",
+        )
+
+
+def _megabytes(speed: Speed) -> str:
+    return f"{speed.peak_bytes / 1e6:,.0f} MB"
+
+
+def main(
+    channels: Annotated[list[int] | None, typer.Option(help="16, 128 and 1,024 if unset.")] = None,
+    icarus_part: Annotated[
+        float, typer.Option(min=0, max=1, help="The part of the scenario for Icarus; 0 for none.")
+    ] = 0.05,
+) -> None:
+    """Run `bidirectional` on each engine."""
+    if 0 < icarus_part < 0.02:
+        raise typer.BadParameter("two pulses need an --icarus-part of 0.02 or more")
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        speeds = {n: measure_engines(n, icarus_part, folder) for n in channels or (16, 128, 1024)}
+        header = ("Chip seconds a second", "Over Icarus", "Time over the limit's", "Peak memory")
+        print_table("Engines", ("Channels", "Engine", *header), _engine_rows(speeds))
+        print_table("Scale", ("Measure", "Result"), list(_other_rows(speeds, folder)))
+
+
+if __name__ == "__main__":
+    typer.run(main)
