@@ -1,24 +1,28 @@
+import io
 import json
 import os
-import subprocess
+import signal
 import sys
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 
+from neurocore import cli
+
 #: One build serves nearly all tests: 32 recording channels, of which 20 are sent.
 SMALL_BUILD = {"record.channels": 20, "stim.channels": 4}
-CACHE = Path(__file__).parents[2] / "build" / "cache"
 
 
 class Finished:
     """A command that has ended, and the folder that it wrote to."""
 
-    def __init__(self, process, out):
-        self.status = process.returncode
-        self.stdout = process.stdout
-        self.stderr = process.stderr
+    def __init__(self, status, stdout, stderr, out):
+        self.status = status
+        self.stdout = stdout
+        self.stderr = stderr
         self.out = out
 
     @property
@@ -36,30 +40,34 @@ class Finished:
         return self
 
 
-@pytest.fixture(scope="session", autouse=True)
-def build_cache():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("NEUROCORE_CACHE", os.environ.get("NEUROCORE_CACHE", str(CACHE)))
-        yield
-
-
 @pytest.fixture(scope="session")
 def neurocore():
+    """The command, in this process: loading the models anew would take most of a short run."""
+
     def command(*arguments, out=None):
-        line = [sys.executable, "-m", "neurocore", *map(str, arguments)]
-        return Finished(subprocess.run(line, capture_output=True, text=True, check=False), out)
+        with (
+            mock.patch.object(sys, "argv", ["neurocore", *map(str, arguments)]),
+            mock.patch.object(signal, "signal"),
+            redirect_stdout(io.StringIO()) as stdout,
+            redirect_stderr(io.StringIO()) as stderr,
+            pytest.raises(SystemExit) as ended,
+        ):
+            cli.main()
+        return Finished(ended.value.code, stdout.getvalue(), stderr.getvalue(), out)
 
     return command
 
 
 @pytest.fixture(scope="session")
 def run(neurocore, tmp_path_factory):
-    """`neurocore run` on the small build."""
+    """`neurocore run` on the small build, and on the native engine unless `flags` name one."""
 
     def command(scenario, *flags, keys=None, out=None):
         out = out or tmp_path_factory.mktemp("run")
         settings = [f"--set={key}={value}" for key, value in (SMALL_BUILD | (keys or {})).items()]
-        return neurocore("run", scenario, "--out", out, *flags, *settings, out=out)
+        return neurocore(
+            "run", scenario, "--out", out, "--engine=native", *flags, *settings, out=out
+        )
 
     return command
 

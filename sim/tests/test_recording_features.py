@@ -33,15 +33,17 @@ def as_typed(keys):
 
 
 @pytest.mark.parametrize("build", [DIGITAL, ANALOG], ids=["digital", "analog"])
-def test_all_modes_and_the_loop_are_the_same_in_both_simulators(run, build):
+def test_all_modes_and_the_loop_are_the_same_on_all_engines(run, build):
     keys = build | MIXED_MODES | {"duration": "4ms", "record.codec": "adaptive", "seed": 2}
     keys |= {"loop.channel": 10, "loop.hold_off": "0.5ms", "stim.phase": "50us"}
-    fast, slow = (
+    fast, *others = (
         run("closed-loop", "--engine", engine, keys=keys).passed()
-        for engine in ("verilator", "icarus")
+        for engine in ("native", "verilator", "icarus")
     )
-    assert (fast.out / "link.bin").read_bytes() == (slow.out / "link.bin").read_bytes()
-    assert fast.summary["loop"] == slow.summary["loop"]
+    for slow in others:
+        assert (fast.out / "link.bin").read_bytes() == (slow.out / "link.bin").read_bytes()
+        for part in ("loop", "stim", "safety", "checked", "chip_seconds"):
+            assert fast.summary[part] == slow.summary[part]
     signals = fast.signals
     assert fast.summary["loop"]["triggers"] > 0
     assert len(signals["spike_time_s"]) > 2
@@ -78,7 +80,7 @@ def test_snippets_are_the_raw_samples_in_either_buffer_and_rates_count_them(run)
 @pytest.mark.parametrize("detector", ["threshold", "energy"])
 def test_tracked_thresholds_find_known_spikes_with_few_false_alarms(detector):
     keys = as_typed(DIGITAL) | {"spikes.detector": detector, "duration": 1.0}
-    hits, false_alarms_hz = detectors.score("verilator", keys)
+    hits, false_alarms_hz = detectors.score("native", keys)
     assert hits[-1] > 0.98
     assert hits[0] < 0.5
     assert false_alarms_hz < 1
@@ -225,7 +227,8 @@ def test_the_hold_off_keeps_an_artifact_from_firing_the_loop_again(run, tmp_path
     # The watched electrode is the stimulated one's neighbour.
     keys = DIGITAL | {"loop.channel": 1, "spikes.threshold": "60uV", "spikes.window": "1.28ms"}
     keys |= {"stim.phase": "1ms", "stim.current": "96uA", "tissue.pitch": "1mm"}
-    keys |= {"stim.balance": "none", "stim.mismatch": 0}
+    # The guard on the rest between trains would refuse so early a trigger by itself.
+    keys |= {"stim.balance": "none", "stim.mismatch": 0, "limits.rest": "100us"}
     usual, short = (
         run("closed-loop", *flags, keys=keys | more).summary["loop"]["triggers"]
         for more in ({}, {"loop.hold_off": "0.5ms"})

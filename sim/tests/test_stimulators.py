@@ -29,7 +29,7 @@ def test_adaptive_tbcb_settles_where_the_published_loop_does_not(engine):
 
 def test_adaptive_tbcb_settles_from_10_nf_to_5_uf():
     sizes_f = np.geomspace(10e-9, 5e-6, 28).tolist()
-    results = balancing.over_sizes("verilator", adaptive=True, sizes_f=sizes_f)
+    results = balancing.over_sizes("native", adaptive=True, sizes_f=sizes_f)
     assert [
         each for each in results if each.residual_v is None or abs(each.residual_v) > 2e-3
     ] == []
@@ -116,7 +116,7 @@ def test_the_multipolar_build_cancels_its_artifact_and_balances(run, engine):
 
 def test_an_attenuator_that_is_not_trimmed_leaves_10_mv_a_kilohm(run):
     keys = ONE_PULSE | {"record.channels": 32, "stim.trim": 0}
-    stim = run("multipolar", keys=keys).passed().summary["stim"]
+    stim = run("multipolar", "--engine", "verilator", keys=keys).passed().summary["stim"]
     assert stim["residual_v_max"] == pytest.approx(10e-3, abs=2e-3)
 
 

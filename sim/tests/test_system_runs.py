@@ -49,9 +49,9 @@ def test_results_hold_all_that_those_of_version_1_held(short_stim):
             assert (new.dtype, new.ndim) == (array.dtype, array.ndim), name
 
 
-def test_icarus_gives_what_verilator_gives(short_stim, run):
-    in_icarus = run("stim", "--engine", "icarus", keys=SHORT_STIM).passed()
-    assert results(in_icarus) == results(short_stim)
+@pytest.mark.parametrize("engine", ["verilator", "icarus"])
+def test_cocotb_gives_what_the_native_engine_gives(short_stim, run, engine):
+    assert results(run("stim", "--engine", engine, keys=SHORT_STIM).passed()) == results(short_stim)
 
 
 def test_parking_the_clock_changes_nothing(short_stim, run):
@@ -175,7 +175,8 @@ def test_swapped_recording_channels_fail(short_stim, run, tmp_path):
 
 def test_the_kept_verilog_runs_again_and_another_build_is_refused(short_stim, run):
     kept = short_stim.out / "neurocore.v"
-    assert results(run("stim", "--rtl", kept, keys=SHORT_STIM).passed()) == results(short_stim)
+    again = run("stim", "--rtl", kept, "--engine", "verilator", keys=SHORT_STIM).passed()
+    assert results(again) == results(short_stim)
     refused = run("stim", "--rtl", kept, "--engine", "icarus", keys={"stim.channels": 5})
     assert refused.status == 2
     assert "--set stim.channels=4" in refused.stderr

@@ -16,8 +16,11 @@ import cocotb_test.simulator
 import pytest
 from filelock import FileLock
 
+from neurocore.core import core_verilog
+from neurocore_model.protocol.config import ChipConfig
 from neurocore_rtl.verilog import to_verilog
 from neurocore_tb import tools
+from neurocore_tb.engines import verilator_rules
 
 BUILD_DIR = Path(__file__).parents[2] / "build" / "benches"
 SEED = int(os.environ.get("NEUROCORE_SEED", "1"))
@@ -34,11 +37,13 @@ class CachedVerilator(cocotb_test.simulator.Verilator):
     """Compiles Verilator's runtime once for all benches: it is most of a small bench's build."""
 
     def build_command(self):
-        """Opens only the ports to cocotb, since Verilator evaluates all that is open in each step."""
+        """Opens only the ports to cocotb: Verilator evaluates all that is open in each step."""
         verilate, make, simulate = super().build_command()
-        rules, top = Path(self.sim_dir, "ports.vlt"), self.toplevel_module
-        rules.write_text(f'`verilator_config\npublic_flat_rw -module "{top}" -var "*"\n')
-        verilate[verilate.index("--public-flat-rw")] = str(rules)
+        rules = verilator_rules.rules_for(Path(self.verilog_sources_flat[0]).read_text())
+        rules += f'public_flat_rw -module "{self.toplevel_module}" -var "*"\n'
+        Path(self.sim_dir, verilator_rules.FILE).write_text(rules)
+        place = verilate.index("--public-flat-rw")
+        verilate[place : place + 1] = verilator_rules.FLAGS
         return [verilate, make, simulate]
 
     def execute(self, cmds):
@@ -69,11 +74,14 @@ def digest(*texts):
 def run_bench(block, bench_file, simulator, *, parameters=None, only=None, seed=SEED):
     """Fails unless the cocotb tests in `bench_file` that match the regex `only` ran and passed.
 
-    `block` may also be Verilog that is already exported, as the module `block`.
+    `block` may also be Verilog that is already exported, as the module `block`, or a `ChipConfig`
+    for the whole core.
     """
     bench_file = Path(bench_file)
-    top = "neurocore" if type(block).__name__ == "Neurocore" else "block"
-    verilog = block if isinstance(block, str) else to_verilog(block, top)
+    if isinstance(block, ChipConfig):
+        top, verilog = "neurocore", core_verilog(block)
+    else:
+        top, verilog = "block", block if isinstance(block, str) else to_verilog(block, "block")
     folder = BUILD_DIR / f"{simulator}-{digest(verilog)}"
     folder.mkdir(parents=True, exist_ok=True)
     source = folder / f"{top}.v"
@@ -91,7 +99,6 @@ def run_bench(block, bench_file, simulator, *, parameters=None, only=None, seed=
     environment = tools.tool_environment()
     # Left alone, cocotb rewrites the assertions of NumPy and Numba too, which takes seconds.
     environment["COCOTB_REWRITE_ASSERTION_FILES"] = f"{Path(__file__).parent}/*.py"
-    print(f"To repeat: NEUROCORE_SEED={SEED} pytest {bench_file}")
     if simulator == "verilator":
         environment["PATH"] = f"{tools.find_verilator().path.parent}:{environment['PATH']}"
         runner = CachedVerilator

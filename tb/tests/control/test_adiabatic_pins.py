@@ -10,7 +10,6 @@ from control.pin_level.hostile_guards import *  # noqa: F403
 from control.pin_level.packages import any_build_tells_its_sizes  # noqa: F401
 from launch import each_simulator, run_bench
 from neurocore_model.protocol.config import ChipConfig, StimulatorKind
-from neurocore_rtl.top import Neurocore
 
 CONFIG = ChipConfig(
     record_channels=16, stim_channels=2, huffman=False, stimulator=StimulatorKind.ADIABATIC
@@ -19,4 +18,4 @@ CONFIG = ChipConfig(
 
 @each_simulator
 def test_adiabatic_core(simulator):
-    run_bench(Neurocore(CONFIG), __file__, simulator, parameters=asdict(CONFIG))
+    run_bench(CONFIG, __file__, simulator, parameters=asdict(CONFIG))

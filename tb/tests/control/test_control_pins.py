@@ -21,13 +21,12 @@ from control.pin_level.triggers import *  # noqa: F403
 from control.pin_level.voltage import *  # noqa: F403
 from launch import SEED, each_simulator, run_bench
 from neurocore_model.protocol.config import ChipConfig
-from neurocore_rtl.top import Neurocore
 
 SMALL = ChipConfig(record_channels=16, stim_channels=3, huffman=False)
 
 
 def run(config, simulator, **options):
-    run_bench(Neurocore(config), __file__, simulator, parameters=asdict(config), **options)
+    run_bench(config, __file__, simulator, parameters=asdict(config), **options)
 
 
 @each_simulator
