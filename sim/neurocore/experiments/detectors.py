@@ -87,7 +87,7 @@ def draw_curves(scores: Mapping[str, Sequence[Score]], path: Path) -> None:
             style = {"mode": "lines+markers", "line": {"color": colour, "dash": dash}}
             figure.add_trace(drawing.line(false_hz, hits, name, colour, **style))
     path.parent.mkdir(parents=True, exist_ok=True)
-    figure.update_xaxes(type="log", dtick=1).write_html(path)
+    figure.update_xaxes(type="log", dtick=1).write_html(path, config={"displayModeBar": False})
 
 
 def _true_spikes(plan: Plan) -> tuple[NDArray[np.float64], NDArray[np.int64]]:

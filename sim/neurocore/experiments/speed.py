@@ -79,7 +79,7 @@ def _other_rows(speeds: dict[int, dict[str, Speed]], folder: Path) -> Iterator[t
         f"{long.peak_bytes / short.peak_bytes:.2f}×: {_megabytes(long)} and {_megabytes(short)}",
     )
     yield "the whole command for those 10 s", f"{long.rate:.2f} of real time"
-    for codec in ("raw", "huffman"):
+    for codec in ("raw", "huffman", "adaptive"):
         alone(trials.command, "broadband", {"record.codec": codec, "duration": 0.5}, folder)
         in_memory, to_file = (alone(trials.decoding, folder, each) for each in (False, True))
         yield (
