@@ -23,10 +23,14 @@ ENGINES = ("icarus", "verilator", "native", "limit")
 NAMES = ("cocotb on Icarus", "cocotb on Verilator", "native", "the limit")
 #: A pulse and its balancing.
 PULSE_S = 1.1e-3
+#: The native engine and the limit take seconds, which other work on the machine would distort.
+REPEATS = 3
 
 
 def alone(trial: Callable[..., _Result], *arguments: object) -> _Result:
-    print(f"{trial.__name__} {arguments}", file=sys.stderr)
+    print(
+        trial.__name__, *(each for each in arguments if not isinstance(each, Path)), file=sys.stderr
+    )
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
         return process.submit(trial, *arguments).result()
 
@@ -48,11 +52,14 @@ def measure_engines(channels: int, icarus_part: float, folder: Path) -> dict[str
     # This also compiles any kernel that is not in its cache.
     alone(trials.store_inputs, keys, folder)
     link = (folder / LINK_FILE).read_bytes()
-    speeds = {"limit": alone(trials.limit, keys, folder)}
-    for engine in ("native", "verilator"):
-        speeds[engine] = alone(trials.whole_run, keys, engine, folder)
+    runs: dict[str, list[Speed]] = {"limit": [], "native": [], "verilator": []}
+    for engine in ["native"] * REPEATS + ["verilator"]:
+        if engine == "native":
+            runs["limit"].append(alone(trials.limit, keys, folder))
+        runs[engine].append(alone(trials.whole_run, keys, engine, folder))
         if (folder / LINK_FILE).read_bytes() != link:
             raise RuntimeError(f"{engine} gave another link than the first run")
+    speeds = {engine: sorted(each)[len(each) // 2] for engine, each in runs.items()}
     if icarus_part:
         short = {**keys, **scaled_down(icarus_part)}
         speeds["icarus"] = alone(trials.recording_only, short, "icarus", folder)
