@@ -145,7 +145,7 @@ def _open_input(request: Request, scenario: Scenario) -> Recording | None:
         return open_recording(request.input, request.read_options, scenario.duration)
     if request.read_options != ReadOptions():
         raise InputError(
-            "--channels, --rate and --uv-per-bit describe a recording. Give it with --input, "
+            "--channels, --rate and the like describe a recording. Give it with --input, "
             "or size the synthetic signal with --set record.channels=N"
         )
     return None

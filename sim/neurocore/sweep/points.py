@@ -69,6 +69,10 @@ def repeat_command(request: Request, varied: Mapping[str, object]) -> str:
         "--channels": options.channels,
         "--rate": options.rate_hz,
         "--uv-per-bit": options.uv_per_bit,
+        "--stream": options.stream,
+        "--segment": options.segment,
+        "--dtype": options.dtype,
+        "--columns": options.columns,
         "--rtl": request.rtl,
     }
     words = ["neurocore", "run", str(request.scenario)]

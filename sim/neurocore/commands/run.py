@@ -1,0 +1,59 @@
+"""`neurocore run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .flags import (
+    SCENARIO_HELP,
+    Channels,
+    Columns,
+    Dtype,
+    Duration,
+    Engine,
+    Input,
+    Out,
+    Rate,
+    Rtl,
+    Segment,
+    Settings,
+    Stream,
+    UvPerBit,
+    overrides_of,
+    read_options,
+)
+from .messages import CHECK_FAILED, warn
+
+
+def run(
+    scenario: Annotated[str, typer.Argument(help=SCENARIO_HELP)] = "bidirectional",
+    out: Out = Path("build/sim"),
+    input_path: Input = None,
+    channels: Channels = None,
+    rate: Rate = None,
+    uv_per_bit: UvPerBit = None,
+    stream: Stream = None,
+    segment: Segment = None,
+    dtype: Dtype = None,
+    columns: Columns = None,
+    duration: Duration = None,
+    engine: Engine = "verilator",
+    rtl: Rtl = None,
+    waves: Annotated[bool, typer.Option("--waves", help="Write traces for GTKWave.")] = False,
+    settings: Settings = None,
+) -> None:
+    """Simulate the core with its electrodes, and check every pin and packet."""
+    from .. import running
+    from ..console import RunDisplay, verdict_lines
+
+    overrides = overrides_of(settings, duration)
+    options = read_options(channels, rate, uv_per_bit, stream, segment, dtype, columns)
+    request = running.Request(scenario, out, overrides, input_path, options, engine, rtl, waves)
+    with RunDisplay() as display:
+        folder, summary = running.run(request, display)
+    if summary["ok"] and summary["link"]["lost_samples"]:
+        warn(f"the link lost {summary['link']['lost_samples']:,} samples; they are marked NaN")
+    print("\n".join(verdict_lines(summary)))
+    print(f"Results are in {folder}; open {folder / 'report.html'}")
+    raise typer.Exit(0 if summary["ok"] else CHECK_FAILED)

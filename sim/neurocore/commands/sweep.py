@@ -1,0 +1,80 @@
+"""`neurocore sweep`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .flags import (
+    SCENARIO_HELP,
+    Channels,
+    Columns,
+    Dtype,
+    Duration,
+    Engine,
+    Input,
+    Out,
+    Rate,
+    Rtl,
+    Segment,
+    Settings,
+    Stream,
+    UvPerBit,
+    overrides_of,
+    read_options,
+)
+from .messages import CHECK_FAILED
+
+
+def sweep(
+    scenario: Annotated[str, typer.Argument(help=SCENARIO_HELP)] = "bidirectional",
+    out: Out = Path("build/sweep"),
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=VALUES",
+            help="V1,V2,... or FIRST..LAST for a grid; normal(MEAN,SD), uniform(LOW,HIGH) or "
+            "loguniform(LOW,HIGH) for draws. May be repeated.",
+        ),
+    ] = None,
+    draws: Annotated[
+        int | None, typer.Option(help="Monte Carlo draws at each grid point, each with its seed.")
+    ] = None,
+    require: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FIGURE<=BOUND", help="A bound for the yield; may be repeated."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="An existing Dask scheduler.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Local workers; one for each core if not given.")
+    ] = None,
+    input_path: Input = None,
+    channels: Channels = None,
+    rate: Rate = None,
+    uv_per_bit: UvPerBit = None,
+    stream: Stream = None,
+    segment: Segment = None,
+    dtype: Dtype = None,
+    columns: Columns = None,
+    duration: Duration = None,
+    engine: Engine = "native",
+    rtl: Rtl = None,
+    settings: Settings = None,
+) -> None:
+    """Run a grid or Monte Carlo draws on Dask. Run it again to go on after an interruption."""
+    from ..console import RunDisplay
+    from ..running import Request
+    from ..sweep import Sweep, run_sweep
+
+    overrides = overrides_of(settings, duration)
+    options = read_options(channels, rate, uv_per_bit, stream, segment, dtype, columns)
+    request = Request(scenario, out, overrides, input_path, options, engine, rtl)
+    with RunDisplay() as display:
+        table = run_sweep(
+            Sweep(request, vary or [], draws, require or [], scheduler, workers), display
+        )
+    print("\n".join(table.verdict_lines()))
+    print(f"Results are in {out}; open {out / 'report.html'}")
+    raise typer.Exit(CHECK_FAILED if table.failed else 0)
