@@ -11,9 +11,12 @@ from neurocore_tb.tools import MissingToolError
 
 from .commands.compile import compile_words
 from .commands.decode import decode
+from .commands.doctor import doctor
 from .commands.generate import generate
 from .commands.messages import CHECK_FAILED, INPUT_REFUSED
+from .commands.registers import registers
 from .commands.run import run
+from .commands.scenarios import scenarios
 from .commands.sweep import sweep
 from .errors import InputError
 
@@ -29,6 +32,9 @@ app.command()(sweep)
 app.command()(decode)
 app.command()(generate)
 app.command("compile")(compile_words)
+app.command()(registers)
+app.command()(scenarios)
+app.command()(doctor)
 
 
 def main() -> None:

@@ -1,0 +1,69 @@
+"""The register map in SystemRDL 2.0."""
+
+from neurocore_model.protocol import registers
+from neurocore_model.protocol.registers import REGISTER_BITS, SPIKE_MODES, Access, Field, Register
+
+REGISTER_BYTES = REGISTER_BITS // 8
+_KEYWORDS = ("level",)
+#: The writable fields that the chip changes too.
+_SIDE_EFFECTS = {
+    registers.FAULT_CLEAR["clear"]: "singlepulse",
+    registers.TRIGGER["armed"]: "hwclr",
+}
+_OPENING = f"""\
+// The registers of neurocore. Written by `neurocore registers`; do not edit.
+// SPDX-License-Identifier: BSD-2-Clause
+
+// The chip refuses a write of a value outside these.
+property minimum {{ type = longint unsigned; component = field; }};
+property maximum {{ type = longint unsigned; component = field; }};
+
+addrmap neurocore {{
+    desc = "SystemRDL counts bytes: the address on the SPI bus is the one here divided by \
+{REGISTER_BYTES}.";
+    default regwidth = {REGISTER_BITS};"""
+
+
+def system_rdl() -> str:
+    lines = [_OPENING]
+    for register in registers.REGISTERS:
+        if register not in SPIKE_MODES[1:]:
+            lines += ["", *_register_lines(register)]
+    return "\n".join([*lines, "};", ""])
+
+
+def _register_lines(register: Register) -> list[str]:
+    name = register.name
+    if register in SPIKE_MODES:
+        name = f"{name.removesuffix('_0')}[{len(SPIKE_MODES)}]"
+    writable = register.access != Access.READ_ONLY
+    return [
+        "    reg {",
+        f"        desc = {_string(register.access.value)};",
+        *(f"        {line}" for field in register.fields for line in _field_lines(field, writable)),
+        f"    }} {name} @ 0x{register.address * REGISTER_BYTES:03X};",
+    ]
+
+
+def _field_lines(field: Field, writable: bool) -> list[str]:
+    properties = [f"desc = {_string(field.meaning)}"]
+    if writable:
+        properties += ["sw = rw", "hw = r", f"reset = {field.reset:d}"]
+    else:
+        properties += ["sw = r", "hw = w"]
+    if field in _SIDE_EFFECTS:
+        properties.append(_SIDE_EFFECTS[field])
+    if field.minimum:
+        properties.append(f"minimum = {field.minimum:d}")
+    if field.maximum is not None:
+        properties.append(f"maximum = {field.maximum:d}")
+    name = f"\\{field.name}" if field.name in _KEYWORDS else field.name
+    return [
+        "field {",
+        *(f"    {each};" for each in properties),
+        f"}} {name}[{field.bits.msb}:{field.bits.lsb}];",
+    ]
+
+
+def _string(text: str) -> str:
+    return '"{}"'.format(text.replace("`", "").replace('"', '\\"'))
