@@ -3,6 +3,7 @@
 import json
 import re
 import textwrap
+from contextlib import suppress
 from functools import reduce
 from importlib.resources import files
 from typing import Any, Literal, get_args, get_origin
@@ -74,9 +75,11 @@ def _allowed(field: Any) -> list[str]:  # noqa: ANN401
 
 
 def _toml(value: object, unit: str | None) -> str:
-    # A prefix on m² would be squared with it, so an area stays a plain number.
-    if unit and unit != "m²" and isinstance(value, int | float):
-        value = quantities.show(value, unit, digits=12)
+    """A quantity is a plain number where it would not read back the same with its unit."""
+    if unit and isinstance(value, int | float):
+        shown = quantities.show(value, unit, digits=12)
+        with suppress(ValueError):
+            value = shown if quantities.parse(shown, unit) == value else value
     return json.dumps(value, ensure_ascii=False)
 
 

@@ -33,15 +33,16 @@ def system_rdl() -> str:
 
 
 def _register_lines(register: Register) -> list[str]:
-    name = register.name
+    name, place = register.name, f"0x{register.address * REGISTER_BYTES:03X}"
     if register in SPIKE_MODES:
         name = f"{name.removesuffix('_0')}[{len(SPIKE_MODES)}]"
+        place += f" += {REGISTER_BYTES}"
     writable = register.access != Access.READ_ONLY
     return [
         "    reg {",
         f"        desc = {_string(register.access.value)};",
         *(f"        {line}" for field in register.fields for line in _field_lines(field, writable)),
-        f"    }} {name} @ 0x{register.address * REGISTER_BYTES:03X};",
+        f"    }} {name} @ {place};",
     ]
 
 
