@@ -13,6 +13,7 @@ from .commands.compile import compile_words
 from .commands.decode import decode
 from .commands.doctor import doctor
 from .commands.generate import generate
+from .commands.inspect import inspect
 from .commands.messages import CHECK_FAILED, INPUT_REFUSED
 from .commands.registers import registers
 from .commands.run import run
@@ -28,6 +29,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(run)
+app.command()(inspect)
 app.command()(sweep)
 app.command()(decode)
 app.command()(generate)

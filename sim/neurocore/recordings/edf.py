@@ -1,103 +1,135 @@
-"""EDF and EDF+, through edfio."""
+"""EDF, BDF and their + forms.
 
-import warnings
+edfio loads a BDF file whole and joins the stretches of an EDF+D file, so the header is read here.
+"""
+
+import math
+import re
 from collections import Counter
-from functools import partial
+from dataclasses import replace
+from itertools import accumulate
 from pathlib import Path
-
-import edfio
-import numpy as np
-from numpy.typing import NDArray
 
 from ..errors import InputError
 from .choice import choose_channels
-from .recording import BlockReader, Floats, ReadOptions, Recording, uv_per_unit
+from .columns import INT24, Column, codes_of, spans, whole_records
+from .recording import ReadOptions
+from .stretches import Channel, Stretch, default_channels
+from .wording import decoded, parsing, truncated
+
+HEADER_BYTES = 256
+FIELD_BYTES = {
+    "label": 16,
+    "transducer": 80,
+    "unit": 8,
+    "lowest": 8,
+    "highest": 8,
+    "lowest_code": 8,
+    "highest_code": 8,
+    "filter": 80,
+    "per_record": 8,
+}
+ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 
 
-def open_edf(path: Path, options: ReadOptions) -> Recording:
-    signals = _read(path).signals
-    names = [signal.label for signal in signals]
-    voltages = [n for n, signal in enumerate(signals) if _uv_per_unit(signal) is not None]
-    usable = voltages or list(range(len(signals)))
-    usual_hz = Counter(signals[n].sampling_frequency for n in usable).most_common(1)[0][0]
-    default = [n for n in usable if signals[n].sampling_frequency == usual_hz]
-    chosen = choose_channels(path, names, options.channels, default)
-
-    rates_hz = {signals[n].sampling_frequency for n in chosen}
-    if len(rates_hz) > 1:
-        listed = " and ".join(f"{rate:g}" for rate in sorted(rates_hz))
-        raise InputError(f"{path} has channels at {listed} Hz. Choose one rate's with --channels")
-    if options.uv_per_bit is None:
-        for signal in (signals[n] for n in chosen):
-            _require_scale(path, signal)
-    notes = []
-    if options.channels is None and len(chosen) < len(signals):
-        left_out = ", ".join(name for n, name in enumerate(names) if n not in chosen)
-        notes.append(f"left out {left_out}: not a voltage at {usual_hz:g} Hz")
-    if options.rate_hz is not None or options.uv_per_bit is not None:
-        notes.append(f"--rate and --uv-per-bit replace what {path.name} says of itself")
-    return Recording(
-        path,
-        tuple(names[n] for n in chosen),
-        options.rate_hz or rates_hz.pop(),
-        signals[chosen[0]].samples_per_data_record * _read(path).num_data_records,
-        partial(_reader, path.absolute(), chosen, options.uv_per_bit),
-        tuple(notes),
-    )
-
-
-def _read(path: Path) -> edfio.Edf:
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            edf = edfio.read_edf(path, lazy_load_data=True, header_encoding="latin-1")
-            has_samples = bool(edf.signals) and edf.num_data_records > 0
-            has_gaps = has_samples and edf.reserved.startswith("EDF+D") and not edf.is_continuous
-    except Exception as error:  # edfio raises many kinds for a damaged header.
-        raise InputError(
-            f"{path} is truncated or is no EDF file ({error}). Copy or export it again"
-        ) from None
-    # A recorder that was not shut down leaves −1 as the number of records, which EDF allows.
-    complaints = [str(w.message) for w in caught if "indicates -1 data" not in str(w.message)]
-    if complaints or not has_samples:
-        cause = complaints[-1].removesuffix(" Updating header.") if complaints else "no samples."
-        raise InputError(f"{path} is truncated or damaged: {cause} Copy or export it again")
-    if has_gaps:
-        raise InputError(f"{path} has gaps in time (EDF+D). Export one continuous stretch")
-    return edf
-
-
-def _uv_per_unit(signal: edfio.EdfSignal) -> float | None:
-    # "Â" is what is left of a UTF-8 µ when the header is read as Latin-1.
-    return uv_per_unit(signal.physical_dimension.replace("Â", "").replace("Î¼", "u"))
-
-
-def _require_scale(path: Path, signal: edfio.EdfSignal) -> None:
-    try:
-        calibrated = signal.physical_min != signal.physical_max
-        calibrated &= signal.digital_min != signal.digital_max
-    except ValueError:
-        calibrated = False
-    if not calibrated or _uv_per_unit(signal) is None:
-        cause = f"has the unit {signal.physical_dimension!r}" if calibrated else "has no scale"
-        raise InputError(
-            f"{path}: channel {signal.label} {cause}. Leave it out with --channels, "
-            "or give the scale with --uv-per-bit"
+def read_edf(path: Path, options: ReadOptions) -> list[Stretch]:
+    with parsing(path, "EDF or BDF"):
+        head, signals = _header(path)
+        width, dtype = (3, INT24) if head[0] == 0xFF else (2, "<i2")
+        counts = [int(signal["per_record"]) for signal in signals]
+        if min(counts) < 1:
+            raise ValueError("a channel has no samples in a record")
+        *offsets, end = accumulate(
+            (width * count for count in counts), initial=HEADER_BYTES * (1 + len(signals))
         )
-
-
-def _reader(path: Path, chosen: list[int], uv_per_bit: float | None) -> BlockReader:
-    def read(start: int, stop: int) -> Floats:
-        # Opened afresh for each block, so that the pages of a long file do not pile up.
-        with warnings.catch_warnings(action="ignore"):
-            signals = edfio.read_edf(path, lazy_load_data=True, header_encoding="latin-1").signals
-        columns: list[NDArray[np.floating]] = []
-        for signal in (signals[n] for n in chosen):
-            span_s = start / signal.sampling_frequency, stop / signal.sampling_frequency
-            if uv_per_bit is None:
-                columns.append(signal.get_data_slice(*span_s) * (_uv_per_unit(signal) or 0.0))
+        record_bytes, record_s = end - offsets[0], _number(decoded(head[244:252]))
+        records = whole_records(path, offsets[0], record_bytes)
+        # A recorder that was not shut down leaves −1 as the number of records, which EDF allows.
+        if (stated := int(head[236:244])) > records:
+            raise truncated(path, f"it holds {records} of its {stated} records")
+        if stated not in (-1, records):
+            raise ValueError(f"it holds {records} records, and its header says {stated}")
+        columns, channels, clocks = [], [], []
+        for signal, offset, count in zip(signals, offsets, counts, strict=True):
+            column = Column(path.absolute(), offset, dtype, record_bytes, count)
+            if signal["label"] in ANNOTATIONS:
+                clocks.append(column)
             else:
-                columns.append(signal.get_digital_slice(*span_s) * float(uv_per_bit))
-        return np.column_stack(columns)
+                columns.append(column)
+                channels.append(_channel(signal, len(channels)))
+        if not channels:
+            return []
+        count = _per_record(path, channels, columns, record_s, options.channels)
+        pauses = []
+        if head[192:197] in (b"EDF+D", b"BDF+D") and clocks:
+            pauses = _pauses(clocks[0], records, record_s, record_s / count / 2)
+    rate_hz = count / record_s if record_s > 0 else None
+    channels = [
+        channel if column.per_record == count else replace(channel, aside="at another rate")
+        for channel, column in zip(channels, columns, strict=True)
+    ]
+    return [
+        Stretch("", channels, rate_hz, (stop - start) * count, codes_of(columns, start * count))
+        for start, stop in spans(pauses, records)
+    ]
 
-    return read
+
+def _header(path: Path) -> tuple[bytes, list[dict[str, str]]]:
+    with path.open("rb") as file:
+        head = file.read(HEADER_BYTES)
+        if len(head) < HEADER_BYTES or head[:8].strip(b" \0") not in (b"0", b"\xffBIOSEMI"):
+            raise ValueError("it does not start with such a header")
+        signals: list[dict[str, str]] = [{} for _ in range(int(head[252:]))]
+        if path.stat().st_size < HEADER_BYTES * (1 + len(signals)):
+            raise truncated(path, "it ends within its header")
+        for field, size in FIELD_BYTES.items():
+            for signal in signals:
+                signal[field] = decoded(file.read(size)).strip(" \0")
+    return head, signals
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return math.nan
+
+
+def _channel(signal: dict[str, str], number: int) -> Channel:
+    low, high, low_code, high_code = (
+        _number(signal[field]) for field in ("lowest", "highest", "lowest_code", "highest_code")
+    )
+    gain = (high - low) / (high_code - low_code or math.nan)
+    # BioSemi's trigger bits, which some writers give a voltage's unit.
+    aside = "triggers" if signal["label"] == "Status" else ""
+    name = signal["label"] or str(number)
+    return Channel(name, gain, signal["unit"], low - low_code * gain, aside)
+
+
+def _per_record(
+    path: Path, channels: list[Channel], columns: list[Column], record_s: float, wanted: str | None
+) -> int:
+    """Of the channels that are asked for, or else of most voltages."""
+    if wanted is None:
+        counts = Counter(columns[n].per_record for n in default_channels(channels))
+        return max(counts, key=lambda count: (counts[count], count))
+    chosen = choose_channels(path, [channel.name for channel in channels], wanted)
+    counts = Counter(columns[n].per_record for n in chosen)
+    if len(counts) > 1:
+        rates = " and ".join(f"{count / record_s:g}" for count in sorted(counts))
+        raise InputError(f"{path} has channels at {rates} Hz. Choose one rate's with --channels")
+    return columns[chosen[0]].per_record
+
+
+def _pauses(clock: Column, records: int, record_s: float, tolerance_s: float) -> list[int]:
+    """The records that do not follow the one before. Each starts its annotations with its time."""
+    pauses, due_s = [], math.nan
+    with clock.path.open("rb", buffering=0) as file:
+        for record in range(records):
+            file.seek(clock.offset_bytes + record * clock.record_bytes)
+            if not (onset := re.match(rb"[+-][0-9.]+", file.read(40))):
+                raise ValueError(f"record {record} does not say its time")
+            if abs(float(onset[0]) - due_s) > tolerance_s:
+                pauses.append(record)
+            due_s = float(onset[0]) + record_s
+    return pauses

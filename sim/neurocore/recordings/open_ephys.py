@@ -1,78 +1,94 @@
-"""Open Ephys's legacy format, a folder of .continuous files, through Neo."""
+"""Open Ephys's legacy format: a folder with a .continuous file for each channel."""
 
-from functools import partial
+import math
+import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from .choice import choose_channels
-from .recording import BlockReader, Floats, ReadOptions, Recording, uv_per_unit
+from .channel_files import compared
+from .columns import Column, codes_of, jumps, spans
+from .folders import files_in
+from .recording import ReadOptions
+from .stretches import Channel, Stretch
+from .wording import natural, parsing, truncated
 
 SUFFIX = ".continuous"
 HEADER_BYTES, RECORD_BYTES, RECORD_SAMPLES = 1024, 2070, 1024
+#: Within a record, after the timestamp and the count of samples.
+RECORDING_NUMBER_AT, SAMPLES_AT = 10, 12
 #: Fewer zeros than this at the end may be the signal itself.
 SHORTEST_PADDING = 8
 
 
-def open_open_ephys(path: Path, options: ReadOptions) -> Recording:
-    """`path` is the folder, or any of its .continuous files."""
-    folder = path if path.is_dir() else path.parent
-    for file in sorted(folder.glob(f"*{SUFFIX}")):
-        data_bytes = file.stat().st_size - HEADER_BYTES
-        if data_bytes <= 0 or data_bytes % RECORD_BYTES:
-            raise InputError(f"{file} is truncated. Copy it again")
-    neo = _open(folder)
-    if neo.segment_count(0) > 1:
-        raise InputError(
-            f"{folder} holds {neo.segment_count(0)} recordings. Put the files of one into a "
-            "folder of their own"
-        )
-    streams = neo.header["signal_streams"]
-    stream = next((n for n, name in enumerate(streams["name"]) if name.endswith("CH")), 0)
-    signals = neo.header["signal_channels"]
-    signals = signals[signals["stream_id"] == streams["id"][stream]]
-    chosen = choose_channels(folder, signals["name"].tolist(), options.channels)
-    scales = [
-        gain * (uv_per_unit(unit) or 0.0) for gain, unit in signals[["gain", "units"]].tolist()
-    ]
-    if options.uv_per_bit is not None:
-        scales = [options.uv_per_bit] * len(signals)
-    if not all(0 < abs(scales[n]) < np.inf for n in chosen):
-        raise InputError(f"{folder} does not say its scale. Give it with --uv-per-bit")
-    reader = partial(_reader, folder.absolute(), stream, chosen, [scales[n] for n in chosen])
-
-    notes = [f"left out {name}" for n, name in enumerate(streams["name"]) if n != stream]
-    samples = int(neo.get_signal_size(0, 0, stream))
-    sounding = np.count_nonzero(reader()(max(0, samples - RECORD_SAMPLES), samples), axis=1) > 0
-    if (padding := int(sounding[::-1].argmax())) >= SHORTEST_PADDING:
-        notes.append(f"left out the {padding} zeros that fill the last record")
-        samples -= padding
-    rate_hz = options.rate_hz or float(signals["sampling_rate"][0])
-    names = tuple(str(signals["name"][n]) for n in chosen)
-    return Recording(path, names, rate_hz, samples, reader, tuple(notes))
+def read_open_ephys(path: Path, _: ReadOptions) -> list[Stretch]:
+    """`path` is the folder, or any of its files."""
+    groups: dict[tuple[int, str, str], list[tuple[Path, dict[str, Any]]]] = {}
+    for file in files_in(path if path.is_dir() else path.parent, SUFFIX):
+        header = _header(file)
+        groups.setdefault(_place(file, header["channel"]), []).append((file.absolute(), header))
+    stretches = []
+    for (_experiment, source, kind), members in sorted(groups.items()):
+        members.sort(key=lambda member: natural(member[1]["channel"]))
+        given = any(file == path.absolute() for file, _header in members)
+        rank = (kind == "CH") + 2 * (given and kind == "CH")
+        stretches += _stretches(f"{source}_{kind}", kind, rank, members)
+    # A file that was named picks its processor, in every experiment.
+    ranks = {s.stream: s.rank for s in sorted(stretches, key=lambda s: s.rank)}
+    return [replace(stretch, rank=ranks[stretch.stream]) for stretch in stretches]
 
 
-def _open(folder: Path) -> Any:  # noqa: ANN401
+def _header(file: Path) -> dict[str, Any]:
     # Importing Neo takes most of a second.
-    from neo.rawio.openephysrawio import OpenEphysRawIO
+    from neo.rawio.openephysrawio import read_file_header
 
-    try:
-        neo = OpenEphysRawIO(str(folder))
-        neo.parse_header()
-    except Exception as error:  # Neo raises many kinds for a damaged header.
-        raise InputError(
-            f"{folder} is damaged or is no Open Ephys recording ({error}). Copy it again"
-        ) from None
-    return neo
+    if file.stat().st_size < HEADER_BYTES:
+        raise truncated(file, "it ends within its header")
+    with parsing(file, "Open Ephys"):
+        header: dict[str, Any] = read_file_header(file)
+        header["channel"] = header["channel"].strip("'")
+    return header
 
 
-def _reader(folder: Path, stream: int, chosen: list[int], uv_per_bit: list[float]) -> BlockReader:
-    neo = _open(folder)
+def _place(file: Path, channel: str) -> tuple[int, str, str]:
+    """Experiment, source and kind of channel, from SOURCE_CHANNEL[_EXPERIMENT]."""
+    kind = found[0] if (found := re.search("AUX|ADC", channel.upper())) else "CH"
+    if parts := re.fullmatch(rf"(.+)_{re.escape(channel)}(?:_([0-9]+))?", file.stem):
+        return int(parts[2] or 1), parts[1], kind
+    # Some versions put the channel's number where others put its name.
+    source, *rest = file.stem.split("_")
+    later = len(rest) > 1 and rest[-1].isdecimal() and rest[-2][-1:].isdecimal()
+    return int(rest[-1]) if later else 1, source, kind
 
-    def read(start: int, stop: int) -> Floats:
-        codes = neo.get_analogsignal_chunk(0, 0, start, stop, stream, chosen)
-        return np.asarray(codes * np.array(uv_per_bit), np.float64)
 
-    return read
+def _stretches(
+    stream: str, kind: str, rank: int, members: list[tuple[Path, dict[str, Any]]]
+) -> list[Stretch]:
+    unit = "uV" if kind == "CH" else "V"
+    channels, clock, records = compared(
+        [Channel(h["channel"], h.get("bitVolts", math.nan), unit) for _, h in members],
+        [Column(file, HEADER_BYTES, "<i8", RECORD_BYTES) for file, _ in members],
+        HEADER_BYTES,
+    )
+    columns = [
+        Column(file, HEADER_BYTES + SAMPLES_AT, ">i2", RECORD_BYTES, RECORD_SAMPLES)
+        for file, _ in members
+    ]
+    numbers = Column(clock.path, HEADER_BYTES + RECORDING_NUMBER_AT, "<u2", RECORD_BYTES)
+    stops = {*jumps(numbers, records, 0), records}
+    sound = [n for n, channel in enumerate(channels) if not channel.fault]
+    stretches = []
+    for start, stop in spans([*stops, *jumps(clock, records, RECORD_SAMPLES)], records):
+        samples, notes = (stop - start) * RECORD_SAMPLES, []
+        codes = codes_of(columns, start * RECORD_SAMPLES)
+        if stop in stops:
+            last = codes(sound)(samples - RECORD_SAMPLES, samples)
+            sounding = np.count_nonzero(last, axis=1) > 0
+            if (padding := int(sounding[::-1].argmax())) >= SHORTEST_PADDING:
+                notes.append(f"left out the {padding} zeros that fill the last record")
+                samples -= padding
+        rate_hz = members[0][1].get("sampleRate")
+        stretches.append(Stretch(stream, channels, rate_hz, samples, codes, rank, "", (*notes,)))
+    return stretches

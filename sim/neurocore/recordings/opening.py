@@ -1,52 +1,97 @@
-"""Picks the reader for a file, and checks what it gives."""
+"""Picks the reader for a file or folder, and checks what it gives."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError
-from .edf import open_edf
-from .npy import open_npy
-from .open_ephys import SUFFIX, open_open_ephys
+from .folders import files_in
+from .formats import Format, format_of_file, recordings_in
+from .plain_formats import PLAIN_READERS
 from .recording import ReadOptions, Recording
+from .stretches import choose
+from .wording import listed, printable
 
-READERS: dict[str, Callable[[Path, ReadOptions], Recording]] = {
-    ".edf": open_edf,
-    ".npy": open_npy,
-    SUFFIX: open_open_ephys,
-}
 RATES_HZ = (1.0, 10e6)
 #: A kilovolt. Larger numbers are no signal, and would overflow the filters.
 LARGEST_UV = 1e9
+#: The plain files that make a folder a recording. A .txt or .bin may be anything.
+TELLING_SUFFIXES = (".npy", ".wav", ".mat", ".csv", ".tsv")
 
 
 def open_recording(path: Path, options: ReadOptions, longest_s: float | None) -> Recording:
     """The chosen channels, cut to `longest_s`. Every sample that will be played is checked."""
-    if not path.exists():
-        raise InputError(f"{path} does not exist. Check the path given to --input")
-    reader = READERS.get(path.suffix.lower())
-    if path.is_dir():
-        reader = open_open_ephys if any(path.glob(f"*{SUFFIX}")) else None
-    if reader is None:
-        raise InputError(
-            f"{path} is not a kind of recording that neurocore reads. "
-            f"Give an .edf or .npy file, or a folder of Open Ephys's {SUFFIX} files"
-        )
-    if options.uv_per_bit is not None and not 0 < abs(options.uv_per_bit) < math.inf:
-        raise InputError(f"--uv-per-bit {options.uv_per_bit} is no scale. Give a number but 0")
-    if options.rate_hz is not None:
-        _check_rate("--rate", options.rate_hz)
-    recording = reader(path, options)
-    _check_rate(f"the sample rate of {path}", recording.rate_hz)
+    recording = describe_recording(path, options)
     if longest_s is not None and longest_s < recording.duration_s:
         # A little more than is needed keeps the resampler's edge out of the run.
         samples = math.ceil(longest_s * recording.rate_hz) + 256
         recording = replace(recording, samples=min(samples, recording.samples))
     _check_samples(recording)
     return recording
+
+
+def describe_recording(path: Path, options: ReadOptions) -> Recording:
+    """The whole recording, with none of its samples checked."""
+    try:
+        recording = _open(path, options)
+        _check_rate(f"the sample rate of {path}", recording.rate_hz)
+    except InputError as error:
+        raise InputError(printable(str(error))) from None
+    names, notes = (tuple(map(printable, t)) for t in (recording.channel_names, recording.notes))
+    return replace(recording, channel_names=names, notes=notes)
+
+
+def _open(path: Path, options: ReadOptions) -> Recording:
+    if not path.exists():
+        raise InputError(f"{path} does not exist. Check the recording's path")
+    if not (path.is_dir() or path.is_file()):
+        raise InputError(f"{path} is a pipe or a device. Save the recording as a file")
+    if options.uv_per_bit is not None and not 0 < abs(options.uv_per_bit) < math.inf:
+        raise InputError(f"--uv-per-bit {options.uv_per_bit} is no scale. Give a number but 0")
+    if options.rate_hz is not None:
+        _check_rate("--rate", options.rate_hz)
+    found, kind = _only_recording(path) if path.is_dir() else (path, format_of_file(path))
+    if kind is not None:
+        _refuse_idle_flags(found, kind, options)
+        recording = choose(found, kind.name, kind.read(found, options), options)
+    elif found.is_file() and (reader := PLAIN_READERS.get(found.suffix.lower())):
+        recording = reader(found, options)
+    else:
+        raise InputError(
+            f"{path} is not a kind of recording that neurocore reads. Give one in EDF, BDF, "
+            "BrainVision, Open Ephys, Intan, SpikeGLX, Blackrock, Neuralynx or NWB format, "
+            f"or a file that ends in {', '.join(sorted(PLAIN_READERS))}"
+        )
+    if found != path:
+        note = f"took {found.relative_to(path)}, the recording in {path}"
+        recording = replace(recording, notes=(note, *recording.notes))
+    return recording
+
+
+def _only_recording(folder: Path) -> tuple[Path, Format | None]:
+    found: list[tuple[Path, Format | None]] = [*recordings_in(folder)]
+    # Beside an acquisition system's files, plain ones are notes or a sorter's results.
+    found = found or [(file, None) for file in files_in(folder, *TELLING_SUFFIXES)]
+    if len(found) > 1:
+        names = (
+            f"any of its {kind.name} files"
+            if kind and path == folder
+            else str(path.relative_to(folder))
+            for path, kind in found
+        )
+        raise InputError(f"{folder} holds {len(found)} recordings. Give one: {listed(names)}")
+    return found[0] if found else (folder, None)
+
+
+def _refuse_idle_flags(path: Path, kind: Format, options: ReadOptions) -> None:
+    idle = {"--dtype": options.dtype, "--columns": options.columns}
+    if not kind.has_streams:
+        idle["--stream"] = options.stream
+    for flag, value in idle.items():
+        if value is not None:
+            raise InputError(f"{flag} does not apply to {path}, which is {kind.name}. Leave it out")
 
 
 def _check_rate(what: str, rate_hz: float) -> None:

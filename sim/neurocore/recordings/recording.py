@@ -41,6 +41,13 @@ class Recording:
     open_reader: Callable[[], BlockReader]
     #: What was decided for the user.
     notes: tuple[str, ...] = ()
+    format_name: str = ""
+    #: Of each chosen channel, where the reader tells them: its number for --channels, its scale.
+    channel_numbers: tuple[int, ...] = ()
+    uv_per_bit: tuple[float, ...] = ()
+    #: What --stream and --segment can choose, a line each, where there are several.
+    streams: tuple[str, ...] = ()
+    segments: tuple[str, ...] = ()
 
     @property
     def duration_s(self) -> float:
@@ -55,7 +62,10 @@ class Recording:
 
 def uv_per_unit(unit: str) -> float | None:
     """None if `unit` is no voltage."""
-    spelled = unicodedata.normalize("NFKC", unit).strip().lower()
+    # µ and μ in UTF-8 that was read as Latin-1, and in the code pages of DOS and Japan.
+    for garbled in ("Âµ", "Î¼", "æ", "\x83Ê"):
+        unit = unit.replace(garbled, "u")
+    spelled = unicodedata.normalize("NFKC", unit).strip(" \t\0").lower()
     for word, letter in _UNIT_WORDS.items():
         spelled = spelled.replace(word, letter)
     return _UV_PER_UNIT.get(spelled)
