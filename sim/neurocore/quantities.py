@@ -6,13 +6,14 @@ import unicodedata
 
 from quantiphy import Quantity
 
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _PREFIXES = "fpnumckKMG"
 #: Unicode's compatibility form, which text is put into first, turns ² into 2.
 _SPELLINGS = {
     "Ω": "Ω|[Oo]hms?",
     "m²": r"m\^?2",
-    "s": "s|sec",
+    "s": "s|secs?|seconds?",
+    "Hz": "[Hh]z",
     "b/s": "b/s|bit/s|bps",
     "": "%",
 }
@@ -37,6 +38,9 @@ def show(value: float, unit: str, digits: int = 4) -> str:
 
 
 def _parse_text(text: str, unit: str) -> float:
+    # The compatibility form would turn 10³ into 103.
+    if re.search(r"\d[⁰¹²³⁴-⁹]", text):
+        raise ValueError("has a raised digit; write a power of ten as in 1e3")
     text = unicodedata.normalize("NFKC", text).strip().replace("μ", "u").replace("−", "-")
     if "," in text:
         raise ValueError("has a comma, which could mean two things; write a decimal point")

@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 from neurocore import quantities, reference_tables
+from neurocore.errors import InputError
 from neurocore.scenario import built_in_names, load_scenario
 
 TEXT = '[stim]\ncurrent = "160 µA"\n[electrode]\narea = "2 mm²"\n'
@@ -14,6 +15,60 @@ def test_a_file_means_the_same_however_it_was_saved(tmp_path, encoding, line_end
     (tmp_path / "own.TOML").write_bytes(TEXT.replace("\n", line_end).encode(encoding))
     scenario = load_scenario(tmp_path / "own.TOML", {})
     assert (scenario.stim.current, scenario.electrode.area) == (160e-6, 2e-6)
+
+
+TYPED = {
+    "curly quotes": TEXT.replace('= "', "= “").replace('"', "”").encode(),
+    "pasted blanks": TEXT.replace(" ", "\xa0").replace("[e", "\u200b[e").encode(),
+    "two marks": ("\ufeff" + TEXT).encode("utf-8-sig"),
+    "end-of-file mark": TEXT.encode() + b"\x1a",
+    "greek mu": TEXT.replace("µ", "μ").encode(),
+    "dos": TEXT.replace("²", "2").encode("cp850"),
+    "mac": TEXT.replace("²", "^2").encode("mac-roman"),
+    "saved twice": TEXT.replace("²", "2").encode().decode("cp1252").encode(),
+    "dots and brackets in a comment": f"# {'.[' * 40}\n{TEXT}".encode(),
+}
+
+
+@pytest.mark.parametrize("content", TYPED.values(), ids=TYPED)
+def test_a_file_means_the_same_however_it_was_typed(tmp_path, content):
+    (tmp_path / "own.toml").write_bytes(content)
+    scenario = load_scenario(tmp_path / "own.toml", {})
+    assert (scenario.stim.current, scenario.electrode.area) == (160e-6, 2e-6)
+
+
+REFUSED = {
+    "line 2.*decimal point": "[stim]\nmismatch = 0,2\n",
+    "line 1.*need quotes": "duration = 5 ms\n",
+    "in lower case": "record.ideal = True\n",
+    "line 1.*comment with #": "My scenario\nseed = 2\n",
+    "each key and each .section. once": "seed = 2\nseed = 3\n",
+    "sets 'stim.pulses' twice": '"stim.pulses" = 1\n[stim]\npulses = 2\n',
+    "Did you mean duration. It stands above": "[stim]\nduration = 1\n",
+    "Did you mean electrode.c_dl": "[stim]\nc_dl = 1e-6\n",
+    "Did you mean stim.current": "[Stim]\nCurrent = 1e-4\n",
+    r"a\\nb is not a scenario key": '"a\\nb" = 1\n',
+    ":  is not a scenario key": '"" = 1\n',
+    "electrode.c_dl = '1 µA' is not in F": 'electrode.c_dl = "1 µA"\n',
+    "raised digit": 'signal.frequency = "10³ Hz"\n',
+    "is not in s": f'duration = "{"1" * 100_000}x"\n',
+    "the most is 86.4 ks": "duration = 1e9\n",
+    "the most is 1024": "record.channels = 1_000_000_000\n",
+    "larger than 1,048,576 bytes": "#" * (1 << 20) + "\n",
+    "more than 16 levels": "a." * 400_000 + "a = 1\n",
+    "nested more than 16": "a = " + "[" * 17 + "]" * 17,
+}
+
+
+@pytest.mark.parametrize(("words", "text"), REFUSED.items(), ids=REFUSED)
+def test_a_fault_is_named_in_one_short_line(tmp_path, monkeypatch, words, text):
+    monkeypatch.chdir(tmp_path)
+    Path("own.toml").write_text(text, encoding="utf-8")
+    with pytest.raises(InputError, match=words) as refusal:
+        load_scenario("own.toml", {})
+    (message,) = str(refusal.value).splitlines()
+    assert message.startswith("own.toml")
+    assert len(message) < 250
 
 
 @pytest.mark.parametrize(

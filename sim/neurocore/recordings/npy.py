@@ -1,4 +1,4 @@
-"""NumPy's .npy: samples × channels, with no rate or scale of its own."""
+"""NumPy's .npy: samples × channels, with no rate of its own. Floats are microvolts."""
 
 from functools import partial
 from pathlib import Path
@@ -11,22 +11,43 @@ from neurocore_model.protocol.config import MAX_RECORD_CHANNELS
 
 from ..errors import InputError
 from .choice import choose_channels
-from .recording import BlockReader, Floats, ReadOptions, Recording
+from .plain_checks import plain_recording, rate_and_scale, refuse_flags, require_columns
+from .recording import BLOCK_VALUES, BlockReader, Floats, ReadOptions, Recording
+
+#: No electrode is this quiet, so smaller numbers are in another unit.
+SMALLEST_PEAK_UV = 0.5
 
 
 def open_npy(path: Path, options: ReadOptions) -> Recording:
-    samples, channels = _map(path).shape
-    if options.rate_hz is None:
-        raise InputError(f"{path} does not say its sample rate. Give it with --rate HZ")
-    if channels > max(samples, MAX_RECORD_CHANNELS) and options.channels is None:
+    refuse_flags(path, options, "a NumPy array", "stream", "segment", "dtype", "columns")
+    array = _map(path)
+    samples, channels = array.shape
+    if channels > max(samples, MAX_RECORD_CHANNELS):
         raise InputError(
             f"{path} has {samples} rows and {channels} columns, which would be {channels} "
             "channels. Save it transposed, as samples × channels"
         )
+    require_columns(path, channels)
     names = [str(number) for number in range(channels)]
     chosen = choose_channels(path, names, options.channels)
-    reader = partial(_reader, path.absolute(), chosen, options.uv_per_bit or 1.0)
-    return Recording(path, tuple(names[n] for n in chosen), options.rate_hz, samples, reader)
+    notes: list[str] = []
+    # Integers are a converter's codes, which have no customary scale.
+    in_uv = array.dtype.kind == "f" and options.uv_per_bit is None
+    rate_hz, (uv_per_bit,) = rate_and_scale(path, options, notes, None, [1.0] if in_uv else None)
+    if in_uv:
+        peak = np.abs(array[: BLOCK_VALUES // channels, chosen]).max()
+        if 0 < peak < SMALLEST_PEAK_UV:
+            raise InputError(
+                f"{path} starts with no number above {peak:.2g}, so it is hardly in µV. "
+                "Give --uv-per-bit: 1e6 for volts, 1000 for mV, 1 for µV"
+            )
+        notes.append(f"took the numbers in {path.name} as µV; --uv-per-bit gives another scale")
+    if channels > samples:
+        notes.append(f"took the {samples} rows of {path.name} as samples, not as channels")
+    reader = partial(_reader, path.absolute(), chosen, uv_per_bit)
+    return plain_recording(
+        path, "NumPy", names, chosen, [uv_per_bit], rate_hz, samples, reader, notes
+    )
 
 
 def _map(path: Path) -> NDArray[Any]:

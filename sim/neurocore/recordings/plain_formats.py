@@ -3,10 +3,18 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from .csv_table import open_csv
+from .mat import open_mat
 from .npy import open_npy
+from .raw_binary import open_raw_binary
 from .recording import ReadOptions, Recording
+from .wav import open_wav
 
 #: By lower-case suffix. Each reader refuses the flags that mean nothing for its format.
 PLAIN_READERS: dict[str, Callable[[Path, ReadOptions], Recording]] = {
     ".npy": open_npy,
+    ".mat": open_mat,
+    ".wav": open_wav,
+    **dict.fromkeys((".csv", ".tsv", ".txt"), open_csv),
+    **dict.fromkeys((".bin", ".dat", ".raw"), open_raw_binary),
 }

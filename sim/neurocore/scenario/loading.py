@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..text_files import read_text
 from .keys import unit_of
 from .sections import FORMAT_VERSION, Scenario, all_keys
+from .toml_text import parse_toml, require_shallow
 
 DEFAULT_SCENARIO = "bidirectional"
 MOST_SCENARIO_BYTES = 1 << 20
@@ -37,8 +38,9 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, object]:
 
 def parse_value(text: str) -> object:
     try:
+        require_shallow(text)
         return tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
+    except ValueError:
         return text
 
 
@@ -58,10 +60,10 @@ def load_scenario(
         base = str(own.pop("base", DEFAULT_SCENARIO))
         if base not in built_in_names():
             raise InputError(
-                f"{name_or_path}: base = {base!r} is no built-in scenario. "
+                f"{name_or_path}: base = {base!r:.60} is no built-in scenario. "
                 f"Choose from {', '.join(built_in_names())}"
             )
-    values = _flatten(tomllib.loads((_BUILT_IN / f"{base}.toml").read_text(encoding="utf-8")))
+    values = parse_toml((_BUILT_IN / f"{base}.toml").read_text(encoding="utf-8"))
     if with_input:
         del values["duration"]
 
@@ -76,7 +78,7 @@ def load_scenario(
             f"to {FORMAT_VERSION}. Install a newer neurocore"
         )
     known = all_keys()
-    if unknown := next((key for key in values if key not in known), None):
+    if (unknown := next((key for key in values if key not in known), None)) is not None:
         raise InputError(f"{origin(unknown)}{_unknown_key(unknown, list(known))}")
     try:
         return Scenario.model_validate(_nest(values))
@@ -94,30 +96,13 @@ def _read_file(path: Path) -> dict[str, object]:
             f"{path} is neither a file nor a built-in scenario. "
             f"Give a TOML file, or one of {', '.join(built_in_names())}"
         )
+    text = read_text(path, MOST_SCENARIO_BYTES)
+    if not text.strip():
+        raise InputError(f"{path} is empty. Save it again; docs/scenarios.md has an example")
     try:
-        text = read_text(path, MOST_SCENARIO_BYTES)
-        if not text.strip():
-            raise InputError(f"{path} is empty. Save it again; docs/scenarios.md has an example")
-        return _flatten(tomllib.loads(text))
-    except RecursionError:
-        raise InputError(f"{path} is nested too deeply. Scenario keys have two levels") from None
-    except InputError:
-        raise
+        return parse_toml(text)
     except ValueError as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}. A quantity with a unit needs straight quotes, "
-            'as in c_dl = "880 nF", and a recording is given with --input'
-        ) from None
-
-
-def _flatten(table: Mapping[str, object], prefix: str = "") -> dict[str, object]:
-    flat: dict[str, object] = {}
-    for name, value in table.items():
-        if isinstance(value, dict):
-            flat |= _flatten(value, f"{prefix}{name}.")
-        else:
-            flat[f"{prefix}{name}"] = value
-    return flat
+        raise InputError(f"{path} {error}") from None
 
 
 def _nest(flat: Mapping[str, object]) -> dict[str, Any]:
@@ -129,10 +114,22 @@ def _nest(flat: Mapping[str, object]) -> dict[str, Any]:
 
 
 def _unknown_key(key: str, known: list[str]) -> str:
-    same_name = [other for other in known if other.endswith(f".{key.lower()}")]
-    nearest = same_name or difflib.get_close_matches(key.lower(), known, n=1, cutoff=0.5)
-    remedy = f"Did you mean {' or '.join(nearest)}?" if nearest else "See docs/scenarios.md"
-    return f"{key:.80} is not a scenario key. {remedy}"
+    key = repr(key[:80])[1:-1]
+    lower = key.lower()
+    section, _, name = lower.rpartition(".")
+    same_name = [other for other in known if other.endswith(f".{name}")]
+    close = difflib.get_close_matches(lower, known, n=1, cutoff=0.5)
+    # Within a section that exists, a slip of one letter is likelier than the wrong section.
+    is_slip = section and difflib.get_close_matches(lower, known, n=1, cutoff=0.9)
+    if lower in known:
+        remedy = f"Did you mean {lower}?"
+    elif section and name in (*known, "base"):
+        remedy = f"Did you mean {name}? It stands above the first [section]"
+    elif nearest := (close if is_slip else same_name or close):
+        remedy = f"Did you mean {' or '.join(nearest)}?"
+    else:
+        remedy = "See docs/scenarios.md"
+    return f"{key} is not a scenario key. {remedy}"
 
 
 def _cause(error: Mapping[str, Any], unit: str | None) -> str:

@@ -1,0 +1,102 @@
+"""What the header of a text table says of each column: its name, its unit and its role."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import Literal
+
+from ..text_files import mend_micro
+from .recording import uv_per_unit
+
+_SECONDS = {
+    1.0: r"s|secs?|seconds?",
+    1e-3: r"ms|msecs?|milliseconds?",
+    1e-6: r"[uμ]s|[uμ]secs?|microseconds?",
+    1e-9: r"ns|nanoseconds?",
+    60.0: r"min|minutes?",
+}
+_TIME_NAMES = r"t|(elapsed|rel|relative|unix)?(times?|timestamps?)|zeit|temps|tiempo|tempo|tijd"
+_COUNTER_NAMES = r"|#|n|no|nr|idx|index|row|frame|unnamed:0|samples?(index|number|no|nr|num|#)?"
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    name: str
+    #: As it is spelled in the file; empty if there is none.
+    unit: str
+    #: A `clock` is a time of day, a `counter` numbers the rows, and `spare` has nothing in it.
+    role: Literal["signal", "time", "clock", "counter", "text", "spare"]
+
+
+def seconds_per_unit(unit: str) -> float | None:
+    spelled = unicodedata.normalize("NFKC", unit).lower()
+    return next((s for s, pattern in _SECONDS.items() if re.fullmatch(pattern, spelled)), None)
+
+
+def is_units_row(row: list[str]) -> bool:
+    units = [_bare(cell) for cell in row if cell]
+    known = sum(map(_is_unit, units))
+    has_voltage = any(uv_per_unit(unit) for unit in units)
+    # `time,uV` is a header, and so is a row with `Fz (uV)` or `ch1` in it.
+    is_named = any(re.search(r"\w\s*[(\[]|\d", unit) or _is_time_name(unit) for unit in units)
+    return has_voltage and not is_named and (2 * known >= len(units) or known > 1)
+
+
+def name_columns(names: list[str], units: list[str], kinds: list[str]) -> tuple[Column, ...]:
+    columns: list[Column] = []
+    signals = 0
+    numeric = [index for index, kind in enumerate(kinds) if kind == "number"]
+    for index, kind in enumerate(kinds):
+        name, unit = _name_and_unit(names[index] if index < len(names) else "")
+        if index < len(units) and units[index]:
+            unit = _bare(units[index])
+        is_counter = index == 0 and re.fullmatch(_COUNTER_NAMES, _plain(name)) and any(names)
+        if kind == "clock":
+            columns.append(Column(index, name or "time", unit, "clock"))
+        elif kind != "number" and not uv_per_unit(unit):
+            is_between = numeric[0] < index < numeric[-1]
+            is_spare = kind == "empty" and not (name or is_between)
+            role: Literal["text", "spare"] = "spare" if is_spare else "text"
+            columns.append(Column(index, name or f"column {index + 1}", unit, role))
+        elif seconds_per_unit(unit) or (_is_time_name(name) and not uv_per_unit(unit)):
+            columns.append(Column(index, name or "time", unit, "time"))
+        elif is_counter and not uv_per_unit(unit) and len(kinds) > 1:
+            columns.append(Column(index, name or "the first column", unit, "counter"))
+        else:
+            columns.append(Column(index, name or str(signals), unit, "signal"))
+            signals += 1
+    return tuple(columns)
+
+
+def _name_and_unit(cell: str) -> tuple[str, str]:
+    cell = " ".join(mend_micro(unicodedata.normalize("NFC", cell)).split()).strip("'")
+    if bracketed := re.fullmatch(r"(.*?) ?[(\[]([^()\[\]]*)[)\]]", cell[:300]):
+        name, unit = bracketed[1], bracketed[2].strip()
+        if _is_unit(unit) or _is_time_name(name) or unit.endswith("V"):
+            return name, unit
+    if cell != "V" and len(cell) > 1 and _is_unit(cell):
+        return "", cell
+    if suffixed := re.fullmatch(r"(.+?)(?: in | ?/ ?|, ?|[ _.])([^ _/.]+)", cell[:300]):
+        name, unit = suffixed.groups()
+        # The S of `EMG_S` is no second.
+        is_time = _is_time_name(name) and seconds_per_unit(unit)
+        if is_time or (uv_per_unit(unit) and unit != "v"):
+            return name, unit
+    return cell, ""
+
+
+def _bare(cell: str) -> str:
+    return mend_micro(cell).strip("()[]' ")
+
+
+def _is_unit(text: str) -> bool:
+    return bool(uv_per_unit(text) or seconds_per_unit(text))
+
+
+def _is_time_name(name: str) -> bool:
+    return bool(re.fullmatch(_TIME_NAMES, _plain(name)))
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[ _.]", "", name.lower())

@@ -1,0 +1,92 @@
+"""The sample rate from a column of time stamps, which may be rounded."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .recording import Floats
+
+#: Stamps kept from each piece, to see that the rate stays the same.
+_LANDMARKS = 64
+
+
+class Step(NamedTuple):
+    size: float
+    line: int
+
+
+class Stamps:
+    """Sees a column piece by piece and keeps only a summary, in the column's own unit."""
+
+    def __init__(self) -> None:
+        self._count = 0
+        self._first = self._last = 0.0
+        self._shortest, self._longest = Step(math.inf, 0), Step(-math.inf, 0)
+        self._landmarks: list[Floats] = []
+
+    def add(self, stamps: Floats, lines: Sequence[int]) -> None:
+        if self._count:
+            steps, step_lines = np.diff(stamps, prepend=self._last), lines
+        else:
+            self._first = float(stamps[0])
+            steps, step_lines = np.diff(stamps), lines[1:]
+        if len(steps):
+            low, high = int(steps.argmin()), int(steps.argmax())
+            self._shortest = min(self._shortest, Step(float(steps[low]), step_lines[low]))
+            self._longest = max(self._longest, Step(float(steps[high]), step_lines[high]))
+        rows = np.arange(0, len(stamps), max(1, len(stamps) // _LANDMARKS))
+        marks = (self._count + rows, stamps[rows] - self._first, [lines[n] for n in rows])
+        self._landmarks.append(np.column_stack(marks))
+        self._count += len(stamps)
+        self._last = float(stamps[-1])
+
+    @property
+    def step(self) -> float:
+        return (self._last - self._first) / max(1, self._count - 1)
+
+    @property
+    def doubt(self) -> float:
+        """How far off the rate may be, as a part of it."""
+        spread = self._longest.size - self._shortest.size
+        return (spread + 2 * math.ulp(self._last)) / (self._last - self._first)
+
+    def fault(self) -> str | None:
+        """Why these are not the times of evenly spaced samples."""
+        low, high, step = self._shortest, self._longest, self.step
+        if low.size < 0:
+            return f"runs backwards at line {low.line}"
+        if step <= 0:
+            return "does not advance"
+        spread = high.size - low.size
+        if spread > 0.51 * step and not self._is_rounding():
+            if high.size - step >= 0.99 * (step - low.size):
+                return f"has a gap before line {high.line} (a step of {high.size:.6g})"
+            return f"{'steps unevenly' if low.size else 'repeats itself'} at line {low.line}"
+        rows, times, lines = np.concatenate(self._landmarks).T
+        errors = np.abs(times - rows * step)
+        # A recorder's clock may wander by some parts in a million.
+        if errors.max() > 1.01 * spread + 0.01 * step + 1e-5 * step * self._count:
+            return f"changes its rate near line {int(lines[errors.argmax()])}"
+        return None
+
+    def rate_hz(self, seconds_per_unit: float) -> float:
+        """The roundest rate that the stamps allow."""
+        measured_hz = 1 / (self.step * seconds_per_unit)
+        rounded_hz = [float(f"{measured_hz:.{digits}g}") for digits in range(1, 13)]
+        rounded_hz.insert(2, 2.0 ** round(math.log2(measured_hz)))
+        allowed_hz = (self.doubt + 1e-10) * measured_hz
+        return next((hz for hz in rounded_hz if abs(hz - measured_hz) <= allowed_hz), measured_hz)
+
+    def _is_rounding(self) -> bool:
+        """Rounded stamps step by two neighbouring multiples of their last digit."""
+        low, high = self._shortest.size, self._longest.size
+        digit = 10.0 ** round(math.log10(high - low))
+        multiple = round(low / digit)
+        if max(abs(high - low - digit), abs(low - multiple * digit)) > 0.01 * digit:
+            return False
+        # Among steps of one digit, a rare one of two is a lost row, and one of none a double.
+        long_share = (self.step - low) / (high - low)
+        odd_share = {0: 1 - long_share, 1: long_share}.get(multiple, 1.0)
+        return odd_share >= 0.01 and odd_share * (self._count - 1) > 3.5

@@ -1,0 +1,73 @@
+"""What the readers of plain formats have in common: their flags, a limit and their result."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from ..errors import InputError
+from .recording import BlockReader, ReadOptions, Recording
+
+#: Of a file. The core takes fewer, which --channels chooses.
+MOST_COLUMNS = 1 << 16
+
+
+def refuse_flags(path: Path, options: ReadOptions, kind: str, *names: str) -> None:
+    for name in names:
+        if getattr(options, name) is not None:
+            raise InputError(f"--{name} means nothing for {path}, which is {kind}. Leave it out")
+
+
+def require_columns(path: Path, columns: int) -> None:
+    if columns > MOST_COLUMNS:
+        raise InputError(
+            f"{path} has {columns:,} columns, and the most is {MOST_COLUMNS:,}. "
+            "Save one column for each channel"
+        )
+
+
+def rate_and_scale(
+    path: Path,
+    options: ReadOptions,
+    notes: list[str],
+    own_hz: float | None = None,
+    own_uv_per_bit: Sequence[float] | None = None,
+) -> tuple[float, list[float]]:
+    """A flag wins over the file. There is one scale for all channels, or one for each."""
+    rate_hz = own_hz if options.rate_hz is None else options.rate_hz
+    uv_per_bit = own_uv_per_bit if options.uv_per_bit is None else [options.uv_per_bit]
+    if rate_hz is None or uv_per_bit is None:
+        missing = {"sample rate": "--rate HZ"} if rate_hz is None else {}
+        if uv_per_bit is None:
+            missing["scale"] = "--uv-per-bit, the µV that the number 1 stands for"
+        raise InputError(
+            f"{path} does not say its {' or its '.join(missing)}. "
+            f"Give {' and '.join(missing.values())}"
+        )
+    if own_hz is not None and own_hz != rate_hz:
+        notes.append(f"--rate replaces the {own_hz:g} Hz of {path.name}")
+    if own_uv_per_bit is not None and set(own_uv_per_bit) != set(uv_per_bit):
+        notes.append(f"--uv-per-bit replaces the unit in {path.name}")
+    return rate_hz, list(uv_per_bit)
+
+
+def plain_recording(
+    path: Path,
+    format_name: str,
+    all_names: Sequence[str],
+    chosen: Sequence[int],
+    uv_per_bit: Sequence[float],
+    rate_hz: float,
+    samples: int,
+    open_reader: Callable[[], BlockReader],
+    notes: Sequence[str],
+) -> Recording:
+    return Recording(
+        path,
+        tuple(all_names[n] for n in chosen),
+        rate_hz,
+        samples,
+        open_reader,
+        tuple(notes),
+        format_name=format_name,
+        channel_numbers=tuple(chosen),
+        uv_per_bit=tuple(uv_per_bit) * (len(chosen) // len(uv_per_bit)),
+    )
