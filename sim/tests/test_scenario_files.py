@@ -40,6 +40,8 @@ def test_a_file_means_the_same_however_it_was_typed(tmp_path, content):
 REFUSED = {
     "line 2.*decimal point": "[stim]\nmismatch = 0,2\n",
     "line 1.*need quotes": "duration = 5 ms\n",
+    "whole number, without quotes": 'seed = "2"\n',
+    "backticks": "```toml\nseed = 2\n```\n",
     "in lower case": "record.ideal = True\n",
     "line 1.*comment with #": "My scenario\nseed = 2\n",
     "each key and each .section. once": "seed = 2\nseed = 3\n",

@@ -12,7 +12,10 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<by>[.,' ’])\d{3}((?P=by)\d{3})*((
 #: 1,234 is a little over one, or over a thousand.
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _MISSING = re.compile(r"|[-+]?(nan|inf|infinity)|n/?a|null|none|-+|#[a-z/0]+[!?]?", re.IGNORECASE)
-_CLOCK = re.compile(r"([\d./-]{8,10}[T ])?\d\d?:\d\d(:\d\d)?([.,]\d+)?(Z|[-+]\d\d:?\d\d)?")
+_DATE = r"[\d./-]{6,10}|\d\d?[ -][A-Za-z]{3,9}[ -]\d{2,4}"
+_CLOCK = re.compile(rf"(({_DATE})[T ])?\d\d?:\d\d(:\d\d)?([.,]\d+)?(Z|[-+]\d\d:?\d\d)?")
+#: A number with its unit, or a negative one as accountants write it.
+_DRESSED = re.compile(r"[-+]?\d[\d.,]* ?([nuµμm]?V|[uµμm]?s|-)|\(\d[\d.,]*\)")
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -34,7 +37,7 @@ def is_blank(line: str) -> bool:
 
 def is_comment(line: str) -> bool:
     # A spreadsheet's #N/A is a sample that is missing.
-    return line.startswith(("#", "%")) and not re.match(
+    return line.startswith(("#", "%", "```")) and not re.match(
         r"#(N/A|NV|[A-Z/0]+[!?]|#+([,;\t]|$))", line
     )
 
@@ -50,6 +53,10 @@ def is_missing(cell: str) -> bool:
 
 def is_clock(cell: str) -> bool:
     return bool(_CLOCK.fullmatch(cell))
+
+
+def is_dressed_number(cell: str) -> bool:
+    return bool(_DRESSED.fullmatch(cell))
 
 
 def is_word(cell: str) -> bool:

@@ -15,6 +15,7 @@ _SECONDS = {
     1e-9: r"ns|nanoseconds?",
     60.0: r"min|minutes?",
 }
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _TIME_NAMES = r"t|(elapsed|rel|relative|unix)?(times?|timestamps?)|zeit|temps|tiempo|tempo|tijd"
 _COUNTER_NAMES = r"|#|n|no|nr|idx|index|row|frame|unnamed:0|samples?(index|number|no|nr|num|#)?"
 
@@ -30,6 +31,8 @@ class Column:
 
 
 def seconds_per_unit(unit: str) -> float | None:
+    if re.fullmatch("[nuµμm]S", unit):  # Siemens, of a skin's conductance.
+        return None
     spelled = unicodedata.normalize("NFKC", unit).lower()
     return next((s for s, pattern in _SECONDS.items() if re.fullmatch(pattern, spelled)), None)
 
@@ -39,18 +42,27 @@ def is_units_row(row: list[str]) -> bool:
     known = sum(map(_is_unit, units))
     has_voltage = any(uv_per_unit(unit) for unit in units)
     # `time,uV` is a header, and so is a row with `Fz (uV)` or `ch1` in it.
-    is_named = any(re.search(r"\w\s*[(\[]|\d", unit) or _is_time_name(unit) for unit in units)
+    is_named = any(re.search(r"\w\s*[(\[]|\d", unit) or is_time_name(unit) for unit in units)
     return has_voltage and not is_named and (2 * known >= len(units) or known > 1)
 
 
+def is_second_row(row: list[str]) -> bool:
+    """Whether a row below a header tells units or kinds, if none of them is a voltage."""
+    is_uniform = len(row) > 2 and len(set(row[1:])) == 1
+    return is_uniform or any(seconds_per_unit(_bare(cell)) for cell in row)
+
+
 def name_columns(names: list[str], units: list[str], kinds: list[str]) -> tuple[Column, ...]:
+    """Raises ValueError if a column has two units."""
     columns: list[Column] = []
     signals = 0
     numeric = [index for index, kind in enumerate(kinds) if kind == "number"]
     for index, kind in enumerate(kinds):
         name, unit = _name_and_unit(names[index] if index < len(names) else "")
-        if index < len(units) and units[index]:
-            unit = _bare(units[index])
+        below = _bare(units[index]).strip("-") if index < len(units) else ""
+        if _is_unit(unit) and _is_unit(below) and _meaning(unit) != _meaning(below):
+            raise ValueError(f"column {index + 1} is in both {unit} and {below}")
+        unit = unit if _is_unit(unit) else below or unit
         is_counter = index == 0 and re.fullmatch(_COUNTER_NAMES, _plain(name)) and any(names)
         if kind == "clock":
             columns.append(Column(index, name or "time", unit, "clock"))
@@ -59,7 +71,7 @@ def name_columns(names: list[str], units: list[str], kinds: list[str]) -> tuple[
             is_spare = kind == "empty" and not (name or is_between)
             role: Literal["text", "spare"] = "spare" if is_spare else "text"
             columns.append(Column(index, name or f"column {index + 1}", unit, role))
-        elif seconds_per_unit(unit) or (_is_time_name(name) and not uv_per_unit(unit)):
+        elif seconds_per_unit(unit) or (is_time_name(name) and not uv_per_unit(unit)):
             columns.append(Column(index, name or "time", unit, "time"))
         elif is_counter and not uv_per_unit(unit) and len(kinds) > 1:
             columns.append(Column(index, name or "the first column", unit, "counter"))
@@ -70,31 +82,36 @@ def name_columns(names: list[str], units: list[str], kinds: list[str]) -> tuple[
 
 
 def _name_and_unit(cell: str) -> tuple[str, str]:
+    cell = cell.translate(_WIDE_BRACKETS)
     cell = " ".join(mend_micro(unicodedata.normalize("NFC", cell)).split()).strip("'")
     if bracketed := re.fullmatch(r"(.*?) ?[(\[]([^()\[\]]*)[)\]]", cell[:300]):
         name, unit = bracketed[1], bracketed[2].strip()
-        if _is_unit(unit) or _is_time_name(name) or unit.endswith("V"):
+        if _is_unit(unit) or is_time_name(name) or unit.endswith("V"):
             return name, unit
     if cell != "V" and len(cell) > 1 and _is_unit(cell):
         return "", cell
     if suffixed := re.fullmatch(r"(.+?)(?: in | ?/ ?|, ?|[ _.])([^ _/.]+)", cell[:300]):
         name, unit = suffixed.groups()
         # The S of `EMG_S` is no second.
-        is_time = _is_time_name(name) and seconds_per_unit(unit)
+        is_time = is_time_name(name) and seconds_per_unit(unit)
         if is_time or (uv_per_unit(unit) and unit != "v"):
             return name, unit
     return cell, ""
 
 
 def _bare(cell: str) -> str:
-    return mend_micro(cell).strip("()[]' ")
+    return mend_micro(cell).translate(_WIDE_BRACKETS).strip("()[]' ")
 
 
 def _is_unit(text: str) -> bool:
-    return bool(uv_per_unit(text) or seconds_per_unit(text))
+    return any(_meaning(text))
 
 
-def _is_time_name(name: str) -> bool:
+def _meaning(unit: str) -> tuple[float | None, float | None]:
+    return uv_per_unit(unit), seconds_per_unit(unit)
+
+
+def is_time_name(name: str) -> bool:
     return bool(re.fullmatch(_TIME_NAMES, _plain(name)))
 
 

@@ -5,23 +5,19 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple, TextIO
+from typing import TextIO
 
 from ..errors import InputError
 from ..text_files import encoding_of
 from . import csv_cells as cells
-from .csv_header import Column, is_units_row, name_columns
+from .csv_header import Column, name_columns
+from .csv_top import Row, counts_columns, header_rows, is_numbered_header, split_top
 from .plain_checks import require_columns
 
 LONGEST_LINE = 1 << 21
 #: The layout is judged by this much, and the samples must begin in its first half.
 HEAD_LINES, _HEAD_CHARACTERS = 2000, 1 << 21
 _SAMPLE_CELLS = 4000
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
 
 
 @dataclass(frozen=True)
@@ -56,6 +52,13 @@ def read_line(path: Path, file: TextIO) -> str:
     return line
 
 
+def broken_cell(path: Path, line: int) -> InputError:
+    return InputError(
+        f"{path}: line {line} has half a pair of quotes, as a line break within a cell leaves. "
+        "Keep each row on one line"
+    )
+
+
 def find_layout(path: Path) -> Layout:
     encoding = encoding_of(path)
     lines = _head(path, encoding)
@@ -66,6 +69,7 @@ def find_layout(path: Path) -> Layout:
     widest = max(max(map(text.count, ",;\t| ")) for text in typical)
     typical = typical[: max(3, _SAMPLE_CELLS // (widest + 1))]
     delimiter = _delimiter(typical)
+    found_delimiter = delimiter
     if delimiter == "," and _is_one_column_with_commas(path, uncommented, typical):
         delimiter = ";"
 
@@ -73,31 +77,41 @@ def find_layout(path: Path) -> Layout:
     width = Counter(map(len, sample)).most_common(1)[0][0]
     require_columns(path, width)
     kinds = [_kind(column) for column in zip(*(r for r in sample if len(r) == width), strict=True)]
+    if "dressed" in kinds:
+        raise InputError(
+            f"{path}: column {kinds.index('dressed') + 1} has units or marks beside its numbers. "
+            "Write plain numbers, and the unit in the header"
+        )
     if "number" not in kinds:
         raise InputError(
             f"{path} has no column of numbers in lines such as {typical[-1].strip()!r:.60}. "
             "Save plain numbers, with one row for each sample"
         )
-    above, first_line = _top(lines, delimiter, kinds)
+    above, first_line = split_top(lines, delimiter, kinds)
     notes: list[str] = []
     rows = [
         cells.split(text, delimiter)
         for line, text in lines.items()
         if first_line <= line <= first_line + max(3, 5 * _SAMPLE_CELLS // width)
     ]
-    if _is_numbered_header(rows, above, width):
+    if is_numbered_header(rows, above, width):
         notes.append(f"took line {first_line}, which counts the columns, as their names")
         above.append(Row(first_line, rows.pop(0)))
         below = {line: text for line, text in lines.items() if line > first_line}
-        units_rows, first_line = _top(below, delimiter, kinds)
+        units_rows, first_line = split_top(below, delimiter, kinds)
         above += units_rows
-    elif not above and width > 2 and _counts(rows[0]):
+    elif not above and width > 2 and counts_columns(rows[0]):
         notes.append(f"took line {first_line} as a sample; if it names the columns, delete it")
-    names, units = _header(path, above, kinds, delimiter, notes)
-    columns = name_columns(names, units, kinds)
+    if above and lines[above[-1].line].count('"') % 2:
+        raise broken_cell(path, above[-1].line)
+    names, units = header_rows(path, above, kinds, delimiter, notes)
+    try:
+        columns = name_columns(names, units, kinds)
+    except ValueError as cause:
+        raise InputError(f"{path}: {cause}. Keep the right unit") from None
     if not encoding.startswith("utf") and not all(each.name.isascii() for each in columns):
         notes.append(f"read the names in the code page {encoding}; if they look wrong, use UTF-8")
-    mark = _decimal_mark(path, rows, kinds, delimiter)
+    mark = _decimal_mark(path, rows, kinds, found_delimiter)
     return Layout(path, encoding, delimiter, mark, first_line, columns, tuple(notes))
 
 
@@ -157,95 +171,9 @@ def _kind(column: tuple[str, ...]) -> str:
         return "clock"
     if numbers and numbers >= words:
         return "number"
+    if 2 * sum(map(cells.is_dressed_number, column)) >= len(column):
+        return "dressed"
     return "text" if any(column) else "empty"
-
-
-def _top(lines: dict[int, str], delimiter: str, kinds: list[str]) -> tuple[list[Row], int]:
-    """The rows above the samples, and the line of the first sample."""
-    numeric = [n for n, kind in enumerate(kinds) if kind in ("number", "clock")]
-    above: list[Row] = []
-    for line, text in lines.items():
-        row = cells.split(text.lstrip("#% ") if cells.is_comment(text) else text, delimiter)
-        own = [row[n] for n in numeric if n < len(row)]
-        if len(own) == len(numeric) and not cells.is_comment(text):
-            filled = [cell for cell in own if cell]
-            # A damaged first sample must not pass for a header, which has no fractions.
-            has_fraction = any(cells.is_number(cell) and not cell.isdigit() for cell in own)
-            starts_with_word = bool(filled) and cells.is_word(filled[0])
-            if starts_with_word:
-                is_sample = has_fraction and len(filled) == len(own) > 2
-            else:
-                is_sample = bool(filled) and not is_units_row(row)
-                is_sample &= not cells.is_missing(own[0]) or not any(map(cells.is_word, own))
-            if is_sample and not _is_title(row, line, lines, delimiter, numeric):
-                return above, line
-        above.append(Row(line, row))
-    return above, max(lines) + 1
-
-
-def _is_title(
-    row: list[str], line: int, lines: dict[int, str], delimiter: str, numeric: list[int]
-) -> bool:
-    """Whether a row that starts with a number, such as a year, stands right above the header."""
-    if sum(map(cells.is_number, row)) >= len(numeric):
-        return False
-    following = next((text for number, text in lines.items() if number > line), "")
-    below = cells.split(following, delimiter)
-    return all(n < len(below) and cells.is_word(below[n]) for n in numeric)
-
-
-def _is_numbered_header(rows: list[list[str]], above: list[Row], width: int) -> bool:
-    """Data frames without names are saved under 0, 1, 2."""
-    if len(rows) < 2 or (above and sum(map(bool, above[-1].cells)) > 1):
-        return False
-    has_index = rows[0][0] == ""
-    counts = _counts(rows[0][has_index:])
-    has_fractions = any(re.search("[.,]", cell) for cell in rows[1])
-    return counts and (has_index or is_units_row(rows[1]) or (width > 1 and has_fractions))
-
-
-def _counts(row: list[str]) -> bool:
-    return any(row == [str(n + first) for n in range(len(row))] for first in (0, 1))
-
-
-def _header(
-    path: Path, above: list[Row], kinds: list[str], delimiter: str, notes: list[str]
-) -> tuple[list[str], list[str]]:
-    """The names and the units row. Either may be empty."""
-    needed = max(n for n, kind in enumerate(kinds) if kind == "number") + 1
-    rows = [row for row in above if not re.fullmatch(r"[-=_ ]*", "".join(row.cells))]
-    units = rows.pop().cells if rows and is_units_row(rows[-1].cells) else []
-    names: list[str] = []
-    if rows:
-        last = rows[-1].cells
-        if delimiter == cells.BLANKS:
-            last = _join_units(last)
-        filled = [cell for cell in last if cell]
-        is_title = len(filled) <= 1 < kinds.count("number") + kinds.count("clock")
-        is_title &= not any(map(cells.is_number, filled)) and last[:1] != [""]
-        if len(last) >= needed and not any(last[len(kinds) :]) and not is_title:
-            names = last
-            rows.pop()
-        elif not is_title:
-            raise InputError(
-                f"{path}: line {rows[-1].line} has {len(last)} cells, and the rows below have "
-                f"{len(kinds)}. Give each column one name, and with decimal commas put "
-                "semicolons between the cells"
-            )
-    if rows:
-        notes.append(f"skipped the text above the table, up to line {rows[-1].line}")
-    return names, units
-
-
-def _join_units(words: list[str]) -> list[str]:
-    """Between blanks, `Fz (uV)` is still one name."""
-    names: list[str] = []
-    for word in words:
-        if names and word.startswith(("(", "[")):
-            names[-1] += f" {word}"
-        else:
-            names.append(word)
-    return names
 
 
 def _decimal_mark(path: Path, rows: list[list[str]], kinds: list[str], delimiter: str) -> str:

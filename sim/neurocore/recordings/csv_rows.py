@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError
 from . import csv_cells as cells
 from .csv_header import Column
-from .csv_layout import Layout, open_text, read_line
+from .csv_layout import Layout, broken_cell, open_text, read_line
 from .recording import Floats
 
 PIECE_CHARACTERS = 1 << 20
@@ -119,6 +119,8 @@ def _check_widths(layout: Layout, piece: Piece, file: TextIO) -> None:
         found = cells.split(piece.rows[n], delimiter)
         if len(found) >= needed and not any(found[width:]):
             continue
+        if piece.rows[n].count('"') % 2 and n < len(piece.rows) - 1:
+            raise broken_cell(layout.path, piece.lines[n])
         counts = f"{len(found)} of {width} cells"
         is_last = n == len(piece.rows) - 1 and cells.is_blank(file.read(4096))
         if is_last and len(found) < needed and not any(map(cells.is_word, found[:1])):

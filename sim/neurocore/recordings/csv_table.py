@@ -49,10 +49,10 @@ def open_csv(path: Path, options: ReadOptions) -> Recording:
         # What is missing is said before a long file is read through.
         rate_and_scale(path, options, [], None, own_scales)
 
-    places, starts, stamps = _scan(layout, timing)
+    places, starts, stamps = _scan(layout, timing, notes)
     own_hz = _rate_hz(layout, timing, stamps, options, notes) if timing else None
     rate_hz, uv_per_bit = rate_and_scale(path, options, notes, own_hz, own_scales)
-    if len(layout.columns) > starts[-1]:
+    if len(layout.signals) > starts[-1]:
         notes.append(f"took the {starts[-1]} rows of {path.name} as samples, not as channels")
     reader = partial(_reader, path.absolute(), layout, places, starts, chosen, uv_per_bit)
     names = [column.name for column in layout.signals]
@@ -97,7 +97,9 @@ def _timing(layout: Layout) -> Column | None:
     return min(timed, key=lambda c: (order.index(c.role), not c.unit), default=None)
 
 
-def _scan(layout: Layout, timing: Column | None) -> tuple[list[Place], list[int], Stamps | None]:
+def _scan(
+    layout: Layout, timing: Column | None, notes: list[str]
+) -> tuple[list[Place], list[int], Stamps | None]:
     """Each piece's place and first sample, with the total after them, and the time stamps."""
     places: list[Place] = []
     starts = [0]
@@ -105,6 +107,7 @@ def _scan(layout: Layout, timing: Column | None) -> tuple[list[Place], list[int]
     for piece in pieces(layout):
         places.append(piece.place)
         starts.append(starts[-1] + len(piece.rows))
+        skipped_lines = piece.lines[-1] + 1 - layout.first_line - starts[-1]
         if timing is None or stamps is None:
             continue
         if timing.role != "clock":
@@ -115,6 +118,9 @@ def _scan(layout: Layout, timing: Column | None) -> tuple[list[Place], list[int]
             stamps = None
     if not places:
         raise InputError(f"{layout.path} has no samples. Export it again")
+    if skipped_lines and timing is None:
+        # No time shows whether they stand for lost samples.
+        notes.append(f"skipped {skipped_lines:,} empty or comment lines among the samples")
     return places, starts, stamps
 
 
@@ -136,10 +142,11 @@ def _refuse_unmarked_time(layout: Layout) -> None:
 
 
 def _clock_s(layout: Layout, piece: Piece, column: Column) -> Floats | None:
-    """None unless all are ISO 8601, with or without the date."""
+    """None if a stamp cannot be read."""
     try:
         texts = [cells.split(row, layout.delimiter)[column.index] for row in piece.rows]
-        dated = [text if "-" in text[:5] else f"1970-01-01T{text}" for text in texts]
+        # 01/02/2025 is either of two days, but the rate needs only the time of day.
+        dated = [t if t[4:5] == "-" else f"1970-01-01T{t.split()[-1]}" for t in texts]
         with warnings.catch_warnings(action="ignore"):  # About time zones, which cancel.
             times = np.array([text.replace(",", ".") for text in dated], "datetime64[us]")
     except (ValueError, IndexError):

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from neurocore_model.host.link_file import LONGEST_CHANNEL_NAME
+
 from ..errors import InputError
 from .recording import BlockReader, ReadOptions, Recording
 
@@ -60,6 +62,12 @@ def plain_recording(
     open_reader: Callable[[], BlockReader],
     notes: Sequence[str],
 ) -> Recording:
+    longest = max((all_names[n] for n in chosen), key=len)
+    if len(longest) > LONGEST_CHANNEL_NAME:
+        raise InputError(
+            f"{path}: the name {longest:.20}... has more than {LONGEST_CHANNEL_NAME} characters. "
+            "Shorten it"
+        )
     return Recording(
         path,
         tuple(all_names[n] for n in chosen),

@@ -147,4 +147,6 @@ def _cause(error: Mapping[str, Any], unit: str | None) -> str:
         "bool_type": "true or false",
         "list_type": "a list such as [0, 1]",
     }
-    return f"must be {wanted[error['type']]}" if error["type"] in wanted else str(error["msg"])
+    if error["type"] not in wanted:
+        return str(error["msg"])
+    return f"must be {wanted[error['type']]}{', without quotes' * isinstance(error['input'], str)}"

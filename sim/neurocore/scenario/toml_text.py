@@ -22,6 +22,7 @@ _STRING_OR_COMMENT = re.compile(
 )  # fmt: skip
 #: For a line that is no TOML: how it looks, and what to do.
 _REMEDIES = (
+    (r"^```", "Delete the lines of backticks round it"),
     (r"=\s*[-+]?\d+,\d", "Write a decimal point, and a list in brackets"),
     (r"=\s*(True|False|TRUE|FALSE|[Yy]es|[Nn]o)\s*(#|$)", "Write true or false, in lower case"),
     (r"=\s*[-+]?(\.\d|\d+\.(?!\d)|0\d)", "Write a number as 0.5 or 5, with no other zeros"),

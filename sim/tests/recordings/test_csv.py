@@ -82,14 +82,21 @@ SAME = {
     "row numbers": "," + HEADER + each_line("{n},{}", BODY),
     "remarks": HEADER.replace("\n", ",remark\n") + each_line('{},"a, b"', BODY),
     "trigger": HEADER.replace("\n", ",trigger\n") + each_line("{},0", BODY),
+    "conductance": "skin (µS)," + HEADER + each_line("5,{}", BODY),
     "units row": "time,Fz,Cz\ns,uV,µV\n" + BODY,
     "units row in brackets": "Rat 3\ntime,Fz,Cz\n[s],[uV],[uV]\n" + BODY,
+    "units row with dashes": HEADER + "s,-,-\n" + BODY,
+    "row of kinds": HEADER + ",EEG,EEG\n" + BODY,
     "suffixes": "time_s,Fz_uV,Cz uV\n" + BODY,
     "capitals": "TIME [S],Fz [UV],Cz / microvolts\n" + BODY,
     "bare time": "Time,Fz (uV),Cz (uV)\n" + BODY,
     "milliseconds": "t (ms),Fz (uV),Cz (uV)\n" + each_line("{}", BODY.replace("0.00", "")),
     "time of day": HEADER + each_line("12:00:0{}", BODY),
     "date and time": HEADER + each_line("2025-01-31 12:00:0{}", BODY),
+    "day first": HEADER + each_line("31.01.2025 12:00:0{}", BODY),
+    "month's name": HEADER + each_line("31-Jan-2025 12:00:0{}", BODY),
+    "wide brackets": TEXT.replace(" (", "\uff08").replace(")", "\uff09"),
+    "code fence": f"```csv\n{TEXT}```\n",
     "unix time": HEADER + each_line("173832480{}", BODY),
 }
 
@@ -119,6 +126,10 @@ def test_a_table_without_names_keeps_its_first_sample(read, top):
 def test_a_single_column(read, mark):
     recording = read("Fz (uV)\n" + "1.5\n-2\n3.25\n4.5\n".replace(".", mark), rate_hz=100)
     assert samples_uv(recording).tolist() == [[1.5], [-2], [3.25], [4.5]]
+
+
+def test_empty_rows_get_a_note_where_no_time_vouches_for_them(read):
+    assert "skipped 1 empty" in read("a (uV)\n5\n\n7\n\n", rate_hz=100).notes[0]
 
 
 def timed(times_s, digits=6):
@@ -159,6 +170,13 @@ REFUSED = {
     "is 1.234, in which": GERMAN.replace("1234,5", "1.234"),
     "two channels or one": "1,5\n2,25\n-3,5\n",
     "--channels 1-1": "".join(f"{n / 250},{n % 3}.5\n" for n in range(20)),
+    "column 2 has units": "t (s),a,b (uV)\n0,1 uV,2\n1,2 uV,3\n",
+    "line 3 has half a pair": 't (s),b (uV),c\n1,2,"x\ny"\n3,4,z\n5,6,z\n7,8,z\n',
+    "line 2 has half a pair": 't (s),"a\n(uV)"\n0,2\n1,4\n2,5\n',
+    "more than 256 characters": TEXT.replace("Fz", "F" * 257),
+    "column 3 is in both µV and mV": HEADER + "s,uV,mV\n" + BODY,
+    "line 2, column 1 .* is 'y'": "t (s),a (uV)\ny,1\n1,2\n2,4\n3,4\n",
+    "such as 2,345, whose mark": "a (uV)\n2,345\n987\n1,000\n",
     "is empty": "\n\n",
     "no column of numbers": HEADER,
     "workbook": b"PK\x03\x04\x14\0\0\0\x08\0",
