@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..errors import InputError
+from ..blocks import BLOCKS
 from .flags import Settings
 
 
@@ -15,29 +15,18 @@ def generate(
         int | None, typer.Option(help="16 to 1,024 in steps of 16; 128 if not given.")
     ] = None,
     stim_channels: Annotated[int | None, typer.Option(help="1 to 32; 32 if not given.")] = None,
+    block: Annotated[
+        str | None, typer.Option(metavar="NAME", help=f"Only this block: {', '.join(BLOCKS)}.")
+    ] = None,
+    suffix: Annotated[
+        str | None,
+        typer.Option(help="Ends the block's module name, so that two sizes fit in one design."),
+    ] = None,
     settings: Settings = None,
 ) -> None:
-    """Write the core as Verilog."""
-    from neurocore_model.protocol.config import ChipConfig
+    """Write the core, or one of its blocks, as Verilog."""
+    from ..generating import sized_config, write_verilog
+    from ..scenario import parse_overrides
 
-    from ..core import core_verilog
-    from ..output_files import replacing
-    from ..planning import chip_config
-    from ..scenario import DEFAULT_SCENARIO, load_scenario, parse_overrides
-
-    overrides = parse_overrides(settings or [])
-    sizes = {"record_channels": record_channels, "stim_channels": stim_channels}
-    for name, size in sizes.items():
-        if size is not None:
-            try:
-                ChipConfig(**{name: size})  # type: ignore[arg-type]
-            except ValueError as error:
-                raise InputError(f"--{name.replace('_', '-')}: {error}") from None
-            overrides[name.replace("_", ".")] = size
-    scenario = load_scenario(DEFAULT_SCENARIO, overrides)
-    config = chip_config(scenario, scenario.record.channels)
-    with replacing(output) as staged:
-        staged.write_text(core_verilog(config), encoding="utf-8")
-    print(
-        f"{output}: {config.record_channels} recording channels, {config.stim_channels} stimulators"
-    )
+    config = sized_config(parse_overrides(settings or []), record_channels, stim_channels)
+    print(f"{output}: {write_verilog(output, config, block, suffix)}")
