@@ -1,0 +1,67 @@
+"""examples/own_bench and examples/own_verilog, run as a user would, and the kit's promise."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from neurocore_tb import kit, tools
+
+ROOT = Path(__file__).parents[2]
+ANODIC_PIN = re.compile(r"assign stim_anodic = .* : (\S+);")
+
+
+@pytest.fixture
+def own_bench(neurocore, tmp_path):
+    core = tmp_path / "core.v"
+    assert (
+        neurocore("generate", "-o", core, "--record-channels=16", "--stim-channels=1").status == 0
+    )
+
+    def run_edited(replacement):
+        edited, edits = ANODIC_PIN.subn(replacement, core.read_text())
+        assert edits == 1
+        core.write_text(edited)
+        # With this variable cocotb's runner would judge the results itself, as for no user.
+        environment = {k: v for k, v in os.environ.items() if k != "PYTEST_CURRENT_TEST"}
+        command = [sys.executable, ROOT / "examples/own_bench/run.py", core.name]
+        return subprocess.run(
+            command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=False
+        )
+
+    return run_edited
+
+
+def test_own_bench_passes_a_core_with_an_added_wire(own_bench):
+    done = own_bench(r"\g<0> wire any_current = stim_anodic | stim_cathodic;")
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "TESTS=2 PASS=2" in done.stdout
+
+
+def test_own_bench_fails_a_core_that_has_lost_its_halt_gate(own_bench):
+    done = own_bench(r"assign stim_anodic = resetb & \1;")
+    assert done.returncode == 1
+    assert "TESTS=2 PASS=1 FAIL=1" in done.stdout
+    assert "stim_anodic is 0x1 and should be 0x0" in done.stdout
+
+
+@pytest.mark.parametrize(("order", "status", "text"), [(2, 0, "PASS: 128"), (3, 1, "should be")])
+def test_own_verilog_passes_only_with_the_right_filter(neurocore, tmp_path, order, status, text):
+    block, bench = tmp_path / "decimator.v", tmp_path / "bench.vvp"
+    flags = ["--block=decimator", "--record-channels=16", f"--set=record.decimator_order={order}"]
+    assert neurocore("generate", "-o", block, *flags).status == 0
+    sources = [*(ROOT / "examples/own_verilog").glob("*.v"), block]
+    subprocess.run([tools.find_icarus().path, "-o", bench, *sources], check=True)
+    done = subprocess.run(["vvp", bench], capture_output=True, text=True, check=False)
+    assert done.returncode == status
+    assert text in done.stdout
+
+
+def test_the_kit_has_just_the_names_of_the_manual():
+    page = (ROOT / "docs/building-on.md").read_text(encoding="utf-8")
+    table = page.partition("| Name | Job |\n")[2].partition("\n\n")[0]
+    names = [re.findall(r"`(\w+)`", row.split("|")[1]) for row in table.splitlines()]
+    assert sorted(name for row in names for name in row) == sorted(kit.__all__)
