@@ -5,24 +5,26 @@ from typing import Annotated
 
 import typer
 
-from ..errors import InputError
 from .messages import warn
 
 
 def decode(
     link: Annotated[Path, typer.Argument(help="A link.bin.")],
-    output: Annotated[Path, typer.Option("--output", "-o", help="The .npz file to write.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="The file to write: .npz, .nwb or .edf.")
+    ],
 ) -> None:
-    """Decode a stored link into samples."""
-    from ..output_files import replacing
-    from ..signals import open_link, write_signals
+    """Decode a stored link into a NumPy, NWB or EDF+ file."""
+    from ..exports import export, format_of
+    from ..exports.edf import edf_warnings
+    from ..signals import open_link
 
-    if output.suffix.lower() != ".npz":
-        raise InputError(f"cannot write {output}: the format is unknown. Give a name in .npz")
+    # Before the link is opened, which reads all of it.
+    suffix = format_of(output)
     reader = open_link(link)
-    with replacing(output) as staged:
-        spikes = write_signals(reader, staged)
-    for warning in reader.report.warnings + (spikes.warnings if spikes else []):
+    spikes = export(reader, output)
+    warnings = reader.report.warnings + (spikes.warnings if spikes else [])
+    for warning in warnings + (edf_warnings(reader) if suffix == ".edf" else []):
         warn(warning)
     content = f"{reader.samples:,} samples of {reader.header.settings.channels} channels"
     print(f"{output}: {content}" + (f", and {spikes.epochs:,} spikes" if spikes else ""))

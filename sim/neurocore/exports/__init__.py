@@ -1,6 +1,5 @@
 """Writes what a link holds in the format that the file's suffix names; see docs/exports.md."""
 
-from collections.abc import Callable
 from pathlib import Path
 
 from neurocore_model.host.decoder import LinkReader
@@ -8,9 +7,16 @@ from neurocore_model.host.spike_decoder import SpikeReport
 
 from ..errors import InputError
 from ..output_files import replacing
-from ..signals import write_signals
 
-_WRITERS: dict[str, Callable[[LinkReader, Path], SpikeReport | None]] = {".npz": write_signals}
+
+def format_of(path: Path) -> str:
+    """The suffix in lower case, if it is one that can be written."""
+    suffix = path.suffix.lower()
+    if suffix not in (".npz", ".nwb", ".edf"):
+        raise InputError(
+            f"cannot write {path}: the format is unknown. Give a name in .npz, .nwb or .edf"
+        )
+    return suffix
 
 
 def export(link: LinkReader, path: Path) -> SpikeReport | None:
@@ -18,10 +24,16 @@ def export(link: LinkReader, path: Path) -> SpikeReport | None:
 
     An earlier file at `path` is replaced only once the new one is whole.
     """
-    write = _WRITERS.get(path.suffix.lower())
-    if write is None:
-        raise InputError(
-            f"cannot write {path}: the format is unknown. Give a name in {', '.join(_WRITERS)}"
-        )
+    # Each writer is loaded only when asked for: pynwb alone takes a second.
+    match format_of(path):
+        case ".nwb":
+            from .nwb import write_nwb as write
+        case ".edf":
+            from .edf import write_edf as write
+        case _:
+            from ..signals import write_signals as write
+
+    if path.exists() and path.samefile(link.path):
+        raise InputError(f"cannot write {path}: it is the link itself. Give another name")
     with replacing(path) as staged:
         return write(link, staged)

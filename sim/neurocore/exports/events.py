@@ -1,0 +1,75 @@
+"""Pulses, gaps and the flags of spikes, found block by block."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neurocore_model.host.decoder import DecodedBlock
+from neurocore_model.host.spike_decoder import ALIKE_FRAMES, ALIKE_PERIODS, EpochBlock
+from neurocore_model.protocol.spikes import PREAMBLE_SAMPLES
+from neurocore_model.protocol.stream import DECIMATION_RATIO
+
+from .spool import Spool
+
+
+def pulse_times_s(block: DecodedBlock, rate_hz: float) -> NDArray[np.float64]:
+    """The middle of each modulator clock in which a pulse began."""
+    frames = np.flatnonzero(block.pulses)
+    rows, clocks = np.nonzero(block.pulses[frames, None] >> np.arange(DECIMATION_RATIO) & 1)
+    return np.asarray((block.start + frames[rows] + (clocks + 0.5) / DECIMATION_RATIO) / rate_hz)
+
+
+def epoch_flags(
+    block: EpochBlock, flags: Spool, valid: Spool
+) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
+    """The OR of the flags of the frames that each epoch overlaps, and whether all are valid."""
+    starts = block.positions - PREAMBLE_SAMPLES
+    first = starts * ALIKE_FRAMES // ALIKE_PERIODS
+    last = ((starts + block.lengths) * ALIKE_FRAMES - 1) // ALIKE_PERIODS
+    # The rows are filled up by repeating their last frame.
+    frames = np.minimum(first[:, None] + np.arange((last - first).max() + 1), last[:, None])
+    channels = block.channels[:, None]
+    return (
+        np.bitwise_or.reduce(flags.take(frames, channels), axis=1),
+        np.logical_and.reduce(valid.take(frames, channels), axis=1),
+    )
+
+
+class Gap(NamedTuple):
+    """The samples from `start` to before `stop` are not valid on these channels."""
+
+    start: int
+    stop: int
+    first_channel: int
+    last_channel: int
+
+
+class GapFinder:
+    """Gives gaps in order of time. One ends wherever the set of missing channels changes."""
+
+    def __init__(self, channels: NDArray[np.integer[Any]]) -> None:
+        self._channels = channels
+        self._valid = np.ones(len(channels), np.bool_)
+        self._since = self._samples = 0
+
+    def feed(self, valid: NDArray[np.bool_]) -> list[Gap]:
+        """Take the next valid[samples, channels], and return the gaps that ended in it."""
+        gaps = []
+        changes = (valid != np.vstack([self._valid, valid[:-1]])).any(axis=1)
+        for row in np.flatnonzero(changes).tolist():
+            gaps += self._close(self._samples + row)
+            self._valid = valid[row].copy()
+        self._samples += len(valid)
+        return gaps
+
+    def finish(self) -> list[Gap]:
+        return self._close(self._samples)
+
+    def _close(self, stop: int) -> list[Gap]:
+        start, self._since = self._since, stop
+        edges = np.flatnonzero(np.diff(self._valid, prepend=True, append=True))
+        return [
+            Gap(start, stop, int(self._channels[first]), int(self._channels[after - 1]))
+            for first, after in edges.reshape(-1, 2)
+        ]

@@ -1,0 +1,112 @@
+"""NWB: pynwb writes the structure, and the rows are then appended block by block."""
+
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+from pynwb import NWBHDF5IO
+
+from neurocore_model.host.decoder import DecodedBlock, LinkReader
+from neurocore_model.host.spike_decoder import SpikeReader, SpikeReport
+from neurocore_model.protocol.spikes import SPIKE_RATE_HZ
+
+from ..signals import centred_codes, firing_rates, open_spikes
+from .channel_epochs import ChannelEpochs
+from .events import Gap, GapFinder, pulse_times_s
+from .nwb_layout import describe_continuous, describe_spikes, snippets_name
+from .spool import Scratch
+
+
+def write_nwb(link: LinkReader, path: Path) -> SpikeReport | None:
+    spikes = open_spikes(link)
+    nwb = describe_continuous(link.header)
+    with Scratch(path.parent) as scratch:
+        epochs = None
+        if spikes is not None:
+            epochs = ChannelEpochs(spikes, scratch)
+            describe_spikes(nwb, spikes, epochs.counts)
+        # Given a path, pynwb would warn of a suffix in upper case.
+        with h5py.File(path, "w") as file, NWBHDF5IO(file=file, mode="w") as io:
+            io.write(nwb)
+
+        with h5py.File(path, "r+") as file:
+            gaps = GapFinder(np.arange(link.header.settings.channels))
+            gap_table, rate_hz = file["intervals/invalid_times"], link.header.rate_hz
+            for block in link.blocks():
+                _append_continuous(file, block, rate_hz)
+                _append_gaps(gap_table, gaps.feed(block.valid), rate_hz)
+                if epochs is not None:
+                    epochs.note_flags(block)
+            _append_gaps(gap_table, gaps.finish(), rate_hz)
+            warnings = list(link.report.warnings)
+            if spikes is not None and epochs is not None:
+                _append_epochs(file, epochs)
+                _append_raw(file, spikes)
+                _append_rates(file, spikes)
+                warnings += spikes.report.warnings
+            # Lost spikes and a missing end have no time, so no table could tell of them.
+            if warnings:
+                file["general/notes"] = "\n".join(warnings)
+    return None if spikes is None else spikes.report
+
+
+def _append_continuous(file: h5py.File, block: DecodedBlock, rate_hz: float) -> None:
+    codes = np.where(block.valid, block.codes, np.float32(np.nan))
+    _append(file["acquisition/continuous"], data=codes)
+    _append(file["acquisition/flags"], data=block.flags)
+    _append_to_table(file["events/pulses"], timestamp=pulse_times_s(block, rate_hz))
+
+
+def _append_epochs(file: h5py.File, epochs: ChannelEpochs) -> None:
+    for channel, rows in epochs.by_channel():
+        times_s = rows["position"] / SPIKE_RATE_HZ
+        sent = np.arange(rows["codes"].shape[1]) < rows["length"][:, None]
+        snippets = file["processing/ecephys"][snippets_name(channel)]
+        _append(snippets, data=centred_codes(rows["codes"], sent)[:, None], timestamps=times_s)
+        _append(
+            file["units"],
+            spike_times=times_s,
+            spike_flags=rows["flags"],
+            spike_flags_valid=rows["flags_valid"],
+        )
+
+
+def _append_raw(file: h5py.File, spikes: SpikeReader) -> None:
+    if len(spikes.raw_channels) == 0:
+        return
+    gaps, gap_table = GapFinder(spikes.raw_channels), file["intervals/spike_band_gaps"]
+    for block in spikes.raw_blocks():
+        _append(file["acquisition/spike_band"], data=centred_codes(block.codes, block.valid))
+        _append_gaps(gap_table, gaps.feed(block.valid), SPIKE_RATE_HZ)
+    _append_gaps(gap_table, gaps.finish(), SPIKE_RATE_HZ)
+
+
+def _append_rates(file: h5py.File, spikes: SpikeReader) -> None:
+    for times_s, rates_hz in firing_rates(spikes):
+        _append(file["processing/ecephys/firing_rates"], data=rates_hz, timestamps=times_s)
+
+
+def _append_gaps(table: h5py.Group, gaps: list[Gap], rate_hz: float) -> None:
+    starts, stops, first, last = np.array(gaps, np.int64).reshape(-1, 4).T
+    _append_to_table(
+        table,
+        start_time=starts / rate_hz,
+        stop_time=stops / rate_hz,
+        first_channel=first,
+        last_channel=last,
+    )
+
+
+def _append_to_table(table: h5py.Group, **columns: NDArray[Any]) -> None:
+    if count := len(next(iter(columns.values()))):
+        _append(table, id=len(table["id"]) + np.arange(count), **columns)
+
+
+def _append(group: h5py.Group, **datasets: NDArray[Any]) -> None:
+    for name, rows in datasets.items():
+        dataset = group[name]
+        start = len(dataset)
+        dataset.resize(start + len(rows), axis=0)
+        dataset[start:] = rows

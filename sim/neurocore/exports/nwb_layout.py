@@ -1,0 +1,210 @@
+"""An NWB file whose series and tables are all described, and still have no rows."""
+
+import math
+import uuid
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from importlib.metadata import version
+
+import numpy as np
+from hdmf.common import DynamicTableRegion, ElementIdentifiers, VectorData, VectorIndex
+from numpy.typing import ArrayLike, DTypeLike
+from pynwb import H5DataIO, NWBFile, TimeSeries
+from pynwb.ecephys import ElectricalSeries, SpikeEventSeries
+from pynwb.epoch import TimeIntervals
+from pynwb.event import EventsTable, TimestampVectorData
+from pynwb.misc import Units
+
+from neurocore_model.host.link_file import LinkHeader
+from neurocore_model.host.spike_decoder import SpikeReader
+from neurocore_model.protocol.spikes import PREAMBLE_SAMPLES, SPIKE_RATE_HZ
+from neurocore_model.protocol.stream import DECIMATION_RATIO
+
+from .names import nwb_names, storable
+
+#: NWB demands a date and a location, and a link has neither.
+_NO_DATE, _NO_LOCATION = datetime(1970, 1, 1, tzinfo=UTC), "unknown"
+_V_PER_UV = 1e-6
+_CHUNK_BYTES = 1 << 17
+_FLAGS = "the sum of 1 for stimulation, 2 for blanking and 4 for overload"
+
+
+def snippets_name(channel: int) -> str:
+    return f"spikes_{channel:04}"
+
+
+def describe_continuous(header: LinkHeader) -> NWBFile:
+    nwb = NWBFile(
+        session_description="Decoded from a neurocore link. The start time is a placeholder.",
+        identifier=str(uuid.uuid4()),
+        session_start_time=_NO_DATE,
+        was_generated_by=[["neurocore", version("neurocore")]],
+    )
+    _add_electrodes(nwb, header)
+    channels = header.settings.channels
+    nwb.add_acquisition(
+        ElectricalSeries(
+            name="continuous",
+            description="The continuous stream, referred to the input; NaN where lost or paused.",
+            data=_no_rows(np.float32, channels),
+            electrodes=_electrodes(nwb, range(channels)),
+            rate=float(header.rate_hz),
+            **_scale(header.uv_per_code),
+        )
+    )
+    nwb.add_acquisition(
+        TimeSeries(
+            name="flags",
+            description=f"For each sample of `continuous`, {_FLAGS}; 0 where lost or paused.",
+            data=_no_rows(np.uint8, channels),
+            unit="n.a.",
+            rate=float(header.rate_hz),
+        )
+    )
+    nwb.invalid_times = _gap_table("invalid_times", "continuous")
+    pulse_times = TimestampVectorData(
+        name="timestamp",
+        description="The middle of the modulator clock in which the pulse began.",
+        data=_no_rows(np.float64),
+        resolution=1 / (header.rate_hz * DECIMATION_RATIO),
+    )
+    nwb.add_events_table(
+        EventsTable(
+            name="pulses",
+            description="Stimulation pulses, as the chip stamped them.",
+            id=_no_ids(),
+            columns=[pulse_times],
+        )
+    )
+    return nwb
+
+
+def describe_spikes(nwb: NWBFile, spikes: SpikeReader, counts: Mapping[int, int]) -> None:
+    """`counts` has the epochs of each channel in epochs mode."""
+    scale = _scale(spikes.header.uv_per_code)
+    if len(spikes.raw_channels):
+        nwb.add_acquisition(
+            ElectricalSeries(
+                name="spike_band",
+                description="Channels in raw mode, referred to the input; NaN where not received.",
+                data=_no_rows(np.float32, len(spikes.raw_channels)),
+                electrodes=_electrodes(nwb, spikes.raw_channels),
+                rate=float(SPIKE_RATE_HZ),
+                **scale,
+            )
+        )
+        nwb.add_time_intervals(_gap_table("spike_band_gaps", "spike_band"))
+    if counts:
+        nwb.units = _units(nwb, counts)
+    # Each series costs pynwb milliseconds, so a silent channel gets none.
+    derived = [
+        SpikeEventSeries(
+            name=snippets_name(channel),
+            description=f"The chip's detections, at {SPIKE_RATE_HZ} samples a second. The time "
+            f"is that of sample {PREAMBLE_SAMPLES}, from 0. NaN past the end of a recording.",
+            data=_no_rows(np.float32, 1, spikes.header.settings.window),
+            timestamps=_no_rows(np.float64),
+            electrodes=_electrodes(nwb, [channel]),
+            **scale,
+        )
+        for channel, count in counts.items()
+        if count
+    ]
+    if len(spikes.rate_channels):
+        derived.append(_firing_rates(spikes))
+    if derived:
+        module = nwb.create_processing_module("ecephys", "What the chip's spike detectors sent.")
+        module.add(derived)
+    modes = [mode.name.lower() for mode in spikes.header.settings.modes]
+    nwb.add_electrode_column("spike_mode", "What the spike path sent of the channel.", modes)
+
+
+def _add_electrodes(nwb: NWBFile, header: LinkHeader) -> None:
+    group = nwb.create_electrode_group(
+        name="channels",
+        description="The channels of the link, in its order.",
+        location=_NO_LOCATION,
+        device=nwb.create_device(name="neurocore"),
+    )
+    nwb.add_electrode_column("channel_name", "The label, made distinct if it is empty or shared.")
+    nwb.add_electrode_column("label", "The channel's name in the link.")
+    for label, name in zip(header.channel_names, nwb_names(header.channel_names), strict=True):
+        nwb.add_electrode(
+            group=group, location=_NO_LOCATION, channel_name=name, label=storable(label)
+        )
+
+
+def _units(nwb: NWBFile, counts: Mapping[int, int]) -> Units:
+    channels, ends = list(counts), np.cumsum(list(counts.values()), dtype=np.uint64)
+    electrodes = _electrodes(nwb, channels)
+    one_each = np.arange(1, len(channels) + 1, dtype=np.uint64)
+    columns = [electrodes, VectorIndex(name="electrodes_index", data=one_each, target=electrodes)]
+    for name, dtype, description in (
+        ("spike_times", np.float64, "The time of each detection, in seconds."),
+        ("spike_flags", np.uint8, f"Over the frames that the snippet overlaps, {_FLAGS}."),
+        ("spike_flags_valid", np.bool_, "False if one of those frames was lost."),
+    ):
+        column = _column(name, dtype, description)
+        columns += [column, VectorIndex(name=f"{name}_index", data=ends, target=column)]
+    return Units(
+        name="units",
+        description="Not sorted: all detections of one channel, whose number is the id.",
+        id=channels,
+        columns=columns,
+        resolution=1 / SPIKE_RATE_HZ,
+    )
+
+
+def _firing_rates(spikes: SpikeReader) -> TimeSeries:
+    window_s = spikes.header.settings.rate_window / SPIKE_RATE_HZ
+    return TimeSeries(
+        name="firing_rates",
+        description=f"Detections in windows of {window_s:g} s, timed at their middle; NaN where "
+        "lost. The columns are the electrodes whose spike_mode is rates.",
+        data=_no_rows(np.float32, len(spikes.rate_channels)),
+        timestamps=_no_rows(np.float64),
+        unit="Hz",
+    )
+
+
+def _gap_table(name: str, series: str) -> TimeIntervals:
+    return TimeIntervals(
+        name=name,
+        description=f"Where samples of `{series}` were lost, or the recording was paused.",
+        id=_no_ids(),
+        columns=[
+            _column("start_time", np.float64, "The first missing sample, in seconds."),
+            _column("stop_time", np.float64, "The sample after the last, in seconds."),
+            _column("first_channel", np.int32, "The first electrode that is missing."),
+            _column("last_channel", np.int32, "The last electrode that is missing."),
+        ],
+    )
+
+
+def _electrodes(nwb: NWBFile, channels: ArrayLike) -> DynamicTableRegion:
+    return nwb.create_electrode_table_region(np.asarray(channels).tolist(), "The channels.")
+
+
+def _scale(uv_per_code: float) -> dict[str, float]:
+    """The data are codes: a float holds them exactly, and has a NaN for those that are missing."""
+    return dict.fromkeys(("conversion", "resolution"), uv_per_code * _V_PER_UV)
+
+
+def _column(name: str, dtype: DTypeLike, description: str) -> VectorData:
+    return VectorData(name=name, description=description, data=_no_rows(dtype))
+
+
+def _no_ids() -> ElementIdentifiers:
+    return ElementIdentifiers(name="id", data=_no_rows(np.int64))
+
+
+def _no_rows(dtype: DTypeLike, *row_shape: int) -> H5DataIO:
+    chunk_rows = _CHUNK_BYTES // (np.dtype(dtype).itemsize * math.prod(row_shape))
+    return H5DataIO(
+        np.zeros((0, *row_shape), dtype),
+        maxshape=(None, *row_shape),
+        chunks=(chunk_rows, *row_shape),
+        compression="gzip",
+        compression_opts=1,
+        shuffle=True,
+    )
