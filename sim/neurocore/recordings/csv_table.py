@@ -17,7 +17,7 @@ from .csv_header import Column, seconds_per_unit
 from .csv_layout import Layout, find_layout
 from .csv_rows import Piece, Place, numbers, piece_at, pieces
 from .csv_times import Stamps
-from .plain_checks import plain_recording, rate_and_scale, refuse_flags
+from .plain_checks import plain_recording, rate_and_scale, refuse_flags, scaled_uv
 from .recording import BlockReader, Floats, ReadOptions, Recording, uv_per_unit
 
 MOST_TABLE_BYTES = 1 << 34
@@ -216,6 +216,6 @@ def _reader(
 
     def read(start: int, stop: int) -> Floats:
         touched = range(bisect_right(starts, start) - 1, bisect_right(starts, stop - 1))
-        return np.concatenate([part(n, start, stop) for n in touched]) * np.array(uv_per_bit)
+        return scaled_uv(np.concatenate([part(n, start, stop) for n in touched]), uv_per_bit)
 
     return read

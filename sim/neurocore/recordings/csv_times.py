@@ -37,7 +37,7 @@ class Stamps:
             self._shortest = min(self._shortest, Step(float(steps[low]), step_lines[low]))
             self._longest = max(self._longest, Step(float(steps[high]), step_lines[high]))
         rows = np.arange(0, len(stamps), max(1, len(stamps) // _LANDMARKS))
-        marks = (self._count + rows, stamps[rows] - self._first, [lines[n] for n in rows])
+        marks = (self._count + rows, stamps[rows] - self._first, np.asarray(lines)[rows])
         self._landmarks.append(np.column_stack(marks))
         self._count += len(stamps)
         self._last = float(stamps[-1])

@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import InputError
 from .choice import choose_channels
 from .mat_variables import Variables, read_variables
-from .plain_checks import plain_recording, rate_and_scale, refuse_flags, require_columns
+from .plain_checks import plain_recording, rate_and_scale, refuse_flags, require_columns, scaled_uv
 from .recording import BLOCK_VALUES, BlockReader, Floats, ReadOptions, Recording, uv_per_unit
 
 T = TypeVar("T")
@@ -177,6 +177,6 @@ def _reader(
             parts = [part(first, min(first + step, stop)) for first in range(start, stop, step)]
         except OSError:
             raise InputError(f"{path} is damaged after sample {start}. Copy it again") from None
-        return np.concatenate(parts) * np.array(uv_per_bit)
+        return scaled_uv(np.concatenate(parts), uv_per_bit)
 
     return read

@@ -83,8 +83,8 @@ def _v5_file_leaves(path: Path, head: bytes) -> Iterator[tuple[str, Any]]:
             f"{path} unpacks to {unpacked_bytes / 2**30:.1f} GiB, and the most for its version "
             f"is {MOST_UNPACKED_BYTES >> 30} GiB. Save it with -v7.3, which is read in parts"
         )
-    with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
-        loaded = loadmat(file)
+    with warnings.catch_warnings(action="ignore"):
+        loaded = loadmat(str(path), appendmat=False)
     for name, value in loaded.items():
         if not name.startswith("__"):
             yield from _v5_leaves(value, name, 1)

@@ -11,7 +11,7 @@ from neurocore_model.protocol.config import MAX_RECORD_CHANNELS
 
 from ..errors import InputError
 from .choice import choose_channels
-from .plain_checks import plain_recording, rate_and_scale, refuse_flags, require_columns
+from .plain_checks import plain_recording, rate_and_scale, refuse_flags, require_columns, scaled_uv
 from .recording import BLOCK_VALUES, BlockReader, Floats, ReadOptions, Recording
 
 #: No electrode is this quiet, so smaller numbers are in another unit.
@@ -69,6 +69,6 @@ def _map(path: Path) -> NDArray[Any]:
 def _reader(path: Path, chosen: list[int], uv_per_bit: float) -> BlockReader:
     def read(start: int, stop: int) -> Floats:
         # A fresh map for each block, so that the pages of a long file do not pile up.
-        return np.asarray(_map(path)[start:stop][:, chosen], np.float64) * uv_per_bit
+        return scaled_uv(_map(path)[start:stop][:, chosen], [uv_per_bit])
 
     return read

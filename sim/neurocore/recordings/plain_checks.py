@@ -3,10 +3,13 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from neurocore_model.host.link_file import LONGEST_CHANNEL_NAME
 
 from ..errors import InputError
-from .recording import BlockReader, ReadOptions, Recording
+from .recording import BlockReader, Floats, ReadOptions, Recording
 
 #: Of a file. The core takes fewer, which --channels chooses.
 MOST_COLUMNS = 1 << 16
@@ -49,6 +52,12 @@ def rate_and_scale(
     if own_uv_per_bit is not None and set(own_uv_per_bit) != set(uv_per_bit):
         notes.append(f"--uv-per-bit replaces the unit in {path.name}")
     return rate_hz, list(uv_per_bit)
+
+
+def scaled_uv(stored: ArrayLike, uv_per_bit: Sequence[float]) -> Floats:
+    # What overflows is refused later, with its place.
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.asarray(stored, np.float64) * np.array(uv_per_bit, np.float64)
 
 
 def plain_recording(
