@@ -125,7 +125,7 @@ BLOCKS = {
     ),
     "huffman-encoder": Block(
         _huffman_encoder,
-        _ENCODER | {"spatial": "spatial", "reference": "reference_member"},
+        _ENCODER | {"spatial": "spatial", "reference_channel": "reference_member"},
         lambda config: f"order {config.decimator_order}",
     ),
     "adaptive-encoder": Block(_adaptive_encoder, _ENCODER | _ports("key"), _lane_size),
@@ -138,7 +138,8 @@ BLOCKS = {
     "recording-path": Block(
         _recording_path,
         _ports("run stimulating pulse blanked mod_clk mod_run mod_bits link_hold link_data")
-        | _ports("channels codec spatial reference key_interval first_sample", path="settings.{}"),
+        | _ports("channels codec spatial key_interval first_sample", path="settings.{}")
+        | {"reference_channel": "settings.reference"},
         _path_size,
     ),
     "spi": Block(

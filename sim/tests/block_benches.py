@@ -74,7 +74,7 @@ async def encoded(block, counts, **inputs):
 @cocotb.parametrize((("name", "order"), [("huffman_encoder", 2), ("huffman_encoder_3", 3)]))
 async def huffman_encoder(_, name, order):
     block, counts = Block(name), some_counts(1, order)
-    await block.reset("start count", last_channel=CHANNELS - 1, spatial=2, reference=3)
+    await block.reset("start count", last_channel=CHANNELS - 1, spatial=2, reference_channel=3)
     settings = StreamSettings(CHANNELS, spatial=Spatial.REFERENCE, reference=3, order=order)
     assert await encoded(block, counts[0]) == "".join(
         map(str, encode_frames(counts, settings).bits)
@@ -108,9 +108,10 @@ async def serializer(_):
 async def recording_path(_):
     frames, block = 3, Block("recording_path")
     bits = np.random.default_rng(1).integers(0, 2, (32 * frames, CHANNELS), np.uint8)
-    values = {"channels": CHANNELS, "codec": 1, "spatial": 2, "reference": 3}
+    values = {"channels": CHANNELS, "codec": 1, "spatial": 2}
     values |= {"key_interval": 2, "first_sample": 70_000}
-    await block.reset("run pulse mod_bits link_hold", stimulating=1, blanked=0b010, **values)
+    inputs = {"reference_channel": 3, "stimulating": 1, "blanked": 0b010}
+    await block.reset("run pulse mod_bits link_hold", **inputs, **values)
     rows, sent, was_high = list(bits), "", False
     for _ in range(16 * 32 * (frames + 3)):
         inputs = {"run": len(rows) > 8}
@@ -125,7 +126,7 @@ async def recording_path(_):
     marks = Marks.none(frames, CHANNELS)
     marks.flags[:] = Flag.STIMULATION
     marks.flags[:, 1] = Flag.STIMULATION | Flag.BLANKING
-    reference = Packetizer(StreamSettings(**values))
+    reference = Packetizer(StreamSettings(reference=3, **values))
     packets = reference.start(70_000) + reference.feed(Decimator(CHANNELS).feed(bits), marks=marks)
     for packet in packets + reference.stop():
         assert sent.lstrip("0").startswith(bits_of(packet.to_bytes()))

@@ -1,6 +1,7 @@
 """`neurocore generate --block`: the promised ports, and all blocks at work in one design."""
 
 import re
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,7 @@ from cocotb_tools.check_results import get_results
 from cocotb_tools.runner import get_runner
 
 from neurocore.blocks import BLOCKS
+from neurocore_tb import tools
 
 HERE = Path(__file__).parent
 SIZES = ("--record-channels=32", "--stim-channels=3")
@@ -55,6 +57,13 @@ def test_a_block_has_just_the_ports_of_the_manual(generate, block):
     ports = re.findall(r"^  (in|out)put (?:signed )?(?:\[(\d+):0\] )?(.*);", top[0], re.MULTILINE)
     found = {name: (direction, int(msb or 0) + 1) for direction, msb, name in ports}
     assert found == promised_ports()[block]
+
+
+@pytest.mark.parametrize("block", BLOCKS)
+def test_a_block_draws_no_more_lint_than_the_core(generate, block):
+    command = [tools.find_verilator().path, "--lint-only", *tools.VERILATOR_WAIVERS]
+    source = generate("--block", block, *SIZES)
+    subprocess.run([*command, source], env=tools.tool_environment(), check=True)
 
 
 def test_all_blocks_work_in_one_design_with_the_core(generate, tmp_path, monkeypatch):
