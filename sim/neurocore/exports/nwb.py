@@ -1,12 +1,17 @@
 """NWB: pynwb writes the structure, and the rows are then appended block by block."""
 
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
-from pynwb import NWBHDF5IO
+from pynwb import NWBHDF5IO, NWBFile
 
 from neurocore_model.host.decoder import DecodedBlock, LinkReader
 from neurocore_model.host.spike_decoder import SpikeReader, SpikeReport
@@ -27,11 +32,8 @@ def write_nwb(link: LinkReader, path: Path) -> SpikeReport | None:
         if spikes is not None:
             epochs = ChannelEpochs(spikes, scratch)
             describe_spikes(nwb, spikes, epochs.counts)
-        # Given a path, pynwb would warn of a suffix in upper case.
-        with h5py.File(path, "w") as file, NWBHDF5IO(file=file, mode="w") as io:
-            io.write(nwb)
-
-        with h5py.File(path, "r+") as file:
+        path.write_bytes(_structure_bytes(nwb))
+        with _opened(path) as file:
             gaps = GapFinder(np.arange(link.header.settings.channels))
             gap_table, rate_hz = file["intervals/invalid_times"], link.header.rate_hz
             for block in link.blocks():
@@ -50,6 +52,27 @@ def write_nwb(link: LinkReader, path: Path) -> SpikeReport | None:
             if warnings:
                 file["general/notes"] = "\n".join(warnings)
     return None if spikes is None else spikes.report
+
+
+def _structure_bytes(nwb: NWBFile) -> bytes:
+    """Made in memory, since a full disk in the middle of pynwb's writing crashes HDF5."""
+    image = BytesIO()
+    with h5py.File(image, "w") as file, NWBHDF5IO(file=file, mode="w") as io:
+        io.write(nwb)
+    return image.getvalue()
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[h5py.File]:
+    """The file, such that a full disk gives a plain OSError."""
+    try:
+        # A cached chunk is written by a destructor, where a failure is ignored or crashes HDF5.
+        with h5py.File(path, "r+", rdcc_nbytes=0) as file:
+            yield file
+    except (OSError, RuntimeError) as error:
+        if found := re.search(r"errno = (\d+)", str(error)):
+            raise OSError(int(found[1]), os.strerror(int(found[1])), path.name) from error
+        raise
 
 
 def _append_continuous(file: h5py.File, block: DecodedBlock, rate_hz: float) -> None:

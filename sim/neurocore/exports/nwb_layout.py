@@ -135,17 +135,16 @@ def _add_electrodes(nwb: NWBFile, header: LinkHeader) -> None:
 
 
 def _units(nwb: NWBFile, counts: Mapping[int, int]) -> Units:
-    channels, ends = list(counts), np.cumsum(list(counts.values()), dtype=np.uint64)
+    channels = list(counts)
     electrodes = _electrodes(nwb, channels)
-    one_each = np.arange(1, len(channels) + 1, dtype=np.uint64)
-    columns = [electrodes, VectorIndex(name="electrodes_index", data=one_each, target=electrodes)]
+    columns = [electrodes, _index(electrodes, [1] * len(channels))]
     for name, dtype, description in (
         ("spike_times", np.float64, "The time of each detection, in seconds."),
         ("spike_flags", np.uint8, f"Over the frames that the snippet overlaps, {_FLAGS}."),
         ("spike_flags_valid", np.bool_, "False if one of those frames was lost."),
     ):
         column = _column(name, dtype, description)
-        columns += [column, VectorIndex(name=f"{name}_index", data=ends, target=column)]
+        columns += [column, _index(column, list(counts.values()))]
     return Units(
         name="units",
         description="Not sorted: all detections of one channel, whose number is the id.",
@@ -153,6 +152,13 @@ def _units(nwb: NWBFile, counts: Mapping[int, int]) -> Units:
         columns=columns,
         resolution=1 / SPIKE_RATE_HZ,
     )
+
+
+def _index(column: VectorData, lengths: list[int]) -> VectorIndex:
+    # Wrapped, since hdmf would narrow a bare array to what the still empty column needs: 8 bits.
+    # And no wider than needed, since SpikeInterface cannot slice with 64 bits.
+    ends = H5DataIO(np.cumsum(lengths, dtype=np.min_scalar_type(sum(lengths))))
+    return VectorIndex(name=f"{column.name}_index", data=ends, target=column)
 
 
 def _firing_rates(spikes: SpikeReader) -> TimeSeries:
