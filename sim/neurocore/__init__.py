@@ -1,1 +1,51 @@
-"""neurocore: a bidirectional neural interface core and its mixed-signal testbench."""
+"""neurocore: a bidirectional neural interface core and its mixed-signal testbench.
+
+The names in `__all__` are the Python API, which docs/python.md describes.
+"""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from neurocore_tb.engines.errors import SimulatorError
+    from neurocore_tb.tools import MissingToolError
+
+    from .api import (
+        Input,
+        Result,
+        Setup,
+        compile_waveform,
+        configure,
+        decode,
+        export,
+        generate,
+        run,
+    )
+    from .errors import InputError
+
+__all__ = [
+    "Input",
+    "InputError",
+    "MissingToolError",
+    "Result",
+    "Setup",
+    "SimulatorError",
+    "compile_waveform",
+    "configure",
+    "decode",
+    "export",
+    "generate",
+    "run",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        """The models take a second to import, which `neurocore --help` must not wait for."""
+        if name not in __all__:
+            raise AttributeError(f"module 'neurocore' has no attribute {name!r}")
+        from . import api
+
+        return getattr(api, name)
+
+    def __dir__() -> list[str]:
+        return __all__

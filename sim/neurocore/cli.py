@@ -1,12 +1,13 @@
 """The command `neurocore`, and its exit status."""
 
+import io
 import signal
 import sys
 from typing import NoReturn
 
 import typer
 
-from neurocore_tb.engines.errors import CompileError, SimulatorError
+from neurocore_tb.engines.errors import SimulatorError
 from neurocore_tb.tools import MissingToolError
 
 from .commands.compile import compile_words
@@ -42,6 +43,9 @@ app.command()(doctor)
 def main() -> None:
     # Ending by an exception lets a run stop its simulator and remove its work folder.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    # A terminal that has no µ must still get the message.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except (InputError, MissingToolError) as error:
@@ -49,7 +53,7 @@ def main() -> None:
     except OSError as error:
         cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
         _fail(f"{cause}. Check the path, its permissions and the free space", INPUT_REFUSED)
-    except (CompileError, SimulatorError) as error:
+    except SimulatorError as error:
         _fail(str(error), CHECK_FAILED)
 
 

@@ -7,7 +7,7 @@ import unicodedata
 from quantiphy import Quantity
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
-_PREFIXES = "fpnumckKMG"
+_PREFIXES = "fpnumckKMGT"
 #: Unicode's compatibility form, which text is put into first, turns ² into 2.
 _SPELLINGS = {
     "Ω": "Ω|[Oo]hms?",

@@ -2,8 +2,7 @@
 
 import json
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
@@ -20,21 +19,11 @@ from .planning import make_plan
 from .recordings import Recording, open_recording
 from .recordings.recording import ReadOptions
 from .report import write_report
+from .request import Request as Request
 from .scenario import Scenario, load_scenario
 from .stim_results import measure_impedances
 from .summary import Run, summarize
-
-
-@dataclass(frozen=True)
-class Request:
-    scenario: str | Path
-    out: Path
-    overrides: Mapping[str, object] = field(default_factory=dict)
-    input: Path | None = None
-    read_options: ReadOptions = field(default_factory=ReadOptions)
-    engine: str = "verilator"
-    rtl: Path | None = None
-    waves: bool = False
+from .versions import versions_of
 
 
 class Result(NamedTuple):
@@ -55,6 +44,7 @@ class Job:
     """A request with its files read."""
 
     name: str
+    command: str
     scenario: Scenario
     recording: Recording | None
     engine: str
@@ -98,6 +88,7 @@ def open_job(request: Request) -> Job:
     scenario = load_scenario(request.scenario, request.overrides, with_input=with_input)
     return Job(
         name=Path(request.scenario).name,
+        command=request.command,
         scenario=scenario,
         recording=_open_input(request, scenario),
         engine=request.engine,
@@ -127,6 +118,8 @@ def simulate_job(job: Job, plan: Plan, notes: list[str], work: Path, listener: L
     signals.write_signals(link, work / "signals.npz")
     return Run(
         name=job.name,
+        command=job.command,
+        versions=versions_of(job.engine, verilog),
         scenario=job.scenario,
         input_name=job.recording.path.name if job.recording else None,
         engine=job.engine,

@@ -1,6 +1,5 @@
 """summary.json: the verdict and the figures of a run."""
 
-import importlib.metadata
 import math
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -23,6 +22,8 @@ class Run:
     """All that is known once the simulator has ended and `link` has been read to its end."""
 
     name: str
+    command: str
+    versions: dict[str, str]
     scenario: Scenario
     input_name: str | None
     engine: str
@@ -49,7 +50,9 @@ def summarize(run: Run) -> dict[str, Any]:
         "input": run.input_name,
         "engine": run.engine,
         "seed": run.scenario.seed,
-        "neurocore_version": importlib.metadata.version("neurocore"),
+        "neurocore_version": run.versions["neurocore"],
+        "command": run.command,
+        "versions": run.versions,
         "checked": {"pin_changes": outcome.pin_changes_checked, "packets": outcome.packets_checked},
         "record": _record(run),
         "link": _link(run),

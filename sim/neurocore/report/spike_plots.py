@@ -7,12 +7,13 @@ from plotly.subplots import make_subplots
 
 from neurocore_model.protocol.spikes import PREAMBLE_SAMPLES, SPIKE_RATE_HZ
 
-from ..signals import microvolts, spike_microvolts
+from ..signals import spike_microvolts
 from ..summary import Run
 from .drawing import CHIP_COLOUR, COLOURS, SECOND_COLOUR, TRUE_COLOUR, Section, line, rows
+from .excerpts import envelope_uv
 
 SNIPPET_COLUMNS, MOST_SNIPPET_CHANNELS, MOST_SNIPPETS = 4, 8, 60
-MOST_RAW_SAMPLES, MOST_RATE_WINDOWS, MOST_LOOP_POINTS = 5000, 1000, 2000
+MOST_RAW_SAMPLES, MOST_RATE_WINDOWS, MOST_LOOP_PULSES = 5000, 1000, 2000
 TIME_TITLE = "time from the first sample, s"
 
 
@@ -101,17 +102,11 @@ def firing_rates(run: Run) -> Section | None:
 def closed_loop(run: Run) -> Section | None:
     if run.plan.loop is None or not run.link.samples:
         return None
-    channel, bin_frames = run.plan.loop.channel, -(-run.link.samples // MOST_LOOP_POINTS)
-    extremes_uv = np.full((-(-run.link.samples // bin_frames), 2), np.nan)
-    for block in run.link.blocks():
-        uv = microvolts(block, run.link.header.uv_per_code)[:, channel]
-        bins = (block.start + np.arange(len(uv))) // bin_frames
-        np.fmin.at(extremes_uv[:, 0], bins, uv)
-        np.fmax.at(extremes_uv[:, 1], bins, uv)
-    times_s = np.arange(len(extremes_uv)).repeat(2) * bin_frames / run.link.header.rate_hz
+    channel = run.plan.loop.channel
+    times_s, extremes_uv = envelope_uv(run.link, [channel])
     figure = rows([f"{run.plan.record.channel_names[channel]:.14}, µV"], TIME_TITLE, 240)
     figure.add_trace(line(times_s, extremes_uv.ravel(), "decoded", TRUE_COLOUR))
-    pulses = run.outcome.pulses[:MOST_LOOP_POINTS]
+    pulses = run.outcome.pulses[:MOST_LOOP_PULSES]
     starts_s = [pulse.start_s - run.outcome.recording_start_s for pulse in pulses]
     top_uv = np.full(len(pulses), np.nanmax(extremes_uv, initial=0))
     arrows = {"symbol": "triangle-down", "size": 9, "color": SECOND_COLOUR}

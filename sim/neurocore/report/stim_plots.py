@@ -11,6 +11,7 @@ from .drawing import CHIP_COLOUR, COLOURS, SECOND_COLOUR, TRUE_COLOUR, Section, 
 MOST_PULSE_POINTS = 2000
 MOST_MEASUREMENTS = 8
 SHAPE_POINTS = 2000
+_WINDOW = {"fillcolor": "#22803c", "opacity": 0.12, "line_width": 0}
 
 
 def compiled_shape(run: Run) -> Section | None:
@@ -47,6 +48,24 @@ def first_pulse(run: Run) -> Section | None:
             rail = line(time_us, sign * upper_v, "rails", TRUE_COLOUR, showlegend=sign > 0)
             figure.add_trace(rail, 2, 1)
     return Section("Electrode current and voltage", caption, figure)
+
+
+def balancing(run: Run) -> Section | None:
+    trace, pulses = run.outcome.first_pulse, run.outcome.pulses
+    if not pulses or not pulses[0].balance_s:
+        return None
+    time_us = (trace.time_s - pulses[0].start_s - pulses[0].current_s) * 1e6
+    shown = time_us > -1e-6
+    figure = rows(["current, µA", "double layer, mV"], "time from the pulse's last current, µs")
+    for row, value in enumerate((trace.current_a * 1e6, trace.double_layer_v * 1e3), 1):
+        for electrode, column, colour in zip(trace.electrodes, value.T, COLOURS, strict=False):
+            name = f"electrode {electrode}"
+            curve = line(time_us[shown], column[shown], name, colour, legendgroup=name)
+            figure.add_trace(curve.update(showlegend=row == 1), row, 1)
+    window_mv = run.plan.tbcb.window_v * 1e3
+    figure.add_hrect(-window_mv, window_mv, row=2, col=1, **_WINDOW)
+    caption = f"The same after the pulse's current has ended. The band is ±{window_mv:g} mV."
+    return Section("Balancing", caption, figure)
 
 
 def artifact(run: Run) -> Section | None:
@@ -96,7 +115,7 @@ def residuals(run: Run) -> Section | None:
     ):
         figure.add_trace(line(numbers, np.array(volts) * 1e3, name, colour, mode="markers"))
     window_mv = run.plan.tbcb.window_v * 1e3
-    figure.add_hrect(-window_mv, window_mv, fillcolor="#22803c", opacity=0.12, line_width=0)
+    figure.add_hrect(-window_mv, window_mv, **_WINDOW)
     figure.update_xaxes(dtick=max(1, len(pulses) // 10))
     caption = f"The worst electrode after each pulse. The band is TBCB's ±{window_mv:g} mV."
     return Section("Charge left by each pulse", caption, figure)

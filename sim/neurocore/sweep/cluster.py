@@ -43,9 +43,7 @@ def finished_points(
     # As a task, and not scattered, the job outlives the worker that first held it.
     shared_job = client.submit(_Constant(job), key=f"job-{client.id}")
     futures = {
-        client.submit(
-            run_point, shared_job, point.scenario, code_digest(), key=f"point-{point.name}"
-        ): point
+        client.submit(run_point, shared_job, point, code_digest(), key=f"point-{point.name}"): point
         for point in points
     }
     for future in as_completed(futures, loop=client.loop):

@@ -1,10 +1,7 @@
 """One point of a sweep, and its run on a worker that shares no disk with the client."""
 
 import hashlib
-import json
-import shlex
 import tempfile
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -16,7 +13,7 @@ from neurocore_tb.engines.cache import source_digest
 
 from ..errors import InputError
 from ..recordings.recording import BlockReader, Floats, Recording
-from ..running import Job, Request, Silent, plan_job, simulate_job
+from ..running import Job, Silent, plan_job, simulate_job
 from ..scenario import Scenario
 from ..summary import summarize
 
@@ -61,33 +58,12 @@ def point_name(job_digest: str, description: str) -> str:
     return hashlib.sha256(f"{job_digest}{description}".encode()).hexdigest()[:24]
 
 
-def repeat_command(request: Request, varied: Mapping[str, object]) -> str:
-    options = request.read_options
-    flags = {
-        "--engine": request.engine,
-        "--input": request.input,
-        "--channels": options.channels,
-        "--rate": options.rate_hz,
-        "--uv-per-bit": options.uv_per_bit,
-        "--stream": options.stream,
-        "--segment": options.segment,
-        "--dtype": options.dtype,
-        "--columns": options.columns,
-        "--rtl": request.rtl,
-    }
-    words = ["neurocore", "run", str(request.scenario)]
-    for flag, value in flags.items():
-        words += [] if value is None else [flag, str(value)]
-    for key, setting in {**request.overrides, **varied}.items():
-        words += ["--set", f"{key}={setting if isinstance(setting, str) else json.dumps(setting)}"]
-    return shlex.join(words)
-
-
-def run_point(job: Job, scenario: Scenario, client_code: str) -> dict[str, Any]:
+def run_point(job: Job, point: Point, client_code: str) -> dict[str, Any]:
     """Its summary, or only `failure` if it was refused. This is the task that Dask runs."""
     if client_code != code_digest():
         raise RuntimeError("this worker has another neurocore than the client. Install the same")
-    job = replace(job, scenario=scenario)
+    assert point.scenario is not None
+    job = replace(job, scenario=point.scenario, command=point.command)
     try:
         with tempfile.TemporaryDirectory(prefix="neurocore-") as work:
             return summarize(simulate_job(job, *plan_job(job), Path(work), Silent()))

@@ -12,7 +12,7 @@ from ..scenario.keys import LONGEST_RUN_S
 from . import store
 from .axes import Axes
 from .plots import report_page
-from .points import Point, point_name, portable, repeat_command
+from .points import Point, point_name, portable
 from .requirements import Requirement
 from .table import Table, make_row
 
@@ -75,8 +75,8 @@ def _points(request: Request, axes: Axes, seed: int, job_digest: str) -> list[Po
     points: dict[str, Point] = {}
     for varied in axes.points(seed):
         scenario = refusal = None
+        overrides = {**request.overrides, **varied}
         try:
-            overrides = {**request.overrides, **varied}
             scenario = load_scenario(request.scenario, overrides, with_input=bool(request.input))
         except InputError as error:
             # A draw may fall outside a key's range, but a listed value there is a mistake.
@@ -86,7 +86,9 @@ def _points(request: Request, axes: Axes, seed: int, job_digest: str) -> list[Po
         name = point_name(job_digest, scenario.model_dump_json() if scenario else repr(varied))
         if name in points:
             raise InputError(f"the point {varied} comes twice. List each value once")
-        points[name] = Point(varied, name, repeat_command(request, varied), scenario, refusal)
+        points[name] = Point(
+            varied, name, replace(request, overrides=overrides).command, scenario, refusal
+        )
     return list(points.values())
 
 

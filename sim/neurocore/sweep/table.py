@@ -15,7 +15,18 @@ from .requirements import Requirement
 
 FORMAT_VERSION = 1
 MOST_FAILURES_PRINTED = 5
-_NOT_FIGURES = ("format_version", "ok", "failure", "name", "input", "engine", "notes", "scenario")
+_NOT_FIGURES = (
+    "format_version",
+    "ok",
+    "failure",
+    "name",
+    "input",
+    "engine",
+    "notes",
+    "scenario",
+    "command",
+    "versions",
+)
 
 
 class Row(NamedTuple):

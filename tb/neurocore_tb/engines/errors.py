@@ -1,9 +1,9 @@
 """How an engine goes wrong."""
 
 
-class CompileError(Exception):
-    """The simulator refused the Verilog."""
-
-
 class SimulatorError(Exception):
     """The simulator ended before the run did."""
+
+
+class CompileError(SimulatorError):
+    """The simulator refused the Verilog."""

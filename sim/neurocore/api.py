@@ -1,0 +1,154 @@
+"""The Python API: what the commands do, as functions. Import these names from `neurocore`."""
+
+import os
+import tempfile
+import warnings
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from functools import reduce
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neurocore_model.protocol.words import SLOTS
+from neurocore_tb.engines.errors import SimulatorError as SimulatorError
+from neurocore_tb.tools import MissingToolError as MissingToolError
+
+from . import exports, running, signals
+from .compiling import compile_stimulation
+from .core import core_verilog
+from .errors import InputError as InputError
+from .planning import chip_config
+from .recordings.recording import ReadOptions
+from .scenario import DEFAULT_SCENARIO, load_scenario
+from .scenario.loading import require_key
+
+PathLike = str | os.PathLike[str]
+Arrays = dict[str, NDArray[Any]]
+
+
+class Setup:
+    """A checked scenario, from `configure`. `setup["stim.current"]` is a value in SI units."""
+
+    def __init__(self, scenario: str | Path, settings: Mapping[str, object]) -> None:
+        self._name, self._settings = scenario, dict(settings)
+        self._scenario = load_scenario(scenario, settings)
+
+    def __getitem__(self, key: str) -> Any:  # noqa: ANN401
+        require_key(key)
+        return reduce(getattr, key.split("."), self._scenario)
+
+    def __repr__(self) -> str:
+        return f"neurocore.configure({str(self._name)!r}, {self._settings!r})"
+
+
+@dataclass(frozen=True)
+class Input:
+    """A recording to play. The fields are the flags of `neurocore run`."""
+
+    path: PathLike
+    _: KW_ONLY
+    channels: str | None = None
+    rate_hz: float | None = None
+    uv_per_bit: float | None = None
+    stream: str | None = None
+    segment: int | None = None
+    dtype: str | None = None
+    columns: int | None = None
+
+
+@dataclass(frozen=True)
+class Result:
+    """A finished run: the folder with its files, and the content of its summary.json."""
+
+    folder: Path
+    summary: dict[str, Any]
+
+    @property
+    def ok(self) -> bool:
+        """All checks held. If not, `summary["failure"]` says which did not."""
+        return bool(self.summary["ok"])
+
+    def signals(self) -> Arrays:
+        """The arrays of its signals.npz."""
+        return _load(self.folder / "signals.npz")
+
+
+def configure(
+    scenario: PathLike = DEFAULT_SCENARIO, settings: Mapping[str, object] | None = None
+) -> Setup:
+    """A built-in scenario or a TOML file, with `settings` such as {"stim.current": "320 µA"}."""
+    plain = {key: _plain(value) for key, value in (settings or {}).items()}
+    return Setup(scenario if isinstance(scenario, str) else Path(scenario), plain)
+
+
+def generate(setup: Setup) -> str:
+    """The Verilog of the core that `setup` runs on."""
+    scenario = setup._scenario
+    return core_verilog(chip_config(scenario, scenario.record.channels))
+
+
+def run(
+    setup: Setup,
+    out: PathLike,
+    *,
+    recording: Input | PathLike | None = None,
+    engine: Literal["verilator", "icarus", "native"] = "verilator",
+    rtl: PathLike | None = None,
+    waves: bool = False,
+) -> Result:
+    """Simulate, and write the results into `out`. A failed check raises nothing: see `ok`."""
+    path, options = None, ReadOptions()
+    if recording is not None:
+        played = recording if isinstance(recording, Input) else Input(recording)
+        fields = {name: _plain(value) for name, value in vars(played).items()}
+        path, options = Path(fields.pop("path")), ReadOptions(**fields)
+    rtl_path = None if rtl is None else Path(rtl)
+    request = running.Request(
+        setup._name, Path(out), setup._settings, path, options, engine, rtl_path, waves
+    )
+    return Result(*running.run(request, running.Silent()))
+
+
+def decode(link: PathLike) -> Arrays:
+    """The arrays of signals.npz, from a link.bin. Damage gives a warning, and NaN."""
+    with tempfile.TemporaryDirectory() as folder:
+        _export(link, Path(folder, "signals.npz"))
+        return _load(Path(folder, "signals.npz"))
+
+
+def export(link: PathLike, path: PathLike) -> None:
+    """Decode a link.bin of any length into an .npz, .nwb or .edf file."""
+    _export(link, Path(path))
+
+
+def compile_waveform(setup: Setup, *, chip: int = 1) -> dict[str, Any]:
+    """The pulses' SPI words and what will come out, as `neurocore compile` writes them."""
+    if chip not in range(1, SLOTS):
+        raise InputError(f"chip = {chip} is no ID on the bus. Choose from 1 to {SLOTS - 1}")
+    notes: list[str] = []
+    compiled = compile_stimulation(setup._scenario, chip, notes.append)
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    return compiled
+
+
+def _export(link: PathLike, path: Path) -> None:
+    reader = signals.open_link(Path(link))
+    spikes = exports.export(reader, path)
+    for warning in reader.report.warnings + (spikes.warnings if spikes else []):
+        warnings.warn(warning, stacklevel=3)
+
+
+def _load(path: Path) -> Arrays:
+    with np.load(path) as arrays:
+        return dict(arrays)
+
+
+def _plain(value: object) -> Any:  # noqa: ANN401
+    """Scenarios take Python's own numbers and lists."""
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    return [_plain(each) for each in value] if isinstance(value, list | tuple | range) else value

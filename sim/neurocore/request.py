@@ -1,0 +1,45 @@
+"""What a user asks a run for."""
+
+import json
+import shlex
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from .recordings.recording import ReadOptions
+
+
+@dataclass(frozen=True)
+class Request:
+    scenario: str | Path
+    out: Path
+    overrides: Mapping[str, object] = field(default_factory=dict)
+    input: Path | None = None
+    read_options: ReadOptions = field(default_factory=ReadOptions)
+    engine: str = "verilator"
+    rtl: Path | None = None
+    waves: bool = False
+
+    @property
+    def command(self) -> str:
+        """The command line that repeats the run, into the usual folder."""
+        options = self.read_options
+        flags = {
+            "--engine": self.engine,
+            "--input": self.input,
+            "--channels": options.channels,
+            "--rate": options.rate_hz,
+            "--uv-per-bit": options.uv_per_bit,
+            "--stream": options.stream,
+            "--segment": options.segment,
+            "--dtype": options.dtype,
+            "--columns": options.columns,
+            "--rtl": self.rtl,
+        }
+        words = ["neurocore", "run", str(self.scenario), *["--waves"] * self.waves]
+        for flag, value in flags.items():
+            words += [] if value is None else [flag, str(value)]
+        for key, setting in self.overrides.items():
+            text = setting if isinstance(setting, str) else json.dumps(setting)
+            words += ["--set", f"{key}={text}"]
+        return shlex.join(words)
