@@ -49,7 +49,8 @@ def read_edf(path: Path, options: ReadOptions) -> list[Stretch]:
             raise truncated(path, f"it holds {records} of its {stated} records")
         if stated not in (-1, records):
             raise ValueError(f"it holds {records} records, and its header says {stated}")
-        columns, channels, clocks = [], [], []
+        channels: list[Channel] = []
+        columns, clocks = [], []
         for signal, offset, count in zip(signals, offsets, counts, strict=True):
             column = Column(path.absolute(), offset, dtype, record_bytes, count)
             if signal["label"] in ANNOTATIONS:

@@ -52,7 +52,8 @@ def _from_blocks(
     path: Path, infos: list[Info], block: np.dtype[Any], header_bytes: int
 ) -> list[Stretch]:
     def column(field: str, zero: int = 0) -> Column:
-        dtype, offset = (block.fields or {})[field][:2]
+        assert block.fields is not None
+        dtype, offset = block.fields[field][:2]
         place = header_bytes + offset
         return Column(path, place, dtype.base.str, block.itemsize, dtype.shape[0], zero)
 

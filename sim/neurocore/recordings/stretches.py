@@ -201,9 +201,9 @@ def _reader(
     read_codes = open_codes(chosen)
 
     def read(start: int, stop: int) -> Floats:
-        codes = np.ascontiguousarray(read_codes(start, stop), np.float64)
-        # An overflow is refused later, with its place.
+        # NaN and overflows are refused later, with their place.
         with np.errstate(over="ignore", invalid="ignore"):
-            return codes * np.array(scales_uv) + np.array(offsets_uv)
+            block_uv = read_codes(start, stop) * np.array(scales_uv) + np.array(offsets_uv)
+        return np.ascontiguousarray(block_uv, np.float64)
 
     return read

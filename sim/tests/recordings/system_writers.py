@@ -183,7 +183,12 @@ def blackrock(folder, suffix=".ns3", period=15, second=None, nanoseconds=False):
     return put(folder / f"take{suffix}", *parts)
 
 
-def blackrock_2_1(folder):
+def blackrock_2_1(folder, with_scales=False):
+    if with_scales:
+        head = struct.pack("<8s2BH4I", b"NEURALEV", 2, 1, 1, 336 + 32 * CHANNELS, 104, 30000, 30000)
+        head += struct.pack("<8H288xI", 2020, 1, 3, 1, 0, 0, 0, 0, CHANNELS)
+        nanovolts = [struct.pack("<8sH2xH18x", b"NEUEVWAV", n + 1, 250) for n in range(CHANNELS)]
+        put(folder / "take.nev", head, *nanovolts, struct.pack("<IHB97x", 10, 0, 1))
     header = struct.pack("<8s16sII", b"NEURALSG", b"2 kS/s", 15, CHANNELS)
     return put(folder / "take.ns3", header, np.arange(1, CHANNELS + 1, dtype="<u4"), codes(0.25))
 

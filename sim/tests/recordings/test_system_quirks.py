@@ -190,6 +190,13 @@ def test_blackrock_takes_the_fastest_file_unless_one_is_named(tmp_path):
     assert opened(slow, channels="ainp1").uv_per_bit == (pytest.approx(5e6 / 32764),)
 
 
+def test_blackrock_2_1_takes_its_scales_from_the_events_file(tmp_path):
+    recording = opened(write.blackrock_2_1(tmp_path, with_scales=True))
+    # Neo leaves the last sample of such a file out.
+    assert recording.samples >= SAMPLES - 1
+    assert_tones(recording, TONES_UV[: recording.samples])
+
+
 def test_neuralynx_parts_rates_and_leaves_out_what_is_empty(tmp_path):
     write.neuralynx(tmp_path, last_valid=100)
     write.neuralynx(tmp_path, names=["LFP1"], rate_hz=500)
