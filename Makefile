@@ -20,7 +20,7 @@ PARALLEL := -n auto --maxprocesses 8 --dist worksteal
 RUN_FLAGS = --engine $(ENGINE) $(if $(INPUT),--input "$(INPUT)") \
 	$(if $(filter-out all,$(DURATION)),--duration "$(DURATION)") $(FLAGS)
 
-.PHONY: help setup sim waves verilog test regress lint figures bench bench-codec encoders docs clean
+.PHONY: help setup sim waves verilog test test-manual regress lint figures bench bench-codec encoders docs clean
 .DEFAULT_GOAL := help
 
 help: ## list the targets
@@ -54,6 +54,11 @@ test: setup encoders ## run all tests, in Icarus and Verilator; leaves build/jun
 	@sh scripts/require.sh iverilog iverilog
 	$(BIN)/pytest $(PARALLEL) --junitxml build/junit.xml $(FLAGS)
 
+test-manual: setup ## run every command of the README and docs/ whole, and the report in Chromium
+	@sh scripts/require.sh iverilog iverilog
+	@sh scripts/require.sh chromium chromium
+	NEUROCORE_WHOLE_MANUAL=1 $(BIN)/pytest $(PARALLEL) sim/tests/test_manual.py sim/tests/test_report.py
+
 regress: setup ## run every bench over many seeds; takes SEEDS=, FIRST_SEED=, FLAGS=
 	@sh scripts/require.sh iverilog iverilog
 	@sh scripts/regress.sh "$(FIRST_SEED)" "$(SEEDS)" $(PARALLEL) tb/tests $(FLAGS)
@@ -62,6 +67,7 @@ lint: setup ## ruff, mypy and import-linter
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/mypy --cache-dir .mypy_cache/examples examples
 	$(BIN)/lint-imports
 
 figures: setup ## run the experiments, and print their tables as they stand in docs/; takes ENGINE=, TOPICS=

@@ -16,6 +16,8 @@ jobs:
           python-version: "3.11"
       # Each night takes seeds that no other has had.
       - run: make regress SEEDS=20 FIRST_SEED=$((100 * GITHUB_RUN_NUMBER))
+      - run: make test-manual
+        if: always()
       - uses: actions/upload-artifact@v4
         if: always()
         with:
