@@ -1,12 +1,12 @@
-"""Moves each register's next-state logic into its clocked block, where a person would write it.
+"""Gives a module one clocked block with its next-state logic inside, as a person would write it.
 
-Yosys works a next state out in an `always @*`, and then copies it on every clock. Folded, a
-register that keeps its value costs Verilator a test and no more, and the Verilog reads better.
+Yosys works each next state out in an `always @*`, and copies it in a clocked block of its own.
+Joined, they read better, and take Icarus half the time.
 """
 
 import re
 import textwrap
-from collections import Counter
+from collections import Counter, defaultdict
 
 _MODULE = re.compile(r"^module .*?^endmodule\n", re.MULTILINE | re.DOTALL)
 _NAMELESS = re.compile(r"\b_w\d+\b")
@@ -20,10 +20,29 @@ _COPY = re.compile(
     r"(?P<register>\w+|\\\S+ ) <= (?P<next>_w\d+);\n",
     re.MULTILINE,
 )
+_WITH_RESET = re.compile(
+    r"^(?P<head>  always @\(.*\)\n    if \(\S+ ?\)) (?P<reset>.*;\n)"
+    r"    else (?:begin\n(?P<body>(?:      .*\n)*)    end\n|(?P<statement>.*;\n))",
+    re.MULTILINE,
+)
 
 
-def fold_next_states(verilog: str) -> str:
-    return _MODULE.sub(lambda module: _fold_module(module[0]), verilog)
+def join_clocked_blocks(verilog: str) -> str:
+    return _MODULE.sub(lambda module: _join_module(_fold_module(module[0])), verilog)
+
+
+def _join_module(module: str) -> str:
+    resets: dict[str, str] = defaultdict(str)
+    bodies: dict[str, str] = defaultdict(str)
+    for block in _WITH_RESET.finditer(module):
+        resets[block["head"]] += f"      {block['reset']}"
+        statement = block["statement"]
+        bodies[block["head"]] += f"      {statement}" if statement else block["body"]
+    joined = (
+        f"{head} begin\n{resets[head]}    end else begin\n{bodies[head]}    end\n"
+        for head in resets
+    )
+    return _WITH_RESET.sub("", module).removesuffix("endmodule\n") + "".join(joined) + "endmodule\n"
 
 
 def _fold_module(module: str) -> str:

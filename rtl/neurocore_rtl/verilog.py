@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from amaranth.back import verilog
 from amaranth.lib import wiring
 
-from .clocked_blocks import fold_next_states
+from .clocked_blocks import join_clocked_blocks
 from .shared_modules import share_modules
 
 # The rest of the banner names the machine on which Yosys was built.
@@ -39,7 +39,7 @@ def to_verilog(block: wiring.Component, name: str) -> str:
     text = _NAMELESS_WIRE.sub(r"_w\1", _KICK_NAME.sub("_time_zero", text))
     # Under `iverilog -g2012` a value in the declaration wakes no process, and an `initial` does.
     text = _KICK_REGISTER.sub(r"\1reg _time_zero;\n\1initial _time_zero = 0;", text)
-    return fold_next_states(share_modules(_REGISTER_INITIAL_VALUE.sub(r"\1;", text)))
+    return join_clocked_blocks(share_modules(_REGISTER_INITIAL_VALUE.sub(r"\1;", text)))
 
 
 @contextmanager

@@ -18,7 +18,7 @@ _NAME = r"(?:\w+|\\\S+ )"
 _MODULE = re.compile(r"^module (\\\S+ )(.*?)^endmodule", re.MULTILINE | re.DOTALL)
 _INSTANCE = re.compile(rf"^  (\\\S+ ) ({_NAME}) +\(\n(.*?)^  \);", re.MULTILINE | re.DOTALL)
 _DECLARATION = re.compile(rf"^  (input|output|reg) (?:\[(\d+):0\] )?({_NAME});", re.MULTILINE)
-_FLIP_FLOP = re.compile(rf"^ +(?:else |if \(rst\) )?({_NAME})(?:\[[\d:]+\])? <= ", re.MULTILINE)
+_FLIP_FLOP = re.compile(rf"^ +({_NAME})(?:\[[\d:]+\])? <= ", re.MULTILINE)
 _OTHER_CLOCK = re.compile(r"always @\((?!posedge clk, posedge rst\)|posedge clk\))")
 _OTHER_CLOCK_PORT = re.compile(r"\.(clk|rst)\((?!\1\))")
 
