@@ -8,7 +8,6 @@ import pytest
 
 from neurocore.core import core_verilog
 from neurocore.experiments import speed, speed_trials
-from neurocore.scenario import load_scenario
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_tb.engines.idle_blocks import BLOCKS, wrap_idle_blocks
 from neurocore_tb.engines.verilator_rules import rules_for
@@ -106,26 +105,18 @@ print((cached_folder("kind", ["content"], build) / "product").read_text())
 
 
 def test_the_limit_repeats_a_run_from_its_stored_inputs(tmp_path):
-    keys = SMALL | speed.scaled_down(0.02)
-    speed_trials.store_inputs(keys, tmp_path)
-    assert speed_trials.limit(keys, tmp_path).chip_s > 0.02
+    keys = SMALL | {"duration": 0.2, "stim.pulses": 2}
+    # From the first pulse until the timer of the rest stops, 65.5 ms after the second.
+    assert speed_trials.store_inputs(keys, tmp_path) == pytest.approx(0.0865 / 0.2, rel=0.05)
+    assert speed_trials.limit(keys, tmp_path).chip_s > 0.2
     with pytest.raises(RuntimeError, match="did not repeat the recording"):
-        speed_trials.limit(keys | {"duration": 0.03}, tmp_path)
-
-
-def test_the_benchmarks_short_run_keeps_the_share_of_the_train():
-    whole, short = (load_scenario("bidirectional", keys) for keys in ({}, speed.scaled_down(0.05)))
-    shares = [
-        ((each.stim.pulses - 1) * each.stim.period + speed.PULSE_S) / each.duration
-        for each in (whole, short)
-    ]
-    assert shares[1] == pytest.approx(shares[0])
+        speed_trials.limit(keys | {"duration": 0.3}, tmp_path)
 
 
 def test_ten_times_the_duration_takes_no_more_memory(run, tmp_path):
     run("lfp", "--duration", "0.1").passed()
     short, long = (
         speed.alone(speed_trials.command, "lfp", SMALL | {"duration": seconds}, tmp_path)
-        for seconds in (1.5, 15)
+        for seconds in (1, 10)
     )
     assert long.peak_bytes < 1.2 * short.peak_bytes

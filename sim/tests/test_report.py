@@ -58,7 +58,7 @@ def test_the_spectra_hold_the_tones_power(report):
 
 
 def test_a_longer_run_has_no_larger_page(report, run):
-    longer = run("bidirectional", "--duration=9", keys={"stim.pulses": 2}).passed()
+    longer = run("bidirectional", "--duration=6", keys={"stim.pulses": 2}).passed()
     short_bytes, long_bytes = (
         (each.out / "report.html").stat().st_size for each in (report, longer)
     )

@@ -12,7 +12,6 @@ import typer
 
 from neurocore_tb.engines.exchange import LINK_FILE
 
-from ..scenario import load_scenario
 from . import speed_trials as trials
 from .speed_trials import Keys, Speed
 from .tables import print_table
@@ -21,8 +20,6 @@ _Result = TypeVar("_Result")
 
 ENGINES = ("icarus", "verilator", "native", "limit")
 NAMES = ("cocotb on Icarus", "cocotb on Verilator", "native", "the limit")
-#: A pulse and its balancing.
-PULSE_S = 1.1e-3
 #: The native engine and the limit take seconds, which other work on the machine would distort.
 REPEATS = 3
 
@@ -35,22 +32,28 @@ def alone(trial: Callable[..., _Result], *arguments: object) -> _Result:
         return process.submit(trial, *arguments).result()
 
 
-def scaled_down(part: float) -> Keys:
-    """`bidirectional` in a part of its time, with `spi_clk` running for the same share of it."""
-    whole = load_scenario("bidirectional", {})
-    assert whole.duration is not None
-    train_s = part * ((whole.stim.pulses - 1) * whole.stim.period + PULSE_S)
-    pulses = max(2, round(part * whole.stim.pulses))
-    period_s = (train_s - PULSE_S) / (pulses - 1)
-    return {"duration": part * whole.duration, "stim.pulses": pulses, "stim.period": period_s}
+def icarus_from_samples(keys: Keys, running_share: float, folder: Path) -> Speed:
+    """A whole run takes Icarus a quarter of an hour or more. This is the least that it can take.
+
+    It weighs a short run with `spi_clk` running against one with it parked. Neither has a pulse.
+    """
+    wall_s = 0.0
+    for share, parked, duration_s in (
+        (running_share, False, 5e-3),
+        (1 - running_share, True, 0.04),
+    ):
+        short = {**keys, "stim.pulses": 0, "host.park_clock": parked, "duration": duration_s}
+        sample = alone(trials.mid_recording, short, "icarus", folder)
+        wall_s += share / sample.rate
+    return Speed(1.0, wall_s, sample.peak_bytes)
 
 
-def measure_engines(channels: int, icarus_part: float, folder: Path) -> dict[str, Speed]:
+def measure_engines(channels: int, whole_icarus: bool, folder: Path) -> dict[str, Speed]:
     keys = {"record.channels": channels}
     for engine in ENGINES[:-1]:
         alone(trials.build, "bidirectional", keys, engine)
     # This also compiles any kernel that is not in its cache.
-    alone(trials.store_inputs, keys, folder)
+    running_share = alone(trials.store_inputs, keys, folder)
     link = (folder / LINK_FILE).read_bytes()
     runs: dict[str, list[Speed]] = {"limit": [], "native": [], "verilator": []}
     for engine in ["native"] * REPEATS + ["verilator"]:
@@ -60,19 +63,20 @@ def measure_engines(channels: int, icarus_part: float, folder: Path) -> dict[str
         if (folder / LINK_FILE).read_bytes() != link:
             raise RuntimeError(f"{engine} gave another link than the first run")
     speeds = {engine: sorted(each)[len(each) // 2] for engine, each in runs.items()}
-    if icarus_part:
-        short = {**keys, **scaled_down(icarus_part)}
-        speeds["icarus"] = alone(trials.recording_only, short, "icarus", folder)
+    if whole_icarus:
+        speeds["icarus"] = alone(trials.whole_run, keys, "icarus", folder)
+    else:
+        speeds["icarus"] = icarus_from_samples(keys, running_share, folder)
     return speeds
 
 
 def _engine_rows(speeds: dict[int, dict[str, Speed]]) -> Iterator[list[str]]:
     for channels, each in speeds.items():
         for engine, name in zip(ENGINES, NAMES, strict=True):
-            if speed := each.get(engine):
-                over = f"{speed.rate / each['icarus'].rate:,.0f}×" if "icarus" in each else ""
-                limit = f"{each['limit'].rate / speed.rate:,.2f}×"
-                yield [f"{channels:,}", name, f"{speed.rate:.3g}", over, limit, _megabytes(speed)]
+            speed = each[engine]
+            over = f"{speed.rate / each['icarus'].rate:,.0f}×"
+            limit = f"{each['limit'].rate / speed.rate:,.2f}×"
+            yield [f"{channels:,}", name, f"{speed.rate:.3g}", over, limit, _megabytes(speed)]
 
 
 def _other_rows(speeds: dict[int, dict[str, Speed]], folder: Path) -> Iterator[tuple[str, str]]:
@@ -87,7 +91,7 @@ def _other_rows(speeds: dict[int, dict[str, Speed]], folder: Path) -> Iterator[t
     )
     yield "the whole command for those 10 s", f"{long.rate:.2f} of real time"
     for codec in ("raw", "huffman", "adaptive"):
-        alone(trials.command, "broadband", {"record.codec": codec, "duration": 0.5}, folder)
+        alone(trials.command, "broadband", {"record.codec": codec, "duration": 0.25}, folder)
         in_memory, to_file = (alone(trials.decoding, folder, each) for each in (False, True))
         yield (
             f"decoder on 128 broadband channels, {codec}",
@@ -101,16 +105,12 @@ def _megabytes(speed: Speed) -> str:
 
 def main(
     channels: Annotated[list[int] | None, typer.Option(help="16, 128 and 1,024 if unset.")] = None,
-    icarus_part: Annotated[
-        float, typer.Option(min=0, max=1, help="The part of the scenario for Icarus; 0 for none.")
-    ] = 0.05,
+    whole_icarus: Annotated[bool, typer.Option(help="Run all of it in Icarus too.")] = False,
 ) -> None:
     """Run `bidirectional` on each engine."""
-    if 0 < icarus_part < 0.02:
-        raise typer.BadParameter("two pulses need an --icarus-part of 0.02 or more")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        speeds = {n: measure_engines(n, icarus_part, folder) for n in channels or (16, 128, 1024)}
+        speeds = {n: measure_engines(n, whole_icarus, folder) for n in channels or (16, 128, 1024)}
         header = ("Chip seconds a second", "Over Icarus", "Time over the limit's", "Peak memory")
         print_table("Engines", ("Channels", "Engine", *header), _engine_rows(speeds))
         print_table("Scale", ("Measure", "Result"), list(_other_rows(speeds, folder)))

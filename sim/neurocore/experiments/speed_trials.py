@@ -49,8 +49,8 @@ def whole_run(keys: Keys, engine: str, folder: Path) -> Speed:
     return Speed(outcome.chip_seconds, time.perf_counter() - started_s, _peak_bytes())
 
 
-def recording_only(keys: Keys, engine: str, folder: Path) -> Speed:
-    """From the first sample to the last, so that a short run's start does not count against it."""
+def mid_recording(keys: Keys, engine: str, folder: Path) -> Speed:
+    """Without the recording's ends, so that a short run's setup does not count against it."""
     plan = _plan("bidirectional", keys)
     simulator = build_simulator(plan, core_verilog(plan.config), engine)
     times_s: dict[float, float] = {}
@@ -59,17 +59,25 @@ def recording_only(keys: Keys, engine: str, folder: Path) -> Speed:
         times_s.setdefault(part_done, time.perf_counter())
 
     _passed(simulator(plan, folder, note_time))
-    first, last = min(filter(None, times_s)), max(times_s)
+    first, *_, last = (part_done for part_done in times_s if 0.1 < part_done < 0.9)
     recording_s = plan.record.frames / plan.record.band.sample_rate_hz
     return Speed((last - first) * recording_s, times_s[last] - times_s[first], _peak_bytes())
 
 
-def store_inputs(keys: Keys, folder: Path) -> None:
+def store_inputs(keys: Keys, folder: Path) -> float:
+    """Returns the share of the run in which `spi_clk` ran."""
     plan = _plan("bidirectional", keys)
     steps: list[Step] = []
     library = build_library(plan, core_verilog(plan.config))
     outcome = _passed(native.simulate(library, plan, folder, lambda _: None, steps.append))
     (folder / STEPS_FILE).write_bytes(pickle.dumps((steps, outcome.chip_seconds)))
+    with closing(NativeCore(library, plan, folder)) as core:
+        running_ps = 0
+        for step in steps:
+            before_ps = core.report.time_ps
+            core.advance(pack_steps([step]))
+            running_ps += step.spi_clk_runs * (core.report.time_ps - before_ps)
+        return float(running_ps / core.report.time_ps)
 
 
 def limit(keys: Keys, folder: Path) -> Speed:

@@ -55,7 +55,8 @@ def balancing(run: Run) -> Section | None:
     if not pulses or not pulses[0].balance_s:
         return None
     time_us = (trace.time_s - pulses[0].start_s - pulses[0].current_s) * 1e6
-    shown = time_us > -1e-6
+    # The trace has a point 1 ps before each change.
+    shown = time_us > -0.5e-6
     figure = rows(["current, µA", "double layer, mV"], "time from the pulse's last current, µs")
     for row, value in enumerate((trace.current_a * 1e6, trace.double_layer_v * 1e3), 1):
         for electrode, column, colour in zip(trace.electrodes, value.T, COLOURS, strict=False):
