@@ -110,8 +110,8 @@ def bits_per_sample(run: Run) -> Section | None:
     figure.update_yaxes(rangemode="tozero").update_traces(marker_size=3)
     lane_bps = run.plan.config.clock_multiple * record.band.modulator_hz
     spike_bits = run.spikes.report.link_bits if run.spikes else 0
-    capacity_bits = lane_bps * record.stream.lanes * (1 + run.plan.config.spike_lane)
-    capacity_bits *= run.link.samples / record.band.sample_rate_hz
+    lanes = record.stream.lanes * (1 + run.plan.config.spike_lane)
+    capacity_bits = lanes * lane_bps * run.link.samples / record.band.sample_rate_hz
     caption = (
         "The continuous stream, with headers, marks, keys and CRCs. All packets together took "
         f"{100 * (run.link.report.link_bits + spike_bits) / capacity_bits:.0f} % of the link, "
