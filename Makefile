@@ -16,11 +16,12 @@ export NEUROCORE_RECORDINGS ?= $(abspath $(wildcard ../shared/recordings))
 
 BIN := .venv/bin
 INSTALLED := .venv/installed
+CHOSEN_TESTS = -m "not nightly"
 PARALLEL := -n auto --maxprocesses 8 --dist worksteal
 RUN_FLAGS = --engine $(ENGINE) $(if $(INPUT),--input "$(INPUT)") \
 	$(if $(filter-out all,$(DURATION)),--duration "$(DURATION)") $(FLAGS)
 
-.PHONY: help setup sim waves verilog test test-manual regress lint figures bench bench-codec encoders docs clean
+.PHONY: help setup sim waves verilog test test-all test-manual regress lint figures bench bench-codec encoders docs clean
 .DEFAULT_GOAL := help
 
 help: ## list the targets
@@ -50,9 +51,12 @@ waves: setup ## run `stim`, or SCENARIO=, with traces into build/waves, and open
 verilog: setup ## write the default core to build/neurocore.v; takes FLAGS=
 	$(BIN)/neurocore generate -o build/neurocore.v $(FLAGS)
 
-test: setup encoders ## run all tests, in Icarus and Verilator; leaves build/junit.xml; takes FLAGS=
+test: setup encoders ## run the tests, in Icarus and Verilator; leaves build/junit.xml; takes FLAGS=
 	@sh scripts/require.sh iverilog iverilog
-	$(BIN)/pytest $(PARALLEL) --junitxml build/junit.xml $(FLAGS)
+	$(BIN)/pytest $(PARALLEL) $(CHOSEN_TESTS) --junitxml build/junit.xml $(FLAGS)
+
+test-all: CHOSEN_TESTS =
+test-all: test ## the same, with the slow repeats on a second engine
 
 test-manual: setup ## run every command of the README and docs/ whole, and the report in Chromium
 	@sh scripts/require.sh iverilog iverilog

@@ -55,7 +55,7 @@ REFUSALS = {
     "run --set seed": "KEY=VALUE",
     "run --duration 0": "too small",
     "run --duration 100us": "less than one sample",
-    "run --engine spice": "Choose verilator",
+    "run --engine spice": "Choose from verilator, icarus, native",
     "run --rate 1000": "--input",
     "run --rtl typo.toml": "no module named neurocore",
     "run --input missing.edf": "does not exist",

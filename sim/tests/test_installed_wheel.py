@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -15,7 +16,12 @@ def test_the_wheel_runs_on_its_own_files_with_a_bare_path(tmp_path):
     for package in ROOT.glob("*/neurocore*/__init__.py"):
         sources = (file for file in package.parent.rglob("*.*") if file.parent.name[:2] != "__")
         for source in sources:
-            assert (site / source.relative_to(package.parents[1])).exists()
+            shutil.copystat(source, site / source.relative_to(package.parents[1]))
+    # That fails for a file that the wheel lacks. With the same dates, compiled kernels stay valid.
+    model = ROOT / "model"
+    for kernel in model.rglob("neurocore_model/**/__pycache__/*.nb[ci]"):
+        (site / kernel.relative_to(model)).parent.mkdir(exist_ok=True)
+        shutil.copy(kernel, site / kernel.relative_to(model))
     program = f"import neurocore.cli as c; assert c.__file__.startswith({str(site)!r}); c.main()"
     keys = ["--set=record.channels=20", "--set=stim.channels=4"]
     done = subprocess.run(
@@ -26,8 +32,6 @@ def test_the_wheel_runs_on_its_own_files_with_a_bare_path(tmp_path):
             "PYTHONPATH": str(site),
             "HOME": str(Path.home()),
             "NEUROCORE_CACHE": str(tmp_path / "cache"),
-            # Compiling the kernels anew would take a minute, for four samples.
-            "NUMBA_DISABLE_JIT": "1",
         },
         capture_output=True,
         text=True,

@@ -61,7 +61,7 @@ def test_the_stimulators_are_compiled_once(verilog):
 def test_passing_over_idle_blocks_changes_nothing(run, scenario, keys):
     wrapped, plain = (run(scenario, "--engine", e, keys=keys) for e in ("native", "verilator"))
     assert (wrapped.out / "link.bin").read_bytes() == (plain.out / "link.bin").read_bytes()
-    about_the_engine = {"engine": None, "wall_seconds": None}
+    about_the_engine = dict.fromkeys(("engine", "wall_seconds", "command", "versions"))
     assert wrapped.summary | about_the_engine == plain.summary | about_the_engine
     assert wrapped.summary["stim"]["pulses"] > 0
 
@@ -106,8 +106,9 @@ print((cached_folder("kind", ["content"], build) / "product").read_text())
 
 def test_the_limit_repeats_a_run_from_its_stored_inputs(tmp_path):
     keys = SMALL | {"duration": 0.2, "stim.pulses": 2}
-    # From the first pulse until the timer of the rest stops, 65.5 ms after the second.
-    assert speed_trials.store_inputs(keys, tmp_path) == pytest.approx(0.0865 / 0.2, rel=0.05)
+    # From the first pulse until the timer of the rest stops, 65.5 ms after the second; then until
+    # the end of that block of 16 ms.
+    assert 0.0865 / 0.21 < speed_trials.store_inputs(keys, tmp_path) < 0.104 / 0.2
     assert speed_trials.limit(keys, tmp_path).chip_s > 0.2
     with pytest.raises(RuntimeError, match="did not repeat the recording"):
         speed_trials.limit(keys | {"duration": 0.3}, tmp_path)

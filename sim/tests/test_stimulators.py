@@ -1,4 +1,4 @@
-"""The stimulators' figures, from co-simulation of the generated Verilog in both simulators."""
+"""The stimulators' figures, from co-simulation of the generated Verilog on each engine."""
 
 import json
 import math
@@ -8,7 +8,13 @@ import pytest
 
 from neurocore.experiments import balancing, voltage
 
-each_engine = pytest.mark.parametrize("engine", ["verilator", "icarus"])
+each_engine = pytest.mark.parametrize(
+    "engine",
+    [
+        "native",
+        *(pytest.param(name, marks=pytest.mark.nightly) for name in ("verilator", "icarus")),
+    ],
+)
 ONE_PULSE = {"duration": "1ms", "stim.pulses": 1}
 
 
@@ -116,7 +122,7 @@ def test_the_multipolar_build_cancels_its_artifact_and_balances(run, engine):
 
 def test_an_attenuator_that_is_not_trimmed_leaves_10_mv_a_kilohm(run):
     keys = ONE_PULSE | {"record.channels": 32, "stim.trim": 0}
-    stim = run("multipolar", "--engine", "verilator", keys=keys).passed().summary["stim"]
+    stim = run("multipolar", keys=keys).passed().summary["stim"]
     assert stim["residual_v_max"] == pytest.approx(10e-3, abs=2e-3)
 
 

@@ -11,7 +11,9 @@ KEYS = {
 }  # fmt: skip
 
 
-@pytest.mark.parametrize("engine", ["verilator", "icarus", "native"])
+@pytest.mark.parametrize(
+    "engine", ["verilator", "icarus", pytest.param("native", marks=pytest.mark.nightly)]
+)
 def test_the_waves_show_the_pulse_and_every_trace_of_the_layout(run, engine):
     out = run("stim", "--waves", "--engine", engine, keys=KEYS).passed().out
     path = str(out / "waves.vcd")

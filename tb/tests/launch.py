@@ -26,6 +26,18 @@ BUILD_DIR = Path(__file__).parents[2] / "build" / "benches"
 SEED = int(os.environ.get("NEUROCORE_SEED", "1"))
 
 each_simulator = pytest.mark.parametrize("simulator", ["icarus", "verilator"])
+each_simulator_with_icarus_nightly = pytest.mark.parametrize(
+    "simulator", [pytest.param("icarus", marks=pytest.mark.nightly), "verilator"]
+)
+#: For benches whose tests under a hostile host take Icarus minutes.
+each_simulator_and_part = pytest.mark.parametrize(
+    ("simulator", "only"),
+    [
+        pytest.param("verilator", None, id="verilator"),
+        pytest.param("icarus", "^(?!.*hostile)", id="icarus"),
+        pytest.param("icarus", "hostile", id="icarus-hostile", marks=pytest.mark.nightly),
+    ],
+)
 
 
 def bench_parameters():

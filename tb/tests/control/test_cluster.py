@@ -19,7 +19,7 @@ SEVEN_WORDS_CLOCKS = 7 * 17 + 16
 NAME_WAIVER = "/* verilator lint_off SYMRSVDWORD */\n"
 
 
-@launch.each_simulator
+@launch.each_simulator_with_icarus_nightly
 def test_cluster(simulator, monkeypatch):
     core = NAME_WAIVER + to_verilog(Neurocore(CONFIG), "neurocore")
     # The wrapper instantiates the module as a board would, so its source must come along.

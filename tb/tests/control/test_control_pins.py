@@ -19,7 +19,7 @@ from control.pin_level.resets import *  # noqa: F403
 from control.pin_level.stimulation import *  # noqa: F403
 from control.pin_level.triggers import *  # noqa: F403
 from control.pin_level.voltage import *  # noqa: F403
-from launch import SEED, each_simulator, run_bench
+from launch import SEED, each_simulator, each_simulator_and_part, run_bench
 from neurocore_model.protocol.config import ChipConfig
 
 SMALL = ChipConfig(record_channels=16, stim_channels=3, huffman=False)
@@ -29,9 +29,9 @@ def run(config, simulator, **options):
     run_bench(config, __file__, simulator, parameters=asdict(config), **options)
 
 
-@each_simulator
-def test_small_core(simulator):
-    run(SMALL, simulator)
+@each_simulator_and_part
+def test_small_core(simulator, only):
+    run(SMALL, simulator, only=only)
 
 
 @each_simulator

@@ -8,7 +8,7 @@ from control.pin_level.hostile import (
 from control.pin_level.hostile_guards import *  # noqa: F403
 from control.pin_level.multipolar import *  # noqa: F403
 from control.pin_level.packages import any_build_tells_its_sizes  # noqa: F401
-from launch import each_simulator, run_bench
+from launch import each_simulator_and_part, run_bench
 from neurocore_model.protocol.config import ChipConfig, StimulatorKind
 
 CONFIG = ChipConfig(
@@ -16,6 +16,6 @@ CONFIG = ChipConfig(
 )
 
 
-@each_simulator
-def test_multipolar_core(simulator):
-    run_bench(CONFIG, __file__, simulator, parameters=asdict(CONFIG))
+@each_simulator_and_part
+def test_multipolar_core(simulator, only):
+    run_bench(CONFIG, __file__, simulator, parameters=asdict(CONFIG), only=only)

@@ -3,7 +3,7 @@
 import cocotb
 import numpy as np
 
-from launch import each_simulator
+from launch import each_simulator_with_icarus_nightly
 from neurocore_model.digital.decimator import CodeSummer
 from neurocore_model.digital.encoder import encode_frames
 from neurocore_model.digital.packets import Packetizer as ReferencePacketizer
@@ -18,7 +18,7 @@ LONGEST_FRAME_BITS = 8 * (1 + 16 * 11)
 ROOM_FOR_A_FRAME_WORDS = 1 + 2 * 4 + 128 + 102
 
 
-@each_simulator
+@each_simulator_with_icarus_nightly
 def test_packetizer(simulator):
     run_clocked_bench(Packetizer(LANE, CHANNELS, LONGEST_FRAME_BITS), __file__, simulator)
 

@@ -26,8 +26,10 @@ IN_RESET = AT_REST._replace(stim_discharge=0b111, rec_connect=0)
 async def check_the_state_after_reset(bench):
     await bench.clocks(100)
     assert bench.trace == [(0, AT_REST)]
-    for register in registers.built(bench.config)[1:]:
-        expected = 0 if register.access is Access.READ_ONLY else register.reset
+    identity = registers.identity(bench.config)
+    for register in registers.built(bench.config):
+        is_reported = register.access is Access.READ_ONLY
+        expected = identity.get(register, 0) if is_reported else register.reset
         assert await bench.read(register) == expected, register.name
     await bench.send([*LIMITS, 0xC801, 0x2025, 0x49EC])
     start = await bench.send(START_STIM)
@@ -39,7 +41,7 @@ async def check_the_state_after_reset(bench):
 @cocotb.test
 async def power_up_leaves_no_output_unknown_and_no_state_to_chance(dut):
     bench = await powered(dut)
-    for name in pins.record_output_widths(bench.config):
+    for name in pins.built(pins.record_output_widths(bench.config)):
         assert dut[name].value.is_resolvable, name
     await check_the_state_after_reset(bench)
 
