@@ -20,7 +20,7 @@ _Result = TypeVar("_Result")
 
 ENGINES = ("icarus", "verilator", "native", "limit")
 NAMES = ("cocotb on Icarus", "cocotb on Verilator", "native", "the limit")
-#: The native engine and the limit take seconds, which other work on the machine would distort.
+#: A shared machine's speed drifts, so the engines take turns, and the median counts.
 REPEATS = 3
 
 
@@ -55,19 +55,26 @@ def measure_engines(channels: int, whole_icarus: bool, folder: Path) -> dict[str
     # This also compiles any kernel that is not in its cache.
     running_share = alone(trials.store_inputs, keys, folder)
     link = (folder / LINK_FILE).read_bytes()
-    runs: dict[str, list[Speed]] = {"limit": [], "native": [], "verilator": []}
-    for engine in ["native"] * REPEATS + ["verilator"]:
-        if engine == "native":
-            runs["limit"].append(alone(trials.limit, keys, folder))
+    runs: dict[str, list[Speed]] = {engine: [] for engine in ENGINES}
+
+    def run_whole(engine: str) -> None:
         runs[engine].append(alone(trials.whole_run, keys, engine, folder))
         if (folder / LINK_FILE).read_bytes() != link:
             raise RuntimeError(f"{engine} gave another link than the first run")
-    speeds = {engine: sorted(each)[len(each) // 2] for engine, each in runs.items()}
-    if whole_icarus:
-        speeds["icarus"] = alone(trials.whole_run, keys, "icarus", folder)
-    else:
-        speeds["icarus"] = icarus_from_samples(keys, running_share, folder)
-    return speeds
+
+    for _ in range(REPEATS):
+        runs["limit"].append(alone(trials.limit, keys, folder))
+        run_whole("native")
+        if not whole_icarus:
+            runs["icarus"].append(icarus_from_samples(keys, running_share, folder))
+    for engine in ["verilator"] + ["icarus"] * whole_icarus:
+        run_whole(engine)
+    for engine, each in runs.items():
+        print(engine, *(f"{1 / speed.rate:.2f} s" for speed in each), file=sys.stderr)
+    return {
+        engine: sorted(each, key=lambda speed: speed.rate)[len(each) // 2]
+        for engine, each in runs.items()
+    }
 
 
 def _engine_rows(speeds: dict[int, dict[str, Speed]]) -> Iterator[list[str]]:
