@@ -20,7 +20,6 @@ from . import exports, running, signals
 from .compiling import compile_stimulation
 from .core import core_verilog
 from .errors import InputError as InputError
-from .exports.edf import edf_warnings
 from .planning import chip_config
 from .recordings.recording import ReadOptions
 from .scenario import DEFAULT_SCENARIO, load_scenario
@@ -139,8 +138,7 @@ def compile_waveform(setup: Setup, *, chip: int = 1) -> dict[str, Any]:
 def _export(link: PathLike, path: Path) -> None:
     reader = signals.open_link(Path(link))
     spikes = exports.export(reader, path)
-    found = reader.report.warnings + (spikes.warnings if spikes else [])
-    for warning in found + (edf_warnings(reader) if exports.format_of(path) == ".edf" else []):
+    for warning in exports.export_warnings(reader, spikes, path):
         warnings.warn(warning, stacklevel=3)
 
 

@@ -15,16 +15,14 @@ def decode(
     ],
 ) -> None:
     """Decode a stored link into a NumPy, NWB or EDF+ file."""
-    from ..exports import export, format_of
-    from ..exports.edf import edf_warnings
+    from ..exports import export, export_warnings, format_of
     from ..signals import open_link
 
-    # Before the link is opened, which reads all of it.
-    suffix = format_of(output)
+    # Refuse an unknown format before the link is opened, which reads all of it.
+    format_of(output)
     reader = open_link(link)
     spikes = export(reader, output)
-    warnings = reader.report.warnings + (spikes.warnings if spikes else [])
-    for warning in warnings + (edf_warnings(reader) if suffix == ".edf" else []):
+    for warning in export_warnings(reader, spikes, output):
         warn(warning)
     content = f"{reader.samples:,} samples of {reader.header.settings.channels} channels"
     print(f"{output}: {content}" + (f", and {spikes.epochs:,} spikes" if spikes else ""))

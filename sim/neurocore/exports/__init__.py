@@ -37,3 +37,13 @@ def export(link: LinkReader, path: Path) -> SpikeReport | None:
         raise InputError(f"cannot write {path}: it is the link itself. Give another name")
     with replacing(path) as staged:
         return write(link, staged)
+
+
+def export_warnings(link: LinkReader, spikes: SpikeReport | None, path: Path) -> list[str]:
+    """After `export`: what was lost on the link, and what the file's format could not hold."""
+    warnings = link.report.warnings + (spikes.warnings if spikes else [])
+    if format_of(path) == ".edf":
+        from .edf import edf_warnings
+
+        warnings += edf_warnings(link)
+    return warnings
