@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels import float_kernel
 from ..protocol.nominal import AMPLIFIER_SWING_V, BROADBAND, LFP, LFP_LOWPASS_HZ, Band
 from ..protocol.pins import ControlOutputs
 from ..protocol.words import GLOBAL_LOW_GAIN
 from .checks import require_above, require_at_least
 from .noise import Spectrum
-from .numeric import Flags, Floats, kernel
+from .numeric import Flags, Floats
 
 BROADBAND_LOWPASS_HZ = 10.9e3
 #: a in x − a·x³, for a third harmonic of −64.1 dB at 3.2 mV peak to peak (Park 2016, 4.5.1).
@@ -145,7 +146,7 @@ def amplify(state: Floats, chain: Chain, input_v: Floats) -> Floats:
     return output_v
 
 
-@kernel
+@float_kernel
 def _gain_stages(
     coupling_v: Floats,
     input_v: Floats,
@@ -170,7 +171,7 @@ def _gain_stages(
             output_v[step, channel] = min(max(amplified_v, -swing_v), swing_v)
 
 
-@kernel
+@float_kernel
 def _lowpass(
     in1_v: Floats,
     in2_v: Floats,

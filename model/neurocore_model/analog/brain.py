@@ -7,9 +7,10 @@ from itertools import takewhile
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..kernels import float_kernel
 from .checks import require_above, require_at_least, require_count
 from .noise import Noise, Spectrum
-from .numeric import Floats, Stream, generator, kernel, per_channel
+from .numeric import Floats, Stream, generator, per_channel
 
 _FIELD_SHAPE = Spectrum(white_v2_per_hz=0.0, flicker_v2=1.0, corners_hz=(0.5, 2.0, 8.0, 32.0))
 _SPIKE_HEIGHTS_V = (100e-6, 200e-6)
@@ -33,7 +34,7 @@ def _spike_shape(time_s: Floats) -> Floats:
     return shape
 
 
-@kernel
+@float_kernel
 def _correlate(field_v: Floats, columns: int, correlation: float) -> None:
     """Mix independent channels in place, along rows and then along columns, keeping their rms."""
     steps, channels = field_v.shape

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels import float_kernel
 from .checks import require_above
-from .numeric import SECONDS_PER_PS, Floats, kernel
+from .numeric import SECONDS_PER_PS, Floats
 
 
 @dataclass(frozen=True)
@@ -49,14 +50,14 @@ ARC = np.dtype([(name, np.float64) for name in Arc.__annotations__])
 Arcs = NDArray[Any]
 
 
-@kernel
+@float_kernel
 def _voltage(arc: Arc, time_s: float) -> float:
     # final_v can be kilovolts, so the change is computed and not the distance left.
     change = -math.expm1((arc.start_s - time_s) / arc.tau_s)
     return arc.start_v + (arc.final_v - arc.start_v) * change
 
 
-@kernel
+@float_kernel
 def _integrals(arc: Arc, from_s: float, to_s: float) -> tuple[float, float]:
     """The charge through the cell, and the time integral of the double layer's voltage."""
     span_s = to_s - from_s
@@ -100,7 +101,7 @@ class Stretch(NamedTuple):
         return self._replace(to_s=cross_s) if first_v > level_v else self._replace(from_s=cross_s)
 
 
-@kernel
+@float_kernel
 def _drive(arc: Arc, short_a: float, load_siemens: float, c_dl_f: float, r_f_ohm: float) -> None:
     total_siemens = load_siemens + 1 / r_f_ohm
     arc.short_a = short_a
@@ -109,7 +110,7 @@ def _drive(arc: Arc, short_a: float, load_siemens: float, c_dl_f: float, r_f_ohm
     arc.tau_s = c_dl_f / total_siemens
 
 
-@kernel
+@float_kernel
 def solve(
     arcs: Arcs,
     cells: Floats,
@@ -151,7 +152,7 @@ def solve(
     return at_rest, any_limited
 
 
-@kernel
+@float_kernel
 def evaluate(arcs: Arcs, r_s_ohm: Floats, time_s: float, out: Floats) -> None:
     """Fill the rows of `out`: current, electrode voltage, double layer's voltage and charge."""
     for channel in range(len(arcs)):
@@ -164,7 +165,7 @@ def evaluate(arcs: Arcs, r_s_ohm: Floats, time_s: float, out: Floats) -> None:
         out[3, channel] = arc.start_c + _integrals(arc, arc.start_s, time_s)[0]
 
 
-@kernel
+@float_kernel
 def add_step_means(
     arcs: Arcs,
     r_s_ohm: Floats,

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels import float_kernel
 from ..protocol.nominal import AMPLIFIER_SWING_V, MODULATOR_STEP_V
-from .numeric import Floats, kernel
+from .numeric import Floats
 
 #: Modulator clocks in one step of the amplifiers.
 STEP_CLOCKS = 8
@@ -28,7 +29,7 @@ def modulate(state: Floats, before_v: Floats, input_v: Floats) -> Bits:
     return bits
 
 
-@kernel
+@float_kernel
 def _modulate(
     tracked: Floats,
     error: Floats,

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from .numeric import Floats, kernel
+from ..kernels import float_kernel
+from .numeric import Floats
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Spectrum:
         return (gain if len(zeros) == len(poles) else 0.0), np.array(residues), poles
 
 
-@kernel
+@float_kernel
 def _shape(white: Floats, direct: float, residues: Floats, poles: Floats, state: Floats) -> Floats:
     steps, channels = white.shape
     shaped = np.empty((steps, channels))

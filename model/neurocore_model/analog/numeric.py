@@ -1,11 +1,9 @@
-"""Array types, the kernel compiler, random streams and pin buses: what all models share."""
+"""Array types, random streams and pin buses: what all models share."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from enum import IntEnum
 from functools import lru_cache
-from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -15,13 +13,6 @@ Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
 SECONDS_PER_PS = 1e-12
-
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-def kernel(function: _Function) -> _Function:
-    """Compile on first use. Without fast-math, vector and scalar code round alike."""
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
 class Stream(IntEnum):

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..kernels import float_kernel
 from ..safety import SafetyLimits, shannon_k
 from .checks import require_above
 from .electrode_array import ElectrodeArray
-from .numeric import Floats, kernel
+from .numeric import Floats
 
 #: A phase is over once the opposite current has taken back this share of its charge.
 REVERSAL_SHARE = 0.5
@@ -30,7 +31,7 @@ class Finding:
         return self.value < self.limit if self.quantity == _LOWER_LIMIT else self.value > self.limit
 
 
-@kernel
+@float_kernel
 def _follow_phases(charge_c: Floats, start_c: Floats, peak_c: Floats, largest_c: Floats) -> None:
     """A phase is the run-up of the charge curve from `start_c` to `peak_c`, in either direction."""
     for electrode in range(len(charge_c)):

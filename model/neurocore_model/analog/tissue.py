@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..kernels import float_kernel
 from .checks import require_above, require_count
-from .numeric import Floats, kernel
+from .numeric import Floats
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Tissue:
         return transfer_ohm
 
 
-@kernel
+@float_kernel
 def add_conducted(site_v: Floats, current_a: Floats, stim_to_site_ohm: Floats) -> None:
     """site_v += current_a @ stim_to_site_ohm. BLAS would round differently for each block size."""
     for step in range(len(site_v)):

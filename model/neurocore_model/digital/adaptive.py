@@ -1,9 +1,9 @@
 """The reference of the adaptive encoder. docs/adaptive-codec.md gives the rule."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from ..kernels import kernel
 from ..protocol.adaptive import (
     CODE_TABLES,
     ESCAPE,
@@ -59,7 +59,7 @@ class AdaptiveEncoder:
         return EncodedFrames(bits[: offsets[-1]], offsets)
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@kernel
 def _write_frames(
     counts: NDArray[np.int32],
     keys: NDArray[np.bool_],

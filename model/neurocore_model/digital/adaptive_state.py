@@ -8,9 +8,9 @@ at once, where it compiles to vector code.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from ..kernels import kernel
 from ..protocol import adaptive as rule
 from ..protocol.stream import DECIMATOR_ORDERS, count_bits, count_idle
 
@@ -64,42 +64,42 @@ def new_state(channels: int) -> State:
     return np.zeros((_TAPS + len(_NAMES), channels), np.int32)
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@kernel
 def format_of(order: int) -> Format:
     return Format(*(_SECOND_ORDER if order == 2 else _THIRD_ORDER))
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@kernel
 def _bit_length(value: int) -> int:
     """For values below 2¹⁶."""
     low_bits = 8 if value >> 8 else 0
     return int(_BYTE_LENGTHS[value >> low_bits & 0xFF] + low_bits)
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@kernel
 def _approach(value: int, target: int, shift: int) -> int:
     return value + (target - value + (1 << shift >> 1) >> shift)
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@kernel
 def _size(miss: int) -> int:
     return max(miss, ~miss)
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@kernel
 def rank_of(sample: int, prediction: int) -> int:
     """How many other integers lie nearer to the prediction."""
     return int(_size(prediction - (sample << rule.PREDICTION_FRACTION_BITS)) >> 1)
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@kernel
 def sample_of(rank: int, prediction: int) -> int:
     halves = prediction >> 1
     # Only one of the rank and its complement leaves an even number of halves.
     return halves - (rank ^ -((rank ^ halves) & 1)) >> 1
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@kernel
 def begin_frame(state: State, form: Format, key: bool) -> None:
     channels = state.shape[1]
     age = 1 if key else min(state[_AGE, 0] + 1, rule.OLDEST_AGE)
@@ -118,7 +118,7 @@ def begin_frame(state: State, form: Format, key: bool) -> None:
             state[_KNOWN_SUM, channel] += factor * (state[plus, channel] - state[minus, channel])
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@kernel
 def predict(state: State, form: Format, channel: int) -> int:
     """The channel's coming sample, in quarters of a count."""
     mean, neighbour = state[_M0, channel], state[_N0, channel]
@@ -133,7 +133,7 @@ def predict(state: State, form: Format, channel: int) -> int:
     return min(max(total, -limit), limit - 1)
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@kernel
 def choose_code(state: State, channel: int) -> tuple[int, int]:
     """The code table, and how many low bits of the rank follow its word."""
     scale = state[_SCALE, channel]
@@ -141,7 +141,7 @@ def choose_code(state: State, channel: int) -> tuple[int, int]:
     return _TABLE_OF_LEVEL[scale >> low_bits + rule.REDUCED_SCALE_BITS - rule.LEVEL_BITS], low_bits
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@kernel
 def record(
     state: State, form: Format, channel: int, sample: int, prediction: int, low_bits: int
 ) -> None:
@@ -157,7 +157,7 @@ def record(
         state[_N0, channel + 1] = newest
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@kernel
 def end_frame(state: State) -> None:
     channels, age = state.shape[1], state[_AGE, 0]
     step_shift = rule.FIRST_STEP_SHIFT - _bit_length(age >> rule.FIRST_GEAR_AGE_BITS)

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from ..kernels import inlined_kernel, kernel
 from ..protocol.frames import longest_frame_bits
 from ..protocol.huffman import CODE_WORDS, ESCAPE, CodeWord
 from ..protocol.stream import (
@@ -87,14 +87,14 @@ def encode_frames(counts: NDArray[np.integer], settings: StreamSettings) -> Enco
     return EncodedFrames(bits[: offsets[-1]], offsets)
 
 
-@njit(cache=True, inline="always")  # type: ignore[untyped-decorator]
+@inlined_kernel
 def _put(bits: NDArray[np.uint8], position: int, value: int, length: int) -> int:
     for index in range(length):
         bits[position + index] = value >> (length - 1 - index) & 1
     return position + length
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@kernel
 def _write_raw_frames(
     counts: NDArray[np.int32], width: int, bits: NDArray[np.uint8], offsets: NDArray[np.int64]
 ) -> None:
@@ -105,7 +105,7 @@ def _write_raw_frames(
         offsets[frame + 1] = position
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@kernel
 def _write_huffman_frames(
     counts: NDArray[np.int32],
     low_bits: int,

@@ -5,9 +5,9 @@ from collections import deque
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from ..kernels import inlined_kernel, kernel
 from ..protocol.loop import (
     BAND_BITS,
     COEFFICIENT_FRACTION_BITS,
@@ -164,12 +164,12 @@ def _require_vector(name: str, array: NDArray[np.generic]) -> None:
         raise ValueError(f"{name} must be those of one channel, not of shape {array.shape}")
 
 
-@njit(cache=True, inline="always")  # type: ignore[untyped-decorator]
+@inlined_kernel
 def _limit(value: int) -> int:
     return min(max(value, -_STATE_LIMIT), _STATE_LIMIT - 1)
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@kernel
 def _filter_in_place(
     values: NDArray[np.int64], frequency: int, damping: int, low: int, band: int
 ) -> tuple[int, int]:
@@ -182,7 +182,7 @@ def _filter_in_place(
     return low, band
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@kernel
 def _run_until_firing(
     clock: int,
     stop_clock: int,

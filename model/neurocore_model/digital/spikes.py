@@ -1,9 +1,9 @@
 """The spike detectors and their noise tracker; docs/spike-path.md gives the arithmetic."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from ..kernels import inlined_kernel, kernel
 from ..protocol.spikes import (
     FIRST_GEAR_CHANGE,
     FIRST_MEDIAN,
@@ -71,12 +71,12 @@ class SpikeDetector:
         return detections
 
 
-@njit(cache=True, inline="always")  # type: ignore[untyped-decorator]
+@inlined_kernel
 def _half_steps(code: np.uint8) -> np.int64:
     return 2 * (np.int64(code) - SAR_MIDDLE) + 1
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@kernel
 def _detect(
     known: NDArray[np.uint8],
     first_period: int,

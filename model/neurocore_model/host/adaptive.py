@@ -1,7 +1,6 @@
 """Reads frames of the adaptive codec. docs/adaptive-codec.md gives the rule."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from ..digital.adaptive_state import (
@@ -16,6 +15,7 @@ from ..digital.adaptive_state import (
     record,
     sample_of,
 )
+from ..kernels import kernel
 from ..protocol.adaptive import CODE_TABLES, ESCAPE, EXCESS_LIMIT_BITS
 from ..protocol.stream import WORD_BITS
 
@@ -42,7 +42,7 @@ def _lookup_table() -> NDArray[np.uint8]:
 _LOOKUP = _lookup_table()
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@kernel
 def read_frame(
     payload: NDArray[np.uint16],
     position_bits: int,

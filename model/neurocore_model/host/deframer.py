@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from ..kernels import inlined_kernel, kernel
 from ..protocol.packet import LAST_VARIANTS, WORD_BYTES, Packet
 from ..protocol.stream import (
     CRC32_POLYNOMIAL,
@@ -103,7 +103,7 @@ class Deframer:
         return PacketTable(rows[:found], words[:used_words])
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@kernel
 def _scan(
     data: NDArray[np.uint8],
     position: int,
@@ -154,7 +154,7 @@ def _scan(
     return found, used_words, position, rejected, rejecting
 
 
-@njit(cache=True, inline="always")  # type: ignore[untyped-decorator]
+@inlined_kernel
 def _word_at(data: NDArray[np.uint8], position: int, word: int) -> int:
     # Unsigned indices spare Numba the check for negative ones.
     index = (position >> 3) + WORD_BYTES * word
@@ -166,7 +166,7 @@ def _word_at(data: NDArray[np.uint8], position: int, word: int) -> int:
     return int(window >> 8 - (position & 7) & 0xFFFF)
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@kernel
 def _copy_and_check(data: NDArray[np.uint8], position: int, packet: NDArray[np.uint16]) -> bool:
     for word in range(len(packet)):
         packet[word] = _word_at(data, position, word)

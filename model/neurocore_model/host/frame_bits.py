@@ -5,9 +5,9 @@ zeros, so the caller need only check the position that it gets back.
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from ..kernels import inlined_kernel, kernel
 from ..protocol.huffman import CODE_WORDS, ESCAPE
 from ..protocol.stream import (
     COUNT_BITS,
@@ -41,13 +41,13 @@ def _lookup_table() -> NDArray[np.int8]:
 _LOOKUP = _lookup_table()
 
 
-@njit(cache=True, inline="always")  # type: ignore[untyped-decorator]
+@inlined_kernel
 def _word(payload: NDArray[np.uint16], index: int) -> int:
     # An unsigned index spares Numba the check for a negative one.
     return np.int64(payload[np.uint64(index)]) if index < len(payload) else 0  # type: ignore[return-value]
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@kernel
 def _field(payload: NDArray[np.uint16], position: int, width: int) -> int:
     """At most 32 bits."""
     index, skipped = divmod(position, WORD_BITS)
@@ -57,7 +57,7 @@ def _field(payload: NDArray[np.uint16], position: int, width: int) -> int:
     return window >> 3 * WORD_BITS - skipped - width & (1 << width) - 1
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@kernel
 def _optional_mask(payload: NDArray[np.uint16], position: int, width: int) -> tuple[int, int]:
     """The mask and the next position. The chip sends no empty mask, so one is MALFORMED."""
     if not _field(payload, position, 1):
@@ -66,7 +66,7 @@ def _optional_mask(payload: NDArray[np.uint16], position: int, width: int) -> tu
     return mask if mask else MALFORMED, position + 1 + width
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@kernel
 def read_marks(
     payload: NDArray[np.uint16], position: int, flags: NDArray[np.uint8]
 ) -> tuple[int, int]:
@@ -90,7 +90,7 @@ def read_marks(
     return position, pulses
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@kernel
 def shift_in_fields(
     payload: NDArray[np.uint16], position: int, width: int, counts: NDArray[np.int32]
 ) -> int:
@@ -109,7 +109,7 @@ def shift_in_fields(
     return position + width * len(counts)
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@kernel
 def read_huffman_groups(
     payload: NDArray[np.uint16],
     position: int,

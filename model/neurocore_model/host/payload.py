@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from ..kernels import kernel
 from ..protocol.stream import (
     COUNT_BITS,
     MARKED,
@@ -69,11 +69,12 @@ class PayloadDecoder:
     def decode(self, burst: Burst, before: NDArray[np.int16]) -> LaneFrames | None:
         """The frames that follow the codes `before`, or None if a payload is malformed."""
         frames = LaneFrames.zeros(burst.frames, self._channels)
-        sound = _read_packets(*burst.table, self._coding, self._state, before, *frames)
+        codes, flags, pulses = frames
+        sound = _read_packets(*burst.table, self._coding, self._state, before, codes, flags, pulses)
         return frames if sound else None
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@kernel
 def _read_packets(
     rows: NDArray[np.void],
     words: NDArray[np.uint16],

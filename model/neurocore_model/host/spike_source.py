@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from ..kernels import kernel
 from ..protocol.packet import WORD_BYTES
 from ..protocol.spikes import (
     EPOCH_PREFIX_WORDS,
@@ -205,7 +205,7 @@ class _ResetWatch:
         return position >= self._last_of_variant[variant] and not self._ended
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@kernel
 def _unwrap(positions: NDArray[np.int64], recent: NDArray[np.int64]) -> None:
     """Take each the shorter way round the counter from a time that two packets in a row reached.
 

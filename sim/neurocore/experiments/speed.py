@@ -33,7 +33,7 @@ def alone(trial: Callable[..., _Result], *arguments: object) -> _Result:
 
 
 def icarus_from_samples(keys: Keys, running_share: float, folder: Path) -> Speed:
-    """A whole run takes Icarus a quarter of an hour or more. This is the least that it can take.
+    """A whole run takes Icarus 6 to 20 minutes. This is the least that it can take.
 
     It weighs a short run with `spi_clk` running against one with it parked. Neither has a pulse.
     """
