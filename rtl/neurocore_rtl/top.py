@@ -58,7 +58,7 @@ class Neurocore(wiring.Component):
             gcu.data_i.eq(self.data_i),
             gcu.busy_i.eq(self.busy_i),
             gcu.wait_i.eq(self.wait_i),
-            gcu.trigger_pin.eq(self.trigger | getattr(self, "loop_trigger", 0)),
+            gcu.trigger_pin.eq(Cat(self.trigger, getattr(self, "loop_trigger", Cat()))),
             self.wait_o.eq(gcu.wait_o),
             self.csb_oe.eq(gcu.csb_oe & self.resetb),
             self.data_oe.eq(gcu.csb_oe & self.resetb),

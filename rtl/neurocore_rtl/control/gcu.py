@@ -36,7 +36,7 @@ class Gcu(wiring.Component):
                 "data_o": Out(1),
                 "busy_i": In(1),
                 "halted": In(1),
-                "trigger_pin": In(1),
+                "trigger_pin": In(1 + config.closed_loop),
                 "wait_i": In(1),
                 "wait_o": Out(1),
                 "any_fault": In(1),
@@ -73,7 +73,7 @@ class Gcu(wiring.Component):
         m.submodules.waveform = waveform = WaveformMemory()
         m.submodules.player = player = TablePlayer()
         m.submodules.sequencer = sequencer = Sequencer()
-        m.submodules.trigger_input = trigger = Trigger()
+        m.submodules.trigger_input = trigger = Trigger(len(self.trigger_pin))
         package = ddu.package
         may_start = registers.limits_set & ~self.any_fault
         resync = spi.events.is_break | self.halted

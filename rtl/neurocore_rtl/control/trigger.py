@@ -11,12 +11,14 @@ class Trigger(wiring.Component):
     """`fire` is high for one clock, two clocks after `pin` has risen, if `armed` and `ready`.
 
     While `settings_change`, a trigger waits, so that a pass never starts on half of a package.
+    With several `sources`, `pin` has a bit for each, and counts as their OR. That is taken after
+    the synchronizer, which must not sample a gate.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, sources: int = 1) -> None:
         super().__init__(
             {
-                "pin": In(1),
+                "pin": In(sources),
                 "armed": In(1),
                 "ready": In(1),
                 "settings_change": In(1),
@@ -27,14 +29,15 @@ class Trigger(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.synchronizer = level = Synchronizer()
+        m.submodules.synchronizer = levels = Synchronizer(len(self.pin))
+        is_high = levels.o.any()
         was_high = Signal()
         waiting = Signal()
-        asked = level.o & ~was_high | waiting
+        asked = is_high & ~was_high | waiting
         judged = asked & ~self.settings_change
-        m.d.comb += [level.i.eq(self.pin), self.fire.eq(judged & self.armed & self.ready)]
+        m.d.comb += [levels.i.eq(self.pin), self.fire.eq(judged & self.armed & self.ready)]
         m.d.sync += [
-            was_high.eq(level.o),
+            was_high.eq(is_high),
             waiting.eq(asked & self.settings_change),
             self.missed.eq(self.armed & (self.missed | judged & ~self.ready)),
         ]
