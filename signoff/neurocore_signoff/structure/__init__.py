@@ -1,0 +1,142 @@
+"""Lints the Verilog, and checks its netlist for latches, loops, clocks, resets and crossings."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from neurocore.core import core_verilog
+from neurocore_model.protocol.config import ChipConfig, StimulatorKind
+from neurocore_model.protocol.spikes import SpikeBuffer
+
+from .. import programs
+from ..result import Check, StepResult, Table
+from . import intent, lint, rules
+from .netlist import Netlist
+from .synchronizers import first_stages, is_release_chain
+from .waivers import Finding, Waiver, not_waived
+
+TOP = "neurocore"
+SHOWN_FINDINGS = 3
+
+#: Together they hold every block.
+BUILDS = {
+    "default": ChipConfig(),
+    "multipolar": ChipConfig(16, 4, stimulator=StimulatorKind.MULTIPOLAR),
+    "adiabatic-analog-spikes": ChipConfig(
+        16, 2, stimulator=StimulatorKind.ADIABATIC, spike_buffer=SpikeBuffer.ANALOG
+    ),
+    "two-full-lanes": ChipConfig(
+        144,
+        2,
+        decimator_order=3,
+        adaptive=True,
+        spike_buffer=SpikeBuffer.DIGITAL,
+        spike_lane=True,
+        closed_loop=True,
+    ),
+}
+
+CLAIMS = {
+    "There is no latch": (rules.LATCH,),
+    "There is no combinational loop": (rules.LOOP,),
+    "Every flip-flop is clocked straight from a clock pin": (rules.CLOCK,),
+    "Every reset is released in step with its clock": (rules.RESET, rules.NO_RESET),
+    "Every crossing goes straight into a synchronizer": (rules.BARE, rules.GATED, rules.WIDE),
+}
+
+NOT_DONE = (
+    "The check of crossings is structural. It does not follow separately synchronized signals to "
+    "where they meet again, nor show that a pulse is long enough for the other clock.",
+    "The reasons of the waivers are arguments, not proofs, and no mean time between failures of "
+    "a synchronizer is worked out.",
+    "Output pins are not checked for glitches. `halt`, `resetb` and the balancing comparators "
+    "reach some of them through gates alone, on purpose.",
+)
+
+
+class Examined(NamedTuple):
+    warnings: list[Finding]
+    findings: list[Finding]
+    read_while_stopped: list[Finding]
+    flip_flops: int
+    synchronizers: int
+
+
+def run(folder: Path) -> StepResult:
+    # Amaranth is not made for threads.
+    files = [_write_verilog(folder / name, config) for name, config in BUILDS.items()]
+    builds = dict(zip(BUILDS, programs.side_by_side(examine, files), strict=True))
+    return judge(builds)
+
+
+def examine(verilog: Path) -> Examined:
+    netlist = Netlist.read(verilog, TOP)
+    stopped = Netlist.read(verilog, TOP, held_low=intent.RUNNING)
+    return Examined(
+        warnings=lint.lint(verilog, TOP),
+        findings=rules.check_netlist(netlist, intent.PINS),
+        read_while_stopped=sorted(
+            filter(intent.FROZEN_SETTINGS.covers, rules.crossings(stopped, intent.PINS))
+        ),
+        flip_flops=sum(len(r.outputs) for r in netlist.registers if "dff" in r.kind),
+        synchronizers=len(first_stages(netlist)) + sum(map(is_release_chain, netlist.registers)),
+    )
+
+
+def judge(builds: dict[str, Examined]) -> StepResult:
+    warnings = [each for build in builds.values() for each in build.warnings]
+    findings = [each for build in builds.values() for each in build.findings]
+    early_reads = [each for build in builds.values() for each in build.read_while_stopped]
+    uses = _uses(lint.WAIVERS, warnings) | _uses(intent.WAIVERS, findings)
+    stale = [Finding(waiver.rule, waiver.pattern) for waiver, count in uses.items() if not count]
+    checks = [
+        _none_left("Verilator's lint passes with -Wall", warnings, lint.WAIVERS),
+        *(
+            _none_left(claim, [each for each in findings if each.rule in names], intent.WAIVERS)
+            for claim, names in CLAIMS.items()
+        ),
+        _none_left("No recording setting is read while `run` is low", early_reads),
+        _none_left("Every waiver is needed", stale),
+    ]
+    open_warnings = not_waived(warnings, lint.WAIVERS)
+    open_findings = not_waived(findings, intent.WAIVERS) + early_reads
+    figures = {
+        "builds": len(builds),
+        "lint_waivers": len(lint.WAIVERS),
+        "lint_open": len(open_warnings),
+        "netlist_waivers": len(intent.WAIVERS),
+        "netlist_open": len(open_findings),
+    }
+    tables = [
+        Table.of(
+            "Builds",
+            ("Build", "Flip-flops", "Synchronizers"),
+            ((name, build.flip_flops, build.synchronizers) for name, build in builds.items()),
+        ),
+        Table.of(
+            "Waivers",
+            ("Rule", "Findings", "Reason"),
+            ((waiver.rule, count, waiver.reason) for waiver, count in uses.items()),
+        ),
+    ]
+    if still_open := sorted({*open_warnings, *open_findings}):
+        tables.append(Table.of("Findings without a waiver", ("Rule", "Where"), still_open))
+    return StepResult(checks, figures, tables, NOT_DONE)
+
+
+def _write_verilog(folder: Path, config: ChipConfig) -> Path:
+    folder.mkdir()
+    verilog = folder / f"{TOP}.v"
+    verilog.write_text(core_verilog(config), encoding="utf-8")
+    return verilog
+
+
+def _uses(waivers: Sequence[Waiver], findings: list[Finding]) -> dict[Waiver, int]:
+    return {waiver: sum(map(waiver.covers, findings)) for waiver in waivers}
+
+
+def _none_left(claim: str, findings: list[Finding], waivers: Sequence[Waiver] = ()) -> Check:
+    left = not_waived(findings, waivers)
+    counts = f"{len(left)} found" + (f", {len(findings) - len(left)} waived" if waivers else "")
+    shown = list(dict.fromkeys(map(str, left)))[:SHOWN_FINDINGS]
+    return Check(claim, not left, "; ".join([counts, *shown]))

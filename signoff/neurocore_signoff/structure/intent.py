@@ -1,0 +1,55 @@
+"""How the core is meant to be clocked, and where it departs from the rules on purpose."""
+
+from neurocore_model.protocol.registers import REGISTERS, Access
+
+from .rules import BARE, GATED, NO_RESET, WIDE, Pins
+from .waivers import Waiver
+
+PINS = Pins(
+    synchronous={
+        "spi_clk": ("resetb", "chip_id", "csb_i", "data_i", "busy_i", "wait_i", "fault_i"),
+        "rec_clk": ("mod_bits", "sar_above", "spike_over", "spike_under"),
+    },
+    both_edges=("spi_clk",),
+    reset="resetb",
+)
+
+#: `REC_RUN.run` as `rec_clk` sees it.
+RUNNING = "run_synchronizer.o"
+_FROZEN = "|".join(r.name.lower() for r in REGISTERS if r.access == Access.RECORDING)
+
+FROZEN_SETTINGS = Waiver(
+    BARE,
+    rf"gcu\.registers\.({_FROZEN}) -> recording\.("
+    r"timebase\.(frozen|sample_index)|spike_timebase\.(frozen|running_index)"
+    r"|spike_lane_\d+\.mode_plane_[01]|loop\.(frozen|hold_frames))",
+    "The recording settings cannot be written while `REC_RUN.run` is set, and are copied only "
+    "while its synchronized copy is high.",
+)
+
+WAIVERS = (
+    FROZEN_SETTINGS,
+    Waiver(
+        BARE,
+        r"(halt|halt_catcher\.latch\.held) -> activity\.(toggle|had_current)",
+        "These two sample the polarity pins, which `halt` ends with no clock. If it does so at "
+        "the edge after a pulse began, that pulse has a time stamp or none, and both are allowed. "
+        "They have a whole `spi_clk` to settle, and no more current flows in that pass.",
+    ),
+    Waiver(
+        GATED,
+        r"(halt|resetb) -> halt_catcher\.latch\.held",
+        "Either pin sets the latch, through one OR, which cannot pulse while both are at rest.",
+    ),
+    Waiver(
+        WIDE,
+        r"stim_compliance|vm_above|cb_cp[12]|activity\.blanking",
+        "Each bit belongs to a channel of its own.",
+    ),
+    Waiver(
+        NO_RESET,
+        r".*\._\d+_|recording\.lane_\d+\.(decimator\.bits|adaptive_encoder\.predictor\.waiting)_\d+",
+        "The read registers of memories, the sampled modulator bits and the predictor's waiting "
+        "rows are loaded before they are used.",
+    ),
+)
