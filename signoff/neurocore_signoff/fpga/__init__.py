@@ -1,0 +1,98 @@
+"""Places and routes the core on two FPGAs, and holds each clock against its fastest use."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from neurocore.core import core_verilog
+from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.nominal import BROADBAND
+from neurocore_model.protocol.words import SPI_CLOCK_HZ
+
+from .. import programs
+from ..result import Check, StepResult, Table
+from .flow import ECP5, ICE40, Device, Routed, implement
+
+TOP = "neurocore"
+
+
+class Target(NamedTuple):
+    device: Device
+    config: ChipConfig
+
+    @property
+    def clocks_mhz(self) -> dict[str, float]:
+        rec_clk_hz = self.config.clock_multiple * BROADBAND.modulator_hz
+        return {"spi_clk": SPI_CLOCK_HZ / 1e6, "rec_clk": rec_clk_hz / 1e6}
+
+    @property
+    def title(self) -> str:
+        channels = f"{self.config.record_channels} + {self.config.stim_channels} channels"
+        return f"{channels} on the {self.device.name}"
+
+
+TARGETS = (
+    Target(ECP5, ChipConfig()),
+    Target(ICE40, ChipConfig(record_channels=16, stim_channels=2)),
+)
+
+NOT_DONE = (
+    "No bitstream was made or run on a board, and the FPGA netlists were not simulated.",
+    "The FPGA timing covers paths between flip-flops of one clock, with one seed. Paths from and "
+    "to pins, and those between the clocks, have no constraint.",
+    "On the ECP5 the buses to the analog parts have no pins, since no package has enough.",
+    "The adaptive codec, the spike path, the closed loop and the other stimulators were not "
+    "placed on an FPGA.",
+)
+
+
+def run(folder: Path) -> StepResult:
+    for target in TARGETS:
+        (folder / target.device.family).mkdir()
+        _verilog_file(folder, target).write_text(core_verilog(target.config), encoding="utf-8")
+
+    def route(target: Target) -> Routed:
+        return implement(_verilog_file(folder, target), TOP, target.device, target.clocks_mhz)
+
+    results = list(zip(TARGETS, programs.side_by_side(route, TARGETS), strict=True))
+    checks = [c for t, routed in results for c in judge(t.title, routed, t.clocks_mhz)]
+    figures = {
+        target.device.family: {
+            "record_channels": target.config.record_channels,
+            "stim_channels": target.config.stim_channels,
+            "used": {resource: usage.placed for resource, usage in routed.usage.items()},
+            "needed_mhz": target.clocks_mhz,
+            "fmax_mhz": routed.fmax_mhz,
+        }
+        for target, routed in results
+    }
+    rows = (
+        (target.title, resource, placed, available, f"{100 * placed / available:.0f} %")
+        for target, routed in results
+        for resource, (_, placed, available) in routed.usage.items()
+    )
+    table = Table.of("Utilisation", ("Core", "Resource", "Used", "Available", "Share"), rows)
+    return StepResult(checks, figures, [table], NOT_DONE)
+
+
+def judge(title: str, routed: Routed, clocks_mhz: Mapping[str, float]) -> Iterator[Check]:
+    usage = routed.usage.items()
+    yield Check(
+        f"{title}: all that was synthesised is placed and routed",
+        any(use.synthesised for _, use in usage)
+        and all(use.placed >= use.synthesised for _, use in usage),
+        ", ".join(f"{use.placed} {resource} for {use.synthesised}" for resource, use in usage),
+    )
+    for clock, needed_mhz in clocks_mhz.items():
+        fmax_mhz = routed.fmax_mhz.get(clock)
+        yield Check(
+            f"{title}: {clock} reaches {needed_mhz:g} MHz",
+            fmax_mhz is not None and fmax_mhz >= needed_mhz,
+            "it is missing from the report" if fmax_mhz is None else f"{fmax_mhz:.1f} MHz",
+        )
+    if others := sorted(routed.fmax_mhz.keys() - clocks_mhz.keys()):
+        yield Check(f"{title}: there is no other clock", False, ", ".join(others))
+
+
+def _verilog_file(folder: Path, target: Target) -> Path:
+    return folder / target.device.family / f"{TOP}.v"
