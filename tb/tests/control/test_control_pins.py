@@ -1,4 +1,4 @@
-"""The whole core at its control pins, with `rec_clk` and the other recording inputs held low.
+"""The whole core at its control pins. But for pin_level/recording.py, `rec_clk` is held low.
 
 The cocotb tests are in pin_level/. They are gathered here so that they share one build.
 """
@@ -15,7 +15,9 @@ from control.pin_level.guards import *  # noqa: F403
 from control.pin_level.hostile import *  # noqa: F403
 from control.pin_level.hostile_guards import *  # noqa: F403
 from control.pin_level.packages import *  # noqa: F403
+from control.pin_level.recording import *  # noqa: F403
 from control.pin_level.resets import *  # noqa: F403
+from control.pin_level.settings import *  # noqa: F403
 from control.pin_level.stimulation import *  # noqa: F403
 from control.pin_level.triggers import *  # noqa: F403
 from control.pin_level.voltage import *  # noqa: F403

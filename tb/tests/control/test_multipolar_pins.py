@@ -8,6 +8,8 @@ from control.pin_level.hostile import (
 from control.pin_level.hostile_guards import *  # noqa: F403
 from control.pin_level.multipolar import *  # noqa: F403
 from control.pin_level.packages import any_build_tells_its_sizes  # noqa: F401
+from control.pin_level.recording import *  # noqa: F403
+from control.pin_level.settings import *  # noqa: F403
 from launch import each_simulator_and_part, run_bench
 from neurocore_model.protocol.config import ChipConfig, StimulatorKind
 

@@ -1,4 +1,4 @@
-"""The prefix of each cocotb test names the build that it runs on."""
+"""The prefix of each cocotb test names the build that it runs on; `any` and `long` run on all."""
 
 import cocotb
 import numpy as np
@@ -11,6 +11,7 @@ from neurocore_model.protocol.stream import Codec, Flag, PacketKind, Spatial, St
 from neurocore_rtl.record.path import RecordingPath
 from record.clocked_bench import run_clocked_bench
 from record.path_bench import PathBench, host_decode
+from record.random_recordings import *  # noqa: F403
 
 BUILDS = {
     "small": {"record_channels": 16, "huffman": False},
@@ -33,7 +34,9 @@ def run_build(build, simulator, only, seed=SEED):
 @each_simulator
 @pytest.mark.parametrize("build", BUILDS)
 def test_recording_path(build, simulator):
-    run_build(build, simulator, only=rf"\.(any|{build})_")
+    # Icarus is too slow for the long random runs.
+    long = "|long" * (simulator == "verilator")
+    run_build(build, simulator, only=rf"\.(any{long}|{build})_")
 
 
 @pytest.mark.parametrize("power_up", [1, 2])

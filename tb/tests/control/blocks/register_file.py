@@ -16,6 +16,7 @@ from neurocore_rtl.control.register_file import REPORTED, WRITABLE
 
 CONFIG = ChipConfig(record_channels=48, stim_channels=5, huffman=False, tbcb=False)
 OPTIONAL_BLOCKS = ChipConfig(32, adaptive=True, spike_buffer=SpikeBuffer.ANALOG, closed_loop=True)
+LIMITS = ("charge_limits", "time_limits")
 
 
 async def read(bench, address_word):
@@ -44,11 +45,14 @@ async def registers_reset_to_the_protocols_defaults(dut):
 
 
 @cocotb.test
-async def registers_change_whole_and_one_clock_after_the_commit(dut):
-    bench = await BlockBench.after_reset(dut, "registers")
+@cocotb.parametrize(build=["registers", "optional_registers"])
+async def registers_change_whole_and_one_clock_after_the_commit(dut, build):
+    bench = await BlockBench.after_reset(dut, build)
     for kind, data, changes in [
         (PackageType.REG_WRITE, [0x44, 0xDEAD, 0xBEEF], {"rec_first_sample": 0xDEADBEEF}),
         (PackageType.GLOBAL, [0xBFC], {"global_setup": 0xBFC}),
+        (PackageType.GLOBAL, [0x403], {"global_setup": 0x403}),
+        (PackageType.LIMITS, [0xFFFF] * 4, dict.fromkeys(LIMITS, 0xFFFF_FFFF)),
         (
             PackageType.LIMITS,
             [1, 2, 3, 4],
@@ -81,16 +85,20 @@ async def registers_follow_the_reference_through_random_accesses(dut, build):
     config = {"registers": CONFIG, "optional_registers": OPTIONAL_BLOCKS}[build]
     bench = await BlockBench.after_reset(dut, build)
     rng, reference, outcomes = bench.rng, RegisterFile(config), Counter()
-    for _ in range(400):
+    for _ in range(800):
         register, locked = rng.choice(registers.built(config)), rng.random() < 0.2
-        chip, value = rng.choice([0, 4, 4, 5]), random_value(rng, register)
+        chip_id, other_chip = rng.sample(range(1, 8), 2)
+        chip, value = rng.choice([0, chip_id, chip_id, other_chip]), random_value(rng, register)
         reported = rng.choice(REPORTED)
         reference.store(reported, rng.getrandbits(32) & reported.mask)
+        await bench.pulse(disarm=(disarm := rng.random() < 0.1))
+        if disarm:
+            reference.store(registers.TRIGGER, 0)
         await bench.clock(
-            chip_id=4, locked=locked, **{reported.name.lower(): reference.value(reported)}
+            chip_id=chip_id, locked=locked, **{reported.name.lower(): reference.value(reported)}
         )
         expected = None
-        if chip != 5:
+        if chip != other_chip:
             if not reference.writable(register, locked):
                 expected = 0
             elif not reference.accepts(register, value):
