@@ -15,6 +15,7 @@ endif
 export NEUROCORE_RECORDINGS ?= $(abspath $(wildcard ../shared/recordings))
 
 BIN := .venv/bin
+SIGNOFF := $(BIN)/python -m neurocore_signoff
 INSTALLED := .venv/installed
 CHOSEN_TESTS = -m "not nightly"
 PARALLEL := -n auto --maxprocesses 8 --dist worksteal
@@ -22,6 +23,7 @@ RUN_FLAGS = --engine $(ENGINE) $(if $(INPUT),--input "$(INPUT)") \
 	$(if $(filter-out all,$(DURATION)),--duration "$(DURATION)") $(FLAGS)
 
 .PHONY: help setup sim waves verilog test test-all test-manual regress lint figures bench bench-codec encoders docs clean
+.PHONY: lint-verilog formal coverage mutate synth oracles signoff abc spice cell-library
 .DEFAULT_GOAL := help
 
 help: ## list the targets
@@ -51,7 +53,7 @@ waves: setup ## run `stim`, or SCENARIO=, with traces into build/waves, and open
 verilog: setup ## write the default core to build/neurocore.v; takes FLAGS=
 	$(BIN)/neurocore generate -o build/neurocore.v $(FLAGS)
 
-test: setup encoders ## run the tests, in Icarus and Verilator; leaves build/junit.xml; takes FLAGS=
+test: setup encoders abc ## run the tests, in Icarus and Verilator; leaves build/junit.xml; takes FLAGS=
 	@sh scripts/require.sh iverilog iverilog
 	$(BIN)/pytest $(PARALLEL) $(CHOSEN_TESTS) --junitxml build/junit.xml $(FLAGS)
 
@@ -74,8 +76,33 @@ lint: setup ## ruff, mypy and import-linter
 	$(BIN)/mypy --cache-dir .mypy_cache/examples examples
 	$(BIN)/lint-imports
 
-figures: setup ## run the experiments, and print their tables as they stand in docs/; takes ENGINE=, TOPICS=
+lint-verilog: setup ## lint the generated Verilog, and check its latches, loops and clock crossings
+	$(SIGNOFF) structure
+
+formal: setup ## prove the safety properties, each with its cover and its seeded bug
+	$(SIGNOFF) proofs
+
+coverage: setup ## measure the benches' coverage of the Verilog and of the test plan
+	$(SIGNOFF) coverage
+
+mutate: setup abc ## count the netlist mutants that the benches kill
+	$(SIGNOFF) mutation
+
+synth: setup cell-library ## area, timing and power at 180 nm, the gate-level run, and two FPGAs
+	$(SIGNOFF) asic fpga
+
+oracles: setup spice ## compare the analog models with ngspice, SciPy and theory
+	$(SIGNOFF) oracles
+
+signoff: setup abc cell-library spice ## the six above and the figures; writes build/signoff/summary.json
+	$(SIGNOFF)
+
+figures: setup ## measure the published figures; TOPICS= prints the tables of other pages, on ENGINE=
+ifdef TOPICS
 	$(BIN)/python -m neurocore.experiments $(ENGINE) $(TOPICS)
+else
+	$(BIN)/neurocore figures $(if $(filter file,$(origin ENGINE)),,--engine $(ENGINE))
+endif
 
 bench: setup ## measure the engines side by side; takes FLAGS=
 	@sh scripts/require.sh iverilog iverilog
@@ -87,6 +114,17 @@ bench-codec: setup encoders ## compare the codecs with FLAC and WavPack; takes I
 encoders:
 	@sh scripts/require.sh flac flac
 	@sh scripts/require.sh wavpack wavpack
+
+abc:
+	@sh scripts/require.sh berkeley-abc berkeley-abc
+
+spice:
+	@sh scripts/require.sh ngspice ngspice
+
+cell-library:
+	@sh scripts/require.sh iverilog iverilog
+	@sh scripts/require.sh sta opensta
+	@test -d /usr/share/qflow/tech/osu018 || sh scripts/apt-install.sh qflow-tech-osu018
 
 docs: setup ## rewrite the tables in docs/ that come from the code
 	$(BIN)/python -m neurocore.reference_tables docs

@@ -1,23 +1,44 @@
-"""Runs the steps of the sign-off that are named, or all of them."""
+"""Runs the steps of the sign-off that are named, or all of them with a summary."""
 
+import multiprocessing
 import sys
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
 
+from . import summary
+from .result import StepResult
 from .steps import STEPS, run_step
 
 OUT = Path("build/signoff")
+#: Some steps keep only one core busy.
+STEPS_AT_ONCE = 2
 
 
 def main(names: list[str]) -> int:
-    passed = True
-    for name in names or STEPS:
-        result, _ = run_step(name, OUT)
-        for table in result.tables:
-            print(f"\n{table.title}\n\n{table.markdown()}\n")
-        for check in result.checks:
-            print("ok    " if check.passed else "FAILED", f"{check.claim}: {check.evidence}")
-        passed &= result.passed
-    return not passed
+    if unknown := [name for name in names if name not in STEPS]:
+        print(
+            f"error: no step is named {unknown[0]}. Choose from {', '.join(STEPS)}", file=sys.stderr
+        )
+        return 2
+    is_whole = not names
+    results: dict[str, StepResult] = {}
+    if is_whole:
+        summary.write(results, OUT)
+    with ProcessPoolExecutor(STEPS_AT_ONCE, multiprocessing.get_context("spawn")) as pool:
+        running = {pool.submit(run_step, name, OUT): name for name in dict.fromkeys(names or STEPS)}
+        for done in as_completed(running):
+            name, (result, wall_s) = running[done], done.result()
+            results[name] = result
+            page = summary.step_page(name, result)
+            (OUT / name / "result.md").write_text(page, encoding="utf-8")
+            print(f"{page}\nThis took {wall_s:.0f} s. Its files are in {OUT / name}\n", flush=True)
+            if is_whole:
+                summary.write(results, OUT)
+    failed = [name for name, result in results.items() if not result.passed]
+    print(f"FAILED: {', '.join(failed)}" if failed else f"Passed: {', '.join(results)}")
+    if is_whole:
+        print(f"The checklist is {OUT / summary.CHECKLIST_FILE}")
+    return int(bool(failed))
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import importlib
 import shutil
 import time
+import traceback
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,16 +19,16 @@ class Step(NamedTuple):
     title: str
 
 
-#: By their keys in summary.json, the quick ones first.
+#: By their keys in summary.json. They begin in this order, so the long ones come first.
 STEPS = {
-    "structure": Step("structure", "Lint and structure"),
-    "proofs": Step("formal", "Proofs"),
-    "oracles": Step("oracles", "The analog models against oracles"),
+    "mutation": Step("mutation", "Mutation"),
+    "fpga": Step("fpga", "FPGAs"),
+    "asic": Step("asic", "Area, timing and power"),
     "coverage": Step("coverage", "Coverage"),
     "figures": Step("figures", "The published figures"),
-    "asic": Step("asic", "Area, timing and power"),
-    "fpga": Step("fpga", "FPGAs"),
-    "mutation": Step("mutation", "Mutation"),
+    "proofs": Step("formal", "Proofs"),
+    "structure": Step("structure", "Lint and structure"),
+    "oracles": Step("oracles", "The analog models against oracles"),
 }
 
 
@@ -40,5 +41,12 @@ def run_step(name: str, out: Path) -> tuple[StepResult, float]:
     try:
         result = importlib.import_module(f".{STEPS[name].module}", __package__).run(folder)
     except (ProgramError, MissingToolError, SimulatorError) as error:
-        result = StepResult([Check("The step ran to its end", False, str(error))])
+        result = _cut_short(str(error))
+    except Exception:
+        # The other steps, which take long, are still worth their results.
+        result = _cut_short(traceback.format_exc())
     return result, time.monotonic() - started_s
+
+
+def _cut_short(reason: str) -> StepResult:
+    return StepResult([Check("The step ran to its end", False, reason)])

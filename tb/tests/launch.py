@@ -1,7 +1,8 @@
 """Runs the cocotb tests of a file on a block's generated Verilog, through cocotb-test.
 
 A bench file holds its cocotb tests, and one pytest function that calls `run_bench`.
-NEUROCORE_SEED picks the seed of the random tests and of Verilator's power-up state.
+NEUROCORE_SEED picks the seed of the random tests and of Verilator's power-up state. With
+NEUROCORE_DESCRIBE_BENCHES, each bench only adds a line to that file, from which the sign-off runs it.
 """
 
 import hashlib
@@ -94,6 +95,11 @@ def run_bench(block, bench_file, simulator, *, parameters=None, only=None, seed=
         top, verilog = "neurocore", core_verilog(block)
     else:
         top, verilog = "block", block if isinstance(block, str) else to_verilog(block, "block")
+    if descriptions := os.environ.get("NEUROCORE_DESCRIBE_BENCHES"):
+        bench = {"file": str(bench_file), "only": only, "parameters": parameters or {}}
+        with Path(descriptions).open("a") as file:
+            print(json.dumps({"top": top, "verilog": verilog, "bench": bench}), file=file)
+        pytest.skip("described for the sign-off")
     folder = BUILD_DIR / f"{simulator}-{digest(verilog)}"
     folder.mkdir(parents=True, exist_ok=True)
     source = folder / f"{top}.v"

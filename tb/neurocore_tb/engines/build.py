@@ -22,6 +22,15 @@ MAIN_FILE = "main.cpp"
 PRODUCT_FILE = "simulate"
 MOST_MESSAGE_LINES = 6
 
+_LIBRARIES = cocotb_tools.config.libs_dir
+#: What Verilator needs for a program that runs under cocotb.
+COCOTB_FLAGS = (
+    "--vpi",
+    "-LDFLAGS",
+    f"-Wl,-rpath,{_LIBRARIES} -L{_LIBRARIES} -lcocotbvpi_verilator",
+)
+COCOTB_MAIN = cocotb_tools.config.share_dir / "lib" / "verilator" / "verilator.cpp"
+
 
 def build_icarus(core: str, harness: str, waves: bool) -> list[str]:
     icarus = tools.find_icarus()
@@ -36,13 +45,8 @@ def build_icarus(core: str, harness: str, waves: bool) -> list[str]:
 
 
 def build_verilator(core: str, harness: str, waves: bool) -> list[str]:
-    libraries = cocotb_tools.config.libs_dir
-    flags = [
-        *("--vpi", "--timing"),
-        *("-LDFLAGS", f"-Wl,-rpath,{libraries} -L{libraries} -lcocotbvpi_verilator"),
-    ]
-    main = cocotb_tools.config.share_dir / "lib" / "verilator" / "verilator.cpp"
-    return [str(_verilate("verilator", core, harness, waves, flags, main.read_text("utf-8")))]
+    flags, main = [*COCOTB_FLAGS, "--timing"], COCOTB_MAIN.read_text("utf-8")
+    return [str(_verilate("verilator", core, harness, waves, flags, main))]
 
 
 def build_native(core: str, harness: str, waves: bool, spikes: bool) -> Path:

@@ -37,7 +37,7 @@ def simulate(
     with subprocess.Popen(
         [*command, *plusargs],
         cwd=folder,
-        env=_cocotb_environment(),
+        env=cocotb_environment(TOP, f"{__package__}.cocotb_run"),
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
@@ -65,7 +65,7 @@ def simulate(
     return result
 
 
-def _cocotb_environment() -> dict[str, str]:
+def cocotb_environment(top: str, test_module: str) -> dict[str, str]:
     libpython = find_libpython.find_libpython()
     if libpython is None:
         raise tools.MissingToolError(
@@ -81,8 +81,8 @@ def _cocotb_environment() -> dict[str, str]:
         "GPI_USERS": f"{libpython};{cocotb_tools.config.pygpi_entry_point()}",
         "PYGPI_PYTHON_BIN": sys.executable,
         "PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path),
-        "COCOTB_TOPLEVEL": TOP,
-        "COCOTB_TEST_MODULES": f"{__package__}.cocotb_run",
+        "COCOTB_TOPLEVEL": top,
+        "COCOTB_TEST_MODULES": test_module,
         "COCOTB_ANSI_OUTPUT": "0",
         "COCOTB_REWRITE_ASSERTION_FILES": "",
         "TOPLEVEL_LANG": "verilog",

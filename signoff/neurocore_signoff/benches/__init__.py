@@ -1,0 +1,1 @@
+"""The benches and builds on which coverage and mutation are measured."""

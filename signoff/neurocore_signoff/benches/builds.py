@@ -1,0 +1,126 @@
+"""Which build each block is judged in, and the benches that drive that build."""
+
+import json
+import re
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from .. import programs
+
+BENCH_ROOT = programs.CHECKOUT / "tb" / "tests"
+_MODULE = re.compile(r"^module \\?(\S+?) ?\(.*?^endmodule$", re.MULTILINE | re.DOTALL)
+_WRAPPED = re.compile(r"^block\.inner(\.path)?")
+_TOP_AND_NUMBERS = re.compile(r"^(neurocore|block)\.|_\d+(?=\.|$)|\$\d+")
+
+
+class Choice(NamedTuple):
+    #: Below tb/tests/. All must simulate the same Verilog.
+    pytest_ids: tuple[str, ...]
+    #: Matches the names of the blocks that are judged here.
+    blocks: str
+    #: What the bench has wrapped as `inner`.
+    inner: str = "recording"
+
+
+#: Blocks are judged together with their neighbours, where benches compare with the references.
+CHOICES = {
+    "core": Choice(
+        ("control/test_control_pins.py::test_small_core[verilator]",),
+        r"(?!recording).*",
+    ),
+    "multipolar": Choice(
+        ("control/test_multipolar_pins.py::test_multipolar_core[verilator]",),
+        r"neurocore|switch_fabric|pump_clock",
+    ),
+    "registers": Choice(
+        ("control/test_control_blocks.py::test_control_blocks[verilator]",),
+        r"optional_registers",
+    ),
+    "two_lanes": Choice(
+        ("record/test_recording_path.py::test_recording_path[two_lanes-verilator]",),
+        r"recording.*",
+    ),
+    "third_order": Choice(
+        ("record/test_recording_path.py::test_recording_path[third_order-verilator]",),
+        r"recording\.lane\.(decimator|huffman_encoder.*)",
+    ),
+    # Its extremes and its long memory are out of a whole path's reach.
+    "adaptive": Choice(
+        ("record/test_adaptive_encoder.py::test_adaptive_encoder[128-2-verilator]",),
+        r"recording.*",
+        inner="recording.lane.adaptive_encoder",
+    ),
+    "spikes": Choice(
+        (
+            "spikes/test_spike_path.py::test_spike_path[digital-verilator]",
+            "loop/test_closed_loop.py::test_closed_loop[spikes-verilator]",
+        ),
+        r"recording(\.(spike.*|loop.*|lane\.arbiter))?",
+    ),
+    "analog_fifo": Choice(
+        ("spikes/test_spike_path.py::test_spike_path[analog-verilator]",),
+        r"recording\.(spike_timebase|spike_lane\.converter|spike_serializer)",
+    ),
+}
+
+
+class Bench(NamedTuple):
+    """The arguments of a launcher in tb/tests/."""
+
+    file: str
+    only: str | None
+    parameters: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Build:
+    name: str
+    top: str
+    verilog: str
+    benches: tuple[Bench, ...]
+
+    @property
+    def judged_modules(self) -> dict[str, str]:
+        """The text of each, by its name."""
+        modules = modules_of(self.verilog)
+        # Where the recording path lies deeper, this one holds a bench's converters.
+        if "block.inner.path" in modules:
+            del modules["block.inner"]
+        return {
+            name: text
+            for name, text in modules.items()
+            if re.fullmatch(CHOICES[self.name].blocks, self.block_name(name))
+        }
+
+    def block_name(self, module: str) -> str:
+        """Its path in the core, such as `recording.lane.marker`, whatever is wrapped round it."""
+        return core_block_name(_WRAPPED.sub(CHOICES[self.name].inner, module))
+
+
+def core_block_name(module: str) -> str:
+    return _TOP_AND_NUMBERS.sub("", module)
+
+
+def modules_of(verilog: str) -> dict[str, str]:
+    return {module[1]: module[0] for module in _MODULE.finditer(verilog)}
+
+
+def describe(name: str, folder: Path) -> Build:
+    """Asks the launchers, so that the sign-off runs just what `make test` does."""
+    pytest_ids = [f"{BENCH_ROOT}/{each}" for each in CHOICES[name].pytest_ids]
+    descriptions = folder / "benches.jsonl"
+    descriptions.unlink(missing_ok=True)
+    programs.run(
+        [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *pytest_ids],
+        folder / "describe.log",
+        variables={"NEUROCORE_DESCRIBE_BENCHES": str(descriptions), "PYTEST_ADDOPTS": ""},
+    )
+    found = [json.loads(line) for line in descriptions.read_text("utf-8").splitlines()]
+    descriptions.unlink()
+    designs = {(each["top"], each["verilog"]) for each in found}
+    if len(designs) != 1:
+        raise programs.ProgramError(f"the benches of {name} do not simulate the same Verilog")
+    top, verilog = designs.pop()
+    return Build(name, top, verilog, tuple(Bench(**each["bench"]) for each in found))

@@ -1,0 +1,29 @@
+"""Finds the bits that cannot toggle, such as the reserved ones of a register."""
+
+import json
+from collections import defaultdict
+from pathlib import Path
+
+from .. import programs
+from ..benches.builds import Build
+
+
+def constant_bits(build: Build, folder: Path) -> set[tuple[str, str]]:
+    """(module, bit) of each that synthesis ties to a level in every instance, for any input."""
+    (folder / "constants.v").write_text(build.verilog, encoding="utf-8")
+    script = [f"read_verilog constants.v; hierarchy -top {build.top}; proc -norom"]
+    for module in build.judged_modules:
+        named_wires = f"{module}/w:* {module}/w:$* {module}/w:_* %u %d"
+        script.append(f'setattr -set keep 1 -set owner "{module}" {named_wires}')
+    script.append("flatten; opt -fine -keepdc; wreduce -keepdc; opt -fine -keepdc")
+    script.append("write_json constants.json")
+    programs.yosys("\n".join(script), folder / "constants.log")
+    netlist = json.loads((folder / "constants.json").read_text("utf-8"))["modules"][build.top]
+    tied: dict[tuple[str, str], list[bool]] = defaultdict(list)
+    for path, wire in netlist["netnames"].items():
+        if module := wire["attributes"].get("owner"):
+            name = wire["attributes"].get("hdlname", path).split()[-1]
+            for index, net in enumerate(wire["bits"]):
+                bit = f"{name}[{index}]" if len(wire["bits"]) > 1 else name
+                tied[module.strip(), bit].append(net in ("0", "1"))
+    return {bit for bit, instances in tied.items() if all(instances)}

@@ -1,0 +1,92 @@
+"""Finds each state machine's transitions with a SAT solver, so that no list can leave one out."""
+
+import re
+from itertools import product
+from pathlib import Path
+from typing import NamedTuple
+
+from amaranth.lib import enum
+
+from neurocore_rtl.control.ddu import DduPhase
+from neurocore_rtl.control.sequencer import SequencerState
+from neurocore_rtl.link.packetizer import PacketizerState
+from neurocore_rtl.link.serializer import SerializerState
+from neurocore_rtl.loop.band_power import BandPowerState
+from neurocore_rtl.record.huffman_encoder import EncoderState
+from neurocore_rtl.record.marker import MarkerState
+from neurocore_rtl.record.timebase import TimebaseState
+from neurocore_rtl.spikes.byte_packetizer import BytePacketizerState
+from neurocore_rtl.stim.tbcb import TbcbPhase
+
+from .. import programs
+from ..benches.builds import Build
+from .points import Cover, clock_and_reset
+
+#: By the last part of the block's name.
+STATES: dict[str, type[enum.Enum]] = {
+    "ddu": DduPhase,
+    "sequencer": SequencerState,
+    "tbcb": TbcbPhase,
+    "timebase": TimebaseState,
+    "marker": MarkerState,
+    "huffman_encoder": EncoderState,
+    "packetizer": PacketizerState,
+    "serializer": SerializerState,
+    "spike_serializer": SerializerState,
+    "raw": BytePacketizerState,
+    "rates": BytePacketizerState,
+    "band_power": BandPowerState,
+}
+_STATE_REGISTER = re.compile(r"^  reg (\[\d+:0\] )?state;", re.MULTILINE)
+_VERDICT = re.compile(r"^SAT solving finished - (no )?model found", re.MULTILINE)
+
+
+class Move(NamedTuple):
+    module: str
+    before: enum.Enum
+    after: enum.Enum
+
+
+def machine_covers(build: Build, folder: Path) -> dict[str, list[Cover]]:
+    """For each module with a register `state`: its states, and the moves that its logic allows."""
+    machines = {
+        module: _states_of(build.block_name(module))
+        for module, text in build.judged_modules.items()
+        if _STATE_REGISTER.search(text)
+    }
+    covers = {
+        module: [Cover(f"state_{each.name}", f"state == {each.value}") for each in states]
+        for module, states in machines.items()
+    }
+    for module, before, after in _possible_moves(build, machines, folder):
+        condition = f"_before == {before.value} && state == {after.value}"
+        covers[module].append(Cover(f"transition_{before.name}_to_{after.name}", condition))
+    return covers
+
+
+def _states_of(block: str) -> type[enum.Enum]:
+    states = STATES.get(block.rpartition(".")[2])
+    if states is None:
+        raise programs.ProgramError(f"{block} has a state machine. Name its states in {__file__}")
+    return states
+
+
+def _possible_moves(build: Build, machines: dict[str, type[enum.Enum]], folder: Path) -> list[Move]:
+    """In one clock, from any inputs and any values of the module's other registers."""
+    if not machines:
+        return []
+    (folder / "machines.v").write_text(build.verilog, encoding="utf-8")
+    script, moves = ["read_verilog -defer machines.v", "design -stash source"], []
+    for module, states in machines.items():
+        script += [
+            f"design -load source; hierarchy -top {module}; proc; flatten; memory -nomap",
+            "async2sync; setattr -unset keep; delete -output; expose w:state",
+            "delete t:$mem_v2; opt_clean; setundef -undriven -anyseq",
+        ]
+        _, reset = clock_and_reset(build.judged_modules[module])
+        for before, after in product(states, states):
+            moves.append(Move(module, before, after))
+            levels = f"-set-at 1 state {before.value} -set-at 2 state {after.value}"
+            script.append(f"sat -seq 2 -set {reset} 0 {levels}")
+    verdicts = _VERDICT.findall(programs.yosys("\n".join(script), folder / "machines.log"))
+    return [move for move, impossible in zip(moves, verdicts, strict=True) if not impossible]

@@ -1,0 +1,88 @@
+"""Adds cover statements to the Verilog, and reads back what Verilator has counted."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from ..benches.builds import Build
+from ..programs import ProgramError
+
+FLAGS = ("--coverage-line", "--coverage-toggle", "--coverage-user", "--assert")
+_KINDS = {"v_line": "line", "v_branch": "line", "v_toggle": "toggle", "v_user": "cover"}
+_CLOCKED_BLOCK = re.compile(r"always @\(posedge (\w+), posedge (\w+)\)")
+_ESCAPED_CHARACTER = re.compile(r"__0([0-9a-fA-F]{2})")
+_COUNT = re.compile(r"^C '(.*)' (\d+)$", re.MULTILINE)
+_FIELD = re.compile("\x01([^\x02]*)\x02([^\x01]*)")
+
+
+class Point(NamedTuple):
+    build: str
+    module: str
+    #: line, toggle or cover.
+    kind: str
+    #: A statement and its branch, a bit and its direction, or a cover's label.
+    what: str
+    #: In the build's Verilog; 0 for a cover.
+    line: int
+
+
+class Cover(NamedTuple):
+    label: str
+    #: Verilog, true at a rise of the module's clock. `_before` is its `state` of a clock ago.
+    condition: str
+
+
+def clock_and_reset(module_text: str) -> tuple[str, str]:
+    found = _CLOCKED_BLOCK.search(module_text)
+    if found is None:
+        raise ProgramError(f"a cover needs a module with a clock: {module_text[:60]}")
+    return found[1], found[2]
+
+
+def with_covers(build: Build, covers: Mapping[str, Sequence[Cover]]) -> str:
+    """All is added on a module's last line, so the lines keep their numbers."""
+    verilog, modules = build.verilog, build.judged_modules
+    for module, its_covers in covers.items():
+        text = modules[module]
+        clock, reset = clock_and_reset(text)
+        added = [
+            f"{label}: cover property (@(posedge {clock}) !{reset} && ({condition}));"
+            for label, condition in its_covers
+        ]
+        if any("_before" in cover.condition for cover in its_covers):
+            # After a reset it is no state, so that a reset makes no transition.
+            added[:0] = [
+                "reg [7:0] _before;",
+                f"always @(posedge {clock}, posedge {reset}) _before <= {reset} ? 8'hff : state;",
+            ]
+        verilog = verilog.replace(
+            text, " ".join([text.removesuffix("endmodule"), *added, "endmodule"])
+        )
+    return verilog
+
+
+def read_counts(build: Build, files: Iterable[Path]) -> dict[Point, int]:
+    """Of the judged modules. The counts of a module's instances add up."""
+    lines = build.verilog.splitlines()
+    owners: dict[int, str] = {}
+    for module, text in build.judged_modules.items():
+        first = build.verilog.count("\n", 0, build.verilog.index(text)) + 1
+        owners |= dict.fromkeys(range(first, first + text.count("\n") + 1), module)
+    counts: Counter[Point] = Counter()
+    for file in files:
+        for key, count in _COUNT.findall(file.read_text("utf-8")):
+            fields = dict(_FIELD.findall(key))
+            kind, line = _KINDS[fields["page"].partition("/")[0]], int(fields["l"])
+            statement, what = lines[line - 1].strip(), _unescaped(fields["o"])
+            is_added = statement == "endmodule"
+            if line in owners and is_added == (kind == "cover"):
+                what = f"{statement} [{what}]" if kind == "line" else what
+                place = 0 if kind == "cover" else line
+                counts[Point(build.name, owners[line], kind, what, place)] += int(count)
+    return dict(counts)
+
+
+def _unescaped(name: str) -> str:
+    return _ESCAPED_CHARACTER.sub(lambda code: chr(int(code[1], 16)), name)

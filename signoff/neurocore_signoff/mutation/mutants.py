@@ -1,0 +1,107 @@
+"""Draws mutants with Yosys, and builds them all into one netlist with a switch."""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from .. import programs
+from ..benches.builds import Build
+
+SEED = 1
+NETLIST_FILE = "netlist.il"
+SWITCH = "mutant_number"
+SWITCH_BITS = 10
+
+
+class Mutant(NamedTuple):
+    build: str
+    #: From 1 in each build. With 0, the netlist is the chip as it is.
+    number: int
+    #: The arguments of Yosys' `mutate`, without their dashes.
+    options: Mapping[str, str]
+
+    @property
+    def module(self) -> str:
+        return self.options["module"]
+
+    @property
+    def command(self) -> str:
+        return " ".join(["mutate", *(f"-{name} {value}" for name, value in self.options.items())])
+
+    def describe(self, verilog: str) -> str:
+        options = self.options
+        mode = options["mode"] + (f" by bit {options['ctrlbit']}" if "ctrlbit" in options else "")
+        fault = f"{mode} on {options['port']}[{options['portbit']}]"
+        if line := re.search(r"chip\.v:(\d+)", options["cell"] + options.get("src", "")):
+            statement = verilog.splitlines()[int(line[1]) - 1].strip()
+            fault += f" of `{statement:.70}`"
+        return fault + (f", at `{options['wire']}`" if "wire" in options else "")
+
+
+def prepare(build: Build, folder: Path) -> dict[str, int]:
+    """Writes the netlist. Returns the number of cells in each judged module that has any."""
+    (folder / "chip.v").write_text(build.verilog, encoding="utf-8")
+    programs.yosys(
+        f"read_verilog chip.v; prep -top {build.top}; write_rtlil {NETLIST_FILE}\n"
+        "tee -q -o cells.json stat -json",
+        folder / "prepare.log",
+    )
+    statistics = json.loads((folder / "cells.json").read_text("utf-8"))["modules"]
+    cells = {
+        name.removeprefix("\\"): sum(
+            count for kind, count in module["num_cells_by_type"].items() if kind.startswith("$")
+        )
+        for name, module in statistics.items()
+    }
+    return {module: cells[module] for module in build.judged_modules if cells[module]}
+
+
+def share_out(cells: Sequence[int], total: int) -> list[int]:
+    """One for each module, and the rest by their numbers of cells."""
+    rest = total - len(cells)
+    quotas = [rest * count / sum(cells) for count in cells]
+    shares = [int(quota) for quota in quotas]
+    by_remainder = sorted(range(len(cells)), key=lambda at: shares[at] - quotas[at])
+    for at in by_remainder[: rest - sum(shares)]:
+        shares[at] += 1
+    return [1 + share for share in shares]
+
+
+def draw(build: Build, shares: Mapping[str, int], folder: Path) -> list[Mutant]:
+    script = [f"read_rtlil {NETLIST_FILE}"]
+    for place, (module, share) in enumerate(shares.items()):
+        script.append(f"mutate -list {share} -seed {SEED + place} -o {place}.list {module}/t:$*")
+    programs.yosys("\n".join(script), folder / "draw.log")
+    mutants = []
+    for place in range(len(shares)):
+        for line in (folder / f"{place}.list").read_text("utf-8").splitlines():
+            words = line.split()[1:]
+            pairs = zip(words[::2], words[1::2], strict=True)
+            options = {name.removeprefix("-"): value for name, value in pairs}
+            mutants.append(Mutant(build.name, len(mutants) + 1, options))
+        (folder / f"{place}.list").unlink()
+    return mutants
+
+
+def switchable_verilog(build: Build, mutants: Sequence[Mutant], folder: Path) -> str:
+    """`+mutant=N` picks one. `+limit_ns=T` ends a run in which a bench waits for ever."""
+    script = [f"read_rtlil {NETLIST_FILE}"]
+    script += [f"{each.command} -ctrl {SWITCH} {SWITCH_BITS} {each.number}" for each in mutants]
+    script.append("opt_clean; write_verilog -noattr mutants.v")
+    programs.yosys("\n".join(script), folder / "mutate.log")
+    verilog = (folder / "mutants.v").read_text("utf-8")
+    top = re.search(rf"^module {build.top}\(.*?^endmodule$", verilog, re.MULTILINE | re.DOTALL)
+    assert top, "Yosys has kept the top"
+    clock = "spi_clk" if build.top == "neurocore" else "clk"
+    text = re.sub(rf",\s*{SWITCH}\)", ")", top[0], count=1)
+    text = re.sub(rf"^ *input \S+ {SWITCH};\n", "", text, flags=re.MULTILINE)
+    text = re.sub(rf"wire (\S+ {SWITCH};)", r"reg \1", text).removesuffix("endmodule")
+    text += f"""
+  reg [63:0] limit_ns;
+  initial if (!$value$plusargs("mutant=%d", {SWITCH})) $stop;
+  initial if (!$value$plusargs("limit_ns=%d", limit_ns)) limit_ns = -1;
+  always @(posedge {clock}) if ($time > limit_ns) $finish;
+endmodule"""
+    return verilog.replace(top[0], text)

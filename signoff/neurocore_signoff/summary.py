@@ -1,0 +1,69 @@
+"""Writes summary.json and the checklist. A step without a result has not passed."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from .result import StepResult, Table
+from .steps import STEPS
+
+FORMAT_VERSION = 1
+SUMMARY_FILE = "summary.json"
+CHECKLIST_FILE = "checklist.md"
+#: What a tape-out needs, and no step tries.
+OUT_OF_SCOPE = (
+    "There is no layout: no clock tree, wire delay, voltage drop or process corner.",
+    "There is no scan chain, memory self-test or other design for test.",
+    "The analog circuits are behavioural models; no transistor is simulated.",
+    "Nothing has run in silicon or on an FPGA board.",
+    "Nobody outside the project has reviewed the design, the test plan or the exclusions.",
+)
+
+
+def write(results: Mapping[str, StepResult], out: Path) -> None:
+    out.mkdir(parents=True, exist_ok=True)
+    (out / SUMMARY_FILE).write_text(json.dumps(_summary(results), indent=1) + "\n", "utf-8")
+    (out / CHECKLIST_FILE).write_text(_checklist(results), "utf-8")
+
+
+def step_page(name: str, result: StepResult) -> str:
+    tables = (f"### {table.title}\n\n{table.markdown()}\n" for table in result.tables if table.rows)
+    return "\n".join([f"## {STEPS[name].title}\n", *tables, _ticked(result)])
+
+
+def _status(result: StepResult | None) -> str:
+    return "not run" if result is None else "passed" if result.passed else "failed"
+
+
+def _summary(results: Mapping[str, StepResult]) -> dict[str, Any]:
+    statuses = {name: _status(results.get(name)) for name in STEPS}
+    return {
+        "format_version": FORMAT_VERSION,
+        "ok": all(status == "passed" for status in statuses.values()),
+        "steps": statuses,
+        **{name: result.figures for name, result in results.items()},
+        "checks": {name: list(map(asdict, result.checks)) for name, result in results.items()},
+    }
+
+
+def _checklist(results: Mapping[str, StepResult]) -> str:
+    rows = ((step.title, _status(results.get(name))) for name, step in STEPS.items())
+    parts = ["# Sign-off checklist\n", Table.of("", ("Step", "Status"), rows).markdown() + "\n"]
+    for name, step in STEPS.items():
+        if result := results.get(name):
+            parts += [f"## [{step.title}]({name}/result.md)\n", _ticked(result)]
+    parts += ["## Not attempted\n", "".join(f"- [ ] {line}\n" for line in OUT_OF_SCOPE)]
+    return "\n".join(parts)
+
+
+def _ticked(result: StepResult) -> str:
+    lines = [
+        ("- [x] " if check.passed else "- [ ] FAILED: ")
+        + check.claim
+        + (f": {check.evidence}" if check.evidence else "")
+        for check in result.checks
+    ]
+    lines += [f"- [ ] Not done: {sentence}" for sentence in result.not_done]
+    return "".join(f"{line}\n" for line in lines)

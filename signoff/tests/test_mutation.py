@@ -1,0 +1,52 @@
+"""The sample of mutants, the proofs of equivalence and the verdict."""
+
+import pytest
+
+from neurocore_signoff.mutation import Fate, judge, mutants
+from neurocore_signoff.mutation.equivalence import equivalent_within
+
+
+def fates(killed, survived, equivalent=0):
+    counts = {"killed": killed, "survived": survived, "equivalent": equivalent}
+    return [Fate("b", "f", verdict, "") for verdict, count in counts.items() for _ in range(count)]
+
+
+def test_the_verdict_leaves_out_only_what_is_proved_equivalent():
+    result = judge(fates(190, 10, equivalent=30))
+    assert result.passed
+    assert (result.figures["killed"], result.figures["total"]) == (190, 200)
+    assert len(result.tables[0].rows) == 10
+    assert not judge(fates(189, 11)).passed
+    assert not judge(fates(199, 0, equivalent=30)).passed
+
+
+def test_each_module_gets_a_mutant_and_larger_ones_more():
+    assert mutants.share_out([1, 500, 250, 249], 24) == [1, 11, 6, 6]
+
+
+def test_the_same_mutants_are_drawn_each_time(small_build, tmp_path):
+    assert list(mutants.prepare(small_build, tmp_path)) == ["block.serializer"]
+    first, second = (mutants.draw(small_build, {"block.serializer": 5}, tmp_path) for _ in "12")
+    assert first == second
+    assert len({each.command for each in first}) == 5
+
+
+@pytest.mark.parametrize(
+    ("cell", "port", "bit", "mode", "scope"),
+    [
+        # The machine is never in its fourth state, so the low bit does not matter here.
+        ("at_end = ", "A", 0, "const0", "serializer"),
+        ("at_end = ", "A", 1, "const0", None),
+        ("on ARST", "CLK", 0, "inv", None),
+        ("on ARST", "ARST", 0, "const0", None),
+    ],
+)
+def test_equivalence_is_proved_only_where_it_holds(
+    small_build, tmp_path, cell, port, bit, mode, scope
+):
+    mutants.prepare(small_build, tmp_path)
+    drawn = mutants.draw(small_build, {"block.serializer": 200}, tmp_path)
+    [name] = {each.options["cell"] for each in drawn if cell in each.describe(small_build.verilog)}
+    options = {"mode": mode, "module": "block.serializer", "cell": name, "port": port}
+    mutant = mutants.Mutant("core", 1, options | {"portbit": str(bit)})
+    assert equivalent_within(small_build, mutant, tmp_path) == scope

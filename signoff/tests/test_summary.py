@@ -1,0 +1,60 @@
+"""A step that did not run, checked nothing or broke off never counts as passed."""
+
+import json
+
+import pytest
+
+from neurocore_signoff import programs, steps, summary
+from neurocore_signoff.__main__ import main
+from neurocore_signoff.result import Check, StepResult
+from neurocore_tb.tools import MissingToolError
+
+PASSED = StepResult([Check("It holds", True)], {"total": 3}, not_done=["Only a part."])
+
+
+def written(results, folder):
+    summary.write(results, folder)
+    return json.loads((folder / "summary.json").read_text()), (folder / "checklist.md").read_text()
+
+
+def test_all_steps_together_pass(tmp_path):
+    figures, checklist = written(dict.fromkeys(steps.STEPS, PASSED), tmp_path)
+    assert (figures["format_version"], figures["ok"], figures["proofs"]) == (1, True, {"total": 3})
+    assert "- [ ] Not done: Only a part." in checklist
+
+
+@pytest.mark.parametrize(
+    ("result", "status"),
+    [
+        (None, "not run"),
+        (StepResult([]), "failed"),
+        (StepResult([Check("One", True), Check("Other", False)]), "failed"),
+    ],
+)
+def test_one_step_fails_the_whole(tmp_path, result, status):
+    results = dict.fromkeys(steps.STEPS, PASSED) | {"mutation": result}
+    figures, checklist = written({name: each for name, each in results.items() if each}, tmp_path)
+    assert (figures["ok"], figures["steps"]["mutation"]) == (False, status)
+    assert f"| Mutation | {status} |" in checklist
+
+
+def test_a_missing_tool_fails_its_step_and_is_named(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    (tmp_path / "mutation").mkdir()
+    (tmp_path / "mutation" / "earlier").touch()
+    result, _ = steps.run_step("mutation", tmp_path)
+    assert not result.passed
+    assert "apt-get install berkeley-abc" in result.checks[0].evidence
+    assert not (tmp_path / "mutation" / "earlier").exists()
+
+
+def test_a_program_that_fails_or_is_missing_is_an_error(tmp_path):
+    with pytest.raises(programs.ProgramError, match="its last words"):
+        programs.run(["sh", "-c", "echo its last words; exit 3"], tmp_path / "log")
+    with pytest.raises(MissingToolError, match="no-such-program is not installed"):
+        programs.run(["no-such-program"], tmp_path / "log")
+
+
+def test_an_unknown_step_is_refused(capsys):
+    assert main(["covrage"]) == 2
+    assert "covrage. Choose from" in capsys.readouterr().err
