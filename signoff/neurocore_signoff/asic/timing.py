@@ -1,0 +1,125 @@
+"""Static timing of the netlist in OpenSTA, with ideal clocks."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from neurocore_model.protocol import pins
+from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.nominal import BROADBAND
+from neurocore_model.protocol.words import SPI_CLOCK_HZ
+from neurocore_tb import tools
+
+from .. import programs
+from ..result import Check, StepResult, Table
+from .functions import constant_nets
+from .netlist import Netlist
+
+#: What the other side of each pin may take of a period.
+OUTSIDE_SHARE = 0.1
+NS_PER_S = 1e9
+
+
+class Figure(NamedTuple):
+    ns: float
+    endpoint: str
+
+
+#: By "setup", "hold" or "period", and by clock.
+Figures = dict[tuple[str, str], Figure]
+
+
+def require_opensta() -> Path:
+    return tools.require("sta", "opensta")
+
+
+def analyse_timing(netlist: Netlist, config: ChipConfig, folder: Path) -> StepResult:
+    """`folder` is where the netlist was synthesized."""
+    clocks_hz = {
+        "spi_clk": float(SPI_CLOCK_HZ),
+        "rec_clk": float(config.clock_multiple * BROADBAND.modulator_hz),
+    }
+    script = Path(__file__).with_suffix(".tcl").read_text(encoding="utf-8")
+    (folder / "timing.tcl").write_text(_settings(netlist, config, clocks_hz) + script, "utf-8")
+    log = folder / "timing.log"
+    programs.run([require_opensta(), "-no_splash", "-exit", "timing.tcl"], log)
+    # It exits with 0 whatever happens, and is silent when all is well.
+    if complaints := programs.read_log(log).strip():
+        raise programs.ProgramError(f"sta failed; see {log}\n{complaints.splitlines()[0]}")
+    figures = parse_figures(programs.read_log(folder / "timing.txt"))
+    untimed = untimed_endpoints(programs.read_log(folder / "unconstrained.txt"), netlist)
+    return judge_timing(clocks_hz, figures, untimed)
+
+
+def _settings(netlist: Netlist, config: ChipConfig, clocks_hz: Mapping[str, float]) -> str:
+    of_recording = pins.record_input_widths(config) | pins.record_output_widths(config)
+
+    def by_clock(ports: Iterable[str]) -> str:
+        names: dict[str, list[str]] = {clock: [] for clock in clocks_hz}
+        for port in ports:
+            if port not in clocks_hz:
+                names["rec_clk" if port in of_recording else "spi_clk"].append(port)
+        return " ".join(f"{clock} {{{' '.join(each)}}}" for clock, each in names.items())
+
+    periods = " ".join(f"{clock} {NS_PER_S / hz}" for clock, hz in clocks_hz.items())
+    return (
+        f"set period {{{periods}}}\n"
+        f"set outside_share {OUTSIDE_SHARE}\n"
+        f"array set inputs {{{by_clock(netlist.inputs)}}}\n"
+        f"array set outputs {{{by_clock(netlist.outputs)}}}\n"
+        # The bus changes, and reset is released, on falling edges.
+        "array set launching_edge {spi_clk -clock_fall rec_clk {}}\n"
+    )
+
+
+def parse_figures(text: str) -> Figures:
+    lines = (line.split() for line in text.splitlines())
+    return {(name, clock): Figure(float(ns), endpoint) for name, clock, ns, endpoint in lines}
+
+
+def untimed_endpoints(report: str, netlist: Netlist) -> list[str]:
+    """What `check_setup` has listed, but for those pins that never change."""
+    constants = constant_nets(netlist)
+    tied = {
+        f"{netlist.instance_name(number)}/{pin}"
+        for number, cell in enumerate(netlist.cells)
+        for pin, net in cell.inputs.items()
+        if net in constants
+    } | {
+        f"{port}[{bit}]"
+        for port, nets in netlist.outputs.items()
+        for bit, net in enumerate(nets)
+        if net in constants
+    }
+    listed = (line.strip() for line in report.splitlines() if line.startswith(" "))
+    return [endpoint for endpoint in listed if endpoint not in tied]
+
+
+def judge_timing(
+    clocks_hz: Mapping[str, float], figures: Figures, untimed: list[str]
+) -> StepResult:
+    checks, rows, summary = [], [], {}
+    for clock, hz in clocks_hz.items():
+        setup, hold, period = (figures[name, clock] for name in ("setup", "hold", "period"))
+        checks += [
+            Check(
+                f"{clock} meets {name} at {hz / 1e6:g} MHz",
+                slack.ns >= 0,
+                f"{slack.ns:.2f} ns of slack at {slack.endpoint}",
+            )
+            for name, slack in (("setup", setup), ("hold", hold))
+        ]
+        # The search only goes up from the nominal clock.
+        fmax_mhz = 1e3 / period.ns if setup.ns >= 0 else None
+        summary[clock] = {
+            "mhz": hz / 1e6,
+            "setup_slack_ns": setup.ns,
+            "hold_slack_ns": hold.ns,
+            "fmax_mhz": fmax_mhz,
+        }
+        fmax = f"{fmax_mhz:.0f}" if fmax_mhz else "not met"
+        rows.append((clock, f"{hz / 1e6:g}", f"{setup.ns:.1f}", f"{hold.ns:.2f}", fmax))
+    evidence = f"{len(untimed)} are not" + (f", such as {untimed[0]}" if untimed else "")
+    checks.append(Check("All flip-flops and outputs are timed", not untimed, evidence))
+    header = ("Clock", "MHz", "Setup slack, ns", "Hold slack, ns", "Fmax, MHz")
+    return StepResult(checks, {"timing": summary}, [Table.of("Timing", header, rows)])
