@@ -137,9 +137,11 @@ def test_the_netlist_does_what_its_verilog_says(mapped, gates_library):
 def test_changes_are_counted_and_a_gate_stops_its_clock(mapped, gates_library):
     pins = Pins(mapped, gates_library)
     pins.clock(reset=1)
+    pins.apply()
     before = pins.simulator.changes.copy()
     for clock in range(32):
         pins.clock(count=clock % 2)
+    pins.apply()
     changes = pins.simulator.changes - before
     assert list(changes[mapped.outputs["counter"]]) == [16, 8, 4, 2]
     assert changes[mapped.inputs["rec_clk"]] == 64

@@ -24,7 +24,7 @@ POWER_TRIALS = (
     (Trial("broadband", {"duration": "2.4 ms"}), range(18, 54)),
 )
 OPTIONAL_BUILDS = {
-    "third-order": ChipConfig(stim_channels=1, decimator_order=3),
+    "third-order": ChipConfig(decimator_order=3),
     "all-options": ChipConfig(
         stim_channels=FABRIC_SOURCES,
         stimulator=StimulatorKind.MULTIPOLAR,
@@ -42,7 +42,8 @@ NOT_DONE = (
     "shown to be absent from the stimulators' pins.",
     "Park 2016's power includes sending the data off the chip and ours does not, so a lower "
     "figure here shows no saving.",
-    "The netlist is not proved equivalent to the RTL; three short system runs compare them.",
+    "The netlist is not proved equivalent to the RTL. Three short system runs compare them, "
+    "which pulse one stimulator in current mode and trip no guard.",
     "The optional blocks have an area only: no timing, no power and no gate-level run.",
 )
 
