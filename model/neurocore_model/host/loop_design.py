@@ -1,5 +1,6 @@
 """From what should trigger a stimulation, in physical units, to the closed loop's settings."""
 
+import cmath
 import math
 
 from ..protocol.loop import (
@@ -19,8 +20,10 @@ _LONGEST_HOLD_OFF = (1 << LOOP_SETUP["hold_off"].bits.width) - 1
 _CHANNELS = 1 << LOOP_SETUP["channel"].bits.width
 #: A sine with more than this is clipped at the filter's output.
 _LARGEST_RMS = ((1 << BAND_BITS - 1) - 1) / math.sqrt(2)
-#: Rounding the coefficients may move the centre, or change the width, by this part of the width.
-_BAND_TOLERANCE = 0.1
+#: Rounding may change an edge's gain by this. So does moving the band by a sixth of its width.
+_EDGE_TOLERANCE_DB = 1.5
+#: Only near half the sample rate does the design need more than two.
+_DESIGN_ROUNDS = 32
 
 
 def spike_loop(channel: int, *, hold_off_s: float, sample_rate_hz: float) -> LoopSettings:
@@ -67,6 +70,9 @@ def band_power_loop(
     """The mean power in a band fires. `uv_per_unit` is 1/512 of the modulator's step."""
     _require_positive(rms_uv=rms_uv, uv_per_unit=uv_per_unit)
     band = band_coefficients(low_hz, high_hz, sample_rate_hz)
+    centre = math.sqrt(low_hz * high_hz) / sample_rate_hz
+    # From here on, a unit is one at the filter's output.
+    uv_per_unit /= _gain(band[0] / _ONE, band[1] / _ONE, centre)
     rms = rms_uv / uv_per_unit
     if rms > _LARGEST_RMS:
         raise ValueError(
@@ -85,7 +91,10 @@ def band_power_loop(
 
 
 def band_coefficients(low_hz: float, high_hz: float, sample_rate_hz: float) -> tuple[int, int]:
-    """`frequency` and `damping` of a band-pass whose centre is the edges' geometric mean."""
+    """`frequency` and `damping` of the band-pass whose edges pass half its centre's power.
+
+    The centre is the edges' geometric mean.
+    """
     _require_positive(low_hz=low_hz, high_hz=high_hz, sample_rate_hz=sample_rate_hz)
     name = f"the band from {low_hz:g} to {high_hz:g} Hz"
     if low_hz >= high_hz:
@@ -94,10 +103,9 @@ def band_coefficients(low_hz: float, high_hz: float, sample_rate_hz: float) -> t
         raise ValueError(
             f"{name} reaches half the sample rate: keep it below {sample_rate_hz / 2:g} Hz"
         )
-    centre_hz, width_hz = math.sqrt(low_hz * high_hz), high_hz - low_hz
-    frequency = round(_ONE * 2 * math.sin(math.pi * centre_hz / sample_rate_hz))
-    damping = round(_ONE * width_hz / centre_hz)
-    if damping > _LARGEST_COEFFICIENT:
+    low, high = low_hz / sample_rate_hz, high_hz / sample_rate_hz
+    frequency, damping = (round(_ONE * exact) for exact in _through_edges(low, high))
+    if high_hz - low_hz >= 2 * math.sqrt(low_hz * high_hz) or damping > _LARGEST_COEFFICIENT:
         raise ValueError(
             f"{name} is twice as wide as its centre frequency, or more: "
             "keep the upper edge below 5.8 times the lower"
@@ -108,14 +116,48 @@ def band_coefficients(low_hz: float, high_hz: float, sample_rate_hz: float) -> t
             f"a filter for {name} is unstable at {sample_rate_hz:g} samples a second: "
             "choose a lower or a narrower band"
         )
-    real_centre_hz = math.asin(frequency / _ONE / 2) * sample_rate_hz / math.pi
-    errors_hz = real_centre_hz - centre_hz, real_centre_hz * damping / _ONE - width_hz
-    if max(map(abs, errors_hz)) > _BAND_TOLERANCE * width_hz:
+    if not _keeps_edges(frequency / _ONE, damping / _ONE, low, high):
         raise ValueError(
             f"the filter's coefficients are too coarse for {name} at {sample_rate_hz:g} samples "
             "a second: choose a wider band or a lower sample rate"
         )
     return frequency, damping
+
+
+def _through_edges(low: float, high: float) -> tuple[float, float]:
+    """f and q, for edges in cycles a sample.
+
+    The usual f = 2 sin(π · centre) and q = width / centre hold only far below the sample rate.
+    With u = (2 sin(π · cycles))², the power gain is 1 / (1 + m) at the two roots of
+    (f² − u)² + f q u (f² − u) − m (f q)² u. Their sum and their product give a quadratic in
+    r + 1/r, where r = √(1 − f q) is the poles' radius.
+    """
+    u_low, u_high = ((2 * math.sin(math.pi * edge)) ** 2 for edge in (low, high))
+    mean, centre_gain = math.sqrt(u_low * u_high), 1.0
+    for _ in range(_DESIGN_ROUNDS):
+        m = 2 / centre_gain**2 - 1
+        constant = u_low + u_high + 4 * m
+        both = 2 * constant / (mean + math.sqrt(max(mean**2 + 4 * m * constant, 0)))
+        radius = (both - math.sqrt(both**2 - 4)) / 2 if both > 2 else 1.0
+        f = math.sqrt(radius * mean)
+        if radius >= 1:
+            return f, 0.0
+        q = (1 - radius**2) / f
+        centre_gain = _gain(f, q, math.sqrt(low * high))
+    return f, q
+
+
+def _keeps_edges(f: float, q: float, low: float, high: float) -> bool:
+    if not f * q:
+        return False
+    wanted = _gain(f, q, math.sqrt(low * high)) / math.sqrt(2)
+    errors_db = (20 * math.log10(_gain(f, q, edge) / wanted) for edge in (low, high))
+    return max(map(abs, errors_db)) <= _EDGE_TOLERANCE_DB
+
+
+def _gain(f: float, q: float, cycles: float) -> float:
+    z = cmath.exp(2j * math.pi * cycles)
+    return abs(f * q * (z - 1) / ((z - 1) * (z - 1 + f * q) + f * f * z))
 
 
 def _require_positive(**values: float) -> None:

@@ -49,26 +49,28 @@ def test_the_filter_has_the_response_that_scipy_gives(low_hz, high_hz, rate_hz):
     fraction = [0, f * q, -f * q], [1, f * f + f * q - 2, 1 - f * q]
     gains = [measured_gain(coefficients, tone_hz, rate_hz) for tone_hz in tones_hz]
     assert gains == pytest.approx(signal.freqz(*fraction, tones_hz, fs=rate_hz)[1], abs=1e-3)
-    assert abs(gains[2]) == pytest.approx(1, abs=1e-3)
+    assert np.abs(gains[1::2]) / abs(gains[2]) == pytest.approx(np.sqrt(0.5), rel=0.01)
     if high_hz < rate_hz / 50:
         butterworth = signal.butter(1, (low_hz, high_hz), "bandpass", fs=rate_hz)
         ideal = signal.freqz(*butterworth, tones_hz, fs=rate_hz)[1]
         assert np.abs(gains) == pytest.approx(np.abs(ideal), rel=0.04)
 
 
-def test_just_the_unstable_filters_are_called_so():
-    verdicts = set()
+def test_a_band_of_any_height_is_stable_and_has_its_edges():
     for low_hz in range(200, 660, 10):
-        f = 2 * np.sin(np.pi * low_hz * np.sqrt(1.5) / 2000)
-        q = 0.5 / np.sqrt(1.5)
-        stable = max(abs(np.roots([1, f * f + f * q - 2, 1 - f * q]))) < 1
-        verdicts.add(stable)
-        if stable:
-            band_coefficients(low_hz, 1.5 * low_hz, 2000)
-        else:
-            with pytest.raises(ValueError, match=r"unstable.*lower or a narrower"):
-                band_coefficients(low_hz, 1.5 * low_hz, 2000)
-    assert verdicts == {False, True}
+        f, q = np.array(band_coefficients(low_hz, 1.5 * low_hz, 2000)) / 32768
+        fraction = [0, f * q, -f * q], [1, f * f + f * q - 2, 1 - f * q]
+        assert max(abs(np.roots(fraction[1]))) < 1
+        gains = np.abs(signal.freqz(*fraction, low_hz * np.sqrt([1, 1.5, 2.25]), fs=2000)[1])
+        assert gains[::2] / gains[1] == pytest.approx(np.sqrt(0.5), rel=0.01)
+
+
+@pytest.mark.parametrize(("part", "expected"), [(0.95, False), (1.05, True)])
+def test_a_high_band_fires_at_its_level_too(part, expected):
+    peak_codes = part * 200 * np.sqrt(2) / (32 * 0.1)
+    tone = np.rint(peak_codes * np.sin(2 * np.pi * np.sqrt(400 * 600) / 2000 * np.arange(10_000)))
+    settings = band_power_loop(0, **BAND | {"low_hz": 400, "high_hz": 600})
+    assert fires(settings, codes=tone) == expected
 
 
 @pytest.mark.parametrize(("part", "expected"), [(0.95, False), (1.05, True)])
@@ -97,9 +99,10 @@ def test_the_hold_off_is_never_shorter_than_asked():
         ({"low_hz": 30}, "lower edge first"),
         ({"low_hz": 5}, "below 5.8 times"),
         ({"low_hz": 900, "high_hz": 1000}, "below 1000 Hz"),
+        ({"low_hz": 999.9, "high_hz": 999.99}, "unstable.*lower or a narrower"),
         ({"low_hz": 0.5, "high_hz": 0.6, "sample_rate_hz": 25_000}, "too coarse"),
-        ({"rms_uv": 2400}, "clips above 2317 µV"),
-        ({"rms_uv": 0.05}, "resolves 0.1 µV"),
+        ({"rms_uv": 2400}, "clips above 2316 µV"),
+        ({"rms_uv": 0.05}, "resolves 0.099.* µV"),
         ({"rms_uv": float("nan")}, "rms_uv must be a finite number"),
         ({"rate_hz": 0.9}, "each would fire"),
         ({"rate_hz": 800}, "781 Hz or less"),
