@@ -13,6 +13,7 @@ from neurocore_tb.tools import MissingToolError
 from .commands.compile import compile_words
 from .commands.decode import decode
 from .commands.doctor import doctor
+from .commands.figures import figures
 from .commands.generate import generate
 from .commands.inspect import inspect
 from .commands.messages import CHECK_FAILED, INPUT_REFUSED
@@ -37,6 +38,7 @@ app.command()(generate)
 app.command("compile")(compile_words)
 app.command()(registers)
 app.command()(scenarios)
+app.command()(figures)
 app.command()(doctor)
 
 

@@ -1,1 +1,1 @@
-"""Co-simulations that compare many electrodes or settings. `make figures` prints their tables."""
+"""Co-simulations that compare many electrodes or settings, for the docs and for `published`."""

@@ -75,7 +75,8 @@ def print_voltage(engine: str) -> None:
 
 
 def print_detectors(engine: str) -> None:
-    troughs_v, background_v = detectors.signal_to_noise(engine)
+    spikes_v, background_v = detectors.mean_spikes(engine)
+    troughs_v = -spikes_v.min(axis=1)
     heights = [
         f"{show(height_v, 'V')}, {20 * math.log10(trough_v / background_v):.1f} dB"
         for height_v, trough_v in zip(detectors.HEIGHTS_V, troughs_v, strict=True)

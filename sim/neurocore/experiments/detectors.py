@@ -1,7 +1,6 @@
 """Hits and false alarms of the chip's spike detectors, against known spike times."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -16,37 +15,33 @@ from neurocore_model.protocol.spikes import SETTLING_SAMPLES, SPIKE_RATE_HZ
 from neurocore_tb.board.plan import Plan
 
 from ..report import drawing
-from ..signals import spike_microvolts
 from ..spike_results import true_spikes
-from .harness import link_file_of, small_plan
+from .harness import ExperimentError, link_file_of, with_source
+from .spike_band import CHANNELS, raw_spike_band_v, spike_plan
 
 HEIGHTS_V = (50e-6, 75e-6, 100e-6, 150e-6)
-CHANNELS_OF_A_HEIGHT = 4
 FIRING_HZ = 20.0
 SIGMAS = {"threshold": (2.5, 3.0, 3.5, 4.0, 4.5, 5.0), "energy": (2.5, 3.0, 3.25, 3.5, 4.5)}
 #: A detection this long before or after a trough is a hit.
 TOLERANCE_S = 0.5e-3
 SPIKE_SAMPLES = 75
-_KEYS = {
-    "record.channels": len(HEIGHTS_V) * CHANNELS_OF_A_HEIGHT, "stim.pulses": 0, "duration": 3.0,
-    "spikes.window": "1.28 ms", "link.rate": "4.8 Mb/s",
-}  # fmt: skip
+_KEYS = {"duration": 3.0, "spikes.window": "1.28 ms"}
 
 
 class Score(NamedTuple):
-    #: The part of the spikes that was found, for each of `HEIGHTS_V`.
+    #: The part of the spikes that was found, for each height.
     hits: tuple[float, ...]
     false_alarms_hz: float
 
 
-def score(engine: str, keys: Mapping[str, object]) -> Score:
+def score(engine: str, keys: Mapping[str, object], heights_v: Sequence[float] = HEIGHTS_V) -> Score:
     """`keys` choose the detector and its threshold."""
-    plan = _plan(keys)
+    plan = _plan(keys, heights_v)
     with link_file_of(plan, engine) as path:
         reader = SpikeReader(LinkReader(path))
         blocks = list(reader.epochs())
     if reader.report.lost_epochs:
-        raise RuntimeError("the link is too slow for this many detections")
+        raise ExperimentError("the link is too slow for this many detections")
     found_s = np.concatenate([block.positions for block in blocks]) / SPIKE_RATE_HZ
     found_channels = np.concatenate([block.channels for block in blocks])
     true_s, true_channels = _true_spikes(plan)
@@ -54,27 +49,27 @@ def score(engine: str, keys: Mapping[str, object]) -> Score:
     counted = (true_s > armed_s + TOLERANCE_S) & (true_s < end_s - TOLERANCE_S)
     hit = _near(true_s, true_channels, found_s, found_channels)[counted]
     false_alarms = np.sum(~_near(found_s, found_channels, true_s, true_channels))
-    group = true_channels[counted] // CHANNELS_OF_A_HEIGHT
+    group = true_channels[counted] * len(heights_v) // CHANNELS
     return Score(
-        tuple(float(hit[group == number].mean()) for number in range(len(HEIGHTS_V))),
+        tuple(float(hit[group == number].mean()) for number in range(len(heights_v))),
         float(false_alarms / (end_s - armed_s) / plan.record.stream.channels),
     )
 
 
-def signal_to_noise(engine: str) -> tuple[list[float], float]:
-    """In the chip's raw samples: the mean trough for each height, and the rms between spikes."""
-    plan = _plan({"spikes.mode": "raw", "duration": 1.0})
+def mean_spikes(
+    engine: str, heights_v: Sequence[float] = HEIGHTS_V
+) -> tuple[NDArray[np.float64], float]:
+    """In the chip's raw samples: the mean spike of each height, and the rms between spikes."""
+    plan = _plan({"spikes.mode": "raw", "duration": 1.0}, heights_v)
     with link_file_of(plan, engine) as path:
-        reader = SpikeReader(LinkReader(path))
-        blocks = [spike_microvolts(each.codes, each.valid, reader) for each in reader.raw_blocks()]
-    raw_v = np.concatenate(blocks) * 1e-6
+        raw_v = raw_spike_band_v(path)
     true_s, channels = _true_spikes(plan)
     offsets = np.arange(-SPIKE_SAMPLES // 3, SPIKE_SAMPLES)
     rows = (np.round(true_s * SPIKE_RATE_HZ).astype(int)[:, None] + offsets).clip(0, len(raw_v) - 1)
     spikes_v = raw_v[rows, channels[:, None]]
     raw_v[rows, channels[:, None]] = np.nan
-    groups = (spikes_v[channels // CHANNELS_OF_A_HEIGHT == n] for n in range(len(HEIGHTS_V)))
-    return [-float(group.mean(axis=0).min()) for group in groups], float(np.nanstd(raw_v))
+    groups = (spikes_v[channels * len(heights_v) // CHANNELS == n] for n in range(len(heights_v)))
+    return np.array([group.mean(axis=0) for group in groups]), float(np.nanstd(raw_v))
 
 
 def draw_curves(scores: Mapping[str, Sequence[Score]], path: Path) -> None:
@@ -96,17 +91,16 @@ def _true_spikes(plan: Plan) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
     return known
 
 
-def _plan(keys: Mapping[str, object]) -> Plan:
-    plan = small_plan("spikes", _KEYS | dict(keys))
-    heights_v = np.repeat(HEIGHTS_V, CHANNELS_OF_A_HEIGHT)
+def _plan(keys: Mapping[str, object], heights_v: Sequence[float]) -> Plan:
+    plan = spike_plan(_KEYS | dict(keys))
     brain = partial(
         SyntheticBrain,
-        len(heights_v),
+        CHANNELS,
         seed=plan.seed,
         firing_hz=FIRING_HZ,
-        spike_heights_v=heights_v,
+        spike_heights_v=np.repeat(heights_v, CHANNELS // len(heights_v)),
     )
-    return replace(plan, record=replace(plan.record, open_source=brain))
+    return with_source(plan, brain)
 
 
 def _near(

@@ -1,12 +1,14 @@
 """Runs a plan without a report, by default on a build that is small enough for Icarus."""
 
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from neurocore_model.analog import SignalSource
 from neurocore_model.host.commands import Limits
+from neurocore_model.host.decoder import Decoded, decode_all
 from neurocore_model.host.limits import LARGEST_LIMIT
 from neurocore_tb.board.outcome import Outcome
 from neurocore_tb.board.plan import Plan
@@ -15,7 +17,8 @@ from neurocore_tb.engines.simulate import build_simulator
 
 from ..core import core_verilog
 from ..planning import make_plan
-from ..scenario import load_scenario
+from ..recordings import Recording
+from ..scenario import Scenario, load_scenario
 
 ELECTRODES = 4
 WIDEST_LIMITS = Limits(LARGEST_LIMIT, LARGEST_LIMIT, LARGEST_LIMIT, 0)
@@ -25,10 +28,19 @@ _KEYS = {
 }  # fmt: skip
 
 
-def small_plan(scenario: str, keys: Mapping[str, object]) -> Plan:
+class ExperimentError(RuntimeError):
+    """A run failed one of its checks, or did not give what an experiment needs."""
+
+
+def small_scenario(name: str, keys: Mapping[str, object]) -> Scenario:
     """One pulse into a dummy load, unless `keys` say otherwise."""
-    loaded = load_scenario(scenario, _KEYS | dict(keys))
-    return make_plan(loaded, None, waves=False, note=lambda _: None)
+    return load_scenario(name, _KEYS | dict(keys))
+
+
+def small_plan(
+    scenario: str, keys: Mapping[str, object], recording: Recording | None = None
+) -> Plan:
+    return make_plan(small_scenario(scenario, keys), recording, waves=False, note=lambda _: None)
 
 
 def with_electrodes(plan: Plan, **values: Sequence[float]) -> Plan:
@@ -40,21 +52,35 @@ def with_electrodes(plan: Plan, **values: Sequence[float]) -> Plan:
     return replace(plan, electrodes=tuple(electrodes))
 
 
-def outcome_of(plan: Plan, engine: str) -> Outcome:
+def with_source(plan: Plan, open_source: Callable[[float], SignalSource]) -> Plan:
+    return replace(plan, record=replace(plan.record, open_source=open_source))
+
+
+@contextmanager
+def simulated(plan: Plan, engine: str) -> Iterator[tuple[Outcome, Path]]:
+    """The outcome, and the link's file."""
+    simulator = build_simulator(plan, core_verilog(plan.config), engine)
     with tempfile.TemporaryDirectory() as folder:
-        return _simulate(plan, engine, Path(folder))
+        outcome = simulator(plan, Path(folder), lambda _: None)
+        if outcome.failure:
+            raise ExperimentError(outcome.failure)
+        yield outcome, Path(folder, exchange.LINK_FILE)
+
+
+def outcome_of(plan: Plan, engine: str) -> Outcome:
+    with simulated(plan, engine) as (outcome, _):
+        return outcome
 
 
 @contextmanager
 def link_file_of(plan: Plan, engine: str) -> Iterator[Path]:
-    with tempfile.TemporaryDirectory() as folder:
-        _simulate(plan, engine, Path(folder))
-        yield Path(folder, exchange.LINK_FILE)
+    with simulated(plan, engine) as (_, path):
+        yield path
 
 
-def _simulate(plan: Plan, engine: str, folder: Path) -> Outcome:
-    simulator = build_simulator(plan, core_verilog(plan.config), engine)
-    outcome = simulator(plan, folder, lambda _: None)
-    if outcome.failure:
-        raise RuntimeError(outcome.failure)
-    return outcome
+def decoded_of(plan: Plan, engine: str) -> Decoded:
+    with link_file_of(plan, engine) as path:
+        decoded = decode_all(path)
+    if not decoded.valid.all():
+        raise ExperimentError("the link lost samples")
+    return decoded
