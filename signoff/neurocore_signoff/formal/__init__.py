@@ -1,0 +1,82 @@
+"""`make formal`: unbounded proofs, each with a cover and a seeded bug. See docs/proofs.md."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+
+from .. import programs
+from ..result import Check, StepResult, Table
+from .catalogue import PROOFS
+from .designs import DESIGNS, Design
+from .model import Model
+from .prover import prove
+from .replay import Replay, replay_all
+
+NOT_DONE = (
+    "The guards' limits are proved with 2 standard, 1 adiabatic and 4 multipolar stimulators, not "
+    "with 32; the builds that leave out TBCB or voltage mode are not proved.",
+    "In voltage mode the meter takes from inside the chip whether a channel drives and with which "
+    "commanded polarity, since no pin shows them.",
+    "That the packetizers never overfill their FIFOs is assumed in the FIFOs' proofs, and only "
+    "simulated.",
+    "Of the epoch buffer, the order and the labels are proved, and the samples only simulated.",
+    "There is no proof of the content of replies, of the codecs or of the spike detectors.",
+    "The proofs know no delay, glitch or metastability.",
+    "Each cover and seeded bug is shown on one build, by a scripted trace and not by a search.",
+)
+
+
+def run(folder: Path) -> StepResult:
+    models = {design: Model.of(design) for design in DESIGNS}
+    proved: dict[Design, Check] = {}
+    replays: list[Replay] = []
+
+    def prove_on(design: Design) -> None:
+        claim = f"Induction succeeds on the {design.title}"
+        proved[design] = prove(models[design], claim, folder / design.name)
+
+    def replay_on(design: Design) -> None:
+        proofs = [proof for proof in PROOFS if proof.replayed_on is design]
+        replays.extend(replay_all(models[design], proofs, folder / design.name / "replay"))
+
+    jobs: list[Callable[[], None]] = [partial(prove_on, design) for design in DESIGNS]
+    # The first of each kind is the longest.
+    jobs[1:1] = [partial(replay_on, each) for each in dict.fromkeys(p.replayed_on for p in PROOFS)]
+    programs.side_by_side(lambda job: job(), jobs)
+    replays.sort(key=lambda each: PROOFS.index(each.proof))
+    claims = {design: model.claims for design, model in models.items()}
+    return judge(claims, proved, replays)
+
+
+def judge(
+    claims: Mapping[Design, set[str]], proved: Mapping[Design, Check], replays: Sequence[Replay]
+) -> StepResult:
+    """A proof passes if it holds on each design that claims it, and its replay has no objection."""
+    checks, rows = [], []
+    for each in replays:
+        proof = each.proof
+        designs = [design for design in claims if proof.name in claims[design]]
+        objections = [f"not proved on the {d.title}" for d in designs if not proved[d].passed]
+        objections += each.objections
+        if proof.replayed_on not in designs:
+            objections.append(f"the {proof.replayed_on.title} has no such claim")
+        checks.append(Check(proof.meaning, not objections, "; ".join(objections) or proof.name))
+        rows.append(
+            (
+                proof.meaning,
+                ", ".join(design.title for design in designs),
+                _at(proof.cover, each.cover_step),
+                _at(proof.bug.meaning, each.bug_step),
+                "FAILED" if objections else "passed",
+            )
+        )
+    figures = {"passed": sum(check.passed for check in checks), "total": len(checks)}
+    bare = sorted(set().union(*claims.values()) - {each.proof.name for each in replays})
+    checks += [proved[design] for design in claims]
+    checks.append(Check("Every claim has a cover and a seeded bug", not bare, ", ".join(bare)))
+    header = ("Property", "Proved on", "Cover", "Seeded bug", "Result")
+    return StepResult(checks, figures, [Table.of("Proofs", header, rows)], NOT_DONE)
+
+
+def _at(event: str, step: int | None) -> str:
+    return f"{event} ({'NOT SHOWN' if step is None else f'clock {step // 2:,}'})"

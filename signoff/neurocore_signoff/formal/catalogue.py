@@ -1,0 +1,183 @@
+"""Each proof, with its cover and its seeded bug. Its name is that of its claim in properties/."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from . import scenes
+from .designs import MULTIPOLAR, SMALL_FIFO, SMALL_RING, STANDARD, Design
+from .trace import Trace
+
+
+class Bug(NamedTuple):
+    meaning: str
+    #: Of the generated Verilog, below the top module; "" is the top itself.
+    module: str
+    pattern: str
+    replacement: str
+
+
+class Proof(NamedTuple):
+    name: str
+    meaning: str
+    cover: str
+    #: It reaches the cover, and breaks the claim once the bug is in.
+    scene: Callable[[], Trace]
+    bug: Bug
+    replayed_on: Design = STANDARD
+
+
+_DDU, _SEQUENCER = "gcu.ddu", "gcu.sequencer"
+_LCU, _GUARD = "stim.channel.lcu", "stim.channel.guard"
+_ASKS = r"assign asks = .*;"
+_WIRE = r"_w\d+"
+
+
+def _judged_late(counter: str, limit_bits: str) -> Bug:
+    pattern = rf"{_WIRE}\[\d+:0\] (> limits\[{limit_bits}\])"
+    return Bug("the guard judges a clock late", _GUARD, pattern, rf"{counter} \1")
+
+
+# fmt: off
+_CURRENTS = (
+    Proof("one_polarity", "At most one of a source's four polarity pins is high",
+          "the polarity turns under current", scenes.switches_under_current,
+          Bug("the anodic pin is not released", _GUARD,
+              rf"\banodic <= ({_WIRE});", r"anodic <= \1 | anodic & asks;")),
+    Proof("no_current_into_discharge", "No current flows into a closed discharge switch",
+          "the switch closes under current", scenes.switches_under_current,
+          Bug("the LCU ignores the switch", _LCU,
+              _ASKS, r"assign asks = \\coming.on  & \\coming.disconnected ;")),
+    Proof("no_current_into_recorder",
+          "No current flows into a connected recorder, but for stimulation in low-gain mode",
+          "the recorder connects under current", scenes.switches_under_current,
+          Bug("the LCU ignores the recorder", _LCU,
+              _ASKS, r"assign asks = \\coming.on  & ~\\coming.discharge ;")),
+    Proof("amplitude_saturates", "LSB_UP, LSB_DOWN, DOUBLE and HALF never wrap `stim_code`",
+          "a command passes the largest code", scenes.switches_under_current,
+          Bug("LSB_UP does not saturate", _LCU, r"= & now\[4:0\];", "= 1'h0;")),
+    Proof("voltage_loop_saturates", "The voltage loop's counter and `vm_level` never wrap",
+          "a tick finds the counter at 31", scenes.voltage_out_of_reach,
+          Bug("the counter does not saturate", "stim.channel.voltage_loop",
+              "counter != 5'h1f", "1'h1")),
+)
+
+_STARTS_AND_STOPS = (
+    Proof("start_needs_limits", "The chip is never active before LIMITS",
+          "START_STIM comes first and is refused", scenes.start_without_limits,
+          Bug("LIMITS is not asked for", "gcu", "may_start = limits_set & ", "may_start = ")),
+    Proof("start_needs_a_cause",
+          "Only a valid START_STIM or an armed trigger starts a train, and not under a fault",
+          "a trigger starts a train", scenes.two_triggers,
+          Bug("the trigger need not be armed", "gcu.trigger_input", " & armed;", ";")),
+    Proof("current_needs_a_train", "No current flows while `busy_o` is low",
+          "current flows", scenes.fault_in_a_pulse,
+          Bug("AMPL turns the current on", _LCU, _ASKS, "assign asks = initialised;")),
+    Proof("break_stops_current",
+          "ABORT: no current after rise B + 1, and no more stimulation in that train",
+          "a break ends a pulse", scenes.break_in_a_pulse,
+          Bug("the sequencer ignores a break", _SEQUENCER, r"= is_break \| ", "= ")),
+    Proof("break_starts_balancing", "ABORT: each initialised electrode balances from rise B + 2",
+          "a discharge follows a break", scenes.break_in_a_pulse,
+          Bug("an abort chooses no balancer", _SEQUENCER,
+              rf"(if \(abort\) begin\s+balancer <=) {_WIRE};", r"\1 2'h0;")),
+    Proof("halt_stops_current",
+          "`halt` stops all current and discharges with no clock, and ends the train's stimulation",
+          "`halt` ends a pulse between edges", scenes.halt_in_a_pulse,
+          Bug("the gates wait for the clock", "halt_catcher",
+              "assign hold = .*;", "assign hold = seen;")),
+    Proof("fault_stops_current", "No stimulation follows a rise that finds `fault_o` or `fault_i`",
+          "`fault_i` ends a pulse", scenes.fault_in_a_pulse,
+          Bug("`fault_i` is ignored", "", r"fault_o \| fault_i", "fault_o")),
+    Proof("reset_is_safe", "In reset no current flows, all electrodes discharge, no recorder is on",
+          "reset ends a pulse between edges", scenes.reset_in_a_pulse,
+          Bug("reset leaves recorders on", "", r"rec_connect = resetb \?", "rec_connect = 1 ?")),
+)
+
+_BUS = (
+    Proof("errors", "The DDU raises an error exactly where the manual does",
+          "a footer is rejected", scenes.rejected_table,
+          Bug("the CRC is not compared", _DDU,
+              r"events\[15:0\] == \{ 1'h1, kind, crc \}", "events[15:10] == { 1'h1, kind }")),
+    Proof("registers_follow_packages", "A rejected package changes no register, GLOBAL or LIMITS",
+          "a second LIMITS is rejected", scenes.rejected_limits,
+          Bug("a rejected footer commits", _DDU,
+              r"(commit <= \\package \[\d+\]);", r"\1 | error & state == 2'h2;")),
+    Proof("table_follows_packages", "A rejected package changes no entry of the table",
+          "a second table is rejected", scenes.rejected_table,
+          Bug("a second table overwrites the first", "gcu.waveform",
+              rf"banks\[\{{ {_WIRE},", "banks[{ 1'h1,")),
+    Proof("lcus_follow_packages", "A rejected package changes no LCU, then or later",
+          "a good AMPL follows a rejected one", scenes.rejected_amplitude,
+          Bug("a header keeps what was staged", _LCU, r"staged\[7\] <= 1'h0;", "")),
+    Proof("ddu_returns_to_idle",
+          "The DDU waits for a header after a break, `halt` or 2,049 silent clocks",
+          "an open package times out", scenes.abandoned_package,
+          Bug("silence does not end the ignoring", _DDU, r"resync \| events\[\d+\]", "resync")),
+    Proof("drives_only_its_slot",
+          "A chip begins a word only in its slot on a free bus, and drives for 16 rises",
+          "an error word is sent", scenes.start_without_limits,
+          Bug("it begins a slot late", "gcu.spi",
+              rf"{_WIRE}\[2:0\] == chip_id", "slot == chip_id")),
+)
+
+_GUARDS = (
+    Proof("phase_charge", "No phase exceeds its charge limit",
+          "a phase meets the limit", scenes.too_much_charge,
+          _judged_late("phase_charge", "21:0")),
+    Proof("phase_time", "No phase exceeds its longest time",
+          "a phase meets the limit", scenes.too_long_a_phase,
+          _judged_late("phase_clocks", "82:66")),
+    Proof("running_charge", "A pass's net charge never exceeds the sum of both charge limits",
+          "two phases meet that sum", scenes.brief_reversal,
+          _judged_late("net_charge", "65:44")),
+    Proof("net_charge", "A pass that is not interrupted ends within the net limit or with a fault",
+          "a pass ends beyond the limit", scenes.unbalanced_pass,
+          Bug("the end of a pass is not judged", _GUARD, f"= end_pass & {_WIRE};", "= 1'h0;")),
+    Proof("rest", "No pass's first current comes before the shortest rest is over",
+          "a rest meets the limit", scenes.too_short_a_rest,
+          Bug("a microsecond has 7 clocks", "rest", r"rest_us \* 4'h8", "rest_us * 4'h7")),
+    Proof("compliance", "Compliance under current is a fault at the next rise, and ends it",
+          "the pin is high for a clock", scenes.compliance_in_a_pulse,
+          Bug("the pin is ignored", _GUARD, "at_compliance & was_driving", "1'h0")),
+    Proof("balancing_times_out", "Balancing ends within `max_cycles`, and unfinished is a fault",
+          "it gives up after the last cycle", scenes.endless_balancing,
+          Bug("it runs a cycle more", "tbcb", r"cycle (== timing\[31:16\])", r"cycle - 1 \1")),
+    Proof("limits_are_frozen", "No limit or range changes while the chip is active",
+          "a write in a pulse is refused", scenes.range_in_a_pulse,
+          Bug("only `busy_i` locks the registers", "gcu", r"locked = active \| ", "locked = ")),
+)
+
+_FABRIC = (
+    Proof("fabric_never_overlaps", "No electrode has two sources, and no source two electrodes",
+          "two sources are connected", scenes.swapped_then_shared_routes,
+          Bug("a shared electrode is accepted", "gcu.registers",
+              r"candidate\[3:0\] == candidate\[11:8\]", "1'h0"), MULTIPOLAR),
+    Proof("fabric_breaks_before_making", "A switch closes only after all were open for 8 clocks",
+          "two sources swap electrodes", scenes.swapped_then_shared_routes,
+          Bug("it waits 7 clocks", "switch_fabric", "!= 4'h8", "!= 4'h7"), MULTIPOLAR),
+    Proof("fabric_is_set_before_current", "Under current the switches are those of `FABRIC`",
+          "a trigger follows the write at once", scenes.trigger_right_after_routes,
+          Bug("it waits 10 clocks", "switch_fabric", "!= 4'h8", "!= 4'ha"), MULTIPOLAR),
+)
+
+_FIFOS = (
+    Proof("fifo_keeps_words", "Each word leaves the FIFO unchanged and in its place",
+          "a word leaves after a stall", scenes.stalled_packets,
+          Bug("a stall does not hold the word", "", r"if \(read__en\)", "if (1'h1)"), SMALL_FIFO),
+    Proof("fifo_loses_nothing", "While a whole packet's word waits, the FIFO offers a word",
+          "it runs empty after its addresses wrap", scenes.stalled_packets,
+          Bug("a word is dropped unless taken at once", "",
+              f"(o__valid <= {_WIRE});", r"\1 & o__ready;"), SMALL_FIFO),
+    Proof("fifo_repeats_nothing", "The FIFO offers no more words than its whole packets have",
+          "a packet's last word leaves", scenes.stalled_packets,
+          Bug("the pointer misses steps", "",
+              rf"read_pointer \+ ({_WIRE});", r"read_pointer + (\1 & ~o__valid);"), SMALL_FIFO),
+    Proof("epochs_leave_once_in_order",
+          "Epochs that found a slot leave once, in order, with their channel, index and serial",
+          "an epoch leaves a full ring", scenes.one_epoch_too_many,
+          Bug("a dropped epoch overwrites a label", "",
+              r"if \(\w+\)(\s+labels\[)", r"if (valid)\1"), SMALL_RING),
+)
+# fmt: on
+
+PROOFS = (*_CURRENTS, *_STARTS_AND_STOPS, *_BUS, *_GUARDS, *_FABRIC, *_FIFOS)

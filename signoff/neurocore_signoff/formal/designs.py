@@ -1,0 +1,102 @@
+"""What is proved on: builds of the core and single blocks, each with its property files."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from neurocore.core import core_verilog
+from neurocore_model.protocol import registers, spikes, stream
+from neurocore_model.protocol.config import ChipConfig, StimulatorKind
+from neurocore_model.protocol.nominal import STIM_STEPS_A
+from neurocore_rtl.control.sequencer import SequencerState
+from neurocore_rtl.link.fifo import PacketFifo
+from neurocore_rtl.spikes.epochs import EpochBuffer
+from neurocore_rtl.stim.tbcb import TbcbPhase
+from neurocore_rtl.top import MODULE_NAME
+from neurocore_rtl.verilog import to_verilog
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    name: str
+    title: str
+    top: str
+    verilog: Callable[[], str]
+    #: In properties/, without their endings. Each may use the names of those before it.
+    files: tuple[str, ...]
+    #: For Jinja
+    values: Mapping[str, Any]
+    #: Modules that are left out to save time. Yosys refuses the model if a property needs one.
+    hollow: tuple[str, ...] = ()
+
+
+def core(name: str, title: str, config: ChipConfig, *more_files: str) -> Design:
+    built = registers.built(config)
+    values = {
+        "config": config,
+        "channels": range(config.stim_channels),
+        "registers": built,
+        "writable": [each for each in built if each.access != registers.Access.READ_ONLY],
+        "values_not_built": registers.values_not_built(config),
+        "steps_ua": [round(step_a * 1e6) for step_a in STIM_STEPS_A[config.stimulator]],
+        "sequencer_states": SequencerState,
+        "tbcb_phases": TbcbPhase,
+    }
+    files = ("core", "host", "settings", "slot", "trains", "currents", "balancing", *more_files)
+    hollow = () if config.closed_loop else (f"{MODULE_NAME}.recording",)
+    return Design(name, title, MODULE_NAME, lambda: core_verilog(config), files, values, hollow)
+
+
+def packet_fifo(depth: int) -> Design:
+    return Design(
+        f"fifo_{depth}",
+        f"packet FIFO of {depth:,}",
+        "packet_fifo",
+        lambda: to_verilog(PacketFifo(depth), "packet_fifo"),
+        ("block", "packet_fifo"),
+        {"depth": depth},
+    )
+
+
+def epoch_ring(channels: int) -> Design:
+    slots = spikes.epoch_slots(channels)
+    return Design(
+        f"epochs_{slots}",
+        f"epoch buffer of {slots}",
+        "epoch_buffer",
+        lambda: to_verilog(EpochBuffer(0, channels), "epoch_buffer"),
+        ("block", "epoch_ring"),
+        {"slots": slots},
+    )
+
+
+def _small(stimulators: int, kind: StimulatorKind, closed_loop: bool = False) -> ChipConfig:
+    return ChipConfig(16, stimulators, huffman=False, stimulator=kind, closed_loop=closed_loop)
+
+
+DEFAULT = core("default", "default core × 32", ChipConfig())
+STANDARD = core("standard", "standard core × 2", _small(2, StimulatorKind.STANDARD), "guards")
+ADIABATIC = core(
+    "adiabatic",
+    "adiabatic core × 1",
+    _small(1, StimulatorKind.ADIABATIC, closed_loop=True),
+    "guards",
+)
+MULTIPOLAR = core(
+    "multipolar", "multipolar core × 4", _small(4, StimulatorKind.MULTIPOLAR), "guards", "fabric"
+)
+SMALL_FIFO = packet_fifo(spikes.RATES_FIFO_WORDS)
+LARGE_FIFOS = [packet_fifo(depth) for depth in sorted({stream.FIFO_WORDS, spikes.RAW_FIFO_WORDS})]
+SMALL_RING, LARGE_RING = epoch_ring(stream.GROUP_CHANNELS), epoch_ring(stream.LANE_CHANNELS)
+
+#: The slowest first, so that the cores finish together.
+DESIGNS = (
+    DEFAULT,
+    MULTIPOLAR,
+    STANDARD,
+    ADIABATIC,
+    *LARGE_FIFOS,
+    SMALL_FIFO,
+    LARGE_RING,
+    SMALL_RING,
+)

@@ -1,0 +1,118 @@
+"""Plays scenes on the model that was proved, and on copies of it with one seeded bug each.
+
+A scene is hundreds of steps long, which is far too deep for a solver's search, and nothing for
+Icarus.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from .. import programs
+from .catalogue import Proof
+from .model import ELABORATE, FLATTEN, TEMPLATES, TIDY, Model
+from .trace import Trace
+
+# SymbiYosys models the clocks with `clk2fflogic` too. replay.v.j2 has the three modules.
+_WRITE_MODEL = """\
+chformal -lower
+clk2fflogic
+setundef -zero
+opt_clean -purge
+chtype -map $ff step_register
+chtype -map $assert must_hold
+chtype -map $assume must_hold
+chtype -map $cover is_covered
+write_verilog -noattr {name}.v
+"""
+_EVENT = re.compile(r"^ *(met|unknown) replay\.model\.(\w+?)(?:__\d+)? at (\d+)$", re.MULTILINE)
+_INTACT = "intact"
+
+
+@dataclass(frozen=True)
+class Replay:
+    proof: Proof
+    #: By label, the first step at which a cover was true, or anything else false
+    intact: dict[str, int]
+    with_bug: dict[str, int]
+
+    @property
+    def cover_step(self) -> int | None:
+        return self.intact.get(f"cover_{self.proof.name}")
+
+    @property
+    def bug_step(self) -> int | None:
+        return self.with_bug.get(f"claim_{self.proof.name}")
+
+    @property
+    def objections(self) -> list[str]:
+        broken = [label for label in self.intact if not label.startswith("cover_")]
+        # The counterexample ends where the claim breaks.
+        broken += [
+            label
+            for label, step in self.with_bug.items()
+            if label.startswith("assume_") and (self.bug_step is None or step <= self.bug_step)
+        ]
+        found = [f"the scene breaks {label}" for label in broken]
+        if self.cover_step is None:
+            found.append("the cover is not reached")
+        if self.bug_step is None:
+            found.append("the seeded bug does not break the claim")
+        return found
+
+
+def replay_all(model: Model, proofs: Sequence[Proof], folder: Path) -> list[Replay]:
+    _write_models(model, proofs, folder)
+    scenes = {proof.scene.__name__: proof.scene() for proof in proofs}
+    for name, trace in scenes.items():
+        (folder / f"{name}.hex").write_text(trace.hexadecimal(model.inputs), encoding="utf-8")
+    longest = max(len(trace.steps) for trace in scenes.values())
+    bench = TEMPLATES.get_template("replay.v.j2").render(inputs=model.inputs, longest=longest)
+    (folder / "replay.v").write_text(bench, encoding="utf-8")
+
+    intact = _play(_INTACT, scenes, folder)
+    replays = []
+    for proof in proofs:
+        scene = proof.scene.__name__
+        with_bug = _play(proof.name, {scene: scenes[scene]}, folder)
+        replays.append(Replay(proof, intact[scene], with_bug[scene]))
+    return replays
+
+
+def _write_models(model: Model, proofs: Sequence[Proof], folder: Path) -> None:
+    script = model.write(folder) + ELABORATE + "design -save read\n" + FLATTEN
+    script += _keep_only("claim_*", "cover_*") + TIDY + _WRITE_MODEL.format(name=_INTACT)
+    for proof in proofs:
+        module = ".".join(filter(None, (model.netlist.top, proof.bug.module)))
+        edited = model.netlist.edited(module, proof.bug.pattern, proof.bug.replacement)
+        (folder / f"bug_{proof.name}.v").write_text(edited, encoding="utf-8")
+        script += f"design -load read\nread_verilog -overwrite bug_{proof.name}.v\nproc -norom\n"
+        script += FLATTEN + _keep_only(f"claim_{proof.name}__*") + "opt_clean -purge\n"
+        script += _WRITE_MODEL.format(name=proof.name)
+    programs.yosys(script, folder / "models.log")
+
+
+def _keep_only(*labels: str) -> str:
+    """And the assumptions. So no helper can be what a bug breaks."""
+    return f"chformal -assert -cover -remove c:* {' '.join(f'c:{each} %d' for each in labels)}\n"
+
+
+def _play(model: str, scenes: dict[str, Trace], folder: Path) -> dict[str, dict[str, int]]:
+    # The only processes are the memories' write ports, which must not see a glitch.
+    source, compiled = folder / f"{model}.v", f"{model}.vvp"
+    text = source.read_text(encoding="utf-8")
+    source.write_text(text.replace("always @*", "always @(replay.settled)"), encoding="utf-8")
+    command = ["iverilog", "-g2012", "-s", "replay", "-o", compiled, "replay.v", f"{model}.v"]
+    programs.run(command, folder / f"{model}.log")
+    events = {}
+    for scene, trace in scenes.items():
+        log, steps = folder / f"{model}.{scene}.log", len(trace.steps)
+        programs.run(["vvp", "-n", compiled, f"+scene={scene}.hex", f"+steps={steps}"], log)
+        printed = programs.read_log(log)
+        found = _EVENT.findall(printed)
+        if f"played {steps}\n" not in printed or any(kind != "met" for kind, _, _ in found):
+            raise programs.ProgramError(f"a scene ended early or met an unknown level; see {log}")
+        events[scene] = {label: int(step) for _, label, step in reversed(found)}
+    (folder / compiled).unlink()
+    return events
