@@ -80,6 +80,7 @@ lint-verilog: setup ## lint the generated Verilog, and check its latches, loops 
 	$(SIGNOFF) structure
 
 formal: setup ## prove the safety properties, each with its cover and its seeded bug
+	@sh scripts/require.sh iverilog iverilog
 	$(SIGNOFF) proofs
 
 coverage: setup ## measure the benches' coverage of the Verilog and of the test plan

@@ -55,6 +55,11 @@ def test_one_more_miss_fails(kind, what, claim):
     assert claim in failed.claim
 
 
+def test_a_bit_that_was_wrongly_taken_as_tied_fails():
+    fallen = measured("toggle", "tied:1->0", True, constant=True)
+    assert not score(JUST_ENOUGH + fallen, [FEATURE], [RULE]).passed
+
+
 def test_a_stale_plan_or_rule_fails():
     more_bins = FEATURE.model_copy(update={"bins": {"one": "done", "two": "abort"}})
     no_such_test = FEATURE.model_copy(update={"tests": ["test_nothing_of_this_name"]})

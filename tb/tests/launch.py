@@ -2,7 +2,7 @@
 
 A bench file holds its cocotb tests, and one pytest function that calls `run_bench`.
 NEUROCORE_SEED picks the seed of the random tests and of Verilator's power-up state. With
-NEUROCORE_DESCRIBE_BENCHES, each bench only adds a line to that file, from which the sign-off runs it.
+NEUROCORE_DESCRIBE_BENCHES, a bench only adds a line to that file, for the sign-off to run.
 """
 
 import hashlib
@@ -30,12 +30,12 @@ each_simulator = pytest.mark.parametrize("simulator", ["icarus", "verilator"])
 each_simulator_with_icarus_nightly = pytest.mark.parametrize(
     "simulator", [pytest.param("icarus", marks=pytest.mark.nightly), "verilator"]
 )
-#: For benches whose tests under a hostile host take Icarus minutes.
+#: For benches whose tests under a hostile host take Icarus minutes; long counts, far more.
 each_simulator_and_part = pytest.mark.parametrize(
     ("simulator", "only"),
     [
         pytest.param("verilator", None, id="verilator"),
-        pytest.param("icarus", "^(?!.*hostile)", id="icarus"),
+        pytest.param("icarus", "^(?!.*(hostile|long_counts))", id="icarus"),
         pytest.param("icarus", "hostile", id="icarus-hostile", marks=pytest.mark.nightly),
     ],
 )

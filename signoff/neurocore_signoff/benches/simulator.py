@@ -34,7 +34,7 @@ class Simulator:
         (folder / "ports.vlt").write_text(
             f'`verilator_config\npublic_flat_rw -module "{build.top}" -port "*"\n', encoding="utf-8"
         )
-        verilate = [
+        verilate: list[str | Path] = [
             *(tools.find_verilator().path, "--cc", "--exe", "-O3", "--prefix", "Vtop"),
             *("--top-module", build.top, "--timescale", "1ns/1ps", "-Wno-fatal", "-Wno-lint"),
             *("-Mdir", "objects", "-o", "../simulate", *COCOTB_FLAGS, *flags),

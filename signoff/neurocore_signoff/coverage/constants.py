@@ -15,7 +15,8 @@ def constant_bits(build: Build, folder: Path) -> set[tuple[str, str]]:
     for module in build.judged_modules:
         named_wires = f"{module}/w:* {module}/w:$* {module}/w:_* %u %d"
         script.append(f'setattr -set keep 1 -set owner "{module}" {named_wires}')
-    script.append("flatten; opt -fine -keepdc; wreduce -keepdc; opt -fine -keepdc")
+    # As in the simulation, all starts at 0.
+    script.append("flatten; setundef -zero -init; opt; wreduce; simplemap; opt -fine")
     script.append("write_json constants.json")
     programs.yosys("\n".join(script), folder / "constants.log")
     netlist = json.loads((folder / "constants.json").read_text("utf-8"))["modules"][build.top]

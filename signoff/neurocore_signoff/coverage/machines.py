@@ -1,11 +1,10 @@
 """Finds each state machine's transitions with a SAT solver, so that no list can leave one out."""
 
 import re
+from enum import Enum
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple
-
-from amaranth.lib import enum
 
 from neurocore_rtl.control.ddu import DduPhase
 from neurocore_rtl.control.sequencer import SequencerState
@@ -23,13 +22,14 @@ from ..benches.builds import Build
 from .points import Cover, clock_and_reset
 
 #: By the last part of the block's name.
-STATES: dict[str, type[enum.Enum]] = {
+STATES: dict[str, type[Enum]] = {
     "ddu": DduPhase,
     "sequencer": SequencerState,
     "tbcb": TbcbPhase,
     "timebase": TimebaseState,
     "marker": MarkerState,
     "huffman_encoder": EncoderState,
+    "top": EncoderState,  # the third order's Huffman encoder, for a count's top bits
     "packetizer": PacketizerState,
     "serializer": SerializerState,
     "spike_serializer": SerializerState,
@@ -43,8 +43,8 @@ _VERDICT = re.compile(r"^SAT solving finished - (no )?model found", re.MULTILINE
 
 class Move(NamedTuple):
     module: str
-    before: enum.Enum
-    after: enum.Enum
+    before: Enum
+    after: Enum
 
 
 def machine_covers(build: Build, folder: Path) -> dict[str, list[Cover]]:
@@ -64,14 +64,14 @@ def machine_covers(build: Build, folder: Path) -> dict[str, list[Cover]]:
     return covers
 
 
-def _states_of(block: str) -> type[enum.Enum]:
+def _states_of(block: str) -> type[Enum]:
     states = STATES.get(block.rpartition(".")[2])
     if states is None:
         raise programs.ProgramError(f"{block} has a state machine. Name its states in {__file__}")
     return states
 
 
-def _possible_moves(build: Build, machines: dict[str, type[enum.Enum]], folder: Path) -> list[Move]:
+def _possible_moves(build: Build, machines: dict[str, type[Enum]], folder: Path) -> list[Move]:
     """In one clock, from any inputs and any values of the module's other registers."""
     if not machines:
         return []

@@ -51,7 +51,7 @@ def with_covers(build: Build, covers: Mapping[str, Sequence[Cover]]) -> str:
             f"{label}: cover property (@(posedge {clock}) !{reset} && ({condition}));"
             for label, condition in its_covers
         ]
-        if any("_before" in cover.condition for cover in its_covers):
+        if any(re.search(r"\b_before\b", cover.condition) for cover in its_covers):
             # After a reset it is no state, so that a reset makes no transition.
             added[:0] = [
                 "reg [7:0] _before;",

@@ -59,11 +59,17 @@ def score(
     tallies = {measure: Tally.of(counted, measure) for measure in LEAST}
     idle = [rule.points for rule in exclusions if not excluded[rule]]
     unknown = missing_tests(features)
+    fallen = [
+        f"{each.block} {each.point.what}"
+        for each in measured
+        if each.constant and each.hit and each.point.what.endswith("1->0")
+    ]
     planned = sum(len(feature.bins) for feature in features)
     checks = [
         *(_reaches(measure, tally, counted) for measure, tally in tallies.items()),
         Check("Each bin of the plan was measured", tallies["bin"].total == planned, f"{planned}"),
         Check("Each test that the plan names exists", not unknown, ", ".join(unknown)),
+        Check("No bit that is taken as tied has fallen", not fallen, ", ".join(fallen)),
         Check("Each exclusion is still needed", not idle, ", ".join(idle)),
     ]
     exclusion_rows = [

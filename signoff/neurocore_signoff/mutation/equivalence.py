@@ -1,6 +1,8 @@
 """Tries to prove that no input can tell a mutant from the chip."""
 
 import shutil
+import subprocess
+from contextlib import suppress
 from pathlib import Path
 
 from neurocore_tb import tools
@@ -9,8 +11,9 @@ from .. import programs
 from ..benches.builds import Build, modules_of
 from .mutants import NETLIST_FILE, Mutant
 
-#: ABC's effort is bounded by counts and not by time, so that a slow machine finds the same.
-PROOF = "strash; scleanup; scorr; dc2; scorr -F 2; dc2; pdr -F 12 -C 20000 -D 5000"
+PROOF = "scleanup; scorr -l; &get; &scorr; &put; dc2; scorr -F 2; pdr"
+#: A mutant that is not proved in this time counts against the benches.
+PROOF_SECONDS = 15
 
 
 def find_abc() -> Path:
@@ -26,9 +29,11 @@ def equivalent_within(build: Build, mutant: Mutant, folder: Path) -> str | None:
         scopes += parents
     if parents:
         scopes.append(build.top)
-    for level, scope in enumerate(scopes):
-        if _is_proved(mutant, scope, folder / f"proof_{mutant.number}_{level}.log"):
-            return build.block_name(scope)
+    # Where one scope is too hard, a wider one is too.
+    with suppress(subprocess.TimeoutExpired):
+        for level, scope in enumerate(scopes):
+            if _is_proved(mutant, scope, folder / f"proof_{mutant.number}_{level}.log"):
+                return build.block_name(scope)
     return None
 
 
@@ -42,6 +47,8 @@ def _is_proved(mutant: Mutant, scope: str, log: Path) -> bool:
             f"hierarchy -top {scope}; flatten; opt_clean; memory_nordff",
             # Both get the same free data from a memory, and must ask the same of it.
             "expose -evert t:$mem_v2",
+            # The tables that Yosys has made of case statements are left, and become gates.
+            "memory_map",
             f"rename {scope} {name}; design -stash {name}",
         ]
     circuit = log.with_suffix(".aig").name
@@ -55,5 +62,5 @@ def _is_proved(mutant: Mutant, scope: str, log: Path) -> bool:
     ]
     programs.yosys("\n".join(script), log)
     verdict = log.with_suffix(".abc")
-    programs.run([find_abc(), "-c", f"read {circuit}; {PROOF}"], verdict)
+    programs.run([find_abc(), "-c", f"read {circuit}; {PROOF}"], verdict, timeout_s=PROOF_SECONDS)
     return "Property proved" in programs.read_log(verdict)

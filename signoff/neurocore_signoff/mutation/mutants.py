@@ -74,7 +74,7 @@ def draw(build: Build, shares: Mapping[str, int], folder: Path) -> list[Mutant]:
     for place, (module, share) in enumerate(shares.items()):
         script.append(f"mutate -list {share} -seed {SEED + place} -o {place}.list {module}/t:$*")
     programs.yosys("\n".join(script), folder / "draw.log")
-    mutants = []
+    mutants: list[Mutant] = []
     for place in range(len(shares)):
         for line in (folder / f"{place}.list").read_text("utf-8").splitlines():
             words = line.split()[1:]

@@ -17,7 +17,9 @@ class Trial:
     def __init__(self, build: Build, mutants: Sequence[Mutant], folder: Path) -> None:
         self._folder = folder
         verilog = switchable_verilog(build, mutants, folder)
-        self._simulator = Simulator(build, verilog, folder, tools.VERILATOR_RANDOM_STATE)
+        # Only a bench may kill, and not Verilator's own check of Yosys' case statements.
+        flags = ("--no-assert", *tools.VERILATOR_RANDOM_STATE)
+        self._simulator = Simulator(build, verilog, folder, flags)
         #: With the switch at 0 all must pass, or a failure would mean nothing.
         self._tests = [
             self._simulator.run_to_pass(bench, folder / "unchanged.log", _plusargs(0))

@@ -14,6 +14,7 @@ from control.pin_level.errors import *  # noqa: F403
 from control.pin_level.guards import *  # noqa: F403
 from control.pin_level.hostile import *  # noqa: F403
 from control.pin_level.hostile_guards import *  # noqa: F403
+from control.pin_level.long_counts import *  # noqa: F403
 from control.pin_level.packages import *  # noqa: F403
 from control.pin_level.recording import *  # noqa: F403
 from control.pin_level.resets import *  # noqa: F403

@@ -1,5 +1,7 @@
 """Long tests of `RecordingPath` that draw all of its settings and inputs, for any build."""
 
+from itertools import product
+
 import cocotb
 import numpy as np
 
@@ -91,12 +93,26 @@ async def long_stalls_drop_frames_in_open_and_closed_packets(dut):
 @long_test
 async def long_quiet_recording_keeps_its_key_interval(dut):
     bench = PathBench(dut)
-    await bench.reset()
-    bench.source, interval = bench.silence, 261
-    codec = bench.config.codecs[-1]
-    await bench.record(StreamSettings(1, codec, key_interval=interval), interval + 2)
-    (packets, _), *_ = await bench.finish()
-    assert [each.first_sample for each in packets if each.kind == PacketKind.KEY] == [0, interval]
+    bench.source, codecs = bench.silence, bench.config.codecs
+    cases = [*product((1, 2), codecs, (8, 13, 27)), (1, codecs[0], 90), (1, codecs[-1], 261)]
+    for channels, codec, interval in cases:
+        await bench.reset()
+        await bench.record(StreamSettings(channels, codec, key_interval=interval), interval + 2)
+        (packets, _), *_ = await bench.finish()
+        keys = [packet.first_sample for packet in packets if packet.kind == PacketKind.KEY]
+        assert keys == [0, interval]
+
+
+@long_test
+async def long_series_of_short_packets_of_many_lengths(dut):
+    bench = PathBench(dut)
+    bench.source, lengths = bench.small_noise, set()
+    for channels in range(1, 13):
+        await bench.reset()
+        await bench.record(StreamSettings(channels, Codec.RAW, key_interval=1 + channels % 2), 2)
+        (packets, _), *_ = await bench.finish()
+        lengths |= {len(packet.payload) // 2 for packet in packets}
+    assert len(lengths) >= 10
 
 
 @long_test

@@ -151,3 +151,13 @@ async def steps_shrink_until_the_age_stops(dut):
     frames = 2 * OLDEST_AGE + 20 if bench.order == 2 else 300
     chirp = np.sin(math.pi / 2 * np.arange(frames) ** 2 / frames)
     await bench.check(bench.idle / 2 * chirp[:, None])
+
+
+@cocotb.test()
+async def the_prediction_saturates_to_its_last_bit(dut):
+    bench = Bench(dut)
+    await bench.reset()
+    # A channel that stays near a rail learns small misses, so each bit of the prediction tells.
+    for sign in (1, -1):
+        inside = np.abs(bench.noise.normal(0, [0.5, 1, 2, 4], (250, 4)))
+        await bench.check(sign * (bench.idle - inside))

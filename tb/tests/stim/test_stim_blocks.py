@@ -35,7 +35,7 @@ def test_stim_blocks(simulator):
         search=GainSearch(),
         fabric=SwitchFabric(),
         pump=PumpClock(),
-        trigger=Trigger(),
+        trigger=Trigger(sources=2),
     )
 
 
@@ -206,3 +206,12 @@ async def trigger_fires_once_waits_for_a_package_and_records_a_miss(dut):
     await bench.clock(pin=0, ready=0)
     await bench.clock(pin=1)
     assert await trace(bench, "missed", 4) == [0, 0, 1, 1]
+
+
+@cocotb.test
+async def trigger_counts_its_sources_as_one_line(dut):
+    bench = await BlockBench.after_reset(dut, "trigger")
+    await bench.clock(armed=1, ready=1)
+    for pin, fires in ((0b10, 1), (0b11, 0), (0b01, 0), (0b10, 0), (0b00, 0), (0b11, 1)):
+        await bench.clock(pin=pin)
+        assert await trace(bench, "fire", 3) == [0, fires, 0]

@@ -158,3 +158,13 @@ async def the_pump_has_two_phases_that_never_overlap_and_two_that_always_do(dut,
     end = await write(bench, registers.PUMP, run=0)
     await bench.clocks(40)
     assert bench.history("pump_phase", end + 3) == [(0, 0)]
+
+
+@cocotb.test
+async def each_source_reaches_each_electrode(dut):
+    bench = await ready(dut)
+    for turn in range(16):
+        electrodes = [(turn + 5 * source) % 16 for source in range(4)]
+        await connect(bench, dict(enumerate(electrodes)))
+        await bench.clocks(16)
+        assert bench.outputs.fabric == sum(1 << 16 * n + to for n, to in enumerate(electrodes))

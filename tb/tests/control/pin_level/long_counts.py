@@ -1,0 +1,84 @@
+"""Limits and times that need the high bits of their counters. Icarus is too slow for these."""
+
+import random
+
+import cocotb
+
+from control.pin_level.guards import NET_CHARGE, PHASE_CHARGE, PHASE_TIME
+from control.pin_level.setups import (
+    SHORT_PULSE,
+    START_STIM,
+    clear_fault,
+    pulse_starts,
+    ready,
+    set_amplitudes,
+    set_limits,
+    table_of,
+    write,
+)
+from neurocore_model.host import commands
+from neurocore_model.protocol import registers
+from neurocore_model.protocol.registers import BalanceMode
+
+#: In range 0, amplitude 25 carries 1 nC in this many clocks.
+CLOCKS_PER_NC = 10
+LONGEST_ENTRY_CLOCKS = 127 * 8
+
+
+async def load_one_phase(bench, amplitude, entries):
+    """The table holds the current for so many of the longest entries."""
+    await bench.send(commands.timing(table_of("STIM_ON", *[("STIM_ON", 127)] * entries), 7))
+    await set_amplitudes(bench, {0: amplitude})
+
+
+async def run_to_fault(bench, pin):
+    """Returns the clocks for which the current flowed, and FAULT, which it then clears."""
+    start = await bench.send(START_STIM)
+    await bench.clocks(8)
+    while bench.outputs.busy_o:
+        assert bench.now < start + 128 * LONGEST_ENTRY_CLOCKS, "the pass never ended"
+        await bench.clocks(500)
+    (on, _), (off, _) = bench.history(pin, start)
+    fault = await bench.read(registers.FAULT)
+    await clear_fault(bench)
+    return off - on, fault
+
+
+@cocotb.test
+@cocotb.parametrize((("amplitude", "pin"), [(25, "stim_anodic"), (-25, "stim_cathodic")]))
+async def long_phases_stop_exactly_at_limits_of_each_size(dut, amplitude, pin):
+    bench, rng = await ready(dut), random.Random(cocotb.RANDOM_SEED)
+    await load_one_phase(bench, amplitude, 120)
+    for bits in range(5, 14):
+        limit = rng.randrange(1 << bits, 5 << bits - 2)
+        await set_limits(bench, phase_nc=limit)
+        assert await run_to_fault(bench, pin) == (limit * CLOCKS_PER_NC, PHASE_CHARGE)
+        await set_limits(bench, phase_us=limit)
+        assert await run_to_fault(bench, pin) == (limit * 8, PHASE_TIME)
+
+
+@cocotb.test
+@cocotb.parametrize((("amplitude", "pin"), [(25, "stim_anodic"), (-25, "stim_cathodic")]))
+async def long_passes_may_leave_exactly_a_net_limit_of_each_size(dut, amplitude, pin):
+    bench = await ready(dut)
+    for entries in (1, 4, 7, 15, 30, 60):
+        await load_one_phase(bench, amplitude, entries)
+        clocks = entries * LONGEST_ENTRY_CLOCKS + 1
+        for spare_nc, fault in ((0, NET_CHARGE), (1, 0)):
+            await set_limits(bench, net_nc=clocks // CLOCKS_PER_NC + spare_nc)
+            assert await run_to_fault(bench, pin) == (clocks, fault)
+
+
+@cocotb.test
+@cocotb.parametrize(period=[0x5_5555, 0x6_6666, 0xA_AAAA])
+async def long_periods_and_discharges_are_exact(dut, period):
+    bench, discharge = await ready(dut, SHORT_PULSE), period // 2
+    await write(bench, registers.BALANCE, mode=BalanceMode.PASSIVE)
+    await write(bench, registers.DISCHARGE_TIME, clocks=discharge)
+    await write(bench, registers.TRAIN_PERIOD, clocks=period)
+    await write(bench, registers.TRAIN_PASSES, passes=2)
+    start = await bench.send(START_STIM)
+    await bench.clocks(period + 20)
+    assert pulse_starts(bench, start) == [11, 11 + period]
+    _, _, (closed, _), (opened, _) = bench.history("stim_discharge", start)
+    assert opened - closed == discharge
