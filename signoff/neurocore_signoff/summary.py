@@ -24,7 +24,9 @@ OUT_OF_SCOPE = (
 
 def write(results: Mapping[str, StepResult], out: Path) -> None:
     out.mkdir(parents=True, exist_ok=True)
-    (out / SUMMARY_FILE).write_text(json.dumps(_summary(results), indent=1) + "\n", "utf-8")
+    # NumPy's numbers and truth values are no JSON.
+    text = json.dumps(_summary(results), indent=1, default=lambda scalar: scalar.item())
+    (out / SUMMARY_FILE).write_text(f"{text}\n", "utf-8")
     (out / CHECKLIST_FILE).write_text(_checklist(results), "utf-8")
 
 

@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 
 from neurocore_signoff import programs, steps, summary
@@ -21,6 +22,13 @@ def test_all_steps_together_pass(tmp_path):
     figures, checklist = written(dict.fromkeys(steps.STEPS, PASSED), tmp_path)
     assert (figures["format_version"], figures["ok"], figures["proofs"]) == (1, True, {"total": 3})
     assert "- [ ] Not done: Only a part." in checklist
+
+
+def test_numpys_values_are_written_as_plain_ones(tmp_path):
+    result = StepResult([Check("It holds", np.True_)], {"passed": np.int64(24)})
+    figures, _ = written({"oracles": result}, tmp_path)
+    assert figures["oracles"] == {"passed": 24}
+    assert figures["checks"]["oracles"][0]["passed"] is True
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Sets a build's benches on each of its mutants."""
 
+import statistics
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,6 +12,8 @@ from .mutants import Mutant, switchable_verilog
 
 #: A mutant that keeps the tests waiting this many times as long as the chip does has hung them.
 PATIENCE = 3
+#: A test is slow if it takes this many times the mean.
+SLOW_FACTOR = 3
 
 
 class Trial:
@@ -28,11 +31,18 @@ class Trial:
         self._killers: set[str] = set()
 
     def killer(self, mutant: Mutant) -> str | None:
-        """The name of a test that fails. Those that have killed others go first, to save time."""
-        proven = set(self._killers)
-        for first_round in (True, False):
+        """The name of a test that fails.
+
+        To save time, those that have killed others go first, and the slow ones last.
+        """
+        everything = [test for tests in self._tests for test in tests]
+        slow_s = SLOW_FACTOR * statistics.mean(test.wall_s for test in everything)
+        rounds = {
+            test.name: (test.wall_s > slow_s, test.name not in self._killers) for test in everything
+        }
+        for this_round in sorted(set(rounds.values())):
             for tests in self._tests:
-                chosen = [test for test in tests if (test.name in proven) == first_round]
+                chosen = [test for test in tests if rounds[test.name] == this_round]
                 if chosen and (name := self._first_failure(mutant, chosen)):
                     self._killers.add(name)
                     return name
