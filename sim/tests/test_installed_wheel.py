@@ -13,7 +13,9 @@ def test_the_wheel_runs_on_its_own_files_with_a_bare_path(tmp_path):
     (wheel,) = tmp_path.glob("*.whl")
     site = tmp_path / "site"
     zipfile.ZipFile(wheel).extractall(site)
-    for package in ROOT.glob("*/neurocore*/__init__.py"):
+    # The sign-off runs the benches, so it needs a checkout.
+    assert not (site / "neurocore_signoff").exists()
+    for package in set(ROOT.glob("*/neurocore*/__init__.py")) - set(ROOT.glob("signoff/*/*.py")):
         sources = (file for file in package.parent.rglob("*.*") if file.parent.name[:2] != "__")
         for source in sources:
             shutil.copystat(source, site / source.relative_to(package.parents[1]))
