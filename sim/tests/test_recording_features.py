@@ -32,7 +32,9 @@ def as_typed(keys):
     return {key: value == "true" or value for key, value in keys.items()}
 
 
-@pytest.mark.parametrize("build", [DIGITAL, ANALOG], ids=["digital", "analog"])
+@pytest.mark.parametrize(
+    "build", [DIGITAL, pytest.param(ANALOG, marks=pytest.mark.nightly)], ids=["digital", "analog"]
+)
 def test_all_modes_and_the_loop_are_the_same_on_all_engines(run, build):
     keys = build | MIXED_MODES | {"duration": "4ms", "record.codec": "adaptive", "seed": 2}
     keys |= {"loop.channel": 10, "loop.hold_off": "0.5ms", "stim.phase": "50us"}

@@ -22,7 +22,7 @@ from control.pin_level.settings import *  # noqa: F403
 from control.pin_level.stimulation import *  # noqa: F403
 from control.pin_level.triggers import *  # noqa: F403
 from control.pin_level.voltage import *  # noqa: F403
-from launch import SEED, each_simulator, each_simulator_and_part, run_bench
+from launch import SEED, each_simulator_and_part, each_simulator_with_icarus_nightly, run_bench
 from neurocore_model.protocol.config import ChipConfig
 
 SMALL = ChipConfig(record_channels=16, stim_channels=3, huffman=False)
@@ -37,7 +37,7 @@ def test_small_core(simulator, only):
     run(SMALL, simulator, only=only)
 
 
-@each_simulator
+@each_simulator_with_icarus_nightly
 def test_core_with_32_stimulators(simulator):
     config = ChipConfig(record_channels=16, stim_channels=32, huffman=False)
     run(config, simulator, only="any_build")
