@@ -6,8 +6,9 @@ from amaranth import Cat, ClockDomain, DomainRenamer, Module, Mux, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from neurocore_model.protocol import pins
+from neurocore_model.protocol import pins, registers
 from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.front_end import FrontEndSpec
 from neurocore_model.protocol.registers import BalanceMode
 
 from .cdc import HalfClockSynchronizer, ReleaseSynchronizer, Synchronizer
@@ -187,7 +188,7 @@ class Neurocore(wiring.Component):
             hold.i.eq(self.link_hold),
             path.run.eq(run.o),
             path.link_hold.eq(hold.o),
-            path.mod_bits.eq(self.mod_bits),
+            *([] if self._config.front_end else [path.mod_bits.eq(self.mod_bits)]),
             activity.in_pass.eq(self.wait_o),
             activity.current.eq((self.stim_anodic | self.stim_cathodic).any()),
             activity.blanking.eq(~self.rec_connect | self.rec_reset),
@@ -195,7 +196,7 @@ class Neurocore(wiring.Component):
             path.pulse.eq(activity.pulse),
             path.blanked.eq(activity.blanked),
         ]
-        for name in pins.built(pins.spike_input_widths(self._config)):
+        for name in pins.built(pins.converter_input_widths(self._config)):
             m.d.comb += getattr(path, name).eq(getattr(self, name))
         for name in pins.built(pins.record_output_widths(self._config)):
             m.d.comb += getattr(self, name).eq(getattr(path, name))
@@ -204,6 +205,8 @@ class Neurocore(wiring.Component):
                 self.spike_gain.eq(gcu.spike_setup.gain),
                 self.spike_highpass.eq(gcu.spike_setup.highpass),
             ]
+        if spec := self._config.front_end:
+            self._steer_front_end(m, gcu, spec)
         # These cross without flip-flops: they are frozen while `run` is high, and only read then.
         m.d.comb += [
             path.settings.channels.eq(gcu.rec_channels.channels),
@@ -216,11 +219,22 @@ class Neurocore(wiring.Component):
         for name in (register.name.lower() for register in optional_registers(self._config)):
             m.d.comb += getattr(path, name).eq(getattr(gcu, name))
 
+    def _steer_front_end(self, m: Module, gcu: Gcu, spec: FrontEndSpec) -> None:
+        def value(register: registers.Register) -> Value:
+            return getattr(gcu, register.name.lower()).as_value()
+
+        if spec.setup:
+            m.d.comb += self.adc_setup.eq(value(registers.setup_of(spec)))
+        if spec.weighted:
+            weights = registers.weights_of(self._config.record_channels)
+            m.d.comb += self.adc_weights.eq(Cat(map(value, weights)))
+
 
 def generate_verilog(config: ChipConfig) -> str:
     banner = (
         f"// neurocore: {config.record_channels} recording channels, {config.stim_channels} "
         f"stimulators, rec_clk = {config.clock_multiple} x the modulator clock.\n"
-        "// SPDX-License-Identifier: BSD-2-Clause\n"
+        + (f"// Front end: {config.front_end.name}.\n" if config.front_end else "")
+        + "// SPDX-License-Identifier: BSD-2-Clause\n"
     )
     return banner + to_verilog(Neurocore(config), MODULE_NAME)

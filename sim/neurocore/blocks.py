@@ -39,6 +39,11 @@ def _path_size(config: ChipConfig) -> str:
             "the spike path and the closed loop come only with the whole core. "
             "Leave out their keys, or --block"
         )
+    if config.front_end:
+        raise InputError(
+            f"the front end {config.front_end.name} comes only with the whole core. "
+            "Leave out record.front_end, or --block"
+        )
     codecs = ", ".join(codec.name.lower() for codec in config.codecs)
     return (
         f"{config.record_channels} channels ({config.blankable_channels} can be blanked), "

@@ -1,8 +1,9 @@
 """The register map as a C header, with the SPI words that reach the registers."""
 
+from neurocore_model.front_ends import all_registers
 from neurocore_model.protocol import registers, words
 from neurocore_model.protocol.bits import Bits
-from neurocore_model.protocol.registers import SPIKE_MODES, Access, Register
+from neurocore_model.protocol.registers import Access, Register
 from neurocore_model.protocol.words import PackageType
 
 _OPENING = """\
@@ -17,6 +18,7 @@ _OPENING = """\
 
 #include <stdint.h>
 """
+_IN_ASCII = str.maketrans({"µ": "u", "γ": "gamma", "Δ": "Delta", "Σ": "Sigma"})
 _BUS = """\
 /* The bus carries 16-bit words, the most significant bit first.
  *   write: REG_WRITE_HEADER, chip and address, high half, low half, REG_WRITE_FOOTER | crc
@@ -28,8 +30,8 @@ _BUS = """\
 
 def c_header() -> str:
     lines = [_OPENING, _number("CORE_VERSION", registers.CORE_VERSION), "", *_bus_lines()]
-    for register in registers.REGISTERS:
-        if register not in SPIKE_MODES[1:]:
+    for register in all_registers():
+        if register == registers.array_of(register)[0]:
             lines += ["", *_register_lines(register)]
     return "\n".join([*lines, "", "#endif", ""])
 
@@ -62,13 +64,13 @@ def _bus_lines() -> list[str]:
 
 
 def _register_lines(register: Register) -> list[str]:
-    name = register.name.removesuffix("_0") if register in SPIKE_MODES else register.name
+    name, repeats = register.name.removesuffix("_0"), len(registers.array_of(register))
     writable = register.access != Access.READ_ONLY
     lines = [_comment(f"{name}: {register.access.value}")]
-    if register in SPIKE_MODES:
+    if repeats > 1:
         lines += [
             _define(f"{name}_ADDR(group)", f"(UINT32_C(0x{register.address:02X}) + (group))"),
-            _number(f"{name}_COUNT", len(SPIKE_MODES)),
+            _number(f"{name}_COUNT", repeats),
         ]
     else:
         lines.append(_word(f"{name}_ADDR", register.address, digits=2))
@@ -104,4 +106,4 @@ def _define(name: str, value: str) -> str:
 
 def _comment(text: str) -> str:
     # Some embedded compilers take only ASCII.
-    return f"/* {text.replace('`', '').replace('µ', 'u')} */"
+    return f"/* {text.replace('`', '').translate(_IN_ASCII)} */"

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
+from neurocore_model import front_ends
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.config import ChipConfig, StimulatorKind
 from neurocore_tb.engines.cache import cached_folder, source_digest
@@ -16,6 +17,7 @@ from .text_files import read_text
 MOST_VERILOG_BYTES = 1 << 29
 _CACHED_FILE = "neurocore.v"
 _SETTING_OF_ID_FIELD: dict[str, Callable[[int], str]] = {
+    "front_end": lambda number: f"record.front_end={_front_end_name(number)}",
     "groups": lambda groups: f"record.channels={16 * groups}",
     "stim_channels": lambda channels: f"stim.channels={channels}",
     "stimulator": lambda kind: f"stim.stimulator={StimulatorKind(min(kind, 2)).name.lower()}",
@@ -32,6 +34,11 @@ _SETTING_OF_ID_FIELD: dict[str, Callable[[int], str]] = {
         else "spikes.mode=off"
     ),
 }
+
+
+def _front_end_name(number: int) -> str:
+    names = {spec.number: spec.name for spec in front_ends.usual_specs()}
+    return names.get(number, front_ends.DELTA_SIGMA)
 
 
 def core_verilog(config: ChipConfig) -> str:
@@ -64,6 +71,8 @@ def wrong_build(path: Path, found: dict[str, int], config: ChipConfig) -> InputE
         f"--set {setting(found[name])}"
         for name, setting in _SETTING_OF_ID_FIELD.items()
         if name in differing and "version" not in differing
+        # Only Δ-ΔΣ has a choice of order.
+        if name != "decimator_order" or not found["front_end"]
     ]
     differences = ", ".join(f"{name} {found[name]} for {wanted[name]}" for name in differing)
     return InputError(

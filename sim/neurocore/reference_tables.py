@@ -7,7 +7,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
-from neurocore_model.protocol.registers import REGISTERS, SPIKE_MODES, Access, Field
+from neurocore_model.front_ends import all_registers
+from neurocore_model.protocol.registers import Access, Field, array_of
 
 from .quantities import show
 from .scenario.keys import unit_of
@@ -17,7 +18,7 @@ _GENERATED = re.compile(r"(<!-- make docs: begin -->\n).*(<!-- make docs: end --
 
 
 def register_tables() -> str:
-    shown = [register for register in REGISTERS if register not in SPIKE_MODES[1:]]
+    shown = [register for register in all_registers() if register == array_of(register)[0]]
     lines = []
     for access in Access:
         lines += [f"## {access.value[0].upper()}{access.value[1:]}", ""]

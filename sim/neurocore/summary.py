@@ -73,10 +73,11 @@ def _record(run: Run) -> dict[str, Any]:
     record, signal = run.plan.record, run.scenario.signal
     has_tone = signal.kind == "tone" and run.input_name is None
     return {
+        "front_end": run.scenario.record.front_end,
         "channels": record.stream.channels,
         "samples": run.link.samples,
         "rate_hz": record.band.sample_rate_hz,
-        "gain_db": record.band.gains_db[record.afe_gain],
+        "gain_db": record.gain_db,
         "delay_s": record.delay_s,
         "sndr_db": sndr_db(run.link, signal.frequency) if has_tone else None,
     }

@@ -1,7 +1,8 @@
 """The register map in SystemRDL 2.0."""
 
+from neurocore_model.front_ends import all_registers
 from neurocore_model.protocol import registers
-from neurocore_model.protocol.registers import REGISTER_BITS, SPIKE_MODES, Access, Field, Register
+from neurocore_model.protocol.registers import REGISTER_BITS, Access, Field, Register
 
 REGISTER_BYTES = REGISTER_BITS // 8
 _KEYWORDS = ("level",)
@@ -26,16 +27,16 @@ addrmap neurocore {{
 
 def system_rdl() -> str:
     lines = [_OPENING]
-    for register in registers.REGISTERS:
-        if register not in SPIKE_MODES[1:]:
+    for register in all_registers():
+        if register == registers.array_of(register)[0]:
             lines += ["", *_register_lines(register)]
     return "\n".join([*lines, "};", ""])
 
 
 def _register_lines(register: Register) -> list[str]:
     name, place = register.name, f"0x{register.address * REGISTER_BYTES:03X}"
-    if register in SPIKE_MODES:
-        name = f"{name.removesuffix('_0')}[{len(SPIKE_MODES)}]"
+    if (repeats := len(registers.array_of(register))) > 1:
+        name = f"{name.removesuffix('_0')}[{repeats}]"
         place += f" += {REGISTER_BYTES}"
     writable = register.access != Access.READ_ONLY
     return [

@@ -63,7 +63,9 @@ def write_layout(folder: Path, plan: Plan, outcome: Outcome) -> None:
                     datafmt="dec",
                     translate_filter_file=str(names),
                 )
-        for group, names_in_group in PIN_GROUPS.items():
+        converters = pins.converter_input_widths(config) | pins.converter_output_widths(config)
+        groups = PIN_GROUPS | ({"Converters": tuple(converters)} if config.front_end else {})
+        for group, names_in_group in groups.items():
             if built := [name for name in names_in_group if widths.get(name, 1)]:
                 with layout.group(group):
                     for name in built:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from neurocore_model.analog import STEP_CLOCKS
 from neurocore_model.protocol import words
 from neurocore_model.protocol.pins import ControlInputs, ControlOutputs
 
@@ -27,6 +28,7 @@ RESET_RELEASE_PS = 8 * TURN_PS + INPUT_OFFSET_PS
 
 #: The most modulator clocks in one block, and between two looks at the link.
 BLOCK_CLOCKS = 1024
+BLOCK_STEPS = BLOCK_CLOCKS // STEP_CLOCKS
 
 
 def next_input_time(time_ps: int) -> int:
@@ -59,6 +61,15 @@ class AnalogTraces(NamedTuple):
     amplifier_v: float = 0.0
 
 
+class Levels(NamedTuple):
+    """What the analog sides of a front end other than Δ-ΔΣ work from."""
+
+    #: Converters × trims.
+    trims: NDArray[np.int32]
+    #: Steps × channels.
+    steps: NDArray[np.int32]
+
+
 class Drive(NamedTuple):
     """Apply this, then run until `until_ps` or until an output other than the link changes."""
 
@@ -71,5 +82,13 @@ class Drive(NamedTuple):
     mod_bits: NDArray[np.uint8] | None
     #: With them, the codes of the spike samples that are taken meanwhile, samples × channels.
     spike_codes: NDArray[np.uint8] | None
+    #: In place of `mod_bits`.
+    levels: Levels | None
     link_hold: bool
     traces: AnalogTraces | None
+
+    @property
+    def is_whole_block(self) -> bool:
+        if self.levels:
+            return len(self.levels.steps) == BLOCK_STEPS
+        return self.mod_bits is not None and len(self.mod_bits) == BLOCK_CLOCKS

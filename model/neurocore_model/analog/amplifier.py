@@ -54,8 +54,17 @@ class Amplifier:
     def noise(self, band: Band) -> Spectrum:
         """The noise referred to the input, before the chain's filters."""
         stage = FIRST_STAGES[band]
-        shape = Spectrum(1.0, self.flicker_corner_hz, _FLICKER_CORNERS_HZ)
-        return shape.with_rms(stage.noise_rms_v, *stage.noise_band_hz)
+        return input_noise(stage.noise_rms_v, *stage.noise_band_hz, self.flicker_corner_hz)
+
+
+def input_noise(
+    rms_v: float,
+    low_hz: float,
+    high_hz: float,
+    flicker_corner_hz: float = Amplifier.flicker_corner_hz,
+) -> Spectrum:
+    """Thermal and 1/f noise that have this rms between two frequencies."""
+    return Spectrum(1.0, flicker_corner_hz, _FLICKER_CORNERS_HZ).with_rms(rms_v, low_hz, high_hz)
 
 
 def band_of(pins: ControlOutputs) -> Band:
@@ -86,8 +95,12 @@ class Lowpass(NamedTuple):
         if not band.lfp:
             # The full band does not fit under the LFP band's step rate, should the pins ask for it.
             return cls.first_order(min(BROADBAND_LOWPASS_HZ, rate_hz / 4), rate_hz)
+        return cls.second_order(LFP_LOWPASS_HZ[afe_lowpass], rate_hz)
+
+    @classmethod
+    def second_order(cls, corner_hz: float, rate_hz: float) -> "Lowpass":
         # Written out because importing scipy.signal would add a second to every run.
-        warped = math.tan(math.pi * LFP_LOWPASS_HZ[afe_lowpass] / rate_hz)
+        warped = math.tan(math.pi * corner_hz / rate_hz)
         square, damping = warped**2, math.sqrt(2) * warped
         a0 = 1 + damping + square
         b0 = square / a0
@@ -103,6 +116,13 @@ class Lowpass(NamedTuple):
     def delay_steps(self) -> float:
         """The group delay at DC."""
         return (self.b1 + 2 * self.b2 - self.a1 - 2 * self.a2) / (1 + self.a1 + self.a2)
+
+
+UNFILTERED = Lowpass(1.0, 0.0, 0.0, 0.0, 0.0)
+
+
+def highpass_leak(corner_hz: float, rate_hz: float) -> float:
+    return -math.expm1(-2 * math.pi * corner_hz / rate_hz)
 
 
 class Chain(NamedTuple):

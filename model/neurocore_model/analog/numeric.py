@@ -27,6 +27,7 @@ class Stream(IntEnum):
     DAC_MISMATCH = 7
     SPIKE_BAND_NOISE = 8
     CONVERTER_NOISE = 9
+    CONVERTER_MISMATCH = 10
 
 
 def generator(seed: int, stream: Stream, block: int = 0) -> np.random.Generator:

@@ -1,6 +1,5 @@
 """All recording channels, from the electrodes to the modulators' bits."""
 
-import math
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -18,6 +17,7 @@ from .amplifier import (
     amplify,
     band_of,
     first_stage_factor,
+    highpass_leak,
     last_output_v,
 )
 from .checks import require_count
@@ -126,7 +126,7 @@ class Recorder:
             gains=band.gain(pins.afe_gain) * self.relative_gains,
             in_reset=self._sites.in_reset,
             first_stage_factor=first_stage_factor(pins),
-            leak=-math.expm1(-2 * math.pi * self._amplifier.highpass_hz / self.step_rate_hz),
+            leak=highpass_leak(self._amplifier.highpass_hz, self.step_rate_hz),
             clamp_v=float(self._amplifier.clamp_v),
             cubic_per_v2=0.0 if self._ideal else CUBIC_PER_V2,
             lowpass=Lowpass.design(band, pins.afe_lowpass, self.step_rate_hz),

@@ -12,12 +12,14 @@ from ..protocol.spikes import SAR_MIDDLE, SPIKE_RATE_HZ
 from .amplifier import (
     CUBIC_PER_V2,
     FIRST_STAGES,
+    UNFILTERED,
     Amplifier,
     Chain,
     Lowpass,
     amplifiers_settled_on,
     amplify,
     first_stage_factor,
+    highpass_leak,
 )
 from .checks import require_count
 from .electrode_array import StimMeans
@@ -92,17 +94,16 @@ class SpikeRecorder:
             gains=first_gain * self._relative_gains,
             in_reset=self._sites.in_reset,
             first_stage_factor=first_stage_factor(pins),
-            leak=_leak(self._amplifier.highpass_hz),
+            leak=highpass_leak(self._amplifier.highpass_hz, SOURCE_RATE_HZ),
             clamp_v=float(self._amplifier.clamp_v),
             cubic_per_v2=0.0 if self._ideal else CUBIC_PER_V2,
             lowpass=Lowpass.first_order(FIRST_STAGE_LOWPASS_HZ, SOURCE_RATE_HZ),
         )
-        leak = _leak(nominal.SPIKE_HIGHPASS_HZ[pins.spike_highpass])
+        leak = highpass_leak(nominal.SPIKE_HIGHPASS_HZ[pins.spike_highpass], SOURCE_RATE_HZ)
         # In steps of time this high-pass has a gain of 1 / (1 − leak / 2) in its pass band.
         gain = 10 ** (nominal.SPIKE_GAINS_DB[pins.spike_gain] / 20) / first_gain * (1 - leak / 2)
         gains = np.full(len(first.gains), gain)
-        unfiltered = Lowpass(1.0, 0.0, 0.0, 0.0, 0.0)
-        self._chains = first, Chain(gains, first.in_reset, 1.0, leak, math.inf, 0.0, unfiltered)
+        self._chains = first, Chain(gains, first.in_reset, 1.0, leak, math.inf, 0.0, UNFILTERED)
 
     def preview(self, steps: int, means: StimMeans | None = None) -> Codes:
         """The codes of the next steps, as [samples, channels]."""
@@ -144,7 +145,3 @@ class SpikeRecorder:
             held += CONVERTER_NOISE_CODES * self._converter_noise.peek(len(held))
         codes = np.floor(held + SAR_MIDDLE).clip(0, 2 * SAR_MIDDLE - 1).astype(np.uint8)
         return _Preview(chains, sensed_v, codes, end)
-
-
-def _leak(corner_hz: float) -> float:
-    return -math.expm1(-2 * math.pi * corner_hz / SOURCE_RATE_HZ)

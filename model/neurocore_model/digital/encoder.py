@@ -80,7 +80,7 @@ def encode_frames(counts: NDArray[np.integer], settings: StreamSettings) -> Enco
     offsets = np.zeros(frames + 1, np.int64)
     counts = np.ascontiguousarray(counts, np.int32)
     if settings.codec == Codec.RAW:
-        _write_raw_frames(counts, width, bits, offsets)
+        _write_raw_frames(counts, settings.raw_bits, bits, offsets)
     else:
         coding = (width - COUNT_BITS, int(settings.spatial), settings.reference)
         _write_huffman_frames(counts, *coding, _CODE_TABLE, *ESCAPE, bits, offsets)

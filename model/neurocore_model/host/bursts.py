@@ -33,7 +33,7 @@ def lane_bursts(table: PacketTable, settings: StreamSettings, lane: int) -> Iter
     """Packets whose payload cannot hold what their header claims are left out."""
     rows = table.rows[(table.rows["lane"] == lane) & (table.rows["kind"] != PacketKind.SPIKES)]
     channels = lane_channels(settings, lane)
-    shortest_bits = shortest_frame_bits(channels, settings.codec, settings.order)
+    shortest_bits = shortest_frame_bits(channels, settings)
     rows = rows[_is_plausible(rows, channels, shortest_bits)]
     if len(rows) == 0:
         return

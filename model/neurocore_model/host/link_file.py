@@ -19,6 +19,7 @@ from ..protocol.spikes import (
     SpikeSettings,
 )
 from ..protocol.stream import (
+    CODE_BITS,
     DECIMATOR_ORDERS,
     GROUP_CHANNELS,
     LONGEST_KEY_INTERVAL,
@@ -30,7 +31,8 @@ from ..protocol.stream import (
 
 #: The first byte and the line ends show up a transfer that treated the file as text.
 MAGIC = b"\x89NCLNK\r\n"
-FORMAT_VERSION = 1
+#: Version 2 adds codes of fewer than 16 bits. A file without them stays at 1, for older readers.
+FORMAT_VERSION = 2
 MAX_DESCRIPTION_BYTES = 1 << 20
 #: An array of names pads each to the longest, so one long name could claim gigabytes.
 LONGEST_CHANNEL_NAME = 256
@@ -43,6 +45,7 @@ _SETTING_RANGES = {
     "first_sample": (0, (1 << SAMPLE_INDEX_BITS) - 1),
     "order": (min(DECIMATOR_ORDERS), max(DECIMATOR_ORDERS)),
 }
+_CODE_RANGES = {"code_bits": (1, CODE_BITS), "lowest_code": (-(1 << CODE_BITS - 1), 0)}
 _SPIKE_RANGES = {
     "upper": (0, (1 << SPIKE_LEVELS["upper"].bits.width) - 1),
     "lower": (0, (1 << SPIKE_LEVELS["lower"].bits.width) - 1),
@@ -83,7 +86,9 @@ class LinkHeader:
     spikes: SpikeHeader | None = None
 
     def __post_init__(self) -> None:
-        _require_ranges(self.settings, _SETTING_RANGES)
+        _require_ranges(self.settings, _SETTING_RANGES | _CODE_RANGES)
+        if self.settings.lowest_code not in _lowest_codes(self.settings.code_bits):
+            raise LinkFormatError("lowest_code must be 0 or minus half of the codes' range")
         _require_scale("rate_hz", self.rate_hz)
         _require_scale("uv_per_code", self.uv_per_code)
         if self.spikes is not None and len(self.spikes.settings.modes) != self.settings.channels:
@@ -95,8 +100,9 @@ class LinkHeader:
             raise LinkFormatError(f"a channel name has at most {LONGEST_CHANNEL_NAME} characters")
 
     def to_bytes(self) -> bytes:
+        version = 1 if self.settings.code_bits == CODE_BITS else 2
         fields = {
-            **{name: int(getattr(self.settings, name)) for name in _SETTING_RANGES},
+            **{name: int(getattr(self.settings, name)) for name in _whole_numbers(version)},
             "codec": Codec(self.settings.codec).name.lower(),
             "spatial": Spatial(self.settings.spatial).name.lower(),
             "rate_hz": float(self.rate_hz),
@@ -108,8 +114,17 @@ class LinkHeader:
         description = json.dumps(fields, separators=(",", ":")).encode()
         if len(description) > MAX_DESCRIPTION_BYTES:
             raise LinkFormatError("the channel names are too long for the header: shorten them")
-        checked = _PREAMBLE.pack(MAGIC, FORMAT_VERSION, len(description)) + description
+        checked = _PREAMBLE.pack(MAGIC, version, len(description)) + description
         return checked + crc32_bzip2(checked).to_bytes(CRC_BYTES)
+
+
+def _lowest_codes(code_bits: int) -> tuple[int, ...]:
+    """Codes of 16 bits always have a sign."""
+    return -(1 << code_bits - 1), *[0] * (code_bits < CODE_BITS)
+
+
+def _whole_numbers(version: int) -> list[str]:
+    return [*_SETTING_RANGES, *(_CODE_RANGES if version > 1 else ())]
 
 
 def _describe_spikes(spikes: SpikeHeader) -> dict[str, object]:
@@ -170,7 +185,7 @@ def read_header(file: BinaryIO) -> LinkHeader:
     if crc32_bzip2(preamble + description) != int.from_bytes(crc):
         raise LinkFormatError(f"its header is damaged: {_COPY_AGAIN}")
     try:
-        return _parse_description(_Description(json.loads(description)))
+        return _parse_description(_Description(json.loads(description)), version)
     except (ValueError, OverflowError, RecursionError) as error:
         raise LinkFormatError(
             f"its header is not valid ({error}): correct the program that wrote it, "
@@ -209,11 +224,11 @@ def _member(choices: type[_Choice], key: str, name: object) -> _Choice:
     raise ValueError(f"{key} {name!r:.40} is unknown")
 
 
-def _parse_description(fields: _Description) -> LinkHeader:
+def _parse_description(fields: _Description, version: int) -> LinkHeader:
     settings = StreamSettings(
         codec=_member(Codec, "codec", fields["codec"]),
         spatial=_member(Spatial, "spatial", fields["spatial"]),
-        **{name: fields[name] for name in _SETTING_RANGES},
+        **{name: fields[name] for name in _whole_numbers(version)},
     )
     return LinkHeader(
         settings,

@@ -48,6 +48,9 @@ class _Coding(NamedTuple):
     order: int
     count_bits: int
     count_idle: int
+    raw_bits: int
+    code_mask: int
+    lowest_code: int
 
 
 class PayloadDecoder:
@@ -57,14 +60,17 @@ class PayloadDecoder:
         self._channels = lane_channels(settings, lane)
         order = settings.order
         choices = settings.codec, settings.spatial, settings.reference, order
-        self._coding = _Coding._make(map(int, (*choices, count_bits(order), count_idle(order))))
+        counts = count_bits(order), count_idle(order), settings.raw_bits
+        codes = (1 << settings.code_bits) - 1, settings.lowest_code
+        self._coding = _Coding._make(map(int, (*choices, *counts, *codes)))
         # With None, Numba leaves the adaptive reader out, which spares the time to compile it.
         is_adaptive = settings.codec == Codec.ADAPTIVE
         self._state = adaptive.new_state(self._channels) if is_adaptive else None
 
     def key_codes(self, burst: Burst) -> NDArray[np.int16]:
         start = burst.table.rows["payload_start"][0]
-        return burst.table.words[start : start + self._channels].view(np.int16)
+        sums, lowest = burst.table.words[start : start + self._channels], self._coding.lowest_code
+        return ((sums.astype(np.int32) - lowest & self._coding.code_mask) + lowest).astype(np.int16)
 
     def decode(self, burst: Burst, before: NDArray[np.int16]) -> LaneFrames | None:
         """The frames that follow the codes `before`, or None if a payload is malformed."""
@@ -89,6 +95,8 @@ def _read_packets(
     counts = np.empty(channels, np.int32)
     sums = before.copy()
     low_bits = coding.count_bits - COUNT_BITS
+    # Of a shorter code the raw codec sends a part of the count, which may have any value.
+    is_whole = coding.codec != Codec.RAW.value or coding.raw_bits == coding.count_bits
     first = 0
     for row in rows:
         payload = words[row["payload_start"] : row["payload_start"] + row["payload_words"]]
@@ -104,7 +112,7 @@ def _read_packets(
                 key = False
             elif coding.codec == Codec.RAW.value:
                 counts[:] = 0
-                position = shift_in_fields(payload, position, coding.count_bits, counts)
+                position = shift_in_fields(payload, position, coding.raw_bits, counts)
             else:
                 position = read_huffman_groups(
                     payload, position, coding.spatial, coding.reference, counts
@@ -114,8 +122,9 @@ def _read_packets(
             in_range = 0 <= position <= WORD_BITS * len(payload)
             for channel in range(channels):
                 change = counts[channel] - coding.count_idle
-                in_range &= abs(change) <= coding.count_idle
-                sums[channel] += change
+                in_range &= abs(change) <= coding.count_idle or not is_whole
+                above_lowest = sums[channel] + change - coding.lowest_code & coding.code_mask
+                sums[channel] = above_lowest + coding.lowest_code
                 codes[frame, channel] = sums[channel]
             if not in_range:
                 return False

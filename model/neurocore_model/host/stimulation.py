@@ -51,7 +51,8 @@ class Stimulation:
     period_clocks: int = registers.TRAIN_PERIOD.reset
     #: None for current mode.
     voltage_loop: VoltageLoop | None = None
-    low_gain: bool = False
+    #: It is sent again with each stimulation, since it holds the low-gain mode.
+    global_setup: int = words.GLOBAL_AFTER_RESET
 
     @property
     def pass_clocks(self) -> int:
@@ -83,11 +84,10 @@ class Stimulation:
             )
             for lcu, source in self.lcus(config).items()
         ]
-        setup = words.GLOBAL_AFTER_RESET | words.GLOBAL_LOW_GAIN.put(self.low_gain)
         return [
             commands.limits(self.limits),
             commands.timing(*self.table),
-            commands.global_setup(setup),
+            commands.global_setup(self.global_setup),
             *(commands.reg_write(each, chip, **fields) for each, fields in self._writes(config)),
             commands.rst_lcu(),
             commands.ampl(amplitudes),

@@ -30,3 +30,14 @@ class Bits:
         if not 0 <= value < 1 << self.width:
             raise ValueError(f"{value} does not fit into bits {self.msb}:{self.lsb}")
         return value << self.lsb
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    bits: Bits
+    meaning: str
+    reset: int = 0
+    minimum: int = 0
+    #: None allows all that the bits hold.
+    maximum: int | None = None

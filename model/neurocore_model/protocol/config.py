@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from . import frames, spikes
+from .front_end import MOST_WEIGHTED_CHANNELS, FrontEndSpec
 from .spikes import SpikeBuffer
 from .stream import DECIMATION_RATIO, DECIMATOR_ORDERS, GROUP_CHANNELS, LANE_CHANNELS, Codec
 
@@ -44,6 +45,8 @@ class ChipConfig:
     #: Spikes leave on `spike_data`, not among the packets on `link_data`.
     spike_lane: bool = False
     closed_loop: bool = False
+    #: None is Δ-ΔΣ.
+    front_end: FrontEndSpec | None = None
 
     def __post_init__(self) -> None:
         if self.record_channels not in range(
@@ -65,11 +68,24 @@ class ChipConfig:
             raise ValueError(f"the decimator's order must be 2 or 3, not {self.decimator_order}")
         if self.spike_lane and not self.spikes:
             raise ValueError("a lane for spikes needs the spike path")
+        if self.front_end:
+            self._check_front_end(self.front_end)
         if self.clock_multiple not in (allowed := self.clock_multiples):
             raise ValueError(
                 f"a lane must carry {allowed[0]} to {allowed[-1]} bits in a modulator clock"
                 + (f", in steps of {allowed.step}" if allowed.step > 1 else "")
                 + f", not {self.link_bits_per_clock}"
+            )
+
+    def _check_front_end(self, spec: FrontEndSpec) -> None:
+        if self.spikes or self.closed_loop:
+            raise ValueError(f"the spike path and the closed loop need Δ-ΔΣ, not {spec.name}")
+        if self.decimator_order != spec.order:
+            raise ValueError(f"the codes of {spec.name} need the counts of order {spec.order}")
+        if spec.weighted and self.record_channels > MOST_WEIGHTED_CHANNELS:
+            raise ValueError(
+                f"{spec.name} has weights for {MOST_WEIGHTED_CHANNELS} channels at most, "
+                f"not {self.record_channels}"
             )
 
     @property
@@ -131,7 +147,8 @@ class ChipConfig:
         )
         lowest = max(MIN_CLOCK_MULTIPLE, math.ceil(frame_clocks / DECIMATION_RATIO))
         if not self.spikes:
-            return range(lowest, MAX_CLOCK_MULTIPLE + 1)
+            step = self.front_end.clock_cycles if self.front_end else 1
+            return range(math.ceil(lowest / step) * step, MAX_CLOCK_MULTIPLE + 1, step)
         step = spikes.CLOCK_MULTIPLE_STEP
         period = spikes.shortest_period_clocks(channels, self.spike_buffer)
         steps = max(math.ceil(lowest / step), math.ceil(period / spikes.period_clocks(step)))

@@ -2,7 +2,7 @@
 
 from . import adaptive
 from .huffman import CODE_WORDS
-from .stream import COUNT_BITS, DECIMATION_RATIO, GROUP_CHANNELS, Codec, count_bits
+from .stream import COUNT_BITS, DECIMATION_RATIO, GROUP_CHANNELS, Codec, StreamSettings, count_bits
 
 #: Recording channels that can share their electrode with a stimulator, and so be blanked.
 BLANKED_CHANNELS = 32
@@ -29,11 +29,12 @@ def longest_frame_bits(channels: int, codec: Codec, order: int, key: bool = Fals
     return channels * count_bits(order) + groups(channels) * (codec == Codec.HUFFMAN)
 
 
-def shortest_frame_bits(channels: int, codec: Codec, order: int) -> int:
-    if codec == Codec.ADAPTIVE:
+def shortest_frame_bits(channels: int, settings: StreamSettings) -> int:
+    if settings.codec == Codec.ADAPTIVE:
         return adaptive.shortest_frame_bits(channels)
-    saved_bits = (COUNT_BITS - _SHORTEST_WORD_BITS) * (codec == Codec.HUFFMAN)
-    return channels * (count_bits(order) - saved_bits)
+    if settings.codec == Codec.RAW:
+        return channels * settings.raw_bits
+    return channels * (count_bits(settings.order) - COUNT_BITS + _SHORTEST_WORD_BITS)
 
 
 def worst_case_bits_per_clock(channels: int, codec: Codec, order: int) -> float:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from .config import FABRIC_ELECTRODES, FABRIC_SOURCES, ChipConfig
+from .front_end import WEIGHT_BITS
 from .spikes import PREAMBLE_SAMPLES, SAR_BITS, SpikeBuffer
 from .words import AMPL_AMPLITUDE, AMPL_GAIN, GLOBAL_SETUP
 
@@ -76,6 +77,8 @@ class ControlOutputs(NamedTuple):
     stim_replenish: int = 0
     spike_gain: int = 0
     spike_highpass: int = 0
+    adc_setup: int = 0
+    adc_weights: int = 0
 
 
 def control_input_widths(config: ChipConfig) -> dict[str, int]:
@@ -90,6 +93,7 @@ def control_input_widths(config: ChipConfig) -> dict[str, int]:
 
 def control_output_widths(config: ChipConfig) -> dict[str, int]:
     """A pin that this build does not have has the width 0."""
+    spec = config.front_end
     bits_per_channel = {
         "stim_code": config.stim_code_bits,
         "stim_anodic": 1,
@@ -118,6 +122,8 @@ def control_output_widths(config: ChipConfig) -> dict[str, int]:
             "pump_phase": PUMP_PHASES * config.multipolar,
             "spike_gain": 2 * config.spikes,
             "spike_highpass": 2 * config.spikes,
+            "adc_setup": spec.setup_bits if spec else 0,
+            "adc_weights": WEIGHT_BITS * config.record_channels if spec and spec.weighted else 0,
         }
     )
     return {name: wide.get(name, 1) for name in ControlOutputs._fields}
@@ -129,7 +135,8 @@ def built(widths: dict[str, int]) -> dict[str, int]:
 
 
 def record_input_widths(config: ChipConfig) -> dict[str, int]:
-    return {"mod_bits": config.record_channels, "link_hold": 1} | spike_input_widths(config)
+    mod_bits = 0 if config.front_end else config.record_channels
+    return {"mod_bits": mod_bits, "link_hold": 1} | converter_input_widths(config)
 
 
 def record_output_widths(config: ChipConfig) -> dict[str, int]:
@@ -137,8 +144,19 @@ def record_output_widths(config: ChipConfig) -> dict[str, int]:
         {"mod_clk": 1, "mod_run": 1, "link_data": config.lanes}
         | {"spike_data": config.lanes * config.spike_lane}
         | dict.fromkeys(("loop_wake", "loop_trigger"), int(config.closed_loop))
-        | spike_output_widths(config)
+        | converter_output_widths(config)
     )
+
+
+def converter_input_widths(config: ChipConfig) -> dict[str, int]:
+    """From the converters whose loops the logic closes."""
+    spec = config.front_end
+    return spec.input_widths(config.record_channels) if spec else spike_input_widths(config)
+
+
+def converter_output_widths(config: ChipConfig) -> dict[str, int]:
+    spec = config.front_end
+    return spec.output_widths(config.record_channels) if spec else spike_output_widths(config)
 
 
 def spike_input_widths(config: ChipConfig) -> dict[str, int]:

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from enum import Enum, IntEnum
 
 from .bits import Bits
+from .bits import Field as Field
 from .config import FABRIC_SOURCES, MAX_RECORD_CHANNELS, ChipConfig, StimulatorKind
+from .front_end import MOST_WEIGHTED_CHANNELS, UNIT_WEIGHT, WEIGHT_BITS, FrontEndSpec
 from .loop import LoopSettings, LoopSource
 from .spikes import (
     LONGEST_LAG,
@@ -32,17 +34,6 @@ class BalanceMode(IntEnum):
     TBCB = 1
     PASSIVE = 2
     CHARGE_PACKS = 3
-
-
-@dataclass(frozen=True)
-class Field:
-    name: str
-    bits: Bits
-    meaning: str
-    reset: int = 0
-    minimum: int = 0
-    #: None allows all that the bits hold.
-    maximum: int | None = None
 
 
 @dataclass(frozen=True)
@@ -132,11 +123,13 @@ COMPLIANCE = _register(
 )  # fmt: skip
 REC_BUILD = _register(
     "REC_BUILD", 0x09, Access.READ_ONLY,
+    Field("converter_channels", Bits(28, 24), "channels that share a converter; 0 for Δ-ΔΣ"),
+    Field("front_end", Bits(23, 20), "0 Δ-ΔΣ, or the number of another front end"),
     Field("closed_loop", Bits(18, 18), "the closed loop is built"),
     Field("spike_lane", Bits(17, 17), "spikes leave on `spike_data`"),
     Field("spike_buffer", Bits(16, 15), "0 no spike path, 1 a digital buffer, 2 an analog FIFO"),
     Field("adaptive", Bits(14, 14), "the adaptive encoder is built"),
-    Field("decimator_order", Bits(13, 12), "order of the sinc filter"),
+    Field("decimator_order", Bits(13, 12), "order of the sinc filter, and so the counts' width"),
     Field("clock_multiple", Bits(8, 0), "periods of `rec_clk` in a modulator clock"),
 )  # fmt: skip
 
@@ -290,6 +283,18 @@ LOOP_BAND = _register(
     Field("frequency", Bits(31, 16), "f of the band-pass, times 32,768"),
     Field("damping", Bits(15, 0), "its q, times 32,768"),
 )  # fmt: skip
+_WEIGHTS_IN_A_REGISTER = REGISTER_BITS // WEIGHT_BITS
+WEIGHTS = tuple(
+    _register(
+        f"WEIGHTS_{number}", 0xC0 + number, Access.RECORDING,
+        Field("weights", Bits(31, 0), "four bits a channel: its gain in eighths. "
+              "Each further 8 channels have the next address",
+              reset=sum(UNIT_WEIGHT << WEIGHT_BITS * n for n in range(_WEIGHTS_IN_A_REGISTER))),
+    )
+    for number in range(MOST_WEIGHTED_CHANNELS // _WEIGHTS_IN_A_REGISTER)
+)  # fmt: skip
+#: Registers that repeat at successive addresses.
+ARRAYS = (SPIKE_MODES, WEIGHTS)
 
 SPIKE_REGISTERS = (SPIKE_SETUP, SPIKE_LEVELS, SPIKE_RATES)
 LOOP_REGISTERS = (LOOP_SETUP, LOOP_THRESHOLD, LOOP_BAND)
@@ -305,13 +310,33 @@ REGISTERS = (
 )  # fmt: skip
 
 
+def setup_of(front_end: FrontEndSpec) -> Register:
+    name = f"{front_end.identifier.upper()}_SETUP"
+    return Register(name, 0x60 + front_end.number, Access.RECORDING, front_end.setup)
+
+
+def weights_of(channels: int) -> tuple[Register, ...]:
+    return WEIGHTS[: -(-channels // _WEIGHTS_IN_A_REGISTER)]
+
+
+def of_front_end(front_end: FrontEndSpec, channels: int) -> tuple[Register, ...]:
+    setup = (setup_of(front_end),) if front_end.setup else ()
+    return setup + (weights_of(channels) if front_end.weighted else ())
+
+
+def array_of(register: Register) -> tuple[Register, ...]:
+    """Those that repeat it, from the first; or only itself."""
+    return next((array for array in ARRAYS if register in array), (register,))
+
+
 def built(config: ChipConfig) -> tuple[Register, ...]:
     """The registers of this build. The others' addresses are unknown to it."""
     missing = [] if config.multipolar else [FABRIC, AMPLITUDE_HIGH, PUMP]
     missing += [] if config.has_voltage_loop else [VOLTAGE_LOOP]
     missing += SPIKE_MODES[config.groups :] if config.spikes else SPIKE_REGISTERS + SPIKE_MODES
     missing += () if config.closed_loop else LOOP_REGISTERS
-    return tuple(register for register in REGISTERS if register not in missing)
+    own = of_front_end(config.front_end, config.record_channels) if config.front_end else ()
+    return tuple(register for register in REGISTERS if register not in missing) + own
 
 
 def id_value(config: ChipConfig) -> int:
@@ -327,7 +352,13 @@ def id_value(config: ChipConfig) -> int:
 
 
 def identity(config: ChipConfig) -> dict[Register, int]:
-    recording = {field.name: int(getattr(config, field.name)) for field in REC_BUILD.fields}
+    spec = config.front_end
+    recording = {
+        "front_end": spec.number if spec else 0,
+        "converter_channels": spec.channels if spec else 0,
+    }
+    others = (field.name for field in REC_BUILD.fields if field.name not in recording)
+    recording |= {name: int(getattr(config, name)) for name in others}
     return {ID: id_value(config), REC_BUILD: REC_BUILD.pack(**recording)}
 
 

@@ -86,6 +86,14 @@ class StreamSettings:
     key_interval: int = DEFAULT_KEY_INTERVAL
     first_sample: int = 0
     order: int = 2
+    #: Codes are modular in so many bits, from `lowest_code` up.
+    code_bits: int = CODE_BITS
+    lowest_code: int = -(1 << CODE_BITS - 1)
+
+    @property
+    def raw_bits(self) -> int:
+        """The raw codec sends no more of a count than a code has."""
+        return min(self.code_bits, count_bits(self.order))
 
     @property
     def lanes(self) -> int:

@@ -27,7 +27,8 @@ LOW_HALF_INDEX = 2
 def settings(config: ChipConfig) -> list[Register]:
     """Those with an output. The stimulators read theirs in any build, so these always have one."""
     built = registers.built(config)
-    return [r for r in WRITABLE if r in built or r.access == Access.STIMULATION] + [*LIMITS]
+    common = [r for r in WRITABLE if r in built or r.access == Access.STIMULATION]
+    return [*common, *(register for register in built if register not in REGISTERS), *LIMITS]
 
 
 class RegisterFile(wiring.Component):
@@ -41,7 +42,7 @@ class RegisterFile(wiring.Component):
     def __init__(self, config: ChipConfig) -> None:
         self._config = config
         self._built = registers.built(config)
-        self._writable = [register for register in WRITABLE if register in self._built]
+        self._writable = [each for each in self._built if each.access != Access.READ_ONLY]
         super().__init__(
             {
                 "chip_id": In(range(words.SLOTS)),

@@ -1,7 +1,7 @@
-"""Up to 128 channels, from modulator bits to one serial output."""
+"""Up to 128 channels, from modulator bits or converters' results to one serial output."""
 
-from amaranth import Module, Mux
-from amaranth.lib import stream, wiring
+from amaranth import Module, Mux, Value
+from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol.config import ChipConfig
@@ -19,6 +19,8 @@ from ..link.arbiter import PacketArbiter
 from ..link.packetizer import Packetizer
 from ..link.serializer import Serializer
 from .adaptive import AdaptiveEncoder
+from .code_store import CodeStore
+from .converters import CodeBits, result_layout
 from .decimator import Decimator
 from .huffman_encoder import HuffmanEncoder
 from .marker import Marker
@@ -53,7 +55,7 @@ class Lane(wiring.Component):
                 "settings": In(FrozenSettings),
                 "tick": In(flow(Tick)),
                 "sample_index": In(SAMPLE_INDEX_BITS),
-                "bits": In(self._channels),
+                **self._sample_ports(),
                 "stimulating": In(1),
                 "pulse": In(1),
                 "blanked": In(self._blankable),
@@ -67,19 +69,30 @@ class Lane(wiring.Component):
             | ({"spike_packets": In(stream.Signature(WORD_BITS))} if self._shared else {})
         )
 
+    def _sample_ports(self) -> dict[str, wiring.Member]:
+        if spec := self._config.front_end:
+            results = data.ArrayLayout(result_layout(spec), self._channels // spec.channels)
+            return {"results": In(results), "code_bits": In(CodeBits)}
+        return {"bits": In(self._channels)}
+
     def elaborate(self, platform: object) -> Module:
         m = Module()
         channels, order = self._channels, self._config.decimator_order
         longest_bits = max(
             longest_frame_bits(channels, codec, order, key=True) for codec in self._config.codecs
         )
-        m.submodules.decimator = decimator = Decimator(channels, order)
+        if spec := self._config.front_end:
+            m.submodules.store = source = CodeStore(spec, channels)
+            feed = [source.start.eq(self.start), source.results.eq(self.results)]
+        else:
+            m.submodules.decimator = source = Decimator(channels, order)
+            feed = [source.bits.eq(self.bits)]
         m.submodules.summer = summer = CodeSummer(channels, order)
         m.submodules.packetizer = packetizer = Packetizer(self._lane, channels, longest_bits)
-        wiring.connect(m, decimator.frame, packetizer.frame)
+        wiring.connect(m, source.frame, packetizer.frame)
         wiring.connect(m, summer.o, packetizer.codes)
         wiring.connect(m, summer.fresh, wiring.flipped(self.fresh_codes))
-        self._add_marker(m, packetizer)
+        self._add_marker(m, packetizer, source.overloaded if spec else self.bits)
         self._add_serializer(m, packetizer)
 
         wanted = self.settings.channels - self._lane * LANE_CHANNELS
@@ -87,11 +100,11 @@ class Lane(wiring.Component):
         m.d.comb += [
             in_use.eq(wanted > 0),
             last_channel.eq(Mux(wanted < self._channels, wanted - 1, self._channels - 1)),
-            decimator.tick.valid.eq(self.tick.valid & in_use),
-            decimator.tick.payload.eq(self.tick.payload),
-            decimator.bits.eq(self.bits),
+            source.tick.valid.eq(self.tick.valid & in_use),
+            source.tick.payload.eq(self.tick.payload),
+            *feed,
             summer.start.eq(packetizer.sum_frame),
-            summer.first_frame.eq(decimator.frame.payload.first),
+            summer.first_frame.eq(source.frame.payload.first),
             summer.last_channel.eq(last_channel),
             packetizer.start.eq(self.start & in_use),
             packetizer.key_interval.eq(self.settings.key_interval),
@@ -100,22 +113,23 @@ class Lane(wiring.Component):
         ]
         encoders = self._add_encoders(m, packetizer)
 
-        # The packetizer runs these one after the other, so they can share the decimator's port.
+        # The packetizer runs these one after the other, so they can share the source's port.
         for reader in (summer, *encoders):
-            m.d.comb += reader.counts.count.eq(decimator.counts.count)
+            m.d.comb += reader.counts.count.eq(source.counts.count)
             with m.If(reader.counts.enable):
                 m.d.comb += [
-                    decimator.counts.enable.eq(1),
-                    decimator.counts.channel.eq(reader.counts.channel),
+                    source.counts.enable.eq(1),
+                    source.counts.channel.eq(reader.counts.channel),
                 ]
         return m
 
-    def _add_marker(self, m: Module, packetizer: Packetizer) -> None:
-        m.submodules.marker = marker = Marker(self._channels, self._blankable)
+    def _add_marker(self, m: Module, packetizer: Packetizer, bits: Value) -> None:
+        judged = self._config.front_end is not None
+        m.submodules.marker = marker = Marker(self._channels, self._blankable, judged=judged)
         wiring.connect(m, wiring.flipped(self.tick), marker.tick)
         wiring.connect(m, marker.o, packetizer.marks)
         for name in ("recording", "bits", "stimulating", "pulse", "blanked", "last_channel"):
-            m.d.comb += getattr(marker, name).eq(getattr(self, name))
+            m.d.comb += getattr(marker, name).eq(bits if name == "bits" else getattr(self, name))
         m.d.comb += [marker.start.eq(packetizer.mark_frame), packetizer.marked.eq(marker.marked)]
 
     def _add_serializer(self, m: Module, packetizer: Packetizer) -> None:
@@ -144,7 +158,9 @@ class Lane(wiring.Component):
                 huffman.spatial.eq(self.settings.spatial),
                 huffman.reference_member.eq(self.settings.reference),
             ]
-        m.submodules.raw_encoder = raw = RawEncoder(width)
+        m.submodules.raw_encoder = raw = RawEncoder(None if self._config.front_end else width)
+        if self._config.front_end:
+            m.d.comb += raw.count_bits.eq(self.code_bits)
 
         def select(encoder: wiring.Component) -> None:
             m.d.comb += [

@@ -31,11 +31,14 @@ class Marker(wiring.Component):
 
     After `start` the marks come at `o` in one clock, or in 3 + 4 g for g groups if `marked`. They
     must be out before the middle of the next frame. The first `blankable` channels can be blanked.
+
+    If the converters have `judged` themselves, `bits` holds their overloads in the last frame,
+    from when `marked` is needed until the marks are out.
     """
 
-    def __init__(self, channels: int, blankable: int) -> None:
+    def __init__(self, channels: int, blankable: int, *, judged: bool = False) -> None:
         check_lane_channels(channels)
-        self._channels, self._blankable = channels, blankable
+        self._channels, self._blankable, self._judged = channels, blankable, judged
         super().__init__(
             {
                 "recording": In(1),
@@ -56,11 +59,15 @@ class Marker(wiring.Component):
         in_use = channels_up_to(self.last_channel, self._channels)
         frame_ends = self.tick.valid & (self.tick.payload.step == DECIMATION_RATIO - 1)
         events = self._collect_events(m, frame_ends, in_use)
-        overloaded = self._find_overloads(m, in_use)
-        just_ended = Signal()
-        m.d.sync += just_ended.eq(frame_ends)
-        with m.If(just_ended):
-            m.d.sync += self.marked.eq(events.as_value().any() | overloaded.any())
+        if self._judged:
+            overloaded = self.bits & in_use
+            m.d.comb += self.marked.eq(events.as_value().any() | overloaded.any())
+        else:
+            overloaded = self._find_overloads(m, in_use)
+            just_ended = Signal()
+            m.d.sync += just_ended.eq(frame_ends)
+            with m.If(just_ended):
+                m.d.sync += self.marked.eq(events.as_value().any() | overloaded.any())
         self._send(m, events, overloaded)
         return m
 

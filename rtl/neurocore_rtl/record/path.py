@@ -6,10 +6,12 @@ from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol import pins, registers
 from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.front_end import FrontEndSpec
 from neurocore_model.protocol.registers import REGISTER_BITS, Register
 from neurocore_model.protocol.spikes import SpikeBuffer
 from neurocore_model.protocol.stream import DECIMATION_RATIO, LANE_CHANNELS
 
+from ..front_ends import converter_bank
 from ..link.serializer import Serializer
 from ..loop.controller import LoopController
 from ..spikes.lane import CHANNEL_PINS, SpikeLane
@@ -21,12 +23,14 @@ from .timebase import Timebase
 
 def optional_registers(config: ChipConfig) -> list[Register]:
     """Those that are inputs of `RecordingPath`, under their names in lower case."""
+    if spec := config.front_end:
+        return [registers.setup_of(spec)] if spec.setup else []
     optional = registers.SPIKE_REGISTERS + registers.SPIKE_MODES + registers.LOOP_REGISTERS
     return [register for register in registers.built(config) if register in optional]
 
 
 class RecordingPath(wiring.Component):
-    """From modulator bits to packets, as docs/link-format.md specifies.
+    """From a front end's pins to packets, as docs/link-format.md specifies.
 
     `run`, `link_hold`, `stimulating`, `pulse` and `blanked` must be synchronized. `settings` and
     the registers need not be: they are read only at an edge that begins a recording, and so while
@@ -55,6 +59,8 @@ class RecordingPath(wiring.Component):
         m = Module()
         m.submodules.timebase = timebase = Timebase(self._config.clock_multiple)
         lanes = [Lane(self._config, number) for number in range(self._config.lanes)]
+        if self._config.front_end:
+            self._add_front_end(m, self._config.front_end, timebase, lanes)
         for number, lane in enumerate(lanes):
             m.submodules[f"lane_{number}"] = lane
             wiring.connect(m, timebase.tick, lane.tick)
@@ -63,7 +69,7 @@ class RecordingPath(wiring.Component):
                 lane.recording.eq(timebase.mod_run),
                 lane.settings.eq(timebase.frozen),
                 lane.sample_index.eq(timebase.sample_index),
-                lane.bits.eq(self._of_lane(self.mod_bits, number)),
+                *self._modulator_bits(lane, number),
                 lane.stimulating.eq(self.stimulating),
                 lane.pulse.eq(self.pulse),
                 lane.hold.eq(self.link_hold),
@@ -87,6 +93,28 @@ class RecordingPath(wiring.Component):
             self.link_data.eq(Cat(lane.data for lane in lanes)),
         ]
         return m
+
+    def _modulator_bits(self, lane: Lane, number: int) -> list[object]:
+        return (
+            [] if self._config.front_end else [lane.bits.eq(self._of_lane(self.mod_bits, number))]
+        )
+
+    def _add_front_end(
+        self, m: Module, spec: FrontEndSpec, timebase: Timebase, lanes: list[Lane]
+    ) -> None:
+        config = self._config
+        bank = converter_bank(spec, config.record_channels, config.clock_multiple)
+        m.submodules.front_end = bank
+        m.d.comb += bank.running.eq(timebase.mod_run)
+        for register in optional_registers(config):
+            setup = getattr(self, register.name.lower())
+            m.d.comb += [bank.begins.eq(timebase.begins), bank.setup.eq(setup)]
+        for name in pins.converter_input_widths(config):
+            m.d.comb += getattr(bank, name).eq(getattr(self, name))
+        for name in pins.converter_output_widths(config):
+            m.d.comb += getattr(self, name).eq(getattr(bank, name))
+        m.d.comb += Cat(lane.results for lane in lanes).eq(bank.results)
+        m.d.comb += [lane.code_bits.eq(bank.code_bits) for lane in lanes]
 
     def _of_lane(self, bus: Value, lane: int, bits_per_channel: int = 1) -> Value:
         width = self._config.lane_channels(lane) * bits_per_channel

@@ -1,6 +1,6 @@
 """The raw codec."""
 
-from amaranth import Module
+from amaranth import Const, Module
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -11,9 +11,12 @@ from .streams import CountPort, LaneChannel, Symbol, flow
 
 
 class RawEncoder(wiring.Component):
-    """Gives the low `count_bits` of each count, one a clock from two after `start`. No stalls."""
+    """Gives the low `count_bits` of each count, one a clock from two after `start`. No stalls.
 
-    def __init__(self, count_bits: int = COUNT_BITS) -> None:
+    With None, `count_bits` is an input.
+    """
+
+    def __init__(self, count_bits: int | None = COUNT_BITS) -> None:
         self._count_bits = count_bits
         super().__init__(
             {
@@ -22,18 +25,24 @@ class RawEncoder(wiring.Component):
                 "counts": Out(CountPort),
                 "o": Out(flow(Symbol)),
             }
+            | ({} if count_bits else {"count_bits": In(Symbol["length"].shape)})
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.scanner = scanner = ChannelScanner()
         wiring.connect(m, scanner.counts, wiring.flipped(self.counts))
+        count = scanner.o.payload.count
+        if self._count_bits:
+            length, bits = self._count_bits, count[: self._count_bits]
+        else:
+            length, bits = self.count_bits, count & ~(Const(-1, len(count)) << self.count_bits)
         m.d.comb += [
             scanner.start.eq(self.start),
             scanner.last_channel.eq(self.last_channel),
             self.o.valid.eq(scanner.o.valid),
-            self.o.payload.bits.eq(scanner.o.payload.count[: self._count_bits]),
-            self.o.payload.length.eq(self._count_bits),
+            self.o.payload.bits.eq(bits),
+            self.o.payload.length.eq(length),
             self.o.payload.last.eq(scanner.o.payload.last),
         ]
         return m

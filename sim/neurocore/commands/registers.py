@@ -12,7 +12,7 @@ def registers(
     output: Annotated[Path, typer.Option("--output", "-o", help="The .h or .rdl file to write.")],
 ) -> None:
     """Write the register map as a C header or as SystemRDL."""
-    from neurocore_model.protocol.registers import REGISTERS
+    from neurocore_model.front_ends import all_registers
 
     from ..c_header import c_header
     from ..output_files import replacing
@@ -23,4 +23,4 @@ def registers(
         raise InputError(f"cannot write {output}: the format is unknown. Give a name in .h or .rdl")
     with replacing(output) as staged:
         staged.write_text(text_of(), encoding="utf-8")
-    print(f"{output}: {len(REGISTERS)} registers")
+    print(f"{output}: {len(all_registers())} registers")

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from ..quantities import show
-from . import balancing, detectors, voltage
+from . import balancing, detectors, front_ends, voltage
 from .tables import print_table
 
 CURVES_FILE = Path("build/figures/detectors.html")
@@ -97,7 +97,12 @@ def print_detectors(engine: str) -> None:
     print(f"\nThe curves are in {CURVES_FILE}")
 
 
-TOPICS = {"balancing": print_balancing, "voltage": print_voltage, "detectors": print_detectors}
+TOPICS = {
+    "balancing": print_balancing,
+    "voltage": print_voltage,
+    "detectors": print_detectors,
+    "front-ends": front_ends.print_comparison,
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[2:]) - set(TOPICS):

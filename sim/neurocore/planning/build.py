@@ -10,10 +10,12 @@ from neurocore_model.protocol.config import (
     ChipConfig,
     StimulatorKind,
 )
+from neurocore_model.protocol.front_end import MOST_WEIGHTED_CHANNELS
 from neurocore_model.protocol.spikes import SpikeBuffer
 
 from ..errors import InputError
 from ..scenario import Scenario
+from .front_end import plan_front_end
 from .link_rate import clock_multiple
 from .spikes import plan_spikes
 
@@ -30,6 +32,12 @@ def chip_config(scenario: Scenario, channels: int) -> ChipConfig:
         raise InputError(
             f"the multipolar stimulator has {FABRIC_SOURCES} sources. Leave stim.channels unset"
         )
+    front_end = plan_front_end(scenario, channels)
+    if front_end and front_end.spec.weighted and channels > MOST_WEIGHTED_CHANNELS:
+        raise InputError(
+            f"the front end {front_end.NAME} has weights for {MOST_WEIGHTED_CHANNELS} channels, "
+            f"not {channels}. Record fewer"
+        )
     spikes = plan_spikes(scenario, channels)
     has_spikes = spikes is not None or scenario.build.spikes
     config = ChipConfig(
@@ -39,11 +47,13 @@ def chip_config(scenario: Scenario, channels: int) -> ChipConfig:
         voltage_mode=scenario.build.voltage_mode,
         huffman=scenario.build.huffman,
         tbcb=scenario.build.tbcb,
-        decimator_order=scenario.record.decimator_order,
+        decimator_order=front_end.spec.order if front_end else scenario.record.decimator_order,
         adaptive=scenario.build.adaptive or scenario.record.codec == "adaptive",
         spike_buffer=SpikeBuffer[scenario.spikes.buffer.upper() if has_spikes else "NONE"],
         spike_lane=has_spikes and scenario.spikes.lane,
         closed_loop=scenario.build.closed_loop or scenario.loop.source != "none",
+        front_end=front_end.spec if front_end else None,
     )
-    multiple = clock_multiple(scenario, config, channels, spikes.settings if spikes else None)
+    settings = spikes.settings if spikes else None
+    multiple = clock_multiple(scenario, config, channels, settings, front_end)
     return replace(config, link_bits_per_clock=multiple)

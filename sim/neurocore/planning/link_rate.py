@@ -2,7 +2,9 @@
 
 import math
 from collections import Counter
+from typing import Any
 
+from neurocore_model.analog.front_end import FrontEnd
 from neurocore_model.protocol import frames, spikes, stream
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.spikes import SpikeMode, SpikeSettings
@@ -10,7 +12,7 @@ from neurocore_model.protocol.spikes import SpikeMode, SpikeSettings
 from ..errors import InputError
 from ..quantities import show
 from ..scenario import Scenario
-from .record import BANDS
+from .front_end import band_of
 
 #: With framing, for order 2. The codecs' figures are a third above what the synthetic brain needs.
 EXPECTED_BITS_PER_SAMPLE = {"raw": 11.2, "huffman": 5.0, "adaptive": 4.0}
@@ -19,12 +21,18 @@ FRAMING_BITS = (stream.HEADER_WORDS + stream.CRC_WORDS) * stream.WORD_BITS + 1
 
 
 def clock_multiple(
-    scenario: Scenario, config: ChipConfig, channels: int, settings: SpikeSettings | None
+    scenario: Scenario,
+    config: ChipConfig,
+    channels: int,
+    settings: SpikeSettings | None,
+    front_end: FrontEnd[Any] | None,
 ) -> int:
     """Without `link.rate`, only epochs beyond `spikes.expected_rate` can be lost."""
-    band, order = BANDS[scenario.record.band], config.decimator_order
+    band, order = band_of(scenario, front_end), config.decimator_order
     lane_channels = min(channels, stream.LANE_CHANNELS)
     extra_bits = stream.count_bits(order) - stream.COUNT_BITS
+    if front_end and scenario.record.codec == "raw":
+        extra_bits = (front_end.mode.unsigned_bits or front_end.spec.code_bits) - stream.COUNT_BITS
     sample_bits = EXPECTED_BITS_PER_SAMPLE[scenario.record.codec] + extra_bits
     expected = lane_channels * band.sample_rate_hz * sample_bits
     codec = stream.Codec[scenario.record.codec.upper()]

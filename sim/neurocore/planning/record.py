@@ -3,8 +3,10 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from neurocore_model import analog
+from neurocore_model.analog.front_end import FrontEnd
 from neurocore_model.protocol import nominal
 from neurocore_model.protocol.stream import DEFAULT_KEY_INTERVAL, Codec, Spatial, StreamSettings
 from neurocore_tb.board.plan import RecordPlan
@@ -14,27 +16,29 @@ from ..quantities import show
 from ..recordings import Recording, RecordingSource
 from ..scenario import Scenario
 from ..scenario.keys import LONGEST_RUN_S
+from .front_end import band_of, plan_front_end
 from .spikes import plan_spikes
 
-BANDS = {"lfp": nominal.LFP, "broadband": nominal.BROADBAND}
 DEFAULT_GAIN_STEPS = {"lfp": 3, "broadband": 2}
 
 
 def plan_record(scenario: Scenario, recording: Recording | None) -> RecordPlan:
     record = scenario.record
-    band = BANDS[record.band]
     if record.decimator_order != 2 and scenario.stim.mode == "impedance":
         raise InputError("the impedance fit knows the sinc² filter. Set record.decimator_order=2")
-    if record.lowpass not in nominal.LFP_LOWPASS_HZ:
-        raise InputError(
-            f"record.lowpass = {show(record.lowpass, 'Hz')} is not available. "
-            "Choose 150, 200, 250 or 300 Hz"
-        )
     names = recording.channel_names if recording else tuple(map(str, range(record.channels)))
     gain_step = DEFAULT_GAIN_STEPS[record.band] if record.gain_step is None else record.gain_step
+    front_end = plan_front_end(scenario, len(names))
+    band = band_of(scenario, front_end)
+    if front_end and front_end.NO_LFP_BAND and record.band == "lfp":
+        raise InputError(
+            f"the front end {front_end.NAME} has no LFP band: {front_end.NO_LFP_BAND}. "
+            "Set record.band=broadband"
+        )
+    source_rate_hz = front_end.source_rate_hz if front_end else analog.step_rate_hz(band)
     return RecordPlan(
         band=band,
-        afe_gain=gain_step,
+        afe_gain=front_end.request.gain_step if front_end else gain_step,
         afe_lowpass=nominal.LFP_LOWPASS_HZ.index(record.lowpass),
         stream=StreamSettings(
             channels=len(names),
@@ -43,21 +47,31 @@ def plan_record(scenario: Scenario, recording: Recording | None) -> RecordPlan:
             reference=record.reference,
             key_interval=_key_interval(scenario, band),
             first_sample=record.first_sample,
-            order=record.decimator_order,
+            **(_code_format(front_end) if front_end else {"order": record.decimator_order}),
         ),
         frames=_frames(scenario, recording, band),
         channel_names=names,
-        open_source=_source(scenario, recording, analog.step_rate_hz(band)),
+        open_source=_source(scenario, recording, source_rate_hz),
         ideal=record.ideal,
         spikes=plan_spikes(scenario, len(names)),
+        front_end=front_end,
     )
+
+
+def _code_format(front_end: FrontEnd[Any]) -> dict[str, Any]:
+    spec, unsigned_bits = front_end.spec, front_end.mode.unsigned_bits
+    return {
+        "order": spec.order,
+        "code_bits": unsigned_bits or spec.code_bits,
+        "lowest_code": 0 if unsigned_bits else -(1 << spec.code_bits - 1),
+    }
 
 
 def _key_interval(scenario: Scenario, band: nominal.Band) -> int:
     interval, second = scenario.record.key_interval, round(band.sample_rate_hz)
     if interval is None:
         # The adaptive codec has to learn again after each key frame.
-        return second if scenario.record.codec == "adaptive" else DEFAULT_KEY_INTERVAL
+        return second if scenario.record.codec == "adaptive" else min(second, DEFAULT_KEY_INTERVAL)
     if interval > second:
         raise InputError(
             f"record.key_interval = {interval} would let one error cost more than a second of "

@@ -37,6 +37,8 @@ def plan_schedule(planner: StimPlanner, record: RecordPlan) -> tuple[Scheduled, 
     by_loop = planner.scenario.loop.source != "none"
     passes = stim.pulses if by_loop else min(stim.pulses, math.ceil(room_ps / period_ps))
     train = replace(planner.train(), passes=passes)
+    if record.front_end:
+        train = replace(train, global_setup=record.front_end.mode.global_setup)
     if train.passes < stim.pulses:
         planner.note(f"the recording has room for {train.passes} of the {stim.pulses} pulses")
     if train.passes > 1:

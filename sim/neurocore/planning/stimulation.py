@@ -14,7 +14,12 @@ from neurocore_model.protocol.config import FABRIC_SOURCES, ChipConfig
 from neurocore_model.protocol.nominal import BALANCE_STEP_A, STIM_STEPS_A
 from neurocore_model.protocol.pins import VM_TUNE_BITS
 from neurocore_model.protocol.registers import DISCHARGE_TIME, BalanceMode
-from neurocore_model.protocol.words import SPI_CLOCK_HZ, Command
+from neurocore_model.protocol.words import (
+    GLOBAL_AFTER_RESET,
+    GLOBAL_LOW_GAIN,
+    SPI_CLOCK_HZ,
+    Command,
+)
 
 from ..errors import InputError
 from ..quantities import show
@@ -102,8 +107,11 @@ class StimPlanner:
             raise InputError(f"stim.phase = {show(self._stim.phase, 's')}: {error}") from None
         charge_c = STIM_STEPS_A[self._config.stimulator][0] * pulse_clocks / SPI_CLOCK_HZ
         allowed = self._limits(charge_c, charge_c, pulse_clocks, self.period_clocks)
+        low_gain = GLOBAL_AFTER_RESET | GLOBAL_LOW_GAIN.mask
         return [
-            Stimulation(table, 0, (Source(n, 0, True),), allowed, self._balancing, low_gain=True)
+            Stimulation(
+                table, 0, (Source(n, 0, True),), allowed, self._balancing, global_setup=low_gain
+            )
             for n in self._pulsed
         ]
 

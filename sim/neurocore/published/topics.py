@@ -9,8 +9,8 @@ from typing import NamedTuple
 from neurocore_tb.engines.simulate import ENGINES
 
 from ..errors import InputError
+from ..experiments.real_recordings import open_cortex
 from . import blocks
-from .cortex import open_cortex
 from .figure import Bench, Block, Row, measure
 
 

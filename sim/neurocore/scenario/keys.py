@@ -23,6 +23,11 @@ def _in(unit: str) -> BeforeValidator:
     return BeforeValidator(partial(quantities.parse, unit=unit))
 
 
+def quantity(unit: str) -> Any:  # noqa: ANN401
+    """As the types below, for a unit that is not known beforehand."""
+    return Annotated[float, _in(unit), Unit(unit)]
+
+
 def _channel_list(value: object) -> object:
     if isinstance(value, str):
         return parse_channels(value, [str(number) for number in range(MAX_RECORD_CHANNELS)])

@@ -1,10 +1,13 @@
 """The keys of a scenario, with their defaults and ranges. docs/scenarios.md is made from them."""
 
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
+
+from pydantic import create_model
 
 from neurocore_model.protocol import stream
 from neurocore_model.protocol.config import MAX_RECORD_CHANNELS
 
+from . import front_end_sections
 from .keys import (
     LONGEST_RUN_S,
     BitsPerSecond,
@@ -21,6 +24,11 @@ from .stim_sections import Electrode, Events, Limits, Safety, Stim
 
 FORMAT_VERSION = 1
 
+if TYPE_CHECKING:
+    FrontEndName = str
+else:
+    FrontEndName = Literal[front_end_sections.NAMES]
+
 
 class Signal(Section):
     kind: Literal["brain", "tone", "silence"] = key("brain", "what is recorded without `--input`")
@@ -32,9 +40,13 @@ class Signal(Section):
 
 class Record(Section):
     channels: int = key(128, "channels that are sent; `--input` sets it", 1, MAX_RECORD_CHANNELS)
-    front_end: Literal["delta-sigma"] = key("delta-sigma", "the converter")
-    band: Literal["lfp", "broadband"] = key("lfp", "2 kS/s behind a low-pass, or 25 kS/s")
-    gain_step: int | None = key(None, "`AFE_SETUP.gain`; unset, 47.6 dB or 46.7 dB by band", 0, 3)
+    front_end: FrontEndName = key("delta-sigma", "see [front-ends.md](front-ends.md)")
+    band: Literal["lfp", "broadband"] = key(
+        "lfp", "behind a low-pass, or the full band: for Δ-ΔΣ, 2 or 25 kS/s"
+    )
+    gain_step: int | None = key(
+        None, "`AFE_SETUP.gain`; unset, for Δ-ΔΣ 47.6 dB or 46.7 dB by band", 0, 3
+    )
     lowpass: Hertz = key(300.0, "corner of the LFP band: 150, 200, 250 or 300 Hz")
     decimator_order: Literal[2, 3] = key(2, "order of the sinc filter")
     codec: Literal["raw", "huffman", "adaptive"] = key("huffman", "how samples are packed")
@@ -43,7 +55,10 @@ class Record(Section):
     )
     reference: int = key(0, "reference channel in each group", 0, stream.GROUP_CHANNELS - 1)
     key_interval: int | None = key(
-        None, "samples between key frames; unset, 1,024, or a second's if adaptive", 1, 25_000
+        None,
+        "samples between key frames; unset, 1,024, or a second's if adaptive or fewer",
+        1,
+        25_000,
     )
     first_sample: int = key(0, "where the sample counter starts", 0, 2**32 - 1)
     ideal: bool = key(False, "turns off the recorder's noise, mismatch and distortion")
@@ -78,7 +93,7 @@ class Waves(Section):
     duration: Seconds = key(20e-3, "how much `--waves` holds", 1e-6, 10)
 
 
-class Scenario(Section):
+class _CommonKeys(Section):
     format_version: int = key(FORMAT_VERSION, "of the scenario format", 1)
     seed: int = key(1, "of the signal, the noise, the mismatch and the power-up state", 0, 2**63)
     duration: Seconds | None = key(None, "of the recording", 1e-6, LONGEST_RUN_S)
@@ -96,6 +111,17 @@ class Scenario(Section):
     build: Build = Build()
     host: Host = Host()
     waves: Waves = Waves()
+
+
+if TYPE_CHECKING:
+    Scenario = _CommonKeys
+else:
+    Scenario = create_model(
+        "Scenario",
+        __base__=_CommonKeys,
+        __module__=__name__,
+        **{name: (section, section()) for name, section in front_end_sections.SECTIONS.items()},
+    )
 
 
 def all_keys() -> dict[str, Any]:

@@ -122,6 +122,7 @@ class Board:
             spi_clk_runs=self._oscillator.runs(now_ps) and self._needs_spi_clk(now_ps),
             mod_bits=block.mod_bits if block else None,
             spike_codes=block.spike_codes if block else None,
+            levels=block.levels if block else None,
             link_hold=link_hold,
             traces=self._traces(now_ps) if tracing else None,
         )

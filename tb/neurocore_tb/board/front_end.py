@@ -13,11 +13,13 @@ from neurocore_model.analog import (
     StimMeans,
     step_rate_hz,
 )
+from neurocore_model.analog.level_recorder import LevelRecorder
 from neurocore_model.analog.spike_recorder import SOURCE_RATE_HZ
 from neurocore_model.protocol.pins import ControlOutputs
 
-from ..seam import REPORT_DELAY_PS, Observation, next_input_time
+from ..seam import REPORT_DELAY_PS, Levels, Observation, next_input_time
 from .checks import CheckError, at
+from .counts import trims_of
 from .plan import Plan
 from .record_checks import RecordChecks
 
@@ -28,8 +30,9 @@ STEPS_AFTER_A_CHANGE = 2
 
 
 class Block(NamedTuple):
-    mod_bits: NDArray[np.uint8]
-    spike_codes: NDArray[np.uint8] | None
+    mod_bits: NDArray[np.uint8] | None = None
+    spike_codes: NDArray[np.uint8] | None = None
+    levels: Levels | None = None
 
 
 class FrontEnd:
@@ -44,10 +47,14 @@ class FrontEnd:
         self._electrodes = electrodes
         self._checks = checks
         self.step_ps = STEP_CLOCKS * plan.record.modulator_period_ps
-        self._recorder: Recorder | None = None
+        self._recorder: Recorder | LevelRecorder | None = None
         self._spike_recorder: SpikeRecorder | None = None
         self._pins = self._step_pins = ControlOutputs()
-        self._bits = np.zeros((0, 0), np.uint8)
+        model = plan.record.front_end
+        self._step_points = model.mode.step_points if model else 1
+        self._trims = trims_of(plan) if model else None
+        #: The block's bits or levels.
+        self._given: NDArray[Any] = np.zeros((0, 0), np.uint8)
         self._first_step = self._end_step = 0
         self._block_steps = STEPS_AFTER_A_CHANGE
         self._excerpt = [np.zeros((0, min(EXCERPT_CHANNELS, plan.record.stream.channels)))]
@@ -105,7 +112,8 @@ class FrontEnd:
         steps = 1 if single_steps or self._step_pins != self._pins else self._block_steps
         self._block_steps = min(2 * self._block_steps, self._plan.block_clocks // STEP_CLOCKS)
         start_ps = self.started_ps + (step - 1) * self.step_ps
-        means = self._electrodes.step_means(start_ps, self.step_ps, steps)
+        points = self._step_points
+        means = self._electrodes.step_means(start_ps, self.step_ps // points, steps * points)
         return self._begin_block(self._recorder, steps, means)
 
     def read_ahead(self) -> None:
@@ -127,26 +135,36 @@ class FrontEnd:
             "seed": plan.seed,
         }
         channels = record.stream.channels
-        self._recorder = Recorder(channels, record.open_source(step_rate_hz(record.band)), **parts)
+        if model := record.front_end:
+            source = record.open_source(model.source_rate_hz)
+            self._recorder = LevelRecorder(model, source, lcus=plan.config.stim_channels, **parts)
+        else:
+            source = record.open_source(step_rate_hz(record.band))
+            self._recorder = Recorder(channels, source, **parts)
         if record.spikes:
             source = record.open_source(SOURCE_RATE_HZ)
             self._spike_recorder = SpikeRecorder(channels, source, **parts)
         return self._begin_block(self._recorder, 1, None)
 
-    def _begin_block(self, recorder: Recorder, steps: int, means: StimMeans | None) -> Block:
-        self._bits = recorder.preview(steps, means)
+    def _begin_block(
+        self, recorder: Recorder | LevelRecorder, steps: int, means: StimMeans | None
+    ) -> Block:
+        self._given = recorder.preview(steps, means)
         self._end_step = self._first_step + steps
         self._step_pins = self._pins
+        if self._trims is not None:
+            return Block(levels=Levels(self._trims, self._given))
         spikes = self._spike_recorder
-        return Block(self._bits, spikes.preview(steps, means) if spikes else None)
+        return Block(self._given, spikes.preview(steps, means) if spikes else None)
 
-    def _finish_block(self, recorder: Recorder, end_step: int) -> None:
+    def _finish_block(self, recorder: Recorder | LevelRecorder, end_step: int) -> None:
         steps = end_step - self._first_step
         if steps == 0:
             return
         signals = recorder.commit(steps)
         spike_codes = self._spike_recorder.commit(steps) if self._spike_recorder else None
-        self._checks.sampled(self._bits[: steps * STEP_CLOCKS], spike_codes)
+        rows = steps * STEP_CLOCKS if self._trims is None else steps
+        self._checks.sampled(self._given[:rows], spike_codes)
         if self._first_step < EXCERPT_STEPS:
             self._excerpt.append(signals.input_v[:, :EXCERPT_CHANNELS].astype(np.float64))
         probed = min(self._plan.probed_electrode, self._plan.record.stream.channels - 1)

@@ -1,6 +1,7 @@
 """How the host starts a recording, and ends it on exactly the planned frame."""
 
 from neurocore_model.host import commands
+from neurocore_model.host.front_end_setup import setup_packages
 from neurocore_model.protocol import registers, stream
 
 from .checks import CheckError, at
@@ -30,6 +31,9 @@ class HostRecording:
         bus, front_end, record = self._bus, self._front_end, self._record
         for register, fields in self._settings().items():
             yield from bus.send(commands.reg_write(register, CHIP_ID, **fields))
+        if record.front_end:
+            for package in setup_packages(record.front_end.mode, self._plan.config, CHIP_ID):
+                yield from bus.send(package)
         if front_end.started_ps is not None:
             raise CheckError(f"{at(front_end.started_ps)}, mod_run rose unasked")
         yield from bus.send(commands.reg_write(registers.REC_RUN, CHIP_ID, run=1))

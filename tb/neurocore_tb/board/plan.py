@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from neurocore_model import analog
+from neurocore_model.analog.front_end import FrontEnd
 from neurocore_model.host.cancellation import Cancellation
 from neurocore_model.host.link_file import LinkHeader, SpikeHeader
 from neurocore_model.host.stimulation import Stimulation
@@ -39,6 +40,8 @@ class RecordPlan:
     open_source: Callable[[float], analog.SignalSource]
     ideal: bool
     spikes: SpikePlan | None = None
+    #: None is Δ-ΔΣ.
+    front_end: FrontEnd[Any] | None = None
 
     @property
     def modulator_period_ps(self) -> int:
@@ -51,16 +54,27 @@ class RecordPlan:
     @property
     def delay_s(self) -> float:
         """Sample m shows the input at m / sample rate − this."""
+        if self.front_end:
+            return self.front_end.mode.delay_s
         return analog.chain_delay_s(self.band, self.afe_lowpass, self.stream.order)
 
     @property
+    def gain_db(self) -> float | None:
+        return self.front_end.mode.gain_db if self.front_end else self.band.gains_db[self.afe_gain]
+
+    @property
+    def uv_per_code(self) -> float:
+        if self.front_end:
+            return self.front_end.mode.uv_per_code
+        return self.band.uv_per_code(self.afe_gain, self.stream.order)
+
+    @property
     def link_header(self) -> LinkHeader:
-        uv_per_code = self.band.uv_per_code(self.afe_gain, self.stream.order)
         spikes = None
         if self.spikes:
             spikes = SpikeHeader(self.spikes.settings, spike_uv_per_code(self.spikes.gain))
         rate_hz = self.band.sample_rate_hz
-        return LinkHeader(self.stream, rate_hz, uv_per_code, self.channel_names, spikes)
+        return LinkHeader(self.stream, rate_hz, self.uv_per_code, self.channel_names, spikes)
 
 
 class Interruption(NamedTuple):

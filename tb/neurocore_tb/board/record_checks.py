@@ -5,15 +5,14 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from neurocore_model.digital.decimator import Decimator
-from neurocore_model.digital.marks import overloads
 from neurocore_model.host.deframer import Deframer
 from neurocore_model.protocol.packet import Packet
-from neurocore_model.protocol.stream import DECIMATION_RATIO, Flag, PacketKind
+from neurocore_model.protocol.stream import Flag, PacketKind
 
 from ..seam import Observation
 from .activity import ActivityMonitor
 from .checks import CheckError, at
+from .counts import CountReference
 from .link_scoreboard import LaneScoreboard
 from .loop_scoreboard import LoopScoreboard
 from .oscillator import Oscillator
@@ -28,8 +27,7 @@ class RecordChecks:
         self._config, self._store = plan.config, store
         self._rec_clock = RecClock(plan)
         self._first_clock: int | None = None
-        self._decimator = Decimator(settings.channels, settings.order)
-        self._unfinished_frame = np.zeros((0, settings.channels), np.uint8)
+        self._counts = CountReference(plan)
         self._deframers = [Deframer() for _ in range(plan.config.serial_outputs)]
         self._lanes = [LaneScoreboard(plan, lane) for lane in range(settings.lanes)]
         self._spikes = SpikeScoreboard(plan.config, spikes.settings) if spikes else None
@@ -53,19 +51,16 @@ class RecordChecks:
         loop = self._loop
         self.activity.start(time_ps, loop.set_stimulating if loop else lambda clock, level: None)
 
-    def sampled(self, bits: NDArray[np.uint8], spike_codes: NDArray[np.uint8] | None) -> None:
-        """The chip has been given these decisions and codes, each with a column for a channel."""
+    def sampled(self, given: NDArray[np.integer], spike_codes: NDArray[np.uint8] | None) -> None:
+        """The chip has been given these bits or levels, and codes, with a column a channel."""
         if self._spikes and spike_codes is not None:
             detections = self._spikes.converted(spike_codes)
             if self._loop:
                 self._loop.add_detections(detections)
-        if len(self._unfinished_frame):
-            bits = np.concatenate([self._unfinished_frame, bits])
-        bits, self._unfinished_frame = np.split(bits, [len(bits) - len(bits) % DECIMATION_RATIO])
-        if len(bits):
-            counts = self._decimator.feed(bits)
+        if frames := self._counts.feed(given):
+            counts, overloaded = frames
             marks = self.activity.marks(len(counts))
-            marks.flags[overloads(bits)] |= Flag.OVERLOAD.value
+            marks.flags[overloaded] |= Flag.OVERLOAD.value
             for lane in self._lanes:
                 lane.produce(counts, marks)
             if self._loop:

@@ -8,8 +8,10 @@ import jinja2
 import numpy as np
 from numpy.typing import NDArray
 
+from neurocore_model import front_ends
 from neurocore_model.protocol import pins
 from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.front_end import FrontEndSpec
 from neurocore_model.protocol.pins import ControlInputs
 from neurocore_model.protocol.spikes import (
     CLOCK_MULTIPLE_STEP,
@@ -23,6 +25,7 @@ TOP = "harness"
 WAVES_FILE = "waves.vcd"
 #: The widest value that Verilator's VPI moves in one piece.
 WORD_BITS = 2048
+WORD_LEVELS = WORD_BITS // 32
 BLOCK_SPIKE_SAMPLES = seam.BLOCK_CLOCKS // MODULATOR_CLOCKS_IN_25_SAMPLES * CLOCK_MULTIPLE_STEP
 
 
@@ -80,6 +83,15 @@ class Harness:
         block_words = seam.BLOCK_CLOCKS * config.clock_multiple // self._link_word_clocks
         self.link_ring_words = 2 * _power_of_two_below(block_words + 2)
         self.mod_word_bytes = self._mod_word_clocks * config.record_channels // 8
+        self._block_words = seam.BLOCK_CLOCKS // self._mod_word_clocks
+        self._trims = self._trim_words = 0
+        if spec := config.front_end:
+            self._trims = front_ends.known()[spec.name].TRIMS
+            converters = config.record_channels // spec.channels
+            self._trim_words = -(-self._trims * converters // WORD_LEVELS)
+            self.mod_word_bytes = WORD_BITS // 8
+            step_words = seam.BLOCK_STEPS * config.record_channels // WORD_LEVELS
+            self._block_words = self._trim_words + step_words
         self.link_word_bytes = self._link_word_clocks * config.serial_outputs // 8
 
     def power_up_vector(self, power_up: ControlInputs) -> int:
@@ -87,17 +99,13 @@ class Harness:
 
     def verilog(self, power_up: ControlInputs, *, waves: bool, native: bool) -> str:
         """The native engine makes the clocks and watches the outputs itself."""
-        templates = jinja2.Environment(
-            loader=jinja2.PackageLoader(__package__, "."),
-            trim_blocks=True,
-            undefined=jinja2.StrictUndefined,
-        )
-        spike_pins = pins.spike_input_widths(self._config) | pins.spike_output_widths(self._config)
+        config, spec = self._config, self._config.front_end
+        converter_pins = pins.converter_input_widths(config) | pins.converter_output_widths(config)
         outputs = self.outputs.built | self.record_outputs.built
         ports = pins.built(pins.control_input_widths(self._config)) | outputs
-        return templates.get_template("harness.v.j2").render(
+        harness = _template("harness.v.j2").render(
             config=self._config,
-            spike_pins=pins.built(spike_pins),
+            converter_pins=pins.built(converter_pins),
             spike_rows=SAR_BITS * BLOCK_SPIKE_SAMPLES,
             top=TOP,
             seam=seam,
@@ -111,12 +119,17 @@ class Harness:
             lanes=self._config.serial_outputs,
             clock_multiple=self._config.clock_multiple,
             mod_word_clocks=self._mod_word_clocks,
+            mod_word_bytes=self.mod_word_bytes,
+            block_words=self._block_words,
+            trims=self._trims,
+            trim_words=self._trim_words,
             link_word_clocks=self._link_word_clocks,
             link_ring_words=self.link_ring_words,
             waves=waves,
             native=native,
             waves_file=WAVES_FILE,
         )
+        return f"{harness}\n\n{analog_side(spec)}" if spec else harness
 
     def mod_words(self, bits: NDArray[np.uint8]) -> bytes:
         """`bits` is clocks × channels. The modulators of spare channels are off."""
@@ -127,6 +140,15 @@ class Harness:
         )
         rows[: len(packed), : packed.shape[1]] = packed
         return rows.tobytes()
+
+    def level_words(self, levels: seam.Levels) -> bytes:
+        """Spare channels are at level 0."""
+        steps, channels = levels.steps.shape
+        first, built = self._trim_words * WORD_LEVELS, self._config.record_channels
+        words = np.zeros(first + -(-steps * built // WORD_LEVELS) * WORD_LEVELS, "<i4")
+        words[: levels.trims.size] = levels.trims.ravel()
+        words[first : first + steps * built].reshape(steps, built)[:, :channels] = levels.steps
+        return words.tobytes()
 
     def spike_words(self, codes: NDArray[np.uint8]) -> bytes:
         """`codes` is samples × channels. Each sample becomes a row for each bit, lowest first."""
@@ -139,6 +161,22 @@ class Harness:
             return (data,) * lanes
         bits = np.unpackbits(np.frombuffer(data, np.uint8)).reshape(-1, lanes)
         return tuple(np.packbits(bits[:, lanes - 1 - lane]).tobytes() for lane in range(lanes))
+
+
+def analog_side(spec: FrontEndSpec) -> str:
+    """The module that closes one converter's loop, so that no decision wakes Python."""
+    model = front_ends.known()[spec.name]
+    return _template("analog_side.v.j2").render(
+        spec=spec, trims=model.TRIMS, body=model.ANALOG_SIDE
+    )
+
+
+def _template(name: str) -> jinja2.Template:
+    loader = jinja2.PackageLoader(__package__, ".")
+    templates = jinja2.Environment(
+        loader=loader, trim_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    return templates.get_template(name)
 
 
 def _power_of_two_below(number: int) -> int:

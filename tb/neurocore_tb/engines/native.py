@@ -11,7 +11,7 @@ from pathlib import Path
 from ..board.board import POWER_UP_INPUTS, Board
 from ..board.outcome import Outcome
 from ..board.plan import Plan
-from ..seam import BLOCK_CLOCKS, FIRST_LOOK_PS, AnalogTraces, Drive
+from ..seam import FIRST_LOOK_PS, AnalogTraces, Drive
 from . import exchange
 from .harness import Harness
 from .native_core import NativeCore, Step, pack_steps
@@ -82,8 +82,7 @@ def simulate(
         reported_s = 0.0
         while drive := board.step(port.observe()):
             # Only a whole block takes the core long enough to be worth a thread's waking.
-            is_long = drive.mod_bits is not None and len(drive.mod_bits) == BLOCK_CLOCKS
-            reading = second_core.submit(board.read_ahead) if is_long else None
+            reading = second_core.submit(board.read_ahead) if drive.is_whole_block else None
             port.run(drive)
             if reading:
                 reading.result()

@@ -64,6 +64,9 @@ class HarnessPort(ABC):
         if drive.mod_bits is not None:
             self._block_start = self._mod_clocks
             self._write_words("mod_words", self._harness.mod_words(drive.mod_bits))
+        if drive.levels:
+            self._block_start = self._mod_clocks
+            self._write_words("mod_words", self._harness.level_words(drive.levels))
         if drive.spike_codes is not None:
             self._spike_block_start = self._read_spike_samples()
             self._write_words("spike_words", self._harness.spike_words(drive.spike_codes))

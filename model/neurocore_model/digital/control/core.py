@@ -24,6 +24,9 @@ class Core:
         self.transmitter = Transmitter()
         self.replies = Replies()
         self._has_spikes = config.spikes
+        spec = config.front_end
+        self._adc_setup = registers.setup_of(spec) if spec and spec.setup else None
+        self._weights = registers.weights_of(config.record_channels * bool(spec and spec.weighted))
         self.register_file = RegisterFile(config)
         self.ddu = Ddu(self.register_file)
         self.trigger = Trigger()
@@ -179,4 +182,9 @@ class Core:
             afe_gain=field(registers.AFE_SETUP, "gain"),
             spike_gain=field(registers.SPIKE_SETUP, "gain") * self._has_spikes,
             spike_highpass=field(registers.SPIKE_SETUP, "highpass") * self._has_spikes,
+            adc_setup=self.register_file.value(self._adc_setup) if self._adc_setup else 0,
+            adc_weights=sum(
+                self.register_file.value(register) << registers.REGISTER_BITS * number
+                for number, register in enumerate(self._weights)
+            ),
         )

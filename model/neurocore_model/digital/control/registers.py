@@ -15,10 +15,9 @@ class RegisterFile:
     def __init__(self, config: ChipConfig) -> None:
         self.by_address = {register.address: register for register in registers.built(config)}
         self._not_built = registers.values_not_built(config)
-        self._values = {register.address: register.reset for register in registers.REGISTERS}
-        self._fields = {
-            register.address: register.unpack(register.reset) for register in registers.REGISTERS
-        }
+        known = (*registers.REGISTERS, *self.by_address.values())
+        self._values = {register.address: register.reset for register in known}
+        self._fields = {register.address: register.unpack(register.reset) for register in known}
         for register, value in registers.identity(config).items():
             self.store(register, value)
 

@@ -9,7 +9,7 @@ from scipy import signal
 from neurocore_model.host.decoder import Decoded
 
 from ...experiments.harness import decoded_of, small_plan
-from ..cortex import open_cortex
+from ...experiments.real_recordings import open_cortex
 from ..figure import Bench, Block, Figure, Kind
 from ..targets import Near
 

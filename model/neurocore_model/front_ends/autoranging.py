@@ -1,0 +1,133 @@
+"""The converter with predictive digital autoranging of Ha 2019, chapter 3."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..analog.amplifier import Amplifier, input_noise
+from ..analog.front_end import (
+    FRAME_STEPS,
+    Amplifiers,
+    FrontEnd,
+    Integers,
+    Mode,
+    Parts,
+    Reference,
+    key,
+)
+from ..analog.noise import Spectrum
+from ..analog.numeric import Flags
+from ..kernels import kernel
+from ..protocol.bits import Bits, Field
+from ..protocol.front_end import FrontEndSpec, Pin
+
+CHANNELS, DAC_BITS, LARGEST_EXPONENT = 16, 12, 7
+DAC_STEP_V, LEVELS_PER_STEP = 63e-6, 256
+DECISION_RATE_HZ, BAND_HZ = 32_000, 500.0
+#: Decisions in a sample. With so few, the output shows a recovery within a millisecond.
+ROUNDS = 8
+CODES_PER_STEP = 16
+#: The integrator saturates at the largest step. Ha does not give this.
+CHARGE_LIMIT = LEVELS_PER_STEP << LARGEST_EXPONENT
+#: The four decisions before a recording, the latest in bit 0.
+FIRST_HISTORY = 0b0101
+ENABLE = Field("enable", Bits(0, 0), "the step follows the input's slope; 0 keeps it at 1", reset=1)
+
+#: A channel's state is charge, counter, prediction, exponent, history and what the filter carries.
+_STATES, _HISTORY = 6, 4
+
+
+@dataclass(frozen=True)
+class Keys:
+    enable: bool = key(True, "the step doubles and halves; false keeps it at 63 µV")
+    noise: float = key(0.99e-6, "rms at the input, up to 500 Hz", unit="V", limits=(0, 1e-3))
+
+
+class Autoranging(FrontEnd[Keys]):
+    NAME, SOURCE, KEYS = "autoranging", "Ha 2019", Keys
+    LEVEL_V, GAIN_SIGMA = DAC_STEP_V / LEVELS_PER_STEP, 0.007
+    # At its turn, a channel's integrator holds what has come in since its last.
+    ANALOG_SIDE = f"""
+    reg [{32 * CHANNELS - 1}:0] charges = 0;
+    wire signed [{DAC_BITS - 1}:0] dac = adc_dac[{DAC_BITS} * select +: {DAC_BITS}];
+    wire signed [31:0] earlier = charges[32 * select +: 32];
+    wire signed [31:0] charge = earlier + level - {LEVELS_PER_STEP} * dac;
+    wire signed [31:0] limit = charge < 0 ? -{CHARGE_LIMIT} : {CHARGE_LIMIT};
+    wire saturates = charge > {CHARGE_LIMIT} || charge < -{CHARGE_LIMIT};
+    assign adc_above = charge >= 0;
+    always @(posedge clk)
+        if (!run) charges <= 0;
+        else if (strobe) charges[32 * select +: 32] <= saturates ? limit : charge;
+    """
+
+    def build(self) -> FrontEndSpec:
+        return FrontEndSpec(
+            self.NAME, number=4, channels=CHANNELS, turn_cycles=1, rounds=ROUNDS, code_bits=16,
+            inputs=(Pin("adc_above"),), outputs=(Pin("adc_dac", CHANNELS * DAC_BITS),),
+            setup=(ENABLE,),
+        )  # fmt: skip
+
+    def plan(self) -> Mode:
+        return Mode(
+            sample_rate_hz=DECISION_RATE_HZ // ROUNDS,
+            uv_per_code=DAC_STEP_V / CODES_PER_STEP * 1e6,
+            band_hz=(0.0, BAND_HZ),
+            # A level stands for two decisions.
+            delay_s=0.5 / DECISION_RATE_HZ,
+            setup={"enable": self.keys.enable},
+        )
+
+    def input_noise(self) -> Spectrum:
+        return input_noise(self.keys.noise, 0.0, BAND_HZ, flicker_corner_hz=0.0)
+
+    def amplifiers(self, parts: Parts) -> Amplifiers:
+        """There are none: the electrode is coupled straight to the integrator."""
+        limit_v, gains = Amplifier.clamp_v, parts.relative_gains / self.LEVEL_V
+        return lambda _, input_v: input_v.clip(-limit_v, limit_v) * gains
+
+    def reference(self, trims: Integers, cycle_clocks: int) -> Reference:
+        states = np.zeros((self.request.channels, _STATES), np.int64)
+        states[:, _HISTORY] = FIRST_HISTORY
+        largest_exponent = LARGEST_EXPONENT * self.keys.enable
+        return lambda levels: _track(np.ascontiguousarray(levels), states, largest_exponent)
+
+
+@kernel
+def _track(
+    levels: Integers, states: NDArray[np.int64], largest_exponent: int
+) -> tuple[Integers, Flags]:
+    frames, _, channels = levels.shape
+    codes, overloads = (
+        np.zeros((frames, channels), np.int32),
+        np.zeros((frames, channels), np.bool_),
+    )
+    lowest, highest = -(1 << DAC_BITS - 1), (1 << DAC_BITS - 1) - 1
+    for channel in range(channels):
+        charge, counter, prediction, exponent, history, carried = states[channel]
+        for frame in range(frames):
+            total, carried = carried, 0
+            for turn in range(ROUNDS):
+                charge += levels[frame, turn * FRAME_STEPS // ROUNDS, channel]
+                charge = min(
+                    max(charge - LEVELS_PER_STEP * prediction, -CHARGE_LIMIT), CHARGE_LIMIT
+                )
+                history = (history << 1 | (charge >= 0)) & 0b11111
+                if history in (0, 0b11111):
+                    overloads[frame, channel] |= exponent == largest_exponent
+                    exponent = min(exponent + 1, largest_exponent)
+                elif history & 0b111 in (0b010, 0b101):
+                    exponent = max(exponent - 1, 0)
+                step = 1 << exponent if charge >= 0 else -(1 << exponent)
+                overloads[frame, channel] |= not lowest <= counter + step <= highest
+                counter = min(max(counter + step, lowest), highest)
+                prediction = min(max(counter + step, lowest), highest)
+                # sinc²: each value is shared between this sample and the next.
+                total += (ROUNDS - turn) * counter
+                carried += turn * counter
+            codes[frame, channel] = total * CODES_PER_STEP // ROUNDS**2
+        states[channel] = charge, counter, prediction, exponent, history, carried
+    return codes, overloads
+
+
+FRONT_END = Autoranging

@@ -1,0 +1,222 @@
+"""The recorder and the incremental ΣΔ converters of Haas 2019, chapter 3 and section 5.3."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..analog.amplifier import Lowpass, amplify, input_noise
+from ..analog.front_end import (
+    FRAME_STEPS,
+    Amplifiers,
+    FrontEnd,
+    Integers,
+    Mode,
+    Parts,
+    Reference,
+    RefusalError,
+    from_db,
+    key,
+)
+from ..analog.noise import Spectrum
+from ..analog.numeric import Flags, Floats, bus_values
+from ..kernels import kernel
+from ..protocol.bits import Bits
+from ..protocol.front_end import FrontEndSpec, Pin
+from ..protocol.nominal import AMPLIFIER_SWING_V
+from ..protocol.words import AMPL_GAIN, GLOBAL_LOW_GAIN
+
+CHANNELS, OSR, RECOVERY_CYCLES = 16, 90, 5
+#: The feedback, in levels and in volts. The recorder swings over two thirds of it.
+FEEDBACK, FEEDBACK_V, SWING_V = 1 << 20, 3.0, 2.0
+#: What each decision weighs after three integrators.
+WEIGHTS = (OSR - np.arange(OSR)) * (OSR + 1 - np.arange(OSR)) // 2
+SUM_PER_CODE = 4
+CODE_V = FEEDBACK_V * 2 * SUM_PER_CODE / int(WEIGHTS[:-RECOVERY_CYCLES].sum())
+OVERLOAD_CODE = 10_400
+
+# The GLOBAL word (table 5.3). What the codes stand for is ours.
+UNTUNED, TUNING = Bits(10, 10), Bits(9, 6)
+SPIKE_CORNER, LFP_CORNER = Bits(5, 4), Bits(3, 2)
+SPIKES_ON, LFP_ON = Bits(1, 1), Bits(0, 0)
+CORNERS_HZ = (100.0, 200.0, 400.0, 400.0)
+UNTUNED_HZ, LNA_LOWPASS_HZ, LNA_DB = 0.2, 7.5e3, 39.0
+
+# An LCU's gain register. Haas gives the steps; their places are ours.
+SHARED_STEP, LFP_STEP, FILTER_STEP, SPIKE_STEP = Bits(0, 0), Bits(2, 1), Bits(3, 3), Bits(5, 4)
+LFP_STEPS_DB, SPIKE_STEPS_DB = (0, 6, 12, 12), (6, 12, 15, 18)
+
+
+@dataclass(frozen=True)
+class Keys:
+    lfp_gain: int = key(51, "in dB; `continuous_uv` is scaled by it", choices=(39, 45, 51, 57))
+    spike_gain: int = key(51, "in dB", choices=(45, 51, 54, 57, 60, 63, 66, 69))
+    lfp_lowpass: float = key(200.0, "of the LFP path", unit="Hz", choices=CORNERS_HZ[:3])
+    spike_highpass: float = key(100.0, "of the spike path", unit="Hz", choices=CORNERS_HZ[:3])
+    paths: str = key("both", "those that are summed", choices=("both", "lfp", "spikes"))
+    tuning: int | None = key(
+        None, "the high-pass is at 4 Hz × 10^(this / 5); unset, at 0.2 Hz", limits=(0, 15)
+    )
+    noise: float = key(3.3e-6, "rms at the input, 200 Hz to 7.5 kHz", unit="V", limits=(0, 1e-3))
+    adc_noise: float = key(230e-6, "rms of each held sample", unit="V", limits=(0, 0.1))
+
+
+def gains_db(register: int) -> tuple[int, int, int]:
+    """After the LNA: what both paths share, and then that of the LFP and of the spike path."""
+    spikes_db = 6 * FILTER_STEP.get(register) + SPIKE_STEPS_DB[SPIKE_STEP.get(register)]
+    return 6 * SHARED_STEP.get(register), LFP_STEPS_DB[LFP_STEP.get(register)], spikes_db
+
+
+def highpass_hz(setup: int) -> float:
+    return UNTUNED_HZ if UNTUNED.get(setup) else float(4 * 10 ** (TUNING.get(setup) / 5))
+
+
+class Incremental(FrontEnd[Keys]):
+    NAME, SOURCE, KEYS = "incremental", "Haas 2019", Keys
+    STAGES, LEVEL_V = 3, FEEDBACK_V / FEEDBACK
+    # A chain of delaying integrators with feed-forward. Its coefficients are ours.
+    ANALOG_SIDE = f"""
+    reg signed [31:0] ping = 0, pong = 0;
+    reg signed [63:0] first = 0, second = 0, third = 0;
+    wire signed [31:0] tracked = levels[32 * adc_track +: 32];
+    wire signed [63:0] held = adc_recover ? 0 : adc_pong ? pong : ping;
+    assign adc_above = 16 * (held + first) + 6 * second + third >= 0;
+    always @(posedge clk) begin
+        if (!run) {{ping, pong}} <= 0;
+        else if (strobe && adc_pong) ping <= tracked;
+        else if (strobe) pong <= tracked;
+        if (!run || strobe && adc_reset) {{first, second, third}} <= 0;
+        else if (strobe) begin
+            first <= first + held + (adc_above ? -{FEEDBACK} : {FEEDBACK});
+            second <= second + first;
+            third <= third + second;
+        end
+    end
+    """
+
+    def build(self) -> FrontEndSpec:
+        return FrontEndSpec(
+            self.NAME, number=1, channels=CHANNELS, turn_cycles=OSR, rounds=1, code_bits=15,
+            inputs=(Pin("adc_above"),),
+            outputs=(Pin("adc_track", 4), Pin("adc_pong"), Pin("adc_recover"), Pin("adc_reset")),
+            board_outputs=tuple((f"adc_{name}", 2 * CHANNELS) for name in ("csb", "data", "sync")),
+        )  # fmt: skip
+
+    def plan(self) -> Mode:
+        keys, lfp = self.keys, self.request.lfp
+        if lfp and keys.paths == "spikes":
+            raise RefusalError("2 kS/s cannot carry the spike path. Set record.band=broadband")
+        has_lfp, has_spikes = keys.paths != "spikes", keys.paths != "lfp" and not lfp
+        setup = (
+            (UNTUNED.put(1) if keys.tuning is None else TUNING.put(keys.tuning))
+            | SPIKE_CORNER.put(CORNERS_HZ.index(keys.spike_highpass))
+            | LFP_CORNER.put(CORNERS_HZ.index(keys.lfp_lowpass))
+            | SPIKES_ON.put(has_spikes)
+            | LFP_ON.put(has_lfp)
+        )
+        low_hz = max(highpass_hz(setup), 0 if has_lfp else keys.spike_highpass)
+        high_hz = LNA_LOWPASS_HZ if has_spikes else keys.lfp_lowpass
+        if low_hz >= high_hz:
+            raise RefusalError(
+                f"incremental.tuning = {keys.tuning} puts the high-pass above the LFP path's "
+                "low-pass, so nothing would pass. Lower it"
+            )
+        rate_hz, gain_db = 2_000 if lfp else 20_000, keys.lfp_gain if has_lfp else keys.spike_gain
+        step_hz = rate_hz * FRAME_STEPS
+        # Channel 0 is held in the last step of the frame before its own.
+        delay_steps = 1 + _lna_lowpass(step_hz).delay_steps
+        if not has_spikes:
+            delay_steps += Lowpass.second_order(keys.lfp_lowpass, step_hz).delay_steps
+        return Mode(
+            sample_rate_hz=rate_hz,
+            uv_per_code=CODE_V / float(from_db(gain_db)) * 1e6,
+            band_hz=(low_hz, high_hz),
+            delay_s=delay_steps / step_hz,
+            gain_db=gain_db,
+            global_setup=setup,
+            lcu_gain=self._gain_register(has_lfp, has_spikes),
+        )
+
+    def _gain_register(self, has_lfp: bool, has_spikes: bool) -> int:
+        for register in range(1 << SPIKE_STEP.msb + 1):
+            shared_db, lfp_db, spikes_db = gains_db(register)
+            lfp_fits = not has_lfp or LNA_DB + shared_db + lfp_db == self.keys.lfp_gain
+            if lfp_fits and (
+                not has_spikes or LNA_DB + shared_db + spikes_db == self.keys.spike_gain
+            ):
+                return register
+        raise RefusalError(
+            f"incremental.lfp_gain = {self.keys.lfp_gain} and incremental.spike_gain = "
+            f"{self.keys.spike_gain} need different gains of the stage that both paths share. "
+            "Choose gains that lie closer together"
+        )
+
+    def input_noise(self) -> Spectrum:
+        return input_noise(self.keys.noise, 200.0, LNA_LOWPASS_HZ)
+
+    def level_noise(self) -> float:
+        return self.keys.adc_noise / self.LEVEL_V
+
+    def amplifiers(self, parts: Parts) -> Amplifiers:
+        setup, rate_hz = parts.pins.rec_setup, self.source_rate_hz
+        # Channels beyond the last LCU share the registers of those before them.
+        registers = bus_values(parts.pins.rec_gain, parts.lcus, AMPL_GAIN.width)
+        each_db = [gains_db(int(each)) for each in np.resize(registers, len(parts.in_reset))]
+        shared, lfp, spikes = from_db(each_db).T
+        lna = from_db(0 if GLOBAL_LOW_GAIN.get(setup) else LNA_DB) * AMPLIFIER_SWING_V / SWING_V
+        first = self.stage(
+            lna * shared * parts.relative_gains,
+            highpass_hz=highpass_hz(setup),
+            lowpass=_lna_lowpass(rate_hz),
+            first=parts,
+        )
+        lfp_corner_hz = CORNERS_HZ[LFP_CORNER.get(setup)]
+        paths = (
+            self.stage(np.ones_like(lfp), lowpass=Lowpass.second_order(lfp_corner_hz, rate_hz)),
+            self.stage(spikes, highpass_hz=CORNERS_HZ[SPIKE_CORNER.get(setup)]),
+        )
+
+        def run(states: Floats, input_v: Floats) -> Floats:
+            first_v = amplify(states[0], first, input_v)
+            sum_v = LFP_ON.get(setup) * lfp * amplify(states[1], paths[0], first_v)
+            sum_v += SPIKES_ON.get(setup) * amplify(states[2], paths[1], first_v)
+            return np.asarray((sum_v / AMPLIFIER_SWING_V).clip(-1, 1) * SWING_V / self.LEVEL_V)
+
+        return run
+
+    def reference(self, trims: Integers, cycle_clocks: int) -> Reference:
+        channels = np.arange(self.request.channels)
+        # Each is held at the end of the turn before its own.
+        steps = (channels - 1) % CHANNELS * FRAME_STEPS // CHANNELS
+        leaders = channels[::CHANNELS]
+        waiting = np.zeros(len(leaders), np.int32)
+
+        def convert(levels: Integers) -> tuple[Integers, Flags]:
+            held = levels[:, steps, channels]
+            in_turn = np.vstack([waiting, held[:, leaders]])
+            held[:, leaders], waiting[:] = in_turn[:-1], in_turn[-1]
+            sums = _weighted_decisions(np.ascontiguousarray(held), WEIGHTS)
+            codes = (sums - WEIGHTS.sum() // 2 + SUM_PER_CODE // 2) // SUM_PER_CODE
+            return codes.astype(np.int32), (codes >= OVERLOAD_CODE) | (codes < -OVERLOAD_CODE)
+
+        return convert
+
+
+def _lna_lowpass(rate_hz: float) -> Lowpass:
+    return Lowpass.first_order(min(LNA_LOWPASS_HZ, rate_hz / 4), rate_hz)
+
+
+@kernel
+def _weighted_decisions(held: Integers, weights: Integers) -> Integers:
+    sums = np.zeros(held.shape, np.int32)
+    for place, level in np.ndenumerate(held):
+        first = second = third = 0
+        for cycle in range(OSR):
+            sample = level if cycle < OSR - RECOVERY_CYCLES else 0
+            up = 16 * (sample + first) + 6 * second + third >= 0
+            sums[place] += up * weights[cycle]
+            feedback = FEEDBACK if up else -FEEDBACK
+            first, second, third = first + sample - feedback, second + first, third + second
+    return sums
+
+
+FRONT_END = Incremental

@@ -1,0 +1,180 @@
+"""The DC-coupled channel of Yeager 2014, section 3.5: oscillators, counters and two DACs."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..analog.amplifier import Amplifier, input_noise
+from ..analog.front_end import (
+    FRAME_STEPS,
+    Amplifiers,
+    FrontEnd,
+    Integers,
+    Mode,
+    Parts,
+    Reference,
+    RefusalError,
+    key,
+)
+from ..analog.noise import Spectrum
+from ..analog.numeric import Flags
+from ..kernels import kernel
+from ..protocol.bits import Bits, Field
+from ..protocol.front_end import FrontEndSpec, Pin
+
+CHANNELS, ROUNDS, RATE_HZ = 16, 32, 20_000
+LARGEST_CODE, OVERLOAD_CODE = 511, 384
+LEVELS_PER_UV, HIGHEST_GAIN_STEP = 256, 3
+#: One step of the 10-bit word, of the DAC that its modulator drives, and of the offset DAC.
+WORD_UV, DAC_UV, OFFSET_UV = 4, 128, 2048
+DAC_BITS = OFFSET_BITS = 6
+MIDDLE_OFFSET = 1 << OFFSET_BITS - 1
+#: The integrator has this many bits below the word.
+FRACTION_BITS = 10
+INTEGRATOR_LIMIT = 1 << FRACTION_BITS + 9
+#: An oscillator's output turns each time that its phase has grown by 2 to this power.
+EDGE_BITS = 18
+#: Its phase in a cycle without input. It is no simple share of an edge, as no free oscillator is.
+FREE_RUNNING = (1 << EDGE_BITS - 1) - 331
+#: From an oscillator's edge until the counter has it.
+SYNCHRONIZER_CLOCKS = 3
+#: With the loop's gain at 2 to the power of −8 to −3, about.
+HIGHPASS_HZ = (12.0, 25.0, 50.0, 100.0, 200.0, 400.0)
+
+SETUP = (
+    Field("offset", Bits(13, 8), "the offset DACs start here; 32 is 0 V, in steps of 2.048 mV",
+          reset=MIDDLE_OFFSET),
+    Field("shift", Bits(7, 4), "a code enters the integrator times 2 to this power",
+          reset=6, maximum=8),
+    Field("stepping", Bits(1, 1), "an overflow of the integrator steps the offset DAC", reset=1),
+    Field("loop", Bits(0, 0), "the high-pass loop is closed", reset=1),
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Keys:
+    highpass: float = key(400.0, "of the loop; 0 opens it", unit="Hz", choices=(0.0, *HIGHPASS_HZ))
+    stepping: bool = key(True, "an overflow of the loop steps the offset DAC")
+    offset: float = key(0.0, "where the offset DACs start", unit="V", limits=(-65.5e-3, 63.5e-3))
+    noise: float = key(6.5e-6, "rms at the input, 100 Hz to 10 kHz", unit="V", limits=(0, 1e-3))
+
+
+class Vco(FrontEnd[Keys]):
+    NAME, SOURCE, KEYS = "vco", "Yeager 2014", Keys
+    LEVEL_V, DEFAULT_GAIN_STEP = 1e-6 / LEVELS_PER_UV, 2
+    NO_LFP_BAND = "its loop takes the LFP away, and it has no filter against aliasing"
+    ANALOG_SIDE = f"""
+    genvar n;
+    generate for (n = 0; n < {CHANNELS}; n = n + 1) begin : channel
+        wire signed [{DAC_BITS - 1}:0] dac = adc_dac[{DAC_BITS} * n +: {DAC_BITS}];
+        wire signed [{OFFSET_BITS - 1}:0] offset = adc_offset[{OFFSET_BITS} * n +: {OFFSET_BITS}];
+        wire signed [31:0] sensed = levels[32 * n +: 32];
+        wire signed [31:0] residue =
+            sensed - {LEVELS_PER_UV} * ({DAC_UV} * dac + {OFFSET_UV} * offset);
+        wire signed [31:0] amplified = residue >>> {HIGHEST_GAIN_STEP} - gain;
+        wire signed [31:0] pull = amplified > {FREE_RUNNING} ? {FREE_RUNNING}
+            : amplified < -{FREE_RUNNING} ? -{FREE_RUNNING} : amplified;
+        reg [31:0] faster = 0, slower = 0;
+        always @(posedge clk)
+            if (!run) {{faster, slower}} <= 0;
+            else if (strobe) begin
+                faster <= faster + {FREE_RUNNING} + pull;
+                slower <= slower + {FREE_RUNNING} - pull;
+            end
+        assign adc_plus[n] = faster[{EDGE_BITS}];
+        assign adc_minus[n] = slower[{EDGE_BITS}];
+    end endgenerate
+    """
+
+    def build(self) -> FrontEndSpec:
+        dacs = Pin("adc_dac", CHANNELS * DAC_BITS), Pin("adc_offset", CHANNELS * OFFSET_BITS)
+        return FrontEndSpec(
+            self.NAME, number=5, channels=CHANNELS, turn_cycles=1, rounds=ROUNDS, code_bits=10,
+            inputs=(Pin("adc_plus", CHANNELS), Pin("adc_minus", CHANNELS)), outputs=dacs,
+            setup=SETUP,
+        )  # fmt: skip
+
+    def plan(self) -> Mode:
+        keys, lower_gain = self.keys, HIGHEST_GAIN_STEP - self.request.gain_step
+        if not keys.highpass and keys.stepping != Keys.stepping:
+            raise RefusalError("vco.stepping belongs to the loop. Leave it, or set vco.highpass")
+        return Mode(
+            sample_rate_hz=RATE_HZ,
+            uv_per_code=float(1 << lower_gain),
+            band_hz=(keys.highpass, RATE_HZ / 2),
+            # A code is the mean over the frame that begins at its nominal time.
+            delay_s=-(FRAME_STEPS - 1) / 2 / FRAME_STEPS / RATE_HZ,
+            setup={
+                "offset": MIDDLE_OFFSET + round(keys.offset * 1e6 / OFFSET_UV),
+                "shift": HIGHPASS_HZ.index(keys.highpass) + lower_gain if keys.highpass else 0,
+                "stepping": keys.stepping,
+                "loop": keys.highpass > 0,
+            },
+        )
+
+    def input_noise(self) -> Spectrum:
+        return input_noise(self.keys.noise, 100.0, RATE_HZ / 2)
+
+    def amplifiers(self, parts: Parts) -> Amplifiers:
+        """Their gain follows the DACs, so it lies in the analog side."""
+        limit_v, gains = Amplifier.clamp_v, parts.relative_gains / self.LEVEL_V
+        return lambda _, input_v: input_v.clip(-limit_v, limit_v) * gains
+
+    def reference(self, trims: Integers, cycle_clocks: int) -> Reference:
+        setup = self.mode.setup
+        states = np.zeros((self.request.channels, 9), np.int64)
+        settings = (
+            HIGHEST_GAIN_STEP - self.request.gain_step,
+            math.ceil(SYNCHRONIZER_CLOCKS / cycle_clocks),
+            setup["loop"] << setup["shift"],
+            int(setup["stepping"]),
+            setup["offset"] - MIDDLE_OFFSET,
+        )
+        return lambda levels: _count(np.ascontiguousarray(levels), states, *settings)
+
+
+@kernel
+def _count(
+    levels: Integers,
+    states: NDArray[np.int64],
+    lower_gain: int,
+    lag_cycles: int,
+    loop_gain: int,
+    stepping: int,
+    first_offset: int,
+) -> tuple[Integers, Flags]:
+    frames, _, channels = levels.shape
+    codes = np.zeros((frames, channels), np.int32)
+    frame_cycles = ROUNDS * CHANNELS
+    for channel in range(channels):
+        faster, slower, recent, count, integrator, error, dac, offset, started = states[channel]
+        for frame in range(frames):
+            for cycle in range(frame_cycles):
+                # The last cycles' differences of edges wait in `recent`, in two bits each.
+                count += ((recent >> 2 * (lag_cycles - 1) & 3) ^ 2) - 2
+                count = min(max(count, -LARGEST_CODE), LARGEST_CODE)
+                residue = levels[frame, cycle * FRAME_STEPS // frame_cycles, channel]
+                residue -= LEVELS_PER_UV * (DAC_UV * dac + OFFSET_UV * offset)
+                pull = min(max(residue >> lower_gain, -FREE_RUNNING), FREE_RUNNING)
+                ups, faster = divmod(faster + FREE_RUNNING + pull, 1 << EDGE_BITS)
+                downs, slower = divmod(slower + FREE_RUNNING - pull, 1 << EDGE_BITS)
+                recent = (recent << 2 | (ups - downs) & 3) & 0x3F
+                if cycle % CHANNELS != channel % CHANNELS:
+                    continue
+                if not started:
+                    started, offset = 1, first_offset
+                if cycle >= frame_cycles - CHANNELS:
+                    codes[frame, channel], count = count, 0
+                    integrator += loop_gain * codes[frame, channel]
+                    excess = (integrator >= INTEGRATOR_LIMIT) - (integrator < -INTEGRATOR_LIMIT) * 1
+                    if stepping and -MIDDLE_OFFSET <= offset + excess < MIDDLE_OFFSET:
+                        offset, integrator = offset + excess, integrator - excess * INTEGRATOR_LIMIT
+                    integrator = min(max(integrator, -INTEGRATOR_LIMIT), INTEGRATOR_LIMIT - 1)
+                dac, error = divmod((integrator >> FRACTION_BITS) + error, DAC_UV // WORD_UV)
+        states[channel] = faster, slower, recent, count, integrator, error, dac, offset, started
+    return codes, np.abs(codes) >= OVERLOAD_CODE
+
+
+FRONT_END = Vco

@@ -1,0 +1,85 @@
+"""What the core must know of a front end other than Δ-ΔΣ; docs/front-ends.md explains it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .bits import Field
+from .stream import COUNT_BITS, DECIMATION_RATIO, GROUP_CHANNELS
+
+SELECT_BITS = (GROUP_CHANNELS - 1).bit_length()
+WEIGHT_BITS = 4
+#: The weight that leaves a channel as it is.
+UNIT_WEIGHT = 8
+#: The register map has no room for the weights of more.
+MOST_WEIGHTED_CHANNELS = 512
+
+
+class Pin(NamedTuple):
+    name: str
+    #: For each converter.
+    bits: int = 1
+
+
+@dataclass(frozen=True)
+class FrontEndSpec:
+    """A converter serves its channels in turns. A frame is `rounds` turns of each channel."""
+
+    #: The value of `record.front_end`. With underscores, it names the RTL file.
+    name: str
+    #: What `REC_BUILD.front_end` reports, from 1 to 15.
+    number: int
+    #: Of one converter: 8 or 16.
+    channels: int
+    #: Cycles of the converter's clock in one turn.
+    turn_cycles: int
+    rounds: int
+    #: With 16, a code may differ from the one before it by 16,384 at most.
+    code_bits: int
+    #: From and to each converter's analog side.
+    inputs: tuple[Pin, ...]
+    outputs: tuple[Pin, ...]
+    #: The fields of its register.
+    setup: tuple[Field, ...] = ()
+    #: Whether each channel has a weight.
+    weighted: bool = False
+    #: Further outputs of one bit, each with the number of channels that share one.
+    board_outputs: tuple[tuple[str, int], ...] = ()
+
+    def __post_init__(self) -> None:
+        if GROUP_CHANNELS % self.channels or self.frame_cycles % DECIMATION_RATIO:
+            raise ValueError(
+                f"{self.name}: converters must share out {GROUP_CHANNELS} channels, and a frame's "
+                f"cycles must be a multiple of {DECIMATION_RATIO}"
+            )
+
+    @property
+    def identifier(self) -> str:
+        return self.name.replace("-", "_")
+
+    @property
+    def frame_cycles(self) -> int:
+        return self.rounds * self.channels * self.turn_cycles
+
+    @property
+    def clock_cycles(self) -> int:
+        """Those in one period of `mod_clk`. The clock multiple is a multiple of them."""
+        return self.frame_cycles // DECIMATION_RATIO
+
+    @property
+    def order(self) -> int:
+        """That of the decimator whose counts are wide enough for a change of code."""
+        return 2 if self.code_bits < COUNT_BITS else 3
+
+    @property
+    def setup_bits(self) -> int:
+        return max((field.bits.msb + 1 for field in self.setup), default=0)
+
+    def input_widths(self, channels: int) -> dict[str, int]:
+        return {name: bits * channels // self.channels for name, bits in self.inputs}
+
+    def output_widths(self, channels: int) -> dict[str, int]:
+        return (
+            {"adc_strobe": 1, "adc_select": SELECT_BITS}
+            | {name: bits * channels // self.channels for name, bits in self.outputs}
+            | {name: -(-channels // sharing) for name, sharing in self.board_outputs}
+        )

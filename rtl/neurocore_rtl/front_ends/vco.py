@@ -1,0 +1,90 @@
+"""The counters, the high-pass loop and the offset stepping of Yeager 2014, section 3.5.2."""
+
+from amaranth import Array, Cat, Module, Mux, Signal, Value, signed
+from amaranth.lib import data
+
+from ..cdc import Synchronizer
+from ..record.converters import Converter, ConverterBank, saturate
+
+OFFSET_BITS = 6
+#: The integrator's top bits are the word. Its modulator leaves out the word's lowest.
+WORD_BITS, FRACTION_BITS, ERROR_BITS = 10, 10, 5
+INTEGRATOR_BITS = WORD_BITS + FRACTION_BITS
+LARGEST_SHIFT = 8
+#: From here on, the DAC's steps can drive an oscillator to its end.
+OVERLOAD_CODE = 384
+
+State = data.StructLayout({"integrator": signed(INTEGRATOR_BITS), "error": ERROR_BITS})
+
+
+class Vco(Converter):
+    """Each channel has its own counter, and all share one loop filter and one modulator."""
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        old, kept = self.channel_states(m, State)
+        frame_ends = self.timing.round == self.spec.rounds - 1
+        code = self._count_edges(m, read_out=self.timing.strobe & frame_ends)
+        self.deliver(m, code, overloaded=abs(code) >= OVERLOAD_CODE)
+        fed_back = Mux(frame_ends & self.setting("loop"), code, 0)
+        integrator, offset = self._integrate(m, old.integrator, fed_back)
+
+        # A first-order modulator. Over a frame its outputs add up to exactly the word.
+        with_error = Signal(signed(WORD_BITS + 1))
+        m.d.comb += [
+            with_error.eq(integrator[FRACTION_BITS:].as_signed() + old.error),
+            kept.integrator.eq(integrator),
+            kept.error.eq(with_error),
+        ]
+        self.set_dac(m, self.adc_dac, with_error[ERROR_BITS:])
+        self.set_dac(m, self.adc_offset, offset)
+        return m
+
+    def _count_edges(self, m: Module, read_out: Value) -> Signal:
+        """Returns the edges at plus less those at minus, of the channel whose turn it is."""
+        channels, bits = self.spec.channels, self.spec.code_bits
+        m.submodules.oscillator_synchronizer = levels = Synchronizer(2 * channels)
+        earlier, edges = Signal.like(levels.o, name="earlier"), Signal.like(levels.o, name="edges")
+        m.d.comb += [levels.i.eq(Cat(self.adc_plus, self.adc_minus)), edges.eq(levels.o ^ earlier)]
+        m.d.sync += earlier.eq(levels.o)
+        largest, counts = (1 << bits - 1) - 1, []
+        for channel in range(channels):
+            count = Signal(signed(bits), name=f"count_{channel}")
+            counts.append(Signal(signed(bits), name=f"counted_{channel}"))
+            up, down = edges[channel], edges[channels + channel]
+            moves = (up != down) & (count != Mux(up, largest, -largest))
+            m.d.comb += counts[-1].eq(count + Cat(moves, moves & down).as_signed())
+            clears = ~self.timing.running | read_out & (self.timing.turn == channel)
+            m.d.sync += count.eq(Mux(clears, 0, counts[-1]))
+        code = Signal(signed(bits))
+        m.d.comb += code.eq(Array(counts)[self.timing.turn])
+        return code
+
+    def _integrate(self, m: Module, earlier: Value, code: Value) -> tuple[Signal, Signal]:
+        """Returns the integrator and the offset. A step of that is half the integrator's range."""
+        total, integrator = Signal(signed(INTEGRATOR_BITS + 1)), Signal(signed(INTEGRATOR_BITS))
+        unstepped, offset = Signal(signed(OFFSET_BITS)), Signal(signed(OFFSET_BITS))
+        lowest = -(1 << OFFSET_BITS - 1)
+        present = self.adc_offset.word_select(self.timing.turn, OFFSET_BITS)
+        scaled = (code << self.setting("shift"))[: len(code) + LARGEST_SHIFT].as_signed()
+        m.d.comb += [
+            total.eq(earlier + scaled),
+            unstepped.eq(Mux(self.timing.first_round, self.setting("offset") + lowest, present)),
+            offset.eq(unstepped),
+            integrator.eq(saturate(total, INTEGRATOR_BITS)),
+        ]
+        is_negative, overflows = total[-1], total[-1] != total[-2]
+        has_room = unstepped != Mux(is_negative, lowest, ~lowest)
+        with m.If(overflows & self.setting("stepping") & has_room):
+            m.d.comb += [
+                offset.eq(unstepped + Mux(is_negative, -1, 1)),
+                integrator.eq(Cat(total[:-2], is_negative)),
+            ]
+        return integrator, offset
+
+
+class VcoBank(ConverterBank):
+    converter = Vco
+
+
+BANK = VcoBank
