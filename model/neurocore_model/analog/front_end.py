@@ -21,6 +21,8 @@ from .numeric import Flags, Floats
 
 #: The amplifiers give the converters this many levels of each channel in a frame.
 FRAME_STEPS = DECIMATION_RATIO // STEP_CLOCKS
+#: An amplifier swings this much further than its converter, so that the converter sees it clip.
+HEADROOM = 1.25
 
 Integers = NDArray[np.int32]
 #: Takes the state of each stage and the inputs in volts, and gives levels. It advances the states.

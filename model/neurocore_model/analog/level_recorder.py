@@ -29,7 +29,7 @@ def draw_trims(front_end: FrontEnd[Any], converters: int, ideal: bool, seed: int
     """[converters, trims]. A converter comes out the same in a chip of any size."""
     rng = generator(seed, Stream.CONVERTER_MISMATCH)
     trims = [front_end.trims(np.zeros if ideal else rng.standard_normal) for _ in range(converters)]
-    return np.rint(np.reshape(trims, (converters, front_end.TRIMS))).astype(np.int32)
+    return np.rint(np.array(trims, float).reshape(converters, front_end.TRIMS)).astype(np.int32)
 
 
 class _Preview(NamedTuple):
@@ -105,7 +105,7 @@ class LevelRecorder:
         if self._level_noise:
             self._white.take(steps)
         levels_v = (preview.levels - self._front_end.ZERO_LEVEL) * self._front_end.LEVEL_V
-        return Recorded(self._sites.take(points)[:: self._points], levels_v)
+        return Recorded(self._sites.take(points)[:: self._points], np.asarray(levels_v, float))
 
     def _run(self, amplifiers: Amplifiers, sensed_v: Floats) -> _Preview:
         end = self._states.copy()

@@ -19,4 +19,4 @@ class CodeChanges:
         with_last = np.concatenate([self._last_codes, codes])
         self._last_codes = with_last[-1:]
         changes = (np.diff(with_last, axis=0) + self._half_range) % (2 * self._half_range)
-        return (changes - self._half_range + self._idle).astype(np.int32)
+        return np.asarray(changes - self._half_range + self._idle, np.int32)

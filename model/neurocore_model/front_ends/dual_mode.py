@@ -9,6 +9,7 @@ import numpy as np
 from ..analog.amplifier import Lowpass, amplify, input_noise
 from ..analog.front_end import (
     FRAME_STEPS,
+    HEADROOM,
     Amplifiers,
     FrontEnd,
     Integers,
@@ -37,7 +38,7 @@ SOURCE_RATE_HZ = FULL_RATE_HZ * FRAME_STEPS
 FULL_BAND_HZ, HIGH_GAMMA_HZ = (2.0, 200.0), (80.0, 160.0)
 #: Pu et al. give the lowest. The others, and all that follows the band-pass, are ours.
 GAINS_DB = (42.5, 48.5, 54.5, 60.5)
-BASE_BAND_GAIN, SMOOTHING_HZ = 32.0, 2.0
+BASE_BAND_GAIN, SMOOTHING_HZ = 128.0, 2.0
 #: σ of a unit capacitor of 25 and of 100 fF, by the rule of Yeager 2014, section 4.2.3.
 FULL_SIGMA, BASE_SIGMA = (0.01 / (2.3 * math.sqrt(size_ff)) for size_ff in (25, 100))
 #: The third harmonic of a tone at full scale.
@@ -121,7 +122,7 @@ class DualMode(FrontEnd[Keys]):
 
     def amplifiers(self, parts: Parts) -> Amplifiers:
         pins, ones = parts.pins, np.ones_like(parts.relative_gains)
-        to_swing = AMPLIFIER_SWING_V / FULL_SCALE_V
+        to_swing = AMPLIFIER_SWING_V / FULL_SCALE_V / HEADROOM
         first = self.stage(
             from_db(GAINS_DB[pins.afe_gain]) * to_swing * parts.relative_gains,
             highpass_hz=FULL_BAND_HZ[0],
@@ -131,7 +132,7 @@ class DualMode(FrontEnd[Keys]):
         cubic = 0.0 if parts.ideal else 4 * THIRD_HARMONIC
 
         def full_band(states: Floats, input_v: Floats) -> Floats:
-            swing = amplify(states[0], first, input_v) / AMPLIFIER_SWING_V
+            swing = amplify(states[0], first, input_v) / to_swing / FULL_SCALE_V
             return FULL_SCALE * swing * (1 - cubic * swing**2) + (FULL_SCALE >> FULL_BITS)
 
         band_pass = self.stage(ones, lowpass=_band_pass())
@@ -143,7 +144,7 @@ class DualMode(FrontEnd[Keys]):
             for state in states[1:3]:
                 band_v = amplify(state, band_pass, band_v)
             rms_v = np.sqrt(amplify(states[3], smoothing, band_v**2).clip(0))
-            swing = (BASE_BAND_GAIN * weights * rms_v / AMPLIFIER_SWING_V).clip(0, 2) - 1
+            swing = (BASE_BAND_GAIN * weights * rms_v / to_swing / FULL_SCALE_V).clip(0, 2) - 1
             return np.asarray(FULL_SCALE * swing + (FULL_SCALE >> BASE_BITS))
 
         return base_band if BASE_BAND.bits.get(pins.adc_setup) else full_band

@@ -25,6 +25,7 @@ from ..protocol.front_end import FrontEndSpec, Pin
 from ..protocol.nominal import AMPLIFIER_SWING_V
 from ..protocol.words import AMPL_GAIN, GLOBAL_LOW_GAIN
 
+FULL_RATE_HZ, LFP_RATE_HZ = 20_000, 2_000
 CHANNELS, OSR, RECOVERY_CYCLES = 16, 90, 5
 #: The feedback, in levels and in volts. The recorder swings over two thirds of it.
 FEEDBACK, FEEDBACK_V, SWING_V = 1 << 20, 3.0, 2.0
@@ -56,7 +57,7 @@ class Keys:
     tuning: int | None = key(
         None, "the high-pass is at 4 Hz × 10^(this / 5); unset, at 0.2 Hz", limits=(0, 15)
     )
-    noise: float = key(3.3e-6, "rms at the input, 200 Hz to 7.5 kHz", unit="V", limits=(0, 1e-3))
+    noise: float = key(3.3e-6, "rms at the input, from 200 Hz up", unit="V", limits=(0, 1e-3))
     adc_noise: float = key(230e-6, "rms of each held sample", unit="V", limits=(0, 0.1))
 
 
@@ -120,7 +121,10 @@ class Incremental(FrontEnd[Keys]):
                 f"incremental.tuning = {keys.tuning} puts the high-pass above the LFP path's "
                 "low-pass, so nothing would pass. Lower it"
             )
-        rate_hz, gain_db = 2_000 if lfp else 20_000, keys.lfp_gain if has_lfp else keys.spike_gain
+        rate_hz, gain_db = (
+            LFP_RATE_HZ if lfp else FULL_RATE_HZ,
+            keys.lfp_gain if has_lfp else keys.spike_gain,
+        )
         step_hz = rate_hz * FRAME_STEPS
         # Channel 0 is held in the last step of the frame before its own.
         delay_steps = 1 + _lna_lowpass(step_hz).delay_steps
@@ -151,7 +155,9 @@ class Incremental(FrontEnd[Keys]):
         )
 
     def input_noise(self) -> Spectrum:
-        return input_noise(self.keys.noise, 200.0, LNA_LOWPASS_HZ)
+        """The key is what comes through the LNA's low-pass, which is wider for noise."""
+        step_hz = FULL_RATE_HZ * FRAME_STEPS
+        return input_noise(self.keys.noise, 200.0, _lna_lowpass(step_hz).b0 * step_hz / 2)
 
     def level_noise(self) -> float:
         return self.keys.adc_noise / self.LEVEL_V
@@ -209,9 +215,9 @@ def _lna_lowpass(rate_hz: float) -> Lowpass:
 def _weighted_decisions(held: Integers, weights: Integers) -> Integers:
     sums = np.zeros(held.shape, np.int32)
     for place, level in np.ndenumerate(held):
-        first = second = third = 0
+        first = second = third = np.int64(0)
         for cycle in range(OSR):
-            sample = level if cycle < OSR - RECOVERY_CYCLES else 0
+            sample = np.int64(level) if cycle < OSR - RECOVERY_CYCLES else np.int64(0)
             up = 16 * (sample + first) + 6 * second + third >= 0
             sums[place] += up * weights[cycle]
             feedback = FEEDBACK if up else -FEEDBACK

@@ -8,6 +8,7 @@ import numpy as np
 from ..analog.amplifier import Lowpass, amplify, input_noise
 from ..analog.front_end import (
     FRAME_STEPS,
+    HEADROOM,
     Amplifiers,
     FrontEnd,
     Integers,
@@ -86,7 +87,7 @@ class Sar(FrontEnd[Keys]):
         return input_noise(self.keys.noise, 1.0, FULL_BAND_HZ)
 
     def amplifiers(self, parts: Parts) -> Amplifiers:
-        pins, to_swing = parts.pins, 2 * AMPLIFIER_SWING_V / FULL_SCALE_V
+        pins, to_swing = parts.pins, 2 * AMPLIFIER_SWING_V / FULL_SCALE_V / HEADROOM
         chain = self.stage(
             from_db(GAINS_DB[pins.afe_gain]) * to_swing * parts.relative_gains,
             highpass_hz=self.keys.highpass,

@@ -17,6 +17,10 @@ def with_fields(**changes):
     return framed_header(json.dumps(FIELDS | changes).encode())
 
 
+def with_codes(**changes):
+    return framed_header(json.dumps(FIELDS | changes).encode(), version=2)
+
+
 def with_spikes(**changes):
     return with_fields(spikes=FIELDS["spikes"] | changes)
 
@@ -45,7 +49,7 @@ def test_every_flipped_bit_and_cut_in_the_header_is_refused():
 REFUSALS = {
     "it is empty": b"",
     "does not begin like a link file": b"time,uv\n0,1\n",
-    "version 2, and this release reads up to 1: install a newer": framed_header(b"{}", version=2),
+    "version 3, and this release reads up to 2: install a newer": framed_header(b"{}", version=3),
     "codec is missing": framed_header(b"[]"),
     "not valid .*recursion": framed_header(b"[" * 500_000),
     "not valid .*utf-8": framed_header(b'"\xff"'),
@@ -61,6 +65,9 @@ REFUSALS = {
     "name has at most 256 characters": with_fields(channel_names=["a", "b" * 257]),
     "order must be a whole number from 2 to 3": with_fields(order=4),
     "uv_per_code must be a positive number from": with_fields(uv_per_code=1e300),
+    "code_bits is missing": with_codes(),
+    "code_bits must be a whole number from 1 to 16": with_codes(code_bits=0, lowest_code=0),
+    "lowest_code must be 0 or minus half": with_codes(code_bits=10, lowest_code=-7),
     "spikes.modes is missing": with_fields(spikes=7),
     "spikes.modes must be 2 modes": with_spikes(modes=["raw"]),
     "spike mode 2 is unknown": with_spikes(modes=["raw", 2]),

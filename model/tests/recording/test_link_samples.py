@@ -63,3 +63,18 @@ def test_version_1_adaptive_codec(order, scale):
     np.testing.assert_array_equal(decoded.codes, scale * codes)
     assert np.argwhere(decoded.flags).tolist() == [[30, 1]]
     assert (decoded.header.settings.codec, decoded.report.warnings) == (Codec.ADAPTIVE, [])
+
+
+def test_version_2_codes_that_jump_by_more_than_half_their_range():
+    decoded = decode_all(SAMPLES / "link-v2.bin")
+    assert (decoded.header.settings.code_bits, decoded.header.rate_hz) == (10, 20_000)
+    assert decoded.valid.all()
+    assert decoded.codes[:6, 0].tolist() == [-2, 316, -348, 353, -326, 266]
+    assert decoded.codes[-1].tolist() == [145, 138, -102]
+
+
+def test_version_2_raw_codes_without_a_sign():
+    decoded = decode_all(SAMPLES / "link-v2-unsigned.bin")
+    assert decoded.valid.all()
+    assert decoded.codes[:5, 1].tolist() == [23, 49, 54, 55, 56]
+    assert decoded.codes[-1].tolist() == [15, 56, 30]

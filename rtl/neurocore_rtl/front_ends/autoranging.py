@@ -33,8 +33,11 @@ class Autoranging(Converter):
         old, kept = self.channel_states(m, State, history=FIRST_HISTORY)
         decisions = Cat(self.adc_above, old.history)
         exponent, lags = self._choose_exponent(m, decisions, old.exponent)
-        step, moved = Signal(signed(LARGEST_EXPONENT + 2)), Signal(signed(COUNTER_BITS + 1))
-        counter, for_next, total = Signal(signed(COUNTER_BITS)), Signal(Sum), Signal(Sum)
+        step = Signal(signed(LARGEST_EXPONENT + 2))
+        moved = Signal(signed(COUNTER_BITS + 1))
+        counter = Signal(signed(COUNTER_BITS))
+        for_next = Signal(Sum)
+        total = Signal(Sum)
         overloaded = old.overloaded | lags | (moved[-1] != moved[-2])
         m.d.comb += [
             step.eq(Mux(self.adc_above, 1, -1) << exponent),

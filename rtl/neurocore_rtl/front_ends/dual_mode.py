@@ -2,7 +2,7 @@
 
 from amaranth import Cat, Module, Mux, Signal, Value
 
-from ..record.converters import Converter, ConverterBank
+from ..record.converters import Converter, ConverterBank, centred
 
 BASE_BAND_BITS = 6
 
@@ -18,7 +18,8 @@ class DualModeSar(Converter):
             self.setting("base_band"),
         )
         # `probe` marks the bit that the comparator decides. Bit n + 1 works switch n.
-        probe, code = Signal(bits), Signal(bits)
+        probe = Signal(bits)
+        code = Signal(bits)
         m.d.comb += [self.adc_sample.eq(probe == 0), code.eq(Cat(self.adc_above, self.adc_lower))]
         with m.If(self.timing.strobe):
             m.d.sync += probe.eq(probe[1:])
@@ -33,7 +34,7 @@ class DualModeSar(Converter):
                 m.d.sync += self.adc_raise.eq(self.adc_raise | probe[1:])
         # Power has no sign, so its lowest code is no overload.
         overloaded = Mux(base_band, code[:BASE_BAND_BITS].all(), code.all() | ~code.any())
-        self.deliver(m, Mux(base_band, code, code ^ 1 << bits - 1), overloaded)
+        self.deliver(m, Mux(base_band, code, centred(code)), overloaded)
         return m
 
 

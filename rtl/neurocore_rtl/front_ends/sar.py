@@ -2,7 +2,7 @@
 
 from amaranth import Cat, Module, Mux, Signal
 
-from ..record.converters import Converter, ConverterBank
+from ..record.converters import Converter, ConverterBank, centred
 
 
 class Sar(Converter):
@@ -11,7 +11,9 @@ class Sar(Converter):
         bits, binary_bits = self.spec.code_bits, len(self.adc_binary)
         middle = 1 << bits - 1
         # `probe` marks the bit that is on trial. Both are 0 while the input is sampled.
-        trial, probe, decided = Signal(bits), Signal(bits), Signal(bits)
+        trial = Signal(bits)
+        probe = Signal(bits)
+        decided = Signal(bits)
         m.d.comb += [
             decided.eq(Mux(self.adc_above, trial, trial ^ probe)),
             self.adc_sample.eq(probe == 0),
@@ -23,7 +25,7 @@ class Sar(Converter):
                 m.d.sync += [trial.eq(middle), probe.eq(middle)]
             with m.Else():
                 m.d.sync += [trial.eq(Mux(probe[0], 0, decided | probe[1:])), probe.eq(probe[1:])]
-        self.deliver(m, decided ^ middle, overloaded=decided.all() | ~decided.any())
+        self.deliver(m, centred(decided), overloaded=decided.all() | ~decided.any())
         return m
 
 

@@ -62,8 +62,10 @@ class Vco(Converter):
 
     def _integrate(self, m: Module, earlier: Value, code: Value) -> tuple[Signal, Signal]:
         """Returns the integrator and the offset. A step of that is half the integrator's range."""
-        total, integrator = Signal(signed(INTEGRATOR_BITS + 1)), Signal(signed(INTEGRATOR_BITS))
-        unstepped, offset = Signal(signed(OFFSET_BITS)), Signal(signed(OFFSET_BITS))
+        total = Signal(signed(INTEGRATOR_BITS + 1))
+        integrator = Signal(signed(INTEGRATOR_BITS))
+        unstepped = Signal(signed(OFFSET_BITS))
+        offset = Signal(signed(OFFSET_BITS))
         lowest = -(1 << OFFSET_BITS - 1)
         present = self.adc_offset.word_select(self.timing.turn, OFFSET_BITS)
         scaled = (code << self.setting("shift"))[: len(code) + LARGEST_SHIFT].as_signed()

@@ -37,7 +37,9 @@ class CodeStore(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         frame_ends = self.tick.valid & (self.tick.payload.step == DECIMATION_RATIO - 1)
-        ended, complete, place = Signal(), Signal(), Signal(FramePlace)
+        ended = Signal()
+        complete = Signal()
+        place = Signal(FramePlace)
         m.d.sync += [ended.eq(frame_ends), complete.eq(ended), self.frame.valid.eq(complete)]
         with m.If(frame_ends):
             m.d.sync += place.eq(self.tick.payload.place)

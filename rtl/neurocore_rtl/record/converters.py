@@ -38,6 +38,11 @@ def saturate(value: Value, bits: int) -> Value:
     return Mux(value > highest, highest, Mux(value < lowest, lowest, value))[:bits].as_signed()
 
 
+def centred(code: Value) -> Value:
+    """A code that counts from the lowest, as one that is 0 in the middle."""
+    return Cat(code[:-1], ~code[-1])
+
+
 class ConverterClock(wiring.Component):
     """Counts cycles, turns and rounds while `running` is high. That changes only between frames."""
 
@@ -97,7 +102,8 @@ class Converter(wiring.Component):
         states = memory.Memory(shape=layout.size, depth=self.spec.channels, init=[])
         m.submodules.states = states
         read, write = states.read_port(domain="comb"), states.write_port()
-        old, kept = Signal(layout), Signal(layout)
+        old = Signal(layout)
+        kept = Signal(layout)
         m.d.comb += [
             read.addr.eq(self.timing.turn),
             # A recording's first round reads nothing from the memory, so that needs no reset.

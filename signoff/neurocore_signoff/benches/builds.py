@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from neurocore_model.front_ends import usual_specs
+
 from .. import programs
 
 BENCH_ROOT = programs.CHECKOUT / "tb" / "tests"
@@ -63,6 +65,20 @@ CHOICES = {
         ("spikes/test_spike_path.py::test_spike_path[analog-verilator]",),
         r"recording\.(spike_timebase|spike_lane\.converter|spike_serializer)",
     ),
+    "code_store": Choice(
+        ("front_ends/test_code_store.py::test_code_store[verilator]",),
+        r"recording.*",
+        inner="recording.lane.store",
+    ),
+    # Each front end's bench has a test of its name, with this case.
+    **{
+        name: Choice(
+            (f"front_ends/test_{name}.py::test_{name}[verilator]",),
+            r"recording.*",
+            inner="recording.front_end",
+        )
+        for name in (spec.identifier for spec in usual_specs())
+    },
 }
 
 

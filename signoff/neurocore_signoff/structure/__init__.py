@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from neurocore.core import core_verilog
+from neurocore_model import front_ends
 from neurocore_model.protocol.config import ChipConfig, StimulatorKind
 from neurocore_model.protocol.spikes import SpikeBuffer
 
@@ -34,6 +35,10 @@ BUILDS = {
         spike_lane=True,
         closed_loop=True,
     ),
+    **{
+        spec.name: ChipConfig(32, 1, huffman=False, decimator_order=spec.order, front_end=spec)
+        for spec in front_ends.usual_specs()
+    },
 }
 
 CLAIMS = {

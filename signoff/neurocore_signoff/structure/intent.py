@@ -1,6 +1,7 @@
 """How the core is meant to be clocked, and where it departs from the rules on purpose."""
 
-from neurocore_model.protocol.registers import REGISTERS, Access
+from neurocore_model.front_ends import all_registers
+from neurocore_model.protocol.registers import Access
 
 from .rules import BARE, GATED, NO_RESET, WIDE, Pins
 from .waivers import Waiver
@@ -8,7 +9,7 @@ from .waivers import Waiver
 PINS = Pins(
     synchronous={
         "spi_clk": ("resetb", "chip_id", "csb_i", "data_i", "busy_i", "wait_i", "fault_i"),
-        "rec_clk": ("mod_bits", "sar_above", "spike_over", "spike_under"),
+        "rec_clk": ("mod_bits", "sar_above", "spike_over", "spike_under", "adc_above"),
     },
     both_edges=("spi_clk",),
     reset="resetb",
@@ -16,13 +17,13 @@ PINS = Pins(
 
 #: `REC_RUN.run` as `rec_clk` sees it.
 RUNNING = "run_synchronizer.o"
-_FROZEN = "|".join(r.name.lower() for r in REGISTERS if r.access == Access.RECORDING)
+_FROZEN = "|".join(r.name.lower() for r in all_registers() if r.access == Access.RECORDING)
 
 FROZEN_SETTINGS = Waiver(
     BARE,
     rf"gcu\.registers\.({_FROZEN}) -> recording\.("
     r"timebase\.(frozen|sample_index)|spike_timebase\.(frozen|running_index)"
-    r"|spike_lane_\d+\.mode_plane_[01]|loop\.(frozen|hold_frames))",
+    r"|spike_lane_\d+\.mode_plane_[01]|loop\.(frozen|hold_frames)|front_end\.frozen)",
     "The recording settings cannot be written while `REC_RUN.run` is set, and are copied only "
     "while its synchronized copy is high.",
 )
@@ -43,7 +44,7 @@ WAIVERS = (
     ),
     Waiver(
         WIDE,
-        r"stim_compliance|vm_above|cb_cp[12]|activity\.blanking",
+        r"stim_compliance|vm_above|cb_cp[12]|activity\.blanking|adc_(plus|minus)",
         "Each bit belongs to a channel of its own.",
     ),
     Waiver(

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -109,7 +109,7 @@ class FrontEndBench:
 
     def gains(self, frequency_hz: ArrayLike, peak_v: ArrayLike) -> Floats:
         peaks_v = tones.tone_peaks(self.tones(frequency_hz, peak_v), self.rate_hz, frequency_hz)
-        return np.asarray(peaks_v / peak_v)
+        return np.asarray(peaks_v / np.asarray(peak_v))
 
     def sndrs_db(self, peak_v: ArrayLike, tone_hz: float, band_hz: float) -> Floats:
         return tones.sndrs_db(self.tones(tone_hz, peak_v), self.rate_hz, tone_hz, band_hz)
@@ -156,7 +156,7 @@ class FrontEndBench:
         decoded_v = input_v(self.record(recording, duration_s))
         true_v = RecordingSource(recording, self.rate_hz).read(len(decoded_v))
         settled = slice(len(decoded_v) // 10, None)
-        options = {"fs": self.rate_hz, "nperseg": len(decoded_v) // 16, "axis": 0}
+        options: dict[str, Any] = {"fs": self.rate_hz, "nperseg": len(decoded_v) // 16, "axis": 0}
         hz, coherence = signal.coherence(true_v[settled], decoded_v[settled], **options)
         power = signal.welch(decoded_v[settled], **options)[1]
         in_band = (hz > self.band_hz[0]) & (hz < self.band_hz[1])

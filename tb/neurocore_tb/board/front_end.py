@@ -149,7 +149,7 @@ class FrontEnd:
     def _begin_block(
         self, recorder: Recorder | LevelRecorder, steps: int, means: StimMeans | None
     ) -> Block:
-        self._given = recorder.preview(steps, means)
+        self._given = np.asarray(recorder.preview(steps, means))
         self._end_step = self._first_step + steps
         self._step_pins = self._pins
         if self._trims is not None:

@@ -140,6 +140,11 @@ public:
         uint64_t now_ps = report_.time_ps;
         spi_.steer(step.spi_clk_runs, now_ps);
         bool changed = (step.inputs.size || step.traces.size) && settle(now_ps);
+        // Two pulses at power-up, for the reason that clocks.v.j2 gives.
+        for (; power_up_edges_; --power_up_edges_) {
+            top_->rec_clk ^= 1;
+            settle(now_ps);
+        }
         while (!changed && (now_ps = std::min(spi_.next_ps, rec_.next_ps)) <= step.until_ps) {
             if (now_ps == spi_.next_ps) {
                 top_->spi_clk ^= 1;
@@ -182,6 +187,7 @@ private:
     Report& report_;
     SpiClock spi_;
     RecClock rec_;
+    int power_up_edges_ = 4;
     VerilatedContext context_;
     std::unique_ptr<Vtop> top_;
     unsigned char seen_outputs_[sizeof(Vtop::outputs)];

@@ -50,12 +50,13 @@ class WithAnalogSides(wiring.Component):
                 forced = getattr(self, name).word_select(number, bits)
                 pin = getattr(bank, name).word_select(number, bits)
                 m.d.comb += pin.eq(Mux(self.force, forced, answer))
+            trims = self.trims.word_select(number, trim_bits) if trim_bits else Const(0, 32)
             m.submodules[f"analog_{number}"] = Instance(
                 "analog_side", i_clk=ClockSignal(), i_run=self.running, i_strobe=bank.adc_strobe,
                 i_select=bank.adc_select, i_gain=self.gain,
                 i_setup=self.analog_setup[: max(1, spec.setup_bits)],
                 i_levels=self.levels.word_select(number, 32 * spec.channels),
-                i_trims=self.trims.word_select(number, trim_bits) if trim_bits else Const(0, 32), **pins,
+                i_trims=trims, **pins,
             )  # fmt: skip
             for turn in range(spec.channels):
                 channel = number * spec.channels + turn

@@ -9,7 +9,9 @@ SWING = FEEDBACK * 2 // 3
 LEVELS_PER_CODE = FEEDBACK * CODE_V / FEEDBACK_V
 
 
-@pytest.mark.parametrize(("simulator", "cycle_clocks"), [("icarus", 1), ("verilator", 2)])
+@pytest.mark.parametrize(
+    ("simulator", "cycle_clocks"), [("icarus", 1), pytest.param("verilator", 2, id="verilator")]
+)
 def test_incremental(simulator, cycle_clocks):
     """A pair of converters, and one alone."""
     run_converter_bench(Incremental, __file__, simulator, channels=48, cycle_clocks=cycle_clocks)

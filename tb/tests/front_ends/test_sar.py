@@ -11,7 +11,7 @@ CODE = 256
 @pytest.mark.parametrize(
     ("simulator", "share"),
     [
-        ("verilator", 8),
+        pytest.param("verilator", 8, id="verilator"),
         ("icarus", 8),
         ("icarus", 16),
         pytest.param("verilator", 16, marks=pytest.mark.nightly),

@@ -13,7 +13,11 @@ SIGNS = np.resize([1, -1], 16)
 
 @pytest.mark.parametrize(
     ("simulator", "cycle_clocks"),
-    [("verilator", 2), ("icarus", 1), pytest.param("verilator", 3, marks=pytest.mark.nightly)],
+    [
+        pytest.param("verilator", 2, id="verilator"),
+        ("icarus", 1),
+        pytest.param("verilator", 3, marks=pytest.mark.nightly),
+    ],
 )
 def test_vco(simulator, cycle_clocks):
     run_converter_bench(Vco, __file__, simulator, cycle_clocks=cycle_clocks)

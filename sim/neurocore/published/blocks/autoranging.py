@@ -23,7 +23,7 @@ def slew_onset_hz(bench: Bench) -> float:
     fixed, tones_hz = _converter(bench, False), np.arange(50, 50 + CHANNELS)
     volts = fixed.tones(tones_hz, PEAK_V)
     sndrs_db = [
-        tones.sndrs_db(volts[:, [n]], fixed.rate_hz, hz, BAND_HZ)[0]
+        tones.sndrs_db(volts[:, [n]], fixed.rate_hz, float(hz), BAND_HZ)[0]
         for n, hz in enumerate(tones_hz)
     ]
     return float(tones_hz[np.argmax(np.array(sndrs_db) < CLEAN_DB)])
@@ -89,10 +89,16 @@ BLOCK = Block(
         Figure("bandwidth gained", AtLeast(30, "×"), Kind.FITTED, speed_up, fitted=_RULE),
         Figure("range gained above 50 dB", Near(22, "dB", by=2), Kind.FITTED, range_gained_db,
                fitted=_RULE),
-        Figure("SNDR at −39 dBV", Near(66, "dB", by=3), Kind.FITTED, sndr_db, fitted=_RULE),
-        Figure("recovery from 200 mV", AtMost(1e-3, "s"), Kind.FITTED, recovery_s, fitted=_RULE),
+        Figure("SNDR at −39 dBV", Near(66, "dB", by=3), Kind.FITTED, sndr_db, fitted=_RULE,
+               differs="Our DAC has no mismatch, and Ha does not give the tone's frequency"),
+        Figure("recovery from 200 mV", AtMost(1e-3, "s"), Kind.FITTED, recovery_s, fitted=_RULE,
+               differs="The largest step alone needs 0.74 ms, and reaching it 0.3 ms more. No "
+               "other rule was tried"),
         Figure("noise", Near(0.99e-6, "V", share=0.1), Kind.INPUT,
-               lambda bench: _converter(bench).noise_v(1, BAND_HZ)),
-        Figure("range of offsets", Near((-0.13, 0.13), "V", share=0.02), Kind.INPUT, offset_range_v),
+               lambda bench: _converter(bench).noise_v(1, BAND_HZ),
+               differs="The published noise is put in ahead of the converter, which adds its "
+               "quantization"),
+        Figure("range of offsets", Near((-0.13, 0.13), "V", share=0.02), Kind.INPUT,
+               offset_range_v),
     ],
 )  # fmt: skip

@@ -36,7 +36,7 @@ def noise_v(bench: Bench) -> float:
 def band_edges_hz(bench: Bench) -> list[float]:
     tones_hz = np.array([70, 74, 78, 82, 86, 90, 105, 110, 115, 135, 140, 145, 150, 155, 160, 170])
     power = _mode(bench, "base-band", **{"record.ideal": True})
-    rms_v = power.tones(tones_hz, 300e-6, samples=16).mean(axis=0)
+    rms_v = power.tones(tones_hz, 75e-6, samples=16).mean(axis=0)
     edge_v, top = rms_v.max() / 2**0.5, rms_v.argmax()
     sides = slice(top + 1), slice(None, top, -1)
     return [float(np.interp(edge_v, rms_v[side], tones_hz[side])) for side in sides]
@@ -77,9 +77,9 @@ def feature_correlation(bench: Bench) -> float:
 BLOCK = Block(
     "Dual-mode acquisition",
     "Pu et al.",
-    "A tone of 31 Hz at full scale without the amplifier's noise, and 21 s of the first 16 channels "
-    "of the real ECoG in both modes, raw and with framing. No power is simulated: equation 3 gets "
-    "the ratio of the samples that the chip sent.",
+    "A tone of 31 Hz at full scale without the amplifier's noise, and 21 s of the first 16 "
+    "channels of the real ECoG in both modes, raw and with framing. No power is simulated: "
+    "equation 3 gets the ratio of the samples that the chip sent.",
     [
         Figure("SNDR", Near(64.78, "dB", by=1), Kind.FITTED, sndr_db,
                fitted="a third harmonic at the published SFDR, 65.2 dB"),
@@ -87,7 +87,8 @@ BLOCK = Block(
         Figure("edges of the high-γ band", Near(HIGH_GAMMA_HZ, "Hz", share=0.1), Kind.INPUT,
                band_edges_hz),
         Figure("fall in data rate", Near(100, "×", share=0.1), Kind.PREDICTED, rate_fall,
-               needs_recordings=True),
+               needs_recordings=True, differs="Samples and bits fall 100-fold, but the base band's "
+               "key frame in each second adds 2.4 bits to its 6"),
         Figure("fall in power", Near(12, "×", share=0.1), Kind.PREDICTED, power_ratio,
                needs_recordings=True),
         Figure("correlation with SciPy's high-γ rms", AtLeast(0.9, "", "the feature is kept"),

@@ -71,7 +71,8 @@ BLOCK = Block(
         Figure("rate of a channel", Near(20e3, "Hz", share=0.01), Kind.INPUT, sample_rate_hz),
         Figure("gains of the LFP and the spike path", Near((39, 57, 45, 69), "dB", by=0.5),
                Kind.INPUT, gains_db),
-        Figure("highest tuned high-pass", Near(4e3, "Hz", share=0.1), Kind.INPUT, highest_corner_hz),
+        Figure("highest tuned high-pass", Near(4e3, "Hz", share=0.1), Kind.INPUT,
+               highest_corner_hz),
         Figure("noise of the spike path", Near(3.3e-6, "V", share=0.1), Kind.INPUT, spike_noise_v),
     ],
 )  # fmt: skip

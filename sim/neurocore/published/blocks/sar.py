@@ -13,6 +13,10 @@ from ..targets import Near
 SHARE, CODES = 8, 1024
 #: Each has two converters, so these give four, as Yeager measured.
 SEEDS = (1, 2)
+_RANDOM = (
+    "Our mismatch is random, and is all that costs effective bits. Yeager's was systematic, and "
+    "its 1.5 codes cannot alone explain a loss of 1.6 bits"
+)
 
 
 def _converters(bench: Bench, seed: int) -> FrontEndBench:
@@ -69,9 +73,9 @@ BLOCK = Block(
                effective_bits, fitted="a σ of 10 % for a unit capacitor. Yeager expected 0.87 %, "
                "and found systematic mismatch"),
         Figure("peak DNL in codes", Near(1, "", share=0.25), Kind.PREDICTED,
-               lambda bench: _peak_errors(bench)[0]),
+               lambda bench: _peak_errors(bench)[0], differs=_RANDOM),
         Figure("peak INL in codes", Near(1.5, "", share=0.25), Kind.PREDICTED,
-               lambda bench: _peak_errors(bench)[1]),
+               lambda bench: _peak_errors(bench)[1], differs=_RANDOM),
         Figure("noise", Near(7.5e-6, "V", share=0.1), Kind.INPUT, noise_v),
         Figure("a channel over its leak into the others, with Ha's average",
                Near(16, "×", by=0.5), Kind.PREDICTED, leakage),

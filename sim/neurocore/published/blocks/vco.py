@@ -23,12 +23,6 @@ def sample_rate_hz(bench: Bench) -> float:
     return 101 * tones.samples_per_period(volts[:, 0])
 
 
-def corner_hz(bench: Bench) -> float:
-    tones_hz = np.linspace(250, 625, CHANNELS)
-    gains = _channel(bench).having({"record.ideal": True}).gains(tones_hz, 200e-6)
-    return float(np.interp(0.5**0.5, gains, tones_hz))
-
-
 def offset_left_v(bench: Bench) -> float:
     volts = _channel(bench).play(0.1, lambda _: np.linspace(-0.05, 0.05, CHANNELS))
     return float(np.abs(volts[-500:].mean(axis=0)).max())
@@ -45,6 +39,5 @@ BLOCK = Block(
         Figure("noise, with the loop closed", Near(6.5e-6, "V", share=0.1), Kind.INPUT,
                lambda bench: _channel(bench).noise_v(100, 10e3)),
         Figure("left of an offset", AtMost(1e-6, "V", "cancelled"), Kind.PREDICTED, offset_left_v),
-        Figure("highest corner", Near(500, "Hz", share=0.25), Kind.PREDICTED, corner_hz),
     ],
 )  # fmt: skip
