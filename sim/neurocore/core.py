@@ -17,7 +17,6 @@ from .text_files import read_text
 MOST_VERILOG_BYTES = 1 << 29
 _CACHED_FILE = "neurocore.v"
 _SETTING_OF_ID_FIELD: dict[str, Callable[[int], str]] = {
-    "front_end": lambda number: f"record.front_end={_front_end_name(number)}",
     "groups": lambda groups: f"record.channels={16 * groups}",
     "stim_channels": lambda channels: f"stim.channels={channels}",
     "stimulator": lambda kind: f"stim.stimulator={StimulatorKind(min(kind, 2)).name.lower()}",
@@ -34,11 +33,6 @@ _SETTING_OF_ID_FIELD: dict[str, Callable[[int], str]] = {
         else "spikes.mode=off"
     ),
 }
-
-
-def _front_end_name(number: int) -> str:
-    names = {spec.number: spec.name for spec in front_ends.usual_specs()}
-    return names.get(number, front_ends.DELTA_SIGMA)
 
 
 def core_verilog(config: ChipConfig) -> str:
@@ -64,6 +58,16 @@ def read_verilog(path: Path) -> str:
     return text
 
 
+def require_front_end(path: Path, verilog: str, wanted: str) -> None:
+    """Each has other ports, so a chip with another cannot even be asked for its registers."""
+    named = re.match(r"// neurocore: .*\n(?:// Front end: ([\w-]+)\.)?", verilog)
+    if named and (found := named[1] or front_ends.DELTA_SIGMA) != wanted:
+        raise InputError(
+            f"{path} has the front end {found}, and this run needs {wanted}. Generate it again "
+            f"with the run's keys, or run with --set record.front_end={found}"
+        )
+
+
 def wrong_build(path: Path, found: dict[str, int], config: ChipConfig) -> InputError:
     wanted = registers.identity_fields(config)
     differing = [name for name in wanted if found[name] != wanted[name]]
@@ -71,8 +75,6 @@ def wrong_build(path: Path, found: dict[str, int], config: ChipConfig) -> InputE
         f"--set {setting(found[name])}"
         for name, setting in _SETTING_OF_ID_FIELD.items()
         if name in differing and "version" not in differing
-        # Only Δ-ΔΣ has a choice of order.
-        if name != "decimator_order" or not found["front_end"]
     ]
     differences = ", ".join(f"{name} {found[name]} for {wanted[name]}" for name in differing)
     return InputError(

@@ -156,6 +156,7 @@ def _simulate(
     except CompileError as error:
         if job.rtl is None:
             raise
+        core.require_front_end(job.rtl, verilog, job.scenario.record.front_end)
         raise InputError(
             f"{job.rtl} does not compile in {job.engine}. Mend it, and keep the ports of "
             f"the module neurocore:\n{error}"

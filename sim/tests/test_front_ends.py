@@ -7,6 +7,7 @@ import pytest
 
 from neurocore.experiments.front_end_bench import FrontEndBench
 from neurocore.experiments.real_recordings import open_cortex
+from neurocore.planning import make_plan
 from neurocore.scenario import load_scenario
 from neurocore_model import front_ends
 from neurocore_model.protocol.stream import Flag
@@ -67,7 +68,8 @@ def test_two_lanes_need_no_other_setting(run, name):
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.nightly
 def test_each_carries_a_real_recording(recordings, name):
-    assert FrontEndBench(name, "native").fidelity(open_cortex(recordings), 1.0) > 0.8
+    noiseless = FrontEndBench(name, "native", {"record.ideal": True})
+    assert noiseless.fidelity(open_cortex(recordings), 1.0) > 0.95
 
 
 def test_one_chip_sends_the_band_or_its_weighted_power(run):
@@ -82,6 +84,7 @@ def test_one_chip_sends_the_band_or_its_weighted_power(run):
     assert base.signals["continuous_uv"][-1] == pytest.approx(expected_uv, abs=3)
     assert base.signals["continuous_codes"].max() > 31, "the codes have no sign"
     assert (full.signals["rate_hz"], base.signals["rate_hz"]) == (500, 10)
+    assert "rms from 80 to 160 Hz" in (base.out / "report.html").read_text(encoding="utf-8")
 
 
 def test_a_miswired_dac_fails_and_another_build_is_named(run, neurocore, tmp_path):
@@ -102,10 +105,15 @@ def test_a_miswired_dac_fails_and_another_build_is_named(run, neurocore, tmp_pat
 @pytest.mark.parametrize(
     ("name", "keys", "words"),
     [
-        ("flash", {}, "choose 'delta-sigma', 'incremental', 'sar'"),
+        ("no-such", {}, "choose 'delta-sigma', 'incremental', 'sar'"),
         ("delta-sigma", {"sar.share": 16}, "sar.share is a setting of sar"),
         ("sar", {"vco.highpass": 100}, "Set record.front_end=vco"),
         ("sar", {"sar.share": 4}, "choose 8 or 16"),
+        ("sar", {"sar.average": "true", "record.channels": 17}, "would erase it"),
+        ("sar", {"sar.highpass": 1000, "record.band": "lfp"}, "nothing would pass"),
+        ("sar", {"record.lowpass": 150}, "no low-pass in this band"),
+        ("incremental", {"incremental.spike_gain": 69, "record.band": "lfp"}, "path that is off"),
+        ("incremental", {"incremental.lfp_gain": 39, "incremental.paths": "spikes"}, "that is off"),
         ("sar", {"record.decimator_order": 3}, "no sinc filter"),
         ("sar", {"spikes.mode": "epochs"}, "no spike path"),
         ("sar", {"loop.source": "band-power"}, "cannot feed the closed loop"),
@@ -129,6 +137,13 @@ def test_what_it_cannot_honour_is_refused_with_the_reason(run, name, keys, words
     finished = run("broadband", keys={"record.front_end": name} | keys)
     assert finished.status == 2
     assert words in finished.stderr
+
+
+def test_an_offset_between_two_steps_is_noted():
+    notes = []
+    scenario = load_scenario("broadband", {"record.front_end": "vco", "vco.offset": "5 mV"})
+    make_plan(scenario, None, waves=False, note=notes.append)
+    assert notes == ["vco.offset is rounded to 4.096 mV"]
 
 
 def test_a_sweep_can_send_their_keys_to_a_worker():

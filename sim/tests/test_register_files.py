@@ -7,9 +7,10 @@ import pytest
 from systemrdl import RDLCompiler, warnings
 from systemrdl.messages import MessagePrinter
 
+from neurocore_model.front_ends import all_registers
 from neurocore_model.host import commands, replies
 from neurocore_model.protocol import registers
-from neurocore_model.protocol.registers import REGISTERS, SPIKE_MODES, Access
+from neurocore_model.protocol.registers import SPIKE_MODES, WEIGHTS, Access
 from neurocore_tb import tools
 
 #: Firmware that knows nothing but the header. It prints a write, a read, and a reply's meaning.
@@ -76,12 +77,13 @@ def run_c(neurocore, tmp_path):
 
 def expected_macros():
     yield "CORE_VERSION", registers.CORE_VERSION
-    yield "SPIKE_MODES_COUNT", len(SPIKE_MODES)
-    for register in REGISTERS:
+    yield "SPIKE_MODES_COUNT", 64
+    yield "WEIGHTS_COUNT", 64
+    for register in all_registers():
         name, writable = register.name, register.access != Access.READ_ONLY
-        if register in SPIKE_MODES:
-            name = "SPIKE_MODES"
-            yield f"{name}_ADDR({SPIKE_MODES.index(register)})", register.address
+        if register in (*SPIKE_MODES, *WEIGHTS):
+            name, _, number = name.rpartition("_")
+            yield f"{name}_ADDR({number})", register.address
         else:
             yield f"{name}_ADDR", register.address
         yield f"{name}_MASK", register.mask
@@ -130,7 +132,7 @@ def test_the_systemrdl_compiler_finds_every_field(neurocore, tmp_path):
     compiler = RDLCompiler(message_printer=NoMessages(), warning_flags=warnings.ALL)
     compiler.compile_file(str(path))
     nodes = list(compiler.elaborate("neurocore").top.registers(unroll=True))
-    in_order = sorted(REGISTERS, key=lambda register: register.address)
+    in_order = sorted(all_registers(), key=lambda register: register.address)
     side_effects = {}
     for node, register in zip(nodes, in_order, strict=True):
         assert node.get_path_segment(array_suffix="_{index:d}") == register.name

@@ -87,6 +87,10 @@ class Mode(NamedTuple):
     global_setup: int = GLOBAL_AFTER_RESET
     #: For each LCU's gain register.
     lcu_gain: int | None = None
+    #: What the samples are, if they are not the signal itself.
+    content: str = ""
+    #: What was decided for the user.
+    notes: tuple[str, ...] = ()
 
 
 class Parts(NamedTuple):
@@ -105,7 +109,7 @@ class FrontEnd(ABC, Generic[_Keys]):
 
     NAME: ClassVar[str]
     SOURCE: ClassVar[str]
-    #: A frozen dataclass, whose fields come from `key`. It has `noise`, the rms at the input.
+    #: A frozen dataclass, whose fields come from `key`.
     KEYS: ClassVar[type]
     #: The body of the Verilog module that stands for one converter's analog side.
     ANALOG_SIDE: ClassVar[str]
@@ -119,7 +123,7 @@ class FrontEnd(ABC, Generic[_Keys]):
     GAIN_SIGMA: ClassVar[float] = 0.01
     #: What an unset `record.gain_step` means. None if it has no such steps.
     DEFAULT_GAIN_STEP: ClassVar[int | None] = None
-    #: Whether `record.lowpass` is one of its settings.
+    #: Whether `record.lowpass` sets its LFP band.
     HAS_LOWPASS: ClassVar[bool] = False
     #: Why it cannot record the LFP band, if it cannot.
     NO_LFP_BAND: ClassVar[str] = ""

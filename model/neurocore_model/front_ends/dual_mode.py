@@ -115,6 +115,7 @@ class DualMode(FrontEnd[Keys]):
             step_points=points,
             setup={"base_band": 1},
             weights=weights,
+            content="rms from 80 to 160 Hz, times each channel's weight",
         )
 
     def input_noise(self) -> Spectrum:

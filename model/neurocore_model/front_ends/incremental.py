@@ -107,6 +107,13 @@ class Incremental(FrontEnd[Keys]):
         if lfp and keys.paths == "spikes":
             raise RefusalError("2 kS/s cannot carry the spike path. Set record.band=broadband")
         has_lfp, has_spikes = keys.paths != "spikes", keys.paths != "lfp" and not lfp
+        idle = [] if has_lfp else ["lfp_gain", "lfp_lowpass"]
+        idle += [] if has_spikes else ["spike_gain", "spike_highpass"]
+        if changed := [name for name in idle if getattr(keys, name) != getattr(Keys, name)]:
+            raise RefusalError(
+                f"incremental.{changed[0]} belongs to a path that is off. Leave it out, or set "
+                "record.band=broadband and incremental.paths=both"
+            )
         setup = (
             (UNTUNED.put(1) if keys.tuning is None else TUNING.put(keys.tuning))
             | SPIKE_CORNER.put(CORNERS_HZ.index(keys.spike_highpass))

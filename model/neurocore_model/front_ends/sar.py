@@ -15,6 +15,7 @@ from ..analog.front_end import (
     Mode,
     Parts,
     Reference,
+    RefusalError,
     from_db,
     key,
     mismatched,
@@ -74,6 +75,15 @@ class Sar(FrontEnd[Keys]):
         request = self.request
         rate_hz, gain_db = 2_000 if request.lfp else 20_000, GAINS_DB[request.gain_step]
         step_hz = rate_hz * FRAME_STEPS
+        if request.lfp and self.keys.highpass >= request.lowpass_hz:
+            raise RefusalError(
+                "sar.highpass is above record.lowpass, so nothing would pass. Lower it"
+            )
+        if self.keys.average and request.channels % GROUP_CHANNELS == 1:
+            raise RefusalError(
+                "the last channel is alone in its group, so sar.average would erase it. "
+                "Record one more, or one fewer"
+            )
         return Mode(
             sample_rate_hz=rate_hz,
             uv_per_code=FULL_SCALE_V / (1 << BITS) / float(from_db(gain_db)) * 1e6,

@@ -57,7 +57,12 @@ SETUP = (
 class Keys:
     highpass: float = key(400.0, "of the loop; 0 opens it", unit="Hz", choices=(0.0, *HIGHPASS_HZ))
     stepping: bool = key(True, "an overflow of the loop steps the offset DAC")
-    offset: float = key(0.0, "where the offset DACs start", unit="V", limits=(-65.5e-3, 63.5e-3))
+    offset: float = key(
+        0.0,
+        "what the offset DACs take from the input at the start, in steps of 2.048 mV",
+        unit="V",
+        limits=(-65.5e-3, 63.5e-3),
+    )
     noise: float = key(6.5e-6, "rms at the input, 100 Hz to 10 kHz", unit="V", limits=(0, 1e-3))
 
 
@@ -100,6 +105,8 @@ class Vco(FrontEnd[Keys]):
         keys, lower_gain = self.keys, HIGHEST_GAIN_STEP - self.request.gain_step
         if not keys.highpass and keys.stepping != Keys.stepping:
             raise RefusalError("vco.stepping belongs to the loop. Leave it, or set vco.highpass")
+        offset = round(keys.offset * 1e6 / OFFSET_UV)
+        is_exact = math.isclose(offset * OFFSET_UV, keys.offset * 1e6)
         return Mode(
             sample_rate_hz=RATE_HZ,
             uv_per_code=float(1 << lower_gain),
@@ -107,11 +114,14 @@ class Vco(FrontEnd[Keys]):
             # A code is the mean over the frame that begins at its nominal time.
             delay_s=-(FRAME_STEPS - 1) / 2 / FRAME_STEPS / RATE_HZ,
             setup={
-                "offset": MIDDLE_OFFSET + round(keys.offset * 1e6 / OFFSET_UV),
+                "offset": MIDDLE_OFFSET + offset,
                 "shift": HIGHPASS_HZ.index(keys.highpass) + lower_gain if keys.highpass else 0,
                 "stepping": keys.stepping,
                 "loop": keys.highpass > 0,
             },
+            notes=()
+            if is_exact
+            else (f"vco.offset is rounded to {offset * OFFSET_UV / 1e3:g} mV",),
         )
 
     def input_noise(self) -> Spectrum:

@@ -84,6 +84,8 @@ class LinkHeader:
     uv_per_code: float
     channel_names: tuple[str, ...]
     spikes: SpikeHeader | None = None
+    #: What the samples are, if they are not the signal itself.
+    content: str = ""
 
     def __post_init__(self) -> None:
         _require_ranges(self.settings, _SETTING_RANGES | _CODE_RANGES)
@@ -109,6 +111,8 @@ class LinkHeader:
             "uv_per_code": float(self.uv_per_code),
             "channel_names": list(self.channel_names),
         }
+        if self.content:
+            fields["content"] = self.content
         if self.spikes is not None:
             fields["spikes"] = _describe_spikes(self.spikes)
         description = json.dumps(fields, separators=(",", ":")).encode()
@@ -236,6 +240,7 @@ def _parse_description(fields: _Description, version: int) -> LinkHeader:
         fields.scale("uv_per_code"),
         tuple(fields.typed("channel_names", list)),
         _parse_spikes(_Description(fields["spikes"], "spikes.")) if "spikes" in fields else None,
+        fields.typed("content", str) if "content" in fields else "",
     )
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from .bits import Field
-from .stream import COUNT_BITS, DECIMATION_RATIO, GROUP_CHANNELS
+from .stream import CODE_BITS, COUNT_BITS, DECIMATION_RATIO, GROUP_CHANNELS
 
 SELECT_BITS = (GROUP_CHANNELS - 1).bit_length()
 WEIGHT_BITS = 4
@@ -12,6 +12,8 @@ WEIGHT_BITS = 4
 UNIT_WEIGHT = 8
 #: The register map has no room for the weights of more.
 MOST_WEIGHTED_CHANNELS = 512
+#: At the highest clock multiple.
+MOST_FRAME_CYCLES = 511 * DECIMATION_RATIO
 
 
 class Pin(NamedTuple):
@@ -46,11 +48,18 @@ class FrontEndSpec:
     board_outputs: tuple[tuple[str, int], ...] = ()
 
     def __post_init__(self) -> None:
-        if GROUP_CHANNELS % self.channels or self.frame_cycles % DECIMATION_RATIO:
-            raise ValueError(
-                f"{self.name}: converters must share out {GROUP_CHANNELS} channels, and a frame's "
-                f"cycles must be a multiple of {DECIMATION_RATIO}"
-            )
+        allowed = {
+            "number": range(1, 16),
+            "channels": range(GROUP_CHANNELS // 2, GROUP_CHANNELS + 1, GROUP_CHANNELS // 2),
+            "code_bits": range(2, CODE_BITS + 1),
+            "frame_cycles": range(DECIMATION_RATIO, MOST_FRAME_CYCLES + 1, DECIMATION_RATIO),
+        }
+        for name, values in allowed.items():
+            if getattr(self, name) not in values:
+                raise ValueError(
+                    f"{self.name}: {name} must be {values[0]} to {values[-1]} in steps of "
+                    f"{values.step}, not {getattr(self, name)}"
+                )
 
     @property
     def identifier(self) -> str:

@@ -1,5 +1,7 @@
 """Each front end's amplifiers and reference together, against what its mode claims."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -71,6 +73,30 @@ def test_scale_sign_and_delay_are_those_of_the_mode(name, hz, settings):
     model = model_of(name, **settings)
     highpass = 1j * hz / (model.mode.band_hz[0] + 1j * hz)
     assert abs(responses(model, hz)[0] - highpass) < 0.03
+
+
+@pytest.mark.parametrize(
+    ("name", "hz", "quarters"),
+    [
+        ("sar", 1003, np.arange(16) % 8 // 2),
+        ("dual-mode", 53, np.arange(16) // 4),
+        ("incremental", 1003, (np.arange(16) + 3) // 4),
+        ("autoranging", 103, np.zeros(16)),
+    ],
+)
+def test_later_turns_are_sampled_later_in_quarters_of_a_frame(name, hz, quarters):
+    model = model_of(name)
+    gains = responses(model, hz, 1e-3)
+    later_frames = np.angle(gains / gains[0]) / (2 * np.pi * hz) * model.mode.sample_rate_hz
+    assert 4 * later_frames == pytest.approx(quarters, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "change", [{"number": 0}, {"code_bits": 17}, {"turn_cycles": 1}, {"rounds": 99}]
+)
+def test_a_spec_that_the_core_cannot_build_names_its_fault(change):
+    with pytest.raises(ValueError, match=r"sar: \w+ must be"):
+        replace(model_of("sar").spec, **change)
 
 
 @pytest.mark.parametrize("name", KNOWN)

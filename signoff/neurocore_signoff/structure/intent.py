@@ -1,6 +1,6 @@
 """How the core is meant to be clocked, and where it departs from the rules on purpose."""
 
-from neurocore_model.front_ends import all_registers
+from neurocore_model.front_ends import all_registers, usual_specs
 from neurocore_model.protocol.registers import Access
 
 from .rules import BARE, GATED, NO_RESET, WIDE, Pins
@@ -18,12 +18,13 @@ PINS = Pins(
 #: `REC_RUN.run` as `rec_clk` sees it.
 RUNNING = "run_synchronizer.o"
 _FROZEN = "|".join(r.name.lower() for r in all_registers() if r.access == Access.RECORDING)
+_CONVERTER_INPUTS = "|".join(pin.name for spec in usual_specs() for pin in spec.inputs)
 
 FROZEN_SETTINGS = Waiver(
     BARE,
     rf"gcu\.registers\.({_FROZEN}) -> recording\.("
     r"timebase\.(frozen|sample_index)|spike_timebase\.(frozen|running_index)"
-    r"|spike_lane_\d+\.mode_plane_[01]|loop\.(frozen|hold_frames)|front_end\.frozen)",
+    r"|spike_lane_\d+\.mode_plane_[01]|loop\.(frozen|hold_frames)|front_end\.(frozen|setup))",
     "The recording settings cannot be written while `REC_RUN.run` is set, and are copied only "
     "while its synchronized copy is high.",
 )
@@ -44,7 +45,7 @@ WAIVERS = (
     ),
     Waiver(
         WIDE,
-        r"stim_compliance|vm_above|cb_cp[12]|activity\.blanking|adc_(plus|minus)",
+        rf"stim_compliance|vm_above|cb_cp[12]|activity\.blanking|{_CONVERTER_INPUTS}",
         "Each bit belongs to a channel of its own.",
     ),
     Waiver(

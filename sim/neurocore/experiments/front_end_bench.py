@@ -51,7 +51,8 @@ class Artifact(NamedTuple):
     def recovery_s(self) -> float:
         """From its end until the last sample that it has moved by more than `RECOVERED_V`."""
         moved = np.abs(self.added_v) > RECOVERED_V
-        return math.inf if moved[-1] else float(self.time_s[moved][-1] - 2 * ARTIFACT_PHASE_S)
+        after_end_s = float(self.time_s[moved][-1] - 2 * ARTIFACT_PHASE_S)
+        return math.inf if moved[-1] else max(0.0, after_end_s)
 
     @property
     def followed_v(self) -> float:

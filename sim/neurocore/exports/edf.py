@@ -47,7 +47,9 @@ def write_edf(link: LinkReader, path: Path) -> SpikeReport | None:
             records, labels = edf_header.ANNOTATIONS_ONLY, []
         annotation_bytes = annotations.record_bytes(records)
         file.write(
-            edf_header.header_bytes(labels, link.header.uv_per_code, records, annotation_bytes)
+            edf_header.header_bytes(
+                labels, link.header.uv_per_code, records, annotation_bytes, link.header.content
+            )
         )
         _write_records(file, records, codes, len(labels), annotations)
     return None if spikes is None else spikes.report

@@ -51,13 +51,18 @@ def choose_records(samples: int, rate_hz: float, most_frames: int) -> Records:
 
 
 def header_bytes(
-    labels: Sequence[str], uv_per_code: float, records: Records, annotation_bytes: int
+    labels: Sequence[str], uv_per_code: float, records: Records, annotation_bytes: int, content: str
 ) -> bytes:
+    """`content` goes where EDF tells how a signal was filtered."""
+    filtered = "".join(letter if " " <= letter <= "~" else "?" for letter in content)[:80]
     digital = DIGITAL_MIN, DIGITAL_MAX
     # The range is that of the codes and not of the data, so a flat channel has a scale too.
     physical_uv = [_number(code * uv_per_code) for code in digital]
     signals = [
-        *((label, "", "uV", *physical_uv, *digital, "", records.frames, "") for label in labels),
+        *(
+            (label, "", "uV", *physical_uv, *digital, filtered, records.frames, "")
+            for label in labels
+        ),
         ("EDF Annotations", "", "", -1, 1, *digital, "", annotation_bytes // 2, ""),
     ]
     # X is EDF+ for unknown, and 1 January 1985 is its date for a file without one.

@@ -45,7 +45,8 @@ def describe_continuous(header: LinkHeader) -> NWBFile:
     nwb.add_acquisition(
         ElectricalSeries(
             name="continuous",
-            description="The continuous stream, referred to the input; NaN where lost or paused.",
+            description=f"The {header.content or 'continuous stream'}, referred to the input; "
+            "NaN where lost or paused.",
             data=_no_rows(np.float32, channels),
             electrodes=_electrodes(nwb, range(channels)),
             rate=float(header.rate_hz),

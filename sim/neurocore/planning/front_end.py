@@ -70,8 +70,8 @@ def _refuse_what_it_lacks(scenario: Scenario, kind: type[FrontEnd[Any]]) -> None
         "has no gain steps. Leave record.gain_step out": (
             record.gain_step is not None and kind.DEFAULT_GAIN_STEP is None
         ),
-        "has no low-pass that record.lowpass sets. Leave that out": (
-            record.lowpass != usual.lowpass and not kind.HAS_LOWPASS
+        "has no low-pass in this band that record.lowpass sets. Leave that out": (
+            record.lowpass != usual.lowpass and not (kind.HAS_LOWPASS and record.band == "lfp")
         ),
         "has no spike path beside it. Leave the keys of spikes out, or take delta-sigma": (
             wants_spikes or scenario.build.spikes

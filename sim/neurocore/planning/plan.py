@@ -22,6 +22,8 @@ def make_plan(
 ) -> Plan:
     record = plan_record(scenario, recording)
     config = chip_config(scenario, record.stream.channels)
+    for text in record.front_end.mode.notes if record.front_end else ():
+        note(text)
     loop = plan_loop(scenario, record)
     planner = StimPlanner(scenario, config, note) if scenario.stim.pulses else None
     return Plan(

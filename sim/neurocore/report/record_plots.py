@@ -18,7 +18,7 @@ FEWEST_SPECTRUM_FRAMES = 64
 
 def true_and_decoded(run: Run) -> Section | None:
     record, true_v = run.plan.record, run.outcome.input_excerpt_v
-    if not run.link.samples or not len(true_v):
+    if not run.link.samples or not len(true_v) or run.link.header.content:
         return None
     true_ms = np.arange(len(true_v)) / step_rate_hz(record.band) * 1e3
     decoded_uv, flags = _decoded_excerpt(run)
@@ -27,8 +27,9 @@ def true_and_decoded(run: Run) -> Section | None:
     true_shown = true_ms <= decoded_ms[-1]
     names = record.channel_names[: true_v.shape[1]]
     figure = rows([f"{name:.14}, µV" for name in names], "time from the first sample, ms")
+    keeps_offset = record.front_end is not None and record.front_end.mode.band_hz[0] == 0
     for channel in range(len(names)):
-        true_uv = (true_v[true_shown, channel] - true_v[0, channel]) * 1e6
+        true_uv = (true_v[true_shown, channel] - true_v[0, channel] * (not keeps_offset)) * 1e6
         flagged = shown & (flags[:, channel] != 0)
         dots = {"mode": "markers", "marker": {"color": SECOND_COLOUR, "size": 4}}
         for trace in (
@@ -41,15 +42,17 @@ def true_and_decoded(run: Run) -> Section | None:
             trace.update(showlegend=channel == 0, legendgroup=trace.name)
             figure.add_trace(trace, channel + 1, 1)
     caption = (
-        "The start of the first channels, with the chain's delay taken out. The true signal is "
-        "drawn from its first value, and has neither the amplifier's filters nor the stimulation."
+        "The start of the first channels, with the chain's delay taken out. The true signal "
+        f"{'' if keeps_offset else 'is drawn from its first value, and '}"
+        "has neither the amplifier's filters nor the stimulation."
     )
     return Section("True and decoded signal", caption, figure)
 
 
 def whole_run(run: Run) -> Section | None:
     record, channels = run.plan.record, range(run.outcome.input_excerpt_v.shape[1])
-    if run.link.samples <= _excerpt_frames(run):
+    content = run.link.header.content
+    if run.link.samples <= (0 if content else _excerpt_frames(run)):
         return None
     times_s, uv = envelope_uv(run.link, channels)
     names = [f"{record.channel_names[channel]:.14}, µV" for channel in channels]
@@ -58,11 +61,13 @@ def whole_run(run: Run) -> Section | None:
         trace = line(times_s, uv[:, channel], "", CHIP_COLOUR, showlegend=False)
         figure.add_trace(trace, channel + 1, 1)
     caption = "The extremes of the same channels over the whole run. Lost samples leave gaps."
+    caption += f" They are the {content}." if content else ""
     return Section("The whole run", caption, figure)
 
 
 def spectra(run: Run) -> Section | None:
-    if min(run.link.samples, _excerpt_frames(run)) < FEWEST_SPECTRUM_FRAMES:
+    frames = min(run.link.samples, _excerpt_frames(run))
+    if frames < FEWEST_SPECTRUM_FRAMES or run.link.header.content:
         return None
     # Importing this takes most of a second, which a run without spectra is spared.
     from scipy import signal

@@ -42,7 +42,7 @@ class Record(Section):
     channels: int = key(128, "channels that are sent; `--input` sets it", 1, MAX_RECORD_CHANNELS)
     front_end: FrontEndName = key("delta-sigma", "see [front-ends.md](front-ends.md)")
     band: Literal["lfp", "broadband"] = key(
-        "lfp", "behind a low-pass, or the full band: for Δ-ΔΣ, 2 or 25 kS/s"
+        "lfp", "behind a low-pass, or the front end's full band"
     )
     gain_step: int | None = key(
         None, "`AFE_SETUP.gain`; unset, for Δ-ΔΣ 47.6 dB or 46.7 dB by band", 0, 3

@@ -74,7 +74,10 @@ class RecordPlan:
         if self.spikes:
             spikes = SpikeHeader(self.spikes.settings, spike_uv_per_code(self.spikes.gain))
         rate_hz = self.band.sample_rate_hz
-        return LinkHeader(self.stream, rate_hz, self.uv_per_code, self.channel_names, spikes)
+        content = self.front_end.mode.content if self.front_end else ""
+        return LinkHeader(
+            self.stream, rate_hz, self.uv_per_code, self.channel_names, spikes, content
+        )
 
 
 class Interruption(NamedTuple):

@@ -29,6 +29,7 @@ COCOTB_FLAGS = (
     "-LDFLAGS",
     f"-Wl,-rpath,{_LIBRARIES} -L{_LIBRARIES} -lcocotbvpi_verilator",
 )
+_SHARED_FLAGS = ("--no-timing", "-LDFLAGS", "-shared", "-CFLAGS", "-fPIC -fvisibility=hidden")
 COCOTB_MAIN = cocotb_tools.config.share_dir / "lib" / "verilator" / "verilator.cpp"
 
 
@@ -51,12 +52,13 @@ def build_verilator(core: str, harness: str, waves: bool) -> list[str]:
 
 def build_native(core: str, harness: str, waves: bool, spikes: bool) -> Path:
     """The library that `NativeCore` loads."""
-    flags = [
-        *("--no-timing", "-LDFLAGS", "-shared"),
-        *("-CFLAGS", "-fPIC -fvisibility=hidden -DVL_USER_FATAL -DVL_USER_FINISH"),
-    ]
+    flags = [*_SHARED_FLAGS, "-CFLAGS", "-DVL_USER_FATAL -DVL_USER_FINISH"]
     main = (files(__package__) / "native.cpp").read_text("utf-8")
     return _verilate("native", core, harness, waves, flags, "#define HAS_SPIKES\n" * spikes + main)
+
+
+def build_shared(kind: str, core: str, harness: str, main: str) -> Path:
+    return _verilate(kind, core, harness, False, [*_SHARED_FLAGS], main)
 
 
 def _verilate(
