@@ -1,0 +1,1 @@
+"""The radio links: references of their logic, the circuits and channels, and the receivers."""
