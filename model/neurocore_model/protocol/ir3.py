@@ -1,0 +1,30 @@
+"""The pulse-rate control of the integrated resonant regulating rectifier (Ha 2019, chapter 5)."""
+
+CARRIER_HZ = 144e6
+DIVIDER_BITS = 10
+#: Carrier cycles from one reading of the comparators to the next: 140.6 kHz.
+PERIOD_CYCLES = 1 << DIVIDER_BITS
+#: Carrier cycles for each one that is rectified, in Q0 to Q4. The fourth is ours.
+CYCLES_PER_PULSE = (1, 4, 8, 16, 32)
+#: Ours: the state during a passive start.
+START_STATE = 1
+#: The divider's count at a decision. The latches have settled and crossed the synchronizer by then.
+DECISION_COUNT = 7
+SETTLE_BITS = 5
+#: Ours: the value of `ir3_settle` that gives the analog loop time to answer a shift.
+SETTLE_PERIODS = 15
+
+INPUTS = {
+    "ir3_supply_good": 1,
+    "ir3_too_wide": 1,
+    "ir3_too_narrow": 1,
+    "ir3_settle": SETTLE_BITS,
+}
+OUTPUTS = {
+    "ir3_passive": 1,
+    "ir3_wake": 1,
+    "ir3_safe": 1,
+    "ir3_rate": len(CYCLES_PER_PULSE),
+    "ir3_divided": DIVIDER_BITS,
+}
+SYNCHRONOUS_INPUTS = ("ir3_settle",)

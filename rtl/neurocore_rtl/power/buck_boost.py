@@ -1,0 +1,66 @@
+"""The mode arbiter, enables and phases of the buck-boost rectifier (Ha 2019, section 6.5)."""
+
+from amaranth import Cat, Module, Mux, Signal
+from amaranth.lib import enum, wiring
+from amaranth.lib.wiring import In, Out
+
+from neurocore_model.protocol import buck_boost
+
+from ..cdc import Synchronizer
+
+
+class BuckBoostState(enum.Enum, shape=4):  # type: ignore[call-arg]
+    """A bit for each threshold that the envelope has passed."""
+
+    BOOST = 0b0000
+    BUCK_BOOST = 0b0001
+    BUCK1 = 0b0011
+    BUCK2 = 0b0111
+    BUCK3 = 0b1111
+
+
+class BuckBoostArbiter(wiring.Component):
+    """Moves by at most one mode in 32 clocks. `buck_boost_mode` follows one clock later.
+
+    Each bit of `buck_boost_passed` lowers its threshold, which is the hysteresis.
+    `buck_boost_enable` follows `buck_boost_low` by one clock.
+    """
+
+    def __init__(self) -> None:
+        ports = {name: In(width) for name, width in buck_boost.INPUTS.items()}
+        ports |= {name: Out(width) for name, width in buck_boost.OUTPUTS.items()}
+        mode = Out(buck_boost.OUTPUTS["buck_boost_mode"], init=buck_boost.BOOST)
+        super().__init__(ports | {"buck_boost_mode": mode})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.synchronizer = synchronizer = Synchronizer(buck_boost.THRESHOLDS)
+        count = Signal(buck_boost.DIVIDER_BITS)
+        state = Signal(BuckBoostState)
+        passed, above = state.as_value(), synchronizer.o
+        stronger, weaker = Cat(1, passed[:-1]), Cat(passed[1:], 0)
+
+        # Only the two thresholds around the mode count. If they contradict each other, it stays.
+        rise = Signal()
+        fall = Signal()
+        m.d.comb += [
+            synchronizer.i.eq(self.buck_boost_above),
+            rise.eq((stronger & ~passed & above).any()),
+            fall.eq((passed & ~weaker & ~above).any()),
+            self.buck_boost_passed.eq(passed),
+        ]
+        m.d.sync += count.eq(count + 1)
+        with m.If(count.all() & (rise != fall)):
+            m.d.sync += passed.eq(Mux(rise, stronger, weaker))
+
+        boost, buck = self.buck_boost_mode[0], self.buck_boost_mode[1]
+        # The mode changes in the gap between the phases, so neither is ever cut short.
+        pumping = boost & count[:-1].any()
+        m.d.sync += [
+            self.buck_boost_mode.eq(
+                Cat(~passed[1], passed[0], passed[0] & ~passed[3], passed[0] & ~passed[2])
+            ),
+            self.buck_boost_enable.eq(Mux(buck, self.buck_boost_low, 0)),
+            self.buck_boost_phases.eq(Cat(pumping & ~count[-1], pumping & count[-1])),
+        ]
+        return m

@@ -1,0 +1,71 @@
+"""The dividers and the pulse-rate control of the IR³ rectifier (Ha 2019, section 5.4.2)."""
+
+from amaranth import Cat, Module, Signal
+from amaranth.lib import enum, wiring
+from amaranth.lib.wiring import In, Out
+
+from neurocore_model.protocol import ir3
+
+from ..cdc import Synchronizer
+
+
+class Ir3State(enum.Enum, shape=5):  # type: ignore[call-arg]
+    """One bit in a shift register. Q0 rectifies every cycle of the carrier."""
+
+    Q0 = 1
+    Q1 = 2
+    Q2 = 4
+    Q3 = 8
+    Q4 = 16
+
+
+class Ir3Controller(wiring.Component):
+    """Runs on the recovered carrier, and shifts its rate at most once in 1,024 clocks.
+
+    `ir3_safe` marks the pulse at whose end the comparators latch, and `ir3_rate` answers eight
+    clocks later. After a shift or a passive start, `ir3_settle` readings are ignored.
+    `ir3_passive` follows the supply's detector by three clocks.
+    """
+
+    def __init__(self) -> None:
+        ports = {name: In(width) for name, width in ir3.INPUTS.items()}
+        ports |= {name: Out(width) for name, width in ir3.OUTPUTS.items()}
+        super().__init__(ports | {"ir3_passive": Out(1, init=1)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.synchronizer = synchronizer = Synchronizer(3)
+        supply_good = Signal()
+        too_wide = Signal()
+        too_narrow = Signal()
+        m.d.comb += [
+            synchronizer.i.eq(Cat(self.ir3_supply_good, self.ir3_too_wide, self.ir3_too_narrow)),
+            Cat(supply_good, too_wide, too_narrow).eq(synchronizer.o),
+        ]
+
+        start = Ir3State(1 << ir3.START_STATE)
+        state = Signal(Ir3State, init=start)
+        rate, count = state.as_value(), self.ir3_divided
+        # Each rate has a pulse when the count is 0, so the comparators always have one to judge.
+        due = Cat(1, *(count[: n.bit_length() - 1].all() for n in ir3.CYCLES_PER_PULSE[1:]))
+        m.d.comb += self.ir3_rate.eq(rate)
+        m.d.sync += [
+            count.eq(count + 1),
+            self.ir3_passive.eq(~supply_good),
+            self.ir3_wake.eq(supply_good & (rate & due).any()),
+            self.ir3_safe.eq(supply_good & count.all()),
+        ]
+
+        ignored = Signal(ir3.SETTLE_BITS)
+        with m.If(~supply_good):
+            m.d.sync += [state.eq(start), ignored.eq(self.ir3_settle)]
+        with m.Elif(count == ir3.DECISION_COUNT):
+            with m.If(ignored.any()):
+                m.d.sync += ignored.eq(ignored - 1)
+            # A supply near the tank's peak makes even the narrowest pulse too wide, so narrow wins.
+            with m.Elif(too_narrow):
+                with m.If(~rate[-1]):
+                    m.d.sync += [rate.eq(Cat(0, rate[:-1])), ignored.eq(self.ir3_settle)]
+            with m.Elif(too_wide & ~rate[0]):
+                m.d.sync += [rate.eq(rate[1:]), ignored.eq(self.ir3_settle)]
+        return m
