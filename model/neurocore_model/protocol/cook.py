@@ -1,0 +1,66 @@
+"""Cyclic on-off keying (Ha 2019, chapter 7). The frame, the tables and the scrambler are ours."""
+
+from enum import IntEnum
+
+INPUTS = {"cook_mode": 2}
+OUTPUTS = {"cook_short": 1, "cook_mask": 1}
+SYNCHRONOUS_INPUTS = ("cook_mode",)
+
+#: 13.56 MHz, to the nearest multiple of 8 ps.
+CARRIER_PERIOD_PS = 73_744
+CARRIER_HZ = 1e12 / CARRIER_PERIOD_PS
+
+
+class Mode(IntEnum):
+    """`cook_mode`. The value 3 acts as `LOAD_SHIFT`."""
+
+    QUATERNARY = 0
+    BINARY = 1
+    LOAD_SHIFT = 2
+
+
+SYMBOL_SLOTS = 4
+#: A frame begins with the preamble, and the rest is data.
+FRAME_SYMBOLS = 1024
+PREAMBLE_SYMBOLS = 32
+FRAME_SLOTS = FRAME_SYMBOLS * SYMBOL_SLOTS
+PREAMBLE_SLOTS = PREAMBLE_SYMBOLS * SYMBOL_SLOTS
+
+SLOT_CYCLES = {Mode.QUATERNARY: 1, Mode.BINARY: 1, Mode.LOAD_SHIFT: 8}
+SYMBOL_BITS = {Mode.QUATERNARY: 2, Mode.BINARY: 1, Mode.LOAD_SHIFT: 1}
+#: The shorted slots for each value of a symbol, with the first slot in bit 0. Of a symbol's two
+#: data bits, the earlier is the higher.
+SYMBOL_SHORTS = {
+    Mode.QUATERNARY: (0b0000, 0b0001, 0b0010, 0b0100),
+    Mode.BINARY: (0b0000, 0b0001),
+    Mode.LOAD_SHIFT: (0b0000, 0b1111),
+}
+
+#: The shorted slots. Six lie in each of a symbol's four places, and COOK's data leaves one place
+#: empty, so no data at any shift looks like them. The autocorrelation's side lobes are below 0.23.
+PREAMBLE_SHORTS = (
+    0, 8, 12, 16, 18, 23, 30, 43, 47, 50, 57, 60,
+    62, 68, 77, 79, 89, 95, 101, 106, 110, 115, 117, 125,
+)  # fmt: skip
+
+#: Data is added to the sequence of x^11 + x^9 + 1, which starts from all ones in each frame.
+SCRAMBLER_BITS = 11
+SCRAMBLER_TAP = 9
+
+
+def mode_of(binary: bool) -> Mode:
+    return Mode.BINARY if binary else Mode.QUATERNARY
+
+
+def frame_bits(mode: Mode) -> int:
+    return (FRAME_SYMBOLS - PREAMBLE_SYMBOLS) * SYMBOL_BITS[mode]
+
+
+def frame_cycles(mode: Mode) -> int:
+    return FRAME_SLOTS * SLOT_CYCLES[mode]
+
+
+def data_rate_bps(binary: bool) -> float:
+    """What is left after the preambles."""
+    mode = mode_of(binary)
+    return CARRIER_HZ * frame_bits(mode) / frame_cycles(mode)
