@@ -14,6 +14,7 @@ from neurocore_model.protocol.registers import BalanceMode
 from .cdc import HalfClockSynchronizer, ReleaseSynchronizer, Synchronizer
 from .control.gcu import Gcu
 from .control.halt import HaltCatcher
+from .implant import add_block
 from .record.path import RecordingPath, optional_registers
 from .stim.activity import ActivityCrossing
 from .stim.bank import SETTINGS, StimBank
@@ -37,8 +38,13 @@ class Neurocore(wiring.Component):
             {"spi_clk": 1, "rec_clk": 1}
             | pins.control_input_widths(config)
             | pins.record_input_widths(config)
+            | pins.implant_input_widths(config)
         )
-        outputs = pins.control_output_widths(config) | pins.record_output_widths(config)
+        outputs = (
+            pins.control_output_widths(config)
+            | pins.record_output_widths(config)
+            | pins.implant_output_widths(config)
+        )
         super().__init__(
             {name: In(width) for name, width in pins.built(inputs).items()}
             | {name: Out(width) for name, width in pins.built(outputs).items()}
@@ -76,7 +82,9 @@ class Neurocore(wiring.Component):
         bank = self._add_stimulators(m, gcu, no_current)
         if self._config.tbcb:
             self._add_tbcb(m, gcu, bank, no_current)
-        self._add_recording(m, gcu)
+        recording = self._add_recording(m, gcu)
+        for name in self._config.implant_blocks:
+            add_block(m, self, name, recording)
         return m
 
     def _add_stimulators(self, m: Module, gcu: Gcu, no_current: Value) -> StimBank:
@@ -172,7 +180,7 @@ class Neurocore(wiring.Component):
             self.cb_cathodic.eq(Mux(no_current, 0, tbcb.cathodic)),
         ]
 
-    def _add_recording(self, m: Module, gcu: Gcu) -> None:
+    def _add_recording(self, m: Module, gcu: Gcu) -> RecordingPath:
         m.domains.rec = rec = ClockDomain(async_reset=True)
         on_rec_clk = DomainRenamer("rec")
         m.submodules.rec_reset_synchronizer = reset = on_rec_clk(ReleaseSynchronizer(2))
@@ -218,6 +226,7 @@ class Neurocore(wiring.Component):
         ]
         for name in (register.name.lower() for register in optional_registers(self._config)):
             m.d.comb += getattr(path, name).eq(getattr(gcu, name))
+        return path
 
     def _steer_front_end(self, m: Module, gcu: Gcu, spec: FrontEndSpec) -> None:
         def value(register: registers.Register) -> Value:

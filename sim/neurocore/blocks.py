@@ -39,6 +39,10 @@ def _path_size(config: ChipConfig) -> str:
             "the spike path and the closed loop come only with the whole core. "
             "Leave out their keys, or --block"
         )
+    if config.uplink:
+        raise InputError(
+            "an uplink comes only with the whole core. Leave out link.code, or --block"
+        )
     if config.front_end:
         raise InputError(
             f"the front end {config.front_end.name} comes only with the whole core. "

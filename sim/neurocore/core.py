@@ -3,11 +3,13 @@
 import importlib.metadata
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from neurocore_model import front_ends
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.config import ChipConfig, StimulatorKind
+from neurocore_model.protocol.implant import OPTIONAL_BLOCKS, LinkCode
 from neurocore_tb.engines.cache import cached_folder, source_digest
 
 from .errors import InputError
@@ -16,15 +18,19 @@ from .text_files import read_text
 #: A gate-level netlist of the largest build stays well below this.
 MOST_VERILOG_BYTES = 1 << 29
 _CACHED_FILE = "neurocore.v"
+_BUILD_KEYS = ("voltage_mode", "huffman", "tbcb", "adaptive", "closed_loop", *OPTIONAL_BLOCKS)
+
+
+def _build_key(name: str, built: int) -> str:
+    return f"build.{name}={str(bool(built)).lower()}"
+
+
 _SETTING_OF_ID_FIELD: dict[str, Callable[[int], str]] = {
     "groups": lambda groups: f"record.channels={16 * groups}",
     "stim_channels": lambda channels: f"stim.channels={channels}",
     "stimulator": lambda kind: f"stim.stimulator={StimulatorKind(min(kind, 2)).name.lower()}",
-    "voltage_mode": lambda built: f"build.voltage_mode={str(bool(built)).lower()}",
-    "huffman": lambda built: f"build.huffman={str(bool(built)).lower()}",
-    "tbcb": lambda built: f"build.tbcb={str(bool(built)).lower()}",
-    "adaptive": lambda built: f"build.adaptive={str(bool(built)).lower()}",
-    "closed_loop": lambda built: f"build.closed_loop={str(bool(built)).lower()}",
+    "link_code": lambda code: f"link.code={LinkCode(min(code, 2)).name.lower()}",
+    **{name: partial(_build_key, name) for name in _BUILD_KEYS},
     "decimator_order": lambda order: f"record.decimator_order={order}",
     "spike_lane": lambda built: f"spikes.lane={str(bool(built)).lower()}",
     "spike_buffer": lambda kind: (

@@ -59,6 +59,7 @@ def summarize(run: Run) -> dict[str, Any]:
         "spikes": spike_figures(run.plan.record, spike_report),
         "loop": loop_figures(run.scenario, run.plan, outcome),
         "stim": _finite(stim_figures(run.scenario, run.plan, outcome, run.measurements)),
+        "supply": {"halt_changes_s": list(outcome.supply_halts_s)},
         "safety": _finite([asdict(each) | {"violated": each.violated} for each in findings]),
         "notes": [
             *run.notes,
@@ -87,11 +88,12 @@ def _link(run: Run) -> dict[str, Any]:
     plan, report = run.plan, run.link.report
     delivered = run.link.samples * plan.record.stream.channels - report.lost_samples
     return {
+        "code": run.scenario.link.code,
         "bits_per_sample": report.link_bits / delivered if delivered else None,
         "lost_samples": report.lost_samples,
         "packets": report.packets,
         "lanes": plan.record.stream.lanes,
-        "lane_rate_bps": plan.config.clock_multiple * plan.record.band.modulator_hz,
+        "lane_rate_bps": plan.lane_rate_bps,
     }
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from vcd.gtkw import GTKWFlag, GTKWSave, make_translation_filter
 
 from neurocore_model.protocol import pins
+from neurocore_model.protocol.implant import protocol_of
 from neurocore_tb.board.outcome import Outcome
 from neurocore_tb.board.plan import Plan
 from neurocore_tb.engines.harness import TOP, WAVES_FILE
@@ -65,6 +66,9 @@ def write_layout(folder: Path, plan: Plan, outcome: Outcome) -> None:
                 )
         converters = pins.converter_input_widths(config) | pins.converter_output_widths(config)
         groups = PIN_GROUPS | ({"Converters": tuple(converters)} if config.front_end else {})
+        if config.uplink:
+            widths |= pins.implant_input_widths(config) | pins.implant_output_widths(config)
+            groups["Uplink"] = ("link_clk", *protocol_of(config.uplink).OUTPUTS)
         for group, names_in_group in groups.items():
             if built := [name for name in names_in_group if widths.get(name, 1)]:
                 with layout.group(group):

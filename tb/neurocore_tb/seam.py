@@ -29,6 +29,8 @@ RESET_RELEASE_PS = 8 * TURN_PS + INPUT_OFFSET_PS
 #: The most modulator clocks in one block, and between two looks at the link.
 BLOCK_CLOCKS = 1024
 BLOCK_STEPS = BLOCK_CLOCKS // STEP_CLOCKS
+#: The most time between two looks at an uplink, and a period that its clock stays above.
+UPLINK_LOOK_PS, SHORTEST_LINK_PERIOD_PS = 4 * 10**9, 32_000
 
 
 def next_input_time(time_ps: int) -> int:
@@ -85,6 +87,8 @@ class Drive(NamedTuple):
     #: In place of `mod_bits`.
     levels: Levels | None
     link_hold: bool
+    #: The static pins that set an uplink up.
+    link_straps: int
     traces: AnalogTraces | None
 
     @property

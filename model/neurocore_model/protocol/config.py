@@ -6,6 +6,7 @@ from enum import IntEnum
 
 from . import frames, spikes
 from .front_end import MOST_WEIGHTED_CHANNELS, FrontEndSpec
+from .implant import OPTIONAL_BLOCKS, LinkCode
 from .spikes import SpikeBuffer
 from .stream import DECIMATION_RATIO, DECIMATOR_ORDERS, GROUP_CHANNELS, LANE_CHANNELS, Codec
 
@@ -47,6 +48,12 @@ class ChipConfig:
     closed_loop: bool = False
     #: None is Δ-ΔΣ.
     front_end: FrontEndSpec | None = None
+    link_code: LinkCode = LinkCode.NRZ
+    #: The ASK downlink, and the controllers of the three converters.
+    ask: bool = False
+    buck: bool = False
+    ir3: bool = False
+    buck_boost: bool = False
 
     def __post_init__(self) -> None:
         if self.record_channels not in range(
@@ -68,6 +75,8 @@ class ChipConfig:
             raise ValueError(f"the decimator's order must be 2 or 3, not {self.decimator_order}")
         if self.spike_lane and not self.spikes:
             raise ValueError("a lane for spikes needs the spike path")
+        if self.uplink and self.serial_outputs > 1:
+            raise ValueError(f"{self.uplink} carries one lane, not {self.serial_outputs}")
         if self.front_end:
             self._check_front_end(self.front_end)
         if self.clock_multiple not in (allowed := self.clock_multiples):
@@ -91,6 +100,16 @@ class ChipConfig:
     @property
     def spikes(self) -> bool:
         return self.spike_buffer != SpikeBuffer.NONE
+
+    @property
+    def uplink(self) -> str | None:
+        """The block that sends the packets, unless a wire does."""
+        return None if self.link_code == LinkCode.NRZ else self.link_code.name.lower()
+
+    @property
+    def implant_blocks(self) -> tuple[str, ...]:
+        optional = tuple(name for name in OPTIONAL_BLOCKS if getattr(self, name))
+        return (self.uplink, *optional) if self.uplink else optional
 
     @property
     def codecs(self) -> tuple[Codec, ...]:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from .config import FABRIC_ELECTRODES, FABRIC_SOURCES, ChipConfig
 from .front_end import WEIGHT_BITS
+from .implant import POWER_BLOCKS, clock_of, protocol_of
 from .spikes import PREAMBLE_SAMPLES, SAR_BITS, SpikeBuffer
 from .words import AMPL_AMPLITUDE, AMPL_GAIN, GLOBAL_SETUP
 
@@ -141,11 +142,24 @@ def record_input_widths(config: ChipConfig) -> dict[str, int]:
 
 def record_output_widths(config: ChipConfig) -> dict[str, int]:
     return (
-        {"mod_clk": 1, "mod_run": 1, "link_data": config.lanes}
+        {"mod_clk": 1, "mod_run": 1, "link_data": 0 if config.uplink else config.lanes}
         | {"spike_data": config.lanes * config.spike_lane}
         | dict.fromkeys(("loop_wake", "loop_trigger"), int(config.closed_loop))
         | converter_output_widths(config)
     )
+
+
+def implant_input_widths(config: ChipConfig) -> dict[str, int]:
+    """Those of the links and the converters' controllers, with their clocks and their reset."""
+    widths: dict[str, int] = {}
+    for block in config.implant_blocks:
+        widths |= {clock_of(block): int(block != "ask"), **protocol_of(block).INPUTS}
+    return built(widths | {"power_resetb": int(any(getattr(config, b) for b in POWER_BLOCKS))})
+
+
+def implant_output_widths(config: ChipConfig) -> dict[str, int]:
+    outputs = (protocol_of(block).OUTPUTS for block in config.implant_blocks)
+    return {name: width for each in outputs for name, width in each.items()}
 
 
 def converter_input_widths(config: ChipConfig) -> dict[str, int]:

@@ -7,6 +7,7 @@ from .bits import Bits
 from .bits import Field as Field
 from .config import FABRIC_SOURCES, MAX_RECORD_CHANNELS, ChipConfig, StimulatorKind
 from .front_end import MOST_WEIGHTED_CHANNELS, UNIT_WEIGHT, WEIGHT_BITS, FrontEndSpec
+from .implant import OPTIONAL_BLOCKS
 from .loop import LoopSettings, LoopSource
 from .spikes import (
     LONGEST_LAG,
@@ -74,6 +75,11 @@ ID = _register(
     Field("stimulator", Bits(23, 22), "0 standard, 1 multipolar, 2 adiabatic"),
     Field("tbcb", Bits(21, 21), "the TBCB controller is built"),
     Field("huffman", Bits(20, 20), "the Huffman encoder is built"),
+    Field("link_code", Bits(19, 18), "packets leave by 0 wire, 1 Miller, 2 COOK"),
+    Field("ask", Bits(17, 17), "the ASK downlink is built"),
+    Field("buck", Bits(16, 16), "the buck converter's controller is built"),
+    Field("ir3", Bits(15, 15), "that of the IR3 rectifier"),
+    Field("buck_boost", Bits(14, 14), "that of the buck-boost rectifier"),
     Field("groups", Bits(12, 6), "groups of 16 recording channels"),
     Field("stim_channels", Bits(5, 0), "stimulators"),
 )  # fmt: skip
@@ -346,6 +352,8 @@ def id_value(config: ChipConfig) -> int:
         version=CORE_VERSION,
         tbcb=config.tbcb,
         huffman=config.huffman,
+        link_code=config.link_code,
+        **{name: getattr(config, name) for name in OPTIONAL_BLOCKS},
         groups=config.groups,
         stim_channels=config.stim_channels,
     )

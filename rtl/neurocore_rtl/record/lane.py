@@ -1,6 +1,6 @@
 """Up to 128 channels, from modulator bits or converters' results to one serial output."""
 
-from amaranth import Module, Mux, Value
+from amaranth import EnableInserter, Module, Mux, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -67,6 +67,7 @@ class Lane(wiring.Component):
                 "empty": Out(1),
             }
             | ({"spike_packets": In(stream.Signature(WORD_BITS))} if self._shared else {})
+            | ({"room": In(1)} if config.uplink else {})
         )
 
     def _sample_ports(self) -> dict[str, wiring.Member]:
@@ -133,7 +134,8 @@ class Lane(wiring.Component):
         m.d.comb += [marker.start.eq(packetizer.mark_frame), packetizer.marked.eq(marker.marked)]
 
     def _add_serializer(self, m: Module, packetizer: Packetizer) -> None:
-        m.submodules.serializer = serializer = Serializer()
+        serializer, is_paced = Serializer(), self._config.uplink
+        m.submodules.serializer = EnableInserter(self.room)(serializer) if is_paced else serializer
         m.d.comb += [serializer.hold.eq(self.hold), self.data.eq(serializer.data)]
         packets = packetizer.o
         if self._shared:
@@ -142,6 +144,8 @@ class Lane(wiring.Component):
             wiring.connect(m, wiring.flipped(self.spike_packets), arbiter.i[1])
             packets = arbiter.o
         wiring.connect(m, packets, serializer.i)
+        if is_paced:
+            m.d.comb += packets.ready.eq(serializer.i.ready & self.room)
 
     def _add_encoders(self, m: Module, packetizer: Packetizer) -> list[wiring.Component]:
         order = self._config.decimator_order

@@ -35,7 +35,8 @@ class RecordingPath(wiring.Component):
     `run`, `link_hold`, `stimulating`, `pulse` and `blanked` must be synchronized. `settings` and
     the registers need not be: they are read only at an edge that begins a recording, and so while
     `run` is high. `mod_run` first rises one clock after `run`. `link_hold` stalls the links but not
-    the modulators, so frames may be dropped.
+    the modulators, so frames may be dropped. With an uplink, `link_data` moves on only while
+    `link_room` is high.
     """
 
     def __init__(self, config: ChipConfig) -> None:
@@ -50,6 +51,8 @@ class RecordingPath(wiring.Component):
             **{register.name.lower(): REGISTER_BITS for register in optional_registers(config)},
         }
         outputs = pins.built(pins.record_output_widths(config))
+        if config.uplink:
+            inputs["link_room"] = outputs["link_data"] = 1
         super().__init__(
             {name: In(shape) for name, shape in inputs.items()}
             | {name: Out(width) for name, width in outputs.items()}
@@ -74,6 +77,8 @@ class RecordingPath(wiring.Component):
                 lane.pulse.eq(self.pulse),
                 lane.hold.eq(self.link_hold),
             ]
+        if self._config.uplink:
+            m.d.comb += lanes[0].room.eq(self.link_room)
         empty = [lane.empty for lane in lanes]
         spike_lanes: list[SpikeLane] = []
         if self._config.spikes:

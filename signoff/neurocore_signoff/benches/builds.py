@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from neurocore_model.front_ends import usual_specs
+from neurocore_model.protocol.implant import ALL_BLOCKS, POWER_BLOCKS
 
 from .. import programs
 
@@ -70,6 +71,11 @@ CHOICES = {
         r"recording.*",
         inner="recording.lane.store",
     ),
+    **{
+        name: Choice((f"{folder}/test_{name}.py::test_{name}[verilator]",), f"{name}.*", inner=name)
+        for name in (*ALL_BLOCKS, "miller_node", "bit_crossing")
+        for folder in ["power" if name in POWER_BLOCKS else "link"]
+    },
     # Each front end's bench has a test of its name, with this case.
     **{
         name: Choice(
@@ -116,7 +122,8 @@ class Build:
 
 
 def core_block_name(module: str) -> str:
-    return _TOP_AND_NUMBERS.sub("", module)
+    """Each clock has the same synchronizer for its reset."""
+    return re.sub(r"^\w+(?=_reset_synchronizer$)", "rec", _TOP_AND_NUMBERS.sub("", module))
 
 
 def modules_of(verilog: str) -> dict[str, str]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from neurocore.core import core_verilog
 from neurocore_model import front_ends
 from neurocore_model.protocol.config import ChipConfig, StimulatorKind
+from neurocore_model.protocol.implant import LinkCode
 from neurocore_model.protocol.spikes import SpikeBuffer
 
 from .. import programs
@@ -35,6 +36,8 @@ BUILDS = {
         spike_lane=True,
         closed_loop=True,
     ),
+    "miller-ask-buck": ChipConfig(16, 1, link_code=LinkCode.MILLER, ask=True, buck=True),
+    "cook-rectifiers": ChipConfig(16, 1, link_code=LinkCode.COOK, ir3=True, buck_boost=True),
     **{
         spec.name: ChipConfig(32, 1, huffman=False, decimator_order=spec.order, front_end=spec)
         for spec in front_ends.usual_specs()

@@ -1,18 +1,25 @@
 """How the core is meant to be clocked, and where it departs from the rules on purpose."""
 
 from neurocore_model.front_ends import all_registers, usual_specs
+from neurocore_model.protocol.implant import ALL_BLOCKS, clock_of, protocol_of
 from neurocore_model.protocol.registers import Access
 
 from .rules import BARE, GATED, NO_RESET, WIDE, Pins
 from .waivers import Waiver
 
+
+def _synchronous_inputs() -> dict[str, list[str]]:
+    inputs = {
+        "spi_clk": ["resetb", "chip_id", "csb_i", "data_i", "busy_i", "wait_i", "fault_i"],
+        "rec_clk": ["mod_bits", "sar_above", "spike_over", "spike_under", "adc_above"],
+    }
+    for block in ALL_BLOCKS:
+        inputs.setdefault(clock_of(block), []).extend(protocol_of(block).SYNCHRONOUS_INPUTS)
+    return inputs
+
+
 PINS = Pins(
-    synchronous={
-        "spi_clk": ("resetb", "chip_id", "csb_i", "data_i", "busy_i", "wait_i", "fault_i"),
-        "rec_clk": ("mod_bits", "sar_above", "spike_over", "spike_under", "adc_above"),
-    },
-    both_edges=("spi_clk",),
-    reset="resetb",
+    _synchronous_inputs(), both_edges=("spi_clk",), reset="resetb", chain_resets=("power_resetb",)
 )
 
 #: `REC_RUN.run` as `rec_clk` sees it.
@@ -47,6 +54,17 @@ WAIVERS = (
         WIDE,
         rf"stim_compliance|vm_above|cb_cp[12]|activity\.blanking|{_CONVERTER_INPUTS}",
         "Each bit belongs to a channel of its own.",
+    ),
+    Waiver(
+        WIDE,
+        r"bit_crossing\.(written|read)_gray",
+        "These counts are Gray-coded, so one bit changes at a time.",
+    ),
+    Waiver(
+        BARE,
+        r"bit_crossing\.bits -> \w+\.bit",
+        "A bit of this FIFO is read only after its count has crossed, and holds until the other "
+        "count has come back.",
     ),
     Waiver(
         NO_RESET,

@@ -1,7 +1,7 @@
 """The rules on latches, loops, clocks, resets and crossings."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
@@ -28,6 +28,8 @@ class Pins:
     both_edges: Sequence[str]
     #: Active low.
     reset: str
+    #: Others that may set a `ReleaseSynchronizer`.
+    chain_resets: Sequence[str] = ()
 
 
 class _Source(NamedTuple):
@@ -111,7 +113,12 @@ def _sources(netlist: Netlist, pins: Pins) -> list[_Source]:
 
 def _clock_of_pin(netlist: Netlist, pins: Pins, pin: str) -> Node | None:
     clocks = (clock for clock, inputs in pins.synchronous.items() if pin in inputs)
-    return next((netlist.input_pins[clock][0] for clock in clocks), None)
+    return next(iter(_present(netlist, clocks)), None)
+
+
+def _present(netlist: Netlist, pins: Iterable[str]) -> list[Node]:
+    """Of these pins, the ones that this build has."""
+    return [netlist.input_pins[pin][0] for pin in pins if pin in netlist.input_pins]
 
 
 def _loops(netlist: Netlist) -> Iterator[Finding]:
@@ -122,7 +129,7 @@ def _loops(netlist: Netlist) -> Iterator[Finding]:
 
 
 def _clocks(netlist: Netlist, pins: Pins) -> Iterator[Finding]:
-    edges = {(netlist.input_pins[clock][0], True) for clock in pins.synchronous}
+    edges = {(clock, True) for clock in _present(netlist, pins.synchronous)}
     edges |= {(netlist.input_pins[clock][0], False) for clock in pins.both_edges}
     for register in netlist.registers:
         if (register.clock, register.rising) not in edges:
@@ -136,7 +143,8 @@ def _resets(netlist: Netlist, pins: Pins) -> Iterator[Finding]:
     for chain in filter(is_release_chain, netlist.registers):
         assert chain.reset is not None
         released_with |= {(bit, True): chain.clock for bit in chain.outputs[1:]}
-        if pin not in reach(chain.reset[:1], netlist.fan_in):
+        resets = _present(netlist, (pins.reset, *pins.chain_resets))
+        if reach(chain.reset[:1], netlist.fan_in).isdisjoint(resets):
             yield Finding(RESET, chain.name)
     for register in netlist.registers:
         if register.kind == "$dff":

@@ -1,11 +1,14 @@
 """Prints the experiments' tables, as they stand in docs/. It takes an engine, and any topics."""
 
+import importlib
 import math
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from ..quantities import show
-from . import balancing, detectors, front_ends, voltage
+from . import balancing, detectors, voltage
 from .tables import print_table
 
 CURVES_FILE = Path("build/figures/detectors.html")
@@ -97,11 +100,19 @@ def print_detectors(engine: str) -> None:
     print(f"\nThe curves are in {CURVES_FILE}")
 
 
-TOPICS = {
+def _print_own(module: str, engine: str) -> None:
+    importlib.import_module(f".{module}", __package__).print_topic(engine)
+
+
+TOPICS: dict[str, Callable[[str], None]] = {
     "balancing": print_balancing,
     "voltage": print_voltage,
     "detectors": print_detectors,
-    "front-ends": front_ends.print_comparison,
+}
+#: Each has a module of its own, with a `print_topic`.
+TOPICS |= {
+    name: partial(_print_own, name.replace("-", "_"))
+    for name in ("front-ends", "miller", "cook", "ask", "buck", "ir3", "buck-boost", "supply")
 }
 
 if __name__ == "__main__":

@@ -37,7 +37,7 @@ def row(bench: FrontEndBench, artifact: Artifact, recordings: str | None) -> tup
     )
 
 
-def print_comparison(engine: str) -> None:
+def print_topic(engine: str) -> None:
     benches = [FrontEndBench(name, engine) for name in NAMES]
     figure = rows([f"{name}, mV" for name in NAMES], "time from the pulse's start, ms")
 

@@ -11,6 +11,7 @@ from neurocore_model.protocol.config import (
     StimulatorKind,
 )
 from neurocore_model.protocol.front_end import MOST_WEIGHTED_CHANNELS
+from neurocore_model.protocol.implant import OPTIONAL_BLOCKS, LinkCode
 from neurocore_model.protocol.spikes import SpikeBuffer
 
 from ..errors import InputError
@@ -18,6 +19,7 @@ from ..scenario import Scenario
 from .front_end import plan_front_end
 from .link_rate import clock_multiple
 from .spikes import plan_spikes
+from .uplink import plan_uplink
 
 
 def chip_config(scenario: Scenario, channels: int) -> ChipConfig:
@@ -32,6 +34,7 @@ def chip_config(scenario: Scenario, channels: int) -> ChipConfig:
         raise InputError(
             f"the multipolar stimulator has {FABRIC_SOURCES} sources. Leave stim.channels unset"
         )
+    uplink = plan_uplink(scenario, channels)
     front_end = plan_front_end(scenario, channels)
     if front_end and front_end.spec.weighted and channels > MOST_WEIGHTED_CHANNELS:
         raise InputError(
@@ -53,7 +56,9 @@ def chip_config(scenario: Scenario, channels: int) -> ChipConfig:
         spike_lane=has_spikes and scenario.spikes.lane,
         closed_loop=scenario.build.closed_loop or scenario.loop.source != "none",
         front_end=front_end.spec if front_end else None,
+        link_code=LinkCode[scenario.link.code.upper()],
+        **{name: getattr(scenario.build, name) for name in OPTIONAL_BLOCKS},
     )
     settings = spikes.settings if spikes else None
-    multiple = clock_multiple(scenario, config, channels, settings, front_end)
+    multiple = clock_multiple(scenario, config, channels, settings, front_end, uplink)
     return replace(config, link_bits_per_clock=multiple)

@@ -7,7 +7,9 @@ from typing import Any
 from neurocore_model.analog.front_end import FrontEnd
 from neurocore_model.protocol import frames, spikes, stream
 from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.implant import BURST_RATES_BPS
 from neurocore_model.protocol.spikes import SpikeMode, SpikeSettings
+from neurocore_tb.board.plan import CookPlan, MillerPlan
 
 from ..errors import InputError
 from ..quantities import show
@@ -26,6 +28,7 @@ def clock_multiple(
     channels: int,
     settings: SpikeSettings | None,
     front_end: FrontEnd[Any] | None,
+    uplink: MillerPlan | CookPlan | None,
 ) -> int:
     """Without `link.rate`, only epochs beyond `spikes.expected_rate` can be lost."""
     band, order = band_of(scenario, front_end), config.decimator_order
@@ -43,6 +46,8 @@ def clock_multiple(
         expected = max(expected, mean) if config.spike_lane else expected + mean
         worst = max(worst, steady) if config.spike_lane else worst + steady
 
+    if uplink:
+        return _multiple_for_uplink(config, uplink.rate_bps, expected, band.modulator_hz)
     allowed = config.clock_multiples
     slowest, fastest = (n * band.modulator_hz for n in (allowed[0], allowed[-1]))
     rate = scenario.link.rate
@@ -62,6 +67,20 @@ def clock_multiple(
     multiple = max(n for n in allowed if n * band.modulator_hz <= rate)
     if expected > multiple * band.modulator_hz:
         raise _too_slow("link.rate rounds to", multiple * band.modulator_hz, expected, remedy)
+    return multiple
+
+
+def _multiple_for_uplink(config: ChipConfig, rate: float, expected: float, clock_hz: int) -> int:
+    """The serializer must be able to outrun the uplink."""
+    if expected > rate:
+        remedy = "Compress, or record fewer channels"
+        raise _too_slow(f"link.code = {config.uplink} carries", rate, expected, remedy)
+    needed_hz = BURST_RATES_BPS[config.link_code]
+    if (multiple := next((n for n in config.clock_multiples if n * clock_hz >= needed_hz), 0)) == 0:
+        raise InputError(
+            f"link.code = {config.uplink} needs a rec_clk of {show(needed_hz, 'Hz')}, and this "
+            f"band allows {show(config.clock_multiples[-1] * clock_hz, 'Hz')}. Take the wire"
+        )
     return multiple
 
 

@@ -15,6 +15,7 @@ from .record import plan_record
 from .schedule import plan_schedule
 from .spikes import plan_loop
 from .stimulation import StimPlanner
+from .uplink import plan_uplink
 
 
 def make_plan(
@@ -40,6 +41,7 @@ def make_plan(
         tbcb=analog_parts.tbcb(scenario, config),
         tissue=analog_parts.tissue(scenario),
         loop=loop,
+        uplink=plan_uplink(scenario, record.stream.channels),
         link_stall_ps=_link_stall(scenario, record),
         park_clock=scenario.host.park_clock,
         waves_ps=_waves_window(scenario, record, note) if waves else None,

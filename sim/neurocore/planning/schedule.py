@@ -48,7 +48,7 @@ def plan_schedule(planner: StimPlanner, record: RecordPlan) -> tuple[Scheduled, 
         if scheduled.interruption or stim.trigger or stim.start is not None:
             raise InputError(
                 "with loop.source the chip alone decides when to stimulate. Leave stim.start, "
-                "stim.trigger, events.abort, events.stop and events.clock_stop unset"
+                "stim.trigger, and the events that interrupt a train unset"
             )
         scheduled = Scheduled(train, 0, by_trigger=True)
     if scheduled.interruption:
@@ -60,9 +60,12 @@ def plan_schedule(planner: StimPlanner, record: RecordPlan) -> tuple[Scheduled, 
 
 def _interruption(events: Events) -> Interruption | None:
     times_s = {"abort": events.abort, "stop": events.stop, "clock_stop": events.clock_stop}
-    lasts_clocks = round(events.clock_stop_for * SPI_CLOCK_HZ)
+    times_s["supply_sag"] = events.supply_sag
+    lasts_s = {"clock_stop": events.clock_stop_for, "supply_sag": events.supply_sag_for}
     given = [
-        Interruption(kind, round(after_s * SPI_CLOCK_HZ), lasts_clocks)
+        Interruption(
+            kind, round(after_s * SPI_CLOCK_HZ), round(lasts_s.get(kind, 0) * SPI_CLOCK_HZ)
+        )
         for kind, after_s in times_s.items()
         if after_s is not None
     ]
@@ -76,7 +79,7 @@ def _interruption(events: Events) -> Interruption | None:
 def _check_bus_is_free(event: Interruption, start_ps: int, record: RecordPlan) -> None:
     """The host stops the recording in the middle of its last frame, and needs its clock then."""
     from_ps = start_ps + event.after_clocks * SPI_PERIOD_PS
-    until_ps = from_ps + (event.lasts_clocks * SPI_PERIOD_PS if event.kind == "clock_stop" else 0)
+    until_ps = from_ps + event.lasts_clocks * SPI_PERIOD_PS
     stop_ps = record.frames * record.frame_ps - record.frame_ps // 2
     if from_ps - BUS_MARGIN_PS < stop_ps < until_ps + BUS_MARGIN_PS:
         raise InputError(

@@ -113,7 +113,7 @@ def bits_per_sample(run: Run) -> Section | None:
         line(time_ms, bits[used] / samples[used], "", CHIP_COLOUR, mode="lines+markers")
     )
     figure.update_yaxes(rangemode="tozero").update_traces(marker_size=3)
-    lane_bps = run.plan.config.clock_multiple * record.band.modulator_hz
+    lane_bps = run.plan.lane_rate_bps
     spike_bits = run.spikes.report.link_bits if run.spikes else 0
     lanes = record.stream.lanes * (1 + run.plan.config.spike_lane)
     capacity_bits = lanes * lane_bps * run.link.samples / record.band.sample_rate_hz

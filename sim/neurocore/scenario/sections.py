@@ -13,6 +13,7 @@ from .keys import (
     BitsPerSecond,
     Hertz,
     Metres,
+    Ratio,
     Seconds,
     Section,
     SiemensPerMetre,
@@ -65,8 +66,13 @@ class Record(Section):
 
 
 class Link(Section):
-    code: Literal["nrz"] = key("nrz", "the line code")
-    rate: BitsPerSecond | None = key(None, "of each lane; unset, one that never loses data", 1, 1e9)
+    code: Literal["nrz", "miller", "cook"] = key("nrz", "a wire, or a [radio link](implant.md)")
+    rate: BitsPerSecond | None = key(None, "of each wire; unset, one that never loses data", 1, 1e9)
+    subcarrier: Hertz = key(4e6, "`miller`: 2, 4, 6, 8 or 10 MHz")
+    snr_db: Ratio | None = key(None, "`miller`: at the receiver; unset, no noise", -20, 100)
+    symbols: Literal["quaternary", "binary"] = key("quaternary", "`cook`: two bits each, or one")
+    distance: Metres = key(10e-3, "`cook`: between the coils", 10e-3, 50e-3)
+    noise: Volts = key(0.0, "`cook`: rms at the host's pick-off", 0, 10)
 
 
 class Tissue(Section):
@@ -82,6 +88,10 @@ class Build(Section):
     closed_loop: bool = key(False, "the same for the closed loop")
     tbcb: bool = key(True, "build the TBCB controller")
     voltage_mode: bool = key(True, "build the standard stimulator's voltage loop")
+    ask: bool = key(False, "build the [ASK downlink](ask.md)")
+    buck: bool = key(False, "build the controller of the [buck converter](buck.md)")
+    ir3: bool = key(False, "the same for the [IR³ rectifier](rectifiers.md)")
+    buck_boost: bool = key(False, "the same for the buck-boost rectifier")
 
 
 class Host(Section):

@@ -108,6 +108,8 @@ class Events(Section):
     stop: Seconds | None = key(None, "the host sends STOP_STIM, likewise", 0, 1e3)
     clock_stop: Seconds | None = key(None, "`spi_clk` fails, likewise", 0, 1e3)
     clock_stop_for: Seconds = key(1e-3, "and comes back after this time", 2e-6, 10)
+    supply_sag: Seconds | None = key(None, "the supply's source drops out, likewise", 0, 1e3)
+    supply_sag_for: Seconds = key(2e-3, "and comes back after this time", 2e-6, 10)
     link_stall: Seconds | None = key(
         None, "`link_hold` rises, this long after the first sample", 0, LONGEST_RUN_S
     )

@@ -18,6 +18,7 @@ from .host_recording import HostRecording
 from .oscillator import Oscillator
 from .outcome import Outcome
 from .plan import Plan
+from .power_supply import PowerSupply
 from .record_checks import RecordChecks
 
 POWER_UP_INPUTS = ControlInputs(resetb=0, chip_id=CHIP_ID)
@@ -33,6 +34,7 @@ class Board:
         self._plan = plan
         self._electrodes = ElectrodeSide(plan)
         self._oscillator = Oscillator()
+        self._supply = PowerSupply(self._electrodes.array)
         writer = LinkWriter(link_file, plan.record.link_header)
         self._control = ControlScoreboard(plan.config, POWER_UP_INPUTS, self._oscillator)
         self._record_checks = RecordChecks(plan, self._oscillator, writer.write)
@@ -40,7 +42,7 @@ class Board:
         self._bus = HostBus()
         recording = HostRecording(plan, self._bus, self._front_end, self._record_checks)
         self._program = HostProgram(
-            plan, self._bus, recording, self._oscillator, self._electrodes.pulses
+            plan, self._bus, recording, self._oscillator, self._supply, self._electrodes.pulses
         )
         self._host = self._program.run()
         self._inputs = POWER_UP_INPUTS
@@ -72,6 +74,7 @@ class Board:
             findings=side.findings(self._bus.now_ps),
             artifact=side.artifacts.artifact if side.artifacts else None,
             energy=side.energy.result(self._plan.probed_electrode) if side.energy else None,
+            supply_halts_s=tuple(ps / seam.PS_PER_S for ps in self._supply.turns_ps),
             input_excerpt_v=self._front_end.input_excerpt_v,
         )
 
@@ -97,6 +100,7 @@ class Board:
         if block:
             self._electrodes.forget_before(now_ps - 2 * self._front_end.step_ps)
         self._record_checks.observe(seen)
+        self._supply.halt(now_ps)
         host_due_ps = next(self._host, None)
         if host_due_ps is None:
             return None
@@ -109,6 +113,8 @@ class Board:
             self._front_end.deadline_ps,
             self._electrodes.feedback_due_ps,
             self._oscillator.deadline_ps(now_ps),
+            self._supply.deadline_ps(now_ps),
+            next_input_time(now_ps + seam.UPLINK_LOOK_PS) if self._plan.uplink else None,
             next_input_time(now_ps + seam.BLOCK_CLOCKS * self._plan.record.modulator_period_ps),
             next_input_time(parking_ps) if now_ps < parking_ps else None,
             seam.RESET_RELEASE_PS if now_ps < seam.RESET_RELEASE_PS else None,
@@ -124,6 +130,7 @@ class Board:
             spike_codes=block.spike_codes if block else None,
             levels=block.levels if block else None,
             link_hold=link_hold,
+            link_straps=self._plan.uplink.straps if self._plan.uplink else 0,
             traces=self._traces(now_ps) if tracing else None,
         )
 
@@ -146,12 +153,13 @@ class Board:
             self._analog_pins = analog_pins
             self._electrodes.pins_changed(time_ps, analog_pins)
             self._front_end.pins_changed(time_ps, analog_pins)
+            self._supply.pins_changed(time_ps)
 
     def _drive_inputs(self, seen: Observation) -> None:
         now_ps = seen.time_ps
         inputs = self._inputs._replace(
             resetb=int(now_ps >= seam.RESET_RELEASE_PS),
-            halt=int(self._oscillator.halt(now_ps)),
+            halt=int(self._oscillator.halt(now_ps) | self._supply.halt(now_ps)),
             csb_i=self._bus.csb,
             data_i=self._bus.data,
             trigger=self._bus.trigger,

@@ -4,16 +4,19 @@ from neurocore_model.host import commands
 from neurocore_model.protocol import registers, words
 
 from ..seam import RESET_RELEASE_PS, SPI_PERIOD_PS, TURN_PS
-from .checks import CheckError, WrongBuildError
+from .checks import CheckError, WrongBuildError, at
 from .host_bus import CHIP_ID, REPLY_TIMEOUT_PS, WORD_PS, Action, HostBus
 from .host_recording import HostRecording
 from .oscillator import Oscillator
 from .outcome import StimResult
 from .plan import Interruption, Plan, Scheduled
+from .power_supply import PowerSupply
 from .stim_monitor import StimMonitor
 
 #: The chip acts on a break one rise after the 32nd, which is half a clock after a falling edge.
 BREAK_LEAD_PS = (2 * words.BREAK_CLOCKS + 1) * SPI_PERIOD_PS // 2
+#: More than the supply takes to come back with its source.
+SUPPLY_RETURN_PS = 100_000_000
 _FAULT_CHANNELS = {
     "compliance": registers.COMPLIANCE,
     "balance_timeout": registers.BALANCE_TIMEOUTS,
@@ -27,12 +30,14 @@ class HostProgram:
         bus: HostBus,
         recording: HostRecording,
         oscillator: Oscillator,
+        supply: PowerSupply,
         stim: StimMonitor,
     ) -> None:
         self._plan = plan
         self._bus = bus
         self._recording = recording
         self._oscillator = oscillator
+        self._supply = supply
         self._stim = stim
         self._sent: list[list[int]] = []
         self.identified = False
@@ -119,13 +124,33 @@ class HostProgram:
             yield from self._wait_until(at_ps)
             yield from self._send(commands.stop_stim())
             return
-        lasts_ps = interruption.lasts_clocks * SPI_PERIOD_PS if interruption.kind != "abort" else 0
+        lasts_ps = interruption.lasts_clocks * SPI_PERIOD_PS
         yield from self._recording.stop_if_due_by(at_ps + lasts_ps + 2 * WORD_PS)
         if interruption.kind == "abort":
             yield from bus.send_break(at_ps - BREAK_LEAD_PS)
+        elif interruption.kind == "supply_sag":
+            yield from self._ride_out_sag(max(at_ps, bus.now_ps), lasts_ps)
         else:
             back_ps = self._oscillator.fail(max(at_ps, bus.now_ps), lasts_ps)
             yield from bus.wait_until(back_ps + WORD_PS)
+
+    def _ride_out_sag(self, at_ps: int, lasts_ps: int) -> Action[None]:
+        """The host knows nothing of it, and asks for another train. That must start nothing."""
+        bus, supply, back_ps = self._bus, self._supply, at_ps + lasts_ps
+        supply.fail(bus.now_ps, at_ps, lasts_ps)
+        yield from bus.wait_while(lambda: not supply.halts, back_ps)
+        if not supply.halts:
+            return
+        yield from bus.wait_until(bus.now_ps + WORD_PS)
+        trains, start = bus.trains, commands.start_stim()
+        ask_ps = back_ps - (len(start) + 2) * WORD_PS
+        if bus.now_ps < ask_ps:
+            yield from bus.wait_until(ask_ps)
+            yield from bus.send(start)
+        yield from bus.wait_for(lambda: not supply.halts, lasts_ps + SUPPLY_RETURN_PS, "the supply")
+        yield from bus.wait_until(bus.now_ps + WORD_PS)
+        if bus.trains != trains:
+            raise CheckError(f"{at(bus.now_ps)}, a train has started while the supply was low")
 
     def _take_faults(self, scheduled: Scheduled) -> Action[dict[str, tuple[int, ...]]]:
         """Each bit of FAULT that is set, with its electrodes. The chip's latches are cleared."""

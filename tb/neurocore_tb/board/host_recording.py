@@ -4,6 +4,7 @@ from neurocore_model.host import commands
 from neurocore_model.host.front_end_setup import setup_packages
 from neurocore_model.protocol import registers, stream
 
+from ..seam import PS_PER_S
 from .checks import CheckError, at
 from .front_end import FrontEnd
 from .host_bus import CHIP_ID, WORD_PS, Action, HostBus
@@ -13,6 +14,8 @@ from .record_checks import RecordChecks
 LINK_POLL_BITS = 256
 #: More than all FIFOs and epoch slots of a lane take to empty.
 LINK_DRAIN_BITS = 8 * stream.FIFO_WORDS * stream.WORD_BITS
+#: More than a receiver keeps a bit.
+RECEIVER_DELAY_PS = 600_000_000
 _STOP = commands.reg_write(registers.REC_RUN, CHIP_ID, run=0)
 
 
@@ -62,10 +65,12 @@ class HostRecording:
             found = "has not" if front_end.ended_ps is None else f"did {at(front_end.ended_ps)}"
             raise CheckError(f"mod_run should have fallen {at(end_ps)}, and {found}")
         yield from bus.wait_until(self.started_ps + self._plan.link_stall_ps.stop)
-        bit_ps = self._record.modulator_period_ps // self._plan.config.clock_multiple
+        bit_ps = int(PS_PER_S // self._plan.lane_rate_bps)
         for _ in range(LINK_DRAIN_BITS // LINK_POLL_BITS):
             yield from bus.wait_until(bus.now_ps + LINK_POLL_BITS * bit_ps)
             if self._link.ended:
+                if self._plan.uplink:
+                    yield from bus.wait_until(bus.now_ps + RECEIVER_DELAY_PS)
                 return self._link.finish()
         raise CheckError(f"{at(bus.now_ps)}, the link has not delivered the whole recording")
 

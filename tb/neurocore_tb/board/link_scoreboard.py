@@ -25,7 +25,8 @@ class LaneScoreboard:
         settings = plan.record.stream
         self._name = f"lane {lane}"
         self._lossless = (
-            plan.config.clock_multiple >= plan.config.lossless_clock_multiple
+            plan.lane_rate_bps
+            >= plan.config.lossless_clock_multiple * plan.record.band.modulator_hz
             and settings.key_interval >= stream.DEFAULT_KEY_INTERVAL
             and not plan.link_stall_ps
         )

@@ -97,6 +97,8 @@ class Outcome:
     artifact: Artifact | None
     #: Of the first pulsed electrode over the whole run, in the adiabatic build.
     energy: Energy | None
+    #: When the supply monitor raised `halt`, and when it took it back.
+    supply_halts_s: tuple[float, ...]
     #: The start of the true signal at the amplifiers' step rate, for the first few channels.
     input_excerpt_v: NDArray[np.float64]
 

@@ -11,6 +11,7 @@ from neurocore_model.host.link_file import LinkHeader, SpikeHeader
 from neurocore_model.host.stimulation import Stimulation
 from neurocore_model.host.waveform import Waveform
 from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.implant import protocol_of
 from neurocore_model.protocol.loop import LoopSettings
 from neurocore_model.protocol.nominal import Band, spike_uv_per_code
 from neurocore_model.protocol.spikes import SpikeSettings
@@ -80,8 +81,37 @@ class RecordPlan:
         )
 
 
+class MillerPlan(NamedTuple):
+    #: 1 to 5, for 2 to 10 MHz.
+    subcarrier: int
+    #: None for no noise.
+    snr_db: float | None
+
+    @property
+    def straps(self) -> int:
+        return self.subcarrier
+
+    @property
+    def rate_bps(self) -> float:
+        return float(protocol_of("miller").DATA_RATE_BPS)
+
+
+class CookPlan(NamedTuple):
+    binary: bool
+    distance_m: float
+    noise_v: float
+
+    @property
+    def straps(self) -> int:
+        return int(self.binary)
+
+    @property
+    def rate_bps(self) -> float:
+        return float(protocol_of("cook").data_rate_bps(self.binary))
+
+
 class Interruption(NamedTuple):
-    #: "abort" for a break, "stop" for STOP_STIM, or "clock_stop".
+    #: "abort" for a break, "stop" for STOP_STIM, "clock_stop" or "supply_sag".
     kind: str
     #: From the start of the first pass. An abort takes effect on exactly this clock.
     after_clocks: int
@@ -119,6 +149,8 @@ class Plan:
     rails: analog.AdiabaticRails = field(default_factory=analog.AdiabaticRails)
     #: The closed loop starts the last stimulation of the schedule, as often as it fires.
     loop: LoopSettings | None = None
+    #: None is the wire.
+    uplink: MillerPlan | CookPlan | None = None
     #: The stretch in which `link_hold` is high, counted from the first sample.
     link_stall_ps: range = range(0)
     #: Stop `spi_clk` while the control side has nothing to do. It changes no result.
@@ -127,6 +159,11 @@ class Plan:
     block_clocks: int = BLOCK_CLOCKS
     #: The stretch of simulated time that goes into the waves.
     waves_ps: range | None = None
+
+    @property
+    def lane_rate_bps(self) -> float:
+        wire_bps = self.config.clock_multiple * self.record.band.modulator_hz
+        return self.uplink.rate_bps if self.uplink else wire_bps
 
     @property
     def traced_electrodes(self) -> list[int]:

@@ -25,6 +25,12 @@ class RecordChecks:
     def __init__(self, plan: Plan, oscillator: Oscillator, store: Callable[[Packet], None]) -> None:
         settings, spikes = plan.record.stream, plan.record.spikes
         self._config, self._store = plan.config, store
+        self._radio = None
+        if plan.uplink:
+            # Its kernels take a while to load.
+            from .radio import Radio
+
+            self._radio = Radio(plan.uplink, plan.seed, store)
         self._rec_clock = RecClock(plan)
         self._first_clock: int | None = None
         self._counts = CountReference(plan)
@@ -71,6 +77,8 @@ class RecordChecks:
             self._spikes.stopped()
 
     def finish(self) -> None:
+        if self._radio:
+            self._radio.finish()
         if self._loop:
             self._loop.finish()
 
@@ -84,7 +92,9 @@ class RecordChecks:
             raise CheckError(f"{at(seen.time_ps)}, the closed loop fired outside a recording")
         for output, data in enumerate(seen.link_bytes):
             if data:
-                self._receive(output, data)
+                self._receive(
+                    output, self._radio.observe(seen.time_ps, data) if self._radio else data
+                )
 
     def _receive(self, output: int, data: bytes) -> None:
         for_spikes, lane = divmod(output, self._config.lanes)
@@ -98,7 +108,8 @@ class RecordChecks:
                 "no packet with a right CRC"
             )
         for packet in packets:
-            self._store(packet)
+            if not self._radio:
+                self._store(packet)
             if packet.kind != PacketKind.SPIKES and not for_spikes:
                 self._lanes[lane].receive(packet)
             elif (

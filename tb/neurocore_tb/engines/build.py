@@ -10,7 +10,10 @@ from pathlib import Path
 
 import cocotb_tools.config
 
+from neurocore_model.protocol.config import ChipConfig
+
 from .. import tools
+from ..seam import SHORTEST_LINK_PERIOD_PS
 from . import verilator_rules
 from .cache import cached_folder
 from .errors import CompileError
@@ -50,11 +53,13 @@ def build_verilator(core: str, harness: str, waves: bool) -> list[str]:
     return [str(_verilate("verilator", core, harness, waves, flags, main))]
 
 
-def build_native(core: str, harness: str, waves: bool, spikes: bool) -> Path:
+def build_native(core: str, harness: str, waves: bool, config: ChipConfig) -> Path:
     """The library that `NativeCore` loads."""
     flags = [*_SHARED_FLAGS, "-CFLAGS", "-DVL_USER_FATAL -DVL_USER_FINISH"]
     main = (files(__package__) / "native.cpp").read_text("utf-8")
-    return _verilate("native", core, harness, waves, flags, "#define HAS_SPIKES\n" * spikes + main)
+    defined = "#define HAS_SPIKES\n" * config.spikes
+    defined += f"#define HAS_UPLINK {SHORTEST_LINK_PERIOD_PS}\n" * bool(config.uplink)
+    return _verilate("native", core, harness, waves, flags, defined + main)
 
 
 def build_shared(kind: str, core: str, harness: str, main: str) -> Path:

@@ -12,6 +12,7 @@ from neurocore_model import front_ends
 from neurocore_model.protocol import pins
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.front_end import FrontEndSpec
+from neurocore_model.protocol.implant import LinkCode, protocol_of
 from neurocore_model.protocol.pins import ControlInputs
 from neurocore_model.protocol.spikes import (
     CLOCK_MULTIPLE_STEP,
@@ -70,8 +71,8 @@ class Harness:
         self._config = config
         self.inputs = Bundle(
             pins.control_input_widths(config)
-            | {"spi_clk_runs": 1, "link_hold": 1, "block_start": 32, "spike_block_start": 32}
-            | {"apply_toggle": 1}
+            | {"spi_clk_runs": 1, "link_hold": 1, "link_straps": 3 * bool(config.uplink)}
+            | {"block_start": 32, "spike_block_start": 32, "apply_toggle": 1}
         )
         # In one vector with the others, all control outputs would be worked out on each rec_clk.
         self.outputs = Bundle(pins.control_output_widths(config))
@@ -79,8 +80,12 @@ class Harness:
             {"mod_run": 1} | dict.fromkeys(("loop_wake", "loop_trigger"), int(config.closed_loop))
         )
         self._mod_word_clocks = _power_of_two_below(WORD_BITS // config.record_channels)
-        self._link_word_clocks = _power_of_two_below(WORD_BITS // config.serial_outputs)
-        block_words = seam.BLOCK_CLOCKS * config.clock_multiple // self._link_word_clocks
+        self._link_bits = 8 if config.uplink else config.serial_outputs
+        self._link_word_clocks = _power_of_two_below(WORD_BITS // self._link_bits)
+        link_clocks = seam.BLOCK_CLOCKS * config.clock_multiple
+        if config.uplink:
+            link_clocks = seam.UPLINK_LOOK_PS // seam.SHORTEST_LINK_PERIOD_PS
+        block_words = link_clocks // self._link_word_clocks
         self.link_ring_words = 2 * _power_of_two_below(block_words + 2)
         self.mod_word_bytes = self._mod_word_clocks * config.record_channels // 8
         self._block_words = seam.BLOCK_CLOCKS // self._mod_word_clocks
@@ -92,10 +97,10 @@ class Harness:
             self.mod_word_bytes = WORD_BITS // 8
             step_words = seam.BLOCK_STEPS * config.record_channels // WORD_LEVELS
             self._block_words = self._trim_words + step_words
-        self.link_word_bytes = self._link_word_clocks * config.serial_outputs // 8
+        self.link_word_bytes = self._link_word_clocks * self._link_bits // 8
 
     def power_up_vector(self, power_up: ControlInputs) -> int:
-        return self.inputs.pack([*power_up, 1, 0, 0, 0, 0])
+        return self.inputs.pack([*power_up, 1, 0, 0, 0, 0, 0])
 
     def verilog(self, power_up: ControlInputs, *, waves: bool, native: bool) -> str:
         """The native engine makes the clocks and watches the outputs itself."""
@@ -116,7 +121,8 @@ class Harness:
             plain_ports=[port for port in ports if port not in ("csb_i", "data_i")],
             power_up=self.power_up_vector(power_up),
             channels=self._config.record_channels,
-            lanes=self._config.serial_outputs,
+            lanes=self._link_bits,
+            **self._implant(),
             clock_multiple=self._config.clock_multiple,
             mod_word_clocks=self._mod_word_clocks,
             mod_word_bytes=self.mod_word_bytes,
@@ -130,6 +136,21 @@ class Harness:
             waves_file=WAVES_FILE,
         )
         return f"{harness}\n\n{analog_side(spec)}" if spec else harness
+
+    def _implant(self) -> dict[str, object]:
+        """Only the uplink works in a system run. The other blocks' inputs are held low."""
+        config, uplink = self._config, protocol_of(self._config.uplink or "implant")
+        connected = {"link_clk", *uplink.INPUTS, *uplink.OUTPUTS} if config.uplink else set()
+        inputs = pins.implant_input_widths(config)
+        dco_period_ps = None
+        if config.link_code == LinkCode.MILLER:
+            from neurocore_model.links.miller import dco_period_ps
+        return {
+            "uplink": uplink,
+            "uplink_pins": sorted(connected),
+            "idle_inputs": {name: bits for name, bits in inputs.items() if name not in connected},
+            "dco_period_ps": dco_period_ps,
+        }
 
     def mod_words(self, bits: NDArray[np.uint8]) -> bytes:
         """`bits` is clocks × channels. The modulators of spare channels are off."""

@@ -115,6 +115,9 @@ public:
         context_.traceEverOn(VM_TRACE);
         top_ = std::make_unique<Vtop>(&context_, "");
         top_->spi_clk = top_->rec_clk = 0;
+#ifdef HAS_UPLINK
+        top_->link_clk = 0;
+#endif
         report.outputs = &top_->outputs;
         report.link_words = &top_->rootp->harness__DOT__link_words;
 #if VM_TRACE
@@ -145,7 +148,7 @@ public:
             top_->rec_clk ^= 1;
             settle(now_ps);
         }
-        while (!changed && (now_ps = std::min(spi_.next_ps, rec_.next_ps)) <= step.until_ps) {
+        while (!changed && (now_ps = std::min({spi_.next_ps, rec_.next_ps, link_ps_})) <= step.until_ps) {
             if (now_ps == spi_.next_ps) {
                 top_->spi_clk ^= 1;
                 spi_.pass_edge();
@@ -154,7 +157,14 @@ public:
                 top_->rec_clk ^= 1;
                 rec_.pass_edge();
             }
+#ifdef HAS_UPLINK
+            const bool link_turns = now_ps == link_ps_;
+            top_->link_clk ^= link_turns;
             changed = settle(now_ps);
+            link_ps_ += link_turns * top_->link_half_ps;
+#else
+            changed = settle(now_ps);
+#endif
         }
         report_.time_ps = changed ? now_ps + setup_.report_delay_ps : step.until_ps;
         report_.record_outputs = top_->record_outputs;
@@ -188,6 +198,11 @@ private:
     SpiClock spi_;
     RecClock rec_;
     int power_up_edges_ = 4;
+#ifdef HAS_UPLINK
+    uint64_t link_ps_ = HAS_UPLINK;  // its first rise
+#else
+    static constexpr uint64_t link_ps_ = NEVER;
+#endif
     VerilatedContext context_;
     std::unique_ptr<Vtop> top_;
     unsigned char seen_outputs_[sizeof(Vtop::outputs)];

@@ -70,7 +70,7 @@ class HarnessPort(ABC):
         if drive.spike_codes is not None:
             self._spike_block_start = self._read_spike_samples()
             self._write_words("spike_words", self._harness.spike_words(drive.spike_codes))
-        levels = [*drive.control, drive.spi_clk_runs, drive.link_hold]
+        levels = [*drive.control, drive.spi_clk_runs, drive.link_hold, drive.link_straps]
         levels += [self._block_start, self._spike_block_start]
         if levels != self._levels:
             self._levels = levels

@@ -32,4 +32,4 @@ def build_library(plan: Plan, core: str, *, edited: bool = False) -> Path:
     harness = Harness(plan.config).verilog(POWER_UP_INPUTS, waves=waves, native=True)
     # In waves, the wrappers would change the signals' paths.
     core = core if edited or waves else wrap_idle_blocks(core)
-    return build.build_native(core, harness, waves, plan.config.spikes)
+    return build.build_native(core, harness, waves, plan.config)

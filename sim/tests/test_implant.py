@@ -1,0 +1,84 @@
+"""The radio links and the supply monitor in whole runs."""
+
+import numpy as np
+import pytest
+
+from neurocore.experiments import supply
+
+SMALLEST = {"record.channels": 3, "stim.channels": 1, "duration": "1 ms"}
+ON_THE_WIRE = {"record.channels": 16, "stim.channels": 1}
+
+
+def assert_same_samples(first, second):
+    assert first.signals["valid"].all()
+    for name, values in first.signals.items():
+        np.testing.assert_array_equal(values, second.signals[name], name)
+
+
+@pytest.mark.parametrize("code", ["miller", "cook"])
+def test_a_radio_link_delivers_what_the_wire_does(run, code):
+    wire, radio = (
+        run("lfp", "--engine=icarus", keys=SMALLEST | {"link.code": each}).passed()
+        for each in ("nrz", code)
+    )
+    assert_same_samples(wire, radio)
+    assert (wire.out / "link.bin").read_bytes() == (radio.out / "link.bin").read_bytes()
+    assert radio.summary["link"]["code"] == code
+
+
+@pytest.mark.nightly
+@pytest.mark.parametrize(
+    ("engine", "keys"),
+    [
+        ("native", {"link.code": "miller"}),
+        ("native", {"link.code": "miller", "link.subcarrier": "10 MHz"}),
+        ("verilator", {"link.code": "miller", "link.subcarrier": "2 MHz"}),
+        ("native", {"link.code": "cook", "link.symbols": "binary", "link.distance": "35 mm"}),
+        ("verilator", {"link.code": "cook"}),
+    ],
+)
+def test_a_real_recording_comes_through_the_air_whole(run, recordings, engine, keys):
+    flags = ("--input", recordings / "cortex-openephys", "--duration=0.1")
+    wire = run("lfp", *flags, keys=ON_THE_WIRE).passed()
+    assert_same_samples(wire, run("lfp", *flags, f"--engine={engine}", keys=ON_THE_WIRE | keys))
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"link.code": "miller", "record.channels": 128},
+         "800 kb/s, and a lane is expected to carry 1.28 Mb/s"),
+        ({"link.code": "cook", "record.band": "broadband", "record.channels": 64}, "carry 8 Mb/s"),
+        ({"link.code": "cook", "record.channels": 129}, "carries one lane"),
+        ({"link.code": "cook", "link.rate": "2 Mb/s"}, "link.rate is a setting of nrz"),
+        ({"link.snr_db": 10}, "Set link.code=miller"),
+        ({"link.code": "miller", "link.distance": "2 cm"}, "Set link.code=cook"),
+        ({"link.code": "miller", "link.subcarrier": "3 MHz"}, "Choose 2, 4, 6, 8 or 10 MHz"),
+        (
+            {"link.code": "miller", "record.front_end": "dual-mode", "dual_mode.mode": "base-band"},
+            "needs a rec_clk of 1 MHz",
+        ),
+    ],
+)  # fmt: skip
+def test_a_plan_that_the_link_cannot_carry_is_refused(run, keys, words):
+    finished = run("lfp", keys=keys)
+    assert finished.status == 2
+    assert words in finished.stderr
+
+
+@pytest.mark.parametrize(("balance", "lasts_s"), supply.CASES)
+def test_a_sag_ends_the_pulse_and_none_starts_until_the_supply_is_back(balance, lasts_s):
+    outcome = supply.sag("native", balance, lasts_s)
+    (low_s, back_s), (cut, later) = outcome.supply_halts_s, outcome.pulses
+    assert 50e-6 < low_s - cut.start_s < 200e-6
+    assert cut.start_s + cut.current_s == pytest.approx(low_s, abs=1e-9)
+    assert abs(cut.unbalanced_v) > 50e-3
+    assert abs(cut.residual_v) < 2e-3
+    assert [result.aborted for result in outcome.stimulations] == [True, False]
+    assert later.start_s > back_s > low_s + lasts_s - 100e-6
+
+
+def test_a_dip_that_the_capacitor_bridges_changes_nothing(run):
+    keys = {"events.supply_sag": "50 us", "events.supply_sag_for": "20 us"}
+    summary = run("stim", keys=keys).passed().summary
+    assert (summary["supply"]["halt_changes_s"], summary["stim"]["pulses"]) == ([], 5)
