@@ -20,7 +20,7 @@ class BuckBoostState(enum.Enum, shape=4):  # type: ignore[call-arg]
 
 
 class BuckBoostArbiter(wiring.Component):
-    """Moves by at most one mode in 32 clocks. `buck_boost_mode` follows one clock later.
+    """Moves by at most one mode in 32 clocks. Its pins follow one clock later.
 
     Each bit of `buck_boost_passed` lowers its threshold, which is the hysteresis.
     `buck_boost_enable` follows `buck_boost_low` by one clock.
@@ -47,7 +47,6 @@ class BuckBoostArbiter(wiring.Component):
             synchronizer.i.eq(self.buck_boost_above),
             rise.eq((stronger & ~passed & above).any()),
             fall.eq((passed & ~weaker & ~above).any()),
-            self.buck_boost_passed.eq(passed),
         ]
         m.d.sync += count.eq(count + 1)
         with m.If(count.all() & (rise != fall)):
@@ -60,6 +59,7 @@ class BuckBoostArbiter(wiring.Component):
             self.buck_boost_mode.eq(
                 Cat(~passed[1], passed[0], passed[0] & ~passed[3], passed[0] & ~passed[2])
             ),
+            self.buck_boost_passed.eq(passed),
             self.buck_boost_enable.eq(Mux(buck, self.buck_boost_low, 0)),
             self.buck_boost_phases.eq(Cat(pumping & ~count[-1], pumping & count[-1])),
         ]

@@ -1,6 +1,6 @@
 """The dividers and the pulse-rate control of the IR³ rectifier (Ha 2019, section 5.4.2)."""
 
-from amaranth import Cat, Module, Signal
+from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import enum, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -24,7 +24,7 @@ class Ir3Controller(wiring.Component):
 
     `ir3_safe` marks the pulse at whose end the comparators latch, and `ir3_rate` answers eight
     clocks later. After a shift or a passive start, `ir3_settle` readings are ignored.
-    `ir3_passive` follows the supply's detector by three clocks.
+    `ir3_passive` follows the supply's detector by three clocks, and `ir3_rate` is 0 meanwhile.
     """
 
     def __init__(self) -> None:
@@ -48,7 +48,7 @@ class Ir3Controller(wiring.Component):
         rate, count = state.as_value(), self.ir3_divided
         # Each rate has a pulse when the count is 0, so the comparators always have one to judge.
         due = Cat(1, *(count[: n.bit_length() - 1].all() for n in ir3.CYCLES_PER_PULSE[1:]))
-        m.d.comb += self.ir3_rate.eq(rate)
+        m.d.comb += self.ir3_rate.eq(Mux(self.ir3_passive, 0, rate))
         m.d.sync += [
             count.eq(count + 1),
             self.ir3_passive.eq(~supply_good),
