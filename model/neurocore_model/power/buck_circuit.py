@@ -1,8 +1,9 @@
 """The switched buck converter with its delay line and its analog loop (Park 2016, 5.4)."""
 
 import math
+from collections import deque
 from dataclasses import dataclass, fields
-from enum import Enum, auto
+from enum import StrEnum, auto
 
 from ..protocol.buck import CLOCK_HZ, TAPS
 
@@ -23,7 +24,7 @@ _FEWEST_STEPS = 8
 
 @dataclass(frozen=True)
 class BuckParts:
-    """Park's values, but for the last four."""
+    """Park's values, but for the last five."""
 
     supply_v: float = NOMINAL_SUPPLY_V
     inductor_h: float = 6.8e-6
@@ -42,6 +43,8 @@ class BuckParts:
     diode_v: float = 0.7
     #: The error amplifier's transconductance over the last tap's own current.
     fine_gain_per_v: float = 200.0
+    #: Whole cycles between the falling edge that latches the comparators and their pins.
+    comparator_cycles: int = 1
 
     def __post_init__(self) -> None:
         for name in (field.name for field in fields(self)):
@@ -49,6 +52,8 @@ class BuckParts:
                 raise ValueError(f"{name} is finite and not negative, not {getattr(self, name)}")
         if not 2.5 <= self.supply_v <= NOMINAL_SUPPLY_V:
             raise ValueError(f"the supply is 2.5 to 3.3 V, not {self.supply_v} V")
+        if self.comparator_cycles not in range(4):
+            raise ValueError(f"comparator_cycles is 0, 1, 2 or 3, not {self.comparator_cycles}")
         if math.sqrt(self.inductor_h * self.capacitor_f) < PERIOD_S:
             raise ValueError("inductor_h and capacitor_f must resonate below 150 kHz")
 
@@ -66,7 +71,7 @@ class Energy:
     bias_j: float = 0.0
 
 
-class _Path(Enum):
+class _Path(StrEnum):
     PMOS = auto()
     NMOS = auto()
     DIODES = auto()
@@ -82,7 +87,11 @@ class BuckCircuit:
         self.inductor_a, self.capacitor_v = 0.0, start_v
         #: The output at the last falling edge, which the comparators and the delay line act on.
         self.sampled_v = start_v
+        depth = int(self.parts.comparator_cycles) + 1
+        self._latched_v = deque([start_v] * depth, depth)
         self.energy = Energy()
+        #: Of the PMOS and the NMOS in the last cycle.
+        self.on_times_s = {"pmos": 0.0, "nmos": 0.0}
         #: Of the last cycle, after each step: its time, the inductor's current and the output.
         self.waveform: list[tuple[float, float, float]] = []
         self._load_siemens = self._now_s = 0.0
@@ -93,7 +102,7 @@ class BuckCircuit:
         return magnetic_j + self.parts.capacitor_f * self.capacitor_v**2 / 2
 
     def comparators(self) -> dict[str, int]:
-        error_v = self.sampled_v - REFERENCE_V
+        error_v = self._latched_v[0] - REFERENCE_V
         return {
             "buck_above": int(error_v > 0),
             "buck_over_window": int(error_v > WINDOW_V / 2),
@@ -112,11 +121,13 @@ class BuckCircuit:
             )
         parts = self.parts
         self._load_siemens, self._now_s, self.waveform = load_a / REFERENCE_V, 0.0, []
+        self.on_times_s = dict.fromkeys(self.on_times_s, 0.0)
         self.energy = energy = Energy(bias_j=parts.bias_w * PERIOD_S)
         steps = [*self._pulse(taps, units, bool(buck_lock)), (PERIOD_S, _Path.DIODES, 0.0)]
 
         self._run(steps, PERIOD_S / 2)
         self.sampled_v = self.waveform[-1][2]
+        self._latched_v.append(self.sampled_v)
         self._run(steps, PERIOD_S)
         if taps:
             switched_f = units * parts.unit_f + 2 * taps * parts.delay_cell_f
@@ -167,6 +178,7 @@ class BuckCircuit:
                 self._coast(step_s)
             else:
                 self._conduct(step_s, self.parts.supply_v if path is _Path.PMOS else 0.0, ohm)
+                self.on_times_s[path.value] += step_s
 
     def _coast(self, step_s: float) -> None:
         """Both transistors are off: a body diode carries what current is left, until it is zero."""

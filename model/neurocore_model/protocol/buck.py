@@ -17,7 +17,7 @@ INPUTS = {
     "buck_scaling": 1,
 }
 OUTPUTS = {"buck_taps": TAPS, "buck_units": TAPS, "buck_lock": 1}
-#: The comparators latch on the falling edge. A synchronizer's two clocks would be in the loop.
+#: The comparators are latched by this clock. A synchronizer's delay would widen the limit cycle.
 SYNCHRONOUS_INPUTS = tuple(INPUTS)
 
 
