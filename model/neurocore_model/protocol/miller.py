@@ -1,0 +1,49 @@
+"""The Miller uplink, its beacons and its downlink (Yeager 2014, sections 3.2.2 and 3.3.2)."""
+
+INPUTS = {"miller_envelope": 1, "miller_id": 8, "miller_subcarrier": 3}
+OUTPUTS = {"miller_switch": 1, "miller_dco": 5, "miller_locked": 1}
+SYNCHRONOUS_INPUTS = ("miller_id", "miller_subcarrier")
+
+BEACON_PERIOD_PS = 50_000_000
+#: The carrier is off for this long in a beacon, and in each pulse of a command.
+BEACON_PS = 500_000
+
+BIT_PS = 1_000_000
+PREAMBLE = (0, 1, 0, 1)
+DATA_BITS = 40
+BURST_HALF_BITS = 2 * (len(PREAMBLE) + DATA_BITS)
+DATA_RATE_BPS = DATA_BITS * 10**12 // BEACON_PERIOD_PS
+
+#: Subcarrier n is at 2 n MHz. A node with any other number sends no data.
+SUBCARRIERS = (1, 2, 3, 4, 5)
+#: A node that has none runs its DCO, and answers a query, as with this one.
+DEFAULT_SUBCARRIER = 1
+#: DCO clocks in half a bit. At 1 Mb/s, the DCO's frequency in MHz is twice this.
+HALF_BIT_CLOCKS = {1: 8, 2: 8, 3: 6, 4: 8, 5: 10}
+HALF_BITS_PER_SLOT = 2 * BEACON_PERIOD_PS // BIT_PS
+#: After a beacon a node listens this long for a second one. A longer gap in a command is a 1.
+LISTEN_HALF_BITS = 3
+#: From the first clock edge within a beacon to the burst, besides the time of listening.
+LATENCY_CLOCKS = 5
+#: A pulse is a beacon if there was none for so many clocks. The same silence ends a command.
+QUIET_CLOCKS = 63
+
+DCO_BITS = OUTPUTS["miller_dco"]
+DCO_RESET_CODE = 16
+#: A slot of this many clocks or more has lost a beacon, and says nothing of the frequency.
+LONGEST_SLOT_CLOCKS = 2047
+#: Locked means that the last slot was off by less than this. A step of the DCO is about 25.
+LOCK_WINDOW_CLOCKS = 32
+
+ID_BITS, ARGUMENT_BITS = INPUTS["miller_id"], INPUTS["miller_subcarrier"]
+#: The ID, the argument and a bit for odd parity, top bit first.
+COMMAND_BITS = ID_BITS + ARGUMENT_BITS + 1
+#: The argument that asks for the ID. Any other is the node's new subcarrier.
+QUERY = 7
+#: From the start of one pulse to that of the next, for a 0 and a 1. The second beacon is as a 0.
+SYMBOL_PS = (1_000_000, 2_000_000)
+
+NODE_CHANNELS = 4
+NODE_CODE_BITS = DATA_BITS // NODE_CHANNELS
+#: The inputs that the node has besides: the two oscillators of each channel.
+NODE_INPUTS = {"adc_plus": NODE_CHANNELS, "adc_minus": NODE_CHANNELS}

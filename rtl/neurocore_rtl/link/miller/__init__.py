@@ -1,0 +1,6 @@
+"""Yeager's backscatter link, and the four-channel node that is built on it."""
+
+from .node import MillerNode
+from .uplink import MillerUplink
+
+__all__ = ["MillerNode", "MillerUplink"]
