@@ -77,8 +77,7 @@ class CookUplink(wiring.Component):
         with m.Else():
             _look_up(m, shorts, scrambled, SYMBOL_SHORTS[Mode.BINARY])
 
-        with m.If(self.cook_mode[1]):
-            m.d.sync += cycle.eq(cycle + 1)
+        m.d.sync += cycle.eq(cycle + 1)
         with m.If(slot_ends):
             m.d.sync += [slot.eq(slot + 1), Cat(self.cook_short, later_shorts).eq(shorts)]
             with m.If(slot.all()):

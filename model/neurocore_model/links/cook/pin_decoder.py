@@ -24,7 +24,7 @@ class PinDecoder:
         self._values = np.full(1 << SYMBOL_SLOTS, _NO_SYMBOL, np.uint8)
         self._values[list(shorts)] = range(len(shorts))
         self._seen = 0
-        self._last_short = np.zeros(1, np.uint8)
+        self._last_short: Samples = np.zeros(1, np.uint8)
         #: The sample with which the first preamble began.
         self._origin: int | None = None
         self._unfinished = np.zeros(0, np.uint8)
@@ -56,7 +56,7 @@ class PinDecoder:
         return np.concatenate(bits)
 
     def _checked_shorts(self, samples: Samples) -> Samples:
-        shorts = np.concatenate([self._last_short, samples & SHORT])
+        shorts: Samples = np.concatenate([self._last_short, samples & SHORT], dtype=np.uint8)
         wrong = samples != shorts[1:] | (shorts[1:] | shorts[:-1]) * MASK
         if wrong.any():
             raise LineError(f"the mask is wrong in cycle {self._seen + wrong.argmax()}")

@@ -147,7 +147,7 @@ def _preamble_fits(slots: Floats) -> Floats:
 
     def window_sums(values: Floats) -> Floats:
         sums = np.concatenate([np.zeros_like(values[:1]), values.cumsum(axis=0)])
-        return sums[PREAMBLE_SLOTS:] - sums[:-PREAMBLE_SLOTS]
+        return np.asarray(sums[PREAMBLE_SLOTS:] - sums[:-PREAMBLE_SLOTS])
 
     rows = _neighbourhoods(slots - slots.mean(axis=0), _SEARCH_REACH)
     sums = window_sums(rows)
