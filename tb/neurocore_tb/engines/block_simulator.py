@@ -94,7 +94,7 @@ class BlockSimulator:
         for kind, names in (("input", self._inputs), ("output", self._outputs)):
             for number, name in enumerate(names):
                 ports.append(f"{kind} [{self._widths[name] - 1}:0] {kind}{number}")
-                connections.append(f".{name}({kind}{number})")
+                connections.append(f".\\{name} ({kind}{number})")
         instance = f"block block ({', '.join(connections)});"
         return f"module {TOP} ({', '.join(ports)});\n  {instance}\nendmodule\n"
 
