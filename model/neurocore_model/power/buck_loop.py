@@ -1,6 +1,6 @@
 """Closes the loop between a controller and the buck converter, and measures what it did."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -12,7 +12,9 @@ from .buck_circuit import REFERENCE_V, BuckCircuit
 
 
 class Controller(Protocol):
-    def clock(self, **inputs: int) -> object: ...
+    @property
+    def clock(self) -> Callable[..., object]:
+        """One rising edge. It takes the inputs by their names."""
 
     def __getitem__(self, output: str) -> int: ...
 
