@@ -23,12 +23,16 @@ class Bench(ClockedBench):
     def __init__(self, dut):
         super().__init__(dut, *INPUTS)
 
-    async def restart(self, **static):
+    async def power_up(self):
         await self.reset()
         assert [self[name] for name in OUTPUTS] == [0, 0, 0]
         self.reference = BuckLogic()
-        # `reset` leaves one edge with all inputs at 0, and the next finds the output too high.
+        # One edge passes with all inputs at 0, and sets the first tap.
         self.reference.clock()
+
+    async def restart(self, **static):
+        """Ends without taps, and with the output over the window."""
+        await self.power_up()
         await self.step(buck_over_window=1, buck_above=1, **static)
 
     async def step(self, **inputs):
@@ -103,6 +107,17 @@ async def without_crossings_the_average_ends_after_200_us(dut):
     await bench.restart(**Settings(2, 6).pins())
     taps, locks = await bench.play("01" + "1" * 194)
     assert (locks.index(1), taps[-5:]) == (2 + 192, [0, 0, 0, 1, 1])
+
+
+@cocotb.test()
+async def the_reset_alone_prepares_the_first_average(dut):
+    bench = Bench(dut)
+    # A mean of exactly 12 shows a sum that starts too high, and 12.5 a count that does.
+    for limit_cycle, clocks, average in (("1100" * 4, 22, 12), ("10" * 9, 18, 13)):
+        await bench.power_up()
+        await bench.step(**Settings(2, 6).pins())
+        taps, locks = await bench.play("0" * 11 + limit_cycle + "10" * 5)
+        assert (locks.index(1), taps[-1]) == (11 + clocks, average)
 
 
 @cocotb.test()
