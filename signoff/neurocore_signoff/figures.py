@@ -9,7 +9,6 @@ from pathlib import Path
 from neurocore.errors import InputError
 from neurocore.published import page
 from neurocore.published.figure import Row, Verdict
-from neurocore.published.not_built import NOT_BUILT
 from neurocore.published.topics import Measured, measure_topics
 
 from .programs import CHECKOUT
@@ -37,7 +36,7 @@ def run(folder: Path) -> StepResult:
             ),
             check_page(blocks, PAGE.read_text(encoding="utf-8"), folder / PAGE.name),
         ],
-        figures={"total": len(rows), "not_built_blocks": len(NOT_BUILT)}
+        figures={"total": len(rows)}
         | {verdict.name.lower(): counts[verdict] for verdict in Verdict},
         tables=[
             Table.of(
@@ -58,7 +57,7 @@ def check_page(blocks: Sequence[Measured], text: str, fresh_page: Path) -> Check
         return Check(claim, False, "it has lost the marks round its tables")
     rows = [row for block in blocks for row in block.rows]
     wanted = {block.topic: page.section(block) for block in blocks}
-    wanted |= {"not built": page.not_built_section(), "the totals": page.tally(rows)}
+    wanted |= {"the totals": page.tally(rows)}
     fresh = "\n\n".join(wanted.values()) + "\n"
     fresh_page.write_text(_GENERATED.sub(lambda _: fresh, text), encoding="utf-8")
 
@@ -78,7 +77,6 @@ def _not_done(rows: Sequence[Row]) -> list[str]:
         f"{counts[Verdict.DIFFERS]} of the {len(rows)} published figures do not come out; "
         f"docs/{PAGE.name} gives each reason.",
         "An input or fitted figure that comes out is no prediction of the models.",
-        f"{len(NOT_BUILT)} blocks of the sources are not built, so their figures are not measured.",
     ]
     if counts[Verdict.NOT_RUN]:
         sentences.append(

@@ -107,6 +107,12 @@ def _tbcb(config: ChipConfig) -> object:
     return TbcbController(config.stim_channels)
 
 
+def _miller_node(_: ChipConfig) -> object:
+    from neurocore_rtl.link.miller import MillerNode
+
+    return MillerNode()
+
+
 def _ports(names: str, port: str = "{}", path: str = "{}") -> dict[str, str]:
     return {port.format(name): path.format(name) for name in names.split()}
 
@@ -176,6 +182,12 @@ BLOCKS = {
         | {"cancel": "abort"}
         | _ports("cp1 cp2 enable reset sample convert anodic cathodic shift", "cb_{}"),
         lambda config: f"{config.stim_channels} channels",
+    ),
+    "miller-node": Block(
+        _miller_node,
+        _ports("envelope id subcarrier switch dco locked", "miller_{}", "miller_{}")
+        | _ports("adc_plus adc_minus"),
+        lambda _: "four channels, 40 bits each 50 us",
     ),
 }
 

@@ -43,6 +43,27 @@ def test_a_real_recording_comes_through_the_air_whole(run, recordings, engine, k
     assert_same_samples(wire, run("lfp", *flags, f"--engine={engine}", keys=ON_THE_WIRE | keys))
 
 
+@pytest.mark.nightly
+@pytest.mark.parametrize(
+    ("scenario", "keys"),
+    [
+        ("spikes", {"link.code": "cook", "link.noise": 0.18, "record.channels": 128}),
+        ("lfp", {"link.code": "miller", "link.snr_db": 4, **ON_THE_WIRE}),
+    ],
+)
+def test_noise_loses_samples_that_are_all_counted_and_spoils_none(run, scenario, keys):
+    keys = keys | {"record.key_interval": 20, "duration": 0.3}
+    quiet_keys = {
+        key: value for key, value in keys.items() if "noise" not in key and "snr" not in key
+    }
+    quiet, noisy = (run(scenario, keys=each).passed() for each in (quiet_keys, keys))
+    valid = noisy.signals["valid"]
+    assert quiet.signals["valid"].all()
+    assert 0 < noisy.summary["link"]["lost_samples"] == (~valid).sum() < valid.size
+    codes = quiet.signals["continuous_codes"][: len(valid)]
+    np.testing.assert_array_equal(noisy.signals["continuous_codes"][valid], codes[valid])
+
+
 @pytest.mark.parametrize(
     ("keys", "words"),
     [

@@ -73,9 +73,14 @@ CHOICES = {
     ),
     **{
         name: Choice((f"{folder}/test_{name}.py::test_{name}[verilator]",), f"{name}.*", inner=name)
-        for name in (*ALL_BLOCKS, "miller_node", "bit_crossing")
+        for name in (*ALL_BLOCKS, "bit_crossing")
         for folder in ["power" if name in POWER_BLOCKS else "link"]
     },
+    "miller_node": Choice(
+        ("link/test_miller_node.py::test_miller_node[verilator]",),
+        r"miller_node(?!\.uplink).*",
+        inner="miller_node",
+    ),
     # Each front end's bench has a test of its name, with this case.
     **{
         name: Choice(

@@ -8,9 +8,14 @@ from typing import NamedTuple
 
 from neurocore_rtl.control.ddu import DduPhase
 from neurocore_rtl.control.sequencer import SequencerState
+from neurocore_rtl.link.ask import FrameState
+from neurocore_rtl.link.miller.uplink import SlotState
 from neurocore_rtl.link.packetizer import PacketizerState
 from neurocore_rtl.link.serializer import SerializerState
 from neurocore_rtl.loop.band_power import BandPowerState
+from neurocore_rtl.power.buck import BuckState
+from neurocore_rtl.power.buck_boost import BuckBoostState
+from neurocore_rtl.power.ir3 import Ir3State
 from neurocore_rtl.record.huffman_encoder import EncoderState
 from neurocore_rtl.record.marker import MarkerState
 from neurocore_rtl.record.timebase import TimebaseState
@@ -36,6 +41,11 @@ STATES: dict[str, type[Enum]] = {
     "raw": BytePacketizerState,
     "rates": BytePacketizerState,
     "band_power": BandPowerState,
+    "miller": SlotState,
+    "deframer": FrameState,
+    "buck": BuckState,
+    "ir3": Ir3State,
+    "buck_boost": BuckBoostState,
 }
 _STATE_REGISTER = re.compile(r"^  reg (\[\d+:0\] )?state;", re.MULTILINE)
 _VERDICT = re.compile(r"^SAT solving finished - (no )?model found", re.MULTILINE)

@@ -30,8 +30,6 @@ def figures(
     for measured in measure_topics(topics or [], engine, recordings):
         print(page.section(measured), end="\n\n", flush=True)
         rows += measured.rows
-    if not topics:
-        print(page.not_built_section(), end="\n\n")
     print(page.tally(rows))
     if any(row.verdict == Verdict.NOT_RUN for row in rows):
         warn("some figures need a real recording. Give its folder with --recordings")

@@ -53,26 +53,9 @@ class Power(NamedTuple):
 
 @cache
 def _simulator() -> BlockSimulator:
-    from amaranth import Module
-    from amaranth.lib import wiring
-
     from neurocore_rtl.link.cook import CookUplink
 
-    class Renamed(wiring.Component):  # type: ignore[misc]
-        """`bit` is a keyword of SystemVerilog, which `BlockSimulator` cannot have as a port."""
-
-        def elaborate(self, platform: object) -> Module:
-            m = Module()
-            m.submodules.cook = block
-            m.d.comb += [block.bit.eq(self.data), block.cook_mode.eq(self.cook_mode)]
-            for name in ("take", "cook_short", "cook_mask"):
-                m.d.comb += getattr(self, name).eq(getattr(block, name))
-            return m
-
-    block = CookUplink()
-    ports = dict(block.signature.members)
-    ports["data"] = ports.pop("bit")
-    return simulator_of(Renamed(ports))
+    return simulator_of(CookUplink())
 
 
 def send(mode: Mode, bits: LineBits) -> Sent:
@@ -80,7 +63,7 @@ def send(mode: Mode, bits: LineBits) -> Sent:
     block = _simulator()
     block.clock(cook_mode=mode)
     block.reset()
-    block.feed("data", "take", bits)
+    block.feed("bit", "take", bits)
     frames = len(bits) // frame_bits(mode)
     pins = block.trace(frames * frame_cycles(mode) + _TAIL_SLOTS * SLOT_CYCLES[mode])
     samples = pins["cook_short"] * SHORT | pins["cook_mask"] * MASK

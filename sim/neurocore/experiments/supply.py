@@ -37,7 +37,7 @@ def print_topic(engine: str) -> None:
         low_s, back_s = (time_s - cut.start_s for time_s in outcome.supply_halts_s)
         times = (show(time_s, "s", 4) for time_s in (low_s, cut.current_s, back_s))
         volts = (show(volts, "V", 3) for volts in (cut.unbalanced_v, cut.residual_v))
-        table.append((f"`{balance}`", *times, *volts, len(outcome.pulses) - 1))
+        table.append((f"`{balance}`", show(lasts_s, "s"), *times, *volts, len(outcome.pulses) - 1))
         time_ms = (trace.time_s - cut.start_s) * 1e3
         for row, values in enumerate((trace.current_a * 1e6, trace.double_layer_v * 1e3), 1):
             figure.add_trace(
@@ -51,7 +51,7 @@ def print_topic(engine: str) -> None:
                 row,
                 1,
             )
-    header = ("`stim.balance`", "`halt` rises", "The current ends", "`halt` falls")
+    header = ("`stim.balance`", "Outage", "`halt` rises", "The current ends", "`halt` falls")
     print_table("A sag in mid-pulse", (*header, "Left then", "At the end", "Later pulses"), table)
     PLOT_FILE.parent.mkdir(parents=True, exist_ok=True)
     figure.write_html(PLOT_FILE, config={"displayModeBar": False})

@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Sequence
 
 from .figure import Row, Verdict
-from .not_built import NOT_BUILT
 from .topics import Measured
 
 HEADER = ("Figure", "Published", "Tolerance", "Measured", "Kind", "Verdict")
@@ -28,11 +27,6 @@ def section(measured: Measured) -> str:
         "\n".join(_wrapped(f"- {note}", "  ") for note in _notes(rows)),
     ]
     return "\n\n".join(filter(None, parts))
-
-
-def not_built_section() -> str:
-    rows = [(*block, "not built") for block in NOT_BUILT]
-    return "### Not built\n\n" + _table([("Block", "Source", "Published", "Verdict"), *rows])
 
 
 def tally(rows: Sequence[Row]) -> str:

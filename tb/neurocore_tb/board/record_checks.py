@@ -17,6 +17,7 @@ from .link_scoreboard import LaneScoreboard
 from .loop_scoreboard import LoopScoreboard
 from .oscillator import Oscillator
 from .plan import Plan
+from .radio import Radio
 from .rec_clock import RecClock
 from .spike_scoreboard import SpikeScoreboard
 
@@ -25,12 +26,7 @@ class RecordChecks:
     def __init__(self, plan: Plan, oscillator: Oscillator, store: Callable[[Packet], None]) -> None:
         settings, spikes = plan.record.stream, plan.record.spikes
         self._config, self._store = plan.config, store
-        self._radio = None
-        if plan.uplink:
-            # Its kernels take a while to load.
-            from .radio import Radio
-
-            self._radio = Radio(plan.uplink, plan.seed, store)
+        self._radio = Radio(plan.uplink, plan.seed, store) if plan.uplink else None
         self._rec_clock = RecClock(plan)
         self._first_clock: int | None = None
         self._counts = CountReference(plan)
