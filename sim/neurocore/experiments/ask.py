@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from neurocore_model.host import commands
 from neurocore_model.links import ask_host
@@ -136,14 +137,15 @@ def _draw(link: Downlink, by_noise: dict[float, list[Outcome]]) -> None:
     csb, data = link.pins(received.envelope)
     time_us = np.arange(len(csb)) / SPI_CLOCK_HZ * 1e6
     figure = rows(["tank, V", "detector, V", "slicer", "bus"], "START_STIM and a break, µs")
-    for row, name, values, colour in [
+    traces: list[tuple[int, str, ArrayLike, str]] = [
         (1, "amplitude", received.tank_v, TRUE_COLOUR),
         (2, "detector", received.detector_v, CHIP_COLOUR),
         (2, "its mean", received.mean_v, SECOND_COLOUR),
         (3, "ask_envelope", received.envelope, TRUE_COLOUR),
         (4, "ask_csb", csb, CHIP_COLOUR),
         (4, "ask_data", data, SECOND_COLOUR),
-    ]:
+    ]
+    for row, name, values, colour in traces:
         figure.add_trace(line(time_us, values, name, colour), row, 1)
     losses = rows(["packages lost, %"], "depth, %", 300).update_xaxes(type="log")
     for colour, (noise_v, outcomes) in zip(COLOURS, by_noise.items(), strict=True):
