@@ -10,7 +10,7 @@ from neurocore_model.protocol.words import BREAK_CLOCKS, HOST_ID, SLOTS, WORD_BI
 from ..cdc import Synchronizer, add_falling_domain
 
 
-class FrameState(enum.Enum):
+class FrameState(enum.Enum, shape=2):  # type: ignore[call-arg]
     HUNT = 0
     IDENTIFIER = 1
     WORDS = 2
