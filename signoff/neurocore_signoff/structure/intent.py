@@ -57,8 +57,13 @@ WAIVERS = (
     ),
     Waiver(
         WIDE,
-        r"bit_crossing\.(written|read)_gray",
-        "These counts are Gray-coded, so one bit changes at a time.",
+        r"bit_crossing\.i(\$\d+)?",
+        "Its synchronizers take Gray-coded counts, so one bit changes at a time.",
+    ),
+    Waiver(
+        WIDE,
+        r"buck_boost_above",
+        "Each bit is a comparator of its own. Any mixture moves the mode by one step at most.",
     ),
     Waiver(
         BARE,

@@ -53,7 +53,7 @@ WAIVERS = (
     ),
     Waiver(
         "SYNCASYNCNET",
-        r".* @ wire \[1:0\] held;",
+        r".* @ wire \[1:0\] (held|\\held\$\d+ );",
         "The stages of the reset's synchronizer are one vector: one is data, the other the reset.",
     ),
 )
