@@ -56,7 +56,7 @@ def _integrate(
 
 
 class Noise:
-    """White and Gaussian. `snr_db` is Eb/N0: one node's power in a burst over the noise in 1 MHz."""
+    """White and Gaussian. `snr_db` is Eb/N0: the power of one burst over the noise in 1 MHz."""
 
     def __init__(self, snr_db: float | None, seed: int) -> None:
         if snr_db is not None and not math.isfinite(snr_db):
