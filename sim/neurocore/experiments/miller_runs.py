@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from neurocore_model.links import miller
 from neurocore_model.links.line import LineBits, Samples
@@ -93,7 +93,10 @@ def _clock(
     for pulse_ps in [*interrogator.pulses_ps.tolist(), interrogator.end_ps]:
         clocks = -((now_ps - pulse_ps) // periods_ps[code]) + _TUNING_EDGE
         time_ps = now_ps + periods_ps[code] * np.arange(clocks)
-        inputs = {**static, **(oscillators.pins(time_ps) if oscillators else {})}
+        inputs: dict[str, ArrayLike] = {
+            **static,
+            **(oscillators.pins(time_ps) if oscillators else {}),
+        }
         seen = block.trace(clocks, miller_envelope=interrogator.envelope(time_ps), **inputs)
         if np.any(seen["miller_dco"][:-1] != code):
             raise ExperimentError("the DCO's code changed between two pulses")

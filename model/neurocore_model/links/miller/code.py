@@ -56,7 +56,7 @@ class PinDecoder:
             raise LineError("the DCO's code changed within a Miller burst")
         levels, tails = bursts[:, :-clocks] & 1, bursts[:, -clocks:] & 1
         halves = levels[:, 2 * len(PREAMBLE) * clocks :: clocks]
-        data: LineBits = halves[:, ::2] ^ halves[:, 1::2]
+        data: LineBits = (halves[:, ::2] ^ halves[:, 1::2]).astype(np.uint8)
         if tails.any() or not np.array_equal(levels, burst_levels(data, self._subcarrier)):
             raise LineError(f"the switch broke the Miller code of subcarrier {self._subcarrier}")
         return data.ravel()

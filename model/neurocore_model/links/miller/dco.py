@@ -28,4 +28,4 @@ def dco_periods_ps(speed: float = 1.0) -> NDArray[np.int64]:
 
 
 def samples_of(switch: ArrayLike, dco: ArrayLike) -> Samples:
-    return np.asarray(switch, np.uint8) | np.asarray(dco, np.uint8) << 1
+    return (np.asarray(switch, np.uint8) | np.asarray(dco, np.uint8) << 1).astype(np.uint8)

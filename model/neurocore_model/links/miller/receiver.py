@@ -21,7 +21,7 @@ _Phasors = NDArray[np.complex128]
 
 SAMPLE_PS = 20_000
 SLOT_SAMPLES = miller.BEACON_PERIOD_PS // SAMPLE_PS
-#: Noise alone reaches this coherence in about one slot of a thousand.
+#: Noise alone reaches this coherence in one to four slots of a thousand.
 SQUELCH = 0.5
 _HALF_BIT_SAMPLES = miller.BIT_PS / 2 / SAMPLE_PS
 #: The coarse search works on sums of so many samples.
@@ -59,7 +59,7 @@ class Receiver:
         clocks = miller.HALF_BIT_CLOCKS[subcarrier]
         window = miller.LOCK_WINDOW_CLOCKS / (miller.HALF_BITS_PER_SLOT * clocks)
         steps = int(np.ceil(max(window, _LEAST_RANGE) / _COARSE_STEP))
-        coarse = _COARSE_STEP * np.arange(-steps, steps + 1)
+        coarse = _COARSE_STEP * np.arange(-steps, steps + 1, dtype=np.float64)
         # Between two fine steps, the squares drift apart by under a third of a turn in a burst.
         fine = _COARSE_STEP * np.linspace(-0.5, 0.5, 2 * subcarrier + 1)
         radians = 2 * np.pi * subcarrier / _HALF_BIT_SAMPLES

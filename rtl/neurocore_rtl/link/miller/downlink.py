@@ -16,11 +16,16 @@ class PulseDetector(wiring.Component):
     detector was `deaf` or in reset is not seen.
     """
 
-    envelope: In(1)
-    deaf: In(1)
-    pulse: Out(1)
-    gap: Out(range(QUIET_CLOCKS + 1))
-    quiet: Out(1)
+    def __init__(self) -> None:
+        super().__init__(
+            {
+                "envelope": In(1),
+                "deaf": In(1),
+                "pulse": Out(1),
+                "gap": Out(range(QUIET_CLOCKS + 1)),
+                "quiet": Out(1),
+            }
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -42,12 +47,17 @@ class PulseDetector(wiring.Component):
 class CommandReader(wiring.Component):
     """Takes `bit` at each `pulse` while `run` is high. `valid` needs the length and the parity."""
 
-    run: In(1)
-    pulse: In(1)
-    bit: In(1)
-    valid: Out(1)
-    id: Out(ID_BITS)
-    argument: Out(ARGUMENT_BITS)
+    def __init__(self) -> None:
+        super().__init__(
+            {
+                "run": In(1),
+                "pulse": In(1),
+                "bit": In(1),
+                "valid": Out(1),
+                "id": Out(ID_BITS),
+                "argument": Out(ARGUMENT_BITS),
+            }
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

@@ -14,16 +14,21 @@ class Encoder(wiring.Component):
     the burst, when the switch's echo has left the envelope's synchronizer.
     """
 
-    run: In(1)
-    half_bit_clocks: In(4)
-    #: The subcarrier is the clock over 2, 4 or 8 for 0, 1 or 2.
-    divider: In(2)
-    bit: In(1)
-    take: Out(1)
-    #: With `take`: the bit's place in its byte, 7 for the first.
-    place: Out(3)
-    switch: Out(1)
-    done: Out(1)
+    def __init__(self) -> None:
+        super().__init__(
+            {
+                "run": In(1),
+                "half_bit_clocks": In(4),
+                # The subcarrier is the clock over 2, 4 or 8 for 0, 1 or 2.
+                "divider": In(2),
+                "bit": In(1),
+                "take": Out(1),
+                # With `take`: the bit's place in its byte, 7 for the first.
+                "place": Out(3),
+                "switch": Out(1),
+                "done": Out(1),
+            }
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

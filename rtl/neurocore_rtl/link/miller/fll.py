@@ -18,11 +18,16 @@ class Fll(wiring.Component):
     It never rests: in lock it alternates between the codes on either side of the target.
     """
 
-    beacon: In(1)
-    unlock: In(1)
-    slot_clocks: In(10)
-    code: Out(DCO_BITS, init=DCO_RESET_CODE)
-    locked: Out(1)
+    def __init__(self) -> None:
+        super().__init__(
+            {
+                "beacon": In(1),
+                "unlock": In(1),
+                "slot_clocks": In(10),
+                "code": Out(DCO_BITS, init=DCO_RESET_CODE),
+                "locked": Out(1),
+            }
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
