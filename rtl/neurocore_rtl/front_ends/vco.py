@@ -3,8 +3,8 @@
 from amaranth import Array, Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data
 
-from ..cdc import Synchronizer
 from ..record.converters import Converter, ConverterBank, saturate
+from ..record.edge_counters import count_edges
 
 OFFSET_BITS = 6
 #: The integrator's top bits are the word. Its modulator leaves out the word's lowest.
@@ -42,20 +42,10 @@ class Vco(Converter):
 
     def _count_edges(self, m: Module, read_out: Value) -> Signal:
         """Returns the edges at plus less those at minus, of the channel whose turn it is."""
-        channels, bits = self.spec.channels, self.spec.code_bits
-        m.submodules.oscillator_synchronizer = levels = Synchronizer(2 * channels)
-        earlier, edges = Signal.like(levels.o, name="earlier"), Signal.like(levels.o, name="edges")
-        m.d.comb += [levels.i.eq(Cat(self.adc_plus, self.adc_minus)), edges.eq(levels.o ^ earlier)]
-        m.d.sync += earlier.eq(levels.o)
-        largest, counts = (1 << bits - 1) - 1, []
-        for channel in range(channels):
-            count = Signal(signed(bits), name=f"count_{channel}")
-            counts.append(Signal(signed(bits), name=f"counted_{channel}"))
-            up, down = edges[channel], edges[channels + channel]
-            moves = (up != down) & (count != Mux(up, largest, -largest))
-            m.d.comb += counts[-1].eq(count + Cat(moves, moves & down).as_signed())
-            clears = ~self.timing.running | read_out & (self.timing.turn == channel)
-            m.d.sync += count.eq(Mux(clears, 0, counts[-1]))
+        timing, bits = self.timing, self.spec.code_bits
+        turns = range(self.spec.channels)
+        clears = [~timing.running | read_out & (timing.turn == turn) for turn in turns]
+        counts = count_edges(m, self.adc_plus, self.adc_minus, bits, clears)
         code = Signal(signed(bits))
         m.d.comb += code.eq(Array(counts)[self.timing.turn])
         return code

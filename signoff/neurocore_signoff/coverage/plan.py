@@ -29,7 +29,7 @@ class Feature(_Entry):
     bins: dict[str, str] = Field(min_length=1)
 
     def label(self, bin_name: str) -> str:
-        return re.sub(r"\W+", "_", f"bin {self.name} {bin_name}")
+        return re.sub(r"\W+", "_", f"bin {self.name} {bin_name}", flags=re.ASCII)
 
 
 class Exclusion(_Entry):

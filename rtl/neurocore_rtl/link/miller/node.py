@@ -1,12 +1,12 @@
 """The logic of Yeager's free-floating node (Yeager 2014, chapter 3)."""
 
-from amaranth import Cat, Module, Mux, Signal, signed
+from amaranth import Cat, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In
 
 from neurocore_model.protocol import miller
 
-from ...cdc import Synchronizer
+from ...record.edge_counters import count_edges
 from .uplink import PINS, MillerUplink
 
 
@@ -26,23 +26,8 @@ class MillerNode(wiring.Component):
         m.d.comb += [getattr(uplink, name).eq(getattr(self, name)) for name in miller.INPUTS]
         m.d.comb += [getattr(self, name).eq(getattr(uplink, name)) for name in miller.OUTPUTS]
 
-        channels, bits = miller.NODE_CHANNELS, miller.NODE_CODE_BITS
-        m.submodules.oscillator_synchronizer = levels = Synchronizer(2 * channels)
-        earlier = Signal(2 * channels)
-        edges = Signal(2 * channels)
-        m.d.comb += [levels.i.eq(Cat(self.adc_plus, self.adc_minus)), edges.eq(levels.o ^ earlier)]
-        m.d.sync += earlier.eq(levels.o)
-
-        largest, codes = (1 << bits - 1) - 1, []
-        for channel in range(channels):
-            count = Signal(signed(bits), name=f"count_{channel}")
-            code = Signal(signed(bits), name=f"code_{channel}")
-            up, down = edges[channel], edges[channels + channel]
-            moves = (up != down) & (count != Mux(up, largest, -largest))
-            m.d.comb += code.eq(count + Cat(moves, moves & down).as_signed())
-            m.d.sync += count.eq(Mux(uplink.beacon, 0, code))
-            codes.append(code)
-
+        clears = [uplink.beacon] * miller.NODE_CHANNELS
+        codes = count_edges(m, self.adc_plus, self.adc_minus, miller.NODE_CODE_BITS, clears)
         packet = Signal(miller.DATA_BITS)
         m.d.comb += uplink.bit.eq(packet[-1])
         with m.If(uplink.beacon):
