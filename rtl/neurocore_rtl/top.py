@@ -187,7 +187,8 @@ class Neurocore(wiring.Component):
         m.submodules.run_synchronizer = run = on_rec_clk(Synchronizer())
         m.submodules.hold_synchronizer = hold = on_rec_clk(Synchronizer())
         m.submodules.activity = activity = ActivityCrossing(self._config.blankable_channels)
-        m.submodules.recording = path = on_rec_clk(RecordingPath(self._config))
+        path = RecordingPath(self._config)
+        m.submodules.recording = on_rec_clk(path)
         m.d.comb += [
             rec.clk.eq(self.rec_clk),
             reset.i.eq(~self.resetb),

@@ -29,7 +29,9 @@ def draw_trims(front_end: FrontEnd[Any], converters: int, ideal: bool, seed: int
     """[converters, trims]. A converter comes out the same in a chip of any size."""
     rng = generator(seed, Stream.CONVERTER_MISMATCH)
     trims = [front_end.trims(np.zeros if ideal else rng.standard_normal) for _ in range(converters)]
-    return np.rint(np.array(trims, float).reshape(converters, front_end.TRIMS)).astype(np.int32)
+    return np.asarray(np.rint(np.array(trims, float)), np.int32).reshape(
+        converters, front_end.TRIMS
+    )
 
 
 class _Preview(NamedTuple):

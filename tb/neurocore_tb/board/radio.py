@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from neurocore_model.host.deframer import Deframer
+from neurocore_model.links import cook, miller
 from neurocore_model.links.line import Line, LineError
 from neurocore_model.protocol.packet import Packet
 
@@ -30,15 +31,10 @@ class Radio:
         self, link: MillerPlan | CookPlan, seed: int, store: Callable[[Packet], None]
     ) -> None:
         self._store, self._deframer = store, Deframer()
-        # Each has kernels to load, so only one is imported.
         if isinstance(link, MillerPlan):
-            from neurocore_model.links import miller
-
             self._pins = _Bytes(miller.PinDecoder(link.subcarrier))
             self._air = _Bytes(miller.Air(link.subcarrier, link.snr_db, seed))
         else:
-            from neurocore_model.links import cook
-
             self._pins = _Bytes(cook.PinDecoder(link.binary))
             self._air = _Bytes(cook.Air(link.binary, link.distance_m, link.noise_v, seed))
 

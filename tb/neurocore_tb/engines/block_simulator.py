@@ -41,7 +41,7 @@ class BlockSimulator:
         library.block_close.argtypes = (c_void_p,)
         self._run = library.block_run
         self._run.restype = c_uint64
-        self._run.argtypes = (c_void_p, c_uint64, *[c_void_p, c_uint64] * 2, c_uint64, c_void_p)
+        self._run.argtypes = (c_void_p, c_uint64) * 3 + (c_uint64, c_void_p)
         self._block = library.block_open(tools.verilator_seed(seed))
         weakref.finalize(self, library.block_close, self._block)
         self._levels = (c_uint64 * len(self._inputs))()

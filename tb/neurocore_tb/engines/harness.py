@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neurocore_model import front_ends
+from neurocore_model.links.miller import dco_period_ps
 from neurocore_model.protocol import pins
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.front_end import FrontEndSpec
-from neurocore_model.protocol.implant import LinkCode, protocol_of
+from neurocore_model.protocol.implant import protocol_of
 from neurocore_model.protocol.pins import ControlInputs
 from neurocore_model.protocol.spikes import (
     CLOCK_MULTIPLE_STEP,
@@ -139,15 +140,14 @@ class Harness:
 
     def _implant(self) -> dict[str, object]:
         """Only the uplink works in a system run. The other blocks' inputs are held low."""
-        config, uplink = self._config, protocol_of(self._config.uplink or "implant")
-        connected = {"link_clk", *uplink.INPUTS, *uplink.OUTPUTS} if config.uplink else set()
-        inputs = pins.implant_input_widths(config)
-        dco_period_ps = None
-        if config.link_code == LinkCode.MILLER:
-            from neurocore_model.links.miller import dco_period_ps
+        inputs = pins.implant_input_widths(self._config)
+        if self._config.uplink is None:
+            return {"uplink_pins": [], "idle_inputs": inputs}
+        uplink = protocol_of(self._config.uplink)
+        connected = ["link_clk", *uplink.INPUTS, *uplink.OUTPUTS]
         return {
             "uplink": uplink,
-            "uplink_pins": sorted(connected),
+            "uplink_pins": connected,
             "idle_inputs": {name: bits for name, bits in inputs.items() if name not in connected},
             "dco_period_ps": dco_period_ps,
         }
