@@ -45,6 +45,8 @@ NOT_DONE = (
     "The netlist is not proved equivalent to the RTL. Three short system runs compare them, "
     "which pulse one stimulator in current mode and trip no guard.",
     "The optional blocks have an area only: no timing, no power and no gate-level run.",
+    "The other front ends, the radio links and the converters' controllers are not synthesised in "
+    "this library.",
 )
 
 

@@ -41,8 +41,7 @@ NOT_DONE = (
     "The FPGA timing covers paths between flip-flops of one clock, with one seed. Paths from and "
     "to pins, and those between the clocks, have no constraint.",
     "On the ECP5 the buses to the analog parts have no pins, since no package has enough.",
-    "The adaptive codec, the spike path, the closed loop and the other stimulators were not "
-    "placed on an FPGA.",
+    "No optional block was placed on an FPGA, nor another stimulator or front end.",
 )
 
 
