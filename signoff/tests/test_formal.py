@@ -9,8 +9,9 @@ import pytest
 
 from neurocore_signoff import formal, programs
 from neurocore_signoff.formal import designs, scenes, solver
-from neurocore_signoff.formal.catalogue import PROOFS, Bug
+from neurocore_signoff.formal.catalogue import PROOFS
 from neurocore_signoff.formal.model import Model
+from neurocore_signoff.formal.proof import Bug
 from neurocore_signoff.formal.prover import prove
 from neurocore_signoff.formal.replay import Replay, replay_all
 from neurocore_signoff.formal.trace import Trace

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from .. import programs
 from ..result import Check, StepResult, Table
+from .block_designs import BLOCKS
 from .catalogue import PROOFS
 from .designs import DESIGNS, Design
 from .model import Model
@@ -21,13 +22,18 @@ NOT_DONE = (
     "simulated.",
     "Of the epoch buffer, the order and the labels are proved, and the samples only simulated.",
     "There is no proof of the content of replies, of the codecs or of the spike detectors.",
+    "The uplinks, the bit crossing, the power controllers and two front ends are proved as single "
+    "blocks with a synchronous reset, not as wired into a chip. The order of the crossing's bits "
+    "is only simulated.",
+    "There is no proof of the ASK downlink, or of the front ends other than dual-mode and "
+    "autoranging.",
     "The proofs know no delay, glitch or metastability.",
     "Each cover and seeded bug is shown on one build, by a scripted trace and not by a search.",
 )
 
 
 def run(folder: Path) -> StepResult:
-    models = {design: Model.of(design) for design in DESIGNS}
+    models = {design: Model.of(design) for design in (*DESIGNS, *BLOCKS)}
     proved: dict[Design, Check] = {}
     replays: list[Replay] = []
 
@@ -39,7 +45,7 @@ def run(folder: Path) -> StepResult:
         proofs = [proof for proof in PROOFS if proof.replayed_on is design]
         replays.extend(replay_all(models[design], proofs, folder / design.name / "replay"))
 
-    jobs: list[Callable[[], None]] = [partial(prove_on, design) for design in DESIGNS]
+    jobs: list[Callable[[], None]] = [partial(prove_on, design) for design in models]
     # The first of each kind is the longest.
     jobs[1:1] = [partial(replay_on, each) for each in dict.fromkeys(p.replayed_on for p in PROOFS)]
     programs.side_by_side(lambda job: job(), jobs)

@@ -1,30 +1,9 @@
 """Each proof, with its cover and its seeded bug. Its name is that of its claim in properties/."""
 
-from collections.abc import Callable
-from typing import NamedTuple
-
 from . import scenes
-from .designs import MULTIPOLAR, SMALL_FIFO, SMALL_RING, STANDARD, Design
-from .trace import Trace
-
-
-class Bug(NamedTuple):
-    meaning: str
-    #: Of the generated Verilog, below the top module; "" is the top itself.
-    module: str
-    pattern: str
-    replacement: str
-
-
-class Proof(NamedTuple):
-    name: str
-    meaning: str
-    cover: str
-    #: It reaches the cover, and breaks the claim once the bug is in.
-    scene: Callable[[], Trace]
-    bug: Bug
-    replayed_on: Design = STANDARD
-
+from .block_catalogue import BLOCK_PROOFS
+from .designs import MULTIPOLAR, SMALL_FIFO, SMALL_RING
+from .proof import Bug, Proof
 
 _DDU, _SEQUENCER = "gcu.ddu", "gcu.sequencer"
 _LCU, _GUARD = "stim.channel.lcu", "stim.channel.guard"
@@ -180,4 +159,4 @@ _FIFOS = (
 )
 # fmt: on
 
-PROOFS = (*_CURRENTS, *_STARTS_AND_STOPS, *_BUS, *_GUARDS, *_FABRIC, *_FIFOS)
+PROOFS = (*_CURRENTS, *_STARTS_AND_STOPS, *_BUS, *_GUARDS, *_FABRIC, *_FIFOS, *BLOCK_PROOFS)

@@ -21,7 +21,8 @@ class Netlist:
         return "\n".join(self.modules.values())
 
     def ports(self, direction: str) -> dict[str, int]:
-        found = re.findall(rf"^  {direction} {_RANGE}(\w+);", self.modules[self.top], re.MULTILINE)
+        pattern = rf"^  {direction} {_RANGE}\\?(\w+) ?;"
+        found = re.findall(pattern, self.modules[self.top], re.MULTILINE)
         return {name: int(msb or 0) + 1 for msb, name in found}
 
     def locate(self, path: str) -> tuple[str, str]:

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from .. import programs
-from .catalogue import Proof
 from .model import ELABORATE, FLATTEN, TEMPLATES, TIDY, Model
+from .proof import Proof
 from .trace import Trace
 
 # SymbiYosys models the clocks with `clk2fflogic` too. replay.v.j2 has the three modules.

@@ -157,13 +157,13 @@ def trigger_right_after_routes() -> Trace:
     return HostTrace().send(*packages).hold(16, trigger=1)
 
 
-def _block_after_reset(**levels: int) -> Trace:
+def block_after_reset(**levels: int) -> Trace:
     return Trace("clk", rst=1, **levels).hold(1).hold(0, rst=0)
 
 
 def stalled_packets() -> Trace:
     """More words than the small FIFO holds. The reader waits while each packet is written."""
-    trace = _block_after_reset()
+    trace = block_after_reset()
     for packet in range(spikes.RATES_FIFO_WORDS // 8 + 1):
         for word in range(6):
             trace.hold(1, body__valid=1, body__payload=8 * packet + word + 2)
@@ -176,7 +176,7 @@ def stalled_packets() -> Trace:
 
 def one_epoch_too_many() -> Trace:
     window = spikes.SHORTEST_WINDOW
-    trace = _block_after_reset(setup=SpikeSetup.const({"window": window}).as_bits())
+    trace = block_after_reset(setup=SpikeSetup.const({"window": window}).as_bits())
     for channel in range(spikes.epoch_slots(16) + 1):
         fields = {
             "channel": channel % 16,

@@ -1,0 +1,25 @@
+"""What makes a proof besides its claim: a cover, a scene and a seeded bug."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from .designs import STANDARD, Design
+from .trace import Trace
+
+
+class Bug(NamedTuple):
+    meaning: str
+    #: Of the generated Verilog, below the top module; "" is the top itself.
+    module: str
+    pattern: str
+    replacement: str
+
+
+class Proof(NamedTuple):
+    name: str
+    meaning: str
+    cover: str
+    #: It reaches the cover, and breaks the claim once the bug is in.
+    scene: Callable[[], Trace]
+    bug: Bug
+    replayed_on: Design = STANDARD
