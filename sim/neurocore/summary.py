@@ -15,6 +15,10 @@ from .stim_results import Measurement, stim_figures
 from .tone import sndr_db
 
 FORMAT_VERSION = 1
+_END_IS_LOST = (
+    "the last {:,} frames did not reach the host, nor any packet after them. They count as lost, "
+    "and signals.npz ends before them"
+)
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,7 @@ def summarize(run: Run) -> dict[str, Any]:
         "notes": [
             *run.notes,
             *run.link.report.warnings,
+            *([_END_IS_LOST.format(frames)] if (frames := _lost_last_frames(run)) else []),
             *(spike_report.warnings if spike_report else ()),
         ],
         "scenario": run.scenario.model_dump(exclude_none=True),
@@ -84,13 +89,18 @@ def _record(run: Run) -> dict[str, Any]:
     }
 
 
+def _lost_last_frames(run: Run) -> int:
+    """A decoder counts a loss from the packet after it. Only the run knows of those with none."""
+    return 0 if run.outcome.failed_check else run.plan.record.frames - run.link.samples
+
+
 def _link(run: Run) -> dict[str, Any]:
     plan, report = run.plan, run.link.report
     delivered = run.link.samples * plan.record.stream.channels - report.lost_samples
     return {
         "code": run.scenario.link.code,
         "bits_per_sample": report.link_bits / delivered if delivered else None,
-        "lost_samples": report.lost_samples,
+        "lost_samples": report.lost_samples + _lost_last_frames(run) * plan.record.stream.channels,
         "packets": report.packets,
         "lanes": plan.record.stream.lanes,
         "lane_rate_bps": plan.lane_rate_bps,

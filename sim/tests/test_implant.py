@@ -26,6 +26,13 @@ def test_a_radio_link_delivers_what_the_wire_does(run, code):
     assert radio.summary["link"]["code"] == code
 
 
+def test_a_link_that_delivers_nothing_has_lost_everything(run):
+    keys = SMALLEST | {"link.code": "miller", "link.snr_db": -10}
+    summary = run("lfp", "--engine=icarus", keys=keys).passed().summary
+    assert (summary["record"]["samples"], summary["link"]["lost_samples"]) == (0, 2 * 3)
+    assert any("did not reach the host" in note for note in summary["notes"])
+
+
 @pytest.mark.nightly
 @pytest.mark.parametrize(
     ("engine", "keys"),
@@ -48,7 +55,7 @@ def test_a_real_recording_comes_through_the_air_whole(run, recordings, engine, k
     ("scenario", "keys"),
     [
         ("spikes", {"link.code": "cook", "link.noise": 0.18, "record.channels": 128}),
-        ("lfp", {"link.code": "miller", "link.snr_db": 4, **ON_THE_WIRE}),
+        ("lfp", {"link.code": "miller", "link.snr_db": 12, **ON_THE_WIRE}),
     ],
 )
 def test_noise_loses_samples_that_are_all_counted_and_spoils_none(run, scenario, keys):

@@ -53,7 +53,9 @@ def run(
     with RunDisplay() as display:
         folder, summary = running.run(request, display)
     if summary["ok"] and summary["link"]["lost_samples"]:
-        warn(f"the link lost {summary['link']['lost_samples']:,} samples; they are marked NaN")
+        warn(
+            f"the link lost {summary['link']['lost_samples']:,} samples; any in the results is NaN"
+        )
     print("\n".join(verdict_lines(summary)))
     print(f"Results are in {folder}; open {folder / 'report.html'}")
     raise typer.Exit(0 if summary["ok"] else CHECK_FAILED)
