@@ -95,7 +95,8 @@ def switchable_verilog(build: Build, mutants: Sequence[Mutant], folder: Path) ->
     top = re.search(rf"^module {build.top}\(.*?^endmodule$", verilog, re.MULTILINE | re.DOTALL)
     assert top, "Yosys has kept the top"
     clock = "spi_clk" if build.top == "neurocore" else "clk"
-    text = re.sub(rf",\s*{SWITCH}\)", ")", top[0], count=1)
+    # Yosys may break the list of ports at any place.
+    text = re.sub(rf",\s*{SWITCH}\s*\)", ")", top[0], count=1)
     text = re.sub(rf"^ *input \S+ {SWITCH};\n", "", text, flags=re.MULTILINE)
     text = re.sub(rf"wire (\S+ {SWITCH};)", r"reg \1", text).removesuffix("endmodule")
     text += f"""
