@@ -49,16 +49,21 @@ class Autoranging(FrontEnd[Keys]):
     LEVEL_V, GAIN_SIGMA = DAC_STEP_V / LEVELS_PER_STEP, 0.007
     # At its turn, a channel's integrator holds what has come in since its last.
     ANALOG_SIDE = f"""
-    reg [{32 * CHANNELS - 1}:0] charges = 0;
+    wire [{32 * CHANNELS - 1}:0] charges;
     wire signed [{DAC_BITS - 1}:0] dac = adc_dac[{DAC_BITS} * select +: {DAC_BITS}];
     wire signed [31:0] earlier = charges[32 * select +: 32];
     wire signed [31:0] charge = earlier + level - {LEVELS_PER_STEP} * dac;
     wire signed [31:0] limit = charge < 0 ? -{CHARGE_LIMIT} : {CHARGE_LIMIT};
     wire saturates = charge > {CHARGE_LIMIT} || charge < -{CHARGE_LIMIT};
     assign adc_above = charge >= 0;
-    always @(posedge clk)
-        if (!run) charges <= 0;
-        else if (strobe) charges[32 * select +: 32] <= saturates ? limit : charge;
+    genvar n;
+    generate for (n = 0; n < {CHANNELS}; n = n + 1) begin : channel
+        reg [31:0] kept = 0;
+        always @(posedge clk)
+            if (!run) kept <= 0;
+            else if (strobe && select == n) kept <= saturates ? limit : charge;
+        assign charges[32 * n +: 32] = kept;
+    end endgenerate
     """
 
     def build(self) -> FrontEndSpec:
