@@ -100,7 +100,7 @@ class Board:
         if block:
             self._electrodes.forget_before(now_ps - 2 * self._front_end.step_ps)
         self._record_checks.observe(seen)
-        self._supply.halt(now_ps)
+        self._supply.advance(now_ps)
         host_due_ps = next(self._host, None)
         if host_due_ps is None:
             return None
@@ -159,7 +159,7 @@ class Board:
         now_ps = seen.time_ps
         inputs = self._inputs._replace(
             resetb=int(now_ps >= seam.RESET_RELEASE_PS),
-            halt=int(self._oscillator.halt(now_ps) | self._supply.halt(now_ps)),
+            halt=int(self._oscillator.halt(now_ps) | self._supply.halts),
             csb_i=self._bus.csb,
             data_i=self._bus.data,
             trigger=self._bus.trigger,

@@ -10,8 +10,8 @@ from neurocore_model.host.cancellation import Cancellation
 from neurocore_model.host.link_file import LinkHeader, SpikeHeader
 from neurocore_model.host.stimulation import Stimulation
 from neurocore_model.host.waveform import Waveform
+from neurocore_model.protocol import cook, miller
 from neurocore_model.protocol.config import ChipConfig
-from neurocore_model.protocol.implant import protocol_of
 from neurocore_model.protocol.loop import LoopSettings
 from neurocore_model.protocol.nominal import Band, spike_uv_per_code
 from neurocore_model.protocol.spikes import SpikeSettings
@@ -93,7 +93,7 @@ class MillerPlan(NamedTuple):
 
     @property
     def rate_bps(self) -> float:
-        return float(protocol_of("miller").DATA_RATE_BPS)
+        return float(miller.DATA_RATE_BPS)
 
 
 class CookPlan(NamedTuple):
@@ -107,7 +107,7 @@ class CookPlan(NamedTuple):
 
     @property
     def rate_bps(self) -> float:
-        return float(protocol_of("cook").data_rate_bps(self.binary))
+        return cook.data_rate_bps(self.binary)
 
 
 class Interruption(NamedTuple):

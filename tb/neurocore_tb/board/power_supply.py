@@ -30,15 +30,14 @@ class PowerSupply:
 
     @property
     def halts(self) -> bool:
-        """As of the last call of `halt`."""
+        """As of the last call of `advance`."""
         return len(self.turns_ps) % 2 == 1
 
-    def halt(self, now_ps: int) -> bool:
+    def advance(self, now_ps: int) -> None:
         if self._monitor:
             self._switch_until(self._monitor, now_ps)
             if self._monitor.halt(now_ps) != self.halts:
                 self.turns_ps.append(now_ps)
-        return self.halts
 
     def deadline_ps(self, now_ps: int) -> int | None:
         """The next time at which the source or `halt` changes."""
