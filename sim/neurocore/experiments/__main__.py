@@ -5,13 +5,11 @@ import math
 import sys
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 from ..quantities import show
 from . import balancing, detectors, voltage
 from .tables import print_table
 
-CURVES_FILE = Path("build/figures/detectors.html")
 LOOPS = ("as published", "`loop_fast`")
 
 
@@ -96,8 +94,7 @@ def print_detectors(engine: str) -> None:
                 for sigmas, (hits, false_hz) in zip(thresholds, scores[detector], strict=True)
             ),
         )
-    detectors.draw_curves(scores, CURVES_FILE)
-    print(f"\nThe curves are in {CURVES_FILE}")
+    detectors.draw_curves(scores)
 
 
 def _print_own(module: str, engine: str) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +16,9 @@ from neurocore_model.protocol.words import SPI_CLOCK_HZ, WORD_BITS
 
 from ..report.drawing import CHIP_COLOUR, COLOURS, SECOND_COLOUR, TRUE_COLOUR, line, rows
 from .block_runs import simulator_of
+from .plots import write_plots
 from .tables import print_table
 
-FIGURE_FILE = Path("build/figures/ask.html")
 IDENTIFIER = 0xB38D
 PACKAGES = 200
 DEPTHS = (0.01, 0.02, 0.03, 0.05, 0.1, 0.2)
@@ -152,9 +151,4 @@ def _draw(link: Downlink, by_noise: dict[float, list[Outcome]]) -> None:
         lost = [100 * each.lost_share for each in outcomes]
         name = f"noise of {1e3 * noise_v:g} mV"
         losses.add_trace(line(100 * np.array(DEPTHS), lost, name, colour, mode="lines+markers"))
-    plots = (
-        each.to_html(full_html=False, include_plotlyjs=each is figure) for each in (figure, losses)
-    )
-    FIGURE_FILE.parent.mkdir(parents=True, exist_ok=True)
-    FIGURE_FILE.write_text(f'<!doctype html><meta charset="utf-8">{"".join(plots)}', "utf-8")
-    print(f"\nThe plots are in {FIGURE_FILE}")
+    write_plots("ask", figure, losses)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -22,9 +21,9 @@ from ..quantities import show
 from ..report.drawing import CHIP_COLOUR, SECOND_COLOUR, line, rows
 from .block_runs import simulator_of
 from .harness import ExperimentError
+from .plots import write_plots
 from .tables import print_table
 
-PLOTS_FILE = Path("build/figures/buck.html")
 LOADS_A = (30e-6, 35e-6, 45e-6, 100e-6, 200e-6, 450e-6, 900e-6, 1.4e-3, 2e-3, 3e-3, 4e-3, 5e-3)
 #: Each load and its cycles. The first starts the converter from 0 V.
 STEPS = ((50e-6, 3000), (4e-3, 1000), (50e-6, 3000))
@@ -114,12 +113,7 @@ def _draw(steps: Sequence[Run], sweep: Sequence[tuple[float, Steady, Steady]]) -
         ("all 16", unscaled, SECOND_COLOUR),
     ):
         efficiency.add_trace(line(loads_a, [100 * r.end.efficiency for r in runs], name, colour))
-    plots = (
-        plot.to_html({"displayModeBar": False}, full_html=False, include_plotlyjs=plot is transient)
-        for plot in (transient, efficiency)
-    )
-    PLOTS_FILE.parent.mkdir(parents=True, exist_ok=True)
-    PLOTS_FILE.write_text(f'<!doctype html><meta charset="utf-8">{"".join(plots)}', "utf-8")
+    write_plots("buck", transient, efficiency)
 
 
 def print_topic(engine: str) -> None:
@@ -138,4 +132,3 @@ def print_topic(engine: str) -> None:
     )  # fmt: skip
     print_table("Steady loads", header, (_load_row(*each) for each in sweep))
     _draw(steps[NOMINAL_SUPPLY_V], sweep)
-    print(f"\nThe plots are in {PLOTS_FILE}")

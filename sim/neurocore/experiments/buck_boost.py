@@ -1,7 +1,5 @@
 """Prints the buck-boost rectifier's tables of docs/rectifiers.md, and draws its runs."""
 
-from pathlib import Path
-
 import numpy as np
 
 from neurocore_model.power.buck_boost_circuit import BuckBoostParameters
@@ -10,9 +8,9 @@ from neurocore_model.protocol.buck_boost import CLOCK_HZ, MODE_CODES
 from ..quantities import show
 from ..report.drawing import COLOURS, line, rows
 from . import buck_boost_runs as runs
+from .plots import write_plots
 from .tables import print_table
 
-FIGURE_FILE = Path("build/figures/buck_boost.html")
 #: Of the clocks, one in so many is drawn.
 DRAWN_EVERY = 8
 
@@ -40,8 +38,7 @@ def _draw(named: dict[str, runs.Run]) -> None:
         for place, values in enumerate(run, 1):
             style = {"legendgroup": name, "showlegend": place == 1}
             figure.add_trace(line(time_us, values[::DRAWN_EVERY], name, colour, **style), place, 1)
-    FIGURE_FILE.parent.mkdir(parents=True, exist_ok=True)
-    figure.write_html(FIGURE_FILE, config={"displayModeBar": False})
+    write_plots("buck_boost", figure)
 
 
 def print_topic(engine: str) -> None:
@@ -68,4 +65,3 @@ def print_topic(engine: str) -> None:
         (_step_row(*each) for each in steps.items()),
     )
     _draw(sweeps | {"0, 200 and 0 µA": steps[1.2]})
-    print(f"\nThe runs are drawn in {FIGURE_FILE}")

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,9 +19,9 @@ from neurocore_model.protocol.cook import (
 from ..quantities import show
 from ..report.drawing import COLOURS, line, rows
 from . import cook_trials as trials
+from .plots import write_plots
 from .tables import print_table
 
-FIGURE_FILE = Path("build/figures/cook.html")
 DISTANCES_CM = (1, 2, 3, 3.5, 4, 5)
 NOISES_V = (0.04, 0.08)
 FRAMES_OF_COOK = 512
@@ -106,11 +105,4 @@ def print_topic(engine: str) -> None:
     print_power(sends, reach)
     header = ("Distance", "Load", "Short at the zero crossing", "Short at the peak")
     print_table("The tank in the first and fifth cycle after a short", header, timing_rows())
-    config = {"displayModeBar": False}
-    plots = (
-        figure.to_html(full_html=False, include_plotlyjs=figure is reach, config=config)
-        for figure in (reach, waves_figure(sends[0]))
-    )
-    FIGURE_FILE.parent.mkdir(parents=True, exist_ok=True)
-    FIGURE_FILE.write_text(f'<!doctype html><meta charset="utf-8">{"".join(plots)}', "utf-8")
-    print(f"\nThe plots are in {FIGURE_FILE}")
+    write_plots("cook", reach, waves_figure(sends[0]))

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from neurocore_tb.board.plan import Plan
 from ..report import drawing
 from ..spike_results import true_spikes
 from .harness import ExperimentError, link_file_of, with_source
+from .plots import write_plots
 from .spike_band import CHANNELS, raw_spike_band_v, spike_plan
 
 HEIGHTS_V = (50e-6, 75e-6, 100e-6, 150e-6)
@@ -72,7 +72,7 @@ def mean_spikes(
     return np.array([group.mean(axis=0) for group in groups]), float(np.nanstd(raw_v))
 
 
-def draw_curves(scores: Mapping[str, Sequence[Score]], path: Path) -> None:
+def draw_curves(scores: Mapping[str, Sequence[Score]]) -> None:
     figure = drawing.rows(["hits, %"], "false alarms a second and channel", row_pixels=330)
     for detector, dash in zip(scores, ("solid", "dash"), strict=True):
         false_hz = [each.false_alarms_hz for each in scores[detector]]
@@ -81,8 +81,7 @@ def draw_curves(scores: Mapping[str, Sequence[Score]], path: Path) -> None:
             name = f"{detector}, {height_v * 1e6:.0f} µV"
             style = {"mode": "lines+markers", "line": {"color": colour, "dash": dash}}
             figure.add_trace(drawing.line(false_hz, hits, name, colour, **style))
-    path.parent.mkdir(parents=True, exist_ok=True)
-    figure.update_xaxes(type="log", dtick=1).write_html(path, config={"displayModeBar": False})
+    write_plots("detectors", figure.update_xaxes(type="log", dtick=1))
 
 
 def _true_spikes(plan: Plan) -> tuple[NDArray[np.float64], NDArray[np.int64]]:

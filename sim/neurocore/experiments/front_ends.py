@@ -9,10 +9,10 @@ from ..report.drawing import CHIP_COLOUR, line, rows
 from ..scenario.front_end_sections import NAMES
 from .front_end_bench import SAMPLES, Artifact, FrontEndBench, channel_rate_bps
 from .gates import gates_per_channel
+from .plots import write_plots
 from .real_recordings import open_cortex
 from .tables import print_table
 
-ARTIFACTS_FILE = Path("build/figures/artifacts.html")
 CORTEX_S = 3.0
 HEADER = (
     "Front end", "Band", "Peak SNDR", "Dynamic range", "Of 200 mV it follows", "Recovery",
@@ -49,6 +49,4 @@ def print_topic(engine: str) -> None:
         return row(bench, artifact, os.environ.get("NEUROCORE_RECORDINGS"))
 
     print_table("The front ends", HEADER, (measure(*each) for each in enumerate(benches, 1)))
-    ARTIFACTS_FILE.parent.mkdir(parents=True, exist_ok=True)
-    figure.write_html(ARTIFACTS_FILE, config={"displayModeBar": False})
-    print(f"\nThe artifacts are in {ARTIFACTS_FILE}")
+    write_plots("artifacts", figure)

@@ -1,7 +1,5 @@
 """Prints the IR³ rectifier's tables of docs/rectifiers.md, and draws its two loops at work."""
 
-from pathlib import Path
-
 import numpy as np
 
 from neurocore_model.power.ir3_circuit import Ir3Parameters
@@ -10,9 +8,9 @@ from neurocore_model.protocol.ir3 import SETTLE_PERIODS
 from ..quantities import show
 from ..report.drawing import COLOURS, line, rows
 from . import ir3_runs as runs
+from .plots import write_plots
 from .tables import print_table
 
-FIGURE_FILE = Path("build/figures/ir3.html")
 #: The field, `ir3_settle`, and whether the amplifier backs off.
 STEP_CASES = (
     (runs.FIELD_V, SETTLE_PERIODS, True),
@@ -62,8 +60,7 @@ def _draw(named: dict[str, runs.Run]) -> None:
         for place, values in enumerate((run.field_v, run.mean_v, 1e9 * run.width_s, run.state), 1):
             trace = line(time_ms, values, name, colour, legendgroup=name, showlegend=place == 1)
             figure.add_trace(trace, place, 1)
-    FIGURE_FILE.parent.mkdir(parents=True, exist_ok=True)
-    figure.write_html(FIGURE_FILE, config={"displayModeBar": False})
+    write_plots("ir3", figure)
 
 
 def print_topic(engine: str) -> None:
@@ -90,4 +87,3 @@ def print_topic(engine: str) -> None:
     )
     steps = {"8, 80 and 8 µA": runs.load_steps(), "with no settling": runs.load_steps(settle=0)}
     _draw(steps | envelopes)
-    print(f"\nThe runs are drawn in {FIGURE_FILE}")

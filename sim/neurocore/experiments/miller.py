@@ -1,7 +1,6 @@
 """Prints the tables of docs/miller.md, and draws the lock, the spectrum and the error rates."""
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,9 +25,9 @@ from .miller_runs import (
     run_node,
     run_uplink,
 )
+from .plots import write_plots
 from .tables import print_table
 
-PLOTS_FILE = Path("build/figures/miller.html")
 BURSTS = 1000
 SNRS_DB = (4, 6, 8, 10, 12, 14, 18, None)
 NODE_IDS = (0x1B, 0x40, 0x41, 0x9E, 0xF3)
@@ -128,9 +127,4 @@ def print_topic(engine: str) -> None:
     header = ("ID", "Corner", "Told in slot", "First burst", "Subcarrier heard", "Wrong bits")
     print_table("Five nodes are given their subcarriers", header, _assignment_rows(found))
     nodes = five_nodes(BURSTS)
-    plots = _lock_plot(), _spectrum_plot(nodes), _error_plot(nodes), _node_plot()
-    options = {"full_html": False, "config": {"displayModeBar": False}}
-    parts = (plot.to_html(include_plotlyjs=n == 0, **options) for n, plot in enumerate(plots))
-    PLOTS_FILE.parent.mkdir(parents=True, exist_ok=True)
-    PLOTS_FILE.write_text(f'<!doctype html><meta charset="utf-8">{"".join(parts)}', "utf-8")
-    print(f"\nThe plots are in {PLOTS_FILE}")
+    write_plots("miller", _lock_plot(), _spectrum_plot(nodes), _error_plot(nodes), _node_plot())

@@ -1,16 +1,15 @@
 """A supply that sags in mid-pulse, under each balancer."""
 
 from dataclasses import replace
-from pathlib import Path
 
 from neurocore_tb.board.outcome import Outcome
 
 from ..quantities import show
 from ..report.drawing import COLOURS, line, rows
 from .harness import outcome_of, small_plan
+from .plots import write_plots
 from .tables import print_table
 
-PLOT_FILE = Path("build/figures/supply.html")
 #: A balancer, and how long the source is gone. The longer time outlasts the discharge.
 CASES = (("tbcb", 2e-3), ("tbcb", 12e-3), ("passive", 12e-3), ("none", 12e-3))
 
@@ -53,6 +52,4 @@ def print_topic(engine: str) -> None:
             )
     header = ("`stim.balance`", "Outage", "`halt` rises", "The current ends", "`halt` falls")
     print_table("A sag in mid-pulse", (*header, "Left then", "At the end", "Later pulses"), table)
-    PLOT_FILE.parent.mkdir(parents=True, exist_ok=True)
-    figure.write_html(PLOT_FILE, config={"displayModeBar": False})
-    print(f"\nThe traces are in {PLOT_FILE}")
+    write_plots("supply", figure)
