@@ -125,6 +125,20 @@ async def a_command_sets_the_subcarrier_and_ends_the_lock(dut):
 
 
 @cocotb.test()
+async def a_told_subcarrier_outlasts_commands_that_do_not_set_it(dut):
+    bench = MillerBench(dut)
+    for subcarrier in range(1, 6):
+        await bench.start(0, node_id=0x21)
+        await bench.silent_slot()
+        await bench.silent_slot(assignment(0x21, subcarrier), clocks=SLOT[subcarrier])
+        bench.subcarrier = subcarrier
+        for command in (assignment(0x20, 0), assignment(0x21, 0)[1:], query(0x21)):
+            await bench.silent_slot(command)
+        assert await bench.slot() == id_bits(0x21)
+        await bench.data_slot()
+
+
+@cocotb.test()
 async def commands_that_are_damaged_early_or_for_others_change_nothing(dut):
     bench = MillerBench(dut)
     await bench.start(3, node_id=0x21)
