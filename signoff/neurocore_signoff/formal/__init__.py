@@ -22,11 +22,11 @@ NOT_DONE = (
     "simulated.",
     "Of the epoch buffer, the order and the labels are proved, and the samples only simulated.",
     "There is no proof of the content of replies, of the codecs or of the spike detectors.",
-    "The uplinks, the bit crossing, the power controllers and two front ends are proved as single "
+    "The links, the bit crossing, the power controllers and two front ends are proved as single "
     "blocks with a synchronous reset, not as wired into a chip. The order of the crossing's bits "
     "is only simulated.",
-    "There is no proof of the ASK downlink, or of the front ends other than dual-mode and "
-    "autoranging.",
+    "There is no proof of the front ends other than dual-mode and autoranging, or of which words "
+    "the ASK downlink takes from its envelope.",
     "The proofs know no delay, glitch or metastability.",
     "Each cover and seeded bug is shown on one build, by a scripted trace and not by a search.",
 )

@@ -1,7 +1,17 @@
 """The proofs of the links, the power controllers and the front ends."""
 
 from . import block_scenes as scenes
-from .block_designs import AUTORANGING, BUCK, BUCK_BOOST, COOK, CROSSING, DUAL_MODE, IR3, MILLER
+from .block_designs import (
+    ASK,
+    AUTORANGING,
+    BUCK,
+    BUCK_BOOST,
+    COOK,
+    CROSSING,
+    DUAL_MODE,
+    IR3,
+    MILLER,
+)
 from .proof import Bug, Proof
 
 # fmt: off
@@ -28,6 +38,14 @@ _LINKS = (
     Proof("crossing_never_underruns", "An empty bit crossing gives a 0 and keeps its place",
           "it is read when it has run empty", scenes.reader_stalls_then_writer_stops,
           Bug("each `take` moves on", "", r"= take & _w\d+;", "= take;"), CROSSING),
+    Proof("ask_keeps_to_the_hosts_slot",
+          "But for breaks, the ASK downlink sends whole words in free slots of the host",
+          "a word ends", scenes.word_on_a_free_bus,
+          Bug("it begins a slot early", "host", "slot == 3'h7", "slot == 3'h6"), ASK),
+    Proof("ask_frees_the_bus", "The ASK downlink never holds the bus for more than 48 clocks",
+          "a break has cut into a word", scenes.break_cuts_a_word,
+          Bug("a break never ends", "host", r"= bits_left - 1'h1;", "= bits_left - !bits_left[5];"),
+          ASK),
 )
 
 _POWER = (

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from amaranth.lib import wiring
 
 from neurocore_model.front_ends import usual_specs
-from neurocore_model.protocol import buck, cook, ir3, miller, stream
+from neurocore_model.protocol import buck, cook, ir3, miller, stream, words
 from neurocore_rtl.front_ends import autoranging, converter_bank
+from neurocore_rtl.link.ask import AskDownlink, FrameState
 from neurocore_rtl.link.cook import CookUplink
 from neurocore_rtl.link.crossing import DEPTH_BITS, BitCrossing
 from neurocore_rtl.link.miller.uplink import MillerUplink, SlotState
@@ -55,6 +56,15 @@ CROSSING = Design(
     ("crossing",),
     {"depth": 1 << DEPTH_BITS},
 )
+ASK = _block(
+    "ask",
+    "ASK downlink",
+    AskDownlink,
+    host_id=words.HOST_ID,
+    word_bits=words.WORD_BITS,
+    break_clocks=words.BREAK_CLOCKS,
+    frame_states=FrameState,
+)
 BUCK = _block(
     "buck",
     "buck controller",
@@ -73,4 +83,4 @@ AUTORANGING = _front_end(
     largest_step=1 << autoranging.LARGEST_EXPONENT,
 )
 
-BLOCKS = (AUTORANGING, MILLER, COOK, CROSSING, BUCK, IR3, BUCK_BOOST, DUAL_MODE)
+BLOCKS = (AUTORANGING, MILLER, COOK, CROSSING, ASK, BUCK, IR3, BUCK_BOOST, DUAL_MODE)

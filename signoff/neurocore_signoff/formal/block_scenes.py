@@ -1,6 +1,7 @@
 """The traces that reach the covers of the links, power controllers and front ends."""
 
-from neurocore_model.protocol import buck, buck_boost, cook, ir3, miller
+from neurocore_model.links import ask_host
+from neurocore_model.protocol import ask, buck, buck_boost, cook, ir3, miller
 
 from .scenes import block_after_reset
 from .trace import Trace
@@ -45,6 +46,23 @@ def reader_stalls_then_writer_stops() -> Trace:
     for _ in range(24):
         trace.without_clock(link_clk=0).without_clock(link_clk=1)
     return trace
+
+
+def _keyed(trace: Trace, halves: list[int]) -> Trace:
+    for half in halves:
+        trace.hold(ask.HALF_CLOCKS, ask_envelope=half)
+    return trace
+
+
+def word_on_a_free_bus() -> Trace:
+    return _keyed(block_after_reset(csb_i=1), ask_host.frame(0, [0xFFFF]))
+
+
+def break_cuts_a_word() -> Trace:
+    """The word waits for the bus until the last half of a break's frame."""
+    halves = ask_host.frame(0, [0xFFFF]) + ask_host.break_frame(0)
+    last = len(halves) - ask_host.REST_HALVES - 1
+    return _keyed(_keyed(block_after_reset(), halves[:last]).hold(0, csb_i=1), halves[last:])
 
 
 def overload_then_no_load() -> Trace:
