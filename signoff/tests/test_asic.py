@@ -7,15 +7,18 @@ import subprocess
 import numpy as np
 import pytest
 
+from neurocore_model.protocol.implant import ALL_BLOCKS
 from neurocore_signoff.asic import buffering, gate_simulator, library, timing
 from neurocore_signoff.asic.area import Area
 from neurocore_signoff.asic.blocks import block_of
 from neurocore_signoff.asic.energy import cell_energies_pj
 from neurocore_signoff.asic.functions import constant_nets, truth_table
+from neurocore_signoff.asic.implant import area_of
 from neurocore_signoff.asic.netlist import Cell, Netlist, flatten
 from neurocore_signoff.asic.power import clock_nets
 from neurocore_signoff.asic.synthesis import synthesize
 from neurocore_signoff.steps import run_step
+from neurocore_signoff.structure import IMPLANT_BUILDS
 
 PIN_PF = 0.01
 
@@ -255,6 +258,25 @@ def test_only_constant_endpoints_may_be_untimed():
 )
 def test_blocks(path, name):
     assert block_of(path).name == name
+
+
+def test_each_link_and_converter_is_timed_on_its_own_clock():
+    built = [block for config in IMPLANT_BUILDS.values() for block in config.implant_blocks]
+    assert sorted(built) == sorted(ALL_BLOCKS) == sorted(timing.IMPLANT_CLOCKS_HZ)
+    clocks = timing.clocks_of_ports(IMPLANT_BUILDS["cook-rectifiers"])
+    ports = ("cook_short", "ir3_settle", "buck_boost_low", "mod_bits", "halt")
+    expected = ["link_clk", "ir3_clk", "buck_boost_clk", "rec_clk", None]
+    assert [clocks.get(port) for port in ports] == expected
+
+
+def test_a_blocks_area_has_its_own_cells_and_an_uplinks_its_fifo():
+    paths = ("buck", "buck.divider", "buck_boost", "cook", "bit_crossing.read_synchronizer", "")
+    cells = [cell("DFF", 3 + number, CLK=2, D=2) for number in range(len(paths))]
+    for each, path in zip(cells, paths, strict=True):
+        each.path = path
+    netlist = Netlist(cells, {"clk": [2]}, {}, 9)
+    counts = [area_of(block, netlist).flip_flops for block in ("buck", "buck_boost", "cook")]
+    assert counts == [2, 1, 2]
 
 
 def test_a_missing_library_fails_the_step_and_is_named(monkeypatch, tmp_path):

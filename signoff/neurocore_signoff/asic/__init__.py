@@ -9,8 +9,10 @@ from neurocore_tb import tools
 
 from .. import programs
 from ..result import Check, StepResult
+from ..structure import IMPLANT_BUILDS
 from .area import compare_areas, report_area, report_options
 from .bench import Trial, run_counting, run_from_x
+from .implant import report_implant
 from .library import Library, installed_library
 from .netlist import Netlist
 from .power import report_power
@@ -37,16 +39,16 @@ NOT_DONE = (
     "Nothing is placed or routed for an ASIC: area, timing and power are those of the cells, "
     "without wires, pads, level shifters or scan.",
     "Timing has ideal clocks and the library's one corner. Hold must be closed again once the "
-    "gated clock tree is balanced, and paths between the two clocks are not timed.",
+    "gated clock tree is balanced, and paths between clocks are not timed.",
     "The netlist is simulated without delays, so glitches are neither counted in the power nor "
     "shown to be absent from the stimulators' pins.",
     "Park 2016's power includes sending the data off the chip and ours does not, so a lower "
     "figure here shows no saving.",
     "The netlist is not proved equivalent to the RTL. Three short system runs compare them, "
     "which pulse one stimulator in current mode and trip no guard.",
-    "The optional blocks have an area only: no timing, no power and no gate-level run.",
-    "The other front ends, the radio links and the converters' controllers are not synthesised in "
-    "this library.",
+    "The optional blocks have no power and no gate-level run, and of them only the radio links and "
+    "the converters' controllers are timed.",
+    "The other front ends are not synthesised in this library.",
 )
 
 
@@ -55,16 +57,19 @@ def run(folder: Path) -> StepResult:
     require_opensta()
     tools.find_icarus()
     config = FROM_X.plan().config
-    builds = {"default": config} | OPTIONAL_BUILDS
+    builds = {"default": config} | OPTIONAL_BUILDS | IMPLANT_BUILDS
     verilog = {name: core_verilog(build) for name, build in builds.items()}
-    netlist, third_order, all_options = programs.side_by_side(
+    synthesized = programs.side_by_side(
         lambda name: synthesize(verilog[name], library, folder / name), builds
     )
+    netlists = dict(zip(builds, synthesized, strict=True))
+    netlist, all_options = netlists["default"], netlists["all-options"]
     parts = [
         report_area(netlist),
         compare_areas(netlist, config, all_options),
-        report_options(netlist, third_order, all_options),
+        report_options(netlist, netlists["third-order"], all_options),
         analyse_timing(netlist, config, folder / "default"),
+        report_implant(IMPLANT_BUILDS, netlists, folder),
         _simulate(netlist, config, library, folder),
     ]
     return StepResult(

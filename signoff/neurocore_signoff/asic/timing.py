@@ -4,8 +4,10 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from neurocore_model.protocol import pins
+from neurocore_model.links.miller import dco
+from neurocore_model.protocol import buck, buck_boost, cook, ir3, pins
 from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.implant import clock_of, protocol_of
 from neurocore_model.protocol.nominal import BROADBAND
 from neurocore_model.protocol.words import SPI_CLOCK_HZ
 from neurocore_tb import tools
@@ -18,6 +20,17 @@ from .netlist import Netlist
 #: What the other side of each pin may take of a period.
 OUTSIDE_SHARE = 0.1
 NS_PER_S = 1e9
+#: The fastest clock of each link and converter. The DCO passes its target while it locks.
+IMPLANT_CLOCKS_HZ = {
+    "miller": 1e12 / dco.dco_period_ps(dco.CODES - 1, dco.FASTEST),
+    "cook": cook.CARRIER_HZ,
+    "ask": float(SPI_CLOCK_HZ),
+    "buck": buck.CLOCK_HZ,
+    "ir3": ir3.CARRIER_HZ,
+    "buck_boost": buck_boost.CLOCK_HZ,
+}
+#: On falling edges the bus changes, reset is released, and two converters' comparators latch.
+FED_ON_FALLING_EDGES = ("spi_clk", "buck_clk", "buck_boost_clk")
 
 
 class Figure(NamedTuple):
@@ -38,7 +51,7 @@ def analyse_timing(netlist: Netlist, config: ChipConfig, folder: Path) -> StepRe
     clocks_hz = {
         "spi_clk": float(SPI_CLOCK_HZ),
         "rec_clk": float(config.clock_multiple * BROADBAND.modulator_hz),
-    }
+    } | {clock_of(block): IMPLANT_CLOCKS_HZ[block] for block in config.implant_blocks}
     script = Path(__file__).with_suffix(".tcl").read_text(encoding="utf-8")
     (folder / "timing.tcl").write_text(_settings(netlist, config, clocks_hz) + script, "utf-8")
     log = folder / "timing.log"
@@ -51,24 +64,36 @@ def analyse_timing(netlist: Netlist, config: ChipConfig, folder: Path) -> StepRe
     return judge_timing(clocks_hz, figures, untimed)
 
 
-def _settings(netlist: Netlist, config: ChipConfig, clocks_hz: Mapping[str, float]) -> str:
+def clocks_of_ports(config: ChipConfig) -> dict[str, str]:
+    """Those that it leaves out belong to `spi_clk`."""
     of_recording = pins.record_input_widths(config) | pins.record_output_widths(config)
+    return dict.fromkeys(of_recording, "rec_clk") | {
+        port: clock_of(block)
+        for block in config.implant_blocks
+        for port in protocol_of(block).INPUTS | protocol_of(block).OUTPUTS
+    }
+
+
+def _settings(netlist: Netlist, config: ChipConfig, clocks_hz: Mapping[str, float]) -> str:
+    clocks = clocks_of_ports(config)
 
     def by_clock(ports: Iterable[str]) -> str:
         names: dict[str, list[str]] = {clock: [] for clock in clocks_hz}
         for port in ports:
             if port not in clocks_hz:
-                names["rec_clk" if port in of_recording else "spi_clk"].append(port)
+                names[clocks.get(port, "spi_clk")].append(port)
         return " ".join(f"{clock} {{{' '.join(each)}}}" for clock, each in names.items())
 
     periods = " ".join(f"{clock} {NS_PER_S / hz}" for clock, hz in clocks_hz.items())
+    edges = " ".join(
+        f"{clock} {'-clock_fall' if clock in FED_ON_FALLING_EDGES else '{}'}" for clock in clocks_hz
+    )
     return (
         f"set period {{{periods}}}\n"
         f"set outside_share {OUTSIDE_SHARE}\n"
         f"array set inputs {{{by_clock(netlist.inputs)}}}\n"
         f"array set outputs {{{by_clock(netlist.outputs)}}}\n"
-        # The bus changes, and reset is released, on falling edges.
-        "array set launching_edge {spi_clk -clock_fall rec_clk {}}\n"
+        f"array set launching_edge {{{edges}}}\n"
     )
 
 

@@ -29,7 +29,7 @@ proc worst {clock kind count} {
 # OpenSTA goes on after an error, except within one command.
 proc analyse {period} {
     constrain $period
-    set_clock_groups -asynchronous -group spi_clk -group rec_clk
+    set_clock_groups -asynchronous {*}[join [lmap clock [dict keys $period] {list -group $clock}]]
     set_driving_cell -lib_cell BUFX2 [all_inputs]
     set_load 0.05 [all_outputs]
     check_setup -verbose -no_clock -unconstrained_endpoints -loops > unconstrained.txt
@@ -43,10 +43,10 @@ proc analyse {period} {
     }
 
     # Paths of half a period and paths through latches do not scale as the period does, so the
-    # shortest period is found by bisection.
+    # shortest period is found by bisection, down to 1 ns.
     set met $period
-    set missed [dict map {clock value} $period {expr {$value / 16}}]
-    for {set step 0} {$step < 7} {incr step} {
+    set missed [dict map {clock value} $period {expr 1.0}]
+    for {set step 0} {$step < 9} {incr step} {
         set trial [dict map {clock value} $met {expr {sqrt($value * [dict get $missed $clock])}}]
         constrain $trial
         dict for {clock value} $trial {

@@ -20,6 +20,10 @@ from .waivers import Finding, Waiver, not_waived
 TOP = "neurocore"
 SHOWN_FINDINGS = 3
 
+IMPLANT_BUILDS = {
+    "miller-ask-buck": ChipConfig(16, 1, link_code=LinkCode.MILLER, ask=True, buck=True),
+    "cook-rectifiers": ChipConfig(16, 1, link_code=LinkCode.COOK, ir3=True, buck_boost=True),
+}
 #: Together they hold every block.
 BUILDS = {
     "default": ChipConfig(),
@@ -36,8 +40,7 @@ BUILDS = {
         spike_lane=True,
         closed_loop=True,
     ),
-    "miller-ask-buck": ChipConfig(16, 1, link_code=LinkCode.MILLER, ask=True, buck=True),
-    "cook-rectifiers": ChipConfig(16, 1, link_code=LinkCode.COOK, ir3=True, buck_boost=True),
+    **IMPLANT_BUILDS,
     **{
         spec.name: ChipConfig(32, 1, huffman=False, decimator_order=spec.order, front_end=spec)
         for spec in front_ends.usual_specs()
