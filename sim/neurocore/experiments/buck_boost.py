@@ -1,6 +1,7 @@
 """Prints the buck-boost rectifier's tables of docs/rectifiers.md, and draws its runs."""
 
 import numpy as np
+from plotly.graph_objects import Figure
 
 from neurocore_model.power.buck_boost_circuit import BuckBoostParameters
 from neurocore_model.protocol.buck_boost import CLOCK_HZ, MODE_CODES
@@ -31,14 +32,14 @@ def _step_row(field_v: float, run: runs.Run) -> tuple[str, ...]:
     )
 
 
-def _draw(named: dict[str, runs.Run]) -> None:
+def _plot(named: dict[str, runs.Run]) -> Figure:
     figure = rows(["field, V", "envelope, V", "output, V", "mode"], "time, µs")
     for (name, run), colour in zip(named.items(), COLOURS, strict=False):
         time_us = 1e6 / CLOCK_HZ * np.arange(0, len(run.mode), DRAWN_EVERY)
         for place, values in enumerate(run, 1):
             style = {"legendgroup": name, "showlegend": place == 1}
             figure.add_trace(line(time_us, values[::DRAWN_EVERY], name, colour, **style), place, 1)
-    write_plots("buck_boost", figure)
+    return figure
 
 
 def print_topic(engine: str) -> None:
@@ -64,4 +65,5 @@ def print_topic(engine: str) -> None:
         ("Field", "Modes under load", "Output", "Settled", "Ripple"),
         (_step_row(*each) for each in steps.items()),
     )
-    _draw(sweeps | {"0, 200 and 0 µA": steps[1.2]})
+    loaded = {f"0, 200 and 0 µA at {field_v} V": run for field_v, run in steps.items()}
+    write_plots("buck_boost", _plot(sweeps), _plot(loaded))

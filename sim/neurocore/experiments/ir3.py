@@ -1,6 +1,7 @@
 """Prints the IR³ rectifier's tables of docs/rectifiers.md, and draws its two loops at work."""
 
 import numpy as np
+from plotly.graph_objects import Figure
 
 from neurocore_model.power.ir3_circuit import Ir3Parameters
 from neurocore_model.protocol.ir3 import SETTLE_PERIODS
@@ -53,14 +54,14 @@ def _step_row(field_v: float, settle: int, backs_off: bool) -> tuple[str, ...]:
     )
 
 
-def _draw(named: dict[str, runs.Run]) -> None:
+def _plot(named: dict[str, runs.Run]) -> Figure:
     figure = rows(["field, V", "supply, V", "width, ns", "state"], "time, ms")
     for (name, run), colour in zip(named.items(), COLOURS, strict=False):
         time_ms = 1e3 * runs.PERIOD_S * np.arange(len(run.state))
         for place, values in enumerate((run.field_v, run.mean_v, 1e9 * run.width_s, run.state), 1):
             trace = line(time_ms, values, name, colour, legendgroup=name, showlegend=place == 1)
             figure.add_trace(trace, place, 1)
-    write_plots("ir3", figure)
+    return figure
 
 
 def print_topic(engine: str) -> None:
@@ -86,4 +87,4 @@ def print_topic(engine: str) -> None:
         ),
     )
     steps = {"8, 80 and 8 µA": runs.load_steps(), "with no settling": runs.load_steps(settle=0)}
-    _draw(steps | envelopes)
+    write_plots("ir3", _plot(steps), _plot(envelopes))

@@ -94,7 +94,10 @@ def _error_plot(nodes: Sequence[NodeRun]) -> Any:  # noqa: ANN401
     header = ["Nodes", *("no noise" if db is None else f"{db} dB" for db in SNRS_DB)]
     cells = ([n, *(f"{r:.1e}" if r else "0" for r in row)] for n, row in enumerate(rates, 1))
     print_table(f"Bit error rate, {BURSTS:,} bursts a node", header, cells)
-    figure = rows(["bit error rate"], "Eb/N0, dB", 260).update_yaxes(type="log")
+    figure = rows(["bit error rate"], "Eb/N0, dB", 260)
+    figure.update_yaxes(type="log", dtick=1, exponentformat="power")
+    # A rate of 0 has no place on that axis.
+    rates[rates == 0] = np.nan
     for count, row, colour in zip(SUBCARRIERS, rates, _FIVE_COLOURS, strict=True):
         figure.add_trace(line(np.array(SNRS_DB[:-1]), row[:-1], f"{count} talking", colour))
     return figure

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from neurocore_tb.board.outcome import Outcome
 
 from ..quantities import show
@@ -12,6 +14,10 @@ from .tables import print_table
 
 #: A balancer, and how long the source is gone. The longer time outlasts the discharge.
 CASES = (("tbcb", 2e-3), ("tbcb", 12e-3), ("passive", 12e-3), ("none", 12e-3))
+HEADER = (
+    "`stim.balance`", "Outage", "`halt` rises", "The current ends", "Left then",
+    "After the discharge", "`halt` falls", "Later pulses",
+)  # fmt: skip
 
 
 def sag(engine: str, balance: str, lasts_s: float) -> Outcome:
@@ -29,27 +35,24 @@ def sag(engine: str, balance: str, lasts_s: float) -> Outcome:
 
 
 def print_topic(engine: str) -> None:
-    figure, table = rows(["current, µA", "double layer, mV"], "time from the pulse's start, ms"), []
+    figure = rows(["halt", "current, µA", "double layer, mV"], "time from the pulse's start, ms")
+    table = []
     for (balance, lasts_s), colour in zip(CASES, COLOURS, strict=True):
-        outcome = sag(engine, balance, lasts_s)
+        outcome, outage = sag(engine, balance, lasts_s), show(lasts_s, "s")
         cut, trace = outcome.pulses[0], outcome.first_pulse
         low_s, back_s = (time_s - cut.start_s for time_s in outcome.supply_halts_s)
-        times = (show(time_s, "s", 4) for time_s in (low_s, cut.current_s, back_s))
-        volts = (show(volts, "V", 3) for volts in (cut.unbalanced_v, cut.residual_v))
-        table.append((f"`{balance}`", show(lasts_s, "s"), *times, *volts, len(outcome.pulses) - 1))
-        time_ms = (trace.time_s - cut.start_s) * 1e3
-        for row, values in enumerate((trace.current_a * 1e6, trace.double_layer_v * 1e3), 1):
-            figure.add_trace(
-                line(
-                    time_ms,
-                    values[:, 0],
-                    f"{balance}, {show(lasts_s, 's')}",
-                    colour,
-                    showlegend=row == 1,
-                ),
-                row,
-                1,
-            )
-    header = ("`stim.balance`", "Outage", "`halt` rises", "The current ends", "`halt` falls")
-    print_table("A sag in mid-pulse", (*header, "Left then", "At the end", "Later pulses"), table)
+        low, ends, back = (show(time_s, "s", 4) for time_s in (low_s, cut.current_s, back_s))
+        left, residual = (show(volts, "V", 3) for volts in (cut.unbalanced_v, cut.residual_v))
+        later_pulses = len(outcome.pulses) - 1
+        table.append((f"`{balance}`", outage, low, ends, left, residual, back, later_pulses))
+        since_start_s = trace.time_s - cut.start_s
+        curves = (
+            (np.array([0, low_s, low_s, back_s, back_s]), [0, 0, 1, 1, 0]),
+            (since_start_s, trace.current_a[:, 0] * 1e6),
+            (since_start_s, trace.double_layer_v[:, 0] * 1e3),
+        )
+        for row, (time_s, values) in enumerate(curves, 1):
+            curve = line(time_s * 1e3, values, f"{balance}, {outage}", colour, showlegend=row == 1)
+            figure.add_trace(curve, row, 1)
+    print_table("A sag in mid-pulse", HEADER, table)
     write_plots("supply", figure)
