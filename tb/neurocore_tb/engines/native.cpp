@@ -187,7 +187,9 @@ private:
         else top_->eval_step();
 #endif
 #if VM_TRACE
-        if (setup_.waves_start_ps <= now_ps && now_ps <= setup_.waves_stop_ps) waves_.dump(now_ps);
+        // A time is dumped once, so time 0 only after the last edge of the power-up.
+        const bool shown = setup_.waves_start_ps <= now_ps && now_ps <= setup_.waves_stop_ps;
+        if (shown && power_up_edges_ <= 1) waves_.dump(now_ps);
 #endif
         return top_->record_outputs != report_.record_outputs
                || std::memcmp(seen_outputs_, &top_->outputs, sizeof seen_outputs_) != 0;
