@@ -9,6 +9,7 @@ from neurocore_model.protocol.config import ChipConfig
 
 from .control.ddu import DduPhase
 from .control.sequencer import SequencerState
+from .link.miller.uplink import SlotState
 from .link.packetizer import PacketizerState
 from .link.serializer import SerializerState
 from .record.huffman_encoder import EncoderState
@@ -34,6 +35,7 @@ def state_machines(config: ChipConfig) -> list[StateMachine]:
         "recording.lane_0.huffman_encoder": EncoderState if config.huffman else None,
         "recording.lane_0.packetizer": PacketizerState,
         "recording.lane_0.serializer": SerializerState,
+        "miller": SlotState if config.uplink == "miller" else None,
     }
     return [
         StateMachine(

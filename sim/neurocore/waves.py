@@ -43,6 +43,8 @@ def write_layout(folder: Path, plan: Plan, outcome: Outcome) -> None:
         | pins.record_input_widths(config)
         | pins.record_output_widths(config)
     )
+    # The harness has the spikes' own lanes in the upper bits of `link_data`.
+    widths["link_data"] += widths["spike_data"]
     (folder / STATES_FOLDER).mkdir()
     with (folder / LAYOUT_FILE).open("w", encoding="utf-8") as file:
         layout = GTKWSave(file)
@@ -68,7 +70,8 @@ def write_layout(folder: Path, plan: Plan, outcome: Outcome) -> None:
         groups = PIN_GROUPS | ({"Converters": tuple(converters)} if config.front_end else {})
         if config.uplink:
             widths |= pins.implant_input_widths(config) | pins.implant_output_widths(config)
-            groups["Uplink"] = ("link_clk", *protocol_of(config.uplink).OUTPUTS)
+            uplink = protocol_of(config.uplink)
+            groups["Uplink"] = ("link_clk", *uplink.INPUTS, *uplink.OUTPUTS)
         for group, names_in_group in groups.items():
             if built := [name for name in names_in_group if widths.get(name, 1)]:
                 with layout.group(group):

@@ -14,8 +14,9 @@ KEYS = {
 @pytest.mark.parametrize(
     "engine", ["verilator", "icarus", pytest.param("native", marks=pytest.mark.nightly)]
 )
-def test_the_waves_show_the_pulse_and_every_trace_of_the_layout(run, engine):
+def test_the_waves_show_the_pulse_and_every_trace_of_the_layout(run, capfd, engine):
     out = run("stim", "--waves", "--engine", engine, keys=KEYS).passed().out
+    assert "Warning" not in capfd.readouterr().out
     path = str(out / "waves.vcd")
     names = {name.removeprefix("$rootio."): name for name in VCDVCD(path, only_sigs=True).signals}
     traced = re.findall(r"harness\.\S+", (out / "waves.gtkw").read_text())
@@ -40,3 +41,24 @@ def test_the_waves_show_the_pulse_and_every_trace_of_the_layout(run, engine):
     assert blanked[0] < first[0] < second[1] < blanked[1]
     amperes = [float(value) for _, value in current if value.lower() != "nan"]
     assert (min(amperes), max(amperes)) == pytest.approx((-320e-6, 1.2 * 320e-6))
+
+
+@pytest.mark.nightly
+@pytest.mark.parametrize(
+    ("keys", "shown"),
+    [
+        ({"link.code": "miller"}, {"miller_envelope", "miller_switch", "core.miller.state[1:0]"}),
+        ({"link.code": "cook"}, {"cook_mode[1:0]", "cook_short", "cook_mask"}),
+        ({"record.front_end": "sar"}, {"adc_sample[1:0]", "adc_above[1:0]"}),
+        ({"spikes.mode": "epochs", "spikes.lane": "true"}, {"link_data[1:0]"}),
+    ],
+    ids=["miller", "cook", "sar", "spike-lane"],
+)
+def test_the_layout_has_the_pins_of_optional_blocks(run, keys, shown):
+    small = {"duration": "2ms", "record.channels": 16, "stim.channels": 1}
+    out = run("lfp", "--waves", keys=small | keys).passed().out
+    dumped = VCDVCD(str(out / "waves.vcd"), only_sigs=True).signals
+    # GTKWave finds a vector of one bit by its bare name.
+    names = {name.removeprefix("$rootio.").removesuffix("[0:0]") for name in dumped}
+    traced = set(re.findall(r"harness\.\S+", (out / "waves.gtkw").read_text()))
+    assert {f"harness.{name}" for name in shown} <= traced <= names

@@ -47,7 +47,7 @@ def print_topic(engine: str) -> None:
         table.append((f"`{balance}`", outage, low, ends, left, residual, back, later_pulses))
         since_start_s = trace.time_s - cut.start_s
         curves = (
-            (np.array([0, low_s, low_s, back_s, back_s]), [0, 0, 1, 1, 0]),
+            (np.array([0, low_s, low_s, back_s, back_s]), np.array([0, 0, 1, 1, 0])),
             (since_start_s, trace.current_a[:, 0] * 1e6),
             (since_start_s, trace.double_layer_v[:, 0] * 1e3),
         )
