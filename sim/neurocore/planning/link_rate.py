@@ -73,7 +73,7 @@ def clock_multiple(
 def _multiple_for_uplink(config: ChipConfig, rate: float, expected: float, clock_hz: int) -> int:
     """The serializer must be able to outrun the uplink."""
     if expected > rate:
-        remedy = "Compress, or record fewer channels"
+        remedy = "Record fewer channels, or take a tighter record.codec or a faster link.code"
         raise _too_slow(f"link.code = {config.uplink} carries", rate, expected, remedy)
     needed_hz = BURST_RATES_BPS[config.link_code]
     if (multiple := next((n for n in config.clock_multiples if n * clock_hz >= needed_hz), 0)) == 0:
