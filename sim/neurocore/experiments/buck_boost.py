@@ -7,7 +7,7 @@ from neurocore_model.power.buck_boost_circuit import BuckBoostParameters
 from neurocore_model.protocol.buck_boost import CLOCK_HZ, MODE_CODES
 
 from ..quantities import show
-from ..report.drawing import COLOURS, line, rows
+from ..report.drawing import COLOURS, add_to_rows, rows
 from . import buck_boost_runs as runs
 from .plots import write_plots
 from .tables import print_table
@@ -36,9 +36,7 @@ def _plot(named: dict[str, runs.Run]) -> Figure:
     figure = rows(["field, V", "envelope, V", "output, V", "mode"], "time, µs")
     for (name, run), colour in zip(named.items(), COLOURS, strict=False):
         time_us = 1e6 / CLOCK_HZ * np.arange(0, len(run.mode), DRAWN_EVERY)
-        for place, values in enumerate(run, 1):
-            style = {"legendgroup": name, "showlegend": place == 1}
-            figure.add_trace(line(time_us, values[::DRAWN_EVERY], name, colour, **style), place, 1)
+        add_to_rows(figure, ((time_us, values[::DRAWN_EVERY]) for values in run), name, colour)
     return figure
 
 

@@ -17,7 +17,7 @@ from neurocore_model.protocol.cook import (
 )
 
 from ..quantities import show
-from ..report.drawing import COLOURS, line, rows
+from ..report.drawing import COLOURS, add_to_rows, line, rows
 from . import cook_trials as trials
 from .plots import write_plots
 from .tables import print_table
@@ -89,9 +89,8 @@ def waves_figure(sent: trials.Sent) -> Any:  # noqa: ANN401
         tanks = Tanks(Circuit(coupling_at(0.035), trials.LIGHT_LOAD_OHM, late_cycles=late))
         waves = np.concatenate(list(tanks.waves(samples)))
         cycles = np.linspace(0, len(samples), len(waves), endpoint=False)
-        for row, volts in enumerate((waves[:, SECONDARY_V], waves @ tanks.coil_probe), 1):
-            trace = line(cycles, volts, f"shorts {name}, 3.5 cm, 10 kΩ", COLOURS[colour])
-            figure.add_trace(trace.update(showlegend=row == 1), row, 1)
+        curves = ((cycles, waves[:, SECONDARY_V]), (cycles, waves @ tanks.coil_probe))
+        add_to_rows(figure, curves, f"shorts {name}, 3.5 cm, 10 kΩ", COLOURS[colour])
     return figure
 
 

@@ -7,7 +7,7 @@ from neurocore_model.power.ir3_circuit import Ir3Parameters
 from neurocore_model.protocol.ir3 import SETTLE_PERIODS
 
 from ..quantities import show
-from ..report.drawing import COLOURS, line, rows
+from ..report.drawing import COLOURS, add_to_rows, rows
 from . import ir3_runs as runs
 from .plots import write_plots
 from .tables import print_table
@@ -58,9 +58,8 @@ def _plot(named: dict[str, runs.Run]) -> Figure:
     figure = rows(["field, V", "supply, V", "width, ns", "state"], "time, ms")
     for (name, run), colour in zip(named.items(), COLOURS, strict=False):
         time_ms = 1e3 * runs.PERIOD_S * np.arange(len(run.state))
-        for place, values in enumerate((run.field_v, run.mean_v, 1e9 * run.width_s, run.state), 1):
-            trace = line(time_ms, values, name, colour, legendgroup=name, showlegend=place == 1)
-            figure.add_trace(trace, place, 1)
+        drawn = (run.field_v, run.mean_v, 1e9 * run.width_s, run.state)
+        add_to_rows(figure, ((time_ms, values) for values in drawn), name, colour)
     return figure
 
 

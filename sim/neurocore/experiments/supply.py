@@ -7,7 +7,7 @@ import numpy as np
 from neurocore_tb.board.outcome import Outcome
 
 from ..quantities import show
-from ..report.drawing import COLOURS, line, rows
+from ..report.drawing import COLOURS, add_to_rows, rows
 from .harness import outcome_of, small_plan
 from .plots import write_plots
 from .tables import print_table
@@ -45,14 +45,12 @@ def print_topic(engine: str) -> None:
         left, residual = (show(volts, "V", 3) for volts in (cut.unbalanced_v, cut.residual_v))
         later_pulses = len(outcome.pulses) - 1
         table.append((f"`{balance}`", outage, low, ends, left, residual, back, later_pulses))
-        since_start_s = trace.time_s - cut.start_s
+        time_ms = (trace.time_s - cut.start_s) * 1e3
         curves = (
-            (np.array([0, low_s, low_s, back_s, back_s]), np.array([0, 0, 1, 1, 0])),
-            (since_start_s, trace.current_a[:, 0] * 1e6),
-            (since_start_s, trace.double_layer_v[:, 0] * 1e3),
+            (np.array([0, low_s, low_s, back_s, back_s]) * 1e3, np.array([0, 0, 1, 1, 0])),
+            (time_ms, trace.current_a[:, 0] * 1e6),
+            (time_ms, trace.double_layer_v[:, 0] * 1e3),
         )
-        for row, (time_s, values) in enumerate(curves, 1):
-            curve = line(time_s * 1e3, values, f"{balance}, {outage}", colour, showlegend=row == 1)
-            figure.add_trace(curve, row, 1)
+        add_to_rows(figure, curves, f"{balance}, {outage}", colour)
     print_table("A sag in mid-pulse", HEADER, table)
     write_plots("supply", figure)

@@ -1,6 +1,7 @@
 """What the report's plots share. None shows more points because the run was longer."""
 
 import html
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,3 +37,11 @@ def rows(y_titles: list[str], x_title: str, row_pixels: int = 170) -> Any:  # no
 def line(x: ArrayLike, y: ArrayLike, name: str, colour: str, **style: object) -> Any:  # noqa: ANN401
     style = {"mode": "lines", "line": {"color": colour, "width": 1.3}} | style
     return go.Scatter(x=np.asarray(x), y=np.asarray(y, np.float32), name=name, **style)
+
+
+def add_to_rows(
+    figure: go.Figure, curves: Iterable[tuple[ArrayLike, ArrayLike]], name: str, colour: str
+) -> None:
+    """One curve of x and y for each row, from the top. They share an entry in the legend."""
+    for row, (x, y) in enumerate(curves, 1):
+        figure.add_trace(line(x, y, name, colour, legendgroup=name, showlegend=row == 1), row, 1)
