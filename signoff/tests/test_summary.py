@@ -9,6 +9,7 @@ from neurocore_signoff import programs, steps, summary
 from neurocore_signoff.__main__ import main
 from neurocore_signoff.result import Check, StepResult
 from neurocore_tb.tools import MissingToolError
+from releases import RELEASES
 
 PASSED = StepResult([Check("It holds", True)], {"total": 3}, not_done=["Only a part."])
 
@@ -66,3 +67,16 @@ def test_a_program_that_fails_or_is_missing_is_an_error(tmp_path):
 def test_an_unknown_step_is_refused(capsys):
     assert main(["covrage"]) == 2
     assert "covrage. Choose from" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+def test_the_summary_holds_all_that_a_releases_held(tmp_path, release):
+    old = json.loads((release / "signoff-summary.json").read_text())
+    results = {
+        name: StepResult([Check(**check) for check in checks], old[name])
+        for name, checks in old["checks"].items()
+    }
+    new, _ = written(dict.fromkeys(steps.STEPS, PASSED) | results, tmp_path)
+    for key in ("steps", "checks"):
+        new[key] = {name: new[key][name] for name in old[key]}
+    assert {key: new[key] for key in old} == old
