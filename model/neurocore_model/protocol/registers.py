@@ -20,7 +20,9 @@ from .spikes import (
 from .stream import DEFAULT_KEY_INTERVAL, GROUP_CHANNELS, Codec, Spatial
 
 REGISTER_BITS = 32
-CORE_VERSION = 1
+CORE_VERSION = 2
+#: `ACCOUNT.mismatch` counts in these parts of one.
+MISMATCH_PARTS = 256
 
 
 class Access(Enum):
@@ -43,6 +45,10 @@ class Register:
     address: int
     access: Access
     fields: tuple[Field, ...]
+    #: The name of the register whose field `locked` refuses writes to this register until reset.
+    lock: str | None = None
+    #: The first version of the core that has the register.
+    since_version: int = 1
 
     def __getitem__(self, name: str) -> Field:
         return {field.name: field for field in self.fields}[name]
@@ -66,6 +72,14 @@ class Register:
 
 def _register(name: str, address: int, access: Access, *fields: Field) -> Register:
     return Register(name, address, access, fields)
+
+
+def _guard_register(name: str, address: int, lock: str, *fields: Field) -> Register:
+    return Register(name, address, Access.STIMULATION, fields, lock, since_version=2)
+
+
+def _status_register(name: str, address: int, *fields: Field) -> Register:
+    return Register(name, address, Access.READ_ONLY, fields, since_version=2)
 
 
 ID = _register(
@@ -112,6 +126,14 @@ TIME_LIMITS = _register(
 )  # fmt: skip
 FAULT = _register(
     "FAULT", 0x06, Access.READ_ONLY,
+    Field("upset", Bits(13, 13), "a bit of a limit, the table or a state machine has flipped"),
+    Field("watchdog", Bits(12, 12), "the host fell silent"),
+    Field("comparator", Bits(11, 11), "a balancing comparator is stuck"),
+    Field("balance_charge", Bits(10, 10), "balancing used up a charge budget"),
+    Field("account", Bits(9, 9), "an electrode was left with too much charge"),
+    Field("amplitude", Bits(8, 8), "the current would have passed its ceiling"),
+    Field("pass_charge", Bits(7, 7), "a pass reached the most charge that it may move"),
+    Field("swing", Bits(6, 6), "the net charge within a pass reached its limit"),
     Field("balance_timeout", Bits(5, 5), "balancing timed out"),
     Field("compliance", Bits(4, 4), "a stimulator reached its compliance"),
     Field("rest", Bits(3, 3), "a pass came before the shortest rest was over"),
@@ -121,7 +143,7 @@ FAULT = _register(
 )  # fmt: skip
 TRIPPED = _register(
     "TRIPPED", 0x07, Access.READ_ONLY,
-    Field("channels", Bits(31, 0), "a bit for each channel that broke a limit of LIMITS"),
+    Field("channels", Bits(31, 0), "a bit for each channel that a guard stopped"),
 )  # fmt: skip
 COMPLIANCE = _register(
     "COMPLIANCE", 0x08, Access.READ_ONLY,
@@ -137,6 +159,14 @@ REC_BUILD = _register(
     Field("adaptive", Bits(14, 14), "the adaptive encoder is built"),
     Field("decimator_order", Bits(13, 12), "order of the sinc filter, and so the counts' width"),
     Field("clock_multiple", Bits(8, 0), "periods of `rec_clk` in a modulator clock"),
+)  # fmt: skip
+REFUSAL = _status_register(
+    "REFUSAL", 0x0A,
+    Field("reason", Bits(3, 0), "why the latest error word was sent; 0 for none since reset"),
+)  # fmt: skip
+REC_STATUS = _status_register(
+    "REC_STATUS", 0x0B,
+    Field("stopped", Bits(0, 0), "`REC_RUN.run` is 0, and the last frame has been taken"),
 )  # fmt: skip
 
 STIM_RANGE = _register(
@@ -178,7 +208,7 @@ TIGHT_LIMITS = _register(
 )  # fmt: skip
 TIGHT_CHANNELS = _register(
     "TIGHT_CHANNELS", 0x28, Access.STIMULATION,
-    Field("channels", Bits(31, 0), "a bit for each channel that `TIGHT_LIMITS` holds as well"),
+    Field("channels", Bits(31, 0), "a bit for each electrode under `TIGHT_LIMITS` as well"),
 )  # fmt: skip
 TRIGGER = _register(
     "TRIGGER", 0x29, Access.FREE,
@@ -207,6 +237,51 @@ PUMP = _register(
     Field("run", Bits(8, 8), "the charge pump's clock runs"),
     Field("half_clocks", Bits(7, 0), "clocks in half of its period", reset=80, minimum=4),
 )  # fmt: skip
+ACCOUNT = _guard_register(
+    "ACCOUNT", 0x30, "ACCOUNT",
+    Field("limit_nc", Bits(31, 16), "charge that an electrode may keep between passes, nC",
+          reset=0xFFFF),
+    Field("mismatch", Bits(15, 4), "share of each phase that may be in error, in 256ths"),
+    Field("locked", Bits(1, 1), "the history guards' registers keep their values until reset"),
+    Field("enable", Bits(0, 0), "the history guards are on"),
+)  # fmt: skip
+SWING_LIMITS = _guard_register(
+    "SWING_LIMITS", 0x31, "ACCOUNT",
+    Field("anodic_nc", Bits(31, 16), "highest net charge within a pass, nC", reset=0xFFFF),
+    Field("cathodic_nc", Bits(15, 0), "lowest net charge within a pass, −nC", reset=0xFFFF),
+)  # fmt: skip
+MIRRORED = _guard_register(
+    "MIRRORED", 0x32, "ACCOUNT",
+    Field("channels", Bits(31, 0), "a bit for each electrode whose two swing limits change places"),
+)  # fmt: skip
+PASS_LIMIT = _guard_register(
+    "PASS_LIMIT", 0x33, "ACCOUNT",
+    Field("moved_nc", Bits(19, 0), "charge of all phases of a pass together, nC", reset=0xFFFFF),
+)  # fmt: skip
+BALANCE_BUDGET = _guard_register(
+    "BALANCE_BUDGET", 0x34, "ACCOUNT",
+    Field("whole_nc", Bits(31, 16), "charge of all balancing after one pass, nC", reset=0xFFFF),
+    Field("cycle_nc", Bits(15, 0), "charge of one balancing cycle, nC", reset=0xFFFF),
+)  # fmt: skip
+FULL_DISCHARGE = _guard_register(
+    "FULL_DISCHARGE", 0x35, "ACCOUNT",
+    Field("clocks", Bits(23, 0), "a discharge of this length empties an electrode",
+          reset=8000, minimum=8),
+)  # fmt: skip
+CEILINGS = _guard_register(
+    "CEILINGS", 0x36, "CEILINGS",
+    Field("phase_nc", Bits(31, 16), "charge per phase whatever LIMITS says, nC; 65,535 for none",
+          reset=0xFFFF),
+    Field("amplitude_ua", Bits(15, 1), "largest stimulation current, µA", reset=0x7FFF),
+    Field("locked", Bits(0, 0), "the ceilings keep their values until reset"),
+)  # fmt: skip
+WATCHDOG = _guard_register(
+    "WATCHDOG", 0x37, "WATCHDOG",
+    Field("locked", Bits(31, 31), "the watchdog keeps its time until reset"),
+    Field("clocks", Bits(27, 0), "longest time without a command while stimulating; 0 for none"),
+)  # fmt: skip
+#: The registers of the history guards. ACCOUNT turns the guards on and locks them, so it is last.
+HISTORY_REGISTERS = (SWING_LIMITS, MIRRORED, PASS_LIMIT, BALANCE_BUDGET, FULL_DISCHARGE, ACCOUNT)
 
 REC_RUN = _register(
     "REC_RUN", 0x40, Access.FREE,
@@ -308,9 +383,10 @@ LOOP_REGISTERS = (LOOP_SETUP, LOOP_THRESHOLD, LOOP_BAND)
 IDENTITY = (ID, REC_BUILD)
 REGISTERS = (
     ID, STATUS, INITIALISED, BALANCE_TIMEOUTS, CHARGE_LIMITS, TIME_LIMITS,
-    FAULT, TRIPPED, COMPLIANCE, REC_BUILD,
+    FAULT, TRIPPED, COMPLIANCE, REC_BUILD, REFUSAL, REC_STATUS,
     STIM_RANGE, TRAIN_PASSES, TRAIN_PERIOD, BALANCE, TBCB_TIMING, DISCHARGE_TIME,
     FAULT_CLEAR, TIGHT_LIMITS, TIGHT_CHANNELS, TRIGGER, VOLTAGE_LOOP, FABRIC, AMPLITUDE_HIGH, PUMP,
+    ACCOUNT, SWING_LIMITS, MIRRORED, PASS_LIMIT, BALANCE_BUDGET, FULL_DISCHARGE, CEILINGS, WATCHDOG,
     REC_RUN, REC_CHANNELS, REC_CODEC, REC_KEY_INTERVAL, REC_FIRST_SAMPLE, AFE_SETUP,
     *SPIKE_REGISTERS, *LOOP_REGISTERS, *SPIKE_MODES,
 )  # fmt: skip
@@ -335,21 +411,27 @@ def array_of(register: Register) -> tuple[Register, ...]:
     return next((array for array in ARRAYS if register in array), (register,))
 
 
-def built(config: ChipConfig) -> tuple[Register, ...]:
+def lock_of(register: Register) -> Register | None:
+    """The register whose field `locked` holds `register`, if there is one."""
+    return next((each for each in REGISTERS if each.name == register.lock), None)
+
+
+def built(config: ChipConfig, version: int = CORE_VERSION) -> tuple[Register, ...]:
     """The registers of this build. The others' addresses are unknown to it."""
     missing = [] if config.multipolar else [FABRIC, AMPLITUDE_HIGH, PUMP]
     missing += [] if config.has_voltage_loop else [VOLTAGE_LOOP]
     missing += SPIKE_MODES[config.groups :] if config.spikes else SPIKE_REGISTERS + SPIKE_MODES
     missing += () if config.closed_loop else LOOP_REGISTERS
+    missing += [register for register in REGISTERS if register.since_version > version]
     own = of_front_end(config.front_end, config.record_channels) if config.front_end else ()
     return tuple(register for register in REGISTERS if register not in missing) + own
 
 
-def id_value(config: ChipConfig) -> int:
+def id_value(config: ChipConfig, version: int = CORE_VERSION) -> int:
     return ID.pack(
         voltage_mode=config.has_voltage_loop,
         stimulator=config.stimulator,
-        version=CORE_VERSION,
+        version=version,
         tbcb=config.tbcb,
         huffman=config.huffman,
         link_code=config.link_code,
@@ -359,7 +441,7 @@ def id_value(config: ChipConfig) -> int:
     )
 
 
-def identity(config: ChipConfig) -> dict[Register, int]:
+def identity(config: ChipConfig, version: int = CORE_VERSION) -> dict[Register, int]:
     spec = config.front_end
     recording = {
         "front_end": spec.number if spec else 0,
@@ -367,11 +449,11 @@ def identity(config: ChipConfig) -> dict[Register, int]:
     }
     others = (field.name for field in REC_BUILD.fields if field.name not in recording)
     recording |= {name: int(getattr(config, name)) for name in others}
-    return {ID: id_value(config), REC_BUILD: REC_BUILD.pack(**recording)}
+    return {ID: id_value(config, version), REC_BUILD: REC_BUILD.pack(**recording)}
 
 
-def identity_fields(config: ChipConfig) -> dict[str, int]:
-    fields = (register.unpack(value) for register, value in identity(config).items())
+def identity_fields(config: ChipConfig, version: int = CORE_VERSION) -> dict[str, int]:
+    fields = (register.unpack(value) for register, value in identity(config, version).items())
     return {name: value for each in fields for name, value in each.items()}
 
 

@@ -97,6 +97,26 @@ class DduState(IntEnum):
     STOP_OR_LIMITS = 7
 
 
+class Refusal(IntEnum):
+    """The values of `REFUSAL.reason`. Of several reasons that apply, the lowest is given."""
+
+    NONE = 0
+    WRONG_LENGTH = 1
+    TIMED_OUT = 2
+    BAD_HEADER = 3
+    STRAY_BIT = 4
+    BAD_FOOTER = 5
+    UNKNOWN_ADDRESS = 6
+    READ_ONLY = 7
+    LOCKED = 8
+    ACTIVE = 9
+    RECORDING = 10
+    REPLY_WAITING = 11
+    BAD_VALUE = 12
+    NO_LIMITS = 13
+    FAULT = 14
+
+
 class Command(IntEnum):
     STIM_OFF = 0
     STIM_ON = 1
