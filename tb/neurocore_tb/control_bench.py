@@ -20,7 +20,7 @@ from neurocore_model.host import commands, replies
 from neurocore_model.protocol import pins, words
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.pins import ControlInputs, ControlOutputs
-from neurocore_model.protocol.registers import Register
+from neurocore_model.protocol.registers import CORE_VERSION, Register
 
 HALF_CLOCK_PS = 10**12 // words.SPI_CLOCK_HZ // 2
 #: The bench acts this long after an edge, and leaves the chip this long to follow an input.
@@ -28,6 +28,7 @@ SETTLE_PS = 1000
 RESET_CLOCKS = 8
 #: A lone member can send a word so often.
 WORD_PERIOD_CLOCKS = words.WORD_BITS + words.SLOTS
+_REC_RESET_CLOCKS = 5
 _GLITCH_FREE = ("stim_anodic", "stim_cathodic")
 
 
@@ -44,9 +45,19 @@ class ChipWord(NamedTuple):
 
 
 class ControlBench:
-    """Every method that lets time pass raises AssertionError if a pin leaves the reference."""
+    """Every method that lets time pass raises AssertionError if a pin leaves the reference.
 
-    def __init__(self, dut: Any, config: ChipConfig, chip_id: int = 1) -> None:  # noqa: ANN401
+    `version` is the core's `ID.version`. Without it, the bench follows the reference of each
+    version, and drops a version when the pins contradict it. One version must explain all pins.
+    """
+
+    def __init__(
+        self,
+        dut: Any,  # noqa: ANN401
+        config: ChipConfig,
+        chip_id: int = 1,
+        version: int | None = None,
+    ) -> None:
         self.dut = dut
         self.config = config
         self._output_pins = list(pins.built(pins.control_output_widths(config)))
@@ -55,8 +66,9 @@ class ControlBench:
         #: What the chip's pins have done since reset was released, and the words among that.
         self.trace: list[Change] = []
         self.chip_words: list[ChipWord] = []
-        self._reference = ControlReference(config)
-        self.outputs = self._reference.outputs
+        versions = range(CORE_VERSION, 0, -1) if version is None else [version]
+        self._references = [ControlReference(config, each) for each in versions]
+        self.outputs = self._references[0].outputs
         self._clock = Clock(dut.spi_clk, 2 * HALF_CLOCK_PS, "ps", impl="gpi")
         self._clock_runs = False
         self._edges = 0
@@ -64,6 +76,7 @@ class ControlBench:
         self._next_edge_ps = 0
         self._select_low_until = 0
         self._pin_changes: list[tuple[int, str, int]] = []
+        self._mod_run_changes: list[tuple[int, bool]] = []
 
     @property
     def now(self) -> int:
@@ -78,15 +91,20 @@ class ControlBench:
         levels = {name: getattr(self.inputs, name) for name in input_pins}
         for name, level in (levels | held_low).items():
             self.dut[name].value = level
-        await Timer(SETTLE_PS, "ps")
+        await Timer(SETTLE_PS // 2, "ps")
         # A simulator may see no edge in a reset that was always low, so only gated pins count yet.
         self._expect_levels(
             (*_GLITCH_FREE, "cb_anodic", "cb_cathodic", "stim_discharge", "rec_connect", "csb_oe")
         )
+        # For the same reason `mod_run` needs `rec_clk` to come to rest, and control reads it.
+        for level in (1, 0) * _REC_RESET_CLOCKS:
+            self.dut.rec_clk.value = level
+            await Timer(SETTLE_PS // (4 * _REC_RESET_CLOCKS), "ps")
         await self.clocks(RESET_CLOCKS)
         self._expect_levels(self._output_pins)
         for name in self._output_pins:
             cocotb.start_soon(self._watch(name))
+        cocotb.start_soon(self._watch_mod_run())
         await self._release_reset()
 
     async def reset(self) -> None:
@@ -111,10 +129,10 @@ class ControlBench:
         self.inputs = self.inputs._replace(**levels)
         for name, level in levels.items():
             self.dut[name].value = level & ~self.outputs.csb_oe if name == "csb_i" else level
-        self._reference.drive(self.inputs)
+        for reference in self._references:
+            reference.drive(self.inputs)
         await Timer(SETTLE_PS, "ps")
-        outputs = self._reference.outputs
-        self._score([(changed_ps, Change(self.now, outputs))] if outputs != self.outputs else [])
+        self._score(driven_ps=changed_ps)
 
     async def edges(self, count: int) -> None:
         """Run so many edges of `spi_clk`, and start it if it stands."""
@@ -124,17 +142,9 @@ class ControlBench:
             self._clock.start(start_high=self._edges % 2 == 0)
             self._clock_runs = True
             self._next_edge_ps = _time_ps()
-        expected = [
-            (
-                self._next_edge_ps + (edge - self._edges) * HALF_CLOCK_PS,
-                Change((edge + 1 - self._edges_before_release) // 2, outputs),
-            )
-            for edge, outputs in self._reference.advance(count)
-        ]
-        self._edges += count
-        self._next_edge_ps += count * HALF_CLOCK_PS
-        await Timer(self._next_edge_ps - HALF_CLOCK_PS + SETTLE_PS - _time_ps(), "ps")
-        self._score(expected)
+        last_edge_ps = self._next_edge_ps + (count - 1) * HALF_CLOCK_PS
+        await Timer(last_edge_ps + SETTLE_PS - _time_ps(), "ps")
+        self._score(count)
 
     async def clocks(self, count: int) -> None:
         await self.edges(2 * count)
@@ -150,7 +160,7 @@ class ControlBench:
             self._clock.stop()
             self._clock_runs = False
         await Timer(duration_ns, "ns")
-        self._score([])
+        self._score()
 
     async def until_rest(self, limit_clocks: int = 20_000) -> None:
         deadline = self.now + limit_clocks
@@ -211,25 +221,63 @@ class ControlBench:
             if name == "csb_oe":
                 self.dut.csb_i.value = self.inputs.csb_i & ~level
 
+    async def _watch_mod_run(self) -> None:
+        while True:
+            await self.dut.mod_run.value_change
+            self._mod_run_changes.append((_time_ps(), bool(self.dut.mod_run.value)))
+
     def _expect_levels(self, names: Iterable[str]) -> None:
         for name in names:
             level, expected = self.dut[name].value, getattr(self.outputs, name)
             assert level == expected, f"in reset, {name} is {level} and should be {expected:#x}"
 
-    def _score(self, expected: list[tuple[int, Change]]) -> None:
+    def _score(self, edges: int = 0, driven_ps: int | None = None) -> None:
+        """Check the time since the last call, in which so many edges came or inputs were driven."""
         seen = dict(self._take_changes())
-        foreseen = dict(expected)
-        for time_ps in sorted(seen.keys() | foreseen.keys()):
-            outputs = seen.get(time_ps, self.outputs)
-            clock, right = foreseen.get(time_ps, Change(self.now, self.outputs))
-            assert outputs == right, f"at {time_ps} ps, by clock {clock}: " + ", ".join(
+        forecasts = {each: self._forecast(each, edges, driven_ps) for each in self._references}
+        self._mod_run_changes.clear()
+        self._edges += edges
+        self._next_edge_ps += edges * HALF_CLOCK_PS
+        for time_ps in sorted(set(seen).union(*forecasts.values())):
+            outputs, unchanged = seen.get(time_ps, self.outputs), Change(self.now, self.outputs)
+            foreseen = {each: forecasts[each].get(time_ps, unchanged) for each in self._references}
+            agreeing = [each for each in self._references if foreseen[each].outputs == outputs]
+            clock, right = foreseen[(agreeing or self._references)[0]]
+            assert agreeing, f"at {time_ps} ps, by clock {clock}: " + ", ".join(
                 f"{name} is {level:#x} and should be {right_level:#x}"
                 for name, level, right_level in zip(outputs._fields, outputs, right, strict=True)
                 if level != right_level
             )
+            self._references = agreeing
             assert not outputs.stim_anodic & outputs.stim_cathodic, "both polarities at once"
             if outputs != self.outputs:
                 self._record(Change(clock, outputs))
+
+    def _forecast(
+        self, reference: ControlReference, edges: int, driven_ps: int | None
+    ) -> dict[int, Change]:
+        """What `reference` does in that time, by the time in ps."""
+        forecast, done = {}, 0
+
+        def change(edges_done: int, outputs: ControlOutputs) -> Change:
+            return Change((self._edges + edges_done - self._edges_before_release) // 2, outputs)
+
+        def advance_to(edges_done: int) -> None:
+            for edge, outputs in reference.advance(edges_done - done):
+                edge_ps = self._next_edge_ps + (edge - self._edges) * HALF_CLOCK_PS
+                forecast[edge_ps] = change(edge + 1 - self._edges, outputs)
+
+        if driven_ps is not None:
+            forecast[driven_ps] = change(0, reference.outputs)
+        for time_ps, mod_run in self._mod_run_changes:
+            # An edge at the very time of the change still finds the old level.
+            edges_by_then = min(edges, max(0, (time_ps - self._next_edge_ps) // HALF_CLOCK_PS + 1))
+            advance_to(edges_by_then)
+            done = edges_by_then
+            reference.recording(mod_run)
+            forecast[time_ps] = change(done, reference.outputs)
+        advance_to(edges)
+        return forecast
 
     def _take_changes(self) -> Iterable[tuple[int, ControlOutputs]]:
         """The settled outputs at each time when a pin stirred."""

@@ -2,7 +2,7 @@
 
 from ...protocol.config import ChipConfig
 from ...protocol.pins import ControlInputs, ControlOutputs
-from ...protocol.registers import Register
+from ...protocol.registers import CORE_VERSION, Register
 from .core import Core
 from .timebase import NEVER
 
@@ -12,11 +12,16 @@ class ControlReference:
 
     Edges are numbered from 0 since creation, so the even ones rise. Release reset with `drive`
     just after a falling edge, which thereby becomes falling edge 0 of the protocol.
+    `version` is the core's `ID.version`. The reference has no upsets.
     """
 
-    def __init__(self, config: ChipConfig) -> None:
+    def __init__(self, config: ChipConfig, version: int = CORE_VERSION) -> None:
+        if not 1 <= version <= CORE_VERSION:
+            raise ValueError(f"the core has the versions 1 to {CORE_VERSION}, not {version}")
         self._config = config
-        self._core = Core(config)
+        self._version = version
+        self._core = Core(config, version)
+        self._mod_run = False
         self._inputs = ControlInputs(resetb=0)
         self._next_edge = 0
         self._in_reset = self._core.outputs(self._inputs)._replace(
@@ -40,10 +45,18 @@ class ControlReference:
     def drive(self, inputs: ControlInputs) -> None:
         """Set the inputs between two edges. `csb_i` may leave out the chip's own pull."""
         if self._inputs.resetb and not inputs.resetb:
-            self._core = Core(self._config)
+            self._core = Core(self._config, self._version)
+            self._core.recording.drive(self._mod_run)
         self._inputs = inputs
         self._core.halt.drive(inputs.halt)
         self._outputs = self._core.outputs(inputs) if inputs.resetb else self._in_reset
+
+    def recording(self, mod_run: bool) -> None:
+        """Set the level of `mod_run` between two edges. It is low until the first call."""
+        if mod_run != self._mod_run:
+            self._mod_run = mod_run
+            self._core.recording.drive(mod_run)
+            self.drive(self._inputs)
 
     def advance(self, half_clocks: int) -> list[tuple[int, ControlOutputs]]:
         """Run so many edges. Returns each edge that changed the outputs, with the new outputs."""

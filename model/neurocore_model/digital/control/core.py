@@ -8,29 +8,29 @@ from ...protocol.words import Command, Entry, PackageType
 from .bus import BusEvent, Receiver, Replies, Transmitter
 from .ddu import Conditions, Ddu, Package
 from .halt import HaltCatcher
+from .recording import RecordingSetup
 from .registers import RegisterFile
 from .sequencer import Orders
 from .stimulators import Stimulators
 from .timebase import NEVER
 from .trigger import Trigger
+from .watchdog import Watchdog
 
 
 class Core:
-    def __init__(self, config: ChipConfig) -> None:
+    def __init__(self, config: ChipConfig, version: int) -> None:
         #: The number of the next rise.
         self.now = 0
         self.halt = HaltCatcher()
         self.receiver = Receiver()
         self.transmitter = Transmitter()
         self.replies = Replies()
-        self._has_spikes = config.spikes
-        spec = config.front_end
-        self._adc_setup = registers.setup_of(spec) if spec and spec.setup else None
-        self._weights = registers.weights_of(config.record_channels * bool(spec and spec.weighted))
-        self.register_file = RegisterFile(config)
-        self.ddu = Ddu(self.register_file)
+        self.register_file = RegisterFile(config, version)
+        self.recording = RecordingSetup(config, self.register_file, holds_pins=version > 1)
+        self.ddu = Ddu(self.register_file, always_hears_stop=version > 1)
         self.trigger = Trigger()
-        self.stimulators = Stimulators(config, self.register_file)
+        self._watchdog = Watchdog(self.register_file)
+        self.stimulators = Stimulators(config, self.register_file, version)
         self.lcus = self.stimulators.lcus
         self.sequencer = self.stimulators.sequencer
         self.guards = self.stimulators.guards
@@ -60,20 +60,34 @@ class Core:
         orders = Orders(
             start=triggered or kind is PackageType.START_STIM,
             stop=kind is PackageType.STOP_STIM,
-            abort=is_break or self.halt.first_seen,
+            is_break=is_break,
+            abort=self.halt.first_seen,
             halt_seen=halt_seen,
         )
+        host_heard = package is not None and not package.after_error
+        host_silent = self._watchdog.rise(self.now, self._host_is_watched and not host_heard)
         self.stimulators.rise(self.now, inputs, orders)
+        if host_silent:
+            self.guards.flag("watchdog")
+        if self.register_file.value(registers.FAULT_CLEAR):
+            self.register_file.store(registers.FAULT_CLEAR, 0)
+            self.guards.clear()
         if package:
             self._apply(package, inputs.chip_id)
         if interrupted:
             self.register_file.store(registers.TRIGGER, 0)
         self.halt.rise()
+        self.recording.rise()
         self.now += 1
 
     @property
     def _armed(self) -> bool:
         return bool(self.register_file.field(registers.TRIGGER, "armed"))
+
+    @property
+    def _host_is_watched(self) -> bool:
+        expired = registers.FAULT["watchdog"].bits.get(self.guards.fault)
+        return (self.sequencer.active or self._armed) and not expired
 
     def _may_start(self, inputs: ControlInputs) -> bool:
         blocked = self.sequencer.active or inputs.busy_i or self.stimulators.faulty(inputs)
@@ -149,6 +163,7 @@ class Core:
             registers.FAULT.address: self.guards.fault,
             registers.TRIPPED.address: self.guards.tripped,
             registers.COMPLIANCE.address: self.guards.compliance,
+            registers.REC_STATUS.address: int(self.recording.stopped),
         }
         return reported.get(register.address, self.register_file.value(register))
 
@@ -159,12 +174,15 @@ class Core:
             or self.transmitter.sending
             or self.replies.waiting
             or self._accepted
+            or self.register_file.value(registers.FAULT_CLEAR)
             or not self.halt.settled
+            or not self.recording.settled
             or not self.trigger.settled(inputs.trigger, self._armed)
         ):
             return self.now
         return min(
             self.stimulators.due(self.now, inputs),
+            self._watchdog.due(self.now, self._host_is_watched),
             self.receiver.next_silence(self.now) if self.ddu.heeds_silence else NEVER,
         )
 
@@ -177,14 +195,5 @@ class Core:
             stim_range=field(registers.STIM_RANGE, "range"),
             cb_level=field(registers.BALANCE, "level"),
             rec_setup=self._global_setup,
-            afe_lfp_band=field(registers.AFE_SETUP, "lfp_band"),
-            afe_lowpass=field(registers.AFE_SETUP, "lowpass"),
-            afe_gain=field(registers.AFE_SETUP, "gain"),
-            spike_gain=field(registers.SPIKE_SETUP, "gain") * self._has_spikes,
-            spike_highpass=field(registers.SPIKE_SETUP, "highpass") * self._has_spikes,
-            adc_setup=self.register_file.value(self._adc_setup) if self._adc_setup else 0,
-            adc_weights=sum(
-                self.register_file.value(register) << registers.REGISTER_BITS * number
-                for number, register in enumerate(self._weights)
-            ),
+            **self.recording.pins,
         )

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ...protocol import words
+from ...protocol import registers, words
 from ...protocol.registers import Register
-from ...protocol.words import DduState, PackageType
+from ...protocol.words import DduState, PackageType, Refusal
 from .bus import BusEvent
 from .registers import RegisterFile
 
@@ -27,6 +27,7 @@ _DATA_MASKS = {
     PackageType.GLOBAL: words.GLOBAL_SETUP.mask,
 }
 _ADDRESS_WORD_MASK = words.WORD_CHIP.mask | words.REGISTER_ADDRESS.mask
+_STOP_HEADER = words.MARK.put(words.HEADER_MARK) | words.PACKAGE_TYPE.put(PackageType.STOP_STIM)
 
 
 class Conditions(NamedTuple):
@@ -52,6 +53,8 @@ class Package:
     data: list[int] = field(default_factory=list)
     #: What a register access addresses; None if it is meant for another chip.
     register: Register | None = None
+    #: This is a STOP_STIM that was heard while the DDU ignored all other words.
+    after_error: bool = False
 
     @property
     def value(self) -> int:
@@ -60,8 +63,10 @@ class Package:
 
 
 class Ddu:
-    def __init__(self, register_file: RegisterFile) -> None:
+    def __init__(self, register_file: RegisterFile, always_hears_stop: bool = True) -> None:
         self._register_file = register_file
+        self._always_hears_stop = always_hears_stop
+        self._heard_stop_header = False
         self._open: Package | None = None
         self.ignoring = False
 
@@ -76,7 +81,7 @@ class Ddu:
     def drop(self) -> None:
         """Act on a break or on `halt`."""
         self._open = None
-        self.ignoring = False
+        self.ignoring = self._heard_stop_header = False
 
     def judge(self, found: int | BusEvent, chip: Conditions) -> Package | int | None:
         """The package that `found` completes, or the error word that it draws."""
@@ -84,42 +89,55 @@ class Ddu:
             self.drop()
             return None
         if self.ignoring:
-            return None
+            return self._listen_for_stop(found)
         if isinstance(found, BusEvent):
-            return self._fail(0, chip)
+            timed_out = found is BusEvent.SILENCE
+            return self._fail(Refusal.TIMED_OUT if timed_out else Refusal.WRONG_LENGTH, 0, chip)
         package = self._open
         if package is None:
-            self._open = _open_package(found, chip)
-            valid = self._open is not None
+            if not (refusal := _header_refusal(found, chip)):
+                self._open = Package(PackageType(words.PACKAGE_TYPE.get(found)), found)
         elif len(package.data) < words.HEADER_COUNT.get(package.header):
             package.data.append(found)
-            valid = self._data_valid(package, chip) and self._allowed(package, chip)
-        else:
-            valid = found == _footer(package) and self._allowed(package, chip)
-            if valid:
-                self._open = None
-                return package
-        return None if valid else self._fail(words.PACKAGE_TYPE.get(found), chip)
+            reasons = (self._data_refusal(package, chip), self._refusal_just_now(package, chip))
+            refusal = min(filter(None, reasons), default=Refusal.NONE)
+        elif found != _footer(package):
+            refusal = Refusal.BAD_FOOTER
+        elif not (refusal := self._refusal_just_now(package, chip)):
+            self._open = None
+            return package
+        return self._fail(refusal, words.PACKAGE_TYPE.get(found), chip) if refusal else None
 
-    def _data_valid(self, package: Package, chip: Conditions) -> bool:
+    def _listen_for_stop(self, found: int | BusEvent) -> Package | None:
+        stop = Package(PackageType.STOP_STIM, _STOP_HEADER, after_error=True)
+        complete = self._heard_stop_header and found == _footer(stop)
+        self._heard_stop_header = self._always_hears_stop and found == _STOP_HEADER
+        return stop if complete else None
+
+    def _data_refusal(self, package: Package, chip: Conditions) -> Refusal:
         word = package.data[-1]
         if package.kind not in _REGISTER_ACCESSES:
-            return not word & ~_DATA_MASKS.get(package.kind, word)
+            stray = word & ~_DATA_MASKS.get(package.kind, word)
+            return Refusal.STRAY_BIT if stray else Refusal.NONE
         if len(package.data) == 1:
             return _take_address(package, chip, self._register_file)
         if package.register and len(package.data) == words.HEADER_COUNT.get(package.header):
-            return self._register_file.accepts(package.register, package.value)
-        return True
+            accepted = self._register_file.accepts(package.register, package.value)
+            return Refusal.NONE if accepted else Refusal.BAD_VALUE
+        return Refusal.NONE
 
-    def _allowed(self, package: Package, chip: Conditions) -> bool:
+    def _refusal_just_now(self, package: Package, chip: Conditions) -> Refusal:
+        """What speaks against the open package, whatever its latest word is."""
         if package.kind is PackageType.REG_WRITE and package.register:
-            return self._register_file.writable(package.register, chip.busy)
-        return package.kind in _ALLOWED_WHILE_BUSY or not chip.busy
+            return self._register_file.write_refusal(package.register, chip.busy)
+        allowed = package.kind in _ALLOWED_WHILE_BUSY or not chip.busy
+        return Refusal.NONE if allowed else Refusal.ACTIVE
 
-    def _fail(self, offending_type: int, chip: Conditions) -> int:
+    def _fail(self, reason: Refusal, offending_type: int, chip: Conditions) -> int:
         state = self.state
         self._open = None
         self.ignoring = True
+        self._register_file.store(registers.REFUSAL, reason)
         return (
             words.ERROR_MARK.put(words.ERROR_MARK_VALUE)
             | words.ERROR_STATE.put(state)
@@ -129,30 +147,33 @@ class Ddu:
         )
 
 
-def _open_package(header: int, chip: Conditions) -> Package | None:
+def _header_refusal(header: int, chip: Conditions) -> Refusal:
     code = words.PACKAGE_TYPE.get(header)
     if words.MARK.get(header) != words.HEADER_MARK or code not in _STATES:
-        return None
+        return Refusal.BAD_HEADER
     kind = PackageType(code)
-    refused = (
-        words.HEADER_COUNT.get(header) not in words.DATA_WORDS[kind]
-        or (words.HEADER_DIVIDER.get(header) and kind is not PackageType.TIMING)
-        or (kind is PackageType.START_STIM and (chip.faulty or not chip.limits_set))
-        or (chip.busy and kind not in _ALLOWED_WHILE_BUSY)
-    )
-    return None if refused else Package(kind, header)
+    stray_divider = words.HEADER_DIVIDER.get(header) and kind is not PackageType.TIMING
+    if stray_divider or words.HEADER_COUNT.get(header) not in words.DATA_WORDS[kind]:
+        return Refusal.BAD_HEADER
+    if chip.busy and kind not in _ALLOWED_WHILE_BUSY:
+        return Refusal.ACTIVE
+    if kind is PackageType.START_STIM and not chip.limits_set:
+        return Refusal.NO_LIMITS
+    return Refusal.FAULT if kind is PackageType.START_STIM and chip.faulty else Refusal.NONE
 
 
-def _take_address(package: Package, chip: Conditions, register_file: RegisterFile) -> bool:
-    """Notes the addressed register in `package`; false if the address word is an error."""
+def _take_address(package: Package, chip: Conditions, register_file: RegisterFile) -> Refusal:
+    """Notes the addressed register in `package`, and returns what is wrong with the address."""
     word = package.data[0]
     if word & ~_ADDRESS_WORD_MASK:
-        return False
+        return Refusal.STRAY_BIT
     if words.WORD_CHIP.get(word) not in (words.ALL_CHIPS, chip.chip_id):
-        return True
+        return Refusal.NONE
     package.register = register_file.by_address.get(words.REGISTER_ADDRESS.get(word))
+    if package.register is None:
+        return Refusal.UNKNOWN_ADDRESS
     read_too_soon = package.kind is PackageType.REG_READ and chip.reply_waiting
-    return package.register is not None and not read_too_soon
+    return Refusal.REPLY_WAITING if read_too_soon else Refusal.NONE
 
 
 def _footer(package: Package) -> int:

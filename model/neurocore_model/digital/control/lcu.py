@@ -209,6 +209,9 @@ class LcuBank:
         )
         self._packed: _Packed | None = None
 
+    def __len__(self) -> int:
+        return len(self._lcus)
+
     def _initialised(self) -> list[Lcu]:
         """The LCUs that are about to change, which makes the packed pins stale."""
         self._packed = None

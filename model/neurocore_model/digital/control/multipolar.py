@@ -30,6 +30,9 @@ class Fabric:
         changed = self._register_file.value(registers.FABRIC) != self._setting
         return now if changed else self._closes_at
 
+    def electrode_of(self, source: int) -> int | None:
+        return self._closed.get(source)
+
     @property
     def switches(self) -> int:
         return sum(1 << FABRIC_ELECTRODES * source + to for source, to in self._closed.items())

@@ -2,7 +2,8 @@
 
 from ...protocol import registers
 from ...protocol.config import FABRIC_SOURCES, ChipConfig
-from ...protocol.registers import Access, Register
+from ...protocol.registers import CORE_VERSION, Access, Register
+from ...protocol.words import Refusal
 
 
 def fabric_routes(value: int) -> dict[int, int]:
@@ -12,13 +13,13 @@ def fabric_routes(value: int) -> dict[int, int]:
 
 
 class RegisterFile:
-    def __init__(self, config: ChipConfig) -> None:
-        self.by_address = {register.address: register for register in registers.built(config)}
+    def __init__(self, config: ChipConfig, version: int = CORE_VERSION) -> None:
+        self.by_address = {each.address: each for each in registers.built(config, version)}
         self._not_built = registers.values_not_built(config)
         known = (*registers.REGISTERS, *self.by_address.values())
         self._values = {register.address: register.reset for register in known}
         self._fields = {register.address: register.unpack(register.reset) for register in known}
-        for register, value in registers.identity(config).items():
+        for register, value in registers.identity(config, version).items():
             self.store(register, value)
 
     def value(self, register: Register) -> int:
@@ -31,14 +32,22 @@ class RegisterFile:
         self._values[register.address] = value
         self._fields[register.address] = register.unpack(value)
 
-    def writable(self, register: Register, busy: bool) -> bool:
-        """`busy`: this chip or `busy_i` is active."""
-        match register.access:
-            case Access.STIMULATION:
-                return not busy
-            case Access.RECORDING:
-                return not self.field(registers.REC_RUN, "run")
-        return register.access is Access.FREE
+    @property
+    def keeps_history(self) -> bool:
+        """The history guards are on."""
+        return bool(self.field(registers.ACCOUNT, "enable"))
+
+    def write_refusal(self, register: Register, busy: bool) -> Refusal:
+        """Why `register` cannot be written now. `busy`: this chip or `busy_i` is active."""
+        if register.access is Access.READ_ONLY:
+            return Refusal.READ_ONLY
+        if (lock := registers.lock_of(register)) and self.field(lock, "locked"):
+            return Refusal.LOCKED
+        if register.access is Access.STIMULATION and busy:
+            return Refusal.ACTIVE
+        if register.access is Access.RECORDING and self.field(registers.REC_RUN, "run"):
+            return Refusal.RECORDING
+        return Refusal.NONE
 
     def accepts(self, register: Register, value: int) -> bool:
         if value & ~register.mask:

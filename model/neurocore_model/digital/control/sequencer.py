@@ -20,8 +20,12 @@ class Orders(NamedTuple):
 
     start: bool = False
     stop: bool = False
+    is_break: bool = False
+    #: The first of a run of rises at which `halt` is seen.
     abort: bool = False
     halt_seen: bool = False
+    #: `fault_o` or `fault_i` is high.
+    faulty: bool = False
     #: The first of a run of rises at which `fault_o` or `fault_i` is high.
     new_fault: bool = False
     wait: bool = False
@@ -38,6 +42,10 @@ class Event(Enum):
     ABORT = auto()
     TBCB_STARTS = auto()
     TBCB_TIMES_OUT = auto()
+    #: There is evidence that the electrodes are empty.
+    EMPTIED = auto()
+    #: The channel `Sequencer.booked_channel` is booked.
+    BOOKS = auto()
 
 
 class _Step(Enum):
@@ -50,11 +58,19 @@ class _Step(Enum):
     OPEN_SWITCHES = auto()
     START_TBCB = auto()
     AWAIT_TBCB = auto()
+    SKIP_BALANCING = auto()
+    BOOK = auto()
     RECONNECT = auto()
     NEXT_PASS = auto()
 
 
-_BALANCING = {_Step.CLOSE_SWITCHES, _Step.OPEN_SWITCHES, _Step.START_TBCB, _Step.AWAIT_TBCB}
+_BALANCING_OR_BOOKING = {
+    _Step.CLOSE_SWITCHES,
+    _Step.OPEN_SWITCHES,
+    _Step.START_TBCB,
+    _Step.AWAIT_TBCB,
+    _Step.BOOK,
+}
 
 
 class Sequencer:
@@ -68,7 +84,9 @@ class Sequencer:
         self.due = NEVER
         self._entry = 0
         self._pass_start = 0
+        self._discharge_start = 0
         self._discharges_for_halt = False
+        self.booked_channel = 0
         self._event: Event | None = None
         self._clear_status()
 
@@ -77,7 +95,7 @@ class Sequencer:
         self.late = False
         self.aborted = False
         self.balance_timeouts = 0
-        self._stopping = False
+        self._stopping = self._troubled = False
 
     def load_table(self, table: Sequence[Entry], divider: int) -> None:
         self._table = (*table, _IMPLIED_END)
@@ -101,14 +119,16 @@ class Sequencer:
             return Event.TRAIN_STARTS
         self._event = None
         self._stopping |= orders.new_fault
-        if orders.abort or (orders.new_fault and self._step not in _BALANCING):
+        self._troubled |= orders.abort or orders.is_break or orders.faulty
+        self.aborted |= orders.is_break
+        if self._aborts(orders):
             self._abort(now, orders.halt_seen)
         elif orders.tbcb_timed_out:
             self.balance_timeouts |= orders.tbcb_timed_out
             self._event = Event.TBCB_TIMES_OUT
             self._plan(_Step.CLOSE_SWITCHES, now + 1)
         elif orders.tbcb_timed_out is not None:
-            self._plan(_Step.RECONNECT, now + 1)
+            self._end_balancing(now, evidence=True)
         elif now == self.due:
             self._take_step(now, orders)
         if orders.stop:
@@ -116,6 +136,11 @@ class Sequencer:
             if self._step is _Step.NEXT_PASS:
                 self.due = now + 1
         return self._event
+
+    def _aborts(self, orders: Orders) -> bool:
+        if self._step in _BALANCING_OR_BOOKING:
+            return orders.abort or (orders.is_break and not self._register_file.keeps_history)
+        return orders.abort or orders.is_break or orders.new_fault
 
     def _plan(self, step: _Step, due: int = NEVER) -> None:
         self._step, self.due = step, due
@@ -128,21 +153,24 @@ class Sequencer:
                 self._play_entry(now)
             case _Step.CLOSE_SWITCHES:
                 self._lcus.set_discharge(True)
+                self._discharge_start = now
                 clocks = self._register_file.field(registers.DISCHARGE_TIME, "clocks")
                 self._plan(_Step.OPEN_SWITCHES, now + clocks)
             case _Step.OPEN_SWITCHES:
-                self._lcus.set_discharge(False)
-                refine = self._discharges_for_halt and self._uses_tbcb and not orders.halt_seen
-                self._discharges_for_halt = False
-                self._plan(_Step.START_TBCB if refine else _Step.RECONNECT, now + 1)
+                self._open_switches(now, orders.halt_seen)
             case _Step.START_TBCB:
                 fields = registers.TBCB_TIMING.unpack(
                     self._register_file.value(registers.TBCB_TIMING)
                 )
                 packs = self._mode == BalanceMode.CHARGE_PACKS
-                self._tbcb.start(now, self._lcus.pins.initialised, TbcbTiming(**fields), packs)
+                channels, tests = self._lcus.pins.initialised, self._register_file.keeps_history
+                self._tbcb.start(now, channels, TbcbTiming(**fields), packs, tests)
                 self._event = Event.TBCB_STARTS
                 self._plan(_Step.AWAIT_TBCB)
+            case _Step.SKIP_BALANCING:
+                self._end_balancing(now, evidence=False)
+            case _Step.BOOK:
+                self._book(now)
             case _Step.RECONNECT:
                 self._reconnect(now)
             case _Step.NEXT_PASS if self._stopping:
@@ -170,7 +198,7 @@ class Sequencer:
         self.passes += 1
         self._event = Event.PASS_ENDS
         if self._mode == BalanceMode.NONE:
-            self._plan(_Step.RECONNECT, now + 2)
+            self._plan(_Step.SKIP_BALANCING, now + 1)
         else:
             self._balance(now, self._uses_tbcb)
 
@@ -185,6 +213,40 @@ class Sequencer:
     def _balance(self, now: int, by_tbcb: bool) -> None:
         self._lcus.set_recorders(False)
         self._plan(_Step.START_TBCB if by_tbcb else _Step.CLOSE_SWITCHES, now + 1)
+
+    def _open_switches(self, now: int, halt_seen: bool) -> None:
+        full_at = self._discharge_start + self._register_file.field(
+            registers.FULL_DISCHARGE, "clocks"
+        )
+        if self._register_file.keeps_history and self._troubled and now < full_at:
+            self.due = full_at
+            return
+        self._lcus.set_discharge(False)
+        self._end_balancing(now, evidence=now >= full_at)
+        if self._discharges_for_halt and self._uses_tbcb and not halt_seen:
+            self._plan(_Step.START_TBCB, now + 1)
+        self._discharges_for_halt = False
+
+    def _end_balancing(self, now: int, evidence: bool) -> None:
+        """This is rise G."""
+        self._plan(_Step.RECONNECT, now + 1)
+        if not self._register_file.keeps_history:
+            return
+        if evidence:
+            self._event = Event.EMPTIED
+        else:
+            self.booked_channel = -1
+            self._plan(_Step.BOOK, now + 1)
+
+    def _book(self, now: int) -> None:
+        self.booked_channel += 1
+        if self.booked_channel < len(self._lcus):
+            self._event = Event.BOOKS
+            self.due = now + 1
+        elif self._troubled:
+            self._balance(now, by_tbcb=False)
+        else:
+            self._plan(_Step.RECONNECT, now + 1)
 
     def _reconnect(self, now: int) -> None:
         self._lcus.set_recorders(True)

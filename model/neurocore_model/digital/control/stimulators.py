@@ -5,6 +5,7 @@ from ...protocol.config import ChipConfig
 from ...protocol.pins import ControlInputs, ControlOutputs
 from ...protocol.registers import BalanceMode
 from .guards import Guards
+from .history import Accounts, BalanceMeter
 from .lcu import LcuBank
 from .multipolar import Fabric, Pump, dac_unary
 from .registers import RegisterFile
@@ -14,11 +15,15 @@ from .voltage_loop import VoltageLoop
 
 
 class Stimulators:
-    def __init__(self, config: ChipConfig, register_file: RegisterFile) -> None:
+    def __init__(self, config: ChipConfig, register_file: RegisterFile, version: int) -> None:
         self._config = config
         self._register_file = register_file
         self.lcus = LcuBank(config.stim_channels, config.stim_code_bits, config.has_voltage_loop)
-        self.guards = Guards(config, register_file)
+        # Version 1 of the core holds a source to the limits of the electrode with its own number.
+        limits_follow = self._electrode_of if version > 1 else lambda channel: channel
+        self.guards = Guards(config, register_file, limits_follow)
+        self._accounts = Accounts(register_file)
+        self._meter = BalanceMeter(register_file)
         self._tbcb = Tbcb()
         self._shifts = AdaptiveShifts(config.stim_channels)
         self.sequencer = Sequencer(register_file, self.lcus, self._tbcb)
@@ -36,20 +41,23 @@ class Stimulators:
         discharging = self.lcus.pins.discharge
         orders = orders._replace(
             start=orders.start and not faulty,
+            faulty=faulty,
             new_fault=faulty and not self._was_faulty,
             wait=bool(inputs.wait_i),
-            tbcb_timed_out=self._tbcb.rise(now, inputs.cb_cp1, inputs.cb_cp2),
+            tbcb_timed_out=self._tbcb.rise(
+                now, inputs.cb_cp1, inputs.cb_cp2, self._meter.rise(now)
+            ),
         )
         self._was_faulty = faulty
         if event := self.sequencer.rise(now, orders):
             self._follow(event, now)
         if any(self._tbcb.just_armed) and self._adaptive:
             self._shifts.adapt(*self._tbcb.just_armed)
+        self._meter.follow(self._least_metered_shift)
         self._loop.rise(now, inputs.vm_above, discharging)
+        if discharging:
+            self.guards.note_discharge(discharging)
         self.guards.rise(now, self.lcus.drives, fault_o, inputs.stim_compliance)
-        if self._register_file.value(registers.FAULT_CLEAR):
-            self._register_file.store(registers.FAULT_CLEAR, 0)
-            self.guards.clear()
         if self._config.multipolar:
             self._fabric.rise(now)
             self._pump.rise(now)
@@ -58,8 +66,10 @@ class Stimulators:
         match event:
             case Event.TRAIN_STARTS:
                 self._shifts.start_train()
+                self._meter.renew()
             case Event.PASS_STARTS:
                 self.guards.start_pass()
+                self._meter.renew()
                 self._loop.start_pass(now)
             case Event.PASS_ENDS:
                 self.guards.end_pass(now)
@@ -69,16 +79,42 @@ class Stimulators:
             case Event.TBCB_STARTS:
                 self._shifts.start_balancing()
             case Event.TBCB_TIMES_OUT:
-                self.guards.flag("balance_timeout")
+                for cause in self._tbcb.causes:
+                    self.guards.flag(cause)
+            case Event.EMPTIED:
+                reached = map(self._reached_by, range(self._config.stim_channels))
+                self._accounts.clear(each for each in reached if each is not None)
+            case Event.BOOKS:
+                self._book(self.sequencer.booked_channel)
+
+    def _electrode_of(self, channel: int) -> int | None:
+        return self._fabric.electrode_of(channel) if self._config.multipolar else channel
+
+    def _reached_by(self, channel: int) -> int | None:
+        """The channel's electrode, if it has one and its LCU is initialised."""
+        return self._electrode_of(channel) if self.lcus.pins.initialised >> channel & 1 else None
+
+    def _book(self, channel: int) -> None:
+        if (electrode := self._reached_by(channel)) is None:
+            return
+        net, moved = self.guards.net_and_moved(channel)
+        if self._accounts.book(electrode, net, moved, self.guards.step_na):
+            self.guards.trip(channel, "account")
+
+    @property
+    def _least_metered_shift(self) -> int | None:
+        if not (self._tbcb.armed and self._register_file.keeps_history):
+            return None
+        return self._shifts.least(self._tbcb.armed) if self._adaptive else 0
 
     def due(self, now: int, inputs: ControlInputs) -> int:
         """The first rise that can change anything while the inputs keep still."""
-        clearing = self._register_file.value(registers.FAULT_CLEAR)
-        if clearing or self.faulty(inputs) != self._was_faulty:
+        if self.faulty(inputs) != self._was_faulty:
             return now
         return min(
             self.sequencer.due,
             self._tbcb.due(now, inputs.cb_cp1, inputs.cb_cp2),
+            self._meter.due,
             self.guards.due(now, inputs.stim_compliance),
             self._loop.due(now, inputs.vm_above),
             self._fabric.due(now),

@@ -7,7 +7,7 @@ from ...protocol.pins import CB_SHIFT_BITS
 from .lcu import side_by_side
 from .timebase import NEVER
 
-_MAX_SHIFT = (1 << CB_SHIFT_BITS) - 1
+MAX_SHIFT = (1 << CB_SHIFT_BITS) - 1
 
 
 class TbcbTiming(NamedTuple):
@@ -33,22 +33,34 @@ class _Phase(Enum):
     SAMPLE = auto()
     DETECT = auto()
     CORRECT = auto()
+    TEST = auto()
 
 
 class Tbcb:
     def __init__(self) -> None:
         self._timing = TbcbTiming(0, 0, 0)
         self._cycles_left = 0
-        self._packs = False
+        self._packs = self._tests_comparators = False
+        self._channels = 0
+        #: The bits of FAULT that say why the latest balancing that failed did so.
+        self.causes: tuple[str, ...] = ()
         # Both comparators at the latest rise, and at the one before.
         self._latest = self._synchronised = (0, 0)
         self.stop()
 
-    def start(self, now: int, channels: int, timing: TbcbTiming, packs: bool = False) -> None:
+    def start(
+        self,
+        now: int,
+        channels: int,
+        timing: TbcbTiming,
+        packs: bool = False,
+        tests_comparators: bool = False,
+    ) -> None:
         self._packs = packs
+        self._tests_comparators = tests_comparators
         self._timing = timing
         self._cycles_left = timing.max_cycles
-        self._enabled = channels
+        self._channels = self._enabled = channels
         self._enter(_Phase.RESET, now)
 
     def stop(self) -> None:
@@ -58,15 +70,20 @@ class Tbcb:
         #: The channels that the latest rise armed anodic, and cathodic.
         self.just_armed = (0, 0)
 
-    def rise(self, now: int, cp1: int, cp2: int) -> int | None:
-        """If balancing ends at this rise, the channels that have timed out."""
+    def rise(self, now: int, cp1: int, cp2: int, over_budget: bool = False) -> int | None:
+        """If balancing ends at this rise, the channels that it has given up on."""
         cp1_seen, cp2_seen = self._synchronised
         self._synchronised, self._latest = self._latest, (cp1, cp2)
         if self._phase is _Phase.OFF:
             return None
-        if not self._enabled:
-            self.stop()
-            return 0
+        if over_budget:
+            timed_out = now == self._phase_end and self._cycles_left == 1
+            return self._end(self._enabled, "balance_charge", *["balance_timeout"] * timed_out)
+        if self._all_balanced:
+            if not self._tests_comparators:
+                return self._end(0)
+            self._enabled = self._channels
+            self._enter(_Phase.TEST, now)
         self.just_armed = (0, 0)
         self._armed_anodic, self._armed_cathodic = self._flowing(cp1_seen, cp2_seen)
         if now != self._phase_end:
@@ -75,6 +92,9 @@ class Tbcb:
             case _Phase.RESET:
                 self._enter(_Phase.SAMPLE, now)
             case _Phase.SAMPLE:
+                stuck = self._enabled & ~(cp1_seen & ~cp2_seen)
+                if stuck and self._tests_comparators:
+                    return self._end(stuck, "comparator")
                 self._enter(_Phase.DETECT, now)
             case _Phase.DETECT:
                 self._armed_anodic = self._enabled & ~cp1_seen & ~cp2_seen
@@ -84,7 +104,22 @@ class Tbcb:
                 self._enter(_Phase.CORRECT, now, self._timing.convert_ticks - 1)
             case _Phase.CORRECT:
                 return self._end_cycle(now)
+            case _Phase.TEST:
+                return self._end(self._enabled & ~(~cp1_seen & cp2_seen), "comparator")
         return None
+
+    @property
+    def _all_balanced(self) -> bool:
+        return not self._enabled and self._phase not in (_Phase.OFF, _Phase.TEST)
+
+    @property
+    def armed(self) -> int:
+        return self._armed_anodic | self._armed_cathodic
+
+    def _end(self, given_up: int, *causes: str) -> int:
+        self.causes = causes
+        self.stop()
+        return given_up
 
     def _flowing(self, cp1: int, cp2: int) -> tuple[int, int]:
         """The armed channels whose comparators have not ended the current."""
@@ -95,9 +130,7 @@ class Tbcb:
     def _end_cycle(self, now: int) -> int | None:
         self._cycles_left -= 1
         if not self._cycles_left:
-            timed_out = self._enabled
-            self.stop()
-            return timed_out
+            return self._end(self._enabled, "balance_timeout")
         self._armed_anodic = self._armed_cathodic = 0
         self._enter(_Phase.RESET, now)
         return None
@@ -111,7 +144,7 @@ class Tbcb:
         stirring = (
             not self._latest == self._synchronised == (cp1, cp2)
             or self._flowing(cp1, cp2) != (self._armed_anodic, self._armed_cathodic)
-            or (self._phase is not _Phase.OFF and not self._enabled)
+            or self._all_balanced
         )
         return now if stirring else self._phase_end
 
@@ -119,8 +152,8 @@ class Tbcb:
         return TbcbPins(
             self._enabled,
             int(self._phase is _Phase.RESET),
-            int(self._phase is _Phase.SAMPLE),
-            int(self._phase in (_Phase.DETECT, _Phase.CORRECT)),
+            int(self._phase in (_Phase.SAMPLE, _Phase.TEST)),
+            int(self._phase in (_Phase.DETECT, _Phase.CORRECT, _Phase.TEST)),
             *self._flowing(cp1, cp2),
         )
 
@@ -134,11 +167,14 @@ class AdaptiveShifts:
         self.start_balancing()
 
     def start_train(self) -> None:
-        self._shifts = [_MAX_SHIFT] * self._channels
+        self._shifts = [MAX_SHIFT] * self._channels
         self.pins = side_by_side(self._shifts, CB_SHIFT_BITS)
 
     def start_balancing(self) -> None:
         self._last_anodic = self._last_cathodic = self._overshot = 0
+
+    def least(self, channels: int) -> int:
+        return min(shift for n, shift in enumerate(self._shifts) if channels >> n & 1)
 
     def adapt(self, anodic: int, cathodic: int) -> None:
         """These channels are being armed."""
@@ -150,5 +186,5 @@ class AdaptiveShifts:
         self._last_cathodic = self._last_cathodic & ~anodic | cathodic
         for channel, shift in enumerate(self._shifts):
             change = (reversed_now >> channel & 1) - (too_weak >> channel & 1)
-            self._shifts[channel] = max(0, min(shift + change, _MAX_SHIFT))
+            self._shifts[channel] = max(0, min(shift + change, MAX_SHIFT))
         self.pins = side_by_side(self._shifts, CB_SHIFT_BITS)

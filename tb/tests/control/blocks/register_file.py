@@ -99,7 +99,7 @@ async def registers_follow_the_reference_through_random_accesses(dut, build):
         )
         expected = None
         if chip != other_chip:
-            if not reference.writable(register, locked):
+            if reference.write_refusal(register, locked):
                 expected = 0
             elif not reference.accepts(register, value):
                 expected = 2

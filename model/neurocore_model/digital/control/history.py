@@ -1,0 +1,77 @@
+"""The history guards' sums, which outlast a pass. docs/guards.md specifies them."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from ...protocol import registers, words
+from ...protocol.nominal import BALANCE_STEP_A
+from .registers import RegisterFile
+from .tbcb import MAX_SHIFT
+from .timebase import NEVER
+
+_BALANCE_STEP_NA = round(BALANCE_STEP_A * 1e9)
+
+
+class Accounts:
+    """The charge that each electrode may have been left with, in nA times clocks."""
+
+    def __init__(self, register_file: RegisterFile) -> None:
+        self._register_file = register_file
+        self._charges: Counter[int] = Counter()
+
+    def clear(self, electrodes: Iterable[int]) -> None:
+        for electrode in electrodes:
+            del self._charges[electrode]
+
+    def book(self, electrode: int, net: int, moved: int, step_na: int) -> bool:
+        """Book a pass, in steps times clocks. Returns whether the account exceeds its limit."""
+        field = self._register_file.field
+        larger_polarity = (moved + abs(net)) // 2
+        mismatch = field(registers.ACCOUNT, "mismatch") * larger_polarity
+        self._charges[electrode] += (abs(net) - (-mismatch // registers.MISMATCH_PARTS)) * step_na
+        return self._charges[electrode] > field(registers.ACCOUNT, "limit_nc") * words.SPI_CLOCK_HZ
+
+
+class BalanceMeter:
+    """Holds the balancing charge to its budgets. It counts in the weakest current times clocks."""
+
+    def __init__(self, register_file: RegisterFile) -> None:
+        self._register_file = register_file
+        self._current = 0
+        self._cycle_sum = self._whole_sum = 0
+        self._counted_until = 0
+
+    def renew(self) -> None:
+        self._whole_sum = 0
+
+    def follow(self, least_shift: int | None) -> None:
+        """Take the least shift of the channels armed after this rise, or None if none is armed."""
+        if least_shift is None:
+            # Channels are armed only once in a cycle, so the next current is the next cycle's.
+            self._current = self._cycle_sum = 0
+        else:
+            level = self._register_file.field(registers.BALANCE, "level")
+            self._current = level << MAX_SHIFT - least_shift
+
+    def rise(self, now: int) -> bool:
+        """Count the clocks up to this rise. Returns whether the last of them is over a budget."""
+        over_budget = now >= self.due
+        charge = self._current * (now - self._counted_until - over_budget)
+        self._cycle_sum += charge
+        self._whole_sum += charge
+        self._counted_until = now
+        return over_budget
+
+    @property
+    def due(self) -> int:
+        """The rise that ends the first clock over a budget, if the current stays as it is."""
+        if not self._current:
+            return NEVER
+        left = min(
+            self._budget("cycle_nc") - self._cycle_sum, self._budget("whole_nc") - self._whole_sum
+        )
+        return self._counted_until + max(left, 0) // self._current + 1
+
+    def _budget(self, name: str) -> int:
+        budget_nc = self._register_file.field(registers.BALANCE_BUDGET, name)
+        return (budget_nc * words.SPI_CLOCK_HZ << MAX_SHIFT) // _BALANCE_STEP_NA
