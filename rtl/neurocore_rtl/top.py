@@ -1,24 +1,23 @@
 """The module `neurocore`: clock domains, blocks, and the gates that work with no clock."""
 
-from collections.abc import Callable
-
-from amaranth import Cat, ClockDomain, DomainRenamer, Module, Mux, Value
+from amaranth import Cat, ClockDomain, DomainRenamer, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol import pins, registers
 from neurocore_model.protocol.config import ChipConfig
-from neurocore_model.protocol.front_end import FrontEndSpec
 from neurocore_model.protocol.registers import BalanceMode
 
 from .cdc import HalfClockSynchronizer, ReleaseSynchronizer, Synchronizer
 from .control.gcu import Gcu
 from .control.halt import HaltCatcher
 from .implant import add_block
+from .record.held_settings import HeldSettings
 from .record.path import RecordingPath, optional_registers
+from .stim.accounts import ChargeAccounts
 from .stim.activity import ActivityCrossing
 from .stim.bank import SETTINGS, StimBank
-from .stim.fabric import SwitchFabric
+from .stim.fabric import DirectRoutes, Routes, SwitchFabric
 from .stim.lcu import LcuAction
 from .stim.limits import RestTimer
 from .stim.pump_clock import PumpClock
@@ -74,20 +73,22 @@ class Neurocore(wiring.Component):
             self.stim_range.eq(gcu.stim_range.range),
             self.cb_level.eq(gcu.balance.level),
             self.rec_setup.eq(gcu.global_setup),
-            self.afe_lfp_band.eq(gcu.afe_setup.lfp_band),
-            self.afe_lowpass.eq(gcu.afe_setup.lowpass),
-            self.afe_gain.eq(gcu.afe_setup.gain),
         ]
         no_current = halt.hold | ~self.resetb
-        bank = self._add_stimulators(m, gcu, no_current)
+        bank, routes = self._add_stimulators(m, gcu, no_current)
+        upsets = [gcu.upset, bank.upset, self._add_accounts(m, gcu, bank, routes).upset]
         if self._config.tbcb:
-            self._add_tbcb(m, gcu, bank, no_current)
+            upsets.append(self._add_tbcb(m, gcu, bank, no_current).upset)
+        m.d.comb += [
+            bank.alarms.upset.eq(Cat(upsets).any()),
+            bank.alarms.watchdog.eq(gcu.host_is_silent),
+        ]
         recording = self._add_recording(m, gcu)
         for name in self._config.implant_blocks:
             add_block(m, self, name, recording)
         return m
 
-    def _add_stimulators(self, m: Module, gcu: Gcu, no_current: Value) -> StimBank:
+    def _add_stimulators(self, m: Module, gcu: Gcu, no_current: Value) -> tuple[StimBank, Routes]:
         config = self._config
         m.submodules.stim = bank = StimBank(config)
         m.submodules.rest = rest = RestTimer()
@@ -113,9 +114,14 @@ class Neurocore(wiring.Component):
             gcu.tripped.eq(bank.tripped),
             gcu.compliance.eq(bank.compliance),
         ]
-        routed = self._add_multipolar(m, gcu, bank) if config.multipolar else Value.cast
+        routes: Routes = DirectRoutes(config.stim_channels)
+        if config.multipolar:
+            routes = self._add_multipolar(m, gcu, bank)
+        routed = routes.to_electrodes
         halt_discharge = Mux(no_current & gcu.active, bank.initialised, 0)
         m.d.comb += [
+            bank.tight.eq(routes.to_sources(gcu.tight_channels.channels)),
+            bank.mirrored.eq(routes.to_sources(gcu.mirrored.channels)),
             self.fault_o.eq(bank.fault),
             self.stim_code.eq(bank.code),
             self.stim_anodic.eq(Mux(no_current, 0, bank.anodic)),
@@ -135,10 +141,26 @@ class Neurocore(wiring.Component):
             ]
         if config.adiabatic:
             m.d.comb += self.stim_replenish.eq(Mux(no_current, 0, bank.replenishing))
-        return bank
+        return bank, routes
 
-    def _add_multipolar(self, m: Module, gcu: Gcu, bank: StimBank) -> Callable[[Value], Value]:
-        """Returns what takes a bit for each source to a bit for each electrode."""
+    def _add_accounts(self, m: Module, gcu: Gcu, bank: StimBank, routes: Routes) -> ChargeAccounts:
+        m.submodules.accounts = accounts = ChargeAccounts(self._config)
+        all_electrodes = (1 << self._config.electrodes) - 1
+        m.d.comb += [
+            accounts.account.eq(gcu.account),
+            accounts.stim_range.eq(gcu.stim_range),
+            *(own.eq(routes.electrode_of(n)) for n, own in enumerate(accounts.electrodes)),
+            accounts.in_use.eq(bank.initialised & routes.to_sources(Value.cast(all_electrodes))),
+            accounts.emptied.eq(Mux(gcu.evidence, routes.to_electrodes(bank.initialised), 0)),
+            accounts.booking.eq(gcu.booking),
+            accounts.totals.eq(bank.totals),
+            bank.booked.eq(accounts.channel),
+            bank.overdrawn.eq(accounts.overdrawn),
+            gcu.booking_done.eq(accounts.done),
+        ]
+        return accounts
+
+    def _add_multipolar(self, m: Module, gcu: Gcu, bank: StimBank) -> SwitchFabric:
         m.submodules.switch_fabric = fabric = SwitchFabric()
         m.submodules.pump_clock = pump = PumpClock()
         codes = (
@@ -152,25 +174,31 @@ class Neurocore(wiring.Component):
             self.pump_phase.eq(pump.phases),
             self.dac_unary.eq(Cat(unary_lines(code) for code in codes)),
         ]
-        return fabric.to_electrodes
+        return fabric
 
-    def _add_tbcb(self, m: Module, gcu: Gcu, bank: StimBank, no_current: Value) -> None:
+    def _add_tbcb(self, m: Module, gcu: Gcu, bank: StimBank, no_current: Value) -> TbcbController:
         m.submodules.tbcb = tbcb = TbcbController(self._config.stim_channels)
         m.d.comb += [
             tbcb.timing.eq(gcu.tbcb_timing),
             tbcb.channels.eq(gcu.initialised),
             tbcb.start.eq(gcu.tbcb_start),
-            tbcb.abort.eq(gcu.abort),
+            tbcb.abort.eq(gcu.abort | bank.causes.upset),
             tbcb.begin_train.eq(gcu.started),
             tbcb.packs.eq(gcu.balance.mode == BalanceMode.CHARGE_PACKS),
             tbcb.adaptive.eq((gcu.balance.mode == BalanceMode.TBCB) & gcu.balance.adaptive),
-            bank.balance_timeout.eq(tbcb.timed_out & ~gcu.abort),
+            tbcb.begin_pass.eq(gcu.lcu_bus.action == LcuAction.BEGIN_PASS),
+            tbcb.guarded.eq(gcu.account.enable),
+            tbcb.budget.eq(gcu.balance_budget),
+            tbcb.level.eq(gcu.balance.level),
+            bank.alarms.balance_timeout.eq(tbcb.timed_out & ~tbcb.abort),
+            bank.alarms.balance_charge.eq(tbcb.over_budget & ~tbcb.abort),
+            bank.alarms.comparator.eq(tbcb.stuck & ~tbcb.abort),
             self.cb_shift.eq(tbcb.shift),
             self.cb_narrow.eq(tbcb.adaptive),
             tbcb.cp1.eq(self.cb_cp1),
             tbcb.cp2.eq(self.cb_cp2),
             gcu.tbcb_done.eq(tbcb.done),
-            gcu.tbcb_timed_out.eq(tbcb.timed_out),
+            gcu.tbcb_gives_up.eq(tbcb.gives_up),
             gcu.tbcb_timeouts.eq(tbcb.timeouts),
             self.cb_enable.eq(tbcb.enable),
             self.cb_reset.eq(tbcb.reset),
@@ -179,6 +207,7 @@ class Neurocore(wiring.Component):
             self.cb_anodic.eq(Mux(no_current, 0, tbcb.anodic)),
             self.cb_cathodic.eq(Mux(no_current, 0, tbcb.cathodic)),
         ]
+        return tbcb
 
     def _add_recording(self, m: Module, gcu: Gcu) -> RecordingPath:
         m.domains.rec = rec = ClockDomain(async_reset=True)
@@ -209,13 +238,7 @@ class Neurocore(wiring.Component):
             m.d.comb += getattr(path, name).eq(getattr(self, name))
         for name in pins.built(pins.record_output_widths(self._config)):
             m.d.comb += getattr(self, name).eq(getattr(path, name))
-        if self._config.spikes:
-            m.d.comb += [
-                self.spike_gain.eq(gcu.spike_setup.gain),
-                self.spike_highpass.eq(gcu.spike_setup.highpass),
-            ]
-        if spec := self._config.front_end:
-            self._steer_front_end(m, gcu, spec)
+        self._steer_analog_side(m, gcu, path)
         # These cross without flip-flops: they are frozen while `run` is high, and only read then.
         m.d.comb += [
             path.settings.channels.eq(gcu.rec_channels.channels),
@@ -229,15 +252,38 @@ class Neurocore(wiring.Component):
             m.d.comb += getattr(path, name).eq(getattr(gcu, name))
         return path
 
-    def _steer_front_end(self, m: Module, gcu: Gcu, spec: FrontEndSpec) -> None:
+    def _steer_analog_side(self, m: Module, gcu: Gcu, path: RecordingPath) -> None:
         def value(register: registers.Register) -> Value:
             return getattr(gcu, register.name.lower()).as_value()
 
-        if spec.setup:
-            m.d.comb += self.adc_setup.eq(value(registers.setup_of(spec)))
-        if spec.weighted:
+        settings = {
+            "afe_lfp_band": gcu.afe_setup.lfp_band,
+            "afe_lowpass": gcu.afe_setup.lowpass,
+            "afe_gain": gcu.afe_setup.gain,
+        }
+        if self._config.spikes:
+            settings["spike_gain"] = gcu.spike_setup.gain
+            settings["spike_highpass"] = gcu.spike_setup.highpass
+        spec = self._config.front_end
+        if spec and spec.setup:
+            settings["adc_setup"] = value(registers.setup_of(spec))
+        if spec and spec.weighted:
             weights = registers.weights_of(self._config.record_channels)
-            m.d.comb += self.adc_weights.eq(Cat(map(value, weights)))
+            settings["adc_weights"] = Cat(map(value, weights))
+        steered = Cat(getattr(self, name) for name in settings)
+        m.submodules.analog_settings = held = DomainRenamer("rec")(HeldSettings(len(steered)))
+        m.submodules.mod_run_synchronizer = mod_run = Synchronizer()
+        # Until the first recording, the control side relies on nothing that `rec_clk` runs.
+        has_recorded = Signal()
+        m.d.sync += has_recorded.eq(has_recorded | gcu.rec_run.run)
+        m.d.comb += [
+            held.i.eq(Cat(each[: len(getattr(self, name))] for name, each in settings.items())),
+            held.begins.eq(path.begins),
+            held.holding.eq(path.mod_run & has_recorded),
+            steered.eq(held.o),
+            mod_run.i.eq(path.mod_run),
+            gcu.taking_frames.eq(mod_run.o & has_recorded),
+        ]
 
 
 def generate_verilog(config: ChipConfig) -> str:

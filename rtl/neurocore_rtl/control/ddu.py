@@ -8,9 +8,9 @@ from amaranth.lib import enum, wiring
 from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol import words
-from neurocore_model.protocol.words import DduState, PackageType
+from neurocore_model.protocol.words import DduState, PackageType, Refusal
 
-from .package import Candidate, PackageBus
+from .package import Candidate, PackageBus, commits
 from .spi import BusEvents
 
 REFUSED_WHILE_ACTIVE = (
@@ -20,6 +20,12 @@ REFUSED_WHILE_ACTIVE = (
     PackageType.START_STIM,
     PackageType.RST_LCU,
     PackageType.LIMITS,
+)
+STOP_HEADER = words.MARK.put(words.HEADER_MARK) | words.PACKAGE_TYPE.put(PackageType.STOP_STIM)
+STOP_FOOTER = (
+    words.MARK.put(words.FOOTER_MARK)
+    | words.PACKAGE_TYPE.put(PackageType.STOP_STIM)
+    | words.crc10([STOP_HEADER])
 )
 REGISTER_ACCESSES = (PackageType.REG_WRITE, PackageType.REG_READ)
 
@@ -34,8 +40,9 @@ class DduPhase(enum.Enum, shape=2):  # type: ignore[call-arg]
 class Ddu(wiring.Component):
     """Judges a word in the clock of `events.has_word`; `package.commit` follows one clock later.
 
-    `register_refuses` is the register file's objection to `candidate`. `error` is high, with
-    `error_word`, in the clock of the offending event. `resync` (a break or halt) overrides all.
+    `register_objection` is the register file's answer to `candidate`. `error` is high, with
+    `error_word`, in the clock of the offending event, and `refusal` keeps the reason. `stop` marks
+    a STOP_STIM, even one that came after an error. `resync` (a break or halt) overrides all.
     """
 
     def __init__(self) -> None:
@@ -45,10 +52,13 @@ class Ddu(wiring.Component):
                 "resync": In(1),
                 "active": In(1),
                 "busy_i": In(1),
-                "may_start": In(1),
+                "limits_set": In(1),
+                "fault": In(1),
                 "candidate": Out(Candidate),
-                "register_refuses": In(1),
+                "register_objection": In(Refusal),
                 "package": Out(PackageBus),
+                "stop": Out(1),
+                "refusal": Out(Refusal),
                 "error": Out(1),
                 "error_word": Out(words.WORD_BITS),
             }
@@ -65,16 +75,8 @@ class Ddu(wiring.Component):
         commit = Signal()
 
         is_open = (state == DduPhase.DATA) | (state == DduPhase.FOOTER)
-        good = Signal()
-        with m.Switch(state):
-            with m.Case(DduPhase.HEADER):
-                m.d.comb += good.eq(self._is_good_header(m, word))
-            with m.Case(DduPhase.DATA):
-                m.d.comb += good.eq(~_has_stray_bits(word, kind, index) & self._may_go_on(kind))
-            with m.Case(DduPhase.FOOTER):
-                footer = Cat(crc, kind, Const(words.FOOTER_MARK, words.MARK.width))
-                m.d.comb += good.eq((word == footer) & self._may_go_on(kind))
-
+        objection = self._judge(m, state, kind, index, crc)
+        good = (objection == Refusal.NONE) & (state != DduPhase.IGNORING)
         accepted = events.has_word & good & ~self.resync
         offence = events.has_word & ~good | events.wrong_length | events.silence & is_open
         m.d.comb += [
@@ -91,6 +93,11 @@ class Ddu(wiring.Component):
             self.error.eq(offence & (state != DduPhase.IGNORING) & ~self.resync),
         ]
         self._compose_error_word(m, Mux(is_open, _reported_state(kind), DduState.WAIT_HEADER))
+
+        self._listen_for_stop(m, state == DduPhase.IGNORING)
+        with m.If(self.error):
+            bus_fault = Mux(events.wrong_length, Refusal.WRONG_LENGTH, Refusal.TIMED_OUT)
+            m.d.sync += self.refusal.eq(Mux(events.has_word, objection, bus_fault))
 
         m.d.sync += commit.eq(package.close)
         with m.If(package.begin | package.store):
@@ -116,11 +123,44 @@ class Ddu(wiring.Component):
     def _is_locked(self, kind: Value) -> Value:
         return (self.active | self.busy_i) & kind.matches(*REFUSED_WHILE_ACTIVE)
 
-    def _may_go_on(self, kind: Value) -> Value:
-        refused = self.register_refuses & kind.matches(*REGISTER_ACCESSES)
-        return ~self._is_locked(kind) & ~refused
+    def _judge(self, m: Module, state: Value, kind: Value, index: Value, crc: Value) -> Value:
+        """The lowest reason to refuse the word, if there is one."""
+        word, objection = self.events.word, Signal(Refusal)
+        announced = word[words.PACKAGE_TYPE.slice]
+        footer = Cat(crc, kind, Const(words.FOOTER_MARK, words.MARK.width))
+        is_header = self._is_header(m, word)
+        with m.If(state == DduPhase.HEADER):
+            with m.If(~is_header):
+                m.d.comb += objection.eq(Refusal.BAD_HEADER)
+            with m.Elif(self._is_locked(announced)):
+                m.d.comb += objection.eq(Refusal.ACTIVE)
+            with m.Elif((announced == PackageType.START_STIM) & ~self.limits_set):
+                m.d.comb += objection.eq(Refusal.NO_LIMITS)
+            with m.Elif((announced == PackageType.START_STIM) & self.fault):
+                m.d.comb += objection.eq(Refusal.FAULT)
+        with m.Elif((state == DduPhase.DATA) & _has_stray_bits(word, kind, index)):
+            m.d.comb += objection.eq(Refusal.STRAY_BIT)
+        with m.Elif((state == DduPhase.FOOTER) & (word != footer)):
+            m.d.comb += objection.eq(Refusal.BAD_FOOTER)
+        with m.Elif(self._is_locked(kind)):
+            m.d.comb += objection.eq(Refusal.ACTIVE)
+        with m.Elif(kind.matches(*REGISTER_ACCESSES)):
+            m.d.comb += objection.eq(self.register_objection)
+        return objection
 
-    def _is_good_header(self, m: Module, word: Value) -> Value:
+    def _listen_for_stop(self, m: Module, ignoring: Value) -> None:
+        """A host that has missed an error word and repeats STOP_STIM is never silent."""
+        events = self.events
+        heard_header, heard_stop = Signal(), Signal()
+        listening = ignoring & ~self.resync
+        with m.If(~listening | events.has_word | events.wrong_length):
+            m.d.sync += heard_header.eq(listening & events.has_word & (events.word == STOP_HEADER))
+        m.d.sync += heard_stop.eq(
+            listening & heard_header & events.has_word & (events.word == STOP_FOOTER)
+        )
+        m.d.comb += self.stop.eq(heard_stop | commits(self.package, PackageType.STOP_STIM))
+
+    def _is_header(self, m: Module, word: Value) -> Value:
         kind = word[words.PACKAGE_TYPE.slice]
         count = word[words.HEADER_COUNT.slice]
         count_fits_type = Signal()
@@ -134,8 +174,6 @@ class Ddu(wiring.Component):
             (word[words.MARK.slice] == words.HEADER_MARK)
             & count_fits_type
             & ((word[words.HEADER_DIVIDER.slice] == 0) | (kind == PackageType.TIMING))
-            & (self.may_start | (kind != PackageType.START_STIM))
-            & ~self._is_locked(kind)
         )
 
     def _compose_error_word(self, m: Module, reported_state: Value) -> None:

@@ -19,6 +19,7 @@ from .sequencer import Sequencer
 from .spi import SpiPort
 from .table_player import TablePlayer
 from .trigger import Trigger
+from .watchdog import Watchdog
 from .waveform_memory import WaveformMemory
 
 
@@ -54,8 +55,14 @@ class Gcu(wiring.Component):
                 "initialised": In(config.stim_channels),
                 "tbcb_start": Out(1),
                 "tbcb_done": In(1),
-                "tbcb_timed_out": In(1),
+                "tbcb_gives_up": In(1),
                 "tbcb_timeouts": In(config.stim_channels),
+                "evidence": Out(1),
+                "booking": Out(1),
+                "booking_done": In(1),
+                "host_is_silent": Out(1),
+                "upset": Out(1),
+                "taking_frames": In(1),
                 "global_setup": Out(words.GLOBAL_SETUP.width),
             }
             | {
@@ -74,6 +81,7 @@ class Gcu(wiring.Component):
         m.submodules.player = player = TablePlayer()
         m.submodules.sequencer = sequencer = Sequencer()
         m.submodules.trigger_input = trigger = Trigger(len(self.trigger_pin))
+        m.submodules.watchdog_timer = watchdog = Watchdog()
         package = ddu.package
         may_start = registers.limits_set & ~self.any_fault
         resync = spi.events.is_break | self.halted
@@ -91,8 +99,9 @@ class Gcu(wiring.Component):
             ddu.resync.eq(resync),
             ddu.active.eq(sequencer.active),
             ddu.busy_i.eq(self.busy_i),
-            ddu.may_start.eq(may_start),
-            ddu.register_refuses.eq(registers.refuses),
+            ddu.limits_set.eq(registers.limits_set),
+            ddu.fault.eq(self.any_fault),
+            ddu.register_objection.eq(registers.objection),
         ]
         m.d.comb += [
             replies.chip_id.eq(self.chip_id),
@@ -115,6 +124,8 @@ class Gcu(wiring.Component):
             registers.status.late.eq(sequencer.late),
             registers.status.passes.eq(sequencer.passes),
             registers.status.missed_trigger.eq(trigger.missed),
+            registers.refusal.reason.eq(ddu.refusal),
+            registers.rec_status.stopped.eq(~registers.rec_run.run & ~self.taking_frames),
             registers.fault.eq(self.fault_causes),
             registers.tripped.channels.eq(self.tripped),
             registers.compliance.channels.eq(self.compliance),
@@ -128,6 +139,7 @@ class Gcu(wiring.Component):
         m.d.comb += [
             waveform.package.eq(package),
             waveform.address.eq(player.address),
+            waveform.playing.eq(sequencer.playing),
             player.entry.eq(waveform.entry),
             player.divider.eq(waveform.divider),
             player.playing.eq(sequencer.playing),
@@ -142,7 +154,7 @@ class Gcu(wiring.Component):
             sequencer.start.eq(commits(package, PackageType.START_STIM) | trigger.fire),
             sequencer.fault.eq(self.any_fault),
             sequencer.others_not_ready.eq(self.wait_i),
-            sequencer.stop.eq(commits(package, PackageType.STOP_STIM)),
+            sequencer.stop.eq(ddu.stop),
             sequencer.is_break.eq(spi.events.is_break),
             sequencer.halted.eq(self.halted),
             sequencer.train_passes.eq(registers.train_passes.passes),
@@ -152,7 +164,13 @@ class Gcu(wiring.Component):
             sequencer.due.eq(player.due),
             sequencer.command.eq(waveform.entry.command),
             sequencer.tbcb_done.eq(self.tbcb_done),
-            sequencer.tbcb_timed_out.eq(self.tbcb_timed_out),
+            sequencer.tbcb_gives_up.eq(self.tbcb_gives_up),
+            sequencer.history.eq(registers.account.enable),
+            sequencer.full_discharge_clocks.eq(registers.full_discharge.clocks),
+            sequencer.booking_done.eq(self.booking_done),
+            sequencer.after_upset.eq(self.fault_causes.upset),
+            self.evidence.eq(sequencer.evidence),
+            self.booking.eq(sequencer.booking),
             self.tbcb_start.eq(sequencer.tbcb_start),
             self.active.eq(sequencer.active),
             self.wait_o.eq(sequencer.not_ready),
@@ -160,6 +178,14 @@ class Gcu(wiring.Component):
             self.end_pass.eq(sequencer.end_pass),
             self.started.eq(sequencer.started),
             self.abort.eq(sequencer.abort),
+        ]
+        may_stimulate = sequencer.active | registers.trigger.armed
+        m.d.comb += [
+            watchdog.clocks.eq(registers.watchdog.clocks),
+            watchdog.watching.eq(may_stimulate & ~self.fault_causes.watchdog),
+            watchdog.heard.eq(package.commit),
+            self.host_is_silent.eq(watchdog.expired),
+            self.upset.eq(registers.upset | waveform.upset | player.upset | sequencer.upset),
         ]
 
         for_this_chip = package.word[words.WORD_CHIP.slice] == self.chip_id
@@ -173,5 +199,6 @@ class Gcu(wiring.Component):
             self.lcu_bus.discard.eq(package.begin),
             self.lcu_bus.commit.eq(commits(package, PackageType.AMPL)),
             self.lcu_bus.uninitialise.eq(commits(package, PackageType.RST_LCU)),
+            self.lcu_bus.everyone.eq(self.fault_causes.upset),
         ]
         return m

@@ -9,15 +9,17 @@ from amaranth.lib.wiring import In, Out
 from neurocore_model.protocol import registers, words
 from neurocore_model.protocol.config import FABRIC_SOURCES, ChipConfig
 from neurocore_model.protocol.registers import REGISTER_BITS, REGISTERS, Access, Register
-from neurocore_model.protocol.words import PackageType
+from neurocore_model.protocol.words import PackageType, Refusal
 
+from ..parity import CheckedSetting
 from ..register_layout import register_layout
 from .package import Candidate, PackageBus, commits
 
 #: Read-only registers whose values other blocks supply.
 REPORTED = (
     registers.STATUS, registers.INITIALISED, registers.BALANCE_TIMEOUTS,
-    registers.FAULT, registers.TRIPPED, registers.COMPLIANCE,
+    registers.FAULT, registers.TRIPPED, registers.COMPLIANCE, registers.REFUSAL,
+    registers.REC_STATUS,
 )  # fmt: skip
 WRITABLE = tuple(register for register in REGISTERS if register.access != Access.READ_ONLY)
 LIMITS = (registers.CHARGE_LIMITS, registers.TIME_LIMITS)
@@ -34,9 +36,10 @@ def settings(config: ChipConfig) -> list[Register]:
 class RegisterFile(wiring.Component):
     """Has a port for each register, under its name in lower case.
 
-    A write shows one clock after `package.commit`. `refuses`, `read` and `read_value` belong to
+    A write shows one clock after `package.commit`. `objection`, `read` and `read_value` belong to
     `candidate`, in the same clock. `locked` is high while any chip is active. A register
-    that this build lacks keeps its reset value.
+    that this build lacks keeps its reset value. `upset` is high while a setting of the
+    stimulation has a wrong parity.
     """
 
     def __init__(self, config: ChipConfig) -> None:
@@ -51,7 +54,8 @@ class RegisterFile(wiring.Component):
                 "locked": In(1),
                 "disarm": In(1),
                 "answering": In(1),
-                "refuses": Out(1),
+                "objection": Out(Refusal),
+                "upset": Out(1),
                 "read": Out(1),
                 "read_value": Out(REGISTER_BITS),
                 "limits_set": Out(1),
@@ -92,44 +96,65 @@ class RegisterFile(wiring.Component):
                 with m.Case(register.address):
                     m.d.comb += self.read_value.eq(self._value(register))
 
-        m.d.sync += self.fault_clear.clear.eq(0)
-        for register in self._writable:
-            written = addressed & (address == register.address)
-            with m.If(commits(package, PackageType.REG_WRITE) & written):
-                m.d.sync += self._value(register).eq(Cat(staged[2], staged[1]) & register.mask)
-        with m.If(self.disarm):
-            m.d.sync += self.trigger.armed.eq(0)
-        with m.If(commits(package, PackageType.GLOBAL)):
-            m.d.sync += self.global_setup.eq(staged[0])
-        with m.If(commits(package, PackageType.LIMITS)):
-            m.d.sync += [
-                self._value(registers.CHARGE_LIMITS).eq(Cat(staged[1], staged[0])),
-                self._value(registers.TIME_LIMITS).eq(Cat(staged[3], staged[2])),
-                self.limits_set.eq(1),
-            ]
+        self._store(m, staged, addressed, address)
         return m
 
+    def _store(self, m: Module, staged: list[Signal], addressed: Value, address: Value) -> None:
+        package, upsets = self.package, []
+        m.d.sync += self.fault_clear.clear.eq(0)
+        for register in self._writable:
+            held, value = self._value(register), Cat(staged[2], staged[1]) & register.mask
+            written = addressed & (address == register.address)
+            with m.If(commits(package, PackageType.REG_WRITE) & written):
+                if register.access == Access.STIMULATION and register != registers.FAULT_CLEAR:
+                    setting = CheckedSetting(m, register.name.lower(), held)
+                    setting.write(value)
+                    upsets.append(setting.upset)
+                else:
+                    m.d.sync += held.eq(value)
+        with m.If(self.disarm):
+            m.d.sync += self.trigger.armed.eq(0)
+
+        global_setup = CheckedSetting(m, "global_setup", self.global_setup)
+        with m.If(commits(package, PackageType.GLOBAL)):
+            global_setup.write(staged[0])
+        limits = CheckedSetting(m, "limits", *map(self._value, LIMITS), self.limits_set)
+        with m.If(commits(package, PackageType.LIMITS)):
+            limits.write(Cat(staged[1], staged[0], staged[3], staged[2], 1))
+        m.d.comb += self.upset.eq(Cat(*upsets, global_setup.upset, limits.upset).any())
+
     def _judge(self, m: Module, addressed: Value, address: Value, new_value: Value) -> None:
-        open_to_writes = {
-            Access.FREE: Const(1),
-            Access.STIMULATION: ~self.locked,
-            Access.RECORDING: ~self.rec_run.run,
-        }
-        writable = Signal()
-        in_range = Signal()
-        with m.Switch(address):
+        index = self.candidate.index
+        objection = Signal(Refusal)
+        is_write = self.candidate.type == PackageType.REG_WRITE
+        with m.If(~address.matches(*(register.address for register in self._built))):
+            m.d.comb += objection.eq(Refusal.UNKNOWN_ADDRESS)
+        with m.Elif(is_write), m.Switch(address):
             for register in self._writable:
                 with m.Case(register.address):
-                    m.d.comb += [
-                        writable.eq(open_to_writes[register.access]),
-                        in_range.eq(self._is_allowed(register, new_value)),
-                    ]
-        known = address.matches(*(register.address for register in self._built))
-        index = self.candidate.index
-        bad_write = ~writable | (index == LOW_HALF_INDEX) & ~in_range
-        bad_read = (index == 0) & (~known | self.answering)
-        is_write = self.candidate.type == PackageType.REG_WRITE
-        m.d.comb += self.refuses.eq(addressed & Mux(is_write, bad_write, bad_read))
+                    # Of several assignments the last wins, so the lowest reason comes last.
+                    with m.If((index == LOW_HALF_INDEX) & ~self._is_allowed(register, new_value)):
+                        m.d.comb += objection.eq(Refusal.BAD_VALUE)
+                    for reason, applies in self._bars(register).items():
+                        with m.If(applies):
+                            m.d.comb += objection.eq(reason)
+            with m.Default():
+                m.d.comb += objection.eq(Refusal.READ_ONLY)
+        with m.Elif((index == 0) & self.answering):
+            m.d.comb += objection.eq(Refusal.REPLY_WAITING)
+        with m.If(addressed):
+            m.d.comb += self.objection.eq(objection)
+
+    def _bars(self, register: Register) -> dict[Refusal, Value]:
+        """What can keep the host from writing the register just now."""
+        bars = {
+            Access.FREE: {},
+            Access.STIMULATION: {Refusal.ACTIVE: self.locked},
+            Access.RECORDING: {Refusal.RECORDING: self.rec_run.run},
+        }[register.access]
+        if lock := registers.lock_of(register):
+            bars[Refusal.LOCKED] = getattr(self, lock.name.lower()).locked
+        return bars
 
     def _is_allowed(self, register: Register, value: Value) -> Value:
         conditions = [(value & ~register.mask) == 0]

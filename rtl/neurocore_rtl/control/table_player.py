@@ -6,6 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol import words
 
+from ..parity import CheckedState
 from .waveform_memory import TableAddress, TableEntry
 
 
@@ -24,6 +25,7 @@ class TablePlayer(wiring.Component):
                 "address": Out(TableAddress),
                 "entry": In(TableEntry),
                 "due": Out(1),
+                "upset": Out(1),
             }
         )
 
@@ -33,6 +35,7 @@ class TablePlayer(wiring.Component):
         position = Signal(TableAddress)
         unit = Signal(words.TIMING_TIME.width, init=1)
         clock_in_unit = Signal.like(self.divider)
+        state = CheckedState(m, "player", lead, position, unit, clock_in_unit)
 
         timing = self.playing & (lead == words.TABLE_LEAD_CLOCKS)
         unit_ends = clock_in_unit == self.divider
@@ -40,18 +43,19 @@ class TablePlayer(wiring.Component):
         m.d.comb += [
             self.due.eq(timing & ((time == 0) | unit_ends & (unit == time))),
             self.address.eq(Mux(self.playing, position + self.due, 0)),
+            self.upset.eq(state.upset),
         ]
-        m.d.sync += position.eq(self.address)
+        state.update(position.eq(self.address))
 
         with m.If(~self.playing):
-            m.d.sync += lead.eq(0)
+            state.update(lead.eq(0))
         with m.Elif(~timing):
-            m.d.sync += lead.eq(lead + 1)
+            state.update(lead.eq(lead + 1))
 
         with m.If(~timing | self.due):
-            m.d.sync += [unit.eq(1), clock_in_unit.eq(0)]
+            state.update(unit.eq(1), clock_in_unit.eq(0))
         with m.Elif(unit_ends):
-            m.d.sync += [unit.eq(unit + 1), clock_in_unit.eq(0)]
+            state.update(unit.eq(unit + 1), clock_in_unit.eq(0))
         with m.Else():
-            m.d.sync += clock_in_unit.eq(clock_in_unit + 1)
+            state.update(clock_in_unit.eq(clock_in_unit + 1))
         return m

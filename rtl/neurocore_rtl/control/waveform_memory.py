@@ -7,6 +7,7 @@ from amaranth.lib.wiring import In, Out
 from neurocore_model.protocol import words
 from neurocore_model.protocol.words import Command, Entry, PackageType
 
+from ..parity import CheckedSetting
 from .package import PackageBus, commits, stores
 
 TableEntry = data.StructLayout(
@@ -21,6 +22,7 @@ class WaveformMemory(wiring.Component):
 
     `entry` follows `address` by one clock. Past the table's end it is END_STIM with time 0. Until
     the first commit the default table is read, from logic, since a memory has no reset.
+    Each word has a parity bit above its entry, which counts for `upset` while `playing`.
     """
 
     def __init__(self) -> None:
@@ -28,6 +30,8 @@ class WaveformMemory(wiring.Component):
             {
                 "package": In(PackageBus),
                 "address": In(TableAddress),
+                "playing": In(1),
+                "upset": Out(1),
                 "entry": Out(TableEntry),
                 "divider": Out(words.HEADER_DIVIDER.width, init=words.DEFAULT_DIVIDER),
             }
@@ -37,7 +41,7 @@ class WaveformMemory(wiring.Component):
         m = Module()
         package = self.package
         m.submodules.banks = banks = memory.Memory(
-            shape=TableEntry.size, depth=2 * len(TableAddress), init=[]
+            shape=TableEntry.size + 1, depth=2 * len(TableAddress), init=[]
         )
         write, read = banks.write_port(), banks.read_port()
         live_bank = Signal()
@@ -45,29 +49,28 @@ class WaveformMemory(wiring.Component):
         length = Signal(TableAddress, init=len(words.DEFAULT_TABLE))
         staged_divider = Signal.like(self.divider)
         read_address = Signal(TableAddress)
+        table = CheckedSetting(m, "table", live_bank, loaded, length, self.divider)
+        new_entry = package.word[: TableEntry.size]
 
         m.d.comb += [
             write.addr.eq(Cat(package.index, ~live_bank)),
-            write.data.eq(package.word),
+            write.data.eq(Cat(new_entry, new_entry.xor())),
             write.en.eq(stores(package, PackageType.TIMING)),
             read.addr.eq(Cat(self.address, live_bank)),
+            self.upset.eq(table.upset),
         ]
         m.d.sync += read_address.eq(self.address)
         with m.If(package.begin):
             m.d.sync += staged_divider.eq(package.word[words.HEADER_DIVIDER.slice])
         with m.If(commits(package, PackageType.TIMING)):
-            m.d.sync += [
-                live_bank.eq(~live_bank),
-                loaded.eq(1),
-                length.eq(package.index),
-                self.divider.eq(staged_divider),
-            ]
+            table.write(Cat(~live_bank, 1, package.index, staged_divider))
 
         entry = self.entry.as_value()
         with m.If(read_address >= length):
             m.d.comb += entry.eq(Entry(Command.END_STIM, 0).word)
         with m.Elif(loaded):
             m.d.comb += entry.eq(read.data)
+            m.d.comb += self.upset.eq(table.upset | self.playing & read.data.xor())
         with m.Else(), m.Switch(read_address):
             for address, default in enumerate(words.DEFAULT_TABLE):
                 with m.Case(address):

@@ -34,9 +34,9 @@ class RecordingPath(wiring.Component):
 
     `run`, `link_hold`, `stimulating`, `pulse` and `blanked` must be synchronized. `settings` and
     the registers need not be: they are read only at an edge that begins a recording, and so while
-    `run` is high. `mod_run` first rises one clock after `run`. `link_hold` stalls the links but not
-    the modulators, so frames may be dropped. With an uplink, `link_data` moves on only while
-    `link_room` is high.
+    `run` is high. `mod_run` first rises one clock after `run`, and `begins` announces each rise.
+    `link_hold` stalls the links but not the modulators, so frames may be dropped. With an uplink,
+    `link_data` moves on only while `link_room` is high.
     """
 
     def __init__(self, config: ChipConfig) -> None:
@@ -51,6 +51,7 @@ class RecordingPath(wiring.Component):
             **{register.name.lower(): REGISTER_BITS for register in optional_registers(config)},
         }
         outputs = pins.built(pins.record_output_widths(config))
+        outputs["begins"] = 1
         if config.uplink:
             inputs["link_room"] = outputs["link_data"] = 1
         super().__init__(
@@ -93,6 +94,7 @@ class RecordingPath(wiring.Component):
             timebase.run.eq(self.run),
             timebase.settings.eq(self.settings),
             timebase.lanes_empty.eq(Cat(empty).all()),
+            self.begins.eq(timebase.begins),
             self.mod_clk.eq(timebase.mod_clk),
             self.mod_run.eq(timebase.mod_run),
             self.link_data.eq(Cat(lane.data for lane in lanes)),

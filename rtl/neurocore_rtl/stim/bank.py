@@ -1,6 +1,6 @@
 """All stimulation channels, with what their guards and voltage loops share."""
 
-from amaranth import Cat, Module, Mux, Value
+from amaranth import Array, Cat, Module, Mux, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -9,16 +9,15 @@ from neurocore_model.protocol.config import ChipConfig
 
 from ..register_layout import register_layout
 from .channel import StimChannel
-from .faults import FaultLatch
+from .faults import Alarms, FaultLatch
+from .guard import totals_layout
 from .lcu import LcuAction, LcuBus
-from .limits import LimitScaler
+from .limits import LIMIT_REGISTERS, LimitScaler
 from .voltage_loop import LoopTimer
 
 #: The registers that steer the bank, each under its name in lower case.
 SETTINGS = (
-    registers.STIM_RANGE, registers.CHARGE_LIMITS, registers.TIME_LIMITS, registers.TIGHT_LIMITS,
-    registers.TIGHT_CHANNELS, registers.FAULT_CLEAR, registers.VOLTAGE_LOOP,
-    registers.AMPLITUDE_HIGH,
+    *LIMIT_REGISTERS, registers.FAULT_CLEAR, registers.VOLTAGE_LOOP, registers.AMPLITUDE_HIGH,
 )  # fmt: skip
 #: Outputs of a channel, which the bank gives side by side.
 _GATHERED = (
@@ -28,7 +27,10 @@ _GATHERED = (
 
 
 class StimBank(wiring.Component):
-    """Wiring only. `above` is asynchronous. Between passes nothing in it changes."""
+    """Wiring only. `above` is asynchronous. Between passes nothing in the bank changes.
+
+    `tight` and `mirrored` have a bit for each channel, and `totals` are those of channel `booked`.
+    """
 
     def __init__(self, config: ChipConfig) -> None:
         self._config = config
@@ -40,7 +42,13 @@ class StimBank(wiring.Component):
                 "selected": In(count),
                 "playing": In(1),
                 "end_pass": In(1),
-                "balance_timeout": In(1),
+                "tight": In(count),
+                "mirrored": In(count),
+                "alarms": In(Alarms),
+                "booked": In(range(count + 1)),
+                "totals": Out(totals_layout(config.stim_code_bits)),
+                "overdrawn": In(count),
+                "upset": Out(1),
                 "at_compliance": In(count),
                 "too_soon": In(1),
                 "above": In(count),
@@ -73,16 +81,19 @@ class StimBank(wiring.Component):
 
     def _add_guard_support(self, m: Module) -> None:
         count = self._config.stim_channels
-        m.submodules.limits = limits = LimitScaler(self._config)
+        m.submodules.scaler = limits = LimitScaler(self._config)
         m.submodules.faults = faults = FaultLatch(count)
+        for name in (register.name.lower() for register in LIMIT_REGISTERS):
+            m.d.comb += getattr(limits, name).eq(getattr(self, name))
+        totals = Array(channel.totals.as_value() for channel in self._channels)
         m.d.comb += [
-            limits.range.eq(self.stim_range.range),
-            limits.charge_limits.eq(self.charge_limits),
-            limits.tight_limits.eq(self.tight_limits),
-            limits.phase_us.eq(self.time_limits.phase_us),
+            limits.end_pass.eq(self.end_pass),
+            self.totals.eq(totals[self.booked]),
+            self.upset.eq(self._each("upset").any()),
             self.driving.eq(self._each("driving").any()),
             faults.trips.eq(self._each("trips")),
-            faults.balance_timeout.eq(self.balance_timeout),
+            faults.overdrawn.eq(self.overdrawn),
+            faults.alarms.eq(self.alarms),
             faults.clear.eq(self.fault_clear.clear),
             self.fault.eq(faults.fault),
             self.causes.eq(faults.causes),
@@ -90,9 +101,9 @@ class StimBank(wiring.Component):
             self.compliance.eq(faults.compliance),
         ]
         for number, channel in enumerate(self._channels):
-            is_tight = self.tight_channels.channels[number]
             m.d.comb += [
-                channel.limits.eq(Mux(is_tight, limits.tight, limits.common)),
+                channel.limits.eq(Mux(self.tight[number], limits.tight, limits.common)),
+                channel.mirrored.eq(self.mirrored[number]),
                 channel.end_pass.eq(self.end_pass),
                 channel.too_soon.eq(self.too_soon),
                 channel.fault.eq(faults.fault),

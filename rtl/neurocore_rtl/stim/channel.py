@@ -9,7 +9,7 @@ from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.nominal import ZERO_VOLT_LEVEL
 from neurocore_model.protocol.pins import VM_LEVEL_BITS, VM_TUNE_BITS
 
-from .guard import Guard, Trips, limits_layout
+from .guard import Guard, Trips, limits_layout, totals_layout
 from .lcu import HIGH_AMPLITUDE_BITS, Lcu, LcuAction, LcuBus
 from .voltage_loop import VoltageLoop
 
@@ -25,11 +25,14 @@ class StimChannel(wiring.Component):
                 "selected": In(1),
                 "amplitude_high": In(HIGH_AMPLITUDE_BITS),
                 "limits": In(limits_layout(config.stim_code_bits)),
+                "mirrored": In(1),
                 "end_pass": In(1),
                 "too_soon": In(1),
                 "fault": In(1),
                 "at_compliance": In(1),
                 "trips": Out(Trips),
+                "totals": Out(totals_layout(config.stim_code_bits)),
+                "upset": Out(1),
                 "driving": Out(1),
                 "loop_tick": In(1),
                 "calibrate": In(1),
@@ -55,7 +58,6 @@ class StimChannel(wiring.Component):
         m.submodules.lcu = lcu = Lcu(self._config.stim_code_bits)
         m.submodules.guard = guard = Guard(self._config.stim_code_bits)
         now, coming = lcu.now, lcu.coming
-        code = Mux(coming.test_current, 1, coming.amplitude)
         is_anodic = coming.anodic | coming.test_current
         m.d.comb += [
             lcu.bus.eq(self.bus),
@@ -63,6 +65,7 @@ class StimChannel(wiring.Component):
             lcu.amplitude_high.eq(self.amplitude_high),
             self.initialised.eq(lcu.initialised),
             self.gain.eq(lcu.gain),
+            self.upset.eq(lcu.upset),
             self.discharge.eq(now.discharge),
             self.test_voltage.eq(now.test_voltage),
             self.amplifier_reset.eq(now.amplifier_reset),
@@ -71,22 +74,25 @@ class StimChannel(wiring.Component):
         m.d.comb += [
             guard.limits.eq(self.limits),
             guard.begin_pass.eq(self.bus.action == LcuAction.BEGIN_PASS),
+            guard.mirrored.eq(self.mirrored),
+            guard.discharging.eq(now.discharge),
             guard.end_pass.eq(self.end_pass),
             guard.too_soon.eq(self.too_soon),
             guard.fault.eq(self.fault),
             guard.at_compliance.eq(self.at_compliance),
             guard.asks.eq(lcu.asks & (~lcu.voltage_mode | self._config.has_voltage_loop)),
             guard.phase_is_anodic.eq(is_anodic),
-            guard.current.eq(Mux(is_anodic, code, -code)),
+            guard.code.eq(Mux(coming.test_current, 1, coming.amplitude)),
             guard.pin_is_anodic.eq(is_anodic),
             guard.pin_is_cathodic.eq(~is_anodic),
             self.trips.eq(guard.trips),
+            self.totals.eq(guard.totals),
             self.driving.eq(guard.driving),
             self.anodic.eq(guard.anodic),
             self.cathodic.eq(guard.cathodic),
             self.replenishing.eq(guard.replenishing),
         ]
-        m.d.sync += self.code.eq(code)
+        m.d.sync += self.code.eq(guard.code)
         if self._config.has_voltage_loop:
             self._add_voltage_loop(m, lcu, guard)
         return m
@@ -109,8 +115,7 @@ class StimChannel(wiring.Component):
         ]
         with m.If(loop_sets_current):
             m.d.comb += [
-                guard.current.eq(loop.current),
+                guard.code.eq(abs(loop.current)),
                 guard.pin_is_anodic.eq(loop.current > 0),
                 guard.pin_is_cathodic.eq(loop.current < 0),
             ]
-            m.d.sync += self.code.eq(abs(loop.current))

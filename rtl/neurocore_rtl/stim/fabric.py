@@ -1,4 +1,6 @@
-"""The switch fabric from four sources to 16 electrodes (Pu et al.)."""
+"""The ways from sources to electrodes: a wire each, or the switch fabric of Pu et al."""
+
+from typing import Protocol
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
@@ -10,6 +12,33 @@ from neurocore_model.protocol.config import FABRIC_ELECTRODES, FABRIC_SOURCES
 from ..register_layout import register_layout
 
 BREAK_CLOCKS = 8
+
+
+class Routes(Protocol):
+    def to_electrodes(self, by_source: Value) -> Value:
+        """A bit for each electrode: that of the source which is connected to it, or 0."""
+
+    def to_sources(self, by_electrode: Value) -> Value:
+        """A bit for each source: that of the electrode to which it is connected, or 0."""
+
+    def electrode_of(self, source: int) -> Value:
+        """The number of the source's electrode, if the source is connected."""
+
+
+class DirectRoutes:
+    """Each source has the electrode of its own number."""
+
+    def __init__(self, sources: int) -> None:
+        self._sources = sources
+
+    def to_electrodes(self, by_source: Value) -> Value:
+        return by_source
+
+    def to_sources(self, by_electrode: Value) -> Value:
+        return by_electrode[: self._sources]
+
+    def electrode_of(self, source: int) -> Value:
+        return Const(source)
 
 
 class SwitchFabric(wiring.Component):
@@ -41,8 +70,16 @@ class SwitchFabric(wiring.Component):
         return m
 
     def to_electrodes(self, by_source: Value) -> Value:
-        """A bit for each electrode: that of the source which is connected to it, or 0."""
         routed = Const(0)
         for source, level in enumerate(by_source):
             routed |= Mux(level, self.switches.word_select(source, FABRIC_ELECTRODES), 0)
         return routed
+
+    def to_sources(self, by_electrode: Value) -> Value:
+        return Cat(
+            (by_electrode & self.switches.word_select(source, FABRIC_ELECTRODES)).any()
+            for source in range(FABRIC_SOURCES)
+        )
+
+    def electrode_of(self, source: int) -> Value:
+        return self.routes[f"electrode_{source}"]

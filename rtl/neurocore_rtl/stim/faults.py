@@ -9,6 +9,11 @@ from neurocore_model.protocol import registers
 from ..register_layout import register_layout
 from .guard import Trips
 
+#: The bits of the register FAULT that name no channel in TRIPPED or COMPLIANCE.
+Alarms = data.StructLayout(
+    dict.fromkeys(("balance_timeout", "balance_charge", "comparator", "watchdog", "upset"), 1)
+)
+
 
 class FaultLatch(wiring.Component):
     """Every output shows its cause one clock later."""
@@ -17,7 +22,8 @@ class FaultLatch(wiring.Component):
         super().__init__(
             {
                 "trips": In(data.ArrayLayout(Trips, channels)),
-                "balance_timeout": In(1),
+                "overdrawn": In(channels),
+                "alarms": In(Alarms),
                 "clear": In(1),
                 "causes": Out(register_layout(registers.FAULT)),
                 "tripped": Out(channels),
@@ -29,18 +35,19 @@ class FaultLatch(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         found = {name: Cat(trips[name] for trips in self.trips) for name, _ in Trips}
-        past_limits = (
-            found["phase_charge"] | found["net_charge"] | found["phase_time"] | found["rest"]
-        )
+        found["account"] = self.overdrawn
+        tripped = self.tripped
+        for name, channels in found.items():
+            tripped |= 0 if name == "compliance" else channels
         with m.If(self.clear):
             m.d.sync += [latch.eq(0) for latch in (self.causes, self.tripped, self.compliance)]
             m.d.sync += self.fault.eq(0)
         with m.Else():
             m.d.sync += [
-                self.tripped.eq(self.tripped | past_limits),
+                self.tripped.eq(tripped),
                 self.compliance.eq(self.compliance | found["compliance"]),
             ]
-            for name, cause in (found | {"balance_timeout": self.balance_timeout}).items():
+            for name, cause in (found | {name: self.alarms[name] for name, _ in Alarms}).items():
                 with m.If(cause.any()):
                     m.d.sync += [self.causes[name].eq(1), self.fault.eq(1)]
         return m

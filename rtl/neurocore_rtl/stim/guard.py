@@ -1,15 +1,21 @@
 """The guard between one LCU and its polarity pins; docs/guards.md gives its rules."""
 
-from amaranth import Module, Mux, Signal, signed
+from amaranth import Module, Mux, Signal, Value, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol.words import LONGEST_TABLE_CLOCKS
 
-#: The first bits of the register FAULT.
+#: The bits of the register FAULT that a guard sets.
 Trips = data.StructLayout(
-    {"phase_charge": 1, "net_charge": 1, "phase_time": 1, "rest": 1, "compliance": 1}
-)
+    dict.fromkeys(
+        (
+            "phase_charge", "net_charge", "phase_time", "rest", "compliance",
+            "swing", "pass_charge", "amplitude",
+        ),
+        1,
+    )
+)  # fmt: skip
 
 
 def charge_bits(code_bits: int) -> int:
@@ -18,18 +24,39 @@ def charge_bits(code_bits: int) -> int:
 
 
 def limits_layout(code_bits: int) -> data.StructLayout:
-    charges = dict.fromkeys(
-        ("phase_charge", "net_charge", "running_charge"), charge_bits(code_bits)
+    """The limits of one guard, in the units in which the guard counts."""
+    charge = charge_bits(code_bits)
+    return data.StructLayout(
+        {
+            "phase_charge": charge,
+            "phase_is_run_up": 1,
+            "phase_clocks": LONGEST_TABLE_CLOCKS.bit_length(),
+            # The bounds on the net charge, and whether each comes from SWING_LIMITS.
+            "highest_net": charge,
+            "lowest_net": signed(charge + 1),
+            "highest_is_swing": 1,
+            "lowest_is_swing": 1,
+            "moved_charge": charge,
+            "largest_code": code_bits,
+            "history": 1,
+        }
     )
-    return data.StructLayout(charges | {"phase_clocks": LONGEST_TABLE_CLOCKS.bit_length()})
+
+
+def totals_layout(code_bits: int) -> data.StructLayout:
+    """What a channel has driven since the pass began."""
+    charge = charge_bits(code_bits)
+    return data.StructLayout({"net": signed(charge + 1), "moved": charge})
 
 
 class Guard(wiring.Component):
     """Judges what is asked for the coming clock, so it adds no latency and lets no excess through.
 
-    `current` is signed, anodic positive; `phase_is_anodic` is the commanded polarity, and at a
-    `current` of 0 `pin_is_anodic` and `pin_is_cathodic` say which pin to raise. `trips` belongs to
-    the coming rise. `anodic`, `cathodic`, `driving` and `replenishing` are flip-flops.
+    `code` is the magnitude of the current, and `pin_is_anodic` and `pin_is_cathodic` say which pin
+    to raise; at a `code` of 0 both may be low. `phase_is_anodic` is the commanded polarity. With
+    `mirrored` the net charge is counted with the opposite sign. In the clock of `end_pass`, the
+    bounds in `limits` must be those for the end of a pass. `trips` belongs to the coming rise.
+    `anodic`, `cathodic`, `driving`, `replenishing` and `totals` are flip-flops.
     """
 
     def __init__(self, code_bits: int) -> None:
@@ -37,17 +64,20 @@ class Guard(wiring.Component):
         super().__init__(
             {
                 "limits": In(limits_layout(code_bits)),
+                "mirrored": In(1),
                 "begin_pass": In(1),
                 "end_pass": In(1),
                 "too_soon": In(1),
                 "fault": In(1),
                 "at_compliance": In(1),
+                "discharging": In(1),
                 "asks": In(1),
                 "phase_is_anodic": In(1),
-                "current": In(signed(code_bits + 1)),
+                "code": In(code_bits),
                 "pin_is_anodic": In(1),
                 "pin_is_cathodic": In(1),
                 "trips": Out(Trips),
+                "totals": Out(totals_layout(code_bits)),
                 "driving": Out(1),
                 "anodic": Out(1),
                 "cathodic": Out(1),
@@ -57,48 +87,84 @@ class Guard(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        limits = self.limits
-        phase_was_anodic = Signal()
-        phase_charge = Signal(self._charge)
-        phase_clocks = Signal.like(limits.phase_clocks)
-        net_charge = Signal(self._charge)
-        was_driving = Signal()
-
-        same_phase = self.phase_is_anodic == phase_was_anodic
-        coming_phase_charge = Signal(self._charge)
-        coming_phase_clocks = Signal.like(phase_clocks)
-        coming_net_charge = Signal(self._charge)
-        judged = self.asks & ~self.fault
+        judged, drives, was_driving = Signal(), Signal(), Signal()
+        current = Signal(signed(len(self.code) + 1))
         m.d.comb += [
-            coming_phase_charge.eq(Mux(same_phase, phase_charge, 0) + self.current),
-            coming_phase_clocks.eq(Mux(same_phase, phase_clocks, 0) + 1),
-            coming_net_charge.eq(net_charge + self.current),
-            self.trips.phase_charge.eq(judged & (abs(coming_phase_charge) > limits.phase_charge)),
-            self.trips.phase_time.eq(judged & (coming_phase_clocks > limits.phase_clocks)),
-            self.trips.net_charge.eq(
-                judged & (abs(coming_net_charge) > limits.running_charge)
-                | self.end_pass & (abs(net_charge) > limits.net_charge)
-            ),
+            judged.eq(self.asks & ~self.fault),
+            current.eq(Mux(self.pin_is_anodic ^ self.mirrored, self.code, -self.code)),
             self.trips.rest.eq(judged & self.too_soon),
+            self.trips.amplitude.eq(judged & (self.code > self.limits.largest_code)),
             self.trips.compliance.eq(self.at_compliance & was_driving),
+            drives.eq(judged & ~self.trips.as_value().any()),
         ]
-
-        drives = judged & ~self.trips.as_value().any()
-        against_charge = Mux(net_charge < 0, self.pin_is_anodic, self.pin_is_cathodic)
         m.d.sync += [
             self.driving.eq(drives),
             was_driving.eq(self.driving),
             self.anodic.eq(drives & self.pin_is_anodic),
             self.cathodic.eq(drives & self.pin_is_cathodic),
-            self.replenishing.eq(drives & against_charge & (net_charge != 0)),
+        ]
+        self._judge_phase(m, current, judged, drives)
+        self._judge_totals(m, current, judged, drives)
+        return m
+
+    def _judge_phase(self, m: Module, current: Value, judged: Value, drives: Value) -> None:
+        """`run_up` and `run_down` are how far the net charge has risen and fallen in this phase."""
+        limits = self.limits
+        has_driven = Signal()
+        phase_was_anodic = Signal()
+        phase_clocks = Signal.like(limits.phase_clocks)
+        same_phase = has_driven & (self.phase_is_anodic == phase_was_anodic)
+
+        coming_phase_clocks = Signal.like(phase_clocks)
+        m.d.comb += [
+            coming_phase_clocks.eq(Mux(same_phase, phase_clocks, 0) + 1),
+            self.trips.phase_time.eq(judged & (coming_phase_clocks > limits.phase_clocks)),
         ]
         with m.If(self.begin_pass):
-            m.d.sync += [phase_charge.eq(0), phase_clocks.eq(0), net_charge.eq(0)]
+            m.d.sync += has_driven.eq(0)
         with m.Elif(drives):
-            m.d.sync += [
-                phase_was_anodic.eq(self.phase_is_anodic),
-                phase_charge.eq(coming_phase_charge),
-                phase_clocks.eq(coming_phase_clocks),
-                net_charge.eq(coming_net_charge),
-            ]
-        return m
+            m.d.sync += [has_driven.eq(1), phase_was_anodic.eq(self.phase_is_anodic)]
+        with m.If(drives):
+            m.d.sync += phase_clocks.eq(coming_phase_clocks)
+
+        for name, step in (("run_up", current), ("run_down", -current)):
+            run = Signal(self._charge, name=name)
+            coming = Signal(self._charge, name=f"coming_{name}")
+            # A run-up starts anew from each extreme. By polarity, the two runs mirror each other.
+            goes_on = Mux(limits.phase_is_run_up, has_driven & (run >= 0), same_phase)
+            m.d.comb += coming.eq(Mux(goes_on, run, 0) + step)
+            with m.If(judged & (coming > limits.phase_charge)):
+                m.d.comb += self.trips.phase_charge.eq(1)
+            with m.If(drives):
+                m.d.sync += run.eq(coming)
+
+    def _judge_totals(self, m: Module, current: Value, judged: Value, drives: Value) -> None:
+        limits, net, moved = self.limits, self.totals.net, self.totals.moved
+        coming = Signal.like(self.totals)
+        too_high, too_low = Signal(), Signal()
+        past_swing, against_net = Signal(), Signal()
+        # The switch has taken away an unknown part of the net charge, so none may be driven back.
+        was_discharged = Signal()
+        is_discharged = was_discharged | self.discharging & (net != 0)
+        falls = Mux(self.mirrored, self.pin_is_anodic, self.pin_is_cathodic)
+        rises = Mux(self.mirrored, self.pin_is_cathodic, self.pin_is_anodic)
+        m.d.comb += [
+            # The LCU's code is 0 in the clock of `end_pass`, so the same comparators serve there.
+            coming.net.eq(net + current),
+            coming.moved.eq(moved + self.code),
+            too_high.eq(coming.net > limits.highest_net),
+            too_low.eq(coming.net < limits.lowest_net),
+            past_swing.eq(too_high & limits.highest_is_swing | too_low & limits.lowest_is_swing),
+            against_net.eq(Mux(net < 0, rises, falls) & (net != 0)),
+            self.trips.net_charge.eq((judged | self.end_pass) & (too_high | too_low) & ~past_swing),
+            self.trips.pass_charge.eq(judged & (coming.moved > limits.moved_charge)),
+        ]
+        undoes_discharged = limits.history & is_discharged & against_net & (self.code != 0)
+        m.d.comb += self.trips.swing.eq(
+            judged & (past_swing | undoes_discharged) & ~self.trips.phase_charge
+        )
+        m.d.sync += [self.replenishing.eq(drives & against_net), was_discharged.eq(is_discharged)]
+        with m.If(self.begin_pass):
+            m.d.sync += [self.totals.eq(0), was_discharged.eq(0)]
+        with m.Elif(drives):
+            m.d.sync += self.totals.eq(coming)

@@ -8,6 +8,8 @@ from neurocore_model.protocol import registers, words
 from neurocore_model.protocol.pins import STIM_CODE_BITS
 from neurocore_model.protocol.words import Command
 
+from ..parity import CheckedSetting, CheckedState
+
 HIGH_AMPLITUDE_BITS = registers.AMPLITUDE_HIGH["source_0"].bits.width
 
 
@@ -24,7 +26,7 @@ class LcuAction(enum.Enum, shape=3):  # type: ignore[call-arg]
     REST = 7  # reconnect, and let RST_LCU take effect
 
 
-#: What the GCU sends to all LCUs alike. The flags last one clock.
+#: What the GCU sends to all LCUs alike. The flags of a package last one clock.
 LcuBus = data.StructLayout(
     {
         "action": LcuAction,
@@ -34,6 +36,7 @@ LcuBus = data.StructLayout(
         "discard": 1,  # forget what is staged
         "commit": 1,  # adopt what is staged
         "uninitialise": 1,
+        "everyone": 1,  # after an upset: `action` is for the LCUs that are not initialised too
     }
 )
 
@@ -67,6 +70,7 @@ class Lcu(wiring.Component):
                 "now": Out(working_layout(code_bits)),
                 "coming": Out(working_layout(code_bits)),
                 "asks": Out(1),
+                "upset": Out(1),
             }
         )
 
@@ -75,10 +79,13 @@ class Lcu(wiring.Component):
         now, coming = self.now, self.coming
         initial = Signal(Initial)
         first_amplitude = Cat(initial.amplitude, self.amplitude_high)
-        self._configure(m, initial)
+        retiring = Signal()
+        state = CheckedState(m, "state", now, self.initialised, retiring)
+        setting = CheckedSetting(m, "initial", initial)
+        self._configure(m, setting, state, retiring)
 
         m.d.comb += coming.eq(now)
-        with m.If(self.initialised), m.Switch(self.bus.action):
+        with m.If(self.initialised | self.bus.everyone), m.Switch(self.bus.action):
             with m.Case(LcuAction.BEGIN_PASS):
                 m.d.comb += [
                     coming.amplitude.eq(first_amplitude),
@@ -97,17 +104,19 @@ class Lcu(wiring.Component):
                 m.d.comb += coming.eq(0)
 
         path_is_safe = ~coming.discharge & (coming.disconnected | self.bus.low_gain)
-        m.d.sync += now.eq(coming)
+        state.update(now.eq(coming))
         m.d.comb += [
+            self.upset.eq(state.upset | self.initialised & setting.upset),
             self.asks.eq((coming.on | coming.test_current) & path_is_safe),
             self.voltage_mode.eq(initial.voltage_mode),
         ]
         return m
 
-    def _configure(self, m: Module, initial: data.View) -> None:
+    def _configure(
+        self, m: Module, initial: CheckedSetting, state: CheckedState, retiring: Signal
+    ) -> None:
         bus = self.bus
         staged = Signal(Staged)
-        retiring = Signal()
 
         with m.If(bus.discard):
             m.d.sync += [staged.has_initial.eq(0), staged.has_gain.eq(0)]
@@ -119,12 +128,13 @@ class Lcu(wiring.Component):
         with m.If(bus.commit & staged.has_gain):
             m.d.sync += self.gain.eq(staged.gain)
         with m.If(bus.commit & staged.has_initial):
-            m.d.sync += [initial.eq(staged.initial), self.initialised.eq(1)]
+            initial.write(staged.initial.as_value())
+            state.update(self.initialised.eq(1))
 
         with m.If((bus.action == LcuAction.EXECUTE) & (bus.command == Command.RST_LCU)):
-            m.d.sync += retiring.eq(1)
+            state.update(retiring.eq(1))
         with m.If(bus.uninitialise | retiring & (bus.action == LcuAction.REST)):
-            m.d.sync += [self.initialised.eq(0), retiring.eq(0)]
+            state.update(self.initialised.eq(0), retiring.eq(0))
 
     def _execute(self, m: Module, now: data.View, coming: data.View, first: Value) -> None:
         amplitude = now.amplitude

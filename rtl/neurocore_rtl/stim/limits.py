@@ -1,35 +1,39 @@
-"""Puts LIMITS into the guards' units, and times the rest between passes."""
+"""Puts the limits into the guards' units, and times the rest between passes."""
 
-from amaranth import Array, Module, Mux, Signal, Value
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.config import ChipConfig
-from neurocore_model.protocol.nominal import STIM_STEPS_A
 from neurocore_model.protocol.words import SPI_CLOCK_HZ
 
 from ..register_layout import register_layout
 from .guard import limits_layout
+from .units import by_range, counts_per_nc, least, saturated, steps_a
 
 CLOCKS_PER_US = SPI_CLOCK_HZ // 10**6
 LONGEST_REST_CLOCKS = (1 << 19) - 1
+#: The registers that the scaler reads, each under its name in lower case.
+LIMIT_REGISTERS = (
+    registers.STIM_RANGE, registers.CHARGE_LIMITS, registers.TIME_LIMITS, registers.TIGHT_LIMITS,
+    registers.CEILINGS, registers.ACCOUNT, registers.SWING_LIMITS, registers.PASS_LIMIT,
+)  # fmt: skip
 
 
 class LimitScaler(wiring.Component):
-    """Combinational, and shared by all guards. `tight` is for the channels in TIGHT_CHANNELS."""
+    """Combinational, and shared by all guards. `tight` is for the electrodes in TIGHT_CHANNELS.
+
+    With `end_pass`, the bounds on the net charge are those for the end of a pass. No table reaches
+    a limit that is too large for its field, so such a limit saturates.
+    """
 
     def __init__(self, config: ChipConfig) -> None:
-        # A whole number for each step that is built, so the guards are exact.
-        self._counts_per_nc = [
-            round(1e-9 * SPI_CLOCK_HZ / step_a) for step_a in STIM_STEPS_A[config.stimulator]
-        ]
+        self._steps_a = steps_a(config)
         super().__init__(
-            {
-                "range": In(registers.STIM_RANGE["range"].bits.width),
-                "charge_limits": In(register_layout(registers.CHARGE_LIMITS)),
-                "tight_limits": In(register_layout(registers.TIGHT_LIMITS)),
-                "phase_us": In(registers.TIME_LIMITS["phase_us"].bits.width),
+            {register.name.lower(): In(register_layout(register)) for register in LIMIT_REGISTERS}
+            | {
+                "end_pass": In(1),
                 "common": Out(limits_layout(config.stim_code_bits)),
                 "tight": Out(limits_layout(config.stim_code_bits)),
             }
@@ -37,28 +41,58 @@ class LimitScaler(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        common, tight = self.charge_limits, self.tight_limits
-        self._scale(m, self.common, common.phase_nc, common.net_nc)
-        self._scale(
-            m,
-            self.tight,
-            _least(common.phase_nc, tight.phase_nc),
-            _least(common.net_nc, tight.net_nc),
+        common, tight, history = self.charge_limits, self.tight_limits, self.account.enable
+        phase_nc = Signal.like(common.phase_nc)
+        largest_code = self._largest_code(m)
+        moved_charge = Signal.like(self.common.moved_charge)
+        m.d.comb += [
+            phase_nc.eq(least(common.phase_nc, self.ceilings.phase_nc)),
+            moved_charge.eq(Mux(history, self._scaled(self.pass_limit.moved_nc), -1)),
+        ]
+        self._bound(m, self.common, phase_nc, common.net_nc)
+        self._bound(
+            m, self.tight, least(phase_nc, tight.phase_nc), least(common.net_nc, tight.net_nc)
         )
+        phase_clocks = self.time_limits.phase_us * CLOCKS_PER_US
+        for limits in (self.common, self.tight):
+            m.d.comb += [
+                limits.phase_is_run_up.eq(history | ~self.ceilings.phase_nc.all()),
+                limits.phase_clocks.eq(saturated(phase_clocks, len(limits.phase_clocks))),
+                limits.moved_charge.eq(moved_charge),
+                limits.largest_code.eq(largest_code),
+                limits.history.eq(history),
+            ]
         return m
 
-    def _scale(self, m: Module, limits: data.View, phase_nc: Value, net_nc: Value) -> None:
-        factors = self._counts_per_nc
-        per_nc = Array(factors)[self.range] if len(factors) > 1 else factors[0]
-        phase, net = phase_nc * per_nc, net_nc * per_nc
-        for limit, value in (
-            (limits.phase_charge, phase),
-            (limits.net_charge, net),
-            (limits.running_charge, phase + net),
-            (limits.phase_clocks, self.phase_us * CLOCKS_PER_US),
-        ):
-            # No table reaches a limit that is too large for its field.
-            m.d.comb += limit.eq(_least(value, (1 << len(limit)) - 1))
+    def _scaled(self, charge_nc: Value) -> Value:
+        factor = by_range(list(map(counts_per_nc, self._steps_a)), self.stim_range.range)
+        return saturated(charge_nc * factor, len(self.common.phase_charge))
+
+    def _bound(self, m: Module, limits: data.View, phase_nc: Value, net_nc: Value) -> None:
+        running_nc = Mux(self.end_pass, 0, phase_nc) + net_nc
+        swings = self.account.enable & ~self.end_pass
+        anodic_nc, cathodic_nc = self.swing_limits.anodic_nc, self.swing_limits.cathodic_nc
+        high, low = swings & (anodic_nc < running_nc), swings & (cathodic_nc < running_nc)
+        m.d.comb += [
+            limits.phase_charge.eq(self._scaled(phase_nc)),
+            limits.highest_is_swing.eq(high),
+            limits.lowest_is_swing.eq(low),
+            limits.highest_net.eq(self._scaled(Mux(high, anodic_nc, running_nc))),
+            limits.lowest_net.eq(-self._scaled(Mux(low, cathodic_nc, running_nc))),
+        ]
+
+    def _largest_code(self, m: Module) -> Signal:
+        """The ceiling over the step, by long division. It saturates at the largest code."""
+        step_ua = by_range([round(step_a * 1e6) for step_a in self._steps_a], self.stim_range.range)
+        largest_code = Signal.like(self.common.largest_code)
+        left_ua, bits = self.ceilings.amplitude_ua, []
+        for place in reversed(range(len(largest_code))):
+            weight_ua, before_ua = step_ua * (1 << place), left_ua
+            left_ua = Signal.like(before_ua, name=f"left_ua_{place}")
+            bits.insert(0, before_ua >= weight_ua)
+            m.d.comb += left_ua.eq(Mux(bits[0], before_ua - weight_ua, before_ua))
+        m.d.comb += largest_code.eq(Cat(bits))
+        return largest_code
 
 
 class RestTimer(wiring.Component):
@@ -90,7 +124,3 @@ class RestTimer(wiring.Component):
         with m.If(self.begin_pass):
             m.d.sync += pass_has_driven.eq(0)
         return m
-
-
-def _least(first: Value, second: Value | int) -> Value:
-    return Mux(first < second, first, second)

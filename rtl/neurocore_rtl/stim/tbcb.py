@@ -1,6 +1,6 @@
 """Time-based charge balancing (Pu et al.), for all channels on one set of phases."""
 
-from amaranth import Cat, Module, Mux, Signal
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import enum, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -9,7 +9,9 @@ from neurocore_model.protocol.config import MAX_STIM_CHANNELS
 from neurocore_model.protocol.pins import CB_SHIFT_BITS
 
 from ..cdc import Synchronizer
+from ..parity import CheckedState
 from ..register_layout import register_layout
+from .balance_meter import BalanceMeter
 from .gain_search import GainSearch
 
 
@@ -19,14 +21,16 @@ class TbcbPhase(enum.Enum, shape=3):  # type: ignore[call-arg]
     SAMPLE = 2
     DETECT = 3  # the first tick of the third phase
     INJECT = 4
+    TEST = 5  # of the comparators, once all channels are balanced
 
 
 class TbcbController(wiring.Component):
-    """Balances `channels` from the rise after `start`, until `done`, `timed_out` or `abort`.
+    """Balances `channels` from the rise after `start`, until `done`, `gives_up` or `abort`.
 
-    `done` and `timed_out` are high in the last clock. `cp1` and `cp2` are asynchronous: they take
-    two clocks to reach the logic, and end `anodic` and `cathodic` with no clock at all.
-    `timeouts` gathers the channels that timed out, until `begin_train`. With `packs` the
+    `done` and `gives_up` are high in the last clock; `timed_out`, `over_budget` and `stuck` say why
+    the controller gives up. The last two need `guarded`. `cp1` and `cp2` are asynchronous: they
+    take two clocks to reach the logic, and end `anodic` and `cathodic` with no clock at all.
+    `timeouts` gathers the channels that were given up, until `begin_train`. With `packs` the
     comparators do not end the current, and with `adaptive` each channel searches for its `shift`.
     """
 
@@ -40,11 +44,19 @@ class TbcbController(wiring.Component):
                 "start": In(1),
                 "abort": In(1),
                 "begin_train": In(1),
+                "begin_pass": In(1),
+                "guarded": In(1),
+                "budget": In(register_layout(registers.BALANCE_BUDGET)),
+                "level": In(registers.BALANCE["level"].bits.width),
                 "packs": In(1),
                 "adaptive": In(1),
                 "shift": Out(CB_SHIFT_BITS * channels),
                 "done": Out(1),
+                "gives_up": Out(1),
                 "timed_out": Out(1),
+                "over_budget": Out(1),
+                "stuck": Out(1),
+                "upset": Out(1),
                 "timeouts": Out(channels),
                 "cp1": In(channels),
                 "cp2": In(channels),
@@ -61,6 +73,7 @@ class TbcbController(wiring.Component):
         m = Module()
         m.submodules.cp1_synchronizer = cp1 = Synchronizer(len(self.channels))
         m.submodules.cp2_synchronizer = cp2 = Synchronizer(len(self.channels))
+        m.submodules.meter = meter = BalanceMeter(len(self.channels))
         state = Signal(TbcbPhase)
         coming = Signal(TbcbPhase)
         clock = Signal.like(self.timing.tick_clocks)
@@ -68,44 +81,69 @@ class TbcbController(wiring.Component):
         cycle = Signal.like(self.timing.max_cycles)
         armed_anodic = Signal.like(self.channels)
         armed_cathodic = Signal.like(self.channels)
+        checked = CheckedState(
+            m, "tbcb", state, clock, convert_tick, cycle, self.enable, armed_anodic, armed_cathodic
+        )
 
         whole_cycle = self.packs.replicate(len(self.channels))
         negative = self.enable & ~cp1.o & ~cp2.o
         positive = self.enable & cp1.o & cp2.o
+        at_rest = cp1.o & ~cp2.o
         detecting = Signal()
         running = state != TbcbPhase.OFF
+        testing = state == TbcbPhase.TEST
         tick_ends = running & (clock == self.timing.tick_clocks)
         cycle_ends = (
             tick_ends & (state == TbcbPhase.INJECT) & (convert_tick == self.timing.convert_ticks)
         )
+        all_balanced = running & ~testing & (self.enable == 0)
+        stuck = Signal.like(self.channels)
+        with m.If(self.guarded & tick_ends & (state == TbcbPhase.SAMPLE)):
+            m.d.comb += stuck.eq(self.enable & ~at_rest)
+        with m.Elif(tick_ends & testing):
+            m.d.comb += stuck.eq(self.enable & (cp1.o | ~cp2.o))
         m.d.comb += [
             cp1.i.eq(self.cp1),
             cp2.i.eq(self.cp2),
+            meter.budget.eq(self.budget),
+            meter.level.eq(self.level),
+            meter.armed.eq(Mux(self.guarded, armed_anodic | armed_cathodic, 0)),
+            meter.shifts.eq(self.shift),
+            meter.begin_cycle.eq(self.reset),
+            meter.begin_whole.eq(self.begin_train | self.begin_pass),
             self.anodic.eq(armed_anodic & (~self.cp1 | whole_cycle)),
             self.cathodic.eq(armed_cathodic & (self.cp2 | whole_cycle)),
-            self.done.eq(running & (self.enable == 0)),
-            self.timed_out.eq(cycle_ends & (cycle == self.timing.max_cycles) & ~self.done),
+            self.done.eq(all_balanced & ~self.guarded | tick_ends & testing & (stuck == 0)),
+            self.timed_out.eq(cycle_ends & (cycle == self.timing.max_cycles) & ~all_balanced),
+            self.over_budget.eq(meter.spent),
+            self.stuck.eq(stuck.any()),
+            self.gives_up.eq(self.timed_out | self.over_budget | self.stuck),
+            self.upset.eq(checked.upset),
             coming.eq(state),
         ]
         # Disarming keeps a comparator that chatters from turning the current on again.
-        m.d.sync += [
+        checked.update(
             armed_anodic.eq(armed_anodic & (~cp1.o | whole_cycle)),
             armed_cathodic.eq(armed_cathodic & (cp2.o | whole_cycle)),
-        ]
+        )
+        disarm = (armed_anodic.eq(0), armed_cathodic.eq(0))
         with m.If(running):
-            m.d.sync += clock.eq(clock + 1)
+            checked.update(clock.eq(clock + 1))
 
-        with m.If(self.abort | self.done | self.timed_out):
+        with m.If(self.abort | self.done | self.gives_up):
             m.d.comb += coming.eq(TbcbPhase.OFF)
-            m.d.sync += [self.enable.eq(0), armed_anodic.eq(0), armed_cathodic.eq(0)]
+            checked.update(self.enable.eq(0), *disarm)
         with m.Elif(self.start):
             m.d.comb += coming.eq(TbcbPhase.RESET)
-            m.d.sync += [self.enable.eq(self.channels), clock.eq(1), cycle.eq(1)]
+            checked.update(self.enable.eq(self.channels), clock.eq(1), cycle.eq(1))
+        with m.Elif(all_balanced):
+            m.d.comb += coming.eq(TbcbPhase.TEST)
+            checked.update(self.enable.eq(self.channels), clock.eq(1))
         with m.Elif(cycle_ends):
             m.d.comb += coming.eq(TbcbPhase.RESET)
-            m.d.sync += [armed_anodic.eq(0), armed_cathodic.eq(0), clock.eq(1), cycle.eq(cycle + 1)]
+            checked.update(*disarm, clock.eq(1), cycle.eq(cycle + 1))
         with m.Elif(tick_ends):
-            m.d.sync += clock.eq(1)
+            checked.update(clock.eq(1))
             with m.Switch(state):
                 with m.Case(TbcbPhase.RESET):
                     m.d.comb += coming.eq(TbcbPhase.SAMPLE)
@@ -113,35 +151,38 @@ class TbcbController(wiring.Component):
                     m.d.comb += coming.eq(TbcbPhase.DETECT)
                 with m.Case(TbcbPhase.DETECT):
                     m.d.comb += [coming.eq(TbcbPhase.INJECT), detecting.eq(1)]
-                    m.d.sync += [
+                    checked.update(
                         convert_tick.eq(2),
                         armed_anodic.eq(negative),
                         armed_cathodic.eq(positive),
-                        self.enable.eq(self.enable & ~(cp1.o & ~cp2.o)),
-                    ]
+                        self.enable.eq(self.enable & ~at_rest),
+                    )
                 with m.Case(TbcbPhase.INJECT):
-                    m.d.sync += convert_tick.eq(convert_tick + 1)
+                    checked.update(convert_tick.eq(convert_tick + 1))
 
+        checked.update(state.eq(coming))
         # The phases steer analog switches, so each has a flip-flop of its own.
+        phase = coming.as_value()
         m.d.sync += [
-            state.eq(coming),
             self.reset.eq(coming == TbcbPhase.RESET),
-            self.sample.eq(coming == TbcbPhase.SAMPLE),
-            self.convert.eq((coming == TbcbPhase.DETECT) | (coming == TbcbPhase.INJECT)),
+            self.sample.eq(phase.matches(TbcbPhase.SAMPLE, TbcbPhase.TEST)),
+            self.convert.eq(phase.matches(TbcbPhase.DETECT, TbcbPhase.INJECT, TbcbPhase.TEST)),
         ]
         with m.If(self.begin_train):
             m.d.sync += self.timeouts.eq(0)
-        with m.Elif(self.timed_out & ~self.abort):
-            m.d.sync += self.timeouts.eq(self.timeouts | self.enable)
+        with m.Elif(self.gives_up & ~self.abort):
+            m.d.sync += self.timeouts.eq(self.timeouts | Mux(self.stuck, stuck, self.enable))
+        self._add_searches(m, Mux(detecting, negative | positive, 0), negative)
+        return m
 
+    def _add_searches(self, m: Module, armed: Value, anodic: Value) -> None:
         searches = [GainSearch() for _ in self.channels]
         for channel, search in enumerate(searches):
             m.submodules[f"gain_search_{channel}"] = search
             m.d.comb += [
                 search.begin_train.eq(self.begin_train),
                 search.begin_balancing.eq(self.start),
-                search.armed.eq(self.adaptive & detecting & (negative | positive)[channel]),
-                search.anodic.eq(negative[channel]),
+                search.armed.eq(self.adaptive & armed[channel]),
+                search.anodic.eq(anodic[channel]),
             ]
         m.d.comb += self.shift.eq(Mux(self.adaptive, Cat(each.shift for each in searches), 0))
-        return m

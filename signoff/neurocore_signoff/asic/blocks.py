@@ -36,6 +36,11 @@ BLOCKS = (
     Block("packetizer, serializer, timebase", "recording", "recording"),
     LCUS,
     Block("guards", "stimulation", _CHANNEL + "guard"),
+    Block(
+        "accounts, balancing meter, watchdog",
+        "stimulation",
+        r"accounts|tbcb\.meter|gcu\.watchdog_timer",
+    ),
     Block("voltage loops", "stimulation", _CHANNEL + "voltage_loop"),
     FABRIC,
     Block("channel outputs, limits, faults", "stimulation", "stim|rest|compliance"),
