@@ -6,6 +6,10 @@ from dataclasses import dataclass
 _UC_PER_C = 1e6
 _CM2_PER_M2 = 1e4
 
+#: Means are taken over every stretch of this length (ours). It is long against a pulse and its
+#: balancing, and short against the time for which an electrode holds a charge.
+MEAN_WINDOW_S = 50e-3
+
 
 @dataclass(frozen=True)
 class SafetyLimits:
@@ -17,11 +21,18 @@ class SafetyLimits:
     window_high_v: float = 0.8
     #: Through the Faradaic resistance, in magnitude.
     mean_current_a: float = 100e-9
+    #: On the double layer, in magnitude (ours). R_F holds for small signals, and a real Faradaic
+    #: current grows exponentially with the voltage, so a high R_F must not excuse a high voltage.
+    mean_voltage_v: float = 0.2
 
     def phase_charge_c(self, area_m2: float) -> float:
         """The most that both the charge density and Shannon's k allow."""
         shannon_uc = math.sqrt(10**self.shannon_k * area_m2 * _CM2_PER_M2)
         return min(self.charge_density_c_per_m2 * area_m2, shannon_uc / _UC_PER_C)
+
+    def resting_v(self, r_f_ohm: float) -> float:
+        """The most that may stay on the double layer, by the limits on both means."""
+        return min(self.mean_current_a * r_f_ohm, self.mean_voltage_v)
 
 
 def shannon_k(phase_charge_c: float, area_m2: float) -> float:
@@ -33,7 +44,7 @@ def shannon_k(phase_charge_c: float, area_m2: float) -> float:
 MATERIALS = {
     "platinum": SafetyLimits(),
     # A dielectric coat (Ha 2019) splits no water. That it stands ±6 V is our choice.
-    "dielectric": SafetyLimits(window_low_v=-6.0, window_high_v=6.0),
+    "dielectric": SafetyLimits(window_low_v=-6.0, window_high_v=6.0, mean_voltage_v=math.inf),
     # A resistor and a capacitor on a test board.
-    "dummy": SafetyLimits(math.inf, math.inf, -math.inf, math.inf, math.inf),
+    "dummy": SafetyLimits(math.inf, math.inf, -math.inf, math.inf, math.inf, math.inf),
 }

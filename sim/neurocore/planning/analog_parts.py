@@ -53,6 +53,7 @@ def safety_limits(scenario: Scenario) -> SafetyLimits:
         "window_low_v": keys.window_low,
         "window_high_v": keys.window_high,
         "mean_current_a": keys.mean_current,
+        "mean_voltage_v": keys.mean_voltage,
     }
     material = MATERIALS[scenario.electrode.material]
     return replace(material, **{name: value for name, value in given.items() if value is not None})

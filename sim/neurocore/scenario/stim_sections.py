@@ -94,6 +94,7 @@ class Safety(Section):
     window_low: Volts | None = key(None, "the same for the water window", -100, 0)
     window_high: Volts | None = key(None, "its upper end", 0, 100)
     mean_current: Amperes | None = key(None, "the same for the mean Faradaic current", 0, 1)
+    mean_voltage: Volts | None = key(None, "the same for the double layer's mean voltage", 0, 100)
 
 
 class Limits(Section):

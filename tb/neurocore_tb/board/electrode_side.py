@@ -3,7 +3,7 @@
 from neurocore_model import analog
 from neurocore_model.protocol.pins import ControlOutputs
 
-from ..seam import PS_PER_S, next_input_time
+from ..seam import next_input_time
 from .artifact_monitor import ArtifactMonitor
 from .plan import Plan
 from .stim_monitor import StimMonitor
@@ -45,4 +45,4 @@ class ElectrodeSide:
     def findings(self, end_ps: int) -> tuple[analog.Finding, ...]:
         """The safety monitor's, for a run that ends here."""
         self._safety.observe(end_ps)
-        return self._safety.findings(end_ps / PS_PER_S)
+        return self._safety.findings()
