@@ -22,6 +22,7 @@ from .core import core_verilog
 from .errors import InputError as InputError
 from .planning import chip_config
 from .recordings.recording import ReadOptions
+from .run_warnings import warnings_in
 from .scenario import DEFAULT_SCENARIO, load_scenario
 from .scenario.loading import require_key
 
@@ -71,6 +72,11 @@ class Result:
         """All checks held. If not, `summary["failure"]` says which did not."""
         return bool(self.summary["ok"])
 
+    @property
+    def warnings(self) -> list[dict[str, str]]:
+        """Why the result may be of no use though all checks held. Each has `kind` and `text`."""
+        return warnings_in(self.summary)
+
     def signals(self) -> Arrays:
         """The arrays of its signals.npz."""
         return _load(self.folder / "signals.npz")
@@ -98,8 +104,12 @@ def run(
     engine: Literal["verilator", "icarus", "native"] = "verilator",
     rtl: PathLike | None = None,
     waves: bool = False,
+    strict: bool = False,
 ) -> Result:
-    """Simulate, and write the results into `out`. A failed check raises nothing: see `ok`."""
+    """Simulate, and write the results into `out`. A failed check raises nothing: see `ok`.
+
+    With `strict`, any of the result's `warnings` makes `ok` false too.
+    """
     path, options = None, ReadOptions()
     if recording is not None:
         played = recording if isinstance(recording, Input) else Input(recording)
@@ -107,7 +117,15 @@ def run(
         path, options = Path(fields.pop("path")), ReadOptions(**fields)
     rtl_path = None if rtl is None else Path(rtl)
     request = running.Request(
-        setup._name, Path(out), setup._settings, path, options, engine, rtl_path, waves
+        setup._name,
+        Path(out),
+        setup._settings,
+        path,
+        options,
+        engine,
+        rtl_path,
+        waves,
+        strict=strict,
     )
     return Result(*running.run(request, running.Silent()))
 

@@ -7,7 +7,8 @@ from typing import Any, Self
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
-from .figures import headline_figures
+from .figures import headline_figures, verdict
+from .run_warnings import RunWarning, warning_line, warnings_in
 
 LOG_INTERVAL_S = 10.0
 
@@ -41,7 +42,8 @@ class RunDisplay:
             self._bar.stop()
 
     def note(self, text: str) -> None:
-        self._console.print(f"note: {text}")
+        line = warning_line(text.as_entry()) if isinstance(text, RunWarning) else f"note: {text}"
+        self._console.print(line)
 
     def stage(self, name: str) -> None:
         self._stage = name
@@ -59,5 +61,8 @@ class RunDisplay:
 def verdict_lines(summary: dict[str, Any]) -> list[str]:
     figures = headline_figures(summary)
     width = max(map(len, figures))
-    verdict = "PASS: all checks held" if summary["ok"] else f"FAIL: {summary['failure']}"
-    return [verdict, *(f"  {name:{width}}  {value}" for name, value in figures.items())]
+    return [
+        ": ".join(verdict(summary)),
+        *(f"  {name:{width}}  {value}" for name, value in figures.items()),
+        *map(warning_line, warnings_in(summary)),
+    ]

@@ -3,6 +3,15 @@
 from typing import Any
 
 from .quantities import show
+from .run_warnings import warnings_in
+
+
+def verdict(summary: dict[str, Any]) -> tuple[str, str]:
+    """PASS or FAIL, and why."""
+    if not summary["ok"]:
+        return "FAIL", summary["failure"]
+    count = len(warnings_in(summary))
+    return "PASS", "all checks held" + f", but see {count} warning{'s' * (count > 1)}" * (count > 0)
 
 
 def headline_figures(summary: dict[str, Any]) -> dict[str, str]:

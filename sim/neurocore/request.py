@@ -19,6 +19,8 @@ class Request:
     engine: str = "verilator"
     rtl: Path | None = None
     waves: bool = False
+    #: A warning fails the run.
+    strict: bool = False
 
     @property
     def command(self) -> str:
@@ -37,6 +39,7 @@ class Request:
             "--rtl": self.rtl,
         }
         words = ["neurocore", "run", str(self.scenario), *["--waves"] * self.waves]
+        words += ["--strict"] * self.strict
         for flag, value in flags.items():
             words += [] if value is None else [flag, str(value)]
         for key, setting in self.overrides.items():

@@ -73,7 +73,7 @@ def run(request: Request, listener: Listener) -> Result:
     output_files.check_room(request.out)
     with output_files.work_folder(request.out) as work:
         finished = simulate_job(job, plan, notes, work, listener)
-        summary = summarize(finished)
+        summary = summarize(finished, strict=request.strict)
         (work / output_files.SUMMARY_FILE).write_text(json.dumps(summary, indent=2) + "\n")
         write_report(finished, summary, work / "report.html")
         if plan.waves_ps is not None:

@@ -9,6 +9,7 @@ from neurocore_model.host.spike_decoder import SpikeReader
 from neurocore_tb.board.outcome import Outcome
 from neurocore_tb.board.plan import Plan
 
+from .run_warnings import RunWarning, strict_failure
 from .scenario import Scenario
 from .spike_results import loop_figures, spike_figures
 from .stim_results import Measurement, stim_figures
@@ -37,17 +38,22 @@ class Run:
     spikes: SpikeReader | None
     measurements: list[Measurement]
     wall_seconds: float
+    #: From before the simulation. Those that are a `RunWarning` become warnings.
     notes: tuple[str, ...]
 
 
-def summarize(run: Run) -> dict[str, Any]:
+def summarize(run: Run, *, strict: bool = False) -> dict[str, Any]:
+    """With `strict`, a warning fails a run whose checks all held."""
     outcome = run.outcome
     findings = outcome.findings if outcome.pulses else ()
     spike_report = run.spikes.report if run.spikes else None
+    warnings = [note.as_entry() for note in run.notes if isinstance(note, RunWarning)]
+    failure = outcome.failure or (strict_failure(warnings) if strict else None)
     return {
         "format_version": FORMAT_VERSION,
-        "ok": outcome.failure is None,
-        "failure": outcome.failure,
+        "ok": failure is None,
+        "failure": failure,
+        "warnings": warnings,
         "chip_seconds": outcome.chip_seconds,
         "wall_seconds": run.wall_seconds,
         "name": run.name,
@@ -66,7 +72,7 @@ def summarize(run: Run) -> dict[str, Any]:
         "supply": {"halt_changes_s": list(outcome.supply_halts_s)},
         "safety": _finite([asdict(each) | {"violated": each.violated} for each in findings]),
         "notes": [
-            *run.notes,
+            *(note for note in run.notes if not isinstance(note, RunWarning)),
             *run.link.report.warnings,
             *([_END_IS_LOST.format(frames)] if (frames := _lost_last_frames(run)) else []),
             *(spike_report.warnings if spike_report else ()),

@@ -34,6 +34,7 @@ Columns = Annotated[int | None, Option(help="Raw binary: how many channels are i
 Duration = Annotated[str | None, Option(metavar="SECONDS", help="How long to record.")]
 Engine = Annotated[str, Option(help="verilator, icarus or native.")]
 Rtl = Annotated[Path | None, Option(help="Simulate this Verilog instead of generating it.")]
+Strict = Annotated[bool, Option("--strict", help="Fail, with status 1, on any warning.")]
 
 
 def overrides_of(settings: list[str] | None, duration: str | None) -> dict[str, object]:

@@ -19,6 +19,7 @@ from .flags import (
     Segment,
     Settings,
     Stream,
+    Strict,
     UvPerBit,
     overrides_of,
     read_options,
@@ -42,6 +43,7 @@ def run(
     rtl: Rtl = None,
     waves: Annotated[bool, typer.Option("--waves", help="Write traces for GTKWave.")] = False,
     settings: Settings = None,
+    strict: Strict = False,
 ) -> None:
     """Simulate the core with its electrodes, and check every pin and packet."""
     from .. import running
@@ -49,7 +51,9 @@ def run(
 
     overrides = overrides_of(settings, duration)
     options = read_options(channels, rate, uv_per_bit, stream, segment, dtype, columns)
-    request = running.Request(scenario, out, overrides, input_path, options, engine, rtl, waves)
+    request = running.Request(
+        scenario, out, overrides, input_path, options, engine, rtl, waves, strict=strict
+    )
     with RunDisplay() as display:
         folder, summary = running.run(request, display)
     if summary["ok"] and summary["link"]["lost_samples"]:

@@ -19,6 +19,7 @@ from .flags import (
     Segment,
     Settings,
     Stream,
+    Strict,
     UvPerBit,
     overrides_of,
     read_options,
@@ -62,6 +63,7 @@ def sweep(
     engine: Engine = "native",
     rtl: Rtl = None,
     settings: Settings = None,
+    strict: Strict = False,
 ) -> None:
     """Run a grid or Monte Carlo draws on Dask. Run it again to go on after an interruption."""
     from ..console import RunDisplay
@@ -70,7 +72,7 @@ def sweep(
 
     overrides = overrides_of(settings, duration)
     options = read_options(channels, rate, uv_per_bit, stream, segment, dtype, columns)
-    request = Request(scenario, out, overrides, input_path, options, engine, rtl)
+    request = Request(scenario, out, overrides, input_path, options, engine, rtl, strict=strict)
     with RunDisplay() as display:
         table = run_sweep(
             Sweep(request, vary or [], draws, require or [], scheduler, workers), display

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from ..figures import headline_figures, safety_rows
+from ..figures import headline_figures, safety_rows, verdict
 from ..summary import Run
 from . import record_plots, spike_plots, stim_plots
 from .margins import used_share
@@ -35,6 +35,7 @@ def write_report(run: Run, summary: dict[str, Any], path: Path) -> None:
         summary["name"],
         [section for draw in PLOTS if (section := draw(run))],
         summary=summary,
+        verdict=verdict(summary),
         figures=headline_figures(summary),
         safety=list(zip(safety_rows(summary), map(used_share, summary["safety"]), strict=True)),
         scenario=json.dumps(summary["scenario"], indent=2),

@@ -24,7 +24,7 @@ _HEADLINES = (
     "stim.residual_v_max", "stim.balance_s_max", "stim.unbalanced_v_max", "record.sndr_db",
     "loop.latency_s_max", "spikes.epochs", "link.bits_per_sample", "link.lost_samples",
 )  # fmt: skip
-_ABOUT_THE_RUN = ("wall_seconds", "chip_seconds", "seed", "checked.")
+_ABOUT_THE_RUN = ("wall_seconds", "chip_seconds", "seed", "checked.", "warnings.")
 
 
 def report_page(

@@ -51,7 +51,8 @@ def run_sweep(sweep: Sweep, listener: Listener) -> Table:
         if due:
             _run_points(sweep, job, due, results, listener)
     finally:
-        table = Table(axes.keys, [make_row(p, results.get(p.name), bounds) for p in points])
+        rows = [make_row(p, results.get(p.name), bounds, strict=request.strict) for p in points]
+        table = Table(axes.keys, rows)
         if table.figures or len(results) == len(points):
             _write_results(sweep, job.name, table, axes, bounds)
     if all(row.status == "refused" for row in table.rows):

@@ -10,6 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..run_warnings import KINDS, strict_failure, warning_line, warnings_in
 from .points import Point
 from .requirements import Requirement
 
@@ -37,6 +38,17 @@ class Row(NamedTuple):
     failure: str | None
     figures: dict[str, object]
     command: str
+    #: As in summary.json.
+    warnings: Sequence[Mapping[str, str]] = ()
+
+
+class Warned(NamedTuple):
+    """The points that have one kind of warning."""
+
+    points: int
+    #: The first of them, and its warning of that kind.
+    row: Row
+    warning: Mapping[str, str]
 
 
 class Yield(NamedTuple):
@@ -64,7 +76,11 @@ class Yield(NamedTuple):
 
 
 def make_row(
-    point: Point, result: Mapping[str, Any] | Exception | None, bounds: Sequence[Requirement]
+    point: Point,
+    result: Mapping[str, Any] | Exception | None,
+    bounds: Sequence[Requirement],
+    *,
+    strict: bool = False,
 ) -> Row:
     keys = point.varied
     if point.scenario:
@@ -76,10 +92,11 @@ def make_row(
         return Row(keys, "crashed", f"{type(result).__name__}: {result}", {}, point.command)
     if "ok" not in result:
         return Row(keys, "refused", result["failure"], {}, point.command)
-    figures = figures_of(result)
-    failures = [result["failure"], *(bound.failure(figures) for bound in bounds)]
+    figures, warnings = figures_of(result), warnings_in(result)
+    failures = [result["failure"] or (strict_failure(warnings) if strict else None)]
+    failures += [bound.failure(figures) for bound in bounds]
     failure = "; ".join(filter(None, failures)) or None
-    return Row(keys, "failed" if failure else "passed", failure, figures, point.command)
+    return Row(keys, "failed" if failure else "passed", failure, figures, point.command, warnings)
 
 
 def figures_of(summary: Mapping[str, Any]) -> dict[str, object]:
@@ -88,7 +105,13 @@ def figures_of(summary: Mapping[str, Any]) -> dict[str, object]:
         re.sub(r"\W+", "_", each["quantity"].replace("'s", "")).lower(): each["value"]
         for each in summary["safety"]
     }
-    return dict(_leaves(nested, ""))
+    # Counts, which follow all other figures. A point of the first release has none.
+    counts = {}
+    if (warnings := nested.pop("warnings", None)) is not None:
+        kinds = [warning["kind"] for warning in warnings]
+        counts = {f"warnings.{kind.replace('-', '_')}": kinds.count(kind) for kind in KINDS}
+        counts = {"warnings": len(kinds), **counts}
+    return {**dict(_leaves(nested, "")), **counts}
 
 
 @dataclass(frozen=True)
@@ -106,6 +129,15 @@ class Table:
         return [row for row in self.rows if row.failure]
 
     @property
+    def warned(self) -> list[Warned]:
+        kinds: dict[str, Warned] = {}
+        for row in self.rows:
+            for kind, warning in {each["kind"]: each for each in row.warnings}.items():
+                so_far = kinds.get(kind, Warned(0, row, warning))
+                kinds[kind] = so_far._replace(points=so_far.points + 1)
+        return list(kinds.values())
+
+    @property
     def verdict(self) -> str:
         statuses = [row.status for row in self.rows]
         others = [
@@ -113,6 +145,8 @@ class Table:
             for status in ("refused", "crashed", "pending")
             if status in statuses
         ]
+        if warned := sum(bool(row.warnings) for row in self.rows):
+            others.append(f"{warned:,} with warnings")
         return "; ".join([str(Yield.of(self.rows)), *others])
 
     def verdict_lines(self) -> list[str]:
@@ -121,6 +155,9 @@ class Table:
             lines += [f"  {row.status}: {row.failure}", f"    {row.command}"]
         if len(self.failed) > MOST_FAILURES_PRINTED:
             lines.append(f"  and {len(self.failed) - MOST_FAILURES_PRINTED:,} more in results.csv")
+        for points, row, warning in self.warned:
+            lines.append(warning_line(warning))
+            lines.append(f"  at {points:,} of {len(self.rows):,} points, first at: {row.command}")
         return lines
 
     def write_csv(self, path: Path) -> None:
