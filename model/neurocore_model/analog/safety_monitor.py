@@ -80,7 +80,7 @@ class _FaradaicMeans:
         future_c = self._crossed(end) + self._c_dl_f * end.double_layer_v * drained
         crossed_c = np.vstack([*self._crossed_c, future_c])
         window_c = np.abs(crossed_c[_WINDOW_STEPS:] - crossed_c[:-_WINDOW_STEPS]).max(axis=0)
-        return np.maximum(self._largest_c, window_c) / MEAN_WINDOW_S
+        return np.asarray(np.maximum(self._largest_c, window_c) / MEAN_WINDOW_S)
 
     def _slide_to(self, last_step: int) -> None:
         while self._step < last_step:
@@ -93,7 +93,7 @@ class _FaradaicMeans:
 
     def _crossed(self, probe: Probe) -> Floats:
         """What went in and is not on the double layer has crossed it. Only differences count."""
-        return probe.charge_c - self._c_dl_f * probe.double_layer_v
+        return np.asarray(probe.charge_c - self._c_dl_f * probe.double_layer_v)
 
 
 class SafetyMonitor:
