@@ -12,6 +12,7 @@ from ..protocol.packet import Packet
 from ..protocol.stream import WORD_BITS, PacketKind
 from .bursts import lane_bursts, lane_channels
 from .deframer import FRAMING_WORDS, Deframer, PacketTable
+from .joined_links import find_other_header
 from .lane_decoder import LaneDecoder
 from .link_file import LinkFormatError, LinkHeader, read_header
 from .payload import LaneFrames, PayloadDecoder
@@ -81,7 +82,9 @@ class LinkReader:
             except LinkFormatError as error:
                 raise LinkFormatError(f"cannot decode {self.path}: {error}") from None
             # Both passes stop at the same byte, even if a run is still writing.
-            self._packet_bytes = range(file.tell(), file.seek(0, os.SEEK_END))
+            rest = range(file.tell(), file.seek(0, os.SEEK_END))
+            self._other_header = find_other_header(file, self.header, rest)
+            self._packet_bytes = range(rest.start, self._other_header or rest.stop)
         settings = self.header.settings
         self.max_empty_samples = max_empty_samples
         self._timelines = [self._new_timeline() for _ in range(settings.lanes)]
@@ -210,6 +213,12 @@ class LinkReader:
             )
         elif not complete:
             warnings.append("the stream has no proper end, so more samples may be missing after it")
+        if self._other_header is not None:
+            warnings.append(
+                f"another link file begins after {self._other_header} bytes, with a header that "
+                "is not the same, and was not decoded; "
+                f"`tail -c +{self._other_header + 1}` cuts it out, to be decoded by itself"
+            )
         return LinkReport(self._packets, self._link_bits, lost, paused, damaged, complete, warnings)
 
 
