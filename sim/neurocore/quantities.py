@@ -8,6 +8,7 @@ from quantiphy import Quantity
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _PREFIXES = "fpnumckKMGT"
+_AREA_STEPS_M2 = {"": 1.0, "m": 1e-6, "µ": 1e-12}
 #: Unicode's compatibility form, which text is put into first, turns ² into 2.
 _SPELLINGS = {
     "Ω": "Ω|[Oo]hms?",
@@ -33,8 +34,19 @@ def parse(value: object, unit: str) -> float:
 
 
 def show(value: float, unit: str, digits: int = 4) -> str:
+    if unit == "m²":
+        return _show_area(value, digits)
     with Quantity.prefs(map_sf={"u": "µ"}):  # type: ignore[no-untyped-call]
         return str(Quantity(value, unit).render(prec=digits - 1))
+
+
+def _show_area(area_m2: float, digits: int) -> str:
+    """A prefix is squared with its metre, so 1 mm² is a millionth of 1 m²."""
+    prefix, step_m2 = next(
+        ((prefix, step) for prefix, step in _AREA_STEPS_M2.items() if abs(area_m2) >= step / 10),
+        ("µ", _AREA_STEPS_M2["µ"]) if area_m2 else ("", 1.0),
+    )
+    return f"{float(f'{area_m2 / step_m2:.{digits}g}'):g} {prefix}m²"
 
 
 def _parse_text(text: str, unit: str) -> float:

@@ -13,8 +13,9 @@ from neurocore_model.protocol.registers import Access, Field, array_of
 from .quantities import show
 from .scenario.keys import unit_of
 from .scenario.sections import all_keys
+from .work_folders import work_folder
 
-_GENERATED = re.compile(r"(<!-- make docs: begin -->\n).*(<!-- make docs: end -->)", re.DOTALL)
+_GENERATED = re.compile(r"(<!-- make docs: begin -->\n).*?(<!-- make docs: end -->)", re.DOTALL)
 
 
 def register_tables() -> str:
@@ -53,7 +54,7 @@ def scenario_table() -> str:
 
 def _value(value: object, unit: str | None) -> str:
     if isinstance(value, int | float) and unit is not None:
-        return show(value, unit) if unit not in ("", "m²") else f"{value:g} {unit}".strip()
+        return show(value, unit) if unit else f"{value:g}"
     return f"`{value}`" if isinstance(value, str) else f"`{json.dumps(value)}`"
 
 
@@ -79,7 +80,13 @@ def refreshed(page: Path) -> str:
     return text
 
 
+def rewrite(page: Path) -> None:
+    """The text round the table is written by hand, so a full disk must not cut the page short."""
+    with work_folder(page.parent, page) as work:
+        (work / page.name).write_text(refreshed(page), encoding="utf-8")
+        (work / page.name).replace(page)
+
+
 if __name__ == "__main__":
     for name in PAGES:
-        path = Path(sys.argv[1], name)
-        path.write_text(refreshed(path), encoding="utf-8")
+        rewrite(Path(sys.argv[1], name))

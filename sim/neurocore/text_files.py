@@ -1,6 +1,7 @@
 """Reads text however an editor saved it."""
 
 import codecs
+import os
 import re
 from pathlib import Path
 
@@ -14,6 +15,7 @@ _MARKS = (
 )
 #: Enough to hold the title and the header of a table.
 _START_BYTES = 1 << 18
+_PIECE_BYTES = 1 << 20
 #: µ from UTF-8 that was saved twice, and from DOS, Greek, Japanese and Chinese code pages.
 _GARBLED_MICRO = re.compile(r"(?<![^\W\d_])(?:Âµ|Î¼|æ|ì|ƒÊ|¦Ì)(?=[VAFCsm]\b)")
 
@@ -21,11 +23,10 @@ _GARBLED_MICRO = re.compile(r"(?<![^\W\d_])(?:Âµ|Î¼|æ|ì|ƒÊ|¦Ì)(?=[VAFC
 def read_text(path: Path, most_bytes: int) -> str:
     """The file's text, with plain line ends."""
     try:
-        with path.open("rb") as file:
-            data = file.read(most_bytes + 1)
+        data = _read_at_most(path, most_bytes)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}. Check the path") from None
-    if len(data) > most_bytes:
+    if data is None:
         raise InputError(f"{path} is larger than {most_bytes:,} bytes. Check that it is the file")
     for encoding in candidate_encodings(data):
         try:
@@ -35,6 +36,17 @@ def read_text(path: Path, most_bytes: int) -> str:
         if "\0" not in text:
             return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     raise _not_text(path, data)
+
+
+def _read_at_most(path: Path, most_bytes: int) -> bytes | None:
+    """None if there is more. Only a pipe, which tells no size, must be read to find that out."""
+    with path.open("rb") as file:
+        if os.fstat(file.fileno()).st_size > most_bytes:
+            return None
+        data = bytearray()
+        while len(data) <= most_bytes and (piece := file.read(_PIECE_BYTES)):
+            data += piece
+    return bytes(data) if len(data) <= most_bytes else None
 
 
 def encoding_of(path: Path) -> str:

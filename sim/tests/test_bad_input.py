@@ -49,6 +49,14 @@ REFUSALS = {
     "run closed-loop --set stim.start=1ms": "the chip alone decides",
     "run closed-loop --set loop.source=band-power --set loop.high=5": "lower edge first",
     "run --set events.link_stall=2s": "after the recording's end",
+    **{
+        f"run {scenario} --set events.{event}=1000": f"events.{event} = 1 ks is after the recording"
+        for scenario in ("stim", "lfp", "impedance")
+        for event in ("abort", "stop", "clock_stop", "supply_sag")
+    },
+    "run stim --set events.stop=18ms": "Choose less than 18 ms",
+    "run --set electrode.area=5": "the most is 10000 mm²",
+    "run --set electrode.area=0": "the least is 0.01 µm²",
     "run --input cut_ephys": "100_CH1.continuous is truncated",
     "run --input out": "not a kind of recording",
     "compile lfp": "no pulse to compile",

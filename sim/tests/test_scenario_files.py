@@ -5,6 +5,8 @@ import pytest
 from neurocore import quantities, reference_tables
 from neurocore.errors import InputError
 from neurocore.scenario import built_in_names, load_scenario
+from neurocore.scenario.keys import unit_of
+from neurocore.scenario.sections import all_keys
 
 TEXT = '[stim]\ncurrent = "160 µA"\n[electrode]\narea = "2 mm²"\n'
 
@@ -115,3 +117,34 @@ def test_a_scenario_of_version_1_still_opens():
 def test_the_manuals_tables_are_those_of_the_code(name):
     page = Path(__file__).parents[2] / "docs" / name
     assert page.read_text(encoding="utf-8") == reference_tables.refreshed(page), "run `make docs`"
+
+
+@pytest.mark.parametrize(
+    ("area_m2", "text"),
+    [
+        (0, "0 m²"),
+        (1e-14, "0.01 µm²"),
+        (2e-9, "2000 µm²"),
+        (62_500e-12, "62500 µm²"),
+        (4.15e-6, "4.15 mm²"),
+        (1e-2, "10000 mm²"),
+        (5, "5 m²"),
+    ],
+)
+def test_an_area_is_shown_with_its_prefix_squared_and_reads_back(area_m2, text):
+    assert quantities.show(area_m2, "m²") == text
+    assert quantities.parse(text, "m²") == pytest.approx(area_m2, rel=1e-12, abs=0)
+
+
+def test_the_limits_of_every_key_read_back_as_they_are_shown():
+    limits = [
+        (limit, unit)
+        for field in all_keys().values()
+        for constraint in field.metadata
+        if (unit := unit_of(field))
+        and (limit := getattr(constraint, "ge", getattr(constraint, "le", None)))
+    ]
+    assert {"m²", "S/m", "b/s"} <= {unit for _, unit in limits}
+    for limit, unit in limits:
+        shown = quantities.show(limit, unit)
+        assert quantities.parse(shown, unit) == pytest.approx(limit, rel=1e-3, abs=0), shown

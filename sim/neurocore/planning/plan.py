@@ -12,7 +12,7 @@ from ..scenario import Scenario
 from . import analog_parts
 from .build import chip_config
 from .record import plan_record
-from .schedule import plan_schedule
+from .schedule import check_idle_events, plan_schedule
 from .spikes import plan_loop
 from .stimulation import StimPlanner
 from .uplink import plan_uplink
@@ -27,6 +27,8 @@ def make_plan(
         note(text)
     loop = plan_loop(scenario, record)
     planner = StimPlanner(scenario, config, note) if scenario.stim.pulses else None
+    if planner is None:
+        check_idle_events(scenario.events, record, note)
     return Plan(
         config=config,
         seed=scenario.seed,
@@ -42,13 +44,13 @@ def make_plan(
         tissue=analog_parts.tissue(scenario),
         loop=loop,
         uplink=plan_uplink(scenario, record.stream.channels),
-        link_stall_ps=_link_stall(scenario, record),
+        link_stall_ps=_link_stall(scenario, record, note),
         park_clock=scenario.host.park_clock,
         waves_ps=_waves_window(scenario, record, note) if waves else None,
     )
 
 
-def _link_stall(scenario: Scenario, record: RecordPlan) -> range:
+def _link_stall(scenario: Scenario, record: RecordPlan, note: Callable[[str], None]) -> range:
     events = scenario.events
     if events.link_stall is None:
         return range(0)
@@ -58,7 +60,13 @@ def _link_stall(scenario: Scenario, record: RecordPlan) -> range:
             f"events.link_stall = {show(events.link_stall, 's')} is after the recording's end. "
             f"Choose less than {show(record.frames / record.band.sample_rate_hz, 's')}"
         )
-    return range(start_ps, start_ps + round(events.link_stall_for * PS_PER_S))
+    stop_ps = start_ps + round(events.link_stall_for * PS_PER_S)
+    if stop_ps > record.frames * record.frame_ps:
+        note(
+            "the link's stall outlasts the recording, so the run goes on until "
+            f"{show(stop_ps / PS_PER_S, 's')}; events.link_stall_for sets its length"
+        )
+    return range(start_ps, stop_ps)
 
 
 def _waves_window(scenario: Scenario, record: RecordPlan, note: Callable[[str], None]) -> range:

@@ -1,6 +1,7 @@
 """When each stimulation starts, and whether it fits into the recording."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 from neurocore_model.host.stimulation import Stimulation
@@ -27,6 +28,7 @@ def plan_schedule(planner: StimPlanner, record: RecordPlan) -> tuple[Scheduled, 
     period_ps = planner.period_clocks * SPI_PERIOD_PS
     room_ps = record.frames * record.frame_ps - start_ps
     if stim.mode == "impedance":
+        check_idle_events(planner.scenario.events, record, planner.note)
         measurements = planner.measurements()
         _check_period(stim, measurements[0], planner.period_clocks)
         _check_recorded(measurements, record, start_ps + len(measurements) * period_ps)
@@ -52,6 +54,7 @@ def plan_schedule(planner: StimPlanner, record: RecordPlan) -> tuple[Scheduled, 
             )
         scheduled = Scheduled(train, 0, by_trigger=True)
     if scheduled.interruption:
+        _check_event_in_run(scheduled.interruption, train, room_ps, planner.note)
         _check_bus_is_free(scheduled.interruption, start_ps, record)
     if train.voltage_loop and stim.calibrate:
         return Scheduled(planner.calibration(train), None, pulses=False), scheduled
@@ -74,6 +77,35 @@ def _interruption(events: Events) -> Interruption | None:
             f"events.{given[0].kind} and events.{given[1].kind} are both set. Keep one"
         )
     return given[0] if given else None
+
+
+def check_idle_events(events: Events, record: RecordPlan, note: Callable[[str], None]) -> None:
+    """For a run with no train that an event could interrupt."""
+    if event := _interruption(events):
+        _require_before(event, record.frames * record.frame_ps)
+        note(f"events.{event.kind} does nothing, since this run has no pulse train to interrupt")
+
+
+def _check_event_in_run(
+    event: Interruption, train: Stimulation, room_ps: int, note: Callable[[str], None]
+) -> None:
+    """The run lasts to the end of the recording, or to that of a last pulse that outlasts it."""
+    pulsing_clocks = (train.passes - 1) * train.period_clocks + train.pass_clocks
+    _require_before(event, max(room_ps, pulsing_clocks * SPI_PERIOD_PS))
+    if event.after_clocks > pulsing_clocks + train.period_clocks:
+        note(
+            f"events.{event.kind} comes after the last pulse, which is due to end "
+            f"{show(pulsing_clocks / SPI_CLOCK_HZ, 's')} after the train's start"
+        )
+
+
+def _require_before(event: Interruption, end_ps: int) -> None:
+    if event.after_clocks * SPI_PERIOD_PS >= end_ps:
+        raise InputError(
+            f"events.{event.kind} = {show(event.after_clocks / SPI_CLOCK_HZ, 's')} is after the "
+            f"recording's end. Choose less than {show(end_ps / PS_PER_S, 's')}, "
+            "or a longer duration"
+        )
 
 
 def _check_bus_is_free(event: Interruption, start_ps: int, record: RecordPlan) -> None:

@@ -14,6 +14,7 @@ from .choice import choose_channels
 from .mat_variables import Variables, read_variables
 from .plain_checks import plain_recording, rate_and_scale, refuse_flags, require_columns, scaled_uv
 from .recording import BLOCK_VALUES, BlockReader, Floats, ReadOptions, Recording, uv_per_unit
+from .wording import refuse_if_machine_failed
 
 T = TypeVar("T")
 
@@ -175,7 +176,8 @@ def _reader(
     def read(start: int, stop: int) -> Floats:
         try:
             parts = [part(first, min(first + step, stop)) for first in range(start, stop, step)]
-        except OSError:
+        except OSError as error:
+            refuse_if_machine_failed(path, error)
             raise InputError(f"{path} is damaged after sample {start}. Copy it again") from None
         return scaled_uv(np.concatenate(parts), uv_per_bit)
 

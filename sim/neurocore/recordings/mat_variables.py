@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from .wording import refuse_if_machine_failed
 
 #: A file before v7.3 cannot be read in parts. MATLAB allows one of its variables this much.
 MOST_UNPACKED_BYTES = 1 << 31
@@ -55,6 +56,7 @@ def read_variables(path: Path) -> Variables:
     except InputError:
         raise
     except Exception as error:  # SciPy and h5py raise many kinds for a damaged file.
+        refuse_if_machine_failed(path, error)
         raise InputError(
             f"{path} is truncated or is no MATLAB file ({' '.join(str(error).split()):.120}). "
             "Copy or save it again"

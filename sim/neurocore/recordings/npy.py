@@ -13,6 +13,7 @@ from ..errors import InputError
 from .choice import choose_channels
 from .plain_checks import plain_recording, rate_and_scale, refuse_flags, require_columns, scaled_uv
 from .recording import BLOCK_VALUES, BlockReader, Floats, ReadOptions, Recording
+from .wording import refuse_if_machine_failed
 
 #: No electrode is this quiet, so smaller numbers are in another unit.
 SMALLEST_PEAK_UV = 0.5
@@ -54,6 +55,7 @@ def _map(path: Path) -> NDArray[Any]:
     try:
         array = np.lib.format.open_memmap(path, mode="r")
     except Exception as error:  # NumPy raises many kinds for a damaged header.
+        refuse_if_machine_failed(path, error)
         raise InputError(
             f"{path} is truncated or is no .npy array of numbers ({error}). "
             "Save it again with numpy.save"

@@ -16,7 +16,7 @@ from .columns import codes_of, interleaved
 from .folders import files_below, named
 from .recording import ReadOptions
 from .stretches import Channel, Stretch
-from .wording import parsing, truncated
+from .wording import parsing, refuse_if_machine_failed, truncated
 
 STRUCTURE = "structure.oebin"
 #: Events lie this far below their recording's folder.
@@ -106,6 +106,6 @@ def _stamps(folder: Path) -> int:
     for name in ("sample_numbers.npy", "timestamps.npy"):
         try:
             return len(np.load(folder / name, mmap_mode="r"))
-        except (OSError, ValueError, EOFError):
-            continue
+        except (OSError, ValueError, EOFError) as error:
+            refuse_if_machine_failed(folder / name, error)
     return 0

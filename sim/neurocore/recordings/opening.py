@@ -12,7 +12,7 @@ from .formats import Format, format_of_file, recordings_in
 from .plain_formats import PLAIN_READERS
 from .recording import ReadOptions, Recording
 from .stretches import choose
-from .wording import listed, printable
+from .wording import listed, printable, reading
 
 RATES_HZ = (1.0, 10e6)
 #: A kilovolt. Larger numbers are no signal, and would overflow the filters.
@@ -35,7 +35,8 @@ def open_recording(path: Path, options: ReadOptions, longest_s: float | None) ->
 def describe_recording(path: Path, options: ReadOptions) -> Recording:
     """The whole recording, with none of its samples checked."""
     try:
-        recording = _open(path, options)
+        with reading(path):
+            recording = _open(path, options)
         _check_rate(f"the sample rate of {path}", recording.rate_hz)
     except InputError as error:
         raise InputError(printable(str(error))) from None

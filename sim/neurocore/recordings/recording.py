@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from .wording import reading
+
 Floats = NDArray[np.float64]
 #: From a first sample up to a last, in microvolts, as samples × chosen channels.
 BlockReader = Callable[[int, int], Floats]
@@ -54,10 +56,11 @@ class Recording:
         return self.samples / self.rate_hz
 
     def blocks_uv(self, block_samples: int | None = None) -> Iterator[Floats]:
-        read = self.open_reader()
         length = block_samples or BLOCK_VALUES // len(self.channel_names)
-        for start in range(0, self.samples, length):
-            yield read(start, min(start + length, self.samples))
+        with reading(self.path):
+            read = self.open_reader()
+            for start in range(0, self.samples, length):
+                yield read(start, min(start + length, self.samples))
 
 
 def uv_per_unit(unit: str) -> float | None:

@@ -1,5 +1,7 @@
 """Names from users' files, as they are sorted and shown."""
 
+import errno
+import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -8,6 +10,16 @@ from pathlib import Path
 from ..errors import InputError
 
 MOST_LISTED = 12
+#: HDF5 reports a lack of memory as an error of any kind, in these words.
+_HDF5_OUT_OF_MEMORY = re.compile(r"memory allocation failed|(can't|unable to) allocate", re.I)
+_MACHINES_FAULTS = {
+    errno.EACCES: "Check its permissions",
+    errno.EPERM: "Check its permissions",
+    errno.EIO: "Check the disk or the network that holds it",
+    errno.EMFILE: "Raise the limit on open files (ulimit -n)",
+    errno.ENFILE: "Close other programs",
+    errno.ENODEV: "Its file system cannot map files into memory, so copy it to a local disk",
+}
 
 
 def printable(text: str) -> str:
@@ -39,6 +51,35 @@ def truncated(path: Path, cause: str) -> InputError:
     return InputError(f"{path} is truncated: {cause}. Copy or export it again")
 
 
+def refuse_if_machine_failed(path: Path, error: BaseException) -> None:
+    """Raises if `error` is the machine's fault, so that a sound file is not called damaged."""
+    number = error.errno if isinstance(error, OSError) else None
+    if number == errno.ENOMEM:
+        raise InputError(
+            f"there is too little memory to map {path}. Free some, or raise this process's limit "
+            "(ulimit -v) by more than the size of the recording"
+        ) from None
+    if isinstance(error, MemoryError) or _HDF5_OUT_OF_MEMORY.search(str(error)):
+        raise InputError(
+            f"there is too little memory to read {path}. Free some, or raise this process's limit "
+            "(ulimit -v). If the file is small, its header may be damaged"
+        ) from None
+    if number in _MACHINES_FAULTS:
+        raise InputError(
+            f"cannot read {path}: {os.strerror(number)}. {_MACHINES_FAULTS[number]}"
+        ) from None
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """A failure of the machine while `path` is read becomes one line that names the remedy."""
+    try:
+        yield
+    except (MemoryError, OSError) as error:
+        refuse_if_machine_failed(Path(getattr(error, "filename", None) or path), error)
+        raise
+
+
 @contextmanager
 def parsing(path: Path, kind: str) -> Iterator[None]:
     """Whatever goes wrong while `path` is taken apart becomes one line that names it."""
@@ -47,6 +88,7 @@ def parsing(path: Path, kind: str) -> Iterator[None]:
     except (InputError, ImportError, PermissionError):
         raise
     except Exception as error:  # Neo, h5py and NumPy raise many kinds for a damaged header.
+        refuse_if_machine_failed(path, error)
         said = " ".join(str(error).split())[:160] or type(error).__name__
         cause = f"it lacks {said}" if isinstance(error, KeyError) else said
         raise InputError(

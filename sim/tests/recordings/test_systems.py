@@ -1,5 +1,7 @@
 """What holds for the files of every acquisition system."""
 
+import errno
+import mmap
 import pickle
 import tracemalloc
 from functools import partial
@@ -8,6 +10,7 @@ import neo.rawio
 import numpy as np
 import pytest
 
+from neurocore.errors import InputError
 from neurocore.recordings import columns
 
 from . import system_writers as write
@@ -189,3 +192,17 @@ def test_a_folder_runs_by_its_path(run, recordings):
     finished = run("lfp", *flags, "--duration", "20ms").passed()
     assert finished.signals["channel_names"].tolist() == [f"A-{n:03}" for n in range(10, 30)]
     assert "took the stream amplifier" in finished.stderr
+
+
+def test_too_little_memory_to_map_a_file_is_not_called_damage(data_file, monkeypatch):
+    class Refused(mmap.mmap):
+        def __new__(cls, *arguments, **options):
+            raise OSError(errno.ENOMEM, "Cannot allocate memory")
+
+    monkeypatch.setattr(mmap, "mmap", Refused)
+    if data_file.suffix == ".nwb":
+        # HDF5 reads a file without mapping it.
+        assert_tones(opened(data_file))
+    else:
+        with pytest.raises(InputError, match="too little memory to map"):
+            opened(data_file)
