@@ -130,5 +130,5 @@ cell-library:
 docs: setup ## rewrite the tables in docs/ that come from the code
 	$(BIN)/python -m neurocore.reference_tables docs
 
-clean: ## remove build/
-	rm -rf build
+clean: $(INSTALLED) ## remove build/, but for files that you added or edited
+	$(BIN)/python -m neurocore.cleaning build

@@ -5,6 +5,8 @@ import sys
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
 
+from neurocore.errors import InputError
+
 from . import programs, summary
 from .result import StepResult
 from .steps import STEPS, run_step
@@ -20,6 +22,16 @@ def main(names: list[str]) -> int:
             f"error: no step is named {unknown[0]}. Choose from {', '.join(STEPS)}", file=sys.stderr
         )
         return 2
+    try:
+        return _run_steps(names)
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+    except OSError as error:
+        print(f"error: {error}. Check the permissions and the free space of {OUT}", file=sys.stderr)
+    return 2
+
+
+def _run_steps(names: list[str]) -> int:
     is_whole = not names
     results: dict[str, StepResult] = {}
     if is_whole:
@@ -32,7 +44,7 @@ def main(names: list[str]) -> int:
             name, (result, wall_s) = running[done], done.result()
             results[name] = result
             page = summary.step_page(name, result)
-            (OUT / name / "result.md").write_text(page, encoding="utf-8")
+            summary.write_step_page(name, result, OUT)
             print(f"{page}\nThis took {wall_s:.0f} s. Its files are in {OUT / name}\n", flush=True)
             if is_whole:
                 summary.write(results, OUT)

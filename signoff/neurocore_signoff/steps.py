@@ -1,12 +1,13 @@
 """The steps of the sign-off. Each is a module with `run(folder) -> StepResult`."""
 
 import importlib
-import shutil
 import time
 import traceback
 from pathlib import Path
 from typing import NamedTuple
 
+from neurocore.commands.messages import warn
+from neurocore.output_files import emptied_folder
 from neurocore_tb.engines.errors import SimulatorError
 from neurocore_tb.tools import MissingToolError
 
@@ -35,17 +36,22 @@ STEPS = {
 def run_step(name: str, out: Path) -> tuple[StepResult, float]:
     """In an empty folder, so that nothing of an earlier run counts. Also returns its seconds."""
     folder = out.absolute() / name
-    shutil.rmtree(folder, ignore_errors=True)
-    folder.mkdir(parents=True)
-    started_s = time.monotonic()
+    with emptied_folder(folder, warn):
+        started_s = time.monotonic()
+        return _result_of(name, folder), time.monotonic() - started_s
+
+
+def _result_of(name: str, folder: Path) -> StepResult:
     try:
-        result = importlib.import_module(f".{STEPS[name].module}", __package__).run(folder)
+        result: StepResult = importlib.import_module(f".{STEPS[name].module}", __package__).run(
+            folder
+        )
     except (ProgramError, MissingToolError, SimulatorError) as error:
         result = _cut_short(str(error))
     except Exception:
         # The other steps, which take long, are still worth their results.
         result = _cut_short(traceback.format_exc())
-    return result, time.monotonic() - started_s
+    return result
 
 
 def _cut_short(reason: str) -> StepResult:

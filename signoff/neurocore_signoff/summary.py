@@ -6,12 +6,16 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from neurocore.commands.messages import warn
+from neurocore.output_files import move_into, work_folder
+
 from .result import StepResult, Table
 from .steps import STEPS
 
 FORMAT_VERSION = 1
 SUMMARY_FILE = "summary.json"
 CHECKLIST_FILE = "checklist.md"
+STEP_PAGE_FILE = "result.md"
 #: What a tape-out needs, and no step tries.
 OUT_OF_SCOPE = (
     "There is no layout: no clock tree, wire delay, voltage drop or process corner.",
@@ -23,11 +27,18 @@ OUT_OF_SCOPE = (
 
 
 def write(results: Mapping[str, StepResult], out: Path) -> None:
-    out.mkdir(parents=True, exist_ok=True)
     # NumPy's numbers and truth values are no JSON.
     text = json.dumps(_summary(results), indent=1, default=lambda scalar: scalar.item())
-    (out / SUMMARY_FILE).write_text(f"{text}\n", "utf-8")
-    (out / CHECKLIST_FILE).write_text(_checklist(results), "utf-8")
+    with work_folder(out) as work:
+        (work / SUMMARY_FILE).write_text(f"{text}\n", "utf-8")
+        (work / CHECKLIST_FILE).write_text(_checklist(results), "utf-8")
+        move_into(work, out, (CHECKLIST_FILE, SUMMARY_FILE), warn)
+
+
+def write_step_page(name: str, result: StepResult, out: Path) -> None:
+    with work_folder(out / name) as work:
+        (work / STEP_PAGE_FILE).write_text(step_page(name, result), "utf-8")
+        move_into(work, out / name, (STEP_PAGE_FILE,), warn)
 
 
 def step_page(name: str, result: StepResult) -> str:
@@ -55,7 +66,7 @@ def _checklist(results: Mapping[str, StepResult]) -> str:
     parts = ["# Sign-off checklist\n", Table.of("", ("Step", "Status"), rows).markdown() + "\n"]
     for name, step in STEPS.items():
         if result := results.get(name):
-            parts += [f"## [{step.title}]({name}/result.md)\n", _ticked(result)]
+            parts += [f"## [{step.title}]({name}/{STEP_PAGE_FILE})\n", _ticked(result)]
     parts += ["## Not attempted\n", "".join(f"- [ ] {line}\n" for line in OUT_OF_SCOPE)]
     return "\n".join(parts)
 

@@ -55,6 +55,38 @@ def test_a_missing_tool_fails_its_step_and_is_named(tmp_path, monkeypatch):
     assert not result.passed
     assert "apt-get install berkeley-abc" in result.checks[0].evidence
     assert not (tmp_path / "mutation" / "earlier").exists()
+    assert (tmp_path / "mutation.kept-1" / "earlier").exists()
+
+
+def test_a_step_replaces_its_own_files_and_spares_the_users(tmp_path, monkeypatch, capsys):
+    def step(name, folder):
+        assert not list(folder.iterdir())
+        (folder / "logs").mkdir()
+        (folder / "logs" / "yosys.log").write_text("a log")
+        return PASSED
+
+    def sign_off():
+        result, _ = steps.run_step("proofs", tmp_path)
+        summary.write_step_page("proofs", result, tmp_path)
+        summary.write({"proofs": result}, tmp_path)
+        return {str(path.relative_to(tmp_path)) for path in tmp_path.glob("**/*.kept-*")}
+
+    monkeypatch.setattr(steps, "_result_of", step)
+    assert sign_off() == sign_off() == set()
+    assert not capsys.readouterr().err
+    for name in ("checklist.md", "proofs/result.md"):
+        (tmp_path / name).write_text("- [x] reviewed")
+    assert sign_off() == {"checklist.md.kept-1", "proofs.kept-1"}
+    for name in ("checklist.md.kept-1", "proofs.kept-1/result.md"):
+        assert (tmp_path / name).read_text() == "- [x] reviewed"
+    assert capsys.readouterr().err.count(".kept-1") == 2
+
+
+def test_a_folder_that_cannot_be_written_gives_status_2(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "build").write_text("a file")
+    assert main([]) == 2
+    assert "cannot write to the folder build/signoff" in capsys.readouterr().err
 
 
 def test_a_program_that_fails_or_is_missing_is_an_error(tmp_path):

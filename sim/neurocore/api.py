@@ -3,7 +3,7 @@
 import os
 import tempfile
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import reduce
 from pathlib import Path
@@ -12,6 +12,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from neurocore_model.host.decoder import LinkReader
+from neurocore_model.host.spike_decoder import SpikeReport
 from neurocore_model.protocol.words import SLOTS
 from neurocore_tb.engines.errors import SimulatorError as SimulatorError
 from neurocore_tb.tools import MissingToolError as MissingToolError
@@ -133,13 +135,13 @@ def run(
 def decode(link: PathLike) -> Arrays:
     """The arrays of signals.npz, from a link.bin. Damage gives a warning, and NaN."""
     with tempfile.TemporaryDirectory() as folder:
-        _export(link, Path(folder, "signals.npz"))
+        _export(link, Path(folder, "signals.npz"), signals.write_signals)
         return _load(Path(folder, "signals.npz"))
 
 
 def export(link: PathLike, path: PathLike) -> None:
     """Decode a link.bin of any length into an .npz, .nwb or .edf file."""
-    _export(link, Path(path))
+    _export(link, Path(path), exports.export)
 
 
 def compile_waveform(setup: Setup, *, chip: int = 1) -> dict[str, Any]:
@@ -153,9 +155,11 @@ def compile_waveform(setup: Setup, *, chip: int = 1) -> dict[str, Any]:
     return compiled
 
 
-def _export(link: PathLike, path: Path) -> None:
+def _export(
+    link: PathLike, path: Path, write: Callable[[LinkReader, Path], SpikeReport | None]
+) -> None:
     reader = signals.open_link(Path(link))
-    spikes = exports.export(reader, path)
+    spikes = write(reader, path)
     for warning in exports.export_warnings(reader, spikes, path):
         warnings.warn(warning, stacklevel=3)
 

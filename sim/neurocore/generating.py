@@ -12,7 +12,8 @@ from neurocore_tb.engines.cache import cached_folder, source_digest
 from .blocks import find_block
 from .core import core_verilog
 from .errors import InputError
-from .output_files import replacing
+from .output_files import write_text
+from .ownership import Tell, warn_in_python
 from .planning import chip_config
 from .scenario import DEFAULT_SCENARIO, load_scenario
 
@@ -39,7 +40,11 @@ def sized_config(
 
 
 def write_verilog(
-    output: Path, config: ChipConfig, block: str | None = None, suffix: str | None = None
+    output: Path,
+    config: ChipConfig,
+    block: str | None = None,
+    suffix: str | None = None,
+    tell: Tell = warn_in_python,
 ) -> str:
     """Write the core, or one block of it. Returns a line that says what was written."""
     if block is not None:
@@ -49,8 +54,7 @@ def write_verilog(
     else:
         verilog = core_verilog(config)
         content = f"{config.record_channels} recording channels, {config.stim_channels} stimulators"
-    with replacing(output) as staged:
-        staged.write_text(verilog, encoding="utf-8")
+    write_text(output, verilog, tell)
     return content
 
 

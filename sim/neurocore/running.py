@@ -15,6 +15,7 @@ from neurocore_tb.engines.simulate import ENGINES, build_simulator
 
 from . import core, output_files, signals, waves
 from .errors import InputError
+from .ownership import Tell, warn_in_python
 from .planning import make_plan
 from .recordings import Recording, open_recording
 from .recordings.recording import ReadOptions
@@ -67,7 +68,8 @@ class Silent:
         pass
 
 
-def run(request: Request, listener: Listener) -> Result:
+def run(request: Request, listener: Listener, tell: Tell = warn_in_python) -> Result:
+    """`tell` hears of each file of the user's that had to be set aside."""
     job = open_job(request)
     plan, notes = plan_job(job)
     output_files.check_room(request.out)
@@ -78,7 +80,7 @@ def run(request: Request, listener: Listener) -> Result:
         write_report(finished, summary, work / "report.html")
         if plan.waves_ps is not None:
             waves.write_layout(work, plan, finished.outcome)
-        return Result(output_files.publish(work, request.out, summary["ok"]), summary)
+        return Result(output_files.publish(work, request.out, summary["ok"], tell), summary)
 
 
 def open_job(request: Request) -> Job:

@@ -23,7 +23,7 @@ def results(finished):
 
 
 def test_a_run_leaves_its_files_and_decode_repeats_its_signals(short_stim, neurocore, tmp_path):
-    names = {path.name for path in short_stim.out.iterdir()}
+    names = {path.name for path in short_stim.out.iterdir()} - {".neurocore-files.json"}
     assert names == {"link.bin", "neurocore.v", "report.html", "signals.npz", "summary.json"}
     decoded = neurocore("decode", short_stim.out / "link.bin", "-o", tmp_path / "signals.npz")
     assert decoded.status == 0

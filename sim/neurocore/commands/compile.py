@@ -23,12 +23,11 @@ def compile_words(
 ) -> None:
     """Print the SPI words of a scenario's pulses, what will come out, and its error."""
     from ..compiling import compile_stimulation, listing
-    from ..output_files import replacing
+    from ..output_files import write_text
     from ..scenario import load_scenario, parse_overrides
 
     loaded = load_scenario(scenario, parse_overrides(settings or []))
     compiled = compile_stimulation(loaded, chip, warn)
     if output is not None:
-        with replacing(output) as staged:
-            staged.write_text(json.dumps(compiled, indent=2) + "\n")
+        write_text(output, json.dumps(compiled, indent=2) + "\n", warn)
     print("\n".join(listing(compiled)))

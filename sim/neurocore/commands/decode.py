@@ -21,7 +21,7 @@ def decode(
     # Refuse an unknown format before the link is opened, which reads all of it.
     format_of(output)
     reader = open_link(link)
-    spikes = export(reader, output)
+    spikes = export(reader, output, warn)
     for warning in export_warnings(reader, spikes, output):
         warn(warning)
     content = f"{reader.samples:,} samples of {reader.header.settings.channels} channels"

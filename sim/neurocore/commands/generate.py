@@ -7,6 +7,7 @@ import typer
 
 from ..blocks import BLOCKS
 from .flags import Settings
+from .messages import warn
 
 
 def generate(
@@ -29,4 +30,4 @@ def generate(
     from ..scenario import parse_overrides
 
     config = sized_config(parse_overrides(settings or []), record_channels, stim_channels)
-    print(f"{output}: {write_verilog(output, config, block, suffix)}")
+    print(f"{output}: {write_verilog(output, config, block, suffix, warn)}")

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError
+from .messages import warn
 
 
 def registers(
@@ -15,12 +16,11 @@ def registers(
     from neurocore_model.front_ends import all_registers
 
     from ..c_header import c_header
-    from ..output_files import replacing
+    from ..output_files import write_text
     from ..system_rdl import system_rdl
 
     text_of = {".h": c_header, ".rdl": system_rdl}.get(output.suffix.lower())
     if text_of is None:
         raise InputError(f"cannot write {output}: the format is unknown. Give a name in .h or .rdl")
-    with replacing(output) as staged:
-        staged.write_text(text_of(), encoding="utf-8")
+    write_text(output, text_of(), warn)
     print(f"{output}: {len(all_registers())} registers")

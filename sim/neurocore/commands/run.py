@@ -55,7 +55,7 @@ def run(
         scenario, out, overrides, input_path, options, engine, rtl, waves, strict=strict
     )
     with RunDisplay() as display:
-        folder, summary = running.run(request, display)
+        folder, summary = running.run(request, display, display.note)
     if summary["ok"] and summary["link"]["lost_samples"]:
         warn(
             f"the link lost {summary['link']['lost_samples']:,} samples; any in the results is NaN"

@@ -4,6 +4,8 @@ from pathlib import Path
 
 from plotly import graph_objects as go
 
+from ..output_files import write_text
+
 FOLDER = Path("build/figures")
 
 
@@ -13,6 +15,5 @@ def write_plots(name: str, *figures: go.Figure) -> None:
         for place, figure in enumerate(figures)
     )
     path = FOLDER / f"{name}.html"
-    FOLDER.mkdir(parents=True, exist_ok=True)
-    path.write_text(f'<!doctype html><meta charset="utf-8">{"".join(plots)}', "utf-8")
+    write_text(path, f'<!doctype html><meta charset="utf-8">{"".join(plots)}', print)
     print(f"\nThe plots are in {path}")

@@ -7,6 +7,7 @@ from neurocore_model.host.spike_decoder import SpikeReport
 
 from ..errors import InputError
 from ..output_files import replacing
+from ..ownership import Tell, warn_in_python
 
 
 def format_of(path: Path) -> str:
@@ -19,10 +20,10 @@ def format_of(path: Path) -> str:
     return suffix
 
 
-def export(link: LinkReader, path: Path) -> SpikeReport | None:
+def export(link: LinkReader, path: Path, tell: Tell = warn_in_python) -> SpikeReport | None:
     """Afterwards `link.report` is ready. The spikes' report is returned, if the link has them.
 
-    An earlier file at `path` is replaced only once the new one is whole.
+    An earlier file at `path` is replaced, or set aside, only once the new one is whole.
     """
     # Each writer is loaded only when asked for: pynwb alone takes a second.
     match format_of(path):
@@ -35,7 +36,7 @@ def export(link: LinkReader, path: Path) -> SpikeReport | None:
 
     if path.exists() and path.samefile(link.path):
         raise InputError(f"cannot write {path}: it is the link itself. Give another name")
-    with replacing(path) as staged:
+    with replacing(path, tell) as staged:
         return write(link, staged)
 
 

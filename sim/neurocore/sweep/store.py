@@ -1,21 +1,31 @@
 """The finished points of a folder: a file each, written whole, so any interruption is harmless."""
 
 import json
+import os
+import shutil
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..output_files import replacing
+from ..ownership import Tell, digest_of, record_single, set_aside, warn_in_python
+from ..work_folders import work_folder
 from .points import Point
 
 FORMAT_VERSION = 1
 POINTS_FOLDER = "points"
 
 
-def save(out: Path, point: Point, summary: dict[str, Any]) -> None:
+def save(out: Path, point: Point, summary: dict[str, Any], tell: Tell = warn_in_python) -> None:
+    """No point is ever replaced: a sound one stands, and one that does not open is set aside."""
     kept = {"format_version": FORMAT_VERSION, "command": point.command, "summary": summary}
-    with replacing(_path(out, point.name)) as staged:
-        staged.write_text(json.dumps(kept, indent=1) + "\n", encoding="utf-8")
+    path = _path(out, point.name)
+    with work_folder(out) as work:
+        (work / path.name).write_text(json.dumps(kept, indent=1) + "\n", encoding="utf-8")
+        path.parent.mkdir(exist_ok=True)
+        if load(out, point.name) is None:
+            set_aside([path] if os.path.lexists(path) else [], tell)
+            shutil.move(work / path.name, path)
+            record_single(path, digest_of(path))
 
 
 def load(out: Path, name: str) -> dict[str, Any] | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ..errors import InputError
-from ..output_files import SUMMARY_FILE, replacing, work_folder
+from ..output_files import SUMMARY_FILE, check_room, move_into, work_folder
 from ..running import Job, Listener, Request, open_job
 from ..scenario import load_scenario
 from ..scenario.keys import LONGEST_RUN_S
@@ -16,6 +16,8 @@ from .points import Point, point_name, portable
 from .requirements import Requirement
 from .table import Table, make_row
 
+TABLE_FILE = "results.csv"
+REPORT_FILE = "report.html"
 Results = dict[str, dict[str, Any] | Exception]
 
 
@@ -54,7 +56,7 @@ def run_sweep(sweep: Sweep, listener: Listener) -> Table:
         rows = [make_row(p, results.get(p.name), bounds, strict=request.strict) for p in points]
         table = Table(axes.keys, rows)
         if table.figures or len(results) == len(points):
-            _write_results(sweep, job.name, table, axes, bounds)
+            _write_results(sweep, job.name, table, axes, bounds, listener)
     if all(row.status == "refused" for row in table.rows):
         raise InputError(f"every point is refused. The first: {table.rows[0].failure}")
     for bound in bounds if table.figures else ():
@@ -70,6 +72,9 @@ def _check_flags(sweep: Sweep, axes: Axes) -> None:
         raise InputError("--workers sizes the local cluster. Leave it out with --scheduler")
     if (out / SUMMARY_FILE).exists():
         raise InputError(f"{out} holds a run, whose report would be replaced. Choose another --out")
+    check_room(out, (TABLE_FILE, REPORT_FILE))
+    if (points := out / store.POINTS_FOLDER).is_file():
+        raise InputError(f"{points} is a file, where the points must go. Choose another --out")
 
 
 def _points(request: Request, axes: Axes, seed: int, job_digest: str) -> list[Point]:
@@ -107,15 +112,16 @@ def _run_points(
         for done, (point, result) in enumerate(finished_points(client, job, due), 1):
             # A crash may be the machine's fault, so such a point runs again next time.
             if not isinstance(result, Exception):
-                store.save(out, point, result)
+                store.save(out, point, result, listener.note)
             results[point.name] = result
             listener.progress(done / len(due))
 
 
 def _write_results(
-    sweep: Sweep, name: str, table: Table, axes: Axes, bounds: list[Requirement]
+    sweep: Sweep, name: str, table: Table, axes: Axes, bounds: list[Requirement], listener: Listener
 ) -> None:
-    with replacing(sweep.request.out / "results.csv") as staged:
-        table.write_csv(staged)
-    with replacing(sweep.request.out / "report.html") as staged:
-        staged.write_text(report_page(name, table, list(axes.grid), bounds), encoding="utf-8")
+    with work_folder(sweep.request.out) as work:
+        table.write_csv(work / TABLE_FILE)
+        page = report_page(name, table, list(axes.grid), bounds)
+        (work / REPORT_FILE).write_text(page, encoding="utf-8")
+        move_into(work, sweep.request.out, (TABLE_FILE, REPORT_FILE), listener.note)
