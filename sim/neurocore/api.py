@@ -3,7 +3,7 @@
 import os
 import tempfile
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import reduce
 from pathlib import Path
@@ -12,6 +12,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from neurocore_model.host.decoder import LinkReader
+from neurocore_model.host.spike_decoder import SpikeReport
 from neurocore_model.protocol.words import SLOTS
 from neurocore_tb.engines.errors import SimulatorError as SimulatorError
 from neurocore_tb.tools import MissingToolError as MissingToolError
@@ -22,6 +24,7 @@ from .core import core_verilog
 from .errors import InputError as InputError
 from .planning import chip_config
 from .recordings.recording import ReadOptions
+from .run_warnings import warnings_in
 from .scenario import DEFAULT_SCENARIO, load_scenario
 from .scenario.loading import require_key
 
@@ -71,6 +74,11 @@ class Result:
         """All checks held. If not, `summary["failure"]` says which did not."""
         return bool(self.summary["ok"])
 
+    @property
+    def warnings(self) -> list[dict[str, str]]:
+        """Why the result may be of no use though all checks held. Each has `kind` and `text`."""
+        return warnings_in(self.summary)
+
     def signals(self) -> Arrays:
         """The arrays of its signals.npz."""
         return _load(self.folder / "signals.npz")
@@ -98,8 +106,12 @@ def run(
     engine: Literal["verilator", "icarus", "native"] = "verilator",
     rtl: PathLike | None = None,
     waves: bool = False,
+    strict: bool = False,
 ) -> Result:
-    """Simulate, and write the results into `out`. A failed check raises nothing: see `ok`."""
+    """Simulate, and write the results into `out`. A failed check raises nothing: see `ok`.
+
+    With `strict`, any of the result's `warnings` makes `ok` false too.
+    """
     path, options = None, ReadOptions()
     if recording is not None:
         played = recording if isinstance(recording, Input) else Input(recording)
@@ -107,7 +119,15 @@ def run(
         path, options = Path(fields.pop("path")), ReadOptions(**fields)
     rtl_path = None if rtl is None else Path(rtl)
     request = running.Request(
-        setup._name, Path(out), setup._settings, path, options, engine, rtl_path, waves
+        setup._name,
+        Path(out),
+        setup._settings,
+        path,
+        options,
+        engine,
+        rtl_path,
+        waves,
+        strict=strict,
     )
     return Result(*running.run(request, running.Silent()))
 
@@ -115,13 +135,13 @@ def run(
 def decode(link: PathLike) -> Arrays:
     """The arrays of signals.npz, from a link.bin. Damage gives a warning, and NaN."""
     with tempfile.TemporaryDirectory() as folder:
-        _export(link, Path(folder, "signals.npz"))
+        _export(link, Path(folder, "signals.npz"), signals.write_signals)
         return _load(Path(folder, "signals.npz"))
 
 
 def export(link: PathLike, path: PathLike) -> None:
     """Decode a link.bin of any length into an .npz, .nwb or .edf file."""
-    _export(link, Path(path))
+    _export(link, Path(path), exports.export)
 
 
 def compile_waveform(setup: Setup, *, chip: int = 1) -> dict[str, Any]:
@@ -135,9 +155,11 @@ def compile_waveform(setup: Setup, *, chip: int = 1) -> dict[str, Any]:
     return compiled
 
 
-def _export(link: PathLike, path: Path) -> None:
+def _export(
+    link: PathLike, path: Path, write: Callable[[LinkReader, Path], SpikeReport | None]
+) -> None:
     reader = signals.open_link(Path(link))
-    spikes = exports.export(reader, path)
+    spikes = write(reader, path)
     for warning in exports.export_warnings(reader, spikes, path):
         warnings.warn(warning, stacklevel=3)
 
