@@ -151,7 +151,8 @@ class Ddu(wiring.Component):
     def _listen_for_stop(self, m: Module, ignoring: Value) -> None:
         """A host that has missed an error word and repeats STOP_STIM is never silent."""
         events = self.events
-        heard_header, heard_stop = Signal(), Signal()
+        heard_header = Signal()
+        heard_stop = Signal()
         listening = ignoring & ~self.resync
         with m.If(~listening | events.has_word | events.wrong_length):
             m.d.sync += heard_header.eq(listening & events.has_word & (events.word == STOP_HEADER))

@@ -89,7 +89,9 @@ class Sequencer(wiring.Component):
             period_clock, self.active, self.passes,
         )  # fmt: skip
         update = checked.update
-        was_halted, had_fault, was_upset = Signal(), Signal(), Signal()
+        was_halted = Signal()
+        had_fault = Signal()
+        was_upset = Signal()
         m.d.sync += [was_halted.eq(self.halted), had_fault.eq(self.fault)]
         m.d.sync += was_upset.eq(self.after_upset)
 

@@ -55,7 +55,8 @@ class ChargeAccounts(wiring.Component):
         electrodes = Array([*self.electrodes, 0])
         electrode = Signal.like(write.addr)
         next_channel = Signal.like(self.channel)
-        before, after = Signal.like(limit), Signal.like(limit)
+        before = Signal.like(limit)
+        after = Signal.like(limit)
         m.d.comb += [
             self.done.eq(self.channel == self._config.stim_channels),
             next_channel.eq(Mux(self.booking & ~self.done, self.channel + 1, 0)),

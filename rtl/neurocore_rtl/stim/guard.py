@@ -87,7 +87,9 @@ class Guard(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        judged, drives, was_driving = Signal(), Signal(), Signal()
+        judged = Signal()
+        drives = Signal()
+        was_driving = Signal()
         current = Signal(signed(len(self.code) + 1))
         m.d.comb += [
             judged.eq(self.asks & ~self.fault),
@@ -141,8 +143,10 @@ class Guard(wiring.Component):
     def _judge_totals(self, m: Module, current: Value, judged: Value, drives: Value) -> None:
         limits, net, moved = self.limits, self.totals.net, self.totals.moved
         coming = Signal.like(self.totals)
-        too_high, too_low = Signal(), Signal()
-        past_swing, against_net = Signal(), Signal()
+        too_high = Signal()
+        too_low = Signal()
+        past_swing = Signal()
+        against_net = Signal()
         # The switch has taken away an unknown part of the net charge, so none may be driven back.
         was_discharged = Signal()
         is_discharged = was_discharged | self.discharging & (net != 0)

@@ -1,7 +1,7 @@
 """Puts the limits into the guards' units, and times the rest between passes."""
 
 from amaranth import Cat, Module, Mux, Signal, Value
-from amaranth.lib import data, wiring
+from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol import registers
@@ -49,10 +49,10 @@ class LimitScaler(wiring.Component):
             phase_nc.eq(least(common.phase_nc, self.ceilings.phase_nc)),
             moved_charge.eq(Mux(history, self._scaled(self.pass_limit.moved_nc), -1)),
         ]
-        self._bound(m, self.common, phase_nc, common.net_nc)
-        self._bound(
-            m, self.tight, least(phase_nc, tight.phase_nc), least(common.net_nc, tight.net_nc)
-        )
+        tight_phase_nc = Signal.like(phase_nc)
+        m.d.comb += tight_phase_nc.eq(least(phase_nc, tight.phase_nc))
+        self._bound(m, "common", phase_nc, common.net_nc)
+        self._bound(m, "tight", tight_phase_nc, least(common.net_nc, tight.net_nc))
         phase_clocks = self.time_limits.phase_us * CLOCKS_PER_US
         for limits in (self.common, self.tight):
             m.d.comb += [
@@ -68,8 +68,11 @@ class LimitScaler(wiring.Component):
         factor = by_range(list(map(counts_per_nc, self._steps_a)), self.stim_range.range)
         return saturated(charge_nc * factor, len(self.common.phase_charge))
 
-    def _bound(self, m: Module, limits: data.View, phase_nc: Value, net_nc: Value) -> None:
+    def _bound(self, m: Module, name: str, phase_nc: Value, net_nc: Value) -> None:
+        limits = getattr(self, name)
         running_nc = Mux(self.end_pass, 0, phase_nc) + net_nc
+        highest_nc = Signal.like(running_nc, name=f"{name}_highest_nc")
+        lowest_nc = Signal.like(running_nc, name=f"{name}_lowest_nc")
         swings = self.account.enable & ~self.end_pass
         anodic_nc, cathodic_nc = self.swing_limits.anodic_nc, self.swing_limits.cathodic_nc
         high, low = swings & (anodic_nc < running_nc), swings & (cathodic_nc < running_nc)
@@ -77,8 +80,10 @@ class LimitScaler(wiring.Component):
             limits.phase_charge.eq(self._scaled(phase_nc)),
             limits.highest_is_swing.eq(high),
             limits.lowest_is_swing.eq(low),
-            limits.highest_net.eq(self._scaled(Mux(high, anodic_nc, running_nc))),
-            limits.lowest_net.eq(-self._scaled(Mux(low, cathodic_nc, running_nc))),
+            highest_nc.eq(Mux(high, anodic_nc, running_nc)),
+            lowest_nc.eq(Mux(low, cathodic_nc, running_nc)),
+            limits.highest_net.eq(self._scaled(highest_nc)),
+            limits.lowest_net.eq(-self._scaled(lowest_nc)),
         ]
 
     def _largest_code(self, m: Module) -> Signal:
