@@ -16,6 +16,7 @@ from ..recordings.recording import BlockReader, Floats, Recording
 from ..running import Job, Silent, plan_job, simulate_job
 from ..scenario import Scenario
 from ..summary import summarize
+from ..work_folders import work_folder
 
 #: The recording travels to each worker, and stays in its memory.
 MOST_RECORDING_BYTES = 1 << 30
@@ -64,11 +65,12 @@ def run_point(job: Job, point: Point, client_code: str) -> dict[str, Any]:
         raise RuntimeError("this worker has another neurocore than the client. Install the same")
     assert point.scenario is not None
     job = replace(job, scenario=point.scenario, command=point.command)
-    try:
-        with tempfile.TemporaryDirectory(prefix="neurocore-") as work:
-            return summarize(simulate_job(job, *plan_job(job), Path(work), Silent()))
-    except InputError as error:
-        return {"failure": str(error)}
+    # A worker is often killed at a sweep's end, and the next point then clears what it left.
+    with work_folder(Path(tempfile.gettempdir())) as work:
+        try:
+            return summarize(simulate_job(job, *plan_job(job), work, Silent()))
+        except InputError as error:
+            return {"failure": str(error)}
 
 
 def _reader(samples_uv: Floats) -> BlockReader:
