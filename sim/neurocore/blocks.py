@@ -96,9 +96,9 @@ def _spi(_: ChipConfig) -> object:
 
 
 def _guard(config: ChipConfig) -> object:
-    from neurocore_rtl.stim.guard import Guard
+    from neurocore_rtl.stim.single_guard import SingleGuard
 
-    return Guard(config.stim_code_bits)
+    return SingleGuard(config.stim_code_bits)
 
 
 def _tbcb(config: ChipConfig) -> object:

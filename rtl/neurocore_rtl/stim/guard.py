@@ -57,9 +57,13 @@ class Guard(wiring.Component):
     `mirrored` the net charge is counted with the opposite sign. In the clock of `end_pass`, the
     bounds in `limits` must be those for the end of a pass. `trips` belongs to the coming rise.
     `anodic`, `cathodic`, `driving`, `replenishing` and `totals` are flip-flops.
+
+    The counters are most of a guard's area. Each pass begins them anew, so they have no reset
+    unless `reset_counters` asks for one.
     """
 
-    def __init__(self, code_bits: int) -> None:
+    def __init__(self, code_bits: int, *, reset_counters: bool = False) -> None:
+        self._reset_less = not reset_counters
         self._charge = signed(charge_bits(code_bits) + 1)
         super().__init__(
             {
@@ -90,10 +94,8 @@ class Guard(wiring.Component):
         judged = Signal()
         drives = Signal()
         was_driving = Signal()
-        current = Signal(signed(len(self.code) + 1))
         m.d.comb += [
             judged.eq(self.asks & ~self.fault),
-            current.eq(Mux(self.pin_is_anodic ^ self.mirrored, self.code, -self.code)),
             self.trips.rest.eq(judged & self.too_soon),
             self.trips.amplitude.eq(judged & (self.code > self.limits.largest_code)),
             self.trips.compliance.eq(self.at_compliance & was_driving),
@@ -105,16 +107,15 @@ class Guard(wiring.Component):
             self.anodic.eq(drives & self.pin_is_anodic),
             self.cathodic.eq(drives & self.pin_is_cathodic),
         ]
-        self._judge_phase(m, current, judged, drives)
-        self._judge_totals(m, current, judged, drives)
+        self._judge_phase(m, judged, drives)
+        self._judge_totals(m, judged, drives)
         return m
 
-    def _judge_phase(self, m: Module, current: Value, judged: Value, drives: Value) -> None:
-        """`run_up` and `run_down` are how far the net charge has risen and fallen in this phase."""
+    def _judge_phase(self, m: Module, judged: Value, drives: Value) -> None:
         limits = self.limits
         has_driven = Signal()
         phase_was_anodic = Signal()
-        phase_clocks = Signal.like(limits.phase_clocks)
+        phase_clocks = Signal(len(limits.phase_clocks), reset_less=self._reset_less)
         same_phase = has_driven & (self.phase_is_anodic == phase_was_anodic)
 
         coming_phase_clocks = Signal.like(phase_clocks)
@@ -129,30 +130,51 @@ class Guard(wiring.Component):
         with m.If(drives):
             m.d.sync += phase_clocks.eq(coming_phase_clocks)
 
-        for name, step in (("run_up", current), ("run_down", -current)):
-            run = Signal(self._charge, name=name)
-            coming = Signal(self._charge, name=f"coming_{name}")
-            # A run-up starts anew from each extreme. By polarity, the two runs mirror each other.
-            goes_on = Mux(limits.phase_is_run_up, has_driven & (run >= 0), same_phase)
-            m.d.comb += coming.eq(Mux(goes_on, run, 0) + step)
-            with m.If(judged & (coming > limits.phase_charge)):
-                m.d.comb += self.trips.phase_charge.eq(1)
-            with m.If(drives):
-                m.d.sync += run.eq(coming)
+        # `run` is how far the charge has come in the direction of the latest current, and
+        # `counter_run` in the other. They change places at a reversal, so only `run` ever grows.
+        run = Signal(self._charge, reset_less=self._reset_less)
+        counter_run = Signal.like(run)
+        coming_run = Signal(self._charge)
+        ran_anodic = Signal()
+        reverses = self.pin_is_anodic != ran_anodic
 
-    def _judge_totals(self, m: Module, current: Value, judged: Value, drives: Value) -> None:
-        limits, net, moved = self.limits, self.totals.net, self.totals.moved
+        def carried(from_run: Value) -> Value:
+            """A run-up starts anew from each extreme; a phase by polarity starts with its time."""
+            taken = 0
+            for held, is_chosen in ((run, from_run), (counter_run, ~from_run)):
+                goes_on = Mux(limits.phase_is_run_up, has_driven & (held >= 0), same_phase)
+                taken |= Mux(is_chosen & goes_on, held, 0)
+            return taken
+
+        m.d.comb += [
+            coming_run.eq(carried(~reverses) + self.code),
+            self.trips.phase_charge.eq(judged & (coming_run > limits.phase_charge)),
+        ]
+        with m.If(drives):
+            m.d.sync += [
+                run.eq(coming_run),
+                counter_run.eq(carried(reverses) - self.code),
+                ran_anodic.eq(self.pin_is_anodic),
+            ]
+
+    def _judge_totals(self, m: Module, judged: Value, drives: Value) -> None:
+        limits = self.limits
+        totals = Signal(self.totals.shape(), name="counted", reset_less=self._reset_less)
+        net, moved = totals.net, totals.moved
         coming = Signal.like(self.totals)
         too_high = Signal()
         too_low = Signal()
         past_swing = Signal()
         against_net = Signal()
+        current = Signal(signed(len(self.code) + 1))
         # The switch has taken away an unknown part of the net charge, so none may be driven back.
         was_discharged = Signal()
         is_discharged = was_discharged | self.discharging & (net != 0)
         falls = Mux(self.mirrored, self.pin_is_anodic, self.pin_is_cathodic)
         rises = Mux(self.mirrored, self.pin_is_cathodic, self.pin_is_anodic)
         m.d.comb += [
+            self.totals.eq(totals),
+            current.eq(Mux(self.pin_is_anodic ^ self.mirrored, self.code, -self.code)),
             # The LCU's code is 0 in the clock of `end_pass`, so the same comparators serve there.
             coming.net.eq(net + current),
             coming.moved.eq(moved + self.code),
@@ -169,6 +191,6 @@ class Guard(wiring.Component):
         )
         m.d.sync += [self.replenishing.eq(drives & against_net), was_discharged.eq(is_discharged)]
         with m.If(self.begin_pass):
-            m.d.sync += [self.totals.eq(0), was_discharged.eq(0)]
+            m.d.sync += [totals.eq(0), was_discharged.eq(0)]
         with m.Elif(drives):
-            m.d.sync += self.totals.eq(coming)
+            m.d.sync += totals.eq(coming)

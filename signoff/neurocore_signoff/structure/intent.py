@@ -31,7 +31,8 @@ FROZEN_SETTINGS = Waiver(
     BARE,
     rf"gcu\.registers\.({_FROZEN}) -> recording\.("
     r"timebase\.(frozen|sample_index)|spike_timebase\.(frozen|running_index)"
-    r"|spike_lane_\d+\.mode_plane_[01]|loop\.(frozen|hold_frames)|front_end\.(frozen|setup))",
+    r"|spike_lane_\d+\.mode_plane_[01]|loop\.(frozen|hold_frames)|front_end\.(frozen|setup))"
+    rf"|gcu\.registers\.({_FROZEN}) -> analog_settings\.frozen",
     "The recording settings cannot be written while `REC_RUN.run` is set, and are copied only "
     "while its synchronized copy is high.",
 )
@@ -76,5 +77,10 @@ WAIVERS = (
         r".*\._\d+_|recording\.lane_\d+\.(decimator\.bits|adaptive_encoder\.predictor\.waiting)_\d+",
         "The read registers of memories, the sampled modulator bits and the predictor's waiting "
         "rows are loaded before they are used.",
+    ),
+    Waiver(
+        NO_RESET,
+        r"stim\.channel_\d+\.guard\.(run|counter_run|phase_clocks|counted)",
+        "A guard judges only within a pass, and each pass begins these counters anew.",
     ),
 )
