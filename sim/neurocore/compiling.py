@@ -25,7 +25,7 @@ def compile_stimulation(
     waveform = planner.waveform
     if waveform is None or not scenario.stim.pulses:
         raise InputError("this scenario has no pulse to compile. Start from `stim` or `voltage`")
-    train = planner.train()
+    train = planner.train(scenario.stim.pulses)
     packages = []
     if train.voltage_loop and scenario.stim.calibrate:
         packages = planner.calibration(train).packages(config, chip)
@@ -34,6 +34,7 @@ def compile_stimulation(
         "calibration": _in_hex([*packages, commands.start_stim()]) if packages else [],
         "packages": _in_hex([*train.packages(config, chip), commands.start_stim()]),
         "limits": asdict(train.limits),
+        "history_limits": train.history._asdict() if train.history else None,
         "unit": "V" if train.voltage_loop else "A",
         "times_s": [clock / SPI_CLOCK_HZ for clock in waveform.edges_clocks],
         "levels": [code * waveform.step for code in waveform.codes],

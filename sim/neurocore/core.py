@@ -13,6 +13,7 @@ from neurocore_model.protocol.implant import OPTIONAL_BLOCKS, LinkCode
 from neurocore_tb.engines.cache import cached_folder, source_digest
 
 from .errors import InputError
+from .run_warnings import RunWarning
 from .text_files import read_text
 
 #: A gate-level netlist of the largest build stays well below this.
@@ -74,8 +75,28 @@ def require_front_end(path: Path, verilog: str, wanted: str) -> None:
         )
 
 
+def older_version(found: dict[str, int], config: ChipConfig) -> int | None:
+    """The version of a core that is the right build, from an earlier release."""
+    version = found["version"]
+    is_older = 1 <= version < registers.CORE_VERSION
+    return version if is_older and found == registers.identity_fields(config, version) else None
+
+
+def older_core_warning(path: Path | None, version: int) -> RunWarning:
+    return RunWarning(
+        "older-core",
+        f"{path} is version {version} of the core, and this release generates version "
+        f"{registers.CORE_VERSION}. The older core has no charge accounts, balancing budgets, "
+        "comparator test, ceilings, watchdog or parity, so this run declared none of them. "
+        "Generate the core again with `neurocore generate` to get these guards",
+    )
+
+
 def wrong_build(path: Path, found: dict[str, int], config: ChipConfig) -> InputError:
-    wanted = registers.identity_fields(config)
+    is_known = 1 <= found["version"] <= registers.CORE_VERSION
+    wanted = registers.identity_fields(
+        config, found["version"] if is_known else registers.CORE_VERSION
+    )
     differing = [name for name in wanted if found[name] != wanted[name]]
     settings = [
         f"--set {setting(found[name])}"

@@ -2,7 +2,7 @@
 
 import json
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
@@ -113,7 +113,16 @@ def simulate_job(job: Job, plan: Plan, notes: list[str], work: Path, listener: L
     listener.stage("generating Verilog")
     verilog = job.verilog or core.core_verilog(plan.config)
     (work / "neurocore.v").write_text(verilog, encoding="utf-8")
-    outcome, wall_seconds = _simulate(job, plan, verilog, work, listener)
+    try:
+        outcome, wall_seconds = _simulate(job, plan, verilog, work, listener)
+    except WrongBuildError as error:
+        version = core.older_version(error.found, plan.config)
+        if version is None:
+            raise core.wrong_build(job.rtl or Path("the core"), error.found, plan.config) from None
+        # The run ended at its first read, so beginning again costs little.
+        plan = replace(plan, core_version=version)
+        notes = [*notes, core.older_core_warning(job.rtl, version)]
+        outcome, wall_seconds = _simulate(job, plan, verilog, work, listener)
     listener.stage("decoding")
     link = signals.open_link(work / exchange.LINK_FILE)
     spikes = signals.open_spikes(link)
@@ -163,6 +172,4 @@ def _simulate(
             f"{job.rtl} does not compile in {job.engine}. Mend it, and keep the ports of "
             f"the module neurocore:\n{error}"
         ) from None
-    except WrongBuildError as error:
-        raise core.wrong_build(job.rtl or Path("the core"), error.found, plan.config) from None
     return outcome, time.monotonic() - started_s

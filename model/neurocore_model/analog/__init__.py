@@ -15,7 +15,7 @@ from .safety_monitor import Finding, SafetyMonitor
 from .sources import SignalSource, Silence, Tone
 from .spike_recorder import SpikeRecorder
 from .stimulator import Stimulator
-from .tbcb import TbcbAnalog
+from .tbcb import StuckComparator, TbcbAnalog
 from .tissue import Tissue
 
 __all__ = [
@@ -38,6 +38,7 @@ __all__ = [
     "SpikeRecorder",
     "StimMeans",
     "Stimulator",
+    "StuckComparator",
     "SyntheticBrain",
     "TbcbAnalog",
     "Tissue",

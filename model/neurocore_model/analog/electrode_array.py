@@ -159,7 +159,8 @@ class ElectrodeArray:
     def next_feedback_change_ps(self, after_ps: int) -> int | None:
         """The first time after `after_ps` at which the feedback changes if the pins do not."""
         epoch = self._epochs[-1]
-        changes_ps = (*epoch.converters.release_ps.values(), *epoch.knee_ps.values())
+        changes_ps = [*epoch.converters.release_ps.values(), *epoch.knee_ps.values()]
+        changes_ps += [stuck.from_ps for stuck in self.tbcb.stuck]
         return min([time_ps for time_ps in changes_ps if time_ps > after_ps], default=None)
 
     def electrode_bus(self, pins: ControlOutputs, bus: int) -> int:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,19 @@ from .numeric import SECONDS_PER_PS, Floats, bus_values
 
 #: What `cb_narrow` leaves of the hysteresis.
 NARROW_SHARE = 0.9
+
+
+class StuckComparator(NamedTuple):
+    """A comparator's output keeps one level from `from_s` on."""
+
+    channel: int
+    pin: Literal["cp1", "cp2"]
+    level: int
+    from_s: float = 0.0
+
+    @property
+    def from_ps(self) -> int:
+        return round(self.from_s / SECONDS_PER_PS)
 
 
 @dataclass(frozen=True)
@@ -28,6 +42,7 @@ class TbcbAnalog:
     body_v: float = 0.0
     #: The R_S for which V_REF is trimmed. On any other the window has an offset, unless V_CM is 0.
     trim_ohm: float = 0.0
+    stuck: tuple[StuckComparator, ...] = ()
 
     def __post_init__(self) -> None:
         require_above(0, attenuation=self.attenuation, attenuator_ohm=self.attenuator_ohm)
@@ -47,6 +62,12 @@ class TbcbAnalog:
         """V_REF, referred to the electrode: what an empty one of `trim_ohm` shows when loaded."""
         return -self.body_v * self.trim_ohm / (self.attenuator_ohm + self.trim_ohm)
 
+    def balanced_v(self, r_s_ohm: float) -> float:
+        """The most that an electrode can hold and count as balanced, with the trim's error."""
+        loaded_v = self.body_v * r_s_ohm / self.attenuator_ohm
+        divider = 1 + r_s_ohm / self.attenuator_ohm
+        return abs(loaded_v + divider * self.reference_v) + divider * self.window_v
+
     def loop_gain(self, current_a: float, c_dl_f: float) -> float:
         """I·κ·A/(C·γ). Above 1, a cycle can carry the electrode right across the window."""
         return current_a * self.attenuation * self.gain / (c_dl_f * self.ramp_v_per_s)
@@ -54,11 +75,15 @@ class TbcbAnalog:
 
 def attenuator_bus(pins: ControlOutputs) -> int:
     """The channels whose attenuator is connected."""
-    return pins.cb_enable if pins.cb_reset or pins.cb_sample else 0
+    return pins.cb_enable if pins.cb_reset else _sampling_bus(pins)
+
+
+def _testing_bus(pins: ControlOutputs) -> int:
+    return pins.cb_enable if pins.cb_sample and pins.cb_convert and not pins.cb_reset else 0
 
 
 def _sampling_bus(pins: ControlOutputs) -> int:
-    return pins.cb_enable if pins.cb_sample and not pins.cb_reset else 0
+    return pins.cb_enable if pins.cb_sample and not (pins.cb_convert or pins.cb_reset) else 0
 
 
 def _converting_bus(pins: ControlOutputs) -> int:
@@ -95,15 +120,16 @@ class Converters:
         return held_v
 
     def comparators(self, time_ps: int) -> tuple[int, int]:
-        cp1, cp2 = (1 << len(self.start_v)) - 1, 0
-        if not self.tripped:
-            return cp1, cp2
-        for channel, sign in self._tripped_at(time_ps).items():
-            if sign > 0:
-                cp1 ^= 1 << channel
-            else:
-                cp2 ^= 1 << channel
-        return cp1, cp2
+        """The levels of CP1 and CP2. The test drives both comparators past their thresholds."""
+        testing = _testing_bus(self.pins)
+        levels = {"cp1": (1 << len(self.start_v)) - 1 & ~testing, "cp2": testing}
+        for channel, sign in self._tripped_at(time_ps).items() if self.tripped else ():
+            levels["cp1" if sign > 0 else "cp2"] ^= 1 << channel
+        for stuck in self.tbcb.stuck:
+            if time_ps >= stuck.from_ps:
+                others = levels[stuck.pin] & ~(1 << stuck.channel)
+                levels[stuck.pin] = others | stuck.level << stuck.channel
+        return levels["cp1"], levels["cp2"]
 
     def after(self, time_ps: int, pins: ControlOutputs, electrode_v: Floats) -> "Converters":
         """The state once the pins have changed; `electrode_v` is from just before they did."""

@@ -1,55 +1,251 @@
-"""Derives LIMITS from the electrode, and tightens them to the pulse that is planned."""
+"""Derives the guards' limits from the electrode, and tightens them to the pulse that is planned.
+
+The limits keep the double layer's charge inside a corridor, whatever the host sends afterwards.
+docs/safety.md gives the reasoning.
+"""
 
 import math
 from typing import NamedTuple
 
 from ..analog.electrode import Electrode
-from ..protocol.words import WORD_BITS
-from ..safety import SafetyLimits
+from ..analog.stimulator import Stimulator
+from ..analog.tbcb import TbcbAnalog
+from ..protocol import registers
+from ..protocol.nominal import BALANCE_STEP_A
+from ..protocol.registers import BalanceMode
+from ..protocol.words import SPI_CLOCK_HZ, WORD_BITS
+from ..safety import MEAN_WINDOW_S, SafetyLimits
 from .commands import Limits
+from .planned_pulse import PlannedPulse
+from .stimulation import Balancing, HistoryLimits
 
 #: LIMITS leaves this much room round the planned pulse.
 MARGIN = 1.25
 LARGEST_LIMIT = (1 << WORD_BITS) - 1
+#: The limits allow for a channel whose mismatch lies this many σ out.
+MISMATCH_SIGMAS = 3
+#: A discharge of so many time constants leaves a thousandth.
+DISCHARGE_TIME_CONSTANTS = 7
+#: The balancing meter acts one clock late, and the strongest current moves this much in a clock.
+METER_SLACK_C = 15 * BALANCE_STEP_A / SPI_CLOCK_HZ
+#: In voltage mode, this part of the corridor is kept for what unbalanced pulses leave.
+VOLTAGE_MODE_RESERVE = 0.25
+
+_LARGEST_PASS_LIMIT = registers.PASS_LIMIT["moved_nc"].reset
+_LARGEST_MISMATCH = (1 << registers.ACCOUNT["mismatch"].bits.width) - 1
+_LONGEST_DISCHARGE_CLOCKS = registers.FULL_DISCHARGE["clocks"].bits.mask
 
 
-class PlannedPulse(NamedTuple):
-    #: The charges are infinite in voltage mode, where the electrode decides them.
-    phase_charge_c: float
-    net_charge_c: float
-    longest_phase_s: float
-    rest_s: float
-    period_s: float
-    balanced: bool
+class Load(NamedTuple):
+    """An electrode with its limits, and the circuits that drive and balance it."""
+
+    electrode: Electrode
+    safety: SafetyLimits
+    stimulator: Stimulator
+    #: None if the build has no TBCB.
+    tbcb: TbcbAnalog | None
+
+    @property
+    def discharge_tau_s(self) -> float:
+        cell = self.electrode
+        switched_ohm = cell.r_s_ohm + self.stimulator.discharge_ohm
+        return cell.c_dl_f / (1 / switched_ohm + 1 / cell.r_f_ohm)
+
+    @property
+    def balanced_c(self) -> float:
+        """The most that TBCB can leave on the electrode and still call it balanced."""
+        if self.tbcb is None:
+            return 0.0
+        return self.electrode.c_dl_f * self.tbcb.balanced_v(self.electrode.r_s_ohm)
 
 
-def allowed_phase_charge_c(electrode: Electrode, safety: SafetyLimits, mismatch: float) -> float:
-    """The most nominal charge that keeps the real one within all of the limits."""
-    anodic_gain = max(1.0, 1 + mismatch)
-    return min(
-        safety.phase_charge_c(electrode.area_m2) / anodic_gain,
-        safety.window_high_v * electrode.c_dl_f / anodic_gain,
-        -safety.window_low_v * electrode.c_dl_f,
+class DerivedLimits(NamedTuple):
+    limits: Limits
+    history: HistoryLimits
+    #: The part of the planned pulse that the limits let through. The chip stops a pulse below 1.
+    share: float
+    #: How many of the planned pulses run before the account is overdrawn; infinite if balanced.
+    most_pulses: float
+    #: False if even a balanced electrode may break the safety limits, so that no limits can help.
+    covers_history: bool
+    #: The whole corridor lies below the resting voltage, so no timing can break the two means.
+    bounds_means: bool
+
+
+class _Room(NamedTuple):
+    """Real charges on the double layer."""
+
+    anodic_c: float
+    cathodic_c: float
+    #: From one end of the corridor to the other, which bounds the run-up of any phase.
+    span_c: float
+    #: As a mean over time.
+    resting_c: float
+
+    @classmethod
+    def of(cls, load: Load) -> "_Room":
+        cell, safety = load.electrode, load.safety
+        return cls(
+            safety.window_high_v * cell.c_dl_f,
+            -safety.window_low_v * cell.c_dl_f,
+            safety.phase_charge_c(cell.area_m2),
+            safety.resting_v(cell.r_f_ohm) * cell.c_dl_f,
+        )
+
+    def less(self, either_c: float) -> "_Room":
+        """What remains if the electrode may hold this charge, of either sign, to begin with."""
+        anodic_c, cathodic_c, span_c, resting_c = self
+        return _Room(
+            anodic_c - either_c, cathodic_c - either_c, span_c - 2 * either_c, resting_c - either_c
+        )
+
+    @property
+    def either_c(self) -> float:
+        """The most that fits with either sign."""
+        return min(self.anodic_c, self.cathodic_c, self.span_c / 2)
+
+
+class _Errors(NamedTuple):
+    """The shares of a pass's anodic charge by which the real net charge may be higher or lower."""
+
+    higher: float
+    lower: float
+
+    @classmethod
+    def of(cls, load: Load, pulse: PlannedPulse) -> "_Errors":
+        stimulator, cell = load.stimulator, load.electrode
+        # R_F takes a part of each phase away before the next phase can undo it.
+        leak = -math.expm1(-pulse.pass_s / (cell.r_f_ohm * cell.c_dl_f))
+        spread = MISMATCH_SIGMAS * stimulator.mismatch_sigma + leak
+        return cls(max(0, stimulator.mismatch + spread), max(0, spread - stimulator.mismatch))
+
+
+def allowed_phase_charge_c(load: Load) -> float:
+    """The most nominal charge in one phase from an empty electrode."""
+    room, stimulator = _Room.of(load), load.stimulator
+    anodic_gain = max(1.0, 1 + stimulator.mismatch + MISMATCH_SIGMAS * stimulator.mismatch_sigma)
+    return min(room.span_c / anodic_gain, room.anodic_c / anodic_gain, room.cathodic_c)
+
+
+def derive_limits(load: Load, balancing: Balancing, pulse: PlannedPulse) -> DerivedLimits:
+    """The planned discharge serves as the full one if the pulse has room for what it leaves."""
+    thorough_clocks = round(DISCHARGE_TIME_CONSTANTS * load.discharge_tau_s * SPI_CLOCK_HZ)
+    thorough_clocks = min(thorough_clocks, _LONGEST_DISCHARGE_CLOCKS)
+    planned = _derive(load, balancing, pulse, balancing.discharge_clocks)
+    if balancing.discharge_clocks >= thorough_clocks:
+        return planned
+    thorough = _derive(load, balancing, pulse, thorough_clocks)
+    return planned if planned.share >= min(1, MARGIN * thorough.share) else thorough
+
+
+def _derive(
+    load: Load, balancing: Balancing, pulse: PlannedPulse, full_clocks: int
+) -> DerivedLimits:
+    errors = _Errors.of(load, pulse)
+    room = _Room.of(load).less(load.balanced_c)
+    covers_history = min(room) > 0
+    if not covers_history:
+        room = _Room.of(load)
+    # Each full discharge leaves the part q of what it found. Over many, that adds up to this part.
+    leftover = 1 / math.expm1(min(full_clocks / SPI_CLOCK_HZ / load.discharge_tau_s, 100))
+    has_evidence = balancing.is_evidence(full_clocks)
+
+    allowed_c = allowed_phase_charge_c(load)
+    wanted_c = (pulse.anodic_swing_c, pulse.cathodic_swing_c, pulse.moved_c)
+    reserve_c = 0.0
+    if not pulse.is_known:
+        # The loop's dithering moves charge too, so allow for twice that of the two phases.
+        side_c = min(allowed_c, LARGEST_LIMIT * 1e-9)
+        wanted_c = (side_c, side_c, 4 * side_c)
+        if not has_evidence:
+            reserve_c = VOLTAGE_MODE_RESERVE * min(room.either_c, room.resting_c, side_c)
+    anodic_nc, cathodic_nc, moved_nc = (math.ceil(round(each * 1e9, 6)) for each in wanted_c)
+
+    # The anodic phases carry the mismatch, and are half of the moved and the net charge together.
+    anodic_phases_c = (moved_nc + anodic_nc) / 2 * 1e-9
+    high_c = anodic_nc * 1e-9 + errors.higher * anodic_phases_c
+    low_c = cathodic_nc * 1e-9 + errors.lower * anodic_phases_c
+    left_c = leftover * max(high_c, low_c)
+    mean_c = _mean_charge_c(load, balancing, pulse)
+    needed = _Room(high_c + left_c, low_c + left_c, high_c + low_c + 2 * left_c, mean_c + left_c)
+    for_pulse = room.less(reserve_c * (1 + leftover))
+    fit = max(
+        0, min(1, *(has / needs for has, needs in zip(for_pulse, needed, strict=True) if needs))
     )
 
+    spare = _Room(*(has - fit * needs for has, needs in zip(room, needed, strict=True)))
+    account_c = 0 if has_evidence else min(spare.either_c, spare.resting_c) / (1 + leftover)
+    extent_c = fit * (max(high_c, low_c) + left_c) + account_c * (1 + leftover)
+    # A stuck comparator lets one cycle run on past zero, and a discharge then follows.
+    overshoot_c = min(room.either_c, room.span_c - extent_c)
+    overshoot_c = min(overshoot_c, extent_c + load.balanced_c * (covers_history / leftover))
+    # A balancer that misreads, as on a shorted electrode, can only prolong the last phase. But a
+    # sound one must be able to take back the largest phase after an abort.
+    whole_c = max(
+        (room.span_c - fit * (high_c + low_c)) / (1 + errors.higher),
+        1.1 * extent_c / max(0.1, 1 - errors.lower),
+    )
+    history = HistoryLimits(
+        anodic_swing_nc=rounded_down(fit * anodic_nc),
+        cathodic_swing_nc=rounded_down(fit * cathodic_nc),
+        moved_nc=rounded_down(fit * moved_nc, _LARGEST_PASS_LIMIT),
+        account_nc=rounded_down(account_c * 1e9),
+        mismatch=min(math.ceil(max(errors) * registers.MISMATCH_PARTS), _LARGEST_MISMATCH),
+        cycle_budget_nc=rounded_down((overshoot_c / (1 + errors.higher) - METER_SLACK_C) * 1e9),
+        whole_budget_nc=rounded_down(whole_c * 1e9),
+        full_discharge_clocks=full_clocks,
+    )
 
-def derive_limits(
-    electrode: Electrode, safety: SafetyLimits, mismatch: float, pulse: PlannedPulse
-) -> Limits:
-    phase_c = allowed_phase_charge_c(electrode, safety, mismatch)
     # What no balancer takes away ends up as Faradaic current.
-    net_c = phase_c if pulse.balanced else min(phase_c, safety.mean_current_a * pulse.period_s)
-    return Limits(
-        phase_charge_nc=min(rounded_down(phase_c * 1e9), _with_margin(pulse.phase_charge_c * 1e9)),
-        net_charge_nc=min(rounded_down(net_c * 1e9), _with_margin(abs(pulse.net_charge_c) * 1e9)),
+    net_c = allowed_c
+    if balancing.mode == BalanceMode.NONE:
+        net_c = min(net_c, load.safety.mean_current_a * pulse.period_s)
+    phase_nc = min(rounded_down(allowed_c * 1e9), _with_margin(pulse.run_up_c * 1e9))
+    if fit < 1 and pulse.is_known:
+        phase_nc = min(phase_nc, history.anodic_swing_nc + history.cathodic_swing_nc)
+    limits = Limits(
+        phase_charge_nc=phase_nc,
+        net_charge_nc=min(rounded_down(net_c * 1e9), _with_margin(abs(pulse.net_c) * 1e9)),
         longest_phase_us=_with_margin(pulse.longest_phase_s * 1e6),
-        shortest_rest_us=rounded_down(pulse.rest_s * 1e6 / MARGIN),
+        shortest_rest_us=rounded_down(max(0, pulse.period_s - pulse.pass_s) * 1e6 / MARGIN),
+    )
+    share = min(fit, phase_nc / round(pulse.run_up_c * 1e9, 6)) if pulse.is_known else fit
+    return DerivedLimits(
+        limits,
+        history,
+        share,
+        math.inf if has_evidence else pulses_within(history, pulse),
+        covers_history,
+        bounds_means=max(extent_c, overshoot_c) <= room.resting_c,
     )
 
 
-def rounded_down(value: float) -> int:
-    """As a word of LIMITS. The first rounding keeps 528 from becoming 527."""
-    return math.floor(round(min(value, LARGEST_LIMIT), 6))
+def pulses_within(history: HistoryLimits, pulse: PlannedPulse) -> float:
+    """How many pulses the account holds without evidence; infinite if that cannot be told."""
+    share = history.mismatch / registers.MISMATCH_PARTS
+    booked_c = abs(pulse.net_c) + share * (pulse.moved_c + abs(pulse.net_c)) / 2
+    if not pulse.is_known or booked_c < 1e-18:
+        return math.inf
+    return math.floor(round(history.account_nc * 1e-9 / booked_c, 6))
+
+
+def _mean_charge_c(load: Load, balancing: Balancing, pulse: PlannedPulse) -> float:
+    """What the planned train alone holds on the electrode, as a mean over the monitor's window."""
+    if not pulse.is_known:
+        return 0.0
+    draining_s = 0.0
+    if balancing.mode == BalanceMode.PASSIVE:
+        draining_s = load.discharge_tau_s
+    elif balancing.mode != BalanceMode.NONE:
+        duty = (balancing.convert_ticks - 1) / (balancing.convert_ticks + 2)
+        draining_s = abs(pulse.net_c) / (balancing.level * BALANCE_STEP_A * duty) / 2
+    held = pulse.held_coulomb_seconds + pulse.net_c * min(draining_s, pulse.period_s)
+    return abs(held) * min(pulse.pulses, math.ceil(MEAN_WINDOW_S / pulse.period_s)) / MEAN_WINDOW_S
+
+
+def rounded_down(value: float, largest: int = LARGEST_LIMIT) -> int:
+    """As a field of a limit. The first rounding keeps 528 from becoming 527."""
+    return math.floor(round(max(0, min(value, largest)), 6))
 
 
 def _with_margin(value: float) -> int:

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..protocol import registers, words
-from ..protocol.config import ChipConfig
+from ..protocol.config import MAX_STIM_CHANNELS, ChipConfig
 from ..protocol.registers import BalanceMode, Register
 from . import commands
 from .table import Table
 
 _TBCB = registers.TBCB_TIMING.unpack(registers.TBCB_TIMING.reset)
+Writes = list[tuple[Register, dict[str, int]]]
 
 
 class Source(NamedTuple):
@@ -27,17 +28,65 @@ class Balancing(NamedTuple):
     convert_ticks: int = _TBCB["convert_ticks"]
     tick_clocks: int = _TBCB["tick_clocks"]
 
+    def is_evidence(self, full_discharge_clocks: int) -> bool:
+        """The balancing shows the chip that the electrodes are empty."""
+        if self.mode == BalanceMode.PASSIVE:
+            return self.discharge_clocks >= full_discharge_clocks
+        return self.mode != BalanceMode.NONE
+
     @property
     def longest_clocks(self) -> int:
-        """After `halt`: a discharge, cycles until the time-out, and another discharge."""
+        """After `halt`: a discharge, cycles and their test, and another discharge."""
         cycle_clocks = (2 + self.convert_ticks) * self.tick_clocks
-        return self.max_cycles * cycle_clocks + 2 * self.discharge_clocks
+        return (self.max_cycles + 1) * cycle_clocks + 2 * self.discharge_clocks
 
 
 class VoltageLoop(NamedTuple):
     period_clocks: int
     fast: bool
     calibrate: bool = False
+
+
+class HistoryLimits(NamedTuple):
+    """The limits of the history guards; docs/guards.md gives their rules."""
+
+    anodic_swing_nc: int
+    cathodic_swing_nc: int
+    moved_nc: int
+    account_nc: int
+    #: In the parts of `ACCOUNT.mismatch`.
+    mismatch: int
+    cycle_budget_nc: int
+    whole_budget_nc: int
+    full_discharge_clocks: int
+
+    def writes(self, mirrored: int) -> Writes:
+        """`mirrored` has a bit for each electrode that gets the opposite pulse."""
+        swings = {"anodic_nc": self.anodic_swing_nc, "cathodic_nc": self.cathodic_swing_nc}
+        budgets = {"whole_nc": self.whole_budget_nc, "cycle_nc": self.cycle_budget_nc}
+        account = {"limit_nc": self.account_nc, "mismatch": self.mismatch, "enable": 1}
+        return [
+            (registers.SWING_LIMITS, swings),
+            (registers.MIRRORED, {"channels": mirrored}),
+            (registers.PASS_LIMIT, {"moved_nc": self.moved_nc}),
+            (registers.BALANCE_BUDGET, budgets),
+            (registers.FULL_DISCHARGE, {"clocks": self.full_discharge_clocks}),
+            (registers.ACCOUNT, account),
+        ]
+
+
+class Ceilings(NamedTuple):
+    phase_nc: int = registers.CEILINGS["phase_nc"].reset
+    amplitude_ua: int = registers.CEILINGS["amplitude_ua"].reset
+
+
+class Guards(NamedTuple):
+    """All limits that a host declares. Each field is also one of `Stimulation`."""
+
+    limits: commands.Limits
+    history: HistoryLimits
+    ceilings: Ceilings
+    watchdog_clocks: int
 
 
 @dataclass(frozen=True)
@@ -53,6 +102,13 @@ class Stimulation:
     voltage_loop: VoltageLoop | None = None
     #: It is sent again with each stimulation, since it holds the low-gain mode.
     global_setup: int = words.GLOBAL_AFTER_RESET
+    #: None leaves the history guards' registers as they are.
+    history: HistoryLimits | None = None
+    #: The electrodes whose two swing limits change places.
+    mirrored: tuple[int, ...] = ()
+    ceilings: Ceilings = Ceilings()  # noqa: RUF009
+    #: 0 for no watchdog.
+    watchdog_clocks: int = 0
 
     @property
     def pass_clocks(self) -> int:
@@ -61,9 +117,17 @@ class Stimulation:
         return words.TABLE_LEAD_CLOCKS + sum(waits)
 
     @property
+    def is_booked(self) -> bool:
+        """A booking follows each pass."""
+        history = self.history
+        return history is not None and not self.balancing.is_evidence(history.full_discharge_clocks)
+
+    @property
     def longest_clocks(self) -> int:
         """A bound on the time that the chip stays active, whatever the electrodes do."""
         longest_pass = self.pass_clocks + self.balancing.longest_clocks
+        if self.history:
+            longest_pass += 2 * self.history.full_discharge_clocks + MAX_STIM_CHANNELS + 2
         return self.passes * (longest_pass + 2 * self.period_clocks)
 
     def lcus(self, config: ChipConfig) -> dict[int, Source]:
@@ -72,8 +136,11 @@ class Stimulation:
             return dict(enumerate(self.sources))
         return {source.electrode: source for source in self.sources}
 
-    def packages(self, config: ChipConfig, chip: int) -> list[list[int]]:
-        """All that must precede START_STIM."""
+    def packages(
+        self, config: ChipConfig, chip: int, version: int = registers.CORE_VERSION
+    ) -> list[list[int]]:
+        """All that must precede START_STIM, as far as a core of this version knows it."""
+        writes = [write for write in self._writes(config) if write[0].since_version <= version]
         amplitudes = [
             commands.amplitude_word(
                 chip,
@@ -88,14 +155,14 @@ class Stimulation:
             commands.limits(self.limits),
             commands.timing(*self.table),
             commands.global_setup(self.global_setup),
-            *(commands.reg_write(each, chip, **fields) for each, fields in self._writes(config)),
+            *(commands.reg_write(each, chip, **fields) for each, fields in writes),
             commands.rst_lcu(),
             commands.ampl(amplitudes),
         ]
 
-    def _writes(self, config: ChipConfig) -> list[tuple[Register, dict[str, int]]]:
+    def _writes(self, config: ChipConfig) -> Writes:
         balancing = self.balancing._asdict()
-        writes: list[tuple[Register, dict[str, int]]] = [
+        writes: Writes = [
             (registers.STIM_RANGE, {"range": self.range}),
             (registers.TRAIN_PASSES, {"passes": self.passes}),
             (registers.TRAIN_PERIOD, {"clocks": self.period_clocks}),
@@ -105,6 +172,12 @@ class Stimulation:
                 for register in (registers.BALANCE, registers.TBCB_TIMING)
             ),
         ]
+        if self.history:
+            writes += self.history.writes(sum(1 << electrode for electrode in self.mirrored))
+        if self.ceilings != Ceilings():
+            writes.append((registers.CEILINGS, self.ceilings._asdict()))
+        if self.watchdog_clocks:
+            writes.append((registers.WATCHDOG, {"clocks": self.watchdog_clocks}))
         if self.voltage_loop:
             writes.append((registers.VOLTAGE_LOOP, self.voltage_loop._asdict()))
         if config.multipolar:

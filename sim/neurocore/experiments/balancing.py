@@ -11,7 +11,7 @@ from neurocore_model.protocol.nominal import STIM_STEP_A
 from neurocore_model.protocol.words import Command
 from neurocore_tb.board.plan import Interruption
 
-from .harness import ELECTRODES, WIDEST_LIMITS, outcome_of, small_plan, with_electrodes
+from .harness import ELECTRODES, outcome_of, small_plan, with_electrodes, with_widest_limits
 
 SIZES_F = (10e-9, 22e-9, 47e-9, 100e-9, 220e-9, 470e-9, 880e-9, 5e-6)
 CHARGING_S = 100e-6
@@ -67,7 +67,7 @@ def over_sizes(engine: str, *, adaptive: bool, sizes_f: Sequence[float] = SIZES_
         plan = with_electrodes(small_plan("stim", keys), c_dl_f=group)
         steps = [round(START_V * c_dl_f / (STIM_STEP_A[0] * CHARGING_S)) for c_dl_f in group]
         sources = tuple(Source(n, min(31, max(1, s)), n % 2 == 0) for n, s in enumerate(steps))
-        pulse = replace(plan.schedule[0].stimulation, sources=sources, limits=WIDEST_LIMITS)
+        pulse = replace(with_widest_limits(plan.schedule[0].stimulation), sources=sources)
         scheduled = plan.schedule[0]._replace(stimulation=pulse, tolerated=("balance_timeout",))
         outcome = outcome_of(replace(plan, schedule=(scheduled,)), engine)
         timed_out = outcome.stimulations[0].faults.get("balance_timeout", ())
@@ -126,7 +126,7 @@ def abort_on_each_clock(engine: str, balance: str) -> list[Aborted]:
         "stim.discharge_time": 100e-6, "electrode.c_dl": 100e-9, "electrode.r_s": 100,
     }  # fmt: skip
     plan = small_plan("stim", keys)
-    pulse = replace(plan.schedule[0].stimulation, table=table, limits=WIDEST_LIMITS)
+    pulse = replace(with_widest_limits(plan.schedule[0].stimulation), table=table)
     # Ticks of 2 µs keep the run short.
     pulse = replace(pulse, balancing=pulse.balancing._replace(tick_clocks=16))
     clocks = range(1, 2 * (phase + half_gap) + 2)

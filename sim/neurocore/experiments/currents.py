@@ -7,7 +7,7 @@ from neurocore_model.host.stimulation import Source
 from neurocore_tb.board.outcome import Outcome
 from neurocore_tb.board.plan import Plan
 
-from .harness import WIDEST_LIMITS, outcome_of, small_plan
+from .harness import outcome_of, small_plan, with_widest_limits
 
 PHASE_S = 20e-6
 LOAD_F = 100e-9
@@ -28,7 +28,7 @@ def pulse_each(
 ) -> Outcome:
     """One pulse from each group of sources in turn. A source may reach its compliance."""
     first = plan.schedule[0]
-    pulse = replace(first.stimulation, range=stim_range, limits=WIDEST_LIMITS)
+    pulse = replace(with_widest_limits(first.stimulation), range=stim_range)
     schedule = tuple(
         first._replace(
             stimulation=replace(pulse, sources=tuple(sources)),

@@ -10,6 +10,7 @@ from neurocore_model.analog import SignalSource
 from neurocore_model.host.commands import Limits
 from neurocore_model.host.decoder import Decoded, decode_all
 from neurocore_model.host.limits import LARGEST_LIMIT
+from neurocore_model.host.stimulation import Stimulation
 from neurocore_tb.board.outcome import Outcome
 from neurocore_tb.board.plan import Plan
 from neurocore_tb.engines import exchange
@@ -21,7 +22,6 @@ from ..recordings import Recording
 from ..scenario import Scenario, load_scenario
 
 ELECTRODES = 4
-WIDEST_LIMITS = Limits(LARGEST_LIMIT, LARGEST_LIMIT, LARGEST_LIMIT, 0)
 _KEYS = {
     "record.channels": 20, "stim.channels": ELECTRODES, "duration": "1 ms", "stim.pulses": 1,
     "electrode.material": "dummy",
@@ -50,6 +50,14 @@ def with_electrodes(plan: Plan, **values: Sequence[float]) -> Plan:
         for number, electrode in enumerate(plan.electrodes)
     )
     return replace(plan, electrodes=tuple(electrodes))
+
+
+def with_widest_limits(stimulation: Stimulation) -> Stimulation:
+    """For other pulses than the planned one. All guards stay on, and so does their timing."""
+    assert stimulation.history is not None
+    widest = dict.fromkeys(("anodic_swing_nc", "cathodic_swing_nc", "moved_nc"), LARGEST_LIMIT)
+    limits = Limits(LARGEST_LIMIT, LARGEST_LIMIT, LARGEST_LIMIT, 0)
+    return replace(stimulation, limits=limits, history=stimulation.history._replace(**widest))
 
 
 def with_source(plan: Plan, open_source: Callable[[float], SignalSource]) -> Plan:

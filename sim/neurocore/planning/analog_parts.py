@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Literal
 
 from neurocore_model import analog
 from neurocore_model.protocol.config import ChipConfig, StimulatorKind
@@ -71,10 +72,20 @@ def stimulator(scenario: Scenario, config: ChipConfig) -> analog.Stimulator:
 
 
 def tbcb(scenario: Scenario, config: ChipConfig) -> analog.TbcbAnalog:
+    levels: dict[Literal["cp1", "cp2"], str | None] = {
+        "cp1": scenario.events.stuck_cp1,
+        "cp2": scenario.events.stuck_cp2,
+    }
+    stuck = tuple(
+        analog.StuckComparator(channel, pin, int(level == "high"))
+        for pin, level in levels.items()
+        for channel in range(config.stim_channels)
+        if level
+    )
     if not config.multipolar:
-        return analog.TbcbAnalog()
+        return analog.TbcbAnalog(stuck=stuck)
     trim_ohm = scenario.electrode.r_s if scenario.stim.trim is None else scenario.stim.trim
-    return analog.TbcbAnalog(body_v=MULTIPOLAR_BODY_V, trim_ohm=trim_ohm)
+    return analog.TbcbAnalog(body_v=MULTIPOLAR_BODY_V, trim_ohm=trim_ohm, stuck=stuck)
 
 
 def tissue(scenario: Scenario) -> analog.Tissue:

@@ -45,6 +45,7 @@ def make_plan(
         loop=loop,
         uplink=plan_uplink(scenario, record.stream.channels),
         link_stall_ps=_link_stall(scenario, record, note),
+        host_silence_ps=_host_silence(scenario),
         park_clock=scenario.host.park_clock,
         waves_ps=_waves_window(scenario, record, note) if waves else None,
     )
@@ -67,6 +68,13 @@ def _link_stall(scenario: Scenario, record: RecordPlan, note: Callable[[str], No
             f"{show(stop_ps / PS_PER_S, 's')}; events.link_stall_for sets its length"
         )
     return range(start_ps, stop_ps)
+
+
+def _host_silence(scenario: Scenario) -> int | None:
+    silence_s = scenario.events.host_silence
+    if silence_s is not None and scenario.limits.watchdog is None:
+        raise InputError("events.host_silence changes nothing without limits.watchdog. Set both")
+    return None if silence_s is None else round(silence_s * PS_PER_S)
 
 
 def _waves_window(scenario: Scenario, record: RecordPlan, note: Callable[[str], None]) -> range:

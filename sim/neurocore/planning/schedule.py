@@ -30,7 +30,7 @@ def plan_schedule(planner: StimPlanner, record: RecordPlan) -> tuple[Scheduled, 
     if stim.mode == "impedance":
         check_idle_events(planner.scenario.events, record, planner.note)
         measurements = planner.measurements()
-        _check_period(stim, measurements[0], planner.period_clocks)
+        _check_period(planner, measurements[0])
         _check_recorded(measurements, record, start_ps + len(measurements) * period_ps)
         return tuple(
             Scheduled(measurement, start_ps + number * period_ps, tolerated=("compliance",))
@@ -38,13 +38,13 @@ def plan_schedule(planner: StimPlanner, record: RecordPlan) -> tuple[Scheduled, 
         )
     by_loop = planner.scenario.loop.source != "none"
     passes = stim.pulses if by_loop else min(stim.pulses, math.ceil(room_ps / period_ps))
-    train = replace(planner.train(), passes=passes)
+    train = planner.train(passes)
     if record.front_end:
         train = replace(train, global_setup=record.front_end.mode.global_setup)
     if train.passes < stim.pulses:
         planner.note(f"the recording has room for {train.passes} of the {stim.pulses} pulses")
     if train.passes > 1:
-        _check_period(stim, train, train.period_clocks)
+        _check_period(planner, train)
     scheduled = Scheduled(train, start_ps, stim.trigger, _interruption(planner.scenario.events))
     if by_loop:
         if scheduled.interruption or stim.trigger or stim.start is not None:
@@ -135,10 +135,13 @@ def _start_ps(stim: Stim, record: RecordPlan) -> int:
     return start_ps
 
 
-def _check_period(stim: Stim, stimulation: Stimulation, period_clocks: int) -> None:
+def _check_period(planner: StimPlanner, stimulation: Stimulation) -> None:
+    stim, period_clocks = planner.scenario.stim, planner.period_clocks
     busy_clocks = stimulation.pass_clocks + TURNAROUND_CLOCKS
     if stimulation.balancing.mode == BalanceMode.PASSIVE:
         busy_clocks += stimulation.balancing.discharge_clocks
+    if stimulation.is_booked:
+        busy_clocks += planner.config.stim_channels + 1
     if busy_clocks > period_clocks:
         raise InputError(
             f"stim.period = {show(stim.period, 's')} is shorter than one pulse. "

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 
-from neurocore_model.host import impedance, limits
+from neurocore_model.host import impedance
 from neurocore_model.host.cancellation import Cancellation, choose_cancellation
-from neurocore_model.host.commands import Limits
-from neurocore_model.host.stimulation import Balancing, Source, Stimulation, VoltageLoop
+from neurocore_model.host.limits import DISCHARGE_TIME_CONSTANTS
+from neurocore_model.host.planned_pulse import PlannedPulse
+from neurocore_model.host.stimulation import Balancing, Guards, Source, Stimulation, VoltageLoop
 from neurocore_model.host.table import Step, fit_table
 from neurocore_model.host.waveform import Waveform
 from neurocore_model.protocol.config import FABRIC_SOURCES, ChipConfig
@@ -25,16 +27,13 @@ from ..errors import InputError
 from ..quantities import show
 from ..scenario import Scenario
 from . import analog_parts
+from .guards import load_of, plan_guards
 from .waveform import compile_shape
 
 #: What Haas 2019 calls the ranges.
 FULL_SCALES_A = (1e-3, 2e-3, 5e-3, 10e-3)
-#: LIMITS allows for a channel whose mismatch lies this many σ out.
-MISMATCH_SIGMAS = 3
 #: The recorder's model takes pin changes at steps of this length.
 MEASURING_STEP_S = 10e-6
-#: They leave a thousandth.
-DISCHARGE_TIME_CONSTANTS = 7
 LONGEST_DISCHARGE_S = 0.1
 
 
@@ -43,7 +42,7 @@ class StimPlanner:
         self.scenario = scenario
         self.note = note
         self._stim = stim = scenario.stim
-        self._config = config
+        self.config = config
         self._pulsed = analog_parts.checked_electrodes("stim.electrodes", stim.electrodes, config)
         self._returns = analog_parts.checked_electrodes("stim.returns", stim.returns, config)
         if not self._pulsed or set(self._pulsed) & set(self._returns):
@@ -54,10 +53,11 @@ class StimPlanner:
             )
         self.period_clocks = self._clocks("period", stim.period)
         self.waveform = None if stim.mode == "impedance" else compile_shape(stim, config)
+        self._load = load_of(scenario, config)
         self._balancing = self._plan_balancing()
         self.cancellation = self._cancel() if stim.protect else None
 
-    def train(self) -> Stimulation:
+    def train(self, passes: int) -> Stimulation:
         stim, waveform = self._stim, self.waveform
         assert waveform is not None
         in_volts = stim.mode == "voltage"
@@ -67,16 +67,19 @@ class StimPlanner:
                 f"the pulse peaks at {show(max(map(abs, waveform.codes)) * waveform.step, unit)}, "
                 f"and differs from the wanted one by {waveform.relative_error:.2%} rms"
             )
-        charges_c = (math.inf,) * 2 if in_volts else (waveform.phase_charge, waveform.net_charge)
+        sources = self._sources(waveform)
         return Stimulation(
             table=waveform.table,
             range=self._loop_range() if in_volts else waveform.range,
-            sources=self._sources(waveform),
-            limits=self._limits(*charges_c, waveform.longest_phase_clocks, waveform.clocks),
+            sources=sources,
+            mirrored=tuple(
+                each.electrode for each in sources if each.anodic_first != waveform.anodic_first
+            ),
             balancing=self._balancing,
-            passes=stim.pulses,
+            passes=passes,
             period_clocks=self.period_clocks,
             voltage_loop=self._voltage_loop() if in_volts else None,
+            **self._guards(self._planned_pulse(waveform, passes))._asdict(),
         )
 
     def calibration(self, train: Stimulation) -> Stimulation:
@@ -105,12 +108,19 @@ class StimPlanner:
             table = impedance.measuring_table(pulse_clocks)
         except ValueError as error:
             raise InputError(f"stim.phase = {show(self._stim.phase, 's')}: {error}") from None
-        charge_c = STIM_STEPS_A[self._config.stimulator][0] * pulse_clocks / SPI_CLOCK_HZ
-        allowed = self._limits(charge_c, charge_c, pulse_clocks, self.period_clocks)
+        current_a, pulse_s = STIM_STEPS_A[self.config.stimulator][0], pulse_clocks / SPI_CLOCK_HZ
+        pulse = PlannedPulse.of_currents([current_a], [pulse_s], pulse_s, self._stim.period)
+        # The host times these passes, so the whole period counts as the pass, and none as rest.
+        guards = self._guards(pulse._replace(pass_s=self._stim.period))
         low_gain = GLOBAL_AFTER_RESET | GLOBAL_LOW_GAIN.mask
         return [
             Stimulation(
-                table, 0, (Source(n, 0, True),), allowed, self._balancing, global_setup=low_gain
+                table,
+                range=0,
+                sources=(Source(n, 0, True),),
+                balancing=self._balancing,
+                global_setup=low_gain,
+                **guards._asdict(),
             )
             for n in self._pulsed
         ]
@@ -122,7 +132,7 @@ class StimPlanner:
         if dipole := self.cancellation:
             sources.append(Source(dipole.source, dipole.code, first))
             sources.append(Source(dipole.sink, dipole.code, not first))
-        if self._config.multipolar and len(sources) > FABRIC_SOURCES:
+        if self.config.multipolar and len(sources) > FABRIC_SOURCES:
             raise InputError(
                 f"stim.electrodes and stim.returns need {len(sources)} sources, and the multipolar "
                 f"stimulator has {FABRIC_SOURCES}. List fewer"
@@ -137,13 +147,13 @@ class StimPlanner:
                 "stim.protect needs a current pulse of one amplitude, from one of stim.electrodes "
                 "to one of stim.returns. Start from the scenario `multipolar`"
             )
-        if not all(0 <= site < self._config.record_channels for site in protected):
+        if not all(0 <= site < self.config.record_channels for site in protected):
             raise InputError(
                 f"stim.protect = {protected} does not fit the recording channels. "
-                f"Choose from 0 to {self._config.record_channels - 1}"
+                f"Choose from 0 to {self.config.record_channels - 1}"
             )
         transfer_ohm = analog_parts.tissue(self.scenario).transfer_ohm(
-            self._config.record_channels, self._config.electrodes
+            self.config.record_channels, self.config.electrodes
         )
         primary = (self._pulsed[0], self._returns[0])
         try:
@@ -151,36 +161,20 @@ class StimPlanner:
         except ValueError as error:
             raise InputError(f"stim.protect = {protected}: {error}") from None
 
-    def _limits(self, phase_c: float, net_c: float, phase_clocks: int, clocks: int) -> Limits:
-        scenario, stim = self.scenario, self._stim
-        pulse = limits.PlannedPulse(
-            phase_charge_c=phase_c,
-            net_charge_c=net_c,
-            longest_phase_s=phase_clocks / SPI_CLOCK_HZ,
-            rest_s=max(0, self.period_clocks - clocks) / SPI_CLOCK_HZ,
-            period_s=stim.period,
-            balanced=stim.balance != "none",
-        )
-        derived = limits.derive_limits(
-            analog_parts.nominal_electrode(scenario),
-            analog_parts.safety_limits(scenario),
-            stim.mismatch + MISMATCH_SIGMAS * stim.mismatch_sigma,
-            pulse,
-        )
-        given = {
-            "phase_charge_nc": (scenario.limits.phase_charge, 1e9),
-            "net_charge_nc": (scenario.limits.net_charge, 1e9),
-            "longest_phase_us": (scenario.limits.phase_time, 1e6),
-            "shortest_rest_us": (scenario.limits.rest, 1e6),
-        }
-        return replace(
-            derived,
-            **{
-                name: limits.rounded_down(value * scale)
-                for name, (value, scale) in given.items()
-                if value is not None
-            },
-        )
+    def _planned_pulse(self, waveform: Waveform, pulses: int) -> PlannedPulse:
+        longest_s = waveform.longest_phase_clocks / SPI_CLOCK_HZ
+        period_s = self.period_clocks / SPI_CLOCK_HZ
+        if self._stim.mode == "voltage":
+            pass_s = waveform.clocks / SPI_CLOCK_HZ
+            return PlannedPulse.of_voltages(longest_s, pass_s, period_s, pulses)
+        currents_a = [code * waveform.step for code in waveform.codes]
+        durations_s = [
+            (end - start) / SPI_CLOCK_HZ for start, end in pairwise(waveform.edges_clocks)
+        ]
+        return PlannedPulse.of_currents(currents_a, durations_s, longest_s, period_s, pulses)
+
+    def _guards(self, pulse: PlannedPulse) -> Guards:
+        return plan_guards(self.scenario, self._load, self._balancing, pulse, self.note)
 
     def _plan_balancing(self) -> Balancing:
         stim = self._stim
@@ -198,11 +192,10 @@ class StimPlanner:
         return balancing._replace(convert_ticks=2, tick_clocks=pack_clocks)
 
     def _discharge_clocks(self) -> int:
-        stim, electrode = self._stim, self.scenario.electrode
+        stim = self._stim
         if stim.discharge_time is not None:
             return self._clocks("discharge_time", stim.discharge_time)
-        switch_ohm = analog_parts.stimulator(self.scenario, self._config).discharge_ohm
-        wanted_s = DISCHARGE_TIME_CONSTANTS * (electrode.r_s + switch_ohm) * electrode.c_dl
+        wanted_s = DISCHARGE_TIME_CONSTANTS * self._load.discharge_tau_s
         clocks = round(min(wanted_s, LONGEST_DISCHARGE_S) * SPI_CLOCK_HZ)
         if stim.balance == "passive" and stim.pulses > 1 and self.waveform:
             clocks = min(clocks, round(0.9 * (self.period_clocks - self.waveform.clocks)))

@@ -102,6 +102,14 @@ class Limits(Section):
     net_charge: Coulombs | None = key(None, "the same for the net charge of a pass", 0, 65_535e-9)
     phase_time: Seconds | None = key(None, "the same for the longest phase", 0, 65_535e-6)
     rest: Seconds | None = key(None, "the same for the shortest rest", 0, 65_535e-6)
+    account: Coulombs | None = key(
+        None, "the same for the charge that an electrode may keep", 0, 65_535e-9
+    )
+    charge_ceiling: Coulombs | None = key(None, "on each phase; unset, none", 0, 65_534e-9)
+    current_ceiling: Amperes | None = key(None, "on the amplitude; unset, none", 0, 32_767e-6)
+    watchdog: Seconds | None = key(
+        None, "a host that is silent for so long ends the train; unset, never", 1e-3, 33
+    )
 
 
 class Events(Section):
@@ -111,6 +119,13 @@ class Events(Section):
     clock_stop_for: Seconds = key(1e-3, "and comes back after this time", 2e-6, 10)
     supply_sag: Seconds | None = key(None, "the supply's source drops out, likewise", 0, 1e3)
     supply_sag_for: Seconds = key(2e-3, "and comes back after this time", 2e-6, 10)
+    host_silence: Seconds | None = key(
+        None, "the host stops feeding `limits.watchdog`, this long after the first sample", 0, 1e3
+    )
+    stuck_cp1: Literal["low", "high"] | None = key(
+        None, "each channel's first balancing comparator is stuck at this level"
+    )
+    stuck_cp2: Literal["low", "high"] | None = key(None, "the same for the second comparator")
     link_stall: Seconds | None = key(
         None, "`link_hold` rises, this long after the first sample", 0, LONGEST_RUN_S
     )

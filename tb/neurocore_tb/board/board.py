@@ -36,7 +36,9 @@ class Board:
         self._oscillator = Oscillator()
         self._supply = PowerSupply(self._electrodes.array)
         writer = LinkWriter(link_file, plan.record.link_header)
-        self._control = ControlScoreboard(plan.config, POWER_UP_INPUTS, self._oscillator)
+        self._control = ControlScoreboard(
+            plan.config, plan.core_version, POWER_UP_INPUTS, self._oscillator
+        )
         self._record_checks = RecordChecks(plan, self._oscillator, writer.write)
         self._front_end = FrontEnd(plan, self._electrodes.array, self._record_checks)
         self._bus = HostBus()

@@ -12,9 +12,11 @@ from .oscillator import Oscillator
 class ControlScoreboard:
     """The reference's clock is never parked, so this also checks that parking is harmless."""
 
-    def __init__(self, config: ChipConfig, inputs: ControlInputs, clock: Oscillator) -> None:
+    def __init__(
+        self, config: ChipConfig, version: int, inputs: ControlInputs, clock: Oscillator
+    ) -> None:
         self._clock = clock
-        self._reference = ControlReference(config)
+        self._reference = ControlReference(config, version)
         self._reference.drive(inputs)
         self._edges = 0
         self._pins = self._reference.outputs

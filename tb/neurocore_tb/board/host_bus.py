@@ -1,11 +1,12 @@
 """The host's end of the control bus. Its actions are generators that yield when to wake them."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from typing import TypeVar
 
 from neurocore_model.host import commands, replies
-from neurocore_model.protocol import words
+from neurocore_model.protocol import registers, words
 from neurocore_model.protocol.pins import ControlOutputs
 from neurocore_model.protocol.registers import Register
 
@@ -19,6 +20,8 @@ Action = Generator[int, None, _Result]
 CHIP_ID = 1
 #: A word and the wait for the next slot 0.
 WORD_PS = 3 * TURN_PS
+#: A read of a chip that is not on the bus counts for the watchdog, and draws no reply.
+KEEP_ALIVE = commands.reg_read(registers.ID, CHIP_ID + 1)
 REPLY_TIMEOUT_PS = 4 * words.REPLY_WORDS * WORD_PS
 
 
@@ -34,6 +37,12 @@ class HostBus:
         self.trains = 0
         #: Set while the host needs `spi_clk`, from a turn before a word.
         self.talking = False
+        #: The chip's latest error word, if it has sent one.
+        self.error: replies.ErrorWord | None = None
+        #: While it waits, the host sends a command at this interval, for the watchdog.
+        self.keep_alive_ps: int | None = None
+        self.keep_alive_until_ps: float = math.inf
+        self._sent_ps = 0
         self._select_released_ps = 0
         self._reply_start_ps = 0
         self._reply_bits: list[int] = []
@@ -53,16 +62,12 @@ class HostBus:
             self._select_released_ps = time_ps
             word = sum(bit << place for place, bit in enumerate(reversed(self._reply_bits)))
             if error := replies.parse_error(word):
-                raise CheckError(
-                    f"{at(time_ps)}, the chip refused a package: error word {word:04X}, "
-                    f"in DDU state {error.state.name}"
-                )
-            self._replies.append(word)
+                self.error = error
+            else:
+                self._replies.append(word)
 
     def wait_until(self, time_ps: int) -> Action[None]:
-        time_ps = next_input_time(time_ps)
-        while self.now_ps < time_ps:
-            yield time_ps
+        return self.wait_while(lambda: True, time_ps)
 
     def wait_for(self, condition: Callable[[], bool], timeout_ps: int, what: str) -> Action[None]:
         yield from self.wait_while(lambda: not condition(), self.now_ps + timeout_ps)
@@ -73,7 +78,24 @@ class HostBus:
         """`condition` must depend on pins alone, since only a pin's change is sure to wake us."""
         deadline_ps = next_input_time(deadline_ps)
         while condition() and self.now_ps < deadline_ps:
-            yield deadline_ps
+            feed_ps = self._keep_alive_due_ps(deadline_ps) if self.keep_alive_ps else None
+            if feed_ps is not None and feed_ps <= self.now_ps:
+                yield from self.send(KEEP_ALIVE)
+            else:
+                yield feed_ps or deadline_ps
+
+    def _keep_alive_due_ps(self, deadline_ps: int) -> int | None:
+        """None if the host is talking or has fallen silent, or needs the bus soon after."""
+        due_ps = next_input_time(self._sent_ps + (self.keep_alive_ps or 0))
+        done_ps = max(due_ps, self.now_ps) + (len(KEEP_ALIVE) + 2) * WORD_PS
+        is_free = not self.talking and done_ps < min(deadline_ps, self.keep_alive_until_ps)
+        return due_ps if is_free else None
+
+    def stop_at_once(self) -> Action[None]:
+        """A break works whatever came before, even in the middle of a word."""
+        self.data = self.trigger = 0
+        yield from self.send_break(self.now_ps)
+        self._replies.clear()
 
     def send_break(self, falling_edge_ps: int) -> Action[None]:
         """From this falling edge on, or from the next if it is past."""
@@ -106,7 +128,7 @@ class HostBus:
             yield from self.wait_until(edge_ps)
             self.csb, self.data = 1, 0
             self._select_released_ps = edge_ps
-        self.talking = False
+        self.talking, self._sent_ps = False, self.now_ps
 
     def read(self, register: Register) -> Action[int]:
         yield from self.send(commands.reg_read(register, CHIP_ID))

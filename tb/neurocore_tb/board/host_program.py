@@ -17,10 +17,16 @@ from .stim_monitor import StimMonitor
 BREAK_LEAD_PS = (2 * words.BREAK_CLOCKS + 1) * SPI_PERIOD_PS // 2
 #: More than the supply takes to come back with its source.
 SUPPLY_RETURN_PS = 100_000_000
-_FAULT_CHANNELS = {
+#: The register that names a fault's channels, where that is not TRIPPED.
+_FAULT_CHANNELS: dict[str, registers.Register | None] = {
     "compliance": registers.COMPLIANCE,
-    "balance_timeout": registers.BALANCE_TIMEOUTS,
+    **dict.fromkeys(
+        ("balance_timeout", "balance_charge", "comparator"), registers.BALANCE_TIMEOUTS
+    ),
+    **dict.fromkeys(("watchdog", "upset")),
 }
+#: The host feeds the watchdog so many times in each of its periods.
+WATCHDOG_FEEDS = 4
 
 
 class HostProgram:
@@ -44,12 +50,32 @@ class HostProgram:
         self.results: list[StimResult] = []
 
     def run(self) -> Action[None]:
+        for due_ps in self._play():
+            yield due_ps
+            if self._bus.error:
+                yield from self._give_up()
+
+    def _give_up(self) -> Action[None]:
+        """The chip has refused a command, so stop whatever it does, and ask it why."""
+        bus, refused_ps = self._bus, self._bus.now_ps
+        assert bus.error is not None
+        why = f"in DDU state {bus.error.state.name}"
+        yield from bus.stop_at_once()
+        clocks = max((each.stimulation.longest_clocks for each in self._plan.schedule), default=0)
+        yield from bus.wait_for(lambda: not bus.pins.busy_o, clocks * SPI_PERIOD_PS, "the stop")
+        if registers.REFUSAL.since_version <= self._plan.core_version:
+            why += (
+                f", for the reason {words.Refusal((yield from bus.read(registers.REFUSAL))).name}"
+            )
+        raise CheckError(f"{at(refused_ps)}, the chip refused a command {why}")
+
+    def _play(self) -> Action[None]:
         bus, plan = self._bus, self._plan
         yield from bus.wait_until(RESET_RELEASE_PS + words.FIRST_HOST_EDGE * SPI_PERIOD_PS)
         found: dict[str, int] = {}
         for register in registers.IDENTITY:
             found |= register.unpack((yield from bus.read(register)))
-        if found != registers.identity_fields(plan.config):
+        if found != registers.identity_fields(plan.config, plan.core_version):
             raise WrongBuildError(found)
         self.identified = True
         recording = False
@@ -59,6 +85,8 @@ class HostProgram:
                 if not recording:
                     recording = True
                     yield from self._recording.start()
+                    if plan.host_silence_ps is not None:
+                        bus.keep_alive_until_ps = self._recording.started_ps + plan.host_silence_ps
                 yield from self._wait_until(self._recording.started_ps + scheduled.start_ps)
             by_loop = plan.loop and scheduled is plan.schedule[-1]
             yield from (self._leave_to_loop if by_loop else self._stimulate)(scheduled)
@@ -69,7 +97,9 @@ class HostProgram:
         yield from self._recording.finish()
 
     def _configure(self, scheduled: Scheduled) -> Action[None]:
-        packages = scheduled.stimulation.packages(self._plan.config, CHIP_ID)
+        stimulation, plan = scheduled.stimulation, self._plan
+        self._bus.keep_alive_ps = stimulation.watchdog_clocks * SPI_PERIOD_PS // WATCHDOG_FEEDS
+        packages = stimulation.packages(plan.config, CHIP_ID, plan.core_version)
         if packages != self._sent:
             self._sent = packages
             for package in packages:
@@ -79,6 +109,10 @@ class HostProgram:
 
     def _stimulate(self, scheduled: Scheduled) -> Action[None]:
         bus, pulses_before = self._bus, len(self._stim.pulses)
+        if bus.pins.fault_o:
+            # The watchdog also runs while the trigger is armed.
+            yield from self._read_result(scheduled, bus.now_ps, 0, pulses_before)
+            return
         if scheduled.by_trigger:
             yield from self._recording.stop_if_due_by(bus.now_ps + WORD_PS)
             yield from bus.pulse_trigger()
@@ -128,11 +162,16 @@ class HostProgram:
         yield from self._recording.stop_if_due_by(at_ps + lasts_ps + 2 * WORD_PS)
         if interruption.kind == "abort":
             yield from bus.send_break(at_ps - BREAK_LEAD_PS)
-        elif interruption.kind == "supply_sag":
+            return
+        # A chip without its clock or its supply hears nothing, so it is not fed.
+        yield from bus.wait_until(at_ps - 2 * WORD_PS if bus.keep_alive_ps else 0)
+        keep_alive_ps, bus.keep_alive_ps = bus.keep_alive_ps, None
+        if interruption.kind == "supply_sag":
             yield from self._ride_out_sag(max(at_ps, bus.now_ps), lasts_ps)
         else:
             back_ps = self._oscillator.fail(max(at_ps, bus.now_ps), lasts_ps)
             yield from bus.wait_until(back_ps + WORD_PS)
+        bus.keep_alive_ps = keep_alive_ps
 
     def _ride_out_sag(self, at_ps: int, lasts_ps: int) -> Action[None]:
         """The host knows nothing of it, and asks for another train. That must start nothing."""
@@ -162,7 +201,8 @@ class HostProgram:
             (yield from self._read(registers.FAULT))
         ).items():
             if is_set:
-                channels = yield from self._read(_FAULT_CHANNELS.get(cause, registers.TRIPPED))
+                named_in = _FAULT_CHANNELS.get(cause, registers.TRIPPED)
+                channels = (yield from self._read(named_in)) if named_in else 0
                 faults[cause] = tuple(lcus[lcu].electrode for lcu in lcus if channels >> lcu & 1)
         yield from self._send(commands.reg_write(registers.FAULT_CLEAR, CHIP_ID, clear=1))
         return faults

@@ -71,8 +71,16 @@ class HostRecording:
             if self._link.ended:
                 if self._plan.uplink:
                     yield from bus.wait_until(bus.now_ps + RECEIVER_DELAY_PS)
-                return self._link.finish()
+                self._link.finish()
+                return (yield from self._confirm_stop())
         raise CheckError(f"{at(bus.now_ps)}, the link has not delivered the whole recording")
+
+    def _confirm_stop(self) -> Action[None]:
+        status = registers.REC_STATUS
+        if status.since_version > self._plan.core_version:
+            return
+        if not status.unpack((yield from self._bus.read(status)))["stopped"]:
+            raise CheckError(f"{at(self._bus.now_ps)}, the chip says that it is still recording")
 
     @property
     def _end_ps(self) -> int:

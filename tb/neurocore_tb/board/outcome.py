@@ -11,12 +11,23 @@ from neurocore_model.analog import Energy, Finding
 from .plan import Scheduled
 
 _FAULT_WORDS = {
-    "phase_charge": "the guard on charge per phase tripped at {limits.phase_charge_nc} nC",
+    "phase_charge": "the guard on charge per phase tripped at {phase_nc} nC",
     "net_charge": "the guard on net charge tripped at {limits.net_charge_nc} nC",
     "phase_time": "the guard on the longest phase tripped at {limits.longest_phase_us} µs",
     "rest": "the guard on the shortest rest tripped at {limits.shortest_rest_us} µs",
     "compliance": "the stimulator reached its compliance",
     "balance_timeout": "charge balancing timed out, and the chip fell back on a passive discharge",
+    "swing": "the guard on the swing tripped at +{history.anodic_swing_nc} or "
+    "−{history.cathodic_swing_nc} nC",
+    "pass_charge": "the guard on the charge of a pass tripped at {history.moved_nc} nC",
+    "amplitude": "the current would have passed its ceiling of {ceilings.amplitude_ua} µA",
+    "account": "the charge account passed {history.account_nc} nC, and the chip discharged the "
+    "electrode",
+    "balance_charge": "charge balancing passed its budget of {history.cycle_budget_nc} nC a cycle "
+    "or {history.whole_budget_nc} nC in all, and the chip fell back on a passive discharge",
+    "comparator": "a balancing comparator is stuck, and the chip fell back on a passive discharge",
+    "watchdog": "the host fell silent, and the watchdog ended the stimulation",
+    "upset": "a bit has flipped in the chip, which ended the stimulation",
 }
 
 
@@ -29,16 +40,18 @@ class StimResult:
     start_ps: int
     passes: int
     aborted: bool
-    #: Each bit of FAULT that was set, with its electrodes.
+    #: Each bit of FAULT that was set, with its electrodes if the chip names any.
     faults: dict[str, tuple[int, ...]]
 
     @property
     def failure(self) -> str | None:
-        limits = self.scheduled.stimulation.limits
+        sent = self.scheduled.stimulation
+        phase_nc = min(sent.limits.phase_charge_nc, sent.ceilings.phase_nc)
         failures = [
-            f"on electrode {', '.join(map(str, electrodes))}, " + words.format(limits=limits)
-            for cause, words in _FAULT_WORDS.items()
-            if (electrodes := self.faults.get(cause)) and cause not in self.scheduled.tolerated
+            (f"on electrode {', '.join(map(str, electrodes))}, " if electrodes else "")
+            + _FAULT_WORDS[cause].format(phase_nc=phase_nc, **vars(sent))
+            for cause, electrodes in reversed(self.faults.items())
+            if cause not in self.scheduled.tolerated
         ]
         return "; ".join(failures) or None
 

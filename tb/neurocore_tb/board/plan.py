@@ -14,6 +14,7 @@ from neurocore_model.protocol import cook, miller
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.loop import LoopSettings
 from neurocore_model.protocol.nominal import Band, spike_uv_per_code
+from neurocore_model.protocol.registers import CORE_VERSION
 from neurocore_model.protocol.spikes import SpikeSettings
 from neurocore_model.protocol.stream import DECIMATION_RATIO, StreamSettings
 from neurocore_model.safety import SafetyLimits
@@ -153,6 +154,10 @@ class Plan:
     uplink: MillerPlan | CookPlan | None = None
     #: The stretch in which `link_hold` is high, counted from the first sample.
     link_stall_ps: range = range(0)
+    #: From the first sample until the host stops feeding the watchdog; None for never.
+    host_silence_ps: int | None = None
+    #: The host sends only what a core of this version knows.
+    core_version: int = CORE_VERSION
     #: Stop `spi_clk` while the control side has nothing to do. It changes no result.
     park_clock: bool = True
     #: The most modulator clocks that are computed ahead. It changes no result.

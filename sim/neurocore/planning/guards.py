@@ -1,0 +1,121 @@
+"""The limits that the host declares for a scenario, and the warnings of a plan that breaks them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from neurocore_model.host import limits
+from neurocore_model.host.limits import DerivedLimits, Load
+from neurocore_model.host.planned_pulse import PlannedPulse
+from neurocore_model.host.stimulation import Balancing, Ceilings, Guards
+from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.nominal import BALANCE_STEP_A
+from neurocore_model.protocol.registers import BalanceMode
+from neurocore_model.protocol.words import SPI_CLOCK_HZ
+from neurocore_model.safety import MATERIALS
+
+from ..quantities import show
+from ..run_warnings import RunWarning
+from ..scenario import Scenario
+from . import analog_parts
+
+
+def load_of(scenario: Scenario, config: ChipConfig) -> Load:
+    return Load(
+        analog_parts.nominal_electrode(scenario),
+        analog_parts.safety_limits(scenario),
+        analog_parts.stimulator(scenario, config),
+        analog_parts.tbcb(scenario, config) if config.tbcb else None,
+    )
+
+
+def plan_guards(
+    scenario: Scenario,
+    load: Load,
+    balancing: Balancing,
+    pulse: PlannedPulse,
+    note: Callable[[str], None],
+) -> Guards:
+    """An unsafe plan is sent all the same, since it is the chip that must stop it."""
+    keys = scenario.limits
+    derived = limits.derive_limits(load, balancing, pulse)
+    is_overridden = (keys.phase_charge or 0) > limits.allowed_phase_charge_c(load)
+    for text in _objections(scenario, derived, balancing, pulse, is_overridden):
+        note(RunWarning("unsafe-plan", text))
+    history = derived.history
+    if is_overridden:
+        unlimited = load._replace(safety=MATERIALS["dummy"])
+        history = limits.derive_limits(unlimited, balancing, pulse).history
+    return Guards(
+        limits=replace(
+            derived.limits,
+            **_given(1e9, phase_charge_nc=keys.phase_charge, net_charge_nc=keys.net_charge),
+            **_given(1e6, longest_phase_us=keys.phase_time, shortest_rest_us=keys.rest),
+        ),
+        history=history._replace(**_given(1e9, account_nc=keys.account)),
+        ceilings=Ceilings(
+            **_given(1e9, phase_nc=keys.charge_ceiling),
+            **_given(1e6, amplitude_ua=keys.current_ceiling),
+        ),
+        watchdog_clocks=round((keys.watchdog or 0) * SPI_CLOCK_HZ),
+    )
+
+
+def _given(scale: float, **values: float | None) -> dict[str, int]:
+    return {
+        name: limits.rounded_down(value * scale)
+        for name, value in values.items()
+        if value is not None
+    }
+
+
+def _objections(
+    scenario: Scenario,
+    derived: DerivedLimits,
+    balancing: Balancing,
+    pulse: PlannedPulse,
+    is_overridden: bool,
+) -> list[str]:
+    history, texts = derived.history, []
+    if is_overridden:
+        return [
+            "limits.phase_charge is more than the electrode allows, so the guards do not protect "
+            "the electrode. Leave the key unset, or describe the electrode with electrode.* and "
+            "safety.*"
+        ]
+    if not derived.covers_history:
+        texts.append(
+            "an electrode that TBCB calls balanced may already be past its safety limits, so no "
+            "guard can hold the electrode to them. Check electrode.area, electrode.c_dl, "
+            "electrode.r_f and stim.trim"
+        )
+    if pulse.is_known and derived.share < 1:
+        texts.append(
+            f"the pulse asks for {show(pulse.run_up_c, 'C', 3)} a phase, but the electrode's "
+            f"limits leave room for {show(derived.limits.phase_charge_nc * 1e-9, 'C', 3)} at this "
+            "rate, so the chip will stop the pulse. Lower stim.current or stim.phase, lengthen "
+            "stim.period, or correct electrode.*"
+        )
+    if scenario.limits.account is None and derived.most_pulses < pulse.pulses:
+        full_s = history.full_discharge_clocks / SPI_CLOCK_HZ
+        texts.append(
+            "nothing shows the chip that the electrode is empty after a pulse, and the charge that "
+            f"may be left passes {show(history.account_nc * 1e-9, 'C', 3)} with pulse "
+            f"{derived.most_pulses + 1:,.0f}, so the chip will end the train. Choose stim.balance "
+            f"= tbcb, or passive with a stim.discharge_time of {show(full_s, 's', 3)}"
+        )
+    elif (scenario.limits.account or 0) >= (history.account_nc + 1) * 1e-9 and math.isfinite(
+        derived.most_pulses
+    ):
+        texts.append(
+            f"limits.account is more than the {show(history.account_nc * 1e-9, 'C', 3)} that the "
+            "electrode may keep, so only the safety monitor judges what is left"
+        )
+    pack_c = balancing.level * BALANCE_STEP_A * balancing.tick_clocks / SPI_CLOCK_HZ
+    if balancing.mode == BalanceMode.CHARGE_PACKS and pack_c > history.cycle_budget_nc * 1e-9:
+        texts.append(
+            f"a charge pack is {show(pack_c, 'C', 3)}, but the electrode allows "
+            f"{show(history.cycle_budget_nc * 1e-9, 'C', 3)}, so the chip will stop the balancing. "
+            "Lower stim.pack_time or stim.balance_current"
+        )
+    return texts
