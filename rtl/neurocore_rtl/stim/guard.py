@@ -107,11 +107,12 @@ class Guard(wiring.Component):
             self.anodic.eq(drives & self.pin_is_anodic),
             self.cathodic.eq(drives & self.pin_is_cathodic),
         ]
-        self._judge_phase(m, judged, drives)
-        self._judge_totals(m, judged, drives)
+        past_phase = self._judge_phase(m, judged, drives)
+        self._judge_totals(m, judged, drives, past_phase)
         return m
 
-    def _judge_phase(self, m: Module, judged: Value, drives: Value) -> None:
+    def _judge_phase(self, m: Module, judged: Value, drives: Value) -> Value:
+        """Returns whether the coming clock would take the phase past its charge."""
         limits = self.limits
         has_driven = Signal()
         phase_was_anodic = Signal()
@@ -136,6 +137,7 @@ class Guard(wiring.Component):
         counter_run = Signal.like(run)
         coming_run = Signal(self._charge)
         ran_anodic = Signal()
+        past_phase = Signal()
         reverses = self.pin_is_anodic != ran_anodic
 
         def carried(from_run: Value) -> Value:
@@ -148,7 +150,8 @@ class Guard(wiring.Component):
 
         m.d.comb += [
             coming_run.eq(carried(~reverses) + self.code),
-            self.trips.phase_charge.eq(judged & (coming_run > limits.phase_charge)),
+            past_phase.eq(coming_run > limits.phase_charge),
+            self.trips.phase_charge.eq(judged & past_phase),
         ]
         with m.If(drives):
             m.d.sync += [
@@ -156,8 +159,9 @@ class Guard(wiring.Component):
                 counter_run.eq(carried(reverses) - self.code),
                 ran_anodic.eq(self.pin_is_anodic),
             ]
+        return past_phase
 
-    def _judge_totals(self, m: Module, judged: Value, drives: Value) -> None:
+    def _judge_totals(self, m: Module, judged: Value, drives: Value, past_phase: Value) -> None:
         limits = self.limits
         totals = Signal(self.totals.shape(), name="counted", reset_less=self._reset_less)
         net, moved = totals.net, totals.moved
@@ -186,9 +190,7 @@ class Guard(wiring.Component):
             self.trips.pass_charge.eq(judged & (coming.moved > limits.moved_charge)),
         ]
         undoes_discharged = limits.history & is_discharged & against_net & (self.code != 0)
-        m.d.comb += self.trips.swing.eq(
-            judged & (past_swing | undoes_discharged) & ~self.trips.phase_charge
-        )
+        m.d.comb += self.trips.swing.eq(judged & (past_swing | undoes_discharged) & ~past_phase)
         m.d.sync += [self.replenishing.eq(drives & against_net), was_discharged.eq(is_discharged)]
         with m.If(self.begin_pass):
             m.d.sync += [totals.eq(0), was_discharged.eq(0)]
