@@ -19,12 +19,13 @@ from .ownership import Tell, warn_in_python
 from .planning import make_plan
 from .recordings import Recording, open_recording
 from .recordings.recording import ReadOptions
-from .report import write_report
+from .report.page import write_report
 from .request import Request as Request
 from .scenario import Scenario, load_scenario
 from .stim_results import measure_impedances
 from .summary import Run, summarize
 from .versions import versions_of
+from .warning_checks import input_warnings
 
 
 class Result(NamedTuple):
@@ -103,7 +104,9 @@ def open_job(request: Request) -> Job:
 def plan_job(job: Job) -> tuple[Plan, list[str]]:
     """The plan, and what was decided for the user."""
     notes = list(job.recording.notes if job.recording else ())
-    return make_plan(job.scenario, job.recording, waves=job.waves, note=notes.append), notes
+    plan = make_plan(job.scenario, job.recording, waves=job.waves, note=notes.append)
+    notes += input_warnings(job.recording, plan.record.seconds) if job.recording else ()
+    return plan, notes
 
 
 def simulate_job(job: Job, plan: Plan, notes: list[str], work: Path, listener: Listener) -> Run:

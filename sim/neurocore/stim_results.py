@@ -1,6 +1,7 @@
 """The figures of a run's stimulation, as they stand in summary.json."""
 
 import math
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
@@ -20,6 +21,9 @@ from .planning.stimulation import measuring_pulse_clocks
 from .scenario import Scenario
 from .signals import microvolts
 
+#: A pulse is late if it follows the one before it by more than the period and this share of it.
+LATE_SHARE = 0.01
+
 
 class Measurement(NamedTuple):
     electrode: int
@@ -35,6 +39,20 @@ class Settling(NamedTuple):
     #: These two hold for the last third of the step; the ripple is from peak to peak.
     error_v: float
     ripple_v: float
+
+
+class Swing(NamedTuple):
+    """The lowest and the highest voltage of an electrode in one pulse of the voltage loop."""
+
+    electrode: int
+    reached_v: tuple[float, float]
+    wanted_v: tuple[float, float]
+
+    @property
+    def weaker_peak(self) -> tuple[float, float]:
+        """Of the peak that falls further short: its share of what was wanted, and its voltage."""
+        peaks = zip(self.reached_v, self.wanted_v, strict=True)
+        return min((reached / wanted, abs(reached)) for reached, wanted in peaks if wanted)
 
 
 def measure_impedances(
@@ -53,8 +71,10 @@ def measure_impedances(
         if "compliance" in result.faults:
             measurements.append(Measurement(electrode, None, samples_v))
         elif not result.aborted and np.isfinite(samples_v).sum() == length:
-            found = impedance.estimate(samples_v, rate_hz, pulse_clocks, current_a)
-            measurements.append(Measurement(electrode, found, samples_v))
+            # A large signal can drown the calibration pulse. A warning names what is missing.
+            with suppress(ValueError):
+                found = impedance.estimate(samples_v, rate_hz, pulse_clocks, current_a)
+                measurements.append(Measurement(electrode, found, samples_v))
     return measurements
 
 
@@ -82,16 +102,53 @@ def settling(trace: ElectrodeTrace, column: int, target_v: float, step_s: float)
     return Settling(float(overshoot_v), float(mean_v), float(np.ptp(beyond_v[late])))
 
 
+def weakest_swing(scenario: Scenario, plan: Plan, outcome: Outcome) -> Swing | None:
+    """In voltage mode: the one that fell furthest short, over all pulses and electrodes."""
+    if scenario.stim.mode != "voltage" or plan.waveform is None:
+        return None
+    levels_v = [code * plan.waveform.step for code in (0, *plan.waveform.codes)]
+    pulsed_v, returned_v = (min(levels_v), max(levels_v)), (0 - max(levels_v), 0 - min(levels_v))
+    swings = (
+        Swing(electrode, swing_v, returned_v if electrode in scenario.stim.returns else pulsed_v)
+        for pulse in outcome.pulses
+        for electrode, swing_v in pulse.each_swing_v.items()
+    )
+    return min(swings, key=lambda swing: swing.weaker_peak, default=None)
+
+
+def _timing(scenario: Scenario, plan: Plan, outcome: Outcome) -> dict[str, Any]:
+    stim = scenario.stim
+    starts_s = np.array([pulse.start_s for pulse in outcome.pulses]) - outcome.recording_start_s
+    asked, intervals_s = stim.pulses, np.diff(starts_s)
+    if stim.pulses and stim.mode == "impedance":
+        asked = len(plan.schedule)
+    elif plan.loop:
+        asked *= len(outcome.recorded.loop_firings_s)
+        # The time from one train to the next is the signal's to decide.
+        intervals_s = intervals_s[np.arange(1, len(starts_s)) % stim.pulses != 0]
+    # The voltage loop's first current comes up to one of its steps after the phase begins.
+    slack_s = LATE_SHARE * stim.period + (stim.mode == "voltage") / stim.loop_rate
+    return {
+        "pulses_asked": asked,
+        "recorded_pulses": int((starts_s < plan.record.seconds).sum()),
+        "late_pulses": int((intervals_s > stim.period + max(slack_s, 1 / SPI_CLOCK_HZ)).sum()),
+        "rate_hz": float(1 / intervals_s.mean()) if len(intervals_s) else None,
+    }
+
+
 def stim_figures(
     scenario: Scenario, plan: Plan, outcome: Outcome, measurements: list[Measurement]
 ) -> dict[str, Any]:
     pulses, waveform = outcome.pulses, plan.waveform
     in_volts = scenario.stim.mode == "voltage"
     peak = max(map(abs, waveform.codes)) * waveform.step if waveform else None
+    weakest = weakest_swing(scenario, plan, outcome)
     return {
         "pulses": len(pulses),
+        **_timing(scenario, plan, outcome),
         "current_a": None if in_volts else peak,
         "voltage_v": peak if in_volts else None,
+        "reached_v": weakest.weaker_peak[1] if weakest else None,
         "phase_s": waveform.longest_phase_clocks / SPI_CLOCK_HZ if waveform else None,
         "waveform": waveform_figures(waveform) if waveform else None,
         "limits": asdict(plan.schedule[-1].stimulation.limits) if plan.schedule else None,

@@ -14,6 +14,8 @@ from .scenario import Scenario
 from .spike_results import loop_figures, spike_figures
 from .stim_results import Measurement, stim_figures
 from .tone import sndr_db
+from .warning_checks import result_warnings
+from .warning_checks.recording import clipped_channels
 
 FORMAT_VERSION = 1
 _END_IS_LOST = (
@@ -47,7 +49,16 @@ def summarize(run: Run, *, strict: bool = False) -> dict[str, Any]:
     outcome = run.outcome
     findings = outcome.findings if outcome.pulses else ()
     spike_report = run.spikes.report if run.spikes else None
-    warnings = [note.as_entry() for note in run.notes if isinstance(note, RunWarning)]
+    figures = {
+        "record": _record(run),
+        "link": _link(run),
+        "spikes": spike_figures(run.plan.record, outcome, run.spikes),
+        "loop": loop_figures(run.scenario, run.plan, outcome),
+        "stim": _finite(stim_figures(run.scenario, run.plan, outcome, run.measurements)),
+    }
+    planned = [note for note in run.notes if isinstance(note, RunWarning)]
+    found = result_warnings(run.scenario, run.plan, outcome, figures)
+    warnings = [warning.as_entry() for warning in (*planned, *found)]
     failure = outcome.failure or (strict_failure(warnings) if strict else None)
     return {
         "format_version": FORMAT_VERSION,
@@ -64,11 +75,7 @@ def summarize(run: Run, *, strict: bool = False) -> dict[str, Any]:
         "command": run.command,
         "versions": run.versions,
         "checked": {"pin_changes": outcome.pin_changes_checked, "packets": outcome.packets_checked},
-        "record": _record(run),
-        "link": _link(run),
-        "spikes": spike_figures(run.plan.record, spike_report),
-        "loop": loop_figures(run.scenario, run.plan, outcome),
-        "stim": _finite(stim_figures(run.scenario, run.plan, outcome, run.measurements)),
+        **figures,
         "supply": {"halt_changes_s": list(outcome.supply_halts_s)},
         "safety": _finite([asdict(each) | {"violated": each.violated} for each in findings]),
         "notes": [
@@ -84,6 +91,9 @@ def summarize(run: Run, *, strict: bool = False) -> dict[str, Any]:
 def _record(run: Run) -> dict[str, Any]:
     record, signal = run.plan.record, run.scenario.signal
     has_tone = signal.kind == "tone" and run.input_name is None
+    # From half the sample rate up, the samples hold only what is left of the tone's alias.
+    has_tone = has_tone and signal.frequency < record.band.sample_rate_hz / 2
+    clipping = run.outcome.recorded.clipping
     return {
         "front_end": run.scenario.record.front_end,
         "channels": record.stream.channels,
@@ -92,6 +102,9 @@ def _record(run: Run) -> dict[str, Any]:
         "gain_db": record.gain_db,
         "delay_s": record.delay_s,
         "sndr_db": sndr_db(run.link, signal.frequency) if has_tone else None,
+        "clipped_channels": clipped_channels(clipping.continuous),
+        "clipped_share_max": float(clipping.continuous.max()),
+        "stimulated_share": clipping.stimulated_share,
     }
 
 

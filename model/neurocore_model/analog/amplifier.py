@@ -1,6 +1,7 @@
 """The amplifier chains of Park 2016, with the reset and the low-gain mode of Haas 2019."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -141,10 +142,10 @@ class Chain(NamedTuple):
 def amplifiers_settled_on(input_v: Floats) -> Floats:
     """The state that `amplify` advances.
 
-    The rows are the coupling capacitor's voltage, the low-pass's last two inputs, and its last
-    two outputs.
+    The rows are the coupling capacitor's voltage, the low-pass's last two inputs, its last two
+    outputs, and the number of steps in which the gain stage has clipped.
     """
-    state = np.zeros((5, len(input_v)))
+    state = np.zeros((6, len(input_v)))
     state[0] = input_v
     return state
 
@@ -154,13 +155,18 @@ def last_output_v(state: Floats) -> Floats:
     return output_v
 
 
+def clipped_steps(states: Sequence[Floats] | Floats) -> Floats:
+    """Of each stage and channel. The low-pass that follows a stage can hide that it clips."""
+    return np.array([state[5] for state in states])
+
+
 def amplify(state: Floats, chain: Chain, input_v: Floats) -> Floats:
     output_v = np.empty(input_v.shape)
     # Past this input the cubic would turn back; the output has clipped long before.
     turning_v = (3 * chain.cubic_per_v2) ** -0.5 if chain.cubic_per_v2 else math.inf
     _gain_stages(
         state[0], input_v, chain.gains, chain.in_reset, chain.first_stage_factor, chain.leak,
-        chain.clamp_v, chain.cubic_per_v2, turning_v, AMPLIFIER_SWING_V, output_v,
+        chain.clamp_v, chain.cubic_per_v2, turning_v, AMPLIFIER_SWING_V, output_v, state[5],
     )  # fmt: skip
     _lowpass(state[1], state[2], state[3], state[4], (*chain.lowpass,), AMPLIFIER_SWING_V, output_v)
     return output_v
@@ -179,6 +185,7 @@ def _gain_stages(
     turning_v: float,
     swing_v: float,
     output_v: Floats,
+    clipped: Floats,
 ) -> None:
     for step in range(len(input_v)):
         for channel in range(len(gains)):
@@ -189,6 +196,7 @@ def _gain_stages(
             first_v = min(max(factor * passed_v, -turning_v), turning_v)
             amplified_v = gains[channel] * first_v * (1 - cubic_per_v2 * first_v * first_v)
             output_v[step, channel] = min(max(amplified_v, -swing_v), swing_v)
+            clipped[channel] += abs(amplified_v) > swing_v
 
 
 @float_kernel

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..protocol.pins import ControlOutputs
-from .amplifier import Amplifier, amplifiers_settled_on
+from .amplifier import Amplifier, amplifiers_settled_on, clipped_steps
 from .electrode_array import StimMeans
 from .front_end import Amplifiers, FrontEnd, Integers, Parts
 from .noise import Noise, WhiteNoise
@@ -77,6 +77,11 @@ class LevelRecorder:
         self._preview: _Preview | None = None
         self._steering: object = None
         self.set_pins(pins)
+
+    @property
+    def clipped_steps(self) -> Floats:
+        """As that of `Recorder`."""
+        return clipped_steps(self._states) / self._points
 
     def set_pins(self, pins: ControlOutputs) -> None:
         """Use these pins in all later previews."""

@@ -16,6 +16,7 @@ from .amplifier import (
     amplifiers_settled_on,
     amplify,
     band_of,
+    clipped_steps,
     first_stage_factor,
     highpass_leak,
     last_output_v,
@@ -114,6 +115,11 @@ class Recorder:
         self._preview: _Preview | None = None
         self._steering: object = None
         self.set_pins(pins)
+
+    @property
+    def clipped_steps(self) -> Floats:
+        """How many of the committed steps each stage has clipped in, as stages × channels."""
+        return clipped_steps([self._state.amplifiers])
 
     def set_pins(self, pins: ControlOutputs) -> None:
         """Use these pins in all later previews. The step rate stays as it was at construction."""

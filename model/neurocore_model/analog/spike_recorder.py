@@ -18,6 +18,7 @@ from .amplifier import (
     Lowpass,
     amplifiers_settled_on,
     amplify,
+    clipped_steps,
     first_stage_factor,
     highpass_leak,
 )
@@ -85,6 +86,11 @@ class SpikeRecorder:
         self._step = 0
         self._preview: _Preview | None = None
         self.set_pins(pins)
+
+    @property
+    def clipped_steps(self) -> Floats:
+        """As that of `Recorder`."""
+        return clipped_steps(self._state) * (_STEP_RATE_HZ / SOURCE_RATE_HZ)
 
     def set_pins(self, pins: ControlOutputs) -> None:
         """Use these pins in all later previews."""

@@ -24,7 +24,7 @@ from .flags import (
     overrides_of,
     read_options,
 )
-from .messages import CHECK_FAILED, warn
+from .messages import CHECK_FAILED
 
 
 def run(
@@ -56,10 +56,6 @@ def run(
     )
     with RunDisplay() as display:
         folder, summary = running.run(request, display, display.note)
-    if summary["ok"] and summary["link"]["lost_samples"]:
-        warn(
-            f"the link lost {summary['link']['lost_samples']:,} samples; any in the results is NaN"
-        )
     print("\n".join(verdict_lines(summary)))
     print(f"Results are in {folder}; open {folder / 'report.html'}")
     raise typer.Exit(0 if summary["ok"] else CHECK_FAILED)

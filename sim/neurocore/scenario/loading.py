@@ -9,6 +9,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from neurocore_model.front_ends import DELTA_SIGMA
+
 from .. import quantities
 from ..errors import InputError
 from ..text_files import read_text
@@ -66,6 +68,9 @@ def load_scenario(
     values = parse_toml((_BUILT_IN / f"{base}.toml").read_text(encoding="utf-8"))
     if with_input:
         del values["duration"]
+    if (own | dict(overrides)).get("record.front_end", DELTA_SIGMA) != DELTA_SIGMA:
+        # The gain step of a built-in scenario is one of Δ-ΔΣ.
+        values.pop("record.gain_step", None)
 
     def origin(key: str) -> str:
         return "" if key in overrides else f"{name_or_path}: "

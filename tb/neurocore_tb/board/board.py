@@ -75,6 +75,7 @@ class Board:
             artifact=side.artifacts.artifact if side.artifacts else None,
             energy=side.energy.result(self._plan.probed_electrode) if side.energy else None,
             supply_halts_s=tuple(ps / seam.PS_PER_S for ps in self._supply.turns_ps),
+            recorded=self._record_checks.recorded,
             input_excerpt_v=self._front_end.input_excerpt_v,
         )
 

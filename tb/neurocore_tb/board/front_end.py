@@ -13,6 +13,7 @@ from neurocore_model.analog import (
     StimMeans,
     step_rate_hz,
 )
+from neurocore_model.analog.front_end import FRAME_STEPS
 from neurocore_model.analog.level_recorder import LevelRecorder
 from neurocore_model.analog.spike_recorder import SOURCE_RATE_HZ
 from neurocore_model.protocol.pins import ControlOutputs
@@ -57,6 +58,9 @@ class FrontEnd:
         self._given: NDArray[Any] = np.zeros((0, 0), np.uint8)
         self._first_step = self._end_step = 0
         self._block_steps = STEPS_AFTER_A_CHANGE
+        #: The amplifiers are given a frame to leave their rails after a stimulation.
+        self._first_quiet_step = 0
+        self._block_is_quiet = True
         self._excerpt = [np.zeros((0, min(EXCERPT_CHANNELS, plan.record.stream.channels)))]
         self.started_ps: int | None = None
         self.ended_ps: int | None = None
@@ -75,7 +79,7 @@ class FrontEnd:
 
     def pins_changed(self, time_ps: int, pins: ControlOutputs) -> None:
         """Call this after `advance` for the same observation."""
-        self._pins = pins
+        was_stimulating, self._pins = self._pins.wait_o, pins
         # A recorder is blanked for a whole step if it was for any part of it.
         self._step_pins = pins._replace(
             rec_connect=pins.rec_connect & self._step_pins.rec_connect,
@@ -83,6 +87,8 @@ class FrontEnd:
         )
         if self.started_ps is not None:
             self._end_step = (time_ps - self.started_ps) // self.step_ps + 1
+            if was_stimulating:
+                self._first_quiet_step = self._end_step + 1 + FRAME_STEPS
             self._block_steps = STEPS_AFTER_A_CHANGE
 
     def advance(self, seen: Observation, single_steps: bool) -> Block | None:
@@ -110,6 +116,10 @@ class FrontEnd:
         if self._spike_recorder:
             self._spike_recorder.set_pins(self._step_pins)
         steps = 1 if single_steps or self._step_pins != self._pins else self._block_steps
+        # A block is quiet as a whole or not at all, so that its length changes no figure.
+        self._block_is_quiet = not self._pins.wait_o and step >= self._first_quiet_step
+        if step < self._first_quiet_step:
+            steps = min(steps, self._first_quiet_step - step)
         self._block_steps = min(2 * self._block_steps, self._plan.block_clocks // STEP_CLOCKS)
         start_ps = self.started_ps + (step - 1) * self.step_ps
         points = self._step_points
@@ -165,6 +175,12 @@ class FrontEnd:
         spike_codes = self._spike_recorder.commit(steps) if self._spike_recorder else None
         rows = steps * STEP_CLOCKS if self._trims is None else steps
         self._checks.sampled(self._given[:rows], spike_codes)
+        self._checks.clip_monitor.amplified(
+            steps,
+            recorder.clipped_steps,
+            self._spike_recorder.clipped_steps if self._spike_recorder else None,
+            quiet=self._block_is_quiet,
+        )
         if self._first_step < EXCERPT_STEPS:
             self._excerpt.append(signals.input_v[:, :EXCERPT_CHANNELS].astype(np.float64))
         probed = min(self._plan.probed_electrode, self._plan.record.stream.channels - 1)

@@ -28,6 +28,9 @@ class LoopScoreboard:
         self._found: deque[tuple[int, tuple[bool, bool]]] = deque()
         self._expected: deque[tuple[int, tuple[bool, bool]]] = deque()
         self._marked_clocks = self._checked_clocks = 0
+        self._clock_hz = self._multiple * plan.record.band.modulator_hz
+        #: When `loop_wake` rose, from the first sample.
+        self.firings_s: list[float] = []
         self.set_stimulating = self._reference.set_stimulating
 
     def add_counts(self, counts: NDArray[np.int32]) -> None:
@@ -48,6 +51,8 @@ class LoopScoreboard:
 
     def observe(self, clock: int, levels: tuple[bool, bool]) -> None:
         if levels != self._levels:
+            if levels[0] and not self._levels[0]:
+                self.firings_s.append(clock / self._clock_hz)
             self._levels = levels
             self._found.append((clock, levels))
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neurocore_model.analog import Energy, Finding
+from neurocore_model.protocol.spikes import SpikePart
 
 from .plan import Scheduled
 
@@ -64,6 +65,13 @@ class Pulse:
     each_residual_v: dict[int, float]
     balance_s: float
     balance_timeouts: int
+    #: Each electrode's lowest and highest voltage while it was driven.
+    each_swing_v: dict[int, tuple[float, float]]
+
+    @property
+    def end_s(self) -> float:
+        """When its balancing was over."""
+        return self.start_s + self.current_s + self.balance_s
 
     @property
     def unbalanced_v(self) -> float:
@@ -79,6 +87,24 @@ class Artifact(NamedTuple):
 
     uncancelled_v: float
     cancelled_v: float
+
+
+class Clipping(NamedTuple):
+    #: For each channel, the share of the time without stimulation in which it was out of range.
+    continuous: NDArray[np.float64]
+    spike_band: NDArray[np.float64]
+    #: The share of all frames that are flagged as stimulation.
+    stimulated_share: float
+
+
+class Recorded(NamedTuple):
+    """What happened on the recording side, whether or not the link told the host of it."""
+
+    clipping: Clipping
+    #: Epochs, raw samples and firing rates. It is empty without the spike path.
+    spike_parts: dict[SpikePart, int]
+    #: When the closed loop fired, from the first sample.
+    loop_firings_s: tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -99,6 +125,7 @@ class Outcome:
     energy: Energy | None
     #: When the supply monitor raised `halt`, and when it took it back.
     supply_halts_s: tuple[float, ...]
+    recorded: Recorded
     #: The start of the true signal at the amplifiers' step rate, for the first few channels.
     input_excerpt_v: NDArray[np.float64]
 

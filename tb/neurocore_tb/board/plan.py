@@ -53,6 +53,10 @@ class RecordPlan:
         return DECIMATION_RATIO * self.modulator_period_ps
 
     @property
+    def seconds(self) -> float:
+        return self.frames / self.band.sample_rate_hz
+
+    @property
     def delay_s(self) -> float:
         """Sample m shows the input at m / sample rate − this."""
         if self.front_end:

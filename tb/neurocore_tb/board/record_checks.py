@@ -12,10 +12,12 @@ from neurocore_model.protocol.stream import Flag, PacketKind
 from ..seam import Observation
 from .activity import ActivityMonitor
 from .checks import CheckError, at
+from .clip_monitor import ClipMonitor
 from .counts import CountReference
 from .link_scoreboard import LaneScoreboard
 from .loop_scoreboard import LoopScoreboard
 from .oscillator import Oscillator
+from .outcome import Recorded
 from .plan import Plan
 from .radio import Radio
 from .rec_clock import RecClock
@@ -35,6 +37,7 @@ class RecordChecks:
         self._spikes = SpikeScoreboard(plan.config, spikes.settings) if spikes else None
         self._loop = LoopScoreboard(plan) if plan.config.closed_loop else None
         self.activity = ActivityMonitor(plan, oscillator)
+        self.clip_monitor = ClipMonitor(plan.record)
 
     @property
     def ended(self) -> bool:
@@ -43,6 +46,14 @@ class RecordChecks:
     @property
     def packets_checked(self) -> int:
         return sum(board.packets_checked for board in self._packet_boards)
+
+    @property
+    def recorded(self) -> Recorded:
+        return Recorded(
+            self.clip_monitor.clipping,
+            self._spikes.produced if self._spikes else {},
+            tuple(self._loop.firings_s) if self._loop else (),
+        )
 
     @property
     def _packet_boards(self) -> list[LaneScoreboard | SpikeScoreboard]:
@@ -63,6 +74,7 @@ class RecordChecks:
             counts, overloaded = frames
             marks = self.activity.marks(len(counts))
             marks.flags[overloaded] |= Flag.OVERLOAD.value
+            self.clip_monitor.marked(marks.flags)
             for lane in self._lanes:
                 lane.produce(counts, marks)
             if self._loop:

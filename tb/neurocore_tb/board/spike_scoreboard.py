@@ -53,6 +53,12 @@ class SpikeScoreboard:
         parts = SpikePart.EPOCH, SpikePart.RAW, SpikePart.RATES
         return {part: sum(lane.variants[part].dropped for lane in self._lanes) for part in parts}
 
+    @property
+    def produced(self) -> dict[SpikePart, int]:
+        """Epochs, raw samples and firing rates that the channels have made, sent or not."""
+        each = [lane.produced for lane in self._lanes]
+        return {part: sum(lane[part] for lane in each) for part in each[0]}
+
     def converted(self, codes: NDArray[np.uint8]) -> NDArray[np.bool_]:
         """The chip was given these samples, periods × channels sent. Returns the detections."""
         detections = self._detector.feed(codes)
@@ -220,6 +226,15 @@ class _Lane:
         self._stopped = False
         self.packets_checked = 0
         self.ended = False
+
+    @property
+    def produced(self) -> dict[SpikePart, int]:
+        windows = self._periods // self._settings.rate_window
+        return {
+            SpikePart.EPOCH: self._epochs.reference.serials,
+            SpikePart.RAW: self._periods * len(self._raw.reference.columns),
+            SpikePart.RATES: windows * len(self._rates.reference.columns),
+        }
 
     def produce(self, codes: NDArray[np.uint8], detections: NDArray[np.bool_]) -> None:
         if self._stopped:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neurocore_model.analog import ElectrodeArray
+from neurocore_model.analog.numeric import set_bits
 from neurocore_model.protocol.pins import ControlOutputs
 
 from ..seam import PS_PER_S
@@ -25,6 +26,7 @@ class _OpenPulse:
     timeouts: int = 0
     unbalanced_v: dict[int, float] = field(default_factory=dict)
     residual_v: dict[int, float] = field(default_factory=dict)
+    swing_v: dict[int, tuple[float, float]] = field(default_factory=dict)
 
 
 class StimMonitor:
@@ -64,7 +66,9 @@ class StimMonitor:
         pulse = self._open
         if not self.pulses and len(self._points) < MOST_TRACE_POINTS:
             self._add_to_trace(since_ps, time_ps)
-        if stopped := self._driven(before) & ~self._driven(pins):
+        if driven := self._driven(before):
+            self._widen_swing(pulse, time_ps, driven)
+        if stopped := driven & ~self._driven(pins):
             pulse.current_end_ps = pulse.balance_end_ps = time_ps
             voltages = self._double_layer_v(time_ps, stopped)
             pulse.unbalanced_v |= voltages
@@ -87,8 +91,16 @@ class StimMonitor:
                 each_residual_v=pulse.residual_v,
                 balance_s=(pulse.balance_end_ps - pulse.current_end_ps) / PS_PER_S,
                 balance_timeouts=pulse.timeouts,
+                each_swing_v=pulse.swing_v,
             )
         )
+
+    def _widen_swing(self, pulse: _OpenPulse, time_ps: int, electrodes: int) -> None:
+        """A constant current takes the voltage furthest just before the pins change."""
+        voltages = self._electrodes.probe(time_ps - 1).electrode_v.tolist()
+        for number in set_bits(electrodes):
+            low_v, high_v = pulse.swing_v.get(number, (0.0, 0.0))
+            pulse.swing_v[number] = min(low_v, voltages[number]), max(high_v, voltages[number])
 
     def _double_layer_v(self, time_ps: int, electrodes: int) -> dict[int, float]:
         voltages = self._electrodes.probe(time_ps).double_layer_v

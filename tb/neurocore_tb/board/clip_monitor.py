@@ -1,0 +1,79 @@
+"""Finds how long each recording channel was out of its range while the chip was not stimulating.
+
+A pulse saturates the amplifiers near it, and the chip flags those frames. What is counted here is
+the rest: the time in which a user would take the samples for the signal.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neurocore_model.protocol.stream import Flag
+
+from .outcome import Clipping
+from .plan import RecordPlan
+
+Floats = NDArray[np.float64]
+
+
+class _RailTime:
+    """Of one chain of amplifiers."""
+
+    def __init__(self, channels: int) -> None:
+        #: These are stages × channels.
+        self._all_steps = self._quiet_steps = np.zeros((1, channels))
+        self._steps = 0
+
+    def add(self, steps: int, clipped_steps: Floats, quiet: bool) -> None:
+        if quiet:
+            self._steps += steps
+            self._quiet_steps = self._quiet_steps + (clipped_steps - self._all_steps)
+        self._all_steps = clipped_steps
+
+    @property
+    def shares(self) -> Floats:
+        return np.asarray(self._quiet_steps.max(axis=0) / max(self._steps, 1)).clip(0, 1)
+
+
+class ClipMonitor:
+    def __init__(self, record: RecordPlan) -> None:
+        channels = record.stream.channels
+        self._continuous, self._spike_band = _RailTime(channels), _RailTime(channels)
+        # The filters take about twice their delay to let go of an artifact.
+        self._tail_frames = 1 + math.ceil(2 * max(record.delay_s, 0) * record.band.sample_rate_hz)
+        self._last_stimulated = -self._tail_frames - 1
+        self._frames = self._stimulated_frames = self._quiet_frames = 0
+        self._overloaded_frames = np.zeros(channels, np.int64)
+
+    def amplified(
+        self, steps: int, continuous: Floats, spike_band: Floats | None, *, quiet: bool
+    ) -> None:
+        """The arrays are the recorders' `clipped_steps` after these steps.
+
+        The steps are `quiet` if they see no stimulation.
+        """
+        self._continuous.add(steps, continuous, quiet)
+        if spike_band is not None:
+            self._spike_band.add(steps, spike_band, quiet)
+
+    def marked(self, flags: NDArray[np.uint8]) -> None:
+        """Take the flags of the next frames, as frames × channels."""
+        frames = self._frames + np.arange(len(flags))
+        stimulated = flags[:, 0] & Flag.STIMULATION.value != 0
+        latest = np.maximum.accumulate(np.where(stimulated, frames, self._last_stimulated))
+        quiet = frames - latest > self._tail_frames
+        self._overloaded_frames += np.count_nonzero(flags[quiet] & Flag.OVERLOAD.value, axis=0)
+        self._last_stimulated = int(latest[-1])
+        self._frames += len(flags)
+        self._stimulated_frames += int(stimulated.sum())
+        self._quiet_frames += int(quiet.sum())
+
+    @property
+    def clipping(self) -> Clipping:
+        overloaded = self._overloaded_frames / max(self._quiet_frames, 1)
+        return Clipping(
+            continuous=np.maximum(self._continuous.shares, overloaded),
+            spike_band=self._spike_band.shares,
+            stimulated_share=self._stimulated_frames / max(self._frames, 1),
+        )
