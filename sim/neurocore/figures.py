@@ -68,9 +68,7 @@ def _spikes(spikes: dict[str, Any]) -> str:
 
 
 def _loop(loop: dict[str, Any]) -> str:
-    words = f"fired {counted(loop['firings'], 'time')}"
-    if loop["triggers"] != loop["firings"]:
-        words += f" and began {counted(loop['triggers'], 'train')}"
+    words = f"fired {counted(loop['triggers'], 'time')}"
     if loop["latency_s_max"] is not None:
         words += f", at most {show(loop['latency_s_max'], 's', 3)} after a spike's onset"
     elif loop["triggers"]:
@@ -78,8 +76,10 @@ def _loop(loop: dict[str, Any]) -> str:
     if loop["true_spikes"] is not None:
         spikes = counted(loop["true_spikes"], "spike")
         words += f"; it answered {loop['answered_spikes'] or 0:,} of the channel's {spikes}"
+    if (ignored := loop["firings"] - loop["triggers"]) > 0:
+        words += f"; {counted(ignored, 'more firing')} began no train"
     if loop["self_triggers"]:
-        words += f"; {loop['self_triggers']:,} had no signal behind them"
+        words += f"; {counted(loop['self_triggers'], 'firing')} answered an artifact"
     return words
 
 

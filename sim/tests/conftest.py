@@ -34,6 +34,15 @@ class Finished:
         with np.load(self.out / "signals.npz") as arrays:
             return dict(arrays)
 
+    @property
+    def kinds(self):
+        return [warning["kind"] for warning in self.summary["warnings"]]
+
+    def warning(self, kind):
+        """The text of the only warning of this kind."""
+        assert self.kinds.count(kind) == 1, self.stdout
+        return self.summary["warnings"][self.kinds.index(kind)]["text"]
+
     def passed(self):
         assert self.status == 0, self.stdout + self.stderr
         assert self.summary["ok"]

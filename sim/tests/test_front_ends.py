@@ -50,6 +50,17 @@ def test_each_records_through_a_pulse_and_marks_it(run, name):
     assert (flags[:, 1] & Flag.OVERLOAD).any()
 
 
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.nightly
+def test_each_warns_of_clipping_only_when_it_is_out_of_range(run, name):
+    keys = SMALLEST | {"record.front_end": name, "duration": "40 ms", "signal.kind": "tone"}
+    keys |= {"signal.frequency": 100}
+    quiet, loud = (
+        run("broadband", keys=keys | {"signal.peak": peak}).passed() for peak in ("100uV", "500mV")
+    )
+    assert (quiet.kinds, loud.kinds) == ([], ["clipping"])
+
+
 @pytest.mark.parametrize("engine", ["native", "verilator"])
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.nightly

@@ -28,9 +28,24 @@ def test_a_radio_link_delivers_what_the_wire_does(run, code):
 
 def test_a_link_that_delivers_nothing_has_lost_everything(run):
     keys = SMALLEST | {"link.code": "miller", "link.snr_db": -10}
-    summary = run("lfp", "--engine=icarus", keys=keys).passed().summary
+    finished = run("lfp", "--engine=icarus", keys=keys).passed()
+    assert "6 of 6 samples (100 %)" in finished.warning("link-loss")
+    assert "link.snr_db" in finished.warning("link-loss")
+    summary = finished.summary
     assert (summary["record"]["samples"], summary["link"]["lost_samples"]) == (0, 2 * 3)
     assert any("did not reach the host" in note for note in summary["notes"])
+
+
+def test_spikes_that_no_later_packet_reveals_are_counted_as_lost(run):
+    keys = SMALLEST | {"duration": "2 ms", "link.code": "cook", "spikes.threshold": "10uV"}
+    keys |= {"spikes.raw": 1, "spikes.rates": 2, "spikes.rate_window": "1 ms"}
+    keys |= {"link.noise": 10, "link.distance": "50mm"}
+    drowned = run("spikes", "--engine=icarus", keys=keys).passed()
+    spikes = drowned.summary["spikes"]
+    # The noise crosses so low a threshold at once, and then channel 0 is deaf for 3 ms.
+    assert (spikes["epochs"], spikes["lost_epochs"]) == (0, 1)
+    assert (spikes["lost_raw_samples"], spikes["lost_rate_windows"]) == (50, 2)
+    assert "1 of 1 snippets (100 %)" in drowned.warning("link-loss")
 
 
 @pytest.mark.nightly

@@ -131,6 +131,8 @@ def test_128_channels_that_fire_at_once_are_delivered_or_counted(run, tmp_path):
     assert (spikes["epochs"], spikes["lost_epochs"]) == (2 * 64, 2 * 64)
     assert finished.summary["link"]["lost_samples"] == 0
     assert any("128" in note for note in finished.summary["notes"])
+    assert "128 of 256 snippets (50 %)" in finished.warning("link-loss")
+    assert spikes["compression"] is None, "what was lost must not count as compressed"
 
 
 def test_the_third_order_wins_9_db_on_the_same_tone(run):
@@ -170,7 +172,9 @@ def test_pulses_are_stamped_and_their_samples_flagged(run):
 def test_a_signal_that_is_too_steep_is_flagged_as_overload(run):
     keys = {"signal.kind": "tone", "signal.frequency": "5kHz", "duration": "4ms"}
     for peak, overloaded in (("0.5mV", False), ("10mV", True)):
-        flags = run("broadband", keys=keys | {"signal.peak": peak}).passed().signals["flags"]
+        finished = run("broadband", keys=keys | {"signal.peak": peak}).passed()
+        assert finished.kinds == ["clipping"] * overloaded
+        flags = finished.signals["flags"]
         assert (flags == Flag.OVERLOAD).any(axis=0).tolist() == [overloaded] * 20
 
 
@@ -193,6 +197,15 @@ def test_a_stalled_link_loses_only_what_it_reports(run):
     assert spikes["epochs"] + spikes["lost_epochs"] == len(before["spike_time_s"])
     assert spikes["lost_epochs"] > 0
     assert "lost" in stalled.stdout + stalled.stderr
+    assert not whole.kinds
+    assert "events.link_stall_for" in stalled.warning("link-loss")
+
+
+def test_spikes_that_clip_in_their_own_band_are_told_apart(run):
+    keys = {"duration": "40ms", "signal.spike_height": "900uV", "signal.firing_rate": 100}
+    finished = run("spikes", keys=DIGITAL | keys | {"spikes.gain_step": 3}).passed()
+    assert finished.warning("clipping").startswith("the spike band")
+    assert "spikes.gain_step" in finished.warning("clipping")
 
 
 @pytest.fixture(scope="module")
@@ -206,6 +219,10 @@ def test_a_spike_is_answered_within_1_ms_and_no_artifact_is(spike_loop):
     loop = spike_loop.summary["loop"]
     assert loop["answered_spikes"] == loop["triggers"] == spike_loop.summary["stim"]["pulses"] > 4
     assert loop["latency_s_max"] < 1e-3
+    assert loop["true_spikes"] >= loop["firings"] == loop["triggers"]
+    assert not spike_loop.kinds
+    flagged = np.count_nonzero(spike_loop.signals["spike_flags"] & Flag.STIMULATION)
+    assert spike_loop.summary["spikes"]["stimulated_epochs"] == pytest.approx(flagged, rel=0.1)
     np.testing.assert_allclose(
         spike_loop.signals["pulse_time_s"], loop["trigger_times_s"], atol=1e-5
     )
@@ -232,11 +249,40 @@ def test_the_hold_off_keeps_an_artifact_from_firing_the_loop_again(run, tmp_path
     # The guard on the rest between trains would refuse so early a trigger by itself.
     keys |= {"stim.balance": "none", "stim.mismatch": 0, "limits.rest": "100us"}
     usual, short = (
-        run("closed-loop", *flags, keys=keys | more).summary["loop"]["triggers"]
+        run("closed-loop", *flags, keys=keys | more).summary["loop"]
         for more in ({}, {"loop.hold_off": "0.5ms"})
     )
-    assert usual == 1
-    assert short > 1
+    assert (usual["triggers"], usual["self_triggers"]) == (1, 0)
+    assert short["triggers"] > 1
+    assert short["self_triggers"] == short["firings"] - 1
+
+
+def test_firings_on_band_power_after_the_signal_has_gone_are_self_triggers(run, tmp_path):
+    time_s = np.arange(250) / 1000
+    uv = np.random.default_rng(1).normal(0, 3, (250, 16))
+    uv[:, 1] += 150 * np.sin(2 * np.pi * 60 * time_s) * (time_s < 0.1)
+    np.save(tmp_path / "burst.npy", uv)
+    flags = ("--input", tmp_path / "burst.npy", "--rate", "1000")
+    keys = DIGITAL | {"loop.source": "band-power", "loop.channel": 1, "loop.level": "30uV"}
+    keys |= {"loop.low": 40, "loop.high": 90, "loop.time_constant": "16ms", "limits.rest": "1ms"}
+    # Such long phases put the artifact into the band.
+    keys |= {"stim.phase": "5ms", "stim.current": "32uA", "stim.mismatch": 0}
+    short = run("closed-loop", *flags, keys=keys | {"loop.hold_off": "2ms"}).passed()
+    loop = short.summary["loop"]
+    assert sum(time_s < 0.1 for time_s in loop["trigger_times_s"]) > 3
+    # The band-pass rings for some 20 ms after the burst, and is looked at over 25 ms.
+    assert min(loop["self_trigger_times_s"]) > 0.1
+    unprompted = sum(time_s > 0.15 for time_s in loop["trigger_times_s"])
+    assert loop["self_triggers"] >= unprompted > 3
+    assert "Raise loop.hold_off from 2 ms" in short.warning("self-trigger")
+
+
+def test_firings_that_the_rest_between_trains_refuses_are_counted(run):
+    keys = DIGITAL | {"duration": "40ms", "signal.firing_rate": 200, "loop.hold_off": "1ms"}
+    finished = run("closed-loop", keys=keys).passed()
+    loop = finished.summary["loop"]
+    assert loop["firings"] > loop["triggers"] == len(finished.signals["pulse_time_s"])
+    assert finished.warning("missing-pulses").startswith(f"{loop['firings'] - loop['triggers']} of")
 
 
 def test_the_loop_cannot_pass_the_guards(run):
@@ -254,6 +300,8 @@ def test_a_firing_rate_fires_the_loop_only_above_its_threshold(run):
         for hz in (10, 200)
     )
     assert slow.summary["loop"]["triggers"] == 0 < fast.summary["loop"]["triggers"]
+    assert "never fired" in slow.warning("missing-pulses")
+    assert fast.summary["loop"]["self_triggers"] == 0
 
 
 def test_the_example_fires_in_the_seizure_and_not_before(run, recordings):
@@ -262,3 +310,4 @@ def test_the_example_fires_in_the_seizure_and_not_before(run, recordings):
         run(SEIZURE, *flags, "--duration", "13", keys={"stim.channels": 1}).passed().summary["loop"]
     )
     assert 10.23 < loop["trigger_times_s"][0] < 12
+    assert loop["self_triggers"] == 0

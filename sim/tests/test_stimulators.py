@@ -86,12 +86,13 @@ def test_the_voltage_loop_turns_stable_near_216_ohm(engine):
 def test_calibration_takes_out_the_level_shifters_parasitic(run, engine):
     keys = ONE_PULSE | {"stim.phase": "100us", "stim.balance": "passive"}
     keys["stim.discharge_time"] = "10us"
-    errors_v = [
-        run("voltage", "--engine", engine, keys=keys | {"stim.calibrate": calibrate})
-        .passed()
-        .summary["stim"]["settling"]["error_v"]
+    runs = [
+        run("voltage", "--engine", engine, keys=keys | {"stim.calibrate": calibrate}).passed()
         for calibrate in ("true", "false")
     ]
+    assert "amplitude" not in runs[0].kinds
+    assert "Set stim.calibrate=true" in runs[1].warning("amplitude")
+    errors_v = [each.summary["stim"]["settling"]["error_v"] for each in runs]
     assert abs(errors_v[0]) < 0.0625
     assert abs(errors_v[1]) > 0.2
 
@@ -106,14 +107,14 @@ def test_impedance_is_found_within_1_2_db(run, engine):
 
 
 def test_open_and_shorted_electrodes_are_flagged(run):
-    found = run("impedance").passed().summary["stim"]["impedances"]
+    found = run("impedance", "--strict").passed().summary["stim"]["impedances"]
     assert [each["state"] for each in found] == ["ok", "ok", "open", "shorted"]
 
 
 @each_engine
 def test_the_multipolar_build_cancels_its_artifact_and_balances(run, engine):
     keys = ONE_PULSE | {"record.channels": 32}
-    stim = run("multipolar", "--engine", engine, keys=keys).passed().summary["stim"]
+    stim = run("multipolar", "--strict", "--engine", engine, keys=keys).passed().summary["stim"]
     assert stim["current_a"] == pytest.approx(10e-3)
     dipole = stim["cancellation"]
     assert 15 < dipole["suppression_db"] < dipole["predicted_db"]
