@@ -132,4 +132,4 @@ def _spike_weights(plan: Plan, loop: LoopSettings) -> Iterator[Floats]:
         detections = detector.feed(recorder.commit(_BLOCK_STEPS)[:, [loop.channel]])[:, 0]
         frames = np.flatnonzero(detections) * rate_hz // SPIKE_RATE_HZ
         counts = np.bincount(frames, minlength=len(detections) * rate_hz // SPIKE_RATE_HZ)
-        yield counts * float(SPIKE_WEIGHT)
+        yield (SPIKE_WEIGHT * counts).astype(np.float64)
