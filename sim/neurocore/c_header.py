@@ -60,13 +60,19 @@ def _bus_lines() -> list[str]:
         *_place("SPI_REPLY_BYTE", words.REPLY_BYTE),
         _word("SPI_ERROR_MARK", words.ERROR_MARK.put(words.ERROR_MARK_VALUE)),
         _word("SPI_ERROR_MARK_MASK", words.ERROR_MARK.mask),
+        _comment("To stop at once, whatever came before, hold select low for so many clocks."),
+        _number("SPI_BREAK_CLOCKS", words.BREAK_CLOCKS),
+        _comment("After an error word, the chip listens again after a break or this silence."),
+        _number("SPI_SILENCE_CLOCKS", words.SILENCE_CLOCKS),
+        _comment("The values of REFUSAL.reason"),
+        *(_number(f"SPI_REFUSED_{reason.name}", reason) for reason in words.Refusal),
     ]
 
 
 def _register_lines(register: Register) -> list[str]:
     name, repeats = register.name.removesuffix("_0"), len(registers.array_of(register))
     writable = register.access != Access.READ_ONLY
-    lines = [_comment(f"{name}: {register.access.value}")]
+    lines = [_comment(f"{name}: {register.when_writable}")]
     if repeats > 1:
         lines += [
             _define(f"{name}_ADDR(group)", f"(UINT32_C(0x{register.address:02X}) + (group))"),

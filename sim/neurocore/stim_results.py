@@ -12,6 +12,7 @@ from neurocore_model.host import impedance
 from neurocore_model.host.decoder import LinkReader
 from neurocore_model.host.waveform import Waveform
 from neurocore_model.protocol.nominal import STIM_STEPS_A
+from neurocore_model.protocol.registers import ACCOUNT
 from neurocore_model.protocol.words import SPI_CLOCK_HZ
 from neurocore_tb.board.outcome import ElectrodeTrace, Outcome
 from neurocore_tb.board.plan import Plan
@@ -152,6 +153,7 @@ def stim_figures(
         "phase_s": waveform.longest_phase_clocks / SPI_CLOCK_HZ if waveform else None,
         "waveform": waveform_figures(waveform) if waveform else None,
         "limits": asdict(plan.schedule[-1].stimulation.limits) if plan.schedule else None,
+        "history_limits": _history_limits(plan),
         "unbalanced_v_max": max((abs(pulse.unbalanced_v) for pulse in pulses), default=0.0),
         "residual_v_max": max((abs(pulse.residual_v) for pulse in pulses), default=0.0),
         "balance_s_max": max((pulse.balance_s for pulse in pulses), default=0.0),
@@ -163,6 +165,12 @@ def stim_figures(
         "cancellation": _cancellation(plan, outcome),
         "energy": asdict(outcome.energy) if outcome.energy and pulses else None,
     }
+
+
+def _history_limits(plan: Plan) -> dict[str, int] | None:
+    """None unless they were sent."""
+    history = plan.schedule[-1].stimulation.history if plan.schedule else None
+    return history._asdict() if history and ACCOUNT.since_version <= plan.core_version else None
 
 
 def waveform_figures(waveform: Waveform) -> dict[str, Any]:

@@ -41,7 +41,7 @@ def _register_lines(register: Register) -> list[str]:
     writable = register.access != Access.READ_ONLY
     return [
         "    reg {",
-        f"        desc = {_string(register.access.value)};",
+        f"        desc = {_string(register.when_writable)};",
         *(f"        {line}" for field in register.fields for line in _field_lines(field, writable)),
         f"    }} {name} @ {place};",
     ]

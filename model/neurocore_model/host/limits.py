@@ -158,7 +158,7 @@ def _derive(
         side_c = min(allowed_c, LARGEST_LIMIT * 1e-9)
         wanted_c = (side_c, side_c, 4 * side_c)
         if not has_evidence:
-            reserve_c = VOLTAGE_MODE_RESERVE * min(room.either_c, room.resting_c, side_c)
+            reserve_c = VOLTAGE_MODE_RESERVE * min(room.either_c, side_c)
     anodic_nc, cathodic_nc, moved_nc = (math.ceil(round(each * 1e9, 6)) for each in wanted_c)
 
     # The anodic phases carry the mismatch, and are half of the moved and the net charge together.
@@ -168,7 +168,7 @@ def _derive(
     left_c = leftover * max(high_c, low_c)
     mean_c = _mean_charge_c(load, balancing, pulse)
     needed = _Room(high_c + left_c, low_c + left_c, high_c + low_c + 2 * left_c, mean_c + left_c)
-    for_pulse = room.less(reserve_c * (1 + leftover))
+    for_pulse = room.less(reserve_c * (1 + leftover))._replace(resting_c=room.resting_c)
     fit = max(
         0, min(1, *(has / needs for has, needs in zip(for_pulse, needed, strict=True) if needs))
     )

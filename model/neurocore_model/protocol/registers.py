@@ -50,6 +50,11 @@ class Register:
     #: The first version of the core that has the register.
     since_version: int = 1
 
+    @property
+    def when_writable(self) -> str:
+        locked = f", until `{self.lock}.locked` is set" if self.lock else ""
+        return self.access.value + locked
+
     def __getitem__(self, name: str) -> Field:
         return {field.name: field for field in self.fields}[name]
 
@@ -247,8 +252,8 @@ ACCOUNT = _guard_register(
 )  # fmt: skip
 SWING_LIMITS = _guard_register(
     "SWING_LIMITS", 0x31, "ACCOUNT",
-    Field("anodic_nc", Bits(31, 16), "highest net charge within a pass, nC", reset=0xFFFF),
-    Field("cathodic_nc", Bits(15, 0), "lowest net charge within a pass, −nC", reset=0xFFFF),
+    Field("anodic_nc", Bits(31, 16), "most anodic net charge within a pass, nC", reset=0xFFFF),
+    Field("cathodic_nc", Bits(15, 0), "the same for the cathodic side, nC", reset=0xFFFF),
 )  # fmt: skip
 MIRRORED = _guard_register(
     "MIRRORED", 0x32, "ACCOUNT",
