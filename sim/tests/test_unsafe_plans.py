@@ -1,4 +1,4 @@
-"""The chip itself stops an unsafe plan while the electrode is inside its limits, and no sound one."""
+"""The chip stops an unsafe plan while the electrode is inside its limits, and no sound plan."""
 
 import json
 from dataclasses import replace
@@ -57,7 +57,7 @@ UNSAFE = {
     "a current above its ceiling": (
         "stim", {"stim.shape": "gaussian", "limits.current_ceiling": "400uA"}, "amplitude", False,
     ),
-    "a charge above its ceiling": ("stim", {"limits.charge_ceiling": "50nC"}, "phase_charge", False),
+    "a charge past its ceiling": ("stim", {"limits.charge_ceiling": "50nC"}, "phase_charge", False),
     "a silent host": (
         "stim", {"limits.watchdog": "2ms", "events.host_silence": "5ms"}, "watchdog", False,
     ),

@@ -4,7 +4,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from neurocore_model.analog import Electrode, ElectrodeArray, Stimulator, TbcbAnalog
+from neurocore_model.analog import (
+    Electrode,
+    ElectrodeArray,
+    Stimulator,
+    StuckComparator,
+    TbcbAnalog,
+)
 from neurocore_model.protocol.pins import ControlOutputs
 
 US = 10**6
@@ -120,3 +126,19 @@ def test_it_limit_cycles_on_electrodes_smaller_than_it_is_tuned_for(c_dl_f, all_
     cycles, residual_v = balance(array)
     assert (cycles > 0).all() == all_settle
     assert (np.abs(residual_v).max() < 2e-3) == all_settle
+
+
+def test_the_test_trips_both_comparators_and_leaves_the_electrode_alone():
+    array = ElectrodeArray(2, tbcb=TbcbAnalog(body_v=20.0))
+    array.apply(0, ControlOutputs(cb_enable=0b01, cb_sample=1, cb_convert=1))
+    assert array.feedback(US)[:2] == (0b10, 0b01)
+    array.apply(TICK_PS, ControlOutputs())
+    assert array.feedback(TICK_PS)[:2] == (0b11, 0b00)
+    assert not array.probe(TICK_PS).charge_c.any()
+
+
+def test_a_stuck_comparator_keeps_its_level_from_its_time_on():
+    array = ElectrodeArray(2, tbcb=TbcbAnalog(stuck=(StuckComparator(1, "cp2", 0, 5e-6),)))
+    array.apply(0, ControlOutputs(cb_enable=0b11, cb_sample=1, cb_convert=1))
+    assert array.next_feedback_change_ps(0) == 5 * US
+    assert [array.feedback(time_us * US).cb_cp2 for time_us in (4, 5)] == [0b11, 0b01]

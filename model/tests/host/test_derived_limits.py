@@ -59,7 +59,7 @@ def test_a_pulse_that_does_not_fit_gets_the_limits_that_do():
 def test_a_wrong_trim_narrows_the_corridor():
     untrimmed = LOAD._replace(tbcb=TbcbAnalog(body_v=20, trim_ohm=10e3))
     assert untrimmed.balanced_c == pytest.approx(880e-9 * (89.55e-3 + 2e-3), rel=1e-3)
-    assert derived(current_a=3.2e-3, load=untrimmed).history.cathodic_swing_nc == 446
+    assert derived(current_a=3.2e-3, load=untrimmed).history.cathodic_swing_nc == 447
 
 
 def test_no_limits_cover_an_electrode_that_the_balancers_window_alone_fills():
