@@ -169,6 +169,7 @@ class Neurocore(wiring.Component):
         )
         m.d.comb += [
             fabric.routes.eq(gcu.fabric),
+            fabric.keep_routes.eq(gcu.register_is_upset),
             pump.setup.eq(gcu.pump),
             self.fabric.eq(fabric.switches),
             self.pump_phase.eq(pump.phases),

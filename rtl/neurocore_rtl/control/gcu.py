@@ -62,6 +62,7 @@ class Gcu(wiring.Component):
                 "booking_done": In(1),
                 "host_is_silent": Out(1),
                 "upset": Out(1),
+                "register_is_upset": Out(1),
                 "taking_frames": In(1),
                 "global_setup": Out(words.GLOBAL_SETUP.width),
             }
@@ -185,6 +186,7 @@ class Gcu(wiring.Component):
             watchdog.watching.eq(may_stimulate & ~self.fault_causes.watchdog),
             watchdog.heard.eq(package.commit),
             self.host_is_silent.eq(watchdog.expired),
+            self.register_is_upset.eq(registers.upset),
             self.upset.eq(registers.upset | waveform.upset | player.upset | sequencer.upset),
         ]
 

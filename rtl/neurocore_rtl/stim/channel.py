@@ -9,6 +9,7 @@ from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.nominal import ZERO_VOLT_LEVEL
 from neurocore_model.protocol.pins import VM_LEVEL_BITS, VM_TUNE_BITS
 
+from ..parity import CheckedState
 from .guard import Guard, Trips, limits_layout, totals_layout
 from .lcu import HIGH_AMPLITUDE_BITS, Lcu, LcuAction, LcuBus
 from .voltage_loop import VoltageLoop
@@ -65,7 +66,6 @@ class StimChannel(wiring.Component):
             lcu.amplitude_high.eq(self.amplitude_high),
             self.initialised.eq(lcu.initialised),
             self.gain.eq(lcu.gain),
-            self.upset.eq(lcu.upset),
             self.discharge.eq(now.discharge),
             self.test_voltage.eq(now.test_voltage),
             self.amplifier_reset.eq(now.amplifier_reset),
@@ -92,7 +92,11 @@ class StimChannel(wiring.Component):
             self.cathodic.eq(guard.cathodic),
             self.replenishing.eq(guard.replenishing),
         ]
-        m.d.sync += self.code.eq(guard.code)
+        # The pins lie behind the guard, which would not count the charge that a flip there moves.
+        code = CheckedState(m, "code", self.code)
+        code.update(self.code.eq(guard.code))
+        polarity_is_wrong = (guard.anodic ^ guard.cathodic ^ guard.driving) & self.code.any()
+        m.d.comb += self.upset.eq(lcu.upset | code.upset | polarity_is_wrong)
         if self._config.has_voltage_loop:
             self._add_voltage_loop(m, lcu, guard)
         return m

@@ -42,12 +42,17 @@ class DirectRoutes:
 
 
 class SwitchFabric(wiring.Component):
-    """One clock after `routes` changes all `switches` open. The new ones close 8 clocks later."""
+    """One clock after `routes` changes all `switches` open. The new ones close 8 clocks later.
+
+    With `keep_routes`, `routes` may be damaged, and the switches stay as they are. So the discharge
+    after an upset reaches the electrodes that were pulsed.
+    """
 
     def __init__(self) -> None:
         super().__init__(
             {
                 "routes": In(register_layout(registers.FABRIC)),
+                "keep_routes": In(1),
                 "switches": Out(FABRIC_SOURCES * FABRIC_ELECTRODES),
             }
         )
@@ -56,17 +61,19 @@ class SwitchFabric(wiring.Component):
         m = Module()
         adopted = Signal.like(self.routes)
         open_clocks = Signal(range(BREAK_CLOCKS + 1))
-        with m.If(self.routes != adopted):
-            m.d.sync += [adopted.eq(self.routes), open_clocks.eq(1), self.switches.eq(0)]
+        closed = Signal.like(self.switches)
+        wanted = Cat(
+            adopted[f"connect_{source}"] << adopted[f"electrode_{source}"]
+            for source in range(FABRIC_SOURCES)
+        )
+        with m.If((self.routes != adopted) & ~self.keep_routes):
+            m.d.sync += [adopted.eq(self.routes), open_clocks.eq(1), closed.eq(0)]
         with m.Elif(open_clocks != BREAK_CLOCKS):
             m.d.sync += open_clocks.eq(open_clocks + 1)
         with m.Else():
-            m.d.sync += self.switches.eq(
-                Cat(
-                    adopted[f"connect_{source}"] << adopted[f"electrode_{source}"]
-                    for source in range(FABRIC_SOURCES)
-                )
-            )
+            m.d.sync += closed.eq(wanted)
+        # Both must agree, so that no flipped bit can short two electrodes.
+        m.d.comb += self.switches.eq(closed & wanted)
         return m
 
     def to_electrodes(self, by_source: Value) -> Value:
