@@ -16,6 +16,7 @@ export NEUROCORE_RECORDINGS ?= $(abspath $(wildcard ../shared/recordings))
 
 BIN := .venv/bin
 SIGNOFF := $(BIN)/python -m neurocore_signoff
+MUTANT_SEED = $(if $(SEED),NEUROCORE_MUTANT_SEED="$(SEED)")
 INSTALLED := .venv/installed
 CHOSEN_TESTS = -m "not nightly"
 PARALLEL := -n auto --maxprocesses 8 --dist worksteal
@@ -86,8 +87,8 @@ formal: setup ## prove the safety properties, each with its cover and its seeded
 coverage: setup ## measure the benches' coverage of the Verilog and of the test plan
 	$(SIGNOFF) coverage
 
-mutate: setup abc ## count the netlist mutants that the benches kill
-	$(SIGNOFF) mutation
+mutate: setup abc ## count the netlist mutants that the benches kill; takes SEED=
+	$(MUTANT_SEED) $(SIGNOFF) mutation
 
 synth: setup cell-library ## area, timing and power at 180 nm, the gate-level run, and two FPGAs
 	$(SIGNOFF) asic fpga
@@ -95,8 +96,8 @@ synth: setup cell-library ## area, timing and power at 180 nm, the gate-level ru
 oracles: setup spice ## compare the analog models with ngspice, SciPy and theory
 	$(SIGNOFF) oracles
 
-signoff: setup abc cell-library spice ## the six above and the figures; writes build/signoff/summary.json
-	$(SIGNOFF)
+signoff: setup abc cell-library spice ## the six above and the figures; writes build/signoff/summary.json; takes SEED=
+	$(MUTANT_SEED) $(SIGNOFF)
 
 figures: setup ## measure the published figures; TOPICS= prints the tables of other pages, on ENGINE=
 ifdef TOPICS

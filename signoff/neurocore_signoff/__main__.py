@@ -8,6 +8,7 @@ from pathlib import Path
 from neurocore.errors import InputError
 
 from . import programs, summary
+from .mutation.mutants import chosen_seed
 from .result import StepResult
 from .steps import STEPS, run_step
 
@@ -32,6 +33,11 @@ def main(names: list[str]) -> int:
 
 
 def _run_steps(names: list[str]) -> int:
+    try:
+        chosen_seed()
+    except ValueError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
     is_whole = not names
     results: dict[str, StepResult] = {}
     if is_whole:

@@ -2,6 +2,7 @@
 
 import pytest
 
+from neurocore_signoff.__main__ import main
 from neurocore_signoff.mutation import Fate, judge, mutants
 from neurocore_signoff.mutation.equivalence import equivalent_within
 
@@ -12,23 +13,41 @@ def fates(killed, survived, equivalent=0):
 
 
 def test_the_verdict_leaves_out_only_what_is_proved_equivalent():
-    result = judge(fates(190, 10, equivalent=30))
+    result = judge(fates(190, 10, equivalent=30), seed=7)
     assert result.passed
     assert (result.figures["killed"], result.figures["total"]) == (190, 200)
+    assert result.figures["seed"] == 7
     assert len(result.tables[0].rows) == 10
-    assert not judge(fates(189, 11)).passed
-    assert not judge(fates(199, 0, equivalent=30)).passed
+    assert not judge(fates(189, 11), seed=7).passed
+    assert not judge(fates(199, 0, equivalent=30), seed=7).passed
 
 
 def test_each_module_gets_a_mutant_and_larger_ones_more():
     assert mutants.share_out([1, 500, 250, 249], 24) == [1, 11, 6, 6]
 
 
-def test_the_same_mutants_are_drawn_each_time(small_build, tmp_path):
+def test_the_seed_alone_decides_which_mutants_are_drawn(small_build, tmp_path):
     assert list(mutants.prepare(small_build, tmp_path)) == ["block.serializer"]
-    first, second = (mutants.draw(small_build, {"block.serializer": 5}, tmp_path) for _ in "12")
-    assert first == second
+    first, again, other = (
+        mutants.draw(small_build, {"block.serializer": 5}, tmp_path, seed)
+        for seed in (1, 1, mutants.LARGEST_SEED)
+    )
+    assert first == again != other
     assert len({each.command for each in first}) == 5
+
+
+def test_the_seed_can_be_chosen(monkeypatch):
+    monkeypatch.setenv(mutants.SEED_VARIABLE, "42")
+    assert mutants.chosen_seed() == 42
+    monkeypatch.setenv(mutants.SEED_VARIABLE, "")
+    assert mutants.chosen_seed() == 1
+
+
+@pytest.mark.parametrize("seed", ["0", "-3", "1e3", "1000000", "fresh"])
+def test_a_bad_seed_is_refused_before_any_step(monkeypatch, capsys, seed):
+    monkeypatch.setenv(mutants.SEED_VARIABLE, seed)
+    assert main(["mutation"]) == 2
+    assert f"SEED must be from 1 to 999999, not '{seed}'" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -45,7 +64,7 @@ def test_equivalence_is_proved_only_where_it_holds(
     small_build, tmp_path, cell, port, bit, mode, scope
 ):
     mutants.prepare(small_build, tmp_path)
-    drawn = mutants.draw(small_build, {"block.serializer": 200}, tmp_path)
+    drawn = mutants.draw(small_build, {"block.serializer": 200}, tmp_path, 1)
     [name] = {each.options["cell"] for each in drawn if cell in each.describe(small_build.verilog)}
     options = {"mode": mode, "module": "block.serializer", "cell": name, "port": port}
     mutant = mutants.Mutant("core", 1, options | {"portbit": str(bit)})

@@ -29,6 +29,7 @@ class Fate(NamedTuple):
 
 def run(folder: Path) -> StepResult:
     find_abc()
+    seed = mutants.chosen_seed()
     builds = programs.side_by_side(lambda name: describe(name, folder / name), CHOICES)
     cells = programs.side_by_side(lambda each: mutants.prepare(each, folder / each.name), builds)
     shares = iter(mutants.share_out([n for each in cells for n in each.values()], DRAWN))
@@ -37,12 +38,12 @@ def run(folder: Path) -> StepResult:
         for build, modules in zip(builds, cells, strict=True)
     ]
     jobs.sort(key=lambda job: -sum(job[1].values()))
-    fates = programs.side_by_side(lambda job: _try_build(*job, folder / job[0].name), jobs)
-    return judge([fate for each in fates for fate in each])
+    fates = programs.side_by_side(lambda job: _try_build(*job, folder / job[0].name, seed), jobs)
+    return judge([fate for each in fates for fate in each], seed)
 
 
-def _try_build(build: Build, shares: dict[str, int], folder: Path) -> list[Fate]:
-    drawn = mutants.draw(build, shares, folder)
+def _try_build(build: Build, shares: dict[str, int], folder: Path, seed: int) -> list[Fate]:
+    drawn = mutants.draw(build, shares, folder, seed)
     trial = Trial(build, drawn, folder)
     return [fate_of(build, mutant, trial, folder) for mutant in drawn]
 
@@ -56,7 +57,7 @@ def fate_of(build: Build, mutant: Mutant, trial: Trial, folder: Path) -> Fate:
     return Fate(block, fault, "survived", f"{build.name}, mutant {mutant.number}")
 
 
-def judge(fates: Sequence[Fate]) -> StepResult:
+def judge(fates: Sequence[Fate], seed: int) -> StepResult:
     verdicts = Counter(fate.verdict for fate in fates)
     killed, total = verdicts["killed"], len(fates) - verdicts["equivalent"]
     blocks = len({fate.block for fate in fates})
@@ -76,14 +77,14 @@ def judge(fates: Sequence[Fate]) -> StepResult:
             Check(
                 f"The benches kill at least {LEAST_KILLED:.0%} of those",
                 killed >= LEAST_KILLED * total,
-                f"{killed} of {total}",
+                f"{killed} of {total}, with the seed {seed}",
             ),
         ],
         figures={
             "killed": killed,
             "total": total,
             "equivalent": verdicts["equivalent"],
-            "seed": mutants.SEED,
+            "seed": seed,
             "mutants": [fate._asdict() for fate in fates],
         },
         tables=[

@@ -1,6 +1,7 @@
 """Draws mutants with Yosys, and builds them all into one netlist with a switch."""
 
 import json
+import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -9,7 +10,11 @@ from typing import NamedTuple
 from .. import programs
 from ..benches.builds import Build
 
-SEED = 1
+SEED_VARIABLE = "NEUROCORE_MUTANT_SEED"
+DEFAULT_SEED = 1
+LARGEST_SEED = 999_999
+#: More than a build has modules, so that no two seeds give Yosys the same number.
+SEED_STRIDE = 1000
 NETLIST_FILE = "netlist.il"
 SWITCH = "mutant_number"
 SWITCH_BITS = 10
@@ -38,6 +43,13 @@ class Mutant(NamedTuple):
             statement = verilog.splitlines()[int(line[1]) - 1].strip()
             fault += f" of `{statement:.70}`"
         return fault + (f", at `{options['wire']}`" if "wire" in options else "")
+
+
+def chosen_seed() -> int:
+    text = os.environ.get(SEED_VARIABLE) or str(DEFAULT_SEED)
+    if not (re.fullmatch(r"[0-9]{1,6}", text) and 1 <= int(text) <= LARGEST_SEED):
+        raise ValueError(f"the mutants' SEED must be from 1 to {LARGEST_SEED}, not {text!r}")
+    return int(text)
 
 
 def prepare(build: Build, folder: Path) -> dict[str, int]:
@@ -69,10 +81,11 @@ def share_out(cells: Sequence[int], total: int) -> list[int]:
     return [1 + share for share in shares]
 
 
-def draw(build: Build, shares: Mapping[str, int], folder: Path) -> list[Mutant]:
+def draw(build: Build, shares: Mapping[str, int], folder: Path, seed: int) -> list[Mutant]:
     script = [f"read_rtlil {NETLIST_FILE}"]
     for place, (module, share) in enumerate(shares.items()):
-        script.append(f"mutate -list {share} -seed {SEED + place} -o {place}.list {module}/t:$*")
+        own_seed = 1 + (seed - 1) * SEED_STRIDE + place
+        script.append(f"mutate -list {share} -seed {own_seed} -o {place}.list {module}/t:$*")
     programs.yosys("\n".join(script), folder / "draw.log")
     mutants: list[Mutant] = []
     for place in range(len(shares)):
