@@ -137,7 +137,7 @@ def test_the_systemrdl_compiler_finds_every_field(neurocore, tmp_path):
     for node, register in zip(nodes, in_order, strict=True):
         assert node.get_path_segment(array_suffix="_{index:d}") == register.name
         assert (node.absolute_address, node.size) == (4 * register.address, 4)
-        assert node.get_property("desc") == register.access.value.replace("`", "")
+        assert node.get_property("desc") == register.when_writable.replace("`", "")
         writable = register.access != Access.READ_ONLY
         for found, field in zip(node.fields(), reversed(register.fields), strict=True):
             assert (found.inst_name, found.msb, found.lsb) == (

@@ -90,7 +90,8 @@ class LimitScaler(wiring.Component):
         """The ceiling over the step, by long division. It saturates at the largest code."""
         step_ua = by_range([round(step_a * 1e6) for step_a in self._steps_a], self.stim_range.range)
         largest_code = Signal.like(self.common.largest_code)
-        left_ua, bits = self.ceilings.amplitude_ua, []
+        left_ua = self.ceilings.amplitude_ua
+        bits: list[Value] = []
         for place in reversed(range(len(largest_code))):
             weight_ua, before_ua = step_ua * (1 << place), left_ua
             left_ua = Signal.like(before_ua, name=f"left_ua_{place}")

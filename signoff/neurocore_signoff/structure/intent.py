@@ -80,7 +80,7 @@ WAIVERS = (
     ),
     Waiver(
         NO_RESET,
-        r"stim\.channel_\d+\.guard\.(run|counter_run|phase_clocks|counted)",
+        r"stim\.channel_\d+\.guard\.(run|counter_run|phase_clocks|totals)",
         "A guard judges only within a pass, and each pass begins these counters anew.",
     ),
 )
