@@ -1,11 +1,9 @@
 """The FPGA flow on a tiny design, and the ways in which its verdict fails."""
 
-from dataclasses import replace
-
 import pytest
 
 from neurocore_signoff.fpga import TARGETS, judge
-from neurocore_signoff.fpga.flow import ECP5, ICE40, Routed, Usage, implement, read_report
+from neurocore_signoff.fpga.flow import ECP5, Device, Routed, Usage, implement, read_report
 
 # The same adder has a whole period of one clock, and half a period of the other.
 ADDERS = """
@@ -27,7 +25,14 @@ def failures(routed, clocks_mhz=CLOCKS_MHZ):
 
 def test_a_half_cycle_path_counts_twice_and_ports_without_pins_keep_their_logic(tmp_path):
     (tmp_path / "adders.v").write_text(ADDERS)
-    small = replace(ICE40, nextpnr_options=("--hx1k", "--package", "tq144"), widest_pinned_port=1)
+    small = Device(
+        name="iCE40 HX1K",
+        family="ice40",
+        synthesis_options="",
+        nextpnr_options=("--hx1k", "--package", "tq144"),
+        resources={"ICESTORM_LC": {"SB_LUT4": 1}},
+        widest_pinned_port=1,
+    )
     clocks_mhz = {"whole": 65, "half": 65}
     routed = implement(tmp_path / "adders.v", "adders", small, clocks_mhz)
     assert routed.fmax_mhz["half"] == pytest.approx(routed.fmax_mhz["whole"] / 2, rel=0.2)

@@ -11,12 +11,14 @@ from neurocore_model.protocol.words import SPI_CLOCK_HZ
 
 from .. import programs
 from ..result import Check, StepResult, Table
-from .flow import ECP5, ICE40, Device, Routed, implement
+from .flow import ECP5, SMALL_ECP5, Device, Routed, implement
 
 TOP = "neurocore"
 
 
 class Target(NamedTuple):
+    #: Of its folder and its figures.
+    name: str
     device: Device
     config: ChipConfig
 
@@ -32,22 +34,22 @@ class Target(NamedTuple):
 
 
 TARGETS = (
-    Target(ECP5, ChipConfig()),
-    Target(ICE40, ChipConfig(record_channels=16, stim_channels=2)),
+    Target("ecp5", ECP5, ChipConfig()),
+    Target("small-ecp5", SMALL_ECP5, ChipConfig(record_channels=16, stim_channels=4)),
 )
 
 NOT_DONE = (
     "No bitstream was made or run on a board, and the FPGA netlists were not simulated.",
     "The FPGA timing covers paths between flip-flops of one clock, with one seed. Paths from and "
     "to pins, and those between the clocks, have no constraint.",
-    "On the ECP5 the buses to the analog parts have no pins, since no package has enough.",
+    "The buses to the analog parts have no pins, since no package has enough for the default core.",
     "No optional block was placed on an FPGA, nor another stimulator or front end.",
 )
 
 
 def run(folder: Path) -> StepResult:
     for target in TARGETS:
-        (folder / target.device.family).mkdir()
+        (folder / target.name).mkdir()
         _verilog_file(folder, target).write_text(core_verilog(target.config), encoding="utf-8")
 
     def route(target: Target) -> Routed:
@@ -56,7 +58,7 @@ def run(folder: Path) -> StepResult:
     results = list(zip(TARGETS, programs.side_by_side(route, TARGETS), strict=True))
     checks = [c for t, routed in results for c in judge(t.title, routed, t.clocks_mhz)]
     figures = {
-        target.device.family: {
+        target.name: {
             "record_channels": target.config.record_channels,
             "stim_channels": target.config.stim_channels,
             "used": {resource: usage.placed for resource, usage in routed.usage.items()},
@@ -94,4 +96,4 @@ def judge(title: str, routed: Routed, clocks_mhz: Mapping[str, float]) -> Iterat
 
 
 def _verilog_file(folder: Path, target: Target) -> Path:
-    return folder / target.device.family / f"{TOP}.v"
+    return folder / target.name / f"{TOP}.v"

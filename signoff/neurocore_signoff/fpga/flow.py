@@ -4,7 +4,7 @@ import json
 import re
 import subprocess
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -42,12 +42,10 @@ ECP5 = Device(
     },
     widest_pinned_port=3,
 )
-ICE40 = Device(
-    name="iCE40 HX8K",
-    family="ice40",
-    synthesis_options="",
-    nextpnr_options=("--hx8k", "--package", "ct256"),
-    resources={"ICESTORM_LC": {"SB_LUT4": 1}, "ICESTORM_RAM": {"SB_RAM40_4K": 1}},
+SMALL_ECP5 = replace(
+    ECP5,
+    name="ECP5 LFE5U-25F-6",
+    nextpnr_options=("--25k", "--package", "CABGA381", "--speed", "6", "--router", "router2"),
 )
 
 
