@@ -8,8 +8,11 @@ from dataclasses import asdict
 import pytest
 
 from control.pin_level.aborts import *  # noqa: F403
+from control.pin_level.accounts import *  # noqa: F403
 from control.pin_level.balancers import *  # noqa: F403
 from control.pin_level.balancing import *  # noqa: F403
+from control.pin_level.balancing_guards import *  # noqa: F403
+from control.pin_level.ceilings import *  # noqa: F403
 from control.pin_level.errors import *  # noqa: F403
 from control.pin_level.guards import *  # noqa: F403
 from control.pin_level.hostile import *  # noqa: F403
@@ -17,11 +20,15 @@ from control.pin_level.hostile_guards import *  # noqa: F403
 from control.pin_level.long_counts import *  # noqa: F403
 from control.pin_level.packages import *  # noqa: F403
 from control.pin_level.recording import *  # noqa: F403
+from control.pin_level.refusals import *  # noqa: F403
 from control.pin_level.resets import *  # noqa: F403
 from control.pin_level.settings import *  # noqa: F403
 from control.pin_level.stimulation import *  # noqa: F403
+from control.pin_level.stopping import *  # noqa: F403
+from control.pin_level.swings import *  # noqa: F403
 from control.pin_level.triggers import *  # noqa: F403
 from control.pin_level.voltage import *  # noqa: F403
+from control.pin_level.watchdog import *  # noqa: F403
 from launch import SEED, each_simulator_and_part, each_simulator_with_icarus_nightly, run_bench
 from neurocore_model.protocol.config import ChipConfig
 

@@ -71,7 +71,7 @@ REFUSED_WHILE_ACTIVE = [
     ([0xD000], 0xA040),
     ([0xD400], 0xA050),
     ([0xE404], 0xA090),
-    *(([0xD803, address], 0xAC06) for address in (*range(0x20, 0x29), 0x2A)),
+    *(([0xD803, address], 0xAC06) for address in (*range(0x20, 0x29), 0x2A, *range(0x30, 0x38))),
 ]
 
 
@@ -187,7 +187,7 @@ async def payload_that_spells_start_stim_starts_nothing(dut):
 
 @cocotb.test
 async def an_active_chip_refuses_settings_and_stimulates_on(dut):
-    waits = [Entry(Command.STIM_ON, 125)] * 18
+    waits = [Entry(Command.STIM_ON, 125)] * 27
     bench = await ready(dut, [Entry(Command.STIM_ON, 0), *waits], divider=7)
     start = await bench.send(START_STIM)
     await write(bench, registers.AFE_SETUP, gain=0)
@@ -195,7 +195,7 @@ async def an_active_chip_refuses_settings_and_stimulates_on(dut):
         assert await error_after(bench, host_words) == error_word | 0x100
         await bench.clocks(1024 - 48)
     await bench.until_rest()
-    assert bench.history("stim_anodic", start) == [(11, 1), (11 + 18_000 + 1, 0)]
+    assert bench.history("stim_anodic", start) == [(11, 1), (11 + 27_000 + 1, 0)]
     assert bench.outputs.afe_gain == 0
 
 

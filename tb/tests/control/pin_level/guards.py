@@ -3,9 +3,16 @@
 import cocotb
 
 from control.pin_level.setups import (
+    BALANCE_TIMEOUT,
+    COMPLIANCE,
+    NET_CHARGE,
+    PHASE_CHARGE,
+    PHASE_TIME,
+    REST,
     SHORT_PULSE,
     START_STIM,
     clear_fault,
+    play,
     ready,
     set_amplitudes,
     set_limits,
@@ -19,22 +26,10 @@ from neurocore_model.host import commands
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.registers import BalanceMode
 
-PHASE_CHARGE, NET_CHARGE, PHASE_TIME, REST, COMPLIANCE, BALANCE_TIMEOUT = 1, 2, 4, 8, 16, 32
 #: For each range, the clocks in which amplitude 25 carries 1 nC.
 CLOCKS_PER_NC = [(0, 10), (1, 5), (2, 2), (3, 1)]
 #: For each range, the clocks for which a loop that climbs a step in four clocks stays within 2 nC.
 RAMP_CLOCKS = [(0, 61), (1, 42), (2, 26), (3, 18)]
-
-
-async def play(bench, *rows):
-    """Runs this table. Returns the start, and FAULT and TRIPPED, which it then clears."""
-    await bench.send(commands.timing(table_of(*rows)))
-    start = await stimulate(bench)
-    if not bench.outputs.fault_o:
-        return start, (0, 0)
-    found = await bench.read(registers.FAULT), await bench.read(registers.TRIPPED)
-    await clear_fault(bench)
-    return start, found
 
 
 async def ready_in_range(dut, stim_range, *, voltage_mode=False, **limits):

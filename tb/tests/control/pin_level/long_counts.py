@@ -4,8 +4,10 @@ import random
 
 import cocotb
 
-from control.pin_level.guards import NET_CHARGE, PHASE_CHARGE, PHASE_TIME
 from control.pin_level.setups import (
+    NET_CHARGE,
+    PHASE_CHARGE,
+    PHASE_TIME,
     SHORT_PULSE,
     START_STIM,
     clear_fault,

@@ -37,7 +37,7 @@ async def the_examples_of_the_protocol_play_the_default_table(dut):
 async def any_build_tells_its_sizes(dut):
     bench = await powered(dut)
     identity = await bench.read(registers.ID)
-    assert identity >> 28 == 1
+    assert identity >> 28 == 2
     assert identity >> 24 & 1 == bench.config.has_voltage_loop
     assert identity >> 22 & 3 == bench.config.stimulator
     assert identity >> 21 & 1 == bench.config.tbcb

@@ -26,7 +26,7 @@ IN_RESET = AT_REST._replace(stim_discharge=0b111, rec_connect=0)
 async def check_the_state_after_reset(bench):
     await bench.clocks(100)
     assert bench.trace == [(0, AT_REST)]
-    identity = registers.identity(bench.config)
+    identity = registers.identity(bench.config) | {registers.REC_STATUS: 1}
     for register in registers.built(bench.config):
         is_reported = register.access is Access.READ_ONLY
         expected = identity.get(register, 0) if is_reported else register.reset

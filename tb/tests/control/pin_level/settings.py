@@ -35,6 +35,8 @@ async def any_build_keeps_each_bit_of_each_setting(dut):
         columns = {f.name: legal_values(bench.config, register, f) for f in register.fields}
         for row in zip(*columns.values(), strict=True):
             fields = dict(zip(columns, row, strict=True))
+            # A lock would hold the later rows out.
+            fields |= dict.fromkeys(fields.keys() & {"locked"}, 0)
             await write(bench, register, **fields)
             assert await bench.read(register) == register.pack(**fields), register.name
 
