@@ -259,25 +259,30 @@ class ControlBench:
         """What `reference` does in that time, by the time in ps."""
         forecast, done = {}, 0
 
-        def change(edges_done: int, outputs: ControlOutputs) -> Change:
-            return Change((self._edges + edges_done - self._edges_before_release) // 2, outputs)
+        def note(time_ps: int, outputs: ControlOutputs) -> None:
+            forecast[time_ps] = Change(self._clock_at(time_ps, edges), outputs)
 
         def advance_to(edges_done: int) -> None:
             for edge, outputs in reference.advance(edges_done - done):
-                edge_ps = self._next_edge_ps + (edge - self._edges) * HALF_CLOCK_PS
-                forecast[edge_ps] = change(edge + 1 - self._edges, outputs)
+                note(self._next_edge_ps + (edge - self._edges) * HALF_CLOCK_PS, outputs)
 
         if driven_ps is not None:
-            forecast[driven_ps] = change(0, reference.outputs)
+            note(driven_ps, reference.outputs)
         for time_ps, mod_run in self._mod_run_changes:
             # An edge at the very time of the change still finds the old level.
-            edges_by_then = min(edges, max(0, (time_ps - self._next_edge_ps) // HALF_CLOCK_PS + 1))
-            advance_to(edges_by_then)
-            done = edges_by_then
+            advance_to(self._edges_by(time_ps, edges))
+            done = self._edges_by(time_ps, edges)
             reference.recording(mod_run)
-            forecast[time_ps] = change(done, reference.outputs)
+            note(time_ps, reference.outputs)
         advance_to(edges)
         return forecast
+
+    def _edges_by(self, time_ps: int, edges: int) -> int:
+        """How many of the `edges` that are being scored had come by that time."""
+        return min(edges, max(0, (time_ps - self._next_edge_ps) // HALF_CLOCK_PS + 1))
+
+    def _clock_at(self, time_ps: int, edges: int) -> int:
+        return (self._edges + self._edges_by(time_ps, edges) - self._edges_before_release) // 2
 
     def _take_changes(self) -> Iterable[tuple[int, ControlOutputs]]:
         """The settled outputs at each time when a pin stirred."""

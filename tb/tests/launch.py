@@ -9,6 +9,7 @@ import hashlib
 import json
 import os
 import shutil
+from functools import partial
 from pathlib import Path
 from unittest import mock
 from xml.etree import ElementTree
@@ -24,6 +25,7 @@ from neurocore_tb import tools
 from neurocore_tb.engines import verilator_rules
 
 BUILD_DIR = Path(__file__).parents[2] / "build" / "benches"
+DEPOSITS = Path(__file__).with_name("deposits.vlt")
 SEED = int(os.environ.get("NEUROCORE_SEED", "1"))
 
 each_simulator = pytest.mark.parametrize("simulator", ["icarus", "verilator"])
@@ -49,11 +51,15 @@ def bench_parameters():
 class CachedVerilator(cocotb_test.simulator.Verilator):
     """Compiles Verilator's runtime once for all benches: it is most of a small bench's build."""
 
+    def __init__(self, opened, **options):
+        super().__init__(**options)
+        self._opened = opened
+
     def build_command(self):
-        """Opens only the ports to cocotb: Verilator evaluates all that is open in each step."""
+        """Opens few signals to cocotb: Verilator evaluates all that is open in each step."""
         verilate, make, simulate = super().build_command()
         rules = verilator_rules.rules_for(Path(self.verilog_sources_flat[0]).read_text())
-        rules += f'public_flat_rw -module "{self.toplevel_module}" -var "*"\n'
+        rules += f'public_flat_rw -module "{self.toplevel_module}" -var "*"\n{self._opened}'
         Path(self.sim_dir, verilator_rules.FILE).write_text(rules)
         place = verilate.index("--public-flat-rw")
         verilate[place : place + 1] = verilator_rules.FLAGS
@@ -84,11 +90,12 @@ def digest(*texts):
     return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:12]
 
 
-def run_bench(block, bench_file, simulator, *, parameters=None, only=None, seed=SEED):
+def run_bench(block, bench_file, simulator, *, parameters=None, only=None, seed=SEED, opened=None):
     """Fails unless the cocotb tests in `bench_file` that match the regex `only` ran and passed.
 
     `block` may also be Verilog that is already exported, as the module `block`, or a `ChipConfig`
-    for the whole core.
+    for the whole core. `opened` has Verilator's rules for the inner signals that the tests reach,
+    if deposits.vlt lacks them.
     """
     bench_file = Path(bench_file)
     if isinstance(block, ChipConfig):
@@ -100,7 +107,8 @@ def run_bench(block, bench_file, simulator, *, parameters=None, only=None, seed=
         with Path(descriptions).open("a") as file:
             print(json.dumps({"top": top, "verilog": verilog, "bench": bench}), file=file)
         pytest.skip("described for the sign-off")
-    folder = BUILD_DIR / f"{simulator}-{digest(verilog)}"
+    opened = opened or DEPOSITS.read_text().removeprefix("`verilator_config")
+    folder = BUILD_DIR / f"{simulator}-{digest(verilog, opened)}"
     folder.mkdir(parents=True, exist_ok=True)
     source = folder / f"{top}.v"
     options = {
@@ -119,7 +127,7 @@ def run_bench(block, bench_file, simulator, *, parameters=None, only=None, seed=
     environment["COCOTB_REWRITE_ASSERTION_FILES"] = f"{Path(__file__).parent}/*.py"
     if simulator == "verilator":
         environment["PATH"] = f"{tools.find_verilator().path.parent}:{environment['PATH']}"
-        runner = CachedVerilator
+        runner = partial(CachedVerilator, opened)
         options |= {
             "compile_args": [*tools.VERILATOR_WAIVERS, *tools.VERILATOR_RANDOM_STATE],
             "make_args": [*tools.VERILATOR_MAKE_VARIABLES, "OPT_FAST=-Og", "VM_PARALLEL_BUILDS=0"],

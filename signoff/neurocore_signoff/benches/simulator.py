@@ -39,6 +39,7 @@ class Simulator:
             *("--top-module", build.top, "--timescale", "1ns/1ps", "-Wno-fatal", "-Wno-lint"),
             *("-Mdir", "objects", "-o", "../simulate", *COCOTB_FLAGS, *flags),
         ]
+        verilate.append(BENCH_ROOT / "deposits.vlt")
         programs.run([*verilate, "ports.vlt", "design.v", COCOTB_MAIN], folder / "verilate.log")
         make = ["make", "-C", "objects", "-f", "Vtop.mk", *tools.VERILATOR_MAKE_VARIABLES]
         programs.run(

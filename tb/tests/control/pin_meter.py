@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 from itertools import groupby, pairwise
+from math import inf
 
 CLOCK_NS = 125
 #: One step in µA, by kind of stimulator and `stim_range`.
@@ -21,7 +22,15 @@ class Phase:
 class Channel:
     phases: list[Phase] = field(default_factory=list)
     net_fc: int = 0
-    peak_net_fc: int = 0
+    lowest_fc: int = 0
+    highest_fc: int = 0
+    run_up_fc: int = 0
+    moved_fc: int = 0
+    peak_ua: int = 0
+
+    @property
+    def peak_net_fc(self):
+        return max(self.highest_fc, -self.lowest_fc)
 
     def command(self, polarity):
         if not self.phases or self.phases[-1].polarity != polarity:
@@ -33,7 +42,24 @@ class Channel:
         phase.charge_fc += current_ua * time_ns
         phase.peak_fc = max(phase.peak_fc, abs(phase.charge_fc))
         self.net_fc += current_ua * time_ns
-        self.peak_net_fc = max(self.peak_net_fc, abs(self.net_fc))
+        self.lowest_fc = min(self.lowest_fc, self.net_fc)
+        self.highest_fc = max(self.highest_fc, self.net_fc)
+        self.run_up_fc = max(
+            self.run_up_fc, self.net_fc - self.lowest_fc, self.highest_fc - self.net_fc
+        )
+        self.moved_fc += abs(current_ua) * time_ns
+        self.peak_ua = max(self.peak_ua, abs(current_ua))
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """What the guards of version 2 promise for one channel."""
+
+    run_up_nc: float = inf
+    anodic_nc: float = inf
+    cathodic_nc: float = inf
+    moved_nc: float = inf
+    amplitude_ua: float = inf
 
 
 @dataclass
@@ -97,3 +123,20 @@ def broken_limits(passes, limits, in_voltage_mode, aborted):
                 if phase.time_ns > limits[number].longest_phase_us * 1000:
                     broken.add("phase time")
     return broken
+
+
+def broken_bounds(passes, bounds):
+    """The names of the bounds that these passes exceed. `bounds` is a list by channel."""
+    return {
+        name
+        for this in passes
+        for number, channel in this.channels.items()
+        for name, found, most in [
+            ("run-up", channel.run_up_fc, bounds[number].run_up_nc * 10**6),
+            ("anodic swing", channel.highest_fc, bounds[number].anodic_nc * 10**6),
+            ("cathodic swing", -channel.lowest_fc, bounds[number].cathodic_nc * 10**6),
+            ("moved charge", channel.moved_fc, bounds[number].moved_nc * 10**6),
+            ("amplitude", channel.peak_ua, bounds[number].amplitude_ua),
+        ]
+        if found > most
+    }

@@ -76,6 +76,52 @@ def random_feedback(rng, config, compliance_odds):
     return levels | {"stim_compliance": at_compliance << rng.randrange(channels)}
 
 
+def random_fabric(rng, electrodes=16):
+    """Routes among so many electrodes, which are spread over all 16."""
+    chosen = rng.sample([7 * n % 16 for n in range(electrodes)], 4)
+    fabric = {f"electrode_{n}": to for n, to in enumerate(chosen)}
+    fabric |= {f"connect_{n}": rng.random() < 0.8 for n in range(4)}
+    return commands.reg_write(registers.FABRIC, **fabric)
+
+
+def random_guards(rng, target=None):
+    """A write to each register of version 2's guards. The guard `target` has a small limit.
+
+    With a target, a register is locked at times.
+    """
+
+    def limit(guard, small, wide):
+        return rng.randrange(small) if guard == target or rng.random() < 0.15 else wide
+
+    def locked():
+        return target is not None and rng.random() < 0.03
+
+    writes = {
+        registers.SWING_LIMITS: {
+            name: limit("swing", 6, 999) for name in ("anodic_nc", "cathodic_nc")
+        },
+        registers.MIRRORED: {"channels": rng.getrandbits(32)},
+        registers.PASS_LIMIT: {"moved_nc": limit("pass_charge", 8, 9999)},
+        registers.BALANCE_BUDGET: {
+            name: limit("balance_charge", 4, 99) for name in ("whole_nc", "cycle_nc")
+        },
+        registers.FULL_DISCHARGE: {"clocks": rng.randint(8, 20)},
+        registers.ACCOUNT: {
+            "enable": rng.random() < (0.9 if target else 0.5),
+            "limit_nc": limit("account", 8, rng.randint(8, 99)),
+            "mismatch": rng.getrandbits(rng.randint(1, 9)),
+            "locked": locked(),
+        },
+        registers.CEILINGS: {
+            "phase_nc": limit("phase_charge", 9, 0xFFFF),
+            "amplitude_ua": limit("amplitude", 1 << rng.randint(6, 13), 0x7FFF),
+            "locked": locked(),
+        },
+        registers.WATCHDOG: {"clocks": limit("watchdog", 150, 0), "locked": locked()},
+    }
+    return [commands.reg_write(register, **fields) for register, fields in writes.items()]
+
+
 def random_options(rng, config):
     """The words that set some of the registers which a train can do without."""
     small = commands.Limits(*(rng.choice([rng.randrange(8), 999, 999]) for _ in range(3)), 1)
@@ -87,16 +133,16 @@ def random_options(rng, config):
             commands.reg_write(registers.VOLTAGE_LOOP, period_clocks=period_clocks, **loop)
         ]
     if config.multipolar:
-        fabric = {f"electrode_{n}": to for n, to in enumerate(rng.sample(range(16), 4))}
-        fabric |= {f"connect_{n}": rng.random() < 0.8 for n in range(4)}
         high = {f"source_{n}": rng.randrange(8) for n in range(4)}
         pump = {"run": rng.getrandbits(1), "half_clocks": rng.randint(4, 60)}
         packages += [
-            commands.reg_write(registers.FABRIC, **fabric),
+            random_fabric(rng),
             commands.reg_write(registers.AMPLITUDE_HIGH, **high),
             commands.reg_write(registers.PUMP, **pump),
         ]
-    return [word for package in packages if rng.random() < 0.5 for word in package]
+    packages = [package for package in packages if rng.random() < 0.5]
+    packages += rng.sample(random_guards(rng), 3)
+    return [word for package in packages for word in package]
 
 
 def random_setup(rng, chip, config):

@@ -17,6 +17,7 @@ from control.pin_level.errors import *  # noqa: F403
 from control.pin_level.guards import *  # noqa: F403
 from control.pin_level.hostile import *  # noqa: F403
 from control.pin_level.hostile_guards import *  # noqa: F403
+from control.pin_level.hostile_history import *  # noqa: F403
 from control.pin_level.long_counts import *  # noqa: F403
 from control.pin_level.packages import *  # noqa: F403
 from control.pin_level.recording import *  # noqa: F403
@@ -26,7 +27,9 @@ from control.pin_level.settings import *  # noqa: F403
 from control.pin_level.stimulation import *  # noqa: F403
 from control.pin_level.stopping import *  # noqa: F403
 from control.pin_level.swings import *  # noqa: F403
+from control.pin_level.top_bits import *  # noqa: F403
 from control.pin_level.triggers import *  # noqa: F403
+from control.pin_level.upsets import *  # noqa: F403
 from control.pin_level.voltage import *  # noqa: F403
 from control.pin_level.watchdog import *  # noqa: F403
 from launch import SEED, each_simulator_and_part, each_simulator_with_icarus_nightly, run_bench

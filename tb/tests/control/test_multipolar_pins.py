@@ -6,10 +6,15 @@ from control.pin_level.hostile import (
     any_build_follows_the_reference_under_a_hostile_host,  # noqa: F401
 )
 from control.pin_level.hostile_guards import *  # noqa: F403
+from control.pin_level.hostile_history import *  # noqa: F403
 from control.pin_level.multipolar import *  # noqa: F403
 from control.pin_level.packages import any_build_tells_its_sizes  # noqa: F401
 from control.pin_level.recording import *  # noqa: F403
 from control.pin_level.settings import *  # noqa: F403
+from control.pin_level.upsets import *  # noqa: F403
+from control.pin_level.watchdog import (
+    any_build_stops_the_current_when_the_host_has_been_silent_for_the_time,  # noqa: F401
+)
 from launch import each_simulator_and_part, run_bench
 from neurocore_model.protocol.config import ChipConfig, StimulatorKind
 

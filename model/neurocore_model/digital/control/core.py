@@ -52,7 +52,7 @@ class Core:
         armed = self._armed
         triggered = self.trigger.rise(
             inputs.trigger,
-            deferred=bool(package or self._accepted),
+            deferred=any(each and not each.after_error for each in (package, self._accepted)),
             armed=armed,
             may_start=armed and not interrupted and self._may_start(inputs),
         )

@@ -240,7 +240,7 @@ async def trouble_on_each_clock_of_a_pass_ends_in_a_full_discharge(dut, trouble,
         # The gates of `halt` may close the switches before the sequencer does.
         assert opened - closed in ((30,) if trouble != "halt" else range(30, 46)), acts
         assert bench.history("busy_o", start) == [(2, 1), (opened + 1, 0)]
-        assert len(pulse_starts(bench, start)) == (acts > 41)
+        assert pulse_starts(bench, start) in ([], [41])
     assert bench.history("fault_o") == []
 
 

@@ -3,8 +3,16 @@
 import cocotb
 
 from control.pin_level.setups import (
+    ACCOUNT,
+    NO_FAULT,
+    PASS_CHARGE,
+    PHASE_CHARGE,
     SHORT_PULSE,
     START_STIM,
+    SWING,
+    fault_of,
+    guard_history,
+    phases,
     ready,
     set_amplitudes,
     set_limits,
@@ -74,3 +82,32 @@ async def without_the_loop_voltage_mode_follows_the_table_and_never_drives(dut):
     assert bench.history("stim_anodic") == bench.history("stim_cathodic") == []
     assert bench.history("stim_discharge", start) == [(24, 1), (27, 0)]
     assert bench.history("fault_o") == []
+
+
+@cocotb.test
+async def the_new_guards_count_steps_of_5_microamperes(dut):
+    # 100 µA carry 1 nC in 80 clocks.
+    bench = await ready(dut)
+    await set_amplitudes(bench, {0: 20})
+    await guard_history(bench)
+    for register, field, fault in [
+        (registers.SWING_LIMITS, "anodic_nc", SWING),
+        (registers.PASS_LIMIT, "moved_nc", PASS_CHARGE),
+        (registers.CEILINGS, "phase_nc", PHASE_CHARGE),
+    ]:
+        await write(bench, register, **{field: 1})
+        assert await fault_of(bench, *phases(80, 1)) == NO_FAULT
+        assert await fault_of(bench, *phases(80, 1), "I_PULSE") == (fault, 1)
+        await write(bench, register)
+    await guard_history(bench, limit_nc=3, mismatch=512)
+    assert await fault_of(bench, *phases(80, 1)) == NO_FAULT
+    assert await fault_of(bench, "I_PULSE") == (ACCOUNT, 1)
+
+
+@cocotb.test
+async def a_mirrored_electrode_replenishes_as_any_other(dut):
+    bench = await ready(dut, SHORT_PULSE)
+    await set_amplitudes(bench, {1: -29})
+    await write(bench, registers.MIRRORED, channels=0b11)
+    await guard_history(bench)
+    assert bench.history("stim_replenish", await stimulate(bench)) == [(17, 0b11), (21, 0)]

@@ -5,7 +5,7 @@ from collections import Counter
 
 import cocotb
 
-from control.pin_level.setups import LIMITS, START_STIM, clear_fault, powered
+from control.pin_level.setups import LIMITS, START_STIM, clear_fault, powered, write
 from control.stimulus import corrupted, random_feedback, random_package, random_setup
 from neurocore_model.host import commands
 from neurocore_model.protocol import registers
@@ -34,9 +34,9 @@ async def disturb(bench, rng):
             await bench.send(random_package(rng, chip, channels))
             await bench.drive(busy_i=0)
         case 5:
-            await bench.send(commands.stop_stim())
+            await bench.send([0x0000] * rng.getrandbits(1) + commands.stop_stim())
         case 6:
-            await bench.send(commands.reg_read(rng.choice(registers.REGISTERS[1:9])))
+            await bench.send(commands.reg_read(rng.choice(registers.REGISTERS[1:12])))
         case 7 | 8 | 9:
             pin = rng.choice(["trigger", "trigger", "wait_i", "fault_i"])
             await bench.edges(1)
@@ -66,6 +66,7 @@ async def run_rounds(dut, rounds):
         if round_number % 20 == 0:
             await bench.reset()
             await bench.send(LIMITS)
+            await write(bench, registers.FULL_DISCHARGE, clocks=16)
         first_change = len(bench.trace) - 1
         setup = random_setup(rng, bench.inputs.chip_id, bench.config)
         await bench.send([*setup, *START_STIM])

@@ -8,17 +8,23 @@ from dataclasses import replace
 import cocotb
 
 from control.pin_level.setups import START_STIM, clear_fault, powered, set_amplitudes, write
-from control.pin_meter import STEP_UA, broken_limits, passes_with_current
+from control.pin_meter import STEP_UA, Bounds, broken_bounds, broken_limits, passes_with_current
 from control.stimulus import corrupted, random_feedback, random_table
 from neurocore_model.host import commands
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.words import Command, Entry
 
-GUARDS = [field.name for field in registers.FAULT.fields]
+#: Those that the pin meter can judge, with the two that need no limit.
+GUARDS = (
+    "phase_charge", "net_charge", "phase_time", "rest", "compliance", "balance_timeout",
+    "swing", "pass_charge", "amplitude",
+)  # fmt: skip
+#: TIGHT_CHANNELS has the odd electrodes, and MIRRORED the even ones.
+ODD, EVEN = 0xAAAA_AAAA, 0x5555_5555
 #: After these, the pins do not show the polarity that a voltage loop is commanded to.
 HIDE_POLARITY = (Command.I_PULSE, Command.HALF, Command.LSB_DOWN)
 LOOSEST = commands.Limits(0xFFFF, 0xFFFF, 0xFFFF, 0)
-MOST_ROUNDS = 120
+MOST_ROUNDS = 160
 
 
 def random_limits(rng, target, typical_nc, typical_us):
@@ -37,7 +43,7 @@ def random_limits(rng, target, typical_nc, typical_us):
 
 
 async def prepare(bench, rng, target):
-    """Sets up a hostile train. Returns each channel's limits, and those in voltage mode."""
+    """Sets up a hostile train. Returns the limits, the bounds and the channels in voltage mode."""
     config, channels = bench.config, range(bench.config.stim_channels)
     steps_ua = STEP_UA[config.stimulator]
     stim_range = rng.randrange(len(steps_ua))
@@ -73,13 +79,49 @@ async def prepare(bench, rng, target):
         phase_charge_nc=min(phase_nc, limits.phase_charge_nc),
         net_charge_nc=min(net_nc, limits.net_charge_nc),
     )
-    return [lesser if channel % 2 else limits for channel in channels], in_voltage_mode
+    by_channel = [lesser if channel % 2 else limits for channel in channels]
+    bounds = await declare_bounds(bench, rng, target, by_channel, typical_nc, steps_ua[stim_range])
+    return by_channel, bounds, in_voltage_mode
+
+
+async def declare_bounds(bench, rng, target, limits, typical_nc, step_ua):
+    """Writes the ceilings and the history guards. Returns what they promise for each channel."""
+    anodic_nc, cathodic_nc, moved_nc, ceiling_nc = (
+        rng.randint(1, typical_nc) * (1 if guard == target else rng.randint(4, 32))
+        for guard in ("swing", "swing", "pass_charge", "phase_charge")
+    )
+    ceiling_nc = rng.choice([ceiling_nc, 0xFFFF])
+    amplitude_ua = rng.randrange(32 * step_ua) if target == "amplitude" else 0x7FFF
+    history = target in ("swing", "pass_charge") or (
+        target != "balance_timeout" and rng.random() < 0.4
+    )
+    await write(bench, registers.CEILINGS, phase_nc=ceiling_nc, amplitude_ua=amplitude_ua)
+    await write(bench, registers.ACCOUNT, enable=history)
+    if not history:
+        by_run_up = ceiling_nc != 0xFFFF
+        run_ups = (
+            min(ceiling_nc, each.phase_charge_nc) if by_run_up else math.inf for each in limits
+        )
+        return [Bounds(run_up_nc, amplitude_ua=amplitude_ua) for run_up_nc in run_ups]
+    await write(bench, registers.SWING_LIMITS, anodic_nc=anodic_nc, cathodic_nc=cathodic_nc)
+    await write(bench, registers.PASS_LIMIT, moved_nc=moved_nc)
+    swings = [(cathodic_nc, anodic_nc), (anodic_nc, cathodic_nc)]
+    return [
+        Bounds(min(ceiling_nc, each.phase_charge_nc), *swings[channel % 2], moved_nc, amplitude_ua)
+        for channel, each in enumerate(limits)
+    ]
 
 
 async def attack(bench, rng, target):
     """Nothing here may change a limit. Returns whether it was an abort."""
     loosen = rng.choice(
-        [commands.limits(LOOSEST), commands.reg_write(registers.TIGHT_CHANNELS, channels=0)]
+        [
+            commands.limits(LOOSEST),
+            *map(
+                commands.reg_write,
+                (registers.TIGHT_CHANNELS, registers.ACCOUNT, registers.CEILINGS),
+            ),
+        ]
     )
     match rng.randrange(24):
         case 0:
@@ -105,7 +147,7 @@ async def attack(bench, rng, target):
 
 async def hostile_round(bench, rng, target):
     """Returns the fields of FAULT."""
-    limits, in_voltage_mode = await prepare(bench, rng, target)
+    limits, bounds, in_voltage_mode = await prepare(bench, rng, target)
     await write(bench, registers.TRIGGER, armed=rng.getrandbits(1))
     first_change = len(bench.trace) - 1
     await bench.send(START_STIM)
@@ -118,6 +160,7 @@ async def hostile_round(bench, rng, target):
     await bench.send_break()
     passes = passes_with_current(bench.trace[first_change:], bench.config, in_voltage_mode)
     assert not broken_limits(passes, limits, in_voltage_mode, aborted), (limits, passes)
+    assert not broken_bounds(passes, bounds), (bounds, passes)
     fault = await bench.read(registers.FAULT)
     await clear_fault(bench)
     return registers.FAULT.unpack(fault)
@@ -131,7 +174,12 @@ async def no_hostile_train_breaks_a_limit_and_every_guard_trips(dut):
     await write(bench, registers.TRAIN_PERIOD, clocks=16)
     await write(bench, registers.DISCHARGE_TIME, clocks=8)
     await write(bench, registers.TBCB_TIMING, max_cycles=4, convert_ticks=2, tick_clocks=4)
-    await write(bench, registers.TIGHT_CHANNELS, channels=0xAAAA_AAAA)
+    await write(bench, registers.TIGHT_CHANNELS, channels=ODD)
+    await write(bench, registers.MIRRORED, channels=EVEN)
+    await write(bench, registers.FULL_DISCHARGE, clocks=9)
+    if bench.config.multipolar:
+        routes = {f"electrode_{n}": to for n, to in enumerate((6, 3, 12, 9))}
+        await write(bench, registers.FABRIC, **routes, **{f"connect_{n}": 1 for n in range(4)})
     trips = Counter()
     for _ in range(MOST_ROUNDS):
         target = min(GUARDS, key=lambda guard: trips[guard])

@@ -4,13 +4,18 @@ import random
 
 import cocotb
 
+from control.pin_level.accounts import book_random_passes
 from control.pin_level.setups import (
+    ACCOUNT,
     NET_CHARGE,
+    PASS_CHARGE,
     PHASE_CHARGE,
     PHASE_TIME,
     SHORT_PULSE,
     START_STIM,
+    SWING,
     clear_fault,
+    guard_history,
     pulse_starts,
     ready,
     set_amplitudes,
@@ -84,3 +89,48 @@ async def long_periods_and_discharges_are_exact(dut, period):
     assert pulse_starts(bench, start) == [11, 11 + period]
     _, _, (closed, _), (opened, _) = bench.history("stim_discharge", start)
     assert opened - closed == discharge
+
+
+@cocotb.test
+@cocotb.parametrize((("amplitude", "pin"), [(25, "stim_anodic"), (-25, "stim_cathodic")]))
+async def long_phases_stop_exactly_at_the_new_limits_of_each_size(dut, amplitude, pin):
+    bench, rng = await ready(dut), random.Random(cocotb.RANDOM_SEED)
+    await load_one_phase(bench, amplitude, 120)
+    await guard_history(bench)
+    swing = "anodic_nc" if amplitude > 0 else "cathodic_nc"
+    guards = [
+        (registers.SWING_LIMITS, swing, SWING),
+        (registers.PASS_LIMIT, "moved_nc", PASS_CHARGE),
+        (registers.CEILINGS, "phase_nc", PHASE_CHARGE),
+    ]
+    await set_limits(bench, phase_nc=65_535)
+    for bits in range(4, 14):
+        # The two polarities take turns at the longest runs.
+        for register, field, fault in (
+            guards if bits < 11 else [guards[(bits + (amplitude > 0)) % 3]]
+        ):
+            limit = rng.randrange(1 << bits, 5 << bits - 2)
+            await write(bench, register, **{field: limit})
+            assert await run_to_fault(bench, pin) == (limit * CLOCKS_PER_NC, fault)
+            await write(bench, register)
+
+
+@cocotb.test
+async def long_passes_are_booked_exactly(dut):
+    bench, rng = await ready(dut), random.Random(cocotb.RANDOM_SEED)
+    await set_limits(bench, phase_nc=65_535, net_nc=65_535, phase_us=65_535)
+    await guard_history(bench)
+    for entries in (2, 4, 8, 16, 32, 60):
+        await book_random_passes(bench, rng, entries)
+
+
+@cocotb.test
+async def long_bookings_saturate_and_do_not_wrap(dut):
+    bench = await ready(dut)
+    await set_limits(bench, phase_nc=65_535, net_nc=65_535, phase_us=65_535)
+    await write(bench, registers.STIM_RANGE, range=3)
+    # Each entry carries 1,260 nC, and the mismatch books it 17 times.
+    for entries, fault in [(3, 0), (1, ACCOUNT), (4, ACCOUNT), (7, ACCOUNT), (13, ACCOUNT)]:
+        await guard_history(bench, mismatch=4095)
+        await load_one_phase(bench, 31, entries)
+        assert (await run_to_fault(bench, "stim_anodic"))[1] == fault

@@ -3,8 +3,18 @@
 import cocotb
 
 from control.pin_level.setups import (
+    ACCOUNT,
+    AMPLITUDE,
+    NO_FAULT,
+    PASS_CHARGE,
+    PHASE_CHARGE,
     SHORT_PULSE,
     START_STIM,
+    SWING,
+    fault_of,
+    guard_history,
+    phases,
+    play,
     powered,
     ready,
     set_amplitudes,
@@ -168,3 +178,84 @@ async def each_source_reaches_each_electrode(dut):
         await connect(bench, dict(enumerate(electrodes)))
         await bench.clocks(16)
         assert bench.outputs.fabric == sum(1 << 16 * n + to for n, to in enumerate(electrodes))
+
+
+async def ready_at_8_ma(dut):
+    """Sources 0 and 3 drive 1 nC in each clock, anodic first."""
+    bench = await ready(dut)
+    await set_wide_amplitudes(bench, {0: 160, 3: 160})
+    return bench
+
+
+@cocotb.test
+async def tight_and_mirrored_limits_follow_the_electrode_and_not_the_source(dut):
+    bench = await ready_at_8_ma(dut)
+    await set_wide_amplitudes(bench, dict.fromkeys(range(4), 160))
+    await write(bench, registers.TIGHT_LIMITS, phase_nc=3)
+    await write(bench, registers.SWING_LIMITS, anodic_nc=4, cathodic_nc=3)
+    await guard_history(bench)
+    for turn in range(16):
+        electrodes = [(turn + 5 * source) % 16 for source in range(4)]
+        await connect(bench, dict(enumerate(electrodes)))
+        for register, fault, listed in [
+            (registers.TIGHT_CHANNELS, PHASE_CHARGE, (0b0101, 0b1010)[turn % 2]),
+            (registers.MIRRORED, SWING, (0b0011, 0b1100)[turn // 2 % 2]),
+        ]:
+            others = sum(1 << electrodes[source] for source in range(4) if not listed >> source & 1)
+            await write(bench, register, channels=0xFFFF ^ others)
+            assert await fault_of(bench, *phases(1, 4)) == (fault, listed), electrodes
+            await write(bench, register, channels=0)
+
+
+@cocotb.test
+async def a_source_without_an_electrode_is_neither_tight_nor_booked(dut):
+    bench = await ready_at_8_ma(dut)
+    await write(bench, registers.FABRIC, electrode_0=0, electrode_3=9, connect_3=1)
+    await write(bench, registers.TIGHT_LIMITS, phase_nc=0)
+    await write(bench, registers.TIGHT_CHANNELS, channels=0b1001)
+    await guard_history(bench, limit_nc=3)
+    assert await fault_of(bench, *phases(1, 3)) == NO_FAULT
+    assert await fault_of(bench, *phases(1, 1)) == (ACCOUNT, 0b1000)
+
+
+@cocotb.test
+async def an_account_follows_its_electrode_from_source_to_source(dut):
+    bench = await ready_at_8_ma(dut)
+    await guard_history(bench, limit_nc=5)
+    for electrode in range(16):
+        bystander = (electrode + 7) % 16
+        await connect(bench, {0: electrode})
+        assert await fault_of(bench, *phases(1, 3)) == NO_FAULT
+        # A fault discharges the source's new electrode in full, and leaves the earlier one alone.
+        await connect(bench, {0: bystander, 1: electrode})
+        assert await fault_of(bench, *phases(1, 6)) == (ACCOUNT, 0b0001)
+        await connect(bench, {0: bystander, 3: electrode})
+        assert await fault_of(bench, *phases(1, 2)) == NO_FAULT
+        assert await fault_of(bench, "I_PULSE") == (ACCOUNT, 0b1000), electrode
+
+
+@cocotb.test
+async def the_new_guards_count_steps_of_50_microamperes(dut):
+    # 12.75 mA carry 51 nC in 32 clocks.
+    bench = await ready(dut)
+    await set_wide_amplitudes(bench, {2: 255})
+    await connect(bench, {2: 11})
+    await guard_history(bench)
+    for register, field, limit, fault in [
+        (registers.SWING_LIMITS, "anodic_nc", 51, SWING),
+        (registers.PASS_LIMIT, "moved_nc", 51, PASS_CHARGE),
+        (registers.CEILINGS, "phase_nc", 51, PHASE_CHARGE),
+    ]:
+        await write(bench, register, **{field: limit})
+        assert await fault_of(bench, *phases(1, 32)) == NO_FAULT
+        assert await fault_of(bench, *phases(1, 32), "I_PULSE") == (fault, 0b100)
+        await write(bench, register)
+    # Twice the phase on top of the net charge makes 153 nC.
+    await guard_history(bench, limit_nc=153, mismatch=512)
+    assert await fault_of(bench, *phases(1, 32)) == NO_FAULT
+    assert await fault_of(bench, "I_PULSE") == (ACCOUNT, 0b100)
+    for steps in (37, 128, 254):
+        await set_wide_amplitudes(bench, {2: steps})
+        await write(bench, registers.CEILINGS, amplitude_ua=50 * steps + 49)
+        start, found = await play(bench, "STIM_ON", ("LSB_UP", 3))
+        assert (found, bench.history("fault_o", start)[0]) == ((AMPLITUDE, 0b100), (14, 1))

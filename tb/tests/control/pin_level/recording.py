@@ -5,11 +5,12 @@ import random
 import cocotb
 import numpy as np
 from cocotb.clock import Clock
-from cocotb.triggers import FallingEdge, RisingEdge
+from cocotb.triggers import FallingEdge, RisingEdge, Timer
 
-from control.pin_level.setups import SHORT_PULSE, ready, stimulate, write
+from control.pin_level.setups import SHORT_PULSE, powered, ready, stimulate, write
 from neurocore_model.digital.marks import Marks
 from neurocore_model.digital.packets import Packetizer
+from neurocore_model.host import commands
 from neurocore_model.host.deframer import Deframer
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.stream import Codec, Flag, StreamSettings
@@ -110,3 +111,75 @@ async def any_build_records_what_spi_set_and_marks_each_pulse(dut):
     expected = reference.start(first_sample)
     expected += reference.feed(recording.counts, np.zeros(len(stimulated), bool), marks)
     assert packets == expected + reference.stop()
+
+
+async def check_the_last_frame(bench, writes, changes):
+    """Stops a recording early in a frame and writes at once. `changes` has each pin's two levels."""
+    dut, frame_clocks = bench.dut, 900
+    period_ps = 2 * (frame_clocks * 125_000 // (64 * bench.config.clock_multiple)) + 2
+    clock = Clock(dut.rec_clk, period_ps, "ps", impl="gpi")
+    clock.start(start_high=False)
+    assert await bench.read(registers.REC_STATUS) == 1
+    began = await write(bench, registers.REC_RUN, run=1)
+    assert await bench.read(registers.REC_STATUS) == 0
+    await write(bench, registers.REC_RUN, run=0)
+    for register, fields in writes.items():
+        await write(bench, register, **fields)
+    assert await bench.read(registers.REC_STATUS) == 0
+    while dut.mod_run.value:
+        assert bench.now < began + 2 * frame_clocks, "the recording does not stop"
+        for pin, (before, _) in changes.items():
+            assert getattr(bench.outputs, pin) == before, pin
+        await bench.clocks(1)
+    assert bench.now >= began + frame_clocks
+    for pin, (_, after) in changes.items():
+        assert getattr(bench.outputs, pin) == after, pin
+    assert await bench.read(registers.REC_STATUS) == 1
+    clock.stop()
+
+
+@cocotb.test
+async def any_build_keeps_the_amplifiers_settings_through_the_last_frame(dut):
+    bench = await powered(dut)
+    # Each pin is held low once and high once.
+    for before, after in [((0, 3, 2), (1, 0, 1)), ((1, 0, 1), (0, 3, 2))]:
+        fields = dict(zip(("lfp_band", "lowpass", "gain"), after, strict=True))
+        changes = {
+            f"afe_{name}": levels for name, *levels in zip(fields, before, after, strict=True)
+        }
+        await check_the_last_frame(bench, {registers.AFE_SETUP: fields}, changes)
+
+
+@cocotb.test
+async def rec_status_follows_mod_run_by_two_rises(dut):
+    bench = await powered(dut)
+    read = commands.reg_read(registers.REC_STATUS)
+    for lead_clocks, stopped in [(0, 0), (1, 1)]:
+        await write(bench, registers.REC_RUN, run=1)
+        await bench.clocks(4)
+        await toggle_rec_clk_until(dut, mod_run=1)
+        await write(bench, registers.REC_RUN, run=0)
+        await bench.send(read[:-1])
+        await bench.free_slot()
+        # The footer ends 16 clocks from now, and the register is read one rise later.
+        stopping = cocotb.start_soon(stop_after(dut, 16 - lead_clocks))
+        await bench.send(read[-1:])
+        await bench.clocks(110)
+        assert stopping.done()
+        assert bench.chip_words[-1].word == 0x8400 | stopped
+
+
+async def stop_after(dut, clocks):
+    await Timer(clocks * 125, "ns")
+    await toggle_rec_clk_until(dut, mod_run=0)
+
+
+async def toggle_rec_clk_until(dut, mod_run):
+    """`rec_clk` is so fast here that a whole frame passes between two edges of `spi_clk`."""
+    for _ in range(4000):
+        if dut.mod_run.value == mod_run:
+            return
+        for level in (1, 0):
+            dut.rec_clk.value = level
+            await Timer(5, "ps")
+    raise AssertionError(f"mod_run does not become {mod_run}")

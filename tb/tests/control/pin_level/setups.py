@@ -37,23 +37,27 @@ def table_of(*rows):
     return [Entry(Command[name], time) for name, time in pairs]
 
 
-async def powered(dut, chip_id=1):
+async def powered(dut, chip_id=1, kind=ControlBench):
     build = bench_parameters()
     build["stimulator"] = StimulatorKind(build["stimulator"])
-    bench = ControlBench(dut, ChipConfig(**build), chip_id, registers.CORE_VERSION)
+    bench = kind(dut, ChipConfig(**build), chip_id, registers.CORE_VERSION)
     await bench.power_up()
     return bench
 
 
 async def ready(dut, table=None, divider=0, chip_id=1):
-    """A chip that may start: LCU 0 has amplitude 5, anodic first, and a discharge is short."""
     bench = await powered(dut, chip_id)
+    await prepare(bench, table, divider)
+    return bench
+
+
+async def prepare(bench, table=None, divider=0):
+    """The chip may then start: LCU 0 has amplitude 5, anodic first, and a discharge is short."""
     await bench.send(LIMITS)
     await set_amplitudes(bench, {0: 5})
     await write(bench, registers.DISCHARGE_TIME, clocks=DISCHARGE_CLOCKS)
     if table:
         await bench.send(commands.timing(table, divider))
-    return bench
 
 
 async def set_amplitudes(bench, by_channel, voltage_mode=False):

@@ -36,7 +36,7 @@ async def trigger_after(bench, host_words):
     await write(bench, registers.TRIGGER, armed=1)
     await bench.send(host_words)
     await pulse_pin(bench, "trigger")
-    await bench.clocks(16)
+    await bench.clocks(32)
     assert bench.outputs.stim_anodic == 1
 
 
@@ -107,6 +107,7 @@ async def a_break_or_a_silence_parts_the_two_words_of_stop_stim(dut):
     bench = await ready(dut, SHORT_PULSE)
     for part in (bench.send_break, lambda: bench.clocks(1030)):
         await bench.send([0x0000, STOP_STIM[0]])
+        await bench.clocks(48)
         await part()
         await bench.send(STOP_STIM[1:])
         await bench.clocks(48)

@@ -1,0 +1,32 @@
+"""A bench that sets flip-flops inside the core. tb/tests/deposits.vlt opens them in Verilator."""
+
+from functools import reduce
+
+from cocotb.triggers import Timer
+
+from neurocore_tb.control_bench import SETTLE_PS, Change, ControlBench
+
+
+class DepositBench(ControlBench):
+    """The reference knows nothing of a deposit, so only the test's own assertions judge the pins."""
+
+    def _forecast(self, reference, edges, driven_ps):
+        return {
+            time_ps: Change(self._clock_at(time_ps, edges), outputs)
+            for time_ps, outputs in self._seen.items()
+        }
+
+    def _take_changes(self):
+        self._seen = dict(super()._take_changes())
+        return self._seen.items()
+
+    def inner(self, path):
+        return reduce(lambda scope, name: scope[name], path.split("."), self.dut)
+
+    async def deposit(self, handle, value):
+        handle.value = value
+        await Timer(SETTLE_PS, "ps")
+        self._score()
+
+    async def flip(self, handle, bit=0):
+        await self.deposit(handle, int(handle.value) ^ 1 << bit)
