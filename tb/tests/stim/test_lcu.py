@@ -11,6 +11,13 @@ from neurocore_rtl.stim.channel import StimChannel
 from neurocore_rtl.stim.guard import limits_layout
 from neurocore_rtl.stim.lcu import LcuAction, LcuBus
 
+WIDEST = pack(
+    limits_layout(5),
+    **dict.fromkeys(("phase_charge", "highest_net", "moved_charge"), 2**22 - 1),
+    lowest_net=2**22 + 1,
+    phase_clocks=2**17 - 1,
+    largest_code=31,
+)
 #: Amplitude 5 flows anodic.
 FLOWING = LcuPins(code=5, anodic=1, initialised=1)
 STOPPED = FLOWING._replace(anodic=0)
@@ -53,7 +60,7 @@ class LcuBench(BlockBench):
         idle = pack(LcuBus, low_gain=self.low_gain)
         await self.clock(bus=idle | pack(LcuBus, action=action.value, **fields), selected=selected)
         assert self.pins() == before
-        await self.clock(bus=idle, selected=0, limits=(1 << limits_layout(5).size) - 1)
+        await self.clock(bus=idle, selected=0, limits=WIDEST)
         return self.pins()
 
     async def execute(self, command):

@@ -1,7 +1,7 @@
 """The small blocks round the LCUs, each alone. They share one build."""
 
 from collections import Counter
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import cocotb
 
@@ -11,7 +11,7 @@ from neurocore_model.protocol import registers
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_rtl.control.trigger import Trigger
 from neurocore_rtl.stim.fabric import SwitchFabric
-from neurocore_rtl.stim.faults import FaultLatch
+from neurocore_rtl.stim.faults import Alarms, FaultLatch
 from neurocore_rtl.stim.gain_search import GainSearch
 from neurocore_rtl.stim.guard import Guard, Trips, limits_layout
 from neurocore_rtl.stim.limits import LimitScaler, RestTimer
@@ -47,32 +47,55 @@ async def trace(bench, port, clocks):
     return levels
 
 
+def largest_run_up(currents):
+    nets = [0, *accumulate(currents)]
+    return max(nets[-1] - min(nets), max(nets) - nets[-1])
+
+
 @cocotb.test
 async def guard_trips_on_the_first_clock_that_would_break_a_limit(dut):
     bench = await BlockBench.after_reset(dut, "guard")
     rng, endings = bench.rng, Counter()
-    for _ in range(80):
-        most_charge, most_net, most_clocks = (rng.randrange(n) for n in (200, 60, 25))
+    for _ in range(120):
+        most_charge, highest, lowest, most_clocks, most_moved = (
+            rng.randrange(n) for n in (200, 200, 200, 25, 900)
+        )
+        by_run_up, mirrored, high_is_swing, low_is_swing = (rng.getrandbits(1) for _ in range(4))
+        largest_code = rng.choice([29, 31, 31])
         limits = pack(
             LIMITS,
             phase_charge=most_charge,
-            net_charge=most_net,
-            running_charge=most_charge + most_net,
+            phase_is_run_up=by_run_up,
             phase_clocks=most_clocks,
+            highest_net=highest,
+            lowest_net=-lowest % 2**23,
+            highest_is_swing=high_is_swing,
+            lowest_is_swing=low_is_swing,
+            moved_charge=most_moved,
+            largest_code=largest_code,
         )
         await bench.pulse(begin_pass=1)
-        await bench.drive(limits=limits, asks=0)
+        await bench.drive(limits=limits, mirrored=mirrored, asks=0)
         driven, phase, anodic, trips = [], [], True, set()
         while not trips and len(driven) < 30:
-            if rng.random() < (0.15 if anodic else 0.8):
+            if rng.random() < (0.15 if anodic else 0.6):
                 anodic, phase = not anodic, []
             current = rng.randrange(32) * (1 if anodic else -1)
             pins = {"pin_is_anodic": anodic, "pin_is_cathodic": not anodic}
-            await bench.clock(asks=1, phase_is_anodic=anodic, current=current & 63, **pins)
+            await bench.clock(asks=1, phase_is_anodic=anodic, code=abs(current), **pins)
+            charge = largest_run_up([*driven, current]) if by_run_up else abs(sum(phase) + current)
+            net = (sum(driven) + current) * (-1 if mirrored else 1)
+            outside, is_swing = (
+                not -lowest <= net <= highest,
+                (low_is_swing, high_is_swing)[net > 0],
+            )
             broken = {
-                "phase_charge": abs(sum(phase) + current) > most_charge,
+                "phase_charge": charge > most_charge,
                 "phase_time": len(phase) + 1 > most_clocks,
-                "net_charge": abs(sum(driven) + current) > most_charge + most_net,
+                "net_charge": outside and not is_swing,
+                "swing": outside and is_swing and charge <= most_charge,
+                "pass_charge": sum(map(abs, [*driven, current])) > most_moved,
+                "amplitude": abs(current) > largest_code,
             }
             trips = {name for name, level in bench.fields("trips", Trips).items() if level}
             assert trips == {name for name in broken if broken[name]}
@@ -81,25 +104,49 @@ async def guard_trips_on_the_first_clock_that_would_break_a_limit(dut):
             against = sum(driven) < 0 if anodic else sum(driven) > 0
             assert bench["replenishing"] == (against and not trips)
             phase, driven = [*phase, current], driven + [current] * (not trips)
-        await bench.drive(end_pass=1)
+        most_net = rng.randrange(60)
+        at_the_end = pack(LIMITS, highest_net=most_net, lowest_net=-most_net % 2**23)
+        await bench.drive(end_pass=1, code=0, limits=at_the_end)
         assert bench.fields("trips", Trips)["net_charge"] == (abs(sum(driven)) > most_net)
         await bench.drive(end_pass=0)
         endings.update(trips)
-    assert endings.keys() == {"phase_charge", "phase_time", "net_charge"}
+    assert endings.keys() == broken.keys()
 
 
 @cocotb.test
 async def scaler_is_exact_in_each_range_and_saturates(dut):
     bench = await BlockBench.after_reset(dut, "scaler")
-    for stim_range, per_nc in enumerate((250, 125, 50, 25)):
-        await bench.clock(
-            range=stim_range, charge_limits=100 << 16 | 7, tight_limits=30 << 16 | 9, phase_us=11
-        )
-        for port, phase_nc in (("common", 100), ("tight", 30)):
-            charges = [phase_nc * per_nc, 7 * per_nc, (phase_nc + 7) * per_nc]
-            assert list(bench.fields(port, LIMITS).values()) == [*charges, 88]
-    await bench.clock(range=0, charge_limits=2**32 - 1, phase_us=65_535)
-    assert bench["common"] == (1 << LIMITS.size) - 1
+    await bench.clock(
+        charge_limits=100 << 16 | 7,
+        tight_limits=30 << 16 | 9,
+        time_limits=11 << 16,
+        ceilings=registers.CEILINGS.pack(phase_nc=90, amplitude_ua=959),
+        swing_limits=50 << 16 | 20,
+        pass_limit=300,
+        account=1,
+    )
+    for stim_range, (per_nc, largest_code) in enumerate([(250, 29), (125, 14), (50, 5), (25, 2)]):
+        await bench.clock(stim_range=stim_range)
+        for port, phase_nc, highest_nc in (("common", 90, 50), ("tight", 30, 37)):
+            assert bench.fields(port, LIMITS) == {
+                "phase_charge": phase_nc * per_nc,
+                "phase_is_run_up": 1,
+                "phase_clocks": 88,
+                "highest_net": highest_nc * per_nc,
+                "lowest_net": 2**23 - 20 * per_nc,
+                "highest_is_swing": port == "common",
+                "lowest_is_swing": 1,
+                "moved_charge": 300 * per_nc,
+                "largest_code": largest_code,
+                "history": 1,
+            }
+    widest = dict.fromkeys(("charge_limits", "time_limits", "ceilings", "swing_limits"), 2**32 - 1)
+    await bench.clock(stim_range=0, pass_limit=2**20 - 1, **widest)
+    found = bench.fields("common", LIMITS)
+    assert [found[name] for name in ("phase_charge", "highest_net", "moved_charge")] == [
+        2**22 - 1
+    ] * 3
+    assert (found["lowest_net"], found["phase_clocks"]) == (2**22 + 1, 2**17 - 1)
 
 
 @cocotb.test
@@ -121,7 +168,9 @@ async def faults_stay_until_they_are_cleared(dut):
     for inputs, expected in (
         ({"trips": pack(Trips, phase_time=1) << Trips.size}, [1, 0b000100, 0b10, 0]),
         ({"trips": pack(Trips, compliance=1)}, [1, 0b010100, 0b10, 0b01]),
-        ({"balance_timeout": 1}, [1, 0b110100, 0b10, 0b01]),
+        ({"alarms": pack(Alarms, balance_timeout=1)}, [1, 0b110100, 0b10, 0b01]),
+        ({"overdrawn": 0b01}, [1, 0x234, 0b11, 0b01]),
+        ({"alarms": pack(Alarms, comparator=1, upset=1)}, [1, 0x2A34, 0b11, 0b01]),
         ({"clear": 1}, [0, 0, 0, 0]),
     ):
         await bench.pulse(**inputs)

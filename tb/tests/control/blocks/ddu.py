@@ -10,9 +10,9 @@ from neurocore_model.digital.control.bus import BusEvent
 from neurocore_model.digital.control.ddu import Conditions, Ddu, Package
 from neurocore_model.digital.control.registers import RegisterFile
 from neurocore_model.host import commands
-from neurocore_model.protocol import words
+from neurocore_model.protocol import registers, words
 from neurocore_model.protocol.config import ChipConfig
-from neurocore_model.protocol.words import DduState, PackageType
+from neurocore_model.protocol.words import DduState, PackageType, Refusal
 from neurocore_rtl.control.package import Candidate, PackageBus
 from neurocore_rtl.control.spi import BusEvents
 
@@ -34,6 +34,7 @@ async def judge(bench, event, **levels):
     flags = [flag for flag in ("begin", "store", "close", "commit") if package[flag]]
     await bench.clock()
     flags += ["commit"] * bench.fields("package", PackageBus)["commit"]
+    flags += ["stop"] * bench["stop"]
     assert not (error and flags), "a refused word was passed on"
     return error or " ".join(flags)
 
@@ -61,8 +62,10 @@ async def ddu_finds_each_flipped_bit_and_then_ignores_words(dut):
 @cocotb.test
 async def ddu_heeds_the_register_file_in_register_accesses_only(dut):
     bench = await BlockBench.after_reset(dut, "ddu")
-    verdicts = [await judge(bench, word, register_refuses=1) for word in [*AMPL, 0xDC01, 0x2000]]
+    host_words, objection = [*AMPL, 0xDC01, 0x2000], Refusal.LOCKED
+    verdicts = [await judge(bench, word, register_objection=objection) for word in host_words]
     assert verdicts == ["begin", "store", "close commit", "begin", 0xAC86]
+    assert bench["refusal"] == 8
 
 
 @cocotb.test
@@ -92,25 +95,29 @@ def random_events(rng):
 @cocotb.test
 async def ddu_follows_the_reference_through_damaged_packages(dut):
     bench = await BlockBench.after_reset(dut, "ddu")
-    rng, reference, seen = bench.rng, Ddu(RegisterFile(ChipConfig())), Counter()
+    register_file = RegisterFile(ChipConfig())
+    rng, reference, seen = bench.rng, Ddu(register_file), Counter()
     address_is_due = False
     for event in [event for _ in range(400) for event in random_events(rng)]:
         if address_is_due and isinstance(event, int):
             # The register file is not here to object, so the access is for another chip.
             event = event & 0x7FFF | 0x2000
-        active, busy_i, limits_set = (rng.random() < odds for odds in (0.02, 0.02, 0.9))
+        active, busy_i, limits_set, fault = (rng.random() < odds for odds in (0.02, 0.02, 0.9, 0.1))
         state = reference.state
-        expected = reference.judge(event, Conditions(7, active, busy_i, limits_set, False))
+        expected = reference.judge(event, Conditions(7, active, busy_i, limits_set, False, fault))
         address_is_due = (state, reference.state) == (DduState.WAIT_HEADER, DduState.REGISTER)
         if isinstance(expected, Package):
             seen[expected.kind.name] += 1
-            expected = "close commit"
+            flags = ["close", "commit"] * (not expected.after_error)
+            expected = " ".join(flags + ["stop"] * (expected.kind is PackageType.STOP_STIM))
         elif expected is None and reference.state is DduState.WAIT_HEADER:
             expected = ""
         elif expected is None:
             expected = "begin" if state is DduState.WAIT_HEADER else "store"
         else:
             seen["error"] += 1
-        verdict = await judge(bench, event, active=active, busy_i=busy_i, may_start=limits_set)
+        levels = {"active": active, "busy_i": busy_i, "limits_set": limits_set, "fault": fault}
+        verdict = await judge(bench, event, **levels)
+        assert bench["refusal"] == register_file.value(registers.REFUSAL)
         assert verdict == expected, f"{event} at clock {bench.now}"
     assert seen.keys() == {"error", *PackageType.__members__}

@@ -11,7 +11,7 @@ from neurocore_model.digital.control.registers import RegisterFile
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.spikes import SpikeBuffer
-from neurocore_model.protocol.words import PackageType
+from neurocore_model.protocol.words import PackageType, Refusal
 from neurocore_rtl.control.register_file import REPORTED, WRITABLE
 
 CONFIG = ChipConfig(record_channels=48, stim_channels=5, huffman=False, tbcb=False)
@@ -25,11 +25,11 @@ async def read(bench, address_word):
 
 
 async def refused_at(bench, kind, data):
-    """The index of the data word that is refused. If there is none, the package commits."""
+    """The index of the data word that is refused, and why. Otherwise the package commits."""
     for index, word in enumerate(data):
         await put(bench, kind, index, word)
-        if bench["refuses"]:
-            return index
+        if bench["objection"]:
+            return index, bench["objection"]
         await put(bench, kind, index, word, store=1)
     await put(bench, kind, len(data), commit=1)
     return None
@@ -72,9 +72,9 @@ async def registers_change_whole_and_one_clock_after_the_commit(dut, build):
 async def registers_refuse_each_unknown_address_and_a_read_during_a_reply(dut):
     bench = await BlockBench.after_reset(dut, "registers")
     known = [at for at in range(256) if await refused_at(bench, PackageType.REG_READ, [at]) is None]
-    assert known == [*range(0x0A), *range(0x20, 0x2B), *range(0x40, 0x46)]
+    assert known == [*range(0x0C), *range(0x20, 0x2B), *range(0x30, 0x38), *range(0x40, 0x46)]
     await bench.clock(chip_id=2, answering=1)
-    assert await refused_at(bench, PackageType.REG_READ, [0x4000]) == 0
+    assert await refused_at(bench, PackageType.REG_READ, [0x4000]) == (0, Refusal.REPLY_WAITING)
     assert await refused_at(bench, PackageType.REG_READ, [0x60FF]) is None
     assert await read(bench, 0x6000) is None
 
@@ -84,8 +84,12 @@ async def registers_refuse_each_unknown_address_and_a_read_during_a_reply(dut):
 async def registers_follow_the_reference_through_random_accesses(dut, build):
     config = {"registers": CONFIG, "optional_registers": OPTIONAL_BLOCKS}[build]
     bench = await BlockBench.after_reset(dut, build)
-    rng, reference, outcomes = bench.rng, RegisterFile(config), Counter()
-    for _ in range(800):
+    rng, outcomes = bench.rng, Counter()
+    for access in range(1000):
+        if access % 250 == 0:
+            # The locks are soon set, and would keep their registers from further writes.
+            await bench.reset()
+            reference = RegisterFile(config)
         register, locked = rng.choice(registers.built(config)), rng.random() < 0.2
         chip_id, other_chip = rng.sample(range(1, 8), 2)
         chip, value = rng.choice([0, chip_id, chip_id, other_chip]), random_value(rng, register)
@@ -99,17 +103,18 @@ async def registers_follow_the_reference_through_random_accesses(dut, build):
         )
         expected = None
         if chip != other_chip:
-            if reference.write_refusal(register, locked):
-                expected = 0
+            if refusal := reference.write_refusal(register, locked):
+                expected = 0, refusal
             elif not reference.accepts(register, value):
-                expected = 2
+                expected = 2, Refusal.BAD_VALUE
             elif register is not registers.FAULT_CLEAR:
                 reference.store(register, value)
         data = [chip << 13 | register.address, *divmod(value, 1 << 16)]
         outcome = await refused_at(bench, PackageType.REG_WRITE, data)
         assert outcome == expected, f"{register.name} = {value:#x}"
-        outcomes[outcome] += 1
+        outcomes[outcome and outcome[1]] += 1
+        assert not bench["upset"]
         assert await read(bench, register.address) == reference.value(register), register.name
         for each in set(WRITABLE) & set(registers.built(config)):
             assert bench[each.name.lower()] == reference.value(each), each.name
-    assert outcomes.keys() == {None, 0, 2}
+    assert outcomes.keys() == {None, 7, 8, 9, 10, 12}

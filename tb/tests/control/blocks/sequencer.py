@@ -116,7 +116,7 @@ class Timetable:
             return over
         over, times_out = end + self._rng.randint(2, 9), self._rng.getrandbits(1)
         self.orders[end + 1] = "TBCB"
-        self.inputs[over] = {"tbcb_timed_out" if times_out else "tbcb_done": 1}
+        self.inputs[over] = {"tbcb_gives_up" if times_out else "tbcb_done": 1}
         return self._add_balancing(over, BalanceMode.PASSIVE) if times_out else over
 
     def abort(self, at, cause):

@@ -120,7 +120,11 @@ async def check_the_last_frame(bench, writes, changes):
     clock = Clock(dut.rec_clk, period_ps, "ps", impl="gpi")
     clock.start(start_high=False)
     assert await bench.read(registers.REC_STATUS) == 1
-    began = await write(bench, registers.REC_RUN, run=1)
+    asked = await write(bench, registers.REC_RUN, run=1)
+    while not dut.mod_run.value:
+        assert bench.now < asked + 4 * frame_clocks, "the recording does not start"
+        await bench.clocks(4)
+    began = bench.now - 4
     assert await bench.read(registers.REC_STATUS) == 0
     await write(bench, registers.REC_RUN, run=0)
     for register, fields in writes.items():

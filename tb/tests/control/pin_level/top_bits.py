@@ -50,6 +50,7 @@ def long_times(bits):
 async def each_bit_of_the_discharge_timer_counts(dut, register):
     bench = await ready_to_skip(dut)
     await write(bench, registers.BALANCE, mode=BalanceMode.PASSIVE)
+    await write(bench, registers.DISCHARGE_TIME, clocks=40)
     await guard_history(bench)
     for clocks, count in long_times(24):
         await write(bench, getattr(registers, register), clocks=clocks)
