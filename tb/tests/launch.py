@@ -32,13 +32,17 @@ each_simulator = pytest.mark.parametrize("simulator", ["icarus", "verilator"])
 each_simulator_with_icarus_nightly = pytest.mark.parametrize(
     "simulator", [pytest.param("icarus", marks=pytest.mark.nightly), "verilator"]
 )
-#: For benches whose tests under a hostile host take Icarus minutes; long counts, far more.
+#: Pin-level tests that take Icarus minutes together. Long counts would take it far more.
+_SLOW_ON_ICARUS = (
+    r"hostile|follows?_(the|its)_electrode|"
+    r"\.(accounts|balancing_guards|ceilings|stopping|swings|top_bits|upsets)\."
+)
 each_simulator_and_part = pytest.mark.parametrize(
     ("simulator", "only"),
     [
         pytest.param("verilator", None, id="verilator"),
-        pytest.param("icarus", "^(?!.*(hostile|long_counts))", id="icarus"),
-        pytest.param("icarus", "hostile", id="icarus-hostile", marks=pytest.mark.nightly),
+        pytest.param("icarus", f"^(?!.*({_SLOW_ON_ICARUS}|long_counts))", id="icarus"),
+        pytest.param("icarus", _SLOW_ON_ICARUS, id="icarus-slow", marks=pytest.mark.nightly),
     ],
 )
 

@@ -1,4 +1,4 @@
-"""A flipped bit of the protected flip-flops themselves; pin_level/upsets.py flips the parity bits."""
+"""A flipped bit of the protected flip-flops. pin_level/upsets.py flips their parity bits."""
 
 import random
 from dataclasses import asdict

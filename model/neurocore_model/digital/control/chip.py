@@ -47,16 +47,22 @@ class ControlReference:
         if self._inputs.resetb and not inputs.resetb:
             self._core = Core(self._config, self._version)
             self._core.recording.drive(self._mod_run)
+        only_the_bus = inputs == self._inputs._replace(csb_i=inputs.csb_i, data_i=inputs.data_i)
         self._inputs = inputs
-        self._core.halt.drive(inputs.halt)
-        self._outputs = self._core.outputs(inputs) if inputs.resetb else self._in_reset
+        if not only_the_bus:
+            self._core.halt.drive(inputs.halt)
+            self._follow_inputs()
 
     def recording(self, mod_run: bool) -> None:
         """Set the level of `mod_run` between two edges. It is low until the first call."""
         if mod_run != self._mod_run:
             self._mod_run = mod_run
             self._core.recording.drive(mod_run)
-            self.drive(self._inputs)
+            self._follow_inputs()
+
+    def _follow_inputs(self) -> None:
+        self._core.wake()
+        self._outputs = self._core.outputs(self._inputs) if self._inputs.resetb else self._in_reset
 
     def advance(self, half_clocks: int) -> list[tuple[int, ControlOutputs]]:
         """Run so many edges. Returns each edge that changed the outputs, with the new outputs."""
@@ -75,8 +81,7 @@ class ControlReference:
                 edge += 2 * skipped_clocks
                 continue
             else:
-                stirred = True
-                core.rise(inputs)
+                stirred = core.rise(inputs)
             if stirred and (outputs := core.outputs(inputs)) != self._outputs:
                 self._outputs = outputs
                 changes.append((edge, outputs))

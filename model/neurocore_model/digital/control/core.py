@@ -37,10 +37,24 @@ class Core:
         self._limits_set = False
         self._global_setup = words.GLOBAL_AFTER_RESET
         self._accepted: Package | None = None
+        self._quiet_until = 0
 
-    def rise(self, inputs: ControlInputs) -> None:
+    def wake(self) -> None:
+        """An input other than the two lines of the bus has changed."""
+        self._quiet_until = 0
+
+    def rise(self, inputs: ControlInputs) -> bool:
+        """Returns whether the rise may have changed an output. Most only shift a bit in."""
         select = inputs.csb_i & ~self.transmitter.pulls_select
         found = self.receiver.rise(self.now, select, inputs.data_i)
+        stirs = found is not None or self._due_behind_the_receiver(inputs) <= self.now
+        if stirs:
+            self._run_blocks(found, select, inputs)
+            self.wake()
+        self.now += 1
+        return stirs
+
+    def _run_blocks(self, found: int | BusEvent | None, select: int, inputs: ControlInputs) -> None:
         halt_seen, is_break = self.halt.seen, found is BusEvent.BREAK
         package, self._accepted = self._accepted, None
         interrupted = halt_seen or is_break
@@ -78,7 +92,6 @@ class Core:
             self.register_file.store(registers.TRIGGER, 0)
         self.halt.rise()
         self.recording.rise()
-        self.now += 1
 
     @property
     def _armed(self) -> bool:
@@ -169,10 +182,19 @@ class Core:
 
     def due(self, inputs: ControlInputs) -> int:
         """The first rise that can change anything while the inputs keep still."""
+        if not self.receiver.settled(inputs.csb_i) or self.transmitter.sending:
+            return self.now
+        return min(
+            self._due_behind_the_receiver(inputs),
+            self.receiver.next_silence(self.now) if self.ddu.heeds_silence else NEVER,
+        )
+
+    def _due_behind_the_receiver(self, inputs: ControlInputs) -> int:
+        """The same, for as long as the receiver reports nothing."""
+        if self._quiet_until > self.now:
+            return self._quiet_until
         if (
-            not self.receiver.settled(inputs.csb_i)
-            or self.transmitter.sending
-            or self.replies.waiting
+            self.replies.waiting
             or self._accepted
             or self.register_file.value(registers.FAULT_CLEAR)
             or not self.halt.settled
@@ -180,11 +202,11 @@ class Core:
             or not self.trigger.settled(inputs.trigger, self._armed)
         ):
             return self.now
-        return min(
+        self._quiet_until = min(
             self.stimulators.due(self.now, inputs),
             self._watchdog.due(self.now, self._host_is_watched),
-            self.receiver.next_silence(self.now) if self.ddu.heeds_silence else NEVER,
         )
+        return self._quiet_until
 
     def outputs(self, inputs: ControlInputs) -> ControlOutputs:
         field = self.register_file.field

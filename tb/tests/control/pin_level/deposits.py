@@ -8,7 +8,7 @@ from neurocore_tb.control_bench import SETTLE_PS, Change, ControlBench
 
 
 class DepositBench(ControlBench):
-    """The reference knows nothing of a deposit, so only the test's own assertions judge the pins."""
+    """The reference knows nothing of a deposit, so only the test's assertions judge the pins."""
 
     def _forecast(self, reference, edges, driven_ps):
         return {

@@ -2,6 +2,7 @@
 
 import cocotb
 
+from control.pin_level.deposits import DepositBench
 from control.pin_level.setups import (
     ACCOUNT,
     AMPLITUDE,
@@ -259,3 +260,21 @@ async def the_new_guards_count_steps_of_50_microamperes(dut):
         await write(bench, registers.CEILINGS, amplitude_ua=50 * steps + 49)
         start, found = await play(bench, "STIM_ON", ("LSB_UP", 3))
         assert (found, bench.history("fault_o", start)[0]) == ((AMPLITUDE, 0b100), (14, 1))
+
+
+@cocotb.test
+async def an_upset_neither_closes_a_switch_of_the_fabric_nor_reroutes_it(dut):
+    bench = await powered(dut, kind=DepositBench)
+    for electrodes in ({0: 3, 1: 7, 2: 0, 3: 15}, {0: 4, 1: 9, 2: 14, 3: 1}):
+        await connect(bench, electrodes)
+        await bench.clocks(16)
+        closed = sum(1 << 16 * source + to for source, to in electrodes.items())
+        await bench.deposit(bench.inner("switch_fabric.closed"), 2**64 - 1)
+        assert bench.outputs.fabric == closed
+    await bench.flip(bench.inner("gcu.registers.pump_parity"))
+    await connect(bench, {0: 5})
+    await bench.clocks(16)
+    assert bench.outputs.fabric == closed
+    await write(bench, registers.PUMP)
+    await bench.clocks(16)
+    assert bench.outputs.fabric == 1 << 5

@@ -114,7 +114,7 @@ async def any_build_records_what_spi_set_and_marks_each_pulse(dut):
 
 
 async def check_the_last_frame(bench, writes, changes):
-    """Stops a recording early in a frame and writes at once. `changes` has each pin's two levels."""
+    """Stops a recording early in a frame, and writes. `changes` has each pin's two levels."""
     dut, frame_clocks = bench.dut, 900
     period_ps = 2 * (frame_clocks * 125_000 // (64 * bench.config.clock_multiple)) + 2
     clock = Clock(dut.rec_clk, period_ps, "ps", impl="gpi")

@@ -65,10 +65,25 @@ async def a_flipped_parity_bit_of_each_group_is_an_upset(dut):
         *("tbcb.tbcb", "accounts.accounts", "stim.channel_0.lcu.initial"),
         *(f"stim.channel_{n}.lcu.state" for n in range(bench.config.stim_channels)),
     ]
+    groups.append("stim.channel_0.code")
     for number, group in enumerate(groups):
         await start_train(bench, IN_BALANCING if number % 2 else IN_PULSE)
         await bench.flip(bench.inner(f"{group}_parity"))
         await check_upset(bench, group)
+
+
+@cocotb.test
+@cocotb.parametrize(pin=["anodic", "cathodic"])
+async def a_flipped_polarity_pin_is_an_upset(dut, pin):
+    bench = await powered(dut, kind=DepositBench)
+    # LCU 0 has its amplitude from 3 on, and drives neither polarity before 11.
+    await start_train(bench, IN_PULSE)
+    await bench.flip(bench.inner("stim.channel_0.guard.anodic"))
+    await check_upset(bench, "the current ends")
+    await write(bench, registers.FAULT_CLEAR, clear=1)
+    await bench.until(await bench.send(START_STIM) + 6)
+    await bench.flip(bench.inner(f"stim.channel_0.guard.{pin}"))
+    await check_upset(bench, "a current begins")
 
 
 @cocotb.test
