@@ -9,7 +9,13 @@ from neurocore_model.analog import SyntheticBrain
 from neurocore_model.analog.brain import SPIKE_ONSET_S
 from neurocore_model.analog.spike_recorder import SOURCE_RATE_HZ
 from neurocore_model.host.spike_decoder import SpikeReader
-from neurocore_model.protocol.spikes import PREAMBLE_SAMPLES, SAR_BITS, SPIKE_RATE_HZ, SpikePart
+from neurocore_model.protocol.spikes import (
+    PREAMBLE_SAMPLES,
+    RATE_BITS,
+    SAR_BITS,
+    SPIKE_RATE_HZ,
+    SpikePart,
+)
 from neurocore_tb.board.outcome import Outcome
 from neurocore_tb.board.plan import Plan, RecordPlan
 
@@ -47,6 +53,7 @@ def spike_figures(
         "epochs": report.epochs,
         **lost,
         "stimulated_epochs": _stimulated_epochs(outcome, spikes),
+        "saturated_rate_channels": _saturated_rate_channels(spikes),
         "bits_per_s": report.link_bits / seconds,
         "compression": all_bits / report.link_bits if is_whole else None,
     }
@@ -64,6 +71,14 @@ def _lost(outcome: Outcome, spikes: SpikeReader) -> dict[str, int]:
     }
     made = outcome.recorded.spike_parts
     return {loss.key: made[part] - delivered[part] for part, loss in SPIKE_LOSSES.items()}
+
+
+def _saturated_rate_channels(spikes: SpikeReader) -> list[int]:
+    """Those whose count reached its largest value in some window."""
+    saturated = np.zeros(len(spikes.rate_channels), np.bool_)
+    for block in spikes.rate_blocks():
+        saturated |= (block.counts == (1 << RATE_BITS) - 1).any(axis=0)
+    return [int(channel) for channel in spikes.rate_channels[saturated]]
 
 
 def _stimulated_epochs(outcome: Outcome, spikes: SpikeReader) -> int:

@@ -201,6 +201,19 @@ def test_a_stalled_link_loses_only_what_it_reports(run):
     assert "events.link_stall_for" in stalled.warning("link-loss")
 
 
+@pytest.mark.nightly
+def test_a_firing_rate_whose_count_is_full_is_clipping(run):
+    keys = DIGITAL | {"spikes.mode": "off", "spikes.rates": 3, "spikes.threshold": "10uV"}
+    keys |= {"spikes.window": "1.28ms", "duration": "500ms"}
+    full, short = (
+        run("spikes", keys=keys | {"spikes.rate_window": window}).passed()
+        for window in ("500ms", "250ms")
+    )
+    assert full.signals["firing_rate_hz"].max() < 0.8 * short.signals["firing_rate_hz"].min()
+    assert "channel 3," in full.warning("clipping")
+    assert not short.kinds
+
+
 def test_spikes_that_clip_in_their_own_band_are_told_apart(run):
     keys = {"duration": "40ms", "signal.spike_height": "900uV", "signal.firing_rate": 100}
     finished = run("spikes", keys=DIGITAL | keys | {"spikes.gain_step": 3}).passed()

@@ -159,6 +159,8 @@ def test_late_pulses_give_the_rate_that_was_delivered(run):
     ("scenario", "keys", "kind", "words"),
     [
         ("stim", {"stim.pulses": 100}, "missing-pulses", "room for 2 of the 100 pulses"),
+        ("stim", {"stim.pulses": 9, "stim.period": "10ms", "events.stop": "2ms"}, "missing-pulses",
+         "room for 1 of the 9 pulses"),
         ("stim", {"stim.current": "20uA"}, "amplitude", "peak at 32 µA, where 20 µA"),
         ("voltage", {"stim.voltage": "5V", "electrode.r_s": 100}, "amplitude",
          "mV, not from -5 V to 5 V. Raise stim.loop_current"),

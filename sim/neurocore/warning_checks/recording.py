@@ -53,6 +53,17 @@ def clipping(run: Subject) -> Iterator[RunWarning]:
         yield RunWarning("clipping", text)
 
 
+def saturated_rates(run: Subject) -> Iterator[RunWarning]:
+    spikes = run.figures["spikes"]
+    if spikes and (channels := spikes["saturated_rate_channels"]):
+        yield RunWarning(
+            "clipping",
+            f"the count of spikes is at its largest value on "
+            f"{named_channels(channels, run.plan.record.channel_names)}, so the firing rate may be "
+            "higher than it reads. Lower spikes.rate_window",
+        )
+
+
 def link_loss(run: Subject) -> Iterator[RunWarning]:
     record, spikes = run.plan.record, run.figures["spikes"]
     made = run.outcome.recorded.spike_parts

@@ -19,5 +19,11 @@ class Subject(NamedTuple):
     def was_cut_short(self) -> bool:
         """A fault or one of the scenario's events has ended the stimulation."""
         return any(
-            result.failure or result.scheduled.interruption for result in self.outcome.stimulations
+            result.failure
+            # An event that comes after the train's end has changed nothing.
+            or (
+                result.scheduled.interruption
+                and (result.aborted or result.passes < result.scheduled.stimulation.passes)
+            )
+            for result in self.outcome.stimulations
         )
