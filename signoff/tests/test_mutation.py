@@ -3,6 +3,7 @@
 import pytest
 
 from neurocore_signoff.__main__ import main
+from neurocore_signoff.benches.flip_flops import with_named_flip_flops
 from neurocore_signoff.mutation import Fate, judge, mutants
 from neurocore_signoff.mutation.equivalence import equivalent_within
 
@@ -69,3 +70,16 @@ def test_equivalence_is_proved_only_where_it_holds(
     options = {"mode": mode, "module": "block.serializer", "cell": name, "port": port}
     mutant = mutants.Mutant("core", 1, options | {"portbit": str(bit)})
     assert equivalent_within(small_build, mutant, tmp_path) == scope
+
+
+def test_a_flip_flop_behind_a_mutants_switch_gets_a_name():
+    netlist = """module top(clk);
+  reg _1_;
+  reg [7:0] _2_;
+  assign _3_ = _7_ ? 1'h0 : _1_;
+  assign parity = _8_ ? _5_ : _3_;
+  assign { _4_, count[6:0] } = _2_;
+  assign sum = _9_ ? _5_ : _6_;
+endmodule"""
+    renamed = netlist.replace("_1_", "parity_flip_flops").replace("_2_", "count_flip_flops")
+    assert with_named_flip_flops(netlist) == renamed

@@ -18,8 +18,8 @@ PREPARE = [*commands.limits(commands.Limits(60_000, 50_000, 40_000, 1)), 0xC801,
 
 
 class Host:
-    def __init__(self, config=SMALL):
-        self.chip = ControlReference(config)
+    def __init__(self, config=SMALL, version=2):
+        self.chip = ControlReference(config, version)
         self.chip.drive(ControlInputs())
         self.now = 0
         self.changes = []
@@ -124,3 +124,96 @@ def test_a_long_phase_jumps_to_the_rise_at_which_its_guard_trips():
 def test_time_runs_forwards():
     with pytest.raises(ValueError, match="time cannot go back by 2 half clocks"):
         Host().chip.advance(-2)
+
+
+def test_the_core_has_two_versions():
+    assert [Host(version=n).chip.register(registers.ID) >> 28 for n in (1, 2)] == [1, 2]
+    with pytest.raises(ValueError, match="the core has the versions 1 to 2, not 3"):
+        ControlReference(SMALL, 3)
+
+
+@pytest.mark.parametrize(("version", "passes"), [(1, 3), (2, 1)])
+def test_only_version_2_hears_stop_stim_after_an_error(version, passes):
+    host = Host(version=version)
+    host.send(commands.reg_write(registers.TRAIN_PASSES, passes=3))
+    host.send([*PREPARE, *START_STIM, 0x0000])
+    host.clocks(40)
+    host.send(commands.stop_stim())
+    host.clocks(200_000)
+    assert host.chip.register(registers.STATUS) >> 16 == passes
+
+
+@pytest.mark.parametrize(("version", "error_words"), [(1, 1), (2, 0)])
+def test_only_version_2_knows_the_new_registers(version, error_words):
+    host = Host(version=version)
+    host.send(commands.reg_write(registers.WATCHDOG))
+    host.clocks(50)
+    assert len(host.history("csb_oe", 0)) == 2 * error_words
+
+
+@pytest.mark.parametrize(("version", "tripped"), [(1, 0b01), (2, 0b10)])
+def test_a_tight_bit_names_a_source_in_version_1_and_an_electrode_in_version_2(version, tripped):
+    host = Host(ChipConfig(16, 4, stimulator=StimulatorKind.MULTIPOLAR), version)
+    host.send(commands.reg_write(registers.FABRIC, connect_0=1, electrode_0=9, connect_1=1))
+    host.send(commands.reg_write(registers.TIGHT_LIMITS, phase_nc=1))
+    host.send(commands.reg_write(registers.TIGHT_CHANNELS, channels=1))
+    host.send([*PREPARE, *commands.ampl([0x2125]), *START_STIM])
+    host.clocks(1000)
+    assert host.chip.register(registers.TRIPPED) == tripped
+
+
+@pytest.mark.parametrize(("version", "gain_in_the_last_frame"), [(1, 0), (2, 2)])
+def test_only_version_2_holds_the_analog_pins_while_mod_run_is_high(
+    version, gain_in_the_last_frame
+):
+    host = Host(version=version)
+    host.chip.recording(True)
+    host.send(commands.reg_write(registers.AFE_SETUP, gain=0))
+    host.clocks(8)
+    assert host.chip.outputs.afe_gain == gain_in_the_last_frame
+    host.chip.recording(False)
+    assert host.chip.outputs.afe_gain == 0
+
+
+def test_a_chip_is_not_quiescent_until_rec_status_has_followed_mod_run():
+    host = Host()
+    for mod_run in (True, False):
+        host.chip.recording(mod_run)
+        host.clocks(1)
+        assert (host.chip.quiescent, host.chip.register(registers.REC_STATUS)) == (False, mod_run)
+        host.clocks(1)
+        assert (host.chip.quiescent, host.chip.register(registers.REC_STATUS)) == (
+            True,
+            not mod_run,
+        )
+
+
+def test_the_longest_watchdog_is_one_jump_and_needs_the_clock():
+    host = Host()
+    host.send(commands.reg_write(registers.WATCHDOG, clocks=2**28 - 1))
+    armed = host.send(commands.reg_write(registers.TRIGGER, armed=1))
+    host.clocks(2**27)
+    assert not host.chip.quiescent
+    with mock.patch.object(Core, "rise", autospec=True, side_effect=Core.rise) as rise:
+        host.clocks(2**28)
+    assert host.history("fault_o", armed) == [(2**28 + 1, 1)]
+    assert rise.call_count < 5
+    assert host.chip.quiescent
+
+
+def test_a_long_balancing_current_jumps_to_the_end_of_its_budget():
+    host = Host()
+    host.send(commands.reg_write(registers.BALANCE, mode=registers.BalanceMode.CHARGE_PACKS))
+    host.send(commands.reg_write(registers.TBCB_TIMING, tick_clocks=4000, convert_ticks=15))
+    host.send(commands.reg_write(registers.BALANCE_BUDGET, cycle_nc=1000))
+    host.send(commands.reg_write(registers.ACCOUNT, enable=1))
+    start = host.send([*PREPARE, *START_STIM])
+    host.chip.drive(ControlInputs(cb_cp1=1))
+    host.clocks(11_000)
+    host.chip.drive(ControlInputs())
+    with mock.patch.object(Core, "rise", autospec=True, side_effect=Core.rise) as rise:
+        host.clocks(80_000)
+    # 200 µA carry 1,000 nC in 40,000 clocks.
+    assert host.history("cb_anodic", start) == [(14_573, 1), (54_574, 0)]
+    assert host.chip.register(registers.FAULT) == 0x400
+    assert rise.call_count < 20

@@ -14,6 +14,7 @@ from neurocore_tb.engines.cocotb_process import cocotb_environment
 
 from .. import programs
 from .builds import BENCH_ROOT, Bench, Build
+from .flip_flops import with_named_flip_flops
 
 #: That of `make test`.
 SEED = 1
@@ -30,7 +31,7 @@ class TestRun(NamedTuple):
 class Simulator:
     def __init__(self, build: Build, verilog: str, folder: Path, flags: Sequence[str]) -> None:
         self._top, self._program = build.top, folder / "simulate"
-        (folder / "design.v").write_text(verilog, encoding="utf-8")
+        (folder / "design.v").write_text(with_named_flip_flops(verilog), encoding="utf-8")
         (folder / "ports.vlt").write_text(
             f'`verilator_config\npublic_flat_rw -module "{build.top}" -port "*"\n', encoding="utf-8"
         )

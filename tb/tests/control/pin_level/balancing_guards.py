@@ -95,6 +95,24 @@ async def each_stuck_level_of_each_comparator_is_a_fault_and_drives_no_current(d
 
 
 @cocotb.test
+async def the_test_lasts_its_tick_without_channels_too_and_halt_ends_it(dut):
+    bench = await guarded_balancer(dut)
+    start, comparators = await bench.send(START_STIM), Comparators(bench)
+    await comparators.clocks(42)
+    await pulse_pin(bench, "halt")
+    await comparators.until_rest()
+    assert bench.history("cb_enable", start)[2:5] == [(42, 0b111), (44, 0), (76, 0b111)]
+    await bench.send(commands.rst_lcu())
+    start = await stimulate(bench)
+    assert (
+        bench.history("cb_sample", start)
+        == bench.history("cb_convert", start)
+        == [(27, 1), (32, 0)]
+    )
+    assert bench.history("fault_o") == []
+
+
+@cocotb.test
 async def comparators_that_are_all_stuck_low_drive_current_only_with_the_guards_off(dut):
     bench = await guarded_balancer(dut)
     await set_cycles(bench, max_cycles=3)

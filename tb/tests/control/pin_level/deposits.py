@@ -21,7 +21,10 @@ class DepositBench(ControlBench):
         return self._seen.items()
 
     def inner(self, path):
-        return reduce(lambda scope, name: scope[name], path.split("."), self.dut)
+        *instances, name = path.split(".")
+        block = reduce(lambda scope, instance: scope[instance], instances, self.dut)
+        # In the sign-off's netlist of mutants, the name alone may be that of a wire.
+        return block[f"{name}_flip_flops" if hasattr(block, f"{name}_flip_flops") else name]
 
     async def deposit(self, handle, value):
         handle.value = value

@@ -1,0 +1,53 @@
+"""`ControlBench` follows the Verilog of release 0.1.0 too, without being told its version."""
+
+import tarfile
+from pathlib import Path
+
+import cocotb
+import pytest
+
+from control.pin_level.setups import (
+    SHORT_PULSE,
+    START_STIM,
+    prepare,
+    pulse_starts,
+    words_sent,
+    write,
+)
+from launch import run_bench
+from neurocore_model.host import commands
+from neurocore_model.protocol import registers
+from neurocore_model.protocol.config import ChipConfig
+from neurocore_tb.control_bench import ControlBench
+
+FOLDERS = Path(__file__).parents[3] / "sim/tests/samples/release-0.1.0/folders.tar.xz"
+BUILD = ChipConfig(record_channels=16, stim_channels=4)
+
+
+def test_released_core():
+    with tarfile.open(FOLDERS) as archive:
+        verilog = archive.extractfile("results/neurocore.v").read().decode()
+    run_bench(verilog.replace("module neurocore(", "module block("), __file__, "icarus")
+
+
+@cocotb.test
+async def a_bench_without_a_version_follows_version_1(dut):
+    bench = ControlBench(dut, BUILD)
+    await bench.power_up()
+    await prepare(bench, SHORT_PULSE)
+    await write(bench, registers.TRAIN_PASSES, passes=2)
+    await write(bench, registers.TRAIN_PERIOD, clocks=200)
+    start = await bench.send(START_STIM)
+    await bench.send([*commands.reg_write(registers.WATCHDOG), *commands.stop_stim()])
+    await bench.until_rest()
+    assert (words_sent(bench), pulse_starts(bench, start)) == ([0xAD06], [11, 211])
+    await bench.send_break()
+    assert await bench.read(registers.ID) >> 28 == 1
+
+
+@cocotb.test
+async def a_bench_that_insists_on_version_2_fails(dut):
+    bench = ControlBench(dut, BUILD, version=2)
+    await bench.power_up()
+    with pytest.raises(AssertionError, match="data_o is"):
+        await bench.read(registers.ID)
