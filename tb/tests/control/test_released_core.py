@@ -1,8 +1,5 @@
 """`ControlBench` follows the Verilog of release 0.1.0 too, without being told its version."""
 
-import tarfile
-from pathlib import Path
-
 import cocotb
 import pytest
 
@@ -19,14 +16,13 @@ from neurocore_model.host import commands
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_tb.control_bench import ControlBench
+from releases import RELEASES, unpack_folders
 
-FOLDERS = Path(__file__).parents[3] / "sim/tests/samples/release-0.1.0/folders.tar.xz"
 BUILD = ChipConfig(record_channels=16, stim_channels=4)
 
 
-def test_released_core():
-    with tarfile.open(FOLDERS) as archive:
-        verilog = archive.extractfile("results/neurocore.v").read().decode()
+def test_released_core(tmp_path):
+    verilog = (unpack_folders(RELEASES[0], tmp_path) / "results/neurocore.v").read_text()
     run_bench(verilog.replace("module neurocore(", "module block("), __file__, "icarus")
 
 

@@ -235,3 +235,15 @@ async def halt_does_not_renew_the_budget_and_wins_over_giving_up(dut):
         assert bench.history("fault_o", start) == [(arms + left_clocks, 1)]
         assert await given_up(bench) == (BALANCE_CHARGE, 1)
         assert (await status(bench))["aborted"]
+
+
+@cocotb.test
+async def the_clock_that_is_over_one_budget_is_not_added_to_the_other(dut):
+    bench = await guarded_balancer(dut, whole_nc=2, cycle_nc=1)
+    await set_cycles(bench, convert_ticks=15)
+    start, comparators = await bench.send(START_STIM), Comparators(bench, {0: "-"})
+    await comparators.clocks(80)
+    await pulse_pin(bench, "halt")
+    await comparators.until_rest()
+    # After the discharge, 40 clocks are left of the whole budget, and the 41st is over it.
+    assert bench.history("fault_o", start) == [(129 + 41, 1)]

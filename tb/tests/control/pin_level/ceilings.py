@@ -7,10 +7,13 @@ import cocotb
 from control.pin_level.guards import CLOCKS_PER_NC, ready_in_range
 from control.pin_level.setups import (
     AMPLITUDE,
+    NET_CHARGE,
     NO_FAULT,
     PHASE_CHARGE,
     START_STIM,
+    SWING,
     fault_of,
+    guard_history,
     phases,
     play,
     powered,
@@ -19,7 +22,9 @@ from control.pin_level.setups import (
     refusal_of,
     set_amplitudes,
     set_limits,
+    stimulate,
     table_of,
+    take_fault,
     write,
 )
 from control.pin_level.swings import ONE_STEP
@@ -70,13 +75,45 @@ async def the_amplitudes_ceiling_judges_only_current_that_would_flow(dut):
 async def the_least_of_three_limits_holds_a_phase(dut, stim_range, unit):
     bench = await ready_in_range(dut, stim_range)
     await set_amplitudes(bench, {1: -25})
-    await write(bench, registers.TIGHT_CHANNELS, channels=0b10)
     for declared_nc, ceiling_nc, tight_nc, tripped in [(9, 5, 7, 3), (5, 9, 7, 3), (9, 7, 5, 2)]:
         await set_limits(bench, phase_nc=declared_nc)
         await write(bench, registers.CEILINGS, phase_nc=ceiling_nc)
         await write(bench, registers.TIGHT_LIMITS, phase_nc=tight_nc)
         assert await fault_of(bench, *phases(unit, 3, 1, 3)) == NO_FAULT
         assert await fault_of(bench, *phases(unit, 3, 1, 3), *ONE_STEP) == (PHASE_CHARGE, tripped)
+
+
+@cocotb.test
+async def a_small_limit_holds_beside_limits_of_any_one_high_bit(dut):
+    bench = await ready_in_range(dut, 3)
+    await set_amplitudes(bench, {1: 25})
+    await guard_history(bench)
+    await bench.send(commands.timing(table_of(*phases(1, 5))))
+    for bit in range(3, 16):
+        wide, sign, written = 1 << bit, (-1) ** bit, {}
+        await set_amplitudes(bench, {0: 25 * sign, 1: -25 * sign})
+        for declared, ceiling_nc, tight, swing_nc, expected in [
+            ((4, 0), wide, (wide, wide), wide, (PHASE_CHARGE | NET_CHARGE, 0b11)),
+            ((wide, 4), wide, (wide, wide), wide, (NET_CHARGE, 0b11)),
+            ((wide, wide), 4, (wide, wide), wide, (PHASE_CHARGE, 0b11)),
+            ((wide, wide), wide, (4, wide), wide, (PHASE_CHARGE, 0b10)),
+            ((wide, wide), wide, (wide, 4), wide, (NET_CHARGE, 0b10)),
+            ((wide, 0), wide, (wide, 4), 4, (SWING, 0b11)),
+        ]:
+            for number, package in enumerate(
+                [
+                    commands.limits(commands.Limits(*declared, 99, 1)),
+                    commands.reg_write(registers.CEILINGS, phase_nc=ceiling_nc),
+                    commands.reg_write(registers.TIGHT_LIMITS, phase_nc=tight[0], net_nc=tight[1]),
+                    commands.reg_write(
+                        registers.SWING_LIMITS, anodic_nc=swing_nc, cathodic_nc=swing_nc
+                    ),
+                ]
+            ):
+                await bench.send(package if written.get(number) != package else [])
+                written[number] = package
+            await stimulate(bench)
+            assert await take_fault(bench) == expected, (bit, declared, ceiling_nc, tight)
 
 
 @cocotb.test

@@ -38,6 +38,8 @@ async def ready_in_range(dut, stim_range, *, voltage_mode=False, **limits):
     await write(bench, registers.VOLTAGE_LOOP, period_clocks=4)
     await set_amplitudes(bench, {0: 25}, voltage_mode=voltage_mode)
     await set_limits(bench, **limits)
+    # TIGHT_LIMITS is still wide, so channel 1 gets the same limits by another way.
+    await write(bench, registers.TIGHT_CHANNELS, channels=0b010)
     return bench
 
 

@@ -14,13 +14,13 @@ from control.pin_level.setups import (
     SHORT_PULSE,
     START_STIM,
     SWING,
-    clear_fault,
     guard_history,
     pulse_starts,
     ready,
     set_amplitudes,
     set_limits,
     table_of,
+    take_fault,
     write,
 )
 from neurocore_model.host import commands
@@ -35,7 +35,9 @@ LONGEST_ENTRY_CLOCKS = 127 * 8
 async def load_one_phase(bench, amplitude, entries):
     """The table holds the current for so many of the longest entries."""
     await bench.send(commands.timing(table_of("STIM_ON", *[("STIM_ON", 127)] * entries), 7))
-    await set_amplitudes(bench, {0: amplitude})
+    await set_amplitudes(bench, {0: amplitude, 1: amplitude})
+    # Channel 1 gets its limits by another way, and must stop on the same clock.
+    await write(bench, registers.TIGHT_CHANNELS, channels=0b010)
 
 
 async def run_to_fault(bench, pin):
@@ -46,8 +48,8 @@ async def run_to_fault(bench, pin):
         assert bench.now < start + 128 * LONGEST_ENTRY_CLOCKS, "the pass never ended"
         await bench.clocks(500)
     (on, _), (off, _) = bench.history(pin, start)
-    fault = await bench.read(registers.FAULT)
-    await clear_fault(bench)
+    fault, tripped = await take_fault(bench)
+    assert tripped == (0b11 if fault else 0)
     return off - on, fault
 
 
@@ -134,3 +136,26 @@ async def long_bookings_saturate_and_do_not_wrap(dut):
         await guard_history(bench, mismatch=4095)
         await load_one_phase(bench, 31, entries)
         assert (await run_to_fault(bench, "stim_anodic"))[1] == fault
+
+
+@cocotb.test
+async def long_passes_are_held_to_tight_limits_of_each_size(dut):
+    bench, rng = await ready(dut), random.Random(cocotb.RANDOM_SEED)
+    await write(bench, registers.STIM_RANGE, range=3)
+    await write(bench, registers.TIGHT_CHANNELS, channels=1)
+    for bits in range(4, 16):
+        # Amplitude 25 carries 1 nC in each clock of this range.
+        tight_nc = rng.randrange(1 << bits, 5 << bits - 2) // 8 * 8 + 1
+        entries, rest = divmod(tight_nc // 8, 127)
+        rows = ["STIM_ON", *[("STIM_ON", 127)] * entries, *[("STIM_ON", rest)] * (rest > 0)]
+        await set_amplitudes(bench, {0: rng.choice([-25, 25])})
+        await bench.send(commands.timing(table_of(*rows), 7))
+        await set_limits(bench, phase_nc=tight_nc + 1, net_nc=tight_nc + 1)
+        # The phase ends on the clock that is one too many for the one limit or the other.
+        field, fault = [("phase_nc", PHASE_CHARGE), ("net_nc", NET_CHARGE)][bits % 2]
+        await write(bench, registers.TIGHT_LIMITS, **{field: tight_nc - 1})
+        start = await bench.send(START_STIM)
+        await bench.until(start + tight_nc)
+        await bench.until_rest()
+        assert bench.history("fault_o", start) == [(10 + tight_nc + bits % 2, 1)]
+        assert await take_fault(bench) == (fault, 1)

@@ -138,7 +138,7 @@ async def no_current_may_take_back_a_charge_that_the_table_has_discharged(dut):
 @each_range
 async def a_pass_may_move_its_limit_and_not_one_step_more(dut, stim_range, unit):
     bench = await ready_in_range(dut, stim_range)
-    await set_amplitudes(bench, {2: -25})
+    await set_amplitudes(bench, {1: -25})
     await write(bench, registers.PASS_LIMIT, moved_nc=7)
     assert await fault_of(bench, *phases(unit, 4, 4)) == NO_FAULT
     await guard_history(bench)
@@ -146,10 +146,10 @@ async def a_pass_may_move_its_limit_and_not_one_step_more(dut, stim_range, unit)
     await write(bench, registers.TRAIN_PERIOD, clocks=120)
     assert await fault_of(bench, *phases(unit, 2, 3, 2)) == NO_FAULT
     start, found = await play(bench, *phases(unit, 2, 3, 2), *ONE_STEP)
-    assert found == (PASS_CHARGE, 0b101)
+    assert found == (PASS_CHARGE, 0b11)
     assert bench.history("fault_o", start)[0] == (16 + 7 * unit, 1)
     # The fault aborts the pass, and the discharge is a full one.
-    assert bench.history("stim_discharge", start) == [(18 + 7 * unit, 0b101), (48 + 7 * unit, 0)]
+    assert bench.history("stim_discharge", start) == [(18 + 7 * unit, 0b11), (48 + 7 * unit, 0)]
 
 
 @cocotb.test
