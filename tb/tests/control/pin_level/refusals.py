@@ -17,6 +17,8 @@ from control.pin_level.setups import (
 from control.pin_level.watchdog import LONG_PHASE
 from neurocore_model.host import commands
 from neurocore_model.protocol import registers
+from neurocore_model.protocol.registers import Access
+from neurocore_model.protocol.words import PackageType
 
 #: By the start of a case's name in BROKEN. All other cases there are bad headers.
 REASONS = {
@@ -132,3 +134,51 @@ async def the_reason_can_be_read_after_a_silence_while_the_train_goes_on(dut):
     await bench.until_rest()
     assert words_sent(bench)[0] == 0xAD06
     assert bench.history("stim_anodic", start) == [(11, 1), (2043, 0)]
+
+
+def write_of(register, value):
+    return commands.package(PackageType.REG_WRITE, [register.address, *divmod(value, 1 << 16)])
+
+
+def bad_values(register):
+    """Each stray bit, and each field just outside its range."""
+    yield from (register.reset | 1 << bit for bit in range(32) if not register.mask >> bit & 1)
+    for field in register.fields:
+        others = register.reset & ~field.bits.mask
+        if field.minimum:
+            yield others | field.bits.put(field.minimum - 1)
+        if field.maximum is not None:
+            yield others | field.bits.put(field.maximum + 1)
+
+
+@cocotb.test
+async def each_register_refuses_each_bad_value_and_takes_each_bit_above_a_minimum(dut):
+    bench = await powered(dut)
+    for register in registers.built(bench.config):
+        if register.access is Access.READ_ONLY:
+            continue
+        for value in bad_values(register):
+            earlier = len(bench.chip_words)
+            await bench.send(write_of(register, value)[:-1])
+            await bench.clocks(26)
+            await bench.send_break()
+            assert len(bench.chip_words) == earlier + 1, f"{register.name} = {value:#x}"
+        await bench.reset()
+        for field in (each for each in register.fields if each.minimum):
+            for value in (1 << bit for bit in range(field.bits.width) if 1 << bit >= field.minimum):
+                await write(bench, register, **{field.name: value})
+        await bench.clocks(48)
+        assert not bench.chip_words, register.name
+
+
+@cocotb.test
+async def each_register_is_refused_just_when_its_access_says_so(dut):
+    bench = await powered(dut)
+    for bar, access, reason in [("busy_i", Access.STIMULATION, 9), ("run", Access.RECORDING, 10)]:
+        await bench.drive(busy_i=int(bar == "busy_i"))
+        await write(bench, registers.REC_RUN, run=bar == "run")
+        for register in registers.built(bench.config):
+            if register is not registers.REC_RUN:
+                expected = {Access.READ_ONLY: 7, access: reason}.get(register.access)
+                found = await refusal_of(bench, write_of(register, register.reset))
+                assert found == expected, register.name
