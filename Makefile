@@ -24,7 +24,7 @@ RUN_FLAGS = --engine $(ENGINE) $(if $(INPUT),--input "$(INPUT)") \
 	$(if $(filter-out all,$(DURATION)),--duration "$(DURATION)") $(FLAGS)
 
 .PHONY: help setup sim waves verilog test test-all test-manual regress lint figures bench bench-codec encoders docs clean
-.PHONY: lint-verilog formal coverage mutate synth oracles signoff abc spice cell-library
+.PHONY: lint-verilog formal formal-all coverage mutate synth oracles signoff abc spice cell-library
 .DEFAULT_GOAL := help
 
 help: ## list the targets
@@ -83,6 +83,9 @@ lint-verilog: setup ## lint the generated Verilog, and check its latches, loops 
 formal: setup ## prove the safety properties, each with its cover and its seeded bug
 	@sh scripts/require.sh iverilog iverilog
 	$(SIGNOFF) proofs
+
+formal-all: export NEUROCORE_WHOLE_PROOFS = 1
+formal-all: formal ## the same on all designs, with the default core's 32 stimulators
 
 coverage: setup ## measure the benches' coverage of the Verilog and of the test plan
 	$(SIGNOFF) coverage

@@ -18,6 +18,8 @@ jobs:
       - run: make regress SEEDS=10 FIRST_SEED=$((100 * GITHUB_RUN_NUMBER))
       - run: make test-all
         if: always()
+      - run: make formal-all
+        if: always()
       - run: make test-manual
         if: always()
       - uses: actions/upload-artifact@v4

@@ -11,6 +11,7 @@ from neurocore_signoff import formal, programs
 from neurocore_signoff.formal import designs, scenes, solver
 from neurocore_signoff.formal.catalogue import PROOFS
 from neurocore_signoff.formal.model import Model
+from neurocore_signoff.formal.netlist import Netlist
 from neurocore_signoff.formal.proof import Bug
 from neurocore_signoff.formal.prover import prove
 from neurocore_signoff.formal.replay import Replay, replay_all
@@ -44,9 +45,21 @@ def test_the_prover_passes_a_block_and_fails_it_with_a_bug(fifo, tmp_path):
     assert check.evidence.startswith("UNKNOWN at ")
 
 
-def test_a_property_that_needs_a_hollow_module_is_refused(fifo, tmp_path):
+def test_a_hollow_module_may_put_out_anything(fifo, tmp_path):
+    fifo.netlist.hollow(fifo.netlist.top)
+    claim = "always @* claim_silent: assert (!valid);"
+    harness = f"module harness; wire valid; packet_fifo dut (.o__valid(valid)); {claim} endmodule"
+    assert prove(Model(fifo.netlist, harness, ()), "", tmp_path).evidence.startswith("FAIL")
+
+
+def test_a_probe_that_is_not_connected_is_refused(fifo, tmp_path):
     fifo.netlist.hollow(fifo.netlist.top)
     assert prove(fifo, "", tmp_path).evidence.startswith("ERROR")
+
+
+def test_no_flip_flop_keeps_an_initial_value():
+    verilog = "module top(q);\n  (* init = 1'h0 *)\n  reg q;\nendmodule\n"
+    assert Netlist(verilog, "top").verilog == "module top(q);\n  reg q;\nendmodule\n"
 
 
 def test_a_replay_objects_to_a_harmless_bug_and_to_an_idle_scene(fifo, tmp_path):
@@ -93,6 +106,9 @@ def test_a_proof_counts_only_if_it_holds_on_every_design():
     assert judged(True) == (True, {"passed": 1, "total": 1})
     assert judged(False) == (False, {"passed": 0, "total": 1})
     assert not judged(True, "claim_without_a_cover")[0]
+
+    replays.append(Replay(KEEPS_WORDS, {COVER: 3}, {}))
+    assert judged(True) == (False, {"passed": 0, "total": 1})
 
 
 @pytest.mark.parametrize(("pattern", "matches"), [("no such text", 0), (r"if \(rst\)", 4)])

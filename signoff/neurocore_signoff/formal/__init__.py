@@ -1,21 +1,32 @@
 """`make formal`: unbounded proofs, each with a cover and a seeded bug. See docs/proofs.md."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from .. import programs
 from ..result import Check, StepResult, Table
 from .block_designs import BLOCKS
-from .catalogue import PROOFS
-from .designs import DESIGNS, Design
+from .catalogue import LAST_CHANNEL, PROOFS
+from .designs import DESIGNS, FURTHER_DESIGNS, Design
 from .model import Model
 from .prover import prove
 from .replay import Replay, replay_all
 
+#: If this is set, the claims are proved on the further designs too. `make signoff` sets it.
+WHOLE_VARIABLE = "NEUROCORE_WHOLE_PROOFS"
+ONLY_A_PART = (
+    "This run proved each claim on one or two small designs. `make formal-all` adds the default "
+    "core with its 32 stimulators, all sources of the multipolar core, the adiabatic core and the "
+    "larger FIFOs."
+)
 NOT_DONE = (
-    "The guards' limits are proved with 2 standard, 1 adiabatic and 4 multipolar stimulators, not "
-    "with 32; the builds that leave out TBCB or voltage mode are not proved.",
+    "The builds that leave out TBCB or voltage mode are not proved.",
+    "No bit flips in the proofs. That no upset is flagged then is proved with 1, 2 and 4 "
+    "stimulators, not with 32.",
+    "The accounts are read inside the chip, since no pin shows them.",
     "In voltage mode the meter takes from inside the chip whether a channel drives and with which "
     "commanded polarity, since no pin shows them.",
     "That the packetizers never overfill their FIFOs is assumed in the FIFOs' proofs, and only "
@@ -33,7 +44,10 @@ NOT_DONE = (
 
 
 def run(folder: Path) -> StepResult:
-    models = {design: Model.of(design) for design in (*DESIGNS, *BLOCKS)}
+    is_whole = bool(os.environ.get(WHOLE_VARIABLE))
+    designs = (*(FURTHER_DESIGNS if is_whole else ()), *DESIGNS, *BLOCKS)
+    proofs = (*PROOFS, LAST_CHANNEL) if is_whole else PROOFS
+    models = {design: Model.of(design) for design in designs}
     proved: dict[Design, Check] = {}
     replays: list[Replay] = []
 
@@ -42,16 +56,17 @@ def run(folder: Path) -> StepResult:
         proved[design] = prove(models[design], claim, folder / design.name)
 
     def replay_on(design: Design) -> None:
-        proofs = [proof for proof in PROOFS if proof.replayed_on is design]
-        replays.extend(replay_all(models[design], proofs, folder / design.name / "replay"))
+        own = [proof for proof in proofs if proof.replayed_on is design]
+        replays.extend(replay_all(models[design], own, folder / design.name / "replay"))
 
     jobs: list[Callable[[], None]] = [partial(prove_on, design) for design in models]
     # The first of each kind is the longest.
-    jobs[1:1] = [partial(replay_on, each) for each in dict.fromkeys(p.replayed_on for p in PROOFS)]
+    jobs[1:1] = [partial(replay_on, each) for each in dict.fromkeys(p.replayed_on for p in proofs)]
     programs.side_by_side(lambda job: job(), jobs)
-    replays.sort(key=lambda each: PROOFS.index(each.proof))
+    replays.sort(key=lambda each: proofs.index(each.proof))
     claims = {design: model.claims for design, model in models.items()}
-    return judge(claims, proved, replays)
+    result = judge(claims, proved, replays)
+    return result if is_whole else replace(result, not_done=(ONLY_A_PART, *result.not_done))
 
 
 def judge(
@@ -76,8 +91,13 @@ def judge(
                 "FAILED" if objections else "passed",
             )
         )
-    figures = {"passed": sum(check.passed for check in checks), "total": len(checks)}
-    bare = sorted(set().union(*claims.values()) - {each.proof.name for each in replays})
+    # A claim with two seeded bugs is one proof.
+    names = {each.proof.name for each in replays}
+    failed = {
+        each.proof.name for each, check in zip(replays, checks, strict=True) if not check.passed
+    }
+    figures = {"passed": len(names - failed), "total": len(names)}
+    bare = sorted(set().union(*claims.values()) - names)
     checks += [proved[design] for design in claims]
     checks.append(Check("Every claim has a cover and a seeded bug", not bare, ", ".join(bare)))
     header = ("Property", "Proved on", "Cover", "Seeded bug", "Result")

@@ -2,26 +2,20 @@
 
 from . import scenes
 from .block_catalogue import BLOCK_PROOFS
-from .designs import MULTIPOLAR, SMALL_FIFO, SMALL_RING
-from .proof import Bug, Proof
+from .designs import DEFAULT, FABRIC, SMALL_FIFO, SMALL_RING
+from .history_catalogue import HISTORY_PROOFS
+from .proof import GUARD, SEQUENCER, WIRE, Bug, Proof
 
-_DDU, _SEQUENCER = "gcu.ddu", "gcu.sequencer"
-_LCU, _GUARD = "stim.channel.lcu", "stim.channel.guard"
+_DDU, _LCU = "gcu.ddu", "stim.channel.lcu"
 _ASKS = r"assign asks = .*;"
-_WIRE = r"_w\d+"
-
-
-def _judged_late(counter: str, limit_bits: str) -> Bug:
-    pattern = rf"{_WIRE}\[\d+:0\] (> limits\[{limit_bits}\])"
-    return Bug("the guard judges a clock late", _GUARD, pattern, rf"{counter} \1")
-
+_LATE = "the guard judges a clock late"
 
 # fmt: off
 _CURRENTS = (
     Proof("one_polarity", "At most one of a source's four polarity pins is high",
           "the polarity turns under current", scenes.switches_under_current,
-          Bug("the anodic pin is not released", _GUARD,
-              rf"\banodic <= ({_WIRE});", r"anodic <= \1 | anodic & asks;")),
+          Bug("the anodic pin is not released", GUARD,
+              rf"\banodic <= ({WIRE});", r"anodic <= \1 | anodic & asks;")),
     Proof("no_current_into_discharge", "No current flows into a closed discharge switch",
           "the switch closes under current", scenes.switches_under_current,
           Bug("the LCU ignores the switch", _LCU,
@@ -43,7 +37,7 @@ _CURRENTS = (
 _STARTS_AND_STOPS = (
     Proof("start_needs_limits", "The chip is never active before LIMITS",
           "START_STIM comes first and is refused", scenes.start_without_limits,
-          Bug("LIMITS is not asked for", "gcu", "may_start = limits_set & ", "may_start = ")),
+          Bug("LIMITS is not asked for", _DDU, "= ~ limits_set;", "= 1'h0;")),
     Proof("start_needs_a_cause",
           "Only a valid START_STIM or an armed trigger starts a train, and not under a fault",
           "a trigger starts a train", scenes.two_triggers,
@@ -54,11 +48,15 @@ _STARTS_AND_STOPS = (
     Proof("break_stops_current",
           "ABORT: no current after rise B + 1, and no more stimulation in that train",
           "a break ends a pulse", scenes.break_in_a_pulse,
-          Bug("the sequencer ignores a break", _SEQUENCER, r"= is_break \| ", "= ")),
+          Bug("the sequencer ignores a break", SEQUENCER, f"= is_break & {WIRE};", "= 1'h0;")),
+    Proof("break_holds_until_told",
+          "After a break nothing stimulates until START_STIM or a write to `TRIGGER`",
+          "a trigger follows a break", scenes.trigger_after_a_break,
+          Bug("a break does not disarm", "gcu.registers", r"trigger\[0\] <= 1'h0;", "")),
     Proof("break_starts_balancing", "ABORT: each initialised electrode balances from rise B + 2",
           "a discharge follows a break", scenes.break_in_a_pulse,
-          Bug("an abort chooses no balancer", _SEQUENCER,
-              rf"(if \(abort\) begin\s+balancer <=) {_WIRE};", r"\1 2'h0;")),
+          Bug("an abort chooses no balancer", SEQUENCER,
+              rf"(if \(abort\) begin\s+coming_balancer =) {WIRE};", r"\1 2'h0;")),
     Proof("halt_stops_current",
           "`halt` stops all current and discharges with no clock, and ends the train's stimulation",
           "`halt` ends a pulse between edges", scenes.halt_in_a_pulse,
@@ -76,7 +74,7 @@ _BUS = (
     Proof("errors", "The DDU raises an error exactly where the manual does",
           "a footer is rejected", scenes.rejected_table,
           Bug("the CRC is not compared", _DDU,
-              r"events\[15:0\] == \{ 1'h1, kind, crc \}", "events[15:10] == { 1'h1, kind }")),
+              r"events\[15:0\] != \{ 1'h1, kind, crc \}", "events[15:10] != { 1'h1, kind }")),
     Proof("registers_follow_packages", "A rejected package changes no register, GLOBAL or LIMITS",
           "a second LIMITS is rejected", scenes.rejected_limits,
           Bug("a rejected footer commits", _DDU,
@@ -84,7 +82,7 @@ _BUS = (
     Proof("table_follows_packages", "A rejected package changes no entry of the table",
           "a second table is rejected", scenes.rejected_table,
           Bug("a second table overwrites the first", "gcu.waveform",
-              rf"banks\[\{{ {_WIRE},", "banks[{ 1'h1,")),
+              rf"banks\[\{{ {WIRE},", "banks[{ 1'h1,")),
     Proof("lcus_follow_packages", "A rejected package changes no LCU, then or later",
           "a good AMPL follows a rejected one", scenes.rejected_amplitude,
           Bug("a header keeps what was staged", _LCU, r"staged\[7\] <= 1'h0;", "")),
@@ -96,47 +94,55 @@ _BUS = (
           "A chip begins a word only in its slot on a free bus, and drives for 16 rises",
           "an error word is sent", scenes.start_without_limits,
           Bug("it begins a slot late", "gcu.spi",
-              rf"{_WIRE}\[2:0\] == chip_id", "slot == chip_id")),
+              rf"{WIRE}\[2:0\] == chip_id", "slot == chip_id")),
 )
 
 _GUARDS = (
     Proof("phase_charge", "No phase exceeds its charge limit",
           "a phase meets the limit", scenes.too_much_charge,
-          _judged_late("phase_charge", "21:0")),
+          Bug(_LATE, GUARD, rf"(past_phase = .signed\(){WIRE}", r"\1run")),
     Proof("phase_time", "No phase exceeds its longest time",
           "a phase meets the limit", scenes.too_long_a_phase,
-          _judged_late("phase_clocks", "82:66")),
+          Bug(_LATE, GUARD, rf"{WIRE}(\[16:0\] > limits)", r"phase_clocks\1")),
     Proof("running_charge", "A pass's net charge never exceeds the sum of both charge limits",
           "two phases meet that sum", scenes.brief_reversal,
-          _judged_late("net_charge", "65:44")),
+          Bug(_LATE, GUARD, r"(too_high = .signed\()coming", r"\1totals")),
     Proof("net_charge", "A pass that is not interrupted ends within the net limit or with a fault",
           "a pass ends beyond the limit", scenes.unbalanced_pass,
-          Bug("the end of a pass is not judged", _GUARD, f"= end_pass & {_WIRE};", "= 1'h0;")),
+          Bug("the end of a pass is not judged", GUARD, r"judged \| end_pass", "judged")),
     Proof("rest", "No pass's first current comes before the shortest rest is over",
           "a rest meets the limit", scenes.too_short_a_rest,
           Bug("a microsecond has 7 clocks", "rest", r"rest_us \* 4'h8", "rest_us * 4'h7")),
     Proof("compliance", "Compliance under current is a fault at the next rise, and ends it",
           "the pin is high for a clock", scenes.compliance_in_a_pulse,
-          Bug("the pin is ignored", _GUARD, "at_compliance & was_driving", "1'h0")),
+          Bug("the pin is ignored", GUARD, "at_compliance & was_driving", "1'h0")),
     Proof("balancing_times_out", "Balancing ends within `max_cycles`, and unfinished is a fault",
           "it gives up after the last cycle", scenes.endless_balancing,
           Bug("it runs a cycle more", "tbcb", r"cycle (== timing\[31:16\])", r"cycle - 1 \1")),
     Proof("limits_are_frozen", "No limit or range changes while the chip is active",
           "a write in a pulse is refused", scenes.range_in_a_pulse,
           Bug("only `busy_i` locks the registers", "gcu", r"locked = active \| ", "locked = ")),
+    Proof("upset_needs_a_flip", "No upset is flagged unless a bit has flipped",
+          "a table from the host plays", scenes.switches_under_current,
+          Bug("a parity bit is not updated", "gcu.player", f"player_parity <= {WIRE};", "")),
 )
 
 _FABRIC = (
     Proof("fabric_never_overlaps", "No electrode has two sources, and no source two electrodes",
           "two sources are connected", scenes.swapped_then_shared_routes,
           Bug("a shared electrode is accepted", "gcu.registers",
-              r"candidate\[3:0\] == candidate\[11:8\]", "1'h0"), MULTIPOLAR),
+              r"candidate\[3:0\] == candidate\[11:8\]", "1'h0"), FABRIC),
     Proof("fabric_breaks_before_making", "A switch closes only after all were open for 8 clocks",
           "two sources swap electrodes", scenes.swapped_then_shared_routes,
-          Bug("it waits 7 clocks", "switch_fabric", "!= 4'h8", "!= 4'h7"), MULTIPOLAR),
+          Bug("it waits 7 clocks", "switch_fabric", "!= 4'h8", "!= 4'h7"), FABRIC),
     Proof("fabric_is_set_before_current", "Under current the switches are those of `FABRIC`",
           "a trigger follows the write at once", scenes.trigger_right_after_routes,
-          Bug("it waits 10 clocks", "switch_fabric", "!= 4'h8", "!= 4'ha"), MULTIPOLAR),
+          Bug("it waits 10 clocks", "switch_fabric", "!= 4'h8", "!= 4'ha"), FABRIC),
+    Proof("tight_limits_follow_the_electrode",
+          "An electrode in `TIGHT_CHANNELS` has the tight limit on a phase, from any source",
+          "source 0 meets electrode 2's limit", scenes.tight_electrode_of_another_number,
+          Bug("a bit names a source", "",
+              r"\.tight\(.*\)", ".tight(tight_channels[3:0])"), FABRIC),
 )
 
 _FIFOS = (
@@ -146,17 +152,26 @@ _FIFOS = (
     Proof("fifo_loses_nothing", "While a whole packet's word waits, the FIFO offers a word",
           "it runs empty after its addresses wrap", scenes.stalled_packets,
           Bug("a word is dropped unless taken at once", "",
-              f"(o__valid <= {_WIRE});", r"\1 & o__ready;"), SMALL_FIFO),
+              f"(o__valid <= {WIRE});", r"\1 & o__ready;"), SMALL_FIFO),
     Proof("fifo_repeats_nothing", "The FIFO offers no more words than its whole packets have",
           "a packet's last word leaves", scenes.stalled_packets,
           Bug("the pointer misses steps", "",
-              rf"read_pointer \+ ({_WIRE});", r"read_pointer + (\1 & ~o__valid);"), SMALL_FIFO),
+              rf"read_pointer \+ ({WIRE});", r"read_pointer + (\1 & ~o__valid);"), SMALL_FIFO),
     Proof("epochs_leave_once_in_order",
           "Epochs that found a slot leave once, in order, with their channel, index and serial",
           "an epoch leaves a full ring", scenes.one_epoch_too_many,
           Bug("a dropped epoch overwrites a label", "",
               r"if \(\w+\)(\s+labels\[)", r"if (valid)\1"), SMALL_RING),
 )
-# fmt: on
 
-PROOFS = (*_CURRENTS, *_STARTS_AND_STOPS, *_BUS, *_GUARDS, *_FABRIC, *_FIFOS, *BLOCK_PROOFS)
+PROOFS = (
+    *_CURRENTS, *_STARTS_AND_STOPS, *_BUS, *_GUARDS, *HISTORY_PROOFS, *_FABRIC, *_FIFOS,
+    *BLOCK_PROOFS,
+)
+#: A second cover and bug for one claim. They show that the default core's last channel is judged.
+LAST_CHANNEL = Proof(
+    "phase_charge", "A bug in the wiring of the last of 32 channels breaks its claim",
+    "a phase of channel 31 meets its tight limit", scenes.tight_last_channel,
+    Bug("it takes channel 30's bit", "stim", r"= tight\[31\] \?", "= tight[30] ?"), DEFAULT,
+)
+# fmt: on

@@ -26,23 +26,33 @@ class Design:
     files: tuple[str, ...]
     #: For Jinja
     values: Mapping[str, Any]
-    #: Modules that are left out to save time. Yosys refuses the model if a property needs one.
+    #: Modules that are left out to save time. Their outputs are free to take any level at any time.
     hollow: tuple[str, ...] = ()
 
 
-def core(name: str, title: str, config: ChipConfig, *more_files: str) -> Design:
+_CONTROL = ("core", "host", "settings", "trains", "currents", "balancing", "limits", "guards")
+_EVERYTHING = (*_CONTROL, "refusals", "slot", "watchdog", "electrode", "accounts", "budgets")
+_FABRIC = ("register_parity", "fabric")
+
+
+def core(
+    name: str, title: str, config: ChipConfig, files: tuple[str, ...], meters: int | None = None
+) -> Design:
+    """With `meters`, the guards are judged on only so many of the first channels."""
     built = registers.built(config)
     values = {
         "config": config,
         "channels": range(config.stim_channels),
+        "metered": range(meters or config.stim_channels),
         "registers": built,
+        "addresses": {each.name: each.address for each in built},
+        "locks": {each: lock for each in built if (lock := registers.lock_of(each))},
         "writable": [each for each in built if each.access != registers.Access.READ_ONLY],
         "values_not_built": registers.values_not_built(config),
         "steps_ua": [round(step_a * 1e6) for step_a in STIM_STEPS_A[config.stimulator]],
         "sequencer_states": SequencerState,
         "tbcb_phases": TbcbPhase,
     }
-    files = ("core", "host", "settings", "slot", "trains", "currents", "balancing", *more_files)
     hollow = () if config.closed_loop else (f"{MODULE_NAME}.recording",)
     return Design(name, title, MODULE_NAME, lambda: core_verilog(config), files, values, hollow)
 
@@ -74,29 +84,29 @@ def _small(stimulators: int, kind: StimulatorKind, closed_loop: bool = False) ->
     return ChipConfig(16, stimulators, huffman=False, stimulator=kind, closed_loop=closed_loop)
 
 
-DEFAULT = core("default", "default core × 32", ChipConfig())
-STANDARD = core("standard", "standard core × 2", _small(2, StimulatorKind.STANDARD), "guards")
+DEFAULT = core("default", "default core × 32", ChipConfig(), _EVERYTHING)
+STANDARD = core(
+    "standard",
+    "standard core × 2",
+    _small(2, StimulatorKind.STANDARD),
+    (*_EVERYTHING, "register_parity", "upsets"),
+)
 ADIABATIC = core(
     "adiabatic",
     "adiabatic core × 1",
     _small(1, StimulatorKind.ADIABATIC, closed_loop=True),
-    "guards",
+    (*_EVERYTHING, "register_parity", "upsets"),
 )
+_MULTIPOLAR = _small(4, StimulatorKind.MULTIPOLAR)
 MULTIPOLAR = core(
-    "multipolar", "multipolar core × 4", _small(4, StimulatorKind.MULTIPOLAR), "guards", "fabric"
+    "multipolar", "multipolar core × 4", _MULTIPOLAR, (*_EVERYTHING, *_FABRIC, "upsets")
 )
+FABRIC = core("fabric", "multipolar core, source 0", _MULTIPOLAR, (*_CONTROL, *_FABRIC), meters=1)
 SMALL_FIFO = packet_fifo(spikes.RATES_FIFO_WORDS)
 LARGE_FIFOS = [packet_fifo(depth) for depth in sorted({stream.FIFO_WORDS, spikes.RAW_FIFO_WORDS})]
 SMALL_RING, LARGE_RING = epoch_ring(stream.GROUP_CHANNELS), epoch_ring(stream.LANE_CHANNELS)
 
-#: The slowest first, so that the cores finish together.
-DESIGNS = (
-    DEFAULT,
-    MULTIPOLAR,
-    STANDARD,
-    ADIABATIC,
-    *LARGE_FIFOS,
-    SMALL_FIFO,
-    LARGE_RING,
-    SMALL_RING,
-)
+#: Each claim is on one of these. The slowest come first, so that the cores finish together.
+DESIGNS = (STANDARD, FABRIC, SMALL_FIFO, SMALL_RING)
+#: These repeat the claims at other sizes, and take too long for CI.
+FURTHER_DESIGNS = (DEFAULT, MULTIPOLAR, ADIABATIC, *LARGE_FIFOS, LARGE_RING)

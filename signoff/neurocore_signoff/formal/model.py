@@ -11,7 +11,7 @@ from .designs import Design
 from .netlist import Netlist
 
 _INSIDE = re.compile(r"\bdut\.(\w+(?:\.\w+)*)")
-_LABEL = re.compile(r"`(?:CLAIM|HELPER|COVER)\(\w+")
+_LABEL = re.compile(r"`(CLAIM|HELPER|COVER)\((\w+)")
 _CLAIM = re.compile(r"`CLAIM\((\w+)__")
 TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(Path(__file__).parent / "properties"),
@@ -22,15 +22,32 @@ TEMPLATES = jinja2.Environment(
 
 ELABORATE = "hierarchy -top harness\nproc -norom\n"
 FLATTEN = "flatten -noscopeinfo\n"
-#: `check` finds a probe that `flatten` has not connected, and any use of a hollow module. With
-#: -keepdc no two flip-flops are taken to power up alike.
-TIDY = "opt_clean -purge\ncheck -assert\nopt_merge -keepdc\nopt_clean -purge\n"
+#: `check` finds a probe that `flatten` has not connected. With -keepdc no two
+#: flip-flops are taken to power up alike.
+TIDY = "simplemap t:$reduce_xor\nopt_clean -purge\ncheck -assert\nopt_merge -keepdc\nopt_clean -purge\n"
+
+
+def _numbered(harness: str) -> str:
+    """Each channel repeats a label, and Yosys wants them unique.
+
+    The solver takes the assertions from the last label in the alphabet to the first. Falling
+    numbers in front make it take the helpers as they are written, so each can use those before it.
+    """
+    numbers = itertools.count(99_999, -1)
+
+    def numbered(label: re.Match[str]) -> str:
+        macro, name, number = label[1], label[2], next(numbers)
+        return f"`{macro}({number}_{name}" if macro == "HELPER" else f"`{macro}({name}__{number}"
+
+    return _LABEL.sub(numbered, harness)
 
 
 @dataclass(frozen=True)
 class Model:
     netlist: Netlist
     harness: str
+    #: The paths of the signals inside the design that the harness names
+    probes: tuple[str, ...]
 
     @classmethod
     def of(cls, design: Design) -> "Model":
@@ -53,9 +70,7 @@ class Model:
         escaped = _INSIDE.sub(r"\\dut.\1 ", harness.replace("// probes", probes))
         # A macro drops the space that ends an escaped name at the end of its argument.
         escaped = re.sub(r"(\\dut\.\S+ )\)", r"(\1))", escaped)
-        # Each channel repeats a label, and Yosys wants them unique.
-        numbers = itertools.count()
-        return cls(netlist, _LABEL.sub(lambda label: f"{label[0]}__{next(numbers)}", escaped))
+        return cls(netlist, _numbered(escaped), tuple(paths))
 
     @property
     def claims(self) -> set[str]:
@@ -70,4 +85,4 @@ class Model:
         folder.mkdir(parents=True, exist_ok=True)
         (folder / "design.v").write_text(self.netlist.verilog, encoding="utf-8")
         (folder / "harness.sv").write_text(self.harness, encoding="utf-8")
-        return "read_verilog design.v\nread_verilog -sv -formal harness.sv\n"
+        return "read_verilog -formal design.v\nread_verilog -sv -formal harness.sv\n"

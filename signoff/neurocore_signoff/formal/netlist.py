@@ -6,7 +6,10 @@ from collections.abc import Iterable
 from ..programs import ProgramError
 
 _MODULE = re.compile(r"^module \\?([^\s(]+) ?\(.*?^endmodule\n", re.MULTILINE | re.DOTALL)
+#: Yosys would take this as a flip-flop's value at power-up, and silicon has none.
+_INITIAL_VALUE = re.compile(r"^ *\(\* init = .*\*\)\n", re.MULTILINE)
 _RANGE = r"(?:signed )?(?:\[(\d+):0\] )?"
+READ_ADDRESS = re.compile(r"(\w+)\.(\w+)_address")
 
 
 class Netlist:
@@ -14,7 +17,8 @@ class Netlist:
 
     def __init__(self, verilog: str, top: str) -> None:
         self.top = top
-        self.modules = {module[1]: module[0] for module in _MODULE.finditer(verilog)}
+        modules = _MODULE.finditer(_INITIAL_VALUE.sub("", verilog))
+        self.modules = {module[1]: module[0] for module in modules}
 
     @property
     def verilog(self) -> str:
@@ -47,7 +51,7 @@ class Netlist:
         """For each `MEMORY.NAME_address` among `paths`: that wire, and `MEMORY.NAME_word`."""
         for path in paths:
             module, name = self.locate(path)
-            if not (port := re.fullmatch(r"(\w+)\.(\w+)_address", name)):
+            if not (port := READ_ADDRESS.fullmatch(name)):
                 continue
             text, memory, stem = self.modules[module], port[1], f"\\{port[1]}.{port[2]}"
             if found := re.search(rf"^  reg (\[\d+:0\]) {memory} \[(\d+):0\];", text, re.MULTILINE):
@@ -58,9 +62,11 @@ class Netlist:
                 self.modules[module] = text.replace("endmodule", f"{added}endmodule")
 
     def hollow(self, module: str) -> None:
-        """Leaves only the ports of `module`, with no driver for its outputs."""
+        """Leaves only the ports of `module`, and gives each output any value in each step."""
         header, _, body = self.modules[module].partition(");\n")
         ports = re.findall(r"^  (?:input|output) .*\n", body, re.MULTILINE)
+        outputs = re.findall(rf"^  output {_RANGE}(\S+) ?;", body, re.MULTILINE)
+        ports += [f"  assign {name} = $anyseq({int(msb or 0) + 1});\n" for msb, name in outputs]
         self.modules = {
             name: text for name, text in self.modules.items() if not name.startswith(f"{module}.")
         } | {module: f"{header});\n{''.join(ports)}endmodule\n"}

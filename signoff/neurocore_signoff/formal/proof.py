@@ -6,6 +6,10 @@ from typing import NamedTuple
 from .designs import STANDARD, Design
 from .trace import Trace
 
+#: The modules that most seeded bugs edit, and a pattern for a wire that has only a number.
+GUARD, SEQUENCER = "stim.channel.guard", "gcu.sequencer"
+WIRE = r"_w\d+"
+
 
 class Bug(NamedTuple):
     meaning: str

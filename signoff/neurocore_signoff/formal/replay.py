@@ -5,27 +5,33 @@ Icarus.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from .. import programs
-from .model import ELABORATE, FLATTEN, TEMPLATES, TIDY, Model
+from .model import ELABORATE, TEMPLATES, Model
+from .netlist import READ_ADDRESS, Netlist
 from .proof import Proof
 from .trace import Trace
 
-# SymbiYosys models the clocks with `clk2fflogic` too. replay.v.j2 has the three modules.
-_WRITE_MODEL = """\
+# SymbiYosys models the clocks with `clk2fflogic` too. replay.v.j2 has the cells' modules.
+_CONVERT = """\
+opt_clean -purge
+opt_merge -keepdc
 chformal -lower
 clk2fflogic
 setundef -zero
 opt_clean -purge
 chtype -map $ff step_register
+chtype -map $anyseq any_level
 chtype -map $assert must_hold
 chtype -map $assume must_hold
 chtype -map $cover is_covered
 write_verilog -noattr {name}.v
 """
+#: The assumptions stay too. So no helper can be what a bug breaks.
+_CLAIMS_AND_COVERS_ONLY = "chformal -assert -remove c:helper_*\n"
 _EVENT = re.compile(r"^ *(met|unknown) replay\.model\.(\w+?)(?:__\d+)? at (\d+)$", re.MULTILINE)
 _INTACT = "intact"
 
@@ -81,28 +87,49 @@ def replay_all(model: Model, proofs: Sequence[Proof], folder: Path) -> list[Repl
 
 
 def _write_models(model: Model, proofs: Sequence[Proof], folder: Path) -> None:
-    script = model.write(folder) + ELABORATE + "design -save read\n" + FLATTEN
-    script += _keep_only("claim_*", "cover_*") + TIDY + _WRITE_MODEL.format(name=_INTACT)
+    """Yosys converts each module by itself, so a seeded bug costs only its own module."""
+    script = model.write(folder) + ELABORATE + _CLAIMS_AND_COVERS_ONLY
+    script += _converted(model, model.netlist.modules, _INTACT)
     for proof in proofs:
         module = ".".join(filter(None, (model.netlist.top, proof.bug.module)))
         edited = model.netlist.edited(module, proof.bug.pattern, proof.bug.replacement)
         (folder / f"bug_{proof.name}.v").write_text(edited, encoding="utf-8")
-        script += f"design -load read\nread_verilog -overwrite bug_{proof.name}.v\nproc -norom\n"
-        script += FLATTEN + _keep_only(f"claim_{proof.name}__*") + "opt_clean -purge\n"
-        script += _WRITE_MODEL.format(name=proof.name)
+        script += f"design -reset\nread_verilog -formal bug_{proof.name}.v\nproc -norom\n"
+        script += _converted(model, [module], proof.name)
     programs.yosys(script, folder / "models.log")
 
+    def modules_of(name: str) -> dict[str, str]:
+        text = (folder / f"{name}.v").read_text(encoding="utf-8")
+        # The only processes are the memories' write ports, which must not see a glitch.
+        return Netlist(text.replace("always @*", "always @(replay.settled)"), "").modules
 
-def _keep_only(*labels: str) -> str:
-    """And the assumptions. So no helper can be what a bug breaks."""
-    return f"chformal -assert -cover -remove c:* {' '.join(f'c:{each} %d' for each in labels)}\n"
+    intact = modules_of(_INTACT)
+    intact["harness"] = intact["harness"].replace("endmodule", f"{_probe_wires(model)}endmodule")
+    for name in (*(proof.name for proof in proofs), _INTACT):
+        modules = intact if name == _INTACT else intact | modules_of(name)
+        (folder / f"{name}.v").write_text("\n".join(modules.values()), encoding="utf-8")
+
+
+def _converted(model: Model, modules: Container[str], name: str) -> str:
+    """The commands that write these modules as the solver sees them, with their probed signals."""
+    located = sorted({model.netlist.locate(path) for path in model.probes})
+    kept = [f"{module}/w:{signal}" for module, signal in located if module in modules]
+    return f"setattr -set keep 1 harness/w:dut.* {' '.join(kept)}\n{_CONVERT.format(name=name)}"
+
+
+def _probe_wires(model: Model) -> str:
+    """Joins each probe to its signal, as `flatten` does for the solver."""
+    lines = []
+    for path in model.probes:
+        signal = model.netlist.locate(path)[1]
+        probe, inside = f"\\dut.{path} ", f"dut.{path.removesuffix(signal)}\\{signal} "
+        drives_inside = READ_ADDRESS.fullmatch(signal)
+        lines.append(f"{inside} = {probe}" if drives_inside else f"{probe} = {inside}")
+    return "".join(f"  assign {line};\n" for line in lines)
 
 
 def _play(model: str, scenes: dict[str, Trace], folder: Path) -> dict[str, dict[str, int]]:
-    # The only processes are the memories' write ports, which must not see a glitch.
-    source, compiled = folder / f"{model}.v", f"{model}.vvp"
-    text = source.read_text(encoding="utf-8")
-    source.write_text(text.replace("always @*", "always @(replay.settled)"), encoding="utf-8")
+    compiled = f"{model}.vvp"
     command = ["iverilog", "-g2012", "-s", "replay", "-o", compiled, "replay.v", f"{model}.v"]
     programs.run(command, folder / f"{model}.log")
     events = {}

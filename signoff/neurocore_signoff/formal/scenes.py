@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from neurocore_model.host import commands
 from neurocore_model.host.commands import Limits
 from neurocore_model.protocol import registers, spikes, words
+from neurocore_model.protocol.config import MAX_STIM_CHANNELS
 from neurocore_model.protocol.words import Command, Entry
 from neurocore_rtl.spikes.streams import Judged, Period, SpikeSetup
 
@@ -30,18 +31,18 @@ def _with_wrong_crc(package: list[int]) -> list[int]:
     return [*package[:-1], package[-1] ^ 1]
 
 
-def _started(
-    limits: Limits = WIDE, *entries: tuple[Command, int], before: Sequence[int] = ()
+def started(
+    limits: Limits = WIDE, *entries: tuple[Command, int], before: Sequence[int] = (), lcu: int = 0
 ) -> HostTrace:
     """Without entries it is the table after reset, which begins with 100 µs of current."""
     table = _table(*entries) if entries else []
     return HostTrace().send(
-        before, commands.limits(limits), _amplitude(), table, commands.start_stim()
+        before, commands.limits(limits), _amplitude(lcu), table, commands.start_stim()
     )
 
 
 def _in_a_pulse() -> HostTrace:
-    return _started().hold(16)
+    return started().hold(16)
 
 
 def start_without_limits() -> Trace:
@@ -75,7 +76,7 @@ def two_triggers() -> Trace:
 def switches_under_current() -> Trace:
     order = (Command.STIM_ON, Command.DOUBLE, Command.LSB_UP, Command.INV_POL)
     order_of_switches = (Command.DISCH, Command.DISCH, Command.REC)
-    return _started(WIDE, *((command, 2) for command in order + order_of_switches)).hold(32)
+    return started(WIDE, *((command, 2) for command in order + order_of_switches)).hold(32)
 
 
 def voltage_out_of_reach() -> Trace:
@@ -83,12 +84,17 @@ def voltage_out_of_reach() -> Trace:
     return HostTrace().send(*packages).hold(280)
 
 
+def trigger_after_a_break() -> Trace:
+    arm = commands.reg_write(registers.TRIGGER, armed=1)
+    return HostTrace().send(commands.limits(WIDE), arm).send_break().hold(4).hold(6, trigger=1)
+
+
 def range_in_a_pulse() -> Trace:
-    return _started().send(commands.reg_write(registers.STIM_RANGE, range=3)).hold(4)
+    return started().send(commands.reg_write(registers.STIM_RANGE, range=3)).hold(4)
 
 
 def break_in_a_pulse() -> Trace:
-    return _started().send_break().hold(4)
+    return started().send_break().hold(4)
 
 
 def halt_in_a_pulse() -> Trace:
@@ -108,22 +114,22 @@ def compliance_in_a_pulse() -> Trace:
 
 
 def too_much_charge() -> Trace:
-    return _started(Limits(1, 1000, 1000, 0)).hold(28)
+    return started(Limits(1, 1000, 1000, 0)).hold(28)
 
 
 def too_long_a_phase() -> Trace:
-    return _started(Limits(1000, 1000, 1, 0)).hold(28)
+    return started(Limits(1000, 1000, 1, 0)).hold(28)
 
 
 def brief_reversal() -> Trace:
     table = (Command.STIM_ON, 0), (Command.INV_POL, 8), (Command.INV_POL, 1), (Command.STIM_OFF, 8)
-    return _started(Limits(1, 0, 1000, 0), *table).hold(32)
+    return started(Limits(1, 0, 1000, 0), *table).hold(32)
 
 
 def unbalanced_pass() -> Trace:
     brief_discharge = commands.reg_write(registers.DISCHARGE_TIME, clocks=8)
     limits = Limits(1000, 0, 1000, 0)
-    return _started(limits, (Command.STIM_ON, 0), before=brief_discharge).hold(32)
+    return started(limits, (Command.STIM_ON, 0), before=brief_discharge).hold(32)
 
 
 def endless_balancing() -> Trace:
@@ -132,12 +138,12 @@ def endless_balancing() -> Trace:
         *commands.reg_write(registers.BALANCE, mode=registers.BalanceMode.TBCB),
         *commands.reg_write(registers.TBCB_TIMING, max_cycles=2, convert_ticks=2, tick_clocks=4),
     ]
-    return _started(WIDE, (Command.STIM_ON, 0), before=settings).hold(56)
+    return started(WIDE, (Command.STIM_ON, 0), before=settings).hold(56)
 
 
 def too_short_a_rest() -> Trace:
     """Pulses of 1 µs, with rests of 8 µs and then 7 µs."""
-    trace = _started(Limits(1000, 1000, 1000, 8), (Command.STIM_ON, 0), (Command.END_STIM, 8))
+    trace = started(Limits(1000, 1000, 1000, 8), (Command.STIM_ON, 0), (Command.END_STIM, 8))
     return trace.hold(24).send(commands.start_stim()).hold(16).send(commands.start_stim()).hold(16)
 
 
@@ -155,6 +161,20 @@ def trigger_right_after_routes() -> Trace:
     arm = commands.reg_write(registers.TRIGGER, armed=1)
     packages = commands.limits(WIDE), _amplitude(), arm, _routes(1, 2)
     return HostTrace().send(*packages).hold(16, trigger=1)
+
+
+def _tight(electrode: int, phase_nc: int) -> list[int]:
+    channels = commands.reg_write(registers.TIGHT_CHANNELS, channels=1 << electrode)
+    return channels + commands.reg_write(registers.TIGHT_LIMITS, phase_nc=phase_nc)
+
+
+def tight_electrode_of_another_number() -> Trace:
+    return started(before=_routes(2, 1) + _tight(2, phase_nc=5)).hold(48)
+
+
+def tight_last_channel() -> Trace:
+    last = MAX_STIM_CHANNELS - 1
+    return started(before=_tight(last, phase_nc=1), lcu=last).hold(28)
 
 
 def block_after_reset(**levels: int) -> Trace:

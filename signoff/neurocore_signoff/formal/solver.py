@@ -50,6 +50,8 @@ def serve(commands: Iterable[str], solver: list[str]) -> Iterator[str]:
                 answer = ask(f"(check-sat-assuming ((not {case})))")
                 if answer != "unsat":
                     return answer
+                # It follows from what is asserted already, so this changes no later answer.
+                print(f"(assert {case})", file=to_solver)
             return "unsat"
 
         for command in map(str.strip, commands):
