@@ -22,9 +22,16 @@ TEMPLATES = jinja2.Environment(
 
 ELABORATE = "hierarchy -top harness\nproc -norom\n"
 FLATTEN = "flatten -noscopeinfo\n"
-#: `check` finds a probe that `flatten` has not connected. With -keepdc no two
-#: flip-flops are taken to power up alike.
-TIDY = "simplemap t:$reduce_xor\nopt_clean -purge\ncheck -assert\nopt_merge -keepdc\nopt_clean -purge\n"
+#: `simplemap` makes all parities trees of one shape, which the solver compares many times sooner.
+#: `check` finds a probe that `flatten` has not connected. With -keepdc no two flip-flops are taken
+#: to power up alike.
+TIDY = """\
+simplemap t:$reduce_xor
+opt_clean -purge
+check -assert
+opt_merge -keepdc
+opt_clean -purge
+"""
 
 
 def _numbered(harness: str) -> str:
