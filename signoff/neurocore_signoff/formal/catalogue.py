@@ -142,7 +142,7 @@ _FABRIC = (
           "An electrode in `TIGHT_CHANNELS` has the tight limit on a phase, from any source",
           "source 0 meets electrode 2's limit", scenes.tight_electrode_of_another_number,
           Bug("a bit names a source", "",
-              r"\.tight\(.*\)", ".tight(tight_channels[3:0])"), FABRIC),
+              r"tight_channels & .*fabric\[15:0\].*;", "tight_channels[0];"), FABRIC),
 )
 
 _FIFOS = (

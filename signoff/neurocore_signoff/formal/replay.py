@@ -16,12 +16,15 @@ from .proof import Proof
 from .trace import Trace
 
 # SymbiYosys models the clocks with `clk2fflogic` too. replay.v.j2 has the cells' modules.
+# All flip-flops power up at 0 there, so the second `opt_merge` may join those that are alike.
 _CONVERT = """\
 opt_clean -purge
 opt_merge -keepdc
 chformal -lower
 clk2fflogic
 setundef -zero
+opt_expr
+opt_merge
 opt_clean -purge
 chtype -map $ff step_register
 chtype -map $anyseq any_level
