@@ -1,4 +1,4 @@
-"""Plays scenes on the model that was proved, and on copies of it with one seeded bug each.
+"""Plays scenes on the design and claims that were proved, and on copies with one seeded bug each.
 
 A scene is hundreds of steps long, which is far too deep for a solver's search, and nothing for
 Icarus.
