@@ -7,6 +7,8 @@ from pathlib import Path
 os.environ.setdefault("NEUROCORE_CACHE", str(Path(__file__).parent / "build" / "cache"))
 # The arrays are small, and idle threads of a linear algebra library only take up cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# A bug ends a command with status 2, as a refusal does. The traceback tells the two apart.
+os.environ.setdefault("NEUROCORE_TRACEBACK", "1")
 
 
 def pytest_terminal_summary(terminalreporter):

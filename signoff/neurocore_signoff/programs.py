@@ -73,5 +73,5 @@ def read_log(log: Path) -> str:
 
 def side_by_side(work: Callable[[_Job], _Result], jobs: Iterable[_Job]) -> list[_Result]:
     """For work that waits on a program: one job a core, or NEUROCORE_JOBS at a time."""
-    with ThreadPoolExecutor(int(os.environ.get("NEUROCORE_JOBS") or os.cpu_count() or 1)) as pool:
+    with ThreadPoolExecutor(int(os.environ.get("NEUROCORE_JOBS") or tools.usable_cores())) as pool:
         return list(pool.map(work, jobs))

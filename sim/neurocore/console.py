@@ -1,11 +1,15 @@
 """What the command line shows while a run goes on, and after it."""
 
+import logging
 import time
+from contextlib import suppress
 from types import TracebackType
 from typing import Any, Self
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+from neurocore_model.caches import compile_log
 
 from .figures import headline_figures, verdict
 from .run_warnings import RunWarning, warning_line, warnings_in
@@ -13,11 +17,31 @@ from .run_warnings import RunWarning, warning_line, warnings_in
 LOG_INTERVAL_S = 10.0
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """Rich would exit with status 1, which means that the chip failed."""
+        self.quiet = True
+
+
+class _CompileNotices(logging.Handler):
+    """Shows each once, since a run compiles dozens of kernels."""
+
+    def __init__(self, console: Console) -> None:
+        super().__init__()
+        self._console = console
+        self._shown: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (text := record.getMessage()) not in self._shown:
+            self._shown.add(text)
+            self._console.print(f"{text}; later runs take it from a cache")
+
+
 class RunDisplay:
     """A progress bar on a terminal; in a log, a line now and then."""
 
     def __init__(self) -> None:
-        self._console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
+        self._console = _Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
         self._bar = Progress(
             TextColumn("{task.description}"),
             BarColumn(),
@@ -28,18 +52,24 @@ class RunDisplay:
             disable=not self._console.is_terminal,
         )
         self._task = self._bar.add_task("reading", total=None)
+        self._notices = _CompileNotices(self._console)
         self._stage = ""
         self._logged_s = time.monotonic()
 
     def __enter__(self) -> Self:
+        compile_log.setLevel(logging.INFO)
+        compile_log.addHandler(self._notices)
         self._bar.start()
         return self
 
     def __exit__(
         self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
+        compile_log.removeHandler(self._notices)
         if self._console.is_terminal:
-            self._bar.stop()
+            # After SIGHUP the terminal is gone, which is not the reason for the end.
+            with suppress(OSError):
+                self._bar.stop()
 
     def note(self, text: str) -> None:
         line = warning_line(text.as_entry()) if isinstance(text, RunWarning) else f"note: {text}"

@@ -16,6 +16,7 @@ from .output_files import write_text
 from .ownership import Tell, warn_in_python
 from .planning import chip_config
 from .scenario import DEFAULT_SCENARIO, load_scenario
+from .yosys import running_yosys
 
 _CACHED_FILE = "block.v"
 
@@ -87,7 +88,8 @@ def _exported(name: str, config: ChipConfig) -> str:
         # Importing Amaranth takes a while, and a cached block does not need it.
         from .block_export import export
 
-        verilog = export(block.build(config), block.ports, _module_name(name, None))
+        with running_yosys():
+            verilog = export(block.build(config), block.ports, _module_name(name, None))
         (folder / _CACHED_FILE).write_text(verilog, encoding="utf-8")
 
     content = [

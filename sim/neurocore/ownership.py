@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from neurocore_tb.engines.cache import cache_root
+from neurocore_model.caches import cache_root
 
 MANIFEST_FILE = ".neurocore-files.json"
 FORMAT_VERSION = 1

@@ -10,7 +10,7 @@ from neurocore_tb.board.checks import WrongBuildError
 from neurocore_tb.board.outcome import Outcome
 from neurocore_tb.board.plan import Plan
 from neurocore_tb.engines import exchange
-from neurocore_tb.engines.errors import CompileError
+from neurocore_tb.engines.errors import CompileError, SimulatorError
 from neurocore_tb.engines.simulate import ENGINES, build_simulator
 
 from . import core, output_files, signals, waves
@@ -160,7 +160,10 @@ def _simulate(
         outcome = simulator(plan, work, listener.progress)
     except CompileError as error:
         if job.rtl is None:
-            raise
+            raise SimulatorError(
+                f"{job.engine} refuses the generated core. Try another version of the simulator, "
+                f"or another --engine:\n{error}"
+            ) from None
         core.require_front_end(job.rtl, verilog, job.scenario.record.front_end)
         raise InputError(
             f"{job.rtl} does not compile in {job.engine}. Mend it, and keep the ports of "

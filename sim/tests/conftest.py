@@ -22,7 +22,10 @@ class Finished:
     def __init__(self, status, stdout, stderr, out):
         self.status = status
         self.stdout = stdout
-        self.stderr = stderr
+        # Whether a run has to compile depends on the tests before it, so those lines are apart.
+        lines = stderr.splitlines(keepends=True)
+        self.compiled = [line for line in lines if line.startswith("compiling ")]
+        self.stderr = "".join(line for line in lines if line not in self.compiled)
         self.out = out
 
     @property
@@ -57,6 +60,7 @@ def neurocore():
         with (
             mock.patch.object(sys, "argv", ["neurocore", *map(str, arguments)]),
             mock.patch.object(signal, "signal"),
+            mock.patch.object(sys, "unraisablehook", sys.unraisablehook),
             redirect_stdout(io.StringIO()) as stdout,
             redirect_stderr(io.StringIO()) as stderr,
             pytest.raises(SystemExit) as ended,

@@ -1,9 +1,13 @@
 """The dumped waveform, read back by vcdvcd."""
 
 import re
+from pathlib import Path
 
 import pytest
 from vcdvcd import VCDVCD
+
+from neurocore import running
+from neurocore_tb.engines.errors import CoreStoppedError, SimulatorError
 
 KEYS = {
     "duration": "1ms", "stim.pulses": 1, "stim.phase": "90us", "stim.gap": "14us",
@@ -26,6 +30,7 @@ def test_the_waves_show_the_pulse_and_every_trace_of_the_layout(run, capfd, engi
 
     wanted = ("stim_cathodic[3:0]", "stim_anodic[3:0]", "rec_connect[3:0]", "electrode_current_a")
     waves = VCDVCD(path, signals=[names[f"harness.{name}"] for name in wanted])
+    assert (waves.timescale["magnitude"], waves.timescale["unit"]) == (1, "ps")
     cathodic, anodic, connect, current = (waves[names[f"harness.{name}"]].tv for name in wanted)
 
     def stretch_us(changes, level):
@@ -41,6 +46,31 @@ def test_the_waves_show_the_pulse_and_every_trace_of_the_layout(run, capfd, engi
     assert blanked[0] < first[0] < second[1] < blanked[1]
     amperes = [float(value) for _, value in current if value.lower() != "nan"]
     assert (min(amperes), max(amperes)) == pytest.approx((-320e-6, 1.2 * 320e-6))
+
+
+@pytest.mark.nightly
+def test_a_pulse_has_the_same_times_on_all_engines(run):
+    def edges_s(engine):
+        path = str(run("stim", "--waves", "--engine", engine, keys=KEYS).passed().out / "waves.vcd")
+        names = VCDVCD(path, only_sigs=True).signals
+        name = next(name for name in names if name.endswith("harness.stim_cathodic[3:0]"))
+        waves = VCDVCD(path, signals=[name])
+        rises = [time for time, bits in waves[name].tv if bits.strip("0") == "1"]
+        # The state before the reset is random, or X.
+        return [time * waves.timescale["timescale"] for time in rises if time > 20e6]
+
+    assert edges_s("native") == edges_s("verilator") == edges_s("icarus") != []
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no device that is always full")
+@pytest.mark.parametrize("engine", ["verilator", pytest.param("native", marks=pytest.mark.nightly)])
+def test_waves_that_fill_the_disk_end_the_run_and_are_no_failure_of_the_chip(tmp_path, engine):
+    keys = KEYS | {"record.channels": 20, "stim.channels": 4}
+    job = running.open_job(running.Request("stim", tmp_path, keys, engine=engine, waves=True))
+    (tmp_path / "waves.vcd").symlink_to("/dev/full")
+    with pytest.raises(SimulatorError, match="No space left on device") as raised:
+        running.simulate_job(job, *running.plan_job(job), tmp_path, running.Silent())
+    assert not isinstance(raised.value, CoreStoppedError)
 
 
 @pytest.mark.nightly

@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 from neurocore_tb import tools
 from neurocore_tb.engines.build import COCOTB_FLAGS, COCOTB_MAIN
 from neurocore_tb.engines.cocotb_process import cocotb_environment
+from neurocore_tb.engines.verilator_rules import open_ports
 
 from .. import programs
 from .builds import BENCH_ROOT, Bench, Build
@@ -31,9 +32,8 @@ class Simulator:
     def __init__(self, build: Build, verilog: str, folder: Path, flags: Sequence[str]) -> None:
         self._top, self._program = build.top, folder / "simulate"
         (folder / "design.v").write_text(verilog, encoding="utf-8")
-        (folder / "ports.vlt").write_text(
-            f'`verilator_config\npublic_flat_rw -module "{build.top}" -port "*"\n', encoding="utf-8"
-        )
+        rules = f"`verilator_config\n{open_ports(verilog, build.top)}"
+        (folder / "ports.vlt").write_text(rules, encoding="utf-8")
         verilate: list[str | Path] = [
             *(tools.find_verilator().path, "--cc", "--exe", "-O3", "--prefix", "Vtop"),
             *("--top-module", build.top, "--timescale", "1ns/1ps", "-Wno-fatal", "-Wno-lint"),

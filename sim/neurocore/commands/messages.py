@@ -3,7 +3,8 @@
 import sys
 
 CHECK_FAILED = 1
-INPUT_REFUSED = 2
+#: The input was refused, or a tool, a library or the machine failed.
+COULD_NOT_RUN = 2
 
 
 def warn(text: str) -> None:

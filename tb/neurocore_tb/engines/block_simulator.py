@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import tools
 from .build import build_shared
+from .compilers import load_library
 from .harness import TOP
 
 MOST_PORT_BITS = 64
@@ -36,7 +37,7 @@ class BlockSimulator:
         self._widths = {"rst": 1, **inputs, **outputs}
         if max(self._widths.values()) > MOST_PORT_BITS or len(outputs) > MOST_PORT_BITS:
             raise ValueError(f"a block has at most {MOST_PORT_BITS} outputs, and bits in a port")
-        library = ctypes.CDLL(str(build_shared("block", verilog, self._wrapper(), self._main())))
+        library = load_library(build_shared("block", verilog, self._wrapper(), self._main()))
         library.block_open.argtypes, library.block_open.restype = (c_int,), c_void_p
         library.block_close.argtypes = (c_void_p,)
         self._run = library.block_run

@@ -1,9 +1,10 @@
 """Compiles a core and its harness into a command that runs under cocotb, or into a library."""
 
 import importlib.metadata
-import os
+import platform
+import re
+import shlex
 import shutil
-import subprocess
 from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
@@ -15,17 +16,18 @@ from neurocore_model.protocol.config import ChipConfig
 from .. import tools
 from ..seam import SHORTEST_LINK_PERIOD_PS
 from . import verilator_rules
-from .cache import cached_folder
-from .errors import CompileError
+from .cache import cache_error, cached_folder
+from .compilers import run_compiler
 from .harness import TOP
 
 CORE_FILE = "neurocore.v"
 HARNESS_FILE = "harness.v"
 MAIN_FILE = "main.cpp"
 PRODUCT_FILE = "simulate"
-MOST_MESSAGE_LINES = 6
+VVP_FILE = "sim.vvp"
+OBJECTS_FOLDER = "objects"
 
-_LIBRARIES = cocotb_tools.config.libs_dir
+_LIBRARIES = tools.quoted_for_make(cocotb_tools.config.libs_dir)
 #: What Verilator needs for a program that runs under cocotb.
 COCOTB_FLAGS = (
     "--vpi",
@@ -33,6 +35,14 @@ COCOTB_FLAGS = (
     f"-Wl,-rpath,{_LIBRARIES} -L{_LIBRARIES} -lcocotbvpi_verilator",
 )
 _SHARED_FLAGS = ("--no-timing", "-LDFLAGS", "-shared", "-CFLAGS", "-fPIC -fvisibility=hidden")
+_SIMULATOR = "the simulator for this build of the core"
+_ROOT_IN_MAKEFILE = re.compile(r"^VERILATOR_ROOT = (.+)$", re.MULTILINE)
+_MAKE_VARIABLES = (
+    *(*tools.VERILATOR_MAKE_VARIABLES, "OPT_FAST=-O2", "OPT_GLOBAL=-O2"),
+    # make splits a path at its spaces, and Verilator's makefile refuses a folder with one. So make
+    # gets relative paths only, and reaches Verilator's own files through a link.
+    *("CURDIR=.", "VERILATOR_ROOT=verilator-root"),
+)
 COCOTB_MAIN = cocotb_tools.config.share_dir / "lib" / "verilator" / "verilator.cpp"
 
 
@@ -40,17 +50,28 @@ def build_icarus(core: str, harness: str, waves: bool) -> list[str]:
     icarus = tools.find_icarus()
 
     def compile_into(folder: Path) -> None:
-        sources = _write_sources(folder, core, harness)
-        _run([str(icarus.path), "-g2012", "-s", TOP, "-o", "sim.vvp", *sources], folder)
+        compile_for_icarus(folder, core, harness)
+        # Icarus does not notice that a write has failed. Its product ends with a table of files.
+        product = (folder / VVP_FILE).read_bytes()
+        if b"\n:file_names " not in product or not product.endswith(b'";\n'):
+            raise cache_error("Icarus could write only a part of its product; the disk may be full")
 
-    folder = cached_folder("icarus", [icarus.version, core, harness], compile_into)
+    # The product names the installation's own modules by their paths.
+    content = [str(icarus.path), icarus.version, core, harness]
+    folder = cached_folder("icarus", content, compile_into, _SIMULATOR)
     library = cocotb_tools.config.lib_entry("vpi", "icarus")
-    return [str(tools.require("vvp", "iverilog")), "-n", "-m", library, str(folder / "sim.vvp")]
+    return [str(tools.require("vvp", "iverilog")), "-n", "-m", library, str(folder / VVP_FILE)]
+
+
+def compile_for_icarus(folder: Path, core: str, harness: str) -> None:
+    command = [str(tools.find_icarus().path), "-g2012", "-s", TOP, "-o", VVP_FILE]
+    run_compiler([*command, *_write_sources(folder, core, harness)], folder, reads_verilog=True)
 
 
 def build_verilator(core: str, harness: str, waves: bool) -> list[str]:
-    flags, main = [*COCOTB_FLAGS, "--timing"], COCOTB_MAIN.read_text("utf-8")
-    return [str(_verilate("verilator", core, harness, waves, flags, main))]
+    flags = [*COCOTB_FLAGS, "--timing", "-CFLAGS", "-DVL_USER_FATAL"]
+    main = COCOTB_MAIN.read_text("utf-8") + (files(__package__) / "fatal.cpp").read_text("utf-8")
+    return [str(_build_verilated("verilator", core, harness, waves, flags, main))]
 
 
 def build_native(core: str, harness: str, waves: bool, config: ChipConfig) -> Path:
@@ -59,71 +80,70 @@ def build_native(core: str, harness: str, waves: bool, config: ChipConfig) -> Pa
     main = (files(__package__) / "native.cpp").read_text("utf-8")
     defined = "#define HAS_SPIKES\n" * config.spikes
     defined += f"#define HAS_UPLINK {SHORTEST_LINK_PERIOD_PS}\n" * bool(config.uplink)
-    return _verilate("native", core, harness, waves, flags, defined + main)
+    return _build_verilated("native", core, harness, waves, flags, defined + main)
 
 
 def build_shared(kind: str, core: str, harness: str, main: str) -> Path:
-    return _verilate(kind, core, harness, False, [*_SHARED_FLAGS], main)
+    return _build_verilated(kind, core, harness, False, [*_SHARED_FLAGS], main)
 
 
-def _verilate(
-    kind: str, core: str, harness: str, waves: bool, own_flags: list[str], main: str
-) -> Path:
-    verilator = tools.find_verilator()
-    flags = [
-        *("--cc", "--exe", "-O3", "--prefix", "Vtop", "--top-module", TOP),
-        *("--timescale", "1ps/1ps", "-Mdir", "objects", "-o", f"../{PRODUCT_FILE}"),
+def verilate(folder: Path, core: str, harness: str, main: str, own_flags: Sequence[str]) -> None:
+    """Translates the Verilog into C++ and a makefile, in `folder`."""
+    verilator = tools.find_verilator().path
+    (folder / MAIN_FILE).write_text(main, encoding="utf-8")
+    (folder / verilator_rules.FILE).write_text(verilator_rules.rules_for(core), encoding="utf-8")
+    sources = [*_write_sources(folder, core, harness), MAIN_FILE]
+    # Verilator's wrapper hands the path of its own program to a shell, without quotes.
+    program = verilator.resolve().with_name("verilator_bin")
+    variables = {"VERILATOR_BIN": shlex.quote(str(program))} if program.exists() else {}
+    command = [str(verilator), *_verilator_flags(own_flags), *sources]
+    run_compiler(command, folder, variables, reads_verilog=True)
+
+
+def _verilator_flags(own_flags: Sequence[str]) -> list[str]:
+    return [
+        *("--cc", "--exe", "-O3", "--prefix", "Vtop", "--top-module", TOP, "--no-MMD"),
+        *("--timescale", "1ps/1ps", "-Mdir", OBJECTS_FOLDER, "-o", f"../{PRODUCT_FILE}"),
         # An edited core may draw warnings; only errors stop its build.
         *("-Wno-fatal", *tools.VERILATOR_WAIVERS, *tools.VERILATOR_RANDOM_STATE),
-        *(("--trace", "--no-trace-params") if waves else ()),
         *(*verilator_rules.FLAGS, *own_flags),
     ]
-    variables = [*tools.VERILATOR_MAKE_VARIABLES, "OPT_FAST=-O2", "OPT_GLOBAL=-O2"]
-    make = ["make", "-C", "objects", "-f", "Vtop.mk", f"-j{os.cpu_count() or 1}", *variables]
-    toolchain = [verilator.version, importlib.metadata.version("cocotb"), *flags, *variables]
-    rules = verilator_rules.rules_for(core)
+
+
+def _build_verilated(
+    kind: str, core: str, harness: str, waves: bool, own_flags: list[str], main: str
+) -> Path:
+    flags = [*own_flags, *(("--trace", "--no-trace-params") if waves else ())]
+    toolchain = [
+        *(tools.find_verilator().version, importlib.metadata.version("cocotb")),
+        # Unlike machines may share a home folder, and with it the cache.
+        *(tools.first_line("g++", "--version"), platform.machine(), *platform.libc_ver()),
+        *(*_verilator_flags(flags), *_MAKE_VARIABLES),
+    ]
 
     def compile_into(folder: Path) -> None:
-        objects = folder / "objects"
-        (folder / MAIN_FILE).write_text(main, encoding="utf-8")
-        (folder / verilator_rules.FILE).write_text(rules, encoding="utf-8")
-        sources = [*_write_sources(folder, core, harness), MAIN_FILE]
-        _run([str(verilator.path), *flags, *sources], folder)
+        objects = folder / OBJECTS_FOLDER
+        verilate(folder, core, harness, main, flags)
+        root = _ROOT_IN_MAKEFILE.findall((objects / "Vtop.mk").read_text("utf-8"))[0]
+        (objects / "verilator-root").symlink_to(root)
+        make = ["make", "-f", "Vtop.mk", f"-j{tools.usable_cores()}", *_MAKE_VARIABLES]
 
         def keep_runtime(runtime: Path) -> None:
-            _run(make, folder)
+            run_compiler(make, objects)
             for compiled in objects.glob("verilated*.o"):
                 shutil.copy(compiled, runtime)
 
         # Verilator's own runtime is the same for every core, and half of a small one's build.
-        for compiled in cached_folder(f"{kind}-runtime", toolchain, keep_runtime).iterdir():
+        for compiled in cached_folder(f"{kind}-runtime", toolchain, keep_runtime).glob("*.o"):
             shutil.copy(compiled, objects)
-        _run(make, folder)
+        run_compiler(make, objects)
         shutil.rmtree(objects)
 
-    return (
-        cached_folder(kind, [*toolchain, rules, main, core, harness], compile_into) / PRODUCT_FILE
-    )
+    content = [*toolchain, verilator_rules.rules_for(core), main, core, harness]
+    return cached_folder(kind, content, compile_into, _SIMULATOR) / PRODUCT_FILE
 
 
 def _write_sources(folder: Path, core: str, harness: str) -> list[str]:
     (folder / CORE_FILE).write_text(core, encoding="utf-8", errors="surrogateescape")
     (folder / HARNESS_FILE).write_text(harness, encoding="utf-8")
     return [HARNESS_FILE, CORE_FILE]
-
-
-def _run(command: Sequence[str], folder: Path) -> None:
-    done = subprocess.run(
-        command,
-        cwd=folder,
-        env=tools.tool_environment(),
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-        errors="replace",
-        check=False,
-    )
-    if done.returncode:
-        lines = done.stdout.splitlines()
-        errors = [line for line in lines if "error" in line.lower()] or lines
-        raise CompileError("\n".join(errors[:MOST_MESSAGE_LINES]))

@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import re
 import subprocess
 import sys
 from collections import deque
@@ -12,18 +13,22 @@ import cocotb_tools.config
 import find_libpython
 
 from .. import tools
-from ..board.checks import WrongBuildError
 from ..board.outcome import Outcome
 from ..board.plan import Plan
 from . import exchange
-from .errors import SimulatorError
+from .compilers import cannot_run
+from .errors import CHECK_THE_MACHINE, CoreStoppedError, SimulatorError
 from .harness import TOP
 
 LOG_LINES_KEPT = 25
+#: How Verilator and Icarus report an error of the Verilog, such as `$fatal`, and its place.
+_VERILOG_ERROR = re.compile(r"(?:%Error|%Fatal|FATAL): \S+\.s?vh?:\d+:.*")
+_ROUTINE_LINE = re.compile(r" *\S+ns INFO ")
+_STOPPING_TASK = re.compile(r"\$(?:finish|stop)\b")
 
 
 def simulate(
-    command: list[str], plan: Plan, folder: Path, on_progress: Callable[[float], None]
+    command: list[str], core: str, plan: Plan, folder: Path, on_progress: Callable[[float], None]
 ) -> Outcome:
     (folder / exchange.PLAN_FILE).write_bytes(pickle.dumps(plan))
     plusargs = [
@@ -34,51 +39,75 @@ def simulate(
         start_ps, stop_ps = plan.waves_ps.start, plan.waves_ps.stop
         plusargs += [f"+waves_start_ps={start_ps}", f"+waves_length_ps={stop_ps - start_ps}"]
     log: deque[str] = deque(maxlen=LOG_LINES_KEPT)
-    with subprocess.Popen(
-        [*command, *plusargs],
-        cwd=folder,
-        env=cocotb_environment(TOP, f"{__package__}.cocotb_run"),
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-        errors="replace",
-    ) as process:
+    with _start([*command, *plusargs], folder) as process:
         assert process.stdout is not None
         try:
             for line in process.stdout:
                 if (part_done := exchange.parse_progress(line)) is not None:
                     on_progress(part_done)
-                elif line.strip():
+                elif line.strip() and not _ROUTINE_LINE.match(line):
                     log.append(line)
         except BaseException:
             process.kill()
             raise
-    result_file = folder / exchange.RESULT_FILE
-    if not result_file.exists():
-        raise SimulatorError(
-            f"the simulator ended early, with status {process.returncode}:\n{''.join(log)}"
-        )
-    result: Outcome | WrongBuildError = pickle.loads(result_file.read_bytes())
-    if isinstance(result, WrongBuildError):
+    try:
+        result: Outcome | Exception = pickle.loads((folder / exchange.RESULT_FILE).read_bytes())
+    except (FileNotFoundError, EOFError, pickle.UnpicklingError):
+        raise _early_end(process.returncode, "".join(log).rstrip(), core) from None
+    if isinstance(result, Exception):
         raise result
     return result
 
 
-def cocotb_environment(top: str, test_module: str) -> dict[str, str]:
+def _start(command: list[str], folder: Path) -> subprocess.Popen[str]:
+    environment = cocotb_environment(TOP, f"{__package__}.cocotb_run")
+    try:
+        return subprocess.Popen(
+            command,
+            cwd=folder,
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            errors="replace",
+        )
+    except OSError as error:
+        raise cannot_run(error) from None
+
+
+def _early_end(status: int, log: str, core: str) -> SimulatorError:
+    """The chip is blamed only on evidence: its Verilog reported an error, or asked for the end."""
+    stopped = "the simulation ended early, since the core stopped it"
+    if error := _VERILOG_ERROR.search(log):
+        return CoreStoppedError(f"{stopped}: {error[0]}")
+    # Icarus ends in the same silent way for `$finish` as for a signal.
+    if exchange.SIMULATOR_ENDED in log and (task := _STOPPING_TASK.search(core)):
+        return CoreStoppedError(f"{stopped} with {task[0]}")
+    return SimulatorError(
+        f"the simulator {tools.describe_ending(status)} before the run was done. "
+        f"{CHECK_THE_MACHINE}\n{log}".strip()
+    )
+
+
+def require_libpython() -> str:
     libpython = find_libpython.find_libpython()
     if libpython is None:
         raise tools.MissingToolError(
             "cocotb needs Python's shared library. On Debian or Ubuntu: "
             "sudo apt-get install libpython3-dev"
         )
+    return str(libpython)
+
+
+def cocotb_environment(top: str, test_module: str) -> dict[str, str]:
     inherited = {
         name: value
         for name, value in tools.tool_environment().items()
         if not name.startswith(("COCOTB_", "GPI_", "PYGPI_"))
     }
     return inherited | {
-        "GPI_USERS": f"{libpython};{cocotb_tools.config.pygpi_entry_point()}",
+        "GPI_USERS": f"{require_libpython()};{cocotb_tools.config.pygpi_entry_point()}",
         "PYGPI_PYTHON_BIN": sys.executable,
         "PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path),
         "COCOTB_TOPLEVEL": top,

@@ -2,6 +2,8 @@
 
 import pickle
 import time
+import traceback
+from asyncio import CancelledError
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +12,11 @@ from cocotb.simtime import get_sim_time
 from cocotb.triggers import First, Timer
 
 from ..board.board import Board
-from ..board.checks import WrongBuildError
 from ..board.outcome import Outcome
 from ..board.plan import Plan
 from ..seam import FIRST_LOOK_PS, AnalogTraces
 from . import exchange
+from .errors import SimulatorError
 from .harness import Harness
 from .port import HarnessPort, Reading
 
@@ -82,12 +84,27 @@ async def _run_board(dut: Any, plan: Plan, board: Board) -> Outcome:  # noqa: AN
 @cocotb.test()
 async def system_run(dut: Any) -> None:  # noqa: ANN401
     plan: Plan = pickle.loads(Path(exchange.PLAN_FILE).read_bytes())
-    result: Outcome | WrongBuildError
-    with Path(exchange.LINK_FILE).open("wb") as link_file:
-        try:
+    result: Outcome | Exception
+    try:
+        with Path(exchange.LINK_FILE).absolute().open("wb") as link_file:
             result = await _run_board(dut, plan, Board(plan, link_file))
-        except WrongBuildError as error:
-            result = error
+    except CancelledError:
+        print(exchange.SIMULATOR_ENDED, flush=True)
+        raise
+    except Exception as error:
+        result = _portable(error)
     Path(exchange.RESULT_FILE).write_bytes(pickle.dumps(result))
-    assert isinstance(result, Outcome), "the core is another build than the plan's"
+    if isinstance(result, Exception):
+        raise result
     assert result.failure is None, result.failure
+
+
+def _portable(error: Exception) -> Exception:
+    """The error in a form that the run's own process can raise, as the native engine would."""
+    trace = "".join(traceback.format_exception(error))
+    try:
+        copy: Exception = pickle.loads(pickle.dumps(error))
+    except Exception:
+        copy = SimulatorError(f"the testbench failed with {error!r}")
+    copy.add_note(f"In the simulator's process:\n{trace}")
+    return copy

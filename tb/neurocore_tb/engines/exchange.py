@@ -3,6 +3,7 @@
 PLAN_FILE = "plan.pickle"
 RESULT_FILE = "result.pickle"
 LINK_FILE = "link.bin"
+SIMULATOR_ENDED = "neurocore: the simulator ended under the running test"
 PROGRESS_INTERVAL_S = 0.1
 _PROGRESS_MARK = "neurocore progress "
 

@@ -2,6 +2,7 @@
 // native_core.py is the other side of this interface.
 
 #include <algorithm>
+#include <cerrno>
 #include <cstdint>
 #include <cstring>
 #include <memory>
@@ -19,9 +20,17 @@
 
 void Vtop___024root___eval(Vtop___024root*);
 
+struct CoreStopped : std::runtime_error {
+    using std::runtime_error::runtime_error;
+};
+
 // An edited core must not end the process that has loaded it.
 void vl_fatal(const char* file, int line, const char*, const char* message) {
-    throw std::runtime_error(std::string(file) + ":" + std::to_string(line) + ": " + message);
+    const std::string source = file ? file : "";
+    const std::string text = source + ":" + std::to_string(line) + ": " + message;
+    // An error of Verilator's own runtime names a C++ file, or none.
+    if (source.empty() || source.find(".cpp") != source.npos) throw std::runtime_error(text);
+    throw CoreStopped(text);
 }
 void vl_finish(const char* file, int line, const char*) { vl_fatal(file, line, "", "$finish"); }
 
@@ -53,7 +62,29 @@ struct Report {
     uint32_t record_outputs, mod_clocks, spike_samples, link_words_done;
     const void *outputs, *link_words;
     const char* error;
+    uint32_t core_stopped;
 };
+
+#if VM_TRACE
+const std::string CANNOT_WRITE_WAVES = "cannot write the waves: ";
+
+// Verilator takes a failed write for fatal, even in a destructor. So the failure is kept for later.
+class WavesFile : public VerilatedVcdFile {
+public:
+    ssize_t write(const char* bytes, ssize_t size) override {
+        const ssize_t written = failure_ ? size : VerilatedVcdFile::write(bytes, size);
+        if (written >= 0 || errno == EINTR) return written;
+        failure_ = errno;
+        return size;
+    }
+    void throw_any_failure() const {
+        if (failure_) throw std::runtime_error(CANNOT_WRITE_WAVES + std::strerror(failure_));
+    }
+
+private:
+    int failure_ = 0;
+};
+#endif
 
 // It stops and starts only between turns, so the slots keep their place in time.
 class SpiClock {
@@ -122,8 +153,11 @@ public:
         report.link_words = &top_->rootp->harness__DOT__link_words;
 #if VM_TRACE
         top_->trace(&waves_, 99);
+        // The tracer was made before the model had set the time scale, and took it for 1 s.
+        waves_.set_time_unit(context_.timeunitString());
+        waves_.set_time_resolution(context_.timeprecisionString());
         waves_.open(setup.waves_path);
-        if (!waves_.isOpen()) throw std::runtime_error("cannot write the waves");
+        if (!waves_.isOpen()) throw std::runtime_error(CANNOT_WRITE_WAVES + std::strerror(errno));
 #endif
     }
 
@@ -173,6 +207,16 @@ public:
 #ifdef HAS_SPIKES
         report_.spike_samples = root.harness__DOT__spike_samples;
 #endif
+#if VM_TRACE
+        waves_file_.throw_any_failure();
+#endif
+    }
+
+    void close_waves() {
+#if VM_TRACE
+        waves_.close();
+        waves_file_.throw_any_failure();
+#endif
     }
 
 private:
@@ -209,7 +253,8 @@ private:
     std::unique_ptr<Vtop> top_;
     unsigned char seen_outputs_[sizeof(Vtop::outputs)];
 #if VM_TRACE
-    VerilatedVcdC waves_;
+    WavesFile waves_file_;
+    VerilatedVcdC waves_{&waves_file_};
 #endif
 };
 
@@ -221,6 +266,7 @@ void reporting_errors(Report* report, Action action) {
     } catch (const std::exception& error) {
         message = error.what();
         report->error = message.c_str();
+        report->core_stopped = dynamic_cast<const CoreStopped*>(&error) != nullptr;
     }
 }
 
@@ -239,4 +285,7 @@ EXPORT void core_advance(void* core, const Step* steps, uint64_t count, Report* 
     });
 }
 
-EXPORT void core_close(void* core) { delete static_cast<Core*>(core); }
+EXPORT void core_close(void* handle, Report* report) {
+    const std::unique_ptr<Core> core(static_cast<Core*>(handle));
+    if (core) reporting_errors(report, [&] { core->close_waves(); });
+}

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from .. import seam, tools
 from ..board.plan import Plan
-from .errors import SimulatorError
+from .compilers import load_library
+from .errors import CHECK_THE_MACHINE, CoreStoppedError, SimulatorError
 from .harness import WAVES_FILE
 
 
@@ -62,6 +63,7 @@ class Report(ctypes.Structure):
         ("outputs", c_void_p),
         ("link_words", c_void_p),
         ("error", c_char_p),
+        ("core_stopped", c_uint32),
     )
 
 
@@ -103,20 +105,28 @@ class NativeCore:
         self._raise_any_error()
 
     def close(self) -> None:
-        self._library.core_close(self._core)
+        self.report.error = None
+        self._library.core_close(self._core, self.report)
         self._core = None
+        self._raise_any_error()
 
     def _raise_any_error(self) -> None:
-        if message := self.report.error:
-            raise SimulatorError(f"the simulator ended early: {message.decode(errors='replace')}")
+        if not self.report.error:
+            return
+        cause = self.report.error.decode(errors="replace")
+        if self.report.core_stopped:
+            raise CoreStoppedError(
+                f"the simulation ended early, since the core stopped it: {cause}"
+            )
+        raise SimulatorError(f"the simulator ended early: {cause}. {CHECK_THE_MACHINE}")
 
 
 @cache
 def _load(path: Path) -> ctypes.CDLL:
-    library, report = ctypes.CDLL(str(path)), ctypes.POINTER(Report)
+    library, report = load_library(path), ctypes.POINTER(Report)
     library.core_open.argtypes = ctypes.POINTER(_Setup), report
     library.core_open.restype = c_void_p
     library.core_advance.argtypes = c_void_p, ctypes.POINTER(_Step), c_uint64, report
-    library.core_close.argtypes = (c_void_p,)
+    library.core_close.argtypes = c_void_p, report
     library.core_advance.restype = library.core_close.restype = None
     return library

@@ -24,7 +24,7 @@ def build_simulator(plan: Plan, core: str, engine: str, *, edited: bool = False)
     waves = plan.waves_ps is not None
     harness = Harness(plan.config).verilog(POWER_UP_INPUTS, waves=waves, native=False)
     builder = {"verilator": build.build_verilator, "icarus": build.build_icarus}[engine]
-    return partial(cocotb_process.simulate, builder(core, harness, waves))
+    return partial(cocotb_process.simulate, builder(core, harness, waves), core)
 
 
 def build_library(plan: Plan, core: str, *, edited: bool = False) -> Path:

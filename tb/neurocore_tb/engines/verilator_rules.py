@@ -16,6 +16,17 @@ _INSTANCE = re.compile(r"^  \\(\S+) +\S+ +\($", re.MULTILINE)
 _INPUT = re.compile(r"^  input (?:\[\d+:0\] )?(\w+);", re.MULTILINE)
 
 
+def open_ports(verilog: str, top: str) -> str:
+    """Rules that let cocotb reach the ports of `top`. Verilator 5.042 has no `-port "*"`."""
+    header = re.search(
+        rf"^module \\?{re.escape(top)} ?\((.*?)\);", verilog, re.MULTILINE | re.DOTALL
+    )
+    if header is None:
+        raise ValueError(f"the Verilog has no module {top}")
+    ports = (port.strip().removeprefix("\\") for port in header[1].split(","))
+    return "".join(f'public_flat_rw -module "{top}" -var "{port}"\n' for port in ports)
+
+
 def rules_for(verilog: str) -> str:
     """They change no result, and Verilog in another layout than the export's gets none."""
     instances = Counter(_INSTANCE.findall(verilog))
@@ -29,7 +40,7 @@ def rules_for(verilog: str) -> str:
         rules.append(f"no_inline {module}")
         # Left alone, an input is replaced by what drives it. A clock must be, to stay one clock.
         rules += [
-            f'public_flat_rd {module} -port "{port}"'
+            f'public_flat_rd {module} -var "{port}"'
             for port in _INPUT.findall(body)
             if not port.endswith(("clk", "rst"))
         ]
