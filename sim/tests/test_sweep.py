@@ -1,15 +1,12 @@
 """`neurocore sweep`, on a local cluster and on a scheduler with two workers."""
 
 import csv
-import json
 import os
 import shlex
 import shutil
 import signal
 import subprocess
 import sys
-import time
-from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +15,7 @@ import pytest
 from neurocore.sweep import store
 from neurocore.sweep.axes import Axes
 from neurocore.sweep.table import Row, Table, Yield
+from stand_ins import dask_cluster, wait_for
 
 SMALL = ["--set=record.channels=20", "--set=stim.channels=4"]
 
@@ -29,13 +27,6 @@ def rows_of(out):
 
 def kept_points(out):
     return {path.name: path.stat().st_mtime_ns for path in out.glob("points/*.json")}
-
-
-def wait_for(condition, what):
-    deadline_s = time.monotonic() + 600
-    while not condition():
-        assert time.monotonic() < deadline_s, f"gave up waiting for {what}"
-        time.sleep(0.02)
 
 
 def test_a_grid_gives_a_row_for_each_point_and_a_command_for_each_failure(neurocore, tmp_path):
@@ -73,25 +64,10 @@ def test_a_grid_gives_a_row_for_each_point_and_a_command_for_each_failure(neuroc
 
 @pytest.fixture
 def cluster(run, tmp_path):
-    """A scheduler's address, and its two workers. They work in a folder that lacks the input."""
+    """The address of a scheduler that cannot import neurocore, and a way to start its workers."""
     run("lfp", "--duration", "2ms").passed()  # Builds the core, so that the workers start at once.
-    folder = tmp_path / "farm"
-    folder.mkdir()
-    with ExitStack() as stack:
-
-        def start(program, *arguments):
-            line = [sys.executable, "-m", f"distributed.cli.{program}", *arguments]
-            line += ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
-            process = subprocess.Popen(line, cwd=folder, stderr=subprocess.DEVNULL)
-            stack.callback(process.wait)
-            stack.callback(process.kill)
-            return process
-
-        start("dask_scheduler", "--port=0", "--scheduler-file=scheduler.json")
-        contact = folder / "scheduler.json"
-        wait_for(lambda: contact.exists() and contact.read_text().endswith("}"), "the scheduler")
-        address = json.loads(contact.read_text())["address"]
-        yield address, [start("dask_worker", address, "--nthreads=1", "--no-nanny") for _ in "ab"]
+    with dask_cluster(tmp_path / "farm") as started:
+        yield started
 
 
 def test_no_point_is_lost_or_doubled_by_a_killed_worker_or_an_interrupted_client(
@@ -99,7 +75,7 @@ def test_no_point_is_lost_or_doubled_by_a_killed_worker_or_an_interrupted_client
 ):
     from distributed import Client
 
-    address, workers = cluster
+    address, workers = cluster.address, [cluster.start_worker(name) for name in "ab"]
     out, recording = tmp_path / "out", tmp_path / "tones.npy"
     np.save(recording, 100 * np.sin(np.outer(np.arange(1000), np.arange(1, 21) / 100)))
     played = ["lfp", "--input", recording, "--rate=1000", "--set=stim.channels=4"]

@@ -24,7 +24,7 @@ from .flags import (
     overrides_of,
     read_options,
 )
-from .messages import CHECK_FAILED
+from .messages import CHECK_FAILED, COULD_NOT_RUN
 
 
 def sweep(
@@ -79,4 +79,4 @@ def sweep(
         )
     print("\n".join(table.verdict_lines()))
     print(f"Results are in {out}; open {out / 'report.html'}")
-    raise typer.Exit(CHECK_FAILED if table.failed else 0)
+    raise typer.Exit({"PASS": 0, "FAIL": CHECK_FAILED, "UNFINISHED": COULD_NOT_RUN}[table.headline])

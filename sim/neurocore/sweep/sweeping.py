@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from neurocore_model.caches import compile_log
+
 from ..errors import InputError
 from ..output_files import SUMMARY_FILE, check_room, move_into, work_folder
 from ..running import Job, Listener, Request, open_job
@@ -108,6 +110,7 @@ def _run_points(
     with work_folder(out), connect(sweep.scheduler, sweep.workers, len(due)) as client:
         if sweep.scheduler and not client.nthreads():
             listener.note("the scheduler has no worker yet; the sweep waits for one")
+        compile_log.info("compiling the core on each machine that does not have it yet")
         listener.stage(f"running {len(due):,} points")
         for done, (point, result) in enumerate(finished_points(client, job, due), 1):
             # A crash may be the machine's fault, so such a point runs again next time.

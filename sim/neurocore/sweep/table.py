@@ -8,7 +8,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
+
+from neurocore_tb.engines.errors import CoreStoppedError
 
 from ..run_warnings import KINDS, strict_failure, warning_line, warnings_in
 from .points import Point
@@ -88,6 +90,8 @@ def make_row(
         keys = {key: settings.get(key, value) for key, value in keys.items()}
     if result is None:
         return Row(keys, "pending", None, {}, point.command)
+    if isinstance(result, CoreStoppedError):
+        return Row(keys, "failed", str(result), {}, point.command)
     if isinstance(result, Exception):
         return Row(keys, "crashed", f"{type(result).__name__}: {result}", {}, point.command)
     if "ok" not in result:
@@ -126,7 +130,15 @@ class Table:
 
     @property
     def failed(self) -> list[Row]:
-        return [row for row in self.rows if row.failure]
+        """All that did not pass for a known reason, with the chip's own failures first."""
+        rows = [row for row in self.rows if row.failure]
+        return sorted(rows, key=lambda row: row.status != "failed")
+
+    @property
+    def headline(self) -> Literal["PASS", "FAIL", "UNFINISHED"]:
+        """A point that was not simulated is no failure of the chip, and no pass either."""
+        statuses = {row.status for row in self.rows}
+        return "FAIL" if "failed" in statuses else "UNFINISHED" if statuses - {"passed"} else "PASS"
 
     @property
     def warned(self) -> list[Warned]:
@@ -147,10 +159,15 @@ class Table:
         ]
         if warned := sum(bool(row.warnings) for row in self.rows):
             others.append(f"{warned:,} with warnings")
-        return "; ".join([str(Yield.of(self.rows)), *others])
+        share = Yield.of(self.rows)
+        # The points that were lost need not be like the others, so no yield is claimed for them.
+        if share.judged and (self.headline == "UNFINISHED" or {"crashed", "pending"} & {*statuses}):
+            simulated = f"only {share.judged:,} of {len(self.rows):,} points were simulated"
+            return "; ".join([f"{simulated}, of which {share.passed:,} passed", *others])
+        return "; ".join([str(share), *others])
 
     def verdict_lines(self) -> list[str]:
-        lines = [f"{'FAIL' if self.failed else 'PASS'}: {self.verdict}"]
+        lines = [f"{self.headline}: {self.verdict}"]
         for row in self.failed[:MOST_FAILURES_PRINTED]:
             lines += [f"  {row.status}: {row.failure}", f"    {row.command}"]
         if len(self.failed) > MOST_FAILURES_PRINTED:
