@@ -75,7 +75,7 @@ def require(program: str, debian_package: str) -> Path:
 def find_icarus() -> Tool:
     path = require("iverilog", "iverilog")
     version = first_line(path, "-V")
-    if (number := _version_number("Icarus Verilog version", version)) is None:
+    if (number := version_number("Icarus Verilog version", version)) is None:
         raise MissingToolError(f"{path} does not tell its version. Install it again")
     if number < OLDEST_ICARUS:
         raise MissingToolError(
@@ -96,7 +96,7 @@ def find_verilator() -> Tool:
             version = first_line(system, "--version")
         except MissingToolError:
             version = ""
-        number = _version_number("Verilator", version)
+        number = version_number("Verilator", version)
         if number and number >= OLDEST_VERILATOR:
             return Tool(Path(system).absolute(), version)
         cause = f"{system} is {version}" if number else f"{system} does not tell its version"
@@ -150,6 +150,6 @@ def first_line(*command: str | Path) -> str:
     return done.stdout.strip().partition("\n")[0].strip()
 
 
-def _version_number(name: str, line: str) -> tuple[int, int] | None:
+def version_number(name: str, line: str) -> tuple[int, int] | None:
     number = re.match(rf"{name} (\d+)\.(\d+)", line)
     return (int(number[1]), int(number[2])) if number else None

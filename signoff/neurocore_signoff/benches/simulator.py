@@ -32,7 +32,7 @@ class Simulator:
     def __init__(self, build: Build, verilog: str, folder: Path, flags: Sequence[str]) -> None:
         self._top, self._program = build.top, folder / "simulate"
         (folder / "design.v").write_text(verilog, encoding="utf-8")
-        rules = f"`verilator_config\n{open_ports(verilog, build.top)}"
+        rules = f"`verilator_config\n{open_ports(build.top)}"
         (folder / "ports.vlt").write_text(rules, encoding="utf-8")
         verilate: list[str | Path] = [
             *(tools.find_verilator().path, "--cc", "--exe", "-O3", "--prefix", "Vtop"),

@@ -6,25 +6,27 @@ That halves the build of 32 stimulators, and their code then fits the processor'
 import re
 from collections import Counter
 
+from .. import tools
+
 FILE = "rules.vlt"
 #: The data-flow optimizer reaches across modules, which makes each instance's code differ.
 FLAGS = ("-fno-dfg", FILE)
 FEWEST_INSTANCES = 4
+_KNOWN_TO_HAVE_PORT_RULES = (5, 48)
 
 _MODULE = re.compile(r"^module \\(\S+) (.*?)^endmodule", re.MULTILINE | re.DOTALL)
 _INSTANCE = re.compile(r"^  \\(\S+) +\S+ +\($", re.MULTILINE)
 _INPUT = re.compile(r"^  input (?:\[\d+:0\] )?(\w+);", re.MULTILINE)
 
 
-def open_ports(verilog: str, top: str) -> str:
-    """Rules that let cocotb reach the ports of `top`. Verilator 5.042 has no `-port "*"`."""
-    header = re.search(
-        rf"^module \\?{re.escape(top)} ?\((.*?)\);", verilog, re.MULTILINE | re.DOTALL
-    )
-    if header is None:
-        raise ValueError(f"the Verilog has no module {top}")
-    ports = (port.strip().removeprefix("\\") for port in header[1].split(","))
-    return "".join(f'public_flat_rw -module "{top}" -var "{port}"\n' for port in ports)
+def open_ports(top: str) -> str:
+    """A rule that lets cocotb reach the ports of `top`.
+
+    Verilator 5.042 has no `-port`. It opens all signals of `top` instead, which is only slower.
+    """
+    version = tools.version_number("Verilator", tools.find_verilator().version)
+    signals = "-port" if version and version >= _KNOWN_TO_HAVE_PORT_RULES else "-var"
+    return f'public_flat_rw -module "{top}" {signals} "*"\n'
 
 
 def rules_for(verilog: str) -> str:
