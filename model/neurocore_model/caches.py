@@ -12,8 +12,11 @@ compile_log = logging.getLogger("neurocore.compiling")
 
 
 def cache_root() -> Path:
-    named = os.environ.get("NEUROCORE_CACHE") or platformdirs.user_cache_dir("neurocore")
-    return Path(os.path.expanduser(named)).absolute()  # noqa: PTH111 (Path raises without a home)
+    if named := os.environ.get("NEUROCORE_CACHE"):
+        return Path(named).absolute()
+    if user_folder := _user_cache_folder():
+        return user_folder / "neurocore"
+    raise OSError("there is no home folder for the cache, and NEUROCORE_CACHE names no other")
 
 
 def redirect_library_caches() -> None:
@@ -21,15 +24,26 @@ def redirect_library_caches() -> None:
 
     Wasmtime, Numba and PyNWB each make a folder under XDG_CACHE_HOME, and fail if they cannot.
     """
-    if os.environ.get("NEUROCORE_CACHE") and not _can_hold_files(platformdirs.user_cache_path()):
+    if os.environ.get("NEUROCORE_CACHE") and not _can_hold_files(_user_cache_folder()):
         os.environ["XDG_CACHE_HOME"] = str(cache_root() / "libraries")
 
 
-def _can_hold_files(folder: Path) -> bool:
+def _user_cache_folder() -> Path | None:
+    """A container's user may have no home. platformdirs then raises, or leaves a ~ in place."""
+    try:
+        folder = platformdirs.user_cache_path()
+    except RuntimeError:
+        return None
+    return folder if folder.is_absolute() else None
+
+
+def _can_hold_files(folder: Path | None) -> bool:
     """The folder need not exist yet, and is not made."""
+    if folder is None:
+        return False
     try:
         nearest = next(each for each in (folder, *folder.parents) if each.exists())
         tempfile.TemporaryFile(dir=nearest).close()
     except OSError:
         return False
-    return folder.is_absolute()
+    return True

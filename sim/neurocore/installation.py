@@ -71,7 +71,7 @@ def lacking(engine: str, findings: dict[str, Finding]) -> list[str]:
 def _finding(check: Callable[[], str]) -> Finding:
     try:
         return Finding(True, check())
-    except (MissingToolError, SimulatorError) as error:
+    except (MissingToolError, SimulatorError, OSError) as error:
         return Finding(False, " ".join(str(error).split()))
     except Exception as error:  # A broken library can raise any, and the other rows still count.
         cause = str(error).strip().partition("\n")[0]
@@ -144,6 +144,8 @@ def _gtkwave() -> str:
 def _libpython() -> str:
     from neurocore_tb.engines.cocotb_process import require_libpython
 
+    # This is the part of cocotb that a simulator loads together with Python.
+    importlib.import_module("cocotb.simulator")
     return require_libpython()
 
 

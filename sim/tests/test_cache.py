@@ -2,6 +2,7 @@
 
 import errno
 import os
+import pwd
 import shutil
 import subprocess
 import sys
@@ -170,6 +171,18 @@ def test_the_libraries_caches_move_only_if_they_must(root, closed_home, tmp_path
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "not" / "yet"))
     redirect_library_caches()
     assert os.environ["XDG_CACHE_HOME"] == str(tmp_path / "not" / "yet")
+
+
+def test_a_user_without_any_home_needs_only_the_variable(run, root, monkeypatch):
+    monkeypatch.delenv("HOME", raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", "")
+    monkeypatch.setattr(pwd, "getpwuid", {}.__getitem__)
+    redirect_library_caches()
+    assert os.environ["XDG_CACHE_HOME"] == str(root / "libraries")
+    monkeypatch.setenv("XDG_CACHE_HOME", "")
+    monkeypatch.delenv("NEUROCORE_CACHE")
+    done = run("lfp")
+    assert (done.status, "no home folder for the cache" in done.stderr) == (2, True), done.stderr
 
 
 def test_with_nowhere_to_write_a_run_names_the_remedy(run, closed_home, monkeypatch):
