@@ -32,6 +32,10 @@ _OTHER_CODE = "has another neurocore than this machine. Install the same, and re
 def connect(scheduler: str | None, workers: int | None, points: int) -> Iterator[Any]:
     """A Dask client."""
     with ExitStack() as stack:
+        # A client that loses its scheduler logs a traceback. Each lost point says the same.
+        client_log = logging.getLogger("distributed.client")
+        stack.callback(client_log.setLevel, client_log.level)
+        client_log.setLevel(logging.CRITICAL)
         target: Any = scheduler
         if scheduler is None:
             size = min(workers or tools.usable_cores(), points)
