@@ -69,5 +69,5 @@ def test_a_write_that_fails_midway_gives_one_line(link_path, tmp_path):
     command = [sys.executable, "-B", "-c", program, "decode", link_path, "-o", path]
     ended = subprocess.run(command, capture_output=True, text=True, check=False)
     assert (ended.returncode, ended.stderr.count("\n")) == (2, 1)
-    assert ended.stderr.startswith("error: a.nwb: File too large")
+    assert ended.stderr.startswith(f"error: {path}: File too large")
     assert path.read_bytes() == earlier
