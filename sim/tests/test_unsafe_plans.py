@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import pytest
 
-from neurocore.experiments.harness import ExperimentError, outcome_of, small_plan
+from neurocore.experiments.harness import ExperimentError, outcome_of, small_plan, small_scenario
+from neurocore.planning import make_plan
 from releases import RELEASES, unpack_folders
 
 MULTIPOLAR = {"record.channels": 32, "duration": "1ms", "stim.pulses": 1}
@@ -117,6 +118,14 @@ def test_130_hz_runs_through(run, pulses):
     keys = {"stim.period": "7.692ms", "stim.pulses": pulses, "duration": pulses / 130 + 0.02}
     stim = run("bidirectional", keys=keys).passed().summary["stim"]
     assert (stim["pulses"], stim["faults"]) == (pulses, [])
+
+
+@pytest.mark.parametrize(("c_dl", "is_warned"), [("22nF", True), ("100nF", False)])
+def test_the_planner_warns_of_the_attenuators_charge_which_no_guard_counts(c_dl, is_warned):
+    notes = []
+    scenario = small_scenario("multipolar", MULTIPOLAR | {"electrode.c_dl": c_dl})
+    make_plan(scenario, None, waves=False, note=notes.append)
+    assert any("attenuator" in note and note.kind == "unsafe-plan" for note in notes) == is_warned
 
 
 def test_a_host_that_is_refused_stops_the_chip_and_reads_the_reason():

@@ -19,6 +19,10 @@ from ..run_warnings import RunWarning
 from ..scenario import Scenario
 from . import analog_parts
 
+#: An attenuator that moves the electrode this far in a cycle, twice the balancer's window and more,
+#: keeps the balancing from settling.
+MOST_DRAWN_V = 4e-3
+
 
 def load_of(scenario: Scenario, config: ChipConfig) -> Load:
     return Load(
@@ -40,7 +44,7 @@ def plan_guards(
     keys = scenario.limits
     derived = limits.derive_limits(load, balancing, pulse)
     is_overridden = (keys.phase_charge or 0) > limits.allowed_phase_charge_c(load)
-    for text in _objections(scenario, derived, balancing, pulse, is_overridden):
+    for text in _objections(scenario, load, derived, balancing, pulse, is_overridden):
         note(RunWarning("unsafe-plan", text))
     history = derived.history
     if is_overridden:
@@ -71,6 +75,7 @@ def _given(scale: float, **values: float | None) -> dict[str, int]:
 
 def _objections(
     scenario: Scenario,
+    load: Load,
     derived: DerivedLimits,
     balancing: Balancing,
     pulse: PlannedPulse,
@@ -117,5 +122,15 @@ def _objections(
             f"a charge pack is {show(pack_c, 'C', 3)}, but the electrode allows "
             f"{show(history.cycle_budget_nc * 1e-9, 'C', 3)}, so the chip will stop the balancing. "
             "Lower stim.pack_time or stim.balance_current"
+        )
+    # No guard counts the attenuator's current, which flows in two ticks of each cycle.
+    drawn_a = load.tbcb.body_v / load.tbcb.attenuator_ohm if load.tbcb else 0
+    drawn_c = drawn_a * 2 * balancing.tick_clocks / SPI_CLOCK_HZ
+    is_drawn = balancing.mode in (BalanceMode.TBCB, BalanceMode.CHARGE_PACKS)
+    if is_drawn and drawn_c > load.electrode.c_dl_f * MOST_DRAWN_V:
+        texts.append(
+            f"the balancer's attenuator draws {show(drawn_c, 'C', 3)} from the electrode in each "
+            "cycle, and no guard counts that charge. Choose stim.balance = passive, or a larger "
+            "electrode.c_dl"
         )
     return texts
