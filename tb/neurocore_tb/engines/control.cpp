@@ -133,4 +133,8 @@ EXPORT bool control_flip(Core* core, const char* scope_name, const char* name, i
     return byte == flipped;
 }
 
-EXPORT void control_close(Core* core) { delete core; }
+EXPORT void control_close(Core* core) {
+    // A model takes its scopes out of the thread's context, which may be one that is gone.
+    Verilated::threadContextp(&core->context);
+    delete core;
+}
