@@ -5,6 +5,8 @@ SCENARIO ?= bidirectional
 ENGINE ?= verilator
 SEEDS ?= 10
 FIRST_SEED ?= 2
+# Hostile hosts for each build and seed of `make regress`.
+CASES ?= 100
 # With INPUT, only this many seconds are played. DURATION=all plays the whole recording.
 INPUT_CAP_S := 2
 ifdef INPUT
@@ -24,7 +26,7 @@ RUN_FLAGS = --engine $(ENGINE) $(if $(INPUT),--input "$(INPUT)") \
 	$(if $(filter-out all,$(DURATION)),--duration "$(DURATION)") $(FLAGS)
 
 .PHONY: help setup sim waves verilog test test-all test-manual regress lint figures bench bench-codec encoders docs clean
-.PHONY: lint-verilog formal formal-all coverage mutate synth oracles signoff abc spice cell-library
+.PHONY: lint-verilog formal formal-all coverage mutate faults synth oracles signoff abc spice cell-library
 .DEFAULT_GOAL := help
 
 help: ## list the targets
@@ -66,9 +68,9 @@ test-manual: setup ## run every command of the README and docs/ whole, and the r
 	@sh scripts/require.sh chromium chromium
 	NEUROCORE_WHOLE_MANUAL=1 $(BIN)/pytest $(PARALLEL) sim/tests/test_manual.py sim/tests/test_report.py
 
-regress: setup ## run every bench over many seeds; takes SEEDS=, FIRST_SEED=, FLAGS=
+regress: setup ## run every bench over many seeds; takes SEEDS=, FIRST_SEED=, CASES=, FLAGS=
 	@sh scripts/require.sh iverilog iverilog
-	@sh scripts/regress.sh "$(FIRST_SEED)" "$(SEEDS)" $(PARALLEL) tb/tests $(FLAGS)
+	@NEUROCORE_CASES=$(CASES) sh scripts/regress.sh "$(FIRST_SEED)" "$(SEEDS)" $(PARALLEL) tb/tests $(FLAGS)
 
 lint: setup ## ruff, mypy and import-linter
 	$(BIN)/ruff check
@@ -93,13 +95,16 @@ coverage: setup ## measure the benches' coverage of the Verilog and of the test 
 mutate: setup abc ## count the netlist mutants that the benches kill; takes SEED=
 	$(MUTANT_SEED) $(SIGNOFF) mutation
 
+faults: setup ## flip each control flip-flop during a pulse and during balancing
+	$(SIGNOFF) faults
+
 synth: setup cell-library ## area, timing and power at 180 nm, the gate-level run, and two FPGAs
 	$(SIGNOFF) asic fpga
 
 oracles: setup spice ## compare the analog models with ngspice, SciPy and theory
 	$(SIGNOFF) oracles
 
-signoff: setup abc cell-library spice ## the six above and the figures; writes build/signoff/summary.json; takes SEED=
+signoff: setup abc cell-library spice ## the seven above and the figures; writes build/signoff/summary.json; takes SEED=
 	$(MUTANT_SEED) $(SIGNOFF)
 
 figures: setup ## measure the published figures; TOPICS= prints the tables of other pages, on ENGINE=

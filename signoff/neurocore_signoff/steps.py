@@ -26,6 +26,7 @@ STEPS = {
     "fpga": Step("fpga", "FPGAs"),
     "asic": Step("asic", "Area, timing and power"),
     "coverage": Step("coverage", "Coverage"),
+    "faults": Step("faults", "Flipped bits"),
     "figures": Step("figures", "The published figures"),
     "proofs": Step("formal", "Proofs"),
     "structure": Step("structure", "Lint and structure"),

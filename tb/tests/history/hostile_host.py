@@ -17,7 +17,7 @@ from neurocore_tb.seam import SPI_PERIOD_PS
 from neurocore_tb.stim_rig import StimRig
 
 #: The host begins no further train after so many clocks, or so many changes of the pins.
-MOST_CLOCKS, MOST_CHANGES = 600_000, 1200
+MOST_CLOCKS, MOST_CHANGES = 300_000, 1000
 #: No balancing that the host sets up lasts longer.
 LONGEST_BALANCING_CLOCKS = 1_500_000
 LONGEST_TRAIN_CLOCKS = 200_000
