@@ -44,8 +44,14 @@ class Train:
     config: ChipConfig
     #: Scenario keys, beside those that all trains share.
     keys: Mapping[str, object] = field(default_factory=dict)
-    #: If not, the upset detection is cut out of the Verilog, and the host declares no real limits.
-    protected: bool = True
+    #: If not, the parity checks are cut out of the Verilog.
+    detects_upsets: bool = True
+    #: If not, the host sets all limits as wide as they go.
+    declares_limits: bool = True
+
+    @property
+    def protected(self) -> bool:
+        return self.detects_upsets and self.declares_limits
 
     @cached_property
     def scenario(self) -> Scenario:
@@ -59,14 +65,17 @@ class Train:
 
     def verilog(self) -> str:
         verilog = core_verilog(self.config)
-        return verilog if self.protected else _UPSET_DETECTOR.sub("  assign upset = 0;", verilog)
+        if self.detects_upsets:
+            return verilog
+        return _UPSET_DETECTOR.sub("  assign upset = 0;", verilog)
 
     def commands(self) -> list[list[int]]:
         """All that precede START_STIM."""
         widest = commands.Limits(0xFFFF, 0xFFFF, 0xFFFF, shortest_rest_us=0)
         guard_registers = (*registers.HISTORY_REGISTERS, registers.CEILINGS)
         unguarding = [commands.limits(widest), *map(commands.reg_write, guard_registers)]
-        return self.plan.packages(self.config, CHIP_ID) + ([] if self.protected else unguarding)
+        planned = self.plan.packages(self.config, CHIP_ID)
+        return planned if self.declares_limits else planned + unguarding
 
     def electrodes(self) -> MonitoredElectrodes:
         scenario, config = self.scenario, self.config
@@ -84,7 +93,9 @@ class Train:
 _SMALL = ChipConfig(16, 2, huffman=False)
 _DIPOLE = {"stim.electrodes": [0], "stim.returns": [1]}
 SMALL = Train("2 stimulators, TBCB", _SMALL, _DIPOLE)
-UNPROTECTED = replace(SMALL, name="2 stimulators, TBCB, unprotected", protected=False)
+UNPROTECTED = replace(
+    SMALL, name="2 stimulators, unprotected", detects_upsets=False, declares_limits=False
+)
 #: The long one comes first.
 TRAINS = (
     Train(

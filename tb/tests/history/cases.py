@@ -43,6 +43,8 @@ class Case:
     plan: Stimulation
     derived: limits.DerivedLimits
     seed: int
+    #: If not, the body is at the attenuator's own ground, as in the builds without a fabric.
+    attenuator_draws: bool = True
 
     @property
     def safety(self):
@@ -53,11 +55,12 @@ class Case:
 
     def array(self, stuck):
         scenario, config = self.scenario, self.config
+        tbcb = analog_parts.tbcb(scenario, config) if self.attenuator_draws else analog.TbcbAnalog()
         return analog.ElectrodeArray(
             config.electrodes,
             analog_parts.electrodes(scenario, config),
             analog_parts.stimulator(scenario, config),
-            replace(analog_parts.tbcb(scenario, config), stuck=tuple(stuck)),
+            replace(tbcb, stuck=tuple(stuck)),
             self.seed,
         )
 

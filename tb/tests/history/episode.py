@@ -5,29 +5,39 @@ from dataclasses import replace
 
 from history.hostile_host import HostileHost
 from neurocore_model.analog import StuckComparator
+from neurocore_model.analog.tbcb import attenuator_bus
+from neurocore_model.protocol.pins import ControlOutputs
 from neurocore_tb.engines.control_simulator import CHIP_ID
 from neurocore_tb.seam import PS_PER_S
 from neurocore_tb.stim_rig import MonitoredElectrodes, StimRig
 
-MEANS = ("mean current", "mean voltage")
+MEANS = {"mean current", "mean voltage"}
 
 
 class WatchedElectrodes(MonitoredElectrodes):
-    """Also notes what is left after each pass and its balancing, and when TBCB converts."""
+    """Notes more than the monitor does."""
 
     def __init__(self, case, stuck):
         super().__init__(case.array(stuck), case.safety)
+        #: The most that a pass and its balancing have left on an electrode.
         self.left_v = 0.0
+        #: The most that the body's potential has driven through an attenuator in one balancing.
+        self.drawn_c = 0.0
         self.converting_ps = []
-        self._in_pass = False
+        self._last_ps, self._pins, self._attenuating_ps = 0, ControlOutputs(), 0
 
     def answer(self, time_ps, pins):
-        answer = super().answer(time_ps, pins)
-        if self._in_pass and not pins.wait_o:
+        answer, tbcb = super().answer(time_ps, pins), self.array.tbcb
+        if attenuator_bus(self._pins):
+            self._attenuating_ps += time_ps - self._last_ps
+            drawn_c = tbcb.body_v / tbcb.attenuator_ohm * self._attenuating_ps / PS_PER_S
+            self.drawn_c = max(self.drawn_c, drawn_c)
+        if self._pins.wait_o and not pins.wait_o:
             self.left_v = max(self.left_v, abs(self.array.probe(time_ps).double_layer_v).max())
+            self._attenuating_ps = 0
         if pins.cb_convert:
             self.converting_ps.append(time_ps)
-        self._in_pass = pins.wait_o
+        self._last_ps, self._pins = time_ps, pins
         return answer
 
 
@@ -36,6 +46,7 @@ class Episode:
 
     def __init__(self, case, stuck=(), *, history_guards=True):
         self._case = case
+        self._resting_v = case.safety.resting_v(case.scenario.electrode.r_f)
         self._electrodes = WatchedElectrodes(case, stuck)
         self.rig = StimRig(case.core(), self._electrodes)
         plan = case.plan if history_guards else replace(case.plan, history=None)
@@ -61,20 +72,38 @@ class Episode:
     def findings(self):
         return [each for each in self._electrodes.findings(self.rig.core.now_ps) if each.violated]
 
-    def violations(self):
-        """Of what the limits promise.
+    def is_within_attenuators_charge(self):
+        """No limit is passed by more than the attenuator has drawn, which no guard counts."""
+        drawn_c, electrode = self._electrodes.drawn_c, self._case.scenario.electrode
+        drawn_v = drawn_c / electrode.c_dl
+        allowances = {
+            "charge per phase": drawn_c,
+            "water window, cathodic": drawn_v,
+            "water window, anodic": 0,
+            "mean voltage": drawn_v,
+            "mean current": drawn_v / electrode.r_f,
+        }
+        # The density and Shannon's k are the charge per phase in other units.
+        judged = (each for each in self._promised_findings() if each.quantity in allowances)
+        return self._electrodes.left_v <= self._resting_v and all(
+            abs(each.value - each.limit) <= allowances[each.quantity] for each in judged
+        )
 
-        No guard bounds the time for which a pass holds an electrode charged. So the two means are
-        promised only if the limits allow no more than the resting voltage at any time. What a pass
-        leaves behind must always be within that voltage.
-        """
-        case, left_v = self._case, self._electrodes.left_v
+    def violations(self):
         found = [
             f"{each.quantity} is {each.value:.4g} {each.unit} against {each.limit:.4g} "
             f"on electrode {each.electrode}"
-            for each in self.findings()
-            if case.derived.bounds_means or each.quantity not in MEANS
+            for each in self._promised_findings()
         ]
-        if left_v > (resting_v := case.safety.resting_v(case.scenario.electrode.r_f)):
-            found.append(f"a pass has left {left_v:.4g} V against {resting_v:.4g}")
+        if (left_v := self._electrodes.left_v) > self._resting_v:
+            found.append(f"a pass has left {left_v:.4g} V against {self._resting_v:.4g}")
         return found
+
+    def _promised_findings(self):
+        """No guard bounds the time for which a pass holds an electrode charged.
+
+        So the two means are promised only if the limits allow no more than the resting voltage at
+        any time. What a pass leaves behind must be within that voltage in any case.
+        """
+        bounds_means = self._case.derived.bounds_means
+        return [each for each in self.findings() if bounds_means or each.quantity not in MEANS]

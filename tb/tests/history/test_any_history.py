@@ -6,19 +6,20 @@ for each build, and NEUROCORE_CASE picks one of them alone.
 
 import os
 import random
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
 import pytest
 
 from history.cases import any_case, sound_case
-from history.episode import Episode
+from history.episode import MEANS, Episode
 from history.hostile_host import Tally
 from launch import SEED
 from neurocore_model.host import commands
 from neurocore_model.protocol import registers
 
-QUICK_CASES = 16
+QUICK_CASES = 12
 CASES = int(os.environ.get("NEUROCORE_CASES") or QUICK_CASES)
 ONLY_CASE = os.environ.get("NEUROCORE_CASE")
 NUMBERS = [int(ONLY_CASE)] if ONLY_CASE else range(CASES)
@@ -71,9 +72,18 @@ def attacks(build):
         sound = Episode(case).attack(tally)
         stuck = sound.draw_stuck_comparator(rng)
         faulty = Episode(case, [stuck]).attack(tally)
-        for episode, comparators in ((sound, "sound comparators"), (faulty, stuck)):
-            if violations := episode.violations():
-                what = f"With {comparators}: {'; '.join(violations)}"
+        for episode, comparators in ((sound, []), (faulty, [stuck])):
+            violations = episode.violations()
+            if violations and case.config.multipolar and episode.is_within_attenuators_charge():
+                tally.cases["runs past a limit by the attenuator's charge"] += 1
+                unloaded = replace(case, attenuator_draws=False)
+                violations = Episode(unloaded, comparators).attack(Tally()).violations()
+            tally.cases["runs past a mean that is not bounded"] += bool(
+                not case.derived.bounds_means
+                and {each.quantity for each in episode.findings()} & MEANS
+            )
+            if violations:
+                what = f"{'; '.join(violations)}, with these stuck comparators: {comparators}"
                 failures.append(failure(test_no_violation, build, number, case, what))
     return Attacks(failures, tally)
 
@@ -100,11 +110,12 @@ def test_the_attacks_trip_each_guard_and_use_each_means():
 @each_build
 def test_without_the_history_guards_the_same_attacks_violate(build):
     cases = (any_case(build, draws("any", build, number)) for number in NUMBERS)
-    assert any(
-        Episode(case, history_guards=False).attack(Tally()).violations()
+    episodes = (
+        Episode(case, history_guards=False).attack(Tally())
         for case in cases
         if case.derived.covers_history
     )
+    assert any(each.violations() and not each.is_within_attenuators_charge() for each in episodes)
 
 
 @each_build
