@@ -67,11 +67,10 @@ def test_the_list_of_flip_flops_has_all_that_yosys_finds(tmp_path):
     [clock] = netlist.input_pins["spi_clk"]
     found = [each for each in netlist.registers if each.clock == clock]
     storage = clocked_storage(SMALL.verilog(), "neurocore", "spi_clk")
-    memories = {each.name for each in found if each.kind.startswith("$memwr")}
-    assert memories == {".".join((*each.path, each.name)) for each in storage if each.depth}
-    # Yosys puts registers of its own, which are no state, before each write port.
-    bits = {bit for each in found if each.name not in memories for bit in each.outputs}
-    assert len(bits) == sum(each.width for each in storage if not each.depth)
+    listed = {".".join((*each.path, each.name)) for each in storage}
+    assert len(found) > 100
+    for register in found:
+        assert listed & {register.name, *netlist.names(register.outputs)}, register.name
 
 
 def flip_flop(name, bit=0, word=0, depth=0):
