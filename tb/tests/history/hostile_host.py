@@ -139,6 +139,9 @@ class HostileHost:
         volts = analog_parts.stimulator(scenario, config).compliance_v - 1
         strongest = max(1, volts / scenario.electrode.r_s / step_a)
         code = min(largest, math.ceil(log_uniform(rng, weakest, min(strongest, 8 * weakest))))
+        if rng.random() < 0.1:
+            # A phase's time counts even without current.
+            return hostile_table(rng, 16 * limits.longest_phase_us), rng.randint(0, 1)
         code = rng.choice([code] * 4 + [rng.randint(1, largest)])
         return hostile_table(
             rng, min(aim_nc / (code * code_nc), 12 * limits.longest_phase_us)
