@@ -177,7 +177,10 @@ def _derive(
     account_c = 0 if has_evidence else min(spare.either_c, spare.resting_c) / (1 + leftover)
     extent_c = fit * (max(high_c, low_c) + left_c) + account_c * (1 + leftover)
     # A stuck comparator lets one cycle run on past zero, and a discharge then follows.
-    overshoot_c = min(room.either_c, room.span_c - extent_c)
+    # The next pulse may continue the way back, and on a return electrode its mismatch adds to it.
+    mirrored_c = (cathodic_nc + errors.higher * (moved_nc + cathodic_nc) / 2) * 1e-9
+    farthest_c = extent_c + fit * max(0, mirrored_c - max(high_c, low_c))
+    overshoot_c = min(room.either_c, room.span_c - farthest_c)
     overshoot_c = min(overshoot_c, extent_c + load.balanced_c * (covers_history / leftover))
     # A balancer that misreads, as on a shorted electrode, can only prolong the last phase. But a
     # sound one must be able to take back the largest phase after an abort.

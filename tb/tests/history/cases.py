@@ -19,6 +19,7 @@ from neurocore_model.protocol.words import SPI_CLOCK_HZ
 from neurocore_model.safety import MATERIALS
 from neurocore_tb.engines.control_simulator import ControlSimulator
 
+OPEN_OHM = 1e12
 BUILDS = {
     "standard": ChipConfig(16, 2, huffman=False),
     "multipolar": ChipConfig(16, 4, huffman=False, stimulator=StimulatorKind.MULTIPOLAR),
@@ -45,6 +46,8 @@ class Case:
     seed: int
     #: If not, the body is at the attenuator's own ground, as in the builds without a fabric.
     attenuator_draws: bool = True
+    #: If not, R_F is open, although the limits are those for the real one.
+    leaks: bool = True
 
     @property
     def safety(self):
@@ -56,9 +59,10 @@ class Case:
     def array(self, stuck):
         scenario, config = self.scenario, self.config
         tbcb = analog_parts.tbcb(scenario, config) if self.attenuator_draws else analog.TbcbAnalog()
+        electrodes = analog_parts.electrodes(scenario, config)
         return analog.ElectrodeArray(
             config.electrodes,
-            analog_parts.electrodes(scenario, config),
+            [each if self.leaks else replace(each, r_f_ohm=OPEN_OHM) for each in electrodes],
             analog_parts.stimulator(scenario, config),
             replace(tbcb, stuck=tuple(stuck)),
             self.seed,

@@ -3,6 +3,8 @@
 import random
 from dataclasses import replace
 
+import numpy as np
+
 from history.hostile_host import HostileHost
 from neurocore_model.analog import StuckComparator
 from neurocore_model.analog.tbcb import attenuator_bus
@@ -11,6 +13,7 @@ from neurocore_tb.engines.control_simulator import CHIP_ID
 from neurocore_tb.seam import PS_PER_S
 from neurocore_tb.stim_rig import MonitoredElectrodes, StimRig
 
+PHASE_CHARGES = {"charge per phase", "charge density", "Shannon's k"}
 MEANS = {"mean current", "mean voltage"}
 
 
@@ -23,6 +26,9 @@ class WatchedElectrodes(MonitoredElectrodes):
         self.left_v = 0.0
         #: The most that the body's potential has driven through an attenuator in one balancing.
         self.drawn_c = 0.0
+        #: All that has crossed each electrode's R_F, in either direction.
+        self.leaked_c = self._crossed_c = np.zeros(self.array.channels)
+        self._c_dl_f = case.scenario.electrode.c_dl
         self.converting_ps = []
         self._last_ps, self._pins, self._attenuating_ps = 0, ControlOutputs(), 0
 
@@ -33,7 +39,11 @@ class WatchedElectrodes(MonitoredElectrodes):
             drawn_c = tbcb.body_v / tbcb.attenuator_ohm * self._attenuating_ps / PS_PER_S
             self.drawn_c = max(self.drawn_c, drawn_c)
         if self._pins.wait_o and not pins.wait_o:
-            self.left_v = max(self.left_v, abs(self.array.probe(time_ps).double_layer_v).max())
+            probe = self.array.probe(time_ps)
+            self.left_v = max(self.left_v, abs(probe.double_layer_v).max())
+            crossed_c = probe.charge_c - self._c_dl_f * probe.double_layer_v
+            self.leaked_c = self.leaked_c + abs(crossed_c - self._crossed_c)
+            self._crossed_c = crossed_c
             self._attenuating_ps = 0
         if pins.cb_convert:
             self.converting_ps.append(time_ps)
@@ -88,6 +98,17 @@ class Episode:
         return self._electrodes.left_v <= self._resting_v and all(
             abs(each.value - each.limit) <= allowances[each.quantity] for each in judged
         )
+
+    def is_within_leaked_charge(self):
+        """Only the charge per phase is passed, and by no more than has crossed R_F in the run.
+
+        What leaks away is not taken back, so the monitor's phase goes on into the next pulse.
+        """
+        found = {each.quantity: each for each in self._promised_findings()}
+        phase = found.get("charge per phase")
+        if not phase or found.keys() - PHASE_CHARGES or self._electrodes.left_v > self._resting_v:
+            return False
+        return phase.value - phase.limit <= self._electrodes.leaked_c[phase.electrode]
 
     def violations(self):
         found = [

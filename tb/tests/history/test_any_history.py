@@ -73,11 +73,16 @@ def attacks(build):
         stuck = sound.draw_stuck_comparator(rng)
         faulty = Episode(case, [stuck]).attack(tally)
         for episode, comparators in ((sound, []), (faulty, [stuck])):
-            violations = episode.violations()
+            violations, ideal = episode.violations(), case
             if violations and case.config.multipolar and episode.is_within_attenuators_charge():
                 tally.cases["runs past a limit by the attenuator's charge"] += 1
-                unloaded = replace(case, attenuator_draws=False)
-                violations = Episode(unloaded, comparators).attack(Tally()).violations()
+                ideal = replace(case, attenuator_draws=False)
+                episode = Episode(ideal, comparators).attack(Tally())
+                violations = episode.violations()
+            if violations and episode.is_within_leaked_charge():
+                tally.cases["runs past the charge per phase by leaked charge"] += 1
+                tight = Episode(replace(ideal, leaks=False), comparators)
+                violations = tight.attack(Tally()).violations()
             tally.cases["runs past a mean that is not bounded"] += bool(
                 not case.derived.bounds_means
                 and {each.quantity for each in episode.findings()} & MEANS
@@ -115,7 +120,11 @@ def test_without_the_history_guards_the_same_attacks_violate(build):
         for case in cases
         if case.derived.covers_history
     )
-    assert any(each.violations() and not each.is_within_attenuators_charge() for each in episodes)
+    assert any(
+        each.violations()
+        and not (each.is_within_attenuators_charge() or each.is_within_leaked_charge())
+        for each in episodes
+    )
 
 
 @each_build
