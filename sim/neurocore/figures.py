@@ -102,14 +102,14 @@ def _stim_figures(stim: dict[str, Any], balance: str) -> dict[str, str]:
     if stim["rate_hz"]:
         pulses += f", at {show(stim['rate_hz'], 'Hz')}"
     if stim["reached_v"] is not None:
-        pulses += f"; the weakest phase reached {show(stim['reached_v'], 'V', 3)}"
+        pulses += f"; the weakest phase peaked at {show(stim['reached_v'], 'V', 3)}"
     if stim["pulses"] != stim["pulses_asked"]:
         pulses += f"; {stim['pulses_asked']:,} were asked for"
     figures = {
         "Pulses": pulses + ("; aborted" if stim["aborted"] else ""),
         "Balancing": f"from {show(stim['unbalanced_v_max'], 'V', 3)} to "
         f"{show(stim['residual_v_max'], 'V', 3)} in {show(stim['balance_s_max'], 's', 3)} "
-        f"at worst, {stim['balance_timeouts']} time-outs",
+        f"at worst, given up {counted(stim['balance_timeouts'], 'time')}",
     }
     if balance == "none" and not stim["balance_s_max"]:
         figures["Balancing"] = f"none; up to {show(stim['residual_v_max'], 'V', 3)} is left"

@@ -5,6 +5,7 @@ from typing import Any, Literal, Self, get_args
 
 Kind = Literal[
     "clipping",
+    "flagged",
     "implausible-input",
     "link-loss",
     "late-pulses",

@@ -32,7 +32,7 @@ REAL_RECORDINGS = {
 MAKE_TARGETS_THAT_RUN = ("help", "sim", "verilog")
 
 
-class PlannedError(Exception):
+class PlannedError(BaseException):
     """All was accepted, and the simulation would begin."""
 
 

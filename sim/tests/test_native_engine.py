@@ -25,7 +25,7 @@ def test_the_idle_blocks_are_wrapped_and_nothing_else_changes(verilog):
     for name in BLOCKS:
         assert f"module {name.rstrip()}.unwrapped (" in wrapped
     assert wrapped.replace(".unwrapped (", " (").startswith(verilog)
-    for flip_flop in ("channel_3.guard.net_charge", "faults.causes", "gain_search_3.shift"):
+    for flip_flop in ("channel_3.guard.totals", "faults.causes", "gain_search_3.shift"):
         assert f"<= block.{flip_flop}" in wrapped
 
 

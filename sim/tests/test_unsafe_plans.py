@@ -55,6 +55,12 @@ UNSAFE = {
          "stim.mismatch": 0, "duration": "70ms"},
         "phase_charge", True,
     ),
+    "a high mean voltage in voltage mode": (
+        "voltage",
+        {"stim.voltage": "3V", "stim.loop_current": "5mA", "stim.phase": "130us", "stim.gap": "3ms",
+         "stim.period": "4.4ms", "stim.pulses": 13, "duration": "65ms", "stim.mismatch": 0.02},
+        "swing", True,
+    ),
     "a current above its ceiling": (
         "stim", {"stim.shape": "gaussian", "limits.current_ceiling": "400uA"}, "amplitude", False,
     ),
@@ -126,6 +132,20 @@ def test_the_planner_warns_of_the_attenuators_charge_which_no_guard_counts(c_dl,
     scenario = small_scenario("multipolar", MULTIPOLAR | {"electrode.c_dl": c_dl})
     make_plan(scenario, None, waves=False, note=notes.append)
     assert any("attenuator" in note and note.kind == "unsafe-plan" for note in notes) == is_warned
+
+
+def test_a_microelectrode_is_balanced_with_a_warning_of_the_coarse_limits(run):
+    keys = {
+        "stim.current": "32uA", "stim.phase": "100us", "stim.mismatch": 0.02, "stim.pulses": 2,
+        "electrode.c_dl": "20nF", "electrode.area": 1.4e-8, "electrode.r_f": 1e8,
+        "electrode.r_s": "20k",
+    }  # fmt: skip
+    assert "unsafe-plan" in kinds(run("stim", keys=keys).passed().summary)
+
+
+def test_a_recording_that_is_mostly_flagged_has_a_warning(run):
+    keys = {"stim.balance": "passive", "stim.period": "7.7ms", "stim.pulses": 3, "stim.start": 0}
+    assert "flagged" in kinds(run("stim", keys=keys).passed().summary)
 
 
 def test_a_host_that_is_refused_stops_the_chip_and_reads_the_reason():

@@ -66,7 +66,7 @@ class DerivedLimits(NamedTuple):
     share: float
     #: How many of the planned pulses run before the account is overdrawn; infinite if balanced.
     most_pulses: float
-    #: False if even a balanced electrode may break the safety limits, so that no limits can help.
+    #: False if the safety limits leave no room for TBCB's window and its smallest budget.
     covers_history: bool
     #: The whole corridor lies below the resting voltage, so no timing can break the two means.
     bounds_means: bool
@@ -148,6 +148,7 @@ def _derive(
         room = _Room.of(load)
     # Each full discharge leaves the part q of what it found. Over many, that adds up to this part.
     leftover = 1 / math.expm1(min(full_clocks / SPI_CLOCK_HZ / load.discharge_tau_s, 100))
+    has_tbcb = balancing.mode in (BalanceMode.TBCB, BalanceMode.CHARGE_PACKS)
     has_evidence = balancing.is_evidence(full_clocks)
 
     allowed_c = allowed_phase_charge_c(load)
@@ -162,12 +163,14 @@ def _derive(
     anodic_nc, cathodic_nc, moved_nc = (math.ceil(round(each * 1e9, 6)) for each in wanted_c)
 
     # The anodic phases carry the mismatch, and are half of the moved and the net charge together.
-    anodic_phases_c = (moved_nc + anodic_nc) / 2 * 1e-9
-    high_c = anodic_nc * 1e-9 + errors.higher * anodic_phases_c
-    low_c = cathodic_nc * 1e-9 + errors.lower * anodic_phases_c
+    swings_nc = [(anodic_nc, cathodic_nc), (cathodic_nc, anodic_nc)][: 1 + pulse.has_returns]
+    highs_c = [(up + errors.higher * (moved_nc + up) / 2) * 1e-9 for up, _ in swings_nc]
+    lows_c = [(down + errors.lower * (moved_nc + up) / 2) * 1e-9 for up, down in swings_nc]
+    high_c, low_c = max(highs_c), max(lows_c)
+    span_c = max(high + low for high, low in zip(highs_c, lows_c, strict=True))
     left_c = leftover * max(high_c, low_c)
     mean_c = _mean_charge_c(load, balancing, pulse)
-    needed = _Room(high_c + left_c, low_c + left_c, high_c + low_c + 2 * left_c, mean_c + left_c)
+    needed = _Room(high_c + left_c, low_c + left_c, span_c + 2 * left_c, mean_c + left_c)
     for_pulse = room.less(reserve_c * (1 + leftover))._replace(resting_c=room.resting_c)
     fit = max(
         0, min(1, *(has / needs for has, needs in zip(for_pulse, needed, strict=True) if needs))
@@ -185,16 +188,19 @@ def _derive(
     # A balancer that misreads, as on a shorted electrode, can only prolong the last phase. But a
     # sound one must be able to take back the largest phase after an abort.
     whole_c = max(
-        (room.span_c - fit * (high_c + low_c)) / (1 + errors.higher),
+        (room.span_c - fit * span_c) / (1 + errors.higher),
         1.1 * extent_c / max(0.1, 1 - errors.lower),
     )
+    cycle_nc = rounded_down((overshoot_c / (1 + errors.higher) - METER_SLACK_C) * 1e9)
+    # The registers count whole nanocoulombs, and a budget of 0 would stop every balancing.
+    covers_history &= cycle_nc > 0 or not has_tbcb
     history = HistoryLimits(
         anodic_swing_nc=rounded_down(fit * anodic_nc),
         cathodic_swing_nc=rounded_down(fit * cathodic_nc),
         moved_nc=rounded_down(fit * moved_nc, _LARGEST_PASS_LIMIT),
         account_nc=rounded_down(account_c * 1e9),
         mismatch=min(math.ceil(max(errors) * registers.MISMATCH_PARTS), _LARGEST_MISMATCH),
-        cycle_budget_nc=rounded_down((overshoot_c / (1 + errors.higher) - METER_SLACK_C) * 1e9),
+        cycle_budget_nc=max(cycle_nc, int(has_tbcb)),
         whole_budget_nc=rounded_down(whole_c * 1e9),
         full_discharge_clocks=full_clocks,
     )

@@ -23,6 +23,8 @@ class PlannedPulse(NamedTuple):
     pass_s: float
     period_s: float
     pulses: int = 1
+    #: Some electrodes get the opposite pulse.
+    has_returns: bool = False
 
     @classmethod
     def of_currents(

@@ -71,3 +71,12 @@ def test_a_dummy_load_holds_the_chip_to_the_plan_alone():
     history = derived(BalanceMode.NONE, load=LOAD._replace(safety=MATERIALS["dummy"])).history
     assert (history.cathodic_swing_nc, history.moved_nc) == (96, 192)
     assert history.account_nc == history.cycle_budget_nc == history.whole_budget_nc == 65_535
+
+
+def test_a_return_electrode_needs_room_on_the_other_side():
+    pulse = PlannedPulse.of_currents([2.9e-3, -2.9e-3], [200e-6] * 2, 200e-6, 20e-3)
+    balancing = Balancing(BalanceMode.TBCB, True, 8, THOROUGH_CLOCKS, 1024)
+    alone, with_return = (
+        derive_limits(LOAD, balancing, pulse._replace(has_returns=each)) for each in (False, True)
+    )
+    assert (alone.history.anodic_swing_nc, with_return.history.anodic_swing_nc) == (539, 525)

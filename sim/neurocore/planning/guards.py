@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 
 from neurocore_model.host import limits
 from neurocore_model.host.limits import DerivedLimits, Load
 from neurocore_model.host.planned_pulse import PlannedPulse
 from neurocore_model.host.stimulation import Balancing, Ceilings, Guards
+from neurocore_model.host.waveform import Waveform
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.nominal import BALANCE_STEP_A
 from neurocore_model.protocol.registers import BalanceMode
@@ -22,6 +24,7 @@ from . import analog_parts
 #: An attenuator that moves the electrode this far in a cycle, twice the balancer's window and more,
 #: keeps the balancing from settling.
 MOST_DRAWN_V = 4e-3
+STEPS_IN_A_LEVEL = 16
 
 
 def load_of(scenario: Scenario, config: ChipConfig) -> Load:
@@ -31,6 +34,23 @@ def load_of(scenario: Scenario, config: ChipConfig) -> Load:
         analog_parts.stimulator(scenario, config),
         analog_parts.tbcb(scenario, config) if config.tbcb else None,
     )
+
+
+def currents_of_voltages(
+    waveform: Waveform, load: Load, full_scale_a: float
+) -> tuple[list[float], list[float]]:
+    """Estimates the currents that an ideal voltage loop drives, and how long each flows."""
+    cell, held_v = load.electrode, 0.0
+    currents_a, durations_s = [], []
+    for code, (start, end) in zip(waveform.codes, pairwise(waveform.edges_clocks), strict=True):
+        step_s = (end - start) / SPI_CLOCK_HZ / STEPS_IN_A_LEVEL
+        settled = -math.expm1(-step_s / (cell.r_s_ohm * cell.c_dl_f))
+        for _ in range(STEPS_IN_A_LEVEL):
+            wanted_a = (code * waveform.step - held_v) * settled * cell.c_dl_f / step_s
+            currents_a.append(max(-full_scale_a, min(wanted_a, full_scale_a)) if code else 0.0)
+            durations_s.append(step_s)
+            held_v += currents_a[-1] * step_s / cell.c_dl_f
+    return currents_a, durations_s
 
 
 def plan_guards(
@@ -90,16 +110,16 @@ def _objections(
         ]
     if not derived.covers_history:
         texts.append(
-            "an electrode that TBCB calls balanced may already be past its safety limits, so no "
-            "guard can hold the electrode to them. Check electrode.area, electrode.c_dl, "
-            "electrode.r_f and stim.trim"
+            "the electrode's safety limits leave no room for TBCB's window and a balancing cycle "
+            "of 1 nC beside the pulse, so the guards cannot hold the electrode to those limits "
+            "after a fault. Choose stim.balance = passive, or check electrode.* and stim.trim"
         )
     if pulse.is_known and derived.share < 1:
         texts.append(
             f"the pulse asks for {show(pulse.run_up_c, 'C', 3)} a phase, but the electrode's "
             f"limits leave room for {show(derived.limits.phase_charge_nc * 1e-9, 'C', 3)} at this "
-            "rate, so the chip will stop the pulse. Lower stim.current or stim.phase, lengthen "
-            "stim.period, or correct electrode.*"
+            "rate, so the chip will stop the pulse. Lower the pulse's amplitude or stim.phase, "
+            "lengthen stim.period, or correct electrode.*"
         )
     if scenario.limits.account is None and derived.most_pulses < pulse.pulses:
         full_s = history.full_discharge_clocks / SPI_CLOCK_HZ

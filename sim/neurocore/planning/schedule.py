@@ -55,7 +55,7 @@ def plan_schedule(planner: StimPlanner, record: RecordPlan) -> tuple[Scheduled, 
         scheduled = Scheduled(train, 0, by_trigger=True)
     if scheduled.interruption:
         _check_event_in_run(scheduled.interruption, train, room_ps, planner.note)
-        _check_bus_is_free(scheduled.interruption, start_ps, record)
+        _check_bus_is_free(scheduled.interruption, stim, start_ps, record)
     if train.voltage_loop and stim.calibrate:
         return Scheduled(planner.calibration(train), None, pulses=False), scheduled
     return (scheduled,)
@@ -108,12 +108,15 @@ def _require_before(event: Interruption, end_ps: int) -> None:
         )
 
 
-def _check_bus_is_free(event: Interruption, start_ps: int, record: RecordPlan) -> None:
+def _check_bus_is_free(event: Interruption, stim: Stim, start_ps: int, record: RecordPlan) -> None:
     """The host stops the recording in the middle of its last frame, and needs its clock then."""
     from_ps = start_ps + event.after_clocks * SPI_PERIOD_PS
     until_ps = from_ps + event.lasts_clocks * SPI_PERIOD_PS
     stop_ps = record.frames * record.frame_ps - record.frame_ps // 2
     if from_ps - BUS_MARGIN_PS < stop_ps < until_ps + BUS_MARGIN_PS:
+        # The default start moves on in a longer run, and `show` may round down by half a percent.
+        until_ps += LATEST_DEFAULT_START_PS - start_ps if stim.start is None else 0
+        until_ps += until_ps // 100
         raise InputError(
             f"events.{event.kind} coincides with the end of the recording, when the host needs "
             f"the bus. Choose a duration of at least "

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from neurocore_model.host import impedance
 from neurocore_model.host.cancellation import Cancellation, choose_cancellation
-from neurocore_model.host.limits import DISCHARGE_TIME_CONSTANTS
+from neurocore_model.host.limits import DISCHARGE_TIME_CONSTANTS, derive_limits
 from neurocore_model.host.planned_pulse import PlannedPulse
 from neurocore_model.host.stimulation import Balancing, Guards, Source, Stimulation, VoltageLoop
 from neurocore_model.host.table import Step, fit_table
@@ -27,7 +27,7 @@ from ..errors import InputError
 from ..quantities import show
 from ..scenario import Scenario
 from . import analog_parts
-from .guards import load_of, plan_guards
+from .guards import currents_of_voltages, load_of, plan_guards
 from .waveform import compile_shape
 
 #: What Haas 2019 calls the ranges.
@@ -162,16 +162,22 @@ class StimPlanner:
             raise InputError(f"stim.protect = {protected}: {error}") from None
 
     def _planned_pulse(self, waveform: Waveform, pulses: int) -> PlannedPulse:
-        longest_s = waveform.longest_phase_clocks / SPI_CLOCK_HZ
-        period_s = self.period_clocks / SPI_CLOCK_HZ
-        if self._stim.mode == "voltage":
-            pass_s = waveform.clocks / SPI_CLOCK_HZ
-            return PlannedPulse.of_voltages(longest_s, pass_s, period_s, pulses)
-        currents_a = [code * waveform.step for code in waveform.codes]
-        durations_s = [
-            (end - start) / SPI_CLOCK_HZ for start, end in pairwise(waveform.edges_clocks)
-        ]
-        return PlannedPulse.of_currents(currents_a, durations_s, longest_s, period_s, pulses)
+        times = (waveform.longest_phase_clocks / SPI_CLOCK_HZ, self.period_clocks / SPI_CLOCK_HZ)
+        in_volts = self._stim.mode == "voltage"
+        if in_volts:
+            currents_a, durations_s = currents_of_voltages(
+                waveform, self._load, self._stim.loop_current
+            )
+        else:
+            currents_a = [code * waveform.step for code in waveform.codes]
+            durations_s = [(b - a) / SPI_CLOCK_HZ for a, b in pairwise(waveform.edges_clocks)]
+        has_returns = bool(self._returns)
+        pulse = PlannedPulse.of_currents(currents_a, durations_s, *times, pulses)
+        pulse = pulse._replace(has_returns=has_returns)
+        # An estimate is too rough to tighten the limits, unless it shows that they must be.
+        if in_volts and derive_limits(self._load, self._balancing, pulse).share == 1:
+            pulse = PlannedPulse.of_voltages(times[0], pulse.pass_s, times[1], pulses)
+        return pulse._replace(has_returns=has_returns)
 
     def _guards(self, pulse: PlannedPulse) -> Guards:
         return plan_guards(self.scenario, self._load, self._balancing, pulse, self.note)

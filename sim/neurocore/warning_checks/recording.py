@@ -13,6 +13,9 @@ from .subject import Subject
 
 #: A neuron that fires ten times a second, with each trough cut off, is at the rail for longer.
 MOST_CLIPPED_SHARE = 1e-3
+MOST_FLAGGED_SHARE = 0.5
+#: A shorter recording is a look at a pulse, and not at the signal.
+FEWEST_JUDGED_FRAMES = 20
 
 _RADIO_REMEDIES = {
     "miller": "Raise link.snr_db",
@@ -51,6 +54,18 @@ def clipping(run: Subject) -> Iterator[RunWarning]:
                 "charge with stim.balance"
             )
         yield RunWarning("clipping", text)
+
+
+def flagged(run: Subject) -> Iterator[RunWarning]:
+    share = run.outcome.recorded.clipping.stimulated_share
+    is_judged = run.plan.waveform and run.plan.record.frames >= FEWEST_JUDGED_FRAMES
+    if is_judged and share > MOST_FLAGGED_SHARE:
+        yield RunWarning(
+            "flagged",
+            f"{percent(share)} of the samples of every channel fall into pulses or their "
+            "balancing, so little of the signal is left. Lengthen stim.period, shorten "
+            "stim.discharge_time, or choose a faster stim.balance",
+        )
 
 
 def saturated_rates(run: Subject) -> Iterator[RunWarning]:
