@@ -134,13 +134,17 @@ def test_the_planner_warns_of_the_attenuators_charge_which_no_guard_counts(c_dl,
     assert any("attenuator" in note and note.kind == "unsafe-plan" for note in notes) == is_warned
 
 
-def test_a_microelectrode_is_balanced_with_a_warning_of_the_coarse_limits(run):
+def test_a_microelectrode_with_no_room_for_tbcb_is_told_what_works(run):
     keys = {
         "stim.current": "32uA", "stim.phase": "100us", "stim.mismatch": 0.02, "stim.pulses": 2,
         "electrode.c_dl": "20nF", "electrode.area": 1.4e-8, "electrode.r_f": 1e8,
         "electrode.r_s": "20k",
     }  # fmt: skip
-    assert "unsafe-plan" in kinds(run("stim", keys=keys).passed().summary)
+    stopped = run("stim", keys=keys)
+    assert stopped.summary["stim"]["faults"] == ["balance_charge"]
+    assert "Choose stim.balance = passive" in stopped.stdout
+    passive = run("stim", keys=keys | {"stim.balance": "passive", "stim.period": "5ms"}).passed()
+    assert "unsafe-plan" not in kinds(passive.summary)
 
 
 def test_a_recording_that_is_mostly_flagged_has_a_warning(run):

@@ -66,7 +66,7 @@ class DerivedLimits(NamedTuple):
     share: float
     #: How many of the planned pulses run before the account is overdrawn; infinite if balanced.
     most_pulses: float
-    #: False if the safety limits leave no room for TBCB's window and its smallest budget.
+    #: False if even a balanced electrode may break the safety limits, so that no limits can help.
     covers_history: bool
     #: The whole corridor lies below the resting voltage, so no timing can break the two means.
     bounds_means: bool
@@ -148,7 +148,6 @@ def _derive(
         room = _Room.of(load)
     # Each full discharge leaves the part q of what it found. Over many, that adds up to this part.
     leftover = 1 / math.expm1(min(full_clocks / SPI_CLOCK_HZ / load.discharge_tau_s, 100))
-    has_tbcb = balancing.mode in (BalanceMode.TBCB, BalanceMode.CHARGE_PACKS)
     has_evidence = balancing.is_evidence(full_clocks)
 
     allowed_c = allowed_phase_charge_c(load)
@@ -192,15 +191,13 @@ def _derive(
         1.1 * extent_c / max(0.1, 1 - errors.lower),
     )
     cycle_nc = rounded_down((overshoot_c / (1 + errors.higher) - METER_SLACK_C) * 1e9)
-    # The registers count whole nanocoulombs, and a budget of 0 would stop every balancing.
-    covers_history &= cycle_nc > 0 or not has_tbcb
     history = HistoryLimits(
         anodic_swing_nc=rounded_down(fit * anodic_nc),
         cathodic_swing_nc=rounded_down(fit * cathodic_nc),
         moved_nc=rounded_down(fit * moved_nc, _LARGEST_PASS_LIMIT),
         account_nc=rounded_down(account_c * 1e9),
         mismatch=min(math.ceil(max(errors) * registers.MISMATCH_PARTS), _LARGEST_MISMATCH),
-        cycle_budget_nc=max(cycle_nc, int(has_tbcb)),
+        cycle_budget_nc=cycle_nc,
         whole_budget_nc=rounded_down(whole_c * 1e9),
         full_discharge_clocks=full_clocks,
     )

@@ -110,9 +110,9 @@ def _objections(
         ]
     if not derived.covers_history:
         texts.append(
-            "the electrode's safety limits leave no room for TBCB's window and a balancing cycle "
-            "of 1 nC beside the pulse, so the guards cannot hold the electrode to those limits "
-            "after a fault. Choose stim.balance = passive, or check electrode.* and stim.trim"
+            "an electrode that TBCB calls balanced may already be past its safety limits, so no "
+            "guard can hold the electrode to them. Check electrode.area, electrode.c_dl, "
+            "electrode.r_f and stim.trim"
         )
     if pulse.is_known and derived.share < 1:
         texts.append(
@@ -135,6 +135,12 @@ def _objections(
         texts.append(
             f"limits.account is more than the {show(history.account_nc * 1e-9, 'C', 3)} that the "
             "electrode may keep, so only the safety monitor judges what is left"
+        )
+    if balancing.mode == BalanceMode.TBCB and derived.share == 1 and not history.cycle_budget_nc:
+        texts.append(
+            "the electrode's limits leave less than 1 nC beside the pulse, which is the smallest "
+            "budget for a cycle of TBCB, so the chip will stop the balancing. Choose stim.balance "
+            "= passive, or lower the pulse's charge"
         )
     pack_c = balancing.level * BALANCE_STEP_A * balancing.tick_clocks / SPI_CLOCK_HZ
     if balancing.mode == BalanceMode.CHARGE_PACKS and pack_c > history.cycle_budget_nc * 1e-9:
