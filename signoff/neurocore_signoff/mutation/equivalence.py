@@ -29,8 +29,9 @@ def equivalent_within(build: Build, mutant: Mutant, folder: Path) -> str | None:
         scopes += parents
     if parents:
         scopes.append(build.top)
-    # Where one scope is too hard, a wider one is too.
-    with suppress(subprocess.TimeoutExpired):
+    # Where one scope is too hard, or Yosys cannot make a circuit of it, a wider one is no better.
+    # The mutant then counts as a survivor.
+    with suppress(subprocess.TimeoutExpired, programs.ProgramError):
         for level, scope in enumerate(scopes):
             if _is_proved(mutant, scope, folder / f"proof_{mutant.number}_{level}.log"):
                 return build.block_name(scope)
