@@ -118,7 +118,7 @@ def _compiled(function: _Function, **options: object) -> _Function:
     # With no folder to write to, Numba refuses a cache, and each process compiles for itself.
     with suppress(RuntimeError):
         cache = _KernelCache(function)
-        # These are not public, so a later Numba may lack them. It is then only slower.
+        # A later Numba may lack these private attributes. A run is then only slower.
         if all(hasattr(cache, name) for name in ("_cache_file", "_impl", "_index_key", "_py_func")):
             dispatcher._cache = cache
     return cast(_Function, dispatcher)

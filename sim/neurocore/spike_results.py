@@ -74,7 +74,7 @@ def _lost(outcome: Outcome, spikes: SpikeReader) -> dict[str, int]:
 
 
 def _saturated_rate_channels(spikes: SpikeReader) -> list[int]:
-    """Those whose count reached its largest value in some window."""
+    """The channels whose count reached its largest value in some window."""
     saturated = np.zeros(len(spikes.rate_channels), np.bool_)
     for block in spikes.rate_blocks():
         saturated |= (block.counts == (1 << RATE_BITS) - 1).any(axis=0)
@@ -82,7 +82,7 @@ def _saturated_rate_channels(spikes: SpikeReader) -> list[int]:
 
 
 def _stimulated_epochs(outcome: Outcome, spikes: SpikeReader) -> int:
-    """Those that overlap a pulse or its balancing, and so may be artifacts."""
+    """Counts the snippets that overlap a pulse or its balancing, and so may be artifacts."""
     if not outcome.pulses:
         return 0
     starts_s, ends_s = (

@@ -108,5 +108,5 @@ SMALL_RING, LARGE_RING = epoch_ring(stream.GROUP_CHANNELS), epoch_ring(stream.LA
 
 #: Each claim is on one of these. The slowest come first, so that the cores finish together.
 DESIGNS = (STANDARD, FABRIC, SMALL_FIFO, SMALL_RING)
-#: These repeat the claims at other sizes, and take too long for CI.
+#: The further designs repeat the claims at other sizes, and take too long for CI.
 FURTHER_DESIGNS = (DEFAULT, MULTIPOLAR, ADIABATIC, *LARGE_FIFOS, LARGE_RING)

@@ -24,6 +24,7 @@ from . import analog_parts
 #: An attenuator that moves the electrode this far in a cycle, twice the balancer's window and more,
 #: keeps the balancing from settling.
 MOST_DRAWN_V = 4e-3
+#: The estimate of a voltage pulse follows each level's current in so many steps.
 STEPS_IN_A_LEVEL = 16
 
 

@@ -21,7 +21,7 @@ class _RailTime:
     """Of one chain of amplifiers."""
 
     def __init__(self, channels: int) -> None:
-        #: These are stages × channels.
+        #: Both counts are stages × channels.
         self._all_steps = self._quiet_steps = np.zeros((1, channels))
         self._steps = 0
 

@@ -140,7 +140,7 @@ class Guards:
                 self.trip(channel, "net_charge")
 
     def note_discharge(self, channels: int) -> None:
-        """These channels' discharge switches were closed in the clock before this rise."""
+        """The discharge switches of `channels` were closed in the clock before this rise."""
         if self._register_file.keeps_history:
             for channel, sums in self._sums.items():
                 sums.discharged |= bool(channels >> channel & 1 and sums.net_charge)

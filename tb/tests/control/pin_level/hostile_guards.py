@@ -14,7 +14,7 @@ from neurocore_model.host import commands
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.words import Command, Entry
 
-#: Those that the pin meter can judge, with the two that need no limit.
+#: The guards that the pin meter can judge, with the two that need no limit.
 GUARDS = (
     "phase_charge", "net_charge", "phase_time", "rest", "compliance", "balance_timeout",
     "swing", "pass_charge", "amplitude",

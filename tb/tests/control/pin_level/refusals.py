@@ -49,7 +49,7 @@ async def each_broken_command_leaves_its_reason(dut):
 async def a_wrong_length_and_a_time_out_leave_their_reasons_until_reset(dut):
     bench = await powered(dut)
     await bench.send_bits(0, 9)
-    # These are ignored, so they leave no reason of their own.
+    # The chip ignores the next words, so they leave no reason of their own.
     await bench.until(await bench.send([0x0000, *START_STIM]) + 1024)
     assert await bench.read(registers.REFUSAL) == 1
     await bench.until(await bench.send(GLOBAL[:1]) + 2048)
