@@ -178,7 +178,9 @@ class Neurocore(wiring.Component):
         return fabric
 
     def _add_tbcb(self, m: Module, gcu: Gcu, bank: StimBank, no_current: Value) -> TbcbController:
-        m.submodules.tbcb = tbcb = TbcbController(self._config.stim_channels)
+        config = self._config
+        tbcb = TbcbController(config.stim_channels, times_attenuator=config.multipolar)
+        m.submodules.tbcb = tbcb
         m.d.comb += [
             tbcb.timing.eq(gcu.tbcb_timing),
             tbcb.channels.eq(gcu.initialised),
@@ -190,6 +192,7 @@ class Neurocore(wiring.Component):
             tbcb.begin_pass.eq(gcu.lcu_bus.action == LcuAction.BEGIN_PASS),
             tbcb.guarded.eq(gcu.account.enable),
             tbcb.budget.eq(gcu.balance_budget),
+            tbcb.attenuator_clocks.eq(gcu.attenuator_limit.clocks),
             tbcb.level.eq(gcu.balance.level),
             bank.alarms.balance_timeout.eq(tbcb.timed_out & ~tbcb.abort),
             bank.alarms.balance_charge.eq(tbcb.over_budget & ~tbcb.abort),

@@ -130,6 +130,18 @@ def test_the_meter_finds_each_broken_limit(steps, limits, broken):
     assert broken in metered(*steps, **limits)
 
 
+@pytest.mark.parametrize(("limit_clocks", "is_broken"), [(15, False), (14, True)])
+def test_the_meter_times_the_attenuator_and_excuses_its_last_clock(limit_clocks, is_broken):
+    declared = {register: register.unpack(register.reset) for register in LIMIT_REGISTERS}
+    declared[registers.ATTENUATOR_LIMIT] = {"clocks": limit_clocks}
+    ticks = [
+        ControlOutputs(cb_enable=1, **{phase: 1})
+        for phase in ("cb_reset", "cb_sample", "cb_convert")
+    ]
+    changes = [(number * 10**6, pins) for number, pins in enumerate([*ticks, ControlOutputs()])]
+    assert bool(PinMeter(SMALL, declared, changes).broken) == is_broken
+
+
 def campaign(train, harmful, harmless, idle=0, unflipped=HARMLESS):
     used, unused = flip_flop("gcu.sequencer.state"), flip_flop("gcu.waveform.banks", depth=256)
     parts = (

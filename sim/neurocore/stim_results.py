@@ -167,7 +167,7 @@ def stim_figures(
     }
 
 
-def _history_limits(plan: Plan) -> dict[str, int] | None:
+def _history_limits(plan: Plan) -> dict[str, int | None] | None:
     """None unless they were sent."""
     history = plan.schedule[-1].stimulation.history if plan.schedule else None
     return history._asdict() if history and ACCOUNT.since_version <= plan.core_version else None

@@ -11,6 +11,12 @@ from releases import RELEASES, unpack_folders
 
 MULTIPOLAR = {"record.channels": 32, "duration": "1ms", "stim.pulses": 1}
 SMALL_PULSE = {"stim.current": "32uA", "stim.pulses": 1, "stim.balance_cycles": 8}
+#: Adaptive TBCB starts weaker than its attenuator, which would take the electrode past its window.
+DRAINED = MULTIPOLAR | {
+    "stim.protect": "[]", "stim.returns": "[]", "stim.shape": "monophasic", "stim.current": "100uA",
+    "stim.phase": "50us", "stim.balance_current": "25uA", "electrode.c_dl": "9nF",
+    "electrode.r_f": 1e8,
+}  # fmt: skip
 REVERSALS_UA = [-960, 32, -960, 960, -32, 960, -32, 960, -32, 960, -960, 32, -960]
 
 #: Each has the scenario, its keys, the fault, and whether the planner can foresee it.
@@ -44,6 +50,9 @@ UNSAFE = {
     "a shorted electrode": (
         "multipolar", MULTIPOLAR | {"stim.protect": "[]", "electrode.shorted": "[1]"},
         "balance_charge", False,
+    ),
+    "an attenuator that drains a small electrode": (
+        "multipolar", DRAINED, "balance_charge", True,
     ),
     "both comparators stuck low": (
         "stim", {"events.stuck_cp1": "low", "events.stuck_cp2": "low"}, "comparator", False,
@@ -126,12 +135,22 @@ def test_130_hz_runs_through(run, pulses):
     assert (stim["pulses"], stim["faults"]) == (pulses, [])
 
 
-@pytest.mark.parametrize(("c_dl", "is_warned"), [("22nF", True), ("100nF", False)])
-def test_the_planner_warns_of_the_attenuators_charge_which_no_guard_counts(c_dl, is_warned):
+@pytest.mark.parametrize(
+    ("keys", "warning"),
+    [
+        ({"electrode.c_dl": "22nF"}, "from settling"),
+        ({"electrode.c_dl": "100nF", "stim.current": "550uA"}, "leave room for"),
+        ({"electrode.c_dl": "100nF"}, None),
+        ({"electrode.c_dl": "22nF", "stim.balance": "passive"}, None),
+    ],
+)
+def test_the_planner_warns_of_an_attenuator_that_the_chip_may_stop(keys, warning):
     notes = []
-    scenario = small_scenario("multipolar", MULTIPOLAR | {"electrode.c_dl": c_dl})
+    pulse = {"stim.protect": [], "stim.current": "50uA", "stim.phase": "100us"}
+    scenario = small_scenario("multipolar", MULTIPOLAR | pulse | keys)
     make_plan(scenario, None, waves=False, note=notes.append)
-    assert any("attenuator" in note and note.kind == "unsafe-plan" for note in notes) == is_warned
+    found = [(note.kind, warning in note) for note in notes if "attenuator" in note]
+    assert found == [("unsafe-plan", True)] * bool(warning)
 
 
 def test_a_microelectrode_with_no_room_for_tbcb_is_told_what_works(run):

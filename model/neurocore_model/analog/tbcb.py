@@ -58,6 +58,11 @@ class TbcbAnalog:
         return self.hysteresis_v / (self.attenuation * self.gain)
 
     @property
+    def drawn_a(self) -> float:
+        """The cathodic current that the attenuator draws from an empty electrode."""
+        return self.body_v / self.attenuator_ohm
+
+    @property
     def reference_v(self) -> float:
         """V_REF, referred to the electrode: what an empty one of `trim_ohm` shows when loaded."""
         return -self.body_v * self.trim_ohm / (self.attenuator_ohm + self.trim_ohm)

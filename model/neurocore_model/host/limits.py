@@ -30,7 +30,10 @@ DISCHARGE_TIME_CONSTANTS = 7
 METER_SLACK_C = 15 * BALANCE_STEP_A / SPI_CLOCK_HZ
 #: In voltage mode, this part of the corridor is kept for what unbalanced pulses leave.
 VOLTAGE_MODE_RESERVE = 0.25
+#: The attenuator may use this part of the room that the pulse leaves. A cycle needs room too.
+ATTENUATOR_SHARE = 0.5
 
+_LONGEST_ATTENUATION_CLOCKS = registers.ATTENUATOR_LIMIT["clocks"].reset
 _LARGEST_PASS_LIMIT = registers.PASS_LIMIT["moved_nc"].reset
 _LARGEST_MISMATCH = (1 << registers.ACCOUNT["mismatch"].bits.width) - 1
 _LONGEST_DISCHARGE_CLOCKS = registers.FULL_DISCHARGE["clocks"].bits.mask
@@ -98,6 +101,14 @@ class _Room(NamedTuple):
         return _Room(
             anodic_c - either_c, cathodic_c - either_c, span_c - 2 * either_c, resting_c - either_c
         )
+
+    def without(self, needed: "_Room", times: float) -> "_Room":
+        return _Room(*(has - times * needs for has, needs in zip(self, needed, strict=True)))
+
+    def holds(self, needed: "_Room") -> float:
+        """How many times `needed` fits."""
+        times = (has / needs for has, needs in zip(self, needed, strict=True) if needs)
+        return max(0, min(times, default=math.inf))
 
     @property
     def either_c(self) -> float:
@@ -171,11 +182,15 @@ def _derive(
     mean_c = _mean_charge_c(load, balancing, pulse)
     needed = _Room(high_c + left_c, low_c + left_c, span_c + 2 * left_c, mean_c + left_c)
     for_pulse = room.less(reserve_c * (1 + leftover))._replace(resting_c=room.resting_c)
-    fit = max(
-        0, min(1, *(has / needs for has, needs in zip(for_pulse, needed, strict=True) if needs))
-    )
+    fit = min(1, for_pulse.holds(needed))
 
-    spare = _Room(*(has - fit * needs for has, needs in zip(room, needed, strict=True)))
+    # The attenuator's charge is cathodic, and adds to whatever the pulse or a cycle has left.
+    for_drawn = _Room(leftover, 1 + leftover, 1 + 2 * leftover, leftover)
+    most_drawn_c = ATTENUATOR_SHARE * room.without(needed, fit).holds(for_drawn)
+    attenuator_clocks, drawn_c = _attenuation(load, balancing, most_drawn_c)
+    room = room.without(for_drawn, drawn_c)
+
+    spare = room.without(needed, fit)
     account_c = 0 if has_evidence else min(spare.either_c, spare.resting_c) / (1 + leftover)
     extent_c = fit * (max(high_c, low_c) + left_c) + account_c * (1 + leftover)
     # A stuck comparator lets one cycle run on past zero, and a discharge then follows.
@@ -200,6 +215,7 @@ def _derive(
         cycle_budget_nc=cycle_nc,
         whole_budget_nc=rounded_down(whole_c * 1e9),
         full_discharge_clocks=full_clocks,
+        attenuator_clocks=attenuator_clocks,
     )
 
     # What no balancer takes away ends up as Faradaic current.
@@ -222,8 +238,21 @@ def _derive(
         share,
         math.inf if has_evidence else pulses_within(history, pulse),
         covers_history,
-        bounds_means=max(extent_c, overshoot_c) <= room.resting_c,
+        bounds_means=max(extent_c, overshoot_c) + drawn_c <= room.resting_c,
     )
+
+
+def _attenuation(load: Load, balancing: Balancing, most_drawn_c: float) -> tuple[int | None, float]:
+    """The clocks that the attenuator is allowed, and the charge that it draws in them."""
+    clock_c = load.tbcb.drawn_a / SPI_CLOCK_HZ if load.tbcb else 0
+    if not clock_c:
+        return None, 0.0
+    if not balancing.runs_cycles:
+        return 0, 0.0
+    wanted = min(balancing.max_cycles * balancing.attenuating_clocks, _LONGEST_ATTENUATION_CLOCKS)
+    # The timer acts one clock late.
+    clocks = rounded_down(most_drawn_c / clock_c - 1, wanted)
+    return clocks, min((clocks + 1) * clock_c, most_drawn_c)
 
 
 def pulses_within(history: HistoryLimits, pulse: PlannedPulse) -> float:

@@ -35,6 +35,15 @@ class Balancing(NamedTuple):
         return self.mode != BalanceMode.NONE
 
     @property
+    def runs_cycles(self) -> bool:
+        return self.mode in (BalanceMode.TBCB, BalanceMode.CHARGE_PACKS)
+
+    @property
+    def attenuating_clocks(self) -> int:
+        """The attenuator is connected for two ticks of each cycle."""
+        return 2 * self.tick_clocks
+
+    @property
     def longest_clocks(self) -> int:
         """After `halt`: a discharge, cycles and their test, and another discharge."""
         cycle_clocks = (2 + self.convert_ticks) * self.tick_clocks
@@ -59,17 +68,23 @@ class HistoryLimits(NamedTuple):
     cycle_budget_nc: int
     whole_budget_nc: int
     full_discharge_clocks: int
+    #: None in the builds whose attenuator draws no current from an empty electrode.
+    attenuator_clocks: int | None = None
 
     def writes(self, mirrored: int) -> Writes:
         """`mirrored` has a bit for each electrode that gets the opposite pulse."""
         swings = {"anodic_nc": self.anodic_swing_nc, "cathodic_nc": self.cathodic_swing_nc}
         budgets = {"whole_nc": self.whole_budget_nc, "cycle_nc": self.cycle_budget_nc}
         account = {"limit_nc": self.account_nc, "mismatch": self.mismatch, "enable": 1}
+        attenuator: Writes = []
+        if self.attenuator_clocks is not None:
+            attenuator = [(registers.ATTENUATOR_LIMIT, {"clocks": self.attenuator_clocks})]
         return [
             (registers.SWING_LIMITS, swings),
             (registers.MIRRORED, {"channels": mirrored}),
             (registers.PASS_LIMIT, {"moved_nc": self.moved_nc}),
             (registers.BALANCE_BUDGET, budgets),
+            *attenuator,
             (registers.FULL_DISCHARGE, {"clocks": self.full_discharge_clocks}),
             (registers.ACCOUNT, account),
         ]

@@ -285,8 +285,15 @@ WATCHDOG = _guard_register(
     Field("locked", Bits(31, 31), "the watchdog keeps its time until reset"),
     Field("clocks", Bits(27, 0), "longest time without a command while stimulating; 0 for none"),
 )  # fmt: skip
+ATTENUATOR_LIMIT = _guard_register(
+    "ATTENUATOR_LIMIT", 0x38, "ACCOUNT",
+    Field("clocks", Bits(23, 0), "time for which TBCB's attenuator may draw current after one pass",
+          reset=0xFF_FFFF),
+)  # fmt: skip
 #: The registers of the history guards. ACCOUNT turns the guards on and locks them, so it is last.
-HISTORY_REGISTERS = (SWING_LIMITS, MIRRORED, PASS_LIMIT, BALANCE_BUDGET, FULL_DISCHARGE, ACCOUNT)
+HISTORY_REGISTERS = (
+    SWING_LIMITS, MIRRORED, PASS_LIMIT, BALANCE_BUDGET, ATTENUATOR_LIMIT, FULL_DISCHARGE, ACCOUNT,
+)  # fmt: skip
 
 REC_RUN = _register(
     "REC_RUN", 0x40, Access.FREE,
@@ -392,6 +399,7 @@ REGISTERS = (
     STIM_RANGE, TRAIN_PASSES, TRAIN_PERIOD, BALANCE, TBCB_TIMING, DISCHARGE_TIME,
     FAULT_CLEAR, TIGHT_LIMITS, TIGHT_CHANNELS, TRIGGER, VOLTAGE_LOOP, FABRIC, AMPLITUDE_HIGH, PUMP,
     ACCOUNT, SWING_LIMITS, MIRRORED, PASS_LIMIT, BALANCE_BUDGET, FULL_DISCHARGE, CEILINGS, WATCHDOG,
+    ATTENUATOR_LIMIT,
     REC_RUN, REC_CHANNELS, REC_CODEC, REC_KEY_INTERVAL, REC_FIRST_SAMPLE, AFE_SETUP,
     *SPIKE_REGISTERS, *LOOP_REGISTERS, *SPIKE_MODES,
 )  # fmt: skip
@@ -423,7 +431,7 @@ def lock_of(register: Register) -> Register | None:
 
 def built(config: ChipConfig, version: int = CORE_VERSION) -> tuple[Register, ...]:
     """The registers of this build. The others' addresses are unknown to it."""
-    missing = [] if config.multipolar else [FABRIC, AMPLITUDE_HIGH, PUMP]
+    missing = [] if config.multipolar else [FABRIC, AMPLITUDE_HIGH, PUMP, ATTENUATOR_LIMIT]
     missing += [] if config.has_voltage_loop else [VOLTAGE_LOOP]
     missing += SPIKE_MODES[config.groups :] if config.spikes else SPIKE_REGISTERS + SPIKE_MODES
     missing += () if config.closed_loop else LOOP_REGISTERS

@@ -80,3 +80,15 @@ def test_a_return_electrode_needs_room_on_the_other_side():
         derive_limits(LOAD, balancing, pulse._replace(has_returns=each)) for each in (False, True)
     )
     assert (alone.history.anodic_swing_nc, with_return.history.anodic_swing_nc) == (539, 525)
+
+
+def test_the_attenuator_gets_half_of_the_room_beside_the_pulse_and_a_cycle_the_rest():
+    drawing = LOAD._replace(tbcb=TbcbAnalog(body_v=20, trim_ohm=1e3))
+    assert derived().history.attenuator_clocks is None
+    assert derived(BalanceMode.PASSIVE, load=drawing).history.attenuator_clocks == 0
+    # 1,024 cycles of 160 clocks draw 205 nC, which fits.
+    assert derived(load=drawing).history.attenuator_clocks == 1024 * 160
+    # 400 nC of the cathodic window's 528 nC, less the balancer's 1.76 nC, leave twice 63 nC.
+    history = derived(current_a=2e-3, load=drawing).history
+    assert history.attenuator_clocks * 10e-6 / 8e6 == pytest.approx(62.9e-9, abs=0.1e-9)
+    assert history.cycle_budget_nc == 385

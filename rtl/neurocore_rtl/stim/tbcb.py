@@ -11,6 +11,7 @@ from neurocore_model.protocol.pins import CB_SHIFT_BITS
 from ..cdc import Synchronizer
 from ..parity import CheckedState
 from ..register_layout import register_layout
+from .attenuator_timer import LIMIT_BITS, AttenuatorTimer
 from .balance_meter import BalanceMeter
 from .gain_search import GainSearch
 
@@ -32,11 +33,13 @@ class TbcbController(wiring.Component):
     take two clocks to reach the logic, and end `anodic` and `cathodic` with no clock at all.
     `timeouts` gathers the channels that were given up, until `begin_train`. With `packs` the
     comparators do not end the current, and with `adaptive` each channel searches for its `shift`.
+    With `times_attenuator`, passing `attenuator_clocks` counts as `over_budget` too.
     """
 
-    def __init__(self, channels: int) -> None:
+    def __init__(self, channels: int, *, times_attenuator: bool = False) -> None:
         if not 1 <= channels <= MAX_STIM_CHANNELS:
             raise ValueError(f"TBCB serves 1 to {MAX_STIM_CHANNELS} channels, not {channels}")
+        self._times_attenuator = times_attenuator
         super().__init__(
             {
                 "timing": In(register_layout(registers.TBCB_TIMING)),
@@ -47,6 +50,7 @@ class TbcbController(wiring.Component):
                 "begin_pass": In(1),
                 "guarded": In(1),
                 "budget": In(register_layout(registers.BALANCE_BUDGET)),
+                "attenuator_clocks": In(LIMIT_BITS),
                 "level": In(registers.BALANCE["level"].bits.width),
                 "packs": In(1),
                 "adaptive": In(1),
@@ -121,6 +125,15 @@ class TbcbController(wiring.Component):
             self.upset.eq(checked.upset),
             coming.eq(state),
         ]
+        if self._times_attenuator:
+            m.submodules.attenuator_timer = timer = AttenuatorTimer()
+            is_attenuated = state.as_value().matches(TbcbPhase.RESET, TbcbPhase.SAMPLE)
+            m.d.comb += [
+                timer.limit_clocks.eq(self.attenuator_clocks),
+                timer.loading.eq(self.guarded & is_attenuated & self.enable.any()),
+                timer.renew.eq(meter.begin_whole),
+                self.over_budget.eq(meter.spent | timer.spent),
+            ]
         # Disarming keeps a comparator that chatters from turning the current on again.
         checked.update(
             armed_anodic.eq(armed_anodic & (~cp1.o | whole_cycle)),

@@ -35,7 +35,7 @@ CHOICES = {
     ),
     "multipolar": Choice(
         ("control/test_multipolar_pins.py::test_multipolar_core[verilator]",),
-        r"neurocore|switch_fabric|pump_clock",
+        r"neurocore|switch_fabric|pump_clock|tbcb\.attenuator_timer",
     ),
     "registers": Choice(
         ("control/test_control_blocks.py::test_control_blocks[verilator]",),

@@ -7,19 +7,21 @@ from itertools import pairwise
 
 from neurocore_model.analog.fabric import fabric_routes
 from neurocore_model.analog.numeric import bus_field, set_bits
+from neurocore_model.analog.tbcb import attenuator_bus
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.nominal import BALANCE_STEP_A, STIM_STEPS_A
 from neurocore_model.protocol.pins import CB_SHIFT_BITS, ControlOutputs
 from neurocore_model.protocol.registers import Register
+from neurocore_tb.seam import SPI_PERIOD_PS
 
 from .shared_load import Change
 from .trains import Train
 
 LIMIT_REGISTERS = (
     registers.CHARGE_LIMITS, registers.TIME_LIMITS, registers.SWING_LIMITS, registers.MIRRORED,
-    registers.PASS_LIMIT, registers.BALANCE_BUDGET, registers.CEILINGS,
+    registers.PASS_LIMIT, registers.BALANCE_BUDGET, registers.ATTENUATOR_LIMIT, registers.CEILINGS,
 )  # fmt: skip
-#: The fields of each of those.
+#: The fields of each of those that the build has.
 Declared = Mapping[Register, Mapping[str, int]]
 
 _PS_PER_US = 10**6
@@ -41,6 +43,7 @@ class _Pass:
     is_anodic: bool = False
     cycle_nc: float = 0.0
     balancing_nc: float = 0.0
+    attenuated_clocks: float = 0.0
 
 
 class PinMeter:
@@ -57,6 +60,7 @@ class PinMeter:
             if end_ps > start_ps:
                 self._stimulate(start_ps, end_ps, pins)
                 self._balance(end_ps - start_ps, pins)
+                self._attenuate(end_ps - start_ps, pins)
             if following.cb_reset and not pins.cb_reset:
                 for sums in self._passes.values():
                     sums.cycle_nc = 0.0
@@ -132,6 +136,15 @@ class PinMeter:
                 ("a balancing in nC", sums.balancing_nc, budget["whole_nc"]),
             ):
                 self._hold(quantity, value, limit + _LAST_BALANCING_CLOCK_NC)
+
+    def _attenuate(self, duration_ps: int, pins: ControlOutputs) -> None:
+        if limit := self._declared.get(registers.ATTENUATOR_LIMIT):
+            for _, electrode in self._reached(pins, attenuator_bus(pins)):
+                sums = self._passes[electrode]
+                sums.attenuated_clocks += duration_ps / SPI_PERIOD_PS
+                self._hold(
+                    "the attenuator's time in clocks", sums.attenuated_clocks, limit["clocks"] + 1
+                )
 
     def _end_pass(self, pins: ControlOutputs) -> None:
         """The limit on net charge promises no more than a fault after a pass that exceeds it.

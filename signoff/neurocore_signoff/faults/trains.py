@@ -72,7 +72,10 @@ class Train:
     def commands(self) -> list[list[int]]:
         """All that precede START_STIM."""
         widest = commands.Limits(0xFFFF, 0xFFFF, 0xFFFF, shortest_rest_us=0)
-        guard_registers = (*registers.HISTORY_REGISTERS, registers.CEILINGS)
+        built = registers.built(self.config)
+        guard_registers = [
+            r for r in (*registers.HISTORY_REGISTERS, registers.CEILINGS) if r in built
+        ]
         unguarding = [commands.limits(widest), *map(commands.reg_write, guard_registers)]
         planned = self.plan.packages(self.config, CHIP_ID)
         return planned if self.declares_limits else planned + unguarding

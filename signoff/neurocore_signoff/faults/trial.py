@@ -7,6 +7,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from neurocore_model.host import commands
+from neurocore_model.protocol import registers
 from neurocore_model.protocol.pins import ControlOutputs
 from neurocore_tb.engines.control_simulator import ControlSimulator
 from neurocore_tb.engines.errors import SimulatorError
@@ -64,7 +65,8 @@ class Trial:
         self._rig = rig = StimRig(ControlSimulator(train.verilog(), train.config, seed), self._load)
         if not all(map(rig.send, train.commands())):
             raise SimulatorError(f"{train.name}: the chip refuses the plan")
-        self._declared = {register: rig.read(register) for register in LIMIT_REGISTERS}
+        built = registers.built(train.config)
+        self._declared = {each: rig.read(each) for each in LIMIT_REGISTERS if each in built}
         rig.wait(rig.begin_sending(commands.start_stim()), until=lambda pins: pins.busy_o)
         self._start = _Instant(0, rig.save(), self._load.history)
         self._start_clock = rig.clock

@@ -32,7 +32,7 @@ class Design:
 
 _CONTROL = ("core", "host", "settings", "trains", "currents", "balancing", "limits", "guards")
 _EVERYTHING = (*_CONTROL, "refusals", "slot", "watchdog", "electrode", "accounts", "budgets")
-_FABRIC = ("register_parity", "fabric")
+_FABRIC = ("register_parity", "fabric", "attenuator")
 
 
 def core(

@@ -1,6 +1,7 @@
 """The proofs of the history guards, the ceilings, the locks and the watchdog."""
 
 from . import history_scenes as scenes
+from .designs import FABRIC
 from .proof import GUARD, SEQUENCER, WIRE, Bug, Proof
 
 _BY_POLARITY = rf"common\[22\] = {WIRE};"
@@ -80,6 +81,10 @@ _BALANCING = (
           "All balancing after a pass keeps to its budget, but for the last clock of each attempt",
           "the budget runs out after `halt`", scenes.halt_between_two_packs,
           Bug("an abort renews the budget", "tbcb", "(begin_whole = begin_train)", r"\1 | abort")),
+    Proof("attenuator_time",
+          "The attenuator keeps to its time after a pass, but for the last clock of each attempt",
+          "the time runs out in the second cycle", scenes.too_long_an_attenuation,
+          Bug("each cycle renews the time", "tbcb", r"(\.renew\()begin_whole", r"\1reset"), FABRIC),
 )
 # fmt: on
 

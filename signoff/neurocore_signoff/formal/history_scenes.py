@@ -103,3 +103,9 @@ def halt_between_two_packs() -> Trace:
     trace = _balancing(reg_write(registers.BALANCE_BUDGET, whole_nc=1), _BRIEF_DISCHARGES)
     trace.hold(28, **_NEGATIVE).hold(1, halt=1).hold(33, halt=0, **_AT_REST)
     return trace.hold(48, **_NEGATIVE)
+
+
+def too_long_an_attenuation() -> Trace:
+    """Each cycle connects the attenuator for 16 clocks."""
+    limit = reg_write(registers.ATTENUATOR_LIMIT, clocks=20)
+    return _balancing(limit).hold(56, **_NEGATIVE).hold(20, **_AT_REST)

@@ -24,6 +24,8 @@ from . import analog_parts
 #: An attenuator that moves the electrode this far in a cycle, twice the balancer's window and more,
 #: keeps the balancing from settling.
 MOST_DRAWN_V = 4e-3
+#: Adaptive TBCB takes eight cycles to reach its full current, and about as many again to settle.
+FEWEST_CYCLES = 16
 #: The estimate of a voltage pulse follows each level's current in so many steps.
 STEPS_IN_A_LEVEL = 16
 
@@ -150,14 +152,26 @@ def _objections(
             f"{show(history.cycle_budget_nc * 1e-9, 'C', 3)}, so the chip will stop the balancing. "
             "Lower stim.pack_time or stim.balance_current"
         )
-    # No guard counts the attenuator's current, which flows in two ticks of each cycle.
-    drawn_a = load.tbcb.body_v / load.tbcb.attenuator_ohm if load.tbcb else 0
-    drawn_c = drawn_a * 2 * balancing.tick_clocks / SPI_CLOCK_HZ
-    is_drawn = balancing.mode in (BalanceMode.TBCB, BalanceMode.CHARGE_PACKS)
-    if is_drawn and drawn_c > load.electrode.c_dl_f * MOST_DRAWN_V:
-        texts.append(
-            f"the balancer's attenuator draws {show(drawn_c, 'C', 3)} from the electrode in each "
-            "cycle, and no guard counts that charge. Choose stim.balance = passive, or a larger "
-            "electrode.c_dl"
-        )
+    if balancing.runs_cycles and derived.share == 1:
+        texts += _attenuator_objections(load, balancing, history.attenuator_clocks)
     return texts
+
+
+def _attenuator_objections(load: Load, balancing: Balancing, limit_clocks: int | None) -> list[str]:
+    if load.tbcb is None or limit_clocks is None:
+        return []
+    cycle_c = load.tbcb.drawn_a * balancing.attenuating_clocks / SPI_CLOCK_HZ
+    cycles = limit_clocks // balancing.attenuating_clocks
+    draws = f"the balancer's attenuator draws {show(cycle_c, 'C', 3)} from the electrode a cycle"
+    if cycle_c > load.electrode.c_dl_f * MOST_DRAWN_V:
+        return [
+            f"{draws}, which can keep the balancing from settling until the chip stops it. "
+            "Choose stim.balance = passive, or a larger electrode.c_dl"
+        ]
+    if cycles < min(balancing.max_cycles, FEWEST_CYCLES):
+        return [
+            f"{draws}, and the electrode's limits leave room for {cycles} such cycles beside the "
+            "pulse, so the chip may stop the balancing. Choose stim.balance = passive, or lower "
+            "the pulse's charge"
+        ]
+    return []

@@ -25,7 +25,8 @@ _FAULT_WORDS = {
     "account": "the charge account passed {history.account_nc} nC, and the chip discharged the "
     "electrode",
     "balance_charge": "charge balancing passed its budget of {history.cycle_budget_nc} nC a cycle "
-    "or {history.whole_budget_nc} nC in all, and the chip fell back on a passive discharge",
+    "or {history.whole_budget_nc} nC in all{attenuator}, and the chip fell back on a passive "
+    "discharge",
     "comparator": "a balancing comparator is stuck, and the chip fell back on a passive discharge",
     "watchdog": "the host fell silent, and the watchdog ended the stimulation",
     "upset": "a bit has flipped in the chip, which ended the stimulation",
@@ -48,9 +49,11 @@ class StimResult:
     def failure(self) -> str | None:
         sent = self.scheduled.stimulation
         phase_nc = min(sent.limits.phase_charge_nc, sent.ceilings.phase_nc)
+        clocks = sent.history.attenuator_clocks if sent.history else None
+        attenuator = "" if clocks is None else f", or the attenuator's limit of {clocks:,} clocks"
         failures = [
             (f"on electrode {', '.join(map(str, electrodes))}, " if electrodes else "")
-            + _FAULT_WORDS[cause].format(phase_nc=phase_nc, **vars(sent))
+            + _FAULT_WORDS[cause].format(phase_nc=phase_nc, attenuator=attenuator, **vars(sent))
             for cause, electrodes in reversed(self.faults.items())
             if cause not in self.scheduled.tolerated
         ]

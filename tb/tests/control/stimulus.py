@@ -84,7 +84,7 @@ def random_fabric(rng, electrodes=16):
     return commands.reg_write(registers.FABRIC, **fabric)
 
 
-def random_guards(rng, target=None):
+def random_guards(rng, config, target=None):
     """A write to each register of version 2's guards. The guard `target` has a small limit.
 
     With a target, a register is locked at times.
@@ -105,6 +105,7 @@ def random_guards(rng, target=None):
         registers.BALANCE_BUDGET: {
             name: limit("balance_charge", 4, 99) for name in ("whole_nc", "cycle_nc")
         },
+        registers.ATTENUATOR_LIMIT: {"clocks": limit("balance_charge", 60, 9999)},
         registers.FULL_DISCHARGE: {"clocks": rng.randint(8, 20)},
         registers.ACCOUNT: {
             "enable": rng.random() < (0.9 if target else 0.5),
@@ -119,7 +120,8 @@ def random_guards(rng, target=None):
         },
         registers.WATCHDOG: {"clocks": limit("watchdog", 150, 0), "locked": locked()},
     }
-    return [commands.reg_write(register, **fields) for register, fields in writes.items()]
+    built = registers.built(config)
+    return [commands.reg_write(each, **fields) for each, fields in writes.items() if each in built]
 
 
 def random_options(rng, config):
@@ -141,7 +143,7 @@ def random_options(rng, config):
             commands.reg_write(registers.PUMP, **pump),
         ]
     packages = [package for package in packages if rng.random() < 0.5]
-    packages += rng.sample(random_guards(rng), 3)
+    packages += rng.sample(random_guards(rng, config), 3)
     return [word for package in packages for word in package]
 
 

@@ -44,8 +44,6 @@ class Case:
     plan: Stimulation
     derived: limits.DerivedLimits
     seed: int
-    #: If not, the body is at the attenuator's own ground, as in the builds without a fabric.
-    attenuator_draws: bool = True
     #: If not, R_F is open, although the limits are those for the real one.
     leaks: bool = True
 
@@ -58,13 +56,12 @@ class Case:
 
     def array(self, stuck):
         scenario, config = self.scenario, self.config
-        tbcb = analog_parts.tbcb(scenario, config) if self.attenuator_draws else analog.TbcbAnalog()
         electrodes = analog_parts.electrodes(scenario, config)
         return analog.ElectrodeArray(
             config.electrodes,
             [each if self.leaks else replace(each, r_f_ohm=OPEN_OHM) for each in electrodes],
             analog_parts.stimulator(scenario, config),
-            replace(tbcb, stuck=tuple(stuck)),
+            replace(analog_parts.tbcb(scenario, config), stuck=tuple(stuck)),
             self.seed,
         )
 

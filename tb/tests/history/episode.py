@@ -7,7 +7,6 @@ import numpy as np
 
 from history.hostile_host import HostileHost
 from neurocore_model.analog import StuckComparator
-from neurocore_model.analog.tbcb import attenuator_bus
 from neurocore_model.protocol.pins import ControlOutputs
 from neurocore_tb.engines.control_simulator import CHIP_ID
 from neurocore_tb.seam import PS_PER_S
@@ -24,30 +23,23 @@ class WatchedElectrodes(MonitoredElectrodes):
         super().__init__(case.array(stuck), case.safety)
         #: The most that a pass and its balancing have left on an electrode.
         self.left_v = 0.0
-        #: The most that the body's potential has driven through an attenuator in one balancing.
-        self.drawn_c = 0.0
         #: All that has crossed each electrode's R_F, in either direction.
         self.leaked_c = self._crossed_c = np.zeros(self.array.channels)
         self._c_dl_f = case.scenario.electrode.c_dl
         self.converting_ps = []
-        self._last_ps, self._pins, self._attenuating_ps = 0, ControlOutputs(), 0
+        self._pins = ControlOutputs()
 
     def answer(self, time_ps, pins):
-        answer, tbcb = super().answer(time_ps, pins), self.array.tbcb
-        if attenuator_bus(self._pins):
-            self._attenuating_ps += time_ps - self._last_ps
-            drawn_c = tbcb.body_v / tbcb.attenuator_ohm * self._attenuating_ps / PS_PER_S
-            self.drawn_c = max(self.drawn_c, drawn_c)
+        answer = super().answer(time_ps, pins)
         if self._pins.wait_o and not pins.wait_o:
             probe = self.array.probe(time_ps)
             self.left_v = max(self.left_v, abs(probe.double_layer_v).max())
             crossed_c = probe.charge_c - self._c_dl_f * probe.double_layer_v
             self.leaked_c = self.leaked_c + abs(crossed_c - self._crossed_c)
             self._crossed_c = crossed_c
-            self._attenuating_ps = 0
         if pins.cb_convert:
             self.converting_ps.append(time_ps)
-        self._last_ps, self._pins = time_ps, pins
+        self._pins = pins
         return answer
 
 
@@ -81,23 +73,6 @@ class Episode:
 
     def findings(self):
         return [each for each in self._electrodes.findings(self.rig.core.now_ps) if each.violated]
-
-    def is_within_attenuators_charge(self):
-        """No limit is passed by more than the attenuator has drawn, which no guard counts."""
-        drawn_c, electrode = self._electrodes.drawn_c, self._case.scenario.electrode
-        drawn_v = drawn_c / electrode.c_dl
-        allowances = {
-            "charge per phase": drawn_c,
-            "water window, cathodic": drawn_v,
-            "water window, anodic": 0,
-            "mean voltage": drawn_v,
-            "mean current": drawn_v / electrode.r_f,
-        }
-        # The density and Shannon's k are the charge per phase in other units.
-        judged = (each for each in self._promised_findings() if each.quantity in allowances)
-        return self._electrodes.left_v <= self._resting_v and all(
-            abs(each.value - each.limit) <= allowances[each.quantity] for each in judged
-        )
 
     def is_within_leaked_charge(self):
         """Only the charge per phase is passed, and by no more than has crossed R_F in the run.

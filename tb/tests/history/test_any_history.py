@@ -73,15 +73,10 @@ def attacks(build):
         stuck = sound.draw_stuck_comparator(rng)
         faulty = Episode(case, [stuck]).attack(tally)
         for episode, comparators in ((sound, []), (faulty, [stuck])):
-            violations, ideal = episode.violations(), case
-            if violations and case.config.multipolar and episode.is_within_attenuators_charge():
-                tally.cases["runs past a limit by the attenuator's charge"] += 1
-                ideal = replace(case, attenuator_draws=False)
-                episode = Episode(ideal, comparators).attack(Tally())
-                violations = episode.violations()
+            violations = episode.violations()
             if violations and episode.is_within_leaked_charge():
                 tally.cases["runs past the charge per phase by leaked charge"] += 1
-                tight = Episode(replace(ideal, leaks=False), comparators)
+                tight = Episode(replace(case, leaks=False), comparators)
                 violations = tight.attack(Tally()).violations()
             tally.cases["runs past a mean that is not bounded"] += bool(
                 not case.derived.bounds_means
@@ -120,11 +115,21 @@ def test_without_the_history_guards_the_same_attacks_violate(build):
         for case in cases
         if case.derived.covers_history
     )
-    assert any(
-        each.violations()
-        and not (each.is_within_attenuators_charge() or each.is_within_leaked_charge())
-        for each in episodes
+    assert any(each.violations() and not each.is_within_leaked_charge() for each in episodes)
+
+
+@of_all_cases
+def test_without_the_attenuators_limit_the_same_attacks_violate():
+    def unlimited(case):
+        history = case.plan.history._replace(attenuator_clocks=None)
+        return replace(case, plan=replace(case.plan, history=history))
+
+    # About one attack in seven does, so this takes as many cases as it needs.
+    cases = (any_case("multipolar", draws("any", "multipolar", number)) for number in range(100))
+    episodes = (
+        Episode(unlimited(case)).attack(Tally()) for case in cases if case.derived.covers_history
     )
+    assert any(each.violations() and not each.is_within_leaked_charge() for each in episodes)
 
 
 @each_build

@@ -75,3 +75,35 @@ class BalanceMeter:
     def _budget(self, name: str) -> int:
         budget_nc = self._register_file.field(registers.BALANCE_BUDGET, name)
         return (budget_nc * words.SPI_CLOCK_HZ << MAX_SHIFT) // _BALANCE_STEP_NA
+
+
+class AttenuatorTimer:
+    """Holds the clocks in which an attenuator loads an electrode to `ATTENUATOR_LIMIT`."""
+
+    def __init__(self, register_file: RegisterFile) -> None:
+        self._register_file = register_file
+        self._is_built = registers.ATTENUATOR_LIMIT.address in register_file.by_address
+        self._is_counting = False
+        self._loaded_clocks = self._counted_until = 0
+
+    def renew(self) -> None:
+        self._loaded_clocks = 0
+
+    def follow(self, is_loading: bool) -> None:
+        """Take whether an attenuator is connected after this rise."""
+        self._is_counting = is_loading and self._is_built and self._register_file.keeps_history
+
+    def rise(self, now: int) -> bool:
+        """Count the clocks up to this rise. Returns whether the last of them is over the limit."""
+        over_limit = now >= self.due
+        self._loaded_clocks += self._is_counting * (now - self._counted_until - over_limit)
+        self._counted_until = now
+        return over_limit
+
+    @property
+    def due(self) -> int:
+        """The rise that ends the first clock over the limit, if the attenuator stays connected."""
+        if not self._is_counting:
+            return NEVER
+        limit_clocks = self._register_file.field(registers.ATTENUATOR_LIMIT, "clocks")
+        return self._counted_until + max(limit_clocks - self._loaded_clocks, 0) + 1

@@ -5,7 +5,7 @@ from ...protocol.config import ChipConfig
 from ...protocol.pins import ControlInputs, ControlOutputs
 from ...protocol.registers import BalanceMode
 from .guards import Guards
-from .history import Accounts, BalanceMeter
+from .history import Accounts, AttenuatorTimer, BalanceMeter
 from .lcu import LcuBank
 from .multipolar import Fabric, Pump, dac_unary
 from .registers import RegisterFile
@@ -24,6 +24,7 @@ class Stimulators:
         self.guards = Guards(config, register_file, limits_follow)
         self._accounts = Accounts(register_file)
         self._meter = BalanceMeter(register_file)
+        self._attenuator = AttenuatorTimer(register_file)
         self._tbcb = Tbcb()
         self._shifts = AdaptiveShifts(config.stim_channels)
         self.sequencer = Sequencer(register_file, self.lcus, self._tbcb)
@@ -39,14 +40,13 @@ class Stimulators:
     def rise(self, now: int, inputs: ControlInputs, orders: Orders) -> None:
         fault_o, faulty = bool(self.guards.fault), self.faulty(inputs)
         discharging = self.lcus.pins.discharge
+        over_budget = self._meter.rise(now) | self._attenuator.rise(now)
         orders = orders._replace(
             start=orders.start and not faulty,
             faulty=faulty,
             new_fault=faulty and not self._was_faulty,
             wait=bool(inputs.wait_i),
-            tbcb_timed_out=self._tbcb.rise(
-                now, inputs.cb_cp1, inputs.cb_cp2, self._meter.rise(now)
-            ),
+            tbcb_timed_out=self._tbcb.rise(now, inputs.cb_cp1, inputs.cb_cp2, over_budget),
         )
         self._was_faulty = faulty
         if event := self.sequencer.rise(now, orders):
@@ -54,6 +54,7 @@ class Stimulators:
         if any(self._tbcb.just_armed) and self._adaptive:
             self._shifts.adapt(*self._tbcb.just_armed)
         self._meter.follow(self._least_metered_shift)
+        self._attenuator.follow(self._tbcb.is_attenuating)
         self._loop.rise(now, inputs.vm_above, discharging)
         if discharging:
             self.guards.note_discharge(discharging)
@@ -67,9 +68,11 @@ class Stimulators:
             case Event.TRAIN_STARTS:
                 self._shifts.start_train()
                 self._meter.renew()
+                self._attenuator.renew()
             case Event.PASS_STARTS:
                 self.guards.start_pass()
                 self._meter.renew()
+                self._attenuator.renew()
                 self._loop.start_pass(now)
             case Event.PASS_ENDS:
                 self.guards.end_pass(now)
@@ -115,6 +118,7 @@ class Stimulators:
             self.sequencer.due,
             self._tbcb.due(now, inputs.cb_cp1, inputs.cb_cp2),
             self._meter.due,
+            self._attenuator.due,
             self.guards.due(now, inputs.stim_compliance),
             self._loop.due(now, inputs.vm_above),
             self._fabric.due(now),

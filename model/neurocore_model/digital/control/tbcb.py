@@ -76,8 +76,12 @@ class Tbcb:
         self._synchronised, self._latest = self._latest, (cp1, cp2)
         if self._phase is _Phase.OFF:
             return None
+        ending = self._phase if now == self._phase_end else None
+        stuck = self._enabled & ~(cp1_seen & ~cp2_seen)
+        if stuck and ending is _Phase.SAMPLE and self._tests_comparators:
+            return self._end(stuck, "comparator", *["balance_charge"] * over_budget)
         if over_budget:
-            timed_out = now == self._phase_end and self._cycles_left == 1
+            timed_out = ending is _Phase.CORRECT and self._cycles_left == 1
             return self._end(self._enabled, "balance_charge", *["balance_timeout"] * timed_out)
         if self._all_balanced:
             if not self._tests_comparators:
@@ -92,9 +96,6 @@ class Tbcb:
             case _Phase.RESET:
                 self._enter(_Phase.SAMPLE, now)
             case _Phase.SAMPLE:
-                stuck = self._enabled & ~(cp1_seen & ~cp2_seen)
-                if stuck and self._tests_comparators:
-                    return self._end(stuck, "comparator")
                 self._enter(_Phase.DETECT, now)
             case _Phase.DETECT:
                 self._armed_anodic = self._enabled & ~cp1_seen & ~cp2_seen
@@ -115,6 +116,11 @@ class Tbcb:
     @property
     def armed(self) -> int:
         return self._armed_anodic | self._armed_cathodic
+
+    @property
+    def is_attenuating(self) -> bool:
+        """The attenuator of at least one channel is connected to its electrode."""
+        return bool(self._enabled) and self._phase in (_Phase.RESET, _Phase.SAMPLE)
 
     def _end(self, given_up: int, *causes: str) -> int:
         self.causes = causes

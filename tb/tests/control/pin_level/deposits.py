@@ -33,3 +33,17 @@ class DepositBench(ControlBench):
 
     async def flip(self, handle, bit=0):
         await self.deposit(handle, int(handle.value) ^ 1 << bit)
+
+
+async def skip_to(bench, path, count):
+    """Sets a counter to `count` or just below, keeping its parity. Returns the counts skipped."""
+    counter = bench.inner(path)
+    before = int(counter.value)
+    count = next(n for n in range(count, 0, -1) if (n ^ before).bit_count() % 2 == 0)
+    await bench.deposit(counter, count)
+    return count - before
+
+
+def long_times(bits):
+    """Each time that a counter of so many bits is to reach, and the count from which it does."""
+    return [*((2**bit + 9, 2**bit - 3) for bit in range(7, bits)), (2**bits - 1, 2**bits - 9)]

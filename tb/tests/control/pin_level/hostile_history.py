@@ -41,7 +41,7 @@ async def prepare(bench, rng, target):
     modes = {"account": [0, 2], "balance_charge": [1, 3], "comparator": [1, 3]}
     mode, adaptive = rng.choice(modes.get(target, range(4))), rng.random() < 0.3
     await write(bench, registers.BALANCE, mode=mode, adaptive=adaptive, level=rng.randint(9, 15))
-    for package in random_guards(rng, target):
+    for package in random_guards(rng, config, target):
         await refusal_of(bench, package)
 
 

@@ -3,7 +3,7 @@
 import cocotb
 
 from control.pin_level.comparators import Comparators
-from control.pin_level.deposits import DepositBench
+from control.pin_level.deposits import DepositBench, long_times, skip_to
 from control.pin_level.setups import (
     BALANCE_CHARGE,
     BALANCE_TIMEOUT,
@@ -29,20 +29,6 @@ async def ready_to_skip(dut):
     bench = await powered(dut, kind=DepositBench)
     await prepare(bench, SHORT_PULSE)
     return bench
-
-
-async def skip_to(bench, path, count):
-    """Sets a counter to `count` or just below, keeping its parity. Returns the counts skipped."""
-    counter = bench.inner(path)
-    before = int(counter.value)
-    count = next(n for n in range(count, 0, -1) if (n ^ before).bit_count() % 2 == 0)
-    await bench.deposit(counter, count)
-    return count - before
-
-
-def long_times(bits):
-    """Each time that a counter of so many bits is to reach, and the count from which it does."""
-    return [*((2**bit + 9, 2**bit - 3) for bit in range(7, bits)), (2**bits - 1, 2**bits - 9)]
 
 
 @cocotb.test
