@@ -147,7 +147,8 @@ def test_130_hz_runs_through(run, pulses):
 def test_the_planner_warns_of_an_attenuator_that_the_chip_may_stop(keys, warning):
     notes = []
     pulse = {"stim.protect": [], "stim.current": "50uA", "stim.phase": "100us"}
-    scenario = small_scenario("multipolar", MULTIPOLAR | pulse | keys)
+    electrode = {"electrode.material": "platinum"}
+    scenario = small_scenario("multipolar", MULTIPOLAR | pulse | electrode | keys)
     make_plan(scenario, None, waves=False, note=notes.append)
     found = [(note.kind, warning in note) for note in notes if "attenuator" in note]
     assert found == [("unsafe-plan", True)] * bool(warning)

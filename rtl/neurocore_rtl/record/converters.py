@@ -122,7 +122,7 @@ class Converter(wiring.Component):
                 m.d.sync += pins.word_select(channel, len(code)).eq(Mux(timing.running, code, 0))
 
     def deliver(self, m: Module, code: Value, overloaded: Value) -> None:
-        """Both are read in the last clock of the turn. `result` has them in the next."""
+        """Both are read in the last clock of the turn. `result` has them from the next on."""
         timing, result, spec = self.timing, self.result, self.spec
         is_due = (timing.cycle == spec.turn_cycles - 1) & (timing.round == spec.rounds - 1)
         m.d.sync += result.valid.eq(timing.strobe & is_due)

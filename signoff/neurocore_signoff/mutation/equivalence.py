@@ -11,9 +11,23 @@ from .. import programs
 from ..benches.builds import Build, modules_of
 from .mutants import NETLIST_FILE, Mutant
 
-PROOF = "scleanup; scorr -l; &get; &scorr; &put; dc2; scorr -F 2; pdr"
-#: A mutant that is not proved in this time counts against the benches.
+SIMPLIFY = "scleanup; scorr -l; &get; &scorr; &put; dc2; scorr -F 2"
+#: ABC's engines in the order in which they are tried, with what each prints for a proof. The second
+#: lists all reachable states, and so follows a long counter that is too deep for the first.
+ENGINES = {"pdr": "Property proved", "reach -F 100000": "proved unreachable"}
+REFUTED = "was asserted in frame"
+#: A mutant that no engine proves in this time counts against the benches.
 PROOF_SECONDS = 15
+
+#: Two models of the flip-flops: a map for Yosys' techmap, and the commands that follow it.
+#: The first has no state beside the chip's own, which keeps an induction strong.
+CLOCK_AS_ENABLE = "clock_as_enable.v", ""
+#: This model finds the edges, so that a fault in a clock shows as it would in the chip.
+CLOCK_EDGES = "after_reset.v", "opt_merge; opt_clean; clk2fflogic"
+
+
+class _UndecidedError(Exception):
+    """No engine has found a proof or a counterexample in its time."""
 
 
 def find_abc() -> Path:
@@ -31,15 +45,19 @@ def equivalent_within(build: Build, mutant: Mutant, folder: Path) -> str | None:
         scopes.append(build.top)
     # Where one scope is too hard, or Yosys cannot make a circuit of it, a wider one is no better.
     # The mutant then counts as a survivor.
-    with suppress(subprocess.TimeoutExpired, programs.ProgramError):
+    with suppress(_UndecidedError, programs.ProgramError):
         for level, scope in enumerate(scopes):
-            if _is_proved(mutant, scope, folder / f"proof_{mutant.number}_{level}.log"):
+            circuit = folder / f"proof_{mutant.number}_{level}.aig"
+            _write_miter(mutant, scope, circuit)
+            if _is_proved(circuit):
                 return build.block_name(scope)
     return None
 
 
-def _is_proved(mutant: Mutant, scope: str, log: Path) -> bool:
-    shutil.copy(Path(__file__).with_name("after_reset.v"), log.parent)
+def _write_miter(mutant: Mutant, scope: str, circuit: Path) -> None:
+    """Writes a circuit whose one output tells that the mutant's ports differ from the chip's."""
+    techmap, then = CLOCK_EDGES if mutant.options["port"].endswith("CLK") else CLOCK_AS_ENABLE
+    shutil.copy(Path(__file__).with_name(techmap), circuit.parent)
     script = []
     for name, change in (("mutant", mutant.command), ("chip", "")):
         script += [
@@ -52,16 +70,25 @@ def _is_proved(mutant: Mutant, scope: str, log: Path) -> bool:
             "memory_map",
             f"rename {scope} {name}; design -stash {name}",
         ]
-    circuit = log.with_suffix(".aig").name
     script += [
         "design -copy-from chip chip; design -copy-from mutant mutant",
         "miter -equiv -flatten chip mutant miter; hierarchy -top miter",
-        "techmap -max_iter 1 -map after_reset.v",
         # Clocks and resets become inputs like any other, so a fault in them shows too.
-        "opt_merge; opt_clean; clk2fflogic; setundef -zero -init; techmap; opt_clean; aigmap",
-        f"write_aiger -zinit {circuit}",
+        f"techmap -max_iter 1 -map {techmap}",
+        then,
+        "techmap; setundef -zero -undriven -init; opt_clean; aigmap",
+        f"write_aiger -zinit {circuit.name}",
     ]
-    programs.yosys("\n".join(script), log)
-    verdict = log.with_suffix(".abc")
-    programs.run([find_abc(), "-c", f"read {circuit}; {PROOF}"], verdict, timeout_s=PROOF_SECONDS)
-    return "Property proved" in programs.read_log(verdict)
+    programs.yosys("\n".join(script), circuit.with_suffix(".log"))
+
+
+def _is_proved(circuit: Path) -> bool:
+    for place, (engine, proved) in enumerate(ENGINES.items()):
+        log = circuit.with_suffix(f".{place}.abc")
+        script = f"read {circuit.name}; {SIMPLIFY}; {engine}"
+        with suppress(subprocess.TimeoutExpired):
+            programs.run([find_abc(), "-c", script], log, timeout_s=PROOF_SECONDS)
+            verdict = programs.read_log(log)
+            if proved in verdict or REFUTED in verdict:
+                return REFUTED not in verdict
+    raise _UndecidedError

@@ -1,7 +1,7 @@
 """Runs a front end's logic with its analog side, and holds each code against the reference."""
 
 import numpy as np
-from amaranth import ClockSignal, Const, Instance, Module, Mux, Signal
+from amaranth import Cat, ClockSignal, Const, Instance, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -16,7 +16,10 @@ from record.clocked_bench import ClockedBench, WithAsyncReset
 
 
 class WithAnalogSides(wiring.Component):
-    """Keeps each channel's last result. With `force`, the bench drives the inputs itself."""
+    """Keeps each channel's last result. With `force`, the bench drives the inputs itself.
+
+    `unsteady` rises for good once an output has changed in a clock in which it must hold.
+    """
 
     def __init__(self, model, cycle_clocks):
         spec, channels = model.spec, model.request.channels
@@ -29,6 +32,7 @@ class WithAnalogSides(wiring.Component):
         }
         inputs |= spec.input_widths(channels)
         outputs = {"codes": 16 * channels, "overloads": channels, "results": 16, "code_bits": 5}
+        outputs["unsteady"] = 1
         super().__init__(
             {name: In(width) for name, width in inputs.items()}
             | {name: Out(width) for name, width in (outputs | spec.output_widths(channels)).items()}
@@ -65,7 +69,26 @@ class WithAnalogSides(wiring.Component):
                         self.codes.word_select(channel, 16).eq(result.code),
                         self.overloads[channel].eq(result.overloaded),
                     ]
+        self._watch_steadiness(m)
         return m
+
+    def _watch_steadiness(self, m):
+        bank = self._bank
+
+        def before(value):
+            earlier = Signal(len(value))
+            m.d.sync += earlier.eq(value)
+            return earlier
+
+        def holds(value, unless):
+            with m.If(before(Const(1)) & ~unless & (value != before(value))):
+                m.d.sync += self.unsteady.eq(1)
+
+        holds(bank.code_bits, unless=before(self.begins))
+        for result in bank.results:
+            holds(Cat(result.turn, result.code, result.overloaded), unless=result.valid)
+        for name, _ in bank.spec.outputs:
+            holds(getattr(bank, name), unless=before(bank.adc_strobe | ~self.running))
 
 
 def run_converter_bench(kind, bench_file, simulator, *, channels=16, cycle_clocks=1, **keys):
@@ -121,6 +144,9 @@ class ConverterBench(ClockedBench):
         setup = registers.setup_of(self.spec).pack(**model.mode.setup)
         gain = model.request.gain_step
         await self.clock(begins=1, setup=setup, analog_setup=setup, gain=gain, trims=_vector(trims))
+        # A recording begins on an odd clock or an even one, since its copy of `setup` must hold.
+        for _ in range(self.rng.randrange(3)):
+            await self.clock(begins=0, setup=self.rng.getrandbits(32))
 
     async def run(self, levels, watch=None, drive=dict):
         """`drive` gives further inputs for each clock that is watched."""
@@ -145,6 +171,7 @@ class ConverterBench(ClockedBench):
                 assert (self["results"] - before) % 2**16 == len(frames) * self.channels
             await wait(step_clocks - 2)
         assert (self["results"] - before) % 2**16 == len(levels) * self.channels
+        assert not self["unsteady"]
         return tuple(np.array(each) for each in zip(*frames, strict=True))
 
     async def survives_a_reset_in_flight(self, levels, **settings):

@@ -93,12 +93,24 @@ async def each_corner_equals_the_vco_reference(dut):
 async def oscillators_that_run_too_fast_do_not_wrap_the_counters(dut):
     bench = ConverterBench(dut, Vco)
     await bench.reset()
-    await bench.start(bench.model(highpass=0.0))
-    levels = itertools.cycle([0, 0x5555])
+    for signs, pins in ((SIGNS, ("adc_plus", "adc_minus")), (-SIGNS, ("adc_minus", "adc_plus"))):
+        await bench.start(bench.model(highpass=0.0))
+        levels = itertools.cycle([0, 0x5555])
 
-    def drive():
-        level = next(levels)
-        return {"force": 1, "adc_plus": level, "adc_minus": level << 1}
+        def drive(pins=pins, levels=levels):
+            level = next(levels)
+            return {"force": 1, pins[0]: level, pins[1]: level << 1}
 
-    codes, _ = await bench.run(bench.steady(2, 0), lambda: None, drive)
-    assert (codes[1] == 511 * SIGNS).all()
+        codes, _ = await bench.run(bench.steady(2, 0), lambda: None, drive)
+        assert (codes[1] == 511 * signs).all()
+
+
+@cocotb.test()
+async def each_channel_takes_both_dacs_through_their_ranges(dut):
+    """The input lies near the offset DAC's start, where the codes show each bit of both DACs."""
+    bench = ConverterBench(dut, Vco)
+    await bench.reset()
+    for start, signs in zip((-32, 31, 21, -22, -1, 0), itertools.cycle([SIGNS, -SIGNS])):
+        above_uv = bench.random.uniform(300, 2800, 16) * signs
+        levels = bench.steady(5, (start * 2048 + above_uv) * UV)
+        await bench.record(levels, gain_step=0, offset=start * 2.048e-3, stepping=start != -1)

@@ -115,6 +115,9 @@ async def registers_follow_the_reference_through_random_accesses(dut, build):
         outcomes[outcome and outcome[1]] += 1
         assert not bench["upset"]
         assert await read(bench, register.address) == reference.value(register), register.name
-        for each in set(WRITABLE) & set(registers.built(config)):
-            assert bench[each.name.lower()] == reference.value(each), each.name
+        # Two clocks in a row, since a bit that does not hold can be right in every other one.
+        for _ in range(2):
+            for each in set(WRITABLE) & set(registers.built(config)):
+                assert bench[each.name.lower()] == reference.value(each), each.name
+            await bench.clock()
     assert outcomes.keys() == {None, 7, 8, 9, 10, 12}
