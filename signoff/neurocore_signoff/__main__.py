@@ -11,7 +11,7 @@ from neurocore.errors import InputError
 from . import formal, programs, summary
 from .mutation.mutants import chosen_seed
 from .result import StepResult
-from .steps import STEPS, run_step
+from .steps import STEPS, exit_status, run_step
 
 OUT = Path("build/signoff")
 #: Some steps keep only one core busy.
@@ -60,7 +60,7 @@ def _run_steps(names: list[str]) -> int:
     print(f"FAILED: {', '.join(failed)}" if failed else f"Passed: {', '.join(results)}")
     if is_whole:
         print(f"The checklist is {OUT / summary.CHECKLIST_FILE}")
-    return int(bool(failed))
+    return exit_status(results.values())
 
 
 if __name__ == "__main__":

@@ -21,6 +21,10 @@ class ProgramError(Exception):
     """A program failed. The message names its log, and ends with the last lines of that."""
 
 
+class BenchFailedError(ProgramError):
+    """A test that a step builds on fails on the chip, which is a verdict on the chip."""
+
+
 def environment() -> dict[str, str]:
     """It finds the programs that pip has installed, even if `.venv` is not active."""
     variables = tools.tool_environment()

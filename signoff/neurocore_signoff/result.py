@@ -37,6 +37,8 @@ class StepResult:
     tables: Sequence[Table] = ()
     #: What this step does not show, a sentence each, for the checklist.
     not_done: Sequence[str] = ()
+    #: False if a tool, or the sign-off itself, failed before the step could judge the chip.
+    has_verdict: bool = True
 
     @property
     def passed(self) -> bool:

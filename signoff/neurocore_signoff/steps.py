@@ -3,6 +3,7 @@
 import importlib
 import time
 import traceback
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from neurocore.output_files import emptied_folder
 from neurocore_tb.engines.errors import SimulatorError
 from neurocore_tb.tools import MissingToolError
 
-from .programs import ProgramError
+from .programs import BenchFailedError, ProgramError
 from .result import Check, StepResult
 
 
@@ -48,12 +49,17 @@ def _result_of(name: str, folder: Path) -> StepResult:
             folder
         )
     except (ProgramError, MissingToolError, SimulatorError) as error:
-        result = _cut_short(str(error))
+        result = _cut_short(str(error), has_verdict=isinstance(error, BenchFailedError))
     except Exception:
         # The other steps, which take long, are still worth their results.
-        result = _cut_short(traceback.format_exc())
+        result = _cut_short(traceback.format_exc(), has_verdict=False)
     return result
 
 
-def _cut_short(reason: str) -> StepResult:
-    return StepResult([Check("The step ran to its end", False, reason)])
+def _cut_short(reason: str, *, has_verdict: bool) -> StepResult:
+    return StepResult([Check("The step ran to its end", False, reason)], has_verdict=has_verdict)
+
+
+def exit_status(results: Iterable[StepResult]) -> int:
+    """1 if a step found a fault, and else 2 if a step could not finish."""
+    return min((1 if each.has_verdict else 2 for each in results if not each.passed), default=0)

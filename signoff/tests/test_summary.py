@@ -96,6 +96,26 @@ def test_a_program_that_fails_or_is_missing_is_an_error(tmp_path):
         programs.run(["no-such-program"], tmp_path / "log")
 
 
+@pytest.mark.parametrize(
+    ("error", "status"),
+    [
+        (programs.BenchFailedError("a test fails"), 1),
+        (programs.ProgramError("nextpnr took too long"), 2),
+        (MissingToolError("no ngspice"), 2),
+        (KeyError("a slip in the step"), 2),
+    ],
+)
+def test_status_1_is_only_for_a_fault_of_the_chip(tmp_path, monkeypatch, error, status):
+    def run(folder):
+        raise error
+
+    monkeypatch.setattr("neurocore_signoff.structure.run", run)
+    result, _ = steps.run_step("structure", tmp_path)
+    assert steps.exit_status([PASSED]) == 0
+    assert steps.exit_status([PASSED, result]) == status
+    assert steps.exit_status([result, StepResult([Check("holds", False)])]) == 1
+
+
 def test_an_unknown_step_is_refused(capsys):
     assert main(["covrage"]) == 2
     assert "covrage. Choose from" in capsys.readouterr().err

@@ -78,7 +78,9 @@ class Simulator:
     def run_to_pass(self, bench: Bench, log: Path, plusargs: Sequence[str]) -> list[TestRun]:
         runs = self.run(bench, log, plusargs)
         if not runs[-1].passed:
-            raise programs.ProgramError(f"{runs[-1].name} fails on the chip as it is; see {log}")
+            raise programs.BenchFailedError(
+                f"{runs[-1].name} fails on the chip as it is; see {log}"
+            )
         return runs
 
 
