@@ -1,5 +1,7 @@
 """The sample of mutants, the proofs of equivalence and the verdict."""
 
+from dataclasses import replace
+
 import pytest
 
 from neurocore_signoff.__main__ import main
@@ -70,6 +72,53 @@ def test_equivalence_is_proved_only_where_it_holds(
     options = {"mode": mode, "module": "block.serializer", "cell": name, "port": port}
     mutant = mutants.Mutant("core", 1, options | {"portbit": str(bit)})
     assert equivalent_within(small_build, mutant, tmp_path) == scope
+
+
+#: Writes `data` while `go` is high, and offers 0 to the memory at other times.
+WITH_A_MEMORY = r"""module block(clk, go, address, data, word);
+  input clk;
+  input go;
+  input [1:0] address;
+  input [1:0] data;
+  output [1:0] word;
+  \block.serializer  serializer (.clk(clk), .go(go), .address(address), .data(data), .word(word));
+endmodule
+
+module \block.serializer (clk, go, address, data, word);
+  input clk;
+  input go;
+  input [1:0] address;
+  input [1:0] data;
+  output [1:0] word;
+  reg [1:0] words [0:3];
+  wire [1:0] offered = data & {go, go};
+  assign word = words[address] ^ data;
+  always @(posedge clk)
+    if (go) words[address] <= offered;
+endmodule
+"""
+
+
+@pytest.mark.parametrize(
+    ("cell", "port", "mode", "scope"),
+    [
+        ("offered = ", "B", "const1", "serializer"),
+        ("offered = ", "B", "const0", None),
+        ("offered = ", "A", "const1", None),
+        ("word = ", "A", "const0", None),
+        ("word = ", "A", "const1", None),
+    ],
+)
+def test_only_what_a_memory_never_stores_is_equivalent(
+    small_build, tmp_path, cell, port, scope, mode
+):
+    build = replace(small_build, verilog=WITH_A_MEMORY)
+    mutants.prepare(build, tmp_path)
+    drawn = mutants.draw(build, {"block.serializer": 500}, tmp_path, 1)
+    [name] = {each.options["cell"] for each in drawn if cell in each.describe(build.verilog)}
+    options = {"mode": mode, "module": "block.serializer", "cell": name, "port": port}
+    mutant = mutants.Mutant("core", 1, options | {"portbit": "0"})
+    assert equivalent_within(build, mutant, tmp_path) == scope
 
 
 def test_a_flip_flop_behind_a_mutants_switch_gets_a_name():

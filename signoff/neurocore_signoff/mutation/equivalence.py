@@ -24,10 +24,7 @@ PROOF_SECONDS = 15
 CLOCK_AS_ENABLE = "clock_as_enable.v", ""
 #: This model finds the edges, so that a fault in a clock shows as it would in the chip.
 CLOCK_EDGES = "after_reset.v", "opt_merge; opt_clean; clk2fflogic"
-
-
-class _UndecidedError(Exception):
-    """No engine has found a proof or a counterexample in its time."""
+ENABLED_WRITES = "enabled_writes.v"
 
 
 def find_abc() -> Path:
@@ -43,27 +40,31 @@ def equivalent_within(build: Build, mutant: Mutant, folder: Path) -> str | None:
         scopes += parents
     if parents:
         scopes.append(build.top)
-    # Where one scope is too hard, or Yosys cannot make a circuit of it, a wider one is no better.
-    # The mutant then counts as a survivor.
-    with suppress(_UndecidedError, programs.ProgramError):
-        for level, scope in enumerate(scopes):
-            circuit = folder / f"proof_{mutant.number}_{level}.aig"
-            _write_miter(mutant, scope, circuit)
+    # To compare the flip-flops too is the stronger claim, and yet often the easier proof.
+    attempts = [(mutant.module, True), *((scope, False) for scope in scopes)]
+    for place, (scope, with_state) in enumerate(attempts):
+        circuit = folder / f"proof_{mutant.number}_{place}.aig"
+        # Where Yosys cannot make a circuit, nothing is proved.
+        with suppress(programs.ProgramError):
+            _write_miter(mutant, scope, with_state, circuit)
             if _is_proved(circuit):
                 return build.block_name(scope)
     return None
 
 
-def _write_miter(mutant: Mutant, scope: str, circuit: Path) -> None:
-    """Writes a circuit whose one output tells that the mutant's ports differ from the chip's."""
+def _write_miter(mutant: Mutant, scope: str, with_state: bool, circuit: Path) -> None:
+    """Writes a circuit whose one output tells that the mutant differs from the chip."""
     techmap, then = CLOCK_EDGES if mutant.options["port"].endswith("CLK") else CLOCK_AS_ENABLE
-    shutil.copy(Path(__file__).with_name(techmap), circuit.parent)
+    for name in (techmap, ENABLED_WRITES):
+        shutil.copy(Path(__file__).with_name(name), circuit.parent)
     script = []
     for name, change in (("mutant", mutant.command), ("chip", "")):
         script += [
             f"read_rtlil {NETLIST_FILE}",
             change,
             f"hierarchy -top {scope}; flatten; opt_clean; memory_nordff",
+            f"techmap -max_iter 1 -map {ENABLED_WRITES}",
+            "expose -dff" if with_state else "",
             # Both get the same free data from a memory, and must ask the same of it.
             "expose -evert t:$mem_v2",
             # The tables that Yosys has made of case statements are left, and become gates.
@@ -91,4 +92,4 @@ def _is_proved(circuit: Path) -> bool:
             verdict = programs.read_log(log)
             if proved in verdict or REFUTED in verdict:
                 return REFUTED not in verdict
-    raise _UndecidedError
+    return False
