@@ -76,6 +76,8 @@ def _loop(loop: dict[str, Any]) -> str:
     if loop["true_spikes"] is not None:
         spikes = counted(loop["true_spikes"], "spike")
         words += f"; it answered {loop['answered_spikes'] or 0:,} of the channel's {spikes}"
+        if unprompted := loop["triggers"] - (loop["answered_spikes"] or 0):
+            words += f", and {counted(unprompted, 'train')} followed no spike"
     if (ignored := loop["firings"] - loop["triggers"]) > 0:
         words += f"; {counted(ignored, 'more firing')} began no train"
     if loop["self_triggers"]:
@@ -105,8 +107,10 @@ def _stim_figures(stim: dict[str, Any], balance: str) -> dict[str, str]:
         pulses += f"; the weakest phase peaked at {show(stim['reached_v'], 'V', 3)}"
     if stim["pulses"] != stim["pulses_asked"]:
         pulses += f"; {stim['pulses_asked']:,} were asked for"
+    if stim["aborted"]:
+        pulses += "; aborted" + (f" by the fault {', '.join(stim['faults'])}" * any(stim["faults"]))
     figures = {
-        "Pulses": pulses + ("; aborted" if stim["aborted"] else ""),
+        "Pulses": pulses,
         "Balancing": f"from {show(stim['unbalanced_v_max'], 'V', 3)} to "
         f"{show(stim['residual_v_max'], 'V', 3)} in {show(stim['balance_s_max'], 's', 3)} "
         f"at worst, given up {counted(stim['balance_timeouts'], 'time')}",

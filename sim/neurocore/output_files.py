@@ -29,14 +29,16 @@ from .work_folders import locked
 from .work_folders import work_folder as work_folder
 
 SUMMARY_FILE = "summary.json"
+REPORT_FILE = "report.html"
 _CORE_FILE = "neurocore.v"
 _STATES_FOLDER = "waves.states"
 _WAVES_FILES = ("waves.vcd", "waves.gtkw", _STATES_FOLDER)
 #: In the order in which they are moved: the summary vouches for the others, so it comes last.
 RESULT_FILES = (
-    _CORE_FILE, "link.bin", "signals.npz", "report.html", *_WAVES_FILES, SUMMARY_FILE,
+    _CORE_FILE, "link.bin", "signals.npz", REPORT_FILE, *_WAVES_FILES, SUMMARY_FILE,
 )  # fmt: skip
 FAILED_FOLDER = "failed"
+SWEEP_TABLE_FILE = "results.csv"
 
 
 @contextmanager
@@ -78,6 +80,8 @@ def publish(work: Path, out: Path, ok: bool, tell: Tell = warn_in_python) -> Pat
         if os.path.lexists(out) and not out.is_dir():
             set_aside([out], tell)
         out.mkdir(exist_ok=True)
+    if _holds_a_sweep(out):
+        set_aside([out / REPORT_FILE], tell)
     move_into(work, out, RESULT_FILES, tell, outdated=_unrecorded_waves(out))
     return out
 
@@ -161,6 +165,12 @@ def _earlier_summary(out: Path) -> dict[str, Any]:
         return dict(json.loads((out / SUMMARY_FILE).read_bytes()))
     except (OSError, ValueError, TypeError, RecursionError):
         return {}
+
+
+def _holds_a_sweep(out: Path) -> bool:
+    """Whether the folder's report is that of a sweep, which no run outdates."""
+    has_both = (out / SWEEP_TABLE_FILE).is_file() and (out / REPORT_FILE).is_file()
+    return has_both and not (out / SUMMARY_FILE).exists()
 
 
 def _holds_a_passed_run(out: Path) -> bool:

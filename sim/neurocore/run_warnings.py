@@ -16,6 +16,7 @@ Kind = Literal[
     "self-trigger",
     "unsafe-plan",
     "older-core",
+    "false-trigger",
 ]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 

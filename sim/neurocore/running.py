@@ -78,7 +78,7 @@ def run(request: Request, listener: Listener, tell: Tell = warn_in_python) -> Re
         finished = simulate_job(job, plan, notes, work, listener)
         summary = summarize(finished, strict=request.strict)
         (work / output_files.SUMMARY_FILE).write_text(json.dumps(summary, indent=2) + "\n")
-        write_report(finished, summary, work / "report.html")
+        write_report(finished, summary, work / output_files.REPORT_FILE)
         if plan.waves_ps is not None:
             waves.write_layout(work, plan, finished.outcome)
         return Result(output_files.publish(work, request.out, summary["ok"], tell), summary)

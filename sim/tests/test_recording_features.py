@@ -241,6 +241,13 @@ def test_a_spike_is_answered_within_1_ms_and_no_artifact_is(spike_loop):
     )
 
 
+def test_a_loop_that_fires_on_noise_is_told(run):
+    keys = {"duration": "200ms", "signal.spike_height": 0, "spikes.sigmas": 2.5}
+    finished = run("closed-loop", keys=DIGITAL | keys).passed()
+    assert "trains follow no spike of channel" in finished.warning("false-trigger")
+    assert "followed no spike" in finished.stdout
+
+
 def test_parking_the_clock_does_not_move_the_loops_pulses(run):
     keys = DIGITAL | {"duration": "40ms", "signal.firing_rate": 100, "loop.hold_off": "3ms"}
     parked, running = (

@@ -141,6 +141,13 @@ def test_text_stays_text_in_a_spreadsheet(tmp_path):
     assert (found["stim.mismatch"], found["failure"]) == ("-0.1", "'=1+1")
 
 
+def test_a_figure_is_not_hidden_by_the_key_of_its_name(tmp_path):
+    row = Row({"stim.pulses": 100}, "passed", None, {"stim.pulses": 6}, "neurocore run")
+    Table(["stim.pulses"], [row]).write_csv(tmp_path / "results.csv")
+    (found,) = rows_of(tmp_path)
+    assert (found["stim.pulses"], found["summary.stim.pulses"]) == ("100", "6")
+
+
 def test_a_point_of_version_1_opens_and_a_damaged_one_runs_again(tmp_path):
     (tmp_path / "points").mkdir()
     kept = shutil.copy(Path(__file__).parent / "samples/point-v1.json", tmp_path / "points/a.json")

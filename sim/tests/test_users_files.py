@@ -278,3 +278,16 @@ def test_a_signal_waits_until_all_results_have_moved(tmp_path, monkeypatch, numb
         signal.signal(number, handler)
     assert content(tmp_path) == dict.fromkeys(PLAIN, "second")
     assert json.loads((tmp_path / MANIFEST_FILE).read_text())["sha256"].keys() == set(PLAIN)
+
+
+def test_a_run_sets_the_report_of_a_sweep_aside(tmp_path):
+    swept, ran, out, told = tmp_path / "swept", tmp_path / "ran", tmp_path / "out", []
+    out.mkdir()
+    for name in ("results.csv", "report.html"):
+        write(swept / name, "of the sweep")
+    output_files.move_into(swept, out, ("results.csv", "report.html"), told.append)
+    for name in PLAIN:
+        write(ran / name, "of the run")
+    output_files.publish(ran, out, ok=True, tell=told.append)
+    reports = sorted(path.read_text() for path in out.glob("report*"))
+    assert (reports, len(told)) == (["of the run", "of the sweep"], 1)

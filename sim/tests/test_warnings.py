@@ -33,6 +33,12 @@ SAMPLES = Path(__file__).parent / "samples"
 ONE_PULSE = {"stim.pulses": 1, "duration": "4ms"}
 #: At the highest gain, what balancing may leave on a pulsed electrode can clip its channel.
 BRIEF_VOLTAGE = ONE_PULSE | {"stim.phase": "60us", "record.gain_step": 0}
+ONE_MEASUREMENT = {
+    "stim.electrodes": 1,
+    "duration": "5.2ms",
+    "stim.start": 0,
+    "stim.period": "5.1ms",
+}
 LOUD_TONE = {"signal.kind": "tone", "signal.frequency": 50, "signal.peak": "50mV"}
 
 
@@ -203,10 +209,36 @@ def test_what_was_asked_for_gives_no_warning(run, scenario, keys):
     ],
 )
 def test_an_impedance_that_was_not_measured(run, keys, words):
-    one = {"stim.electrodes": 1, "duration": "5.2ms", "stim.start": 0, "stim.period": "5.1ms"}
-    text = run("impedance", keys=one | keys).passed().warning("impedance")
+    text = run("impedance", keys=ONE_MEASUREMENT | keys).passed().warning("impedance")
     assert text.startswith("on electrode 1, ")
     assert words in text
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"stim.mismatch": "20%"}, "for 1 kΩ; C_DL reads"),
+        ({"electrode.r_f": "50k", "electrode.c_dl": "15nF", "electrode.r_s": "2k"}, "for 15 nF"),
+        ({"signal.kind": "tone", "signal.frequency": 500, "signal.peak": "3mV"}, " reads "),
+    ],
+)
+def test_an_impedance_that_was_measured_wrongly(run, keys, words):
+    text = run("impedance", keys=ONE_MEASUREMENT | keys).passed().warning("impedance")
+    assert text.startswith("the measurement of electrode 1 is more than 1.2 dB off")
+    assert words in text
+
+
+@pytest.mark.parametrize(("balance", "kinds"), [("none", ["missing-pulses"]), ("tbcb", [])])
+def test_a_shortened_default_train_is_enough_only_with_active_balancing(run, balance, kinds):
+    keys = {"duration": "5ms", "stim.balance": balance, "stim.mismatch": 0, "record.gain_step": 0}
+    assert run("bidirectional", keys=keys).passed().kinds == kinds
+
+
+def test_keys_that_flatter_a_stimulation_give_notes(run):
+    keys = ONE_PULSE | {"electrode.shorted": 0, "safety.shannon_k": 5}
+    notes = " ".join(run("stim", keys=keys).passed().summary["notes"])
+    assert "safety.shannon_k, in place of the limits for platinum" in notes
+    assert "the pulsed electrode 0." in notes
 
 
 def played(path, **options):

@@ -1,6 +1,6 @@
 """The analog models' parameters, from a scenario."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -10,6 +10,7 @@ from neurocore_model.safety import MATERIALS, SafetyLimits
 
 from ..errors import InputError
 from ..scenario import Scenario
+from ..wording import ranges
 
 COMPLIANCES_V = {
     StimulatorKind.STANDARD: 8.0,
@@ -58,6 +59,20 @@ def safety_limits(scenario: Scenario) -> SafetyLimits:
     }
     material = MATERIALS[scenario.electrode.material]
     return replace(material, **{name: value for name, value in given.items() if value is not None})
+
+
+def note_what_flatters(scenario: Scenario, note: Callable[[str], None]) -> None:
+    """Tells of the keys that can make the figures of a stimulation look better than they are."""
+    stim, electrode = scenario.stim, scenario.electrode
+    if given := scenario.safety.model_dump(exclude_none=True):
+        keys = ", ".join(f"safety.{name}" for name in given)
+        note(f"safety is judged by {keys}, in place of the limits for {electrode.material}")
+    shorted = sorted({*stim.electrodes, *stim.returns} & {*electrode.shorted})
+    if shorted and stim.mode != "impedance":
+        note(
+            f"electrode.shorted has the pulsed electrode{'s' * (len(shorted) > 1)} "
+            f"{ranges(shorted)}. A short holds no charge, so it looks balanced and safe"
+        )
 
 
 def stimulator(scenario: Scenario, config: ChipConfig) -> analog.Stimulator:

@@ -29,6 +29,8 @@ def make_plan(
     planner = StimPlanner(scenario, config, note) if scenario.stim.pulses else None
     if planner is None:
         check_idle_events(scenario.events, record, note)
+    else:
+        analog_parts.note_what_flatters(scenario, note)
     return Plan(
         config=config,
         seed=scenario.seed,

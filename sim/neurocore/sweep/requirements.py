@@ -41,8 +41,8 @@ class Requirement(NamedTuple):
         if self.figure not in known:
             nearest = difflib.get_close_matches(self.figure, known, n=1, cutoff=0)
             raise InputError(
-                f"--require {self.text}: no point has this figure. Did you mean {nearest[0]}? "
-                "The points are kept, so the mended command ends at once"
+                f"--require {self.text}: no point has a value for this figure. Did you mean "
+                f"{nearest[0]}? The points are kept, so the mended command ends at once"
             )
 
     def failure(self, figures: Mapping[str, object]) -> str | None:

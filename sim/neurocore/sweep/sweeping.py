@@ -7,7 +7,14 @@ from typing import Any
 from neurocore_model.caches import compile_log
 
 from ..errors import InputError
-from ..output_files import SUMMARY_FILE, check_room, move_into, work_folder
+from ..output_files import (
+    REPORT_FILE,
+    SUMMARY_FILE,
+    SWEEP_TABLE_FILE,
+    check_room,
+    move_into,
+    work_folder,
+)
 from ..running import Job, Listener, Request, open_job
 from ..scenario import load_scenario
 from ..scenario.keys import LONGEST_RUN_S
@@ -18,8 +25,6 @@ from .points import Point, point_name, portable
 from .requirements import Requirement
 from .table import Table, make_row
 
-TABLE_FILE = "results.csv"
-REPORT_FILE = "report.html"
 Results = dict[str, dict[str, Any] | Exception]
 
 
@@ -74,7 +79,7 @@ def _check_flags(sweep: Sweep, axes: Axes) -> None:
         raise InputError("--workers sizes the local cluster. Leave it out with --scheduler")
     if (out / SUMMARY_FILE).exists():
         raise InputError(f"{out} holds a run, whose report would be replaced. Choose another --out")
-    check_room(out, (TABLE_FILE, REPORT_FILE))
+    check_room(out, (SWEEP_TABLE_FILE, REPORT_FILE))
     if (points := out / store.POINTS_FOLDER).is_file():
         raise InputError(f"{points} is a file, where the points must go. Choose another --out")
 
@@ -124,7 +129,7 @@ def _write_results(
     sweep: Sweep, name: str, table: Table, axes: Axes, bounds: list[Requirement], listener: Listener
 ) -> None:
     with work_folder(sweep.request.out) as work:
-        table.write_csv(work / TABLE_FILE)
+        table.write_csv(work / SWEEP_TABLE_FILE)
         page = report_page(name, table, list(axes.grid), bounds)
         (work / REPORT_FILE).write_text(page, encoding="utf-8")
-        move_into(work, sweep.request.out, (TABLE_FILE, REPORT_FILE), listener.note)
+        move_into(work, sweep.request.out, (SWEEP_TABLE_FILE, REPORT_FILE), listener.note)

@@ -178,13 +178,16 @@ class Table:
         return lines
 
     def write_csv(self, path: Path) -> None:
-        header = [*self.keys, "ok", "status", *self.figures, "failure", "command", "format_version"]
+        # A figure may have the name of a varied key, and yet another value, as stim.pulses can.
+        namesakes = [key for key in self.keys if any(key in row.figures for row in self.rows)]
+        header = [*self.keys, "ok", "status", *self.figures, *(f"summary.{n}" for n in namesakes)]
+        header += ["failure", "command", "format_version"]
         with path.open("w", encoding="utf-8", newline="") as file:
             writer = csv.writer(file)
             writer.writerow(header)
             for row in self.rows:
                 cells = [*(row.keys[key] for key in self.keys), row.status == "passed", row.status]
-                cells += [row.figures.get(name) for name in self.figures]
+                cells += [row.figures.get(name) for name in (*self.figures, *namesakes)]
                 writer.writerow(map(_cell, [*cells, row.failure, row.command, FORMAT_VERSION]))
 
 

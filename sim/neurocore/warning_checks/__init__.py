@@ -8,7 +8,7 @@ from neurocore_tb.board.plan import Plan
 
 from ..run_warnings import RunWarning
 from ..scenario import Scenario
-from . import loop, recording, stimulation
+from . import impedance, loop, recording, stimulation
 from .inputs import input_warnings
 from .subject import Subject
 
@@ -23,9 +23,11 @@ _CHECKS = (
     stimulation.missing_pulses,
     stimulation.amplitude,
     stimulation.residual,
-    stimulation.impedance,
+    impedance.unresolved,
+    impedance.inaccurate,
     loop.missing_trains,
     loop.self_trigger,
+    loop.false_trigger,
 )
 
 

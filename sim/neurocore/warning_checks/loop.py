@@ -6,6 +6,8 @@ from ..quantities import show
 from ..run_warnings import RunWarning
 from .subject import Subject
 
+#: Of the trains that a spike should have started. Any detector answers the noise now and then.
+MOST_FALSE_SHARE = 0.5
 _THRESHOLD_KEYS = {
     "spike": "spikes.sigmas or spikes.threshold",
     "rate": "loop.rate",
@@ -42,4 +44,18 @@ def self_trigger(run: Subject) -> Iterator[RunWarning]:
             f"channel {keys.channel} answer its own artifact and no signal, the first at "
             f"{show(loop['self_trigger_times_s'][0], 's')}. Raise loop.hold_off from "
             f"{show(keys.hold_off, 's')}, or watch a loop.channel further from stim.electrodes",
+        )
+
+
+def false_trigger(run: Subject) -> Iterator[RunWarning]:
+    loop, keys = run.figures["loop"], run.scenario.loop
+    if loop is None or loop["true_spikes"] is None:
+        return
+    # Firings on an artifact have a warning of their own.
+    on_noise = loop["triggers"] - (loop["answered_spikes"] or 0) - loop["self_triggers"]
+    if on_noise > MOST_FALSE_SHARE * loop["triggers"]:
+        yield RunWarning(
+            "false-trigger",
+            f"{on_noise:,} of the closed loop's {loop['triggers']:,} trains follow no spike of "
+            f"channel {keys.channel}. Raise {_THRESHOLD_KEYS[keys.source]}",
         )

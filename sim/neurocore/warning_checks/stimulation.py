@@ -16,6 +16,7 @@ AMPLITUDE_TOLERANCE = 0.1
 MOST_RIPPLE_SHARE = 0.5
 #: A quarter of the monitor's limit for platinum, and 25 times what active balancing leaves.
 MOST_RESIDUAL_V = 50e-3
+_ACTIVE_BALANCERS = ("tbcb", "charge-packs")
 
 
 def late_pulses(run: Subject) -> Iterator[RunWarning]:
@@ -42,8 +43,10 @@ def _longest_pulse_s(run: Subject) -> float:
 
 def missing_pulses(run: Subject) -> Iterator[RunWarning]:
     stim, keys = run.figures["stim"], run.scenario.stim
-    # Whoever leaves the count at its default has asked for no number in particular.
-    if run.plan.loop or run.was_cut_short or "pulses" not in keys.model_fields_set:
+    # Whoever leaves the count at its default has asked for no number in particular. Without
+    # active balancing, though, charge builds up, and the first pulses say little of the last.
+    any_count_will_do = "pulses" not in keys.model_fields_set and keys.balance in _ACTIVE_BALANCERS
+    if run.plan.loop or run.was_cut_short or any_count_will_do:
         return
     if stim["pulses"] < stim["pulses_asked"]:
         yield RunWarning(
@@ -127,37 +130,3 @@ def residual(run: Subject) -> Iterator[RunWarning]:
         f"balancing left up to {show(run.figures['stim']['residual_v_max'], 'V', 3)} on "
         f"electrode{'s' * (len(electrodes) > 1)} {ranges(sorted(electrodes))}. {remedy}",
     )
-
-
-def impedance(run: Subject) -> Iterator[RunWarning]:
-    keys = run.scenario.stim
-    if keys.mode != "impedance" or not keys.pulses:
-        return
-    found = {each["electrode"]: each for each in run.figures["stim"]["impedances"]}
-    at_compliance = {
-        electrode
-        for result in run.outcome.stimulations
-        for electrode in result.faults.get("compliance", ())
-    }
-    fitted = [each for each in found.values() if each["state"] == "ok"]
-    doubts = {
-        "no measurement arrived whole. Mend any other warning first, or set signal.kind=silence": [
-            electrode for electrode in keys.electrodes if electrode not in found
-        ],
-        "the answer is beyond the recorder's range, so `open` may only mean a high impedance. "
-        "Lower stim.phase if C_DL is small": [
-            electrode
-            for electrode, each in found.items()
-            if each["state"] == "open" and electrode not in at_compliance
-        ],
-        "R_S · C_DL is too brief for R_S to be resolved. Lower stim.phase, to 100 µs at least": [
-            each["electrode"] for each in fitted if each["r_s_ohm"] is None
-        ],
-        "the pulse leaves too little voltage for C_DL to be resolved. Raise stim.phase": [
-            each["electrode"] for each in fitted if each["c_dl_f"] is None
-        ],
-    }
-    for doubt, electrodes in doubts.items():
-        if electrodes:
-            where = f"electrode{'s' * (len(electrodes) > 1)} {ranges(sorted(set(electrodes)))}"
-            yield RunWarning("impedance", f"on {where}, {doubt}")
