@@ -19,7 +19,7 @@ DRAINED = MULTIPOLAR | {
 }  # fmt: skip
 REVERSALS_UA = [-960, 32, -960, 960, -32, 960, -32, 960, -32, 960, -960, 32, -960]
 
-#: Each has the scenario, its keys, the fault, and whether the planner can foresee it.
+#: Each has the scenario, its keys, the faults, and whether the planner can foresee them.
 UNSAFE = {
     "a discharge that is too short": (
         "stim",
@@ -43,9 +43,10 @@ UNSAFE = {
         SMALL_PULSE | {"stim.adaptive": "false", "electrode.c_dl": "10nF", "stim.phase": "50us"},
         "balance_charge", False,
     ),
+    # This pulse fills the corridor, so the attenuator gets no time, and a discharge replaces TBCB.
     "a wrong trim": (
         "multipolar", MULTIPOLAR | {"stim.trim": "10k", "stim.pulses": 2, "duration": "8ms"},
-        "phase_charge", True,
+        "balance_charge phase_charge", True,
     ),
     "a shorted electrode": (
         "multipolar", MULTIPOLAR | {"stim.protect": "[]", "electrode.shorted": "[1]"},
@@ -86,10 +87,10 @@ def kinds(summary):
 
 @pytest.mark.parametrize("case", UNSAFE)
 def test_the_chip_stops_an_unsafe_plan_in_time(run, case):
-    scenario, keys, fault, is_foreseen = UNSAFE[case]
+    scenario, keys, faults, is_foreseen = UNSAFE[case]
     finished = run(scenario, keys=keys)
     summary = finished.summary
-    assert (finished.status, summary["stim"]["faults"]) == (1, [fault])
+    assert (finished.status, summary["stim"]["faults"]) == (1, faults.split())
     assert summary["safety"]
     assert [each["quantity"] for each in summary["safety"] if each["violated"]] == []
     assert ("unsafe-plan" in kinds(summary)) == is_foreseen
