@@ -1,4 +1,4 @@
-// Feeds random bits, and checks each count against the sinc2 formula of docs/link-format.md.
+// Feeds random bits, and checks each count against the sinc2 formula of docs/reference/link-format.md.
 
 module sample_stream_tb;
   localparam CHANNELS = 16, STEPS = 32, FRAMES = 8;

@@ -29,7 +29,10 @@ MODULE_NAME = "neurocore"
 
 
 class Neurocore(wiring.Component):
-    """The whole core. docs/protocol.md and docs/link-format.md describe its ports."""
+    """The whole core.
+
+    docs/reference/protocol.md and docs/reference/link-format.md describe its ports.
+    """
 
     def __init__(self, config: ChipConfig) -> None:
         self._config = config

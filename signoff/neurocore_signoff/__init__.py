@@ -1,1 +1,1 @@
-"""The evidence for a tape-out. It needs a checkout, and docs/signoff.md describes it."""
+"""The evidence for a tape-out. It needs a checkout, and docs/evidence/signoff.md describes it."""

@@ -1,4 +1,4 @@
-"""The published figures keep their verdicts, and docs/figures.md shows what is measured."""
+"""The published figures keep their verdicts, and docs/evidence/figures.md is up to date."""
 
 import os
 import re
@@ -14,7 +14,7 @@ from neurocore.published.topics import Measured, measure_topics
 from .programs import CHECKOUT
 from .result import Check, StepResult, Table
 
-PAGE = CHECKOUT / "docs" / "figures.md"
+PAGE = CHECKOUT / "docs/evidence/figures.md"
 _GENERATED = re.compile(r"(?<=<!-- figures: begin -->\n).*(?=<!-- figures: end -->)", re.DOTALL)
 
 

@@ -55,7 +55,7 @@ def run(
             ).returncode
         except FileNotFoundError:
             raise tools.MissingToolError(
-                f"{command[0]} is not installed. docs/signoff.md lists the tools"
+                f"{command[0]} is not installed. docs/evidence/signoff.md lists the tools"
             ) from None
     if check and status:
         ending = "\n".join(read_log(log).splitlines()[-LAST_LOG_LINES:])

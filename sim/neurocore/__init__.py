@@ -1,6 +1,6 @@
 """neurocore: a bidirectional neural interface core and its mixed-signal testbench.
 
-The names in `__all__` are the Python API, which docs/python.md describes.
+The names in `__all__` are the Python API, which docs/guide/python.md describes.
 """
 
 from typing import TYPE_CHECKING

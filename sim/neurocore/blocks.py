@@ -1,7 +1,7 @@
 """The blocks that can be generated alone, and their ports.
 
-The ports' names are a promise, which docs/building-on.md spells out. This table keeps them apart
-from the names inside the RTL, which may change.
+The ports' names are a promise, which docs/guide/building-on.md spells out. This table keeps them
+apart from the names inside the RTL, which may change.
 """
 
 from collections.abc import Callable, Mapping

@@ -66,6 +66,8 @@ def _values(field: Any) -> str:  # noqa: ANN401
     return " to ".join(shown) if len(shown) == 2 else ""
 
 
+#: The folder of docs/ that has the pages below.
+FOLDER = "reference"
 PAGES: dict[str, Callable[[], str]] = {
     "registers.md": register_tables,
     "scenarios.md": scenario_table,
@@ -89,4 +91,4 @@ def rewrite(page: Path) -> None:
 
 if __name__ == "__main__":
     for name in PAGES:
-        rewrite(Path(sys.argv[1], name))
+        rewrite(Path(sys.argv[1], FOLDER, name))

@@ -1,4 +1,4 @@
-"""A warning says that a run whose checks held may still be of no use; see docs/results.md."""
+"""A warning says that a run whose checks held may still be of no use; see docs/guide/results.md."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, Self, get_args

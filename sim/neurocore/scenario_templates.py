@@ -1,6 +1,7 @@
 """A built-in scenario as a TOML file to start from, with every key explained."""
 
 import json
+import posixpath
 import re
 import textwrap
 from contextlib import suppress
@@ -49,7 +50,7 @@ def template_of(name: str) -> str:
 
 def _key_lines(key: str, short_key: str, field: Any, value: object) -> list[str]:  # noqa: ANN401
     unit = unit_of(field)
-    meaning = _MARKDOWN_LINK.sub(r"docs/\1", field.description)
+    meaning = _MARKDOWN_LINK.sub(_linked_page, field.description)
     notes = [f"{short_key}: {meaning}", *_allowed(field)]
     if value is None:
         return [*_prose(*notes), f"## {short_key} ="]
@@ -86,3 +87,8 @@ def _toml(value: object, unit: str | None) -> str:
 def _prose(*sentences: str) -> list[str]:
     text = ". ".join(sentence.removesuffix(".") for sentence in sentences) + "."
     return textwrap.wrap(text, LINE_CHARACTERS, initial_indent="## ", subsequent_indent="## ")
+
+
+def _linked_page(link: re.Match[str]) -> str:
+    """A key's meaning links from the page that lists the keys."""
+    return posixpath.normpath(f"docs/reference/{link[1]}")

@@ -1,4 +1,7 @@
-"""What each release wrote, kept as samples. docs/architecture.md says how to add a release."""
+"""What each release wrote, kept as samples.
+
+docs/reference/architecture.md says how to add a release.
+"""
 
 import tarfile
 from pathlib import Path

@@ -30,7 +30,7 @@ def generate(neurocore, tmp_path_factory):
 
 def promised_ports():
     """For each block in the manual, each port's direction and width."""
-    page = (HERE.parents[1] / "docs/building-on.md").read_text(encoding="utf-8")
+    page = (HERE.parents[1] / "docs/guide/building-on.md").read_text(encoding="utf-8")
     common, *sections = re.split(r"^### `(.*)`$", page, flags=re.MULTILINE)
     return {
         block: {

@@ -14,7 +14,7 @@ from neurocore.published.figure import Figure, Kind, Row, Verdict
 from neurocore.published.targets import AtLeast, AtMost, Near
 from neurocore_model.host import impedance as impedance_fit
 
-PAGE = (Path(__file__).parents[2] / "docs" / "figures.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/evidence/figures.md").read_text(encoding="utf-8")
 
 
 def test_it_prints_what_the_page_shows(neurocore):

@@ -19,7 +19,7 @@ import edfio
 import numpy as np
 import pytest
 
-from manual import PAGES, ROOT, steps_of
+from manual import INDEX, PAGES, ROOT, steps_of
 from neurocore import running
 from neurocore.sweep import sweeping
 
@@ -129,7 +129,7 @@ def test_every_kind_of_command_is_found(tmp_path):
     ]
 
 
-def test_every_link_leads_somewhere_and_the_readme_to_every_page():
+def test_every_link_leads_somewhere_and_the_index_to_every_page():
     for page in PAGES:
         for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
             linked = page.parent / target if target else page
@@ -138,4 +138,5 @@ def test_every_link_leads_somewhere_and_the_readme_to_every_page():
                 headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
                 anchors = [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
                 assert anchor in anchors, (page.name, target, anchor)
-    assert [page.name for page in PAGES[1:] if page.name not in PAGES[0].read_text()] == []
+    paths = [page.relative_to(INDEX.parent) for page in PAGES[1:] if page != INDEX]
+    assert [path for path in paths if f"]({path})" not in INDEX.read_text()] == []

@@ -31,4 +31,4 @@ def test_the_oldest_libraries_are_the_lower_bounds():
 def test_the_oldest_verilator_is_the_same_in_the_code_the_workflow_and_the_manual():
     version = "{}.{:03}".format(*tools.OLDEST_VERILATOR)
     assert f"verilator={version}\n" in (ROOT / ".github/workflows/nightly.yml").read_text()
-    assert f"| Verilator | {version} |" in (ROOT / "docs/tools.md").read_text()
+    assert f"| Verilator | {version} |" in (ROOT / "docs/guide/tools.md").read_text()

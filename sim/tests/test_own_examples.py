@@ -61,7 +61,7 @@ def test_own_verilog_passes_only_with_the_right_filter(neurocore, tmp_path, orde
 
 
 def test_the_kit_has_just_the_names_of_the_manual():
-    page = (ROOT / "docs/building-on.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/guide/building-on.md").read_text(encoding="utf-8")
     table = page.partition("| Name | Job |\n")[2].partition("\n\n")[0]
     names = [re.findall(r"`(\w+)`", row.split("|")[1]) for row in table.splitlines()]
     assert sorted(name for row in names for name in row) == sorted(kit.__all__)

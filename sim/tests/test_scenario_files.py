@@ -115,7 +115,7 @@ def test_a_scenario_of_version_1_still_opens():
 
 @pytest.mark.parametrize("name", reference_tables.PAGES)
 def test_the_manuals_tables_are_those_of_the_code(name):
-    page = Path(__file__).parents[2] / "docs" / name
+    page = Path(__file__).parents[2] / "docs" / reference_tables.FOLDER / name
     assert page.read_text(encoding="utf-8") == reference_tables.refreshed(page), "run `make docs`"
 
 

@@ -105,7 +105,7 @@ def test_a_summary_and_a_point_without_warnings_still_open(tmp_path):
 
 
 def test_a_warning_has_a_kind_that_the_manual_lists():
-    manual = (Path(__file__).parents[2] / "docs/results.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/guide/results.md").read_text(encoding="utf-8")
     section = manual.partition("## The verdict")[2].partition("\n## ")[0]
     assert set(re.findall(r"^\| `([\w-]+)` \|", section, re.MULTILINE)) == set(KINDS)
     assert pickle.loads(pickle.dumps(RunWarning("clipping", "a"))).kind == "clipping"

@@ -2,7 +2,7 @@
 
 The simulator makes the clock, and Python wakes when a pin changes or the host acts. The scoreboard
 compares the list of all changes with the reference's, so it covers each edge and the time between.
-Times are numbered as in docs/protocol.md: rise k follows falling edge k.
+Times are numbered as in docs/reference/protocol.md: rise k follows falling edge k.
 """
 
 from collections.abc import Iterable

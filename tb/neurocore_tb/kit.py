@@ -1,6 +1,6 @@
 """All that your own cocotb test of the core needs. Later releases keep these names.
 
-docs/building-on.md is the manual, and examples/own_bench/ a place to start.
+docs/guide/building-on.md is the manual, and examples/own_bench/ a place to start.
 """
 
 from dataclasses import replace

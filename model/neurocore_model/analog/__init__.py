@@ -1,6 +1,7 @@
 """The analog world round the core: electrodes, tissue, stimulators and recorders.
 
-Quantities are in SI units, and times in whole picoseconds. docs/analog-models.md is the manual.
+Quantities are in SI units, and times in whole picoseconds. docs/reference/analog-models.md is the
+manual.
 """
 
 from .amplifier import Amplifier

@@ -1,4 +1,4 @@
-"""The reference of the adaptive encoder. docs/adaptive-codec.md gives the rule."""
+"""The reference of the adaptive encoder. docs/blocks/adaptive-codec.md gives the rule."""
 
 import numpy as np
 from numpy.typing import NDArray

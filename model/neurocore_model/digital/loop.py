@@ -1,4 +1,4 @@
-"""When the closed loop fires; docs/closed-loop.md gives the arithmetic."""
+"""When the closed loop fires; docs/blocks/closed-loop.md gives the arithmetic."""
 
 import sys
 from collections import deque

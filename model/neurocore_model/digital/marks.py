@@ -1,4 +1,4 @@
-"""What may have spoiled a frame, and the bits that say so; see docs/link-format.md."""
+"""What may have spoiled a frame, and the bits that say so; see docs/reference/link-format.md."""
 
 from typing import NamedTuple
 

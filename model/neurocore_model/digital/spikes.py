@@ -1,4 +1,4 @@
-"""The spike detectors and their noise tracker; docs/spike-path.md gives the arithmetic."""
+"""The spike detectors and their noise tracker; docs/blocks/spike-path.md gives the arithmetic."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -1,4 +1,4 @@
-"""Reads frames of the adaptive codec. docs/adaptive-codec.md gives the rule."""
+"""Reads frames of the adaptive codec. docs/blocks/adaptive-codec.md gives the rule."""
 
 import numpy as np
 from numpy.typing import NDArray

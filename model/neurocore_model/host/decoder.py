@@ -1,4 +1,4 @@
-"""Decodes link.bin in bounded memory; docs/decoding.md says how loss is reported."""
+"""Decodes link.bin in bounded memory; docs/guide/decoding.md says how loss is reported."""
 
 import os
 from collections.abc import Iterator

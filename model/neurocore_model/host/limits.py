@@ -1,7 +1,7 @@
 """Derives the guards' limits from the electrode, and tightens them to the pulse that is planned.
 
 The limits keep the double layer's charge inside a corridor, whatever the host sends afterwards.
-docs/safety.md gives the reasoning.
+docs/evidence/safety.md gives the reasoning.
 """
 
 import math

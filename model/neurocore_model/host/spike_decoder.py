@@ -1,4 +1,4 @@
-"""Decodes the spike packets in bounded memory; docs/decoding.md says how loss is reported."""
+"""Decodes the spike packets in bounded memory; docs/guide/decoding.md says how loss is reported."""
 
 import heapq
 from collections.abc import Iterator

@@ -57,7 +57,7 @@ class VoltageLoop(NamedTuple):
 
 
 class HistoryLimits(NamedTuple):
-    """The limits of the history guards; docs/guards.md gives their rules."""
+    """The limits of the history guards; docs/blocks/guards.md gives their rules."""
 
     anodic_swing_nc: int
     cathodic_swing_nc: int

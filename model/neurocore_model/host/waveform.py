@@ -1,4 +1,4 @@
-"""Compiles a shape into a waveform table; docs/waveforms.md explains how."""
+"""Compiles a shape into a waveform table; docs/guide/waveforms.md explains how."""
 
 import math
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""Constants and bounds of the adaptive codec; docs/adaptive-codec.md explains them.
+"""Constants and bounds of the adaptive codec; docs/blocks/adaptive-codec.md explains them.
 
 The codec is our own, and so is every number here.
 """

@@ -1,4 +1,4 @@
-"""The ASK downlink's line code and pins; docs/ask.md explains them."""
+"""The ASK downlink's line code and pins; docs/blocks/ask.md explains them."""
 
 from .words import WORD_BITS
 

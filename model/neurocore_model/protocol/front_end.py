@@ -1,4 +1,4 @@
-"""What the core must know of a front end other than Δ-ΔΣ; docs/front-ends.md explains it."""
+"""What the core must know of a front end other than Δ-ΔΣ; docs/blocks/front-ends.md explains it."""
 
 from dataclasses import dataclass
 from typing import NamedTuple

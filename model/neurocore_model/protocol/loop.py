@@ -1,4 +1,4 @@
-"""Settings and number formats of the closed loop; docs/closed-loop.md explains them."""
+"""Settings and number formats of the closed loop; docs/blocks/closed-loop.md explains them."""
 
 from dataclasses import dataclass
 from enum import IntEnum

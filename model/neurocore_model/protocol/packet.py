@@ -1,4 +1,4 @@
-"""One packet of the recording link, as bytes; docs/link-format.md gives the layout."""
+"""One packet of the recording link, as bytes; docs/reference/link-format.md gives the layout."""
 
 import struct
 import zlib

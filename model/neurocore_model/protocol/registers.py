@@ -1,4 +1,4 @@
-"""The register map. The logic, the host and docs/registers.md all come from it."""
+"""The register map. The logic, the host and docs/reference/registers.md all come from it."""
 
 from dataclasses import dataclass
 from enum import Enum, IntEnum

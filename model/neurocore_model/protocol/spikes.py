@@ -1,4 +1,4 @@
-"""Samples, settings and packets of the spike path; docs/spikes.md explains them."""
+"""Samples, settings and packets of the spike path; docs/blocks/spikes.md explains them."""
 
 from dataclasses import dataclass
 from enum import IntEnum

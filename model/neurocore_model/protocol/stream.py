@@ -1,4 +1,4 @@
-"""Samples and packets of the recording link; docs/link-format.md explains them."""
+"""Samples and packets of the recording link; docs/reference/link-format.md explains them."""
 
 from dataclasses import dataclass
 from enum import IntEnum, IntFlag

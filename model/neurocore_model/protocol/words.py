@@ -1,4 +1,4 @@
-"""The 16-bit words of the control bus; docs/protocol.md explains them."""
+"""The 16-bit words of the control bus; docs/reference/protocol.md explains them."""
 
 from collections.abc import Iterable
 from enum import IntEnum

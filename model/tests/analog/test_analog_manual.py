@@ -1,9 +1,9 @@
-"""The example in docs/analog-models.md runs as printed."""
+"""The example in docs/reference/analog-models.md runs as printed."""
 
 import doctest
 from pathlib import Path
 
-MANUAL = Path(__file__).parents[3] / "docs" / "analog-models.md"
+MANUAL = Path(__file__).parents[3] / "docs/reference/analog-models.md"
 
 
 def test_the_manuals_example_runs():

@@ -14,7 +14,7 @@ LFP = ControlOutputs(afe_lfp_band=1, afe_lowpass=3, afe_gain=3)
 
 
 def codes_of(bits):
-    """The sinc² counts and their running sum, as docs/link-format.md gives them."""
+    """The sinc² counts and their running sum, as docs/reference/link-format.md gives them."""
     frames = bits.reshape(-1, 32, bits.shape[1]).astype(int)
     carries = np.einsum("k,mkc->mc", np.arange(32), frames)
     counts = 32 * frames.sum(axis=1) - carries

@@ -18,7 +18,10 @@ TICK_PS = 10 * US
 
 
 def balance(array, time_ps=0, max_cycles=256):
-    """Run TBCB as docs/protocol.md describes it. Gives each channel's cycles, or −1, and V_DL."""
+    """Run TBCB as docs/reference/protocol.md describes it.
+
+    Gives each channel's cycles, or −1, and V_DL.
+    """
     cycles = np.full(array.channels, -1)
     enabled = (1 << array.channels) - 1
     for cycle in range(max_cycles):

@@ -1,4 +1,4 @@
-"""The corridor of docs/safety.md, worked out by hand for the default electrode."""
+"""The corridor of docs/evidence/safety.md, worked out by hand for the default electrode."""
 
 import math
 from dataclasses import replace

@@ -187,7 +187,7 @@ def test_what_the_table_cannot_hold_is_refused(make, reason):
 
 
 def test_the_manual_is_true():
-    page = Path(__file__).parents[3] / "docs" / "waveforms.md"
+    page = Path(__file__).parents[3] / "docs/guide/waveforms.md"
     example = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
     assert example.attempted > 0
     assert example.failed == 0

@@ -20,8 +20,8 @@ from neurocore_model.protocol.stream import count_bits, count_idle, count_max
 each_order = pytest.mark.parametrize("order", [2, 3])
 seeded = settings(max_examples=150, deadline=None, derandomize=True)
 
-# The rule as docs/adaptive-codec.md gives it. It shares no constant with the code under test, so
-# it also holds the format still.
+# The rule as docs/blocks/adaptive-codec.md gives it. It shares no constant with the code under
+# test, so it also holds the format still.
 LENGTHS = [
     [1, 2, 3, 4, 5, 6, 7, 8, 9] + [12] * 7,
     [2, 2, 2, 3, 4, 5, 6, 7, 8, 9] + [12] * 7,

@@ -47,7 +47,7 @@ def test_the_code_stays_near_the_entropy(family, entropy_bits):
 
 
 def test_the_specification_gives_the_same_table():
-    page = (Path(__file__).parents[3] / "docs/link-format.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs/reference/link-format.md").read_text(encoding="utf-8")
     cells = re.findall(r"\| (-?\d+|escape) \| `([01]+)`", page.replace("−", "-"))
     table = {str(residual): text(word) for residual, word in CODE_WORDS.items()}
     assert dict(cells) == {**table, "escape": text(ESCAPE)}

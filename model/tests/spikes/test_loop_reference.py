@@ -25,7 +25,7 @@ def band_pass_as_specified(codes, f, q, order):
 
 
 def loop_as_specified(settings, inputs, stimulating):
-    """The formulas of docs/closed-loop.md, clock by clock."""
+    """The formulas of docs/blocks/closed-loop.md, clock by clock."""
     total, count, wake, begun, firings = 0, settings.hold_off, False, 0, []
     for clock in range(len(stimulating)):
         disturbed = wake or stimulating[clock]

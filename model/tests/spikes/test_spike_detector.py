@@ -10,7 +10,7 @@ FIXED = SpikeSettings((), tracking=False, upper=20, lower=30, window=32)
 
 
 def as_specified(settings, codes):
-    """The formulas of docs/spike-path.md for one channel, word for word."""
+    """The formulas of docs/blocks/spike-path.md for one channel, word for word."""
     h = [2 * (int(code) - 128) + 1 for code in codes]
     median, last, lag, found = 8 * 2**14, None, settings.lag, []
     for k in range(len(h)):

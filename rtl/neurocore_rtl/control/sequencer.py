@@ -29,7 +29,7 @@ class Sequencer(wiring.Component):
 
     `start`, `stop` and `is_break` last one clock, and `active` rises at the end of `start`'s.
     `fault` is that of any chip, and `end_pass` marks an END_STIM that is no abort.
-    `due` and `command` come from the table player. docs/protocol.md gives the timing.
+    `due` and `command` come from the table player. docs/reference/protocol.md gives the timing.
 
     With `history`, each pass ends in `evidence` that the electrodes are empty, or in `booking`.
     `upset` reports a flipped bit of the sequencer's own, and `after_upset` is `FAULT.upset`.

@@ -1,4 +1,4 @@
-"""Decides when the closed loop fires, as docs/closed-loop.md specifies."""
+"""Decides when the closed loop fires, as docs/blocks/closed-loop.md specifies."""
 
 from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import data, wiring

@@ -1,4 +1,4 @@
-"""Notes what may have spoiled a frame, and writes it out as docs/link-format.md specifies."""
+"""Notes what may have spoiled a frame, and writes the marks of docs/reference/link-format.md."""
 
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, enum, wiring

@@ -30,7 +30,7 @@ def optional_registers(config: ChipConfig) -> list[Register]:
 
 
 class RecordingPath(wiring.Component):
-    """From a front end's pins to packets, as docs/link-format.md specifies.
+    """From a front end's pins to packets, as docs/reference/link-format.md specifies.
 
     `run`, `link_hold`, `stimulating`, `pulse` and `blanked` must be synchronized. `settings` and
     the registers need not be: they are read only at an edge that begins a recording, and so while

@@ -20,7 +20,7 @@ History = data.ArrayLayout(SAR_BITS, spikes.PREAMBLE_SAMPLES)
 
 
 class SpikeDetector(wiring.Component):
-    """One datapath for all channels of a lane, as docs/spike-path.md specifies.
+    """One datapath for all channels of a lane, as docs/blocks/spike-path.md specifies.
 
     `o` follows `i` by one clock, and it never stalls. Nothing is read from the memories in a
     recording's first period, so they need no reset. With the analog FIFO only the windows are left

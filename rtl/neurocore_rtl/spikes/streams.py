@@ -18,7 +18,7 @@ SpikeSetup = data.StructLayout(
     }
 )
 
-#: Where the sample period stands. Clocks are numbered as in docs/spike-path.md.
+#: Where the sample period stands. Clocks are numbered as in docs/blocks/spike-path.md.
 Period = data.StructLayout(
     {
         # Each of these is high for one clock.

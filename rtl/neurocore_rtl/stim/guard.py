@@ -1,4 +1,4 @@
-"""The guard between one LCU and its polarity pins; docs/guards.md gives its rules."""
+"""The guard between one LCU and its polarity pins; docs/blocks/guards.md gives its rules."""
 
 from amaranth import Module, Mux, Signal, Value, signed
 from amaranth.lib import data, wiring

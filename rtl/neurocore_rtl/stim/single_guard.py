@@ -1,4 +1,4 @@
-"""The guard as a block of its own, with the ports that docs/building-on.md promises."""
+"""The guard as a block of its own, with the ports that docs/guide/building-on.md promises."""
 
 from amaranth import Module, Mux, signed
 from amaranth.lib import data, wiring

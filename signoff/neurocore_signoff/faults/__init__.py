@@ -1,4 +1,7 @@
-"""Flips each flip-flop of `spi_clk` during a pulse and during balancing; see docs/faults.md."""
+"""Flips each flip-flop of `spi_clk` during a pulse and during balancing.
+
+See docs/evidence/faults.md.
+"""
 
 import csv
 import re

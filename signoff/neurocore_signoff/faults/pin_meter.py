@@ -26,7 +26,7 @@ Declared = Mapping[Register, Mapping[str, int]]
 
 _PS_PER_US = 10**6
 _NC_PER_A_PS = 1e-3
-#: TBCB gives up one clock after its budget is spent; see docs/guards.md.
+#: TBCB gives up one clock after its budget is spent; see docs/blocks/guards.md.
 _LAST_BALANCING_CLOCK_NC = 0.047
 _ROUNDING = 1e-9
 

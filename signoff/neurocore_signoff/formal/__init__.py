@@ -1,4 +1,7 @@
-"""`make formal`: unbounded proofs, each with a cover and a seeded bug. See docs/proofs.md."""
+"""`make formal`: unbounded proofs, each with a cover and a seeded bug.
+
+See docs/evidence/proofs.md.
+"""
 
 import os
 from collections.abc import Callable, Mapping, Sequence

@@ -46,7 +46,7 @@ def prove(model: Model, claim: str, folder: Path, time_out_s: int = TIME_OUT_S) 
     path = programs.environment()["PATH"]
     if not (yices := shutil.which(solver.PROGRAM, path=path)):
         raise MissingToolError(
-            f"{solver.PROGRAM} is not installed. docs/signoff.md lists the tools"
+            f"{solver.PROGRAM} is not installed. docs/evidence/signoff.md lists the tools"
         )
     solver.install(folder, yices)
     path = f"{folder.absolute()}{os.pathsep}{path}"

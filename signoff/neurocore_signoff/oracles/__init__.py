@@ -1,4 +1,7 @@
-"""The analog models against ngspice, SciPy and noise-shaping theory; see docs/oracles.md."""
+"""The analog models against ngspice, SciPy and noise-shaping theory.
+
+See docs/evidence/oracles.md.
+"""
 
 from pathlib import Path
 

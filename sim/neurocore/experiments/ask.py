@@ -1,4 +1,4 @@
-"""Prints the tables of docs/ask.md, from the generated Verilog, and draws one frame's way."""
+"""Prints the tables of docs/blocks/ask.md, and draws one frame's way through the Verilog."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Runs the buck converter under its generated Verilog: the tables and plots of docs/buck.md."""
+"""Runs the buck converter under its Verilog: the tables and plots of docs/blocks/buck.md."""
 
 from collections.abc import Sequence
 from functools import cache

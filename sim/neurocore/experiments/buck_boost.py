@@ -1,4 +1,4 @@
-"""Prints the buck-boost rectifier's tables of docs/rectifiers.md, and draws its runs."""
+"""Prints the buck-boost rectifier's tables of docs/blocks/rectifiers.md, and draws its runs."""
 
 import numpy as np
 from plotly.graph_objects import Figure

@@ -1,4 +1,4 @@
-"""Prints the tables of docs/cook.md, and draws the link's waves and its reach."""
+"""Prints the tables of docs/blocks/cook.md, and draws the link's waves and its reach."""
 
 from collections.abc import Iterator
 from dataclasses import replace

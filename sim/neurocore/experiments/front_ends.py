@@ -1,4 +1,4 @@
-"""Prints the comparison of docs/front-ends.md, and draws each front end's answer to an artifact."""
+"""Prints the comparison of docs/blocks/front-ends.md, and draws the answers to an artifact."""
 
 import math
 import os

@@ -1,4 +1,4 @@
-"""Prints the IR³ rectifier's tables of docs/rectifiers.md, and draws its two loops at work."""
+"""Prints the IR³ rectifier's tables of docs/blocks/rectifiers.md, and draws its two loops."""
 
 import numpy as np
 from plotly.graph_objects import Figure

@@ -1,4 +1,4 @@
-"""Prints the tables of docs/miller.md, and draws the lock, the spectrum and the error rates."""
+"""Prints the tables of docs/blocks/miller.md, and draws lock, spectrum and error rates."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any

@@ -1,4 +1,4 @@
-"""Prints the engines' speed side by side, as it stands in docs/speed.md."""
+"""Prints the engines' speed side by side, as it stands in docs/evidence/speed.md."""
 
 import multiprocessing
 import sys

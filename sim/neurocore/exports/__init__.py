@@ -1,4 +1,7 @@
-"""Writes what a link holds in the format that the file's suffix names; see docs/exports.md."""
+"""Writes what a link holds in the format that the file's suffix names.
+
+See docs/guide/exports.md.
+"""
 
 from pathlib import Path
 

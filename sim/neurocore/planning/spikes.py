@@ -11,7 +11,7 @@ from ..quantities import show
 from ..scenario import Scenario
 from ..scenario.spike_sections import Spikes
 
-#: With these the two detectors raise about as many false alarms; see docs/spikes.md.
+#: With these the two detectors raise about as many false alarms; see docs/blocks/spikes.md.
 DEFAULT_SIGMAS = {"threshold": 4.5, "energy": 3.25}
 
 

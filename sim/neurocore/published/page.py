@@ -1,4 +1,7 @@
-"""The figures as Markdown that also reads well in a terminal. docs/figures.md holds this text."""
+"""The figures as Markdown that also reads well in a terminal.
+
+docs/evidence/figures.md holds this text.
+"""
 
 import re
 import textwrap

@@ -103,7 +103,9 @@ def _read_file(path: Path) -> dict[str, object]:
         )
     text = read_text(path, MOST_SCENARIO_BYTES)
     if not text.strip():
-        raise InputError(f"{path} is empty. Save it again; docs/scenarios.md has an example")
+        raise InputError(
+            f"{path} is empty. Save it again; docs/reference/scenarios.md has an example"
+        )
     try:
         return parse_toml(text)
     except ValueError as error:
@@ -133,7 +135,7 @@ def _unknown_key(key: str, known: list[str]) -> str:
     elif nearest := (close if is_slip else same_name or close):
         remedy = f"Did you mean {' or '.join(nearest)}?"
     else:
-        remedy = "See docs/scenarios.md"
+        remedy = "See docs/reference/scenarios.md"
     return f"{key} is not a scenario key. {remedy}"
 
 

@@ -1,4 +1,7 @@
-"""The keys of a scenario, with their defaults and ranges. docs/scenarios.md is made from them."""
+"""The keys of a scenario, with their defaults and ranges.
+
+docs/reference/scenarios.md is made from them.
+"""
 
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -41,7 +44,7 @@ class Signal(Section):
 
 class Record(Section):
     channels: int = key(128, "channels that are sent; `--input` sets it", 1, MAX_RECORD_CHANNELS)
-    front_end: FrontEndName = key("delta-sigma", "see [front-ends.md](front-ends.md)")
+    front_end: FrontEndName = key("delta-sigma", "see [front-ends.md](../blocks/front-ends.md)")
     band: Literal["lfp", "broadband"] = key(
         "lfp", "behind a low-pass, or the front end's full band"
     )
@@ -66,7 +69,9 @@ class Record(Section):
 
 
 class Link(Section):
-    code: Literal["nrz", "miller", "cook"] = key("nrz", "a wire, or a [radio link](implant.md)")
+    code: Literal["nrz", "miller", "cook"] = key(
+        "nrz", "a wire, or a [radio link](../blocks/implant.md)"
+    )
     rate: BitsPerSecond | None = key(None, "of each wire; unset, one that never loses data", 1, 1e9)
     subcarrier: Hertz = key(4e6, "`miller`: 2, 4, 6, 8 or 10 MHz")
     snr_db: Ratio | None = key(None, "`miller`: at the receiver; unset, no noise", -20, 100)
@@ -88,9 +93,9 @@ class Build(Section):
     closed_loop: bool = key(False, "the same for the closed loop")
     tbcb: bool = key(True, "build the TBCB controller")
     voltage_mode: bool = key(True, "build the standard stimulator's voltage loop")
-    ask: bool = key(False, "build the [ASK downlink](ask.md)")
-    buck: bool = key(False, "build the controller of the [buck converter](buck.md)")
-    ir3: bool = key(False, "the same for the [IR³ rectifier](rectifiers.md)")
+    ask: bool = key(False, "build the [ASK downlink](../blocks/ask.md)")
+    buck: bool = key(False, "build the controller of the [buck converter](../blocks/buck.md)")
+    ir3: bool = key(False, "the same for the [IR³ rectifier](../blocks/rectifiers.md)")
     buck_boost: bool = key(False, "the same for the buck-boost rectifier")
 
 

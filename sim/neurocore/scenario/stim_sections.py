@@ -41,7 +41,7 @@ class Stim(Section):
     period: Seconds = key(20e-3, "from one pulse to the next", 2e-6, 2.0)
     trigger: bool = key(False, "start from the pin `trigger`, not by START_STIM")
 
-    shape: ShapeName = key("rectangular", "see [waveforms.md](waveforms.md)")
+    shape: ShapeName = key("rectangular", "see [waveforms.md](../guide/waveforms.md)")
     current: Amperes = key(480e-6, "peak of the first phase; the nearest setting is used", 0, 1)
     voltage: Volts = key(1.0, "the same in voltage mode, in steps of 250 mV", 0, 100)
     phase: Seconds = key(200e-6, "length of the first phase", 125e-9, 1.0)

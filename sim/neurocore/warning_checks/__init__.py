@@ -1,4 +1,4 @@
-"""Finds the warnings of a run. docs/results.md gives each rule with its threshold."""
+"""Finds the warnings of a run. docs/guide/results.md gives each rule with its threshold."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -61,7 +61,7 @@ class Cluster(wiring.Component):
 
 
 class ClusterBench:
-    """Numbers the edges as docs/protocol.md does. Fails if two members drive at once."""
+    """Numbers the edges as docs/reference/protocol.md does. Fails if two members drive at once."""
 
     def __init__(self, dut):
         self.dut = dut

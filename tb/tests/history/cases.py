@@ -103,7 +103,7 @@ def sound_case(build, rng):
     """A biphasic pulse of at most half of what the electrode takes, with time to balance it."""
 
     def keys():
-        # docs/multipolar.md says why that build's balancer needs a larger electrode.
+        # docs/blocks/multipolar.md says why that build's balancer needs a larger electrode.
         c_dl_f = log_uniform(rng, 200e-9 if build == "multipolar" else 20e-9, 2e-6)
         electrode = {
             "electrode.c_dl": c_dl_f,

@@ -1,7 +1,7 @@
 """No history of commands, aborts and one stuck comparator takes an electrode outside its limits.
 
-docs/safety.md describes the draws. NEUROCORE_SEED seeds them, NEUROCORE_CASES gives their number
-for each build, and NEUROCORE_CASE picks one of them alone.
+docs/evidence/safety.md describes the draws. NEUROCORE_SEED seeds them, NEUROCORE_CASES gives their
+number for each build, and NEUROCORE_CASE picks one of them alone.
 """
 
 import os

@@ -1,4 +1,7 @@
-"""The guards, after docs/guards.md. Charge is counted in steps of `stim_code` times clocks."""
+"""The guards, after docs/blocks/guards.md.
+
+Charge is counted in steps of `stim_code` times clocks.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""The history guards' sums, which outlast a pass. docs/guards.md specifies them."""
+"""The history guards' sums, which outlast a pass. docs/blocks/guards.md specifies them."""
 
 from collections import Counter
 from collections.abc import Iterable

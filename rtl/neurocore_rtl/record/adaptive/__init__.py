@@ -1,4 +1,4 @@
-"""The adaptive codec's encoder; docs/adaptive-codec.md gives the rule."""
+"""The adaptive codec's encoder; docs/blocks/adaptive-codec.md gives the rule."""
 
 from .encoder import AdaptiveEncoder
 

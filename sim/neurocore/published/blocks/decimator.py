@@ -54,7 +54,7 @@ BLOCK = Block(
             Kind.OPEN,
             loss_db,
             differs="The host's summation cancels one of the filter's two orders, so shaped noise "
-            "aliases. Our [third order](recording.md#the-third-order) wins it back",
+            "aliases. Our [third order](../blocks/recording.md#the-third-order) wins it back",
         ),
     ],
 )

@@ -43,8 +43,8 @@ BLOCK = Block(
             fitted="the SNR's definition, which he does not give: here a spike's mean power over "
             "3 ms, against the background's",
             differs="His spikes and his noise are not ours, and a detector's hits depend on the "
-            "shape of both. The [whole curve](spikes.md#hits-and-false-alarms) gives the SNR by "
-            "the trough, which is 8.5 dB more",
+            "shape of both. The [whole curve](../blocks/spikes.md#hits-and-false-alarms) "
+            "gives the SNR by the trough, which is 8.5 dB more",
         )
     ],
 )

@@ -96,7 +96,7 @@ BLOCK = Block(
             Kind.OPEN,
             suppression_db,
             differs="They measured in a dish. Our medium is uniform and unbounded, and "
-            "needs [another current](multipolar.md#artifact-cancellation)",
+            "needs [another current](../blocks/multipolar.md#artifact-cancellation)",
         ),
     ],
 )

@@ -65,8 +65,8 @@ BLOCK = Block(
             Kind.OPEN,
             unsettled_sizes,
             differs="Once a small electrode raises the loop gain past 1, the loop can limit-cycle, "
-            "in [ngspice](oracles.md) too. Our [adaptive TBCB](balancing.md#tbcb-that-adapts) "
-            "settles on all",
+            "in [ngspice](oracles.md) too. Our "
+            "[adaptive TBCB](../blocks/balancing.md#tbcb-that-adapts) settles on all",
         ),
         Figure(
             "left by packs of 1 and of 2",

@@ -41,8 +41,8 @@ BLOCK = Block(
     "Haas 2019",
     "The loop as published, after its calibration. Seven levels give the step, and the outer two "
     "may be off by half of one. The other rows are steps of 2 V, and the last two have 260 Ω. A "
-    "loop counts as stable if its [ripple](voltage-mode.md#stability) ends below the step, which "
-    "is tried every 10 Ω, and as ringing if that exceeds a level.",
+    "loop counts as stable if its [ripple](../blocks/voltage-mode.md#stability) ends below the "
+    "step, which is tried every 10 Ω, and as ringing if that exceeds a level.",
     [
         Figure(
             "step",

@@ -1,4 +1,4 @@
-"""The sequencer's orders, against timetables drawn from docs/protocol.md.
+"""The sequencer's orders, against timetables drawn from docs/reference/protocol.md.
 
 A timetable maps the number of a rise to what happens there. `start` comes at rise 0.
 """
