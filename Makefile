@@ -22,10 +22,15 @@ MUTANT_SEED = $(if $(SEED),NEUROCORE_MUTANT_SEED="$(SEED)")
 INSTALLED := .venv/installed
 CHOSEN_TESTS = -m "not nightly"
 PARALLEL := -n auto --maxprocesses 8 --dist worksteal
+# Some of each package, with the release's promises and one system run among them.
+QUICK_TESTS := model/tests/control model/tests/power rtl/tests/test_record_parameters.py \
+	tb/tests/test_cdc.py tb/tests/control/test_released_core.py \
+	sim/tests/test_api.py sim/tests/test_release.py sim/tests/test_scenario_files.py \
+	signoff/tests/test_structure.py signoff/tests/test_summary.py
 RUN_FLAGS = --engine $(ENGINE) $(if $(INPUT),--input "$(INPUT)") \
 	$(if $(filter-out all,$(DURATION)),--duration "$(DURATION)") $(FLAGS)
 
-.PHONY: help setup sim waves verilog test test-all test-manual regress lint figures bench bench-codec encoders docs clean
+.PHONY: help setup sim waves verilog check test test-all test-manual regress lint figures bench bench-codec encoders docs clean
 .PHONY: lint-verilog formal formal-all coverage mutate faults synth oracles signoff abc spice cell-library
 .DEFAULT_GOAL := help
 
@@ -55,6 +60,10 @@ waves: setup ## run `stim`, or SCENARIO=, with traces into build/waves, and open
 
 verilog: setup ## write the default core to build/neurocore.v; takes FLAGS=
 	$(BIN)/neurocore generate -o build/neurocore.v $(FLAGS)
+
+check: lint ## lint, and a quick test of each package
+	@sh scripts/require.sh iverilog iverilog
+	$(BIN)/pytest -q $(PARALLEL) $(CHOSEN_TESTS) $(QUICK_TESTS)
 
 test: setup encoders abc ## run the tests, in Icarus and Verilator; leaves build/junit.xml; takes FLAGS=
 	@sh scripts/require.sh iverilog iverilog
