@@ -118,17 +118,17 @@ signoff: setup abc cell-library spice ## the seven above and the figures; writes
 
 figures: setup ## measure the published figures; TOPICS= prints the tables of other pages, on ENGINE=
 ifdef TOPICS
-	$(BIN)/python -m neurocore.experiments $(ENGINE) $(TOPICS)
+	$(BIN)/python -m neurocore.studies $(ENGINE) $(TOPICS)
 else
 	$(BIN)/neurocore figures $(if $(filter file,$(origin ENGINE)),,--engine $(ENGINE))
 endif
 
 bench: setup ## measure the engines side by side; takes FLAGS=
 	@sh scripts/require.sh iverilog iverilog
-	$(BIN)/python -m neurocore.experiments.speed $(FLAGS)
+	$(BIN)/python -m neurocore.studies.benchmarks.speed $(FLAGS)
 
 bench-codec: setup encoders ## compare the codecs with FLAC and WavPack; takes INPUT=, FLAGS=
-	$(BIN)/python -m neurocore.experiments.codecs $(if $(INPUT),--input "$(INPUT)") $(FLAGS)
+	$(BIN)/python -m neurocore.studies.benchmarks.codecs $(if $(INPUT),--input "$(INPUT)") $(FLAGS)
 
 encoders:
 	@sh scripts/require.sh flac flac
@@ -146,7 +146,7 @@ cell-library:
 	@test -d /usr/share/qflow/tech/osu018 || sh scripts/apt-install.sh qflow-tech-osu018
 
 docs: setup ## rewrite the tables in docs/ that come from the code
-	$(BIN)/python -m neurocore.reference_tables docs
+	$(BIN)/python -m neurocore.integration.reference_tables docs
 
 clean: $(INSTALLED) ## remove build/, but for files that you added or edited
-	$(BIN)/python -m neurocore.cleaning build
+	$(BIN)/python -m neurocore.files.cleaning build

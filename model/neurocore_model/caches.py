@@ -8,7 +8,7 @@ from pathlib import Path
 import platformdirs
 
 #: Says at the level INFO that something slow is being compiled, since no cache holds it yet.
-compile_log = logging.getLogger("neurocore.compiling")
+compile_log = logging.getLogger("neurocore.integration.compiling")
 
 
 def cache_root() -> Path:

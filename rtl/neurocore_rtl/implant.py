@@ -7,14 +7,14 @@ from amaranth.lib import wiring
 
 from neurocore_model.protocol.implant import POWER_BLOCKS, clock_of, protocol_of
 
-from .cdc import ReleaseSynchronizer
-from .link.crossing import BitCrossing
+from .primitives.cdc import ReleaseSynchronizer
 from .record.path import RecordingPath
+from .uplinks.crossing import BitCrossing
 
 _CLASSES = {
-    "miller": ("link.miller", "MillerUplink"),
-    "cook": ("link.cook", "CookUplink"),
-    "ask": ("link.ask", "AskDownlink"),
+    "miller": ("uplinks.miller", "MillerUplink"),
+    "cook": ("uplinks.cook", "CookUplink"),
+    "ask": ("downlinks.ask", "AskDownlink"),
     "buck": ("power.buck", "BuckController"),
     "ir3": ("power.ir3", "Ir3Controller"),
     "buck_boost": ("power.buck_boost", "BuckBoostArbiter"),

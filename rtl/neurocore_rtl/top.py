@@ -8,22 +8,22 @@ from neurocore_model.protocol import pins, registers
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.registers import BalanceMode
 
-from .cdc import HalfClockSynchronizer, ReleaseSynchronizer, Synchronizer
 from .control.gcu import Gcu
 from .control.halt import HaltCatcher
+from .control.stimulation.accounts import ChargeAccounts
+from .control.stimulation.activity import ActivityCrossing
+from .control.stimulation.bank import SETTINGS, StimBank
+from .control.stimulation.lcu import LcuAction
+from .control.stimulation.limits import RestTimer
+from .control.stimulation.segment_decoder import unary_lines
+from .control.stimulation.tbcb import TbcbController
+from .export.verilog import to_verilog
 from .implant import add_block
+from .primitives.cdc import HalfClockSynchronizer, ReleaseSynchronizer, Synchronizer
 from .record.held_settings import HeldSettings
 from .record.path import RecordingPath, optional_registers
-from .stim.accounts import ChargeAccounts
-from .stim.activity import ActivityCrossing
-from .stim.bank import SETTINGS, StimBank
-from .stim.fabric import DirectRoutes, Routes, SwitchFabric
-from .stim.lcu import LcuAction
-from .stim.limits import RestTimer
-from .stim.pump_clock import PumpClock
-from .stim.segment_decoder import unary_lines
-from .stim.tbcb import TbcbController
-from .verilog import to_verilog
+from .stimulators.multipolar.fabric import DirectRoutes, Routes, SwitchFabric
+from .stimulators.multipolar.pump_clock import PumpClock
 
 MODULE_NAME = "neurocore"
 

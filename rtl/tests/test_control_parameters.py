@@ -1,8 +1,8 @@
 import pytest
 
 from neurocore_model.protocol.config import ChipConfig
-from neurocore_rtl.cdc import ReleaseSynchronizer, Synchronizer
-from neurocore_rtl.stim.tbcb import TbcbController
+from neurocore_rtl.control.stimulation.tbcb import TbcbController
+from neurocore_rtl.primitives.cdc import ReleaseSynchronizer, Synchronizer
 from neurocore_rtl.top import generate_verilog
 
 # A block whose constructor raised is never elaborated, and Amaranth warns of that.

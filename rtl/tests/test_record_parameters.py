@@ -3,15 +3,15 @@ from functools import partial
 import pytest
 
 from neurocore_model.protocol.config import ChipConfig
-from neurocore_rtl.link.fifo import PacketFifo
-from neurocore_rtl.link.packetizer import Packetizer
+from neurocore_rtl.export.verilog import to_verilog
 from neurocore_rtl.record.decimator import Decimator
 from neurocore_rtl.record.lane import Lane
 from neurocore_rtl.record.marker import Marker
+from neurocore_rtl.record.packets.fifo import PacketFifo
+from neurocore_rtl.record.packets.packetizer import Packetizer
 from neurocore_rtl.record.path import RecordingPath
 from neurocore_rtl.record.summer import CodeSummer
 from neurocore_rtl.record.timebase import Timebase
-from neurocore_rtl.verilog import to_verilog
 
 # A block whose constructor raised is never elaborated, and Amaranth warns of that.
 pytestmark = pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from neurocore.errors import InputError
-from neurocore.published import page
-from neurocore.published.figure import Row, Verdict
-from neurocore.published.topics import Measured, measure_topics
+from neurocore.studies.published import page
+from neurocore.studies.published.figure import Row, Verdict
+from neurocore.studies.published.topics import Measured, measure_topics
 
 from .programs import CHECKOUT
 from .result import Check, StepResult, Table

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from neurocore.commands.messages import warn
-from neurocore.output_files import emptied_folder
+from neurocore.cli.messages import warn
+from neurocore.files.output_files import emptied_folder
 from neurocore_tb.engines.errors import SimulatorError
 from neurocore_tb.tools import MissingToolError
 

@@ -6,8 +6,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from neurocore.commands.messages import warn
-from neurocore.output_files import move_into, work_folder
+from neurocore.cli.messages import warn
+from neurocore.files.output_files import move_into, work_folder
 
 from .result import StepResult, Table
 from .steps import STEPS

@@ -2,9 +2,9 @@
 
 import pytest
 
-from neurocore.published.figure import Bench, Block, Figure, Kind, measure
-from neurocore.published.targets import Near
-from neurocore.published.topics import Measured
+from neurocore.studies.published.figure import Bench, Block, Figure, Kind, measure
+from neurocore.studies.published.targets import Near
+from neurocore.studies.published.topics import Measured
 from neurocore_signoff.figures import check_page
 
 EMPTY_PAGE = "# Figures\n\n<!-- figures: begin -->\n<!-- figures: end -->\n"

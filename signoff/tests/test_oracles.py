@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from neurocore_model.analog import amplifier, electrode_array, modulator, spike_recorder, tbcb
-from neurocore_model.digital import decimator
 from neurocore_model.host import loop_design
+from neurocore_model.reference import decimator
 from neurocore_signoff import oracles
 from neurocore_signoff.oracles.comparison import Comparison
 from neurocore_tb.tools import MissingToolError

@@ -4,7 +4,7 @@ import os
 import tempfile
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 from functools import reduce
 from pathlib import Path
 from typing import Any, Literal
@@ -18,15 +18,16 @@ from neurocore_model.protocol.words import SLOTS
 from neurocore_tb.engines.errors import SimulatorError as SimulatorError
 from neurocore_tb.tools import MissingToolError as MissingToolError
 
-from . import exports, running, signals
-from .compiling import compile_stimulation
-from .core import core_verilog
+from . import running
 from .errors import InputError as InputError
+from .integration.compiling import compile_stimulation
+from .integration.core import core_verilog
 from .planning import chip_config
-from .recordings.recording import ReadOptions
-from .run_warnings import warnings_in
+from .results import exports, signals
+from .results.run_warnings import warnings_in
 from .scenario import DEFAULT_SCENARIO, load_scenario
 from .scenario.loading import require_key
+from .text.read_options import ReadOptions
 
 PathLike = str | os.PathLike[str]
 Arrays = dict[str, NDArray[Any]]
@@ -48,18 +49,10 @@ class Setup:
 
 
 @dataclass(frozen=True)
-class Input:
+class Input(ReadOptions):
     """A recording to play. The fields are the flags of `neurocore run`."""
 
     path: PathLike
-    _: KW_ONLY
-    channels: str | None = None
-    rate_hz: float | None = None
-    uv_per_bit: float | None = None
-    stream: str | None = None
-    segment: int | None = None
-    dtype: str | None = None
-    columns: int | None = None
 
 
 @dataclass(frozen=True)

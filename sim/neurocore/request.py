@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from .recordings.recording import ReadOptions
+from .text.read_options import ReadOptions, as_flags
 
 
 @dataclass(frozen=True)
@@ -25,22 +25,11 @@ class Request:
     @property
     def command(self) -> str:
         """The command line that repeats the run, into the usual folder."""
-        options = self.read_options
-        flags = {
-            "--engine": self.engine,
-            "--input": self.input,
-            "--channels": options.channels,
-            "--rate": options.rate_hz,
-            "--uv-per-bit": options.uv_per_bit,
-            "--stream": options.stream,
-            "--segment": options.segment,
-            "--dtype": options.dtype,
-            "--columns": options.columns,
-            "--rtl": self.rtl,
-        }
+        flags = {"--engine": self.engine, "--input": self.input}
+        given = flags | as_flags(self.read_options) | {"--rtl": self.rtl}
         words = ["neurocore", "run", str(self.scenario), *["--waves"] * self.waves]
         words += ["--strict"] * self.strict
-        for flag, value in flags.items():
+        for flag, value in given.items():
             words += [] if value is None else [flag, str(value)]
         for key, setting in self.overrides.items():
             text = setting if isinstance(setting, str) else json.dumps(setting)

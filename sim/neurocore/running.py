@@ -13,19 +13,21 @@ from neurocore_tb.engines import exchange
 from neurocore_tb.engines.errors import CompileError, SimulatorError
 from neurocore_tb.engines.simulate import ENGINES, build_simulator
 
-from . import core, output_files, signals, waves
 from .errors import InputError
-from .ownership import Tell, warn_in_python
+from .files import output_files
+from .files.ownership import Tell, warn_in_python
+from .integration import core
 from .planning import make_plan
 from .recordings import Recording, open_recording
-from .recordings.recording import ReadOptions
-from .report.page import write_report
 from .request import Request as Request
+from .results import signals, waves
+from .results.report.page import write_report
+from .results.stim_results import measure_impedances
+from .results.summary import Run, summarize
+from .results.versions import versions_of
+from .results.warning_checks import input_warnings
 from .scenario import Scenario, load_scenario
-from .stim_results import measure_impedances
-from .summary import Run, summarize
-from .versions import versions_of
-from .warning_checks import input_warnings
+from .text.read_options import ReadOptions
 
 
 class Result(NamedTuple):

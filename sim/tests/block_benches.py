@@ -9,13 +9,13 @@ import numpy as np
 from cocotb.clock import Clock
 from cocotb.triggers import FallingEdge, ReadOnly
 
-from neurocore_model.digital.adaptive import AdaptiveEncoder
-from neurocore_model.digital.decimator import Decimator
-from neurocore_model.digital.encoder import encode_frames
-from neurocore_model.digital.marks import Marks
-from neurocore_model.digital.packets import Packetizer
 from neurocore_model.protocol.packet import Packet
 from neurocore_model.protocol.stream import Flag, PacketKind, Spatial, StreamSettings, count_idle
+from neurocore_model.reference.adaptive import AdaptiveEncoder
+from neurocore_model.reference.decimator import Decimator
+from neurocore_model.reference.encoder import encode_frames
+from neurocore_model.reference.marks import Marks
+from neurocore_model.reference.packets import Packetizer
 
 CHANNELS = 20
 

@@ -10,7 +10,7 @@ from unittest import mock
 import numpy as np
 import pytest
 
-from neurocore import cli
+from neurocore.cli import application as cli
 
 #: One build serves nearly all tests: 32 recording channels, of which 20 are sent.
 SMALL_BUILD = {"record.channels": 20, "stim.channels": 4}

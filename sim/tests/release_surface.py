@@ -18,10 +18,11 @@ import typer
 from amaranth.hdl import Shape, UnusedElaboratable
 
 import neurocore
-from neurocore import block_export, cli
-from neurocore.blocks import BLOCKS
-from neurocore.c_header import c_header
-from neurocore.generating import sized_config
+from neurocore.cli import application as cli
+from neurocore.integration import block_export
+from neurocore.integration.blocks import BLOCKS
+from neurocore.integration.c_header import c_header
+from neurocore.integration.generating import sized_config
 from neurocore.scenario import parse_overrides
 from neurocore.scenario.keys import unit_of
 from neurocore.scenario.loading import built_in_names

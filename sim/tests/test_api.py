@@ -38,7 +38,7 @@ def test_the_names_and_arguments_stay():
 
 
 def test_importing_it_loads_no_model():
-    program = "import sys, neurocore.cli; sys.exit('numba' in sys.modules)"
+    program = "import sys, neurocore.cli.application; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0
 
 

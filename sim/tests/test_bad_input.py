@@ -7,7 +7,7 @@ import edfio
 import numpy as np
 import pytest
 
-from neurocore import cli
+from neurocore.cli import application as cli
 
 REFUSALS = {
     "run nothing.toml": "neither a file nor a built-in scenario",

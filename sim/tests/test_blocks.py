@@ -8,7 +8,7 @@ import pytest
 from cocotb_tools.check_results import get_results
 from cocotb_tools.runner import get_runner
 
-from neurocore.blocks import BLOCKS
+from neurocore.integration.blocks import BLOCKS
 from neurocore_tb import tools
 
 HERE = Path(__file__).parent

@@ -1,6 +1,6 @@
 from dataclasses import replace
 
-from neurocore.core import core_verilog
+from neurocore.integration.core import core_verilog
 from neurocore.planning import make_plan
 from neurocore.scenario import load_scenario
 from neurocore_tb.engines.simulate import build_simulator

@@ -11,14 +11,14 @@ import pyedflib
 import pynwb
 import pytest
 
-from neurocore.signals import open_link, write_signals
-from neurocore_model.digital.marks import Marks
-from neurocore_model.digital.packets import Packetizer
-from neurocore_model.digital.spike_packets import SpikePacketizer
+from neurocore.results.signals import open_link, write_signals
 from neurocore_model.host.link_file import LinkHeader, LinkWriter, SpikeHeader
 from neurocore_model.protocol.packet import Packet
 from neurocore_model.protocol.spikes import SpikeMode, SpikePart, SpikeSettings
 from neurocore_model.protocol.stream import Flag, PacketKind, StreamSettings
+from neurocore_model.reference.marks import Marks
+from neurocore_model.reference.packets import Packetizer
+from neurocore_model.reference.spike_packets import SpikePacketizer
 
 CHANNELS, FRAMES, PERIODS = 131, 40, 500
 STREAM = StreamSettings(CHANNELS, key_interval=10)

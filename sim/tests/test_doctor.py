@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import find_libpython
 import pytest
 
-from neurocore import installation
+from neurocore.cli import installation
 from neurocore_tb import tools
 
 REAL_YOSYS_CHECK = installation._yosys

@@ -12,8 +12,8 @@ import psutil
 import pytest
 
 from neurocore import running
-from neurocore.core import core_verilog
-from neurocore.yosys import running_yosys
+from neurocore.integration.core import core_verilog
+from neurocore.integration.yosys import running_yosys
 from neurocore_model.protocol.config import ChipConfig
 from stand_ins import put_on_path, wait_for
 
@@ -184,7 +184,7 @@ def test_a_hang_up_leaves_no_simulator_and_no_work_folder(tmp_path, engine):
 )
 def test_a_signal_at_an_awkward_time(before, after, status):
     program = "import ctypes, time\nfrom signal import *\n"
-    program += "from neurocore.commands.endings import unwind_on_signals\n"
+    program += "from neurocore.cli.endings import unwind_on_signals\n"
     program += f"{before}\nunwind_on_signals()\n{after}"
     assert subprocess.run([sys.executable, "-c", program]).returncode == status
 

@@ -7,14 +7,14 @@ import h5py
 import numpy as np
 import pytest
 
-from neurocore.exports import channel_epochs, export, spool
-from neurocore.signals import open_link
-from neurocore_model.digital.marks import Marks
-from neurocore_model.digital.packets import Packetizer
-from neurocore_model.digital.spike_packets import SpikePacketizer
+from neurocore.results.exports import channel_epochs, export, spool
+from neurocore.results.signals import open_link
 from neurocore_model.host.link_file import LinkHeader, LinkWriter, SpikeHeader
 from neurocore_model.protocol.spikes import SpikeMode, SpikeSettings
 from neurocore_model.protocol.stream import COUNT_IDLE, Flag, StreamSettings
+from neurocore_model.reference.marks import Marks
+from neurocore_model.reference.packets import Packetizer
+from neurocore_model.reference.spike_packets import SpikePacketizer
 
 FRAMES, PERIODS, WINDOW = 2000, 25_000, 32
 #: Each channel's detections. Channel 1 is silent.
@@ -62,9 +62,9 @@ def test_a_write_that_fails_midway_gives_one_line(link_path, tmp_path):
     earlier = path.read_bytes()
     # In a process of its own, since HDF5 can crash after a failed write, as late as at the exit.
     program = (
-        "import resource, neurocore.cli;"
+        "import resource, neurocore.cli.application;"
         f"resource.setrlimit(resource.RLIMIT_FSIZE, ({len(earlier) - 20_000},) * 2);"
-        "neurocore.cli.main()"
+        "neurocore.cli.application.main()"
     )
     command = [sys.executable, "-B", "-c", program, "decode", link_path, "-o", path]
     ended = subprocess.run(command, capture_output=True, text=True, check=False)

@@ -12,13 +12,13 @@ import pynwb
 import pytest
 
 from neurocore.errors import InputError
-from neurocore.exports import edf, edf_header, export, spool
-from neurocore.signals import open_link
-from neurocore_model.digital.marks import Marks
-from neurocore_model.digital.packets import Packetizer
+from neurocore.results.exports import edf, edf_header, export, spool
+from neurocore.results.signals import open_link
 from neurocore_model.host import decoder
 from neurocore_model.host.link_file import LinkHeader, LinkWriter
 from neurocore_model.protocol.stream import Codec, Flag, StreamSettings, count_idle
+from neurocore_model.reference.marks import Marks
+from neurocore_model.reference.packets import Packetizer
 
 both_formats = pytest.mark.parametrize("suffix", [".nwb", ".edf"])
 

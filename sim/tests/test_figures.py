@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pytest
 
-from neurocore.experiments import tones
-from neurocore.experiments.harness import ExperimentError, decoded_of, small_plan
-from neurocore.published import page, topics
-from neurocore.published.blocks import impedance
-from neurocore.published.figure import Figure, Kind, Row, Verdict
-from neurocore.published.targets import AtLeast, AtMost, Near
+from neurocore.studies import impedance
+from neurocore.studies.instruments import tones
+from neurocore.studies.instruments.harness import ExperimentError, decoded_of, small_plan
+from neurocore.studies.published import page, topics
+from neurocore.studies.published.figure import Figure, Kind, Row, Verdict
+from neurocore.studies.published.targets import AtLeast, AtMost, Near
 from neurocore_model.host import impedance as impedance_fit
 
 PAGE = (Path(__file__).parents[2] / "docs/evidence/figures.md").read_text(encoding="utf-8")

@@ -5,10 +5,10 @@ import pickle
 import numpy as np
 import pytest
 
-from neurocore.experiments.front_end_bench import FrontEndBench
-from neurocore.experiments.real_recordings import open_cortex
 from neurocore.planning import make_plan
 from neurocore.scenario import load_scenario
+from neurocore.studies.instruments.front_end_bench import FrontEndBench
+from neurocore.studies.instruments.real_recordings import open_cortex
 from neurocore_model import front_ends
 from neurocore_model.protocol.stream import Flag
 

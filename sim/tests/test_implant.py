@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from neurocore.experiments import supply
+from neurocore.studies import supply
 
 SMALLEST = {"record.channels": 3, "stim.channels": 1, "duration": "1 ms"}
 ON_THE_WIRE = {"record.channels": 16, "stim.channels": 1}

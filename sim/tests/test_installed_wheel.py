@@ -24,7 +24,8 @@ def test_the_wheel_runs_on_its_own_files_with_a_bare_path(tmp_path):
     for kernel in model.rglob("neurocore_model/**/__pycache__/*.nb[ci]"):
         (site / kernel.relative_to(model)).parent.mkdir(exist_ok=True)
         shutil.copy(kernel, site / kernel.relative_to(model))
-    program = f"import neurocore.cli as c; assert c.__file__.startswith({str(site)!r}); c.main()"
+    program = "import neurocore.cli.application as c; "
+    program += f"assert c.__file__.startswith({str(site)!r}); c.main()"
     keys = ["--set=record.channels=20", "--set=stim.channels=4"]
     done = subprocess.run(
         [sys.executable, "-c", program, "run", "lfp", "--duration=2ms", "--engine=icarus", *keys],

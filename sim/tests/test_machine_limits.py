@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from neurocore import core
 from neurocore.errors import InputError
-from neurocore.text_files import read_text
-from neurocore.work_folders import work_folder
+from neurocore.files.text_files import read_text
+from neurocore.files.work_folders import work_folder
+from neurocore.integration import core
 from releases import RELEASES, unpack_folders
 
 STATM = Path("/proc/self/statm")

@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from neurocore.core import core_verilog
-from neurocore.experiments import speed, speed_trials
+from neurocore.integration.core import core_verilog
+from neurocore.studies.benchmarks import speed, speed_trials
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_tb.engines.idle_blocks import BLOCKS, wrap_idle_blocks
 from neurocore_tb.engines.verilator_rules import rules_for

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from neurocore.experiments import codecs, detectors
 from neurocore.recordings import open_recording
-from neurocore.recordings.recording import ReadOptions
+from neurocore.studies import detection
+from neurocore.studies.benchmarks import codecs
+from neurocore.text.read_options import ReadOptions
 from neurocore_model.protocol.stream import Flag
 
 #: Two builds with all optional blocks serve nearly every test here.
@@ -82,7 +83,7 @@ def test_snippets_are_the_raw_samples_in_either_buffer_and_rates_count_them(run)
 @pytest.mark.parametrize("detector", ["threshold", "energy"])
 def test_tracked_thresholds_find_known_spikes_with_few_false_alarms(detector):
     keys = as_typed(DIGITAL) | {"spikes.detector": detector, "duration": 1.0}
-    hits, false_alarms_hz = detectors.score("native", keys)
+    hits, false_alarms_hz = detection.score("native", keys)
     assert hits[-1] > 0.98
     assert hits[0] < 0.5
     assert false_alarms_hz < 1
@@ -115,7 +116,7 @@ def test_an_open_ephys_folder_is_read_to_scale_without_its_padding(recordings):
     file = recordings / "cortex-openephys" / "100_example-data_CH10.continuous"
     records = np.frombuffer(file.read_bytes()[1024:], np.uint8).reshape(-1, 2070)
     codes = records[:, 12:-10].copy().view(">i2").ravel()[:-905]
-    recording = open_recording(file, ReadOptions("9"), None)
+    recording = open_recording(file, ReadOptions(channels="9"), None)
     assert (recording.channel_names, recording.rate_hz) == (("CH10",), 40_000)
     np.testing.assert_allclose(np.concatenate(list(recording.blocks_uv()))[:, 0], 0.05 * codes)
 
@@ -151,7 +152,7 @@ def test_the_adaptive_codec_meets_its_bounds_on_real_recordings(recordings):
         ("cortex-openephys", None, 1.02),
         ("ecog-grid/sample_ecog.edf", "0-15", 0.92),
     ):
-        recording = open_recording(recordings / path, ReadOptions(channels), 3.3)
+        recording = open_recording(recordings / path, ReadOptions(channels=channels), 3.3)
         keys = as_typed(DIGITAL) | {"duration": 3.3}
         bits = codecs.bits_per_sample(recording, keys, ("adaptive",))
         assert bits["adaptive"] <= bound * min(bits["flac"], bits["wavpack"]), bits

@@ -13,9 +13,9 @@ import pytest
 
 import neurocore
 import release_surface as surface
-from neurocore.blocks import BLOCKS
-from neurocore.core import core_verilog
-from neurocore.generating import block_verilog
+from neurocore.integration.blocks import BLOCKS
+from neurocore.integration.core import core_verilog
+from neurocore.integration.generating import block_verilog
 from neurocore.sweep import store
 from releases import RELEASES, unpack_folders
 

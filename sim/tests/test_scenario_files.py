@@ -2,11 +2,12 @@ from pathlib import Path
 
 import pytest
 
-from neurocore import quantities, reference_tables
 from neurocore.errors import InputError
+from neurocore.integration import reference_tables
 from neurocore.scenario import built_in_names, load_scenario
 from neurocore.scenario.keys import unit_of
 from neurocore.scenario.sections import all_keys
+from neurocore.text import quantities
 
 TEXT = '[stim]\ncurrent = "160 µA"\n[electrode]\narea = "2 mm²"\n'
 

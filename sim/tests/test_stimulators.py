@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from neurocore.experiments import balancing, voltage
+from neurocore.studies import tbcb, voltage
 
 each_engine = pytest.mark.parametrize(
     "engine",
@@ -24,18 +24,18 @@ def decibels(ratio):
 
 @each_engine
 def test_adaptive_tbcb_settles_where_the_published_loop_does_not(engine):
-    for each in balancing.over_sizes(engine, adaptive=True):
+    for each in tbcb.over_sizes(engine, adaptive=True):
         assert abs(each.start_v) > 0.019
         assert abs(each.residual_v) <= 2e-3, each
         assert each.overshoot_v < abs(each.start_v), each
-    published = balancing.over_sizes(engine, adaptive=False, sizes_f=(10e-9, 47e-9, 880e-9, 5e-6))
+    published = tbcb.over_sizes(engine, adaptive=False, sizes_f=(10e-9, 47e-9, 880e-9, 5e-6))
     assert [each.residual_v is None for each in published] == [True, True, False, False]
     assert all(abs(each.residual_v) <= 2e-3 for each in published[2:])
 
 
 def test_adaptive_tbcb_settles_from_10_nf_to_5_uf():
     sizes_f = np.geomspace(10e-9, 5e-6, 28).tolist()
-    results = balancing.over_sizes("native", adaptive=True, sizes_f=sizes_f)
+    results = tbcb.over_sizes("native", adaptive=True, sizes_f=sizes_f)
     assert [
         each for each in results if each.residual_v is None or abs(each.residual_v) > 2e-3
     ] == []
@@ -43,7 +43,7 @@ def test_adaptive_tbcb_settles_from_10_nf_to_5_uf():
 
 @each_engine
 def test_balancers_compare_as_their_circuits_say(engine):
-    found = {each.balancer: each for each in balancing.balancers(engine)}
+    found = {each.balancer: each for each in tbcb.balancers(engine)}
     passive = found.pop("passive, 1 ms")
     assert passive.residual_v == pytest.approx(passive.start_v * math.exp(-1 / 0.968), rel=0.01)
     assert all(abs(each.residual_v) <= 2e-3 for each in found.values())
@@ -53,14 +53,14 @@ def test_balancers_compare_as_their_circuits_say(engine):
 
 @each_engine
 def test_charge_packs_leave_the_published_errors(engine):
-    left = [balancing.units_left(engine, units) for units in (1, 2, None)]
+    left = [tbcb.units_left(engine, units) for units in (1, 2, None)]
     assert left == pytest.approx([0.4, 0.6, 0], abs=0.03)
 
 
 @each_engine
 @pytest.mark.parametrize("balance", ["tbcb", "none"])
 def test_an_abort_on_each_clock_leaves_the_electrode_balanced(engine, balance):
-    aborts = balancing.abort_on_each_clock(engine, balance)
+    aborts = tbcb.abort_on_each_clock(engine, balance)
     # The current has 16 clocks, a gap of 4, and 16 more.
     assert [each.current_clocks for each in aborts] == [
         *range(1, 17),

@@ -5,8 +5,13 @@ from dataclasses import replace
 
 import pytest
 
-from neurocore.experiments.harness import ExperimentError, outcome_of, small_plan, small_scenario
 from neurocore.planning import make_plan
+from neurocore.studies.instruments.harness import (
+    ExperimentError,
+    outcome_of,
+    small_plan,
+    small_scenario,
+)
 from releases import RELEASES, unpack_folders
 
 MULTIPOLAR = {"record.channels": 32, "duration": "1ms", "stim.pulses": 1}

@@ -11,12 +11,12 @@ from pathlib import Path
 import pytest
 
 import neurocore as api
-from neurocore import output_files, ownership
-from neurocore.cleaning import clean
-from neurocore.ownership import MANIFEST_FILE
+from neurocore.files import output_files, ownership
+from neurocore.files.cleaning import clean
+from neurocore.files.ownership import MANIFEST_FILE
+from neurocore.files.work_folders import LOCK_FILE, work_folder
 from neurocore.sweep import store, sweeping
 from neurocore.sweep.points import Point
-from neurocore.work_folders import LOCK_FILE, work_folder
 from releases import RELEASES, unpack_folders
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -241,7 +241,7 @@ def test_make_clean_spares_the_users_files(tmp_path):
 
 HOLDER = """
 import sys, pathlib
-from neurocore.work_folders import work_folder
+from neurocore.files.work_folders import work_folder
 with work_folder(pathlib.Path(sys.argv[1])) as work:
     (work / "link.bin").write_text("half")
     print(work, flush=True)

@@ -17,8 +17,8 @@ import pytest
 
 import neurocore as api
 from neurocore.recordings import open_recording
-from neurocore.recordings.recording import ReadOptions
-from neurocore.run_warnings import KINDS, RunWarning
+from neurocore.results.run_warnings import KINDS, RunWarning
+from neurocore.results.warning_checks import input_warnings
 from neurocore.scenario import load_scenario
 from neurocore.scenario.loading import built_in_names
 from neurocore.sweep import store
@@ -26,8 +26,8 @@ from neurocore.sweep.plots import report_page
 from neurocore.sweep.points import Point
 from neurocore.sweep.requirements import Requirement
 from neurocore.sweep.table import Table, make_row
-from neurocore.warning_checks import input_warnings
-from neurocore.wording import named_channels, percent
+from neurocore.text.read_options import ReadOptions
+from neurocore.text.wording import named_channels, percent
 
 SAMPLES = Path(__file__).parent / "samples"
 ONE_PULSE = {"stim.pulses": 1, "duration": "4ms"}

@@ -11,7 +11,7 @@ from neurocore_model.protocol import registers
 from neurocore_model.protocol.config import ChipConfig, StimulatorKind
 from neurocore_model.protocol.words import Command, Entry
 
-from .control_bench import ControlBench
+from .bench.control_bench import ControlBench
 from .seam import SPI_PERIOD_PS
 
 __all__ = [

@@ -18,9 +18,9 @@ import cocotb_test.simulator
 import pytest
 from filelock import FileLock
 
-from neurocore.core import core_verilog
+from neurocore.integration.core import core_verilog
 from neurocore_model.protocol.config import ChipConfig
-from neurocore_rtl.verilog import to_verilog
+from neurocore_rtl.export.verilog import to_verilog
 from neurocore_tb import tools
 from neurocore_tb.engines import verilator_rules
 

@@ -4,7 +4,7 @@ import cocotb
 
 from control.block_bench import BlockBench, run_blocks
 from launch import each_simulator
-from neurocore_rtl.cdc import ReleaseSynchronizer, Synchronizer
+from neurocore_rtl.primitives.cdc import ReleaseSynchronizer, Synchronizer
 
 
 @each_simulator

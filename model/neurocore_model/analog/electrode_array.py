@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from ..protocol.config import FABRIC_ELECTRODES, FABRIC_SOURCES, StimulatorKind
 from ..protocol.pins import ControlOutputs
+from ..stimulators.multipolar.routes import Routes, fabric_routes, routed_bus
 from .checks import require_count
 from .electrode import ARC, Arcs, Electrode, Stretch, add_step_means, evaluate, solve
-from .fabric import Routes, fabric_routes, routed_bus
 from .level_shifter import LevelShifters
 from .numeric import SECONDS_PER_PS, Flags, Floats, bus_values, per_channel
 from .stimulator import OutputStages, Stimulator

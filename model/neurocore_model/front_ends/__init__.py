@@ -5,10 +5,10 @@ import pkgutil
 from functools import cache
 from typing import Any
 
-from ..analog.front_end import FrontEnd, Request
 from ..protocol import registers
 from ..protocol.config import MAX_RECORD_CHANNELS
 from ..protocol.front_end import FrontEndSpec
+from .interface import FrontEnd, Request
 
 #: Its logic is the core's own decimator, so it has no file here.
 DELTA_SIGMA = "delta-sigma"
@@ -20,7 +20,10 @@ def known() -> dict[str, type[FrontEnd[Any]]]:
     modules = (
         importlib.import_module(f"{__name__}.{m.name}") for m in pkgutil.iter_modules(__path__)
     )
-    found = sorted((module.FRONT_END for module in modules), key=lambda f: _usual_spec(f).number)
+    found = sorted(
+        (module.FRONT_END for module in modules if hasattr(module, "FRONT_END")),
+        key=lambda f: _usual_spec(f).number,
+    )
     if len({_usual_spec(each).number for each in found}) < len(found):
         raise ValueError("two front ends have the same number")
     return {each.NAME: each for each in found}

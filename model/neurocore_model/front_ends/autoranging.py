@@ -6,21 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..analog.amplifier import Amplifier, input_noise
-from ..analog.front_end import (
-    FRAME_STEPS,
-    Amplifiers,
-    FrontEnd,
-    Integers,
-    Mode,
-    Parts,
-    Reference,
-    key,
-)
 from ..analog.noise import Spectrum
 from ..analog.numeric import Flags
 from ..kernels import kernel
 from ..protocol.bits import Bits, Field
 from ..protocol.front_end import FrontEndSpec, Pin
+from .interface import FRAME_STEPS, Amplifiers, FrontEnd, Integers, Mode, Parts, Reference, key
 
 CHANNELS, DAC_BITS, LARGEST_EXPONENT = 16, 12, 7
 DAC_STEP_V, LEVELS_PER_STEP = 63e-6, 256

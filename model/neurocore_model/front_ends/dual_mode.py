@@ -7,7 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..analog.amplifier import Lowpass, amplify, input_noise
-from ..analog.front_end import (
+from ..analog.noise import Spectrum
+from ..analog.numeric import Flags, Floats, bus_values
+from ..protocol.bits import Bits, Field
+from ..protocol.front_end import UNIT_WEIGHT, WEIGHT_BITS, FrontEndSpec, Pin
+from ..protocol.nominal import AMPLIFIER_SWING_V
+from .interface import (
     FRAME_STEPS,
     HEADROOM,
     Amplifiers,
@@ -21,11 +26,6 @@ from ..analog.front_end import (
     key,
     mismatched,
 )
-from ..analog.noise import Spectrum
-from ..analog.numeric import Flags, Floats, bus_values
-from ..protocol.bits import Bits, Field
-from ..protocol.front_end import UNIT_WEIGHT, WEIGHT_BITS, FrontEndSpec, Pin
-from ..protocol.nominal import AMPLIFIER_SWING_V
 
 CHANNELS, FULL_BITS, BASE_BITS = 16, 12, 6
 #: Switching from the common mode needs no capacitor for the first decision.

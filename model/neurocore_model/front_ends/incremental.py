@@ -5,7 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..analog.amplifier import Lowpass, amplify, input_noise
-from ..analog.front_end import (
+from ..analog.noise import Spectrum
+from ..analog.numeric import Flags, Floats, bus_values
+from ..kernels import kernel
+from ..protocol.bits import Bits
+from ..protocol.front_end import FrontEndSpec, Pin
+from ..protocol.nominal import AMPLIFIER_SWING_V
+from ..protocol.words import AMPL_GAIN, GLOBAL_LOW_GAIN
+from .interface import (
     FRAME_STEPS,
     Amplifiers,
     FrontEnd,
@@ -17,13 +24,6 @@ from ..analog.front_end import (
     from_db,
     key,
 )
-from ..analog.noise import Spectrum
-from ..analog.numeric import Flags, Floats, bus_values
-from ..kernels import kernel
-from ..protocol.bits import Bits
-from ..protocol.front_end import FrontEndSpec, Pin
-from ..protocol.nominal import AMPLIFIER_SWING_V
-from ..protocol.words import AMPL_GAIN, GLOBAL_LOW_GAIN
 
 FULL_RATE_HZ, LFP_RATE_HZ = 20_000, 2_000
 CHANNELS, OSR, RECOVERY_CYCLES = 16, 90, 5

@@ -6,7 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..analog.amplifier import Lowpass, amplify, input_noise
-from ..analog.front_end import (
+from ..analog.noise import Spectrum
+from ..analog.numeric import Flags, Floats
+from ..protocol.bits import Bits, Field
+from ..protocol.front_end import FrontEndSpec, Pin
+from ..protocol.nominal import AMPLIFIER_SWING_V, LFP
+from ..protocol.stream import GROUP_CHANNELS
+from .interface import (
     FRAME_STEPS,
     HEADROOM,
     Amplifiers,
@@ -20,12 +26,6 @@ from ..analog.front_end import (
     key,
     mismatched,
 )
-from ..analog.noise import Spectrum
-from ..analog.numeric import Flags, Floats
-from ..protocol.bits import Bits, Field
-from ..protocol.front_end import FrontEndSpec, Pin
-from ..protocol.nominal import AMPLIFIER_SWING_V, LFP
-from ..protocol.stream import GROUP_CHANNELS
 
 BITS, BINARY_BITS, UNARY_LINES = 10, 6, 15
 MIDDLE = 1 << BITS - 1

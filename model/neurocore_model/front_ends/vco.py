@@ -7,7 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..analog.amplifier import Amplifier, input_noise
-from ..analog.front_end import (
+from ..analog.noise import Spectrum
+from ..analog.numeric import Flags
+from ..kernels import kernel
+from ..protocol.bits import Bits, Field
+from ..protocol.front_end import FrontEndSpec, Pin
+from .interface import (
     FRAME_STEPS,
     Amplifiers,
     FrontEnd,
@@ -18,11 +23,6 @@ from ..analog.front_end import (
     RefusalError,
     key,
 )
-from ..analog.noise import Spectrum
-from ..analog.numeric import Flags
-from ..kernels import kernel
-from ..protocol.bits import Bits, Field
-from ..protocol.front_end import FrontEndSpec, Pin
 
 CHANNELS, ROUNDS, RATE_HZ = 16, 32, 20_000
 LARGEST_CODE, OVERLOAD_CODE = 511, 384

@@ -3,7 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..digital.adaptive_state import (
+from ..kernels import kernel
+from ..protocol.adaptive import CODE_TABLES, ESCAPE, EXCESS_LIMIT_BITS
+from ..protocol.stream import WORD_BITS
+from ..reference.adaptive_state import (
     State,
     begin_frame,
     choose_code,
@@ -15,9 +18,6 @@ from ..digital.adaptive_state import (
     record,
     sample_of,
 )
-from ..kernels import kernel
-from ..protocol.adaptive import CODE_TABLES, ESCAPE, EXCESS_LIMIT_BITS
-from ..protocol.stream import WORD_BITS
 
 __all__ = ["IMPOSSIBLE", "State", "new_state", "read_frame"]
 

@@ -1,6 +1,6 @@
 """The packages that put a front end other than Δ-ΔΣ into a mode."""
 
-from ..analog.front_end import Mode
+from ..front_ends.interface import Mode
 from ..protocol import registers
 from ..protocol.config import ChipConfig
 from ..protocol.front_end import UNIT_WEIGHT, WEIGHT_BITS

@@ -24,7 +24,7 @@ BURST_RATES_BPS = {LinkCode.MILLER: 1e6, LinkCode.COOK: 6.781e6}
 
 def protocol_of(block: str) -> ModuleType:
     """The module beside this one that has its `INPUTS`, `OUTPUTS` and `SYNCHRONOUS_INPUTS`."""
-    return importlib.import_module(f".{block}", __package__)
+    return importlib.import_module(f".blocks.{block}", __package__)
 
 
 def clock_of(block: str) -> str:

@@ -4,13 +4,13 @@ from unittest import mock
 
 import pytest
 
-from neurocore_model.digital.control import ControlReference
-from neurocore_model.digital.control.core import Core
 from neurocore_model.host import commands
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.config import ChipConfig, StimulatorKind
 from neurocore_model.protocol.pins import ControlInputs
 from neurocore_model.protocol.words import Command, Entry
+from neurocore_model.reference.control import ControlReference
+from neurocore_model.reference.control.core import Core
 
 SMALL = ChipConfig(record_channels=16, stim_channels=2)
 START_STIM = [0xD000, 0x500B]

@@ -7,8 +7,8 @@ import pytest
 
 from neurocore_model import front_ends
 from neurocore_model.analog import Silence, Tissue, Tone
-from neurocore_model.analog.front_end import FRAME_STEPS, Request
-from neurocore_model.analog.level_recorder import LevelRecorder, draw_trims
+from neurocore_model.front_ends.interface import FRAME_STEPS, Request
+from neurocore_model.front_ends.multiplexed import LevelRecorder, draw_trims
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.pins import ControlOutputs
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from neurocore_model.analog import Electrode, ElectrodeArray, Recorder, Silence, Tissue
-from neurocore_model.digital.decimator import CodeSummer, Decimator
 from neurocore_model.host.impedance import estimate, measuring_clocks, measuring_table
 from neurocore_model.protocol.pins import ControlOutputs
 from neurocore_model.protocol.words import GLOBAL_LOW_GAIN, TABLE_LEAD_CLOCKS, Command
+from neurocore_model.reference.decimator import CodeSummer, Decimator
 
 CLOCK_PS, STEP_PS, FRAME_PS = 125_000, 10_000_000, 40_000_000
 RATE_HZ, CURRENT_A = 25_000, 32e-6

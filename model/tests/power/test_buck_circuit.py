@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from neurocore_model.power.buck_circuit import PERIOD_S, BuckCircuit, BuckParts
-from neurocore_model.power.buck_logic import BuckLogic
-from neurocore_model.power.buck_loop import BuckLoop
-from neurocore_model.protocol.buck import Settings
+from neurocore_model.power.buck.circuit import PERIOD_S, BuckCircuit, BuckParts
+from neurocore_model.power.buck.logic import BuckLogic
+from neurocore_model.power.buck.loop import BuckLoop
+from neurocore_model.protocol.blocks.buck import Settings
 
 
 def pins(taps, units=None, lock=0):

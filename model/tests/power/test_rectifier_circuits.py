@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from neurocore_model.power import buck_boost_circuit, ir3_circuit
-from neurocore_model.power.buck_boost_circuit import BuckBoostCircuit, BuckBoostParameters
-from neurocore_model.power.ir3_circuit import Ir3Circuit, Ir3Parameters
+from neurocore_model.power.buck_boost import circuit as buck_boost_circuit
+from neurocore_model.power.buck_boost.circuit import BuckBoostCircuit, BuckBoostParameters
+from neurocore_model.power.ir3 import circuit as ir3_circuit
+from neurocore_model.power.ir3.circuit import Ir3Circuit, Ir3Parameters
 from neurocore_model.power.rectifier_tank import CARRIER_RAD_S, Tank, conduct
 
 

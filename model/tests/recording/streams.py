@@ -6,11 +6,11 @@ import numpy as np
 from hypothesis import settings
 from hypothesis import strategies as st
 
-from neurocore_model.digital.marks import Marks
-from neurocore_model.digital.packets import Packetizer
 from neurocore_model.host.link_file import LinkHeader, LinkWriter, SpikeHeader
 from neurocore_model.protocol.packet import crc32_bzip2
 from neurocore_model.protocol.stream import Codec, Flag, Spatial, StreamSettings
+from neurocore_model.reference.marks import Marks
+from neurocore_model.reference.packets import Packetizer
 
 seeds = st.integers(0, 2**32 - 1)
 stream_settings = st.builds(

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from hypothesis import strategies as st
 
-from neurocore_model.digital.marks import Marks
-from neurocore_model.digital.spike_packets import SpikePacketizer
 from neurocore_model.host.spike_decoder import SpikeReader, SpikeReport
 from neurocore_model.protocol.spikes import SpikeMode, SpikeSettings
+from neurocore_model.reference.marks import Marks
+from neurocore_model.reference.spike_packets import SpikePacketizer
 
 from .streams import (
     file_bytes,

@@ -7,7 +7,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from neurocore_model.digital.adaptive import AdaptiveEncoder
 from neurocore_model.host.adaptive import IMPOSSIBLE, new_state, read_frame
 from neurocore_model.protocol.adaptive import (
     CODE_TABLES,
@@ -16,6 +15,7 @@ from neurocore_model.protocol.adaptive import (
     worst_case_frame_bits,
 )
 from neurocore_model.protocol.stream import count_bits, count_idle, count_max
+from neurocore_model.reference.adaptive import AdaptiveEncoder
 
 each_order = pytest.mark.parametrize("order", [2, 3])
 seeded = settings(max_examples=150, deadline=None, derandomize=True)

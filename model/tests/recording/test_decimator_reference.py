@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from neurocore_model.digital.decimator import CodeSummer, Decimator
+from neurocore_model.reference.decimator import CodeSummer, Decimator
 
 from .streams import examples, seeds
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from neurocore_model.digital.encoder import encode_frames, encode_group
 from neurocore_model.protocol.stream import Codec, Spatial, StreamSettings
+from neurocore_model.reference.encoder import encode_frames, encode_group
 
 from .streams import examples, random_counts, seeds, stream_settings
 

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from neurocore_model.digital.packets import Packetizer
 from neurocore_model.protocol.packet import Packet
 from neurocore_model.protocol.stream import Codec, PacketKind, Spatial, StreamSettings
+from neurocore_model.reference.packets import Packetizer
 
 from .streams import examples, random_counts, random_marks, record, seeds, stream_settings
 

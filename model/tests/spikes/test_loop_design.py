@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from neurocore_model.digital.loop import BandPass, LoopReference
 from neurocore_model.host.loop_design import (
     band_coefficients,
     band_power_loop,
@@ -10,6 +9,7 @@ from neurocore_model.host.loop_design import (
     spike_loop,
 )
 from neurocore_model.protocol.loop import LoopSettings, LoopSource
+from neurocore_model.reference.loop import BandPass, LoopReference
 
 TIMES = {"hold_off_s": 0.01, "sample_rate_hz": 2000}
 RATE = TIMES | {"rate_hz": 40, "time_constant_s": 1}

@@ -3,8 +3,8 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from neurocore_model.digital.loop import BandPass, Firing, LoopReference
 from neurocore_model.protocol.loop import SPIKE_WEIGHT, LoopSettings, LoopSource
+from neurocore_model.reference.loop import BandPass, Firing, LoopReference
 
 MULTIPLE, PERIOD, FRAME = 25, 64, 800
 FRAMES = 120

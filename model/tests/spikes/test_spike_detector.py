@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from neurocore_model.digital.spikes import SpikeDetector
 from neurocore_model.protocol.spikes import MEDIAN_PER_SIGMA, Detector, SpikeSettings
+from neurocore_model.reference.spikes import SpikeDetector
 
 FIXED = SpikeSettings((), tracking=False, upper=20, lower=30, window=32)
 

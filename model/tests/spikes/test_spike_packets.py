@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from neurocore_model.digital.spike_packets import SpikePacketizer
 from neurocore_model.protocol.spikes import SpikeMode, SpikePart, SpikeSettings
+from neurocore_model.reference.spike_packets import SpikePacketizer
 
 OFF, RAW, EPOCHS, RATES = SpikeMode
 

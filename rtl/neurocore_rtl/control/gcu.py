@@ -9,14 +9,14 @@ from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.registers import FAULT
 from neurocore_model.protocol.words import PackageType
 
-from ..register_layout import register_layout
-from ..stim.lcu import LcuBus
+from ..primitives.register_layout import register_layout
 from .ddu import Ddu
 from .package import commits, stores
 from .register_file import RegisterFile, settings
 from .replies import ReplyQueue
 from .sequencer import Sequencer
 from .spi import SpiPort
+from .stimulation.lcu import LcuBus
 from .table_player import TablePlayer
 from .trigger import Trigger
 from .watchdog import Watchdog

@@ -4,7 +4,7 @@ from amaranth import Module, ResetSignal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ..cdc import ReleaseSynchronizer, Synchronizer
+from ..primitives.cdc import ReleaseSynchronizer, Synchronizer
 
 # Two clocks to synchronize, one to abort, one to close the discharge switches, and one of overlap.
 HOLD_CLOCKS = 5

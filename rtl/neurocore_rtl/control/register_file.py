@@ -11,8 +11,8 @@ from neurocore_model.protocol.config import FABRIC_SOURCES, ChipConfig
 from neurocore_model.protocol.registers import REGISTER_BITS, REGISTERS, Access, Register
 from neurocore_model.protocol.words import PackageType, Refusal
 
-from ..parity import CheckedSetting
-from ..register_layout import register_layout
+from ..primitives.parity import CheckedSetting
+from ..primitives.register_layout import register_layout
 from .package import Candidate, PackageBus, commits
 
 #: Read-only registers whose values other blocks supply.

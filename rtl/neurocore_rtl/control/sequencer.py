@@ -8,8 +8,8 @@ from neurocore_model.protocol import registers, words
 from neurocore_model.protocol.registers import BalanceMode
 from neurocore_model.protocol.words import Command
 
-from ..parity import CheckedState
-from ..stim.lcu import LcuAction
+from ..primitives.parity import CheckedState
+from .stimulation.lcu import LcuAction
 
 
 class SequencerState(enum.Enum, shape=4):  # type: ignore[call-arg]

@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol.words import BREAK_CLOCKS, HOST_ID, SILENCE_CLOCKS, SLOTS, WORD_BITS
 
-from ..cdc import add_falling_domain
+from ..primitives.cdc import add_falling_domain
 
 #: What the bus saw. Each flag is high for the one clock after the rise that shows it.
 BusEvents = data.StructLayout(

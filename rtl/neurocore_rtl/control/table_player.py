@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol import words
 
-from ..parity import CheckedState
+from ..primitives.parity import CheckedState
 from .waveform_memory import TableAddress, TableEntry
 
 

@@ -4,7 +4,7 @@ from amaranth import Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ..cdc import Synchronizer
+from ..primitives.cdc import Synchronizer
 
 
 class Trigger(wiring.Component):

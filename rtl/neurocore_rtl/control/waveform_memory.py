@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 from neurocore_model.protocol import words
 from neurocore_model.protocol.words import Command, Entry, PackageType
 
-from ..parity import CheckedSetting
+from ..primitives.parity import CheckedSetting
 from .package import PackageBus, commits, stores
 
 TableEntry = data.StructLayout(

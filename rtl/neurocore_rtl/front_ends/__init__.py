@@ -4,7 +4,7 @@ import importlib
 
 from neurocore_model.protocol.front_end import FrontEndSpec
 
-from ..record.converters import ConverterBank
+from .multiplexed import ConverterBank
 
 
 def converter_bank(spec: FrontEndSpec, channels: int, clock_multiple: int) -> ConverterBank:

@@ -7,7 +7,7 @@ halves it after three that alternate.
 from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data
 
-from ..record.converters import Converter, ConverterBank, saturate
+from .multiplexed import Converter, ConverterBank, saturate
 
 COUNTER_BITS, LARGEST_EXPONENT = 12, 7
 FIRST_HISTORY = 0b0101

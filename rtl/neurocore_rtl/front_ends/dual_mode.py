@@ -2,7 +2,7 @@
 
 from amaranth import Cat, Module, Mux, Signal, Value
 
-from ..record.converters import Converter, ConverterBank, centred
+from .multiplexed import Converter, ConverterBank, centred
 
 BASE_BAND_BITS = 6
 

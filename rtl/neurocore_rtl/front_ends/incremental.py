@@ -4,7 +4,7 @@ from math import comb
 
 from amaranth import Module, Mux, Signal, signed
 
-from ..record.converters import Converter, ConverterBank
+from .multiplexed import Converter, ConverterBank
 
 FILTER_ORDER = 3
 #: The input is taken away for a conversion's last cycles.

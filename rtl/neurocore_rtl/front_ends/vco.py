@@ -3,8 +3,8 @@
 from amaranth import Array, Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data
 
-from ..record.converters import Converter, ConverterBank, saturate
 from ..record.edge_counters import count_edges
+from .multiplexed import Converter, ConverterBank, saturate
 
 OFFSET_BITS = 6
 #: The integrator's top bits are the word. Its modulator leaves out the word's lowest.

@@ -4,7 +4,7 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import enum, wiring
 from amaranth.lib.wiring import In, Out
 
-from neurocore_model.protocol.buck import AVERAGE_CLOCKS, INPUTS, OUTPUTS, TAPS
+from neurocore_model.protocol.blocks.buck import AVERAGE_CLOCKS, INPUTS, OUTPUTS, TAPS
 
 
 class BuckState(enum.Enum, shape=2):  # type: ignore[call-arg]

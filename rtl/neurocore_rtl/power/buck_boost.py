@@ -4,9 +4,9 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import enum, wiring
 from amaranth.lib.wiring import In, Out
 
-from neurocore_model.protocol import buck_boost
+from neurocore_model.protocol.blocks import buck_boost
 
-from ..cdc import Synchronizer
+from ..primitives.cdc import Synchronizer
 
 
 class BuckBoostState(enum.Enum, shape=4):  # type: ignore[call-arg]

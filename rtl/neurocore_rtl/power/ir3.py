@@ -4,9 +4,9 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import enum, wiring
 from amaranth.lib.wiring import In, Out
 
-from neurocore_model.protocol import ir3
+from neurocore_model.protocol.blocks import ir3
 
-from ..cdc import Synchronizer
+from ..primitives.cdc import Synchronizer
 
 
 class Ir3State(enum.Enum, shape=5):  # type: ignore[call-arg]

@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 from neurocore_model.protocol.front_end import FrontEndSpec
 from neurocore_model.protocol.stream import DECIMATION_RATIO, count_idle
 
-from .converters import result_layout
+from ..front_ends.multiplexed import result_layout
 from .streams import CountPort, FramePlace, Tick, check_lane_channels, flow
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from amaranth import Cat, Module, Mux, Signal, Value, signed
 
-from ..cdc import Synchronizer
+from ..primitives.cdc import Synchronizer
 
 
 def count_edges(

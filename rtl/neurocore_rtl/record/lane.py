@@ -15,15 +15,15 @@ from neurocore_model.protocol.stream import (
     count_bits,
 )
 
-from ..link.arbiter import PacketArbiter
-from ..link.packetizer import Packetizer
-from ..link.serializer import Serializer
+from ..front_ends.multiplexed import CodeBits, result_layout
 from .adaptive import AdaptiveEncoder
 from .code_store import CodeStore
-from .converters import CodeBits, result_layout
 from .decimator import Decimator
 from .huffman_encoder import HuffmanEncoder
 from .marker import Marker
+from .packets.arbiter import PacketArbiter
+from .packets.packetizer import Packetizer
+from .packets.serializer import Serializer
 from .raw_encoder import RawEncoder
 from .split_encoder import SplitEncoder
 from .streams import ChannelCode, FrozenSettings, LaneChannel, Tick, flow

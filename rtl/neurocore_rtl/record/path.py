@@ -12,11 +12,11 @@ from neurocore_model.protocol.spikes import SpikeBuffer
 from neurocore_model.protocol.stream import DECIMATION_RATIO, LANE_CHANNELS
 
 from ..front_ends import converter_bank
-from ..link.serializer import Serializer
 from ..loop.controller import LoopController
 from ..spikes.lane import CHANNEL_PINS, SpikeLane
 from ..spikes.timebase import SpikeTimebase
 from .lane import Lane
+from .packets.serializer import Serializer
 from .streams import RecordSettings
 from .timebase import Timebase
 

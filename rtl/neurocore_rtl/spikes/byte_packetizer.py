@@ -7,9 +7,9 @@ from amaranth.lib.wiring import In, Out
 from neurocore_model.protocol.spikes import SpikePart
 from neurocore_model.protocol.stream import PACKET_FRAMES, SAMPLE_INDEX_BITS, WORD_BITS, PacketKind
 
-from ..link.fifo import PREFIX_WORDS, PacketFifo
-from ..link.header import STORED_HEADER_WORDS, frames_word, length_word
-from ..link.packer import BitPacker
+from ..record.packets.fifo import PREFIX_WORDS, PacketFifo
+from ..record.packets.header import STORED_HEADER_WORDS, frames_word, length_word
+from ..record.packets.packer import BitPacker
 from ..record.streams import Symbol, flow
 
 

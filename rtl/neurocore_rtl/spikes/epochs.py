@@ -8,7 +8,7 @@ from neurocore_model.protocol import spikes
 from neurocore_model.protocol.spikes import LONGEST_WINDOW, SAR_BITS, SpikeMode, SpikePart
 from neurocore_model.protocol.stream import SAMPLE_INDEX_BITS, WORD_BITS, PacketKind
 
-from ..link.header import STORED_HEADER_WORDS, frames_word, length_word
+from ..record.packets.header import STORED_HEADER_WORDS, frames_word, length_word
 from ..record.streams import LaneChannel, flow
 from .streams import Judged, Period, SpikeSetup
 

@@ -8,7 +8,7 @@ from neurocore_model.protocol import spikes
 from neurocore_model.protocol.spikes import SpikeMode, SpikePart
 from neurocore_model.protocol.stream import WORD_BITS
 
-from ..link.arbiter import PacketArbiter
+from ..record.packets.arbiter import PacketArbiter
 from ..record.streams import LaneChannel, channels_up_to, check_lane_channels, flow
 from .byte_packetizer import BytePacketizer
 from .converter import Converter

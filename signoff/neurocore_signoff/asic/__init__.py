@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from neurocore.core import core_verilog
+from neurocore.integration.core import core_verilog
 from neurocore_model.protocol.config import FABRIC_SOURCES, ChipConfig, StimulatorKind
 from neurocore_model.protocol.spikes import SpikeBuffer
 from neurocore_tb import tools

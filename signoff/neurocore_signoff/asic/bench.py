@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neurocore import running
-from neurocore.core import core_verilog
+from neurocore.integration.core import core_verilog
 from neurocore_model.protocol.stream import DECIMATION_RATIO
 from neurocore_tb.board.outcome import Outcome
 from neurocore_tb.board.plan import Plan

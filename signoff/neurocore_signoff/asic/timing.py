@@ -4,12 +4,13 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from neurocore_model.links.miller import dco
-from neurocore_model.protocol import buck, buck_boost, cook, ir3, pins
+from neurocore_model.protocol import pins
+from neurocore_model.protocol.blocks import buck, buck_boost, cook, ir3
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.implant import clock_of, protocol_of
 from neurocore_model.protocol.nominal import BROADBAND
 from neurocore_model.protocol.words import SPI_CLOCK_HZ
+from neurocore_model.uplinks.miller import dco
 from neurocore_tb import tools
 
 from .. import programs

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from neurocore.core import core_verilog
+from neurocore.integration.core import core_verilog
 
 from .. import programs
 from ..benches.builds import CHOICES, core_block_name, describe, modules_of

@@ -8,19 +8,19 @@ from typing import NamedTuple
 
 from neurocore_rtl.control.ddu import DduPhase
 from neurocore_rtl.control.sequencer import SequencerState
-from neurocore_rtl.link.ask import FrameState
-from neurocore_rtl.link.miller.uplink import SlotState
-from neurocore_rtl.link.packetizer import PacketizerState
-from neurocore_rtl.link.serializer import SerializerState
+from neurocore_rtl.control.stimulation.tbcb import TbcbPhase
+from neurocore_rtl.downlinks.ask import FrameState
 from neurocore_rtl.loop.band_power import BandPowerState
 from neurocore_rtl.power.buck import BuckState
 from neurocore_rtl.power.buck_boost import BuckBoostState
 from neurocore_rtl.power.ir3 import Ir3State
 from neurocore_rtl.record.huffman_encoder import EncoderState
 from neurocore_rtl.record.marker import MarkerState
+from neurocore_rtl.record.packets.packetizer import PacketizerState
+from neurocore_rtl.record.packets.serializer import SerializerState
 from neurocore_rtl.record.timebase import TimebaseState
 from neurocore_rtl.spikes.byte_packetizer import BytePacketizerState
-from neurocore_rtl.stim.tbcb import TbcbPhase
+from neurocore_rtl.uplinks.miller.uplink import SlotState
 
 from .. import programs
 from ..benches.builds import Build

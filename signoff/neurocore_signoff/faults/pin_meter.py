@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from neurocore_model.analog.fabric import fabric_routes
 from neurocore_model.analog.numeric import bus_field, set_bits
 from neurocore_model.analog.tbcb import attenuator_bus
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.nominal import BALANCE_STEP_A, STIM_STEPS_A
 from neurocore_model.protocol.pins import CB_SHIFT_BITS, ControlOutputs
 from neurocore_model.protocol.registers import Register
+from neurocore_model.stimulators.multipolar.routes import fabric_routes
 from neurocore_tb.seam import SPI_PERIOD_PS
 
 from .shared_load import Change

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from neurocore_model.protocol.pins import ControlOutputs
-from neurocore_tb.stim_rig import Answer, MonitoredElectrodes
+from neurocore_tb.bench.stim_rig import Answer, MonitoredElectrodes
 
 #: The pins from this time on, in picoseconds.
 Change = tuple[int, ControlOutputs]

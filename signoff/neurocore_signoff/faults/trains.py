@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from neurocore.core import core_verilog
+from neurocore.integration.core import core_verilog
 from neurocore.planning import analog_parts
 from neurocore.planning.stimulation import StimPlanner
 from neurocore.scenario import Scenario, load_scenario
@@ -18,8 +18,8 @@ from neurocore_model.host import commands
 from neurocore_model.host.stimulation import Stimulation
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.config import ChipConfig, StimulatorKind
+from neurocore_tb.bench.stim_rig import MonitoredElectrodes
 from neurocore_tb.engines.control_simulator import CHIP_ID
-from neurocore_tb.stim_rig import MonitoredElectrodes
 
 PASSES = 3
 TICK_CLOCKS = 4

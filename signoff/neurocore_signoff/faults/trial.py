@@ -9,11 +9,11 @@ from typing import NamedTuple
 from neurocore_model.host import commands
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.pins import ControlOutputs
+from neurocore_tb.bench.stim_rig import RigState, StimRig
 from neurocore_tb.engines.control_simulator import ControlSimulator
 from neurocore_tb.engines.errors import SimulatorError
 from neurocore_tb.engines.flip_flops import FlipFlop, flip_flops
 from neurocore_tb.seam import SPI_PERIOD_PS
-from neurocore_tb.stim_rig import RigState, StimRig
 
 from .pin_meter import LIMIT_REGISTERS, PinMeter
 from .shared_load import Change, History, RefusedPinsError, SharedLoad

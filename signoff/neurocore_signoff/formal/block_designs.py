@@ -5,16 +5,17 @@ from collections.abc import Callable
 from amaranth.lib import wiring
 
 from neurocore_model.front_ends import usual_specs
-from neurocore_model.protocol import buck, cook, ir3, miller, stream, words
+from neurocore_model.protocol import stream, words
+from neurocore_model.protocol.blocks import buck, cook, ir3, miller
+from neurocore_rtl.downlinks.ask import AskDownlink, FrameState
+from neurocore_rtl.export.verilog import to_verilog
 from neurocore_rtl.front_ends import autoranging, converter_bank
-from neurocore_rtl.link.ask import AskDownlink, FrameState
-from neurocore_rtl.link.cook import CookUplink
-from neurocore_rtl.link.crossing import DEPTH_BITS, BitCrossing
-from neurocore_rtl.link.miller.uplink import MillerUplink, SlotState
 from neurocore_rtl.power.buck import BuckController, BuckState
 from neurocore_rtl.power.buck_boost import BuckBoostArbiter
 from neurocore_rtl.power.ir3 import Ir3Controller
-from neurocore_rtl.verilog import to_verilog
+from neurocore_rtl.uplinks.cook import CookUplink
+from neurocore_rtl.uplinks.crossing import DEPTH_BITS, BitCrossing
+from neurocore_rtl.uplinks.miller.uplink import MillerUplink, SlotState
 
 from .designs import Design
 

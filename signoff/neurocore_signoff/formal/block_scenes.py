@@ -1,7 +1,7 @@
 """The traces that reach the covers of the links, power controllers and front ends."""
 
-from neurocore_model.links import ask_host
-from neurocore_model.protocol import ask, buck, buck_boost, cook, ir3, miller
+from neurocore_model.downlinks.ask import host as ask_host
+from neurocore_model.protocol.blocks import ask, buck, buck_boost, cook, ir3, miller
 
 from .scenes import block_after_reset
 from .trace import Trace

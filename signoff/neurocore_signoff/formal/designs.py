@@ -4,16 +4,16 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from neurocore.core import core_verilog
+from neurocore.integration.core import core_verilog
 from neurocore_model.protocol import registers, spikes, stream
 from neurocore_model.protocol.config import ChipConfig, StimulatorKind
 from neurocore_model.protocol.nominal import STIM_STEPS_A
 from neurocore_rtl.control.sequencer import SequencerState
-from neurocore_rtl.link.fifo import PacketFifo
+from neurocore_rtl.control.stimulation.tbcb import TbcbPhase
+from neurocore_rtl.export.verilog import to_verilog
+from neurocore_rtl.record.packets.fifo import PacketFifo
 from neurocore_rtl.spikes.epochs import EpochBuffer
-from neurocore_rtl.stim.tbcb import TbcbPhase
 from neurocore_rtl.top import MODULE_NAME
-from neurocore_rtl.verilog import to_verilog
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from neurocore.core import core_verilog
+from neurocore.integration.core import core_verilog
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.nominal import BROADBAND
 from neurocore_model.protocol.words import SPI_CLOCK_HZ

@@ -6,12 +6,12 @@ from typing import Literal
 import numpy as np
 from scipy import signal
 
-from neurocore.experiments.tones import tone_peaks
+from neurocore.studies.instruments.tones import tone_peaks
 from neurocore_model.analog import Recorder, SpikeRecorder, Tone
-from neurocore_model.digital.decimator import Decimator
-from neurocore_model.digital.loop import BandPass
 from neurocore_model.host.loop_design import band_power_loop
 from neurocore_model.protocol.pins import ControlOutputs
+from neurocore_model.reference.decimator import Decimator
+from neurocore_model.reference.loop import BandPass
 
 from .comparison import Comparison, Floats, decibels, largest_difference
 

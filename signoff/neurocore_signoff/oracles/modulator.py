@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import signal
 
-from neurocore.experiments.tones import tone_and_rest, tone_peaks
+from neurocore.studies.instruments.tones import tone_and_rest, tone_peaks
 from neurocore_model.analog import Recorder, Tone
 from neurocore_model.protocol.pins import ControlOutputs
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from neurocore_model.analog import Electrode, ElectrodeArray, Stimulator, TbcbAnalog
-from neurocore_model.digital.control.tbcb import Tbcb, TbcbTiming
 from neurocore_model.protocol.pins import ControlOutputs
+from neurocore_model.reference.control.tbcb import Tbcb, TbcbTiming
 
 from . import spice
 from .comparison import Comparison, Floats, largest_difference

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from neurocore.core import core_verilog
+from neurocore.integration.core import core_verilog
 from neurocore_model import front_ends
 from neurocore_model.protocol.config import ChipConfig, StimulatorKind
 from neurocore_model.protocol.implant import LinkCode

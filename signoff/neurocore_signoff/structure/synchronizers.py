@@ -1,4 +1,4 @@
-"""Knows the synchronizers of `neurocore_rtl.cdc` in a netlist, by their names and their shapes."""
+"""Recognizes the RTL's synchronizers in a netlist, by their names and their shapes."""
 
 from collections import Counter
 

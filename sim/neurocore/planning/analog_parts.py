@@ -10,7 +10,7 @@ from neurocore_model.safety import MATERIALS, SafetyLimits
 
 from ..errors import InputError
 from ..scenario import Scenario
-from ..wording import ranges
+from ..text.wording import ranges
 
 COMPLIANCES_V = {
     StimulatorKind.STANDARD: 8.0,

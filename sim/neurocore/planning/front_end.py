@@ -3,14 +3,14 @@
 from typing import Any
 
 from neurocore_model import front_ends
-from neurocore_model.analog.front_end import FrontEnd, RefusalError, Request
+from neurocore_model.front_ends.interface import FrontEnd, RefusalError, Request
 from neurocore_model.protocol import nominal
 
 from ..errors import InputError
-from ..quantities import show
 from ..scenario import Scenario
 from ..scenario.front_end_sections import SECTIONS, section_name
 from ..scenario.sections import Record
+from ..text.quantities import show
 
 BANDS = {"lfp": nominal.LFP, "broadband": nominal.BROADBAND}
 

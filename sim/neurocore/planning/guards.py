@@ -16,9 +16,9 @@ from neurocore_model.protocol.registers import BalanceMode
 from neurocore_model.protocol.words import SPI_CLOCK_HZ
 from neurocore_model.safety import MATERIALS
 
-from ..quantities import show
-from ..run_warnings import RunWarning
+from ..results.run_warnings import RunWarning
 from ..scenario import Scenario
+from ..text.quantities import show
 from . import analog_parts
 
 #: An attenuator that moves the electrode this far in a cycle, twice the balancer's window and more,

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from typing import Any
 
-from neurocore_model.analog.front_end import FrontEnd
+from neurocore_model.front_ends.interface import FrontEnd
 from neurocore_model.protocol import frames, spikes, stream
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.implant import BURST_RATES_BPS
@@ -12,8 +12,8 @@ from neurocore_model.protocol.spikes import SpikeMode, SpikeSettings
 from neurocore_tb.board.plan import CookPlan, MillerPlan
 
 from ..errors import InputError
-from ..quantities import show
 from ..scenario import Scenario
+from ..text.quantities import show
 from .front_end import band_of
 
 #: With framing, for order 2. The codecs' figures are a third above what the synthetic brain needs.

@@ -6,9 +6,9 @@ from neurocore_tb.board.plan import Plan, RecordPlan
 from neurocore_tb.seam import PS_PER_S
 
 from ..errors import InputError
-from ..quantities import show
 from ..recordings import Recording
 from ..scenario import Scenario
+from ..text.quantities import show
 from . import analog_parts
 from .build import chip_config
 from .record import plan_record

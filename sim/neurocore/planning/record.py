@@ -6,16 +6,16 @@ from functools import partial
 from typing import Any
 
 from neurocore_model import analog
-from neurocore_model.analog.front_end import FrontEnd
+from neurocore_model.front_ends.interface import FrontEnd
 from neurocore_model.protocol import nominal
 from neurocore_model.protocol.stream import DEFAULT_KEY_INTERVAL, Codec, Spatial, StreamSettings
 from neurocore_tb.board.plan import RecordPlan
 
 from ..errors import InputError
-from ..quantities import show
 from ..recordings import Recording, RecordingSource
 from ..scenario import Scenario
 from ..scenario.keys import LONGEST_RUN_S
+from ..text.quantities import show
 from .front_end import band_of, plan_front_end
 from .spikes import plan_spikes
 

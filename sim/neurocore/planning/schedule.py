@@ -11,8 +11,8 @@ from neurocore_tb.board.plan import Interruption, RecordPlan, Scheduled
 from neurocore_tb.seam import PS_PER_S, SPI_PERIOD_PS
 
 from ..errors import InputError
-from ..quantities import show
 from ..scenario.stim_sections import Events, Stim
+from ..text.quantities import show
 from .stimulation import StimPlanner
 
 LATEST_DEFAULT_START_PS = PS_PER_S // 100

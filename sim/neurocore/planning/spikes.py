@@ -7,9 +7,9 @@ from neurocore_model.protocol.spikes import Detector, SpikeMode, SpikeSettings
 from neurocore_tb.board.plan import RecordPlan, SpikePlan
 
 from ..errors import InputError
-from ..quantities import show
 from ..scenario import Scenario
 from ..scenario.spike_sections import Spikes
+from ..text.quantities import show
 
 #: With these the two detectors raise about as many false alarms; see docs/blocks/spikes.md.
 DEFAULT_SIGMAS = {"threshold": 4.5, "energy": 3.25}

@@ -24,8 +24,8 @@ from neurocore_model.protocol.words import (
 )
 
 from ..errors import InputError
-from ..quantities import show
 from ..scenario import Scenario
+from ..text.quantities import show
 from . import analog_parts
 from .guards import currents_of_voltages, load_of, plan_guards
 from .waveform import compile_shape

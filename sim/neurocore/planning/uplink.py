@@ -4,9 +4,9 @@ from neurocore_model.protocol.stream import LANE_CHANNELS
 from neurocore_tb.board.plan import CookPlan, MillerPlan
 
 from ..errors import InputError
-from ..quantities import show
 from ..scenario import Scenario
 from ..scenario.sections import Link
+from ..text.quantities import show
 
 SUBCARRIERS_HZ = (2e6, 4e6, 6e6, 8e6, 10e6)
 _KEYS = {

@@ -6,8 +6,8 @@ from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.nominal import STIM_STEPS_A, VOLTAGE_STEP_V
 
 from ..errors import InputError
-from ..quantities import show
 from ..scenario.stim_sections import Stim
+from ..text.quantities import show
 
 
 def wanted_shape(stim: Stim) -> shapes.Shape:

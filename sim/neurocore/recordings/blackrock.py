@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from ..text.read_options import ReadOptions
 from .columns import PIECE_BYTES, whole_records
 from .folders import beside, files_in
-from .recording import BlockReader, Floats, ReadOptions
+from .recording import BlockReader, Floats
 from .stretches import Channel, Stretch
 from .wording import parsing, truncated
 

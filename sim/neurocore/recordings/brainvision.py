@@ -10,9 +10,9 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 
 from ..errors import InputError
+from ..text.read_options import ReadOptions
 from .columns import Column, codes_of, interleaved, spans
 from .folders import beside, files_in, named
-from .recording import ReadOptions
 from .stretches import Channel, Stretch
 from .wording import decoded, parsing, truncated
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from neurocore_model.protocol.config import MAX_RECORD_CHANNELS
 
-from ..channel_lists import parse_channels
 from ..errors import InputError
+from ..text.channel_lists import parse_channels
 
 
 def choose_channels(

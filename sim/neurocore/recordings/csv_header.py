@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Literal
 
-from ..text_files import mend_micro
+from ..files.text_files import mend_micro
 from .recording import uv_per_unit
 
 _SECONDS = {

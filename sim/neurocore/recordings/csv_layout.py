@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TextIO
 
 from ..errors import InputError
-from ..text_files import encoding_of
+from ..files.text_files import encoding_of
 from . import csv_cells as cells
 from .csv_header import Column, name_columns
 from .csv_top import Row, counts_columns, header_rows, is_numbered_header, split_top

@@ -11,6 +11,7 @@ import numpy as np
 from neurocore_model.protocol.config import MAX_RECORD_CHANNELS
 
 from ..errors import InputError
+from ..text.read_options import ReadOptions
 from . import csv_cells as cells
 from .choice import choose_channels
 from .csv_header import Column, seconds_per_unit
@@ -18,7 +19,7 @@ from .csv_layout import Layout, find_layout
 from .csv_rows import Piece, Place, numbers, piece_at, pieces
 from .csv_times import Stamps
 from .plain_checks import plain_recording, rate_and_scale, refuse_flags, scaled_uv
-from .recording import BlockReader, Floats, ReadOptions, Recording, uv_per_unit
+from .recording import BlockReader, Floats, Recording, uv_per_unit
 
 MOST_TABLE_BYTES = 1 << 34
 #: Without a unit, a longer step is as likely in milliseconds as in seconds.

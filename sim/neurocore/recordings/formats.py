@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..text.read_options import ReadOptions
 from . import blackrock, brainvision, intan, neuralynx, open_ephys, open_ephys_binary, spikeglx
 from .edf import read_edf
 from .folders import beside, files_below, files_in
 from .nwb import read_nwb
-from .recording import ReadOptions
 from .stretches import Stretch
 
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..text.read_options import ReadOptions
 from .columns import Column, codes_of, interleaved, jumps, spans, whole_records
 from .folders import named
-from .recording import ReadOptions
 from .stretches import Channel, Stretch
 from .wording import parsing, truncated
 

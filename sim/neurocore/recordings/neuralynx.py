@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ..text.read_options import ReadOptions
 from .channel_files import compared
 from .columns import Column, codes_of, jumps, spans
 from .folders import files_in
-from .recording import ReadOptions
 from .stretches import Channel, Stretch
 from .wording import listed, parsing, truncated
 

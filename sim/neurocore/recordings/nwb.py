@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..text.read_options import ReadOptions
 from .columns import spans
-from .recording import BLOCK_VALUES, BlockReader, Floats, ReadOptions
+from .recording import BLOCK_VALUES, BlockReader, Floats
 from .stretches import Channel, Stretch
 from .wording import decoded, natural, parsing
 

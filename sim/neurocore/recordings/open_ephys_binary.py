@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..text.read_options import ReadOptions
 from .columns import codes_of, interleaved
 from .folders import files_below, named
-from .recording import ReadOptions
 from .stretches import Channel, Stretch
 from .wording import parsing, refuse_if_machine_failed, truncated
 

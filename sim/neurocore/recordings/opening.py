@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
+from ..text.read_options import ReadOptions
 from .folders import files_in
 from .formats import Format, format_of_file, recordings_in
 from .plain_formats import PLAIN_READERS
-from .recording import ReadOptions, Recording
+from .recording import Recording
 from .stretches import choose
 from .wording import listed, printable, reading
 

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from neurocore_model.host.link_file import LONGEST_CHANNEL_NAME
 
 from ..errors import InputError
-from .recording import BlockReader, Floats, ReadOptions, Recording
+from ..text.read_options import ReadOptions
+from .recording import BlockReader, Floats, Recording
 
 #: Of a file. The core takes fewer, which --channels chooses.
 MOST_COLUMNS = 1 << 16

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from ..text.read_options import ReadOptions
 from .csv_table import open_csv
 from .mat import open_mat
 from .npy import open_npy
 from .raw_binary import open_raw_binary
-from .recording import ReadOptions, Recording
+from .recording import Recording
 from .wav import open_wav
 
 #: By lower-case suffix. Each reader refuses the flags that mean nothing for its format.

@@ -20,19 +20,6 @@ _UNIT_WORDS = {"nano": "n", "micro": "u", "milli": "m", "volts": "v", "volt": "v
 
 
 @dataclass(frozen=True)
-class ReadOptions:
-    """The user's flags of these names."""
-
-    channels: str | None = None
-    rate_hz: float | None = None
-    uv_per_bit: float | None = None
-    stream: str | None = None
-    segment: int | None = None
-    dtype: str | None = None
-    columns: int | None = None
-
-
-@dataclass(frozen=True)
 class Recording:
     """The chosen channels of a file. It holds no open file, so another process can be given it."""
 

@@ -8,9 +8,9 @@ import re
 from pathlib import Path
 
 from ..errors import InputError
+from ..text.read_options import ReadOptions
 from .columns import codes_of, interleaved
 from .folders import beside, files_below
-from .recording import ReadOptions
 from .stretches import Channel, Stretch
 from .wording import decoded, parsing, truncated
 

@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
+from ..text.read_options import ReadOptions
 from .choice import choose_channels
 from .columns import OpenCodes
-from .recording import BlockReader, Floats, ReadOptions, Recording, uv_per_unit
+from .recording import BlockReader, Floats, Recording, uv_per_unit
 from .wording import listed
 
 

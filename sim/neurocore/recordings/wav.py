@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
+from ..text.read_options import ReadOptions
 from .choice import choose_channels
 from .plain_checks import plain_recording, rate_and_scale, refuse_flags
-from .recording import BLOCK_VALUES, BlockReader, Floats, ReadOptions, Recording
+from .recording import BLOCK_VALUES, BlockReader, Floats, Recording
 
 #: The stored number that libsndfile gives as 1.0.
 _FULL_SCALE = {

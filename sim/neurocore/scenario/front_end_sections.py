@@ -8,7 +8,7 @@ from pydantic import AfterValidator, create_model
 
 from neurocore_model import front_ends
 
-from ..quantities import show
+from ..text.quantities import show
 from .keys import Section, key, quantity
 
 

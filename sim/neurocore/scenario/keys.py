@@ -8,8 +8,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from neurocore_model.protocol.config import MAX_RECORD_CHANNELS
 
-from .. import quantities
-from ..channel_lists import parse_channels
+from ..text import quantities
+from ..text.channel_lists import parse_channels
 
 LONGEST_RUN_S = 24 * 3600.0
 

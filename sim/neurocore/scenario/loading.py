@@ -11,9 +11,9 @@ from pydantic import ValidationError
 
 from neurocore_model.front_ends import DELTA_SIGMA
 
-from .. import quantities
 from ..errors import InputError
-from ..text_files import read_text
+from ..files.text_files import read_text
+from ..text import quantities
 from .keys import unit_of
 from .sections import FORMAT_VERSION, Scenario, all_keys
 from .toml_text import parse_toml, require_shallow

@@ -4,7 +4,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 
-from ..text_files import mend_micro
+from ..files.text_files import mend_micro
 
 #: Of brackets, and of the parts of a key. The parser's time grows with the square of the latter.
 MOST_NESTING = 16

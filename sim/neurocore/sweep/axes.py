@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import quantities
 from ..errors import InputError
 from ..scenario.keys import unit_of
 from ..scenario.loading import parse_value, require_key
 from ..scenario.sections import all_keys
+from ..text import quantities
 
 MOST_POINTS = 100_000
 LAWS = ("normal", "uniform", "loguniform")

@@ -7,9 +7,9 @@ from typing import Any
 
 from plotly import graph_objects as go
 
-from ..report import drawing
-from ..report.drawing import Section
-from ..report.rendering import render
+from ..results.report import drawing
+from ..results.report.drawing import Section
+from ..results.report.rendering import render
 from ..scenario.keys import unit_of
 from ..scenario.sections import all_keys
 from .requirements import Requirement, unit_in

@@ -12,11 +12,11 @@ import numpy as np
 from neurocore_tb.engines.cache import source_digest
 
 from ..errors import InputError
+from ..files.work_folders import work_folder
 from ..recordings.recording import BlockReader, Floats, Recording
+from ..results.summary import summarize
 from ..running import Job, Silent, plan_job, simulate_job
 from ..scenario import Scenario
-from ..summary import summarize
-from ..work_folders import work_folder
 
 #: The recording travels to each worker, and stays in its memory.
 MOST_RECORDING_BYTES = 1 << 30

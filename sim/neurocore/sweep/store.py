@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..ownership import Tell, digest_of, record_single, set_aside, warn_in_python
-from ..work_folders import work_folder
+from ..files.ownership import Tell, digest_of, record_single, set_aside, warn_in_python
+from ..files.work_folders import work_folder
 from .points import Point
 
 FORMAT_VERSION = 1

@@ -7,7 +7,7 @@ from typing import Any
 from neurocore_model.caches import compile_log
 
 from ..errors import InputError
-from ..output_files import (
+from ..files.output_files import (
     REPORT_FILE,
     SUMMARY_FILE,
     SWEEP_TABLE_FILE,

@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple
 
 from neurocore_tb.engines.errors import CoreStoppedError
 
-from ..run_warnings import KINDS, strict_failure, warning_line, warnings_in
+from ..results.run_warnings import KINDS, strict_failure, warning_line, warnings_in
 from .points import Point
 from .requirements import Requirement
 

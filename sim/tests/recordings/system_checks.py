@@ -5,7 +5,7 @@ import pytest
 
 from neurocore.errors import InputError
 from neurocore.recordings import open_recording
-from neurocore.recordings.recording import ReadOptions
+from neurocore.text.read_options import ReadOptions
 
 from .system_writers import TONES_UV
 

@@ -6,7 +6,7 @@ import pytest
 
 from neurocore.errors import InputError
 from neurocore.recordings import csv_rows, csv_table, open_recording
-from neurocore.recordings.recording import ReadOptions
+from neurocore.text.read_options import ReadOptions
 
 UV = np.array([[100.5, -100.25], [-0.125, 1234.5], [3.0, 0.0], [-7.75, 12.5]])
 HEADER = "time (s),Fz (µV),Cz (µV)\n"

@@ -7,7 +7,7 @@ from scipy.io import savemat
 
 from neurocore.errors import InputError
 from neurocore.recordings import mat_variables, open_recording
-from neurocore.recordings.recording import ReadOptions
+from neurocore.text.read_options import ReadOptions
 
 UV = np.arange(-60.0, 60).reshape(40, 3)
 NAMES = ("Fz", "Cz", "Pz")

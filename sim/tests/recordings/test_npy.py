@@ -3,7 +3,7 @@ import pytest
 
 from neurocore.errors import InputError
 from neurocore.recordings import open_recording
-from neurocore.recordings.recording import ReadOptions
+from neurocore.text.read_options import ReadOptions
 
 UV = np.arange(-100.0, 100).reshape(50, 4)
 
@@ -14,7 +14,9 @@ UV = np.arange(-100.0, 100).reshape(50, 4)
 )
 def test_floats_are_microvolts_and_codes_take_a_scale(tmp_path, stored, uv_per_bit):
     np.save(tmp_path / "own.npy", stored)
-    recording = open_recording(tmp_path / "own.npy", ReadOptions(None, 1000, uv_per_bit), None)
+    recording = open_recording(
+        tmp_path / "own.npy", ReadOptions(rate_hz=1000, uv_per_bit=uv_per_bit), None
+    )
     assert np.concatenate(list(recording.blocks_uv(7))).tolist() == UV.tolist()
     assert any("as µV" in note for note in recording.notes) == (uv_per_bit is None)
 

@@ -6,7 +6,7 @@ import pytest
 
 from neurocore.errors import InputError
 from neurocore.recordings import open_recording, raw_binary
-from neurocore.recordings.recording import ReadOptions
+from neurocore.text.read_options import ReadOptions
 
 CODES = np.arange(-60, 60).reshape(40, 3)
 FLAGS = ReadOptions(rate_hz=1000, uv_per_bit=0.25, dtype="int16", columns=3)

@@ -7,7 +7,7 @@ from scipy.io import wavfile
 
 from neurocore.errors import InputError
 from neurocore.recordings import open_recording
-from neurocore.recordings.recording import ReadOptions
+from neurocore.text.read_options import ReadOptions
 
 SCALED = ReadOptions(uv_per_bit=0.25)
 
@@ -33,7 +33,9 @@ def test_the_scale_is_that_of_one_stored_code(tmp_path, width):
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 def test_floats_are_not_clipped(tmp_path, dtype):
     wavfile.write(tmp_path / "own.wav", 1000, np.array([[0.25, -200], [1, 200]], dtype))
-    recording = open_recording(tmp_path / "own.wav", ReadOptions("1", None, 0.5), None)
+    recording = open_recording(
+        tmp_path / "own.wav", ReadOptions(channels="1", uv_per_bit=0.5), None
+    )
     assert next(recording.blocks_uv()).tolist() == [[-100], [100]]
 
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from neurocore_model.analog.numeric import set_bits
-from neurocore_model.digital.marks import Marks
 from neurocore_model.protocol.pins import ControlOutputs
 from neurocore_model.protocol.stream import DECIMATION_RATIO, Flag
+from neurocore_model.reference.marks import Marks
 
 from .oscillator import Oscillator
 from .plan import Plan

@@ -1,8 +1,8 @@
 """Holds every control and stimulation pin against the reference, edge by edge."""
 
-from neurocore_model.digital.control import ControlReference
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.pins import ControlInputs, ControlOutputs
+from neurocore_model.reference.control import ControlReference
 
 from ..seam import REPORT_DELAY_PS, Observation
 from .checks import CheckError, at

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from neurocore_model.analog.front_end import FRAME_STEPS
-from neurocore_model.analog.level_recorder import draw_trims
-from neurocore_model.digital.code_changes import CodeChanges
-from neurocore_model.digital.decimator import Decimator
-from neurocore_model.digital.marks import overloads
+from neurocore_model.front_ends.interface import FRAME_STEPS
+from neurocore_model.front_ends.multiplexed import draw_trims
 from neurocore_model.protocol.stream import DECIMATION_RATIO
+from neurocore_model.reference.code_changes import CodeChanges
+from neurocore_model.reference.decimator import Decimator
+from neurocore_model.reference.marks import overloads
 
 from .plan import Plan
 

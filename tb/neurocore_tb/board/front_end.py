@@ -13,9 +13,9 @@ from neurocore_model.analog import (
     StimMeans,
     step_rate_hz,
 )
-from neurocore_model.analog.front_end import FRAME_STEPS
-from neurocore_model.analog.level_recorder import LevelRecorder
 from neurocore_model.analog.spike_recorder import SOURCE_RATE_HZ
+from neurocore_model.front_ends.interface import FRAME_STEPS
+from neurocore_model.front_ends.multiplexed import LevelRecorder
 from neurocore_model.protocol.pins import ControlOutputs
 
 from ..seam import REPORT_DELAY_PS, Levels, Observation, next_input_time

@@ -5,11 +5,11 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-from neurocore_model.digital.marks import Marks
-from neurocore_model.digital.packets import Packetizer
 from neurocore_model.protocol import stream
 from neurocore_model.protocol.packet import Packet
 from neurocore_model.protocol.stream import PacketKind
+from neurocore_model.reference.marks import Marks
+from neurocore_model.reference.packets import Packetizer
 
 from .checks import CheckError
 from .plan import Plan

@@ -5,10 +5,10 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-from neurocore_model.digital.decimator import CodeSummer
-from neurocore_model.digital.loop import LoopReference
 from neurocore_model.protocol.loop import LoopSettings
 from neurocore_model.protocol.stream import DECIMATION_RATIO
+from neurocore_model.reference.decimator import CodeSummer
+from neurocore_model.reference.loop import LoopReference
 
 from .checks import CheckError
 from .plan import Plan

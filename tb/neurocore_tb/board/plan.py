@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from neurocore_model import analog
-from neurocore_model.analog.front_end import FrontEnd
+from neurocore_model.front_ends.interface import FrontEnd
 from neurocore_model.host.cancellation import Cancellation
 from neurocore_model.host.link_file import LinkHeader, SpikeHeader
 from neurocore_model.host.stimulation import Stimulation
 from neurocore_model.host.waveform import Waveform
-from neurocore_model.protocol import cook, miller
+from neurocore_model.protocol.blocks import cook, miller
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.loop import LoopSettings
 from neurocore_model.protocol.nominal import Band, spike_uv_per_code

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from neurocore_model.host.deframer import Deframer
-from neurocore_model.links import cook, miller
-from neurocore_model.links.line import Line, LineError
 from neurocore_model.protocol.packet import Packet
+from neurocore_model.uplinks import cook, miller
+from neurocore_model.uplinks.line import Line, LineError
 
 from .checks import CheckError, at
 from .plan import CookPlan, MillerPlan

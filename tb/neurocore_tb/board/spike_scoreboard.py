@@ -9,18 +9,18 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-from neurocore_model.digital.spike_packets import (
-    EPOCH_PREFIX,
-    EpochPackets,
-    RatesPackets,
-    RawPackets,
-)
-from neurocore_model.digital.spikes import SpikeDetector
 from neurocore_model.protocol import spikes, stream
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.packet import WORD_BYTES, Packet
 from neurocore_model.protocol.spikes import SpikePart, SpikeSettings
 from neurocore_model.protocol.stream import PacketKind
+from neurocore_model.reference.spike_packets import (
+    EPOCH_PREFIX,
+    EpochPackets,
+    RatesPackets,
+    RawPackets,
+)
+from neurocore_model.reference.spikes import SpikeDetector
 
 from .checks import CheckError
 from .spike_backlog import SKEW_PERIODS, Backlog, Entry

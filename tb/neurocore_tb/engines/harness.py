@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neurocore_model import front_ends
-from neurocore_model.links.miller import dco_period_ps
 from neurocore_model.protocol import pins
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.front_end import FrontEndSpec
@@ -20,6 +19,7 @@ from neurocore_model.protocol.spikes import (
     MODULATOR_CLOCKS_IN_25_SAMPLES,
     SAR_BITS,
 )
+from neurocore_model.uplinks.miller import dco_period_ps
 
 from .. import seam
 

@@ -8,8 +8,8 @@ from control.pin_level.setups import LIMITS, SHORT_PULSE, START_STIM
 from neurocore_model.host import commands
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.registers import BalanceMode
+from neurocore_rtl.export.verilog import to_verilog
 from neurocore_rtl.top import Neurocore
-from neurocore_rtl.verilog import to_verilog
 
 ALL = 0b111_1111
 #: Seven words in a row, with room for the wait until the first slot.

@@ -9,7 +9,7 @@ from neurocore_model.front_ends import usual_specs
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.spikes import SpikeBuffer
-from neurocore_tb.control_bench import ControlBench
+from neurocore_tb.bench.control_bench import ControlBench
 
 SMALLEST = {"record_channels": 16, "stim_channels": 1, "huffman": False, "tbcb": False}
 WEIGHTED = next(spec for spec in usual_specs() if spec.weighted and spec.setup)

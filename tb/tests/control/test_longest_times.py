@@ -2,12 +2,12 @@
 
 import pytest
 
-from neurocore.experiments.block_runs import simulator_of
+from neurocore.studies.instruments.block_runs import simulator_of
 from neurocore_model.protocol.registers import BalanceMode
 from neurocore_model.protocol.words import Command
 from neurocore_rtl.control.sequencer import Sequencer
+from neurocore_rtl.control.stimulation.lcu import LcuAction
 from neurocore_rtl.control.watchdog import Watchdog
-from neurocore_rtl.stim.lcu import LcuAction
 
 LONGEST = 2**24 - 1
 

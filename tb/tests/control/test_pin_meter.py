@@ -8,7 +8,7 @@ from control.pin_meter import Bounds, broken_bounds, broken_limits, passes_with_
 from neurocore_model.host.commands import Limits
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.pins import ControlOutputs
-from neurocore_tb.control_bench import Change
+from neurocore_tb.bench.control_bench import Change
 
 # 8 mA are 1 nC in each clock. The net charge goes 8, 7, 15 and ends at 10.
 GAP = ControlOutputs(wait_o=1, stim_range=3, stim_code=25)

@@ -15,7 +15,7 @@ from launch import run_bench
 from neurocore_model.host import commands
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.config import ChipConfig
-from neurocore_tb.control_bench import ControlBench
+from neurocore_tb.bench.control_bench import ControlBench
 from releases import RELEASES, unpack_folders
 
 BUILD = ChipConfig(record_channels=16, stim_channels=4)

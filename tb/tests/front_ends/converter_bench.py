@@ -6,11 +6,11 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from launch import bench_parameters, run_bench
-from neurocore_model.analog.front_end import FRAME_STEPS, Request
-from neurocore_model.analog.level_recorder import draw_trims
+from neurocore_model.front_ends.interface import FRAME_STEPS, Request
+from neurocore_model.front_ends.multiplexed import draw_trims
 from neurocore_model.protocol import registers
+from neurocore_rtl.export.verilog import to_verilog
 from neurocore_rtl.front_ends import converter_bank
-from neurocore_rtl.verilog import to_verilog
 from neurocore_tb.engines.harness import analog_side
 from record.clocked_bench import ClockedBench, WithAsyncReset
 

@@ -2,10 +2,10 @@ import cocotb
 import numpy as np
 
 from launch import each_simulator
-from neurocore_model.digital.code_changes import CodeChanges
 from neurocore_model.front_ends import usual_specs
+from neurocore_model.reference.code_changes import CodeChanges
+from neurocore_rtl.front_ends.multiplexed import result_layout
 from neurocore_rtl.record.code_store import CodeStore
-from neurocore_rtl.record.converters import result_layout
 from neurocore_rtl.record.streams import Tick
 from record.clocked_bench import ClockedBench, pack, run_clocked_bench
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cache
 from unittest import mock
 
-from neurocore.core import core_verilog
 from neurocore.errors import InputError
+from neurocore.integration.core import core_verilog
 from neurocore.planning import analog_parts
 from neurocore.planning.stimulation import StimPlanner
 from neurocore.scenario import Scenario, load_scenario

@@ -8,9 +8,9 @@ import numpy as np
 from history.hostile_host import HostileHost
 from neurocore_model.analog import StuckComparator
 from neurocore_model.protocol.pins import ControlOutputs
+from neurocore_tb.bench.stim_rig import MonitoredElectrodes, StimRig
 from neurocore_tb.engines.control_simulator import CHIP_ID
 from neurocore_tb.seam import PS_PER_S
-from neurocore_tb.stim_rig import MonitoredElectrodes, StimRig
 
 PHASE_CHARGES = {"charge per phase", "charge density", "Shannon's k"}
 MEANS = {"mean current", "mean voltage"}

@@ -12,9 +12,9 @@ from neurocore_model.protocol import registers, words
 from neurocore_model.protocol.config import FABRIC_ELECTRODES
 from neurocore_model.protocol.nominal import STIM_STEPS_A
 from neurocore_model.protocol.registers import BalanceMode
+from neurocore_tb.bench.stim_rig import StimRig
 from neurocore_tb.engines.control_simulator import CHIP_ID
 from neurocore_tb.seam import SPI_PERIOD_PS
-from neurocore_tb.stim_rig import StimRig
 
 #: The host begins no further train after so many clocks, or so many changes of the pins.
 MOST_CLOCKS, MOST_CHANGES = 300_000, 1000

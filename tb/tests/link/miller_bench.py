@@ -3,8 +3,8 @@
 import numpy as np
 from cocotb.triggers import FallingEdge
 
-from neurocore_model.links import miller
-from neurocore_model.protocol.miller import INPUTS, NODE_INPUTS
+from neurocore_model.protocol.blocks.miller import INPUTS, NODE_INPUTS
+from neurocore_model.uplinks import miller
 from record.clocked_bench import ClockedBench
 
 #: The clocks in a slot and the time of listening, at each setting of the subcarrier.

@@ -1,7 +1,7 @@
 import cocotb
 
 from launch import each_simulator
-from neurocore_rtl.link.arbiter import PacketArbiter
+from neurocore_rtl.record.packets.arbiter import PacketArbiter
 from record.clocked_bench import ClockedBench, run_clocked_bench
 
 INPUTS = 3

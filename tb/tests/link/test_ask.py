@@ -3,10 +3,10 @@ import numpy as np
 from cocotb.simtime import get_sim_time
 
 from launch import each_simulator
-from neurocore_model.links.ask_channel import AskChannel
-from neurocore_model.links.ask_host import STEPS_PER_CLOCK, break_frame, frame, group, keying
-from neurocore_model.links.ask_reference import AskReference, selections
-from neurocore_rtl.link.ask import AskDownlink
+from neurocore_model.downlinks.ask.channel import AskChannel
+from neurocore_model.downlinks.ask.host import STEPS_PER_CLOCK, break_frame, frame, group, keying
+from neurocore_model.downlinks.ask.reference import AskReference, selections
+from neurocore_rtl.downlinks.ask import AskDownlink
 from record.clocked_bench import PERIOD_NS, ClockedBench, run_clocked_bench
 
 ID = 0xB38D

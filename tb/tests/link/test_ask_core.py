@@ -8,14 +8,15 @@ from cocotb.simtime import get_sim_time
 from cocotb.triggers import FallingEdge, Timer
 
 from launch import run_bench
+from neurocore_model.downlinks.ask.channel import AskChannel
+from neurocore_model.downlinks.ask.host import REST_HALVES, break_frame, frame, keying
+from neurocore_model.downlinks.ask.reference import selections
 from neurocore_model.host import commands, replies
-from neurocore_model.links.ask_channel import AskChannel
-from neurocore_model.links.ask_host import REST_HALVES, break_frame, frame, keying
-from neurocore_model.links.ask_reference import selections
-from neurocore_model.protocol import ask, pins, registers
+from neurocore_model.protocol import pins, registers
+from neurocore_model.protocol.blocks import ask
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.words import Command, Entry
-from neurocore_tb.control_bench import HALF_CLOCK_PS, RESET_CLOCKS, WORD_PERIOD_CLOCKS
+from neurocore_tb.bench.control_bench import HALF_CLOCK_PS, RESET_CLOCKS, WORD_PERIOD_CLOCKS
 
 CONFIG = ChipConfig(16, 1, huffman=False, tbcb=False, voltage_mode=False, ask=True)
 ID = 0xB38D

@@ -7,7 +7,7 @@ from cocotb.clock import Clock
 from cocotb.triggers import FallingEdge, Timer
 
 from launch import each_simulator
-from neurocore_rtl.link.crossing import BitCrossing
+from neurocore_rtl.uplinks.crossing import BitCrossing
 from record.clocked_bench import run_clocked_bench
 
 

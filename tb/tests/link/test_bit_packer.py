@@ -3,7 +3,7 @@ import itertools
 import cocotb
 
 from launch import each_simulator
-from neurocore_rtl.link.packer import BitPacker
+from neurocore_rtl.record.packets.packer import BitPacker
 from neurocore_rtl.record.streams import Symbol
 from record.clocked_bench import ClockedBench, bit_string, pack, run_clocked_bench
 

@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 
 from launch import each_simulator
-from neurocore_model.links.cook import Air, PinDecoder
-from neurocore_model.links.cook.modulator import Modulator
-from neurocore_model.protocol.cook import Mode
-from neurocore_rtl.link.cook import CookUplink
+from neurocore_model.protocol.blocks.cook import Mode
+from neurocore_model.uplinks.cook import Air, PinDecoder
+from neurocore_model.uplinks.cook.modulator import Modulator
+from neurocore_rtl.uplinks.cook import CookUplink
 from record.clocked_bench import ClockedBench, run_clocked_bench
 
 PREAMBLE = (

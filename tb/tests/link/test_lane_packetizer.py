@@ -4,11 +4,11 @@ import cocotb
 import numpy as np
 
 from launch import each_simulator_with_icarus_nightly
-from neurocore_model.digital.decimator import CodeSummer
-from neurocore_model.digital.encoder import encode_frames
-from neurocore_model.digital.packets import Packetizer as ReferencePacketizer
 from neurocore_model.protocol.stream import FIFO_WORDS, PacketKind, Spatial, StreamSettings
-from neurocore_rtl.link.packetizer import Packetizer
+from neurocore_model.reference.decimator import CodeSummer
+from neurocore_model.reference.encoder import encode_frames
+from neurocore_model.reference.packets import Packetizer as ReferencePacketizer
+from neurocore_rtl.record.packets.packetizer import Packetizer
 from neurocore_rtl.record.streams import Code, FramePlace, Symbol
 from record.clocked_bench import ClockedBench, pack, run_clocked_bench, words_of
 

@@ -2,8 +2,8 @@ import cocotb
 
 from launch import each_simulator
 from link.miller_bench import SLOT, MillerBench
-from neurocore_model.links.miller import Interrogator, assignment, query
-from neurocore_rtl.link.miller import MillerUplink
+from neurocore_model.uplinks.miller import Interrogator, assignment, query
+from neurocore_rtl.uplinks.miller import MillerUplink
 from record.clocked_bench import run_clocked_bench
 
 

@@ -7,8 +7,8 @@ import pytest
 from launch import each_simulator
 from link import test_miller as uplink_tests
 from link.miller_bench import MillerBench
-from neurocore_model.links.miller import Interrogator, Oscillators, node_codes
-from neurocore_rtl.link.miller import MillerNode
+from neurocore_model.uplinks.miller import Interrogator, Oscillators, node_codes
+from neurocore_rtl.uplinks.miller import MillerNode
 from record.clocked_bench import run_clocked_bench
 
 # The node must pass these of the uplink's tests too, with its oscillators toggling at random.

@@ -3,7 +3,7 @@ from collections import deque
 import cocotb
 
 from launch import each_simulator
-from neurocore_rtl.link.fifo import PacketFifo, PrefixWord
+from neurocore_rtl.record.packets.fifo import PacketFifo, PrefixWord
 from record.clocked_bench import ClockedBench, pack, run_clocked_bench
 
 # Small, so that the pointers wrap often. The packetizer's bench fills the real depth.

@@ -5,7 +5,7 @@ import cocotb
 from launch import each_simulator
 from neurocore_model.protocol.packet import Packet
 from neurocore_model.protocol.stream import PacketKind
-from neurocore_rtl.link.serializer import Serializer
+from neurocore_rtl.record.packets.serializer import Serializer
 from record.clocked_bench import ClockedBench, bit_string, run_clocked_bench, words_of
 
 

@@ -13,11 +13,11 @@ import pytest
 from cocotb.triggers import RisingEdge, with_timeout
 
 from launch import each_simulator
-from neurocore_model.digital.decimator import CodeSummer, Decimator
-from neurocore_model.digital.loop import BandPass, LoopReference
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.loop import SPIKE_WEIGHT, LoopSettings, LoopSource
 from neurocore_model.protocol.spikes import SpikeMode, SpikeSettings
+from neurocore_model.reference.decimator import CodeSummer, Decimator
+from neurocore_model.reference.loop import BandPass, LoopReference
 from record.clocked_bench import PERIOD_NS
 from spikes.spike_bench import ready
 from spikes.spike_launch import SMALL_DIGITAL, run_spike_bench

@@ -3,10 +3,10 @@ import numpy as np
 from cocotb.triggers import ReadOnly
 
 from launch import each_simulator
-from neurocore_model.power.buck_circuit import BuckCircuit, BuckParts
-from neurocore_model.power.buck_logic import BuckLogic
-from neurocore_model.power.buck_loop import Run, switch
-from neurocore_model.protocol.buck import INPUTS, OUTPUTS, Settings
+from neurocore_model.power.buck.circuit import BuckCircuit, BuckParts
+from neurocore_model.power.buck.logic import BuckLogic
+from neurocore_model.power.buck.loop import Run, switch
+from neurocore_model.protocol.blocks.buck import INPUTS, OUTPUTS, Settings
 from neurocore_rtl.power.buck import BuckController
 from record.clocked_bench import ClockedBench, run_clocked_bench
 

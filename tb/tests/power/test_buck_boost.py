@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from launch import each_simulator
-from neurocore_model.power.buck_boost_reference import BuckBoostReference
-from neurocore_model.protocol.buck_boost import INPUTS
+from neurocore_model.power.buck_boost.reference import BuckBoostReference
+from neurocore_model.protocol.blocks.buck_boost import INPUTS
 from neurocore_rtl.power.buck_boost import BuckBoostArbiter
 from power.rectifier_bench import ReferenceBench
 from record.clocked_bench import run_clocked_bench
@@ -109,7 +109,7 @@ async def random_comparators_agree_with_the_reference(dut):
 
 @cocotb.test()
 async def a_rising_and_falling_field_passes_the_five_modes_in_order(dut):
-    from neurocore_model.power.buck_boost_circuit import BuckBoostCircuit
+    from neurocore_model.power.buck_boost.circuit import BuckBoostCircuit
 
     bench, circuit = Bench(dut), BuckBoostCircuit()
     await bench.reset()
@@ -120,7 +120,7 @@ async def a_rising_and_falling_field_passes_the_five_modes_in_order(dut):
 
 @cocotb.test()
 async def the_output_holds_800_mv_through_the_load_step(dut):
-    from neurocore_model.power.buck_boost_circuit import BuckBoostCircuit
+    from neurocore_model.power.buck_boost.circuit import BuckBoostCircuit
 
     bench, circuit = Bench(dut), BuckBoostCircuit()
     await bench.reset()

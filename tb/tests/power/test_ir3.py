@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from launch import bench_parameters, each_simulator
-from neurocore_model.power.ir3_reference import Ir3Reference
-from neurocore_model.protocol.ir3 import INPUTS, PERIOD_CYCLES, SETTLE_PERIODS
+from neurocore_model.power.ir3.reference import Ir3Reference
+from neurocore_model.protocol.blocks.ir3 import INPUTS, PERIOD_CYCLES, SETTLE_PERIODS
 from neurocore_rtl.power.ir3 import Ir3Controller
 from power.rectifier_bench import ReferenceBench
 from record.clocked_bench import run_clocked_bench
@@ -136,7 +136,7 @@ async def random_comparators_agree_with_the_reference(dut):
 
 @cocotb.test()
 async def the_supply_returns_to_800_mv_after_each_load_step(dut):
-    from neurocore_model.power.ir3_circuit import Ir3Circuit
+    from neurocore_model.power.ir3.circuit import Ir3Circuit
 
     bench, circuit = Bench(dut), Ir3Circuit()
     await bench.reset()

@@ -10,14 +10,14 @@ from cocotb.simtime import get_sim_time
 from cocotb.triggers import FallingEdge, RisingEdge
 
 from launch import bench_parameters
-from neurocore_model.digital.decimator import CodeSummer, Decimator
-from neurocore_model.digital.marks import Marks, overloads
-from neurocore_model.digital.packets import Packetizer
 from neurocore_model.host.decoder import decode_all
 from neurocore_model.host.deframer import Deframer
 from neurocore_model.host.link_file import LinkHeader, LinkWriter
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.stream import FIFO_WORDS, LANE_CHANNELS, Flag, PacketKind
+from neurocore_model.reference.decimator import CodeSummer, Decimator
+from neurocore_model.reference.marks import Marks, overloads
+from neurocore_model.reference.packets import Packetizer
 from neurocore_rtl.record.streams import RecordSettings
 from record.clocked_bench import PERIOD_NS, ClockedBench, pack
 

@@ -9,9 +9,9 @@ import pytest
 from cocotb.triggers import FallingEdge
 
 from launch import bench_parameters, each_simulator
-from neurocore_model.digital import adaptive as reference
 from neurocore_model.protocol.adaptive import OLDEST_AGE, frame_clocks, worst_case_frame_bits
 from neurocore_model.protocol.stream import count_idle, count_max
+from neurocore_model.reference import adaptive as reference
 from neurocore_rtl.record.adaptive import AdaptiveEncoder
 from neurocore_rtl.record.streams import Symbol
 from record.clocked_bench import ClockedBench, bit_string, run_clocked_bench, unpack

@@ -2,7 +2,7 @@ import cocotb
 import numpy as np
 
 from launch import each_simulator
-from neurocore_model.digital.decimator import CodeSummer as ReferenceSummer
+from neurocore_model.reference.decimator import CodeSummer as ReferenceSummer
 from neurocore_rtl.record.streams import Code
 from neurocore_rtl.record.summer import CodeSummer
 from record.clocked_bench import FrameReaderBench, run_clocked_bench

@@ -3,10 +3,10 @@ import itertools
 import cocotb
 
 from launch import each_simulator
-from neurocore_model.digital.encoder import encode_group
 from neurocore_model.protocol.frames import longest_frame_bits
 from neurocore_model.protocol.huffman import CODE_WORDS
 from neurocore_model.protocol.stream import Codec, Spatial
+from neurocore_model.reference.encoder import encode_group
 from neurocore_rtl.record.huffman_encoder import HuffmanEncoder
 from neurocore_rtl.record.streams import Symbol
 from record.clocked_bench import FrameReaderBench, bit_string, run_clocked_bench

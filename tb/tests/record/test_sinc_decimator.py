@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from launch import bench_parameters, each_simulator
-from neurocore_model.digital.decimator import Decimator as ReferenceDecimator
+from neurocore_model.reference.decimator import Decimator as ReferenceDecimator
 from neurocore_rtl.record.decimator import Decimator
 from neurocore_rtl.record.streams import FramePlace, Tick
 from record.clocked_bench import ClockedBench, pack, run_clocked_bench, unpack

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from neurocore_model.digital.decimator import CodeSummer, Decimator
-from neurocore_model.digital.loop import LoopReference
-from neurocore_model.digital.packets import Packetizer
-from neurocore_model.digital.spike_packets import EPOCH_PREFIX
-from neurocore_model.digital.spikes import SpikeDetector
 from neurocore_model.protocol.loop import LoopSource
 from neurocore_model.protocol.spikes import SAR_MIDDLE, SpikeBuffer, SpikeMode, SpikePart
 from neurocore_model.protocol.stream import DECIMATION_RATIO, Codec, StreamSettings
+from neurocore_model.reference.decimator import CodeSummer, Decimator
+from neurocore_model.reference.loop import LoopReference
+from neurocore_model.reference.packets import Packetizer
+from neurocore_model.reference.spike_packets import EPOCH_PREFIX
+from neurocore_model.reference.spikes import SpikeDetector
 from neurocore_tb.board.spike_scoreboard import SpikeScoreboard
 from spikes.converter_wrapper import stride_clocks
 

@@ -6,8 +6,8 @@ from functools import cache
 from launch import run_bench
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.spikes import SpikeBuffer
+from neurocore_rtl.export.verilog import to_verilog
 from neurocore_rtl.record.path import RecordingPath
-from neurocore_rtl.verilog import to_verilog
 from record.clocked_bench import WithAsyncReset
 from spikes.converter_wrapper import WithConverters
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from neurocore_model.digital.spike_packets import SpikePacketizer
-from neurocore_model.digital.spikes import SpikeDetector
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.spikes import SpikeBuffer, SpikeMode, SpikePart, SpikeSettings
+from neurocore_model.reference.spike_packets import SpikePacketizer
+from neurocore_model.reference.spikes import SpikeDetector
 from neurocore_tb.board.checks import CheckError
 from neurocore_tb.board.spike_scoreboard import SpikeScoreboard
 

@@ -4,12 +4,12 @@ import cocotb
 
 from control.block_bench import BlockBench, pack, run_blocks
 from launch import each_simulator
-from neurocore_model.digital.control.lcu import LcuBank, LcuPins
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.words import Command
-from neurocore_rtl.stim.channel import StimChannel
-from neurocore_rtl.stim.guard import limits_layout
-from neurocore_rtl.stim.lcu import LcuAction, LcuBus
+from neurocore_model.reference.control.lcu import LcuBank, LcuPins
+from neurocore_rtl.control.stimulation.channel import StimChannel
+from neurocore_rtl.control.stimulation.guard import limits_layout
+from neurocore_rtl.control.stimulation.lcu import LcuAction, LcuBus
 
 WIDEST = pack(
     limits_layout(5),

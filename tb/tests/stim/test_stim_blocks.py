@@ -9,14 +9,14 @@ from control.block_bench import BlockBench, pack, run_blocks
 from launch import each_simulator
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.config import ChipConfig
+from neurocore_rtl.control.stimulation.faults import Alarms, FaultLatch
+from neurocore_rtl.control.stimulation.gain_search import GainSearch
+from neurocore_rtl.control.stimulation.guard import Guard, Trips, limits_layout
+from neurocore_rtl.control.stimulation.limits import LimitScaler, RestTimer
+from neurocore_rtl.control.stimulation.voltage_loop import LoopTimer, VoltageLoop
 from neurocore_rtl.control.trigger import Trigger
-from neurocore_rtl.stim.fabric import SwitchFabric
-from neurocore_rtl.stim.faults import Alarms, FaultLatch
-from neurocore_rtl.stim.gain_search import GainSearch
-from neurocore_rtl.stim.guard import Guard, Trips, limits_layout
-from neurocore_rtl.stim.limits import LimitScaler, RestTimer
-from neurocore_rtl.stim.pump_clock import PumpClock
-from neurocore_rtl.stim.voltage_loop import LoopTimer, VoltageLoop
+from neurocore_rtl.stimulators.multipolar.fabric import SwitchFabric
+from neurocore_rtl.stimulators.multipolar.pump_clock import PumpClock
 
 LIMITS = limits_layout(5)
 

@@ -6,9 +6,9 @@ import cocotb
 
 from control.block_bench import BlockBench, run_blocks
 from launch import each_simulator
-from neurocore_model.digital.control.tbcb import Tbcb, TbcbPins, TbcbTiming
 from neurocore_model.protocol.registers import TBCB_TIMING
-from neurocore_rtl.stim.tbcb import TbcbController
+from neurocore_model.reference.control.tbcb import Tbcb, TbcbPins, TbcbTiming
+from neurocore_rtl.control.stimulation.tbcb import TbcbController
 
 CHANNELS = 4
 

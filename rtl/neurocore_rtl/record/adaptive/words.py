@@ -4,12 +4,7 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from neurocore_model.protocol.adaptive import (
-    CODE_TABLES,
-    ESCAPE,
-    EXCESS_LIMIT_BITS,
-    TABLE_OF_LEVEL,
-)
+from neurocore_model.protocol.adaptive import CODE_TABLES, ESCAPE, EXCESS_LIMIT_BITS, TABLE_OF_LEVEL
 from neurocore_model.protocol.stream import count_bits
 
 from ..streams import Symbol, flow

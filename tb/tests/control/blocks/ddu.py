@@ -6,13 +6,13 @@ import cocotb
 
 from control.block_bench import BlockBench, pack
 from control.stimulus import corrupted
-from neurocore_model.digital.control.bus import BusEvent
-from neurocore_model.digital.control.ddu import Conditions, Ddu, Package
-from neurocore_model.digital.control.registers import RegisterFile
 from neurocore_model.host import commands
 from neurocore_model.protocol import registers, words
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.words import DduState, PackageType, Refusal
+from neurocore_model.reference.control.bus import BusEvent
+from neurocore_model.reference.control.ddu import Conditions, Ddu, Package
+from neurocore_model.reference.control.registers import RegisterFile
 from neurocore_rtl.control.package import Candidate, PackageBus
 from neurocore_rtl.control.spi import BusEvents
 

@@ -3,7 +3,7 @@
 import cocotb
 
 from control.block_bench import BlockBench
-from neurocore_model.digital.control.halt import HaltCatcher
+from neurocore_model.reference.control.halt import HaltCatcher
 
 
 @cocotb.test

@@ -7,11 +7,11 @@ import cocotb
 from control.block_bench import BlockBench
 from control.blocks.package_driver import deliver, put, stage
 from control.stimulus import random_value
-from neurocore_model.digital.control.registers import RegisterFile
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.spikes import SpikeBuffer
 from neurocore_model.protocol.words import PackageType, Refusal
+from neurocore_model.reference.control.registers import RegisterFile
 from neurocore_rtl.control.register_file import REPORTED, WRITABLE
 
 CONFIG = ChipConfig(record_channels=48, stim_channels=5, huffman=False, tbcb=False)

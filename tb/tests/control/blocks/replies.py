@@ -3,7 +3,7 @@
 import cocotb
 
 from control.block_bench import BlockBench
-from neurocore_model.digital.control.bus import Replies
+from neurocore_model.reference.control.bus import Replies
 
 
 @cocotb.test

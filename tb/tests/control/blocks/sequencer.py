@@ -8,7 +8,7 @@ import cocotb
 from control.block_bench import BlockBench
 from neurocore_model.protocol.registers import BalanceMode
 from neurocore_model.protocol.words import Command
-from neurocore_rtl.stim.lcu import LcuAction
+from neurocore_rtl.control.stimulation.lcu import LcuAction
 
 END_STIM = {"due": 1, "command": Command.END_STIM}
 

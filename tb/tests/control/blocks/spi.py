@@ -5,7 +5,7 @@ from collections import Counter
 import cocotb
 
 from control.block_bench import BlockBench
-from neurocore_model.digital.control.bus import BusEvent, Receiver, Transmitter
+from neurocore_model.reference.control.bus import BusEvent, Receiver, Transmitter
 from neurocore_rtl.control.spi import BusEvents
 
 FLAGS = {

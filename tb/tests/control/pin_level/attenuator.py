@@ -24,7 +24,7 @@ from neurocore_model.host import commands
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.registers import BalanceMode
 from neurocore_model.protocol.words import Refusal
-from neurocore_tb.control_bench import ControlBench
+from neurocore_tb.bench.control_bench import ControlBench
 
 #: TBCB begins at this clock. A cycle lasts 55 clocks, and the attenuator loads in the first 10.
 FIRST_CYCLE, CYCLE_CLOCKS = 26, 55

@@ -4,7 +4,7 @@ from functools import reduce
 
 from cocotb.triggers import Timer
 
-from neurocore_tb.control_bench import SETTLE_PS, Change, ControlBench
+from neurocore_tb.bench.control_bench import SETTLE_PS, Change, ControlBench
 
 
 class DepositBench(ControlBench):

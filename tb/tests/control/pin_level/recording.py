@@ -8,12 +8,12 @@ from cocotb.clock import Clock
 from cocotb.triggers import FallingEdge, RisingEdge, Timer
 
 from control.pin_level.setups import SHORT_PULSE, powered, ready, stimulate, write
-from neurocore_model.digital.marks import Marks
-from neurocore_model.digital.packets import Packetizer
 from neurocore_model.host import commands
 from neurocore_model.host.deframer import Deframer
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.stream import Codec, Flag, StreamSettings
+from neurocore_model.reference.marks import Marks
+from neurocore_model.reference.packets import Packetizer
 from record.path_bench import Recording, host_decode
 
 #: No multiple of `spi_clk`'s, so the two clocks meet in every phase.

@@ -5,7 +5,7 @@ from neurocore_model.host import commands
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.config import ChipConfig, StimulatorKind
 from neurocore_model.protocol.words import Command, Entry
-from neurocore_tb.control_bench import ControlBench
+from neurocore_tb.bench.control_bench import ControlBench
 
 START_STIM = [0xD000, 0x500B]
 LIMITS = commands.limits(commands.Limits(60_000, 50_000, 40_000, 1))

@@ -1,0 +1,1 @@
+"""The links that carry commands to the chip without a wire."""

@@ -1,0 +1,1 @@
+"""The buck-boost rectifier: its circuit, and the reference of its logic."""

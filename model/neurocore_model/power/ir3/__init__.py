@@ -1,0 +1,1 @@
+"""The IR³ rectifier: its circuit, and the reference of its logic."""

@@ -1,0 +1,21 @@
+"""The ASK downlink's line code and pins; docs/blocks/ask.md explains them."""
+
+from ..words import WORD_BITS
+
+#: A bit has two halves: high and low for a 1, low and high for a 0.
+HALF_CLOCKS = 16
+#: The receiver's level follows the envelope once that has had a lead of so many clocks.
+FILTER_CLOCKS = 7
+#: Settles the slicer, and outlasts the two time-outs that a broken frame can cause in a chip.
+PREAMBLE_BITS = 32
+#: The delimiters, in halves, the first in the top bit. No data has three equal halves in a row.
+DELIMITER_HALVES = 16
+WORDS_DELIMITER = 0b10_111_000_111_000_10
+BREAK_DELIMITER = 0b111_00_1_000_111_00_1_0
+#: A group is the identifier or a word, and a bit that makes the number of its ones odd.
+GROUP_HALVES = 2 * (WORD_BITS + 1)
+ID_BITS = WORD_BITS
+
+INPUTS = {"ask_envelope": 1, "ask_id": ID_BITS}
+OUTPUTS = {"ask_csb": 1, "ask_data": 1}
+SYNCHRONOUS_INPUTS = ("ask_id",)

@@ -1,0 +1,90 @@
+"""What only the multipolar build has: the switch fabric, the DAC's decoder and the pump's clock."""
+
+from ...protocol import registers
+from ...protocol.config import FABRIC_ELECTRODES, FABRIC_SOURCES
+from ...protocol.pins import DAC_BINARY_BITS, DAC_UNARY_LINES
+from ...reference.control.lcu import LcuPins
+from ...reference.control.registers import RegisterFile, fabric_routes
+from ...reference.control.timebase import NEVER
+
+_DEAD_CLOCKS = 8
+_ALL_ELECTRODES = (1 << FABRIC_ELECTRODES) - 1
+#: φ1 and φ2 rise at this count of their turn.
+_PUMP_GAP_CLOCKS = 2
+
+
+class Fabric:
+    def __init__(self, register_file: RegisterFile) -> None:
+        self._register_file = register_file
+        self._setting = register_file.value(registers.FABRIC)
+        self._closed: dict[int, int] = {}
+        self._closes_at = NEVER
+
+    def rise(self, now: int) -> None:
+        if (setting := self._register_file.value(registers.FABRIC)) != self._setting:
+            self._setting, self._closed, self._closes_at = setting, {}, now + _DEAD_CLOCKS
+        elif now == self._closes_at:
+            self._closed, self._closes_at = fabric_routes(setting), NEVER
+
+    def due(self, now: int) -> int:
+        changed = self._register_file.value(registers.FABRIC) != self._setting
+        return now if changed else self._closes_at
+
+    def electrode_of(self, source: int) -> int | None:
+        return self._closed.get(source)
+
+    @property
+    def switches(self) -> int:
+        return sum(1 << FABRIC_ELECTRODES * source + to for source, to in self._closed.items())
+
+    def at_electrodes(self, sources: LcuPins) -> LcuPins:
+        """The same pins, with a bit for each electrode in those that work its switches."""
+        return sources._replace(
+            discharge=self._route(sources.discharge),
+            test_voltage=self._route(sources.test_voltage),
+            rec_reset=self._route(sources.rec_reset),
+            rec_connect=_ALL_ELECTRODES & ~self._route(~sources.rec_connect),
+        )
+
+    def _route(self, sources: int) -> int:
+        return sum((sources >> source & 1) << to for source, to in self._closed.items())
+
+
+def dac_unary(stim_code: int, code_bits: int) -> int:
+    lines = 0
+    for source in range(FABRIC_SOURCES):
+        code = stim_code >> code_bits * source & (1 << code_bits) - 1
+        lines |= (1 << (code >> DAC_BINARY_BITS)) - 1 << DAC_UNARY_LINES * source
+    return lines
+
+
+class Pump:
+    def __init__(self, register_file: RegisterFile) -> None:
+        self._register_file = register_file
+        self.phases = 0
+        self._side = 0
+        #: The rise that has the count 0; None while the pump stands.
+        self._turn_start: int | None = None
+
+    def _setting(self, name: str) -> int:
+        return self._register_file.field(registers.PUMP, name)
+
+    def rise(self, now: int) -> None:
+        if not self._setting("run"):
+            self.phases, self._side, self._turn_start = 0, 0, None
+            return
+        if self._turn_start is None:
+            self._turn_start = now
+        count, last = now - self._turn_start, self._setting("half_clocks") - 1
+        apart = (_PUMP_GAP_CLOCKS <= count < last) << self._side
+        overlapping = 1 << self._side if count else 0b11
+        self.phases = overlapping << 2 | apart
+        if count >= last:
+            self._side, self._turn_start = 1 - self._side, now + 1
+
+    def due(self, now: int) -> int:
+        if not self._setting("run"):
+            return NEVER if self._turn_start is None else now
+        if self._turn_start is None or now - self._turn_start <= _PUMP_GAP_CLOCKS:
+            return now
+        return max(now, self._turn_start + self._setting("half_clocks") - 1)

@@ -1,0 +1,58 @@
+"""The cycle-exact reference of `CookUplink`."""
+
+from collections import deque
+
+from ...protocol.blocks.cook import (
+    PREAMBLE_SLOTS,
+    SLOT_CYCLES,
+    SYMBOL_BITS,
+    SYMBOL_SHORTS,
+    SYMBOL_SLOTS,
+    Mode,
+    frame_cycles,
+)
+from .code import PREAMBLE, frame_key
+
+
+class Modulator:
+    """Starts as the block is after its reset. `take`, `short` and `mask` are its outputs."""
+
+    def __init__(self, mode: Mode) -> None:
+        self._mode = mode
+        self.short = self.mask = 0
+        self._cycle = self._taken = self._value = 0
+        self._planned: deque[int] = deque()
+
+    @property
+    def take(self) -> bool:
+        slot, slot_ends = self._slot()
+        slots_left = SYMBOL_SLOTS - slot % SYMBOL_SLOTS
+        return slot_ends and slot >= PREAMBLE_SLOTS and slots_left <= SYMBOL_BITS[self._mode]
+
+    def clock(self, bit: int) -> None:
+        """One rising edge."""
+        slot, slot_ends = self._slot()
+        if self.take:
+            key = frame_key(self._mode)
+            self._value = 2 * self._value + (bit ^ int(key[self._taken % len(key)]))
+            self._taken += 1
+        if slot_ends and (slot + 1) % SYMBOL_SLOTS == 0:
+            self._plan_symbol(slot + 1 - SYMBOL_SLOTS)
+        was_short = self.short
+        if slot_ends and self._planned:
+            self.short = self._planned.popleft()
+        self.mask = was_short | self.short
+        self._cycle = (self._cycle + 1) % frame_cycles(self._mode)
+
+    def _slot(self) -> tuple[int, bool]:
+        """The frame's slot that is being prepared, and whether this is its last cycle."""
+        slot, cycle = divmod(self._cycle, SLOT_CYCLES[self._mode])
+        return slot, cycle == SLOT_CYCLES[self._mode] - 1
+
+    def _plan_symbol(self, first_slot: int) -> None:
+        if first_slot < PREAMBLE_SLOTS:
+            self._planned.extend(PREAMBLE[first_slot:][:SYMBOL_SLOTS].tolist())
+        else:
+            shorts = SYMBOL_SHORTS[self._mode][self._value]
+            self._planned.extend(shorts >> slot & 1 for slot in range(SYMBOL_SLOTS))
+        self._value = 0

@@ -1,0 +1,52 @@
+"""Tells the recording side what the stimulators do."""
+
+from amaranth import Cat, DomainRenamer, Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ...primitives.cdc import Synchronizer
+
+
+class ActivityCrossing(wiring.Component):
+    """The inputs are in `sync` and the outputs in `rec`, after one flip-flop and two.
+
+    `pulse` is high for one clock after the first `current` of each stretch of `in_pass`. It crosses
+    as a toggle, since a pulse can be shorter than a period of `rec_clk`.
+    """
+
+    def __init__(self, channels: int) -> None:
+        super().__init__(
+            {
+                "in_pass": In(1),
+                "current": In(1),
+                "blanking": In(channels),
+                "stimulating": Out(1),
+                "pulse": Out(1),
+                "blanked": Out(channels),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        # The inputs come from gates, whose glitches must not reach the other clock.
+        in_pass = Signal()
+        had_current = Signal()
+        toggle = Signal()
+        blanking = Signal.like(self.blanking)
+        m.d.sync += [
+            in_pass.eq(self.in_pass),
+            blanking.eq(self.blanking),
+            had_current.eq(self.in_pass & (had_current | self.current)),
+            toggle.eq(toggle ^ (self.current & ~had_current)),
+        ]
+        crossing = Cat(in_pass, toggle, blanking)
+        m.submodules.synchronizer = synchronizer = DomainRenamer("rec")(Synchronizer(len(crossing)))
+        toggle_now = Signal()
+        toggle_before = Signal()
+        m.d.rec += toggle_before.eq(toggle_now)
+        m.d.comb += [
+            synchronizer.i.eq(crossing),
+            Cat(self.stimulating, toggle_now, self.blanked).eq(synchronizer.o),
+            self.pulse.eq(toggle_now != toggle_before),
+        ]
+        return m

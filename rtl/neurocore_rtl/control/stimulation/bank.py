@@ -1,0 +1,128 @@
+"""All stimulation channels, with what their guards and voltage loops share."""
+
+from amaranth import Array, Cat, Module, Mux, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from neurocore_model.protocol import registers
+from neurocore_model.protocol.config import ChipConfig
+
+from ...primitives.register_layout import register_layout
+from .channel import StimChannel
+from .faults import Alarms, FaultLatch
+from .guard import totals_layout
+from .lcu import LcuAction, LcuBus
+from .limits import LIMIT_REGISTERS, LimitScaler
+from .voltage_loop import LoopTimer
+
+#: The registers that steer the bank, each under its name in lower case.
+SETTINGS = (
+    *LIMIT_REGISTERS, registers.FAULT_CLEAR, registers.VOLTAGE_LOOP, registers.AMPLITUDE_HIGH,
+)  # fmt: skip
+#: Outputs of a channel, which the bank gives side by side.
+_GATHERED = (
+    "initialised", "gain", "code", "anodic", "cathodic", "replenishing", "discharge",
+    "test_voltage", "amplifier_reset", "disconnected", "level", "tune",
+)  # fmt: skip
+
+
+class StimBank(wiring.Component):
+    """Wiring only. `above` is asynchronous. Between passes nothing in the bank changes.
+
+    `tight` and `mirrored` have a bit for each channel, and `totals` are those of channel `booked`.
+    """
+
+    def __init__(self, config: ChipConfig) -> None:
+        self._config = config
+        count = config.stim_channels
+        self._channels = [StimChannel(config) for _ in range(count)]
+        super().__init__(
+            {
+                "bus": In(LcuBus),
+                "selected": In(count),
+                "playing": In(1),
+                "end_pass": In(1),
+                "tight": In(count),
+                "mirrored": In(count),
+                "alarms": In(Alarms),
+                "booked": In(range(count + 1)),
+                "totals": Out(totals_layout(config.stim_code_bits)),
+                "overdrawn": In(count),
+                "upset": Out(1),
+                "at_compliance": In(count),
+                "too_soon": In(1),
+                "above": In(count),
+                "sample": Out(1),
+                "driving": Out(1),
+                "fault": Out(1),
+                "causes": Out(register_layout(registers.FAULT)),
+                "tripped": Out(count),
+                "compliance": Out(count),
+            }
+            | {register.name.lower(): In(register_layout(register)) for register in SETTINGS}
+            | {name: Out(len(self._each(name))) for name in _GATHERED}
+        )
+
+    def _each(self, output: str) -> Value:
+        return Cat(getattr(channel, output) for channel in self._channels)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        for number, channel in enumerate(self._channels):
+            m.submodules[f"channel_{number}"] = channel
+            m.d.comb += [channel.bus.eq(self.bus), channel.selected.eq(self.selected[number])]
+            if self._config.multipolar:
+                m.d.comb += channel.amplitude_high.eq(self.amplitude_high[f"source_{number}"])
+        m.d.comb += [getattr(self, name).eq(self._each(name)) for name in _GATHERED]
+        self._add_guard_support(m)
+        if self._config.has_voltage_loop:
+            self._add_loop_timer(m)
+        return m
+
+    def _add_guard_support(self, m: Module) -> None:
+        count = self._config.stim_channels
+        m.submodules.scaler = limits = LimitScaler(self._config)
+        m.submodules.faults = faults = FaultLatch(count)
+        for name in (register.name.lower() for register in LIMIT_REGISTERS):
+            m.d.comb += getattr(limits, name).eq(getattr(self, name))
+        totals = Array(channel.totals.as_value() for channel in self._channels)
+        m.d.comb += [
+            limits.end_pass.eq(self.end_pass),
+            self.totals.eq(totals[self.booked]),
+            self.upset.eq(self._each("upset").any()),
+            self.driving.eq(self._each("driving").any()),
+            faults.trips.eq(self._each("trips")),
+            faults.overdrawn.eq(self.overdrawn),
+            faults.alarms.eq(self.alarms),
+            faults.clear.eq(self.fault_clear.clear),
+            self.fault.eq(faults.fault),
+            self.causes.eq(faults.causes),
+            self.tripped.eq(faults.tripped),
+            self.compliance.eq(faults.compliance),
+        ]
+        for number, channel in enumerate(self._channels):
+            m.d.comb += [
+                channel.limits.eq(Mux(self.tight[number], limits.tight, limits.common)),
+                channel.mirrored.eq(self.mirrored[number]),
+                channel.end_pass.eq(self.end_pass),
+                channel.too_soon.eq(self.too_soon),
+                channel.fault.eq(faults.fault),
+                channel.at_compliance.eq(self.at_compliance[number]),
+            ]
+
+    def _add_loop_timer(self, m: Module) -> None:
+        m.submodules.loop_timer = timer = LoopTimer()
+        action = self.bus.action
+        goes_on = (action == LcuAction.NONE) | (action == LcuAction.EXECUTE)
+        m.d.comb += [
+            timer.setup.eq(self.voltage_loop),
+            timer.in_pass.eq(self.playing & goes_on),
+            timer.needed.eq(self._each("regulates_voltage").any()),
+            self.sample.eq(timer.sample),
+        ]
+        for number, channel in enumerate(self._channels):
+            m.d.comb += [
+                channel.loop_tick.eq(timer.tick),
+                channel.calibrate.eq(self.voltage_loop.calibrate),
+                channel.above.eq(self.above[number]),
+            ]

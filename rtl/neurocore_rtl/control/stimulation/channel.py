@@ -1,0 +1,125 @@
+"""One stimulator's logic: its LCU, its voltage loop, and the guard behind both."""
+
+from amaranth import Module, Mux
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from neurocore_model.protocol import words
+from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.nominal import ZERO_VOLT_LEVEL
+from neurocore_model.protocol.pins import VM_LEVEL_BITS, VM_TUNE_BITS
+
+from ...primitives.parity import CheckedState
+from .guard import Guard, Trips, limits_layout, totals_layout
+from .lcu import HIGH_AMPLITUDE_BITS, Lcu, LcuAction, LcuBus
+from .voltage_loop import VoltageLoop
+
+
+class StimChannel(wiring.Component):
+    """Every pin shows `bus` one clock later. `trips` belongs to the coming rise."""
+
+    def __init__(self, config: ChipConfig) -> None:
+        self._config = config
+        super().__init__(
+            {
+                "bus": In(LcuBus),
+                "selected": In(1),
+                "amplitude_high": In(HIGH_AMPLITUDE_BITS),
+                "limits": In(limits_layout(config.stim_code_bits)),
+                "mirrored": In(1),
+                "end_pass": In(1),
+                "too_soon": In(1),
+                "fault": In(1),
+                "at_compliance": In(1),
+                "trips": Out(Trips),
+                "totals": Out(totals_layout(config.stim_code_bits)),
+                "upset": Out(1),
+                "driving": Out(1),
+                "loop_tick": In(1),
+                "calibrate": In(1),
+                "above": In(1),
+                "regulates_voltage": Out(1),
+                "level": Out(VM_LEVEL_BITS),
+                "tune": Out(VM_TUNE_BITS),
+                "initialised": Out(1),
+                "gain": Out(words.AMPL_GAIN.width),
+                "code": Out(config.stim_code_bits),
+                "anodic": Out(1),
+                "cathodic": Out(1),
+                "replenishing": Out(1),
+                "discharge": Out(1),
+                "test_voltage": Out(1),
+                "amplifier_reset": Out(1),
+                "disconnected": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.lcu = lcu = Lcu(self._config.stim_code_bits)
+        m.submodules.guard = guard = Guard(self._config.stim_code_bits)
+        now, coming = lcu.now, lcu.coming
+        is_anodic = coming.anodic | coming.test_current
+        m.d.comb += [
+            lcu.bus.eq(self.bus),
+            lcu.selected.eq(self.selected),
+            lcu.amplitude_high.eq(self.amplitude_high),
+            self.initialised.eq(lcu.initialised),
+            self.gain.eq(lcu.gain),
+            self.discharge.eq(now.discharge),
+            self.test_voltage.eq(now.test_voltage),
+            self.amplifier_reset.eq(now.amplifier_reset),
+            self.disconnected.eq(now.disconnected),
+        ]
+        m.d.comb += [
+            guard.limits.eq(self.limits),
+            guard.begin_pass.eq(self.bus.action == LcuAction.BEGIN_PASS),
+            guard.mirrored.eq(self.mirrored),
+            guard.discharging.eq(now.discharge),
+            guard.end_pass.eq(self.end_pass),
+            guard.too_soon.eq(self.too_soon),
+            guard.fault.eq(self.fault),
+            guard.at_compliance.eq(self.at_compliance),
+            guard.asks.eq(lcu.asks & (~lcu.voltage_mode | self._config.has_voltage_loop)),
+            guard.phase_is_anodic.eq(is_anodic),
+            guard.code.eq(Mux(coming.test_current, 1, coming.amplitude)),
+            guard.pin_is_anodic.eq(is_anodic),
+            guard.pin_is_cathodic.eq(~is_anodic),
+            self.trips.eq(guard.trips),
+            self.totals.eq(guard.totals),
+            self.driving.eq(guard.driving),
+            self.anodic.eq(guard.anodic),
+            self.cathodic.eq(guard.cathodic),
+            self.replenishing.eq(guard.replenishing),
+        ]
+        # The pins lie behind the guard, which would not count the charge that a flip there moves.
+        code = CheckedState(m, "code", self.code)
+        code.update(self.code.eq(guard.code))
+        polarity_is_wrong = (guard.anodic ^ guard.cathodic ^ guard.driving) & self.code.any()
+        m.d.comb += self.upset.eq(lcu.upset | code.upset | polarity_is_wrong)
+        if self._config.has_voltage_loop:
+            self._add_voltage_loop(m, lcu, guard)
+        return m
+
+    def _add_voltage_loop(self, m: Module, lcu: Lcu, guard: Guard) -> None:
+        m.submodules.voltage_loop = loop = VoltageLoop()
+        now = lcu.now
+        loop_sets_current = lcu.voltage_mode & ~lcu.coming.test_current
+        calibrating = self.calibrate & self.regulates_voltage
+        steps = Mux(lcu.voltage_mode & ~now.discharge, now.amplitude, 0)
+        m.d.comb += [
+            self.regulates_voltage.eq(lcu.initialised & lcu.voltage_mode),
+            loop.tick.eq(self.loop_tick),
+            loop.above.eq(self.above),
+            loop.regulating.eq(lcu.asks & loop_sets_current),
+            loop.begin_tuning.eq(calibrating & guard.begin_pass),
+            loop.tuning.eq(calibrating & now.discharge),
+            self.tune.eq(loop.tune),
+            self.level.eq(Mux(now.anodic, ZERO_VOLT_LEVEL + steps, ZERO_VOLT_LEVEL - steps)),
+        ]
+        with m.If(loop_sets_current):
+            m.d.comb += [
+                guard.code.eq(abs(loop.current)),
+                guard.pin_is_anodic.eq(loop.current > 0),
+                guard.pin_is_cathodic.eq(loop.current < 0),
+            ]

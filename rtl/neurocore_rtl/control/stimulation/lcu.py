@@ -1,0 +1,172 @@
+"""The local control unit: one stimulator's amplitude, polarity and switches."""
+
+from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth.lib import data, enum, wiring
+from amaranth.lib.wiring import In, Out
+
+from neurocore_model.protocol import registers, words
+from neurocore_model.protocol.pins import STIM_CODE_BITS
+from neurocore_model.protocol.words import Command
+
+from ...primitives.parity import CheckedSetting, CheckedState
+
+HIGH_AMPLITUDE_BITS = registers.AMPLITUDE_HIGH["source_0"].bits.width
+
+
+class LcuAction(enum.Enum, shape=3):  # type: ignore[call-arg]
+    """What the sequencer asks of all initialised LCUs."""
+
+    NONE = 0
+    BEGIN_PASS = 1
+    EXECUTE = 2
+    END_PASS = 3  # clear ON and the toggles
+    ISOLATE = 4  # the same, and disconnect the recorder
+    DISCHARGE = 5
+    RECONNECT = 6
+    REST = 7  # reconnect, and let RST_LCU take effect
+
+
+#: What the GCU sends to all LCUs alike. The flags of a package last one clock.
+LcuBus = data.StructLayout(
+    {
+        "action": LcuAction,
+        "command": words.TIMING_COMMAND.width,  # for EXECUTE
+        "low_gain": 1,
+        "setting": words.AMPL_IS_GAIN.msb + 1,  # low byte of an AMPL word, staged on `selected`
+        "discard": 1,  # forget what is staged
+        "commit": 1,  # adopt what is staged
+        "uninitialise": 1,
+        "everyone": 1,  # after an upset: `action` is for the LCUs that are not initialised too
+    }
+)
+
+Initial = data.StructLayout({"amplitude": STIM_CODE_BITS, "anodic": 1, "voltage_mode": 1})
+Staged = data.StructLayout(
+    {"initial": Initial, "has_initial": 1, "gain": words.AMPL_GAIN.width, "has_gain": 1}
+)
+
+
+def working_layout(code_bits: int) -> data.StructLayout:
+    """All zero is the state at rest."""
+    flags = ("anodic", "on", "discharge", "amplifier_reset", "test_current", "test_voltage")
+    return data.StructLayout({"amplitude": code_bits} | dict.fromkeys((*flags, "disconnected"), 1))
+
+
+class Lcu(wiring.Component):
+    """`now` shows `bus` one clock later. `coming` is what it will be, and `asks` goes with that.
+
+    `asks` is high if current is to flow. `amplitude_high` widens the amplitude of an AMPL word.
+    """
+
+    def __init__(self, code_bits: int) -> None:
+        super().__init__(
+            {
+                "bus": In(LcuBus),
+                "selected": In(1),
+                "amplitude_high": In(HIGH_AMPLITUDE_BITS),
+                "initialised": Out(1),
+                "voltage_mode": Out(1),
+                "gain": Out(words.AMPL_GAIN.width),
+                "now": Out(working_layout(code_bits)),
+                "coming": Out(working_layout(code_bits)),
+                "asks": Out(1),
+                "upset": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        now, coming = self.now, self.coming
+        initial = Signal(Initial)
+        first_amplitude = Cat(initial.amplitude, self.amplitude_high)
+        retiring = Signal()
+        state = CheckedState(m, "state", now, self.initialised, retiring)
+        setting = CheckedSetting(m, "initial", initial)
+        self._configure(m, setting, state, retiring)
+
+        m.d.comb += coming.eq(now)
+        with m.If(self.initialised | self.bus.everyone), m.Switch(self.bus.action):
+            with m.Case(LcuAction.BEGIN_PASS):
+                m.d.comb += [
+                    coming.amplitude.eq(first_amplitude),
+                    coming.anodic.eq(initial.anodic),
+                    coming.disconnected.eq(1),
+                ]
+            with m.Case(LcuAction.EXECUTE):
+                self._execute(m, now, coming, first_amplitude)
+            with m.Case(LcuAction.END_PASS):
+                m.d.comb += [coming.eq(0), coming.disconnected.eq(now.disconnected)]
+            with m.Case(LcuAction.ISOLATE):
+                m.d.comb += [coming.eq(0), coming.disconnected.eq(1)]
+            with m.Case(LcuAction.DISCHARGE):
+                m.d.comb += coming.discharge.eq(1)
+            with m.Case(LcuAction.RECONNECT, LcuAction.REST):
+                m.d.comb += coming.eq(0)
+
+        path_is_safe = ~coming.discharge & (coming.disconnected | self.bus.low_gain)
+        state.update(now.eq(coming))
+        m.d.comb += [
+            self.upset.eq(state.upset | self.initialised & setting.upset),
+            self.asks.eq((coming.on | coming.test_current) & path_is_safe),
+            self.voltage_mode.eq(initial.voltage_mode),
+        ]
+        return m
+
+    def _configure(
+        self, m: Module, initial: CheckedSetting, state: CheckedState, retiring: Signal
+    ) -> None:
+        bus = self.bus
+        staged = Signal(Staged)
+
+        with m.If(bus.discard):
+            m.d.sync += [staged.has_initial.eq(0), staged.has_gain.eq(0)]
+        with m.Elif(self.selected & bus.setting[words.AMPL_IS_GAIN.slice]):
+            m.d.sync += [staged.gain.eq(bus.setting), staged.has_gain.eq(1)]
+        with m.Elif(self.selected):
+            m.d.sync += [staged.initial.eq(bus.setting), staged.has_initial.eq(1)]
+
+        with m.If(bus.commit & staged.has_gain):
+            m.d.sync += self.gain.eq(staged.gain)
+        with m.If(bus.commit & staged.has_initial):
+            initial.write(staged.initial.as_value())
+            state.update(self.initialised.eq(1))
+
+        with m.If((bus.action == LcuAction.EXECUTE) & (bus.command == Command.RST_LCU)):
+            state.update(retiring.eq(1))
+        with m.If(bus.uninitialise | retiring & (bus.action == LcuAction.REST)):
+            state.update(self.initialised.eq(0), retiring.eq(0))
+
+    def _execute(self, m: Module, now: data.View, coming: data.View, first: Value) -> None:
+        amplitude = now.amplitude
+        amplitudes = {
+            Command.LSB_UP: Mux(amplitude.all(), amplitude, amplitude + 1),
+            Command.LSB_DOWN: Mux(amplitude == 0, amplitude, amplitude - 1),
+            Command.DOUBLE: Mux(amplitude[-1], (1 << len(amplitude)) - 1, amplitude.shift_left(1)),
+            Command.HALF: amplitude.shift_right(1),
+            Command.INIT_DAC: first,
+        }
+        toggles = {
+            Command.INV_POL: "anodic",
+            Command.DISCH: "discharge",
+            Command.RST_LNA: "amplifier_reset",
+            Command.I_PULSE: "test_current",
+            Command.V_PULSE: "test_voltage",
+            Command.REC: "disconnected",
+        }
+        with m.Switch(self.bus.command):
+            with m.Case(Command.STIM_ON):
+                m.d.comb += coming.on.eq(1)
+            with m.Case(Command.STIM_OFF, Command.RST_LCU):
+                m.d.comb += coming.on.eq(0)
+            with m.Case(Command.IDLE):
+                m.d.comb += [
+                    coming.eq(0),
+                    coming.amplitude.eq(amplitude),
+                    coming.anodic.eq(now.anodic),
+                ]
+            for command, new_amplitude in amplitudes.items():
+                with m.Case(command):
+                    m.d.comb += coming.amplitude.eq(new_amplitude)
+            for command, flag in toggles.items():
+                with m.Case(command):
+                    m.d.comb += coming[flag].eq(~now[flag])

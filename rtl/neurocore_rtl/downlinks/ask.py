@@ -1,0 +1,174 @@
+"""The ASK downlink: from the demodulated envelope to host words on the control bus (Ha 2019)."""
+
+from amaranth import Cat, Module, Mux, Signal
+from amaranth.lib import enum, wiring
+from amaranth.lib.wiring import In, Out
+
+from neurocore_model.protocol.blocks import ask
+from neurocore_model.protocol.words import BREAK_CLOCKS, HOST_ID, SLOTS, WORD_BITS
+
+from ..primitives.cdc import Synchronizer, add_falling_domain
+
+
+class FrameState(enum.Enum, shape=2):  # type: ignore[call-arg]
+    HUNT = 0
+    IDENTIFIER = 1
+    WORDS = 2
+    BREAK_IDENTIFIER = 3
+
+
+class HalfSampler(wiring.Component):
+    """Filters the envelope, and raises `strobe` in the middle of each half of a bit.
+
+    Every edge sets the phase anew, so a difference of the clocks adds up over one run at most.
+    """
+
+    def __init__(self) -> None:
+        super().__init__({"envelope": In(1), "level": Out(1), "strobe": Out(1)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        votes = Signal(range(ask.FILTER_CLOCKS + 1))
+        phase = Signal(range(ask.HALF_CLOCKS))  # wraps on purpose
+
+        with m.If(self.envelope & (votes != ask.FILTER_CLOCKS)):
+            m.d.sync += votes.eq(votes + 1)
+        with m.Elif(~self.envelope & (votes != 0)):
+            m.d.sync += votes.eq(votes - 1)
+        with m.If(Mux(self.level, votes == 0, votes == ask.FILTER_CLOCKS)):
+            m.d.sync += [self.level.eq(~self.level), phase.eq(0)]
+        with m.Else():
+            m.d.sync += phase.eq(phase + 1)
+        m.d.comb += self.strobe.eq(phase == ask.HALF_CLOCKS // 2 - 1)
+        return m
+
+
+class Deframer(wiring.Component):
+    """Raises `has_word` or `is_break` with the strobe of a group's last half.
+
+    It cannot stall: a word that finds no `room` ends the frame, as any damage does. So the words
+    that it gives are always the beginning of a frame, with none left out.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(
+            {
+                "level": In(1),
+                "strobe": In(1),
+                "identifier": In(ask.ID_BITS),
+                "room": In(1),
+                "word": Out(WORD_BITS),
+                "has_word": Out(1),
+                "is_break": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        state = Signal(FrameState)
+        earlier = Signal(ask.DELIMITER_HALVES - 1)
+        place = Signal(range(ask.GROUP_HALVES))
+        halves = Cat(self.level, earlier)
+        bit = earlier[0]
+
+        with m.If(self.strobe):
+            m.d.sync += earlier.eq(halves)
+            with m.If(state == FrameState.HUNT):
+                m.d.sync += place.eq(0)
+                with m.If(halves == ask.WORDS_DELIMITER):
+                    m.d.sync += state.eq(FrameState.IDENTIFIER)
+                with m.Elif(halves == ask.BREAK_DELIMITER):
+                    m.d.sync += state.eq(FrameState.BREAK_IDENTIFIER)
+            with m.Elif(place[0] & (self.level == bit)):
+                m.d.sync += state.eq(FrameState.HUNT)
+            with m.Elif(place == ask.GROUP_HALVES - 1):
+                m.d.sync += [place.eq(0), state.eq(FrameState.HUNT)]
+                with m.If(Cat(bit, self.word).xor()):
+                    self._take_group(m, state)
+            with m.Else():
+                m.d.sync += place.eq(place + 1)
+                with m.If(place[0]):
+                    m.d.sync += self.word.eq(Cat(bit, self.word))
+        return m
+
+    def _take_group(self, m: Module, state: Signal) -> None:
+        with m.If(state == FrameState.WORDS):
+            with m.If(self.room):
+                m.d.comb += self.has_word.eq(1)
+                m.d.sync += state.eq(FrameState.WORDS)
+        with m.Elif(self.word == self.identifier):
+            with m.If(state == FrameState.IDENTIFIER):
+                m.d.sync += state.eq(FrameState.WORDS)
+            with m.Else():
+                m.d.comb += self.is_break.eq(1)
+
+
+class BusHost(wiring.Component):
+    """Sends a word in the host's next free slot. A break begins at once, and drops the word."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            {
+                "word": In(WORD_BITS),
+                "has_word": In(1),
+                "is_break": In(1),
+                "csb_i": In(1),
+                "room": Out(1),
+                "csb_o": Out(1, init=1),
+                "data_o": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        slot = Signal(range(SLOTS))  # wraps on purpose
+        outgoing = Signal(WORD_BITS)
+        waiting = Signal()
+        bits_left = Signal(range(BREAK_CLOCKS + 1))
+
+        m.d.comb += self.room.eq(~waiting & (bits_left == 0))
+        m.d.sync += slot.eq(slot + 1)
+        with m.If(self.is_break):
+            m.d.sync += [outgoing.eq(0), waiting.eq(0), bits_left.eq(BREAK_CLOCKS)]
+        with m.Elif(self.has_word):
+            m.d.sync += [outgoing.eq(self.word), waiting.eq(1)]
+        with m.Elif(bits_left != 0):
+            m.d.sync += [outgoing.eq(outgoing << 1), bits_left.eq(bits_left - 1)]
+        with m.Elif(waiting & self.csb_i & (slot == (HOST_ID - 1) % SLOTS)):
+            m.d.sync += [waiting.eq(0), bits_left.eq(WORD_BITS)]
+
+        add_falling_domain(m)
+        m.d.falling += [self.csb_o.eq(bits_left == 0), self.data_o.eq(outgoing[-1] & ~waiting)]
+        return m
+
+
+class AskDownlink(wiring.Component):
+    """Runs on `spi_clk` with the control side's reset, from which it counts the bus's slots."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            {name: In(width) for name, width in ask.INPUTS.items()}
+            | {"csb_i": In(1), "ask_csb": Out(1, init=1), "ask_data": Out(1)}
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.envelope_synchronizer = envelope = Synchronizer()
+        m.submodules.sampler = sampler = HalfSampler()
+        m.submodules.deframer = deframer = Deframer()
+        m.submodules.host = host = BusHost()
+        m.d.comb += [
+            envelope.i.eq(self.ask_envelope),
+            sampler.envelope.eq(envelope.o),
+            deframer.level.eq(sampler.level),
+            deframer.strobe.eq(sampler.strobe),
+            deframer.identifier.eq(self.ask_id),
+            deframer.room.eq(host.room),
+            host.word.eq(deframer.word),
+            host.has_word.eq(deframer.has_word),
+            host.is_break.eq(deframer.is_break),
+            host.csb_i.eq(self.csb_i),
+            self.ask_csb.eq(host.csb_o),
+            self.ask_data.eq(host.data_o),
+        ]
+        return m

@@ -1,0 +1,49 @@
+"""Where the state machines are in the Verilog, and what their states are called."""
+
+from typing import NamedTuple
+
+from amaranth import Shape
+from amaranth.lib import enum
+
+from neurocore_model.protocol.config import ChipConfig
+
+from ..control.ddu import DduPhase
+from ..control.sequencer import SequencerState
+from ..control.stimulation.tbcb import TbcbPhase
+from ..record.huffman_encoder import EncoderState
+from ..record.packets.packetizer import PacketizerState
+from ..record.packets.serializer import SerializerState
+from ..record.timebase import TimebaseState
+from ..uplinks.miller.uplink import SlotState
+
+
+class StateMachine(NamedTuple):
+    label: str
+    #: Of the state register, below the module `neurocore`.
+    path: str
+    width: int
+    states: list[tuple[int, str]]
+
+
+def state_machines(config: ChipConfig) -> list[StateMachine]:
+    """Those of the first lane stand for the others'."""
+    blocks: dict[str, type[enum.Enum] | None] = {
+        "gcu.ddu": DduPhase,
+        "gcu.sequencer": SequencerState,
+        "tbcb": TbcbPhase if config.tbcb else None,
+        "recording.timebase": TimebaseState,
+        "recording.lane_0.huffman_encoder": EncoderState if config.huffman else None,
+        "recording.lane_0.packetizer": PacketizerState,
+        "recording.lane_0.serializer": SerializerState,
+        "miller": SlotState if config.uplink == "miller" else None,
+    }
+    return [
+        StateMachine(
+            label=block.rpartition(".")[2],
+            path=f"{block}.state",
+            width=Shape.cast(states).width,
+            states=[(state.value, state.name) for state in states],
+        )
+        for block, states in blocks.items()
+        if states is not None
+    ]

@@ -1,1 +1,0 @@
-"""From coded samples to packets on a wire."""

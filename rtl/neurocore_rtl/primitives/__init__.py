@@ -1,0 +1,1 @@
+"""The small parts that many blocks share: synchronizers, parity and register layouts."""

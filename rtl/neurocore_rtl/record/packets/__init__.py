@@ -1,0 +1,1 @@
+"""Packs symbols into packets, buffers the packets, and sends them a bit at a time."""

@@ -1,0 +1,65 @@
+"""The flags that several commands share."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import Field, fields
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from ..errors import InputError
+from ..text.read_options import ReadOptions
+
+SCENARIO_HELP = "A TOML file, or one of the built-in scenarios that `neurocore scenarios` lists."
+Settings = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Override one scenario key; may be repeated."),
+]
+Out = Annotated[Path, Option(help="The folder for the results.")]
+Input = Annotated[Path | None, Option("--input", help="A recording: a file or a folder.")]
+Duration = Annotated[str | None, Option(metavar="SECONDS", help="How long to record.")]
+Engine = Annotated[str, Option(help="verilator, icarus or native.")]
+Rtl = Annotated[Path | None, Option(help="Simulate this Verilog instead of generating it.")]
+Strict = Annotated[bool, Option("--strict", help="Fail, with status 1, on any warning.")]
+
+
+def overrides_of(settings: list[str] | None, duration: str | None) -> dict[str, object]:
+    from ..scenario import parse_overrides
+
+    return parse_overrides(settings or []) | ({} if duration is None else {"duration": duration})
+
+
+def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives the command a flag for each field of `ReadOptions`, in place of its `options`."""
+
+    @wraps(command)
+    def gather(**arguments: Any) -> None:  # noqa: ANN401
+        given = {each.name: _parsed(each, arguments.pop(each.name)) for each in fields(ReadOptions)}
+        command(options=ReadOptions(**given), **arguments)
+
+    parameters: list[inspect.Parameter] = []
+    for each in inspect.signature(command).parameters.values():
+        parameters += map(_flag, fields(ReadOptions)) if each.name == "options" else [each]
+    vars(gather)["__signature__"] = inspect.Signature(parameters)
+    return gather
+
+
+def _flag(option: Field[Any]) -> inspect.Parameter:
+    flag, meaning, unit = (option.metadata[name] for name in ("flag", "meaning", "unit"))
+    typed = Option(flag, help=meaning, metavar=unit and unit.upper())
+    kind: Any = Annotated[str | None if unit else option.type, typed]
+    return inspect.Parameter(
+        option.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind
+    )
+
+
+def _parsed(option: Field[Any], value: Any) -> Any:  # noqa: ANN401
+    from ..text import quantities
+
+    unit = option.metadata["unit"]
+    try:
+        return quantities.parse(value, unit) if unit and value is not None else value
+    except ValueError as error:
+        raise InputError(f"{option.metadata['flag']} {value} {error}") from None

@@ -1,0 +1,33 @@
+"""`neurocore generate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..integration.blocks import BLOCKS
+from .flags import Settings
+from .messages import warn
+
+
+def generate(
+    output: Annotated[Path, typer.Option("--output", "-o", help="The Verilog file to write.")],
+    record_channels: Annotated[
+        int | None, typer.Option(help="16 to 1,024 in steps of 16; 128 if not given.")
+    ] = None,
+    stim_channels: Annotated[int | None, typer.Option(help="1 to 32; 32 if not given.")] = None,
+    block: Annotated[
+        str | None, typer.Option(metavar="NAME", help=f"Only this block: {', '.join(BLOCKS)}.")
+    ] = None,
+    suffix: Annotated[
+        str | None,
+        typer.Option(help="Ends the block's module name, so that two sizes fit in one design."),
+    ] = None,
+    settings: Settings = None,
+) -> None:
+    """Write the core, or one of its blocks, as Verilog."""
+    from ..integration.generating import sized_config, write_verilog
+    from ..scenario import parse_overrides
+
+    config = sized_config(parse_overrides(settings or []), record_channels, stim_channels)
+    print(f"{output}: {write_verilog(output, config, block, suffix, warn)}")

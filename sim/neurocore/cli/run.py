@@ -1,0 +1,50 @@
+"""`neurocore run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..text.read_options import ReadOptions
+from .flags import (
+    SCENARIO_HELP,
+    Duration,
+    Engine,
+    Input,
+    Out,
+    Rtl,
+    Settings,
+    Strict,
+    overrides_of,
+    with_read_options,
+)
+from .messages import CHECK_FAILED
+
+
+@with_read_options
+def run(
+    scenario: Annotated[str, typer.Argument(help=SCENARIO_HELP)] = "bidirectional",
+    out: Out = Path("build/sim"),
+    input_path: Input = None,
+    *,
+    options: ReadOptions,
+    duration: Duration = None,
+    engine: Engine = "verilator",
+    rtl: Rtl = None,
+    waves: Annotated[bool, typer.Option("--waves", help="Write traces for GTKWave.")] = False,
+    settings: Settings = None,
+    strict: Strict = False,
+) -> None:
+    """Simulate the core with its electrodes, and check every pin and packet."""
+    from .. import running
+    from .console import RunDisplay, verdict_lines
+
+    overrides = overrides_of(settings, duration)
+    request = running.Request(
+        scenario, out, overrides, input_path, options, engine, rtl, waves, strict=strict
+    )
+    with RunDisplay() as display:
+        folder, summary = running.run(request, display, display.note)
+    print("\n".join(verdict_lines(summary)))
+    print(f"Results are in {folder}; open {folder / 'report.html'}")
+    raise typer.Exit(0 if summary["ok"] else CHECK_FAILED)

@@ -1,1 +1,0 @@
-"""Co-simulations that compare many electrodes or settings, for the docs and for `published`."""

@@ -1,0 +1,198 @@
+"""The blocks that can be generated alone, and their ports.
+
+The ports' names are a promise, which docs/guide/building-on.md spells out. This table keeps them
+apart from the names inside the RTL, which may change.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.stream import LANE_CHANNELS
+
+from ..errors import InputError
+
+
+@dataclass(frozen=True)
+class Block:
+    #: Makes the Amaranth component. Each imports its RTL late, since that takes a while.
+    build: Callable[[ChipConfig], Any]
+    #: For each port but `clk` and `resetb`, its path in the component. Other inputs are held at 0.
+    ports: Mapping[str, str]
+    #: All of the build that shapes the block, in words. It is also the block's key in the cache.
+    size: Callable[[ChipConfig], str]
+
+
+def _lane_size(config: ChipConfig) -> str:
+    if config.record_channels > LANE_CHANNELS:
+        raise InputError(
+            f"this block serves at most {LANE_CHANNELS} channels, not {config.record_channels}. "
+            "Lower --record-channels and use several, or take --block recording-path"
+        )
+    return f"{config.record_channels} channels, order {config.decimator_order}"
+
+
+def _path_size(config: ChipConfig) -> str:
+    if config.spikes or config.closed_loop:
+        raise InputError(
+            "the spike path and the closed loop come only with the whole core. "
+            "Leave out their keys, or --block"
+        )
+    if config.uplink:
+        raise InputError(
+            "an uplink comes only with the whole core. Leave out link.code, or --block"
+        )
+    if config.front_end:
+        raise InputError(
+            f"the front end {config.front_end.name} comes only with the whole core. "
+            "Leave out record.front_end, or --block"
+        )
+    codecs = ", ".join(codec.name.lower() for codec in config.codecs)
+    return (
+        f"{config.record_channels} channels ({config.blankable_channels} can be blanked), "
+        f"order {config.decimator_order}, codecs {codecs}, "
+        f"clk = {config.clock_multiple} x the modulator clock"
+    )
+
+
+def _decimator(config: ChipConfig) -> object:
+    from neurocore_rtl.record.decimator import Decimator
+
+    return Decimator(config.record_channels, config.decimator_order)
+
+
+def _huffman_encoder(config: ChipConfig) -> object:
+    from neurocore_model.protocol.stream import COUNT_BITS, count_bits
+    from neurocore_rtl.record.huffman_encoder import HuffmanEncoder
+    from neurocore_rtl.record.split_encoder import SplitEncoder
+
+    width = count_bits(config.decimator_order)
+    return HuffmanEncoder() if width == COUNT_BITS else SplitEncoder(width)
+
+
+def _adaptive_encoder(config: ChipConfig) -> object:
+    from neurocore_rtl.record.adaptive import AdaptiveEncoder
+
+    return AdaptiveEncoder(config.record_channels, config.decimator_order)
+
+
+def _serializer(_: ChipConfig) -> object:
+    from neurocore_rtl.record.packets.serializer import Serializer
+
+    return Serializer()
+
+
+def _recording_path(config: ChipConfig) -> object:
+    from neurocore_rtl.record.path import RecordingPath
+
+    return RecordingPath(config)
+
+
+def _spi(_: ChipConfig) -> object:
+    from neurocore_rtl.control.spi import SpiPort
+
+    return SpiPort()
+
+
+def _guard(config: ChipConfig) -> object:
+    from neurocore_rtl.control.stimulation.single_guard import SingleGuard
+
+    return SingleGuard(config.stim_code_bits)
+
+
+def _tbcb(config: ChipConfig) -> object:
+    from neurocore_rtl.control.stimulation.tbcb import TbcbController
+
+    return TbcbController(config.stim_channels)
+
+
+def _miller_node(_: ChipConfig) -> object:
+    from neurocore_rtl.uplinks.miller import MillerNode
+
+    return MillerNode()
+
+
+def _ports(names: str, port: str = "{}", path: str = "{}") -> dict[str, str]:
+    return {port.format(name): path.format(name) for name in names.split()}
+
+
+_COUNTS = _ports("enable channel", "count_{}", "counts.{}") | {"count": "counts.count"}
+_ENCODER = (
+    _ports("start last_channel")
+    | _COUNTS
+    | {"symbol_valid": "o.valid"}
+    | _ports("bits length last", "symbol_{}", "o.payload.{}")
+)
+
+BLOCKS = {
+    "decimator": Block(
+        _decimator,
+        {
+            "tick": "tick.valid",
+            "tick_step": "tick.payload.step",
+            "tick_first": "tick.payload.place.first",
+            "mod_bits": "bits",
+            "frame_valid": "frame.valid",
+        }
+        | _COUNTS,
+        _lane_size,
+    ),
+    "huffman-encoder": Block(
+        _huffman_encoder,
+        _ENCODER | {"spatial": "spatial", "reference_channel": "reference_member"},
+        lambda config: f"order {config.decimator_order}",
+    ),
+    "adaptive-encoder": Block(_adaptive_encoder, _ENCODER | _ports("key"), _lane_size),
+    "serializer": Block(
+        _serializer,
+        {"word": "i.payload", "link_hold": "hold", "link_data": "data"}
+        | _ports("valid ready", "word_{}", "i.{}"),
+        lambda _: "one lane",
+    ),
+    "recording-path": Block(
+        _recording_path,
+        _ports("run stimulating pulse blanked mod_clk mod_run mod_bits link_hold link_data")
+        | _ports("channels codec spatial key_interval first_sample", path="settings.{}")
+        | {"reference_channel": "settings.reference"},
+        _path_size,
+    ),
+    "spi": Block(
+        _spi,
+        _ports("chip_id csb_i data_i csb_oe data_o")
+        | _ports("word wrong_length silence", path="events.{}")
+        | {"word_valid": "events.has_word", "bus_break": "events.is_break"}
+        | {"reply": "reply.payload"}
+        | _ports("valid ready", "reply_{}", "reply.{}"),
+        lambda _: "one chip's port",
+    ),
+    "guard": Block(
+        _guard,
+        _ports("phase_charge net_charge running_charge phase_clocks", "limit_{}", "limits.{}")
+        | _ports("begin_pass end_pass too_soon fault at_compliance asks current")
+        | _ports("phase_is_anodic pin_is_anodic pin_is_cathodic driving")
+        | _ports("phase_charge net_charge phase_time rest compliance", "trip_{}", "trips.{}")
+        | _ports("anodic cathodic", "stim_{}"),
+        lambda config: f"amplitudes of {config.stim_code_bits} bits",
+    ),
+    "tbcb": Block(
+        _tbcb,
+        _ports("max_cycles convert_ticks tick_clocks", path="timing.{}")
+        | _ports("channels start begin_train packs adaptive done timed_out timeouts")
+        | {"cancel": "abort"}
+        | _ports("cp1 cp2 enable reset sample convert anodic cathodic shift", "cb_{}"),
+        lambda config: f"{config.stim_channels} channels",
+    ),
+    "miller-node": Block(
+        _miller_node,
+        _ports("envelope id subcarrier switch dco locked", "miller_{}", "miller_{}")
+        | _ports("adc_plus adc_minus"),
+        lambda _: "four channels, 40 bits each 50 us",
+    ),
+}
+
+
+def find_block(name: str) -> Block:
+    if name not in BLOCKS:
+        raise InputError(f"--block {name!r:.80} is unknown. Choose from {', '.join(BLOCKS)}")
+    return BLOCKS[name]

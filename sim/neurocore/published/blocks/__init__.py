@@ -1,1 +1,0 @@
-"""A module for each block, named after its topic. Each has a `BLOCK`, and is found by itself."""

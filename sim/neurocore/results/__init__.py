@@ -1,0 +1,1 @@
+"""All that a run writes: signals, summary, warnings, report, waves and exports."""

@@ -1,0 +1,53 @@
+"""Writes what a link holds in the format that the file's suffix names.
+
+See docs/guide/exports.md.
+"""
+
+from pathlib import Path
+
+from neurocore_model.host.decoder import LinkReader
+from neurocore_model.host.spike_decoder import SpikeReport
+
+from ...errors import InputError
+from ...files.output_files import replacing
+from ...files.ownership import Tell, warn_in_python
+
+
+def format_of(path: Path) -> str:
+    """The suffix in lower case, if it is one that can be written."""
+    suffix = path.suffix.lower()
+    if suffix not in (".npz", ".nwb", ".edf"):
+        raise InputError(
+            f"cannot write {path}: the format is unknown. Give a name in .npz, .nwb or .edf"
+        )
+    return suffix
+
+
+def export(link: LinkReader, path: Path, tell: Tell = warn_in_python) -> SpikeReport | None:
+    """Afterwards `link.report` is ready. The spikes' report is returned, if the link has them.
+
+    An earlier file at `path` is replaced, or set aside, only once the new one is whole.
+    """
+    # Each writer is loaded only when asked for: pynwb alone takes a second.
+    match format_of(path):
+        case ".nwb":
+            from .nwb import write_nwb as write
+        case ".edf":
+            from .edf import write_edf as write
+        case _:
+            from ..signals import write_signals as write
+
+    if path.exists() and path.samefile(link.path):
+        raise InputError(f"cannot write {path}: it is the link itself. Give another name")
+    with replacing(path, tell) as staged:
+        return write(link, staged)
+
+
+def export_warnings(link: LinkReader, spikes: SpikeReport | None, path: Path) -> list[str]:
+    """After `export`: what was lost on the link, and what the file's format could not hold."""
+    warnings = link.report.warnings + (spikes.warnings if spikes else [])
+    if format_of(path) == ".edf":
+        from .edf import edf_warnings
+
+        warnings += edf_warnings(link)
+    return warnings

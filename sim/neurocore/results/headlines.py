@@ -1,0 +1,167 @@
+"""A summary's main figures in words, for the terminal and the report alike."""
+
+from typing import Any
+
+from ..text.quantities import show
+from ..text.wording import counted, percent
+from .report.margins import used_share
+from .run_warnings import warnings_in
+
+
+def verdict(summary: dict[str, Any]) -> tuple[str, str]:
+    """PASS or FAIL, and why."""
+    if not summary["ok"]:
+        return "FAIL", summary["failure"]
+    count = len(warnings_in(summary))
+    return "PASS", "all checks held" + (f", but see {counted(count, 'warning')}" if count else "")
+
+
+def headline_figures(summary: dict[str, Any]) -> dict[str, str]:
+    record, link, stim, checked = (summary[part] for part in ("record", "link", "stim", "checked"))
+    figures = {"Recorded": _recorded(record, link)}
+    if record["sndr_db"] is not None:
+        figures["Tone"] = f"{record['sndr_db']:.1f} dB SNDR on the first channel"
+        if 0 in record["clipped_channels"]:
+            figures["Tone"] += ", which clipped"
+        if record["stimulated_share"]:
+            figures["Tone"] += "; the artifacts count as noise"
+    if link["bits_per_sample"] is not None:
+        figures["Link"] = f"{link['bits_per_sample']:.2f} bits a sample, framing included"
+        # A channel at its rail compresses very well.
+        if record["clipped_channels"]:
+            figures["Link"] += "; clipped channels count too"
+    if spikes := summary["spikes"]:
+        figures["Spikes"] = _spikes(spikes)
+    if loop := summary["loop"]:
+        figures["Closed loop"] = _loop(loop)
+    if stim["pulses"]:
+        figures |= _stim_figures(stim, summary["scenario"]["stim"]["balance"])
+        figures["Safety"] = _nearest_limit(summary["safety"])
+    figures["Checked"] = (
+        f"{checked['packets']:,} packets and {checked['pin_changes']:,} pin changes "
+        "equal the references"
+    )
+    figures["Simulated"] = (
+        f"{show(summary['chip_seconds'], 's', 3)} in {summary['wall_seconds']:.1f} s, "
+        f"with {summary['engine']} and seed {summary['seed']}"
+    )
+    return figures
+
+
+def _recorded(record: dict[str, Any], link: dict[str, Any]) -> str:
+    words = (
+        f"{record['samples']:,} samples of {record['channels']} channels at "
+        f"{show(record['rate_hz'], 'S/s')}, {link['lost_samples']:,} lost"
+    )
+    if record["stimulated_share"]:
+        words += f"; {percent(record['stimulated_share'])} are flagged as stimulation"
+    if clipped := record["clipped_channels"]:
+        words += f"; {counted(len(clipped), 'channel')} clipped"
+    return words
+
+
+def _spikes(spikes: dict[str, Any]) -> str:
+    words = f"{spikes['epochs']:,} epochs, {spikes['lost_epochs']:,} lost"
+    if spikes["stimulated_epochs"]:
+        words += f"; {spikes['stimulated_epochs']:,} overlap a pulse, and may be artifacts"
+    return f"{words}; {show(spikes['bits_per_s'], 'b/s', 3)} in all modes"
+
+
+def _loop(loop: dict[str, Any]) -> str:
+    words = f"fired {counted(loop['triggers'], 'time')}"
+    if loop["latency_s_max"] is not None:
+        words += f", at most {show(loop['latency_s_max'], 's', 3)} after a spike's onset"
+    elif loop["triggers"]:
+        words += f", first at {show(loop['trigger_times_s'][0], 's', 4)}"
+    if loop["true_spikes"] is not None:
+        spikes = counted(loop["true_spikes"], "spike")
+        words += f"; it answered {loop['answered_spikes'] or 0:,} of the channel's {spikes}"
+        if unprompted := loop["triggers"] - (loop["answered_spikes"] or 0):
+            words += f", and {counted(unprompted, 'train')} followed no spike"
+    if (ignored := loop["firings"] - loop["triggers"]) > 0:
+        words += f"; {counted(ignored, 'more firing')} began no train"
+    if loop["self_triggers"]:
+        words += f"; {counted(loop['self_triggers'], 'firing')} answered an artifact"
+    return words
+
+
+def _nearest_limit(findings: list[dict[str, Any]]) -> str:
+    shares = [(share, each) for each in findings if (share := used_share(each)) is not None]
+    if not shares:
+        return "not judged, since electrode.material sets no limit"
+    share, nearest = max(shares, key=lambda pair: pair[0])
+    return (
+        f"{percent(share)} of a limit at worst: {nearest['quantity']} "
+        f"on electrode {nearest['electrode']}"
+    )
+
+
+def _stim_figures(stim: dict[str, Any], balance: str) -> dict[str, str]:
+    pulses = str(stim["pulses"])
+    if stim["waveform"]:
+        peak = show(stim["voltage_v"], "V") if stim["voltage_v"] else show(stim["current_a"], "A")
+        pulses += f" of {peak}, with phases of up to {show(stim['phase_s'], 's')}"
+    if stim["rate_hz"]:
+        pulses += f", at {show(stim['rate_hz'], 'Hz')}"
+    if stim["reached_v"] is not None:
+        pulses += f"; the weakest phase peaked at {show(stim['reached_v'], 'V', 3)}"
+    if stim["pulses"] != stim["pulses_asked"]:
+        pulses += f"; {stim['pulses_asked']:,} were asked for"
+    if stim["aborted"]:
+        pulses += "; aborted" + (f" by the fault {', '.join(stim['faults'])}" * any(stim["faults"]))
+    figures = {
+        "Pulses": pulses,
+        "Balancing": f"from {show(stim['unbalanced_v_max'], 'V', 3)} to "
+        f"{show(stim['residual_v_max'], 'V', 3)} in {show(stim['balance_s_max'], 's', 3)} "
+        f"at worst, given up {counted(stim['balance_timeouts'], 'time')}",
+    }
+    if balance == "none" and not stim["balance_s_max"]:
+        figures["Balancing"] = f"none; up to {show(stim['residual_v_max'], 'V', 3)} is left"
+    if loop := stim["settling"]:
+        overshoot, error, ripple = (show(volts, "V", 3) for volts in loop.values())
+        figures["Voltage loop"] = f"{overshoot} overshoot, then {error} off with {ripple} of ripple"
+    for each in stim["impedances"]:
+        parts = (("R_S", each["r_s_ohm"], "Ω"), ("C_DL", each["c_dl_f"], "F"))
+        values = " and ".join(
+            f"{name} unresolved" if value is None else show(value, unit, 3)
+            for name, value, unit in parts
+        )
+        figures[f"Electrode {each['electrode']}"] = (
+            values if each["state"] == "ok" else each["state"]
+        )
+    if dipole := stim["cancellation"]:
+        figures["Artifact"] = (
+            f"{abs(dipole['suppression_db']):.1f} dB "
+            f"{'less' if dipole['suppression_db'] >= 0 else 'more'}, "
+            f"from {show(dipole['uncancelled_v'], 'V', 3)}, "
+            f"with {show(dipole['current_a'], 'A')} on electrodes {dipole['electrodes']}"
+        )
+    if energy := stim["energy"]:
+        provided, wasted, back = (
+            show(energy[f"{name}_j"], "J", 3) for name in ("provided", "wasted", "replenished")
+        )
+        figures["Energy"] = f"{provided} provided, {wasted} wasted and {back} replenished"
+        figures["Energy"] += " on the first pulsed electrode"
+        if energy["efficiency_factor"]:
+            figures["Energy"] += f"; efficiency factor {energy['efficiency_factor']:.2f}"
+    return figures
+
+
+def safety_rows(summary: dict[str, Any]) -> list[list[str]]:
+    def shown(value: float | None, unit: str) -> str:
+        if value is None:
+            return "none"
+        if unit == "C/m²":
+            return f"{value * 100:.3g} µC/cm²"
+        return show(value, unit, 3) if unit else f"{value:.2f}"
+
+    return [
+        [
+            each["quantity"],
+            shown(each["value"], each["unit"]),
+            shown(each["limit"], each["unit"]),
+            str(each["electrode"]),
+            "violated" if each["violated"] else "not judged" if each["limit"] is None else "held",
+        ]
+        for each in summary["safety"]
+    ]

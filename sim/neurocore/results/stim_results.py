@@ -1,0 +1,213 @@
+"""The figures of a run's stimulation, as they stand in summary.json."""
+
+import math
+from contextlib import suppress
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neurocore_model.host import impedance
+from neurocore_model.host.decoder import LinkReader
+from neurocore_model.host.waveform import Waveform
+from neurocore_model.protocol.nominal import STIM_STEPS_A
+from neurocore_model.protocol.registers import ACCOUNT
+from neurocore_model.protocol.words import SPI_CLOCK_HZ
+from neurocore_tb.board.outcome import ElectrodeTrace, Outcome
+from neurocore_tb.board.plan import Plan
+from neurocore_tb.seam import PS_PER_S
+
+from ..planning.stimulation import measuring_pulse_clocks
+from ..scenario import Scenario
+from .signals import microvolts
+
+#: A pulse is late if it follows the one before it by more than the period and this share of it.
+LATE_SHARE = 0.01
+
+
+class Measurement(NamedTuple):
+    electrode: int
+    #: None if the stimulator reached its compliance, which means an open electrode.
+    found: impedance.Impedance | None
+    samples_v: NDArray[np.float64]
+
+
+class Settling(NamedTuple):
+    """How an electrode's voltage followed a step of the voltage loop."""
+
+    overshoot_v: float
+    #: These two hold for the last third of the step; the ripple is from peak to peak.
+    error_v: float
+    ripple_v: float
+
+
+class Swing(NamedTuple):
+    """The lowest and the highest voltage of an electrode in one pulse of the voltage loop."""
+
+    electrode: int
+    reached_v: tuple[float, float]
+    wanted_v: tuple[float, float]
+
+    @property
+    def weaker_peak(self) -> tuple[float, float]:
+        """Of the peak that falls further short: its share of what was wanted, and its voltage."""
+        peaks = zip(self.reached_v, self.wanted_v, strict=True)
+        return min((reached / wanted, abs(reached)) for reached, wanted in peaks if wanted)
+
+
+def measure_impedances(
+    scenario: Scenario, plan: Plan, outcome: Outcome, link: LinkReader
+) -> list[Measurement]:
+    if scenario.stim.mode != "impedance" or outcome.failed_check:
+        return []
+    pulse_clocks, rate_hz = measuring_pulse_clocks(scenario.stim.phase), link.header.rate_hz
+    length = math.ceil(impedance.measuring_clocks(pulse_clocks) / SPI_CLOCK_HZ * rate_hz)
+    current_a = STIM_STEPS_A[plan.config.stimulator][0]
+    measurements = []
+    for result in outcome.stimulations:
+        electrode = result.scheduled.stimulation.sources[0].electrode
+        first = round((result.start_ps / PS_PER_S - outcome.recording_start_s) * rate_hz)
+        samples_v = _stretch_v(link, electrode, first, first + length)
+        if "compliance" in result.faults:
+            measurements.append(Measurement(electrode, None, samples_v))
+        elif not result.aborted and np.isfinite(samples_v).sum() == length:
+            # A large signal can drown the calibration pulse. A warning names what is missing.
+            with suppress(ValueError):
+                found = impedance.estimate(samples_v, rate_hz, pulse_clocks, current_a)
+                measurements.append(Measurement(electrode, found, samples_v))
+    return measurements
+
+
+def _stretch_v(link: LinkReader, channel: int, first: int, end: int) -> NDArray[np.float64]:
+    parts = [np.zeros(0)]
+    for block in link.blocks():
+        if block.start < end and first < block.start + len(block.codes):
+            rows = slice(max(0, first - block.start), end - block.start)
+            parts.append(microvolts(block, link.header.uv_per_code)[rows, channel] * 1e-6)
+    return np.concatenate(parts)
+
+
+def settling(trace: ElectrodeTrace, column: int, target_v: float, step_s: float) -> Settling | None:
+    """Of the first `step_s` of a trace. None if the trace ends before that."""
+    time_s = trace.time_s - trace.time_s[:1]
+    if not len(time_s) or time_s[-1] < step_s:
+        return None
+    beyond_v = (trace.electrode_v[:, column] - target_v) * math.copysign(1, target_v)
+    # The loop's first step comes up to a period after ON, so the trace is that much late.
+    late = (time_s > 2 / 3 * step_s) & (time_s < 0.97 * step_s)
+    if late.sum() < 2:
+        return None
+    mean_v = np.trapezoid(beyond_v[late], time_s[late]) / np.ptp(time_s[late])
+    overshoot_v = max(0.0, beyond_v[time_s < 0.97 * step_s].max())
+    return Settling(float(overshoot_v), float(mean_v), float(np.ptp(beyond_v[late])))
+
+
+def weakest_swing(scenario: Scenario, plan: Plan, outcome: Outcome) -> Swing | None:
+    """In voltage mode: the one that fell furthest short, over all pulses and electrodes."""
+    if scenario.stim.mode != "voltage" or plan.waveform is None:
+        return None
+    levels_v = [code * plan.waveform.step for code in (0, *plan.waveform.codes)]
+    pulsed_v, returned_v = (min(levels_v), max(levels_v)), (0 - max(levels_v), 0 - min(levels_v))
+    swings = (
+        Swing(electrode, swing_v, returned_v if electrode in scenario.stim.returns else pulsed_v)
+        for pulse in outcome.pulses
+        for electrode, swing_v in pulse.each_swing_v.items()
+    )
+    return min(swings, key=lambda swing: swing.weaker_peak, default=None)
+
+
+def _timing(scenario: Scenario, plan: Plan, outcome: Outcome) -> dict[str, Any]:
+    stim = scenario.stim
+    starts_s = np.array([pulse.start_s for pulse in outcome.pulses]) - outcome.recording_start_s
+    asked, intervals_s = stim.pulses, np.diff(starts_s)
+    if stim.pulses and stim.mode == "impedance":
+        asked = len(plan.schedule)
+    elif plan.loop:
+        asked *= len(outcome.recorded.loop_firings_s)
+        # The time from one train to the next is the signal's to decide.
+        intervals_s = intervals_s[np.arange(1, len(starts_s)) % stim.pulses != 0]
+    # The voltage loop's first current comes up to one of its steps after the phase begins.
+    slack_s = LATE_SHARE * stim.period + (stim.mode == "voltage") / stim.loop_rate
+    return {
+        "pulses_asked": asked,
+        "recorded_pulses": int((starts_s < plan.record.seconds).sum()),
+        "late_pulses": int((intervals_s > stim.period + max(slack_s, 1 / SPI_CLOCK_HZ)).sum()),
+        "rate_hz": float(1 / intervals_s.mean()) if len(intervals_s) else None,
+    }
+
+
+def stim_figures(
+    scenario: Scenario, plan: Plan, outcome: Outcome, measurements: list[Measurement]
+) -> dict[str, Any]:
+    pulses, waveform = outcome.pulses, plan.waveform
+    in_volts = scenario.stim.mode == "voltage"
+    peak = max(map(abs, waveform.codes)) * waveform.step if waveform else None
+    weakest = weakest_swing(scenario, plan, outcome)
+    return {
+        "pulses": len(pulses),
+        **_timing(scenario, plan, outcome),
+        "current_a": None if in_volts else peak,
+        "voltage_v": peak if in_volts else None,
+        "reached_v": weakest.weaker_peak[1] if weakest else None,
+        "phase_s": waveform.longest_phase_clocks / SPI_CLOCK_HZ if waveform else None,
+        "waveform": waveform_figures(waveform) if waveform else None,
+        "limits": asdict(plan.schedule[-1].stimulation.limits) if plan.schedule else None,
+        "history_limits": _history_limits(plan),
+        "unbalanced_v_max": max((abs(pulse.unbalanced_v) for pulse in pulses), default=0.0),
+        "residual_v_max": max((abs(pulse.residual_v) for pulse in pulses), default=0.0),
+        "balance_s_max": max((pulse.balance_s for pulse in pulses), default=0.0),
+        "balance_timeouts": sum(pulse.balance_timeouts for pulse in pulses),
+        "aborted": any(result.aborted for result in outcome.stimulations),
+        "faults": sorted({cause for result in outcome.stimulations for cause in result.faults}),
+        "settling": _settling(waveform, outcome) if waveform and in_volts else None,
+        "impedances": [_impedance(measurement) for measurement in measurements],
+        "cancellation": _cancellation(plan, outcome),
+        "energy": asdict(outcome.energy) if outcome.energy and pulses else None,
+    }
+
+
+def _history_limits(plan: Plan) -> dict[str, int | None] | None:
+    """None unless they were sent."""
+    history = plan.schedule[-1].stimulation.history if plan.schedule else None
+    return history._asdict() if history and ACCOUNT.since_version <= plan.core_version else None
+
+
+def waveform_figures(waveform: Waveform) -> dict[str, Any]:
+    return {
+        "entries": len(waveform.table.entries),
+        "rms_error": waveform.rms_error,
+        "peak_error": waveform.peak_error,
+        "relative_error": waveform.relative_error,
+    }
+
+
+def _settling(waveform: Waveform, outcome: Outcome) -> dict[str, float] | None:
+    if not waveform.constant_amplitude:
+        return None
+    step_s = (waveform.edges_clocks[1] - waveform.edges_clocks[0]) / SPI_CLOCK_HZ
+    found = settling(outcome.first_pulse, 0, waveform.codes[0] * waveform.step, step_s)
+    return found._asdict() if found else None
+
+
+def _impedance(measurement: Measurement) -> dict[str, Any]:
+    found = measurement.found
+    return {
+        "electrode": measurement.electrode,
+        "state": found.state if found else "open",
+        "r_s_ohm": found.r_s_ohm if found else None,
+        "c_dl_f": found.c_dl_f if found else None,
+    }
+
+
+def _cancellation(plan: Plan, outcome: Outcome) -> dict[str, Any] | None:
+    dipole, artifact = plan.cancellation, outcome.artifact
+    if not (dipole and plan.waveform and artifact and artifact.cancelled_v):
+        return None
+    return {
+        "electrodes": [dipole.source, dipole.sink],
+        "current_a": dipole.code * plan.waveform.step,
+        "predicted_db": dipole.predicted_db,
+        "suppression_db": 20 * math.log10(artifact.uncancelled_v / artifact.cancelled_v),
+        **artifact._asdict(),
+    }

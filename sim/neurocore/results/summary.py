@@ -1,0 +1,135 @@
+"""summary.json: the verdict and the figures of a run."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from neurocore_model.host.decoder import LinkReader
+from neurocore_model.host.spike_decoder import SpikeReader
+from neurocore_tb.board.outcome import Outcome
+from neurocore_tb.board.plan import Plan
+
+from ..scenario import Scenario
+from .run_warnings import RunWarning, strict_failure
+from .spike_results import loop_figures, spike_figures
+from .stim_results import Measurement, stim_figures
+from .tone import sndr_db
+from .warning_checks import result_warnings
+from .warning_checks.recording import clipped_channels
+
+FORMAT_VERSION = 1
+_END_IS_LOST = (
+    "the last {:,} frames did not reach the host, nor any packet after them. They count as lost, "
+    "and signals.npz ends before them"
+)
+
+
+@dataclass(frozen=True)
+class Run:
+    """All that is known once the simulator has ended and `link` has been read to its end."""
+
+    name: str
+    command: str
+    versions: dict[str, str]
+    scenario: Scenario
+    input_name: str | None
+    engine: str
+    plan: Plan
+    outcome: Outcome
+    link: LinkReader
+    spikes: SpikeReader | None
+    measurements: list[Measurement]
+    wall_seconds: float
+    #: From before the simulation. Those that are a `RunWarning` become warnings.
+    notes: tuple[str, ...]
+
+
+def summarize(run: Run, *, strict: bool = False) -> dict[str, Any]:
+    """With `strict`, a warning fails a run whose checks all held."""
+    outcome = run.outcome
+    findings = outcome.findings if outcome.pulses else ()
+    spike_report = run.spikes.report if run.spikes else None
+    figures = {
+        "record": _record(run),
+        "link": _link(run),
+        "spikes": spike_figures(run.plan.record, outcome, run.spikes),
+        "loop": loop_figures(run.scenario, run.plan, outcome),
+        "stim": _finite(stim_figures(run.scenario, run.plan, outcome, run.measurements)),
+    }
+    planned = [note for note in run.notes if isinstance(note, RunWarning)]
+    found = result_warnings(run.scenario, run.plan, outcome, figures)
+    warnings = [warning.as_entry() for warning in (*planned, *found)]
+    failure = outcome.failure or (strict_failure(warnings) if strict else None)
+    return {
+        "format_version": FORMAT_VERSION,
+        "ok": failure is None,
+        "failure": failure,
+        "warnings": warnings,
+        "chip_seconds": outcome.chip_seconds,
+        "wall_seconds": run.wall_seconds,
+        "name": run.name,
+        "input": run.input_name,
+        "engine": run.engine,
+        "seed": run.scenario.seed,
+        "neurocore_version": run.versions["neurocore"],
+        "command": run.command,
+        "versions": run.versions,
+        "checked": {"pin_changes": outcome.pin_changes_checked, "packets": outcome.packets_checked},
+        **figures,
+        "supply": {"halt_changes_s": list(outcome.supply_halts_s)},
+        "safety": _finite([asdict(each) | {"violated": each.violated} for each in findings]),
+        "notes": [
+            *(note for note in run.notes if not isinstance(note, RunWarning)),
+            *run.link.report.warnings,
+            *([_END_IS_LOST.format(frames)] if (frames := _lost_last_frames(run)) else []),
+            *(spike_report.warnings if spike_report else ()),
+        ],
+        "scenario": run.scenario.model_dump(exclude_none=True),
+    }
+
+
+def _record(run: Run) -> dict[str, Any]:
+    record, signal = run.plan.record, run.scenario.signal
+    has_tone = signal.kind == "tone" and run.input_name is None
+    # From half the sample rate up, the samples hold only what is left of the tone's alias.
+    has_tone = has_tone and signal.frequency < record.band.sample_rate_hz / 2
+    clipping = run.outcome.recorded.clipping
+    return {
+        "front_end": run.scenario.record.front_end,
+        "channels": record.stream.channels,
+        "samples": run.link.samples,
+        "rate_hz": record.band.sample_rate_hz,
+        "gain_db": record.gain_db,
+        "delay_s": record.delay_s,
+        "sndr_db": sndr_db(run.link, signal.frequency) if has_tone else None,
+        "clipped_channels": clipped_channels(clipping.continuous),
+        "clipped_share_max": float(clipping.continuous.max()),
+        "stimulated_share": clipping.stimulated_share,
+    }
+
+
+def _lost_last_frames(run: Run) -> int:
+    """A decoder counts a loss from the packet after it. Only the run knows of those with none."""
+    return 0 if run.outcome.failed_check else run.plan.record.frames - run.link.samples
+
+
+def _link(run: Run) -> dict[str, Any]:
+    plan, report = run.plan, run.link.report
+    delivered = run.link.samples * plan.record.stream.channels - report.lost_samples
+    return {
+        "code": run.scenario.link.code,
+        "bits_per_sample": report.link_bits / delivered if delivered else None,
+        "lost_samples": report.lost_samples + _lost_last_frames(run) * plan.record.stream.channels,
+        "packets": report.packets,
+        "lanes": plan.record.stream.lanes,
+        "lane_rate_bps": plan.lane_rate_bps,
+    }
+
+
+def _finite(value: object) -> object:
+    """JSON has no infinity, so a limit that is not set is null."""
+    if isinstance(value, dict):
+        return {key: _finite(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(inner) for inner in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,61 @@
+"""Whether the closed loop stimulated when the signal called for it, and only then."""
+
+from collections.abc import Iterator
+
+from ...text.quantities import show
+from ..run_warnings import RunWarning
+from .subject import Subject
+
+#: Of the trains that a spike should have started. Any detector answers the noise now and then.
+MOST_FALSE_SHARE = 0.5
+_THRESHOLD_KEYS = {
+    "spike": "spikes.sigmas or spikes.threshold",
+    "rate": "loop.rate",
+    "band-power": "loop.level",
+}
+
+
+def missing_trains(run: Subject) -> Iterator[RunWarning]:
+    loop, keys = run.figures["loop"], run.scenario.loop
+    if loop is None or run.was_cut_short:
+        return
+    if not loop["firings"]:
+        yield RunWarning(
+            "missing-pulses",
+            f"the closed loop never fired on channel {keys.channel}, so the verdict does not "
+            f"cover its stimulation. Lower {_THRESHOLD_KEYS[keys.source]}, choose another "
+            "loop.channel, or raise duration",
+        )
+    elif ignored := loop["firings"] - loop["triggers"]:
+        yield RunWarning(
+            "missing-pulses",
+            f"{ignored:,} of the closed loop's {loop['firings']:,} firings started no train, since "
+            "they came within the shortest rest after a pulse. Raise loop.hold_off, or lower "
+            "stim.period or limits.rest",
+        )
+
+
+def self_trigger(run: Subject) -> Iterator[RunWarning]:
+    loop, keys = run.figures["loop"], run.scenario.loop
+    if loop and loop["self_triggers"]:
+        yield RunWarning(
+            "self-trigger",
+            f"{loop['self_triggers']:,} of the closed loop's {loop['firings']:,} firings on "
+            f"channel {keys.channel} answer its own artifact and no signal, the first at "
+            f"{show(loop['self_trigger_times_s'][0], 's')}. Raise loop.hold_off from "
+            f"{show(keys.hold_off, 's')}, or watch a loop.channel further from stim.electrodes",
+        )
+
+
+def false_trigger(run: Subject) -> Iterator[RunWarning]:
+    loop, keys = run.figures["loop"], run.scenario.loop
+    if loop is None or loop["true_spikes"] is None:
+        return
+    # Firings on an artifact have a warning of their own.
+    on_noise = loop["triggers"] - (loop["answered_spikes"] or 0) - loop["self_triggers"]
+    if on_noise > MOST_FALSE_SHARE * loop["triggers"]:
+        yield RunWarning(
+            "false-trigger",
+            f"{on_noise:,} of the closed loop's {loop['triggers']:,} trains follow no spike of "
+            f"channel {keys.channel}. Raise {_THRESHOLD_KEYS[keys.source]}",
+        )

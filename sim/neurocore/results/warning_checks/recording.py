@@ -1,0 +1,111 @@
+"""Whether the samples show the signal, and whether they reached the host."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...scenario.front_end_sections import section_name
+from ...text.wording import named_channels, percent
+from ..run_warnings import RunWarning
+from ..spike_results import SPIKE_LOSSES
+from .subject import Subject
+
+#: A neuron that fires ten times a second, with each trough cut off, is at the rail for longer.
+MOST_CLIPPED_SHARE = 1e-3
+MOST_FLAGGED_SHARE = 0.5
+#: A shorter recording is a look at a pulse, and not at the signal.
+FEWEST_JUDGED_FRAMES = 20
+
+_RADIO_REMEDIES = {
+    "miller": "Raise link.snr_db",
+    "cook": "Lower link.noise or link.distance",
+}
+
+
+def clipped_channels(shares: NDArray[np.float64]) -> list[int]:
+    return np.flatnonzero(shares > MOST_CLIPPED_SHARE).tolist()
+
+
+def clipping(run: Subject) -> Iterator[RunWarning]:
+    record, found = run.plan.record, run.outcome.recorded.clipping
+    lower_gain = "Lower record.gain_step"
+    if record.front_end and record.front_end.DEFAULT_GAIN_STEP is None:
+        lower_gain = f"See the keys of [{section_name(record.front_end.NAME)}]"
+    bands = [("the recording", found.continuous, f"{lower_gain}, choose another record.front_end,")]
+    if record.spikes:
+        watched = [bool(mode) for mode in record.spikes.settings.modes]
+        if run.plan.loop and run.scenario.loop.source != "band-power":
+            watched[run.plan.loop.channel] = True
+        bands.append(("the spike band", found.spike_band * watched, "Lower spikes.gain_step,"))
+    for band, shares, remedy in bands:
+        if not (channels := clipped_channels(shares)):
+            continue
+        least, most = (percent(share) for share in (shares[channels].min(), shares.max()))
+        text = (
+            f"{band} is out of range on {named_channels(channels, record.channel_names)}, for "
+            f"{most if least == most else f'{least} to {most}'} of the time"
+            f"{' without stimulation' * (found.stimulated_share > 0)}. {remedy} or lower the signal"
+        )
+        if run.outcome.pulses:
+            level = "stim.voltage" if run.scenario.stim.mode == "voltage" else "stim.current"
+            text += (
+                f". If the pulses cause it, lower {level}, raise tissue.pitch, or leave less "
+                "charge with stim.balance"
+            )
+        yield RunWarning("clipping", text)
+
+
+def flagged(run: Subject) -> Iterator[RunWarning]:
+    share = run.outcome.recorded.clipping.stimulated_share
+    is_judged = run.plan.waveform and run.plan.record.frames >= FEWEST_JUDGED_FRAMES
+    if is_judged and share > MOST_FLAGGED_SHARE:
+        yield RunWarning(
+            "flagged",
+            f"{percent(share)} of the samples of every channel fall into pulses or their "
+            "balancing, so little of the signal is left. Lengthen stim.period, shorten "
+            "stim.discharge_time, or choose a faster stim.balance",
+        )
+
+
+def saturated_rates(run: Subject) -> Iterator[RunWarning]:
+    spikes = run.figures["spikes"]
+    if spikes and (channels := spikes["saturated_rate_channels"]):
+        yield RunWarning(
+            "clipping",
+            f"the count of spikes is at its largest value on "
+            f"{named_channels(channels, run.plan.record.channel_names)}, so the firing rate may be "
+            "higher than it reads. Lower spikes.rate_window",
+        )
+
+
+def link_loss(run: Subject) -> Iterator[RunWarning]:
+    record, spikes = run.plan.record, run.figures["spikes"]
+    made = run.outcome.recorded.spike_parts
+    parts = [
+        ("samples", run.figures["link"]["lost_samples"], record.frames * record.stream.channels)
+    ]
+    if spikes:
+        parts += [(SPIKE_LOSSES[p].things, spikes[SPIKE_LOSSES[p].key], made[p]) for p in made]
+    losses = [
+        f"{lost:,} of {total:,} {things} ({percent(lost / total)})"
+        for things, lost, total in parts
+        if lost
+    ]
+    if losses:
+        spikes_alone = not parts[0][1]
+        text = f"{' and '.join(losses)} were lost on the way to the host"
+        yield RunWarning("link-loss", f"{text}. {_link_remedy(run, spikes_alone)}")
+
+
+def _link_remedy(run: Subject, spikes_alone: bool) -> str:
+    if run.plan.link_stall_ps:
+        return "The link was held for longer than the chip can buffer. Lower events.link_stall_for"
+    if radio := _RADIO_REMEDIES.get(run.scenario.link.code):
+        return f"{radio}, or send less with record.channels or record.codec"
+    if spikes_alone:
+        return (
+            "A lane holds a limited number of snippets, and an artifact starts one on every "
+            "channel. Raise spikes.expected_rate or link.rate, or list fewer in spikes.epochs"
+        )
+    return "Raise link.rate or record.key_interval, or compress with record.codec"

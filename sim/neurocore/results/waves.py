@@ -1,0 +1,101 @@
+"""waves.gtkw: the groups, names and analog traces that GTKWave shows."""
+
+import math
+from pathlib import Path
+
+from vcd.gtkw import GTKWFlag, GTKWSave, make_translation_filter
+
+from neurocore_model.protocol import pins
+from neurocore_model.protocol.implant import protocol_of
+from neurocore_tb.board.outcome import Outcome
+from neurocore_tb.board.plan import Plan
+from neurocore_tb.engines.harness import TOP, WAVES_FILE
+from neurocore_tb.seam import PS_PER_S, AnalogTraces
+
+LAYOUT_FILE = "waves.gtkw"
+STATES_FOLDER = "waves.states"
+ANALOG_EXTRA_ROWS = 2
+#: GTKWave shows 2^−zoom time steps in this many pixels.
+_PIXELS_PER_FRAME = 200
+_WAVE_PIXELS = 1150
+
+PIN_GROUPS = {
+    "Stimulator": ("busy_o", "stim_cathodic", "stim_anodic", "stim_discharge", "rec_connect"),
+    "Guards and cluster": ("fault_o", "stim_compliance", "halt", "trigger", "wait_o"),
+    "Voltage loop": ("vm_sample", "vm_above", "vm_level", "vm_tune"),
+    "Fabric and rails": ("fabric", "dac_unary", "pump_phase", "stim_replenish"),
+    "Balancing": (
+        "cb_shift", "cb_enable", "cb_reset", "cb_sample", "cb_convert",
+        "cb_cp1", "cb_cp2", "cb_cathodic", "cb_anodic",
+    ),
+    "Recording": ("mod_run", "mod_clk", "mod_bits", "link_data"),
+    "Bus": ("resetb", "spi_clk", "csb_line", "data_line", "csb_oe"),
+}  # fmt: skip
+
+
+def write_layout(folder: Path, plan: Plan, outcome: Outcome) -> None:
+    from neurocore_rtl.export.state_machines import state_machines
+
+    config = plan.config
+    widths = (
+        pins.control_input_widths(config)
+        | pins.control_output_widths(config)
+        | pins.record_input_widths(config)
+        | pins.record_output_widths(config)
+    )
+    # The harness has the spikes' own lanes in the upper bits of `link_data`.
+    widths["link_data"] += widths["spike_data"]
+    (folder / STATES_FOLDER).mkdir()
+    with (folder / LAYOUT_FILE).open("w", encoding="utf-8") as file:
+        layout = GTKWSave(file)
+        layout.dumpfile(WAVES_FILE, abspath=False)
+        layout.size(1500, 1000)
+        layout.signals_width(260)
+        layout.sst_expanded(False)
+        _zoom_to_first_pulse(layout, plan, outcome)
+        with layout.group(f"Electrode {plan.probed_electrode}"):
+            for name in AnalogTraces._fields:
+                _analog_trace(layout, name)
+        with layout.group("State machines"):
+            for machine in state_machines(config):
+                names = Path(STATES_FOLDER, f"{machine.label}.txt")
+                (folder / names).write_text(make_translation_filter(machine.states, "dec") + "\n")
+                layout.trace(
+                    _traced(f"core.{machine.path}", machine.width),
+                    alias=machine.label,
+                    datafmt="dec",
+                    translate_filter_file=str(names),
+                )
+        converters = pins.converter_input_widths(config) | pins.converter_output_widths(config)
+        groups = PIN_GROUPS | ({"Converters": tuple(converters)} if config.front_end else {})
+        if config.uplink:
+            widths |= pins.implant_input_widths(config) | pins.implant_output_widths(config)
+            uplink = protocol_of(config.uplink)
+            groups["Uplink"] = ("link_clk", *uplink.INPUTS, *uplink.OUTPUTS)
+        for group, names_in_group in groups.items():
+            if built := [name for name in names_in_group if widths.get(name, 1)]:
+                with layout.group(group):
+                    for name in built:
+                        layout.trace(_traced(name, widths.get(name, 1)))
+
+
+def _traced(name: str, width: int) -> str:
+    return f"{TOP}.{name}[{width - 1}:0]" if width > 1 else f"{TOP}.{name}"
+
+
+def _analog_trace(layout: GTKWSave, name: str) -> None:
+    # A value is written only when it changes, so lines between the values would be false slopes.
+    layout.trace(_traced(name, 1), datafmt="real", extraflags=GTKWFlag.analog_step)
+    for _ in range(ANALOG_EXTRA_ROWS):
+        layout.blank(analog_extend=True)
+
+
+def _zoom_to_first_pulse(layout: GTKWSave, plan: Plan, outcome: Outcome) -> None:
+    shown_ps = plan.waves_ps
+    assert shown_ps is not None
+    times_ps = outcome.first_pulse.time_s * PS_PER_S
+    if len(times_ps) and int(times_ps[0]) in shown_ps:
+        margin_ps = (times_ps[-1] - times_ps[0]) / 8
+        shown_ps = range(int(times_ps[0] - margin_ps), int(times_ps[-1] + margin_ps))
+    layout.timestart(max(0, shown_ps.start))
+    layout.zoom_markers(-math.log2(len(shown_ps) * _PIXELS_PER_FRAME / _WAVE_PIXELS))

@@ -1,0 +1,12 @@
+"""Prints the tables that stand in docs/blocks/. The arguments are an engine, and any topics."""
+
+import sys
+
+from .published.topics import all_tables
+
+if __name__ == "__main__":
+    tables = all_tables()
+    if unknown := set(sys.argv[2:]) - set(tables):
+        sys.exit(f"there is no topic {unknown.pop()}. Choose from {', '.join(tables)}")
+    for topic in sys.argv[2:] or tables:
+        tables[topic](sys.argv[1])

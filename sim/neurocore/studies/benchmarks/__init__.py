@@ -1,0 +1,1 @@
+"""The benchmarks of the engines' speed and of the codecs' compression."""

@@ -1,0 +1,141 @@
+"""What `make bench` times. Each trial runs in a process of its own, for its peak memory."""
+
+import pickle
+import resource
+import sys
+import time
+from collections.abc import Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import NamedTuple
+
+from neurocore_tb.board.outcome import Outcome
+from neurocore_tb.board.plan import Plan
+from neurocore_tb.engines import exchange, native
+from neurocore_tb.engines.native_core import NativeCore, Step, pack_steps
+from neurocore_tb.engines.simulate import build_library, build_simulator
+
+from ... import running
+from ...integration.core import core_verilog
+from ...planning import make_plan
+from ...results import signals
+from ...scenario import load_scenario
+
+STEPS_FILE = "steps.pickle"
+Keys = Mapping[str, object]
+
+
+class Speed(NamedTuple):
+    chip_s: float
+    wall_s: float
+    peak_bytes: int
+
+    @property
+    def rate(self) -> float:
+        """Chip seconds in a wall second."""
+        return self.chip_s / self.wall_s
+
+
+def build(scenario: str, keys: Keys, engine: str) -> None:
+    plan = _plan(scenario, keys)
+    build_simulator(plan, core_verilog(plan.config), engine)
+
+
+def whole_run(keys: Keys, engine: str, folder: Path) -> Speed:
+    """From the engine's start to its end, so the loading of the models counts against it."""
+    plan = _plan("bidirectional", keys)
+    simulator = build_simulator(plan, core_verilog(plan.config), engine)
+    started_s = time.perf_counter()
+    outcome = _passed(simulator(plan, folder, lambda _: None))
+    return Speed(outcome.chip_seconds, time.perf_counter() - started_s, _peak_bytes())
+
+
+def mid_recording(keys: Keys, engine: str, folder: Path) -> Speed:
+    """Without the recording's ends, so that a short run's setup does not count against it."""
+    plan = _plan("bidirectional", keys)
+    simulator = build_simulator(plan, core_verilog(plan.config), engine)
+    times_s: dict[float, float] = {}
+
+    def note_time(part_done: float) -> None:
+        times_s.setdefault(part_done, time.perf_counter())
+
+    _passed(simulator(plan, folder, note_time))
+    first, *_, last = (part_done for part_done in times_s if 0.1 < part_done < 0.9)
+    recording_s = plan.record.frames / plan.record.band.sample_rate_hz
+    return Speed((last - first) * recording_s, times_s[last] - times_s[first], _peak_bytes())
+
+
+def store_inputs(keys: Keys, folder: Path) -> float:
+    """Returns the share of the run in which `spi_clk` ran."""
+    plan = _plan("bidirectional", keys)
+    steps: list[Step] = []
+    library = build_library(plan, core_verilog(plan.config))
+    outcome = _passed(native.simulate(library, plan, folder, lambda _: None, steps.append))
+    (folder / STEPS_FILE).write_bytes(pickle.dumps((steps, outcome.chip_seconds)))
+    with closing(NativeCore(library, plan, folder)) as core:
+        running_ps = 0
+        for step in steps:
+            before_ps = core.report.time_ps
+            core.advance(pack_steps([step]))
+            running_ps += step.spi_clk_runs * (core.report.time_ps - before_ps)
+        return float(running_ps / core.report.time_ps)
+
+
+def limit(keys: Keys, folder: Path) -> Speed:
+    """The bare core on the stored inputs, in one call."""
+    plan = _plan("bidirectional", keys)
+    steps, chip_s = pickle.loads((folder / STEPS_FILE).read_bytes())
+    packed = pack_steps(steps)
+    with closing(NativeCore(build_library(plan, core_verilog(plan.config)), plan, folder)) as core:
+        started_s = time.perf_counter()
+        core.advance(packed)
+        wall_s = time.perf_counter() - started_s
+        if core.report.mod_clocks * plan.record.modulator_period_ps != (
+            plan.record.frames * plan.record.frame_ps
+        ):
+            raise RuntimeError("the stored inputs did not repeat the recording")
+    return Speed(chip_s, wall_s, _peak_bytes())
+
+
+def command(scenario: str, keys: Keys, folder: Path) -> Speed:
+    """All of `neurocore run --engine native`, with the decoding and the report."""
+    started_s = time.perf_counter()
+    request = running.Request(scenario, folder, keys, engine="native")
+    summary = running.run(request, running.Silent()).summary
+    if not summary["ok"]:
+        raise RuntimeError(summary["failure"])
+    return Speed(summary["chip_seconds"], time.perf_counter() - started_s, _peak_bytes())
+
+
+def decoding(folder: Path, to_file: bool) -> Speed:
+    """The second of two passes, since the first loads the kernels."""
+    for _ in range(2):
+        started_s = time.perf_counter()
+        link = signals.open_link(folder / exchange.LINK_FILE)
+        if to_file:
+            signals.write_signals(link, folder / "decoded.npz")
+        else:
+            sum(1 for _ in link.blocks())
+    wall_s = time.perf_counter() - started_s
+    return Speed(link.samples / link.header.rate_hz, wall_s, _peak_bytes())
+
+
+def _plan(scenario: str, keys: Keys) -> Plan:
+    return make_plan(load_scenario(scenario, keys), None, waves=False, note=lambda _: None)
+
+
+def _passed(outcome: Outcome) -> Outcome:
+    if outcome.failure:
+        raise RuntimeError(outcome.failure)
+    return outcome
+
+
+def _peak_bytes() -> int:
+    """Of this process or its simulator, whichever took more."""
+    unit_bytes = 1 if sys.platform == "darwin" else 1024
+    processes = (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
+    peaks = [unit_bytes * resource.getrusage(who).ru_maxrss for who in processes]
+    # On Linux, that figure for this process starts from the size of its parent.
+    if (status := Path("/proc/self/status")).exists():
+        peaks[0] = 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0])
+    return max(peaks)

@@ -1,0 +1,310 @@
+"""Cyclic on-off keying (Ha 2019, chapter 7)."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from neurocore_model.protocol.blocks.cook import (
+    CARRIER_HZ,
+    FRAME_SLOTS,
+    PREAMBLE_SLOTS,
+    SLOT_CYCLES,
+    Mode,
+    frame_bits,
+    frame_cycles,
+)
+from neurocore_model.uplinks.cook import Circuit, Link, coupling_at
+from neurocore_model.uplinks.cook.code import MASK, SHORT, frame_key
+from neurocore_model.uplinks.cook.tanks import PRIMARY_A, SECONDARY_V, SOURCE_V, Floats, Tanks
+from neurocore_model.uplinks.line import LineBits, Samples
+from neurocore_tb.engines.block_simulator import BlockSimulator
+
+from ..results.report.drawing import COLOURS, add_to_rows, line, rows
+from ..text.quantities import show
+from .instruments.block_runs import simulator_of
+from .instruments.harness import ExperimentError
+from .instruments.tables import print_table, write_plots
+from .published.figure import Bench, Block, Figure, Kind
+from .published.targets import AtLeast, AtMost, Near
+
+#: The loads that take 1 and 10 mW from a peak of 1.2 V, and one that takes almost nothing.
+LOAD_1_MW_OHM, LOAD_10_MW_OHM, LIGHT_LOAD_OHM = 720.0, 72.0, 10e3
+#: After the last frame: the modulator's lead, and the receiver's look ahead.
+_TAIL_SLOTS = 16
+_RECOVERY_CYCLES = 16
+
+
+class Sent(NamedTuple):
+    mode: Mode
+    bits: LineBits
+    samples: Samples
+    #: The cycles in which the block took a bit.
+    takes: Samples
+
+
+class Power(NamedTuple):
+    #: The generator's peak.
+    drive_v: float
+    load_w: float
+    #: Into the primary tank, so without the generator's own loss.
+    primary_w: float
+
+
+@cache
+def _simulator() -> BlockSimulator:
+    from neurocore_rtl.uplinks.cook import CookUplink
+
+    return simulator_of(CookUplink())
+
+
+def send(mode: Mode, bits: LineBits) -> Sent:
+    """`bits` fills whole frames."""
+    block = _simulator()
+    block.clock(cook_mode=mode)
+    block.reset()
+    block.feed("bit", "take", bits)
+    frames = len(bits) // frame_bits(mode)
+    pins = block.trace(frames * frame_cycles(mode) + _TAIL_SLOTS * SLOT_CYCLES[mode])
+    samples = pins["cook_short"] * SHORT | pins["cook_mask"] * MASK
+    return Sent(mode, bits, samples.astype(np.uint8), pins["take"].astype(np.uint8))
+
+
+def send_random(mode: Mode, least_bits: int) -> Sent:
+    count = -(-least_bits // frame_bits(mode)) * frame_bits(mode)
+    return send(mode, np.random.default_rng(1).integers(0, 2, count, np.uint8))
+
+
+def error_rate(sent: Sent, circuit: Circuit, noise_v: float = 0.0) -> float | None:
+    """None if the receiver has lost a frame or its lock."""
+    link = Link(sent.mode, circuit, noise_v, seed=1)
+    received = link.feed(sent.samples)
+    if len(received) != len(sent.bits) or link.receiver.locks != 1:
+        return None
+    return float(np.mean(received != sent.bits))
+
+
+def errors(sent: Sent, circuit: Circuit) -> float:
+    """Without noise."""
+    rate = error_rate(sent, circuit)
+    if rate is None:
+        raise ExperimentError(
+            f"the COOK receiver lost its lock at a coupling of {circuit.coupling}"
+        )
+    return round(rate * len(sent.bits))
+
+
+def power(samples: Samples, circuit: Circuit) -> Power:
+    tanks = Tanks(circuit)
+    waves = tanks.waves(samples, points=16)
+    primary_a = waves[..., PRIMARY_A]
+    terminal_v = waves[..., SOURCE_V] - circuit.source_ohm * primary_a
+    load_w = np.mean(waves[..., SECONDARY_V] ** 2) / circuit.load_ohm
+    return Power(tanks.drive_v, float(load_w), float(np.mean(terminal_v * primary_a)))
+
+
+def idle_power(circuit: Circuit) -> Power:
+    return power(np.zeros(1, np.uint8), circuit)
+
+
+@cache
+def lone_short() -> Samples:
+    """From a short on, which data that cancels the scrambler leaves alone in its frame."""
+    bits = frame_key(Mode.BINARY).copy()
+    bits[len(bits) // 2] ^= 1
+    data = send(Mode.BINARY, bits).samples[2 * PREAMBLE_SLOTS : FRAME_SLOTS]
+    return data[np.argmax(data & SHORT) :][: 1 + _RECOVERY_CYCLES]
+
+
+def recovery(circuit: Circuit) -> Floats:
+    """The secondary's peak in each cycle after a lone short, over its idle peak."""
+    waves = Tanks(circuit).waves(lone_short(), points=128)
+    return np.asarray(waves[1:, :, SECONDARY_V].max(axis=1) / circuit.tank_v)
+
+
+DISTANCES_CM = (1, 2, 3, 3.5, 4, 5)
+NOISES_V = (0.04, 0.08)
+FRAMES_OF_COOK = 512
+NAMES = {Mode.QUATERNARY: "Quaternary", Mode.BINARY: "Binary", Mode.LOAD_SHIFT: "Load shift"}
+
+
+def _circuits() -> list[Circuit]:
+    return [Circuit(coupling_at(cm / 100)) for cm in DISTANCES_CM]
+
+
+def print_errors(sends: list[Sent], figure: Any) -> None:  # noqa: ANN401
+    header, columns = ["Distance"], []
+    for noise_v in NOISES_V:
+        for sent in sends:
+            rates = [error_rate(sent, circuit, noise_v) for circuit in _circuits()]
+            header.append(f"{NAMES[sent.mode]}, {show(noise_v, 'V')}")
+            columns.append([_rate_text(rate) for rate in rates])
+            if noise_v == max(NOISES_V):
+                drawn = [rate or np.nan for rate in rates]
+                trace = line(DISTANCES_CM, drawn, "", COLOURS[sent.mode], mode="lines+markers")
+                figure.add_trace(trace.update(showlegend=False), 1, 1)
+    counts = ", ".join(f"{len(sent.bits):,}" for sent in sends)
+    distances = [f"{cm:g} cm" for cm in DISTANCES_CM]
+    print_table(f"Bit error rates, of {counts} bits", header, zip(distances, *columns, strict=True))
+
+
+def _rate_text(rate: float | None) -> str:
+    if rate is None:
+        return "loses lock"
+    return f"{rate:.1e}" if rate else "0"
+
+
+def print_power(sends: list[Sent], figure: Any) -> None:  # noqa: ANN401
+    table, delivered_w = [], []
+    for cm, circuit in zip(DISTANCES_CM, _circuits(), strict=True):
+        idle = idle_power(circuit)
+        frames = (sent.samples[: 8 * FRAME_SLOTS] for sent in sends)
+        delivered_w.append([power(samples, circuit).load_w for samples in frames])
+        link = f"{circuit.coupling:.3f}", f"{idle.drive_v:.2f} V"
+        efficiency = f"{100 * idle.load_w / idle.primary_w:.0f} %"
+        table.append(
+            (f"{cm:g} cm", *link, efficiency, *(f"{1e3 * w:.2f}" for w in delivered_w[-1]))
+        )
+    for sent, watts in zip(sends, np.transpose(delivered_w), strict=True):
+        figure.add_trace(
+            line(DISTANCES_CM, 1e3 * watts, NAMES[sent.mode], COLOURS[sent.mode]), 2, 1
+        )
+    header = ("Distance", "Coupling", "Generator", "Idle efficiency", *NAMES.values())
+    print_table("Delivered power in mW, where the idle link delivers 1 mW", header, table)
+
+
+def timing_rows() -> Iterator[tuple[str, ...]]:
+    for cm in (1, 5):
+        for load_ohm in (LOAD_10_MW_OHM, LOAD_1_MW_OHM, LIGHT_LOAD_OHM):
+            good = Circuit(coupling_at(cm / 100), load_ohm)
+            peaks = (recovery(each) for each in (good, replace(good, late_cycles=0.25)))
+            cells = (f"{100 * peak[0]:.0f} %, {100 * peak[4]:.0f} %" for peak in peaks)
+            yield f"{cm} cm", show(load_ohm, "Ω"), *cells
+
+
+def waves_figure(sent: Sent) -> Any:  # noqa: ANN401
+    figure = rows(["secondary, V", "primary coil, V"], "carrier cycles")
+    samples = sent.samples[PREAMBLE_SLOTS:][:64]
+    for colour, (name, late) in enumerate((("at the zero crossing", 0), ("at the peak", 0.25))):
+        tanks = Tanks(Circuit(coupling_at(0.035), LIGHT_LOAD_OHM, late_cycles=late))
+        waves = np.concatenate(list(tanks.waves(samples)))
+        cycles = np.linspace(0, len(samples), len(waves), endpoint=False)
+        curves = ((cycles, waves[:, SECONDARY_V]), (cycles, waves @ tanks.coil_probe))
+        add_to_rows(figure, curves, f"shorts {name}, 3.5 cm, 10 kΩ", COLOURS[colour])
+    return figure
+
+
+def print_tables(engine: str) -> None:
+    """The block runs in Verilator, whatever the engine."""
+    cycles = FRAMES_OF_COOK * FRAME_SLOTS
+    sends = [send_random(m, cycles // frame_cycles(m) * frame_bits(m)) for m in Mode]
+    titles = [f"bit error rate at {show(max(NOISES_V), 'V')}", "delivered, mW"]
+    reach = rows(titles, "distance, cm", 240).update_yaxes(type="log", row=1)
+    print_errors(sends, reach)
+    print_power(sends, reach)
+    header = ("Distance", "Load", "Short at the zero crossing", "Short at the peak")
+    print_table("The tank in the first and fifth cycle after a short", header, timing_rows())
+    write_plots("cook", reach, waves_figure(sends[0]))
+
+
+MODES = (Mode.QUATERNARY, Mode.BINARY)
+#: The cycle after a short that holds Ha's mean gap of 4.33 cycles.
+FIFTH_CYCLE = 4
+
+
+@cache
+def _sent(bench: Bench, mode: Mode) -> Sent:
+    return send_random(mode, 10**6)
+
+
+def _prototype(distance_m: float, load_w: float) -> Circuit:
+    circuit = Circuit(coupling_at(distance_m))
+    return replace(circuit, load_ohm=circuit.tank_v**2 / 2 / load_w)
+
+
+def rates_bps(bench: Bench) -> list[float]:
+    between = slice(PREAMBLE_SLOTS, FRAME_SLOTS)
+    return [CARRIER_HZ * float(_sent(bench, mode).takes[between].mean()) for mode in MODES]
+
+
+def rectification(bench: Bench) -> list[float]:
+    return [100 * float(np.mean(_sent(bench, mode).samples & SHORT == 0)) for mode in MODES]
+
+
+def wrong_bits(bench: Bench) -> float:
+    conditions = ((0.01, 11.5e-3), (0.01, 1e-4), (0.01, 1e-3), (0.02, 1e-3), (0.035, 1e-3))
+    sent = _sent(bench, Mode.QUATERNARY)
+    return sum(errors(sent, _prototype(*condition)) for condition in conditions)
+
+
+def lowest_peak(cycles: slice) -> float:
+    """In the circuit of Ha's figure 7.5, with the prototype's Q for the primary."""
+    radians_per_s, primary_h, secondary_h = 2 * np.pi * CARRIER_HZ, 3e-6, 470e-9
+    circuit = Circuit(
+        0.15, load_ohm=1e3, source_ohm=0, primary_h=primary_h, secondary_h=secondary_h,
+        primary_ohm=radians_per_s * primary_h / 75.85,
+    )  # fmt: skip
+    coils = (replace(circuit, secondary_ohm=radians_per_s * secondary_h / q) for q in (10, 30, 100))
+    return 100 * min(float(recovery(each)[cycles].min()) for each in coils)
+
+
+def timing_gain(distance_m: float, load_ohm: float) -> float:
+    circuit = Circuit(coupling_at(distance_m), load_ohm)
+    good, bad = (recovery(replace(circuit, late_cycles=late))[0] for late in (0, 0.25))
+    return float(good / bad)
+
+
+def power_kept(bench: Bench, *loads_w: float) -> list[float]:
+    samples = _sent(bench, Mode.QUATERNARY).samples[: 4 * FRAME_SLOTS]
+    circuits = [_prototype(0.01, load_w) for load_w in loads_w]
+    return [100 * power(samples, c).load_w / idle_power(c).load_w for c in circuits]
+
+
+def efficiency(bench: Bench) -> float:
+    idle = idle_power(Circuit(coupling_at(0.01), load_ohm=100))
+    return 100 * idle.load_w / idle.primary_w
+
+
+BLOCK = Block(
+    "Cyclic on-off keying",
+    "Ha 2019",
+    "The Verilog sends a million random bits and drives the switch of Ha's coils. A resistor "
+    "stands for the rectifier. Ha gives no noise, so there is none, and no error rate is compared. "
+    "The rates are those between the preambles, which take 3.1 %; all else includes them. Good "
+    "timing is a short at the zero crossing and bad timing one at the peak; the limits on their "
+    "ratio are ours.",
+    [
+        Figure("rate, quaternary and binary", Near((6.78e6, 3.39e6), "b/s", share=0.001),
+               Kind.PREDICTED, rates_bps),
+        Figure("wrong bits at 6.78 Mb/s, to 11.5 mW and to 3.5 cm", Near(0, ""), Kind.PREDICTED,
+               wrong_bits),
+        Figure("cycles left to rectify, quaternary and binary", Near((81.25, 87.5), "%", by=0.25),
+               Kind.PREDICTED, rectification),
+        Figure("the tank in the fifth cycle after a short, lowest for a Q of 10 to 100",
+               AtLeast(95, "%"), Kind.PREDICTED,
+               lambda bench: lowest_peak(slice(FIFTH_CYCLE, FIFTH_CYCLE + 1))),
+        Figure("its lowest peak from then to the 16th cycle", AtLeast(95, "%"), Kind.PREDICTED,
+               lambda bench: lowest_peak(slice(FIFTH_CYCLE, None)),
+               differs="The tank passes 95 % in time, overshoots, and dips again, since the two "
+               "tanks beat. We took a generator without resistance, as Ha's analysis does; one of "
+               "50 Ω damps the beat"),
+        Figure("the tank after good over bad timing, at 5 cm and 10 kΩ",
+               AtLeast(2, "×", words="the energy is kept"), Kind.PREDICTED,
+               lambda bench: timing_gain(0.05, LIGHT_LOAD_OHM)),
+        Figure("the same at 1 cm and 10 mW, where the primary refills the tank at once",
+               AtMost(1.1, "×", words="not given"), Kind.PREDICTED,
+               lambda bench: timing_gain(0.01, LOAD_10_MW_OHM)),
+        Figure("power with data over idle, at 1 and 11.5 mW", AtLeast(81.25, "%"), Kind.PREDICTED,
+               lambda bench: power_kept(bench, 1e-3, 11.5e-3)),
+        Figure("the same at 0.1 and 0.5 mW", AtLeast(100, "%"), Kind.PREDICTED,
+               lambda bench: power_kept(bench, 1e-4, 5e-4)),
+        Figure("the coils' efficiency at 1 cm and 100 Ω", Near(89.2, "%", by=3), Kind.PREDICTED,
+               efficiency, differs="With Ha's coils and a load across the parallel tank, the best "
+               "load is near 650 Ω, where Ha measured it near 100 Ω. The coupling is not given, "
+               "and ours is that of thin rings"),
+    ],
+)  # fmt: skip
+
+TABLES = {"cook": print_tables}

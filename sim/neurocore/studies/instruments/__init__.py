@@ -1,0 +1,1 @@
+"""The plans, signals and measurements that several topics share."""

@@ -1,0 +1,247 @@
+"""The integrated resonant regulating rectifier (Ha 2019, chapter 5)."""
+
+from functools import cache
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from plotly import graph_objects as go
+
+from neurocore_model.power.ir3.circuit import TARGET_V, Ir3Circuit, Ir3Parameters
+from neurocore_model.protocol.blocks.ir3 import CARRIER_HZ, PERIOD_CYCLES, SETTLE_PERIODS
+from neurocore_tb.engines.block_simulator import BlockSimulator
+
+from ..results.report.drawing import COLOURS, add_to_rows, rows
+from ..text.quantities import show
+from .instruments.block_runs import simulator_of
+from .instruments.tables import print_table, write_plots
+from .published.figure import Bench, Block, Figure, Kind
+from .published.targets import AtMost, Near
+
+PERIOD_S = PERIOD_CYCLES / CARRIER_HZ
+#: The middle of the source's envelope.
+FIELD_V = 1.04
+LIGHT_A, HEAVY_A = 8e-6, 80e-6
+#: A load for each state, from Q0 on.
+STATE_LOADS_A = (150e-6, 80e-6, 16e-6, 8e-6, 4e-6)
+#: Periods for which each load is held: 2 ms. Its last quarter counts as settled.
+HELD = 280
+SETTLED = HELD // 4
+#: In `Run.state`.
+PASSIVE = -1
+
+
+class Run(NamedTuple):
+    """Each has a value for each period of 1,024 carrier cycles."""
+
+    field_v: NDArray[np.float64]
+    mean_v: NDArray[np.float64]
+    lowest_v: NDArray[np.float64]
+    highest_v: NDArray[np.float64]
+    width_s: NDArray[np.float64]
+    state: NDArray[np.float64]
+    pulses: NDArray[np.float64]
+
+    def part(self, start: int, stop: int | None = None) -> "Run":
+        return Run(*(values[start:stop] for values in self))
+
+    @property
+    def order(self) -> list[int]:
+        """The states that it went through."""
+        return [int(state) for state, _ in groupby(self.state) if state != PASSIVE]
+
+    @property
+    def ripple_v(self) -> float:
+        return float(self.highest_v.max() - self.lowest_v.min())
+
+    @property
+    def pulse_hz(self) -> float:
+        return float(self.pulses.mean() / PERIOD_S)
+
+    @property
+    def recovery_s(self) -> float:
+        """Until the supply stays within 15 mV."""
+        outside = np.flatnonzero(np.abs(self.mean_v - TARGET_V) > 15e-3)
+        return float(outside.max(initial=-1) + 1) * PERIOD_S
+
+    @property
+    def error_v(self) -> float:
+        return float(np.abs(self.mean_v - TARGET_V).max())
+
+
+@cache
+def _controller() -> BlockSimulator:
+    from neurocore_rtl.power.ir3 import Ir3Controller
+
+    return simulator_of(Ir3Controller())
+
+
+def run(
+    fields_v: ArrayLike,
+    loads_a: ArrayLike,
+    settle: int = SETTLE_PERIODS,
+    parameters: Ir3Parameters | None = None,
+) -> Run:
+    """From an empty output. A load is the resistor that draws so much from 0.8 V."""
+    controller, circuit, rows = _controller(), Ir3Circuit(parameters), []
+    controller.reset()
+    for field_v, load_a in np.broadcast(fields_v, loads_a):
+        outputs = controller.trace(PERIOD_CYCLES, ir3_settle=settle, **circuit.pins)
+        volts = circuit.advance(outputs, field_v, TARGET_V / load_a)
+        state, pulses = controller["ir3_rate"].bit_length() - 1, outputs["ir3_wake"].sum()
+        rows.append(
+            (field_v, volts.mean(), volts.min(), volts.max(), circuit.width_s, state, pulses)
+        )
+    return Run(*np.array(rows, np.float64).T)
+
+
+def settled(load_a: float, field_v: float = FIELD_V) -> Run:
+    return run(field_v, np.full(HELD, load_a)).part(-SETTLED)
+
+
+def load_steps(
+    field_v: float = FIELD_V, settle: int = SETTLE_PERIODS, parameters: Ir3Parameters | None = None
+) -> Run:
+    """Light, heavy and light again."""
+    return run(field_v, np.repeat([LIGHT_A, HEAVY_A, LIGHT_A], HELD), settle, parameters)
+
+
+def under_envelope(lowest_v: float, highest_v: float) -> Run:
+    """The source's 0.4 kHz, from the middle down, and on to the top."""
+    time_s = np.arange(0, 0.8 / 400, PERIOD_S)
+    swing_v = (highest_v - lowest_v) / 2 * np.sin(2 * np.pi * 400 * time_s)
+    return run((highest_v + lowest_v) / 2 - swing_v, HEAVY_A)
+
+
+#: The field, `ir3_settle`, and whether the amplifier backs off.
+STEP_CASES = (
+    (FIELD_V, SETTLE_PERIODS, True),
+    (FIELD_V, 0, True),
+    (0.92, SETTLE_PERIODS, True),
+    (0.92, 0, True),
+    (FIELD_V, SETTLE_PERIODS, False),
+)
+
+
+def _states(run: Run) -> str:
+    names = [f"Q{state}" for state in run.order]
+    return " ".join(names if len(names) <= 6 else [*names[:6], "…"])
+
+
+def _load_row(load_a: float) -> tuple[str, ...]:
+    run = settled(load_a)
+    return (
+        show(load_a, "A"),
+        _states(run),
+        show(run.pulse_hz, "Hz"),
+        show(run.width_s[-1], "s", 2),
+        f"{1e3 * run.mean_v.mean():.1f} mV",
+        f"{1e3 * run.ripple_v:.1f} mV",
+    )
+
+
+def _step_row(field_v: float, settle: int, backs_off: bool) -> tuple[str, ...]:
+    run = load_steps(field_v, settle, Ir3Parameters(backs_off=backs_off))
+    up, down = run.part(HELD, 2 * HELD), run.part(2 * HELD)
+
+    def recovery(part: Run) -> str:
+        return "never" if part.part(-SETTLED).recovery_s else show(part.recovery_s, "s", 2)
+
+    return (
+        f"{field_v} V",
+        f"{settle}" + ("" if backs_off else ", no backing off"),
+        *(_states(up), f"{up.lowest_v.min():.2f} V", recovery(up)),
+        *(_states(down), f"{down.highest_v.max():.2f} V", recovery(down)),
+    )
+
+
+def _plot(named: dict[str, Run]) -> go.Figure:
+    figure = rows(["field, V", "supply, V", "width, ns", "state"], "time, ms")
+    for (name, run), colour in zip(named.items(), COLOURS, strict=False):
+        time_ms = 1e3 * PERIOD_S * np.arange(len(run.state))
+        drawn = (run.field_v, run.mean_v, 1e9 * run.width_s, run.state)
+        add_to_rows(figure, ((time_ms, values) for values in drawn), name, colour)
+    return figure
+
+
+def print_tables(engine: str) -> None:
+    """The block alone always runs in Verilator, whatever the engine."""
+    header = ("Load", "State", "Pulse rate", "Width", "Supply", "Ripple")
+    print_table("Settled loads", header, map(_load_row, STATE_LOADS_A))
+    print_table(
+        "Load steps",
+        ("Field", "`ir3_settle`", "To 80 µA", "Lowest", "Recovery", "To 8 µA", "Highest",
+         "Recovery"),
+        (_step_row(*case) for case in STEP_CASES),
+    )  # fmt: skip
+    envelopes = {
+        f"{low} to {high} V": under_envelope(low, high) for low, high in ((0.98, 1.1), (0.95, 1.3))
+    }
+    print_table(
+        "An envelope of 0.4 kHz",
+        ("Envelope", "States", "Largest error"),
+        (
+            (name, _states(run), show(run.part(SETTLED).error_v, "V", 2))
+            for name, run in envelopes.items()
+        ),
+    )
+    steps = {"8, 80 and 8 µA": load_steps(), "with no settling": load_steps(settle=0)}
+    write_plots("ir3", _plot(steps), _plot(envelopes))
+
+
+@cache
+def _steps(bench: Bench) -> Run:
+    return load_steps()
+
+
+@cache
+def _rates_hz(bench: Bench) -> list[float]:
+    return [settled(load_a).pulse_hz for load_a in STATE_LOADS_A]
+
+
+def _plateaus_v(bench: Bench) -> list[float]:
+    ends = (HELD * place for place in (1, 2))
+    return [float(_steps(bench).mean_v[end - SETTLED : end].mean()) for end in ends]
+
+
+def static_shift_v(bench: Bench) -> float:
+    light_v, heavy_v = _plateaus_v(bench)
+    return abs(light_v - heavy_v)
+
+
+def overshoot_v(bench: Bench) -> float:
+    return float(_steps(bench).part(HELD).highest_v.max() - TARGET_V)
+
+
+BLOCK = Block(
+    "IR³ rectifier",
+    "Ha 2019",
+    "The controller's Verilog in closed loop with the circuit, in a field of 1.04 V. Each load is "
+    "a resistor, and is held for 2 ms. The rates are counted at 150, 80, 16, 8 and 4 µA. The "
+    "overshoot is a round number in Ha's table, so it may be a quarter off.",
+    [
+        Figure("different pulse rates that five loads settle at", Near(5, ""), Kind.FITTED,
+               lambda bench: len(set(_rates_hz(bench))), fitted="a switch of 120 Ω, and the loads"),
+        Figure("pulse rates in Q0, Q1, Q2 and Q4", Near((144e6, 36e6, 18e6, 4.5e6), "Hz",
+               share=0.001), Kind.INPUT, lambda bench: [_rates_hz(bench)[n] for n in (0, 1, 2, 4)]),
+        Figure("supply at 8 and at 80 µA", Near((0.8, 0.8), "V", by=15e-3), Kind.FITTED,
+               _plateaus_v, fitted="a switch of 120 Ω"),
+        Figure("static shift from 8 to 80 µA", AtMost(15e-3, "V"), Kind.FITTED, static_shift_v,
+               fitted="a switch of 120 Ω"),
+        Figure("ripple into 8 kΩ", AtMost(5.2e-3, "V"), Kind.PREDICTED,
+               lambda bench: settled(TARGET_V / 8e3).ripple_v),
+        Figure("overshoot at a load step", Near(0.1, "V", share=0.25), Kind.PREDICTED, overshoot_v,
+               differs="The supply rises almost to the tank's peak before the loops answer, so "
+               "the field sets the overshoot. Ha gives neither the field nor the step's edge"),
+        Figure("states under an envelope of 0.98 to 1.1 V", Near((1, 0, 1, 2), ""), Kind.PREDICTED,
+               lambda bench: under_envelope(0.98, 1.1).order,
+               differs="At 80 µA, a pulse that is too wide for Q1 at 0.98 V carries more charge "
+               "than one that is too narrow at 1.1 V. Ha gives no load or threshold"),
+        Figure("states under a wider envelope", Near((1, 0, 1, 2), ""), Kind.FITTED,
+               lambda bench: under_envelope(0.95, 1.3).order,
+               fitted="an envelope of 0.95 to 1.3 V, at 80 µA"),
+    ],
+)  # fmt: skip
+
+TABLES = {"ir3": print_tables}

@@ -1,0 +1,102 @@
+"""The multipolar stimulator and its artifact cancellation (Pu et al.)."""
+
+import math
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neurocore_model.host.cancellation import Cancellation
+from neurocore_model.host.stimulation import Source
+from neurocore_model.protocol.config import FABRIC_ELECTRODES, FABRIC_SOURCES
+from neurocore_tb.board.plan import Plan
+
+from .instruments import currents
+from .published.figure import Bench, Block, Figure, Kind
+from .published.targets import AtMost, Near
+
+AMPLITUDES = 256
+#: Pu's electrodes 24 to 16, 7 to 31, and 18, on our grid of four columns.
+PRIMARY, CANCELLING, RECORDING_SITE = (2, 1), (4, 7), 26
+#: 10 mA and 1.25 mA.
+PRIMARY_CODE, CANCELLING_CODE = 200, 25
+_MATCHED = {"stim.mismatch_sigma": 0, "stim.dac_sigma": 0}
+
+
+def _plan(keys: dict[str, float]) -> Plan:
+    return currents.load_plan("multipolar", {"record.channels": 32, "stim.protect": [], **keys})
+
+
+@cache
+def _staircase_a(bench: Bench) -> NDArray[np.float64]:
+    """Every amplitude, as [pulses, sources]. They go to the electrodes in turn."""
+    amplitudes = np.arange(AMPLITUDES).reshape(-1, FABRIC_SOURCES).tolist()
+    groups = [[Source(code % FABRIC_ELECTRODES, code, True) for code in row] for row in amplitudes]
+    return np.array(currents.currents_a(bench.engine, _plan(dict(_MATCHED)), groups))
+
+
+def sources_and_electrodes(bench: Bench) -> tuple[float, float]:
+    driven = _staircase_a(bench) > 1e-6
+    return int(driven.sum(axis=1).max()), int(driven.reshape(-1, FABRIC_ELECTRODES).any(0).sum())
+
+
+def resolution_bits(bench: Bench) -> float:
+    found_a = _staircase_a(bench).ravel()
+    return math.log2(1 + np.sum(np.diff(found_a) > found_a[-1] / AMPLITUDES / 2))
+
+
+def span_v(bench: Bench) -> float:
+    lowest_v, highest_v = currents.compliance_v(
+        bench.engine, _plan({"electrode.r_s": 50e3}), AMPLITUDES - 1
+    )
+    return highest_v - lowest_v
+
+
+def worst_mismatch_percent(bench: Bench) -> float:
+    found = currents.mismatches(bench.engine, _plan({}), FABRIC_SOURCES, AMPLITUDES - 1)
+    return 100 * max(map(abs, found))
+
+
+def suppression_db(bench: Bench) -> float:
+    dipole = Cancellation(*CANCELLING, CANCELLING_CODE, predicted_db=math.nan)
+    plan = replace(_plan(dict(_MATCHED)), cancellation=dipole, protected=(RECORDING_SITE,))
+    sources = [
+        Source(electrode, code, anodic)
+        for pair, code in ((PRIMARY, PRIMARY_CODE), (CANCELLING, CANCELLING_CODE))
+        for electrode, anodic in zip(pair, (True, False), strict=True)
+    ]
+    artifact = currents.pulse_each(bench.engine, plan, [sources]).artifact
+    assert artifact is not None
+    return 20 * math.log10(artifact.uncancelled_v / artifact.cancelled_v)
+
+
+BLOCK = Block(
+    "Multipolar stimulator",
+    "Pu et al.",
+    "Every amplitude is driven once, on the 16 electrodes in turn. The mismatch is the worst of "
+    "the scenario's four sources, drawn with a σ of 0.75 %. The cancellation has their grid, "
+    "electrodes and currents, with matched sources.",
+    [
+        Figure(
+            "sources at once, electrodes", Near((4, 16), ""), Kind.INPUT, sources_and_electrodes
+        ),
+        Figure("resolution", Near(8, "bits"), Kind.INPUT, resolution_bits),
+        Figure(
+            "full scale",
+            Near(12.75e-3, "A", by=25e-6),
+            Kind.INPUT,
+            lambda bench: float(_staircase_a(bench).max()),
+        ),
+        Figure("voltage span", Near(40, "V", share=0.01), Kind.INPUT, span_v),
+        Figure("mismatch", AtMost(1.5, "%"), Kind.INPUT, worst_mismatch_percent),
+        Figure(
+            "1.25 mA against 10 mA cancels",
+            Near(45, "dB", by=3),
+            Kind.OPEN,
+            suppression_db,
+            differs="They measured in a dish. Our medium is uniform and unbounded, and "
+            "needs [another current](../blocks/multipolar.md#artifact-cancellation)",
+        ),
+    ],
+)

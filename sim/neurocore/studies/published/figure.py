@@ -1,0 +1,92 @@
+"""A published figure, its measurement and its verdict."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+from typing import NamedTuple
+
+from ..instruments.harness import ExperimentError
+from .targets import Target, Value, shown
+
+
+class Kind(StrEnum):
+    PREDICTED = "predicted"
+    FITTED = "fitted"
+    INPUT = "input"
+    OPEN = "open"
+
+
+class Verdict(StrEnum):
+    REPRODUCED = "reproduced"
+    DIFFERS = "differs"
+    NOT_RUN = "not run"
+    FAILED = "run failed"
+
+
+@dataclass(frozen=True, eq=False)
+class Bench:
+    """Figures share a run through `functools.cache`. No two benches are equal, so none is stale."""
+
+    engine: str
+    recordings: Path | None = None
+
+
+@dataclass(frozen=True)
+class Figure:
+    name: str
+    target: Target
+    kind: Kind
+    measure: Callable[[Bench], Value]
+    #: The parameter that was chosen for a fitted figure.
+    fitted: str = ""
+    #: Why it does not come out. Giving a reason puts that verdict on record.
+    differs: str = ""
+    needs_recordings: bool = False
+
+    def __post_init__(self) -> None:
+        if bool(self.fitted) != (self.kind == Kind.FITTED):
+            raise ValueError(f"{self.name}: a fitted figure, and no other, names its parameter")
+        if self.kind == Kind.OPEN and not self.differs:
+            raise ValueError(f"{self.name}: an open figure gives its reason")
+
+    @property
+    def on_record(self) -> Verdict:
+        return Verdict.DIFFERS if self.differs else Verdict.REPRODUCED
+
+
+@dataclass(frozen=True)
+class Block:
+    title: str
+    source: str
+    #: The conditions of its measurements, and why the tolerances are what they are.
+    method: str
+    figures: Sequence[Figure]
+
+
+class Row(NamedTuple):
+    figure: Figure
+    verdict: Verdict
+    measured: str = ""
+    #: The check that failed in its run.
+    failure: str = ""
+
+    @property
+    def changed(self) -> bool:
+        return self.verdict not in (self.figure.on_record, Verdict.NOT_RUN)
+
+    @property
+    def change(self) -> str:
+        found = self.failure or self.measured
+        return f'{self.figure.name}: "{self.verdict}" ({found}), not "{self.figure.on_record}"'
+
+
+def measure(figure: Figure, bench: Bench) -> Row:
+    if figure.needs_recordings and bench.recordings is None:
+        return Row(figure, Verdict.NOT_RUN)
+    try:
+        value = figure.measure(bench)
+    except ExperimentError as error:
+        return Row(figure, Verdict.FAILED, failure=str(error))
+    verdict = Verdict.REPRODUCED if figure.target.met_by(value) else Verdict.DIFFERS
+    return Row(figure, verdict, shown(value, figure.target.unit))

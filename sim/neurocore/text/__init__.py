@@ -1,0 +1,1 @@
+"""Parses and words what people type and read: quantities, channel lists and counts."""
