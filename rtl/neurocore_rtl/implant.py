@@ -1,54 +1,35 @@
-"""Adds the radio links and the converters' controllers to the top, each on its own clock."""
-
-import importlib
+"""Adds the radio links and the power controllers to the top, each on its own clock."""
 
 from amaranth import ClockDomain, DomainRenamer, Module, Value
 from amaranth.lib import wiring
 
-from neurocore_model.protocol.implant import POWER_BLOCKS, clock_of, protocol_of
+from neurocore_model.protocol import blocks
+from neurocore_model.protocol.block import Block
 
 from .primitives.cdc import ReleaseSynchronizer
+from .primitives.ports import block_pins, connect, expose
 from .record.path import RecordingPath
 from .uplinks.crossing import BitCrossing
-
-_CLASSES = {
-    "miller": ("uplinks.miller", "MillerUplink"),
-    "cook": ("uplinks.cook", "CookUplink"),
-    "ask": ("downlinks.ask", "AskDownlink"),
-    "buck": ("power.buck", "BuckController"),
-    "ir3": ("power.ir3", "Ir3Controller"),
-    "buck_boost": ("power.buck_boost", "BuckBoostArbiter"),
-}
+from .uplinks.interface import Uplink
 
 
-def add_block(m: Module, top: wiring.Component, name: str, recording: RecordingPath) -> None:
-    module, class_name = _CLASSES[name]
-    block = getattr(importlib.import_module(f".{module}", __package__), class_name)()
-    for pin in protocol_of(name).INPUTS:
-        m.d.comb += getattr(block, pin).eq(getattr(top, pin))
-    for pin in protocol_of(name).OUTPUTS:
-        m.d.comb += getattr(top, pin).eq(getattr(block, pin))
-    if name == "ask":
-        m.submodules.ask = block
-        m.d.comb += block.csb_i.eq(top.csb_i)
-        return
-    # A converter must run while the core that it feeds is still held in reset.
-    is_power, clock = name in POWER_BLOCKS, clock_of(name)
-    domain = clock.removesuffix("_clk")
-    _add_domain(m, domain, getattr(top, clock), top.power_resetb if is_power else top.resetb)
-    m.submodules[name] = DomainRenamer(domain)(block)
-    if not is_power:
+def add_block(m: Module, top: wiring.Component, block: Block, recording: RecordingPath) -> None:
+    logic = blocks.module_of(block, "neurocore_rtl").LOGIC()
+    expose(m, top, logic, block_pins(block))
+    domain = "sync"
+    if clock := block.clock:
+        domain = clock.pin.removesuffix("_clk")
+        add_domain(m, domain, getattr(top, clock.pin), getattr(top, clock.reset))
+    m.submodules[block.name] = DomainRenamer(domain)(logic)
+    if isinstance(logic, Uplink):
         crossing = BitCrossing()
         m.submodules.bit_crossing = DomainRenamer("rec")(crossing)
-        m.d.comb += [
-            crossing.data.eq(recording.link_data),
-            recording.link_room.eq(crossing.room),
-            crossing.take.eq(block.take),
-            block.bit.eq(crossing.bit),
-        ]
+        connect(m, crossing, logic, "bit take")
+        m.d.comb += [crossing.data.eq(recording.link_data), recording.link_room.eq(crossing.room)]
 
 
-def _add_domain(m: Module, name: str, clock: Value, resetb: Value) -> None:
+def add_domain(m: Module, name: str, clock: Value, resetb: Value) -> None:
+    """The domain's reset begins with no clock, and ends in step with the clock."""
     m.domains += (domain := ClockDomain(name, async_reset=True))
     reset = DomainRenamer(name)(ReleaseSynchronizer(2))
     m.submodules[f"{name}_reset_synchronizer"] = reset

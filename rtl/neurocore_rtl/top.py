@@ -2,9 +2,9 @@
 
 from amaranth import Cat, ClockDomain, DomainRenamer, Module, Mux, Signal, Value
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import In
 
-from neurocore_model.protocol import pins, registers
+from neurocore_model.protocol import blocks, pins, registers
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.registers import BalanceMode
 
@@ -15,15 +15,14 @@ from .control.stimulation.activity import ActivityCrossing
 from .control.stimulation.bank import SETTINGS, StimBank
 from .control.stimulation.lcu import LcuAction
 from .control.stimulation.limits import RestTimer
-from .control.stimulation.segment_decoder import unary_lines
 from .control.stimulation.tbcb import TbcbController
 from .export.verilog import to_verilog
-from .implant import add_block
-from .primitives.cdc import HalfClockSynchronizer, ReleaseSynchronizer, Synchronizer
+from .implant import add_block, add_domain
+from .primitives.cdc import HalfClockSynchronizer, Synchronizer
+from .primitives.ports import block_pins, connect, expose, plain_ports, register_ports
 from .record.held_settings import HeldSettings
 from .record.path import RecordingPath, optional_registers
-from .stimulators.multipolar.fabric import DirectRoutes, Routes, SwitchFabric
-from .stimulators.multipolar.pump_clock import PumpClock
+from .stimulators.interface import OutputStage
 
 MODULE_NAME = "neurocore"
 
@@ -47,10 +46,10 @@ class Neurocore(wiring.Component):
             | pins.record_output_widths(config)
             | pins.implant_output_widths(config)
         )
-        super().__init__(
-            {name: In(width) for name, width in pins.built(inputs).items()}
-            | {name: Out(width) for name, width in pins.built(outputs).items()}
-        )
+        ports = plain_ports(inputs, outputs)
+        for name in config.implant_blocks:
+            ports |= block_pins(blocks.describe(name))
+        super().__init__(ports)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -59,27 +58,21 @@ class Neurocore(wiring.Component):
         m.d.comb += [control.clk.eq(self.spi_clk), control.rst.eq(~self.resetb)]
         m.submodules.halt_catcher = halt = HaltCatcher()
         m.submodules.gcu = gcu = Gcu(self._config)
+        expose(m, self, gcu, "chip_id csb_i data_i data_o busy_i wait_i wait_o")
         m.d.comb += [
             halt.halt.eq(self.halt),
             gcu.halted.eq(halt.seen),
-            gcu.chip_id.eq(self.chip_id),
-            gcu.csb_i.eq(self.csb_i),
-            gcu.data_i.eq(self.data_i),
-            gcu.busy_i.eq(self.busy_i),
-            gcu.wait_i.eq(self.wait_i),
             gcu.trigger_pin.eq(Cat(self.trigger, getattr(self, "loop_trigger", Cat()))),
-            self.wait_o.eq(gcu.wait_o),
             self.csb_oe.eq(gcu.csb_oe & self.resetb),
             self.data_oe.eq(gcu.csb_oe & self.resetb),
-            self.data_o.eq(gcu.data_o),
             self.busy_o.eq(gcu.active),
             self.stim_range.eq(gcu.stim_range.range),
             self.cb_level.eq(gcu.balance.level),
             self.rec_setup.eq(gcu.global_setup),
         ]
         no_current = halt.hold | ~self.resetb
-        bank, routes = self._add_stimulators(m, gcu, no_current)
-        upsets = [gcu.upset, bank.upset, self._add_accounts(m, gcu, bank, routes).upset]
+        bank, stage = self._add_stimulators(m, gcu, no_current)
+        upsets = [gcu.upset, bank.upset, self._add_accounts(m, gcu, bank, stage).upset]
         if self._config.tbcb:
             upsets.append(self._add_tbcb(m, gcu, bank, no_current).upset)
         m.d.comb += [
@@ -88,43 +81,43 @@ class Neurocore(wiring.Component):
         ]
         recording = self._add_recording(m, gcu)
         for name in self._config.implant_blocks:
-            add_block(m, self, name, recording)
+            add_block(m, self, blocks.describe(name), recording)
         return m
 
-    def _add_stimulators(self, m: Module, gcu: Gcu, no_current: Value) -> tuple[StimBank, Routes]:
+    def _add_stimulators(
+        self, m: Module, gcu: Gcu, no_current: Value
+    ) -> tuple[StimBank, OutputStage]:
         config = self._config
         m.submodules.stim = bank = StimBank(config)
         m.submodules.rest = rest = RestTimer()
         compliance = HalfClockSynchronizer(config.stim_channels)
         m.submodules.compliance_synchronizer = compliance
-        for name in (register.name.lower() for register in SETTINGS):
-            m.d.comb += getattr(bank, name).eq(getattr(gcu, name))
+        connect(m, gcu, bank, register_ports(In, SETTINGS))
+        connect(m, gcu, bank, "playing end_pass initialised tripped compliance")
+        connect(m, bank, rest, "driving too_soon")
         m.d.comb += [
             bank.bus.eq(gcu.lcu_bus),
             bank.selected.eq(gcu.lcu_selected),
-            bank.playing.eq(gcu.playing),
-            bank.end_pass.eq(gcu.end_pass),
             compliance.i.eq(self.stim_compliance),
             bank.at_compliance.eq(compliance.o),
             rest.rest_us.eq(gcu.time_limits.rest_us),
             rest.begin_pass.eq(gcu.lcu_bus.action == LcuAction.BEGIN_PASS),
-            rest.driving.eq(bank.driving),
-            bank.too_soon.eq(rest.too_soon),
-            gcu.initialised.eq(bank.initialised),
             gcu.rested.eq(rest.rested),
             gcu.any_fault.eq(bank.fault | self.fault_i),
             gcu.fault_causes.eq(bank.causes),
-            gcu.tripped.eq(bank.tripped),
-            gcu.compliance.eq(bank.compliance),
         ]
-        routes: Routes = DirectRoutes(config.stim_channels)
-        if config.multipolar:
-            routes = self._add_multipolar(m, gcu, bank)
-        routed = routes.to_electrodes
+        stage: OutputStage = blocks.module_of(config.stim, "neurocore_rtl").LOGIC(config)
+        m.submodules[config.stim.name] = stage
+        connect(m, bank, stage, "code anodic cathodic replenishing")
+        connect(m, gcu, stage, "register_is_upset")
+        connect(m, gcu, stage.registers, stage.registers.signature.members)
+        expose(m, self, stage, config.stim.output_widths(config.stim_channels))
+        routed = stage.to_electrodes
         halt_discharge = Mux(no_current & gcu.active, bank.initialised, 0)
         m.d.comb += [
-            bank.tight.eq(routes.to_sources(gcu.tight_channels.channels)),
-            bank.mirrored.eq(routes.to_sources(gcu.mirrored.channels)),
+            bank.tight.eq(stage.to_sources(gcu.tight_channels.channels)),
+            bank.mirrored.eq(stage.to_sources(gcu.mirrored.channels)),
+            stage.no_current.eq(no_current),
             self.fault_o.eq(bank.fault),
             self.stim_code.eq(bank.code),
             self.stim_anodic.eq(Mux(no_current, 0, bank.anodic)),
@@ -142,19 +135,19 @@ class Neurocore(wiring.Component):
                 self.vm_level.eq(bank.level),
                 self.vm_tune.eq(bank.tune),
             ]
-        if config.adiabatic:
-            m.d.comb += self.stim_replenish.eq(Mux(no_current, 0, bank.replenishing))
-        return bank, routes
+        return bank, stage
 
-    def _add_accounts(self, m: Module, gcu: Gcu, bank: StimBank, routes: Routes) -> ChargeAccounts:
+    def _add_accounts(
+        self, m: Module, gcu: Gcu, bank: StimBank, stage: OutputStage
+    ) -> ChargeAccounts:
         m.submodules.accounts = accounts = ChargeAccounts(self._config)
         all_electrodes = (1 << self._config.electrodes) - 1
         m.d.comb += [
             accounts.account.eq(gcu.account),
             accounts.stim_range.eq(gcu.stim_range),
-            *(own.eq(routes.electrode_of(n)) for n, own in enumerate(accounts.electrodes)),
-            accounts.in_use.eq(bank.initialised & routes.to_sources(Value.cast(all_electrodes))),
-            accounts.emptied.eq(Mux(gcu.evidence, routes.to_electrodes(bank.initialised), 0)),
+            *(own.eq(stage.electrode_of(n)) for n, own in enumerate(accounts.electrodes)),
+            accounts.in_use.eq(bank.initialised & stage.to_sources(Value.cast(all_electrodes))),
+            accounts.emptied.eq(Mux(gcu.evidence, stage.to_electrodes(bank.initialised), 0)),
             accounts.booking.eq(gcu.booking),
             accounts.totals.eq(bank.totals),
             bank.booked.eq(accounts.channel),
@@ -163,26 +156,9 @@ class Neurocore(wiring.Component):
         ]
         return accounts
 
-    def _add_multipolar(self, m: Module, gcu: Gcu, bank: StimBank) -> SwitchFabric:
-        m.submodules.switch_fabric = fabric = SwitchFabric()
-        m.submodules.pump_clock = pump = PumpClock()
-        codes = (
-            bank.code.word_select(source, self._config.stim_code_bits)
-            for source in range(self._config.stim_channels)
-        )
-        m.d.comb += [
-            fabric.routes.eq(gcu.fabric),
-            fabric.keep_routes.eq(gcu.register_is_upset),
-            pump.setup.eq(gcu.pump),
-            self.fabric.eq(fabric.switches),
-            self.pump_phase.eq(pump.phases),
-            self.dac_unary.eq(Cat(unary_lines(code) for code in codes)),
-        ]
-        return fabric
-
     def _add_tbcb(self, m: Module, gcu: Gcu, bank: StimBank, no_current: Value) -> TbcbController:
         config = self._config
-        tbcb = TbcbController(config.stim_channels, times_attenuator=config.multipolar)
+        tbcb = TbcbController(config.stim_channels, times_attenuator=config.stim.body_v > 0)
         m.submodules.tbcb = tbcb
         m.d.comb += [
             tbcb.timing.eq(gcu.tbcb_timing),
@@ -217,34 +193,25 @@ class Neurocore(wiring.Component):
         return tbcb
 
     def _add_recording(self, m: Module, gcu: Gcu) -> RecordingPath:
-        m.domains.rec = rec = ClockDomain(async_reset=True)
+        add_domain(m, "rec", self.rec_clk, self.resetb)
         on_rec_clk = DomainRenamer("rec")
-        m.submodules.rec_reset_synchronizer = reset = on_rec_clk(ReleaseSynchronizer(2))
         m.submodules.run_synchronizer = run = on_rec_clk(Synchronizer())
         m.submodules.hold_synchronizer = hold = on_rec_clk(Synchronizer())
         m.submodules.activity = activity = ActivityCrossing(self._config.blankable_channels)
         path = RecordingPath(self._config)
         m.submodules.recording = on_rec_clk(path)
         m.d.comb += [
-            rec.clk.eq(self.rec_clk),
-            reset.i.eq(~self.resetb),
-            rec.rst.eq(reset.held[-1]),
             run.i.eq(gcu.rec_run.run),
             hold.i.eq(self.link_hold),
             path.run.eq(run.o),
             path.link_hold.eq(hold.o),
-            *([] if self._config.front_end else [path.mod_bits.eq(self.mod_bits)]),
             activity.in_pass.eq(self.wait_o),
             activity.current.eq((self.stim_anodic | self.stim_cathodic).any()),
             activity.blanking.eq(~self.rec_connect | self.rec_reset),
-            path.stimulating.eq(activity.stimulating),
-            path.pulse.eq(activity.pulse),
-            path.blanked.eq(activity.blanked),
         ]
-        for name in pins.built(pins.converter_input_widths(self._config)):
-            m.d.comb += getattr(path, name).eq(getattr(self, name))
-        for name in pins.built(pins.record_output_widths(self._config)):
-            m.d.comb += getattr(self, name).eq(getattr(path, name))
+        connect(m, activity, path, "stimulating pulse blanked")
+        expose(m, self, path, pins.built(pins.converter_input_widths(self._config)))
+        expose(m, self, path, pins.built(pins.record_output_widths(self._config)))
         self._steer_analog_side(m, gcu, path)
         # These cross without flip-flops: they are frozen while `run` is high, and only read then.
         m.d.comb += [
@@ -255,8 +222,7 @@ class Neurocore(wiring.Component):
             path.settings.key_interval.eq(gcu.rec_key_interval.frames),
             path.settings.first_sample.eq(gcu.rec_first_sample.index),
         ]
-        for name in (register.name.lower() for register in optional_registers(self._config)):
-            m.d.comb += getattr(path, name).eq(getattr(gcu, name))
+        connect(m, gcu, path, register_ports(In, optional_registers(self._config)))
         return path
 
     def _steer_analog_side(self, m: Module, gcu: Gcu, path: RecordingPath) -> None:
@@ -268,13 +234,13 @@ class Neurocore(wiring.Component):
             "afe_lowpass": gcu.afe_setup.lowpass,
             "afe_gain": gcu.afe_setup.gain,
         }
-        if self._config.spikes:
+        if self._config.has_spike_band:
             settings["spike_gain"] = gcu.spike_setup.gain
             settings["spike_highpass"] = gcu.spike_setup.highpass
-        spec = self._config.front_end
-        if spec and spec.setup:
+        spec = self._config.converters
+        if spec.setup:
             settings["adc_setup"] = value(registers.setup_of(spec))
-        if spec and spec.weighted:
+        if spec.weighted:
             weights = registers.weights_of(self._config.record_channels)
             settings["adc_weights"] = Cat(map(value, weights))
         steered = Cat(getattr(self, name) for name in settings)
@@ -297,7 +263,7 @@ def generate_verilog(config: ChipConfig) -> str:
     banner = (
         f"// neurocore: {config.record_channels} recording channels, {config.stim_channels} "
         f"stimulators, rec_clk = {config.clock_multiple} x the modulator clock.\n"
-        + (f"// Front end: {config.front_end.name}.\n" if config.front_end else "")
-        + "// SPDX-License-Identifier: BSD-2-Clause\n"
+        f"// Front end: {config.converters.name}.\n"
+        "// SPDX-License-Identifier: BSD-2-Clause\n"
     )
     return banner + to_verilog(Neurocore(config), MODULE_NAME)

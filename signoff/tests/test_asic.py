@@ -7,7 +7,8 @@ import subprocess
 import numpy as np
 import pytest
 
-from neurocore_model.protocol.implant import ALL_BLOCKS
+from neurocore_model.protocol.blocks import all_blocks
+from neurocore_model.protocol.config import ChipConfig, LinkCode
 from neurocore_signoff.asic import buffering, gate_simulator, library, timing
 from neurocore_signoff.asic.area import Area
 from neurocore_signoff.asic.blocks import block_of
@@ -262,8 +263,10 @@ def test_blocks(path, name):
 
 def test_each_link_and_converter_is_timed_on_its_own_clock():
     built = [block for config in IMPLANT_BUILDS.values() for block in config.implant_blocks]
-    assert sorted(built) == sorted(ALL_BLOCKS) == sorted(timing.IMPLANT_CLOCKS_HZ)
-    clocks = timing.clocks_of_ports(IMPLANT_BUILDS["cook-rectifiers"])
+    assert sorted(built) == sorted(block.name for block in all_blocks() if block.inputs)
+    clocks = timing.clocks_of_ports(
+        ChipConfig(16, 1, link_code=LinkCode.COOK, ir3=True, buck_boost=True)
+    )
     ports = ("cook_short", "ir3_settle", "buck_boost_low", "mod_bits", "halt")
     expected = ["link_clk", "ir3_clk", "buck_boost_clk", "rec_clk", None]
     assert [clocks.get(port) for port in ports] == expected

@@ -5,7 +5,8 @@ import shutil
 import numpy as np
 import pytest
 
-from neurocore_model.analog import amplifier, electrode_array, modulator, spike_recorder, tbcb
+from neurocore_model.analog import amplifier, electrode_array, tbcb
+from neurocore_model.front_ends.delta_sigma import modulator, spike_band
 from neurocore_model.host import loop_design
 from neurocore_model.reference import decimator
 from neurocore_signoff import oracles
@@ -37,7 +38,7 @@ def test_the_filters_and_the_modulator_agree():
     [
         (amplifier, "BROADBAND_LOWPASS_HZ", 10.7e3, oracles.filters.broadband_lowpass),
         (amplifier, "LFP_LOWPASS_HZ", (150, 200, 255, 300), oracles.filters.lfp_lowpasses),
-        (spike_recorder, "FIRST_STAGE_LOWPASS_HZ", 9.3e3, oracles.filters.spike_band),
+        (spike_band, "FIRST_STAGE_LOWPASS_HZ", 9.3e3, oracles.filters.spike_band),
         (decimator, "sinc_weights", weights_one_clock_late, lambda: [oracles.filters.sinc(2)]),
         (
             loop_design,
@@ -64,7 +65,9 @@ def test_a_modulator_that_does_not_shape_its_noise_is_found(monkeypatch):
             level_v += 0.02 * bits[-1] - 0.01
         return np.array(bits, np.uint8)
 
-    monkeypatch.setattr("neurocore_model.analog.recorder.modulate", plain_delta_modulator)
+    monkeypatch.setattr(
+        "neurocore_model.front_ends.delta_sigma.recorder.modulate", plain_delta_modulator
+    )
     monkeypatch.setattr(oracles.modulator, "STEPS", 1 << 12)
     wrong = disagreeing(oracles.modulator.compare())
     assert {"The modulator's noise", "The modulator's 20 dB a decade"} <= wrong

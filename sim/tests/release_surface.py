@@ -71,6 +71,9 @@ def python_names():
 def _described(path, thing):
     if inspect.ismodule(thing):
         own = re.findall(r"^(?:def |class )?([A-Za-z]\w*)(?:\(|:| =)", _code(thing), re.MULTILINE)
+        # A module also offers what it imports under the same name, and the blocks' registers.
+        own += re.findall(r"import (\w+) as \1\b", _code(thing))
+        own += [each.name for each in getattr(thing, "_OF_BLOCKS", ())]
         parts = (_described(f"{path}.{n}", getattr(thing, n)) for n in own if hasattr(thing, n))
         return {name: value for part in parts for name, value in part.items()}
     if inspect.isclass(thing):

@@ -12,7 +12,7 @@ from neurocore.studies.instruments.real_recordings import open_cortex
 from neurocore_model import front_ends
 from neurocore_model.protocol.stream import Flag
 
-NAMES = list(front_ends.known())
+NAMES = [spec.name for spec in front_ends.usual_specs() if spec.is_shared]
 SMALLEST = {"record.channels": 3, "stim.channels": 1}
 #: A pulse that drives channel 1 into overload, in a run of a few frames.
 PULSE = {
@@ -126,9 +126,15 @@ def test_a_miswired_dac_fails_and_another_build_is_named(run, neurocore, tmp_pat
         ("incremental", {"incremental.spike_gain": 69, "record.band": "lfp"}, "path that is off"),
         ("incremental", {"incremental.lfp_gain": 39, "incremental.paths": "spikes"}, "that is off"),
         ("sar", {"record.decimator_order": 3}, "no sinc filter"),
-        ("sar", {"spikes.mode": "epochs"}, "no spike path"),
-        ("sar", {"loop.source": "band-power"}, "cannot feed the closed loop"),
-        ("sar", {"stim.mode": "impedance"}, "cannot measure impedance"),
+        ("sar", {"spikes.mode": "epochs", "record.band": "lfp"}, "a spike needs 3 kHz"),
+        ("autoranging", {"loop.source": "spike"}, "up to 500 Hz at 4,000 samples a second"),
+        ("incremental", {"spikes.mode": "raw", "incremental.paths": "lfp"}, "up to 200 Hz"),
+        ("sar", {"spikes.mode": "epochs", "spikes.buffer": "analog"}, "spikes.buffer=digital"),
+        ("sar", {"spikes.mode": "epochs", "spikes.window": "1.3 ms"}, "at least 1.6 ms"),
+        ("sar", {"stim.mode": "impedance"}, "and the test pulse has 300 mV"),
+        ("delta-sigma", {"stim.mode": "impedance"}, "with a lower gain"),
+        ("incremental", {"stim.mode": "impedance", "record.band": "lfp"}, "too slow for a pulse"),
+        ("incremental", {"stim.mode": "impedance", "incremental.tuning": 0}, "hides the charge"),
         ("sar", {"link.rate": "1 Mb/s"}, "is expected to carry"),
         ("vco", {"record.band": "lfp"}, "takes the LFP away"),
         ("vco", {"vco.highpass": 300}, "choose 0, 12, 25, 50, 100, 200 or 400 Hz"),

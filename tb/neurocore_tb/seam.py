@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from neurocore_model.analog import STEP_CLOCKS
+from neurocore_model.analog.recorder import STEP_CLOCKS, Samples
 from neurocore_model.protocol import words
 from neurocore_model.protocol.pins import ControlInputs, ControlOutputs
 
@@ -63,13 +63,16 @@ class AnalogTraces(NamedTuple):
     amplifier_v: float = 0.0
 
 
-class Levels(NamedTuple):
-    """What the analog sides of a front end other than Δ-ΔΣ work from."""
+class Block(NamedTuple):
+    """What the converters work from in the next steps. It replaces the rest of the last block."""
 
+    steps: int
+    #: What the front end's recorder gives, with a column for each channel.
+    samples: Samples
     #: Converters × trims.
     trims: NDArray[np.int32]
-    #: Steps × channels.
-    steps: NDArray[np.int32]
+    #: The samples of a separate spike band that are taken meanwhile.
+    spike_codes: Samples | None
 
 
 class Drive(NamedTuple):
@@ -80,12 +83,7 @@ class Drive(NamedTuple):
     control: ControlInputs
     #: False stops `spi_clk` at the end of a turn, and True lets it go on at the start of one.
     spi_clk_runs: bool
-    #: The modulators' next decisions, clocks × channels. They replace what is left of the last.
-    mod_bits: NDArray[np.uint8] | None
-    #: With them, the codes of the spike samples that are taken meanwhile, samples × channels.
-    spike_codes: NDArray[np.uint8] | None
-    #: In place of `mod_bits`.
-    levels: Levels | None
+    block: Block | None
     link_hold: bool
     #: The static pins that set an uplink up.
     link_straps: int
@@ -93,6 +91,4 @@ class Drive(NamedTuple):
 
     @property
     def is_whole_block(self) -> bool:
-        if self.levels:
-            return len(self.levels.steps) == BLOCK_STEPS
-        return self.mod_bits is not None and len(self.mod_bits) == BLOCK_CLOCKS
+        return self.block is not None and self.block.steps == BLOCK_STEPS

@@ -9,25 +9,19 @@ from .brain import SyntheticBrain
 from .clock_monitor import ClockMonitor
 from .electrode import Electrode
 from .electrode_array import ElectrodeArray, Feedback, Probe, StimMeans
-from .energy import AdiabaticRails, Energy, EnergyAccount
-from .modulator import STEP_CLOCKS
-from .recorder import Recorded, Recorder, chain_delay_s, step_rate_hz
+from .recorder import STEP_CLOCKS, Recorded, Recorder, step_rate_hz
 from .safety_monitor import Finding, SafetyMonitor
 from .sources import SignalSource, Silence, Tone
-from .spike_recorder import SpikeRecorder
 from .stimulator import Stimulator
 from .tbcb import StuckComparator, TbcbAnalog
 from .tissue import Tissue
 
 __all__ = [
     "STEP_CLOCKS",
-    "AdiabaticRails",
     "Amplifier",
     "ClockMonitor",
     "Electrode",
     "ElectrodeArray",
-    "Energy",
-    "EnergyAccount",
     "Feedback",
     "Finding",
     "Probe",
@@ -36,7 +30,6 @@ __all__ = [
     "SafetyMonitor",
     "SignalSource",
     "Silence",
-    "SpikeRecorder",
     "StimMeans",
     "Stimulator",
     "StuckComparator",
@@ -44,6 +37,5 @@ __all__ = [
     "TbcbAnalog",
     "Tissue",
     "Tone",
-    "chain_delay_s",
     "step_rate_hz",
 ]

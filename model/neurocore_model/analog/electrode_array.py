@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..protocol.config import FABRIC_ELECTRODES, FABRIC_SOURCES, StimulatorKind
-from ..protocol.pins import ControlOutputs
-from ..stimulators.multipolar.routes import Routes, fabric_routes, routed_bus
+from ..protocol import blocks
+from ..protocol.pins import STIMULATOR_OUTPUTS, SUPPLY_OUTPUTS, ControlOutputs
+from ..stimulators import model_of
+from ..stimulators.interface import Routes
 from .checks import require_count
 from .electrode import ARC, Arcs, Electrode, Stretch, add_step_means, evaluate, solve
 from .level_shifter import LevelShifters
@@ -22,7 +23,7 @@ from .tbcb import Converters, TbcbAnalog, attenuator_bus
 _steering_pins = attrgetter(
     "stim_range", "stim_code", "stim_anodic", "stim_cathodic", "stim_discharge", "rec_connect",
     "cb_level", "cb_enable", "cb_reset", "cb_sample", "cb_convert", "cb_anodic", "cb_cathodic",
-    "cb_shift", "cb_narrow", "fabric", "dac_unary",
+    "cb_shift", "cb_narrow", *(name for name in STIMULATOR_OUTPUTS if name not in SUPPLY_OUTPUTS),
 )  # fmt: skip
 _start_ps = attrgetter("start_ps")
 _ELECTRODE, _STIMULATOR, _TBCB = Electrode(), Stimulator(), TbcbAnalog()
@@ -90,9 +91,10 @@ class ElectrodeArray:
         initial_v: ArrayLike = 0.0,
     ) -> None:
         require_count(1, channels=channels)
-        self._multipolar = stimulator.kind == StimulatorKind.MULTIPOLAR
-        if self._multipolar and channels != FABRIC_ELECTRODES:
-            raise ValueError(f"the fabric has {FABRIC_ELECTRODES} electrodes, not {channels}")
+        self._block, self._model = blocks.stimulator(stimulator.kind), model_of(stimulator.kind)
+        self.sources, built = self._block.fabric or (channels, channels)
+        if channels != built:
+            raise ValueError(f"the fabric has {built} electrodes, not {channels}")
         electrodes = [electrode] * channels if isinstance(electrode, Electrode) else electrode
         if len(electrodes) != channels:
             raise ValueError(f"{channels} channels need as many electrodes, not {len(electrodes)}")
@@ -106,11 +108,9 @@ class ElectrodeArray:
         self.electrodes = tuple(electrodes)
         self.stimulator = stimulator
         self.tbcb = tbcb
-        self.sources = FABRIC_SOURCES if self._multipolar else channels
         self._stages = OutputStages(stimulator, self.sources, seed)
         self.anodic_gains = self._stages.anodic_gains
         self._shifters = LevelShifters(channels, stimulator.parasitic_c1)
-        self._direct = tuple(range(channels))
         self._no_shunts = np.zeros((2, channels))
         cells = [(cell.c_dl_f, cell.r_s_ohm, cell.r_f_ohm) for cell in electrodes]
         self._cells = np.array(cells, float).T.copy()
@@ -131,7 +131,7 @@ class ElectrodeArray:
             raise ValueError(f"time runs backwards, from {self._applied_ps} ps to {time_ps} ps")
         self._routes(pins)  # a refusal must come before any change
         self._applied_ps = time_ps
-        if self.stimulator.kind == StimulatorKind.STANDARD:
+        if self._block.can_hold_voltage:
             self._shifters.apply(time_ps, pins, self._electrode_v_before)
         steering = _steering_pins(pins)
         if steering == self._steering:
@@ -165,13 +165,16 @@ class ElectrodeArray:
 
     def electrode_bus(self, pins: ControlOutputs, bus: int) -> int:
         """The electrodes that these pins connect to the stimulators in `bus`."""
-        return routed_bus(self._routes(pins), bus) if self._multipolar else bus
+        if not self._block.fabric:
+            return bus
+        routes = enumerate(self._routes(pins))
+        return sum((bus >> source & 1) << to for source, to in routes if to is not None)
 
     def probe(self, time_ps: int) -> Probe:
         epoch = self._epochs[self._index_at(time_ps)]
         state = self._evaluate(epoch, time_ps)
         converter_v = epoch.converters.voltage_v(time_ps, self._sensed_v(epoch.pins, state[1]))
-        if self._multipolar:
+        if self._block.fabric:
             by_source_v, converter_v = converter_v, np.zeros(self.channels)
             for source, electrode in enumerate(self._routes(epoch.pins)):
                 if electrode is not None:
@@ -242,11 +245,11 @@ class ElectrodeArray:
         return list(zip(epochs, ends_ps, strict=False))
 
     def _routes(self, pins: ControlOutputs) -> Routes:
-        return fabric_routes(pins.fabric) if self._multipolar else self._direct
+        return self._model.routes(pins, self.sources)
 
     def _sensed_v(self, pins: ControlOutputs, electrode_v: Floats) -> Floats:
         """Each converter's input. One without an electrode finds nothing to balance."""
-        if not self._multipolar:
+        if not self._block.fabric:
             return electrode_v
         balanced_v = self.tbcb.reference_v
         return np.array(

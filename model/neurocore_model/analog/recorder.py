@@ -1,88 +1,78 @@
-"""All recording channels, from the electrodes to the modulators' bits."""
+"""The base of all recorders: amplifiers that run ahead of the digital simulation."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..protocol.nominal import Band
 from ..protocol.pins import ControlOutputs
-from ..protocol.stream import DECIMATION_RATIO
-from .amplifier import (
-    CUBIC_PER_V2,
-    Amplifier,
-    Chain,
-    Lowpass,
-    amplifiers_settled_on,
-    amplify,
-    band_of,
-    clipped_steps,
-    first_stage_factor,
-    highpass_leak,
-    last_output_v,
-)
+from .amplifier import amplifiers_settled_on, clipped_steps
 from .checks import require_count
 from .electrode_array import StimMeans
-from .modulator import MODULATOR_DELAY_CLOCKS, STEP_CLOCKS, Bits, modulate, modulators_at_zero
-from .noise import Noise
+from .noise import Noise, Spectrum, WhiteNoise
 from .numeric import Floats, Stream, generator
 from .sites import Sites
-from .sources import SignalSource
+from .sources import Lookahead, SignalSource
 from .tissue import Tissue
 
-_TISSUE, _AMPLIFIER = Tissue(), Amplifier()
+#: Periods of `mod_clk` in one step of the amplifiers.
+STEP_CLOCKS = 8
+
+#: What a converter works from, with a column for each channel: bits, levels or codes.
+Samples = NDArray[Any]
+#: Takes the stages' states, which it advances, and the inputs in volts. It gives the samples and
+#: the amplifiers' outputs in volts.
+Chains = Callable[[Floats, Floats], tuple[Samples, Floats]]
+
+_TISSUE = Tissue()
 _steering_pins = attrgetter(
-    "afe_lfp_band", "afe_lowpass", "afe_gain",
-    "rec_setup", "rec_connect", "rec_reset", "stim_test_voltage",
+    "afe_lfp_band", "afe_lowpass", "afe_gain", "adc_setup", "adc_weights", "spike_gain",
+    "spike_highpass", "rec_setup", "rec_gain", "rec_connect", "rec_reset", "stim_test_voltage",
 )  # fmt: skip
 
 
 def step_rate_hz(band: Band) -> float:
-    """The rate at which a recorder reads its source."""
     return band.modulator_hz / STEP_CLOCKS
 
 
-def chain_delay_s(band: Band, afe_lowpass: int, order: int = 2) -> float:
-    """Decoded sample m shows the input at time m / sample rate − this, with step 0 at time 0.
+class Design(NamedTuple):
+    """What a recorder's pins do not set."""
 
-    It holds well above the high-pass corner and well below the low-pass corner.
-    """
-    lowpass = Lowpass.design(band, afe_lowpass, step_rate_hz(band))
-    # A code is the mean over the frame that begins at its nominal time, so it looks ahead.
-    # A third order adds another such mean, which looks back as far.
-    frame_centre_clocks = (3 - order) * (DECIMATION_RATIO - 1) / 2
-    clocks = lowpass.delay_steps * STEP_CLOCKS + MODULATOR_DELAY_CLOCKS - frame_centre_clocks
-    return clocks / band.modulator_hz
-
-
-def relative_gains(channels: int, amplifier: Amplifier, ideal: bool, seed: int) -> Floats:
-    spread = generator(seed, Stream.GAIN_MISMATCH).standard_normal(channels)
-    return 1 + (0.0 if ideal else amplifier.gain_sigma) * spread
+    source_rate_hz: float
+    #: Referred to the input, before the filters.
+    noise: Spectrum
+    #: Standard deviation of the relative gain from channel to channel.
+    gain_sigma: float
+    stages: int
+    #: Samples of the source in one step.
+    step_points: float = 1
+    noise_stream: Stream = Stream.AMPLIFIER_NOISE
 
 
 class Recorded(NamedTuple):
-    """The steps that were committed, as [steps, channels]."""
+    """The steps that were committed, with a column for each channel."""
 
+    samples: Samples
     #: The source's own signal, without stimulation, blanking or noise.
     input_v: Floats
     amplifier_v: Floats
 
 
-class _State(NamedTuple):
-    amplifiers: Floats
-    modulators: Floats
-
-
 class _Preview(NamedTuple):
-    chain: Chain
+    steps: int
+    chains: Chains
     sensed_v: Floats
+    samples: Samples
     amplifier_v: Floats
-    bits: Bits
-    end: _State
+    end_states: Floats
 
 
-class Recorder:
-    """Amplifiers and modulators that can run ahead of the digital simulation and be taken back."""
+class Recorder(ABC):
+    """`preview` works out the next steps, and `commit` keeps as many as no pin has outdated."""
 
     def __init__(
         self,
@@ -94,87 +84,88 @@ class Recorder:
         stim_channels: int = 0,
         ideal: bool = False,
         seed: int = 0,
-        amplifier: Amplifier = _AMPLIFIER,
     ) -> None:
+        """`source` must run at the design's `source_rate_hz`."""
         require_count(1, channels=channels)
-        self.channels = channels
-        self.stim_channels = stim_channels
-        self.band = band_of(pins)
-        self.step_rate_hz = step_rate_hz(self.band)
-        self._amplifier = amplifier
-        self._ideal = ideal
-        #: Each channel's gain over the nominal one.
-        self.relative_gains = relative_gains(channels, amplifier, ideal, seed)
-        rng = generator(seed, Stream.AMPLIFIER_NOISE)
-        noise = Noise(channels, self.step_rate_hz, amplifier.noise(self.band), rng)
-        self._sites = Sites(channels, source, None if ideal else noise, tissue, stim_channels)
-        self._state = _State(
-            amplifiers_settled_on(np.zeros(channels)), modulators_at_zero(channels)
+        self.design, self.ideal = self.design_for(pins), ideal
+        spread = generator(seed, Stream.GAIN_MISMATCH).standard_normal(channels)
+        #: Each channel's gain over the nominal gain.
+        self.relative_gains = 1 + (0.0 if ideal else self.design.gain_sigma) * spread
+        noise = None
+        if self.design.noise.white_v2_per_hz and not ideal:
+            rng = generator(seed, self.design.noise_stream)
+            noise = Noise(channels, self.design.source_rate_hz, self.design.noise, rng)
+        self.sites = Sites(channels, source, noise, tissue, stim_channels)
+        self._white = Lookahead(
+            WhiteNoise(channels, generator(seed, Stream.CONVERTER_NOISE)), channels
         )
-        self._settled = False
+        self._has_white = False
+        self._states = np.stack([amplifiers_settled_on(np.zeros(channels))] * self.design.stages)
+        #: The steps that have been committed.
+        self.step = 0
         self._preview: _Preview | None = None
         self._steering: object = None
         self.set_pins(pins)
 
+    @abstractmethod
+    def design_for(self, pins: ControlOutputs) -> Design:
+        """The design while these are the pins at the start of the recording."""
+
+    @abstractmethod
+    def chains(self, pins: ControlOutputs) -> Chains:
+        """The amplifiers while these pins hold."""
+
     @property
     def clipped_steps(self) -> Floats:
-        """How many of the committed steps each stage has clipped in, as stages × channels."""
-        return clipped_steps([self._state.amplifiers])
+        """In how many committed steps each stage has clipped, as stages × channels."""
+        return clipped_steps(self._states) / self.design.step_points
+
+    def points_before(self, steps_ahead: int) -> int:
+        """The samples of the source from the start until so many steps after the committed ones."""
+        return int(np.ceil((self.step + steps_ahead) * self.design.step_points))
+
+    def converter_noise(self, samples: int) -> Floats:
+        """Standard normal numbers for all of a preview's samples."""
+        self._has_white = True
+        return self._white.peek(samples)
 
     def set_pins(self, pins: ControlOutputs) -> None:
-        """Use these pins in all later previews. The step rate stays as it was at construction."""
-        steering = _steering_pins(pins)
-        if steering == self._steering:
-            return
-        band = band_of(pins)
-        self._sites.set_pins(pins)
-        self._chain = Chain(
-            gains=band.gain(pins.afe_gain) * self.relative_gains,
-            in_reset=self._sites.in_reset,
-            first_stage_factor=first_stage_factor(pins),
-            leak=highpass_leak(self._amplifier.highpass_hz, self.step_rate_hz),
-            clamp_v=float(self._amplifier.clamp_v),
-            cubic_per_v2=0.0 if self._ideal else CUBIC_PER_V2,
-            lowpass=Lowpass.design(band, pins.afe_lowpass, self.step_rate_hz),
-        )
-        self._steering = steering
-
-    def reset_modulators(self) -> None:
-        """Set the modulators to zero, and drop a preview that is not committed."""
-        self._state = self._state._replace(modulators=modulators_at_zero(self.channels))
-        self._preview = None
-
-    def preview(self, steps: int, means: StimMeans | None = None) -> Bits:
-        """The bits of the next steps, as [steps × STEP_CLOCKS, channels] with 1 for up."""
-        require_count(0, steps=steps)
-        if steps and not self._settled:
-            amplifiers = amplifiers_settled_on(self._sites.next_signal_v())
-            self._state = self._state._replace(amplifiers=amplifiers)
-            self._settled = True
-        self._preview = self._run(self._chain, self._sites.peek(steps, means))
-        return self._preview.bits
+        """Use these pins in all later previews."""
+        if (steering := _steering_pins(pins)) != self._steering:
+            self.sites.set_pins(pins)
+            self._chains, self._steering = self.chains(pins), steering
 
     def read_ahead(self, steps: int) -> None:
         """Do for the next steps what no pin can change."""
-        self._sites.read_ahead(steps)
+        self.sites.read_ahead(self._points(steps))
+
+    def preview(self, steps: int, means: StimMeans | None = None) -> Samples:
+        """The samples of the next steps. `means` has a row for each sample of the source."""
+        require_count(1, steps=steps)
+        if self.step == 0:
+            self._states[0] = amplifiers_settled_on(self.sites.next_signal_v())
+        self._preview = self._run(steps, self._chains, self.sites.peek(self._points(steps), means))
+        return self._preview.samples
 
     def commit(self, steps: int) -> Recorded:
         """Accept the first steps of the last preview, as they were previewed, and drop the rest."""
-        require_count(0, steps=steps)
-        preview = self._preview
-        previewed = len(preview.sensed_v) if preview else 0
-        if steps > previewed:
-            raise ValueError(f"cannot commit {steps} steps: the preview holds {previewed}")
-        self._preview = None
-        if preview is None or steps == 0:
-            return Recorded(np.empty((0, self.channels)), np.empty((0, self.channels)))
-        if steps < previewed:
-            preview = self._run(preview.chain, preview.sensed_v[:steps])
-        self._state = preview.end
-        return Recorded(self._sites.take(steps), preview.amplifier_v)
+        require_count(1, steps=steps)
+        preview, points = self._preview, self._points(steps)
+        if preview is None or steps > preview.steps:
+            held = preview.steps if preview else 0
+            raise ValueError(f"cannot commit {steps} steps: the preview holds {held}")
+        if steps < preview.steps:
+            preview = self._run(steps, preview.chains, preview.sensed_v[:points])
+        self._states, self._preview = preview.end_states, None
+        self.step += steps
+        if self._has_white:
+            self._white.take(len(preview.samples))
+        input_v = self.sites.take(points)[:: int(self.design.step_points)]
+        return Recorded(preview.samples, input_v, preview.amplifier_v)
 
-    def _run(self, chain: Chain, sensed_v: Floats) -> _Preview:
-        end = _State(self._state.amplifiers.copy(), self._state.modulators.copy())
-        amplifier_v = amplify(end.amplifiers, chain, sensed_v)
-        bits = modulate(end.modulators, last_output_v(self._state.amplifiers), amplifier_v)
-        return _Preview(chain, sensed_v, amplifier_v, bits, end)
+    def _points(self, steps: int) -> int:
+        return self.points_before(steps) - self.points_before(0)
+
+    def _run(self, steps: int, chains: Chains, sensed_v: Floats) -> _Preview:
+        states = self._states.copy()
+        return _Preview(steps, chains, sensed_v, *chains(states, sensed_v), states)

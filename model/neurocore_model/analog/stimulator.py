@@ -4,19 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..protocol import blocks
 from ..protocol.config import StimulatorKind
-from ..protocol.nominal import BALANCE_STEP_A, STIM_STEPS_A
-from ..protocol.pins import (
-    CB_SHIFT_BITS,
-    DAC_BINARY_BITS,
-    DAC_UNARY_LINES,
-    STIM_CODE_BITS,
-    ControlOutputs,
-)
+from ..protocol.nominal import BALANCE_STEP_A
+from ..protocol.pins import CB_SHIFT_BITS, ControlOutputs
+from ..stimulators import model_of
 from .checks import require_above, require_at_least
 from .numeric import Floats, Stream, bus_field, generator, set_bits
-
-_SEGMENTED_CODE_BITS = DAC_BINARY_BITS + DAC_UNARY_LINES.bit_length()
 
 
 @dataclass(frozen=True)
@@ -39,7 +33,7 @@ class Stimulator:
         require_at_least(0, mismatch_sigma=self.mismatch_sigma, dac_sigma=self.dac_sigma)
         require_at_least(0, parasitic_c1=self.parasitic_c1)
         require_above(0, compliance_v=self.compliance_v, discharge_ohm=self.discharge_ohm)
-        if self.kind not in STIM_STEPS_A:
+        if self.kind not in tuple(StimulatorKind):
             raise ValueError(f"kind must be a StimulatorKind, not {self.kind!r}")
 
     def anodic_gains(self, channels: int, seed: int) -> Floats:
@@ -55,14 +49,10 @@ class OutputStages:
         self.anodic_gains = stimulator.anodic_gains(count, seed)
         self._gains: list[float] = self.anodic_gains.tolist()
         self._all = (1 << count) - 1
-        self._steps_a = STIM_STEPS_A[stimulator.kind]
-        segmented = stimulator.kind == StimulatorKind.MULTIPOLAR
-        self._code_bits = _SEGMENTED_CODE_BITS if segmented else STIM_CODE_BITS
-        self._binary_bits = DAC_BINARY_BITS if segmented else STIM_CODE_BITS
-        self._unary_lines = DAC_UNARY_LINES if segmented else 0
-
-        cells = np.arange(self._binary_bits + self._unary_lines)
-        units = 2.0 ** np.minimum(cells, self._binary_bits)
+        self._steps_a = blocks.stimulator(stimulator.kind).steps_a
+        self._model = model_of(stimulator.kind)
+        units = np.array(self._model.cell_steps, float)
+        cells = np.arange(len(units))
         spread = generator(seed, Stream.DAC_MISMATCH).standard_normal((count, len(cells)))
         weights = np.maximum(units + stimulator.dac_sigma * np.sqrt(units) * spread, 0.0)
         switched_on = np.arange(1 << len(cells))[:, None] >> cells & 1
@@ -79,7 +69,7 @@ class OutputStages:
         for source in set_bits((pins.stim_anodic | pins.stim_cathodic) & self._all):
             gain = self._signed_gain(source, pins.stim_anodic, pins.stim_cathodic)
             currents_a[source] = gain * (
-                self._dac_steps[source][self._cells(source, pins)] * step_a
+                self._dac_steps[source][self._model.cells(pins, source)] * step_a
             )
         for source in set_bits((pins.cb_anodic | pins.cb_cathodic) & self._all):
             gain = self._signed_gain(source, pins.cb_anodic, pins.cb_cathodic)
@@ -90,8 +80,3 @@ class OutputStages:
 
     def _signed_gain(self, source: int, anodic_bus: int, cathodic_bus: int) -> float:
         return self._gains[source] * (anodic_bus >> source & 1) - (cathodic_bus >> source & 1)
-
-    def _cells(self, source: int, pins: ControlOutputs) -> int:
-        """The upper bits of a segmented DAC's code act only through the chip's decoder."""
-        binary = pins.stim_code >> source * self._code_bits & (1 << self._binary_bits) - 1
-        return binary | bus_field(pins.dac_unary, source, self._unary_lines) << self._binary_bits

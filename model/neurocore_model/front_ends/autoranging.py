@@ -10,8 +10,10 @@ from ..analog.noise import Spectrum
 from ..analog.numeric import Flags
 from ..kernels import kernel
 from ..protocol.bits import Bits, Field
+from ..protocol.block import key
 from ..protocol.front_end import FrontEndSpec, Pin
-from .interface import FRAME_STEPS, Amplifiers, FrontEnd, Integers, Mode, Parts, Reference, key
+from .interface import FRAME_STEPS, Integers, Mode
+from .multiplexed import Amplifiers, Multiplexed, Parts, Reference
 
 CHANNELS, DAC_BITS, LARGEST_EXPONENT = 16, 12, 7
 DAC_STEP_V, LEVELS_PER_STEP = 63e-6, 256
@@ -35,7 +37,7 @@ class Keys:
     noise: float = key(0.99e-6, "rms at the input, up to 500 Hz", unit="V", limits=(0, 1e-3))
 
 
-class Autoranging(FrontEnd[Keys]):
+class Autoranging(Multiplexed[Keys]):
     NAME, SOURCE, KEYS = "autoranging", "Ha 2019", Keys
     LEVEL_V, GAIN_SIGMA = DAC_STEP_V / LEVELS_PER_STEP, 0.007
     # At its turn, a channel's integrator holds what has come in since its last.

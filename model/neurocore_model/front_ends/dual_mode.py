@@ -10,22 +10,11 @@ from ..analog.amplifier import Lowpass, amplify, input_noise
 from ..analog.noise import Spectrum
 from ..analog.numeric import Flags, Floats, bus_values
 from ..protocol.bits import Bits, Field
+from ..protocol.block import key
 from ..protocol.front_end import UNIT_WEIGHT, WEIGHT_BITS, FrontEndSpec, Pin
 from ..protocol.nominal import AMPLIFIER_SWING_V
-from .interface import (
-    FRAME_STEPS,
-    HEADROOM,
-    Amplifiers,
-    FrontEnd,
-    Integers,
-    Mode,
-    Parts,
-    Reference,
-    RefusalError,
-    from_db,
-    key,
-    mismatched,
-)
+from .interface import FRAME_STEPS, Integers, Mode, RefusalError
+from .multiplexed import HEADROOM, Amplifiers, Multiplexed, Parts, Reference, from_db, mismatched
 
 CHANNELS, FULL_BITS, BASE_BITS = 16, 12, 6
 #: Switching from the common mode needs no capacitor for the first decision.
@@ -57,10 +46,10 @@ class Keys:
     noise: float = key(1.03e-6, "rms at the input, 2 to 200 Hz", unit="V", limits=(0, 1e-3))
 
 
-class DualMode(FrontEnd[Keys]):
+class DualMode(Multiplexed[Keys]):
     NAME, SOURCE, KEYS = "dual-mode", "Pu et al.", Keys
     TRIMS, STAGES = FULL_SWITCHES + BASE_SWITCHES, 4
-    LEVEL_V, DEFAULT_GAIN_STEP = FULL_SCALE_V / FULL_SCALE, 0
+    LEVEL_V, DEFAULT_GAIN_STEPS = FULL_SCALE_V / FULL_SCALE, (0, 0)
     # The multiplexer gives the switches to one of two arrays. The smaller takes the lowest five.
     ANALOG_SIDE = f"""
     wire [{32 * FULL_SWITCHES - 1}:0] weights = setup[0] ? trims >> {32 * FULL_SWITCHES} : trims;

@@ -9,21 +9,12 @@ from ..analog.noise import Spectrum
 from ..analog.numeric import Flags, Floats, bus_values
 from ..kernels import kernel
 from ..protocol.bits import Bits
+from ..protocol.block import key
 from ..protocol.front_end import FrontEndSpec, Pin
 from ..protocol.nominal import AMPLIFIER_SWING_V
 from ..protocol.words import AMPL_GAIN, GLOBAL_LOW_GAIN
-from .interface import (
-    FRAME_STEPS,
-    Amplifiers,
-    FrontEnd,
-    Integers,
-    Mode,
-    Parts,
-    Reference,
-    RefusalError,
-    from_db,
-    key,
-)
+from .interface import FRAME_STEPS, Integers, Mode, RefusalError
+from .multiplexed import Amplifiers, Multiplexed, Parts, Reference, from_db
 
 FULL_RATE_HZ, LFP_RATE_HZ = 20_000, 2_000
 CHANNELS, OSR, RECOVERY_CYCLES = 16, 90, 5
@@ -71,7 +62,7 @@ def highpass_hz(setup: int) -> float:
     return UNTUNED_HZ if UNTUNED.get(setup) else float(4 * 10 ** (TUNING.get(setup) / 5))
 
 
-class Incremental(FrontEnd[Keys]):
+class Incremental(Multiplexed[Keys]):
     NAME, SOURCE, KEYS = "incremental", "Haas 2019", Keys
     STAGES, LEVEL_V = 3, FEEDBACK_V / FEEDBACK
     # A chain of delaying integrators with feed-forward. Its coefficients are ours.
@@ -120,6 +111,7 @@ class Incremental(FrontEnd[Keys]):
             | LFP_CORNER.put(CORNERS_HZ.index(keys.lfp_lowpass))
             | SPIKES_ON.put(has_spikes)
             | LFP_ON.put(has_lfp)
+            | GLOBAL_LOW_GAIN.put(self.request.measures_impedance)
         )
         low_hz = max(highpass_hz(setup), 0 if has_lfp else keys.spike_highpass)
         high_hz = LNA_LOWPASS_HZ if has_spikes else keys.lfp_lowpass
@@ -145,7 +137,20 @@ class Incremental(FrontEnd[Keys]):
             gain_db=gain_db,
             global_setup=setup,
             lcu_gain=self._gain_register(has_lfp, has_spikes),
+            range_v=SWING_V / float(from_db(max(gain_db, keys.spike_gain * has_spikes))),
+            low_gain_db=LNA_DB,
+            shaping=self._summed_paths() if has_lfp and has_spikes else None,
+            spike_boost_db=keys.spike_gain - gain_db,
         )
+
+    def _summed_paths(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        """The LFP path's Butterworth low-pass plus the spike path's high-pass, in s."""
+        keys = self.keys
+        low, high = 2 * np.pi * np.array([keys.lfp_lowpass, keys.spike_highpass])
+        lfp_poles, spike_pole = [1, np.sqrt(2) * low, low**2], [1, high]
+        spikes = from_db(keys.spike_gain - keys.lfp_gain) * np.polymul([1, 0], lfp_poles)
+        numerator = np.polyadd(spikes, low**2 * np.array(spike_pole))
+        return tuple(numerator), tuple(np.polymul(lfp_poles, spike_pole))
 
     def _gain_register(self, has_lfp: bool, has_spikes: bool) -> int:
         for register in range(1 << SPIKE_STEP.msb + 1):

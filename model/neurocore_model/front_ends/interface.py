@@ -1,53 +1,34 @@
-"""What a file in `front_ends` must give, and the parts that it builds its amplifiers from."""
+"""What every front end gives: its build, its mode, its amplifiers and its reference."""
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, Generic, NamedTuple, TypedDict, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from ..analog.amplifier import UNFILTERED, Amplifier, Chain, Lowpass, highpass_leak
-from ..analog.modulator import STEP_CLOCKS
-from ..analog.noise import Spectrum
-from ..analog.numeric import Flags, Floats
+from ..analog.numeric import Flags
+from ..analog.recorder import STEP_CLOCKS, Recorder, Samples
+from ..analog.sources import SignalSource
+from ..analog.tissue import Tissue
 from ..protocol.front_end import FrontEndSpec
 from ..protocol.nominal import LFP_LOWPASS_HZ, Band
 from ..protocol.pins import ControlOutputs
 from ..protocol.stream import DECIMATION_RATIO, GROUP_CHANNELS
-from ..protocol.words import GLOBAL_AFTER_RESET
 
-#: The amplifiers give the converters this many levels of each channel in a frame.
+#: The amplifiers take this many steps in a frame.
 FRAME_STEPS = DECIMATION_RATIO // STEP_CLOCKS
-#: An amplifier swings this much further than its converter, so that the converter sees it clip.
-HEADROOM = 1.25
 
 Integers = NDArray[np.int32]
-#: Takes the state of each stage and the inputs in volts, and gives levels. It advances the states.
-Amplifiers = Callable[[Floats, Floats], Floats]
-#: Takes levels[frames, FRAME_STEPS, channels]. Gives codes and overloads as [frames, channels].
-Reference = Callable[[Integers], tuple[Integers, Flags]]
-
+#: Takes the samples of whole frames. It gives counts and overloads, as [frames, channels].
+CountReference = Callable[[Samples], tuple[Integers, Flags]]
 _Keys = TypeVar("_Keys")
 
 
 class RefusalError(ValueError):
     """A setting that the front end cannot honour. The message gives the reason and the remedy."""
-
-
-def key(
-    default: object,
-    meaning: str,
-    *,
-    unit: str | None = None,
-    choices: Sequence[object] = (),
-    limits: tuple[float, float] | None = None,
-) -> Any:  # noqa: ANN401
-    """A field of a front end's `Keys`, which becomes a key of scenarios."""
-    about = {"meaning": meaning, "unit": unit, "choices": tuple(choices), "limits": limits}
-    return field(default=default, metadata=about)
 
 
 @dataclass(frozen=True)
@@ -60,6 +41,9 @@ class Request(Generic[_Keys]):
     gain_step: int = 0
     #: The index into `LFP_LOWPASS_HZ`.
     lowpass: int = 3
+    #: The order of the sinc filter, if the front end has one.
+    order: int = 2
+    measures_impedance: bool = False
 
     @property
     def lowpass_hz(self) -> float:
@@ -84,49 +68,55 @@ class Mode(NamedTuple):
     #: Fields of its register.
     setup: Mapping[str, int] = {}
     weights: tuple[int, ...] = ()
-    global_setup: int = GLOBAL_AFTER_RESET
+    #: The GLOBAL word, if the front end takes settings from it.
+    global_setup: int | None = None
     #: For each LCU's gain register.
     lcu_gain: int | None = None
     #: What the samples are, if they are not the signal itself.
     content: str = ""
     #: What was decided for the user.
     notes: tuple[str, ...] = ()
+    #: The largest input that is recorded. None is the input of the lowest code.
+    range_v: float | None = None
+    #: The gain that the low-gain mode takes away; 0 if the front end has no such mode.
+    low_gain_db: float = 0.0
+    #: Numerator and denominator in s of the response within the band, where that is not flat.
+    shaping: tuple[tuple[float, ...], tuple[float, ...]] | None = None
+    #: The area of a pulse is recorded truly if the pulse lasts a multiple of this. None is a frame.
+    pulse_step_s: float | None = None
+    #: How much more the spikes are amplified than `uv_per_code` says.
+    spike_boost_db: float = 0.0
 
 
-class Parts(NamedTuple):
-    """What the amplifiers are while the pins hold."""
+class Surroundings(TypedDict):
+    """The keywords of a `Recorder`."""
 
     pins: ControlOutputs
-    #: Each has a gain register.
-    lcus: int
-    in_reset: Flags
-    relative_gains: Floats
+    tissue: Tissue
+    stim_channels: int
     ideal: bool
+    seed: int
 
 
 class FrontEnd(ABC, Generic[_Keys]):
-    """One front end under one request. It raises `RefusalError` if it cannot honour that."""
+    """One front end under one request. It raises `RefusalError` if it cannot honour the request."""
 
     NAME: ClassVar[str]
     SOURCE: ClassVar[str]
     #: A frozen dataclass, whose fields come from `key`.
     KEYS: ClassVar[type]
-    #: The body of the Verilog module that stands for one converter's analog side.
-    ANALOG_SIDE: ClassVar[str]
+    #: The body of the Verilog module that stands for the analog side of a shared converter.
+    ANALOG_SIDE: ClassVar[str] = ""
     #: Whole numbers that tell each converter's analog side how it came out of the factory.
     TRIMS: ClassVar[int] = 0
-    #: One level in volts at the converter's input, and the level of 0 V.
-    LEVEL_V: ClassVar[float]
-    ZERO_LEVEL: ClassVar[int] = 0
-    #: Those that `amplify` keeps a state for.
-    STAGES: ClassVar[int] = 1
-    GAIN_SIGMA: ClassVar[float] = 0.01
-    #: What an unset `record.gain_step` means. None if it has no such steps.
-    DEFAULT_GAIN_STEP: ClassVar[int | None] = None
-    #: Whether `record.lowpass` sets its LFP band.
-    HAS_LOWPASS: ClassVar[bool] = False
+    #: What an unset `record.gain_step` means in the full band and the LFP band, if it has steps.
+    DEFAULT_GAIN_STEPS: ClassVar[tuple[int, int] | None] = None
     #: Why it cannot record the LFP band, if it cannot.
     NO_LFP_BAND: ClassVar[str] = ""
+    #: The rows of samples that its recorder gives in a step.
+    STEP_ROWS: ClassVar[int] = 1
+    #: The rate at which `spike_recorder` reads its source.
+    SPIKE_SOURCE_RATE_HZ: ClassVar[int] = 0
 
     def __init__(self, request: Request[_Keys]) -> None:
         self.request, self.keys = request, request.keys
@@ -140,28 +130,36 @@ class FrontEnd(ABC, Generic[_Keys]):
     def plan(self) -> Mode: ...
 
     @abstractmethod
-    def input_noise(self) -> Spectrum: ...
+    def recorder(self, source: SignalSource, surroundings: Surroundings, lcus: int) -> Recorder:
+        """`source` runs at `source_rate_hz`. Each of the `lcus` has a gain register."""
 
     @abstractmethod
-    def amplifiers(self, parts: Parts) -> Amplifiers:
-        """What the chip can set, they take from its pins and never from the keys."""
+    def count_reference(self, trims: Integers, clock_multiple: int) -> CountReference:
+        """From the recorder's samples to the counts, bit for bit, from the start of a recording."""
 
-    @abstractmethod
-    def reference(self, trims: Integers, cycle_clocks: int) -> Reference:
-        """Analog side and logic together, bit for bit, from the start of a recording.
+    def spike_recorder(self, source: SignalSource, surroundings: Surroundings) -> Recorder:
+        """The amplifiers of the separate spike band, for a spec that has one."""
+        raise RefusalError(f"the front end {self.NAME} has no separate spike band")
 
-        `trims` is [converters, TRIMS], and a cycle lasts `cycle_clocks` periods of `rec_clk`.
-        """
-
-    def trims(self, deviations: Callable[[int], Floats]) -> ArrayLike:
-        """Of one converter. `deviations` draws standard normal numbers, or zeros if it is ideal."""
-        return ()
-
-    def level_noise(self) -> float:
-        """The rms of the white noise that the converter adds to each level."""
-        return 0.0
+    def draw_trims(self, channels: int, ideal: bool, seed: int) -> Integers:
+        """[converters, TRIMS], for a build with so many channels."""
+        return np.zeros((channels // self.spec.channels, self.TRIMS), np.int32)
 
     @property
+    def has_lowpass(self) -> bool:
+        """Whether `record.lowpass` may be set under this request."""
+        return False
+
+    @property
+    def order(self) -> int:
+        return self.request.order if self.spec.sinc_orders else self.spec.orders[0]
+
+    @property
+    def range_v(self) -> float:
+        """The largest input that is recorded at the usual gain."""
+        return self.mode.range_v or self.mode.uv_per_code * 1e-6 * (1 << self.spec.code_bits - 1)
+
+    @cached_property
     def band(self) -> Band:
         gain_db = self.mode.gain_db or 0.0
         clock_hz = DECIMATION_RATIO * self.mode.sample_rate_hz
@@ -170,35 +168,3 @@ class FrontEnd(ABC, Generic[_Keys]):
     @property
     def source_rate_hz(self) -> int:
         return self.mode.sample_rate_hz * FRAME_STEPS * self.mode.step_points
-
-    def stage(
-        self,
-        gains: Floats,
-        *,
-        highpass_hz: float = 0.0,
-        lowpass: Lowpass = UNFILTERED,
-        first: Parts | None = None,
-    ) -> Chain:
-        """For `amplify`, which clips at ±400 mV. The `first` has the reset and the protection."""
-        leak = highpass_leak(highpass_hz, self.source_rate_hz)
-        return Chain(
-            # In steps of time the high-pass has a gain of 1 / (1 − leak / 2) in its pass band.
-            gains=gains * (1 - leak / 2),
-            in_reset=first.in_reset if first else np.zeros(len(gains), np.bool_),
-            first_stage_factor=1.0,
-            leak=leak,
-            clamp_v=Amplifier.clamp_v if first else math.inf,
-            cubic_per_v2=0.0,
-            lowpass=lowpass,
-        )
-
-
-def from_db(gain_db: ArrayLike) -> Floats:
-    return np.asarray(10 ** (np.asarray(gain_db, float) / 20))
-
-
-def mismatched(units: ArrayLike, unit_sigma: float, deviations: Floats) -> Floats:
-    """Capacitors of so many units each, as shares of their sum."""
-    nominal = np.asarray(units, float)
-    sizes = nominal + unit_sigma * np.sqrt(nominal) * deviations
-    return np.asarray(sizes / sizes.sum())

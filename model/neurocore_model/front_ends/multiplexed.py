@@ -1,123 +1,156 @@
-"""The amplifiers of a front end other than Δ-ΔΣ, from the electrodes to its converters' inputs."""
+"""The base of the front ends whose channels share converters, and the parts of their amplifiers.
 
-from operator import attrgetter
-from typing import Any, NamedTuple
+Their recorders give a level for each step and channel. The harness closes each converter's loop.
+"""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..analog.amplifier import Amplifier, amplifiers_settled_on, clipped_steps
-from ..analog.electrode_array import StimMeans
-from ..analog.noise import Noise, WhiteNoise
-from ..analog.numeric import Floats, Stream, generator
-from ..analog.recorder import Recorded, relative_gains
-from ..analog.sites import Sites
-from ..analog.sources import Lookahead, SignalSource
-from ..analog.tissue import Tissue
+from ..analog.amplifier import UNFILTERED, Amplifier, Chain, Lowpass, highpass_leak
+from ..analog.noise import Spectrum
+from ..analog.numeric import Flags, Floats, Stream, generator
+from ..analog.recorder import Chains, Design, Recorder, Samples
+from ..analog.sources import SignalSource
 from ..protocol.pins import ControlOutputs
-from .interface import Amplifiers, FrontEnd, Integers, Parts
+from ..reference.decimator import CodeChanges
+from .interface import FRAME_STEPS, CountReference, FrontEnd, Integers, Surroundings
 
+#: An amplifier swings this much further than its converter, so that the converter sees it clip.
+HEADROOM = 1.25
 #: Leaves the analog sides room to add and subtract in 32 bits.
 LARGEST_LEVEL = 1 << 29
 
-_steering_pins = attrgetter(
-    "afe_lfp_band", "afe_lowpass", "afe_gain", "adc_setup", "adc_weights",
-    "rec_setup", "rec_gain", "rec_connect", "rec_reset", "stim_test_voltage",
-)  # fmt: skip
+#: Takes the state of each stage and the inputs in volts, and gives levels. It advances the states.
+Amplifiers = Callable[[Floats, Floats], Floats]
+#: Takes levels[frames, FRAME_STEPS, channels]. Gives codes and overloads as [frames, channels].
+Reference = Callable[[Integers], tuple[Integers, Flags]]
+_Keys = TypeVar("_Keys")
 
 
-def draw_trims(front_end: FrontEnd[Any], converters: int, ideal: bool, seed: int) -> Integers:
-    """[converters, trims]. A converter comes out the same in a chip of any size."""
-    rng = generator(seed, Stream.CONVERTER_MISMATCH)
-    trims = [front_end.trims(np.zeros if ideal else rng.standard_normal) for _ in range(converters)]
-    return np.asarray(np.rint(np.array(trims, float)), np.int32).reshape(
-        converters, front_end.TRIMS
-    )
+class Parts(NamedTuple):
+    """What the amplifiers are while the pins hold."""
+
+    pins: ControlOutputs
+    #: Each has a gain register.
+    lcus: int
+    in_reset: Flags
+    relative_gains: Floats
+    ideal: bool
 
 
-class _Preview(NamedTuple):
-    amplifiers: Amplifiers
-    sensed_v: Floats
-    levels: Integers
-    end: Floats
+class Multiplexed(FrontEnd[_Keys]):
+    #: One level in volts at the converter's input, and the level of 0 V.
+    LEVEL_V: ClassVar[float]
+    ZERO_LEVEL: ClassVar[int] = 0
+    #: The stages that `amplify` keeps a state for.
+    STAGES: ClassVar[int] = 1
+    GAIN_SIGMA: ClassVar[float] = 0.01
 
+    @abstractmethod
+    def input_noise(self) -> Spectrum: ...
 
-class LevelRecorder:
-    """Runs ahead and is taken back like `Recorder`. It gives a level for each step and channel."""
+    @abstractmethod
+    def amplifiers(self, parts: Parts) -> Amplifiers:
+        """The amplifiers take what the chip can set from its pins, and never from the keys."""
 
-    def __init__(
+    @abstractmethod
+    def reference(self, trims: Integers, cycle_clocks: int) -> Reference:
+        """Analog side and logic together, bit for bit, from the start of a recording.
+
+        `trims` is [converters, TRIMS], and a cycle lasts `cycle_clocks` periods of `rec_clk`.
+        """
+
+    def trims(self, deviations: Callable[[int], Floats]) -> ArrayLike:
+        """One converter's trims. `deviations` draws standard normal numbers, or zeros if ideal."""
+        return ()
+
+    def level_noise(self) -> float:
+        """The rms of the white noise that the converter adds to each level."""
+        return 0.0
+
+    def draw_trims(self, channels: int, ideal: bool, seed: int) -> Integers:
+        """A converter comes out the same in a chip of any size."""
+        rng, trims = (
+            generator(seed, Stream.CONVERTER_MISMATCH),
+            super().draw_trims(channels, ideal, seed),
+        )
+        for row in trims:
+            row[:] = np.rint(self.trims(np.zeros if ideal else rng.standard_normal))
+        return trims
+
+    def recorder(self, source: SignalSource, surroundings: Surroundings, lcus: int) -> Recorder:
+        return LevelRecorder(self, source, surroundings, lcus)
+
+    def count_reference(self, trims: Integers, clock_multiple: int) -> CountReference:
+        convert = self.reference(trims, clock_multiple // self.spec.clock_cycles)
+        changes = CodeChanges(self.request.channels, self.order, self.spec.code_bits)
+
+        def count(levels: Samples) -> tuple[Integers, Flags]:
+            codes, overloaded = convert(levels.reshape(-1, FRAME_STEPS, levels.shape[1]))
+            return changes.feed(codes), overloaded
+
+        return count
+
+    def stage(
         self,
-        front_end: FrontEnd[Any],
-        source: SignalSource,
+        gains: Floats,
         *,
-        pins: ControlOutputs,
-        tissue: Tissue,
-        stim_channels: int,
-        lcus: int,
-        ideal: bool,
-        seed: int,
+        highpass_hz: float = 0.0,
+        lowpass: Lowpass = UNFILTERED,
+        first: Parts | None = None,
+    ) -> Chain:
+        """For `amplify`, which clips at ±400 mV. The `first` has the reset and the protection."""
+        leak = highpass_leak(highpass_hz, self.source_rate_hz)
+        return Chain(
+            # In steps of time the high-pass has a gain of 1 / (1 − leak / 2) in its pass band.
+            gains=gains * (1 - leak / 2),
+            in_reset=first.in_reset if first else np.zeros(len(gains), np.bool_),
+            first_stage_factor=1.0,
+            leak=leak,
+            clamp_v=Amplifier.clamp_v if first else math.inf,
+            cubic_per_v2=0.0,
+            lowpass=lowpass,
+        )
+
+
+class LevelRecorder(Recorder):
+    def __init__(
+        self, model: Multiplexed[Any], source: SignalSource, surroundings: Surroundings, lcus: int
     ) -> None:
-        """`source` must run at the front end's `source_rate_hz`."""
-        channels, spectrum = front_end.request.channels, front_end.input_noise()
-        self._front_end, self._lcus, self._ideal = front_end, lcus, ideal
-        self._points = front_end.mode.step_points
-        self._gains = relative_gains(
-            channels, Amplifier(gain_sigma=front_end.GAIN_SIGMA), ideal, seed
-        )
-        noise = None
-        if spectrum.white_v2_per_hz and not ideal:
-            rng = generator(seed, Stream.AMPLIFIER_NOISE)
-            noise = Noise(channels, front_end.source_rate_hz, spectrum, rng)
-        self._sites = Sites(channels, source, noise, tissue, stim_channels)
-        self._level_noise = 0.0 if ideal else front_end.level_noise()
-        self._white = Lookahead(
-            WhiteNoise(channels, generator(seed, Stream.CONVERTER_NOISE)), channels
-        )
-        self._states = np.stack([amplifiers_settled_on(np.zeros(channels))] * front_end.STAGES)
-        self._states[0] = amplifiers_settled_on(self._sites.next_signal_v())
-        self._preview: _Preview | None = None
-        self._steering: object = None
-        self.set_pins(pins)
+        self._model, self._lcus = model, lcus
+        super().__init__(model.request.channels, source, **surroundings)
 
-    @property
-    def clipped_steps(self) -> Floats:
-        """As that of `Recorder`."""
-        return clipped_steps(self._states) / self._points
+    def design_for(self, pins: ControlOutputs) -> Design:
+        model = self._model
+        rate_hz, points = model.source_rate_hz, model.mode.step_points
+        return Design(rate_hz, model.input_noise(), model.GAIN_SIGMA, model.STAGES, points)
 
-    def set_pins(self, pins: ControlOutputs) -> None:
-        """Use these pins in all later previews."""
-        if (steering := _steering_pins(pins)) != self._steering:
-            self._steering = steering
-            self._sites.set_pins(pins)
-            parts = Parts(pins, self._lcus, self._sites.in_reset, self._gains, self._ideal)
-            self._amplifiers = self._front_end.amplifiers(parts)
+    def chains(self, pins: ControlOutputs) -> Chains:
+        model, points = self._model, self._model.mode.step_points
+        parts = Parts(pins, self._lcus, self.sites.in_reset, self.relative_gains, self.ideal)
+        amplifiers, noise = model.amplifiers(parts), 0.0 if self.ideal else model.level_noise()
 
-    def preview(self, steps: int, means: StimMeans | None = None) -> Integers:
-        """The levels of the next steps, as [steps, channels]. `means` has a row for each point."""
-        self._preview = self._run(self._amplifiers, self._sites.peek(steps * self._points, means))
-        return self._preview.levels
+        def run(states: Floats, sensed_v: Floats) -> tuple[Samples, Floats]:
+            levels = amplifiers(states, sensed_v)[points - 1 :: points]
+            if noise:
+                levels = levels + noise * self.converter_noise(len(levels))
+            whole = np.rint(levels).clip(-LARGEST_LEVEL, LARGEST_LEVEL).astype(np.int32)
+            return whole, np.asarray((whole - model.ZERO_LEVEL) * model.LEVEL_V, float)
 
-    def read_ahead(self, steps: int) -> None:
-        """Do for the next steps what no pin can change."""
-        self._sites.read_ahead(steps * self._points)
+        return run
 
-    def commit(self, steps: int) -> Recorded:
-        """Accept the first steps of the last preview, as they were previewed, and drop the rest."""
-        preview, self._preview = self._preview, None
-        if preview is None or not 0 < steps <= len(preview.levels):
-            raise ValueError(f"cannot commit {steps} steps: the preview does not hold them")
-        points = steps * self._points
-        if steps < len(preview.levels):
-            preview = self._run(preview.amplifiers, preview.sensed_v[:points])
-        self._states = preview.end
-        if self._level_noise:
-            self._white.take(steps)
-        levels_v = (preview.levels - self._front_end.ZERO_LEVEL) * self._front_end.LEVEL_V
-        return Recorded(self._sites.take(points)[:: self._points], np.asarray(levels_v, float))
 
-    def _run(self, amplifiers: Amplifiers, sensed_v: Floats) -> _Preview:
-        end = self._states.copy()
-        levels = amplifiers(end, sensed_v)[self._points - 1 :: self._points]
-        if self._level_noise:
-            levels = levels + self._level_noise * self._white.peek(len(levels))
-        whole = np.rint(levels).clip(-LARGEST_LEVEL, LARGEST_LEVEL).astype(np.int32)
-        return _Preview(amplifiers, sensed_v, whole, end)
+def from_db(gain_db: ArrayLike) -> Floats:
+    return np.asarray(10 ** (np.asarray(gain_db, float) / 20))
+
+
+def mismatched(units: ArrayLike, unit_sigma: float, deviations: Floats) -> Floats:
+    """Capacitors of so many units each, as shares of their sum."""
+    nominal = np.asarray(units, float)
+    sizes = nominal + unit_sigma * np.sqrt(nominal) * deviations
+    return np.asarray(sizes / sizes.sum())

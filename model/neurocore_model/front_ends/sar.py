@@ -9,23 +9,12 @@ from ..analog.amplifier import Lowpass, amplify, input_noise
 from ..analog.noise import Spectrum
 from ..analog.numeric import Flags, Floats
 from ..protocol.bits import Bits, Field
+from ..protocol.block import key
 from ..protocol.front_end import FrontEndSpec, Pin
 from ..protocol.nominal import AMPLIFIER_SWING_V, LFP
 from ..protocol.stream import GROUP_CHANNELS
-from .interface import (
-    FRAME_STEPS,
-    HEADROOM,
-    Amplifiers,
-    FrontEnd,
-    Integers,
-    Mode,
-    Parts,
-    Reference,
-    RefusalError,
-    from_db,
-    key,
-    mismatched,
-)
+from .interface import FRAME_STEPS, Integers, Mode, RefusalError
+from .multiplexed import HEADROOM, Amplifiers, Multiplexed, Parts, Reference, from_db, mismatched
 
 BITS, BINARY_BITS, UNARY_LINES = 10, 6, 15
 MIDDLE = 1 << BITS - 1
@@ -46,12 +35,12 @@ class Keys:
     noise: float = key(7.5e-6, "rms at the input, up to 10 kHz", unit="V", limits=(0, 1e-3))
 
 
-class Sar(FrontEnd[Keys]):
+class Sar(Multiplexed[Keys]):
     NAME, SOURCE, KEYS = "sar", "Yeager 2014", Keys
     TRIMS = BINARY_BITS + UNARY_LINES
     LEVEL_V = FULL_SCALE_V / (1 << BITS) / LEVELS_PER_CODE
     ZERO_LEVEL = round((MIDDLE + 0.5) * LEVELS_PER_CODE)
-    GAIN_SIGMA, DEFAULT_GAIN_STEP, HAS_LOWPASS = 0.017, 0, True
+    GAIN_SIGMA, DEFAULT_GAIN_STEPS = 0.017, (0, 0)
     ANALOG_SIDE = f"""
     wire [{TRIMS - 1}:0] switches = {{adc_unary, adc_binary}};
     reg signed [31:0] held = 0, dac;
@@ -63,6 +52,10 @@ class Sar(FrontEnd[Keys]):
     end
     assign adc_above = held >= dac;
     """
+
+    @property
+    def has_lowpass(self) -> bool:
+        return self.request.lfp
 
     def build(self) -> FrontEndSpec:
         dac = Pin("adc_binary", BINARY_BITS), Pin("adc_unary", UNARY_LINES)

@@ -11,18 +11,10 @@ from ..analog.noise import Spectrum
 from ..analog.numeric import Flags
 from ..kernels import kernel
 from ..protocol.bits import Bits, Field
+from ..protocol.block import key
 from ..protocol.front_end import FrontEndSpec, Pin
-from .interface import (
-    FRAME_STEPS,
-    Amplifiers,
-    FrontEnd,
-    Integers,
-    Mode,
-    Parts,
-    Reference,
-    RefusalError,
-    key,
-)
+from .interface import FRAME_STEPS, Integers, Mode, RefusalError
+from .multiplexed import Amplifiers, Multiplexed, Parts, Reference
 
 CHANNELS, ROUNDS, RATE_HZ = 16, 32, 20_000
 LARGEST_CODE, OVERLOAD_CODE = 511, 384
@@ -66,9 +58,9 @@ class Keys:
     noise: float = key(6.5e-6, "rms at the input, 100 Hz to 10 kHz", unit="V", limits=(0, 1e-3))
 
 
-class Vco(FrontEnd[Keys]):
+class Vco(Multiplexed[Keys]):
     NAME, SOURCE, KEYS = "vco", "Yeager 2014", Keys
-    LEVEL_V, DEFAULT_GAIN_STEP = 1e-6 / LEVELS_PER_UV, 2
+    LEVEL_V, DEFAULT_GAIN_STEPS = 1e-6 / LEVELS_PER_UV, (2, 2)
     NO_LFP_BAND = "its loop takes the LFP away, and it has no filter against aliasing"
     ANALOG_SIDE = f"""
     genvar n;

@@ -1,4 +1,4 @@
-"""The packages that put a front end other than Δ-ΔΣ into a mode."""
+"""The commands that put a front end into a mode."""
 
 from ..front_ends.interface import Mode
 from ..protocol import registers
@@ -8,9 +8,8 @@ from . import commands
 
 
 def setup_packages(mode: Mode, config: ChipConfig, chip: int) -> list[list[int]]:
-    spec = config.front_end
-    assert spec is not None
-    packages = [commands.global_setup(mode.global_setup)]
+    spec = config.converters
+    packages = [] if mode.global_setup is None else [commands.global_setup(mode.global_setup)]
     if spec.setup:
         packages.append(commands.reg_write(registers.setup_of(spec), chip, **mode.setup))
     if mode.lcu_gain is not None:

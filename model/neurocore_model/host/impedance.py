@@ -7,14 +7,13 @@ R_S from the area that C_DL does not explain.
 """
 
 import math
-from collections.abc import Callable
-from typing import Literal, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..protocol.nominal import BROADBAND, MODULATOR_STEP_V
-from ..protocol.stream import codes_per_step
+from ..front_ends.interface import FrontEnd
 from ..protocol.words import SPI_CLOCK_HZ, TABLE_LEAD_CLOCKS, Command
 from .shapes import Floats
 from .table import Step, Table, fit_table
@@ -31,14 +30,12 @@ _WAIT_CLOCKS = 6400
 _TAIL_CLOCKS = 12_800
 #: The recorder's answer to an edge begins no earlier, and is over no later.
 _BEFORE_S, _AFTER_S = 80e-6, 200e-6
-#: In low-gain mode at gain step 0 the amplifier clips at about 0.45 V, and a code is about 0.7 mV.
-_LARGEST_V = 0.42
-_CODE_V = MODULATOR_STEP_V / codes_per_step(2) / 10 ** ((BROADBAND.gains_db[0] - 38.5) / 20)
+#: The fit stays within this share of the recorder's range, and needs so many samples a second.
+_USABLE_RANGE, _SLOWEST_HZ = 0.93, 20_000
 #: How well the calibration tells the time of the current's pulse.
 _TIMING_S = 10e-6
-_HIGHPASS_PER_S = 2 * math.pi * 0.4  # Park 2016
-#: Of the broadband chain's low-pass (Park 2016). Only the plotted curve depends on it.
-_LOWPASS_S = 1 / (2 * math.pi * 10.9e3)
+#: The high-pass is undone for the fit, which works only if its corner is no higher.
+_HIGHEST_CORNER_HZ = 1.0
 
 
 class Impedance(NamedTuple):
@@ -49,8 +46,30 @@ class Impedance(NamedTuple):
     fit_v: Floats
 
 
+def objection(front_end: FrontEnd[Any]) -> str | None:
+    """Why the front end cannot measure impedance in its mode, if it cannot."""
+    mode, largest_v = front_end.mode, _largest_v(front_end)
+    if largest_v < TEST_PULSE_V:
+        return f"records at most {largest_v * 1e3:.3g} mV, and the test pulse has 300 mV"
+    if mode.sample_rate_hz < _SLOWEST_HZ or mode.band_hz[1] < _SLOWEST_HZ / 4:
+        return f"records up to {mode.band_hz[1]:g} Hz, which is too slow for a pulse of 100 µs"
+    if mode.band_hz[0] > _HIGHEST_CORNER_HZ:
+        return f"has its high-pass at {mode.band_hz[0]:.3g} Hz, which hides the charge on C_DL"
+    return None
+
+
+def _largest_v(front_end: FrontEnd[Any]) -> float:
+    return float(_USABLE_RANGE * front_end.range_v * 10 ** (front_end.mode.low_gain_db / 20))
+
+
+def pulse_clocks_for(phase_s: float, front_end: FrontEnd[Any]) -> int:
+    """The nearest length of the measuring pulse whose area the front end records truly."""
+    step_s = front_end.mode.pulse_step_s or 1 / front_end.mode.sample_rate_hz
+    return round(max(1, round(phase_s / step_s)) * step_s * SPI_CLOCK_HZ)
+
+
 def measuring_table(pulse_clocks: int) -> Table:
-    """For one pass of one LCU, in low-gain mode in the broadband band at gain step 0."""
+    """For one pass of one LCU, in low-gain mode."""
     return fit_table(_steps(pulse_clocks))
 
 
@@ -76,7 +95,7 @@ def _steps(pulse_clocks: int) -> list[Step]:
 
 
 def estimate(
-    samples_v: ArrayLike, rate_hz: float, pulse_clocks: int, current_a: float
+    samples_v: ArrayLike, front_end: FrontEnd[Any], pulse_clocks: int, current_a: float
 ) -> Impedance:
     """`samples_v` has any gain and offset, and begins within a sample of the start of the pass.
 
@@ -86,6 +105,11 @@ def estimate(
     clocks = TABLE_LEAD_CLOCKS + np.cumsum([step.wait_clocks for step in _steps(pulse_clocks)])
     test_s, _, connect_s, start_s, stop_s, end_s = (clocks / SPI_CLOCK_HZ).tolist()
     pulse_s = pulse_clocks / SPI_CLOCK_HZ
+    if reason := objection(front_end):
+        raise ValueError(f"the front end {reason}")
+    mode, rate_hz = front_end.mode, front_end.mode.sample_rate_hz
+    highpass_per_s = 2 * math.pi * mode.band_hz[0]
+    code_v = mode.uv_per_code * 1e-6 * 10 ** (mode.low_gain_db / 20)
     samples = _checked(samples_v, rate_hz, end_s, current_a)
     times_s = np.arange(len(samples)) / rate_hz
 
@@ -96,8 +120,10 @@ def estimate(
     grounded = samples[between(_AFTER_S, test_s - _BEFORE_S)]
     zero = float(grounded.mean())
     # After a large pulse the high-pass leaves as much as a large C_DL would, so it is undone.
-    leak = _HIGHPASS_PER_S / rate_hz
+    leak = highpass_per_s / rate_hz
     restored = samples - zero + leak * np.cumsum(samples - zero)
+    if mode.shaping:
+        restored = _filtered(restored, *mode.shaping[::-1], rate_hz)
     answer = restored[test]
     gain = float(answer.sum()) / rate_hz / (TEST_PULSE_V * pulse_s)
     if not abs(gain) * TEST_PULSE_V > 20 * grounded.std():
@@ -129,15 +155,17 @@ def estimate(
         electrode_v: Floats = rest_v + ohmic_v * flowing + charged_v + sagged_v
         return np.where(time_s >= connect_s, electrode_v, TEST_PULSE_V * testing)
 
-    fitted_v = _as_recorded(curve_v, times_s - delay_s, rate_hz)
+    fitted_v = _as_recorded(curve_v, times_s - delay_s, rate_hz, mode.band_hz[1])
+    if mode.shaping:
+        fitted_v = _filtered(fitted_v, *mode.shaping, rate_hz)
     fit_v = zero + gain * (fitted_v - leak * np.cumsum(fitted_v))
-    if max(np.abs(input_v[test.stop :]).max(), rest_v + ohmic_v + left_v) > _LARGEST_V:
+    if max(np.abs(input_v[test.stop :]).max(), rest_v + ohmic_v + left_v) > _largest_v(front_end):
         return Impedance(None, None, "open", fit_v)
 
     share = 1 - 10 ** (-ACCURACY_DB / 20)
     # The high-pass's corner may be a quarter off.
-    left_doubt_v = _CODE_V / 6 + abs(ohmic_v) * pulse_s * _HIGHPASS_PER_S / 4
-    ohmic_doubt_v = (abs(left_v) * _TIMING_S + _CODE_V * 1.5 / rate_hz) / pulse_s + left_doubt_v
+    left_doubt_v = code_v / 6 + abs(ohmic_v) * pulse_s * highpass_per_s / 4
+    ohmic_doubt_v = (abs(left_v) * _TIMING_S + code_v * 1.5 / rate_hz) / pulse_s + left_doubt_v
     return Impedance(
         r_s_ohm=ohmic_v / current_a if ohmic_doubt_v < share * ohmic_v else None,
         c_dl_f=current_a * pulse_s / left_v if left_doubt_v < share * left_v else None,
@@ -147,11 +175,6 @@ def estimate(
 
 
 def _checked(samples_v: ArrayLike, rate_hz: float, end_s: float, current_a: float) -> Floats:
-    if not math.isclose(rate_hz, BROADBAND.sample_rate_hz, rel_tol=0.05):
-        raise ValueError(
-            f"the measurement needs the broadband band's {BROADBAND.sample_rate_hz:g} samples a "
-            f"second, not {rate_hz:g}"
-        )
     if not (math.isfinite(current_a) and current_a > 0):
         raise ValueError(f"current_a must be finite and above 0, not {current_a}")
     samples = np.asarray(samples_v, float)
@@ -163,10 +186,21 @@ def _checked(samples_v: ArrayLike, rate_hz: float, end_s: float, current_a: floa
     return samples
 
 
-def _as_recorded(curve_v: Callable[[Floats], Floats], times_s: Floats, rate_hz: float) -> Floats:
+def _filtered(
+    samples: Floats, numerator: Sequence[float], denominator: Sequence[float], rate_hz: float
+) -> Floats:
+    # Importing this takes most of a second, which other runs are spared.
+    from scipy import signal
+
+    return np.asarray(signal.lfilter(*signal.bilinear(numerator, denominator, rate_hz), samples))
+
+
+def _as_recorded(
+    curve_v: Callable[[Floats], Floats], times_s: Floats, rate_hz: float, lowpass_hz: float
+) -> Floats:
     """Smoothed by the nominal low-pass and the mean over a frame, without their delay."""
     quantiles = (np.arange(16) + 0.5) / 16
-    lowpass_s = -_LOWPASS_S * np.log(quantiles)
+    lowpass_s = -np.log(quantiles) / (2 * math.pi * lowpass_hz)
     lags_s = (lowpass_s[:, None] + quantiles / rate_hz).ravel()
     smoothed_v: Floats = curve_v(times_s[:, None] - (lags_s - lags_s.mean())).mean(axis=1)
     return smoothed_v

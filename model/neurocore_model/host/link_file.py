@@ -14,6 +14,7 @@ from ..protocol.spikes import (
     LONGEST_LAG,
     LONGEST_WINDOW,
     SHORTEST_WINDOW,
+    SPIKE_RATE_HZ,
     Detector,
     SpikeMode,
     SpikeSettings,
@@ -31,8 +32,9 @@ from ..protocol.stream import (
 
 #: The first byte and the line ends show up a transfer that treated the file as text.
 MAGIC = b"\x89NCLNK\r\n"
-#: Version 2 adds codes of fewer than 16 bits. A file without them stays at 1, for older readers.
-FORMAT_VERSION = 2
+#: Version 2 adds codes of fewer than 16 bits, and version 3 adds other rates of spike samples.
+#: A file has the lowest version that can describe it, so that older readers open it.
+FORMAT_VERSION = 3
 MAX_DESCRIPTION_BYTES = 1 << 20
 #: An array of names pads each to the longest, so one long name could claim gigabytes.
 LONGEST_CHANNEL_NAME = 256
@@ -69,12 +71,14 @@ class LinkFormatError(ValueError):
 @dataclass(frozen=True)
 class SpikeHeader:
     settings: SpikeSettings
-    #: Microvolts at the input for one code of the SAR.
+    #: Microvolts at the input for one code of a spike sample.
     uv_per_code: float
+    rate_hz: float = SPIKE_RATE_HZ
 
     def __post_init__(self) -> None:
         _require_ranges(self.settings, _SPIKE_RANGES, "spikes.")
         _require_scale("spikes.uv_per_code", self.uv_per_code)
+        _require_scale("spikes.rate_hz", self.rate_hz)
 
 
 @dataclass(frozen=True)
@@ -103,6 +107,8 @@ class LinkHeader:
 
     def to_bytes(self) -> bytes:
         version = 1 if self.settings.code_bits == CODE_BITS else 2
+        if self.spikes is not None and self.spikes.rate_hz != SPIKE_RATE_HZ:
+            version = 3
         fields = {
             **{name: int(getattr(self.settings, name)) for name in _whole_numbers(version)},
             "codec": Codec(self.settings.codec).name.lower(),
@@ -114,7 +120,7 @@ class LinkHeader:
         if self.content:
             fields["content"] = self.content
         if self.spikes is not None:
-            fields["spikes"] = _describe_spikes(self.spikes)
+            fields["spikes"] = _describe_spikes(self.spikes, version)
         description = json.dumps(fields, separators=(",", ":")).encode()
         if len(description) > MAX_DESCRIPTION_BYTES:
             raise LinkFormatError("the channel names are too long for the header: shorten them")
@@ -131,7 +137,7 @@ def _whole_numbers(version: int) -> list[str]:
     return [*_SETTING_RANGES, *(_CODE_RANGES if version > 1 else ())]
 
 
-def _describe_spikes(spikes: SpikeHeader) -> dict[str, object]:
+def _describe_spikes(spikes: SpikeHeader, version: int) -> dict[str, object]:
     settings = spikes.settings
     return {
         **{name: int(getattr(settings, name)) for name in _SPIKE_RANGES},
@@ -139,6 +145,7 @@ def _describe_spikes(spikes: SpikeHeader) -> dict[str, object]:
         "detector": Detector(settings.detector).name.lower(),
         "tracking": bool(settings.tracking),
         "uv_per_code": float(spikes.uv_per_code),
+        **({"rate_hz": float(spikes.rate_hz)} if version > 2 else {}),
     }
 
 
@@ -239,19 +246,21 @@ def _parse_description(fields: _Description, version: int) -> LinkHeader:
         fields.scale("rate_hz"),
         fields.scale("uv_per_code"),
         tuple(fields.typed("channel_names", list)),
-        _parse_spikes(_Description(fields["spikes"], "spikes.")) if "spikes" in fields else None,
+        _parse_spikes(fields["spikes"], version) if "spikes" in fields else None,
         fields.typed("content", str) if "content" in fields else "",
     )
 
 
-def _parse_spikes(fields: _Description) -> SpikeHeader:
+def _parse_spikes(description: object, version: int) -> SpikeHeader:
+    fields = _Description(description, "spikes.")
     settings = SpikeSettings(
         tuple(_member(SpikeMode, "spike mode", name) for name in fields.typed("modes", list)),
         _member(Detector, "spikes.detector", fields["detector"]),
         fields.typed("tracking", bool),
         **{name: fields[name] for name in _SPIKE_RANGES},
     )
-    return SpikeHeader(settings, fields.scale("uv_per_code"))
+    rate_hz = fields.scale("rate_hz") if version > 2 else SPIKE_RATE_HZ
+    return SpikeHeader(settings, fields.scale("uv_per_code"), rate_hz)
 
 
 class LinkWriter:

@@ -27,7 +27,7 @@ _DESIGN_ROUNDS = 32
 
 
 def spike_loop(channel: int, *, hold_off_s: float, sample_rate_hz: float) -> LoopSettings:
-    """Each spike fires. Here and below, `sample_rate_hz` counts the frames of the LFP path."""
+    """Each spike fires. Here and below, `sample_rate_hz` is the rate of the frames."""
     return _settings(LoopSource.SPIKES, channel, 0, SPIKE_WEIGHT, hold_off_s, sample_rate_hz)
 
 
@@ -38,11 +38,12 @@ def rate_loop(
     time_constant_s: float,
     hold_off_s: float,
     sample_rate_hz: float,
+    spike_rate_hz: float = SPIKE_RATE_HZ,
 ) -> LoopSettings:
     """The mean firing rate fires. The time constant is rounded to a power of two of frames."""
     _require_positive(rate_hz=rate_hz)
     shift = _shift(time_constant_s, sample_rate_hz)
-    if rate_hz > (highest_hz := SPIKE_RATE_HZ / SHORTEST_WINDOW):
+    if rate_hz > (highest_hz := spike_rate_hz / SHORTEST_WINDOW):
         raise ValueError(
             f"no channel detects {rate_hz:g} spikes a second: choose {highest_hz:.0f} Hz or less"
         )
@@ -67,7 +68,7 @@ def band_power_loop(
     sample_rate_hz: float,
     uv_per_unit: float,
 ) -> LoopSettings:
-    """The mean power in a band fires. `uv_per_unit` is 1/512 of the modulator's step."""
+    """The mean power in a band fires. `uv_per_unit` is the unit of the band-pass."""
     _require_positive(rms_uv=rms_uv, uv_per_unit=uv_per_unit)
     band = band_coefficients(low_hz, high_hz, sample_rate_hz)
     centre = math.sqrt(low_hz * high_hz) / sample_rate_hz

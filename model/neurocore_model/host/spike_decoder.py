@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
-from ..protocol.spikes import SPIKE_RATE_HZ, SpikeMode, SpikePart
+from ..protocol.spikes import SpikeMode, SpikePart
 from ..protocol.stream import LANE_CHANNELS
 from .decoder import BLOCK_SAMPLES, LinkReader
 from .link_file import LinkFormatError
@@ -201,7 +201,7 @@ class SpikeReader:
             rates_delivered += sum(map(len, run.counts.values()))
             rate_packets += len(run.counts)
         self._link.require_filled(
-            f"{self.samples} spike samples ({self.samples / SPIKE_RATE_HZ:.0f} s)",
+            f"{self.samples} spike samples ({self.samples / self.header.rate_hz:.0f} s)",
             self.samples * len(self.raw_channels) + rates_recorded,
             raw_delivered + rates_delivered,
         )

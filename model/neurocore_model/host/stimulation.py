@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ..protocol import registers, words
 from ..protocol.config import MAX_STIM_CHANNELS, ChipConfig
 from ..protocol.registers import BalanceMode, Register
+from ..stimulators import model_of
 from . import commands
 from .table import Table
 
@@ -146,10 +147,8 @@ class Stimulation:
         return self.passes * (longest_pass + 2 * self.period_clocks)
 
     def lcus(self, config: ChipConfig) -> dict[int, Source]:
-        """Behind a fabric the sources take the LCUs in turn; else each electrode has its own."""
-        if config.multipolar:
-            return dict(enumerate(self.sources))
-        return {source.electrode: source for source in self.sources}
+        """The source that each LCU in use plays."""
+        return model_of(config.stimulator).lcus(self.sources)
 
     def packages(
         self, config: ChipConfig, chip: int, version: int = registers.CORE_VERSION
@@ -195,15 +194,4 @@ class Stimulation:
             writes.append((registers.WATCHDOG, {"clocks": self.watchdog_clocks}))
         if self.voltage_loop:
             writes.append((registers.VOLTAGE_LOOP, self.voltage_loop._asdict()))
-        if config.multipolar:
-            routes: dict[str, int] = {}
-            high_bits = {}
-            for lcu, source in self.lcus(config).items():
-                routes |= {f"connect_{lcu}": 1, f"electrode_{lcu}": source.electrode}
-                high_bits[f"source_{lcu}"] = source.amplitude >> words.AMPL_AMPLITUDE.width
-            writes += [
-                (registers.FABRIC, routes),
-                (registers.AMPLITUDE_HIGH, high_bits),
-                (registers.PUMP, {"run": 1}),
-            ]
-        return writes
+        return writes + model_of(config.stimulator).writes(self.lcus(config))

@@ -1,6 +1,7 @@
-"""Named bit fields of a word."""
+"""Named bit fields of a word, and the registers that are made of such fields."""
 
 from dataclasses import dataclass
+from enum import Enum
 
 
 @dataclass(frozen=True)
@@ -41,3 +42,48 @@ class Field:
     minimum: int = 0
     #: None allows all that the bits hold.
     maximum: int | None = None
+
+
+class Access(Enum):
+    READ_ONLY = "read only"
+    FREE = "writable at any time"
+    STIMULATION = "writable while neither this chip nor `busy_i` is active"
+    RECORDING = "writable while `REC_RUN.run` is 0"
+
+
+@dataclass(frozen=True)
+class Register:
+    name: str
+    address: int
+    access: Access
+    fields: tuple[Field, ...]
+    #: The name of the register whose field `locked` refuses writes to this register until reset.
+    lock: str | None = None
+    #: The first version of the core that has the register.
+    since_version: int = 1
+    #: Pairs of a flag and a field. A write is refused if two fields with a set flag are equal.
+    distinct: tuple[tuple[str, str], ...] = ()
+
+    @property
+    def when_writable(self) -> str:
+        locked = f", until `{self.lock}.locked` is set" if self.lock else ""
+        return self.access.value + locked
+
+    def __getitem__(self, name: str) -> Field:
+        return {field.name: field for field in self.fields}[name]
+
+    @property
+    def mask(self) -> int:
+        return sum(field.bits.mask for field in self.fields)
+
+    @property
+    def reset(self) -> int:
+        return self.pack()
+
+    def pack(self, **values: int) -> int:
+        """The register's value with these fields, and the others as after reset."""
+        fields = {field.name: field.reset for field in self.fields} | values
+        return sum(self[name].bits.put(value) for name, value in fields.items())
+
+    def unpack(self, value: int) -> dict[str, int]:
+        return {field.name: field.bits.get(value) for field in self.fields}

@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from enum import IntEnum
 
-from . import frames, spikes
+from . import blocks, frames, spikes
+from .block import Block, StimulatorBlock, UplinkBlock
+from .blocks import LinkCode as LinkCode
+from .blocks import StimulatorKind as StimulatorKind
+from .blocks import delta_sigma
 from .front_end import MOST_WEIGHTED_CHANNELS, FrontEndSpec
-from .implant import OPTIONAL_BLOCKS, LinkCode
 from .spikes import SpikeBuffer
 from .stream import DECIMATION_RATIO, DECIMATOR_ORDERS, GROUP_CHANNELS, LANE_CHANNELS, Codec
 
@@ -17,14 +19,7 @@ MAX_STIM_CHANNELS = 32
 MIN_CLOCK_MULTIPLE = GROUP_CHANNELS
 MAX_CLOCK_MULTIPLE = 511
 
-FABRIC_SOURCES = 4
-FABRIC_ELECTRODES = 16
-
-
-class StimulatorKind(IntEnum):
-    STANDARD = 0  # ±9 V, one for each electrode (Haas 2019)
-    MULTIPOLAR = 1  # 40 V, four sources behind a switch fabric (Pu et al.)
-    ADIABATIC = 2  # rails that follow the electrode (Ha 2019)
+DEFAULT_FRONT_END = delta_sigma.SPEC
 
 
 @dataclass(frozen=True)
@@ -38,7 +33,7 @@ class ChipConfig:
     #: Link bits in a modulator clock, on each lane. None takes the lowest that never loses data.
     link_bits_per_clock: int | None = None
     stimulator: StimulatorKind = StimulatorKind.STANDARD
-    #: Only the standard stimulator can have it.
+    #: It takes effect only with a stimulator that can hold a voltage.
     voltage_mode: bool = True
     decimator_order: int = 2
     adaptive: bool = False
@@ -46,16 +41,19 @@ class ChipConfig:
     #: Spikes leave on `spike_data`, not among the packets on `link_data`.
     spike_lane: bool = False
     closed_loop: bool = False
-    #: None is Δ-ΔΣ.
+    #: None stands for `DEFAULT_FRONT_END`. Read `converters`, which is never None.
     front_end: FrontEndSpec | None = None
     link_code: LinkCode = LinkCode.NRZ
-    #: The ASK downlink, and the controllers of the three converters.
+    #: One flag for each of `blocks.OPTIONAL`.
     ask: bool = False
     buck: bool = False
     ir3: bool = False
     buck_boost: bool = False
 
     def __post_init__(self) -> None:
+        if self.front_end == DEFAULT_FRONT_END:
+            # One build has one spelling, so that equal builds compare equal and share a cache.
+            object.__setattr__(self, "front_end", None)
         if self.record_channels not in range(
             GROUP_CHANNELS, MAX_RECORD_CHANNELS + 1, GROUP_CHANNELS
         ):
@@ -67,18 +65,21 @@ class ChipConfig:
             raise ValueError(
                 f"stimulators must number 1 to {MAX_STIM_CHANNELS}, not {self.stim_channels}"
             )
-        if self.multipolar and self.stim_channels != FABRIC_SOURCES:
+        if self.stim.sources not in (None, self.stim_channels):
             raise ValueError(
-                f"the multipolar stimulator has {FABRIC_SOURCES} sources, not {self.stim_channels}"
+                f"the {self.stim.title} has {self.stim.sources} sources, not {self.stim_channels}. "
+                "Leave stim.channels unset"
             )
         if self.decimator_order not in DECIMATOR_ORDERS:
             raise ValueError(f"the decimator's order must be 2 or 3, not {self.decimator_order}")
         if self.spike_lane and not self.spikes:
             raise ValueError("a lane for spikes needs the spike path")
-        if self.uplink and self.serial_outputs > 1:
-            raise ValueError(f"{self.uplink} carries one lane, not {self.serial_outputs}")
-        if self.front_end:
-            self._check_front_end(self.front_end)
+        if self.link.is_paced and self.serial_outputs > 1:
+            raise ValueError(
+                f"the {self.link.title} carries one lane, not {self.serial_outputs}. Record at "
+                f"most {LANE_CHANNELS} channels, and leave spikes.lane out"
+            )
+        self._check_front_end(self.converters)
         if self.clock_multiple not in (allowed := self.clock_multiples):
             raise ValueError(
                 f"a lane must carry {allowed[0]} to {allowed[-1]} bits in a modulator clock"
@@ -87,15 +88,38 @@ class ChipConfig:
             )
 
     def _check_front_end(self, spec: FrontEndSpec) -> None:
-        if self.spikes or self.closed_loop:
-            raise ValueError(f"the spike path and the closed loop need Δ-ΔΣ, not {spec.name}")
-        if self.decimator_order != spec.order:
-            raise ValueError(f"the codes of {spec.name} need the counts of order {spec.order}")
+        if self.has_spike_band and not spec.has_spike_band:
+            raise ValueError(f"{spec.name} has no separate spike band. Take SpikeBuffer.CODES")
+        if self.decimator_order not in spec.orders:
+            raise ValueError(f"the codes of {spec.name} need the counts of order {spec.orders[0]}")
         if spec.weighted and self.record_channels > MOST_WEIGHTED_CHANNELS:
             raise ValueError(
                 f"{spec.name} has weights for {MOST_WEIGHTED_CHANNELS} channels at most, "
-                f"not {self.record_channels}"
+                f"not {self.record_channels}. Record fewer"
             )
+
+    @property
+    def converters(self) -> FrontEndSpec:
+        return self.front_end or DEFAULT_FRONT_END
+
+    @property
+    def stim(self) -> StimulatorBlock:
+        return blocks.stimulator(self.stimulator)
+
+    @property
+    def link(self) -> UplinkBlock:
+        return blocks.uplink(self.link_code)
+
+    @property
+    def blocks(self) -> tuple[Block, ...]:
+        """The stimulator, the uplink and the optional blocks that are built."""
+        optional = (blocks.describe(name) for name in blocks.OPTIONAL if getattr(self, name))
+        return (self.stim, self.link, *optional)
+
+    @property
+    def has_spike_band(self) -> bool:
+        """Whether the spike path has converters of its own."""
+        return self.spike_buffer in (SpikeBuffer.DIGITAL, SpikeBuffer.ANALOG)
 
     @property
     def spikes(self) -> bool:
@@ -103,13 +127,13 @@ class ChipConfig:
 
     @property
     def uplink(self) -> str | None:
-        """The block that sends the packets, unless a wire does."""
-        return None if self.link_code == LinkCode.NRZ else self.link_code.name.lower()
+        """The name of the uplink, if it has a clock of its own."""
+        return self.link.name if self.link.is_paced else None
 
     @property
     def implant_blocks(self) -> tuple[str, ...]:
-        optional = tuple(name for name in OPTIONAL_BLOCKS if getattr(self, name))
-        return (self.uplink, *optional) if self.uplink else optional
+        """The names of the blocks that lie outside the control side and the recording path."""
+        return tuple(block.name for block in self.blocks[1 if self.link.is_paced else 2 :])
 
     @property
     def codecs(self) -> tuple[Codec, ...]:
@@ -126,12 +150,12 @@ class ChipConfig:
 
     @property
     def has_voltage_loop(self) -> bool:
-        return self.voltage_mode and self.stimulator == StimulatorKind.STANDARD
+        return self.voltage_mode and self.stim.can_hold_voltage
 
     @property
     def electrodes(self) -> int:
-        """Those that can be stimulated. Electrode i is that of recording channel i."""
-        return FABRIC_ELECTRODES if self.multipolar else self.stim_channels
+        """How many electrodes can be stimulated. Electrode i belongs to recording channel i."""
+        return self.stim.fabric[1] if self.stim.fabric else self.stim_channels
 
     @property
     def blankable_channels(self) -> int:
@@ -139,7 +163,7 @@ class ChipConfig:
 
     @property
     def stim_code_bits(self) -> int:
-        return 8 if self.multipolar else 5
+        return self.stim.code_bits
 
     @property
     def groups(self) -> int:
@@ -159,14 +183,14 @@ class ChipConfig:
 
     @property
     def clock_multiples(self) -> range:
-        """Those at which every block of this build is done in time."""
+        """The clock multiples at which every block of this build is done in time."""
         channels = self.lane_channels(0)
         frame_clocks = max(
             frames.lane_clocks(channels, codec, self.decimator_order) for codec in self.codecs
         )
         lowest = max(MIN_CLOCK_MULTIPLE, math.ceil(frame_clocks / DECIMATION_RATIO))
-        if not self.spikes:
-            step = self.front_end.clock_cycles if self.front_end else 1
+        if not self.has_spike_band:
+            step = self.converters.clock_cycles
             return range(math.ceil(lowest / step) * step, MAX_CLOCK_MULTIPLE + 1, step)
         step = spikes.CLOCK_MULTIPLE_STEP
         period = spikes.shortest_period_clocks(channels, self.spike_buffer)

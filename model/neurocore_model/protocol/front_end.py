@@ -1,4 +1,4 @@
-"""What the core must know of a front end other than Δ-ΔΣ; docs/blocks/front-ends.md explains it."""
+"""What the core must know of a front end; docs/blocks/front-ends.md explains it."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -28,9 +28,9 @@ class FrontEndSpec:
 
     #: The value of `record.front_end`. With underscores, it names the RTL file.
     name: str
-    #: What `REC_BUILD.front_end` reports, from 1 to 15.
+    #: What `REC_BUILD.front_end` reports, from 0 to 15.
     number: int
-    #: Of one converter: 8 or 16.
+    #: The channels of one converter: 1, 8 or 16.
     channels: int
     #: Cycles of the converter's clock in one turn.
     turn_cycles: int
@@ -46,11 +46,14 @@ class FrontEndSpec:
     weighted: bool = False
     #: Further outputs of one bit, each with the number of channels that share one.
     board_outputs: tuple[tuple[str, int], ...] = ()
+    #: The orders to choose from, if the core decimates the converters' bits with a sinc filter.
+    sinc_orders: tuple[int, ...] = ()
+    #: Whether the front end has separate amplifiers and converters for spikes.
+    has_spike_band: bool = False
 
     def __post_init__(self) -> None:
         allowed = {
-            "number": range(1, 16),
-            "channels": range(GROUP_CHANNELS // 2, GROUP_CHANNELS + 1, GROUP_CHANNELS // 2),
+            "number": range(16),
             "code_bits": range(2, CODE_BITS + 1),
             "frame_cycles": range(DECIMATION_RATIO, MOST_FRAME_CYCLES + 1, DECIMATION_RATIO),
         }
@@ -60,6 +63,13 @@ class FrontEndSpec:
                     f"{self.name}: {name} must be {values[0]} to {values[-1]} in steps of "
                     f"{values.step}, not {getattr(self, name)}"
                 )
+        if self.channels not in (1, GROUP_CHANNELS // 2, GROUP_CHANNELS):
+            raise ValueError(f"{self.name}: channels must be 1, 8 or 16, not {self.channels}")
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether channels share a converter. The core then closes the converter's loop."""
+        return self.channels > 1
 
     @property
     def identifier(self) -> str:
@@ -71,13 +81,13 @@ class FrontEndSpec:
 
     @property
     def clock_cycles(self) -> int:
-        """Those in one period of `mod_clk`. The clock multiple is a multiple of them."""
+        """Converter cycles per `mod_clk` period. The clock multiple is a multiple of them."""
         return self.frame_cycles // DECIMATION_RATIO
 
     @property
-    def order(self) -> int:
-        """That of the decimator whose counts are wide enough for a change of code."""
-        return 2 if self.code_bits < COUNT_BITS else 3
+    def orders(self) -> tuple[int, ...]:
+        """The decimator orders whose counts are wide enough for a change of code."""
+        return self.sinc_orders or (2 if self.code_bits < COUNT_BITS else 3,)
 
     @property
     def setup_bits(self) -> int:
@@ -88,7 +98,7 @@ class FrontEndSpec:
 
     def output_widths(self, channels: int) -> dict[str, int]:
         return (
-            {"adc_strobe": 1, "adc_select": SELECT_BITS}
+            ({"adc_strobe": 1, "adc_select": SELECT_BITS} if self.is_shared else {})
             | {name: bits * channels // self.channels for name, bits in self.outputs}
             | {name: -(-channels // sharing) for name, sharing in self.board_outputs}
         )

@@ -2,18 +2,9 @@
 
 from dataclasses import dataclass
 
-from .config import StimulatorKind
 from .spikes import SAR_MIDDLE
 from .stream import DECIMATION_RATIO, codes_per_step
 
-#: One step of `stim_code` for each `stim_range` (Haas 2019, section 4.1).
-STIM_STEP_A = (32e-6, 64e-6, 160e-6, 320e-6)
-#: The same for each kind of stimulator. Ha 2019 gives only the largest current, 145 µA.
-STIM_STEPS_A = {
-    StimulatorKind.STANDARD: STIM_STEP_A,
-    StimulatorKind.MULTIPOLAR: (50e-6,),
-    StimulatorKind.ADIABATIC: (5e-6,),
-}
 #: In voltage mode: one step of amplitude, and the `vm_level` of 0 V (Haas 2019, equation 4.6).
 VOLTAGE_STEP_V = 0.25
 ZERO_VOLT_LEVEL = 32
@@ -21,7 +12,7 @@ ZERO_VOLT_LEVEL = 32
 BALANCE_STEP_A = 25e-6
 
 AMPLIFIER_SWING_V = 0.4
-#: δ, the step of the Δ-ΔΣ modulator at the amplifier's output.
+#: δ, the step of a modulator at the amplifier's output.
 MODULATOR_STEP_V = 0.025 * AMPLIFIER_SWING_V
 LFP_LOWPASS_HZ = (150.0, 200.0, 250.0, 300.0)
 

@@ -1,10 +1,11 @@
 """The ports of the module `neurocore`. A bus holds channel 0 in its lowest bits."""
 
-from typing import NamedTuple
+from collections import namedtuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from .config import FABRIC_ELECTRODES, FABRIC_SOURCES, ChipConfig
+from . import blocks
+from .config import ChipConfig
 from .front_end import WEIGHT_BITS
-from .implant import POWER_BLOCKS, clock_of, protocol_of
 from .spikes import PREAMBLE_SAMPLES, SAR_BITS, SpikeBuffer
 from .words import AMPL_AMPLITUDE, AMPL_GAIN, GLOBAL_SETUP
 
@@ -12,10 +13,6 @@ STIM_CODE_BITS = AMPL_AMPLITUDE.width
 CB_SHIFT_BITS = 3
 VM_LEVEL_BITS = 6
 VM_TUNE_BITS = 3
-#: The segmented DAC takes this many bits of `stim_code` as they are, and the rest as unary lines.
-DAC_BINARY_BITS = 6
-DAC_UNARY_LINES = 3
-PUMP_PHASES = 4
 #: These have a bit for each electrode, where the others have one for each stimulator.
 ELECTRODE_SWITCHES = ("stim_discharge", "stim_test_voltage", "rec_connect", "rec_reset")
 
@@ -39,7 +36,7 @@ class ControlInputs(NamedTuple):
 
 
 class ControlOutputs(NamedTuple):
-    """Levels of all outputs that `spi_clk` drives."""
+    """Levels of all outputs that `spi_clk` drives. The stimulators' own outputs join below."""
 
     csb_oe: int = 0
     data_o: int = 0
@@ -72,14 +69,25 @@ class ControlOutputs(NamedTuple):
     vm_sample: int = 0
     vm_level: int = 0
     vm_tune: int = 0
-    fabric: int = 0
-    dac_unary: int = 0
-    pump_phase: int = 0
-    stim_replenish: int = 0
     spike_gain: int = 0
     spike_highpass: int = 0
     adc_setup: int = 0
     adc_weights: int = 0
+
+    def __getattr__(self, name: str) -> int:
+        """Lets a type checker accept the stimulators' own outputs."""
+        raise AttributeError(name)
+
+
+_STIMULATORS = [blocks.stimulator(kind) for kind in blocks.StimulatorKind]
+STIMULATOR_OUTPUTS = tuple(dict.fromkeys(n for each in _STIMULATORS for n in each.output_widths(1)))
+#: The outputs that neither an electrode nor a recorder depends on.
+SUPPLY_OUTPUTS = tuple(name for each in _STIMULATORS for name in each.supply_outputs)
+if not TYPE_CHECKING:
+    _names = list(ControlOutputs._fields)
+    # This place keeps the order of the released ports.
+    _names[_names.index("vm_tune") + 1 : 0] = STIMULATOR_OUTPUTS
+    ControlOutputs = namedtuple("ControlOutputs", _names, defaults=[0] * len(_names))
 
 
 def control_input_widths(config: ChipConfig) -> dict[str, int]:
@@ -94,7 +102,7 @@ def control_input_widths(config: ChipConfig) -> dict[str, int]:
 
 def control_output_widths(config: ChipConfig) -> dict[str, int]:
     """A pin that this build does not have has the width 0."""
-    spec = config.front_end
+    spec = config.converters
     bits_per_channel = {
         "stim_code": config.stim_code_bits,
         "stim_anodic": 1,
@@ -106,12 +114,12 @@ def control_output_widths(config: ChipConfig) -> dict[str, int]:
         "rec_gain": AMPL_GAIN.width,
         "vm_level": VM_LEVEL_BITS * config.has_voltage_loop,
         "vm_tune": VM_TUNE_BITS * config.has_voltage_loop,
-        "dac_unary": DAC_UNARY_LINES * config.multipolar,
-        "stim_replenish": int(config.adiabatic),
     }
     wide = (
         {name: bits * config.stim_channels for name, bits in bits_per_channel.items()}
         | dict.fromkeys(ELECTRODE_SWITCHES, config.electrodes)
+        | dict.fromkeys(STIMULATOR_OUTPUTS, 0)
+        | config.stim.output_widths(config.stim_channels)
         | {
             "stim_range": 2,
             "cb_level": 4,
@@ -119,30 +127,28 @@ def control_output_widths(config: ChipConfig) -> dict[str, int]:
             "afe_lowpass": 2,
             "afe_gain": 2,
             "vm_sample": int(config.has_voltage_loop),
-            "fabric": FABRIC_SOURCES * FABRIC_ELECTRODES * config.multipolar,
-            "pump_phase": PUMP_PHASES * config.multipolar,
-            "spike_gain": 2 * config.spikes,
-            "spike_highpass": 2 * config.spikes,
-            "adc_setup": spec.setup_bits if spec else 0,
-            "adc_weights": WEIGHT_BITS * config.record_channels if spec and spec.weighted else 0,
+            "spike_gain": 2 * config.has_spike_band,
+            "spike_highpass": 2 * config.has_spike_band,
+            "adc_setup": spec.setup_bits,
+            "adc_weights": WEIGHT_BITS * config.record_channels * spec.weighted,
         }
     )
     return {name: wide.get(name, 1) for name in ControlOutputs._fields}
 
 
 def built(widths: dict[str, int]) -> dict[str, int]:
-    """Those of the pins that are ports of the module."""
+    """The pins that are ports of the module, which are those with a width."""
     return {name: width for name, width in widths.items() if width}
 
 
 def record_input_widths(config: ChipConfig) -> dict[str, int]:
-    mod_bits = 0 if config.front_end else config.record_channels
-    return {"mod_bits": mod_bits, "link_hold": 1} | converter_input_widths(config)
+    # The first two keep the order of the released ports.
+    return {"mod_bits": 0, "link_hold": 1} | converter_input_widths(config)
 
 
 def record_output_widths(config: ChipConfig) -> dict[str, int]:
     return (
-        {"mod_clk": 1, "mod_run": 1, "link_data": 0 if config.uplink else config.lanes}
+        {"mod_clk": 1, "mod_run": 1, "link_data": 0 if config.link.is_paced else config.lanes}
         | {"spike_data": config.lanes * config.spike_lane}
         | dict.fromkeys(("loop_wake", "loop_trigger"), int(config.closed_loop))
         | converter_output_widths(config)
@@ -150,34 +156,33 @@ def record_output_widths(config: ChipConfig) -> dict[str, int]:
 
 
 def implant_input_widths(config: ChipConfig) -> dict[str, int]:
-    """Those of the links and the converters' controllers, with their clocks and their reset."""
+    """The inputs of the links and the power controllers, with their clocks and their reset."""
     widths: dict[str, int] = {}
-    for block in config.implant_blocks:
-        widths |= {clock_of(block): int(block != "ask"), **protocol_of(block).INPUTS}
-    return built(widths | {"power_resetb": int(any(getattr(config, b) for b in POWER_BLOCKS))})
+    resets: dict[str, int] = {}
+    for block in map(blocks.describe, config.implant_blocks):
+        widths |= {block.clock.pin: 1, **block.inputs} if block.clock else block.inputs
+        resets |= {block.clock.reset: 1} if block.clock else {}
+    return built(widths | resets | {"resetb": 0})
 
 
 def implant_output_widths(config: ChipConfig) -> dict[str, int]:
-    outputs = (protocol_of(block).OUTPUTS for block in config.implant_blocks)
+    outputs = (blocks.describe(name).outputs for name in config.implant_blocks)
     return {name: width for each in outputs for name, width in each.items()}
 
 
 def converter_input_widths(config: ChipConfig) -> dict[str, int]:
-    """From the converters whose loops the logic closes."""
-    spec = config.front_end
-    return spec.input_widths(config.record_channels) if spec else spike_input_widths(config)
+    return config.converters.input_widths(config.record_channels) | spike_input_widths(config)
 
 
 def converter_output_widths(config: ChipConfig) -> dict[str, int]:
-    spec = config.front_end
-    return spec.output_widths(config.record_channels) if spec else spike_output_widths(config)
+    return config.converters.output_widths(config.record_channels) | spike_output_widths(config)
 
 
 def spike_input_widths(config: ChipConfig) -> dict[str, int]:
     """From the comparators of the spike path."""
     channels, analog = config.record_channels, config.spike_buffer == SpikeBuffer.ANALOG
     return {
-        "sar_above": channels * config.spikes,
+        "sar_above": channels * config.has_spike_band,
         "spike_over": channels * analog,
         "spike_under": channels * analog,
     }
@@ -187,8 +192,8 @@ def spike_output_widths(config: ChipConfig) -> dict[str, int]:
     """To the converters of the spike path."""
     channels, analog = config.record_channels, config.spike_buffer == SpikeBuffer.ANALOG
     return {
-        "sar_sample": int(config.spikes),
-        "sar_dac": SAR_BITS * channels * config.spikes,
+        "sar_sample": int(config.has_spike_band),
+        "sar_dac": SAR_BITS * channels * config.has_spike_band,
         "afifo_mode": channels * analog,
         "afifo_convert": channels * analog,
         "afifo_cell": (PREAMBLE_SAMPLES - 1).bit_length() * analog,

@@ -1,15 +1,18 @@
 """The register map. The logic, the host and docs/reference/registers.md all come from it."""
 
-from dataclasses import dataclass
-from enum import Enum, IntEnum
+from enum import IntEnum
 
+from . import blocks
+from .bits import Access as Access
 from .bits import Bits
 from .bits import Field as Field
-from .config import FABRIC_SOURCES, MAX_RECORD_CHANNELS, ChipConfig, StimulatorKind
+from .bits import Register as Register
+from .block import MOST_WIDE_SOURCES
+from .config import MAX_RECORD_CHANNELS, ChipConfig
 from .front_end import MOST_WEIGHTED_CHANNELS, UNIT_WEIGHT, WEIGHT_BITS, FrontEndSpec
-from .implant import OPTIONAL_BLOCKS
 from .loop import LoopSettings, LoopSource
 from .spikes import (
+    LEAK_BITS,
     LONGEST_LAG,
     LONGEST_WINDOW,
     SHORTEST_WINDOW,
@@ -25,54 +28,11 @@ CORE_VERSION = 2
 MISMATCH_PARTS = 256
 
 
-class Access(Enum):
-    READ_ONLY = "read only"
-    FREE = "writable at any time"
-    STIMULATION = "writable while neither this chip nor `busy_i` is active"
-    RECORDING = "writable while `REC_RUN.run` is 0"
-
-
 class BalanceMode(IntEnum):
     NONE = 0
     TBCB = 1
     PASSIVE = 2
     CHARGE_PACKS = 3
-
-
-@dataclass(frozen=True)
-class Register:
-    name: str
-    address: int
-    access: Access
-    fields: tuple[Field, ...]
-    #: The name of the register whose field `locked` refuses writes to this register until reset.
-    lock: str | None = None
-    #: The first version of the core that has the register.
-    since_version: int = 1
-
-    @property
-    def when_writable(self) -> str:
-        locked = f", until `{self.lock}.locked` is set" if self.lock else ""
-        return self.access.value + locked
-
-    def __getitem__(self, name: str) -> Field:
-        return {field.name: field for field in self.fields}[name]
-
-    @property
-    def mask(self) -> int:
-        return sum(field.bits.mask for field in self.fields)
-
-    @property
-    def reset(self) -> int:
-        return self.pack()
-
-    def pack(self, **values: int) -> int:
-        """The register's value with these fields, and the others as after reset."""
-        fields = {field.name: field.reset for field in self.fields} | values
-        return sum(self[name].bits.put(value) for name, value in fields.items())
-
-    def unpack(self, value: int) -> dict[str, int]:
-        return {field.name: field.bits.get(value) for field in self.fields}
 
 
 def _register(name: str, address: int, access: Access, *fields: Field) -> Register:
@@ -87,18 +47,20 @@ def _status_register(name: str, address: int, *fields: Field) -> Register:
     return Register(name, address, Access.READ_ONLY, fields, since_version=2)
 
 
+def _numbered(kinds: type[IntEnum]) -> str:
+    return ", ".join(f"{kind.value} {kind.name.lower()}" for kind in kinds)
+
+
 ID = _register(
     "ID", 0x00, Access.READ_ONLY,
     Field("version", Bits(31, 28), "version of the core"),
     Field("voltage_mode", Bits(24, 24), "the voltage loop is built"),
-    Field("stimulator", Bits(23, 22), "0 standard, 1 multipolar, 2 adiabatic"),
+    Field("stimulator", Bits(23, 22), _numbered(blocks.StimulatorKind)),
     Field("tbcb", Bits(21, 21), "the TBCB controller is built"),
     Field("huffman", Bits(20, 20), "the Huffman encoder is built"),
-    Field("link_code", Bits(19, 18), "packets leave by 0 wire, 1 Miller, 2 COOK"),
-    Field("ask", Bits(17, 17), "the ASK downlink is built"),
-    Field("buck", Bits(16, 16), "the buck converter's controller is built"),
-    Field("ir3", Bits(15, 15), "that of the IR3 rectifier"),
-    Field("buck_boost", Bits(14, 14), "that of the buck-boost rectifier"),
+    Field("link_code", Bits(19, 18), f"the uplink: {_numbered(blocks.LinkCode)}"),
+    *(Field(block.name, Bits(17 - place, 17 - place), f"the {block.title} is built")
+      for place, block in enumerate(map(blocks.describe, blocks.OPTIONAL))),
     Field("groups", Bits(12, 6), "groups of 16 recording channels"),
     Field("stim_channels", Bits(5, 0), "stimulators"),
 )  # fmt: skip
@@ -156,11 +118,12 @@ COMPLIANCE = _register(
 )  # fmt: skip
 REC_BUILD = _register(
     "REC_BUILD", 0x09, Access.READ_ONLY,
-    Field("converter_channels", Bits(28, 24), "channels that share a converter; 0 for Δ-ΔΣ"),
-    Field("front_end", Bits(23, 20), "0 Δ-ΔΣ, or the number of another front end"),
+    Field("converter_channels", Bits(28, 24), "channels that share a converter; 0 if none do"),
+    Field("front_end", Bits(23, 20), "the number of the front end"),
     Field("closed_loop", Bits(18, 18), "the closed loop is built"),
     Field("spike_lane", Bits(17, 17), "spikes leave on `spike_data`"),
-    Field("spike_buffer", Bits(16, 15), "0 no spike path, 1 a digital buffer, 2 an analog FIFO"),
+    Field("spike_buffer", Bits(16, 15),
+          "0 no spike path, 1 a digital buffer, 2 an analog FIFO, 3 on the front end's codes"),
     Field("adaptive", Bits(14, 14), "the adaptive encoder is built"),
     Field("decimator_order", Bits(13, 12), "order of the sinc filter, and so the counts' width"),
     Field("clock_multiple", Bits(8, 0), "periods of `rec_clk` in a modulator clock"),
@@ -225,23 +188,12 @@ VOLTAGE_LOOP = _register(
     Field("fast", Bits(8, 8), "sample three clocks before each step, not a whole period"),
     Field("period_clocks", Bits(7, 0), "from one step of the loop to the next", reset=8, minimum=4),
 )  # fmt: skip
-FABRIC = _register(
-    "FABRIC", 0x2B, Access.STIMULATION,
-    *(field for n in reversed(range(FABRIC_SOURCES)) for field in (
-        Field(f"connect_{n}", Bits(8 * n + 4, 8 * n + 4), f"source {n} is connected"),
-        Field(f"electrode_{n}", Bits(8 * n + 3, 8 * n), "to this electrode"),
-    )),
-)  # fmt: skip
 AMPLITUDE_HIGH = _register(
     "AMPLITUDE_HIGH", 0x2C, Access.STIMULATION,
     *(Field(f"source_{n}", Bits(4 * n + 2, 4 * n), f"bits 7:5 of the amplitude of source {n}")
-      for n in reversed(range(FABRIC_SOURCES))),
+      for n in reversed(range(MOST_WIDE_SOURCES))),
 )  # fmt: skip
-PUMP = _register(
-    "PUMP", 0x2D, Access.STIMULATION,
-    Field("run", Bits(8, 8), "the charge pump's clock runs"),
-    Field("half_clocks", Bits(7, 0), "clocks in half of its period", reset=80, minimum=4),
-)  # fmt: skip
+
 ACCOUNT = _guard_register(
     "ACCOUNT", 0x30, "ACCOUNT",
     Field("limit_nc", Bits(31, 16), "charge that an electrode may keep between passes, nC",
@@ -330,7 +282,7 @@ AFE_SETUP = _register(
 _SPIKES, _LOOP = SpikeSettings(()), LoopSettings()
 SPIKE_SETUP = _register(
     "SPIKE_SETUP", 0x50, Access.RECORDING,
-    Field("window", Bits(22, 16), "samples in an epoch",
+    Field("window", Bits(22, 16), "samples in a snippet",
           reset=_SPIKES.window, minimum=SHORTEST_WINDOW, maximum=LONGEST_WINDOW),
     Field("highpass", Bits(11, 10), "corner of the high-pass: 85, 160, 300 or 590 Hz", reset=2),
     Field("gain", Bits(9, 8), "45.4, 47.7, 54.9 or 60.9 dB", reset=2),
@@ -350,6 +302,12 @@ SPIKE_RATES = _register(
     "SPIKE_RATES", 0x52, Access.RECORDING,
     Field("rate_window", Bits(15, 0), "samples over which spikes are counted",
           reset=_SPIKES.rate_window, minimum=1),
+)  # fmt: skip
+SPIKE_FILTER = _register(
+    "SPIKE_FILTER", 0x53, Access.RECORDING,
+    Field("shift", Bits(19, 16), "a spike code is 2 to this power of the front end's codes"),
+    Field("leak", Bits(LEAK_BITS - 1, 0), "share that the high-pass loses in a sample, in 1,024ths",
+          reset=92, minimum=1),
 )  # fmt: skip
 SPIKE_MODES = tuple(
     _register(
@@ -393,16 +351,23 @@ SPIKE_REGISTERS = (SPIKE_SETUP, SPIKE_LEVELS, SPIKE_RATES)
 LOOP_REGISTERS = (LOOP_SETUP, LOOP_THRESHOLD, LOOP_BAND)
 #: These say which build a chip is.
 IDENTITY = (ID, REC_BUILD)
-REGISTERS = (
+_OF_BLOCKS = tuple(register for block in blocks.all_blocks() for register in block.registers)
+# A block's registers stand under their names here too, where users' programs look for them.
+globals().update({register.name: register for register in _OF_BLOCKS})
+
+_COMMON = (
     ID, STATUS, INITIALISED, BALANCE_TIMEOUTS, CHARGE_LIMITS, TIME_LIMITS,
     FAULT, TRIPPED, COMPLIANCE, REC_BUILD, REFUSAL, REC_STATUS,
     STIM_RANGE, TRAIN_PASSES, TRAIN_PERIOD, BALANCE, TBCB_TIMING, DISCHARGE_TIME,
-    FAULT_CLEAR, TIGHT_LIMITS, TIGHT_CHANNELS, TRIGGER, VOLTAGE_LOOP, FABRIC, AMPLITUDE_HIGH, PUMP,
+    FAULT_CLEAR, TIGHT_LIMITS, TIGHT_CHANNELS, TRIGGER, VOLTAGE_LOOP, AMPLITUDE_HIGH,
     ACCOUNT, SWING_LIMITS, MIRRORED, PASS_LIMIT, BALANCE_BUDGET, FULL_DISCHARGE, CEILINGS, WATCHDOG,
     ATTENUATOR_LIMIT,
     REC_RUN, REC_CHANNELS, REC_CODEC, REC_KEY_INTERVAL, REC_FIRST_SAMPLE, AFE_SETUP,
-    *SPIKE_REGISTERS, *LOOP_REGISTERS, *SPIKE_MODES,
+    *SPIKE_REGISTERS, SPIKE_FILTER, *LOOP_REGISTERS, *SPIKE_MODES,
 )  # fmt: skip
+REGISTERS = tuple(sorted((*_COMMON, *_OF_BLOCKS), key=lambda register: register.address))
+if len({register.address for register in REGISTERS}) < len(REGISTERS):
+    raise ValueError("two registers have the same address")
 
 
 def setup_of(front_end: FrontEndSpec) -> Register:
@@ -431,12 +396,15 @@ def lock_of(register: Register) -> Register | None:
 
 def built(config: ChipConfig, version: int = CORE_VERSION) -> tuple[Register, ...]:
     """The registers of this build. The others' addresses are unknown to it."""
-    missing = [] if config.multipolar else [FABRIC, AMPLITUDE_HIGH, PUMP, ATTENUATOR_LIMIT]
+    missing = [each for each in _OF_BLOCKS if not any(each in b.registers for b in config.blocks)]
+    missing += [] if config.stim.has_wide_codes else [AMPLITUDE_HIGH]
+    missing += [] if config.stim.body_v else [ATTENUATOR_LIMIT]
+    missing += [] if config.spike_buffer == SpikeBuffer.CODES else [SPIKE_FILTER]
     missing += [] if config.has_voltage_loop else [VOLTAGE_LOOP]
     missing += SPIKE_MODES[config.groups :] if config.spikes else SPIKE_REGISTERS + SPIKE_MODES
     missing += () if config.closed_loop else LOOP_REGISTERS
     missing += [register for register in REGISTERS if register.since_version > version]
-    own = of_front_end(config.front_end, config.record_channels) if config.front_end else ()
+    own = of_front_end(config.converters, config.record_channels)
     return tuple(register for register in REGISTERS if register not in missing) + own
 
 
@@ -448,18 +416,15 @@ def id_value(config: ChipConfig, version: int = CORE_VERSION) -> int:
         tbcb=config.tbcb,
         huffman=config.huffman,
         link_code=config.link_code,
-        **{name: getattr(config, name) for name in OPTIONAL_BLOCKS},
+        **{name: getattr(config, name) for name in blocks.OPTIONAL},
         groups=config.groups,
         stim_channels=config.stim_channels,
     )
 
 
 def identity(config: ChipConfig, version: int = CORE_VERSION) -> dict[Register, int]:
-    spec = config.front_end
-    recording = {
-        "front_end": spec.number if spec else 0,
-        "converter_channels": spec.channels if spec else 0,
-    }
+    spec = config.converters
+    recording = {"front_end": spec.number, "converter_channels": spec.channels * spec.is_shared}
     others = (field.name for field in REC_BUILD.fields if field.name not in recording)
     recording |= {name: int(getattr(config, name)) for name in others}
     return {ID: id_value(config, version), REC_BUILD: REC_BUILD.pack(**recording)}
@@ -476,8 +441,7 @@ def values_not_built(config: ChipConfig) -> list[tuple[Register, Field, int]]:
     if not config.tbcb:
         missing.append((BALANCE, BALANCE["mode"], BalanceMode.TBCB))
         missing.append((BALANCE, BALANCE["mode"], BalanceMode.CHARGE_PACKS))
-    if config.stimulator != StimulatorKind.STANDARD:
-        missing += [(STIM_RANGE, STIM_RANGE["range"], value) for value in (1, 2, 3)]
+    missing += [(STIM_RANGE, STIM_RANGE["range"], n) for n in range(len(config.stim.steps_a), 4)]
     missing += [(REC_CODEC, REC_CODEC["codec"], c) for c in Codec if c not in config.codecs]
     if config.spike_buffer == SpikeBuffer.ANALOG:
         # Both need every sample as a number, which is what the analog FIFO is there to avoid.

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 from .stream import LANE_CHANNELS
 
+#: The sample rate of a separate spike band. On a front end's codes, the rate is the front end's.
 SPIKE_RATE_HZ = 25_000
 SAR_BITS = 8
 #: The lowest code that stands for a positive voltage.
@@ -28,6 +30,9 @@ SETTLING_SAMPLES = 256
 #: median(|x|) over σ for Gaussian noise (Park 2016, equation 4-9).
 MEDIAN_PER_SIGMA = 0.6745
 
+#: The high-pass on a front end's codes: the bits of its leak, and of its state below one code.
+LEAK_BITS, FILTER_FRACTION_BITS = 10, 8
+
 RATE_BITS = 8
 SERIAL_BITS = 32
 #: An epoch's channel and serial number.
@@ -43,11 +48,12 @@ CLOSING_CLOCKS = 10
 
 
 class SpikeBuffer(IntEnum):
-    """What keeps the samples before a spike."""
+    """Where the spike samples come from, and what keeps the samples before a spike."""
 
     NONE = 0  # the spike path is not built
     DIGITAL = 1
     ANALOG = 2  # the SAR's own capacitors, read by a ramp (Park 2016, section 4.4.3)
+    CODES = 3  # the front end's own codes behind a high-pass, in a digital buffer
 
 
 class SpikeMode(IntEnum):
@@ -93,8 +99,15 @@ class SpikeSettings:
         return self.modes[lane * LANE_CHANNELS :][:LANE_CHANNELS]
 
 
+class CodeFilterSettings(NamedTuple):
+    """The fields of `SPIKE_FILTER`."""
+
+    leak: int
+    shift: int
+
+
 def period_clocks(clock_multiple: int) -> int:
-    """Periods of `rec_clk` in one spike sample."""
+    """Periods of `rec_clk` in one sample of a separate spike band."""
     return clock_multiple * MODULATOR_CLOCKS_IN_25_SAMPLES // CLOCK_MULTIPLE_STEP
 
 

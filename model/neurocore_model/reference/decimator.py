@@ -1,9 +1,9 @@
-"""From the modulators' bits to counts, and from counts to codes."""
+"""From the modulators' bits to counts, and between counts and codes."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..protocol.stream import DECIMATION_RATIO, count_idle
+from ..protocol.stream import CODE_BITS, DECIMATION_RATIO, count_idle
 
 
 def require_columns(name: str, array: NDArray[np.integer], channels: int) -> None:
@@ -54,10 +54,10 @@ class Decimator:
 
 
 class CodeSummer:
-    """The running sums that undo the Δ modulation. They wrap at 16 bits, as the chip's do."""
+    """The running sums of the counts. They wrap at `code_bits`, as the chip's do."""
 
-    def __init__(self, channels: int, order: int = 2) -> None:
-        self.channels = channels
+    def __init__(self, channels: int, order: int = 2, code_bits: int = CODE_BITS) -> None:
+        self.channels, self._spare_bits = channels, CODE_BITS - code_bits
         self._idle = count_idle(order)
         self._last_codes = np.zeros(channels, np.int16)
 
@@ -68,4 +68,19 @@ class CodeSummer:
         codes += self._last_codes
         if len(codes):
             self._last_codes = codes[-1].copy()
-        return codes
+        return codes << self._spare_bits >> self._spare_bits
+
+
+class CodeChanges:
+    """The inverse of `CodeSummer`: a count is the idle count plus the modular change of code."""
+
+    def __init__(self, channels: int, order: int, code_bits: int) -> None:
+        self._half_range, self._idle = 1 << code_bits - 1, count_idle(order)
+        self._last_codes = np.zeros((1, channels), np.int32)
+
+    def feed(self, codes: NDArray[np.int32]) -> NDArray[np.int32]:
+        """Take codes[frames, channels], and give their counts."""
+        with_last = np.concatenate([self._last_codes, codes])
+        self._last_codes = with_last[-1:]
+        changes = (np.diff(with_last, axis=0) + self._half_range) % (2 * self._half_range)
+        return np.asarray(changes - self._half_range + self._idle, np.int32)

@@ -34,7 +34,7 @@ class Firing(NamedTuple):
 
 
 class BandPass:
-    """The state-variable filter. Its output counts in 1/512 of the modulator's step."""
+    """The state-variable filter. A code of order 3 is 1 at its output, and one of order 2 is 32."""
 
     def __init__(self, frequency: int, damping: int, order: int = 2) -> None:
         self._coefficients = frequency, damping
@@ -62,9 +62,12 @@ class LoopReference:
         clock_multiple: int,
         order: int = 2,
         first_period_clock: int = 0,
+        *,
+        has_spike_band: bool = True,
     ) -> None:
         """`first_period_clock` is half a sample period if a restart falls in the middle of one."""
-        if settings.source == LoopSource.SPIKES and clock_multiple % CLOCK_MULTIPLE_STEP:
+        by_period = settings.source == LoopSource.SPIKES and has_spike_band
+        if by_period and clock_multiple % CLOCK_MULTIPLE_STEP:
             raise ValueError(
                 f"spikes need a clock multiple in steps of {CLOCK_MULTIPLE_STEP}, "
                 f"not {clock_multiple}"
@@ -73,7 +76,7 @@ class LoopReference:
         self._clock_multiple = clock_multiple
         self._band_pass = BandPass(settings.frequency, settings.damping, order)
         # An input counts in the last clock of its period, or of the frame after its own.
-        if settings.source == LoopSource.SPIKES:
+        if by_period:
             self._input_spacing = period_clocks(clock_multiple)
             self._next_input_clock = first_period_clock + self._input_spacing - 1
         else:

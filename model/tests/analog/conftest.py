@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from neurocore_model.analog import Recorder
+from neurocore_model.front_ends.delta_sigma import ModulatorRecorder
 
 
 class Playback:
@@ -28,7 +28,7 @@ def record():
 
     def run(samples_v, pins, **options):
         steps, channels = np.shape(samples_v)
-        recorder = Recorder(channels, Playback(samples_v), pins=pins, **options)
+        recorder = ModulatorRecorder(channels, Playback(samples_v), pins=pins, **options)
         bits = recorder.preview(steps, None)
         return bits, recorder.commit(steps).amplifier_v
 

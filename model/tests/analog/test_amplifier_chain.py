@@ -1,11 +1,14 @@
 """The amplifiers against SciPy's filters, and the published figures that were put in."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
 
 from neurocore_model.analog import Amplifier, Tone
+from neurocore_model.front_ends.delta_sigma import ModulatorRecorder
 from neurocore_model.protocol.pins import ControlOutputs
 
 BROADBAND = ControlOutputs(afe_gain=2)
@@ -110,7 +113,8 @@ def test_the_output_clips_at_the_swing_and_never_folds_back(record, pins, ideal)
 
 def test_an_offset_leaves_saturation_at_the_pace_of_the_high_pass(record):
     input_v = np.vstack([[0.0], np.full((16_000, 1), 50e-3)])
-    _, output_v = record(input_v, LFP, ideal=True, amplifier=Amplifier(highpass_hz=0.8))
+    with mock.patch.object(ModulatorRecorder, "amplifier", Amplifier(highpass_hz=0.8)):
+        _, output_v = record(input_v, LFP, ideal=True)
     saturated_s = np.flatnonzero(output_v > 0.399)[-1] / 8e3
     expected_s = np.log(50e-3 * 10 ** (47.6 / 20) / 0.4) / (2 * np.pi * 0.8)
     assert saturated_s == pytest.approx(expected_s, rel=0.01)

@@ -5,8 +5,10 @@ from math import inf, nan
 import pytest
 
 from neurocore_model import analog
+from neurocore_model.front_ends.delta_sigma import chain_delay_s
 from neurocore_model.protocol.config import StimulatorKind
 from neurocore_model.protocol.nominal import LFP
+from neurocore_model.stimulators.adiabatic import AdiabaticRails
 
 MULTIPOLAR = analog.Stimulator(kind=StimulatorKind.MULTIPOLAR)
 
@@ -29,7 +31,7 @@ MULTIPOLAR = analog.Stimulator(kind=StimulatorKind.MULTIPOLAR)
         (lambda: analog.Stimulator(dac_sigma=-1), "dac_sigma"),
         (lambda: analog.Stimulator(parasitic_c1=-1), "parasitic_c1"),
         (lambda: analog.ElectrodeArray(4, stimulator=MULTIPOLAR), "16 electrodes, not 4"),
-        (lambda: analog.AdiabaticRails(headroom_v=-1), "headroom_v"),
+        (lambda: AdiabaticRails(headroom_v=-1), "headroom_v"),
         (lambda: analog.ClockMonitor(0), "timeout_ps"),
         (lambda: analog.Tissue(columns=2.5), "columns must be a whole number"),
         (lambda: analog.Tissue(pitch_m=0), "pitch_m"),
@@ -42,7 +44,7 @@ MULTIPOLAR = analog.Stimulator(kind=StimulatorKind.MULTIPOLAR)
         (lambda: analog.ElectrodeArray(1).step_means(0, 0, 1), "step_ps"),
         (lambda: analog.Tone(1, 8000, 4000, 1), "below half the rate, 4000 Hz"),
         (lambda: analog.SyntheticBrain(1, 8000, neighbour_correlation=2), "at most 1"),
-        (lambda: analog.chain_delay_s(LFP, 4), "afe_lowpass must be 0, 1, 2 or 3"),
+        (lambda: chain_delay_s(LFP, 4), "afe_lowpass must be 0, 1, 2 or 3"),
     ],
 )
 def test_bad_parameters_are_refused(make, message):

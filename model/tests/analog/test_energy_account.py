@@ -7,14 +7,13 @@ import pytest
 from numpy.testing import assert_allclose
 
 from neurocore_model.analog import (
-    AdiabaticRails,
     Electrode,
     ElectrodeArray,
-    EnergyAccount,
     Stimulator,
 )
 from neurocore_model.protocol.config import StimulatorKind
 from neurocore_model.protocol.pins import ControlOutputs
+from neurocore_model.stimulators.adiabatic import Adiabatic, AdiabaticRails, EnergyAccount
 
 US = 10**6
 
@@ -96,5 +95,7 @@ def test_a_leaky_electrode_at_its_compliance_agrees_with_a_sum_over_probes(seed)
 
 
 def test_the_rail_keeps_its_headroom_on_either_side():
-    assert AdiabaticRails().rail_v(3.0) == pytest.approx(3.2)
-    assert_allclose(AdiabaticRails(0.5).rail_v(np.array([-2.0, 0.0, 1.0])), [-2.5, 0.5, 1.5])
+    assert Adiabatic(AdiabaticRails()).rail_v(3.0) == pytest.approx(3.2)
+    assert_allclose(
+        Adiabatic(AdiabaticRails(0.5)).rail_v(np.array([-2.0, 0.0, 1.0])), [-2.5, 0.5, 1.5]
+    )

@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import signal
 
-from neurocore_model.analog import STEP_CLOCKS, SyntheticBrain, Tone, chain_delay_s, step_rate_hz
+from neurocore_model.analog import STEP_CLOCKS, SyntheticBrain, Tone, step_rate_hz
+from neurocore_model.front_ends.delta_sigma import chain_delay_s
 from neurocore_model.protocol import nominal
 from neurocore_model.protocol.pins import ControlOutputs
 

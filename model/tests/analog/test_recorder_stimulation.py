@@ -7,7 +7,6 @@ from scipy.integrate import quad
 
 from neurocore_model.analog import (
     ElectrodeArray,
-    Recorder,
     Silence,
     StimMeans,
     Stimulator,
@@ -15,6 +14,7 @@ from neurocore_model.analog import (
     Tissue,
     Tone,
 )
+from neurocore_model.front_ends.delta_sigma import ModulatorRecorder
 from neurocore_model.protocol.pins import ControlOutputs
 
 US = 10**6
@@ -43,7 +43,7 @@ def test_a_site_sees_its_own_electrode_and_the_others_currents(record, channels,
     rng = np.random.default_rng(0)
     means = StimMeans(*rng.normal(0, [[[1e-6]], [[1e-4]]], (2, 50, stim_channels)))
     pins = REST._replace(rec_connect=0b11111)
-    recorder = Recorder(
+    recorder = ModulatorRecorder(
         channels, Silence(channels), pins=pins, stim_channels=stim_channels, ideal=True
     )
     sites_v = means.current_a @ Tissue().transfer_ohm(channels, stim_channels).T
@@ -60,7 +60,9 @@ def record_round_a_pulse(blanking, steps):
     array.apply(1230 * US, during._replace(stim_anodic=1))
     array.apply(1430 * US, during._replace(stim_discharge=1))
     array.apply(9430 * US, REST)
-    recorder = Recorder(1, Tone(1, 8000, 50, 500e-6), pins=REST, stim_channels=1, ideal=True)
+    recorder = ModulatorRecorder(
+        1, Tone(1, 8000, 50, 500e-6), pins=REST, stim_channels=1, ideal=True
+    )
     return advance(recorder, steps, array.step_means(0, LFP_STEP_PS, steps))[:, 0]
 
 
@@ -80,7 +82,7 @@ def test_without_blanking_the_amplifier_saturates_for_seconds():
 
 def test_reset_ends_a_saturation_on_its_own_channel_only(playback):
     input_v = np.vstack([np.zeros(2), np.full((400, 2), 0.1)])
-    recorder = Recorder(2, playback(input_v), pins=REST, stim_channels=1, ideal=True)
+    recorder = ModulatorRecorder(2, playback(input_v), pins=REST, stim_channels=1, ideal=True)
     assert_allclose(advance(recorder, 100)[-1], [0.4, 0.4], atol=1e-6)
     recorder.set_pins(REST._replace(rec_reset=1))
     advance(recorder, 1)
@@ -90,7 +92,9 @@ def test_reset_ends_a_saturation_on_its_own_channel_only(playback):
 
 def test_a_disconnected_amplifier_sees_ground_or_the_test_pulse():
     pins = ControlOutputs(afe_gain=0, rec_setup=1 << 11, stim_test_voltage=0b10)
-    recorder = Recorder(3, Tone(3, 100e3, 1e3, 0.1), pins=pins, stim_channels=2, ideal=True)
+    recorder = ModulatorRecorder(
+        3, Tone(3, 100e3, 1e3, 0.1), pins=pins, stim_channels=2, ideal=True
+    )
     output_v = advance(recorder, 30)
     gain = 10 ** (-1.05 / 20)
     assert_allclose(output_v.max(axis=0), [0.0, 0.3 * gain, 0.1 * gain], rtol=0.01)
@@ -109,7 +113,7 @@ def test_results_do_not_depend_on_previews_or_chunks(lfp):
 
     def run(rng):
         source = SyntheticBrain(19, rate_hz, 4)
-        recorder = Recorder(19, source, pins=rest, stim_channels=2, seed=4)
+        recorder = ModulatorRecorder(19, source, pins=rest, stim_channels=2, seed=4)
         results, step = [], 0
         while step < 1000:
             recorder.set_pins(changes[max(change for change in changes if change <= step)])
@@ -131,17 +135,8 @@ def test_results_do_not_depend_on_previews_or_chunks(lfp):
     assert_array_equal(whole[1], SyntheticBrain(19, rate_hz, 4).read(1000))
 
 
-def test_reset_modulators_starts_the_sum_of_the_bits_from_zero():
-    recorder = Recorder(1, Tone(1, 8000, 10, 1e-3), pins=REST, ideal=True)
-    advance(recorder, 180)
-    recorder.reset_modulators()
-    level_v = 0.01 * (2 * recorder.preview(40, None).astype(int) - 1).sum()
-    assert level_v == pytest.approx(recorder.commit(40).amplifier_v[-1, 0], abs=0.025)
-    assert level_v > 0.2
-
-
 def test_a_preview_can_be_committed_once_and_no_further_than_it_went():
-    recorder = Recorder(1, Silence(1), pins=REST)
+    recorder = ModulatorRecorder(1, Silence(1), pins=REST)
     recorder.preview(4, None)
     with pytest.raises(ValueError, match="cannot commit 5 steps: the preview holds 4"):
         recorder.commit(5)
@@ -154,8 +149,10 @@ def test_sources_and_means_that_do_not_fit_are_refused(playback):
     with pytest.raises(
         ValueError, match=r"shape \((\d), 3\) when asked for \1 steps of 2 channels"
     ):
-        Recorder(2, Silence(3), pins=REST).preview(4, None)
+        ModulatorRecorder(2, Silence(3), pins=REST).preview(4, None)
     with pytest.raises(ValueError, match="not a finite number"):
-        Recorder(1, playback(np.full((4, 1), np.nan)), pins=REST).preview(4, None)
+        ModulatorRecorder(1, playback(np.full((4, 1), np.nan)), pins=REST).preview(4, None)
     with pytest.raises(ValueError, match="4 steps of 0 stimulators"):
-        Recorder(1, Silence(1), pins=REST).preview(4, StimMeans(np.ones((4, 1)), np.ones((4, 1))))
+        ModulatorRecorder(1, Silence(1), pins=REST).preview(
+            4, StimMeans(np.ones((4, 1)), np.ones((4, 1)))
+        )

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from neurocore_model.analog import Silence, SpikeRecorder, StimMeans, SyntheticBrain, Tone
-from neurocore_model.analog.spike_recorder import SOURCE_RATE_HZ
+from neurocore_model.analog import Silence, StimMeans, SyntheticBrain, Tone
+from neurocore_model.front_ends.delta_sigma.spike_band import SOURCE_RATE_HZ, SpikeRecorder
 from neurocore_model.protocol import nominal
 from neurocore_model.protocol.pins import ControlOutputs
 
@@ -42,7 +42,7 @@ def test_codes_do_not_depend_on_previews_or_block_sizes():
     pieces, parts = recorder(), []
     for steps in (1, 2, 3, 7, 1, 86):
         previewed = pieces.preview(steps + 5)
-        parts.append(pieces.commit(steps))
+        parts.append(pieces.commit(steps).samples)
         np.testing.assert_equal(previewed[: len(parts[-1])], parts[-1])
     np.testing.assert_equal(np.concatenate(parts), recorder().preview(100))
     assert [len(part) for part in parts[:3]] == [4, 6, 9]

@@ -9,7 +9,7 @@ from neurocore_model.protocol import registers
 from neurocore_model.protocol.config import ChipConfig, StimulatorKind
 from neurocore_model.protocol.pins import ControlInputs
 from neurocore_model.protocol.words import Command, Entry
-from neurocore_model.reference.control import ControlReference
+from neurocore_model.reference.control.chip import ControlReference
 from neurocore_model.reference.control.core import Core
 
 SMALL = ChipConfig(record_channels=16, stim_channels=2)

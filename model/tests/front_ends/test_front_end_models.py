@@ -8,11 +8,11 @@ import pytest
 from neurocore_model import front_ends
 from neurocore_model.analog import Silence, Tissue, Tone
 from neurocore_model.front_ends.interface import FRAME_STEPS, Request
-from neurocore_model.front_ends.multiplexed import LevelRecorder, draw_trims
+from neurocore_model.front_ends.multiplexed import Multiplexed
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.pins import ControlOutputs
 
-KNOWN = front_ends.known()
+KNOWN = {name: kind for name, kind in front_ends.known().items() if issubclass(kind, Multiplexed)}
 
 
 def model_of(name, channels=16, lfp=False, gain_step=0, **keys):
@@ -27,18 +27,17 @@ def recorder_of(model, source, ideal=True, **pins):
         afe_gain=model.request.gain_step,
         adc_setup=registers.setup_of(model.spec).pack(**mode.setup),
         adc_weights=int("8" * 32, 16),
-        rec_setup=mode.global_setup,
+        rec_setup=mode.global_setup or 0,
         rec_gain=mode.lcu_gain or 0,
     )
-    return LevelRecorder(
-        model, source, pins=usual._replace(**pins), tissue=Tissue(), stim_channels=0,
-        lcus=pins.get("rec_gain", 0).bit_length() // 7 + 1, ideal=ideal, seed=1,
-    )  # fmt: skip
+    surroundings = {"tissue": Tissue(), "stim_channels": 0, "ideal": ideal, "seed": 1}
+    lcus = pins.get("rec_gain", 0).bit_length() // 7 + 1
+    return model.recorder(source, surroundings | {"pins": usual._replace(**pins)}, lcus)
 
 
 def decoded_v(model, source, frames, **pins):
     levels = recorder_of(model, source, **pins).preview(FRAME_STEPS * frames)
-    convert = model.reference(draw_trims(model, 4, True, 1), 1)
+    convert = model.reference(model.draw_trims(64, True, 1), 1)
     return convert(levels.reshape(frames, FRAME_STEPS, -1))[0] * model.mode.uv_per_code * 1e-6
 
 
@@ -112,7 +111,7 @@ def test_blocks_and_previews_that_are_taken_back_change_nothing(name):
         in_blocks.commit(steps)
     np.testing.assert_array_equal(np.concatenate(pieces), whole)
 
-    trims, frames = draw_trims(model, 4, False, 1), whole.reshape(12, FRAME_STEPS, 20)
+    trims, frames = model.draw_trims(64, False, 1), whole.reshape(12, FRAME_STEPS, 20)
     convert = model.reference(trims, 2)
     codes = np.concatenate([convert(part)[0] for part in np.split(frames, [1, 5])])
     np.testing.assert_array_equal(codes, model.reference(trims, 2)(frames)[0])

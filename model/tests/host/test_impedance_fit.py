@@ -3,8 +3,11 @@ import math
 import numpy as np
 import pytest
 
-from neurocore_model.analog import Electrode, ElectrodeArray, Recorder, Silence, Tissue
+from neurocore_model.analog import Electrode, ElectrodeArray, Silence, Tissue
+from neurocore_model.front_ends.delta_sigma import DeltaSigma, ModulatorRecorder
+from neurocore_model.front_ends.interface import Request
 from neurocore_model.host.impedance import estimate, measuring_clocks, measuring_table
+from neurocore_model.protocol.block import NoKeys
 from neurocore_model.protocol.pins import ControlOutputs
 from neurocore_model.protocol.words import GLOBAL_LOW_GAIN, TABLE_LEAD_CLOCKS, Command
 from neurocore_model.reference.decimator import CodeSummer, Decimator
@@ -12,6 +15,7 @@ from neurocore_model.reference.decimator import CodeSummer, Decimator
 CLOCK_PS, STEP_PS, FRAME_PS = 125_000, 10_000_000, 40_000_000
 RATE_HZ, CURRENT_A = 25_000, 32e-6
 #: Where the pass starts in a frame: at every step of the recorder, and between them.
+FRONT_END = DeltaSigma(Request(NoKeys()))
 ALIGNMENTS_CLOCKS = [80 * step + clock for step in range(4) for clock in (0, 37, 73)]
 TOGGLES = {
     Command.V_PULSE: ("stim_test_voltage",),
@@ -29,7 +33,7 @@ def record(cells, pulse_clocks, alignment_clocks):
     electrodes = [Electrode(r_s_ohm=r, c_dl_f=c) for r, c, _ in cells]
     array = ElectrodeArray(count, electrodes, initial_v=[volts for _, _, volts in cells])
     # A medium that conducts perfectly carries no crosstalk, so one run measures all cells.
-    recorder = Recorder(
+    recorder = ModulatorRecorder(
         count, Silence(count), pins=pins, stim_channels=count, seed=alignment_clocks,
         tissue=Tissue(conductivity_s_per_m=1e9),
     )  # fmt: skip
@@ -68,7 +72,7 @@ def measure(pairs, pulse_clocks):
         for (r, c, _), samples in zip(cells, codes.T, strict=True):
             for first in (0, 1):
                 scaled = 3.7e-3 * samples[first:] + 0.2
-                yield r, c, scaled, estimate(scaled, RATE_HZ, pulse_clocks, CURRENT_A)
+                yield r, c, scaled, estimate(scaled, FRONT_END, pulse_clocks, CURRENT_A)
 
 
 def off_db(found, true):
@@ -116,13 +120,16 @@ def test_faulty_electrodes_are_flagged(pulse_clocks):
 @pytest.mark.parametrize(
     ("arguments", "reason"),
     [
-        ((np.zeros(200), RATE_HZ, 800, CURRENT_A), "calibration pulse"),
-        ((np.random.default_rng(1).normal(size=200), RATE_HZ, 800, CURRENT_A), "calibration pulse"),
-        ((np.zeros(20), RATE_HZ, 800, CURRENT_A), "there are 20"),
-        ((np.full(200, np.nan), RATE_HZ, 800, CURRENT_A), "missing"),
-        ((np.zeros(200), 2000, 800, CURRENT_A), "broadband"),
-        ((np.zeros(200), RATE_HZ, 80, CURRENT_A), "must last"),
-        ((np.zeros(200), RATE_HZ, 800, 0), "current_a"),
+        ((np.zeros(200), FRONT_END, 800, CURRENT_A), "calibration pulse"),
+        (
+            (np.random.default_rng(1).normal(size=200), FRONT_END, 800, CURRENT_A),
+            "calibration pulse",
+        ),
+        ((np.zeros(20), FRONT_END, 800, CURRENT_A), "there are 20"),
+        ((np.full(200, np.nan), FRONT_END, 800, CURRENT_A), "missing"),
+        ((np.zeros(200), DeltaSigma(Request(NoKeys(), lfp=True)), 800, CURRENT_A), "too slow"),
+        ((np.zeros(200), FRONT_END, 80, CURRENT_A), "must last"),
+        ((np.zeros(200), FRONT_END, 800, 0), "current_a"),
     ],
 )
 def test_bad_input_is_refused(arguments, reason):

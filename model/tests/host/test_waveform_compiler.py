@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from neurocore_model.host import commands, shapes
 from neurocore_model.host.waveform import compile_waveform
 from neurocore_model.protocol import words
-from neurocore_model.protocol.nominal import STIM_STEP_A
+from neurocore_model.protocol.blocks import standard
 from neurocore_model.protocol.words import Command, Entry
 
 US, CLOCK_S = 1e-6, 125e-9
-STANDARD, MULTIPOLAR, VOLTS = (STIM_STEP_A, 31), ((50e-6,), 255), ((0.25,), 31)
+STANDARD, MULTIPOLAR, VOLTS = (standard.BLOCK.steps_a, 31), ((50e-6,), 255), ((0.25,), 31)
 EXAMPLES = settings(derandomize=True, deadline=None, max_examples=60)
 
 

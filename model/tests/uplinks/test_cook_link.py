@@ -17,7 +17,7 @@ from neurocore_model.uplinks.cook.code import data_bits
 from neurocore_model.uplinks.cook.modulator import Modulator
 from neurocore_model.uplinks.cook.receiver import Receiver
 from neurocore_model.uplinks.cook.tanks import SECONDARY_V, Tanks
-from neurocore_model.uplinks.line import LineError
+from neurocore_model.uplinks.interface import LineError
 
 FRAME, FRAME_BITS, LEAD = 4096, 1984, 4
 

@@ -2,9 +2,15 @@ import numpy as np
 import pytest
 from scipy import special
 
-from neurocore_model.protocol.blocks.miller import BEACON_PERIOD_PS, HALF_BIT_CLOCKS, SUBCARRIERS
+from neurocore_model.protocol.blocks.miller import (
+    BEACON_PERIOD_PS,
+    BLOCK,
+    HALF_BIT_CLOCKS,
+    SUBCARRIERS,
+)
 from neurocore_model.uplinks import miller
-from neurocore_model.uplinks.line import LineError
+from neurocore_model.uplinks.interface import LineError
+from neurocore_model.uplinks.miller import dco
 
 
 def samples_for(slots, subcarrier, speed=1.0, late_clocks=0):
@@ -96,3 +102,7 @@ def test_a_command_is_two_beacons_and_twelve_gaps():
 def test_bad_parameters_are_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_the_description_has_the_fastest_clock_of_the_dco():
+    assert BLOCK.clock.fastest_hz == 1e12 / dco.dco_period_ps(dco.CODES - 1, dco.FASTEST)

@@ -9,7 +9,7 @@ from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.registers import FAULT
 from neurocore_model.protocol.words import PackageType
 
-from ..primitives.register_layout import register_layout
+from ..primitives.ports import connect, expose, register_layout, register_ports
 from .ddu import Ddu
 from .package import commits, stores
 from .register_file import RegisterFile, settings
@@ -66,10 +66,7 @@ class Gcu(wiring.Component):
                 "taking_frames": In(1),
                 "global_setup": Out(words.GLOBAL_SETUP.width),
             }
-            | {
-                register.name.lower(): Out(register_layout(register))
-                for register in settings(config)
-            }
+            | register_ports(Out, settings(config))
         )
 
     def elaborate(self, platform: object) -> Module:
@@ -88,37 +85,30 @@ class Gcu(wiring.Component):
         resync = spi.events.is_break | self.halted
 
         wiring.connect(m, replies.reply, spi.reply)
-        m.d.comb += [
-            spi.chip_id.eq(self.chip_id),
-            spi.csb_i.eq(self.csb_i),
-            spi.data_i.eq(self.data_i),
-            self.csb_oe.eq(spi.csb_oe),
-            self.data_o.eq(spi.data_o),
-        ]
+        expose(m, self, spi, "chip_id csb_i data_i csb_oe data_o")
+        expose(m, self, registers, ["chip_id", *register_ports(Out, settings(self._config))])
+        expose(m, self, sequencer, "halted active playing end_pass started abort evidence")
+        expose(m, self, sequencer, "tbcb_start tbcb_done tbcb_gives_up booking booking_done")
+        connect(m, ddu, registers, "candidate package limits_set")
+        connect(m, ddu, replies, "error error_word")
+        connect(m, registers, replies, "read read_value answering")
+        connect(m, waveform, player, "address entry")
+
         m.d.comb += [
             ddu.events.eq(spi.events),
             ddu.resync.eq(resync),
             ddu.active.eq(sequencer.active),
             ddu.busy_i.eq(self.busy_i),
-            ddu.limits_set.eq(registers.limits_set),
             ddu.fault.eq(self.any_fault),
             ddu.register_objection.eq(registers.objection),
         ]
         m.d.comb += [
             replies.chip_id.eq(self.chip_id),
             replies.flush.eq(resync),
-            replies.error.eq(ddu.error),
-            replies.error_word.eq(ddu.error_word),
-            replies.read.eq(registers.read),
-            replies.read_value.eq(registers.read_value),
         ]
         m.d.comb += [
-            registers.chip_id.eq(self.chip_id),
-            registers.candidate.eq(ddu.candidate),
-            registers.package.eq(package),
             registers.locked.eq(sequencer.active | self.busy_i),
             registers.disarm.eq(resync),
-            registers.answering.eq(replies.answering),
             registers.status.active.eq(sequencer.active),
             registers.status.limits_set.eq(registers.limits_set),
             registers.status.aborted.eq(sequencer.aborted),
@@ -134,14 +124,10 @@ class Gcu(wiring.Component):
             registers.balance_timeouts.channels.eq(self.tbcb_timeouts),
             self.global_setup.eq(registers.global_setup),
         ]
-        for register in settings(self._config):
-            name = register.name.lower()
-            m.d.comb += getattr(self, name).eq(getattr(registers, name))
+
         m.d.comb += [
             waveform.package.eq(package),
-            waveform.address.eq(player.address),
             waveform.playing.eq(sequencer.playing),
-            player.entry.eq(waveform.entry),
             player.divider.eq(waveform.divider),
             player.playing.eq(sequencer.playing),
         ]
@@ -157,28 +143,16 @@ class Gcu(wiring.Component):
             sequencer.others_not_ready.eq(self.wait_i),
             sequencer.stop.eq(ddu.stop),
             sequencer.is_break.eq(spi.events.is_break),
-            sequencer.halted.eq(self.halted),
             sequencer.train_passes.eq(registers.train_passes.passes),
             sequencer.period_clocks.eq(registers.train_period.clocks),
             sequencer.discharge_clocks.eq(registers.discharge_time.clocks),
             sequencer.balance_mode.eq(registers.balance.mode),
             sequencer.due.eq(player.due),
             sequencer.command.eq(waveform.entry.command),
-            sequencer.tbcb_done.eq(self.tbcb_done),
-            sequencer.tbcb_gives_up.eq(self.tbcb_gives_up),
             sequencer.history.eq(registers.account.enable),
             sequencer.full_discharge_clocks.eq(registers.full_discharge.clocks),
-            sequencer.booking_done.eq(self.booking_done),
             sequencer.after_upset.eq(self.fault_causes.upset),
-            self.evidence.eq(sequencer.evidence),
-            self.booking.eq(sequencer.booking),
-            self.tbcb_start.eq(sequencer.tbcb_start),
-            self.active.eq(sequencer.active),
             self.wait_o.eq(sequencer.not_ready),
-            self.playing.eq(sequencer.playing),
-            self.end_pass.eq(sequencer.end_pass),
-            self.started.eq(sequencer.started),
-            self.abort.eq(sequencer.abort),
         ]
         may_stimulate = sequencer.active | registers.trigger.armed
         m.d.comb += [

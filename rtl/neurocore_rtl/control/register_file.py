@@ -7,12 +7,12 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol import registers, words
-from neurocore_model.protocol.config import FABRIC_SOURCES, ChipConfig
+from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.registers import REGISTER_BITS, REGISTERS, Access, Register
 from neurocore_model.protocol.words import PackageType, Refusal
 
 from ..primitives.parity import CheckedSetting
-from ..primitives.register_layout import register_layout
+from ..primitives.ports import register_layout, register_ports
 from .package import Candidate, PackageBus, commits
 
 #: Read-only registers whose values other blocks supply.
@@ -27,7 +27,7 @@ LOW_HALF_INDEX = 2
 
 
 def settings(config: ChipConfig) -> list[Register]:
-    """Those with an output. The stimulators read theirs in any build, so these always have one."""
+    """The registers with an output. Every stimulation register has one, even if it is not built."""
     built = registers.built(config)
     common = [r for r in WRITABLE if r in built or r.access == Access.STIMULATION]
     return [*common, *(register for register in built if register not in REGISTERS), *LIMITS]
@@ -61,13 +61,8 @@ class RegisterFile(wiring.Component):
                 "limits_set": Out(1),
                 "global_setup": Out(words.GLOBAL_SETUP.width, init=words.GLOBAL_AFTER_RESET),
             }
-            | {register.name.lower(): In(register_layout(register)) for register in REPORTED}
-            | {
-                register.name.lower(): Out(
-                    register_layout(register), init=register.unpack(register.reset)
-                )
-                for register in settings(config)
-            }
+            | register_ports(In, REPORTED)
+            | register_ports(Out, settings(config))
         )
 
     def _value(self, register: Register) -> Value:
@@ -166,11 +161,8 @@ class RegisterFile(wiring.Component):
         for owner, field, missing in registers.values_not_built(self._config):
             if owner is register:
                 conditions.append(value[field.bits.slice] != missing)
-        if register is registers.FABRIC:
-            # Each guard counts one source, so two must never share an electrode.
-            routes = register_layout(register)(value)
-            for first, second in combinations(range(FABRIC_SOURCES), 2):
-                both = routes[f"connect_{first}"] & routes[f"connect_{second}"]
-                same = routes[f"electrode_{first}"] == routes[f"electrode_{second}"]
-                conditions.append(~(both & same))
+        fields = register_layout(register)(value)
+        for (flag, field_name), (other_flag, other_name) in combinations(register.distinct, 2):
+            both = fields[flag] & fields[other_flag]
+            conditions.append(~(both & (fields[field_name] == fields[other_name])))
         return Cat(conditions).all()

@@ -1,20 +1,15 @@
 """The ASK downlink: from the demodulated envelope to host words on the control bus (Ha 2019)."""
 
 from amaranth import Cat, Module, Mux, Signal
-from amaranth.lib import enum, wiring
+from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol.blocks import ask
+from neurocore_model.protocol.blocks.ask import BLOCK, FrameState
 from neurocore_model.protocol.words import BREAK_CLOCKS, HOST_ID, SLOTS, WORD_BITS
 
 from ..primitives.cdc import Synchronizer, add_falling_domain
-
-
-class FrameState(enum.Enum, shape=2):  # type: ignore[call-arg]
-    HUNT = 0
-    IDENTIFIER = 1
-    WORDS = 2
-    BREAK_IDENTIFIER = 3
+from ..primitives.ports import block_pins
 
 
 class HalfSampler(wiring.Component):
@@ -146,10 +141,7 @@ class AskDownlink(wiring.Component):
     """Runs on `spi_clk` with the control side's reset, from which it counts the bus's slots."""
 
     def __init__(self) -> None:
-        super().__init__(
-            {name: In(width) for name, width in ask.INPUTS.items()}
-            | {"csb_i": In(1), "ask_csb": Out(1, init=1), "ask_data": Out(1)}
-        )
+        super().__init__(block_pins(BLOCK))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -172,3 +164,6 @@ class AskDownlink(wiring.Component):
             self.ask_data.eq(host.data_o),
         ]
         return m
+
+
+LOGIC = AskDownlink

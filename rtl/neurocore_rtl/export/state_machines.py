@@ -1,9 +1,9 @@
 """Where the state machines are in the Verilog, and what their states are called."""
 
+from enum import Enum
 from typing import NamedTuple
 
 from amaranth import Shape
-from amaranth.lib import enum
 
 from neurocore_model.protocol.config import ChipConfig
 
@@ -14,7 +14,6 @@ from ..record.huffman_encoder import EncoderState
 from ..record.packets.packetizer import PacketizerState
 from ..record.packets.serializer import SerializerState
 from ..record.timebase import TimebaseState
-from ..uplinks.miller.uplink import SlotState
 
 
 class StateMachine(NamedTuple):
@@ -27,7 +26,7 @@ class StateMachine(NamedTuple):
 
 def state_machines(config: ChipConfig) -> list[StateMachine]:
     """Those of the first lane stand for the others'."""
-    blocks: dict[str, type[enum.Enum] | None] = {
+    blocks: dict[str, type[Enum] | None] = {
         "gcu.ddu": DduPhase,
         "gcu.sequencer": SequencerState,
         "tbcb": TbcbPhase if config.tbcb else None,
@@ -35,7 +34,8 @@ def state_machines(config: ChipConfig) -> list[StateMachine]:
         "recording.lane_0.huffman_encoder": EncoderState if config.huffman else None,
         "recording.lane_0.packetizer": PacketizerState,
         "recording.lane_0.serializer": SerializerState,
-        "miller": SlotState if config.uplink == "miller" else None,
+        **config.stim.states,
+        **config.link.states,
     }
     return [
         StateMachine(

@@ -1,12 +1,12 @@
-"""The logic of the front ends other than Δ-ΔΣ. Each module here names its class `BANK`."""
+"""The logic of each front end, as `LOGIC` in the module of its name."""
 
 import importlib
 
 from neurocore_model.protocol.front_end import FrontEndSpec
 
-from .multiplexed import ConverterBank
+from .interface import FrontEndLogic
 
 
-def converter_bank(spec: FrontEndSpec, channels: int, clock_multiple: int) -> ConverterBank:
-    bank: type[ConverterBank] = importlib.import_module(f"{__name__}.{spec.identifier}").BANK
-    return bank(spec, channels, clock_multiple)
+def logic_of(spec: FrontEndSpec) -> FrontEndLogic:
+    logic: FrontEndLogic = importlib.import_module(f".{spec.identifier}", __name__).LOGIC
+    return logic

@@ -1,13 +1,14 @@
 """The predictive counter of Ha 2019, section 3.4, and a sinc² filter; one datapath for 16 channels.
 
-The book's rule for the exponent is lost. Ours doubles the step after five equal decisions, and
-halves it after three that alternate.
+Ha's rule for the exponent is not available to us. Our rule doubles the step after five equal
+decisions, and halves the step after three decisions that alternate.
 """
 
 from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data
 
-from .multiplexed import Converter, ConverterBank, saturate
+from .converters import Converter, saturate
+from .multiplexed import Multiplexed
 
 COUNTER_BITS, LARGEST_EXPONENT = 12, 7
 FIRST_HISTORY = 0b0101
@@ -77,8 +78,4 @@ class Autoranging(Converter):
         return exponent, falls_behind & is_largest
 
 
-class AutorangingBank(ConverterBank):
-    converter = Autoranging
-
-
-BANK = AutorangingBank
+LOGIC = Multiplexed(Autoranging)

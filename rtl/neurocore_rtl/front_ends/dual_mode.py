@@ -2,7 +2,8 @@
 
 from amaranth import Cat, Module, Mux, Signal, Value
 
-from .multiplexed import Converter, ConverterBank, centred
+from .converters import Converter, ConverterBank, centred
+from .multiplexed import Multiplexed
 
 BASE_BAND_BITS = 6
 
@@ -39,10 +40,8 @@ class DualModeSar(Converter):
 
 
 class DualModeBank(ConverterBank):
-    converter = DualModeSar
-
     def bits_in_use(self) -> Value:
         return Mux(self.converters[0].setting("base_band"), BASE_BAND_BITS, self.spec.code_bits)
 
 
-BANK = DualModeBank
+LOGIC = Multiplexed(DualModeSar, DualModeBank)

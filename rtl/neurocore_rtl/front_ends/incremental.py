@@ -4,7 +4,8 @@ from math import comb
 
 from amaranth import Module, Mux, Signal, signed
 
-from .multiplexed import Converter, ConverterBank
+from .converters import Converter, ConverterBank
+from .multiplexed import Multiplexed
 
 FILTER_ORDER = 3
 #: The input is taken away for a conversion's last cycles.
@@ -50,8 +51,6 @@ class IncrementalBank(ConverterBank):
     The words take cycles 1 to 16 and 18 to 33, with `adc_csb` low. `adc_sync` marks channel 0's.
     """
 
-    converter = Incremental
-
     def elaborate(self, platform: object) -> Module:
         m = super().elaborate(platform)
         timing = self.clock.timing
@@ -87,4 +86,4 @@ class IncrementalBank(ConverterBank):
         return m
 
 
-BANK = IncrementalBank
+LOGIC = Multiplexed(Incremental, IncrementalBank)

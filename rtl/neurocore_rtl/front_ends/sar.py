@@ -2,7 +2,8 @@
 
 from amaranth import Cat, Module, Mux, Signal
 
-from .multiplexed import Converter, ConverterBank, centred
+from .converters import Converter, centred
+from .multiplexed import Multiplexed
 
 
 class Sar(Converter):
@@ -29,8 +30,4 @@ class Sar(Converter):
         return m
 
 
-class SarBank(ConverterBank):
-    converter = Sar
-
-
-BANK = SarBank
+LOGIC = Multiplexed(Sar)

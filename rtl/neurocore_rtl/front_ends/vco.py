@@ -4,7 +4,8 @@ from amaranth import Array, Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data
 
 from ..record.edge_counters import count_edges
-from .multiplexed import Converter, ConverterBank, saturate
+from .converters import Converter, saturate
+from .multiplexed import Multiplexed
 
 OFFSET_BITS = 6
 #: The integrator's top bits are the word. Its modulator leaves out the word's lowest.
@@ -75,8 +76,4 @@ class Vco(Converter):
         return integrator, offset
 
 
-class VcoBank(ConverterBank):
-    converter = Vco
-
-
-BANK = VcoBank
+LOGIC = Multiplexed(Vco)

@@ -1,27 +1,23 @@
 """The buck converter's coarse compensator and mode arbiter (Park 2016, 5.4.2 and 5.4.4)."""
 
 from amaranth import Cat, Module, Mux, Signal, Value
-from amaranth.lib import enum, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import wiring
 
-from neurocore_model.protocol.blocks.buck import AVERAGE_CLOCKS, INPUTS, OUTPUTS, TAPS
+from neurocore_model.protocol.blocks.buck import (
+    AVERAGE_CLOCKS,
+    BLOCK,
+    TAPS,
+    BuckState,
+)
 
-
-class BuckState(enum.Enum, shape=2):  # type: ignore[call-arg]
-    SETTLING = 0
-    AVERAGING = 1
-    DIVIDING = 2
-    LOCKED = 3
+from ..primitives.ports import block_pins
 
 
 class BuckController(wiring.Component):
     """One clock is one switching cycle. Each output is a flip-flop, one clock behind the inputs."""
 
     def __init__(self) -> None:
-        super().__init__(
-            {name: In(width) for name, width in INPUTS.items()}
-            | {name: Out(width) for name, width in OUTPUTS.items()}
-        )
+        super().__init__(block_pins(BLOCK))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -80,3 +76,6 @@ class BuckController(wiring.Component):
             m.d.sync += state.eq(BuckState.LOCKED)
             m.d.comb += lock.eq(1)
         return lock, average
+
+
+LOGIC = BuckController

@@ -1,22 +1,13 @@
 """The mode arbiter, enables and phases of the buck-boost rectifier (Ha 2019, section 6.5)."""
 
 from amaranth import Cat, Module, Mux, Signal
-from amaranth.lib import enum, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import wiring
 
 from neurocore_model.protocol.blocks import buck_boost
+from neurocore_model.protocol.blocks.buck_boost import BLOCK, BuckBoostState
 
 from ..primitives.cdc import Synchronizer
-
-
-class BuckBoostState(enum.Enum, shape=4):  # type: ignore[call-arg]
-    """A bit for each threshold that the envelope has passed."""
-
-    BOOST = 0b0000
-    BUCK_BOOST = 0b0001
-    BUCK1 = 0b0011
-    BUCK2 = 0b0111
-    BUCK3 = 0b1111
+from ..primitives.ports import block_pins
 
 
 class BuckBoostArbiter(wiring.Component):
@@ -27,17 +18,14 @@ class BuckBoostArbiter(wiring.Component):
     """
 
     def __init__(self) -> None:
-        ports = {name: In(width) for name, width in buck_boost.INPUTS.items()}
-        ports |= {name: Out(width) for name, width in buck_boost.OUTPUTS.items()}
-        mode = Out(buck_boost.OUTPUTS["buck_boost_mode"], init=buck_boost.BOOST)
-        super().__init__(ports | {"buck_boost_mode": mode})
+        super().__init__(block_pins(BLOCK))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.synchronizer = synchronizer = Synchronizer(buck_boost.THRESHOLDS)
         count = Signal(buck_boost.DIVIDER_BITS)
         state = Signal(BuckBoostState)
-        passed, above = state.as_value(), synchronizer.o
+        passed, above = state, synchronizer.o
         stronger, weaker = Cat(1, passed[:-1]), Cat(passed[1:], 0)
 
         # Only the two thresholds around the mode count. If they contradict each other, it stays.
@@ -64,3 +52,6 @@ class BuckBoostArbiter(wiring.Component):
             self.buck_boost_phases.eq(Cat(pumping & ~count[-1], pumping & count[-1])),
         ]
         return m
+
+
+LOGIC = BuckBoostArbiter

@@ -1,22 +1,13 @@
 """The dividers and the pulse-rate control of the IR³ rectifier (Ha 2019, section 5.4.2)."""
 
 from amaranth import Cat, Module, Mux, Signal
-from amaranth.lib import enum, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import wiring
 
 from neurocore_model.protocol.blocks import ir3
+from neurocore_model.protocol.blocks.ir3 import BLOCK, Ir3State
 
 from ..primitives.cdc import Synchronizer
-
-
-class Ir3State(enum.Enum, shape=5):  # type: ignore[call-arg]
-    """One bit in a shift register. Q0 rectifies every cycle of the carrier."""
-
-    Q0 = 1
-    Q1 = 2
-    Q2 = 4
-    Q3 = 8
-    Q4 = 16
+from ..primitives.ports import block_pins
 
 
 class Ir3Controller(wiring.Component):
@@ -28,9 +19,7 @@ class Ir3Controller(wiring.Component):
     """
 
     def __init__(self) -> None:
-        ports = {name: In(width) for name, width in ir3.INPUTS.items()}
-        ports |= {name: Out(width) for name, width in ir3.OUTPUTS.items()}
-        super().__init__(ports | {"ir3_passive": Out(1, init=1)})
+        super().__init__(block_pins(BLOCK))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -45,7 +34,7 @@ class Ir3Controller(wiring.Component):
 
         start = Ir3State(1 << ir3.START_STATE)
         state = Signal(Ir3State, init=start)
-        rate, count = state.as_value(), self.ir3_divided
+        rate, count = state, self.ir3_divided
         # Each rate has a pulse when the count is 0, so the comparators always have one to judge.
         due = Cat(1, *(count[: n.bit_length() - 1].all() for n in ir3.CYCLES_PER_PULSE[1:]))
         m.d.comb += self.ir3_rate.eq(Mux(self.ir3_passive, 0, rate))
@@ -69,3 +58,6 @@ class Ir3Controller(wiring.Component):
             with m.Elif(too_wide & ~rate[0]):
                 m.d.sync += [rate.eq(rate[1:]), ignored.eq(self.ir3_settle)]
         return m
+
+
+LOGIC = Ir3Controller

@@ -1,13 +1,12 @@
 """Up to 128 channels, from modulator bits or converters' results to one serial output."""
 
 from amaranth import EnableInserter, Module, Mux, Value
-from amaranth.lib import data, stream, wiring
+from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.frames import longest_frame_bits
 from neurocore_model.protocol.stream import (
-    COUNT_BITS,
     LANE_CHANNELS,
     SAMPLE_INDEX_BITS,
     WORD_BITS,
@@ -15,17 +14,16 @@ from neurocore_model.protocol.stream import (
     count_bits,
 )
 
-from ..front_ends.multiplexed import CodeBits, result_layout
+from ..front_ends import logic_of
+from ..front_ends.interface import Counts
+from ..primitives.ports import expose
 from .adaptive import AdaptiveEncoder
-from .code_store import CodeStore
-from .decimator import Decimator
-from .huffman_encoder import HuffmanEncoder
 from .marker import Marker
 from .packets.arbiter import PacketArbiter
 from .packets.packetizer import Packetizer
 from .packets.serializer import Serializer
 from .raw_encoder import RawEncoder
-from .split_encoder import SplitEncoder
+from .split_encoder import huffman_encoder
 from .streams import ChannelCode, FrozenSettings, LaneChannel, Tick, flow
 from .summer import CodeSummer
 
@@ -47,6 +45,7 @@ class Lane(wiring.Component):
         self._channels = config.lane_channels(lane)
         # Only lane 0 has stimulators, but Verilog has no port without a bit.
         self._blankable = config.blankable_channels if lane == 0 else 1
+        self._front_end = logic_of(config.converters)
         self._shared = config.spikes and not config.spike_lane
         super().__init__(
             {
@@ -55,7 +54,7 @@ class Lane(wiring.Component):
                 "settings": In(FrozenSettings),
                 "tick": In(flow(Tick)),
                 "sample_index": In(SAMPLE_INDEX_BITS),
-                **self._sample_ports(),
+                **self._front_end.lane_ports(config, self._channels),
                 "stimulating": In(1),
                 "pulse": In(1),
                 "blanked": In(self._blankable),
@@ -67,14 +66,8 @@ class Lane(wiring.Component):
                 "empty": Out(1),
             }
             | ({"spike_packets": In(stream.Signature(WORD_BITS))} if self._shared else {})
-            | ({"room": In(1)} if config.uplink else {})
+            | ({"room": In(1)} if config.link.is_paced else {})
         )
-
-    def _sample_ports(self) -> dict[str, wiring.Member]:
-        if spec := self._config.front_end:
-            results = data.ArrayLayout(result_layout(spec), self._channels // spec.channels)
-            return {"results": In(results), "code_bits": In(CodeBits)}
-        return {"bits": In(self._channels)}
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -82,18 +75,14 @@ class Lane(wiring.Component):
         longest_bits = max(
             longest_frame_bits(channels, codec, order, key=True) for codec in self._config.codecs
         )
-        if spec := self._config.front_end:
-            m.submodules.store = source = CodeStore(spec, channels)
-            feed = [source.start.eq(self.start), source.results.eq(self.results)]
-        else:
-            m.submodules.decimator = source = Decimator(channels, order)
-            feed = [source.bits.eq(self.bits)]
-        m.submodules.summer = summer = CodeSummer(channels, order)
+        counts = self._front_end.add_to_lane(m, self, self._config, channels)
+        source, code_bits = counts.source, self._config.converters.code_bits
+        m.submodules.summer = summer = CodeSummer(channels, order, code_bits)
         m.submodules.packetizer = packetizer = Packetizer(self._lane, channels, longest_bits)
         wiring.connect(m, source.frame, packetizer.frame)
         wiring.connect(m, summer.o, packetizer.codes)
         wiring.connect(m, summer.fresh, wiring.flipped(self.fresh_codes))
-        self._add_marker(m, packetizer, source.overloaded if spec else self.bits)
+        self._add_marker(m, packetizer, counts)
         self._add_serializer(m, packetizer)
 
         wanted = self.settings.channels - self._lane * LANE_CHANNELS
@@ -103,7 +92,6 @@ class Lane(wiring.Component):
             last_channel.eq(Mux(wanted < self._channels, wanted - 1, self._channels - 1)),
             source.tick.valid.eq(self.tick.valid & in_use),
             source.tick.payload.eq(self.tick.payload),
-            *feed,
             summer.start.eq(packetizer.sum_frame),
             summer.first_frame.eq(source.frame.payload.first),
             summer.last_channel.eq(last_channel),
@@ -112,7 +100,7 @@ class Lane(wiring.Component):
             packetizer.sample_index.eq(self.sample_index),
             self.empty.eq(packetizer.empty),
         ]
-        encoders = self._add_encoders(m, packetizer)
+        encoders = self._add_encoders(m, packetizer, counts.raw_bits)
 
         # The packetizer runs these one after the other, so they can share the source's port.
         for reader in (summer, *encoders):
@@ -124,17 +112,19 @@ class Lane(wiring.Component):
                 ]
         return m
 
-    def _add_marker(self, m: Module, packetizer: Packetizer, bits: Value) -> None:
-        judged = self._config.front_end is not None
-        m.submodules.marker = marker = Marker(self._channels, self._blankable, judged=judged)
-        wiring.connect(m, wiring.flipped(self.tick), marker.tick)
+    def _add_marker(self, m: Module, packetizer: Packetizer, counts: Counts) -> None:
+        m.submodules.marker = marker = Marker(self._channels, self._blankable, judged=counts.judged)
+        expose(m, self, marker, "tick recording stimulating pulse blanked")
         wiring.connect(m, marker.o, packetizer.marks)
-        for name in ("recording", "bits", "stimulating", "pulse", "blanked", "last_channel"):
-            m.d.comb += getattr(marker, name).eq(bits if name == "bits" else getattr(self, name))
-        m.d.comb += [marker.start.eq(packetizer.mark_frame), packetizer.marked.eq(marker.marked)]
+        m.d.comb += [
+            marker.bits.eq(counts.overload_bits),
+            marker.last_channel.eq(self.last_channel),
+            marker.start.eq(packetizer.mark_frame),
+            packetizer.marked.eq(marker.marked),
+        ]
 
     def _add_serializer(self, m: Module, packetizer: Packetizer) -> None:
-        serializer, is_paced = Serializer(), self._config.uplink
+        serializer, is_paced = Serializer(), self._config.link.is_paced
         m.submodules.serializer = EnableInserter(self.room)(serializer) if is_paced else serializer
         m.d.comb += [serializer.hold.eq(self.hold), self.data.eq(serializer.data)]
         packets = packetizer.o
@@ -147,7 +137,9 @@ class Lane(wiring.Component):
         if is_paced:
             m.d.comb += packets.ready.eq(serializer.i.ready & self.room)
 
-    def _add_encoders(self, m: Module, packetizer: Packetizer) -> list[wiring.Component]:
+    def _add_encoders(
+        self, m: Module, packetizer: Packetizer, raw_bits: Value | None
+    ) -> list[wiring.Component]:
         order = self._config.decimator_order
         width = count_bits(order)
         compressors: dict[Codec, wiring.Component] = {}
@@ -156,15 +148,15 @@ class Lane(wiring.Component):
             m.submodules.adaptive_encoder = compressors[Codec.ADAPTIVE] = adaptive
             m.d.comb += adaptive.key.eq(packetizer.key)
         if self._config.huffman:
-            huffman = HuffmanEncoder() if width == COUNT_BITS else SplitEncoder(width)
+            huffman = huffman_encoder(order)
             m.submodules.huffman_encoder = compressors[Codec.HUFFMAN] = huffman
             m.d.comb += [
                 huffman.spatial.eq(self.settings.spatial),
                 huffman.reference_member.eq(self.settings.reference),
             ]
-        m.submodules.raw_encoder = raw = RawEncoder(None if self._config.front_end else width)
-        if self._config.front_end:
-            m.d.comb += raw.count_bits.eq(self.code_bits)
+        m.submodules.raw_encoder = raw = RawEncoder(width if raw_bits is None else None)
+        if raw_bits is not None:
+            m.d.comb += raw.count_bits.eq(raw_bits)
 
         def select(encoder: wiring.Component) -> None:
             m.d.comb += [

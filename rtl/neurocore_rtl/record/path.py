@@ -2,17 +2,17 @@
 
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import In
 
 from neurocore_model.protocol import pins, registers
 from neurocore_model.protocol.config import ChipConfig
-from neurocore_model.protocol.front_end import FrontEndSpec
-from neurocore_model.protocol.registers import REGISTER_BITS, Register
+from neurocore_model.protocol.registers import Register
 from neurocore_model.protocol.spikes import SpikeBuffer
 from neurocore_model.protocol.stream import DECIMATION_RATIO, LANE_CHANNELS
 
-from ..front_ends import converter_bank
+from ..front_ends import logic_of
 from ..loop.controller import LoopController
+from ..primitives.ports import connect, expose, plain_ports, register_ports
 from ..spikes.lane import CHANNEL_PINS, SpikeLane
 from ..spikes.timebase import SpikeTimebase
 from .lane import Lane
@@ -22,10 +22,9 @@ from .timebase import Timebase
 
 
 def optional_registers(config: ChipConfig) -> list[Register]:
-    """Those that are inputs of `RecordingPath`, under their names in lower case."""
-    if spec := config.front_end:
-        return [registers.setup_of(spec)] if spec.setup else []
-    optional = registers.SPIKE_REGISTERS + registers.SPIKE_MODES + registers.LOOP_REGISTERS
+    """The registers that are inputs of `RecordingPath`, under their names in lower case."""
+    optional = [*registers.SPIKE_REGISTERS, registers.SPIKE_FILTER, *registers.SPIKE_MODES]
+    optional += [*registers.LOOP_REGISTERS, registers.setup_of(config.converters)]
     return [register for register in registers.built(config) if register in optional]
 
 
@@ -47,38 +46,31 @@ class RecordingPath(wiring.Component):
             "stimulating": 1,
             "pulse": 1,
             "blanked": config.blankable_channels,
-            **pins.built(pins.record_input_widths(config)),
-            **{register.name.lower(): REGISTER_BITS for register in optional_registers(config)},
+            **pins.record_input_widths(config),
         }
-        outputs = pins.built(pins.record_output_widths(config))
-        outputs["begins"] = 1
-        if config.uplink:
+        outputs = pins.record_output_widths(config) | {"begins": 1}
+        if config.link.is_paced:
             inputs["link_room"] = outputs["link_data"] = 1
         super().__init__(
-            {name: In(shape) for name, shape in inputs.items()}
-            | {name: Out(width) for name, width in outputs.items()}
+            plain_ports(inputs, outputs) | register_ports(In, optional_registers(config))
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.timebase = timebase = Timebase(self._config.clock_multiple)
         lanes = [Lane(self._config, number) for number in range(self._config.lanes)]
-        if self._config.front_end:
-            self._add_front_end(m, self._config.front_end, timebase, lanes)
+        logic_of(self._config.converters).add_to_path(m, self, self._config, lanes)
+        expose(m, self, timebase, "run settings begins mod_clk mod_run")
         for number, lane in enumerate(lanes):
             m.submodules[f"lane_{number}"] = lane
-            wiring.connect(m, timebase.tick, lane.tick)
+            connect(m, timebase, lane, "tick start sample_index")
+            expose(m, self, lane, "stimulating pulse")
             m.d.comb += [
-                lane.start.eq(timebase.start),
                 lane.recording.eq(timebase.mod_run),
                 lane.settings.eq(timebase.frozen),
-                lane.sample_index.eq(timebase.sample_index),
-                *self._modulator_bits(lane, number),
-                lane.stimulating.eq(self.stimulating),
-                lane.pulse.eq(self.pulse),
                 lane.hold.eq(self.link_hold),
             ]
-        if self._config.uplink:
+        if self._config.link.is_paced:
             m.d.comb += lanes[0].room.eq(self.link_room)
         empty = [lane.empty for lane in lanes]
         spike_lanes: list[SpikeLane] = []
@@ -91,37 +83,10 @@ class RecordingPath(wiring.Component):
             self._add_loop(m, timebase, lanes, spike_lanes)
         m.d.comb += [
             lanes[0].blanked.eq(self.blanked),
-            timebase.run.eq(self.run),
-            timebase.settings.eq(self.settings),
             timebase.lanes_empty.eq(Cat(empty).all()),
-            self.begins.eq(timebase.begins),
-            self.mod_clk.eq(timebase.mod_clk),
-            self.mod_run.eq(timebase.mod_run),
             self.link_data.eq(Cat(lane.data for lane in lanes)),
         ]
         return m
-
-    def _modulator_bits(self, lane: Lane, number: int) -> list[object]:
-        return (
-            [] if self._config.front_end else [lane.bits.eq(self._of_lane(self.mod_bits, number))]
-        )
-
-    def _add_front_end(
-        self, m: Module, spec: FrontEndSpec, timebase: Timebase, lanes: list[Lane]
-    ) -> None:
-        config = self._config
-        bank = converter_bank(spec, config.record_channels, config.clock_multiple)
-        m.submodules.front_end = bank
-        m.d.comb += bank.running.eq(timebase.mod_run)
-        for register in optional_registers(config):
-            setup = getattr(self, register.name.lower())
-            m.d.comb += [bank.begins.eq(timebase.begins), bank.setup.eq(setup)]
-        for name in pins.converter_input_widths(config):
-            m.d.comb += getattr(bank, name).eq(getattr(self, name))
-        for name in pins.converter_output_widths(config):
-            m.d.comb += getattr(self, name).eq(getattr(bank, name))
-        m.d.comb += Cat(lane.results for lane in lanes).eq(bank.results)
-        m.d.comb += [lane.code_bits.eq(bank.code_bits) for lane in lanes]
 
     def _of_lane(self, bus: Value, lane: int, bits_per_channel: int = 1) -> Value:
         width = self._config.lane_channels(lane) * bits_per_channel
@@ -131,18 +96,16 @@ class RecordingPath(wiring.Component):
         for register in sources:
             for field in register.fields:
                 if field.name in setup.shape().members:
-                    value = getattr(self, register.name.lower())[field.bits.slice]
+                    value = getattr(self, register.name.lower())[field.name]
                     m.d.comb += setup[field.name].eq(value)
 
     def _add_spike_timebase(self, m: Module, timebase: Timebase) -> SpikeTimebase:
         m.submodules.spike_timebase = spike_timebase = SpikeTimebase(self._config)
         self._copy_fields(m, spike_timebase.setup, registers.SPIKE_REGISTERS)
-        m.d.comb += [
-            spike_timebase.begins.eq(timebase.begins),
-            spike_timebase.mod_run.eq(timebase.mod_run),
-            spike_timebase.first_sample.eq(self.settings.first_sample),
-            self.sar_sample.eq(spike_timebase.period.begins),
-        ]
+        connect(m, timebase, spike_timebase, "begins mod_run")
+        m.d.comb += spike_timebase.first_sample.eq(self.settings.first_sample)
+        if self._config.has_spike_band:
+            m.d.comb += self.sar_sample.eq(spike_timebase.period.begins)
         if self._config.spike_buffer == SpikeBuffer.ANALOG:
             m.d.comb += [
                 self.afifo_cell.eq(spike_timebase.afifo_cell),
@@ -158,7 +121,7 @@ class RecordingPath(wiring.Component):
     ) -> SpikeLane:
         config = self._config
         m.submodules[f"spike_lane_{number}"] = spikes = SpikeLane(
-            number, config.lane_channels(number), config.spike_buffer == SpikeBuffer.ANALOG
+            number, config.lane_channels(number), config.spike_buffer
         )
         modes = Cat(getattr(self, r.name.lower()) for r in registers.SPIKE_MODES[: config.groups])
         m.d.comb += [
@@ -168,9 +131,13 @@ class RecordingPath(wiring.Component):
             spikes.period.eq(Mux(lane.in_use, spike_timebase.period, 0)),
             spikes.setup.eq(spike_timebase.frozen),
         ]
-        for bit, plane in enumerate(spikes.sar_dac):
-            all_lanes = self.sar_dac.word_select(bit, config.record_channels)
-            m.d.comb += self._of_lane(all_lanes, number).eq(plane)
+        if config.has_spike_band:
+            for bit, plane in enumerate(spikes.sar_dac):
+                all_lanes = self.sar_dac.word_select(bit, config.record_channels)
+                m.d.comb += self._of_lane(all_lanes, number).eq(plane)
+        else:
+            connect(m, lane, spikes, "fresh_codes")
+            expose(m, self, spikes, "spike_filter")
         for name, member in spikes.signature.members.items():
             if name in CHANNEL_PINS:
                 outer, inner = self._of_lane(getattr(self, name), number), getattr(spikes, name)

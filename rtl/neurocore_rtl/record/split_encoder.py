@@ -3,7 +3,7 @@
 from amaranth import Module, Mux
 from amaranth.lib import wiring
 
-from neurocore_model.protocol.stream import COUNT_BITS
+from neurocore_model.protocol.stream import COUNT_BITS, count_bits
 
 from .huffman_encoder import HuffmanEncoder
 from .raw_encoder import RawEncoder
@@ -39,3 +39,9 @@ class SplitEncoder(wiring.Component):
         with m.Else():
             m.d.comb += [self.o.payload.eq(top.o.payload), self.o.payload.last.eq(0)]
         return m
+
+
+def huffman_encoder(order: int) -> wiring.Component:
+    """The encoder for the counts of a decimator of this order."""
+    width = count_bits(order)
+    return HuffmanEncoder() if width == COUNT_BITS else SplitEncoder(width)

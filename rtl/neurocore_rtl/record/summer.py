@@ -14,12 +14,13 @@ class CodeSummer(wiring.Component):
     """Adds a frame's counts to the codes, and gives the codes as they were before that frame.
 
     They come one a clock, from two clocks after `start`; it never stalls. While `first_frame` is
-    high the earlier codes are taken as 0, so the memory needs no reset. `fresh` has the new ones.
+    high the earlier codes are taken as 0, so the memory needs no reset. `fresh` has the new codes,
+    which are modular in `code_bits` and extended by their sign.
     """
 
-    def __init__(self, channels: int, order: int = 2) -> None:
+    def __init__(self, channels: int, order: int = 2, code_bits: int = CODE_BITS) -> None:
         check_lane_channels(channels)
-        self._channels, self._idle = channels, count_idle(order)
+        self._channels, self._idle, self._code_bits = channels, count_idle(order), code_bits
         super().__init__(
             {
                 "start": In(1),
@@ -53,6 +54,6 @@ class CodeSummer(wiring.Component):
             self.o.payload.last.eq(sample.last),
             self.fresh.valid.eq(scanner.o.valid),
             self.fresh.payload.channel.eq(sample.channel),
-            self.fresh.payload.code.eq(write.data),
+            self.fresh.payload.code.eq(write.data[: self._code_bits].as_signed()),
         ]
         return m

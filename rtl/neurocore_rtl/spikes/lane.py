@@ -1,16 +1,18 @@
-"""The spike path of up to 128 channels, from the comparators to packets."""
+"""The spike path of up to 128 channels, from the comparators or the codes to packets."""
 
 from amaranth import Module, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol import spikes
-from neurocore_model.protocol.spikes import SpikeMode, SpikePart
+from neurocore_model.protocol.spikes import SpikeBuffer, SpikeMode, SpikePart
 from neurocore_model.protocol.stream import WORD_BITS
 
+from ..primitives.ports import expose
 from ..record.packets.arbiter import PacketArbiter
 from ..record.streams import LaneChannel, channels_up_to, check_lane_channels, flow
 from .byte_packetizer import BytePacketizer
+from .code_filter import CodeFilter
 from .converter import Converter
 from .detector import SpikeDetector
 from .epochs import EpochBuffer
@@ -19,6 +21,8 @@ from .streams import Period, SpikeSetup
 
 #: The converters' pins that have a bit for each channel, but for `sar_dac`.
 CHANNEL_PINS = ("sar_above", "spike_over", "spike_under", "afifo_mode", "afifo_convert")
+#: The ports of a source of samples that the lane hands on, if the source has them.
+_SOURCE_PORTS = ("sar_dac", *CHANNEL_PINS, "begins", "fresh_codes", "spike_filter")
 
 
 class SpikeLane(wiring.Component):
@@ -28,11 +32,14 @@ class SpikeLane(wiring.Component):
     must be given a `period` of zeros.
     """
 
-    def __init__(self, lane: int, channels: int, analog: bool) -> None:
+    def __init__(self, lane: int, channels: int, buffer: SpikeBuffer) -> None:
         check_lane_channels(channels)
-        self._lane, self._channels, self._analog = lane, channels, analog
-        self._converter = Converter(channels, analog)
+        self._lane, self._channels, self._analog = lane, channels, buffer == SpikeBuffer.ANALOG
+        on_codes = buffer == SpikeBuffer.CODES
+        self._converter = CodeFilter(channels) if on_codes else Converter(channels, self._analog)
         members = self._converter.signature.members
+        self._source_name = "code_filter" if on_codes else "converter"
+        self._source_ports = {name: members[name] for name in _SOURCE_PORTS if name in members}
         super().__init__(
             {
                 "begins": In(1),
@@ -44,12 +51,12 @@ class SpikeLane(wiring.Component):
                 "o": Out(stream.Signature(WORD_BITS)),
                 "empty": Out(1),
             }
-            | {name: members[name] for name in ("sar_dac", *CHANNEL_PINS) if name in members}
+            | self._source_ports
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.converter = converter = self._converter
+        m.submodules[self._source_name] = converter = self._converter
         m.submodules.detector = detector = SpikeDetector(self._channels, self._analog)
         m.submodules.epochs = epochs = EpochBuffer(self._lane, self._channels)
         m.submodules.rate_counter = counter = RateCounter(self._channels)
@@ -69,11 +76,7 @@ class SpikeLane(wiring.Component):
             self.detection.valid.eq(detector.o.valid & detector.o.payload.detected),
             self.detection.payload.eq(detector.o.payload.channel),
         ]
-        m.d.comb += [pin.eq(dac) for pin, dac in zip(self.sar_dac, converter.sar_dac, strict=True)]
-        for name, member in self.signature.members.items():
-            if name in CHANNEL_PINS:
-                outer, inner = getattr(self, name), getattr(converter, name)
-                m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
+        expose(m, self, converter, self._source_ports)
 
         rates = self._add_rates(m, counter, (low & high).any())
         raw = self._add_raw(m, (low & ~high).any())

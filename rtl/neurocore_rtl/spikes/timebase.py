@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 from neurocore_model.protocol import spikes
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.spikes import SAR_BITS, SAR_CLOCKS, SpikeBuffer
-from neurocore_model.protocol.stream import SAMPLE_INDEX_BITS
+from neurocore_model.protocol.stream import DECIMATION_RATIO, SAMPLE_INDEX_BITS
 
 from .streams import Period, SpikeSetup
 
@@ -18,10 +18,13 @@ class SpikeTimebase(wiring.Component):
     """Counts periods from the first `begins` on, the edge that raises `mod_run`. It never stalls.
 
     That edge also copies `setup` to `frozen`. `idle` is high when no recorded period is open.
+    On a front end's codes, a period is the frame after the frame whose codes it judges.
     """
 
     def __init__(self, config: ChipConfig) -> None:
-        self._clocks = spikes.period_clocks(config.clock_multiple)
+        self._lags = not config.has_spike_band
+        multiple = config.clock_multiple
+        self._clocks = DECIMATION_RATIO * multiple if self._lags else spikes.period_clocks(multiple)
         self._buffer = config.spike_buffer
         super().__init__(
             {
@@ -49,7 +52,9 @@ class SpikeTimebase(wiring.Component):
             m.d.sync += [counting.eq(1), self.frozen.eq(self.setup)]
         with m.If(~counting):
             with m.If(self.begins):
-                m.d.sync += running_index.eq(self.first_sample)
+                m.d.sync += running_index.eq(
+                    self.first_sample - 1 if self._lags else self.first_sample
+                )
         with m.Elif(clock == self._clocks - 1):
             m.d.sync += [clock.eq(0), running_index.eq(running_index + 1)]
         with m.Else():
@@ -59,7 +64,12 @@ class SpikeTimebase(wiring.Component):
             """High in the clock before, for the flip-flop that shows it."""
             return recorded & (clock == number - 1)
 
-        wanted = self.mod_run & self.frozen.enable
+        has_samples = self.mod_run
+        if self._lags:
+            has_samples = Signal()
+            with m.If(clock == self._clocks - 1):
+                m.d.sync += has_samples.eq(self.mod_run)
+        wanted = has_samples & self.frozen.enable
         m.d.comb += self.idle.eq(~recorded)
         m.d.sync += [
             period.begins.eq((clock == 0) & wanted),

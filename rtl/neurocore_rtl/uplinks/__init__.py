@@ -1,1 +1,1 @@
-"""The logic of each uplink, in a module with the name of its description."""
+"""The logic of each uplink, as `LOGIC` in the module of its name. The wire needs no logic."""

@@ -1,13 +1,10 @@
 """The modulator of cyclic on-off keying (Ha 2019, 7.3.3 and 7.4), and of load-shift keying."""
 
 from amaranth import Cat, Module, Signal, Value
-from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol.blocks.cook import (
+    BLOCK,
     FRAME_SYMBOLS,
-    INPUTS,
-    OUTPUTS,
     PREAMBLE_SHORTS,
     PREAMBLE_SYMBOLS,
     SCRAMBLER_BITS,
@@ -18,6 +15,8 @@ from neurocore_model.protocol.blocks.cook import (
     Mode,
 )
 
+from .interface import Uplink
+
 _PREAMBLE_INDEX_BITS = (PREAMBLE_SYMBOLS - 1).bit_length()
 _PREAMBLE = tuple(
     sum(1 << slot % SYMBOL_SLOTS for slot in PREAMBLE_SHORTS if slot // SYMBOL_SLOTS == symbol)
@@ -25,7 +24,7 @@ _PREAMBLE = tuple(
 )
 
 
-class CookUplink(wiring.Component):
+class CookUplink(Uplink):
     """Runs on the recovered carrier, whose rising edge is the tank's zero crossing.
 
     It prepares a symbol while the one before is on the pins, so the first preamble begins four
@@ -33,9 +32,7 @@ class CookUplink(wiring.Component):
     """
 
     def __init__(self) -> None:
-        pins = {name: In(width) for name, width in INPUTS.items()}
-        pins |= {name: Out(width) for name, width in OUTPUTS.items()}
-        super().__init__({**pins, "bit": In(1), "take": Out(1)})
+        super().__init__(BLOCK)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -92,3 +89,6 @@ def _look_up(m: Module, result: Signal, index: Value, table: tuple[int, ...]) ->
         for place, entry in enumerate(table):
             with m.Case(place):
                 m.d.comb += result.eq(entry)
+
+
+LOGIC = CookUplink

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from neurocore.integration.core import core_verilog
-from neurocore_model.protocol.config import FABRIC_SOURCES, ChipConfig, StimulatorKind
+from neurocore_model.protocol.config import ChipConfig, StimulatorKind
 from neurocore_model.protocol.spikes import SpikeBuffer
 from neurocore_tb import tools
 
@@ -28,7 +28,7 @@ POWER_TRIALS = (
 OPTIONAL_BUILDS = {
     "third-order": ChipConfig(decimator_order=3),
     "all-options": ChipConfig(
-        stim_channels=FABRIC_SOURCES,
+        stim_channels=4,
         stimulator=StimulatorKind.MULTIPOLAR,
         adaptive=True,
         spike_buffer=SpikeBuffer.DIGITAL,

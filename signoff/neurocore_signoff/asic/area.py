@@ -108,7 +108,7 @@ def report_options(default: Netlist, third_order: Netlist, all_options: Netlist)
     built = areas_by_block(all_options)
     optional = (blocks.ADAPTIVE, blocks.SPIKES, blocks.LOOP, blocks.FABRIC)
     areas = {block.name: built[block] for block in optional} | {
-        "the four multipolar channels": _under("stim.channel", all_options),
+        "the four channels behind the fabric": _under("stim.channel", all_options),
         "sinc³ decimators": areas_by_block(third_order)[blocks.DECIMATORS],
         "a lane with sinc³": _under("recording.lane", third_order),
         "a lane with sinc², for comparison": _under("recording.lane", default),

@@ -21,7 +21,7 @@ LCUS = Block("LCUs", "stimulation", _CHANNEL + "lcu")
 ADAPTIVE = Block("adaptive encoder", "recording", _LANE + "adaptive_encoder")
 SPIKES = Block("spike path", "recording", r"recording\.(spike|lane_\d+\.arbiter)")
 LOOP = Block("closed loop", "recording", r"recording\.loop")
-FABRIC = Block("switch fabric and pump clock", "stimulation", "switch_fabric|pump_clock")
+FABRIC = Block("switch fabric and pump clock", "stimulation", r"\w+\.(switch_fabric|pump_clock)")
 
 #: A cell belongs to the first that matches.
 BLOCKS = (

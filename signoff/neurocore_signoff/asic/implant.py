@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from neurocore_model.protocol.blocks import describe
 from neurocore_model.protocol.config import ChipConfig
-from neurocore_model.protocol.implant import clock_of
 
 from ..result import Check, StepResult, Table
 from .area import Area
@@ -28,7 +28,7 @@ def report_implant(
         for block in config.implant_blocks:
             area = area_of(block, netlists[name])
             areas_mm2[block] = area.mm2
-            clock, mhz, setup_ns, _, fmax_mhz = by_clock[clock_of(block)]
+            clock, mhz, setup_ns, _, fmax_mhz = by_clock[describe(block).clock_pin]
             rows.append((block, f"{area.mm2:.4f}", area.flip_flops, clock, mhz, setup_ns, fmax_mhz))
     table = Table.of("Links and converters", HEADER, rows)
     return StepResult(checks, {"implant_area_mm2": areas_mm2}, [table])
@@ -36,5 +36,5 @@ def report_implant(
 
 def area_of(block: str, netlist: Netlist) -> Area:
     """An uplink's includes the FIFO that feeds it."""
-    instances = {block, "bit_crossing"} if clock_of(block) == "link_clk" else {block}
+    instances = {block, "bit_crossing"} if describe(block).clock_pin == "link_clk" else {block}
     return Area.of(cell for cell in netlist.cells if cell.path.split(".")[0] in instances)

@@ -5,12 +5,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from neurocore_model.protocol import pins
-from neurocore_model.protocol.blocks import buck, buck_boost, cook, ir3
 from neurocore_model.protocol.config import ChipConfig
-from neurocore_model.protocol.implant import clock_of, protocol_of
 from neurocore_model.protocol.nominal import BROADBAND
 from neurocore_model.protocol.words import SPI_CLOCK_HZ
-from neurocore_model.uplinks.miller import dco
 from neurocore_tb import tools
 
 from .. import programs
@@ -21,17 +18,6 @@ from .netlist import Netlist
 #: What the other side of each pin may take of a period.
 OUTSIDE_SHARE = 0.1
 NS_PER_S = 1e9
-#: The fastest clock of each link and converter. The DCO passes its target while it locks.
-IMPLANT_CLOCKS_HZ = {
-    "miller": 1e12 / dco.dco_period_ps(dco.CODES - 1, dco.FASTEST),
-    "cook": cook.CARRIER_HZ,
-    "ask": float(SPI_CLOCK_HZ),
-    "buck": buck.CLOCK_HZ,
-    "ir3": ir3.CARRIER_HZ,
-    "buck_boost": buck_boost.CLOCK_HZ,
-}
-#: On falling edges the bus changes, reset is released, and two converters' comparators latch.
-FED_ON_FALLING_EDGES = ("spi_clk", "buck_clk", "buck_boost_clk")
 
 
 class Figure(NamedTuple):
@@ -52,7 +38,7 @@ def analyse_timing(netlist: Netlist, config: ChipConfig, folder: Path) -> StepRe
     clocks_hz = {
         "spi_clk": float(SPI_CLOCK_HZ),
         "rec_clk": float(config.clock_multiple * BROADBAND.modulator_hz),
-    } | {clock_of(block): IMPLANT_CLOCKS_HZ[block] for block in config.implant_blocks}
+    } | {block.clock.pin: block.clock.fastest_hz for block in config.blocks if block.clock}
     script = Path(__file__).with_suffix(".tcl").read_text(encoding="utf-8")
     (folder / "timing.tcl").write_text(_settings(netlist, config, clocks_hz) + script, "utf-8")
     log = folder / "timing.log"
@@ -66,12 +52,10 @@ def analyse_timing(netlist: Netlist, config: ChipConfig, folder: Path) -> StepRe
 
 
 def clocks_of_ports(config: ChipConfig) -> dict[str, str]:
-    """Those that it leaves out belong to `spi_clk`."""
+    """The ports that it leaves out belong to `spi_clk`."""
     of_recording = pins.record_input_widths(config) | pins.record_output_widths(config)
     return dict.fromkeys(of_recording, "rec_clk") | {
-        port: clock_of(block)
-        for block in config.implant_blocks
-        for port in protocol_of(block).INPUTS | protocol_of(block).OUTPUTS
+        port: block.clock_pin for block in config.blocks for port in (*block.inputs, *block.outputs)
     }
 
 
@@ -86,8 +70,13 @@ def _settings(netlist: Netlist, config: ChipConfig, clocks_hz: Mapping[str, floa
         return " ".join(f"{clock} {{{' '.join(each)}}}" for clock, each in names.items())
 
     periods = " ".join(f"{clock} {NS_PER_S / hz}" for clock, hz in clocks_hz.items())
+    # On the falling edges of `spi_clk` the bus changes, and reset is released.
+    falling = [
+        "spi_clk",
+        *(b.clock.pin for b in config.blocks if b.clock and b.clock.fed_on_falling_edge),
+    ]
     edges = " ".join(
-        f"{clock} {'-clock_fall' if clock in FED_ON_FALLING_EDGES else '{}'}" for clock in clocks_hz
+        f"{clock} {'-clock_fall' if clock in falling else '{}'}" for clock in clocks_hz
     )
     return (
         f"set period {{{periods}}}\n"

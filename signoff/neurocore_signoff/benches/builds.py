@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from neurocore_model.front_ends import usual_specs
-from neurocore_model.protocol.implant import ALL_BLOCKS, POWER_BLOCKS
+from neurocore_model.protocol import blocks
 
 from .. import programs
 
@@ -16,6 +16,8 @@ BENCH_ROOT = programs.CHECKOUT / "tb" / "tests"
 _MODULE = re.compile(r"^module \\?(\S+?) ?\(.*?^endmodule$", re.MULTILINE | re.DOTALL)
 _WRAPPED = re.compile(r"^block\.inner(\.path)?")
 _TOP_AND_NUMBERS = re.compile(r"^(neurocore|block)\.|_\d+(?=\.|$)|\$\d+")
+
+_BESIDE_THE_CORE = [(each.name, each.family) for each in blocks.all_blocks() if each.inputs]
 
 
 class Choice(NamedTuple):
@@ -33,10 +35,14 @@ CHOICES = {
         ("control/test_control_pins.py::test_small_core[verilator]",),
         r"(?!recording).*",
     ),
-    "multipolar": Choice(
-        ("control/test_multipolar_pins.py::test_multipolar_core[verilator]",),
-        r"neurocore|switch_fabric|pump_clock|tbcb\.attenuator_timer",
-    ),
+    # The first kind of stimulator is that of the core above.
+    **{
+        name: Choice(
+            (f"control/test_{name}_pins.py::test_{name}_core[verilator]",),
+            rf"neurocore|{name}.*|tbcb\.attenuator_timer",
+        )
+        for name in (kind.name.lower() for kind in blocks.StimulatorKind if kind)
+    },
     "registers": Choice(
         ("control/test_control_blocks.py::test_control_blocks[verilator]",),
         r"optional_registers",
@@ -71,13 +77,17 @@ CHOICES = {
         r"recording.*",
         inner="recording.lane.store",
     ),
+    "code_filter": Choice(
+        ("spikes/test_code_filter.py::test_code_filter[verilator]",),
+        r"recording.*",
+        inner="recording.spike_lane.code_filter",
+    ),
     **{
         name: Choice((f"{folder}/test_{name}.py::test_{name}[verilator]",), f"{name}.*", inner=name)
-        for name in (*ALL_BLOCKS, "bit_crossing")
-        for folder in ["power" if name in POWER_BLOCKS else "link"]
+        for name, folder in [("bit_crossing", "uplinks"), *_BESIDE_THE_CORE]
     },
     "miller_node": Choice(
-        ("link/test_miller_node.py::test_miller_node[verilator]",),
+        ("uplinks/test_miller_node.py::test_miller_node[verilator]",),
         r"miller_node(?!\.uplink).*",
         inner="miller_node",
     ),
@@ -88,7 +98,7 @@ CHOICES = {
             r"recording.*",
             inner="recording.front_end",
         )
-        for name in (spec.identifier for spec in usual_specs())
+        for name in (spec.identifier for spec in usual_specs() if spec.is_shared)
     },
 }
 

@@ -6,21 +6,17 @@ from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
+from neurocore_model.protocol.blocks import all_blocks
 from neurocore_rtl.control.ddu import DduPhase
 from neurocore_rtl.control.sequencer import SequencerState
 from neurocore_rtl.control.stimulation.tbcb import TbcbPhase
-from neurocore_rtl.downlinks.ask import FrameState
 from neurocore_rtl.loop.band_power import BandPowerState
-from neurocore_rtl.power.buck import BuckState
-from neurocore_rtl.power.buck_boost import BuckBoostState
-from neurocore_rtl.power.ir3 import Ir3State
 from neurocore_rtl.record.huffman_encoder import EncoderState
 from neurocore_rtl.record.marker import MarkerState
 from neurocore_rtl.record.packets.packetizer import PacketizerState
 from neurocore_rtl.record.packets.serializer import SerializerState
 from neurocore_rtl.record.timebase import TimebaseState
 from neurocore_rtl.spikes.byte_packetizer import BytePacketizerState
-from neurocore_rtl.uplinks.miller.uplink import SlotState
 
 from .. import programs
 from ..benches.builds import Build
@@ -41,11 +37,11 @@ STATES: dict[str, type[Enum]] = {
     "raw": BytePacketizerState,
     "rates": BytePacketizerState,
     "band_power": BandPowerState,
-    "miller": SlotState,
-    "deframer": FrameState,
-    "buck": BuckState,
-    "ir3": Ir3State,
-    "buck_boost": BuckBoostState,
+    **{
+        path.rpartition(".")[2]: states
+        for each in all_blocks()
+        for path, states in each.states.items()
+    },
 }
 _STATE_REGISTER = re.compile(r"^  reg (\[\d+:0\] )?state;", re.MULTILINE)
 _VERDICT = re.compile(r"^SAT solving finished - (no )?model found", re.MULTILINE)

@@ -1,4 +1,4 @@
-"""Reads test_plan.toml and exclusions.toml."""
+"""Reads the files of test_plan/, and exclusions.toml."""
 
 import ast
 import re
@@ -13,6 +13,7 @@ from ..benches.builds import Build
 from ..programs import CHECKOUT
 from .points import Cover, Point
 
+_HERE = Path(__file__).parent
 TEST_FOLDERS = ("model/tests", "tb/tests", "sim/tests")
 
 
@@ -48,15 +49,18 @@ class Exclusion(_Entry):
 
 
 def read_features() -> list[Feature]:
-    return [Feature.model_validate(each) for each in _entries("test_plan.toml", "feature")]
+    files = sorted((_HERE / "test_plan").glob("*.toml"))
+    return [Feature.model_validate(each) for file in files for each in _entries(file, "feature")]
 
 
 def read_exclusions() -> list[Exclusion]:
-    return [Exclusion.model_validate(each) for each in _entries("exclusions.toml", "exclusion")]
+    return [
+        Exclusion.model_validate(each) for each in _entries(_HERE / "exclusions.toml", "exclusion")
+    ]
 
 
-def _entries(file: str, table: str) -> list[object]:
-    return list(tomllib.loads(Path(__file__).with_name(file).read_text("utf-8"))[table])
+def _entries(file: Path, table: str) -> list[object]:
+    return list(tomllib.loads(file.read_text("utf-8"))[table])
 
 
 def bin_covers(build: Build, features: Sequence[Feature]) -> dict[str, list[Cover]]:

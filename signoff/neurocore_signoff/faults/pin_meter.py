@@ -8,10 +8,10 @@ from itertools import pairwise
 from neurocore_model.analog.numeric import bus_field, set_bits
 from neurocore_model.analog.tbcb import attenuator_bus
 from neurocore_model.protocol import registers
-from neurocore_model.protocol.nominal import BALANCE_STEP_A, STIM_STEPS_A
+from neurocore_model.protocol.nominal import BALANCE_STEP_A
 from neurocore_model.protocol.pins import CB_SHIFT_BITS, ControlOutputs
 from neurocore_model.protocol.registers import Register
-from neurocore_model.stimulators.multipolar.routes import fabric_routes
+from neurocore_model.stimulators import model_of
 from neurocore_tb.seam import SPI_PERIOD_PS
 
 from .shared_load import Change
@@ -74,15 +74,15 @@ class PinMeter:
 
     def _reached(self, pins: ControlOutputs, bus: int) -> Iterator[tuple[int, int]]:
         """Each source of `bus` that is connected, with its electrode."""
+        routes = model_of(self._config.stimulator).routes(pins, self._config.stim_channels)
         for source in set_bits(bus):
-            electrode = fabric_routes(pins.fabric)[source] if self._config.multipolar else source
-            if electrode is not None:
+            if (electrode := routes[source]) is not None:
                 yield source, electrode
 
     def _stimulate(self, start_ps: int, end_ps: int, pins: ControlOutputs) -> None:
         if not (driving := pins.stim_anodic | pins.stim_cathodic):
             return
-        declared, steps_a = self._declared, STIM_STEPS_A[self._config.stimulator]
+        declared, steps_a = self._declared, self._config.stim.steps_a
         step_a = steps_a[pins.stim_range if len(steps_a) > 1 else 0]
         is_first = not any(sums.moved_nc for sums in self._passes.values())
         for source, electrode in self._reached(pins, driving):

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from .. import programs
 from ..result import Check, StepResult, Table
-from .block_designs import BLOCKS
+from .blocks import BLOCKS
 from .catalogue import LAST_CHANNEL, PROOFS
 from .designs import DESIGNS, FURTHER_DESIGNS, Design
 from .model import Model
@@ -22,7 +22,7 @@ from .replay import Replay, replay_all
 WHOLE_VARIABLE = "NEUROCORE_WHOLE_PROOFS"
 ONLY_A_PART = (
     "This run proved each claim on one or two small designs. `make formal-all` adds the default "
-    "core with its 32 stimulators, all sources of the multipolar core, the adiabatic core and the "
+    "core with its 32 stimulators, all sources behind the fabric, the other stimulators and the "
     "larger FIFOs."
 )
 NOT_DONE = (
@@ -39,8 +39,8 @@ NOT_DONE = (
     "The links, the bit crossing, the power controllers and two front ends are proved as single "
     "blocks with a synchronous reset, not as wired into a chip. The order of the crossing's bits "
     "is only simulated.",
-    "There is no proof of the front ends other than dual-mode and autoranging, or of which words "
-    "the ASK downlink takes from its envelope.",
+    "There is no proof of the other front ends, or of which words the downlink takes from its "
+    "envelope.",
     "The proofs know no delay, glitch or metastability.",
     "Each cover and seeded bug is shown on one build, by a scripted trace and not by a search.",
 )

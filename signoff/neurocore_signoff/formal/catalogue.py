@@ -1,12 +1,13 @@
 """Each proof, with its cover and its seeded bug. Its name is that of its claim in properties/."""
 
 from . import scenes
-from .block_catalogue import BLOCK_PROOFS
+from .blocks import BLOCK_PROOFS
 from .designs import DEFAULT, FABRIC, SMALL_FIFO, SMALL_RING
 from .history_catalogue import HISTORY_PROOFS
 from .proof import GUARD, SEQUENCER, WIRE, Bug, Proof
 
 _DDU, _LCU = "gcu.ddu", "stim.channel.lcu"
+_SWITCHES = f"{FABRIC.values['config'].stim.name}.switch_fabric"
 _ASKS = r"assign asks = .*;"
 _LATE = "the guard judges a clock late"
 
@@ -134,10 +135,10 @@ _FABRIC = (
               r"candidate\[3:0\] == candidate\[11:8\]", "1'h0"), FABRIC),
     Proof("fabric_breaks_before_making", "A switch closes only after all were open for 8 clocks",
           "two sources swap electrodes", scenes.swapped_then_shared_routes,
-          Bug("it waits 7 clocks", "switch_fabric", "!= 4'h8", "!= 4'h7"), FABRIC),
+          Bug("it waits 7 clocks", _SWITCHES, "!= 4'h8", "!= 4'h7"), FABRIC),
     Proof("fabric_is_set_before_current", "Under current the switches are those of `FABRIC`",
           "a trigger follows the write at once", scenes.trigger_right_after_routes,
-          Bug("it waits 10 clocks", "switch_fabric", "!= 4'h8", "!= 4'ha"), FABRIC),
+          Bug("it waits 10 clocks", _SWITCHES, "!= 4'h8", "!= 4'ha"), FABRIC),
     Proof("tight_limits_follow_the_electrode",
           "An electrode in `TIGHT_CHANNELS` has the tight limit on a phase, from any source",
           "source 0 meets electrode 2's limit", scenes.tight_electrode_of_another_number,

@@ -2,15 +2,18 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 from neurocore.integration.core import core_verilog
-from neurocore_model.protocol import registers, spikes, stream
+from neurocore_model import front_ends
+from neurocore_model.protocol import blocks, registers, spikes, stream
 from neurocore_model.protocol.config import ChipConfig, StimulatorKind
-from neurocore_model.protocol.nominal import STIM_STEPS_A
 from neurocore_rtl.control.sequencer import SequencerState
 from neurocore_rtl.control.stimulation.tbcb import TbcbPhase
 from neurocore_rtl.export.verilog import to_verilog
+from neurocore_rtl.front_ends import logic_of
+from neurocore_rtl.front_ends.multiplexed import Multiplexed
 from neurocore_rtl.record.packets.fifo import PacketFifo
 from neurocore_rtl.spikes.epochs import EpochBuffer
 from neurocore_rtl.top import MODULE_NAME
@@ -49,7 +52,7 @@ def core(
         "locks": {each: lock for each in built if (lock := registers.lock_of(each))},
         "writable": [each for each in built if each.access != registers.Access.READ_ONLY],
         "values_not_built": registers.values_not_built(config),
-        "steps_ua": [round(step_a * 1e6) for step_a in STIM_STEPS_A[config.stimulator]],
+        "steps_ua": [round(step_a * 1e6) for step_a in config.stim.steps_a],
         "sequencer_states": SequencerState,
         "tbcb_phases": TbcbPhase,
     }
@@ -80,28 +83,35 @@ def epoch_ring(channels: int) -> Design:
     )
 
 
-def _small(stimulators: int, kind: StimulatorKind, closed_loop: bool = False) -> ChipConfig:
-    return ChipConfig(16, stimulators, huffman=False, stimulator=kind, closed_loop=closed_loop)
+def _alone(name: str, title: str, build: Callable[[], object], values: Mapping[str, Any]) -> Design:
+    return Design(name, title, name, lambda: to_verilog(build(), name), ("block", name), values)
+
+
+def described(name: str, **values: object) -> Design:
+    block = blocks.describe(name)
+    return _alone(name, block.title, blocks.module_of(block, "neurocore_rtl").LOGIC, values)
+
+
+def front_end(name: str, **values: object) -> Design:
+    spec = front_ends.usual_spec(front_ends.known()[name])
+    bank = partial(cast(Multiplexed, logic_of(spec)).bank, spec, 16, spec.clock_cycles)
+    return _alone(spec.identifier, f"{name} front end", bank, values)
+
+
+def _small(kind: StimulatorKind, stimulators: int, closed_loop: bool) -> Design:
+    """A core with a fabric has its own number of sources, and no closed loop, to save time."""
+    fabric, name = blocks.stimulator(kind).fabric, kind.name.lower()
+    count, closed_loop = (fabric[0], False) if fabric else (stimulators, closed_loop)
+    config = ChipConfig(16, count, huffman=False, stimulator=kind, closed_loop=closed_loop)
+    files = (*_EVERYTHING, *(_FABRIC if fabric else ["register_parity"]), "upsets")
+    return core(name, f"{name} core × {count}", config, files)
 
 
 DEFAULT = core("default", "default core × 32", ChipConfig(), _EVERYTHING)
-STANDARD = core(
-    "standard",
-    "standard core × 2",
-    _small(2, StimulatorKind.STANDARD),
-    (*_EVERYTHING, "register_parity", "upsets"),
-)
-ADIABATIC = core(
-    "adiabatic",
-    "adiabatic core × 1",
-    _small(1, StimulatorKind.ADIABATIC, closed_loop=True),
-    (*_EVERYTHING, "register_parity", "upsets"),
-)
-_MULTIPOLAR = _small(4, StimulatorKind.MULTIPOLAR)
-MULTIPOLAR = core(
-    "multipolar", "multipolar core × 4", _MULTIPOLAR, (*_EVERYTHING, *_FABRIC, "upsets")
-)
-FABRIC = core("fabric", "multipolar core, source 0", _MULTIPOLAR, (*_CONTROL, *_FABRIC), meters=1)
+STANDARD = _small(ChipConfig.stimulator, 2, closed_loop=False)
+_OTHERS = [_small(kind, 1, closed_loop=True) for kind in StimulatorKind if kind]
+_ROUTED = next(each.values["config"] for each in _OTHERS if "fabric" in each.files)
+FABRIC = core("fabric", f"{_ROUTED.stim.name} core, source 0", _ROUTED, (*_CONTROL, *_FABRIC), 1)
 SMALL_FIFO = packet_fifo(spikes.RATES_FIFO_WORDS)
 LARGE_FIFOS = [packet_fifo(depth) for depth in sorted({stream.FIFO_WORDS, spikes.RAW_FIFO_WORDS})]
 SMALL_RING, LARGE_RING = epoch_ring(stream.GROUP_CHANNELS), epoch_ring(stream.LANE_CHANNELS)
@@ -109,4 +119,4 @@ SMALL_RING, LARGE_RING = epoch_ring(stream.GROUP_CHANNELS), epoch_ring(stream.LA
 #: Each claim is on one of these. The slowest come first, so that the cores finish together.
 DESIGNS = (STANDARD, FABRIC, SMALL_FIFO, SMALL_RING)
 #: The further designs repeat the claims at other sizes, and take too long for CI.
-FURTHER_DESIGNS = (DEFAULT, MULTIPOLAR, ADIABATIC, *LARGE_FIFOS, LARGE_RING)
+FURTHER_DESIGNS = (DEFAULT, *_OTHERS, *LARGE_FIFOS, LARGE_RING)

@@ -148,8 +148,9 @@ def too_short_a_rest() -> Trace:
 
 
 def _routes(first: int, second: int) -> list[int]:
+    fabric = next(register for register in registers.REGISTERS if register.name == "FABRIC")
     return commands.reg_write(
-        registers.FABRIC, connect_0=1, electrode_0=first, connect_1=1, electrode_1=second
+        fabric, connect_0=1, electrode_0=first, connect_1=1, electrode_1=second
     )
 
 

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import signal
 
 from neurocore.studies.instruments.tones import tone_peaks
-from neurocore_model.analog import Recorder, SpikeRecorder, Tone
+from neurocore_model.analog import Tone
+from neurocore_model.front_ends.delta_sigma import ModulatorRecorder, SpikeRecorder
 from neurocore_model.host.loop_design import band_power_loop
 from neurocore_model.protocol.pins import ControlOutputs
 from neurocore_model.reference.decimator import Decimator
@@ -114,7 +115,7 @@ def band_pass() -> Comparison:
 
 def _amplifier_db(pins: ControlOutputs, rate_hz: float, hz: Floats, duration_s: float) -> Floats:
     steps, peak_v = round(duration_s * rate_hz), 0.5e-3
-    recorder = Recorder(len(hz), Tone(len(hz), rate_hz, hz, peak_v), pins=pins, ideal=True)
+    recorder = ModulatorRecorder(len(hz), Tone(len(hz), rate_hz, hz, peak_v), pins=pins, ideal=True)
     recorder.preview(steps)
     settled_v = recorder.commit(steps).amplifier_v[steps // 4 :]
     return decibels(tone_peaks(settled_v, rate_hz, hz) / peak_v)

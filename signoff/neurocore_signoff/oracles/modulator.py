@@ -10,7 +10,8 @@ import numpy as np
 from scipy import signal
 
 from neurocore.studies.instruments.tones import tone_and_rest, tone_peaks
-from neurocore_model.analog import Recorder, Tone
+from neurocore_model.analog import Tone
+from neurocore_model.front_ends.delta_sigma import ModulatorRecorder
 from neurocore_model.protocol.pins import ControlOutputs
 
 from .comparison import Comparison, decibels, largest_difference
@@ -27,7 +28,7 @@ ORACLE = "noise-shaping theory"
 
 def compare() -> Iterator[Comparison]:
     source = Tone(len(PEAKS_V), STEP_RATE_HZ, TONE_HZ, PEAKS_V)
-    recorder = Recorder(len(PEAKS_V), source, pins=ControlOutputs(afe_gain=2), ideal=True)
+    recorder = ModulatorRecorder(len(PEAKS_V), source, pins=ControlOutputs(afe_gain=2), ideal=True)
     summed_v = DELTA_V * np.cumsum(2.0 * recorder.preview(STEPS) - 1, axis=0)
     input_v = recorder.commit(STEPS).amplifier_v
 

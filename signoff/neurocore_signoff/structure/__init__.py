@@ -1,13 +1,14 @@
 """Lints the Verilog, and checks its netlist for latches, loops, clocks, resets and crossings."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import cycle
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from neurocore.integration.core import core_verilog
 from neurocore_model import front_ends
-from neurocore_model.protocol.config import ChipConfig, StimulatorKind
-from neurocore_model.protocol.implant import LinkCode
+from neurocore_model.protocol import blocks
+from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.spikes import SpikeBuffer
 
 from .. import programs
@@ -19,18 +20,26 @@ from .waivers import Finding, Waiver, not_waived
 
 TOP = "neurocore"
 SHOWN_FINDINGS = 3
+_BUFFERS = (SpikeBuffer.CODES, SpikeBuffer.ANALOG)
 
-IMPLANT_BUILDS = {
-    "miller-ask-buck": ChipConfig(16, 1, link_code=LinkCode.MILLER, ask=True, buck=True),
-    "cook-rectifiers": ChipConfig(16, 1, link_code=LinkCode.COOK, ir3=True, buck_boost=True),
-}
+
+def _implant_builds() -> Iterator[ChipConfig]:
+    """One for each uplink with a clock of its own. The optional blocks are dealt out among them."""
+    codes = [code for code in blocks.LinkCode if blocks.uplink(code).is_paced]
+    for place, code in enumerate(codes):
+        optional: dict[str, Any] = dict.fromkeys(blocks.OPTIONAL[place :: len(codes)], True)
+        yield ChipConfig(16, 1, link_code=code, **optional)
+
+
+IMPLANT_BUILDS = {"-".join(config.implant_blocks): config for config in _implant_builds()}
 #: Together they hold every block.
 BUILDS = {
     "default": ChipConfig(),
-    "multipolar": ChipConfig(16, 4, stimulator=StimulatorKind.MULTIPOLAR),
-    "adiabatic-analog-spikes": ChipConfig(
-        16, 2, stimulator=StimulatorKind.ADIABATIC, spike_buffer=SpikeBuffer.ANALOG
-    ),
+    **{
+        block.name: ChipConfig(16, block.sources or 2, stimulator=kind, spike_buffer=buffer)
+        for kind, buffer in zip(list(blocks.StimulatorKind)[1:], cycle(_BUFFERS))
+        for block in [blocks.stimulator(kind)]
+    },
     "two-full-lanes": ChipConfig(
         144,
         2,
@@ -42,8 +51,9 @@ BUILDS = {
     ),
     **IMPLANT_BUILDS,
     **{
-        spec.name: ChipConfig(32, 1, huffman=False, decimator_order=spec.order, front_end=spec)
+        spec.name: ChipConfig(32, 1, huffman=False, decimator_order=spec.orders[0], front_end=spec)
         for spec in front_ends.usual_specs()
+        if spec.is_shared
     },
 }
 

@@ -1,7 +1,7 @@
 """How the core is meant to be clocked, and where it departs from the rules on purpose."""
 
 from neurocore_model.front_ends import all_registers, usual_specs
-from neurocore_model.protocol.implant import ALL_BLOCKS, clock_of, protocol_of
+from neurocore_model.protocol.blocks import all_blocks
 from neurocore_model.protocol.registers import Access
 
 from .rules import BARE, GATED, NO_RESET, WIDE, Pins
@@ -13,8 +13,8 @@ def _synchronous_inputs() -> dict[str, list[str]]:
         "spi_clk": ["resetb", "chip_id", "csb_i", "data_i", "busy_i", "wait_i", "fault_i"],
         "rec_clk": ["mod_bits", "sar_above", "spike_over", "spike_under", "adc_above"],
     }
-    for block in ALL_BLOCKS:
-        inputs.setdefault(clock_of(block), []).extend(protocol_of(block).SYNCHRONOUS_INPUTS)
+    for block in all_blocks():
+        inputs.setdefault(block.clock_pin, []).extend(block.synchronous_inputs)
     return inputs
 
 
@@ -25,13 +25,15 @@ PINS = Pins(
 #: `REC_RUN.run` as `rec_clk` sees it.
 RUNNING = "run_synchronizer.o"
 _FROZEN = "|".join(r.name.lower() for r in all_registers() if r.access == Access.RECORDING)
-_CONVERTER_INPUTS = "|".join(pin.name for spec in usual_specs() for pin in spec.inputs)
+_CONVERTER_INPUTS = "|".join(
+    pin.name for spec in usual_specs() if spec.is_shared for pin in spec.inputs
+)
 
 FROZEN_SETTINGS = Waiver(
     BARE,
     rf"gcu\.registers\.({_FROZEN}) -> recording\.("
     r"timebase\.(frozen|sample_index)|spike_timebase\.(frozen|running_index)"
-    r"|spike_lane_\d+\.mode_plane_[01]|loop\.(frozen|hold_frames)|front_end\.(frozen|setup))"
+    r"|spike_lane_\d+\.(mode_plane_[01]|code_filter\.frozen)|loop\.(frozen|hold_frames)|front_end\.(frozen|setup))"
     rf"|gcu\.registers\.({_FROZEN}) -> analog_settings\.frozen",
     "The recording settings cannot be written while `REC_RUN.run` is set, and are copied only "
     "while its synchronized copy is high.",

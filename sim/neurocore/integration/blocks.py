@@ -6,6 +6,7 @@ apart from the names inside the RTL, which may change.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pkgutil import resolve_name
 from typing import Any
 
 from neurocore_model.protocol.config import ChipConfig
@@ -16,7 +17,7 @@ from ..errors import InputError
 
 @dataclass(frozen=True)
 class Block:
-    #: Makes the Amaranth component. Each imports its RTL late, since that takes a while.
+    #: Makes the Amaranth component.
     build: Callable[[ChipConfig], Any]
     #: For each port but `clk` and `resetb`, its path in the component. Other inputs are held at 0.
     ports: Mapping[str, str]
@@ -39,13 +40,13 @@ def _path_size(config: ChipConfig) -> str:
             "the spike path and the closed loop come only with the whole core. "
             "Leave out their keys, or --block"
         )
-    if config.uplink:
+    if config.link.is_paced:
         raise InputError(
             "an uplink comes only with the whole core. Leave out link.code, or --block"
         )
-    if config.front_end:
+    if config.converters.is_shared:
         raise InputError(
-            f"the front end {config.front_end.name} comes only with the whole core. "
+            f"the front end {config.converters.name} comes only with the whole core. "
             "Leave out record.front_end, or --block"
         )
     codecs = ", ".join(codec.name.lower() for codec in config.codecs)
@@ -56,61 +57,11 @@ def _path_size(config: ChipConfig) -> str:
     )
 
 
-def _decimator(config: ChipConfig) -> object:
-    from neurocore_rtl.record.decimator import Decimator
-
-    return Decimator(config.record_channels, config.decimator_order)
-
-
-def _huffman_encoder(config: ChipConfig) -> object:
-    from neurocore_model.protocol.stream import COUNT_BITS, count_bits
-    from neurocore_rtl.record.huffman_encoder import HuffmanEncoder
-    from neurocore_rtl.record.split_encoder import SplitEncoder
-
-    width = count_bits(config.decimator_order)
-    return HuffmanEncoder() if width == COUNT_BITS else SplitEncoder(width)
-
-
-def _adaptive_encoder(config: ChipConfig) -> object:
-    from neurocore_rtl.record.adaptive import AdaptiveEncoder
-
-    return AdaptiveEncoder(config.record_channels, config.decimator_order)
-
-
-def _serializer(_: ChipConfig) -> object:
-    from neurocore_rtl.record.packets.serializer import Serializer
-
-    return Serializer()
-
-
-def _recording_path(config: ChipConfig) -> object:
-    from neurocore_rtl.record.path import RecordingPath
-
-    return RecordingPath(config)
-
-
-def _spi(_: ChipConfig) -> object:
-    from neurocore_rtl.control.spi import SpiPort
-
-    return SpiPort()
-
-
-def _guard(config: ChipConfig) -> object:
-    from neurocore_rtl.control.stimulation.single_guard import SingleGuard
-
-    return SingleGuard(config.stim_code_bits)
-
-
-def _tbcb(config: ChipConfig) -> object:
-    from neurocore_rtl.control.stimulation.tbcb import TbcbController
-
-    return TbcbController(config.stim_channels)
-
-
-def _miller_node(_: ChipConfig) -> object:
-    from neurocore_rtl.uplinks.miller import MillerNode
-
-    return MillerNode()
+def _rtl(path: str, *sizes: str) -> Callable[[ChipConfig], Any]:
+    """Calls what `path` names with these values of a build. The slow import is left until then."""
+    return lambda config: resolve_name(f"neurocore_rtl.{path}")(
+        *(getattr(config, n) for n in sizes)
+    )
 
 
 def _ports(names: str, port: str = "{}", path: str = "{}") -> dict[str, str]:
@@ -127,7 +78,7 @@ _ENCODER = (
 
 BLOCKS = {
     "decimator": Block(
-        _decimator,
+        _rtl("record.decimator:Decimator", "record_channels", "decimator_order"),
         {
             "tick": "tick.valid",
             "tick_step": "tick.payload.step",
@@ -139,26 +90,30 @@ BLOCKS = {
         _lane_size,
     ),
     "huffman-encoder": Block(
-        _huffman_encoder,
+        _rtl("record.split_encoder:huffman_encoder", "decimator_order"),
         _ENCODER | {"spatial": "spatial", "reference_channel": "reference_member"},
         lambda config: f"order {config.decimator_order}",
     ),
-    "adaptive-encoder": Block(_adaptive_encoder, _ENCODER | _ports("key"), _lane_size),
+    "adaptive-encoder": Block(
+        _rtl("record.adaptive:AdaptiveEncoder", "record_channels", "decimator_order"),
+        _ENCODER | _ports("key"),
+        _lane_size,
+    ),
     "serializer": Block(
-        _serializer,
+        _rtl("record.packets.serializer:Serializer"),
         {"word": "i.payload", "link_hold": "hold", "link_data": "data"}
         | _ports("valid ready", "word_{}", "i.{}"),
         lambda _: "one lane",
     ),
     "recording-path": Block(
-        _recording_path,
+        lambda config: resolve_name("neurocore_rtl.record.path:RecordingPath")(config),
         _ports("run stimulating pulse blanked mod_clk mod_run mod_bits link_hold link_data")
         | _ports("channels codec spatial key_interval first_sample", path="settings.{}")
         | {"reference_channel": "settings.reference"},
         _path_size,
     ),
     "spi": Block(
-        _spi,
+        _rtl("control.spi:SpiPort"),
         _ports("chip_id csb_i data_i csb_oe data_o")
         | _ports("word wrong_length silence", path="events.{}")
         | {"word_valid": "events.has_word", "bus_break": "events.is_break"}
@@ -167,7 +122,7 @@ BLOCKS = {
         lambda _: "one chip's port",
     ),
     "guard": Block(
-        _guard,
+        _rtl("control.stimulation.single_guard:SingleGuard", "stim_code_bits"),
         _ports("phase_charge net_charge running_charge phase_clocks", "limit_{}", "limits.{}")
         | _ports("begin_pass end_pass too_soon fault at_compliance asks current")
         | _ports("phase_is_anodic pin_is_anodic pin_is_cathodic driving")
@@ -176,7 +131,7 @@ BLOCKS = {
         lambda config: f"amplitudes of {config.stim_code_bits} bits",
     ),
     "tbcb": Block(
-        _tbcb,
+        _rtl("control.stimulation.tbcb:TbcbController", "stim_channels"),
         _ports("max_cycles convert_ticks tick_clocks", path="timing.{}")
         | _ports("channels start begin_train packs adaptive done timed_out timeouts")
         | {"cancel": "abort"}
@@ -184,7 +139,7 @@ BLOCKS = {
         lambda config: f"{config.stim_channels} channels",
     ),
     "miller-node": Block(
-        _miller_node,
+        _rtl("uplinks.miller:MillerNode"),
         _ports("envelope id subcarrier switch dco locked", "miller_{}", "miller_{}")
         | _ports("adc_plus adc_minus"),
         lambda _: "four channels, 40 bits each 50 us",

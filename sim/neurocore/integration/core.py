@@ -3,13 +3,14 @@
 import importlib.metadata
 import re
 from collections.abc import Callable
+from enum import IntEnum
 from functools import partial
 from pathlib import Path
 
-from neurocore_model import front_ends
 from neurocore_model.protocol import registers
-from neurocore_model.protocol.config import ChipConfig, StimulatorKind
-from neurocore_model.protocol.implant import OPTIONAL_BLOCKS, LinkCode
+from neurocore_model.protocol.blocks import OPTIONAL, LinkCode
+from neurocore_model.protocol.config import DEFAULT_FRONT_END, ChipConfig, StimulatorKind
+from neurocore_model.protocol.spikes import SpikeBuffer
 from neurocore_tb.engines.cache import cached_folder, source_digest
 
 from ..errors import InputError
@@ -20,23 +21,27 @@ from .yosys import running_yosys
 #: A gate-level netlist of the largest build stays well below this.
 MOST_VERILOG_BYTES = 1 << 29
 _CACHED_FILE = "neurocore.v"
-_BUILD_KEYS = ("voltage_mode", "huffman", "tbcb", "adaptive", "closed_loop", *OPTIONAL_BLOCKS)
+_BUILD_KEYS = ("voltage_mode", "huffman", "tbcb", "adaptive", "closed_loop", *OPTIONAL)
 
 
 def _build_key(name: str, built: int) -> str:
     return f"build.{name}={str(bool(built)).lower()}"
 
 
+def _name(kinds: type[IntEnum], number: int) -> str:
+    return next((kind.name.lower() for kind in kinds if kind == number), str(number))
+
+
 _SETTING_OF_ID_FIELD: dict[str, Callable[[int], str]] = {
     "groups": lambda groups: f"record.channels={16 * groups}",
     "stim_channels": lambda channels: f"stim.channels={channels}",
-    "stimulator": lambda kind: f"stim.stimulator={StimulatorKind(min(kind, 2)).name.lower()}",
-    "link_code": lambda code: f"link.code={LinkCode(min(code, 2)).name.lower()}",
+    "stimulator": lambda kind: f"stim.stimulator={_name(StimulatorKind, kind)}",
+    "link_code": lambda code: f"link.code={_name(LinkCode, code)}",
     **{name: partial(_build_key, name) for name in _BUILD_KEYS},
     "decimator_order": lambda order: f"record.decimator_order={order}",
     "spike_lane": lambda built: f"spikes.lane={str(bool(built)).lower()}",
     "spike_buffer": lambda kind: (
-        f"build.spikes=true --set spikes.buffer={'analog' if kind > 1 else 'digital'}"
+        f"build.spikes=true --set spikes.buffer={'analog' if kind == SpikeBuffer.ANALOG else 'digital'}"
         if kind
         else "spikes.mode=off"
     ),
@@ -71,7 +76,7 @@ def read_verilog(path: Path) -> str:
 def require_front_end(path: Path, verilog: str, wanted: str) -> None:
     """Each has other ports, so a chip with another cannot even be asked for its registers."""
     named = re.match(r"// neurocore: .*\n(?:// Front end: ([\w-]+)\.)?", verilog)
-    if named and (found := named[1] or front_ends.DELTA_SIGMA) != wanted:
+    if named and (found := named[1] or DEFAULT_FRONT_END.name) != wanted:
         raise InputError(
             f"{path} has the front end {found}, and this run needs {wanted}. Generate it again "
             f"with the run's keys, or run with --set record.front_end={found}"

@@ -5,20 +5,13 @@ from dataclasses import replace
 from typing import Literal
 
 from neurocore_model import analog
-from neurocore_model.protocol.config import ChipConfig, StimulatorKind
+from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.safety import MATERIALS, SafetyLimits
 
 from ..errors import InputError
 from ..scenario import Scenario
 from ..text.wording import ranges
 
-COMPLIANCES_V = {
-    StimulatorKind.STANDARD: 8.0,
-    StimulatorKind.MULTIPOLAR: 20.0,
-    StimulatorKind.ADIABATIC: 3.6,
-}
-#: The 40 V build holds the body midway between its rails.
-MULTIPOLAR_BODY_V = 20.0
 OPEN_OHM = 1e9
 SHORT_OHM = 1.0
 
@@ -80,7 +73,7 @@ def stimulator(scenario: Scenario, config: ChipConfig) -> analog.Stimulator:
     return analog.Stimulator(
         mismatch=stim.mismatch,
         mismatch_sigma=stim.mismatch_sigma,
-        compliance_v=stim.compliance or COMPLIANCES_V[config.stimulator],
+        compliance_v=stim.compliance or config.stim.compliance_v,
         kind=config.stimulator,
         dac_sigma=stim.dac_sigma,
     )
@@ -97,10 +90,10 @@ def tbcb(scenario: Scenario, config: ChipConfig) -> analog.TbcbAnalog:
         for channel in range(config.stim_channels)
         if level
     )
-    if not config.multipolar:
+    if not config.stim.body_v:
         return analog.TbcbAnalog(stuck=stuck)
     trim_ohm = scenario.electrode.r_s if scenario.stim.trim is None else scenario.stim.trim
-    return analog.TbcbAnalog(body_v=MULTIPOLAR_BODY_V, trim_ohm=trim_ohm, stuck=stuck)
+    return analog.TbcbAnalog(body_v=config.stim.body_v, trim_ohm=trim_ohm, stuck=stuck)
 
 
 def tissue(scenario: Scenario) -> analog.Tissue:

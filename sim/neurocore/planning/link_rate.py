@@ -5,16 +5,16 @@ from collections import Counter
 from typing import Any
 
 from neurocore_model.front_ends.interface import FrontEnd
+from neurocore_model.host.link_file import SpikeHeader
 from neurocore_model.protocol import frames, spikes, stream
 from neurocore_model.protocol.config import ChipConfig
-from neurocore_model.protocol.implant import BURST_RATES_BPS
-from neurocore_model.protocol.spikes import SpikeMode, SpikeSettings
-from neurocore_tb.board.plan import CookPlan, MillerPlan
+from neurocore_model.protocol.spikes import SpikeMode
+from neurocore_model.uplinks.interface import Uplink
+from neurocore_tb.board.plan import SpikePlan
 
 from ..errors import InputError
 from ..scenario import Scenario
 from ..text.quantities import show
-from .front_end import band_of
 
 #: With framing, for order 2. The codecs' figures are a third above what the synthetic brain needs.
 EXPECTED_BITS_PER_SAMPLE = {"raw": 11.2, "huffman": 5.0, "adaptive": 4.0}
@@ -25,32 +25,31 @@ FRAMING_BITS = (stream.HEADER_WORDS + stream.CRC_WORDS) * stream.WORD_BITS + 1
 def clock_multiple(
     scenario: Scenario,
     config: ChipConfig,
-    channels: int,
-    settings: SpikeSettings | None,
-    front_end: FrontEnd[Any] | None,
-    uplink: MillerPlan | CookPlan | None,
+    front_end: FrontEnd[Any],
+    spike_plan: SpikePlan | None,
+    uplink: Uplink[Any],
 ) -> int:
     """Without `link.rate`, only epochs beyond `spikes.expected_rate` can be lost."""
-    band, order = band_of(scenario, front_end), config.decimator_order
-    lane_channels = min(channels, stream.LANE_CHANNELS)
-    extra_bits = stream.count_bits(order) - stream.COUNT_BITS
-    if front_end and scenario.record.codec == "raw":
-        extra_bits = (front_end.mode.unsigned_bits or front_end.spec.code_bits) - stream.COUNT_BITS
-    sample_bits = EXPECTED_BITS_PER_SAMPLE[scenario.record.codec] + extra_bits
+    band, order = front_end.band, config.decimator_order
+    lane_channels = min(front_end.request.channels, stream.LANE_CHANNELS)
+    count_bits = stream.count_bits(order)
+    if scenario.record.codec == "raw":
+        count_bits = min(count_bits, front_end.mode.unsigned_bits or front_end.spec.code_bits)
+    sample_bits = EXPECTED_BITS_PER_SAMPLE[scenario.record.codec] + count_bits - stream.COUNT_BITS
     expected = lane_channels * band.sample_rate_hz * sample_bits
     codec = stream.Codec[scenario.record.codec.upper()]
     worst = frames.worst_case_bits_per_clock(lane_channels, codec, order) * band.modulator_hz
-    if settings:
-        lanes = [_spike_rates(scenario, settings, lane) for lane in range(config.lanes)]
+    if spike_plan:
+        lanes = [_spike_rates(scenario, spike_plan.header, lane) for lane in range(config.lanes)]
         steady, mean = max(s for s, _ in lanes), max(s + epochs for s, epochs in lanes)
         expected = max(expected, mean) if config.spike_lane else expected + mean
         worst = max(worst, steady) if config.spike_lane else worst + steady
 
-    if uplink:
-        return _multiple_for_uplink(config, uplink.rate_bps, expected, band.modulator_hz)
+    rate = uplink.rate_bps
+    if config.link.is_paced and rate:
+        return _multiple_for_uplink(config, rate, expected, band.modulator_hz)
     allowed = config.clock_multiples
     slowest, fastest = (n * band.modulator_hz for n in (allowed[0], allowed[-1]))
-    rate = scenario.link.rate
     if rate is None:
         if expected > fastest:
             raise _too_slow("the fastest link has", fastest, expected, "Send less")
@@ -74,11 +73,11 @@ def _multiple_for_uplink(config: ChipConfig, rate: float, expected: float, clock
     """The serializer must be able to outrun the uplink."""
     if expected > rate:
         remedy = "Record fewer channels, or take a tighter record.codec or a faster link.code"
-        raise _too_slow(f"link.code = {config.uplink} carries", rate, expected, remedy)
-    needed_hz = BURST_RATES_BPS[config.link_code]
+        raise _too_slow(f"link.code = {config.link.name} carries", rate, expected, remedy)
+    needed_hz = config.link.burst_bps
     if (multiple := next((n for n in config.clock_multiples if n * clock_hz >= needed_hz), 0)) == 0:
         raise InputError(
-            f"link.code = {config.uplink} needs a rec_clk of {show(needed_hz, 'Hz')}, and this "
+            f"link.code = {config.link.name} needs a rec_clk of {show(needed_hz, 'Hz')}, and this "
             f"band allows {show(config.clock_multiples[-1] * clock_hz, 'Hz')}. Take the wire"
         )
     return multiple
@@ -91,15 +90,16 @@ def _too_slow(what: str, rate: float, expected: float, remedy: str) -> InputErro
     )
 
 
-def _spike_rates(scenario: Scenario, settings: SpikeSettings, lane: int) -> tuple[float, float]:
+def _spike_rates(scenario: Scenario, header: SpikeHeader, lane: int) -> tuple[float, float]:
     """Bits a second of the raw and rates channels, and the expected ones of the epochs."""
+    settings = header.settings
     channels = Counter(settings.lane_modes(lane))
     steady = 0.0
     if raw := channels[SpikeMode.RAW]:
         periods = math.ceil(2 * spikes.RAW_TARGET_WORDS / raw)
-        steady += _packet_bits(periods * raw) * spikes.SPIKE_RATE_HZ / periods
+        steady += _packet_bits(periods * raw) * header.rate_hz / periods
     if rates := channels[SpikeMode.RATES]:
-        steady += _packet_bits(rates) * spikes.SPIKE_RATE_HZ / settings.rate_window
+        steady += _packet_bits(rates) * header.rate_hz / settings.rate_window
     epoch_bits = _packet_bits(2 * spikes.EPOCH_PREFIX_WORDS + settings.window)
     return steady, channels[SpikeMode.EPOCHS] * scenario.spikes.expected_rate * epoch_bits
 

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 
+from neurocore_model import stimulators
 from neurocore_tb.board.plan import Plan, RecordPlan
+from neurocore_tb.board.scenario_player import ScenarioPlayer
 from neurocore_tb.seam import PS_PER_S
 
 from ..errors import InputError
@@ -10,12 +12,11 @@ from ..recordings import Recording
 from ..scenario import Scenario
 from ..text.quantities import show
 from . import analog_parts
-from .build import chip_config
+from .build import chip_config, plan_uplink
 from .record import plan_record
 from .schedule import check_idle_events, plan_schedule
 from .spikes import plan_loop
 from .stimulation import StimPlanner
-from .uplink import plan_uplink
 
 
 def make_plan(
@@ -23,9 +24,9 @@ def make_plan(
 ) -> Plan:
     record = plan_record(scenario, recording)
     config = chip_config(scenario, record.stream.channels)
-    for text in record.front_end.mode.notes if record.front_end else ():
+    for text in record.mode.notes:
         note(text)
-    loop = plan_loop(scenario, record)
+    loop = plan_loop(scenario, record, note)
     planner = StimPlanner(scenario, config, note) if scenario.stim.pulses else None
     if planner is None:
         check_idle_events(scenario.events, record, note)
@@ -45,7 +46,9 @@ def make_plan(
         tbcb=analog_parts.tbcb(scenario, config),
         tissue=analog_parts.tissue(scenario),
         loop=loop,
-        uplink=plan_uplink(scenario, record.stream.channels),
+        uplink=plan_uplink(scenario),
+        stimulator_model=stimulators.model_of(config.stimulator),
+        host=ScenarioPlayer,
         link_stall_ps=_link_stall(scenario, record, note),
         host_silence_ps=_host_silence(scenario),
         park_clock=scenario.host.park_clock,
@@ -61,7 +64,7 @@ def _link_stall(scenario: Scenario, record: RecordPlan, note: Callable[[str], No
     if start_ps >= record.frames * record.frame_ps:
         raise InputError(
             f"events.link_stall = {show(events.link_stall, 's')} is after the recording's end. "
-            f"Choose less than {show(record.frames / record.band.sample_rate_hz, 's')}"
+            f"Choose less than {show(record.seconds, 's')}"
         )
     stop_ps = start_ps + round(events.link_stall_for * PS_PER_S)
     if stop_ps > record.frames * record.frame_ps:
@@ -81,7 +84,7 @@ def _host_silence(scenario: Scenario) -> int | None:
 
 def _waves_window(scenario: Scenario, record: RecordPlan, note: Callable[[str], None]) -> range:
     start_s, length_s = scenario.waves.start, scenario.waves.duration
-    run_s = record.frames / record.band.sample_rate_hz
+    run_s = record.seconds
     if start_s >= run_s:
         raise InputError(
             f"waves.start = {show(start_s, 's')} is after the run's end. "

@@ -3,10 +3,8 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 from neurocore_model import analog
-from neurocore_model.front_ends.interface import FrontEnd
 from neurocore_model.protocol import nominal
 from neurocore_model.protocol.stream import DEFAULT_KEY_INTERVAL, Codec, Spatial, StreamSettings
 from neurocore_tb.board.plan import RecordPlan
@@ -16,30 +14,23 @@ from ..recordings import Recording, RecordingSource
 from ..scenario import Scenario
 from ..scenario.keys import LONGEST_RUN_S
 from ..text.quantities import show
-from .front_end import band_of, plan_front_end
+from .front_end import plan_front_end
 from .spikes import plan_spikes
-
-DEFAULT_GAIN_STEPS = {"lfp": 3, "broadband": 2}
 
 
 def plan_record(scenario: Scenario, recording: Recording | None) -> RecordPlan:
     record = scenario.record
-    if record.decimator_order != 2 and scenario.stim.mode == "impedance":
-        raise InputError("the impedance fit knows the sinc² filter. Set record.decimator_order=2")
     names = recording.channel_names if recording else tuple(map(str, range(record.channels)))
-    gain_step = DEFAULT_GAIN_STEPS[record.band] if record.gain_step is None else record.gain_step
     front_end = plan_front_end(scenario, len(names))
-    band = band_of(scenario, front_end)
-    if front_end and front_end.NO_LFP_BAND and record.band == "lfp":
+    band = front_end.band
+    if front_end.NO_LFP_BAND and record.band == "lfp":
         raise InputError(
             f"the front end {front_end.NAME} has no LFP band: {front_end.NO_LFP_BAND}. "
             "Set record.band=broadband"
         )
-    source_rate_hz = front_end.source_rate_hz if front_end else analog.step_rate_hz(band)
+    code_bits, unsigned_bits = front_end.spec.code_bits, front_end.mode.unsigned_bits
     return RecordPlan(
-        band=band,
-        afe_gain=front_end.request.gain_step if front_end else gain_step,
-        afe_lowpass=nominal.LFP_LOWPASS_HZ.index(record.lowpass),
+        front_end=front_end,
         stream=StreamSettings(
             channels=len(names),
             codec=Codec[record.codec.upper()],
@@ -47,24 +38,16 @@ def plan_record(scenario: Scenario, recording: Recording | None) -> RecordPlan:
             reference=record.reference,
             key_interval=_key_interval(scenario, band),
             first_sample=record.first_sample,
-            **(_code_format(front_end) if front_end else {"order": record.decimator_order}),
+            order=front_end.order,
+            code_bits=unsigned_bits or code_bits,
+            lowest_code=0 if unsigned_bits else -(1 << code_bits - 1),
         ),
         frames=_frames(scenario, recording, band),
         channel_names=names,
-        open_source=_source(scenario, recording, source_rate_hz),
+        open_source=_source(scenario, recording, front_end.source_rate_hz),
         ideal=record.ideal,
-        spikes=plan_spikes(scenario, len(names)),
-        front_end=front_end,
+        spikes=plan_spikes(scenario, front_end),
     )
-
-
-def _code_format(front_end: FrontEnd[Any]) -> dict[str, Any]:
-    spec, unsigned_bits = front_end.spec, front_end.mode.unsigned_bits
-    return {
-        "order": spec.order,
-        "code_bits": unsigned_bits or spec.code_bits,
-        "lowest_code": 0 if unsigned_bits else -(1 << spec.code_bits - 1),
-    }
 
 
 def _key_interval(scenario: Scenario, band: nominal.Band) -> int:

@@ -29,7 +29,7 @@ def plan_schedule(planner: StimPlanner, record: RecordPlan) -> tuple[Scheduled, 
     room_ps = record.frames * record.frame_ps - start_ps
     if stim.mode == "impedance":
         check_idle_events(planner.scenario.events, record, planner.note)
-        measurements = planner.measurements()
+        measurements = planner.measurements(record.front_end)
         _check_period(planner, measurements[0])
         _check_recorded(measurements, record, start_ps + len(measurements) * period_ps)
         return tuple(
@@ -39,8 +39,8 @@ def plan_schedule(planner: StimPlanner, record: RecordPlan) -> tuple[Scheduled, 
     by_loop = planner.scenario.loop.source != "none"
     passes = stim.pulses if by_loop else min(stim.pulses, math.ceil(room_ps / period_ps))
     train = planner.train(passes)
-    if record.front_end:
-        train = replace(train, global_setup=record.front_end.mode.global_setup)
+    if record.mode.global_setup is not None:
+        train = replace(train, global_setup=record.mode.global_setup)
     if train.passes < stim.pulses:
         planner.note(f"the recording has room for {train.passes} of the {stim.pulses} pulses")
     if train.passes > 1:

@@ -1,30 +1,56 @@
 """The settings of the spike path and of the closed loop, from a scenario."""
 
+import math
+from collections.abc import Callable
+from typing import Any
+
+from neurocore_model.analog.amplifier import highpass_leak
+from neurocore_model.front_ends.interface import FrontEnd
 from neurocore_model.host import loop_design
+from neurocore_model.host.link_file import SpikeHeader
 from neurocore_model.protocol import nominal, spikes
-from neurocore_model.protocol.loop import LoopSettings
-from neurocore_model.protocol.spikes import Detector, SpikeMode, SpikeSettings
+from neurocore_model.protocol.loop import FILTER_CODES_PER_STEP, LoopSettings
+from neurocore_model.protocol.spikes import (
+    CodeFilterSettings,
+    Detector,
+    SpikeBuffer,
+    SpikeMode,
+    SpikeSettings,
+)
+from neurocore_model.protocol.stream import codes_per_step
 from neurocore_tb.board.plan import RecordPlan, SpikePlan
 
 from ..errors import InputError
+from ..results.run_warnings import RunWarning
 from ..scenario import Scenario
-from ..scenario.spike_sections import Spikes
+from ..scenario.spike_sections import Loop, Spikes
 from ..text.quantities import show
 
 #: With these the two detectors raise about as many false alarms; see docs/blocks/spikes.md.
 DEFAULT_SIGMAS = {"threshold": 4.5, "energy": 3.25}
+#: A spike is about a millisecond long. Slower codes, or a band that ends lower, miss its trough.
+SLOWEST_SPIKE_RATE_HZ, LOWEST_SPIKE_BAND_HZ = 10_000, 3_000
 
 
-def plan_spikes(scenario: Scenario, channels: int) -> SpikePlan | None:
+def spike_buffer(scenario: Scenario, front_end: FrontEnd[Any], *, is_used: bool) -> SpikeBuffer:
+    """A front end's separate spike band runs beside its LFP band. Otherwise the codes are used."""
+    if not (is_used or scenario.build.spikes):
+        return SpikeBuffer.NONE
+    if front_end.spec.has_spike_band and (front_end.request.lfp or not is_used):
+        return SpikeBuffer[scenario.spikes.buffer.upper()]
+    if scenario.spikes.buffer == "analog":
+        raise InputError(
+            "the analog FIFO is made of a separate spike band's capacitors, and this run finds "
+            "spikes in the front end's codes. Set spikes.buffer=digital"
+        )
+    return SpikeBuffer.CODES
+
+
+def plan_spikes(scenario: Scenario, front_end: FrontEnd[Any]) -> SpikePlan | None:
     keys = scenario.spikes
-    modes = _modes(keys, channels)
+    modes = _modes(keys, front_end.request.channels)
     if not any(modes) and scenario.loop.source not in ("spike", "rate"):
         return None
-    if scenario.record.band != "lfp":
-        raise InputError(
-            "the spike path runs beside the LFP band, and the broadband stream holds its spikes "
-            "already. Set record.band=lfp, or spikes.mode=off"
-        )
     if keys.highpass not in nominal.SPIKE_HIGHPASS_HZ:
         raise InputError(
             f"spikes.highpass = {show(keys.highpass, 'Hz')} is not available. "
@@ -37,7 +63,17 @@ def plan_spikes(scenario: Scenario, channels: int) -> SpikePlan | None:
             "noise nor find the energy. Give spikes.threshold with spikes.detector=threshold, or "
             "set spikes.buffer=digital"
         )
-    upper, lower = _threshold_fields(keys)
+    rate_hz, uv_per_code = spikes.SPIKE_RATE_HZ, nominal.spike_uv_per_code(keys.gain_step)
+    code_filter = None
+    if spike_buffer(scenario, front_end, is_used=True) == SpikeBuffer.CODES:
+        rate_hz = front_end.mode.sample_rate_hz
+        code_filter, uv_per_code = _code_filter(front_end, keys.highpass, uv_per_code)
+    if (window := round(keys.window * rate_hz)) < spikes.SHORTEST_WINDOW:
+        raise InputError(
+            f"spikes.window = {show(keys.window, 's')} is {window} samples of this front end. "
+            f"Choose at least {show(spikes.SHORTEST_WINDOW / rate_hz, 's')}"
+        )
+    upper, lower = _threshold_fields(keys, uv_per_code * 1e-6)
     settings = SpikeSettings(
         modes=modes,
         detector=Detector[keys.detector.upper()],
@@ -45,11 +81,31 @@ def plan_spikes(scenario: Scenario, channels: int) -> SpikePlan | None:
         upper=upper,
         lower=lower,
         lag=keys.lag,
-        window=round(keys.window * spikes.SPIKE_RATE_HZ),
-        rate_window=round(keys.rate_window * spikes.SPIKE_RATE_HZ),
+        window=window,
+        rate_window=max(1, round(keys.rate_window * rate_hz)),
         first_sample=scenario.record.first_sample,
     )
-    return SpikePlan(settings, keys.gain_step, nominal.SPIKE_HIGHPASS_HZ.index(keys.highpass))
+    highpass = nominal.SPIKE_HIGHPASS_HZ.index(keys.highpass)
+    header = SpikeHeader(settings, uv_per_code, rate_hz)
+    return SpikePlan(header, keys.gain_step, highpass, code_filter)
+
+
+def _code_filter(
+    front_end: FrontEnd[Any], highpass_hz: float, wanted_uv: float
+) -> tuple[CodeFilterSettings, float]:
+    """The filter whose spike code is nearest to `wanted_uv`, and the microvolts of that code."""
+    mode = front_end.mode
+    if mode.sample_rate_hz < SLOWEST_SPIKE_RATE_HZ or mode.band_hz[1] < LOWEST_SPIKE_BAND_HZ:
+        raise InputError(
+            f"the front end {front_end.NAME} records up to {show(mode.band_hz[1], 'Hz')} at "
+            f"{mode.sample_rate_hz:,} samples a second, and a spike needs "
+            f"{show(LOWEST_SPIKE_BAND_HZ, 'Hz')} and {SLOWEST_SPIKE_RATE_HZ:,} samples a second. "
+            "Record the full band of a faster front end, or do without spikes"
+        )
+    code_uv = mode.uv_per_code / 10 ** (mode.spike_boost_db / 20)
+    shift = max(0, round(math.log2(wanted_uv / code_uv)))
+    leak = round(highpass_leak(highpass_hz, mode.sample_rate_hz) * (1 << spikes.LEAK_BITS))
+    return CodeFilterSettings(leak, shift), code_uv * (1 << shift)
 
 
 def _modes(keys: Spikes, channels: int) -> tuple[SpikeMode, ...]:
@@ -70,14 +126,14 @@ def _modes(keys: Spikes, channels: int) -> tuple[SpikeMode, ...]:
     return tuple(listed.get(channel, SpikeMode[keys.mode.upper()]) for channel in range(channels))
 
 
-def _threshold_fields(keys: Spikes) -> tuple[int, int]:
+def _threshold_fields(keys: Spikes, code_v: float) -> tuple[int, int]:
     """`SPIKE_LEVELS.upper` and `lower`."""
     if keys.detector == "energy" and keys.polarity != "both":
         raise InputError("the energy operator knows no sign. Leave spikes.polarity at both")
     if keys.threshold is not None:
-        upper = lower = _fixed_field("threshold", keys.threshold, keys.gain_step)
+        upper = lower = _fixed_field("threshold", keys.threshold, code_v)
         if keys.upper is not None:
-            upper = _fixed_field("upper", keys.upper, keys.gain_step)
+            upper = _fixed_field("upper", keys.upper, code_v)
     elif keys.upper is None:
         sigmas = keys.sigmas or DEFAULT_SIGMAS[keys.detector]
         upper = lower = round(sigmas / spikes.MEDIAN_PER_SIGMA * spikes.FIRST_MEDIAN)
@@ -86,8 +142,7 @@ def _threshold_fields(keys: Spikes) -> tuple[int, int]:
     return upper * (keys.polarity != "negative"), lower * (keys.polarity != "positive")
 
 
-def _fixed_field(name: str, threshold_v: float, gain_step: int) -> int:
-    code_v = nominal.spike_uv_per_code(gain_step) * 1e-6
+def _fixed_field(name: str, threshold_v: float, code_v: float) -> int:
     field = round(threshold_v / code_v)
     if not 0 < field < spikes.SAR_MIDDLE:
         raise InputError(
@@ -98,7 +153,9 @@ def _fixed_field(name: str, threshold_v: float, gain_step: int) -> int:
     return field
 
 
-def plan_loop(scenario: Scenario, record: RecordPlan) -> LoopSettings | None:
+def plan_loop(
+    scenario: Scenario, record: RecordPlan, note: Callable[[str], None]
+) -> LoopSettings | None:
     keys = scenario.loop
     if keys.source == "none":
         return None
@@ -117,15 +174,29 @@ def plan_loop(scenario: Scenario, record: RecordPlan) -> LoopSettings | None:
         if keys.source == "spike":
             return loop_design.spike_loop(keys.channel, **timing)
         timing["time_constant_s"] = keys.time_constant
-        if keys.source == "rate":
+        if keys.source == "rate" and record.spikes:
+            timing["spike_rate_hz"] = record.spikes.header.rate_hz
             return loop_design.rate_loop(keys.channel, rate_hz=keys.rate, **timing)
+        _note_band_outside(keys, record.front_end, note)
+        units_per_code = FILTER_CODES_PER_STEP / codes_per_step(record.stream.order)
         return loop_design.band_power_loop(
             keys.channel,
             low_hz=keys.low,
             high_hz=keys.high,
             rms_uv=keys.level * 1e6,
-            uv_per_unit=record.band.uv_per_code(record.afe_gain, order=3),
+            uv_per_unit=record.mode.uv_per_code / units_per_code,
             **timing,
         )
     except ValueError as error:
         raise InputError(f"the keys of [loop] do not fit the chip: {error}") from None
+
+
+def _note_band_outside(keys: Loop, front_end: FrontEnd[Any], note: Callable[[str], None]) -> None:
+    low_hz, high_hz = front_end.mode.band_hz
+    if not low_hz <= math.sqrt(keys.low * keys.high) <= high_hz:
+        text = (
+            f"the loop watches {show(keys.low, 'Hz')} to {show(keys.high, 'Hz')}, but the front "
+            f"end passes {show(low_hz, 'Hz')} to {show(high_hz, 'Hz')}, so the loop needs a "
+            "larger signal than loop.level. Move the loop's band, or widen the front end's band"
+        )
+        note(RunWarning("loop-band", text))

@@ -4,7 +4,9 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
+from neurocore_model.front_ends.interface import FrontEnd
 from neurocore_model.host import impedance
 from neurocore_model.host.cancellation import Cancellation, choose_cancellation
 from neurocore_model.host.limits import DISCHARGE_TIME_CONSTANTS, derive_limits
@@ -12,8 +14,8 @@ from neurocore_model.host.planned_pulse import PlannedPulse
 from neurocore_model.host.stimulation import Balancing, Guards, Source, Stimulation, VoltageLoop
 from neurocore_model.host.table import Step, fit_table
 from neurocore_model.host.waveform import Waveform
-from neurocore_model.protocol.config import FABRIC_SOURCES, ChipConfig
-from neurocore_model.protocol.nominal import BALANCE_STEP_A, STIM_STEPS_A
+from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.nominal import BALANCE_STEP_A
 from neurocore_model.protocol.pins import VM_TUNE_BITS
 from neurocore_model.protocol.registers import DISCHARGE_TIME, BalanceMode
 from neurocore_model.protocol.words import (
@@ -32,8 +34,6 @@ from .waveform import compile_shape
 
 #: What Haas 2019 calls the ranges.
 FULL_SCALES_A = (1e-3, 2e-3, 5e-3, 10e-3)
-#: The recorder's model takes pin changes at steps of this length.
-MEASURING_STEP_S = 10e-6
 LONGEST_DISCHARGE_S = 0.1
 
 
@@ -95,24 +95,22 @@ class StimPlanner:
             voltage_loop=train.voltage_loop._replace(calibrate=True),
         )
 
-    def measurements(self) -> list[Stimulation]:
+    def measurements(self, front_end: FrontEnd[Any]) -> list[Stimulation]:
         """One for each electrode, so that none sees another's field."""
-        record = self.scenario.record
-        if (record.band, record.gain_step) != ("broadband", 0) or self._returns:
+        if self._returns:
             raise InputError(
-                "stim.mode = impedance needs record.band = broadband, record.gain_step = 0 and no "
-                "stim.returns. Start from the scenario `impedance`"
+                "stim.mode = impedance measures against the body. Leave stim.returns out"
             )
-        pulse_clocks = measuring_pulse_clocks(self._stim.phase)
+        pulse_clocks = impedance.pulse_clocks_for(self._stim.phase, front_end)
         try:
             table = impedance.measuring_table(pulse_clocks)
         except ValueError as error:
             raise InputError(f"stim.phase = {show(self._stim.phase, 's')}: {error}") from None
-        current_a, pulse_s = STIM_STEPS_A[self.config.stimulator][0], pulse_clocks / SPI_CLOCK_HZ
+        current_a, pulse_s = self.config.stim.steps_a[0], pulse_clocks / SPI_CLOCK_HZ
         pulse = PlannedPulse.of_currents([current_a], [pulse_s], pulse_s, self._stim.period)
         # The host times these passes, so the whole period counts as the pass, and none as rest.
         guards = self._guards(pulse._replace(pass_s=self._stim.period))
-        low_gain = GLOBAL_AFTER_RESET | GLOBAL_LOW_GAIN.mask
+        low_gain = (front_end.mode.global_setup or GLOBAL_AFTER_RESET) | GLOBAL_LOW_GAIN.mask
         return [
             Stimulation(
                 table,
@@ -132,10 +130,10 @@ class StimPlanner:
         if dipole := self.cancellation:
             sources.append(Source(dipole.source, dipole.code, first))
             sources.append(Source(dipole.sink, dipole.code, not first))
-        if self.config.multipolar and len(sources) > FABRIC_SOURCES:
+        if self.config.stim.fabric and len(sources) > self.config.stim_channels:
             raise InputError(
-                f"stim.electrodes and stim.returns need {len(sources)} sources, and the multipolar "
-                f"stimulator has {FABRIC_SOURCES}. List fewer"
+                f"stim.electrodes and stim.returns need {len(sources)} sources, and the "
+                f"{self.config.stim.title} has {self.config.stim_channels}. List fewer"
             )
         return tuple(sources)
 
@@ -230,7 +228,3 @@ class StimPlanner:
             used = show(steps * step, unit)
             self.note(f"stim.{key} is {used}, the nearest to {show(wanted, unit)}")
         return steps
-
-
-def measuring_pulse_clocks(phase_s: float) -> int:
-    return round(max(1, round(phase_s / MEASURING_STEP_S)) * MEASURING_STEP_S * SPI_CLOCK_HZ)

@@ -3,7 +3,7 @@
 from neurocore_model.host import shapes
 from neurocore_model.host.waveform import Waveform, compile_waveform
 from neurocore_model.protocol.config import ChipConfig
-from neurocore_model.protocol.nominal import STIM_STEPS_A, VOLTAGE_STEP_V
+from neurocore_model.protocol.nominal import VOLTAGE_STEP_V
 
 from ..errors import InputError
 from ..scenario.stim_sections import Stim
@@ -34,7 +34,7 @@ def compile_shape(stim: Stim, config: ChipConfig) -> Waveform:
     in_volts = stim.mode == "voltage"
     if in_volts and stim.shape == "sampled":
         raise InputError("stim.samples are currents. Choose another stim.shape for voltage mode")
-    steps = (VOLTAGE_STEP_V,) if in_volts else STIM_STEPS_A[config.stimulator]
+    steps = (VOLTAGE_STEP_V,) if in_volts else config.stim.steps_a
     largest_code = (1 << config.stim_code_bits) - 1
     try:
         return compile_waveform(wanted_shape(stim), steps, largest_code, tolerance=stim.tolerance)

@@ -4,23 +4,19 @@ The same signal and noise are played once more through the amplifiers and the re
 any stimulation. A firing that finds too little there has answered an artifact.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from neurocore_model.analog import Recorder, SpikeRecorder, step_rate_hz
-from neurocore_model.analog.spike_recorder import SOURCE_RATE_HZ
+from neurocore_model.analog.recorder import Samples
 from neurocore_model.protocol.loop import SPIKE_WEIGHT, LoopSettings, LoopSource
-from neurocore_model.protocol.pins import ControlOutputs
-from neurocore_model.protocol.spikes import SPIKE_RATE_HZ
-from neurocore_model.protocol.words import GLOBAL_AFTER_RESET
-from neurocore_model.reference.decimator import CodeSummer, Decimator
 from neurocore_model.reference.loop import BandPass
 from neurocore_model.reference.spikes import SpikeDetector
+from neurocore_tb.board.outcome import Outcome
 from neurocore_tb.board.plan import Plan
+from neurocore_tb.board.recorders import FrameReference, Frames, open_recorders
 
 from ..scenario import Scenario
 
@@ -35,16 +31,15 @@ REMEMBERED_TIME_CONSTANTS = 8
 _BLOCK_STEPS = 512
 
 
-def self_triggers_s(
-    scenario: Scenario, plan: Plan, firings_s: Sequence[float], pulse_ends_s: Sequence[float]
-) -> list[float]:
+def self_triggers_s(scenario: Scenario, plan: Plan, outcome: Outcome) -> list[float]:
     """The firings with no signal behind them. All times count from the first sample."""
-    loop = plan.loop
+    loop, firings_s = plan.loop, outcome.recorded.loop_firings_s
+    pulse_ends_s = [pulse.end_s - outcome.recording_start_s for pulse in outcome.pulses]
     suspects_s = [time_s for time_s in firings_s if pulse_ends_s and time_s > pulse_ends_s[0]]
     if loop is None or not suspects_s:
         return []
     rate_hz = plan.record.band.sample_rate_hz
-    source, recent_frames = _replay(scenario, plan, loop)
+    source, recent_frames = _replay(scenario, plan, outcome, loop)
     remembered = recent_frames + (REMEMBERED_TIME_CONSTANTS << loop.shift)
     ends_s = np.array(pulse_ends_s)
     inputs, end, found = np.zeros(0), 0, []
@@ -79,57 +74,53 @@ def _signal_level(
     return float(max(mean, inputs[-recent_frames:].mean()))
 
 
-def _replay(scenario: Scenario, plan: Plan, loop: LoopSettings) -> tuple[Iterator[Floats], int]:
+def _replay(
+    scenario: Scenario, plan: Plan, outcome: Outcome, loop: LoopSettings
+) -> tuple[Iterator[Floats], int]:
     """Blocks of the loop's input in each frame, and over how many frames a level is told."""
     keys = scenario.loop
     if keys.source == "band-power":
-        source, span_s = _band_powers(plan, loop), 1 / keys.low
+        source, span_s = _band_powers(plan, outcome, loop), 1 / keys.low
     else:
-        source = _spike_weights(plan, loop)
+        source = _spike_weights(plan, outcome, loop)
         span_s = keys.time_constant if keys.source == "rate" else scenario.spikes.window
     return source, round(span_s * plan.record.band.sample_rate_hz) + 2
 
 
-def _unstimulated(plan: Plan) -> dict[str, Any]:
-    """The arguments of a recorder that has the run's settings and noise, and no stimulator."""
-    record = plan.record
-    pins = ControlOutputs(
-        afe_lfp_band=record.band.lfp,
-        afe_lowpass=record.afe_lowpass,
-        afe_gain=record.afe_gain,
-        rec_setup=GLOBAL_AFTER_RESET,
-        spike_gain=record.spikes.gain if record.spikes else 0,
-        spike_highpass=record.spikes.highpass if record.spikes else 0,
-    )
-    return {"pins": pins, "ideal": record.ideal, "seed": plan.seed}
-
-
-def _band_powers(plan: Plan, loop: LoopSettings) -> Iterator[Floats]:
-    record, order = plan.record, plan.record.stream.order
-    source = record.open_source(step_rate_hz(record.band))
-    recorder = Recorder(record.stream.channels, source, **_unstimulated(plan))
-    decimator, summer = Decimator(1, order), CodeSummer(1, order)
-    band_pass = BandPass(loop.frequency, loop.damping, order)
-    # A code counts in the frame after its own.
-    yield np.zeros(1)
-    while True:
-        bits = recorder.preview(_BLOCK_STEPS)[:, [loop.channel]]
-        recorder.commit(_BLOCK_STEPS)
-        yield band_pass.feed(summer.feed(decimator.feed(bits))[:, 0]).astype(np.float64) ** 2
-
-
-def _spike_weights(plan: Plan, loop: LoopSettings) -> Iterator[Floats]:
-    record = plan.record
-    assert record.spikes is not None
-    settings = record.spikes.settings
-    upper, lower = (int(np.ceil(DETECTION_SHARE * f)) for f in (settings.upper, settings.lower))
-    detector = SpikeDetector(replace(settings, upper=upper, lower=lower), 1)
-    source = record.open_source(SOURCE_RATE_HZ)
-    recorder = SpikeRecorder(record.stream.channels, source, **_unstimulated(plan))
-    rate_hz = round(record.band.sample_rate_hz)
+def _unstimulated(plan: Plan, outcome: Outcome) -> Iterator[tuple[Frames, Samples | None]]:
+    """The run's frames and spike samples with the same signal and noise, and no stimulation."""
+    recorder, spike_recorder = open_recorders(plan, outcome.recording_pins)
+    reference = FrameReference(plan)
     while True:
         recorder.preview(_BLOCK_STEPS)
-        detections = detector.feed(recorder.commit(_BLOCK_STEPS)[:, [loop.channel]])[:, 0]
-        frames = np.flatnonzero(detections) * rate_hz // SPIKE_RATE_HZ
-        counts = np.bincount(frames, minlength=len(detections) * rate_hz // SPIKE_RATE_HZ)
+        frames = reference.feed(recorder.commit(_BLOCK_STEPS).samples)
+        assert frames is not None
+        if spike_recorder:
+            spike_recorder.preview(_BLOCK_STEPS)
+        yield (
+            frames,
+            spike_recorder.commit(_BLOCK_STEPS).samples if spike_recorder else frames.spike_codes,
+        )
+
+
+def _band_powers(plan: Plan, outcome: Outcome, loop: LoopSettings) -> Iterator[Floats]:
+    band_pass = BandPass(loop.frequency, loop.damping, plan.record.stream.order)
+    # A code counts in the frame after its own.
+    yield np.zeros(1)
+    for frames, _ in _unstimulated(plan, outcome):
+        assert frames.codes is not None
+        yield band_pass.feed(frames.codes[:, loop.channel]).astype(np.float64) ** 2
+
+
+def _spike_weights(plan: Plan, outcome: Outcome, loop: LoopSettings) -> Iterator[Floats]:
+    assert plan.record.spikes is not None
+    settings = plan.record.spikes.settings
+    upper, lower = (int(np.ceil(DETECTION_SHARE * f)) for f in (settings.upper, settings.lower))
+    detector = SpikeDetector(replace(settings, upper=upper, lower=lower), 1)
+    # A spike in the front end's codes counts in the frame after its own.
+    yield np.zeros(int(not plan.config.has_spike_band))
+    for frames, codes in _unstimulated(plan, outcome):
+        assert codes is not None
+        periods = np.flatnonzero(detector.feed(codes[:, [loop.channel]])[:, 0])
+        counts = np.bincount(periods * len(frames.counts) // len(codes), None, len(frames.counts))
         yield (SPIKE_WEIGHT * counts).astype(np.float64)

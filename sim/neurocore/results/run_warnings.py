@@ -17,6 +17,7 @@ Kind = Literal[
     "unsafe-plan",
     "older-core",
     "false-trigger",
+    "loop-band",
 ]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 

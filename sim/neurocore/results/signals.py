@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 from neurocore_model.host.decoder import DecodedBlock, LinkReader
 from neurocore_model.host.link_file import LinkFormatError
 from neurocore_model.host.spike_decoder import SpikeReader, SpikeReport
-from neurocore_model.protocol.spikes import PREAMBLE_SAMPLES, SAR_MIDDLE, SPIKE_RATE_HZ
+from neurocore_model.protocol.spikes import PREAMBLE_SAMPLES, SAR_MIDDLE
 
 from ..errors import InputError
 from .exports.events import epoch_flags, pulse_times_s
@@ -74,7 +74,10 @@ def write_signals(link: LinkReader, path: Path) -> SpikeReport | None:
         _spool_continuous(archive, link)
         if spikes is not None:
             _spool_epochs(archive, spikes)
-            small |= {"spike_rate_hz": float(SPIKE_RATE_HZ), "spike_preamble": PREAMBLE_SAMPLES}
+            small |= {
+                "spike_rate_hz": float(spikes.header.rate_hz),
+                "spike_preamble": PREAMBLE_SAMPLES,
+            }
             if len(spikes.raw_channels):
                 _spool_raw(archive, spikes)
                 small["spike_raw_channels"] = spikes.raw_channels.astype("<i4")
@@ -104,8 +107,8 @@ def firing_rates(spikes: SpikeReader) -> Iterator[tuple[NDArray[np.float64], NDA
     """Blocks of the windows' middles in seconds, and of their rates in hertz."""
     window = spikes.header.settings.rate_window
     for block in spikes.rate_blocks():
-        rates_hz = np.where(block.valid, block.counts * (SPIKE_RATE_HZ / window), np.nan)
-        yield (block.starts + window / 2) / SPIKE_RATE_HZ, rates_hz
+        rates_hz = np.where(block.valid, block.counts * (spikes.header.rate_hz / window), np.nan)
+        yield (block.starts + window / 2) / spikes.header.rate_hz, rates_hz
 
 
 def _spool_continuous(archive: _Archive, link: LinkReader) -> None:
@@ -131,7 +134,7 @@ def _spool_epochs(archive: _Archive, spikes: SpikeReader) -> None:
     flags = archive.array("spike_flags", np.uint8)
     flags_valid = archive.array("spike_flags_valid", np.bool_)
     for block in spikes.epochs():
-        times.append(block.positions / SPIKE_RATE_HZ)
+        times.append(block.positions / spikes.header.rate_hz)
         channels.append(block.channels)
         sent = np.arange(window) < block.lengths[:, None]
         uv.append(spike_microvolts(block.codes, sent, spikes))

@@ -7,13 +7,11 @@ from numpy.typing import NDArray
 
 from neurocore_model.analog import SyntheticBrain
 from neurocore_model.analog.brain import SPIKE_ONSET_S
-from neurocore_model.analog.spike_recorder import SOURCE_RATE_HZ
 from neurocore_model.host.spike_decoder import SpikeReader
 from neurocore_model.protocol.spikes import (
     PREAMBLE_SAMPLES,
     RATE_BITS,
     SAR_BITS,
-    SPIKE_RATE_HZ,
     SpikePart,
 )
 from neurocore_tb.board.outcome import Outcome
@@ -45,7 +43,7 @@ def spike_figures(
         return None
     report, seconds = spikes.report, record.seconds
     sending = sum(map(bool, record.spikes.settings.modes))
-    all_bits = sending * SAR_BITS * SPIKE_RATE_HZ * seconds
+    all_bits = sending * SAR_BITS * spikes.header.rate_hz * seconds
     lost = _lost(outcome, spikes)
     # Bits that were lost would count as compression.
     is_whole = report.link_bits and not any(lost.values())
@@ -91,15 +89,15 @@ def _stimulated_epochs(outcome: Outcome, spikes: SpikeReader) -> int:
     )
     count = 0
     for block in spikes.epochs():
-        from_s = (block.positions - PREAMBLE_SAMPLES) / SPIKE_RATE_HZ
-        begun = starts_s.searchsorted(from_s + block.lengths / SPIKE_RATE_HZ)
+        from_s = (block.positions - PREAMBLE_SAMPLES) / spikes.header.rate_hz
+        begun = starts_s.searchsorted(from_s + block.lengths / spikes.header.rate_hz)
         count += int((begun > ends_s.searchsorted(from_s)).sum())
     return count
 
 
 def true_spikes(record: RecordPlan) -> tuple[NDArray[np.float64], NDArray[np.int64]] | None:
     """The troughs' times and channels, if the signal is one whose spikes are known."""
-    source = record.open_source(SOURCE_RATE_HZ)
+    source = record.open_source(record.front_end.source_rate_hz)
     if not isinstance(source, SyntheticBrain):
         return None
     return source.spikes_before(record.seconds)
@@ -111,8 +109,7 @@ def loop_figures(scenario: Scenario, plan: Plan, outcome: Outcome) -> dict[str, 
     first_pulses = outcome.pulses[:: plan.schedule[-1].stimulation.passes]
     times_s = [pulse.start_s - outcome.recording_start_s for pulse in first_pulses]
     firings_s = outcome.recorded.loop_firings_s
-    ends_s = [pulse.end_s - outcome.recording_start_s for pulse in outcome.pulses]
-    unprompted_s = self_triggers_s(scenario, plan, firings_s, ends_s)
+    unprompted_s = self_triggers_s(scenario, plan, outcome)
     latencies_s, spike_count = [], None
     if scenario.loop.source == "spike" and (known := true_spikes(plan.record)):
         onsets_s = known[0][known[1] == plan.loop.channel] - SPIKE_ONSET_S

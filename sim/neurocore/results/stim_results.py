@@ -11,14 +11,12 @@ from numpy.typing import NDArray
 from neurocore_model.host import impedance
 from neurocore_model.host.decoder import LinkReader
 from neurocore_model.host.waveform import Waveform
-from neurocore_model.protocol.nominal import STIM_STEPS_A
 from neurocore_model.protocol.registers import ACCOUNT
 from neurocore_model.protocol.words import SPI_CLOCK_HZ
 from neurocore_tb.board.outcome import ElectrodeTrace, Outcome
 from neurocore_tb.board.plan import Plan
 from neurocore_tb.seam import PS_PER_S
 
-from ..planning.stimulation import measuring_pulse_clocks
 from ..scenario import Scenario
 from .signals import microvolts
 
@@ -61,9 +59,10 @@ def measure_impedances(
 ) -> list[Measurement]:
     if scenario.stim.mode != "impedance" or outcome.failed_check:
         return []
-    pulse_clocks, rate_hz = measuring_pulse_clocks(scenario.stim.phase), link.header.rate_hz
+    front_end, rate_hz = plan.record.front_end, link.header.rate_hz
+    pulse_clocks = impedance.pulse_clocks_for(scenario.stim.phase, front_end)
     length = math.ceil(impedance.measuring_clocks(pulse_clocks) / SPI_CLOCK_HZ * rate_hz)
-    current_a = STIM_STEPS_A[plan.config.stimulator][0]
+    current_a = plan.config.stim.steps_a[0]
     measurements = []
     for result in outcome.stimulations:
         electrode = result.scheduled.stimulation.sources[0].electrode
@@ -74,7 +73,7 @@ def measure_impedances(
         elif not result.aborted and np.isfinite(samples_v).sum() == length:
             # A large signal can drown the calibration pulse. A warning names what is missing.
             with suppress(ValueError):
-                found = impedance.estimate(samples_v, rate_hz, pulse_clocks, current_a)
+                found = impedance.estimate(samples_v, front_end, pulse_clocks, current_a)
                 measurements.append(Measurement(electrode, found, samples_v))
     return measurements
 
@@ -163,7 +162,7 @@ def stim_figures(
         "settling": _settling(waveform, outcome) if waveform and in_volts else None,
         "impedances": [_impedance(measurement) for measurement in measurements],
         "cancellation": _cancellation(plan, outcome),
-        "energy": asdict(outcome.energy) if outcome.energy and pulses else None,
+        "energy": outcome.energy if pulses else None,
     }
 
 

@@ -6,7 +6,6 @@ from pathlib import Path
 from vcd.gtkw import GTKWFlag, GTKWSave, make_translation_filter
 
 from neurocore_model.protocol import pins
-from neurocore_model.protocol.implant import protocol_of
 from neurocore_tb.board.outcome import Outcome
 from neurocore_tb.board.plan import Plan
 from neurocore_tb.engines.harness import TOP, WAVES_FILE
@@ -23,7 +22,7 @@ PIN_GROUPS = {
     "Stimulator": ("busy_o", "stim_cathodic", "stim_anodic", "stim_discharge", "rec_connect"),
     "Guards and cluster": ("fault_o", "stim_compliance", "halt", "trigger", "wait_o"),
     "Voltage loop": ("vm_sample", "vm_above", "vm_level", "vm_tune"),
-    "Fabric and rails": ("fabric", "dac_unary", "pump_phase", "stim_replenish"),
+    "Output stage": pins.STIMULATOR_OUTPUTS,
     "Balancing": (
         "cb_shift", "cb_enable", "cb_reset", "cb_sample", "cb_convert",
         "cb_cp1", "cb_cp2", "cb_cathodic", "cb_anodic",
@@ -66,12 +65,15 @@ def write_layout(folder: Path, plan: Plan, outcome: Outcome) -> None:
                     datafmt="dec",
                     translate_filter_file=str(names),
                 )
-        converters = pins.converter_input_widths(config) | pins.converter_output_widths(config)
-        groups = PIN_GROUPS | ({"Converters": tuple(converters)} if config.front_end else {})
-        if config.uplink:
-            widths |= pins.implant_input_widths(config) | pins.implant_output_widths(config)
-            uplink = protocol_of(config.uplink)
-            groups["Uplink"] = ("link_clk", *uplink.INPUTS, *uplink.OUTPUTS)
+        groups, link = dict(PIN_GROUPS), config.link
+        if config.converters.is_shared:
+            groups["Converters"] = (
+                *pins.converter_input_widths(config),
+                *pins.converter_output_widths(config),
+            )
+        if link.clock:
+            widths |= {**link.inputs, **link.outputs}
+            groups["Uplink"] = (link.clock.pin, *link.inputs, *link.outputs)
         for group, names_in_group in groups.items():
             if built := [name for name in names_in_group if widths.get(name, 1)]:
                 with layout.group(group):

@@ -1,10 +1,11 @@
 """What scenario keys are made of: quantities with units, channel lists, and sections."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from neurocore_model.protocol.config import MAX_RECORD_CHANNELS
 
@@ -26,6 +27,23 @@ def _in(unit: str) -> BeforeValidator:
 def quantity(unit: str) -> Any:  # noqa: ANN401
     """As the types below, for a unit that is not known beforehand."""
     return Annotated[float, _in(unit), Unit(unit)]
+
+
+def one_of(choices: tuple[float, ...], unit: str) -> Any:  # noqa: ANN401
+    """A quantity that has only these values."""
+    return Annotated[quantity(unit), AfterValidator(partial(_one_of, choices, unit))]
+
+
+def _one_of(choices: tuple[float, ...], unit: str, value: float) -> float:
+    if value not in choices:
+        raise ValueError(f"is not available; choose {listed(choices, unit)}")
+    return value
+
+
+def listed(choices: tuple[float, ...], unit: str) -> str:
+    scale = 1000 ** math.floor(math.log10(choices[-1]) / 3)
+    others = ", ".join(f"{each / scale:g}" for each in choices[:-1])
+    return f"{others} or {quantities.show(choices[-1], unit)}"
 
 
 def _channel_list(value: object) -> object:

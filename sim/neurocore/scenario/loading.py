@@ -9,7 +9,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from neurocore_model.front_ends import DELTA_SIGMA
+from neurocore_model import front_ends
+from neurocore_model.protocol.config import DEFAULT_FRONT_END
 
 from ..errors import InputError
 from ..files.text_files import read_text
@@ -68,8 +69,10 @@ def load_scenario(
     values = parse_toml((_BUILT_IN / f"{base}.toml").read_text(encoding="utf-8"))
     if with_input:
         del values["duration"]
-    if (own | dict(overrides)).get("record.front_end", DELTA_SIGMA) != DELTA_SIGMA:
-        # The gain step of a built-in scenario is one of Δ-ΔΣ.
+    if (own | dict(overrides)).get(
+        "record.front_end", DEFAULT_FRONT_END.name
+    ) != DEFAULT_FRONT_END.name:
+        # The gain step of a built-in scenario belongs to the default front end.
         values.pop("record.gain_step", None)
 
     def origin(key: str) -> str:
@@ -86,13 +89,23 @@ def load_scenario(
     if (unknown := next((key for key in values if key not in known), None)) is not None:
         raise InputError(f"{origin(unknown)}{_unknown_key(unknown, list(known))}")
     try:
-        return Scenario.model_validate(_nest(values))
+        scenario = Scenario.model_validate(_nest(values))
     except ValidationError as errors:
         error = errors.errors()[0]
         key = ".".join(str(part) for part in error["loc"][:2])
         key = key if key in values else str(error["loc"][0])
         cause = _cause(error, unit_of(known[key]))
         raise InputError(f"{origin(key)}{key} = {values[key]!r:.60} {cause}") from None
+    if "record.band" not in values and _needs_full_band(scenario):
+        return Scenario.model_validate(_nest(values | {"record.band": "broadband"}))
+    return scenario
+
+
+def _needs_full_band(scenario: Scenario) -> bool:
+    kind = front_ends.known()[scenario.record.front_end]
+    wants_spikes = scenario.spikes.sends_any or scenario.loop.source in ("spike", "rate")
+    on_codes = wants_spikes and not front_ends.usual_spec(kind).has_spike_band
+    return on_codes or bool(kind.NO_LFP_BAND)
 
 
 def _read_file(path: Path) -> dict[str, object]:

@@ -7,21 +7,21 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import create_model
 
-from neurocore_model.protocol import stream
-from neurocore_model.protocol.config import MAX_RECORD_CHANNELS
+from neurocore_model.protocol import blocks, stream
+from neurocore_model.protocol.config import DEFAULT_FRONT_END, MAX_RECORD_CHANNELS
+from neurocore_model.protocol.nominal import LFP_LOWPASS_HZ
 
-from . import front_end_sections
+from .block_keys import CHOICES, fields_of, section_of
 from .keys import (
     LONGEST_RUN_S,
-    BitsPerSecond,
     Hertz,
     Metres,
-    Ratio,
     Seconds,
     Section,
     SiemensPerMetre,
     Volts,
     key,
+    one_of,
 )
 from .spike_sections import Loop, Spikes
 from .stim_sections import Electrode, Events, Limits, Safety, Stim
@@ -30,8 +30,12 @@ FORMAT_VERSION = 1
 
 if TYPE_CHECKING:
     FrontEndName = str
+    UplinkName = str
+    Corner = float
 else:
-    FrontEndName = Literal[front_end_sections.NAMES]
+    Corner = one_of(LFP_LOWPASS_HZ, "Hz")
+    FrontEndName = Literal[tuple(CHOICES["record.front_end"])]
+    UplinkName = Literal[tuple(CHOICES["link.code"])]
 
 
 class Signal(Section):
@@ -44,14 +48,16 @@ class Signal(Section):
 
 class Record(Section):
     channels: int = key(128, "channels that are sent; `--input` sets it", 1, MAX_RECORD_CHANNELS)
-    front_end: FrontEndName = key("delta-sigma", "see [front-ends.md](../blocks/front-ends.md)")
+    front_end: FrontEndName = key(
+        DEFAULT_FRONT_END.name, "see [front-ends.md](../blocks/front-ends.md)"
+    )
     band: Literal["lfp", "broadband"] = key(
-        "lfp", "behind a low-pass, or the front end's full band"
+        "lfp",
+        "behind a low-pass, or the full band; unset, the full band if the front end or "
+        "its spikes need it",
     )
-    gain_step: int | None = key(
-        None, "`AFE_SETUP.gain`; unset, for Δ-ΔΣ 47.6 dB or 46.7 dB by band", 0, 3
-    )
-    lowpass: Hertz = key(300.0, "corner of the LFP band: 150, 200, 250 or 300 Hz")
+    gain_step: int | None = key(None, "`AFE_SETUP.gain`; unset, the front end's usual step", 0, 3)
+    lowpass: Corner = key(300.0, "corner of the LFP band: 150, 200, 250 or 300 Hz")
     decimator_order: Literal[2, 3] = key(2, "order of the sinc filter")
     codec: Literal["raw", "huffman", "adaptive"] = key("huffman", "how samples are packed")
     spatial: Literal["none", "adjacent", "reference"] = key(
@@ -69,15 +75,7 @@ class Record(Section):
 
 
 class Link(Section):
-    code: Literal["nrz", "miller", "cook"] = key(
-        "nrz", "a wire, or a [radio link](../blocks/implant.md)"
-    )
-    rate: BitsPerSecond | None = key(None, "of each wire; unset, one that never loses data", 1, 1e9)
-    subcarrier: Hertz = key(4e6, "`miller`: 2, 4, 6, 8 or 10 MHz")
-    snr_db: Ratio | None = key(None, "`miller`: at the receiver; unset, no noise", -20, 100)
-    symbols: Literal["quaternary", "binary"] = key("quaternary", "`cook`: two bits each, or one")
-    distance: Metres = key(10e-3, "`cook`: between the coils", 10e-3, 50e-3)
-    noise: Volts = key(0.0, "`cook`: rms at the host's pick-off", 0, 10)
+    code: UplinkName = key("nrz", "a wire, or a [radio link](../blocks/implant.md)")
 
 
 class Tissue(Section):
@@ -93,10 +91,6 @@ class Build(Section):
     closed_loop: bool = key(False, "the same for the closed loop")
     tbcb: bool = key(True, "build the TBCB controller")
     voltage_mode: bool = key(True, "build the standard stimulator's voltage loop")
-    ask: bool = key(False, "build the [ASK downlink](../blocks/ask.md)")
-    buck: bool = key(False, "build the controller of the [buck converter](../blocks/buck.md)")
-    ir3: bool = key(False, "the same for the [IR³ rectifier](../blocks/rectifiers.md)")
-    buck_boost: bool = key(False, "the same for the buck-boost rectifier")
 
 
 class Host(Section):
@@ -128,6 +122,23 @@ class _CommonKeys(Section):
     waves: Waves = Waves()
 
 
+def _block_sections() -> dict[str, type[Section]]:
+    """The sections that the descriptions of the blocks add or extend."""
+    front_ends = {name: fields_of(keys) for name, keys in CHOICES["record.front_end"].values()}
+    link: dict[str, Any] = {}
+    for name, (_, keys) in CHOICES["link.code"].items():
+        if shared := link.keys() & (fields := fields_of(keys, f"`{name}`: ")).keys():
+            raise ValueError(f"two uplinks have the key link.{shared.pop()}. Rename it in {name}")
+        link |= fields
+    optional = map(blocks.describe, blocks.OPTIONAL)
+    build = {each.name: (bool, key(False, f"build the {each.title}")) for each in optional}
+    return {
+        "link": section_of("link", link, Link),
+        "build": section_of("build", build, Build),
+        **{name: section_of(name, fields) for name, fields in front_ends.items() if fields},
+    }
+
+
 if TYPE_CHECKING:
     Scenario = _CommonKeys
 else:
@@ -135,7 +146,7 @@ else:
         "Scenario",
         __base__=_CommonKeys,
         __module__=__name__,
-        **{name: (section, section()) for name, section in front_end_sections.SECTIONS.items()},
+        **{name: (section, section()) for name, section in _block_sections().items()},
     )
 
 

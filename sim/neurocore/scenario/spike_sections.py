@@ -23,16 +23,22 @@ class Spikes(Section):
     threshold: Volts | None = key(None, "a fixed threshold at the electrode instead", 0, 1)
     upper: Volts | None = key(None, "a fixed positive threshold, if it differs from that", 0, 1)
     lag: int = key(2, "of the energy operator, in samples", 1, spikes.LONGEST_LAG)
-    window: Seconds = key(3e-3, "length of an epoch, and the dead time", 1.28e-3, 4e-3)
+    window: Seconds = key(3e-3, "length of a snippet, and the dead time", 1.28e-3, 4e-3)
     rate_window: Seconds = key(26.2e-3, "over which a firing rate is counted", 40e-6, 2.6)
 
-    gain_step: int = key(2, "45.4, 47.7, 54.9 or 60.9 dB", 0, 3)
+    gain_step: int = key(
+        2, "45.4, 47.7, 54.9 or 60.9 dB; on a front end's codes, the nearest scale", 0, 3
+    )
     highpass: Hertz = key(300.0, "corner of the spike band: 85, 160, 300 or 590 Hz")
     buffer: Literal["digital", "analog"] = key(
         "digital", "what keeps the 16 samples before a spike"
     )
     lane: bool = key(False, "spikes leave on pins of their own")
     expected_rate: Hertz = key(30.0, "spikes a channel that the link is sized for", 0, 800)
+
+    @property
+    def sends_any(self) -> bool:
+        return self.mode != "off" or bool(self.epochs or self.raw or self.rates)
 
 
 class Loop(Section):

@@ -1,8 +1,8 @@
 """The keys of stimulation, electrodes and safety."""
 
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
-from neurocore_model.protocol.config import MAX_STIM_CHANNELS
+from neurocore_model.protocol.config import MAX_STIM_CHANNELS, StimulatorKind
 
 from .keys import (
     LONGEST_RUN_S,
@@ -20,15 +20,22 @@ from .keys import (
     key,
 )
 
+if TYPE_CHECKING:
+    StimulatorName = str
+else:
+    StimulatorName = Literal[tuple(kind.name.lower() for kind in StimulatorKind)]
 ShapeName = Literal[
     "rectangular", "monophasic", "asymmetric", "triphasic", "exponential", "gaussian", "sampled"
 ]
 
 
 class Stim(Section):
-    stimulator: Literal["standard", "multipolar", "adiabatic"] = key("standard", "the build")
+    stimulator: StimulatorName = key("standard", "the kind of stimulator that is built")
     channels: int | None = key(
-        None, "stimulators that are built; unset, 32, or 4 if multipolar", 1, MAX_STIM_CHANNELS
+        None,
+        "stimulators that are built; unset, 32, or the sources of a fabric",
+        1,
+        MAX_STIM_CHANNELS,
     )
     mode: Literal["current", "voltage", "impedance"] = key("current", "what a pulse holds or finds")
     electrodes: Channels = key([0], "those that are pulsed, as a list or as `0-3,8`")
@@ -62,8 +69,10 @@ class Stim(Section):
 
     mismatch: Ratio = key(0.1, "anodic over cathodic current, less 1", -0.9, 9)
     mismatch_sigma: Ratio = key(0.0, "its spread from channel to channel", 0, 0.5)
-    dac_sigma: Ratio = key(0.0, "multipolar: the mismatch of a DAC cell", 0, 0.2)
-    compliance: Volts | None = key(None, "unset, 8 V, 20 V or 3.6 V by stimulator", 0.1, 100)
+    dac_sigma: Ratio = key(0.0, "the mismatch of a DAC cell", 0, 0.2)
+    compliance: Volts | None = key(
+        None, "the highest voltage of a source; unset, the stimulator's own", 0.1, 100
+    )
 
     balance: Literal["tbcb", "passive", "charge-packs", "none"] = key("tbcb", "follows each pulse")
     adaptive: bool = key(True, "TBCB finds its loop gain; false is TBCB as published")
@@ -74,7 +83,7 @@ class Stim(Section):
         None, "unset, seven time constants if the period has room", 1e-6, 2.0
     )
     trim: Ohms | None = key(
-        None, "multipolar: the R_S that TBCB is trimmed for; unset, `r_s`", 0, 1e6
+        None, "the R_S that TBCB is trimmed for, if the body is above ground; unset, `r_s`", 0, 1e6
     )
 
 

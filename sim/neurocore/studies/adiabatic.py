@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import cache
 
-from neurocore_model.analog import AdiabaticRails, Energy
+from neurocore_model.stimulators.adiabatic import Adiabatic, AdiabaticRails, Energy
 from neurocore_tb.board.plan import Plan
 
 from .instruments.harness import outcome_of, small_plan
@@ -14,7 +14,7 @@ from .published.targets import Near
 def _energy(bench: Bench, plan: Plan) -> Energy:
     energy = outcome_of(plan, bench.engine).energy
     assert energy is not None
-    return energy
+    return Energy(**energy)
 
 
 def _worked_example(bench: Bench, shape: str) -> Energy:
@@ -23,7 +23,7 @@ def _worked_example(bench: Bench, shape: str) -> Energy:
         "electrode.c_dl": 10e-9, "electrode.r_s": 1e3,
     }  # fmt: skip
     rails = AdiabaticRails(headroom_v=0.5, return_v=1.0)
-    return _energy(bench, replace(small_plan("adiabatic", keys), rails=rails))
+    return _energy(bench, replace(small_plan("adiabatic", keys), stimulator_model=Adiabatic(rails)))
 
 
 @cache

@@ -112,7 +112,7 @@ def _nominal_gain(plan: Plan) -> float:
     record = plan.record
     if record.spikes:
         return float(10 ** (SPIKE_GAINS_DB[record.spikes.gain] / 20))
-    return record.band.gain(record.afe_gain)
+    return record.band.gain(0)
 
 
 def _output_v(engine: str, plan: Plan) -> tuple[Floats, float]:

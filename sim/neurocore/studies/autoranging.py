@@ -67,7 +67,7 @@ def recovery_s(bench: Bench) -> float:
         0.04, lambda s: np.where(s < step_s, -0.1, 0.1) + 141e-6 * np.sin(200 * s)
     )
     fine_s = np.arange(0, 0.039, 1e-6)
-    time_s = np.arange(len(volts)) / converter.rate_hz - converter.plan().record.delay_s
+    time_s = np.arange(len(volts)) / converter.rate_hz - converter.plan().record.mode.delay_s
     away = [np.abs(np.interp(fine_s, time_s, own) - own[-1]) > 0.05 * 0.2 for own in volts.T]
     return float(np.median([fine_s[each][-1] for each in away] - step_s))
 

@@ -40,7 +40,7 @@ def saturated_s(bench: Bench) -> float:
     plan = small_plan("bidirectional", _PULSE | {"duration": 3.0, "tissue.pitch": 1e-3})
     decoded, record = decoded_of(plan, bench.engine), plan.record
     input_v = decoded.codes[:, 1] * decoded.header.uv_per_code * 1e-6
-    at_rail = np.abs(input_v) * record.band.gain(record.afe_gain) > 0.95 * AMPLIFIER_SWING_V
+    at_rail = np.abs(input_v) * record.band.gain(0) > 0.95 * AMPLIFIER_SWING_V
     return float(at_rail.sum() / decoded.header.rate_hz)
 
 

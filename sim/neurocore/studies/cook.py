@@ -19,7 +19,7 @@ from neurocore_model.protocol.blocks.cook import (
 from neurocore_model.uplinks.cook import Circuit, Link, coupling_at
 from neurocore_model.uplinks.cook.code import MASK, SHORT, frame_key
 from neurocore_model.uplinks.cook.tanks import PRIMARY_A, SECONDARY_V, SOURCE_V, Floats, Tanks
-from neurocore_model.uplinks.line import LineBits, Samples
+from neurocore_model.uplinks.interface import LineBits, Samples
 from neurocore_tb.engines.block_simulator import BlockSimulator
 
 from ..results.report.drawing import COLOURS, add_to_rows, line, rows

@@ -4,8 +4,9 @@ import math
 import os
 from pathlib import Path
 
+from neurocore_model.front_ends import known
+
 from ..results.report.drawing import CHIP_COLOUR, line, rows
-from ..scenario.front_end_sections import NAMES
 from ..text.quantities import show
 from .instruments.front_end_bench import SAMPLES, Artifact, FrontEndBench, channel_rate_bps
 from .instruments.gates import gates_per_channel
@@ -37,8 +38,8 @@ def row(bench: FrontEndBench, artifact: Artifact, recordings: str | None) -> tup
 
 
 def print_tables(engine: str) -> None:
-    benches = [FrontEndBench(name, engine) for name in NAMES]
-    figure = rows([f"{name}, mV" for name in NAMES], "time from the pulse's start, ms")
+    benches = [FrontEndBench(name, engine) for name in known()]
+    figure = rows([f"{name}, mV" for name in known()], "time from the pulse's start, ms")
 
     def measure(place: int, bench: FrontEndBench) -> tuple[str, ...]:
         artifact = bench.artifact()

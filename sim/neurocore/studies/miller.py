@@ -18,7 +18,7 @@ from neurocore_model.protocol.blocks.miller import (
     SUBCARRIERS,
 )
 from neurocore_model.uplinks import miller
-from neurocore_model.uplinks.line import LineBits, Samples
+from neurocore_model.uplinks.interface import LineBits, Samples
 from neurocore_model.uplinks.miller.receiver import SAMPLE_PS, SLOT_SAMPLES, Waveform
 from neurocore_tb.engines.block_simulator import BlockSimulator
 

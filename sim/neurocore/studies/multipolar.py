@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from neurocore_model.host.cancellation import Cancellation
 from neurocore_model.host.stimulation import Source
-from neurocore_model.protocol.config import FABRIC_ELECTRODES, FABRIC_SOURCES
+from neurocore_model.protocol.blocks.multipolar import ELECTRODES, SOURCES
 from neurocore_tb.board.plan import Plan
 
 from .instruments import currents
@@ -31,14 +31,14 @@ def _plan(keys: dict[str, float]) -> Plan:
 @cache
 def _staircase_a(bench: Bench) -> NDArray[np.float64]:
     """Every amplitude, as [pulses, sources]. They go to the electrodes in turn."""
-    amplitudes = np.arange(AMPLITUDES).reshape(-1, FABRIC_SOURCES).tolist()
-    groups = [[Source(code % FABRIC_ELECTRODES, code, True) for code in row] for row in amplitudes]
+    amplitudes = np.arange(AMPLITUDES).reshape(-1, SOURCES).tolist()
+    groups = [[Source(code % ELECTRODES, code, True) for code in row] for row in amplitudes]
     return np.array(currents.currents_a(bench.engine, _plan(dict(_MATCHED)), groups))
 
 
 def sources_and_electrodes(bench: Bench) -> tuple[float, float]:
     driven = _staircase_a(bench) > 1e-6
-    return int(driven.sum(axis=1).max()), int(driven.reshape(-1, FABRIC_ELECTRODES).any(0).sum())
+    return int(driven.sum(axis=1).max()), int(driven.reshape(-1, ELECTRODES).any(0).sum())
 
 
 def resolution_bits(bench: Bench) -> float:
@@ -54,7 +54,7 @@ def span_v(bench: Bench) -> float:
 
 
 def worst_mismatch_percent(bench: Bench) -> float:
-    found = currents.mismatches(bench.engine, _plan({}), FABRIC_SOURCES, AMPLITUDES - 1)
+    found = currents.mismatches(bench.engine, _plan({}), SOURCES, AMPLITUDES - 1)
     return 100 * max(map(abs, found))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from neurocore_model.host.stimulation import Source
 from neurocore_model.host.table import Step, fit_table
 from neurocore_model.protocol import words
-from neurocore_model.protocol.nominal import STIM_STEP_A
+from neurocore_model.protocol.blocks import standard
 from neurocore_model.protocol.words import Command
 from neurocore_tb.board.outcome import Pulse
 from neurocore_tb.board.plan import Interruption
@@ -28,6 +28,7 @@ from .published.figure import Bench, Block, Figure, Kind
 from .published.targets import AtMost, Near
 
 SIZES_F = (10e-9, 22e-9, 47e-9, 100e-9, 220e-9, 470e-9, 880e-9, 5e-6)
+STEP_A = standard.BLOCK.steps_a[0]
 CHARGING_S = 100e-6
 #: The charging pulse aims at this voltage, as far as its amplitude allows.
 START_V = 0.25
@@ -72,14 +73,14 @@ class Aborted(NamedTuple):
 def over_sizes(engine: str, *, adaptive: bool, sizes_f: Sequence[float] = SIZES_F) -> list[Sized]:
     """Each electrode is charged by one phase, in turn anodic and cathodic, and then balanced."""
     keys = {
-        "stim.shape": "monophasic", "stim.phase": CHARGING_S, "stim.current": STIM_STEP_A[0],
+        "stim.shape": "monophasic", "stim.phase": CHARGING_S, "stim.current": STEP_A,
         "stim.adaptive": adaptive, "stim.balance_cycles": MOST_CYCLES, "stim.discharge_time": 1e-5,
     }  # fmt: skip
     results = []
     for first in range(0, len(sizes_f), ELECTRODES):
         group = sizes_f[first : first + ELECTRODES]
         plan = with_electrodes(small_plan("stim", keys), c_dl_f=group)
-        steps = [round(START_V * c_dl_f / (STIM_STEP_A[0] * CHARGING_S)) for c_dl_f in group]
+        steps = [round(START_V * c_dl_f / (STEP_A * CHARGING_S)) for c_dl_f in group]
         sources = tuple(Source(n, min(31, max(1, s)), n % 2 == 0) for n, s in enumerate(steps))
         pulse = replace(with_widest_limits(plan.schedule[0].stimulation), sources=sources)
         scheduled = plan.schedule[0]._replace(stimulation=pulse, tolerated=("balance_timeout",))

@@ -20,7 +20,7 @@ from neurocore_model.protocol import pins, words
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.pins import ControlInputs, ControlOutputs
 from neurocore_model.protocol.registers import CORE_VERSION, Register
-from neurocore_model.reference.control import ControlReference
+from neurocore_model.reference.control.chip import ControlReference
 
 HALF_CLOCK_PS = 10**12 // words.SPI_CLOCK_HZ // 2
 #: The bench acts this long after an edge, and leaves the chip this long to follow an input.

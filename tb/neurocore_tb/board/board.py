@@ -4,7 +4,7 @@ from typing import BinaryIO
 
 from neurocore_model.host.link_file import LinkWriter
 from neurocore_model.protocol import words
-from neurocore_model.protocol.pins import ControlInputs, ControlOutputs
+from neurocore_model.protocol.pins import SUPPLY_OUTPUTS, ControlInputs, ControlOutputs
 
 from .. import seam
 from ..seam import AnalogTraces, Drive, Observation, next_input_time
@@ -12,8 +12,8 @@ from .checks import CheckError
 from .control_scoreboard import ControlScoreboard
 from .electrode_side import ElectrodeSide
 from .front_end import FrontEnd
+from .host import HostPorts
 from .host_bus import CHIP_ID, HostBus
-from .host_program import HostProgram
 from .host_recording import HostRecording
 from .oscillator import Oscillator
 from .outcome import Outcome
@@ -25,13 +25,18 @@ POWER_UP_INPUTS = ControlInputs(resetb=0, chip_id=CHIP_ID)
 #: `spi_clk` runs on for longer than any of the chip's own time-outs before it is parked.
 PARKING_DELAY_PS = 2 * words.SILENCE_CLOCKS * seam.SPI_PERIOD_PS
 TRACE_INTERVAL_PS = 2 * seam.TURN_PS
+_NOT_ANALOG = dict.fromkeys(("csb_oe", "data_o", "data_oe", "busy_o", *SUPPLY_OUTPUTS), 0)
 
 
 class Board:
     """An engine calls `step` until it returns None, and then `finish`."""
 
     def __init__(self, plan: Plan, link_file: BinaryIO) -> None:
-        self._plan = plan
+        self._plan, self._is_paced, self._straps = (
+            plan,
+            plan.config.link.is_paced,
+            plan.uplink.straps,
+        )
         self._electrodes = ElectrodeSide(plan)
         self._oscillator = Oscillator()
         self._supply = PowerSupply(self._electrodes.array)
@@ -43,8 +48,9 @@ class Board:
         self._front_end = FrontEnd(plan, self._electrodes.array, self._record_checks)
         self._bus = HostBus()
         recording = HostRecording(plan, self._bus, self._front_end, self._record_checks)
-        self._program = HostProgram(
-            plan, self._bus, recording, self._oscillator, self._supply, self._electrodes.pulses
+        pulses = self._electrodes.pulses
+        self._program = plan.host(
+            HostPorts(plan, self._bus, recording, self._oscillator, self._supply, pulses)
         )
         self._host = self._program.run()
         self._inputs = POWER_UP_INPUTS
@@ -68,6 +74,7 @@ class Board:
             failed_check=self._failure,
             chip_seconds=self._bus.now_ps / seam.PS_PER_S,
             recording_start_s=(self._front_end.started_ps or 0) / seam.PS_PER_S,
+            recording_pins=self._front_end.first_pins,
             pin_changes_checked=self._control.changes_checked,
             packets_checked=self._record_checks.packets_checked,
             stimulations=tuple(self._program.results),
@@ -75,7 +82,7 @@ class Board:
             first_pulse=side.pulses.first_pulse,
             findings=side.findings(self._bus.now_ps),
             artifact=side.artifacts.artifact if side.artifacts else None,
-            energy=side.energy.result(self._plan.probed_electrode) if side.energy else None,
+            energy=side.energy.figures(self._plan.probed_electrode) if side.energy else None,
             supply_halts_s=tuple(ps / seam.PS_PER_S for ps in self._supply.turns_ps),
             recorded=self._record_checks.recorded,
             input_excerpt_v=self._front_end.input_excerpt_v,
@@ -117,7 +124,7 @@ class Board:
             self._electrodes.feedback_due_ps,
             self._oscillator.deadline_ps(now_ps),
             self._supply.deadline_ps(now_ps),
-            next_input_time(now_ps + seam.UPLINK_LOOK_PS) if self._plan.uplink else None,
+            next_input_time(now_ps + seam.UPLINK_LOOK_PS) if self._is_paced else None,
             next_input_time(now_ps + seam.BLOCK_CLOCKS * self._plan.record.modulator_period_ps),
             next_input_time(parking_ps) if now_ps < parking_ps else None,
             seam.RESET_RELEASE_PS if now_ps < seam.RESET_RELEASE_PS else None,
@@ -129,11 +136,9 @@ class Board:
             until_ps=min(deadline for deadline in deadlines if deadline is not None),
             control=self._inputs,
             spi_clk_runs=self._oscillator.runs(now_ps) and self._needs_spi_clk(now_ps),
-            mod_bits=block.mod_bits if block else None,
-            spike_codes=block.spike_codes if block else None,
-            levels=block.levels if block else None,
+            block=block,
             link_hold=link_hold,
-            link_straps=self._plan.uplink.straps if self._plan.uplink else 0,
+            link_straps=self._straps,
             traces=self._traces(now_ps) if tracing else None,
         )
 
@@ -151,7 +156,7 @@ class Board:
         self._active_ps = time_ps
         self._bus.pins_changed(time_ps, pins)
         self._record_checks.activity.pins_changed(time_ps, pins)
-        analog_pins = pins._replace(csb_oe=0, data_o=0, data_oe=0, busy_o=0, pump_phase=0)
+        analog_pins = pins._replace(**_NOT_ANALOG)
         if analog_pins != self._analog_pins:
             self._analog_pins = analog_pins
             self._electrodes.pins_changed(time_ps, analog_pins)

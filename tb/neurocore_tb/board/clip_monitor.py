@@ -9,6 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from neurocore_model.protocol.spikes import SAR_MIDDLE
 from neurocore_model.protocol.stream import Flag
 
 from .outcome import Clipping
@@ -41,10 +42,12 @@ class ClipMonitor:
         channels = record.stream.channels
         self._continuous, self._spike_band = _RailTime(channels), _RailTime(channels)
         # The filters take about twice their delay to let go of an artifact.
-        self._tail_frames = 1 + math.ceil(2 * max(record.delay_s, 0) * record.band.sample_rate_hz)
+        self._tail_frames = 1 + math.ceil(
+            2 * max(record.mode.delay_s, 0) * record.band.sample_rate_hz
+        )
         self._last_stimulated = -self._tail_frames - 1
         self._frames = self._stimulated_frames = self._quiet_frames = 0
-        self._overloaded_frames = np.zeros(channels, np.int64)
+        self._overloaded_frames, self._saturated_frames = np.zeros((2, channels), np.int64)
 
     def amplified(
         self, steps: int, continuous: Floats, spike_band: Floats | None, *, quiet: bool
@@ -57,13 +60,16 @@ class ClipMonitor:
         if spike_band is not None:
             self._spike_band.add(steps, spike_band, quiet)
 
-    def marked(self, flags: NDArray[np.uint8]) -> None:
-        """Take the flags of the next frames, as frames × channels."""
+    def marked(self, flags: NDArray[np.uint8], spike_codes: NDArray[np.uint8] | None) -> None:
+        """Take the next frames' flags, and any spike samples that were made of their codes."""
         frames = self._frames + np.arange(len(flags))
         stimulated = flags[:, 0] & Flag.STIMULATION.value != 0
         latest = np.maximum.accumulate(np.where(stimulated, frames, self._last_stimulated))
         quiet = frames - latest > self._tail_frames
         self._overloaded_frames += np.count_nonzero(flags[quiet] & Flag.OVERLOAD.value, axis=0)
+        if spike_codes is not None:
+            at_rail = (spike_codes[quiet] == 0) | (spike_codes[quiet] == 2 * SAR_MIDDLE - 1)
+            self._saturated_frames += np.count_nonzero(at_rail, axis=0)
         self._last_stimulated = int(latest[-1])
         self._frames += len(flags)
         self._stimulated_frames += int(stimulated.sum())
@@ -72,8 +78,9 @@ class ClipMonitor:
     @property
     def clipping(self) -> Clipping:
         overloaded = self._overloaded_frames / max(self._quiet_frames, 1)
+        saturated = self._saturated_frames / max(self._quiet_frames, 1)
         return Clipping(
             continuous=np.maximum(self._continuous.shares, overloaded),
-            spike_band=self._spike_band.shares,
+            spike_band=np.maximum(self._spike_band.shares, saturated),
             stimulated_share=self._stimulated_frames / max(self._frames, 1),
         )

@@ -2,7 +2,7 @@
 
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.pins import ControlInputs, ControlOutputs
-from neurocore_model.reference.control import ControlReference
+from neurocore_model.reference.control.chip import ControlReference
 
 from ..seam import REPORT_DELAY_PS, Observation
 from .checks import CheckError, at

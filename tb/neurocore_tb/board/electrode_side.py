@@ -12,14 +12,12 @@ from .stim_monitor import StimMonitor
 class ElectrodeSide:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self.array = analog.ElectrodeArray(
+        self.array = plan.electrode_array(
             plan.config.electrodes, plan.electrodes, plan.stimulator, plan.tbcb, plan.seed
         )
         self.pulses = StimMonitor(self.array, plan.traced_electrodes)
         self.artifacts = ArtifactMonitor(plan, self.array) if plan.cancellation else None
-        self.energy = (
-            analog.EnergyAccount(self.array, plan.rails) if plan.config.adiabatic else None
-        )
+        self.energy = plan.stimulator_model.energy_meter(self.array)
         self._safety = analog.SafetyMonitor(self.array, plan.safety)
         self._feedback = self.array.feedback(0)
         self.feedback_due_ps: int | None = None

@@ -1,39 +1,22 @@
 """Feeds the chip its samples, a block ahead, and takes back what a pin change outdates."""
 
-from typing import Any, NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
-from neurocore_model.analog import (
-    STEP_CLOCKS,
-    ElectrodeArray,
-    Recorder,
-    SpikeRecorder,
-    StimMeans,
-    step_rate_hz,
-)
-from neurocore_model.analog.spike_recorder import SOURCE_RATE_HZ
+from neurocore_model.analog import STEP_CLOCKS, ElectrodeArray, Recorder, StimMeans
 from neurocore_model.front_ends.interface import FRAME_STEPS
-from neurocore_model.front_ends.multiplexed import LevelRecorder
 from neurocore_model.protocol.pins import ControlOutputs
 
-from ..seam import REPORT_DELAY_PS, Levels, Observation, next_input_time
+from ..seam import REPORT_DELAY_PS, Block, Observation, next_input_time
 from .checks import CheckError, at
-from .counts import trims_of
 from .plan import Plan
 from .record_checks import RecordChecks
+from .recorders import open_recorders
 
 EXCERPT_CHANNELS = 4
 EXCERPT_STEPS = 16_384
 #: Pin changes come in bursts, so the block after one is short. Each quiet block doubles it.
 STEPS_AFTER_A_CHANGE = 2
-
-
-class Block(NamedTuple):
-    mod_bits: NDArray[np.uint8] | None = None
-    spike_codes: NDArray[np.uint8] | None = None
-    levels: Levels | None = None
 
 
 class FrontEnd:
@@ -48,14 +31,9 @@ class FrontEnd:
         self._electrodes = electrodes
         self._checks = checks
         self.step_ps = STEP_CLOCKS * plan.record.modulator_period_ps
-        self._recorder: Recorder | LevelRecorder | None = None
-        self._spike_recorder: SpikeRecorder | None = None
-        self._pins = self._step_pins = ControlOutputs()
-        model = plan.record.front_end
-        self._step_points = model.mode.step_points if model else 1
-        self._trims = trims_of(plan) if model else None
-        #: The block's bits or levels.
-        self._given: NDArray[Any] = np.zeros((0, 0), np.uint8)
+        self._recorder: Recorder | None = None
+        self._spike_recorder: Recorder | None = None
+        self._pins = self._step_pins = self.first_pins = ControlOutputs()
         self._first_step = self._end_step = 0
         self._block_steps = STEPS_AFTER_A_CHANGE
         #: The amplifiers are given a frame to leave their rails after a stimulation.
@@ -122,7 +100,7 @@ class FrontEnd:
             steps = min(steps, self._first_quiet_step - step)
         self._block_steps = min(2 * self._block_steps, self._plan.block_clocks // STEP_CLOCKS)
         start_ps = self.started_ps + (step - 1) * self.step_ps
-        points = self._step_points
+        points = self._plan.record.mode.step_points
         means = self._electrodes.step_means(start_ps, self.step_ps // points, steps * points)
         return self._begin_block(self._recorder, steps, means)
 
@@ -134,47 +112,24 @@ class FrontEnd:
             self._spike_recorder.read_ahead(steps)
 
     def _start(self, time_ps: int) -> Block:
-        plan, record = self._plan, self._plan.record
-        self.started_ps = time_ps
+        self.started_ps, self.first_pins = time_ps, self._pins
         self._checks.started(time_ps)
-        parts: dict[str, Any] = {
-            "pins": self._pins,
-            "tissue": plan.tissue,
-            "stim_channels": plan.config.electrodes,
-            "ideal": record.ideal,
-            "seed": plan.seed,
-        }
-        channels = record.stream.channels
-        if model := record.front_end:
-            source = record.open_source(model.source_rate_hz)
-            self._recorder = LevelRecorder(model, source, lcus=plan.config.stim_channels, **parts)
-        else:
-            source = record.open_source(step_rate_hz(record.band))
-            self._recorder = Recorder(channels, source, **parts)
-        if record.spikes:
-            source = record.open_source(SOURCE_RATE_HZ)
-            self._spike_recorder = SpikeRecorder(channels, source, **parts)
+        self._recorder, self._spike_recorder = open_recorders(self._plan, self._pins)
         return self._begin_block(self._recorder, 1, None)
 
-    def _begin_block(
-        self, recorder: Recorder | LevelRecorder, steps: int, means: StimMeans | None
-    ) -> Block:
-        self._given = np.asarray(recorder.preview(steps, means))
+    def _begin_block(self, recorder: Recorder, steps: int, means: StimMeans | None) -> Block:
         self._end_step = self._first_step + steps
         self._step_pins = self._pins
-        if self._trims is not None:
-            return Block(levels=Levels(self._trims, self._given))
-        spikes = self._spike_recorder
-        return Block(self._given, spikes.preview(steps, means) if spikes else None)
+        spike_codes = self._spike_recorder.preview(steps, means) if self._spike_recorder else None
+        return Block(steps, recorder.preview(steps, means), self._checks.frames.trims, spike_codes)
 
-    def _finish_block(self, recorder: Recorder | LevelRecorder, end_step: int) -> None:
+    def _finish_block(self, recorder: Recorder, end_step: int) -> None:
         steps = end_step - self._first_step
         if steps == 0:
             return
         signals = recorder.commit(steps)
-        spike_codes = self._spike_recorder.commit(steps) if self._spike_recorder else None
-        rows = steps * STEP_CLOCKS if self._trims is None else steps
-        self._checks.sampled(self._given[:rows], spike_codes)
+        spike_codes = self._spike_recorder.commit(steps).samples if self._spike_recorder else None
+        self._checks.sampled(signals.samples, spike_codes)
         self._checks.clip_monitor.amplified(
             steps,
             recorder.clipped_steps,

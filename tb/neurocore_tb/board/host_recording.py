@@ -34,9 +34,8 @@ class HostRecording:
         bus, front_end, record = self._bus, self._front_end, self._record
         for register, fields in self._settings().items():
             yield from bus.send(commands.reg_write(register, CHIP_ID, **fields))
-        if record.front_end:
-            for package in setup_packages(record.front_end.mode, self._plan.config, CHIP_ID):
-                yield from bus.send(package)
+        for package in setup_packages(record.mode, self._plan.config, CHIP_ID):
+            yield from bus.send(package)
         if front_end.started_ps is not None:
             raise CheckError(f"{at(front_end.started_ps)}, mod_run rose unasked")
         yield from bus.send(commands.reg_write(registers.REC_RUN, CHIP_ID, run=1))
@@ -69,7 +68,7 @@ class HostRecording:
         for _ in range(LINK_DRAIN_BITS // LINK_POLL_BITS):
             yield from bus.wait_until(bus.now_ps + LINK_POLL_BITS * bit_ps)
             if self._link.ended:
-                if self._plan.uplink:
+                if self._plan.config.link.is_paced:
                     yield from bus.wait_until(bus.now_ps + RECEIVER_DELAY_PS)
                 self._link.finish()
                 return (yield from self._confirm_stop())
@@ -91,8 +90,8 @@ class HostRecording:
         writes: dict[registers.Register, dict[str, int]] = {
             registers.AFE_SETUP: {
                 "lfp_band": record.band.lfp,
-                "lowpass": record.afe_lowpass,
-                "gain": record.afe_gain,
+                "lowpass": record.front_end.request.lowpass,
+                "gain": record.front_end.request.gain_step,
             },
             registers.REC_CHANNELS: {"channels": settings.channels},
             registers.REC_CODEC: {
@@ -105,6 +104,8 @@ class HostRecording:
         }
         if spikes := record.spikes:
             writes |= commands.spike_writes(spikes.settings, spikes.gain, spikes.highpass)
+            if spikes.code_filter:
+                writes[registers.SPIKE_FILTER] = spikes.code_filter._asdict()
         if self._plan.loop:
             writes |= commands.loop_writes(self._plan.loop)
         return writes

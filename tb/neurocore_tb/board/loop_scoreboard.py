@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from neurocore_model.protocol.loop import LoopSettings
 from neurocore_model.protocol.stream import DECIMATION_RATIO
-from neurocore_model.reference.decimator import CodeSummer
 from neurocore_model.reference.loop import LoopReference
 
 from .checks import CheckError
@@ -22,8 +21,9 @@ class LoopScoreboard:
     def __init__(self, plan: Plan) -> None:
         settings, order = plan.loop or LoopSettings(), plan.record.stream.order
         self._channel, self._multiple = settings.channel, plan.config.clock_multiple
-        self._reference = LoopReference(settings, self._multiple, order)
-        self._summer = CodeSummer(1, order)
+        self._reference = LoopReference(
+            settings, self._multiple, order, has_spike_band=plan.config.has_spike_band
+        )
         self._levels = (False, False)
         self._found: deque[tuple[int, tuple[bool, bool]]] = deque()
         self._expected: deque[tuple[int, tuple[bool, bool]]] = deque()
@@ -33,10 +33,10 @@ class LoopScoreboard:
         self.firings_s: list[float] = []
         self.set_stimulating = self._reference.set_stimulating
 
-    def add_counts(self, counts: NDArray[np.int32]) -> None:
+    def add_codes(self, codes: NDArray[np.int16]) -> None:
         """Call this once `set_stimulating` has been told of these frames."""
-        self._reference.add_codes(self._summer.feed(counts[:, [self._channel]])[:, 0])
-        self._marked_clocks += len(counts) * DECIMATION_RATIO * self._multiple
+        self._reference.add_codes(codes[:, self._channel])
+        self._marked_clocks += len(codes) * DECIMATION_RATIO * self._multiple
         self._checked_clocks = min(self._marked_clocks, self._reference.known_clocks)
         for wake, trigger in self._reference.advance(self._checked_clocks):
             self._expected += [

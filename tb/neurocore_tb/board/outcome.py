@@ -6,16 +6,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from neurocore_model.analog import Energy, Finding
+from neurocore_model.analog import Finding
+from neurocore_model.protocol.pins import ControlOutputs
 from neurocore_model.protocol.spikes import SpikePart
 
 from .plan import Scheduled
 
 _FAULT_WORDS = {
-    "phase_charge": "the guard on charge per phase tripped at {phase_nc} nC",
-    "net_charge": "the guard on net charge tripped at {limits.net_charge_nc} nC",
-    "phase_time": "the guard on the longest phase tripped at {limits.longest_phase_us} µs",
-    "rest": "the guard on the shortest rest tripped at {limits.shortest_rest_us} µs",
+    "phase_charge": "the guard on charge per phase reached its limit of {phase_nc} nC",
+    "net_charge": "the guard on net charge reached its limit of {limits.net_charge_nc} nC",
+    "phase_time": "the guard on a phase's time reached its limit of {limits.longest_phase_us} µs",
+    "rest": "a pulse came before the shortest rest of {limits.shortest_rest_us} µs was over",
     "compliance": "the stimulator reached its compliance",
     "balance_timeout": "charge balancing timed out, and the chip fell back on a passive discharge",
     "swing": "the guard on the swing tripped at +{history.anodic_swing_nc} or "
@@ -130,6 +131,8 @@ class Outcome:
     chip_seconds: float
     #: Simulated time at which the first sample began.
     recording_start_s: float
+    #: The control outputs at that time, which set the amplifiers up.
+    recording_pins: ControlOutputs
     pin_changes_checked: int
     packets_checked: int
     stimulations: tuple[StimResult, ...]
@@ -137,8 +140,8 @@ class Outcome:
     first_pulse: ElectrodeTrace
     findings: tuple[Finding, ...]
     artifact: Artifact | None
-    #: Of the first pulsed electrode over the whole run, in the adiabatic build.
-    energy: Energy | None
+    #: The account of the first pulsed electrode over the whole run, if the stimulator keeps one.
+    energy: dict[str, float] | None
     #: When the supply monitor raised `halt`, and when it took it back.
     supply_halts_s: tuple[float, ...]
     recorded: Recorded

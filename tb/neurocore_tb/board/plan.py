@@ -1,40 +1,49 @@
 """What a board is asked to do. It crosses a process boundary."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from neurocore_model import analog
-from neurocore_model.front_ends.interface import FrontEnd
+from neurocore_model.front_ends.interface import FrontEnd, Mode
 from neurocore_model.host.cancellation import Cancellation
 from neurocore_model.host.link_file import LinkHeader, SpikeHeader
 from neurocore_model.host.stimulation import Stimulation
 from neurocore_model.host.waveform import Waveform
-from neurocore_model.protocol.blocks import cook, miller
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.loop import LoopSettings
-from neurocore_model.protocol.nominal import Band, spike_uv_per_code
+from neurocore_model.protocol.nominal import Band
 from neurocore_model.protocol.registers import CORE_VERSION
-from neurocore_model.protocol.spikes import SpikeSettings
+from neurocore_model.protocol.spikes import CodeFilterSettings, SpikeSettings
 from neurocore_model.protocol.stream import DECIMATION_RATIO, StreamSettings
 from neurocore_model.safety import SafetyLimits
+from neurocore_model.stimulators.interface import StimulatorModel
+from neurocore_model.uplinks.interface import Uplink
 
 from ..seam import BLOCK_CLOCKS, PS_PER_S
+
+if TYPE_CHECKING:
+    from .host import Host, HostPorts
 
 MOST_TRACED_ELECTRODES = 4
 
 
 class SpikePlan(NamedTuple):
-    settings: SpikeSettings
+    header: SpikeHeader
+    #: The fields of `SPIKE_SETUP` that steer a separate spike band.
     gain: int
     highpass: int
+    #: None with a separate spike band.
+    code_filter: CodeFilterSettings | None
+
+    @property
+    def settings(self) -> SpikeSettings:
+        return self.header.settings
 
 
 @dataclass(frozen=True)
 class RecordPlan:
-    band: Band
-    afe_gain: int
-    afe_lowpass: int
+    front_end: FrontEnd[Any]
     stream: StreamSettings
     frames: int
     channel_names: tuple[str, ...]
@@ -42,8 +51,14 @@ class RecordPlan:
     open_source: Callable[[float], analog.SignalSource]
     ideal: bool
     spikes: SpikePlan | None = None
-    #: None is Δ-ΔΣ.
-    front_end: FrontEnd[Any] | None = None
+
+    @property
+    def band(self) -> Band:
+        return self.front_end.band
+
+    @property
+    def mode(self) -> Mode:
+        return self.front_end.mode
 
     @property
     def modulator_period_ps(self) -> int:
@@ -58,61 +73,10 @@ class RecordPlan:
         return self.frames / self.band.sample_rate_hz
 
     @property
-    def delay_s(self) -> float:
-        """Sample m shows the input at m / sample rate − this."""
-        if self.front_end:
-            return self.front_end.mode.delay_s
-        return analog.chain_delay_s(self.band, self.afe_lowpass, self.stream.order)
-
-    @property
-    def gain_db(self) -> float | None:
-        return self.front_end.mode.gain_db if self.front_end else self.band.gains_db[self.afe_gain]
-
-    @property
-    def uv_per_code(self) -> float:
-        if self.front_end:
-            return self.front_end.mode.uv_per_code
-        return self.band.uv_per_code(self.afe_gain, self.stream.order)
-
-    @property
     def link_header(self) -> LinkHeader:
-        spikes = None
-        if self.spikes:
-            spikes = SpikeHeader(self.spikes.settings, spike_uv_per_code(self.spikes.gain))
-        rate_hz = self.band.sample_rate_hz
-        content = self.front_end.mode.content if self.front_end else ""
-        return LinkHeader(
-            self.stream, rate_hz, self.uv_per_code, self.channel_names, spikes, content
-        )
-
-
-class MillerPlan(NamedTuple):
-    #: 1 to 5, for 2 to 10 MHz.
-    subcarrier: int
-    #: None for no noise.
-    snr_db: float | None
-
-    @property
-    def straps(self) -> int:
-        return self.subcarrier
-
-    @property
-    def rate_bps(self) -> float:
-        return float(miller.DATA_RATE_BPS)
-
-
-class CookPlan(NamedTuple):
-    binary: bool
-    distance_m: float
-    noise_v: float
-
-    @property
-    def straps(self) -> int:
-        return int(self.binary)
-
-    @property
-    def rate_bps(self) -> float:
-        return cook.data_rate_bps(self.binary)
+        mode, spikes = self.mode, self.spikes.header if self.spikes else None
+        rate_hz, names = self.band.sample_rate_hz, self.channel_names
+        return LinkHeader(self.stream, rate_hz, mode.uv_per_code, names, spikes, mode.content)
 
 
 class Interruption(NamedTuple):
@@ -151,11 +115,14 @@ class Plan:
     stimulator: analog.Stimulator
     tbcb: analog.TbcbAnalog
     tissue: analog.Tissue
-    rails: analog.AdiabaticRails = field(default_factory=analog.AdiabaticRails)
+    stimulator_model: StimulatorModel
+    uplink: Uplink[Any]
+    #: Makes the host, which decides what the chip is told.
+    host: Callable[["HostPorts"], "Host"]
+    #: Makes the electrodes and their analog circuits, from the arguments of `ElectrodeArray`.
+    electrode_array: type[analog.ElectrodeArray] = analog.ElectrodeArray
     #: The closed loop starts the last stimulation of the schedule, as often as it fires.
     loop: LoopSettings | None = None
-    #: None is the wire.
-    uplink: MillerPlan | CookPlan | None = None
     #: The stretch in which `link_hold` is high, counted from the first sample.
     link_stall_ps: range = range(0)
     #: From the first sample until the host stops feeding the watchdog; None for never.
@@ -171,8 +138,8 @@ class Plan:
 
     @property
     def lane_rate_bps(self) -> float:
-        wire_bps = self.config.clock_multiple * self.record.band.modulator_hz
-        return self.uplink.rate_bps if self.uplink else wire_bps
+        paced_bps = self.uplink.rate_bps if self.config.link.is_paced else None
+        return paced_bps or self.config.clock_multiple * self.record.band.modulator_hz
 
     @property
     def traced_electrodes(self) -> list[int]:

@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from neurocore_model.host.deframer import Deframer
 from neurocore_model.protocol.packet import Packet
 from neurocore_model.protocol.stream import Flag, PacketKind
 
@@ -13,26 +12,25 @@ from ..seam import Observation
 from .activity import ActivityMonitor
 from .checks import CheckError, at
 from .clip_monitor import ClipMonitor
-from .counts import CountReference
+from .link_receiver import LinkReceiver
 from .link_scoreboard import LaneScoreboard
 from .loop_scoreboard import LoopScoreboard
 from .oscillator import Oscillator
 from .outcome import Recorded
 from .plan import Plan
-from .radio import Radio
 from .rec_clock import RecClock
+from .recorders import FrameReference
 from .spike_scoreboard import SpikeScoreboard
 
 
 class RecordChecks:
     def __init__(self, plan: Plan, oscillator: Oscillator, store: Callable[[Packet], None]) -> None:
         settings, spikes = plan.record.stream, plan.record.spikes
-        self._config, self._store = plan.config, store
-        self._radio = Radio(plan.uplink, plan.seed, store) if plan.uplink else None
+        self._config = plan.config
         self._rec_clock = RecClock(plan)
         self._first_clock: int | None = None
-        self._counts = CountReference(plan)
-        self._deframers = [Deframer() for _ in range(plan.config.serial_outputs)]
+        self.frames = FrameReference(plan)
+        self._receivers = [LinkReceiver(plan, store) for _ in range(plan.config.serial_outputs)]
         self._lanes = [LaneScoreboard(plan, lane) for lane in range(settings.lanes)]
         self._spikes = SpikeScoreboard(plan.config, spikes.settings) if spikes else None
         self._loop = LoopScoreboard(plan) if plan.config.closed_loop else None
@@ -65,28 +63,30 @@ class RecordChecks:
         self.activity.start(time_ps, loop.set_stimulating if loop else lambda clock, level: None)
 
     def sampled(self, given: NDArray[np.integer], spike_codes: NDArray[np.uint8] | None) -> None:
-        """The chip has been given these bits or levels, and codes, with a column a channel."""
+        """The chip has been given these samples, and these codes of a separate spike band."""
+        frames = self.frames.feed(given)
+        if frames and frames.spike_codes is not None:
+            spike_codes = frames.spike_codes
         if self._spikes and spike_codes is not None:
             detections = self._spikes.converted(spike_codes)
             if self._loop:
                 self._loop.add_detections(detections)
-        if frames := self._counts.feed(given):
-            counts, overloaded = frames
-            marks = self.activity.marks(len(counts))
-            marks.flags[overloaded] |= Flag.OVERLOAD.value
-            self.clip_monitor.marked(marks.flags)
+        if frames:
+            marks = self.activity.marks(len(frames.counts))
+            marks.flags[frames.overloaded] |= Flag.OVERLOAD.value
+            self.clip_monitor.marked(marks.flags, frames.spike_codes)
             for lane in self._lanes:
-                lane.produce(counts, marks)
-            if self._loop:
-                self._loop.add_counts(counts)
+                lane.produce(frames.counts, marks)
+            if self._loop and frames.codes is not None:
+                self._loop.add_codes(frames.codes)
 
     def stopped(self) -> None:
         if self._spikes:
             self._spikes.stopped()
 
     def finish(self) -> None:
-        if self._radio:
-            self._radio.finish()
+        for receiver in self._receivers:
+            receiver.finish()
         if self._loop:
             self._loop.finish()
 
@@ -100,24 +100,20 @@ class RecordChecks:
             raise CheckError(f"{at(seen.time_ps)}, the closed loop fired outside a recording")
         for output, data in enumerate(seen.link_bytes):
             if data:
-                self._receive(
-                    output, self._radio.observe(seen.time_ps, data) if self._radio else data
-                )
+                self._receive(output, self._receivers[output].observe(seen.time_ps, data))
 
-    def _receive(self, output: int, data: bytes) -> None:
+    def _receive(self, output: int, packets: list[Packet]) -> None:
         for_spikes, lane = divmod(output, self._config.lanes)
         name = f"{'spike lane' if for_spikes else 'lane'} {lane}"
-        if lane >= len(self._lanes) and any(data):
+        sent = self._receivers[output].sent
+        if lane >= len(self._lanes) and sent.has_ones:
             raise CheckError(f"{name} has no channel to send, and is not silent")
-        packets = self._deframers[output].feed(data)
-        if self._deframers[output].rejected:
+        if sent.deframer.rejected:
             raise CheckError(
                 f"after {self.packets_checked} good packets, {name} carried bits that are "
                 "no packet with a right CRC"
             )
         for packet in packets:
-            if not self._radio:
-                self._store(packet)
             if packet.kind != PacketKind.SPIKES and not for_spikes:
                 self._lanes[lane].receive(packet)
             elif (

@@ -17,7 +17,7 @@ from itertools import accumulate, pairwise
 from neurocore_model.analog import Feedback
 from neurocore_model.protocol import pins
 from neurocore_model.protocol.config import ChipConfig
-from neurocore_model.protocol.pins import ControlOutputs
+from neurocore_model.protocol.pins import SUPPLY_OUTPUTS, ControlOutputs
 
 from .. import tools
 from ..seam import SPI_PERIOD_PS
@@ -33,7 +33,9 @@ SELECT_LOW, DATA_HIGH = 1, 2
 _INPUTS = (*Feedback._fields, "halt", "trigger")
 _HALT, _TRIGGER = _INPUTS.index("halt"), _INPUTS.index("trigger")
 #: Outputs that neither an electrode nor the host's timing depends on. They read 0.
-_UNWATCHED = re.compile(r"csb_oe|data_oe?|pump_phase|rec_(gain|setup)|(afe|spike|adc)_\w+")
+_UNWATCHED = re.compile(
+    "|".join([r"csb_oe|data_oe?|rec_(gain|setup)|(afe|spike|adc)_\w+", *SUPPLY_OUTPUTS])
+)
 
 
 class ControlSimulator:

@@ -8,18 +8,16 @@ import jinja2
 import numpy as np
 from numpy.typing import NDArray
 
-from neurocore_model import front_ends
+from neurocore_model import front_ends, uplinks
 from neurocore_model.protocol import pins
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.front_end import FrontEndSpec
-from neurocore_model.protocol.implant import protocol_of
 from neurocore_model.protocol.pins import ControlInputs
 from neurocore_model.protocol.spikes import (
     CLOCK_MULTIPLE_STEP,
     MODULATOR_CLOCKS_IN_25_SAMPLES,
     SAR_BITS,
 )
-from neurocore_model.uplinks.miller import dco_period_ps
 
 from .. import seam
 
@@ -72,7 +70,7 @@ class Harness:
         self._config = config
         self.inputs = Bundle(
             pins.control_input_widths(config)
-            | {"spi_clk_runs": 1, "link_hold": 1, "link_straps": 3 * bool(config.uplink)}
+            | {"spi_clk_runs": 1, "link_hold": 1, "link_straps": 3 * config.link.is_paced}
             | {"block_start": 32, "spike_block_start": 32, "apply_toggle": 1}
         )
         # In one vector with the others, all control outputs would be worked out on each rec_clk.
@@ -81,17 +79,17 @@ class Harness:
             {"mod_run": 1} | dict.fromkeys(("loop_wake", "loop_trigger"), int(config.closed_loop))
         )
         self._mod_word_clocks = _power_of_two_below(WORD_BITS // config.record_channels)
-        self._link_bits = 8 if config.uplink else config.serial_outputs
+        self._link_bits = 8 if config.link.is_paced else config.serial_outputs
         self._link_word_clocks = _power_of_two_below(WORD_BITS // self._link_bits)
         link_clocks = seam.BLOCK_CLOCKS * config.clock_multiple
-        if config.uplink:
+        if config.link.is_paced:
             link_clocks = seam.UPLINK_LOOK_PS // seam.SHORTEST_LINK_PERIOD_PS
         block_words = link_clocks // self._link_word_clocks
         self.link_ring_words = 2 * _power_of_two_below(block_words + 2)
         self.mod_word_bytes = self._mod_word_clocks * config.record_channels // 8
         self._block_words = seam.BLOCK_CLOCKS // self._mod_word_clocks
         self._trims = self._trim_words = 0
-        if spec := config.front_end:
+        if (spec := config.converters).is_shared:
             self._trims = front_ends.known()[spec.name].TRIMS
             converters = config.record_channels // spec.channels
             self._trim_words = -(-self._trims * converters // WORD_LEVELS)
@@ -105,13 +103,14 @@ class Harness:
 
     def verilog(self, power_up: ControlInputs, *, waves: bool, native: bool) -> str:
         """The native engine makes the clocks and watches the outputs itself."""
-        config, spec = self._config, self._config.front_end
+        config, spec = self._config, self._config.converters
         converter_pins = pins.converter_input_widths(config) | pins.converter_output_widths(config)
         outputs = self.outputs.built | self.record_outputs.built
         ports = pins.built(pins.control_input_widths(self._config)) | outputs
         harness = _template("harness.v.j2").render(
             config=self._config,
-            converter_pins=pins.built(converter_pins),
+            converter_pins=pins.built(converter_pins | {"mod_bits": 0}),
+            spec=spec,
             spike_rows=SAR_BITS * BLOCK_SPIKE_SAMPLES,
             top=TOP,
             seam=seam,
@@ -136,23 +135,25 @@ class Harness:
             native=native,
             waves_file=WAVES_FILE,
         )
-        return f"{harness}\n\n{analog_side(spec)}" if spec else harness
+        return f"{harness}\n\n{analog_side(spec)}" if spec.is_shared else harness
 
     def _implant(self) -> dict[str, object]:
         """Only the uplink works in a system run. The other blocks' inputs are held low."""
+        link = self._config.link
+        connected = {link.clock.pin: 1, **link.inputs, **link.outputs} if link.clock else {}
         inputs = pins.implant_input_widths(self._config)
-        if self._config.uplink is None:
-            return {"uplink_pins": [], "idle_inputs": inputs}
-        uplink = protocol_of(self._config.uplink)
-        connected = ["link_clk", *uplink.INPUTS, *uplink.OUTPUTS]
         return {
-            "uplink": uplink,
             "uplink_pins": connected,
+            "uplink_side": uplinks.model_of(link).HARNESS.strip("\n").rstrip(),
             "idle_inputs": {name: bits for name, bits in inputs.items() if name not in connected},
-            "dco_period_ps": dco_period_ps,
         }
 
-    def mod_words(self, bits: NDArray[np.uint8]) -> bytes:
+    def sample_words(self, block: seam.Block) -> bytes:
+        if self._config.converters.is_shared:
+            return self._level_words(block.samples, block.trims)
+        return self._bit_words(block.samples)
+
+    def _bit_words(self, bits: NDArray[np.uint8]) -> bytes:
         """`bits` is clocks × channels. The modulators of spare channels are off."""
         packed = np.packbits(bits, axis=1, bitorder="little")
         words = -(-len(bits) // self._mod_word_clocks)
@@ -162,19 +163,19 @@ class Harness:
         rows[: len(packed), : packed.shape[1]] = packed
         return rows.tobytes()
 
-    def level_words(self, levels: seam.Levels) -> bytes:
+    def _level_words(self, levels: NDArray[np.int32], trims: NDArray[np.int32]) -> bytes:
         """Spare channels are at level 0."""
-        steps, channels = levels.steps.shape
+        steps, channels = levels.shape
         first, built = self._trim_words * WORD_LEVELS, self._config.record_channels
         words = np.zeros(first + -(-steps * built // WORD_LEVELS) * WORD_LEVELS, "<i4")
-        words[: levels.trims.size] = levels.trims.ravel()
-        words[first : first + steps * built].reshape(steps, built)[:, :channels] = levels.steps
+        words[: trims.size] = trims.ravel()
+        words[first : first + steps * built].reshape(steps, built)[:, :channels] = levels
         return words.tobytes()
 
     def spike_words(self, codes: NDArray[np.uint8]) -> bytes:
         """`codes` is samples × channels. Each sample becomes a row for each bit, lowest first."""
         planes = codes[:, None] >> np.arange(SAR_BITS, dtype=np.uint8)[:, None] & 1
-        return self.mod_words(np.asarray(planes, np.uint8).reshape(-1, codes.shape[1]))
+        return self._bit_words(np.asarray(planes, np.uint8).reshape(-1, codes.shape[1]))
 
     def link_bytes(self, data: bytes) -> tuple[bytes, ...]:
         lanes = self._config.serial_outputs

@@ -61,15 +61,12 @@ class HarnessPort(ABC):
         )
 
     def drive(self, drive: Drive) -> None:
-        if drive.mod_bits is not None:
+        if block := drive.block:
             self._block_start = self._mod_clocks
-            self._write_words("mod_words", self._harness.mod_words(drive.mod_bits))
-        if drive.levels:
-            self._block_start = self._mod_clocks
-            self._write_words("mod_words", self._harness.level_words(drive.levels))
-        if drive.spike_codes is not None:
-            self._spike_block_start = self._read_spike_samples()
-            self._write_words("spike_words", self._harness.spike_words(drive.spike_codes))
+            self._write_words("mod_words", self._harness.sample_words(block))
+            if block.spike_codes is not None:
+                self._spike_block_start = self._read_spike_samples()
+                self._write_words("spike_words", self._harness.spike_words(block.spike_codes))
         levels = [*drive.control, drive.spi_clk_runs, drive.link_hold, drive.link_straps]
         levels += [self._block_start, self._spike_block_start]
         if levels != self._levels:

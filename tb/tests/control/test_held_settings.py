@@ -15,7 +15,7 @@ SMALLEST = {"record_channels": 16, "stim_channels": 1, "huffman": False, "tbcb":
 WEIGHTED = next(spec for spec in usual_specs() if spec.weighted and spec.setup)
 BUILDS = {
     "spikes": ChipConfig(**SMALLEST, spike_buffer=SpikeBuffer.DIGITAL),
-    "weighted": ChipConfig(**SMALLEST, front_end=WEIGHTED, decimator_order=WEIGHTED.order),
+    "weighted": ChipConfig(**SMALLEST, front_end=WEIGHTED, decimator_order=WEIGHTED.orders[0]),
 }
 
 

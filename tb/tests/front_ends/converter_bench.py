@@ -7,10 +7,9 @@ from amaranth.lib.wiring import In, Out
 
 from launch import bench_parameters, run_bench
 from neurocore_model.front_ends.interface import FRAME_STEPS, Request
-from neurocore_model.front_ends.multiplexed import draw_trims
 from neurocore_model.protocol import registers
 from neurocore_rtl.export.verilog import to_verilog
-from neurocore_rtl.front_ends import converter_bank
+from neurocore_rtl.front_ends import logic_of
 from neurocore_tb.engines.harness import analog_side
 from record.clocked_bench import ClockedBench, WithAsyncReset
 
@@ -24,7 +23,7 @@ class WithAnalogSides(wiring.Component):
     def __init__(self, model, cycle_clocks):
         spec, channels = model.spec, model.request.channels
         self._model = model
-        self._bank = converter_bank(spec, channels, cycle_clocks * spec.clock_cycles)
+        self._bank = logic_of(spec).bank(spec, channels, cycle_clocks * spec.clock_cycles)
         inputs = {"running": 1, "begins": 1, "setup": 32, "analog_setup": 32, "gain": 2, "force": 1}
         inputs |= {
             "levels": 32 * channels,
@@ -131,8 +130,7 @@ class ConverterBench(ClockedBench):
         `watch` is called in each clock of the recording, and of the turn after it.
         """
         model = self.model(**settings)
-        converters = self.channels // self.spec.channels
-        trims = draw_trims(model, converters, ideal, self.rng.getrandbits(16))
+        trims = model.draw_trims(self.channels, ideal, self.rng.getrandbits(16))
         await self.start(model, trims)
         found = await self.run(levels, watch)
         expected = model.reference(trims, self.cycle_clocks)(levels)

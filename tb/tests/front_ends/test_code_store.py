@@ -3,9 +3,9 @@ import numpy as np
 
 from launch import each_simulator
 from neurocore_model.front_ends import usual_specs
-from neurocore_model.reference.code_changes import CodeChanges
-from neurocore_rtl.front_ends.multiplexed import result_layout
-from neurocore_rtl.record.code_store import CodeStore
+from neurocore_model.reference.decimator import CodeChanges
+from neurocore_rtl.front_ends.code_store import CodeStore
+from neurocore_rtl.front_ends.converters import result_layout
 from neurocore_rtl.record.streams import Tick
 from record.clocked_bench import ClockedBench, pack, run_clocked_bench
 
@@ -49,7 +49,7 @@ class Bench(ClockedBench):
 
     async def check_recording(self, codes):
         overloads = np.reshape([self.rng.random() < 0.4 for _ in range(codes.size)], codes.shape)
-        counts = CodeChanges(SPEC, CHANNELS).feed(codes)
+        counts = CodeChanges(CHANNELS, 2, SPEC.code_bits).feed(codes)
         await self.clock(start=1)
         await self.clock(start=0)
         for frame in range(len(codes)):

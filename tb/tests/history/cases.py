@@ -14,7 +14,6 @@ from neurocore_model import analog
 from neurocore_model.host import limits
 from neurocore_model.host.stimulation import Stimulation
 from neurocore_model.protocol.config import ChipConfig, StimulatorKind
-from neurocore_model.protocol.nominal import STIM_STEPS_A
 from neurocore_model.protocol.words import SPI_CLOCK_HZ
 from neurocore_model.safety import MATERIALS
 from neurocore_tb.engines.control_simulator import ControlSimulator
@@ -129,7 +128,7 @@ def _pulse(build, rng, electrode, share):
         safety.phase_charge_c(electrode["electrode.area"]),
         -safety.window_low_v * electrode["electrode.c_dl"],
     )
-    step_a = rng.choice(STIM_STEPS_A[config.stimulator])
+    step_a = rng.choice(config.stim.steps_a)
     compliant_a = analog_parts.COMPLIANCES_V[config.stimulator] / 2 / electrode["electrode.r_s"]
     wanted_a = min(charge_c / log_uniform(rng, 5e-6, 300e-6), compliant_a)
     current_a = step_a * min(max(1, int(wanted_a / step_a)), (1 << config.stim_code_bits) - 1)

@@ -9,8 +9,7 @@ from history.tables import hostile_table
 from neurocore.planning import analog_parts
 from neurocore_model.host import commands
 from neurocore_model.protocol import registers, words
-from neurocore_model.protocol.config import FABRIC_ELECTRODES
-from neurocore_model.protocol.nominal import STIM_STEPS_A
+from neurocore_model.protocol.blocks.multipolar import ELECTRODES
 from neurocore_model.protocol.registers import BalanceMode
 from neurocore_tb.bench.stim_rig import StimRig
 from neurocore_tb.engines.control_simulator import CHIP_ID
@@ -155,7 +154,7 @@ class HostileHost:
 
     def _change_pulse(self):
         rng, config = self._rng, self._config
-        stim_range, step_a = rng.choice(list(enumerate(STIM_STEPS_A[config.stimulator])))
+        stim_range, step_a = rng.choice(list(enumerate(config.stim.steps_a)))
         table, code = self._draw_table(step_a)
         self._pass_clocks = sum(max(1, each.time * (table.divider + 1)) for each in table.entries)
 
@@ -215,7 +214,7 @@ class HostileHost:
             return
         rng, sources = self._rng, self._config.stim_channels
         planned = [source.electrode for source in self._case.plan.sources]
-        electrodes = list(dict.fromkeys([*planned, *range(FABRIC_ELECTRODES)]))[: sources + 1]
+        electrodes = list(dict.fromkeys([*planned, *range(ELECTRODES)]))[: sources + 1]
         routes, self._electrode_of = {}, rng.sample(electrodes, sources)
         for source, electrode in enumerate(self._electrode_of):
             routes[f"electrode_{source}"] = electrode

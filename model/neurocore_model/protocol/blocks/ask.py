@@ -1,5 +1,8 @@
 """The ASK downlink's line code and pins; docs/blocks/ask.md explains them."""
 
+from enum import IntEnum
+
+from ..block import Block
 from ..words import WORD_BITS
 
 #: A bit has two halves: high and low for a 1, low and high for a 0.
@@ -18,4 +21,23 @@ ID_BITS = WORD_BITS
 
 INPUTS = {"ask_envelope": 1, "ask_id": ID_BITS}
 OUTPUTS = {"ask_csb": 1, "ask_data": 1}
-SYNCHRONOUS_INPUTS = ("ask_id",)
+
+
+class FrameState(IntEnum):
+    HUNT = 0
+    IDENTIFIER = 1
+    WORDS = 2
+    BREAK_IDENTIFIER = 3
+
+
+BLOCK = Block(
+    name="ask",
+    title="ASK downlink",
+    family="downlinks",
+    inputs=INPUTS,
+    outputs=OUTPUTS,
+    reset_levels={"ask_csb": 1},
+    synchronous_inputs=("ask_id",),
+    core_inputs=("csb_i",),
+    states={"ask.deframer": FrameState},
+)

@@ -1,6 +1,9 @@
 """The pins and constants of the buck converter's controller (Park 2016, chapter 5)."""
 
+from enum import IntEnum
 from typing import NamedTuple
+
+from ..block import Block, Clock
 
 CLOCK_HZ = 0.96e6
 #: Of the delay line. Each has one unit of the power transistors.
@@ -17,8 +20,6 @@ INPUTS = {
     "buck_scaling": 1,
 }
 OUTPUTS = {"buck_taps": TAPS, "buck_units": TAPS, "buck_lock": 1}
-#: The comparators are latched by this clock. A synchronizer's delay would widen the limit cycle.
-SYNCHRONOUS_INPUTS = tuple(INPUTS)
 
 
 class Settings(NamedTuple):
@@ -32,3 +33,23 @@ class Settings(NamedTuple):
         if not (2 <= self.n1 <= 4 and 6 <= self.n2 <= 12):
             raise ValueError(f"n1 is 2 to 4 and n2 is 6 to 12, not {self.n1} and {self.n2}")
         return {"buck_n1": self.n1, "buck_n2": self.n2, "buck_scaling": int(self.scaling)}
+
+
+class BuckState(IntEnum):
+    SETTLING = 0
+    AVERAGING = 1
+    DIVIDING = 2
+    LOCKED = 3
+
+
+BLOCK = Block(
+    name="buck",
+    title="buck controller",
+    family="power",
+    clock=Clock("buck_clk", CLOCK_HZ, "power_resetb", fed_on_falling_edge=True),
+    inputs=INPUTS,
+    outputs=OUTPUTS,
+    # The comparators are latched by this clock. A synchronizer's delay would widen the limit cycle.
+    synchronous_inputs=tuple(INPUTS),
+    states={"buck": BuckState},
+)

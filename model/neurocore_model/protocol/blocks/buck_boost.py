@@ -1,5 +1,9 @@
 """The logic of the adaptive buck-boost regulating rectifier (Ha 2019, section 6.5)."""
 
+from enum import IntEnum
+
+from ..block import Block, Clock
+
 CLOCK_HZ = 32e6
 DIVIDER_BITS = 5
 #: Clocks from one decision of the arbiter to the next, and in a period of the boost's phases.
@@ -26,5 +30,27 @@ OUTPUTS = {
     "buck_boost_enable": RAILS,
     "buck_boost_phases": 2,
 }
-#: The rails' comparators latch on this clock's falling edge.
-SYNCHRONOUS_INPUTS = ("buck_boost_low",)
+
+
+class BuckBoostState(IntEnum):
+    """A bit for each threshold that the envelope has passed."""
+
+    BOOST = 0b0000
+    BUCK_BOOST = 0b0001
+    BUCK1 = 0b0011
+    BUCK2 = 0b0111
+    BUCK3 = 0b1111
+
+
+BLOCK = Block(
+    name="buck_boost",
+    title="buck-boost arbiter",
+    family="power",
+    clock=Clock("buck_boost_clk", CLOCK_HZ, "power_resetb", fed_on_falling_edge=True),
+    inputs=INPUTS,
+    outputs=OUTPUTS,
+    reset_levels={"buck_boost_mode": BOOST},
+    # The rails' comparators latch on the clock's falling edge.
+    synchronous_inputs=("buck_boost_low",),
+    states={"buck_boost": BuckBoostState},
+)

@@ -1,10 +1,9 @@
 """Cyclic on-off keying (Ha 2019, chapter 7). The frame, the tables and the scrambler are ours."""
 
+from dataclasses import dataclass
 from enum import IntEnum
 
-INPUTS = {"cook_mode": 2}
-OUTPUTS = {"cook_short": 1, "cook_mask": 1}
-SYNCHRONOUS_INPUTS = ("cook_mode",)
+from ..block import Clock, UplinkBlock, key
 
 #: 13.56 MHz, to the nearest multiple of 8 ps.
 CARRIER_PERIOD_PS = 73_744
@@ -64,3 +63,24 @@ def data_rate_bps(binary: bool) -> float:
     """What is left after the preambles."""
     mode = mode_of(binary)
     return CARRIER_HZ * frame_bits(mode) / frame_cycles(mode)
+
+
+@dataclass(frozen=True)
+class Keys:
+    symbols: str = key(
+        "quaternary", "whether a symbol has two bits or one", choices=("quaternary", "binary")
+    )
+    distance: float = key(10e-3, "between the coils", unit="m", limits=(10e-3, 50e-3))
+    noise: float = key(0.0, "rms at the host's pick-off", unit="V", limits=(0, 10))
+
+
+BLOCK = UplinkBlock(
+    name="cook",
+    title="COOK uplink",
+    clock=Clock("link_clk", CARRIER_HZ),
+    inputs={"cook_mode": 2},
+    outputs={"cook_short": 1, "cook_mask": 1},
+    synchronous_inputs=("cook_mode",),
+    keys=Keys,
+    burst_bps=6.781e6,
+)

@@ -1,5 +1,9 @@
 """The pulse-rate control of the integrated resonant regulating rectifier (Ha 2019, chapter 5)."""
 
+from enum import IntEnum
+
+from ..block import Block, Clock
+
 CARRIER_HZ = 144e6
 DIVIDER_BITS = 10
 #: Carrier cycles from one reading of the comparators to the next: 140.6 kHz.
@@ -27,4 +31,26 @@ OUTPUTS = {
     "ir3_rate": len(CYCLES_PER_PULSE),
     "ir3_divided": DIVIDER_BITS,
 }
-SYNCHRONOUS_INPUTS = ("ir3_settle",)
+
+
+class Ir3State(IntEnum):
+    """One bit in a shift register. Q0 rectifies every cycle of the carrier."""
+
+    Q0 = 1
+    Q1 = 2
+    Q2 = 4
+    Q3 = 8
+    Q4 = 16
+
+
+BLOCK = Block(
+    name="ir3",
+    title="IR³ controller",
+    family="power",
+    clock=Clock("ir3_clk", CARRIER_HZ, "power_resetb"),
+    inputs=INPUTS,
+    outputs=OUTPUTS,
+    reset_levels={"ir3_passive": 1},
+    synchronous_inputs=("ir3_settle",),
+    states={"ir3": Ir3State},
+)

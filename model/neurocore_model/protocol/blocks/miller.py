@@ -1,8 +1,12 @@
 """The Miller uplink, its beacons and its downlink (Yeager 2014, sections 3.2.2 and 3.3.2)."""
 
+from dataclasses import dataclass
+from enum import IntEnum
+
+from ..block import Clock, UplinkBlock, key
+
 INPUTS = {"miller_envelope": 1, "miller_id": 8, "miller_subcarrier": 3}
 OUTPUTS = {"miller_switch": 1, "miller_dco": 5, "miller_locked": 1}
-SYNCHRONOUS_INPUTS = ("miller_id", "miller_subcarrier")
 
 BEACON_PERIOD_PS = 50_000_000
 #: The carrier is off for this long in a beacon, and in each pulse of a command.
@@ -16,6 +20,7 @@ DATA_RATE_BPS = DATA_BITS * 10**12 // BEACON_PERIOD_PS
 
 #: Subcarrier n is at 2 n MHz. A node with any other number sends no data.
 SUBCARRIERS = (1, 2, 3, 4, 5)
+SUBCARRIERS_HZ = tuple(2e6 * number for number in SUBCARRIERS)
 #: A node that has none runs its DCO, and answers a query, as with this one.
 DEFAULT_SUBCARRIER = 1
 #: DCO clocks in half a bit. At 1 Mb/s, the DCO's frequency in MHz is twice this.
@@ -47,3 +52,30 @@ NODE_CHANNELS = 4
 NODE_CODE_BITS = DATA_BITS // NODE_CHANNELS
 #: The inputs that the node has besides: the two oscillators of each channel.
 NODE_INPUTS = {"adc_plus": NODE_CHANNELS, "adc_minus": NODE_CHANNELS}
+
+
+class SlotState(IntEnum):
+    WAIT = 0
+    LISTEN = 1
+    COMMAND = 2
+    TALK = 3
+
+
+@dataclass(frozen=True)
+class Keys:
+    subcarrier: float = key(4e6, "the subcarrier", unit="Hz", choices=SUBCARRIERS_HZ)
+    snr_db: float | None = key(None, "at the receiver; unset, no noise", unit="", limits=(-20, 100))
+
+
+BLOCK = UplinkBlock(
+    name="miller",
+    title="Miller uplink",
+    # The DCO passes its target while it locks, so this is its highest code at the fastest corner.
+    clock=Clock("link_clk", 1e12 / 36_384),
+    inputs=INPUTS,
+    outputs=OUTPUTS,
+    synchronous_inputs=("miller_id", "miller_subcarrier"),
+    keys=Keys,
+    states={"miller": SlotState},
+    burst_bps=1e12 / BIT_PS,
+)

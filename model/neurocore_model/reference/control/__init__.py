@@ -5,7 +5,3 @@ It follows docs/reference/protocol.md.
 Each block has a `rise` method for one rising edge of `spi_clk`, and those that wait keep the
 number of the rise that they wait for. So time can jump from one event to the next.
 """
-
-from .chip import ControlReference
-
-__all__ = ["ControlReference"]

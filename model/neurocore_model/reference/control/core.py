@@ -1,7 +1,7 @@
 """The blocks of the control side, wired together. A reset replaces the whole object."""
 
 from ...protocol import registers, words
-from ...protocol.config import FABRIC_SOURCES, ChipConfig
+from ...protocol.config import ChipConfig
 from ...protocol.pins import ControlInputs, ControlOutputs
 from ...protocol.registers import Register
 from ...protocol.words import Command, Entry, PackageType
@@ -150,7 +150,7 @@ class Core:
                 self.register_file.store(package.register, package.value)
                 if package.register == registers.AMPLITUDE_HIGH:
                     fields = package.register.unpack(package.value)
-                    for source in range(FABRIC_SOURCES):
+                    for source in range(len(fields)):
                         self.lcus.set_amplitude_high(source, fields[f"source_{source}"])
             case PackageType.LIMITS:
                 self._limits_set = True

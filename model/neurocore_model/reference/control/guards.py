@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from ...protocol import registers, words
 from ...protocol.config import ChipConfig
-from ...protocol.nominal import STIM_STEPS_A
 from ...protocol.registers import Register
 from .lcu import Drive
 from .registers import RegisterFile
@@ -106,9 +105,9 @@ class Guards:
         electrode_of: Callable[[int], int | None],
     ) -> None:
         self._register_file = register_file
-        self._steps_a = STIM_STEPS_A[config.stimulator]
+        self._steps_a = config.stim.steps_a
         self._electrode_of = electrode_of
-        self._replenishes = config.adiabatic
+        self._replenishes = config.stim.replenishes
         #: The channels that drive in this clock, and those of them that take charge back.
         self.driving = 0
         self.replenishing = 0

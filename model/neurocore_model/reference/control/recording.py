@@ -9,10 +9,10 @@ class RecordingSetup:
     def __init__(self, config: ChipConfig, register_file: RegisterFile, holds_pins: bool) -> None:
         self._register_file = register_file
         self._holds_pins = holds_pins
-        self._has_spikes = config.spikes
-        spec = config.front_end
-        self._adc_setup = registers.setup_of(spec) if spec and spec.setup else None
-        self._weights = registers.weights_of(config.record_channels * bool(spec and spec.weighted))
+        self._has_spike_band = config.has_spike_band
+        spec = config.converters
+        self._adc_setup = registers.setup_of(spec) if spec.setup else None
+        self._weights = registers.weights_of(config.record_channels * spec.weighted)
         self._held_pins: dict[str, int] = {}
         # `mod_run` now, at the latest rise, and at the one before.
         self._mod_run = self._latest = self._synchronised = False
@@ -39,8 +39,8 @@ class RecordingSetup:
             "afe_lfp_band": field(registers.AFE_SETUP, "lfp_band"),
             "afe_lowpass": field(registers.AFE_SETUP, "lowpass"),
             "afe_gain": field(registers.AFE_SETUP, "gain"),
-            "spike_gain": field(registers.SPIKE_SETUP, "gain") * self._has_spikes,
-            "spike_highpass": field(registers.SPIKE_SETUP, "highpass") * self._has_spikes,
+            "spike_gain": field(registers.SPIKE_SETUP, "gain") * self._has_spike_band,
+            "spike_highpass": field(registers.SPIKE_SETUP, "highpass") * self._has_spike_band,
             "adc_setup": value(self._adc_setup) if self._adc_setup else 0,
             "adc_weights": sum(
                 value(register) << registers.REGISTER_BITS * number

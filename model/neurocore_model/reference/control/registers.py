@@ -1,15 +1,9 @@
 """The register file: what may be written when, and what the registers hold."""
 
 from ...protocol import registers
-from ...protocol.config import FABRIC_SOURCES, ChipConfig
+from ...protocol.config import ChipConfig
 from ...protocol.registers import CORE_VERSION, Access, Register
 from ...protocol.words import Refusal
-
-
-def fabric_routes(value: int) -> dict[int, int]:
-    """The electrode of each source that this value of FABRIC connects."""
-    fields = registers.FABRIC.unpack(value)
-    return {n: fields[f"electrode_{n}"] for n in range(FABRIC_SOURCES) if fields[f"connect_{n}"]}
 
 
 class RegisterFile:
@@ -57,5 +51,6 @@ class RegisterFile:
             too_high = field.maximum is not None and held > field.maximum
             if held < field.minimum or too_high or (register, field, held) in self._not_built:
                 return False
-        electrodes = fabric_routes(value).values() if register == registers.FABRIC else ()
-        return len(set(electrodes)) == len(electrodes)
+        fields = register.unpack(value)
+        chosen = [fields[name] for flag, name in register.distinct if fields[flag]]
+        return len(set(chosen)) == len(chosen)

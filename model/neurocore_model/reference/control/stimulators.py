@@ -1,10 +1,11 @@
 """All that START_STIM sets going, wired together: from the sequencer to the guarded pins."""
 
+from ... import stimulators
 from ...protocol import registers
 from ...protocol.config import ChipConfig
 from ...protocol.pins import ControlInputs, ControlOutputs
 from ...protocol.registers import BalanceMode
-from ...stimulators.multipolar.reference import Fabric, Pump, dac_unary
+from ...stimulators.interface import Guarded, OutputStage
 from .guards import Guards
 from .history import Accounts, AttenuatorTimer, BalanceMeter
 from .lcu import LcuBank
@@ -16,11 +17,12 @@ from .voltage_loop import VoltageLoop
 
 class Stimulators:
     def __init__(self, config: ChipConfig, register_file: RegisterFile, version: int) -> None:
+        self._stage: OutputStage = stimulators.model_of(config.stimulator).stage(register_file)
         self._config = config
         self._register_file = register_file
         self.lcus = LcuBank(config.stim_channels, config.stim_code_bits, config.has_voltage_loop)
         # Version 1 of the core holds a source to the limits of the electrode with its own number.
-        limits_follow = self._electrode_of if version > 1 else lambda channel: channel
+        limits_follow = self._stage.electrode_of if version > 1 else lambda channel: channel
         self.guards = Guards(config, register_file, limits_follow)
         self._accounts = Accounts(register_file)
         self._meter = BalanceMeter(register_file)
@@ -29,8 +31,6 @@ class Stimulators:
         self._shifts = AdaptiveShifts(config.stim_channels)
         self.sequencer = Sequencer(register_file, self.lcus, self._tbcb)
         self._loop = VoltageLoop(register_file, self.lcus)
-        self._fabric = Fabric(register_file)
-        self._pump = Pump(register_file)
         self._was_faulty = False
 
     def faulty(self, inputs: ControlInputs) -> bool:
@@ -59,9 +59,7 @@ class Stimulators:
         if discharging:
             self.guards.note_discharge(discharging)
         self.guards.rise(now, self.lcus.drives, fault_o, inputs.stim_compliance)
-        if self._config.multipolar:
-            self._fabric.rise(now)
-            self._pump.rise(now)
+        self._stage.rise(now)
 
     def _follow(self, event: Event, now: int) -> None:
         match event:
@@ -90,12 +88,11 @@ class Stimulators:
             case Event.BOOKS:
                 self._book(self.sequencer.booked_channel)
 
-    def _electrode_of(self, channel: int) -> int | None:
-        return self._fabric.electrode_of(channel) if self._config.multipolar else channel
-
     def _reached_by(self, channel: int) -> int | None:
         """The channel's electrode, if it has one and its LCU is initialised."""
-        return self._electrode_of(channel) if self.lcus.pins.initialised >> channel & 1 else None
+        return (
+            self._stage.electrode_of(channel) if self.lcus.pins.initialised >> channel & 1 else None
+        )
 
     def _book(self, channel: int) -> None:
         if (electrode := self._reached_by(channel)) is None:
@@ -121,8 +118,7 @@ class Stimulators:
             self._attenuator.due,
             self.guards.due(now, inputs.stim_compliance),
             self._loop.due(now, inputs.vm_above),
-            self._fabric.due(now),
-            self._pump.due(now),
+            self._stage.due(now),
         )
 
     @property
@@ -139,18 +135,17 @@ class Stimulators:
         if halted:
             lcus = lcus._replace(discharge=lcus.initialised if active else 0)
             tbcb = tbcb._replace(anodic=0, cathodic=0)
-        multipolar, adaptive = self._config.multipolar, self._adaptive
-        if multipolar:
-            lcus = self._fabric.at_electrodes(lcus)
+        lcus, adaptive = self._stage.at_electrodes(lcus), self._adaptive
+        flags = (lcus.anodic, lcus.cathodic, self.guards.replenishing)
+        guarded = Guarded(lcus.code, *(bus & driving for bus in flags))
         vm_level, vm_tune = self.lcus.level_shifters
         return ControlOutputs(
             busy_o=int(active),
             wait_o=int(self.sequencer.holds_cluster),
             fault_o=int(bool(self.guards.fault)),
             stim_code=lcus.code,
-            stim_anodic=lcus.anodic & driving,
-            stim_cathodic=lcus.cathodic & driving,
-            stim_replenish=self.guards.replenishing & driving,
+            stim_anodic=guarded.anodic,
+            stim_cathodic=guarded.cathodic,
             stim_discharge=lcus.discharge,
             stim_test_voltage=lcus.test_voltage,
             cb_enable=tbcb.enable,
@@ -167,7 +162,5 @@ class Stimulators:
             vm_sample=int(self._loop.sample),
             vm_level=vm_level,
             vm_tune=vm_tune,
-            fabric=self._fabric.switches,
-            dac_unary=dac_unary(lcus.code, self._config.stim_code_bits) if multipolar else 0,
-            pump_phase=self._pump.phases,
+            **self._stage.pins(guarded),
         )

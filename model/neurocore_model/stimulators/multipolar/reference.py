@@ -1,44 +1,58 @@
-"""What only the multipolar build has: the switch fabric, the DAC's decoder and the pump's clock."""
+"""The references of the switch fabric, the DAC's decoder and the pump's clock."""
 
-from ...protocol import registers
-from ...protocol.config import FABRIC_ELECTRODES, FABRIC_SOURCES
-from ...protocol.pins import DAC_BINARY_BITS, DAC_UNARY_LINES
+from ...protocol.block import WIDE_CODE_BITS
+from ...protocol.blocks.multipolar import (
+    DAC_BINARY_BITS,
+    DAC_UNARY_LINES,
+    ELECTRODES,
+    FABRIC,
+    PUMP,
+    SOURCES,
+)
 from ...reference.control.lcu import LcuPins
-from ...reference.control.registers import RegisterFile, fabric_routes
+from ...reference.control.registers import RegisterFile
 from ...reference.control.timebase import NEVER
+from ..interface import Guarded, OutputStage
 
 _DEAD_CLOCKS = 8
-_ALL_ELECTRODES = (1 << FABRIC_ELECTRODES) - 1
+_ALL_ELECTRODES = (1 << ELECTRODES) - 1
 #: φ1 and φ2 rise at this count of their turn.
 _PUMP_GAP_CLOCKS = 2
 
 
-class Fabric:
+class Stage(OutputStage):
     def __init__(self, register_file: RegisterFile) -> None:
-        self._register_file = register_file
-        self._setting = register_file.value(registers.FABRIC)
+        super().__init__(register_file)
+        self._pump = Pump(register_file)
+        self._setting = register_file.value(FABRIC)
         self._closed: dict[int, int] = {}
         self._closes_at = NEVER
 
     def rise(self, now: int) -> None:
-        if (setting := self._register_file.value(registers.FABRIC)) != self._setting:
+        if (setting := self.register_file.value(FABRIC)) != self._setting:
             self._setting, self._closed, self._closes_at = setting, {}, now + _DEAD_CLOCKS
         elif now == self._closes_at:
-            self._closed, self._closes_at = fabric_routes(setting), NEVER
+            fields, self._closes_at = FABRIC.unpack(setting), NEVER
+            connected = (source for source in range(SOURCES) if fields[f"connect_{source}"])
+            self._closed = {source: fields[f"electrode_{source}"] for source in connected}
+        self._pump.rise(now)
 
     def due(self, now: int) -> int:
-        changed = self._register_file.value(registers.FABRIC) != self._setting
-        return now if changed else self._closes_at
+        changed = self.register_file.value(FABRIC) != self._setting
+        return min(now if changed else self._closes_at, self._pump.due(now))
 
     def electrode_of(self, source: int) -> int | None:
         return self._closed.get(source)
 
-    @property
-    def switches(self) -> int:
-        return sum(1 << FABRIC_ELECTRODES * source + to for source, to in self._closed.items())
+    def pins(self, guarded: Guarded) -> dict[str, int]:
+        switches = sum(1 << ELECTRODES * source + to for source, to in self._closed.items())
+        unary = 0
+        for source in range(SOURCES):
+            code = guarded.code >> WIDE_CODE_BITS * source & (1 << WIDE_CODE_BITS) - 1
+            unary |= (1 << (code >> DAC_BINARY_BITS)) - 1 << DAC_UNARY_LINES * source
+        return {"fabric": switches, "dac_unary": unary, "pump_phase": self._pump.phases}
 
     def at_electrodes(self, sources: LcuPins) -> LcuPins:
-        """The same pins, with a bit for each electrode in those that work its switches."""
         return sources._replace(
             discharge=self._route(sources.discharge),
             test_voltage=self._route(sources.test_voltage),
@@ -50,14 +64,6 @@ class Fabric:
         return sum((sources >> source & 1) << to for source, to in self._closed.items())
 
 
-def dac_unary(stim_code: int, code_bits: int) -> int:
-    lines = 0
-    for source in range(FABRIC_SOURCES):
-        code = stim_code >> code_bits * source & (1 << code_bits) - 1
-        lines |= (1 << (code >> DAC_BINARY_BITS)) - 1 << DAC_UNARY_LINES * source
-    return lines
-
-
 class Pump:
     def __init__(self, register_file: RegisterFile) -> None:
         self._register_file = register_file
@@ -67,7 +73,7 @@ class Pump:
         self._turn_start: int | None = None
 
     def _setting(self, name: str) -> int:
-        return self._register_file.field(registers.PUMP, name)
+        return self._register_file.field(PUMP, name)
 
     def rise(self, now: int) -> None:
         if not self._setting("run"):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...protocol.blocks.cook import Mode, mode_of
-from ..line import LineBits, Samples
+from ..interface import LineBits, Samples
 from .circuit import Circuit, coupling_at
 from .receiver import Receiver
 from .tanks import Tanks

@@ -14,7 +14,7 @@ from ...protocol.blocks.cook import (
     Mode,
     frame_bits,
 )
-from ..line import LineBits
+from ..interface import LineBits
 
 #: The pins' places in a sample.
 SHORT, MASK = 1, 2

@@ -9,7 +9,7 @@ from ...protocol.blocks.cook import (
     SYMBOL_SLOTS,
     mode_of,
 )
-from ..line import LineBits, LineError, Samples
+from ..interface import LineBits, LineError, Samples
 from .code import MASK, PREAMBLE, SHORT, data_bits
 
 _NO_SYMBOL = 255

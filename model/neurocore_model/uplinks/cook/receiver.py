@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...kernels import float_kernel
 from ...protocol.blocks.cook import FRAME_SLOTS, PREAMBLE_SLOTS, SLOT_CYCLES, SYMBOL_SLOTS, Mode
-from ..line import LineBits
+from ..interface import LineBits
 from .code import PREAMBLE, data_bits
 from .tanks import PICK_OFF_PHASES, Floats
 

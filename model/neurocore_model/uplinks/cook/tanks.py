@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from ...kernels import float_kernel
 from ...protocol.blocks.cook import CARRIER_HZ
-from ..line import Samples
+from ..interface import Samples
 from .circuit import Circuit
 from .code import SHORT
 

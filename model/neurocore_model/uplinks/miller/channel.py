@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ...kernels import kernel
 from ...protocol.blocks.miller import BIT_PS
-from ..line import LineBits, Samples
+from ..interface import LineBits, Samples
 from .dco import CODES, dco_periods_ps
 from .receiver import SAMPLE_PS, Receiver, Waveform
 

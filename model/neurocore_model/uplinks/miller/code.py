@@ -10,7 +10,7 @@ from ...protocol.blocks.miller import (
     PREAMBLE,
     SUBCARRIERS,
 )
-from ..line import LineBits, LineError, Samples
+from ..interface import LineBits, LineError, Samples
 
 
 def check_subcarrier(subcarrier: int) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...protocol.blocks.miller import DCO_BITS
-from ..line import Samples
+from ..interface import Samples
 
 #: A step is 250 kHz of subcarrier, as Yeager's. Code 0 is ours: 12 to 20 MHz lies in mid-range.
 LOWEST_HZ, STEP_HZ = 8.4e6, 500e3

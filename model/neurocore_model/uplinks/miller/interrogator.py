@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...protocol.blocks import miller
-from ..line import LineBits
+from ..interface import LineBits
 
 
 def assignment(node_id: int, subcarrier: int) -> list[int]:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ...kernels import float_kernel
 from ...protocol.blocks import miller
 from ...protocol.blocks.miller import BURST_HALF_BITS, DATA_BITS, PREAMBLE
-from ..line import LineBits
+from ..interface import LineBits
 from .code import check_subcarrier
 
 Waveform = NDArray[np.float64]

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...protocol.blocks import miller
-from ..line import LineBits
+from ..interface import LineBits
 from .code import burst_levels
 
 

@@ -8,9 +8,9 @@ from neurocore_model.protocol import registers
 from neurocore_model.protocol.config import ChipConfig
 
 from ...primitives.parity import CheckedState
-from ...primitives.register_layout import register_layout
+from ...primitives.ports import register_layout
 from .guard import totals_layout
-from .units import by_range, counts_per_nc, saturated, steps_a
+from .units import by_range, counts_per_nc, saturated
 
 
 class ChargeAccounts(wiring.Component):
@@ -43,7 +43,7 @@ class ChargeAccounts(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         # An account counts in clocks of the smallest step, so that it outlasts a change of range.
-        limit = self.account.limit_nc * counts_per_nc(min(steps_a(self._config)))
+        limit = self.account.limit_nc * counts_per_nc(min(self._config.stim.steps_a))
         m.submodules.charges = charges = memory.Memory(
             shape=len(limit), depth=1 << len(self.electrodes[0]), init=[]
         )
@@ -83,6 +83,6 @@ class ChargeAccounts(wiring.Component):
         # The anodic or the cathodic charge, whichever is larger, is half of `moved + net`.
         divisor = 2 * registers.MISMATCH_PARTS
         error = self.account.mismatch * (self.totals.moved + net) + (divisor - 1)
-        steps = steps_a(self._config)
+        steps = self._config.stim.steps_a
         factor = by_range([round(step_a / min(steps)) for step_a in steps], self.stim_range.range)
         return (net + error.shift_right(divisor.bit_length() - 1)) * factor

@@ -8,7 +8,7 @@ from neurocore_model.protocol import registers
 from neurocore_model.protocol.nominal import BALANCE_STEP_A
 from neurocore_model.protocol.pins import CB_SHIFT_BITS
 
-from ...primitives.register_layout import register_layout
+from ...primitives.ports import register_layout
 from .gain_search import WEAKEST
 from .units import counts_per_nc
 

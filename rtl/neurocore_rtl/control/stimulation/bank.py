@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.config import ChipConfig
 
-from ...primitives.register_layout import register_layout
+from ...primitives.ports import expose, register_layout, register_ports
 from .channel import StimChannel
 from .faults import Alarms, FaultLatch
 from .guard import totals_layout
@@ -59,7 +59,7 @@ class StimBank(wiring.Component):
                 "tripped": Out(count),
                 "compliance": Out(count),
             }
-            | {register.name.lower(): In(register_layout(register)) for register in SETTINGS}
+            | register_ports(In, SETTINGS)
             | {name: Out(len(self._each(name))) for name in _GATHERED}
         )
 
@@ -71,7 +71,7 @@ class StimBank(wiring.Component):
         for number, channel in enumerate(self._channels):
             m.submodules[f"channel_{number}"] = channel
             m.d.comb += [channel.bus.eq(self.bus), channel.selected.eq(self.selected[number])]
-            if self._config.multipolar:
+            if self._config.stim.has_wide_codes:
                 m.d.comb += channel.amplitude_high.eq(self.amplitude_high[f"source_{number}"])
         m.d.comb += [getattr(self, name).eq(self._each(name)) for name in _GATHERED]
         self._add_guard_support(m)
@@ -83,22 +83,15 @@ class StimBank(wiring.Component):
         count = self._config.stim_channels
         m.submodules.scaler = limits = LimitScaler(self._config)
         m.submodules.faults = faults = FaultLatch(count)
-        for name in (register.name.lower() for register in LIMIT_REGISTERS):
-            m.d.comb += getattr(limits, name).eq(getattr(self, name))
+        expose(m, self, limits, ["end_pass", *register_ports(In, LIMIT_REGISTERS)])
+        expose(m, self, faults, "overdrawn alarms fault causes tripped compliance")
         totals = Array(channel.totals.as_value() for channel in self._channels)
         m.d.comb += [
-            limits.end_pass.eq(self.end_pass),
             self.totals.eq(totals[self.booked]),
             self.upset.eq(self._each("upset").any()),
             self.driving.eq(self._each("driving").any()),
             faults.trips.eq(self._each("trips")),
-            faults.overdrawn.eq(self.overdrawn),
-            faults.alarms.eq(self.alarms),
             faults.clear.eq(self.fault_clear.clear),
-            self.fault.eq(faults.fault),
-            self.causes.eq(faults.causes),
-            self.tripped.eq(faults.tripped),
-            self.compliance.eq(faults.compliance),
         ]
         for number, channel in enumerate(self._channels):
             m.d.comb += [

@@ -10,6 +10,7 @@ from neurocore_model.protocol.nominal import ZERO_VOLT_LEVEL
 from neurocore_model.protocol.pins import VM_LEVEL_BITS, VM_TUNE_BITS
 
 from ...primitives.parity import CheckedState
+from ...primitives.ports import expose
 from .guard import Guard, Trips, limits_layout, totals_layout
 from .lcu import HIGH_AMPLITUDE_BITS, Lcu, LcuAction, LcuBus
 from .voltage_loop import VoltageLoop
@@ -58,39 +59,25 @@ class StimChannel(wiring.Component):
         m = Module()
         m.submodules.lcu = lcu = Lcu(self._config.stim_code_bits)
         m.submodules.guard = guard = Guard(self._config.stim_code_bits)
+        expose(m, self, lcu, "bus selected amplitude_high initialised gain")
+        expose(m, self, guard, "limits mirrored end_pass too_soon fault at_compliance")
+        expose(m, self, guard, "trips totals driving anodic cathodic replenishing")
         now, coming = lcu.now, lcu.coming
         is_anodic = coming.anodic | coming.test_current
         m.d.comb += [
-            lcu.bus.eq(self.bus),
-            lcu.selected.eq(self.selected),
-            lcu.amplitude_high.eq(self.amplitude_high),
-            self.initialised.eq(lcu.initialised),
-            self.gain.eq(lcu.gain),
             self.discharge.eq(now.discharge),
             self.test_voltage.eq(now.test_voltage),
             self.amplifier_reset.eq(now.amplifier_reset),
             self.disconnected.eq(now.disconnected),
         ]
         m.d.comb += [
-            guard.limits.eq(self.limits),
             guard.begin_pass.eq(self.bus.action == LcuAction.BEGIN_PASS),
-            guard.mirrored.eq(self.mirrored),
             guard.discharging.eq(now.discharge),
-            guard.end_pass.eq(self.end_pass),
-            guard.too_soon.eq(self.too_soon),
-            guard.fault.eq(self.fault),
-            guard.at_compliance.eq(self.at_compliance),
             guard.asks.eq(lcu.asks & (~lcu.voltage_mode | self._config.has_voltage_loop)),
             guard.phase_is_anodic.eq(is_anodic),
             guard.code.eq(Mux(coming.test_current, 1, coming.amplitude)),
             guard.pin_is_anodic.eq(is_anodic),
             guard.pin_is_cathodic.eq(~is_anodic),
-            self.trips.eq(guard.trips),
-            self.totals.eq(guard.totals),
-            self.driving.eq(guard.driving),
-            self.anodic.eq(guard.anodic),
-            self.cathodic.eq(guard.cathodic),
-            self.replenishing.eq(guard.replenishing),
         ]
         # The pins lie behind the guard, which would not count the charge that a flip there moves.
         code = CheckedState(m, "code", self.code)

@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol import registers
 
-from ...primitives.register_layout import register_layout
+from ...primitives.ports import register_layout
 from .guard import Trips
 
 #: The bits of the register FAULT that name no channel in TRIPPED or COMPLIANCE.

@@ -8,9 +8,9 @@ from neurocore_model.protocol import registers
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.words import SPI_CLOCK_HZ
 
-from ...primitives.register_layout import register_layout
+from ...primitives.ports import register_ports
 from .guard import limits_layout
-from .units import by_range, counts_per_nc, least, saturated, steps_a
+from .units import by_range, counts_per_nc, least, saturated
 
 CLOCKS_PER_US = SPI_CLOCK_HZ // 10**6
 LONGEST_REST_CLOCKS = (1 << 19) - 1
@@ -29,9 +29,9 @@ class LimitScaler(wiring.Component):
     """
 
     def __init__(self, config: ChipConfig) -> None:
-        self._steps_a = steps_a(config)
+        self._steps_a = config.stim.steps_a
         super().__init__(
-            {register.name.lower(): In(register_layout(register)) for register in LIMIT_REGISTERS}
+            register_ports(In, LIMIT_REGISTERS)
             | {
                 "end_pass": In(1),
                 "common": Out(limits_layout(config.stim_code_bits)),

@@ -10,7 +10,7 @@ from neurocore_model.protocol.pins import CB_SHIFT_BITS
 
 from ...primitives.cdc import Synchronizer
 from ...primitives.parity import CheckedState
-from ...primitives.register_layout import register_layout
+from ...primitives.ports import register_layout
 from .attenuator_timer import LIMIT_BITS, AttenuatorTimer
 from .balance_meter import BalanceMeter
 from .gain_search import GainSearch

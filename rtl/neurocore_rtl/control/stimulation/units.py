@@ -2,8 +2,6 @@
 
 from amaranth import Array, Mux, Value
 
-from neurocore_model.protocol.config import ChipConfig
-from neurocore_model.protocol.nominal import STIM_STEPS_A
 from neurocore_model.protocol.words import SPI_CLOCK_HZ
 
 
@@ -15,10 +13,6 @@ def counts_per_nc(step_a: float) -> int:
 def by_range(values: list[int], stim_range: Value) -> Value | int:
     """`values` has an entry for each range of the build."""
     return Array(values)[stim_range] if len(values) > 1 else values[0]
-
-
-def steps_a(config: ChipConfig) -> tuple[float, ...]:
-    return STIM_STEPS_A[config.stimulator]
 
 
 def least(first: Value, second: Value | int) -> Value:

@@ -8,7 +8,7 @@ from neurocore_model.protocol import registers
 from neurocore_model.protocol.pins import STIM_CODE_BITS, VM_TUNE_BITS
 
 from ...primitives.cdc import Synchronizer
-from ...primitives.register_layout import register_layout
+from ...primitives.ports import register_layout
 
 LARGEST_CODE = (1 << STIM_CODE_BITS) - 1
 #: The comparator's answer takes one clock to come and two to be synchronized.

@@ -4,10 +4,9 @@ from amaranth import Cat, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from neurocore_model.protocol import registers
-from neurocore_model.protocol.pins import PUMP_PHASES
+from neurocore_model.protocol.blocks.multipolar import PUMP, PUMP_PHASES
 
-from ...primitives.register_layout import register_layout
+from ...primitives.ports import register_layout
 
 #: The other side's wide phase lasts one clock into a turn, and the narrow one waits one more.
 NARROW_START = 2
@@ -17,7 +16,7 @@ class PumpClock(wiring.Component):
     """`phases` comes from flip-flops: two that never overlap, then two that always do."""
 
     def __init__(self) -> None:
-        super().__init__({"setup": In(register_layout(registers.PUMP)), "phases": Out(PUMP_PHASES)})
+        super().__init__({"setup": In(register_layout(PUMP)), "phases": Out(PUMP_PHASES)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

@@ -3,4 +3,6 @@
 from .node import MillerNode
 from .uplink import MillerUplink
 
-__all__ = ["MillerNode", "MillerUplink"]
+LOGIC = MillerUplink
+
+__all__ = ["LOGIC", "MillerNode", "MillerUplink"]

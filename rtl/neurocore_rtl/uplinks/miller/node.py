@@ -2,12 +2,12 @@
 
 from amaranth import Cat, Module, Signal
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In
 
 from neurocore_model.protocol.blocks import miller
 
+from ...primitives.ports import block_pins, expose, plain_ports
 from ...record.edge_counters import count_edges
-from .uplink import PINS, MillerUplink
+from .uplink import MillerUplink
 
 
 class MillerNode(wiring.Component):
@@ -18,13 +18,12 @@ class MillerNode(wiring.Component):
     """
 
     def __init__(self) -> None:
-        super().__init__({**PINS, **{name: In(bits) for name, bits in miller.NODE_INPUTS.items()}})
+        super().__init__(block_pins(miller.BLOCK) | plain_ports(miller.NODE_INPUTS, {}))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.uplink = uplink = MillerUplink()
-        m.d.comb += [getattr(uplink, name).eq(getattr(self, name)) for name in miller.INPUTS]
-        m.d.comb += [getattr(self, name).eq(getattr(uplink, name)) for name in miller.OUTPUTS]
+        expose(m, self, uplink, block_pins(miller.BLOCK))
 
         clears = [uplink.beacon] * miller.NODE_CHANNELS
         codes = count_edges(m, self.adc_plus, self.adc_minus, miller.NODE_CODE_BITS, clears)

@@ -1,38 +1,25 @@
 """Decides in each slot whether the node talks, answers, takes a command or keeps silent."""
 
 from amaranth import Module, Mux, Signal
-from amaranth.lib import enum, wiring
-from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol.blocks import miller
+from neurocore_model.protocol.blocks.miller import SlotState
 
+from ..interface import Uplink
 from .downlink import CommandReader, PulseDetector
 from .encoder import Encoder
 from .fll import Fll
 
-PINS = {
-    **{name: In(width) for name, width in miller.INPUTS.items()},
-    **{name: Out(width) for name, width in miller.OUTPUTS.items()},
-}
 
-
-class SlotState(enum.Enum, shape=2):  # type: ignore[call-arg]
-    WAIT = 0
-    LISTEN = 1
-    COMMAND = 2
-    TALK = 3
-
-
-class MillerUplink(wiring.Component):
+class MillerUplink(Uplink):
     """Runs on the DCO's clock, and takes 40 bits for each data burst and none otherwise.
 
-    `bit` shows the next bit of an endless stream, which moves on at each edge with `take` high.
-    `silent_until_lock=False` leaves out that rule, to show what it prevents.
+    `silent_until_lock=False` lets it talk before its clock is locked, to show what that causes.
     """
 
     def __init__(self, *, silent_until_lock: bool = True) -> None:
         self._silent_until_lock = silent_until_lock
-        super().__init__({**PINS, "bit": In(1), "take": Out(1)})
+        super().__init__(miller.BLOCK)
         #: High for one clock at each beacon that is heard, and never within a burst.
         self.beacon = Signal()
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from neurocore_model.host.decoder import LinkReader
 from neurocore_model.host.spike_decoder import SpikeReader, SpikeReport
-from neurocore_model.protocol.spikes import SPIKE_RATE_HZ, SpikeMode
+from neurocore_model.protocol.spikes import SpikeMode
 
 from ...errors import InputError
 from ..signals import open_spikes
@@ -106,7 +106,7 @@ def _annotate_spikes(spikes: SpikeReader, labels: list[str], annotations: Annota
         annotations.add("lost spikes", 0, f": {spikes.report.lost_epochs}")
     for block in spikes.epochs():
         for position, channel in zip(block.positions.tolist(), block.channels, strict=True):
-            annotations.add("spike", position / SPIKE_RATE_HZ, f"@@{labels[channel]}")
+            annotations.add("spike", position / spikes.header.rate_hz, f"@@{labels[channel]}")
 
 
 def _cut_into_records(link: LinkReader, annotations: Annotations) -> Records:

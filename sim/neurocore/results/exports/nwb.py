@@ -15,7 +15,6 @@ from pynwb import NWBHDF5IO, NWBFile
 
 from neurocore_model.host.decoder import DecodedBlock, LinkReader
 from neurocore_model.host.spike_decoder import SpikeReader, SpikeReport
-from neurocore_model.protocol.spikes import SPIKE_RATE_HZ
 
 from ..signals import centred_codes, firing_rates, open_spikes
 from .channel_epochs import ChannelEpochs
@@ -44,7 +43,7 @@ def write_nwb(link: LinkReader, path: Path) -> SpikeReport | None:
             _append_gaps(gap_table, gaps.finish(), rate_hz)
             warnings = list(link.report.warnings)
             if spikes is not None and epochs is not None:
-                _append_epochs(file, epochs)
+                _append_epochs(file, epochs, spikes.header.rate_hz)
                 _append_raw(file, spikes)
                 _append_rates(file, spikes)
                 warnings += spikes.report.warnings
@@ -82,9 +81,9 @@ def _append_continuous(file: h5py.File, block: DecodedBlock, rate_hz: float) -> 
     _append_to_table(file["events/pulses"], timestamp=pulse_times_s(block, rate_hz))
 
 
-def _append_epochs(file: h5py.File, epochs: ChannelEpochs) -> None:
+def _append_epochs(file: h5py.File, epochs: ChannelEpochs, rate_hz: float) -> None:
     for channel, rows in epochs.by_channel():
-        times_s = rows["position"] / SPIKE_RATE_HZ
+        times_s = rows["position"] / rate_hz
         sent = np.arange(rows["codes"].shape[1]) < rows["length"][:, None]
         snippets = file["processing/ecephys"][snippets_name(channel)]
         _append(snippets, data=centred_codes(rows["codes"], sent)[:, None], timestamps=times_s)
@@ -102,8 +101,8 @@ def _append_raw(file: h5py.File, spikes: SpikeReader) -> None:
     gaps, gap_table = GapFinder(spikes.raw_channels), file["intervals/spike_band_gaps"]
     for block in spikes.raw_blocks():
         _append(file["acquisition/spike_band"], data=centred_codes(block.codes, block.valid))
-        _append_gaps(gap_table, gaps.feed(block.valid), SPIKE_RATE_HZ)
-    _append_gaps(gap_table, gaps.finish(), SPIKE_RATE_HZ)
+        _append_gaps(gap_table, gaps.feed(block.valid), spikes.header.rate_hz)
+    _append_gaps(gap_table, gaps.finish(), spikes.header.rate_hz)
 
 
 def _append_rates(file: h5py.File, spikes: SpikeReader) -> None:

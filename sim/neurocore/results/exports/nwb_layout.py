@@ -17,7 +17,7 @@ from pynwb.misc import Units
 
 from neurocore_model.host.link_file import LinkHeader
 from neurocore_model.host.spike_decoder import SpikeReader
-from neurocore_model.protocol.spikes import PREAMBLE_SAMPLES, SPIKE_RATE_HZ
+from neurocore_model.protocol.spikes import PREAMBLE_SAMPLES
 from neurocore_model.protocol.stream import DECIMATION_RATIO
 
 from .names import nwb_names, storable
@@ -90,19 +90,19 @@ def describe_spikes(nwb: NWBFile, spikes: SpikeReader, counts: Mapping[int, int]
                 description="Channels in raw mode, referred to the input; NaN where not received.",
                 data=_no_rows(np.float32, len(spikes.raw_channels)),
                 electrodes=_electrodes(nwb, spikes.raw_channels),
-                rate=float(SPIKE_RATE_HZ),
+                rate=float(spikes.header.rate_hz),
                 **scale,
             )
         )
         nwb.add_time_intervals(_gap_table("spike_band_gaps", "spike_band"))
     if counts:
-        nwb.units = _units(nwb, counts)
+        nwb.units = _units(nwb, counts, spikes.header.rate_hz)
     # Each series costs pynwb milliseconds, so a silent channel gets none.
     derived = [
         SpikeEventSeries(
             name=snippets_name(channel),
-            description=f"The chip's detections, at {SPIKE_RATE_HZ} samples a second. The time "
-            f"is that of sample {PREAMBLE_SAMPLES}, from 0. NaN past the end of a recording.",
+            description=f"The chip's detections, at {spikes.header.rate_hz:g} samples a second. "
+            f"The time is that of sample {PREAMBLE_SAMPLES}, from 0. NaN past a recording's end.",
             data=_no_rows(np.float32, 1, spikes.header.settings.window),
             timestamps=_no_rows(np.float64),
             electrodes=_electrodes(nwb, [channel]),
@@ -135,7 +135,7 @@ def _add_electrodes(nwb: NWBFile, header: LinkHeader) -> None:
         )
 
 
-def _units(nwb: NWBFile, counts: Mapping[int, int]) -> Units:
+def _units(nwb: NWBFile, counts: Mapping[int, int], rate_hz: float) -> Units:
     channels = list(counts)
     electrodes = _electrodes(nwb, channels)
     columns = [electrodes, _index(electrodes, [1] * len(channels))]
@@ -151,7 +151,7 @@ def _units(nwb: NWBFile, counts: Mapping[int, int]) -> Units:
         description="Not sorted: all detections of one channel, whose number is the id.",
         id=channels,
         columns=columns,
-        resolution=1 / SPIKE_RATE_HZ,
+        resolution=1 / rate_hz,
     )
 
 
@@ -163,7 +163,7 @@ def _index(column: VectorData, lengths: list[int]) -> VectorIndex:
 
 
 def _firing_rates(spikes: SpikeReader) -> TimeSeries:
-    window_s = spikes.header.settings.rate_window / SPIKE_RATE_HZ
+    window_s = spikes.header.settings.rate_window / spikes.header.rate_hz
     return TimeSeries(
         name="firing_rates",
         description=f"Detections in windows of {window_s:g} s, timed at their middle; NaN where "

@@ -22,12 +22,14 @@ def true_and_decoded(run: Run) -> Section | None:
         return None
     true_ms = np.arange(len(true_v)) / step_rate_hz(record.band) * 1e3
     decoded_uv, flags = _decoded_excerpt(run)
-    decoded_ms = (np.arange(len(decoded_uv)) / record.band.sample_rate_hz - record.delay_s) * 1e3
+    decoded_ms = (
+        np.arange(len(decoded_uv)) / record.band.sample_rate_hz - record.mode.delay_s
+    ) * 1e3
     shown = decoded_ms <= true_ms[-1]
     true_shown = true_ms <= decoded_ms[-1]
     names = record.channel_names[: true_v.shape[1]]
     figure = rows([f"{name:.14}, µV" for name in names], "time from the first sample, ms")
-    keeps_offset = record.front_end is not None and record.front_end.mode.band_hz[0] == 0
+    keeps_offset = record.mode.band_hz[0] == 0
     for channel in range(len(names)):
         true_uv = (true_v[true_shown, channel] - true_v[0, channel] * (not keeps_offset)) * 1e6
         flagged = shown & (flags[:, channel] != 0)

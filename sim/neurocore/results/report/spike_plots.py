@@ -5,7 +5,7 @@ import html
 import numpy as np
 from plotly.subplots import make_subplots
 
-from neurocore_model.protocol.spikes import PREAMBLE_SAMPLES, SPIKE_RATE_HZ
+from neurocore_model.protocol.spikes import PREAMBLE_SAMPLES
 
 from ..signals import spike_microvolts
 from ..summary import Run
@@ -38,7 +38,7 @@ def snippets(run: Run) -> Section | None:
     )
     # The column past the window parts one snippet's line from the next.
     samples = np.arange(block.codes.shape[1] + 1)
-    time_ms = (samples - PREAMBLE_SAMPLES) / SPIKE_RATE_HZ * 1e3
+    time_ms = (samples - PREAMBLE_SAMPLES) / run.spikes.header.rate_hz * 1e3
     codes = np.pad(block.codes, ((0, 0), (0, 1)))
     all_uv = spike_microvolts(codes, samples < block.lengths[:, None], run.spikes)
     for place, channel in enumerate(channels):
@@ -60,11 +60,11 @@ def snippets(run: Run) -> Section | None:
 
 def raster(run: Run) -> Section | None:
     block = next(run.spikes.epochs(), None) if run.spikes else None
-    if block is None:
+    if run.spikes is None or block is None:
         return None
     figure = rows(["channel"], TIME_TITLE, row_pixels=260)
     ticks = {"symbol": "line-ns-open", "size": 6, "color": CHIP_COLOUR}
-    times_s = block.positions / SPIKE_RATE_HZ
+    times_s = block.positions / run.spikes.header.rate_hz
     figure.add_trace(line(times_s, block.channels, "", CHIP_COLOUR, mode="markers", marker=ticks))
     return Section("Spike times", f"The first {len(times_s):,} epochs.", figure)
 
@@ -77,7 +77,7 @@ def raw_samples(run: Run) -> Section | None:
     uv = spike_microvolts(block.codes, block.valid, run.spikes)[:MOST_RAW_SAMPLES]
     figure = rows([f"{run.plan.record.channel_names[c]:.14}, µV" for c in channels], TIME_TITLE)
     for column in range(len(channels)):
-        trace = line(np.arange(len(uv)) / SPIKE_RATE_HZ, uv[:, column], "", CHIP_COLOUR)
+        trace = line(np.arange(len(uv)) / run.spikes.header.rate_hz, uv[:, column], "", CHIP_COLOUR)
         figure.add_trace(trace, column + 1, 1)
     figure.update_layout(showlegend=False)
     return Section("Spike band", "The start of the first raw channels.", figure)
@@ -87,9 +87,9 @@ def firing_rates(run: Run) -> Section | None:
     block = next(run.spikes.rate_blocks(), None) if run.spikes else None
     if run.spikes is None or block is None:
         return None
-    window_s = run.spikes.header.settings.rate_window / SPIKE_RATE_HZ
+    window_s = run.spikes.header.settings.rate_window / run.spikes.header.rate_hz
     rates_hz = np.where(block.valid, block.counts / window_s, np.nan)[:MOST_RATE_WINDOWS]
-    times_s = block.starts[:MOST_RATE_WINDOWS] / SPIKE_RATE_HZ
+    times_s = block.starts[:MOST_RATE_WINDOWS] / run.spikes.header.rate_hz
     figure = rows(["spikes a second"], TIME_TITLE, row_pixels=200)
     for column, (channel, colour) in enumerate(
         zip(run.spikes.rate_channels, COLOURS, strict=False)

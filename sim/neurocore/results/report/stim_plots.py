@@ -42,8 +42,8 @@ def first_pulse(run: Run) -> Section | None:
             curve = line(time_us, column, name, colour, showlegend=row == 1, legendgroup=name)
             figure.add_trace(curve, row, 1)
     caption = "The first pulse and its balancing, on up to four electrodes."
-    if run.plan.config.adiabatic:
-        upper_v = run.plan.rails.rail_v(np.abs(trace.electrode_v).max(axis=1))
+    upper_v = run.plan.stimulator_model.rail_v(np.abs(trace.electrode_v).max(axis=1))
+    if upper_v is not None:
         for sign in (1, -1):
             rail = line(time_us, sign * upper_v, "rails", TRUE_COLOUR, showlegend=sign > 0)
             figure.add_trace(rail, 2, 1)

@@ -4,9 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from neurocore_model.host.impedance import ACCURACY_DB, PULSE_CLOCKS, SHORTED_OHM
+from neurocore_model.host.impedance import ACCURACY_DB, PULSE_CLOCKS, SHORTED_OHM, pulse_clocks_for
 
-from ...planning.stimulation import measuring_pulse_clocks
 from ...text.quantities import show
 from ...text.wording import ranges
 from ..run_warnings import RunWarning
@@ -25,7 +24,7 @@ def unresolved(run: Subject) -> Iterator[RunWarning]:
     }
     fitted = [each for each in found.values() if each["state"] == "ok"]
     shorten = "Lower stim.phase, to 100 µs at least"
-    if measuring_pulse_clocks(keys.phase) == PULSE_CLOCKS[0]:
+    if pulse_clocks_for(keys.phase, run.plan.record.front_end) == PULSE_CLOCKS[0]:
         shorten = "No stim.phase is short enough for such an electrode"
     doubts = {
         "no measurement arrived whole. Mend any other warning first, or set signal.kind=silence": [

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ...scenario.front_end_sections import section_name
+from ...scenario.block_keys import section_name
 from ...text.wording import named_channels, percent
 from ..run_warnings import RunWarning
 from ..spike_results import SPIKE_LOSSES
@@ -17,11 +17,6 @@ MOST_FLAGGED_SHARE = 0.5
 #: A shorter recording is a look at a pulse, and not at the signal.
 FEWEST_JUDGED_FRAMES = 20
 
-_RADIO_REMEDIES = {
-    "miller": "Raise link.snr_db",
-    "cook": "Lower link.noise or link.distance",
-}
-
 
 def clipped_channels(shares: NDArray[np.float64]) -> list[int]:
     return np.flatnonzero(shares > MOST_CLIPPED_SHARE).tolist()
@@ -30,7 +25,7 @@ def clipped_channels(shares: NDArray[np.float64]) -> list[int]:
 def clipping(run: Subject) -> Iterator[RunWarning]:
     record, found = run.plan.record, run.outcome.recorded.clipping
     lower_gain = "Lower record.gain_step"
-    if record.front_end and record.front_end.DEFAULT_GAIN_STEP is None:
+    if record.front_end.DEFAULT_GAIN_STEPS is None:
         lower_gain = f"See the keys of [{section_name(record.front_end.NAME)}]"
     bands = [("the recording", found.continuous, f"{lower_gain}, choose another record.front_end,")]
     if record.spikes:
@@ -101,7 +96,7 @@ def link_loss(run: Subject) -> Iterator[RunWarning]:
 def _link_remedy(run: Subject, spikes_alone: bool) -> str:
     if run.plan.link_stall_ps:
         return "The link was held for longer than the chip can buffer. Lower events.link_stall_for"
-    if radio := _RADIO_REMEDIES.get(run.scenario.link.code):
+    if radio := run.plan.uplink.REMEDY:
         return f"{radio}, or send less with record.channels or record.codec"
     if spikes_alone:
         return (

@@ -13,7 +13,6 @@ from scipy import signal
 from neurocore_model.analog import Tissue
 from neurocore_model.analog.numeric import Floats
 from neurocore_model.host.decoder import Decoded
-from neurocore_model.protocol.nominal import AMPLIFIER_SWING_V
 from neurocore_tb.board.plan import Plan
 
 from ...recordings import Recording, RecordingSource
@@ -84,15 +83,11 @@ class FrontEndBench:
 
     @property
     def band_hz(self) -> tuple[float, float]:
-        front_end = self.plan().record.front_end
-        return front_end.mode.band_hz if front_end else (0.4, 10.9e3)
+        return self.plan().record.mode.band_hz
 
     @property
     def full_scale_v(self) -> float:
-        record = self.plan().record
-        if record.front_end is None:
-            return AMPLIFIER_SWING_V / record.band.gain(record.afe_gain)
-        return record.uv_per_code * 1e-6 * -record.stream.lowest_code
+        return self.plan().record.front_end.range_v
 
     @property
     def tone_hz(self) -> float:

@@ -22,18 +22,11 @@ _SCRIPT = (
 def gates_per_channel(config: ChipConfig) -> float:
     """In two-input NANDs, from the pins to the counts. Memories are flip-flops, of four each."""
     from neurocore_rtl.export.verilog import to_verilog
-    from neurocore_rtl.front_ends import converter_bank
-    from neurocore_rtl.record.code_store import CodeStore
-    from neurocore_rtl.record.decimator import Decimator
+    from neurocore_rtl.front_ends import logic_of
 
-    channels, spec = config.record_channels, config.front_end
-    blocks = (
-        [converter_bank(spec, channels, config.clock_multiple), CodeStore(spec, channels)]
-        if spec
-        else [Decimator(channels, config.decimator_order)]
-    )
+    blocks = logic_of(config.converters).parts(config)
     transistors = sum(_transistors(to_verilog(block, "block")) for block in blocks)
-    return transistors / NAND_TRANSISTORS / channels
+    return transistors / NAND_TRANSISTORS / config.record_channels
 
 
 def _transistors(verilog: str) -> int:

@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import signal
 
-from neurocore_model.analog import STEP_CLOCKS, Recorder, Tone, step_rate_hz
+from neurocore_model.analog import STEP_CLOCKS, Tone
 from neurocore_model.host.decoder import Decoded
 from neurocore_model.protocol.nominal import MODULATOR_STEP_V
 from neurocore_model.protocol.pins import ControlOutputs
 from neurocore_model.protocol.stream import DECIMATION_RATIO
 from neurocore_model.reference.decimator import CodeSummer, Decimator
 from neurocore_tb.board.plan import Plan
+from neurocore_tb.board.recorders import open_recorders
 
 from .harness import ExperimentError, with_source
 
@@ -41,11 +42,12 @@ def summed_bits_v(plan: Plan, decoded: Decoded) -> Floats:
     they give every sample that the chip did send.
     """
     record, stream = plan.record, plan.record.stream
+    request = record.front_end.request
     pins = ControlOutputs(
-        afe_lfp_band=int(record.band.lfp), afe_gain=record.afe_gain, afe_lowpass=record.afe_lowpass
-    )
-    source = record.open_source(step_rate_hz(record.band))
-    recorder = Recorder(stream.channels, source, pins=pins, ideal=record.ideal, seed=plan.seed)
+        afe_lfp_band=request.lfp, afe_gain=request.gain_step, afe_lowpass=request.lowpass,
+        rec_connect=(1 << plan.config.electrodes) - 1,
+    )  # fmt: skip
+    recorder, _ = open_recorders(plan, pins)
     bits = recorder.preview(record.frames * DECIMATION_RATIO // STEP_CLOCKS)
     counts = Decimator(stream.channels, stream.order).feed(bits)
     if not np.array_equal(CodeSummer(stream.channels, stream.order).feed(counts), decoded.codes):

@@ -1,0 +1,62 @@
+"""The amplifiers and modulators of Park 2016, from the electrodes to the modulators' bits."""
+
+from ...analog.amplifier import (
+    CUBIC_PER_V2,
+    Amplifier,
+    Chain,
+    Lowpass,
+    amplify,
+    band_of,
+    first_stage_factor,
+    highpass_leak,
+    last_output_v,
+)
+from ...analog.numeric import Floats
+from ...analog.recorder import STEP_CLOCKS, Chains, Design, Recorder, step_rate_hz
+from ...protocol.nominal import Band
+from ...protocol.pins import ControlOutputs
+from ...protocol.stream import DECIMATION_RATIO
+from .modulator import MODULATOR_DELAY_CLOCKS, Bits, modulate
+
+
+def chain_delay_s(band: Band, afe_lowpass: int, order: int = 2) -> float:
+    """Decoded sample m shows the input at time m / sample rate − this, with step 0 at time 0.
+
+    It holds well above the high-pass corner and well below the low-pass corner.
+    """
+    lowpass = Lowpass.design(band, afe_lowpass, step_rate_hz(band))
+    # A code is the mean over the frame that begins at its nominal time, so it looks ahead.
+    # A third order adds another such mean, which looks back as far.
+    frame_centre_clocks = (3 - order) * (DECIMATION_RATIO - 1) / 2
+    clocks = lowpass.delay_steps * STEP_CLOCKS + MODULATOR_DELAY_CLOCKS - frame_centre_clocks
+    return clocks / band.modulator_hz
+
+
+class ModulatorRecorder(Recorder):
+    """The samples are bits, with `STEP_CLOCKS` rows for each step and 1 for up."""
+
+    amplifier = Amplifier()
+
+    def design_for(self, pins: ControlOutputs) -> Design:
+        band = band_of(pins)
+        # The second stage is the modulator.
+        return Design(step_rate_hz(band), self.amplifier.noise(band), self.amplifier.gain_sigma, 2)
+
+    def chains(self, pins: ControlOutputs) -> Chains:
+        band, rate_hz = band_of(pins), self.design.source_rate_hz
+        chain = Chain(
+            gains=band.gain(pins.afe_gain) * self.relative_gains,
+            in_reset=self.sites.in_reset,
+            first_stage_factor=first_stage_factor(pins),
+            leak=highpass_leak(self.amplifier.highpass_hz, rate_hz),
+            clamp_v=float(self.amplifier.clamp_v),
+            cubic_per_v2=0.0 if self.ideal else CUBIC_PER_V2,
+            lowpass=Lowpass.design(band, pins.afe_lowpass, rate_hz),
+        )
+
+        def run(states: Floats, sensed_v: Floats) -> tuple[Bits, Floats]:
+            before_v = last_output_v(states[0])
+            amplifier_v = amplify(states[0], chain, sensed_v)
+            return modulate(states[1], before_v, amplifier_v), amplifier_v
+
+        return run

@@ -1,0 +1,86 @@
+"""The spike band of Park 2016, from the electrodes to what the converters' comparators will say."""
+
+import math
+
+import numpy as np
+
+from ...analog.amplifier import (
+    CUBIC_PER_V2,
+    FIRST_STAGES,
+    UNFILTERED,
+    Amplifier,
+    Chain,
+    Lowpass,
+    amplify,
+    first_stage_factor,
+    highpass_leak,
+)
+from ...analog.electrode_array import StimMeans
+from ...analog.numeric import Floats, Stream
+from ...analog.recorder import Chains, Design, Recorder, Samples, step_rate_hz
+from ...protocol import nominal
+from ...protocol.pins import ControlOutputs
+from ...protocol.spikes import SAR_MIDDLE, SPIKE_RATE_HZ
+
+#: The chain is solved twice a sample, so that what lies above 12.5 kHz aliases as it should.
+SOURCE_RATE_HZ = 2 * SPIKE_RATE_HZ
+FIRST_STAGE_LOWPASS_HZ = 9e3
+#: What takes the converter from 8 effective bits to the 7.81 of Park 2016, section 4.5.1.
+CONVERTER_NOISE_CODES = math.sqrt((4 ** (8 - 7.81) - 1) / 12)
+
+_STEP_RATE_HZ = round(step_rate_hz(nominal.LFP))
+
+
+class SpikeRecorder(Recorder):
+    """The samples are codes, and the steps are those of the LFP band.
+
+    A step holds the samples that are taken within it, which are three or four. A code is the
+    highest trial code that a channel's comparator will find its held sample at or above.
+    """
+
+    amplifier = Amplifier()
+
+    def design_for(self, pins: ControlOutputs) -> Design:
+        return Design(
+            SOURCE_RATE_HZ, self.amplifier.noise(nominal.LFP), self.amplifier.gain_sigma, stages=2,
+            step_points=SOURCE_RATE_HZ / _STEP_RATE_HZ, noise_stream=Stream.SPIKE_BAND_NOISE,
+        )  # fmt: skip
+
+    def chains(self, pins: ControlOutputs) -> Chains:
+        first_gain = 10 ** (FIRST_STAGES[nominal.LFP].gain_db / 20)
+        first = Chain(
+            gains=first_gain * self.relative_gains,
+            in_reset=self.sites.in_reset,
+            first_stage_factor=first_stage_factor(pins),
+            leak=highpass_leak(self.amplifier.highpass_hz, SOURCE_RATE_HZ),
+            clamp_v=float(self.amplifier.clamp_v),
+            cubic_per_v2=0.0 if self.ideal else CUBIC_PER_V2,
+            lowpass=Lowpass.first_order(FIRST_STAGE_LOWPASS_HZ, SOURCE_RATE_HZ),
+        )
+        leak = highpass_leak(nominal.SPIKE_HIGHPASS_HZ[pins.spike_highpass], SOURCE_RATE_HZ)
+        # In steps of time this high-pass has a gain of 1 / (1 − leak / 2) in its pass band.
+        gain = 10 ** (nominal.SPIKE_GAINS_DB[pins.spike_gain] / 20) / first_gain * (1 - leak / 2)
+        gains = np.full(len(first.gains), gain)
+        second = Chain(gains, first.in_reset, 1.0, leak, math.inf, 0.0, UNFILTERED)
+
+        def run(states: Floats, sensed_v: Floats) -> tuple[Samples, Floats]:
+            output_v = amplify(states[1], second, amplify(states[0], first, sensed_v))
+            held = output_v[self.points_before(0) % 2 :: 2] * (
+                SAR_MIDDLE / nominal.AMPLIFIER_SWING_V
+            )
+            if not self.ideal:
+                held += CONVERTER_NOISE_CODES * self.converter_noise(len(held))
+            return np.floor(held + SAR_MIDDLE).clip(0, 2 * SAR_MIDDLE - 1).astype(
+                np.uint8
+            ), output_v
+
+        return run
+
+    def preview(self, steps: int, means: StimMeans | None = None) -> Samples:
+        """Here `means` has a row for each step."""
+        if means is not None:
+            points = np.arange(self.points_before(0), self.points_before(steps))
+            rows = points * _STEP_RATE_HZ // SOURCE_RATE_HZ - self.step
+            blanked = None if means.blanked is None else means.blanked[rows]
+            means = StimMeans(means.current_a[rows], means.electrode_v[rows], blanked)
+        return super().preview(steps, means)

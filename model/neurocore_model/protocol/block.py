@@ -1,0 +1,129 @@
+"""The description of a block, from which the top, the harness, the manual and the sign-off work.
+
+docs/guide/adding-a-block.md explains each field.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+from .bits import Register
+from .words import AMPL_AMPLITUDE
+
+#: `AMPLITUDE_HIGH` widens the amplitudes of this many sources, to this many bits.
+MOST_WIDE_SOURCES, WIDE_CODE_BITS = 4, 8
+
+
+def key(
+    default: object,
+    meaning: str,
+    *,
+    unit: str | None = None,
+    choices: Sequence[object] = (),
+    limits: tuple[float, float] | None = None,
+) -> Any:  # noqa: ANN401
+    """A field of a block's `Keys`, which becomes a key of scenarios."""
+    about = {"meaning": meaning, "unit": unit, "choices": tuple(choices), "limits": limits}
+    return field(default=default, metadata=about)
+
+
+@dataclass(frozen=True)
+class NoKeys:
+    """The keys of a block that scenarios cannot set up."""
+
+
+class Clock(NamedTuple):
+    pin: str
+    fastest_hz: float
+    #: The pin that resets the block.
+    reset: str = "resetb"
+    #: Whether the block's synchronous inputs change on the falling edge.
+    fed_on_falling_edge: bool = False
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Block:
+    #: The name of the block's files, and of its instance in the Verilog.
+    name: str
+    title: str
+    #: The folder that has the block's model, and the folder that has its RTL.
+    family: str
+    #: None if the block has no clock domain of its own.
+    clock: Clock | None = None
+    #: The block's pins, with their widths.
+    inputs: Mapping[str, int] = field(default_factory=dict)
+    outputs: Mapping[str, int] = field(default_factory=dict)
+    #: The outputs that are not 0 in reset, with their levels.
+    reset_levels: Mapping[str, int] = field(default_factory=dict)
+    #: The inputs that need no synchronizer, since they are static or follow the block's clock.
+    synchronous_inputs: tuple[str, ...] = ()
+    #: The one-bit pins of the core that the block reads too.
+    core_inputs: tuple[str, ...] = ()
+    registers: tuple[Register, ...] = ()
+    #: A frozen dataclass, whose fields come from `key`.
+    keys: type = NoKeys
+    #: The names of the states of each register `state`, by the path of the register's module.
+    states: Mapping[str, type[IntEnum]] = field(default_factory=dict)
+
+    @property
+    def clock_pin(self) -> str:
+        return self.clock.pin if self.clock else "spi_clk"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class UplinkBlock(Block):
+    """An uplink with a clock of its own takes the serializer's bits one by one, on `link_clk`."""
+
+    family: str = "uplinks"
+    #: While the uplink sends, it takes this many bits a second. `rec_clk` must be no slower.
+    burst_bps: float = 0.0
+
+    @property
+    def is_paced(self) -> bool:
+        """Whether the uplink sets the serializer's pace, or takes a bit in each `rec_clk`."""
+        return self.clock is not None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class StimulatorBlock(Block):
+    """A kind of stimulator. The sequencer, the guards and the balancing are the same for all."""
+
+    family: str = "stimulators"
+    #: The current of one amplitude code, for each value of `STIM_RANGE`.
+    steps_a: tuple[float, ...]
+    #: The highest voltage that a source can hold on an electrode.
+    compliance_v: float
+    code_bits: int = AMPL_AMPLITUDE.width
+    #: Further outputs, with their bits for each source.
+    source_outputs: Mapping[str, int] = field(default_factory=dict)
+    #: Outputs that neither an electrode nor a recorder depends on.
+    supply_outputs: tuple[str, ...] = ()
+    #: The numbers of sources and electrodes behind a switch fabric. None gives each source its own.
+    fabric: tuple[int, int] | None = None
+    #: The body's potential over the chip's ground. TBCB's attenuator draws current unless it is 0.
+    body_v: float = 0.0
+    can_hold_voltage: bool = False
+    #: Whether an output shows the clocks in which a source undoes the charge of its pass.
+    replenishes: bool = False
+
+    def __post_init__(self) -> None:
+        is_small = self.sources is not None and self.sources <= MOST_WIDE_SOURCES
+        if self.has_wide_codes and not (self.code_bits == WIDE_CODE_BITS and is_small):
+            raise ValueError(
+                f"{self.name}: a code has {AMPL_AMPLITUDE.width} bits, or {WIDE_CODE_BITS} behind "
+                f"a fabric with at most {MOST_WIDE_SOURCES} sources"
+            )
+
+    @property
+    def sources(self) -> int | None:
+        """The number of sources, if it is fixed."""
+        return self.fabric[0] if self.fabric else None
+
+    @property
+    def has_wide_codes(self) -> bool:
+        return self.code_bits != AMPL_AMPLITUDE.width
+
+    def output_widths(self, sources: int) -> dict[str, int]:
+        by_source = {name: bits * sources for name, bits in self.source_outputs.items()}
+        return {**self.outputs, **by_source}

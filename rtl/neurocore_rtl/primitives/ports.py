@@ -1,0 +1,54 @@
+"""Makes ports from registers and from descriptions of blocks, and connects ports by name."""
+
+from collections.abc import Iterable, Mapping
+from types import SimpleNamespace
+
+from amaranth import Module, ShapeLike
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from neurocore_model.protocol.block import Block
+from neurocore_model.protocol.registers import REGISTER_BITS, Register
+
+Ports = dict[str, wiring.Member]
+
+
+def register_layout(register: Register) -> data.Layout:
+    fields = {field.name: data.Field(field.bits.width, field.bits.lsb) for field in register.fields}
+    return data.FlexibleLayout(REGISTER_BITS, fields)
+
+
+def register_ports(flow: wiring.Flow, registers: Iterable[Register]) -> Ports:
+    """A port for each register, under the register's name in lower case."""
+    return {
+        each.name.lower(): flow(register_layout(each), init=each.unpack(each.reset))
+        for each in registers
+    }
+
+
+def plain_ports(inputs: Mapping[str, ShapeLike], outputs: Mapping[str, ShapeLike]) -> Ports:
+    """A shape of 0 stands for a pin that the build does not have."""
+    flows = ((In, inputs), (Out, outputs))
+    return {n: flow(shape) for flow, shapes in flows for n, shape in shapes.items() if shape != 0}
+
+
+def block_pins(block: Block) -> Ports:
+    ports = plain_ports({**block.inputs, **dict.fromkeys(block.core_inputs, 1)}, block.outputs)
+    return ports | {n: Out(block.outputs[n], init=level) for n, level in block.reset_levels.items()}
+
+
+def connect(m: Module, first: object, second: object, names: str | Iterable[str]) -> None:
+    """Connects the ports of these names. `wiring.connect` checks their directions and shapes."""
+    names = names.split() if isinstance(names, str) else list(names)
+    if names:
+        wiring.connect(m, _narrowed(first, names), _narrowed(second, names))
+
+
+def expose(m: Module, outer: object, inner: object, names: str | Iterable[str]) -> None:
+    """Connects the ports of these names of a component to the same ports of its part."""
+    connect(m, wiring.flipped(outer), inner, names)
+
+
+def _narrowed(interface: wiring.Component, names: list[str]) -> SimpleNamespace:
+    signature = wiring.Signature({name: interface.signature.members[name] for name in names})
+    return SimpleNamespace(signature=signature, **{n: getattr(interface, n) for n in names})

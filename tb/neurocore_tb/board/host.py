@@ -1,0 +1,76 @@
+"""What a board needs of a host, and what a host is given to work with."""
+
+from abc import ABC, abstractmethod
+from itertools import chain
+from typing import NamedTuple
+
+from neurocore_model.protocol import registers, words
+
+from ..seam import RESET_RELEASE_PS, SPI_PERIOD_PS
+from .checks import CheckError, WrongBuildError, at
+from .host_bus import Action, HostBus
+from .host_recording import HostRecording
+from .oscillator import Oscillator
+from .outcome import StimResult
+from .plan import Plan
+from .power_supply import PowerSupply
+from .stim_monitor import StimMonitor
+
+
+class HostPorts(NamedTuple):
+    plan: Plan
+    #: Sends words, waits, and reads replies.
+    bus: HostBus
+    #: Starts the plan's recording, and ends it on the planned frame.
+    recording: HostRecording
+    #: These two can be made to fail.
+    oscillator: Oscillator
+    supply: PowerSupply
+    #: The pulses that have reached the electrodes.
+    stim: StimMonitor
+
+
+class Host(ABC):
+    """Every host first checks the chip's build, and ends the run if the chip refuses a command."""
+
+    def __init__(self, ports: HostPorts) -> None:
+        self.ports = ports
+        self.identified = False
+        #: What the host has read back after each stimulation.
+        self.results: list[StimResult] = []
+
+    @abstractmethod
+    def play(self) -> Action[None]:
+        """The host's own program. The run ends when the program does."""
+
+    def run(self) -> Action[None]:
+        for due_ps in chain(self._identify(), self.play()):
+            yield due_ps
+            if self.ports.bus.error:
+                yield from self._give_up()
+
+    def _identify(self) -> Action[None]:
+        bus, plan = self.ports.bus, self.ports.plan
+        yield from bus.wait_until(RESET_RELEASE_PS + words.FIRST_HOST_EDGE * SPI_PERIOD_PS)
+        found: dict[str, int] = {}
+        for register in registers.IDENTITY:
+            found |= register.unpack((yield from bus.read(register)))
+        if found != registers.identity_fields(plan.config, plan.core_version):
+            raise WrongBuildError(found)
+        self.identified = True
+
+    def _give_up(self) -> Action[None]:
+        """The chip has refused a command, so stop whatever it does, and ask it why."""
+        bus, refused_ps = self.ports.bus, self.ports.bus.now_ps
+        assert bus.error is not None
+        why = f"in DDU state {bus.error.state.name}"
+        yield from bus.stop_at_once()
+        clocks = max(
+            (each.stimulation.longest_clocks for each in self.ports.plan.schedule), default=0
+        )
+        yield from bus.wait_for(lambda: not bus.pins.busy_o, clocks * SPI_PERIOD_PS, "the stop")
+        if registers.REFUSAL.since_version <= self.ports.plan.core_version:
+            why += (
+                f", for the reason {words.Refusal((yield from bus.read(registers.REFUSAL))).name}"
+            )
+        raise CheckError(f"{at(refused_ps)}, the chip refused a command {why}")

@@ -1,0 +1,188 @@
+"""The host that plays a scenario: it configures, records, stimulates, and reads back."""
+
+from neurocore_model.host import commands
+from neurocore_model.protocol import registers, words
+
+from ..seam import SPI_PERIOD_PS, TURN_PS
+from .checks import CheckError, at
+from .host import Host, HostPorts
+from .host_bus import CHIP_ID, REPLY_TIMEOUT_PS, WORD_PS, Action
+from .outcome import StimResult
+from .plan import Interruption, Scheduled
+
+#: The chip acts on a break one rise after the 32nd, which is half a clock after a falling edge.
+BREAK_LEAD_PS = (2 * words.BREAK_CLOCKS + 1) * SPI_PERIOD_PS // 2
+#: More than the supply takes to come back with its source.
+SUPPLY_RETURN_PS = 100_000_000
+#: The register that names a fault's channels, where that is not TRIPPED.
+_FAULT_CHANNELS: dict[str, registers.Register | None] = {
+    "compliance": registers.COMPLIANCE,
+    **dict.fromkeys(
+        ("balance_timeout", "balance_charge", "comparator"), registers.BALANCE_TIMEOUTS
+    ),
+    **dict.fromkeys(("watchdog", "upset")),
+}
+#: The host feeds the watchdog so many times in each of its periods.
+WATCHDOG_FEEDS = 4
+
+
+class ScenarioPlayer(Host):
+    def __init__(self, ports: HostPorts) -> None:
+        super().__init__(ports)
+        self._plan, self._bus, self._recording, self._oscillator, self._supply, self._stim = ports
+        self._sent: list[list[int]] = []
+
+    def play(self) -> Action[None]:
+        bus, plan = self._bus, self._plan
+        recording = False
+        for scheduled in plan.schedule:
+            yield from self._configure(scheduled)
+            if scheduled.start_ps is not None:
+                if not recording:
+                    recording = True
+                    yield from self._recording.start()
+                    if plan.host_silence_ps is not None:
+                        bus.keep_alive_until_ps = self._recording.started_ps + plan.host_silence_ps
+                yield from self._wait_until(self._recording.started_ps + scheduled.start_ps)
+            by_loop = plan.loop and scheduled is plan.schedule[-1]
+            yield from (self._leave_to_loop if by_loop else self._stimulate)(scheduled)
+            if self.results[-1].failure:
+                break
+        if not recording:
+            yield from self._recording.start()
+        yield from self._recording.finish()
+
+    def _configure(self, scheduled: Scheduled) -> Action[None]:
+        stimulation, plan = scheduled.stimulation, self._plan
+        self._bus.keep_alive_ps = stimulation.watchdog_clocks * SPI_PERIOD_PS // WATCHDOG_FEEDS
+        packages = stimulation.packages(plan.config, CHIP_ID, plan.core_version)
+        if packages != self._sent:
+            self._sent = packages
+            for package in packages:
+                yield from self._send(package)
+        if scheduled.by_trigger:
+            yield from self._send(commands.reg_write(registers.TRIGGER, CHIP_ID, armed=1))
+
+    def _stimulate(self, scheduled: Scheduled) -> Action[None]:
+        bus, pulses_before = self._bus, len(self._stim.pulses)
+        if bus.pins.fault_o:
+            # The watchdog also runs while the trigger is armed.
+            yield from self._read_result(scheduled, bus.now_ps, 0, pulses_before)
+            return
+        if scheduled.by_trigger:
+            yield from self._recording.stop_if_due_by(bus.now_ps + WORD_PS)
+            yield from bus.pulse_trigger()
+        else:
+            yield from self._send(commands.start_stim())
+        yield from bus.wait_for(lambda: bus.pins.busy_o == 1, TURN_PS, "the stimulation to start")
+        start_ps = bus.busy_since_ps + SPI_PERIOD_PS
+        if scheduled.interruption:
+            yield from self._interrupt(scheduled.interruption, start_ps)
+        end_ps = bus.now_ps + scheduled.stimulation.longest_clocks * SPI_PERIOD_PS + TURN_PS
+        while bus.pins.busy_o and (stop_due_ps := self._recording.stop_due_ps) is not None:
+            yield from bus.wait_while(lambda: bus.pins.busy_o == 1, stop_due_ps)
+            yield from self._recording.stop_if_due_by(bus.now_ps)
+        yield from bus.wait_for(
+            lambda: not bus.pins.busy_o, end_ps - bus.now_ps, "the end of the stimulation"
+        )
+        yield from self._read_result(scheduled, start_ps, 1, pulses_before)
+
+    def _leave_to_loop(self, scheduled: Scheduled) -> Action[None]:
+        """The trigger is armed, and the host does nothing until the recording ends."""
+        bus, start_ps = self._bus, self._bus.now_ps
+        pulses_before, trains_before = len(self._stim.pulses), bus.trains
+        yield from self._recording.finish()
+        yield from self._send(commands.reg_write(registers.TRIGGER, CHIP_ID, armed=0))
+        longest_ps = scheduled.stimulation.longest_clocks * SPI_PERIOD_PS + TURN_PS
+        yield from bus.wait_for(
+            lambda: not bus.pins.busy_o, longest_ps, "the end of the stimulation"
+        )
+        yield from self._read_result(scheduled, start_ps, bus.trains - trains_before, pulses_before)
+
+    def _read_result(
+        self, scheduled: Scheduled, start_ps: int, trains: int, pulses_before: int
+    ) -> Action[None]:
+        status = registers.STATUS.unpack((yield from self._read(registers.STATUS)))
+        faults = yield from self._take_faults(scheduled)
+        result = StimResult(scheduled, start_ps, status["passes"], bool(status["aborted"]), faults)
+        self.results.append(result)
+        _check_passes(result, trains, len(self._stim.pulses) - pulses_before)
+
+    def _interrupt(self, interruption: Interruption, start_ps: int) -> Action[None]:
+        bus, at_ps = self._bus, start_ps + interruption.after_clocks * SPI_PERIOD_PS
+        if interruption.kind == "stop":
+            yield from self._wait_until(at_ps)
+            yield from self._send(commands.stop_stim())
+            return
+        lasts_ps = interruption.lasts_clocks * SPI_PERIOD_PS
+        yield from self._recording.stop_if_due_by(at_ps + lasts_ps + 2 * WORD_PS)
+        if interruption.kind == "abort":
+            yield from bus.send_break(at_ps - BREAK_LEAD_PS)
+            return
+        # A chip without its clock or its supply hears nothing, so it is not fed.
+        yield from bus.wait_until(at_ps - 2 * WORD_PS if bus.keep_alive_ps else 0)
+        keep_alive_ps, bus.keep_alive_ps = bus.keep_alive_ps, None
+        if interruption.kind == "supply_sag":
+            yield from self._ride_out_sag(max(at_ps, bus.now_ps), lasts_ps)
+        else:
+            back_ps = self._oscillator.fail(max(at_ps, bus.now_ps), lasts_ps)
+            yield from bus.wait_until(back_ps + WORD_PS)
+        bus.keep_alive_ps = keep_alive_ps
+
+    def _ride_out_sag(self, at_ps: int, lasts_ps: int) -> Action[None]:
+        """The host knows nothing of it, and asks for another train. That must start nothing."""
+        bus, supply, back_ps = self._bus, self._supply, at_ps + lasts_ps
+        supply.fail(bus.now_ps, at_ps, lasts_ps)
+        yield from bus.wait_while(lambda: not supply.halts, back_ps)
+        if not supply.halts:
+            return
+        yield from bus.wait_until(bus.now_ps + WORD_PS)
+        trains, start = bus.trains, commands.start_stim()
+        ask_ps = back_ps - (len(start) + 2) * WORD_PS
+        if bus.now_ps < ask_ps:
+            yield from bus.wait_until(ask_ps)
+            yield from bus.send(start)
+        yield from bus.wait_for(lambda: not supply.halts, lasts_ps + SUPPLY_RETURN_PS, "the supply")
+        yield from bus.wait_until(bus.now_ps + WORD_PS)
+        if bus.trains != trains:
+            raise CheckError(f"{at(bus.now_ps)}, a train has started while the supply was low")
+
+    def _take_faults(self, scheduled: Scheduled) -> Action[dict[str, tuple[int, ...]]]:
+        """Each bit of FAULT that is set, with its electrodes. The chip's latches are cleared."""
+        if not self._bus.pins.fault_o:
+            return {}
+        lcus = scheduled.stimulation.lcus(self._plan.config)
+        faults = {}
+        for cause, is_set in registers.FAULT.unpack(
+            (yield from self._read(registers.FAULT))
+        ).items():
+            if is_set:
+                named_in = _FAULT_CHANNELS.get(cause, registers.TRIPPED)
+                channels = (yield from self._read(named_in)) if named_in else 0
+                faults[cause] = tuple(lcus[lcu].electrode for lcu in lcus if channels >> lcu & 1)
+        yield from self._send(commands.reg_write(registers.FAULT_CLEAR, CHIP_ID, clear=1))
+        return faults
+
+    def _wait_until(self, time_ps: int) -> Action[None]:
+        yield from self._recording.stop_if_due_by(time_ps)
+        yield from self._bus.wait_until(time_ps)
+
+    def _send(self, package: list[int]) -> Action[None]:
+        yield from self._recording.stop_if_due_by(self._bus.now_ps + (len(package) + 1) * WORD_PS)
+        yield from self._bus.send(package)
+
+    def _read(self, register: registers.Register) -> Action[int]:
+        yield from self._recording.stop_if_due_by(self._bus.now_ps + REPLY_TIMEOUT_PS)
+        return (yield from self._bus.read(register))
+
+
+def _check_passes(result: StimResult, trains: int, pulses_seen: int) -> None:
+    scheduled = result.scheduled
+    wanted = scheduled.stimulation.passes
+    if result.faults or scheduled.interruption:
+        return
+    if (trains and result.passes != wanted) or pulses_seen != trains * wanted * scheduled.pulses:
+        raise CheckError(
+            f"{trains} × {wanted} pulses were asked for, the chip counted {result.passes}, "
+            f"and {pulses_seen} reached the electrodes"
+        )
