@@ -26,10 +26,12 @@ SMALL = {
     "stim.current": "100 uA", "stim.phase": "50 us", "stim.period": "1 ms",
     "signal.kind": "tone", "signal.frequency": 150, "signal.peak": "400 uV",
     "spikes.threshold": "60 uV", "loop.channel": 1, "loop.low": 100, "loop.high": 200,
-    "loop.level": "30 uV", "loop.rate": 150, "loop.time_constant": "8 ms", "loop.hold_off": "8 ms",
+    "loop.level": "30 uV", "loop.rate": 150, "loop.time_constant": "16 ms",
+    "loop.hold_off": "8 ms",
 }  # fmt: skip
 TOO_SLOW_FOR_SPIKES = ("dual-mode", "autoranging")
-RUNS_IN_CI = 2
+#: CI runs one of so many rows, and the nightly run has the others.
+ROWS_FOR_ONE_IN_CI = 12
 
 
 def is_impossible(keys):
@@ -72,7 +74,7 @@ def test_a_combination_is_refused_only_if_the_front_end_is_too_slow_for_spikes()
     [
         pytest.param(keys, id="-".join(keys.values()), marks=[pytest.mark.nightly] * (not in_ci))
         for place, keys in enumerate(COVERING)
-        for in_ci in [1 <= place <= RUNS_IN_CI]
+        for in_ci in [place % ROWS_FOR_ONE_IN_CI == 1]
     ],
 )
 def test_each_pair_records_and_stimulates(run, keys):

@@ -41,7 +41,8 @@ _SETTING_OF_ID_FIELD: dict[str, Callable[[int], str]] = {
     "decimator_order": lambda order: f"record.decimator_order={order}",
     "spike_lane": lambda built: f"spikes.lane={str(bool(built)).lower()}",
     "spike_buffer": lambda kind: (
-        f"build.spikes=true --set spikes.buffer={'analog' if kind == SpikeBuffer.ANALOG else 'digital'}"
+        "build.spikes=true --set spikes.buffer="
+        + ("analog" if kind == SpikeBuffer.ANALOG else "digital")
         if kind
         else "spikes.mode=off"
     ),

@@ -78,7 +78,7 @@ def build_native(core: str, harness: str, waves: bool, config: ChipConfig) -> Pa
     """The library that `NativeCore` loads."""
     flags = [*_SHARED_FLAGS, "-CFLAGS", "-DVL_USER_FATAL -DVL_USER_FINISH"]
     main = (files(__package__) / "native.cpp").read_text("utf-8")
-    defined = "#define HAS_SPIKES\n" * config.spikes
+    defined = "#define HAS_SPIKES\n" * config.has_spike_band
     defined += f"#define HAS_UPLINK {SHORTEST_LINK_PERIOD_PS}\n" * config.link.is_paced
     return _build_verilated("native", core, harness, waves, flags, defined + main)
 
