@@ -6,8 +6,6 @@ decimator is used in examples/own_verilog.
 
 import cocotb
 import numpy as np
-from cocotb.clock import Clock
-from cocotb.triggers import FallingEdge, ReadOnly
 
 from neurocore_model.protocol.packet import Packet
 from neurocore_model.protocol.stream import Flag, PacketKind, Spatial, StreamSettings, count_idle
@@ -16,29 +14,19 @@ from neurocore_model.reference.decimator import Decimator
 from neurocore_model.reference.encoder import encode_frames
 from neurocore_model.reference.marks import Marks
 from neurocore_model.reference.packets import Packetizer
+from neurocore_tb.bench.block_bench import BlockBench
 
 CHANNELS = 20
 
 
-class Block:
+class Block(BlockBench):
     def __init__(self, name):
-        self._module = cocotb.tops[f"neurocore_{name}"]
-        Clock(self._module.clk, 10, "ns", impl="gpi").start()
-
-    def __getitem__(self, port):
-        return int(self._module[port].value)
+        super().__init__(cocotb.tops[f"neurocore_{name}"])
 
     async def reset(self, low="", **inputs):
         await self.clock(resetb=1, **dict.fromkeys(low.split(), 0) | inputs)
         await self.clock(resetb=0)
         await self.clock(resetb=1)
-
-    async def clock(self, **inputs):
-        """Go to the middle of the next clock and set inputs; outputs are then that clock's."""
-        await FallingEdge(self._module.clk)
-        for port, value in inputs.items():
-            self._module[port].value = int(value)
-        await ReadOnly()
 
     async def watch(self, clocks, *ports, **inputs):
         """Each port's levels, as a string."""

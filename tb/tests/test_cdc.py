@@ -2,7 +2,7 @@
 
 import cocotb
 
-from control.block_bench import BlockBench, run_blocks
+from control.block_bench import SteppedBench, run_blocks
 from launch import each_simulator
 from neurocore_rtl.primitives.cdc import ReleaseSynchronizer, Synchronizer
 
@@ -14,7 +14,7 @@ def test_synchronizers(simulator):
 
 @cocotb.test
 async def each_bit_takes_two_clocks(dut):
-    bench = await BlockBench.after_reset(dut, "levels")
+    bench = await SteppedBench.after_reset(dut, "levels")
     sent, received = [bench.rng.getrandbits(5) for _ in range(100)], []
     for value in sent:
         await bench.clock(i=value)
@@ -24,7 +24,7 @@ async def each_bit_takes_two_clocks(dut):
 
 @cocotb.test
 async def a_reset_clears_both_stages_with_no_clock(dut):
-    bench = await BlockBench.after_reset(dut, "levels")
+    bench = await SteppedBench.after_reset(dut, "levels")
     for _ in range(3):
         await bench.clock(i=0b11111)
     assert bench["o"] == 0b11111
@@ -37,7 +37,7 @@ async def a_reset_clears_both_stages_with_no_clock(dut):
 
 @cocotb.test
 async def a_pulse_sets_all_stages_at_once_and_they_fall_in_turn(dut):
-    bench = await BlockBench.after_reset(dut, "releaser")
+    bench = await SteppedBench.after_reset(dut, "releaser")
     for _ in range(50):
         await bench.drive(i=1)
         assert bench["held"] == 0b111

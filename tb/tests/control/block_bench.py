@@ -1,14 +1,13 @@
 """What the benches of single control and stimulation blocks share."""
 
-import random
-
-import cocotb
 from amaranth import ClockDomain, Module
 from amaranth.lib import wiring
 from cocotb.clock import Clock
 from cocotb.triggers import Timer
 
 from launch import bench_parameters, run_bench
+from neurocore_tb.bench.block_bench import BlockBench
+from record.clocked_bench import unpack
 
 
 class SideBySide(wiring.Component):
@@ -36,21 +35,15 @@ def run_blocks(bench_file, simulator, **blocks):
     run_bench(wrapper, bench_file, simulator, parameters={"inputs": inputs})
 
 
-def pack(layout, **fields):
-    return sum(int(value) << layout[name].offset for name, value in fields.items())
-
-
-class BlockBench:
-    """Drives the block that `run_blocks` was given as `name`. Reading an X raises.
+class SteppedBench(BlockBench):
+    """Drives the block that `run_blocks` was given as `name`, and makes each clock edge itself.
 
     After `clock`, the outputs are those that the coming rise, number `now`, will find.
     """
 
     def __init__(self, dut, name):
-        self.rng = random.Random(cocotb.RANDOM_SEED)
+        super().__init__(dut, prefix=f"{name}__", free_running=False)
         self.now = -1
-        self._dut = dut
-        self._name = name
         self._pulsed = {}
 
     @classmethod
@@ -59,45 +52,40 @@ class BlockBench:
         await bench.reset()
         return bench
 
-    def __getitem__(self, port):
-        return int(self._dut[f"{self._name}__{port}"].value)
-
     def has(self, port):
-        return hasattr(self._dut, f"{self._name}__{port}")
+        return hasattr(self.dut, self._prefix + port)
 
     def fields(self, port, layout):
-        value = self[port]
-        return {name: value >> field.offset & (1 << field.width) - 1 for name, field in layout}
+        return unpack(layout, self[port])
 
     async def reset(self):
         """Sets all inputs to 0. The next `clock` releases the reset on its falling edge."""
         for port in bench_parameters()["inputs"]:
-            self._dut[port].value = 0
+            self.dut[port].value = 0
         await Timer(1, "ns")
-        self._dut.rst.value = 1
+        self.dut.rst.value = 1
         await Timer(1, "ns")
         self.now = -1
 
     async def drive(self, **levels):
         """Change inputs with no clock edge."""
-        for port, level in levels.items():
-            self._dut[f"{self._name}__{port}"].value = int(level)
+        self.set(**levels)
         await Timer(5, "ns")
 
     async def clock(self, **levels):
         """A rise, and then a falling edge at which these inputs change."""
-        self._dut.clk.value = 1
+        self.dut.clk.value = 1
         await Timer(5, "ns")
-        self._dut.clk.value = 0
+        self.dut.clk.value = 0
         if self.now < 0:
-            self._dut.rst.value = 0
+            self.dut.rst.value = 0
         self.now += 1
         levels, self._pulsed = self._pulsed | levels, {}
         await self.drive(**levels)
 
     async def skip(self, clocks):
         """So many clocks with the inputs held still, without waking Python for each."""
-        clock = Clock(self._dut.clk, 10, "ns", impl="gpi")
+        clock = Clock(self.dut.clk, 10, "ns", impl="gpi")
         clock.start()
         await Timer(10 * clocks - 1, "ns")
         clock.stop()

@@ -7,7 +7,8 @@ from neurocore_model.downlinks.ask.channel import AskChannel
 from neurocore_model.downlinks.ask.host import STEPS_PER_CLOCK, break_frame, frame, group, keying
 from neurocore_model.downlinks.ask.reference import AskReference, selections
 from neurocore_rtl.downlinks.ask import AskDownlink
-from record.clocked_bench import PERIOD_NS, ClockedBench, run_clocked_bench
+from neurocore_tb.bench.block_bench import PERIOD_NS, BlockBench
+from record.clocked_bench import run_clocked_bench
 
 ID = 0xB38D
 START_STIM = [0xD000, 0x500B]
@@ -36,7 +37,7 @@ def inverted(halves, *places):
     return [half ^ (place in places) for place, half in enumerate(halves)]
 
 
-class Bench(ClockedBench):
+class Bench(BlockBench):
     """Python wakes only when a pin changes. Each change must be the reference's, to the edge."""
 
     def __init__(self, dut):

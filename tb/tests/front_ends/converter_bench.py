@@ -10,8 +10,9 @@ from neurocore_model.front_ends.interface import FRAME_STEPS, Request
 from neurocore_model.protocol import registers
 from neurocore_rtl.export.verilog import to_verilog
 from neurocore_rtl.front_ends import logic_of
+from neurocore_tb.bench.block_bench import BlockBench
 from neurocore_tb.engines.harness import analog_side
-from record.clocked_bench import ClockedBench, WithAsyncReset
+from record.clocked_bench import WithAsyncReset
 
 
 class WithAnalogSides(wiring.Component):
@@ -103,7 +104,7 @@ def _vector(numbers):
     return int.from_bytes(np.asarray(numbers, "<i4").tobytes(), "little")
 
 
-class ConverterBench(ClockedBench):
+class ConverterBench(BlockBench):
     def __init__(self, dut, kind):
         parameters = bench_parameters()
         self._kind, self._keys = kind, parameters["keys"]

@@ -7,7 +7,8 @@ from neurocore_model.reference.decimator import CodeChanges
 from neurocore_rtl.front_ends.code_store import CodeStore
 from neurocore_rtl.front_ends.converters import result_layout
 from neurocore_rtl.record.streams import Tick
-from record.clocked_bench import ClockedBench, pack, run_clocked_bench
+from neurocore_tb.bench.block_bench import BlockBench
+from record.clocked_bench import pack, run_clocked_bench
 
 CHANNELS = 32
 SPEC = next(spec for spec in usual_specs() if spec.name == "sar")
@@ -19,7 +20,7 @@ def test_code_store(simulator):
     run_clocked_bench(CodeStore(SPEC, CHANNELS), __file__, simulator)
 
 
-class Bench(ClockedBench):
+class Bench(BlockBench):
     def __init__(self, dut):
         inputs = ("start", "tick__valid", "tick__payload", "results")
         super().__init__(dut, *inputs, "counts__enable", "counts__channel")

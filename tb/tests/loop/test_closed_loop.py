@@ -18,7 +18,7 @@ from neurocore_model.protocol.loop import SPIKE_WEIGHT, LoopSettings, LoopSource
 from neurocore_model.protocol.spikes import SpikeMode, SpikeSettings
 from neurocore_model.reference.decimator import CodeSummer, Decimator
 from neurocore_model.reference.loop import BandPass, LoopReference
-from record.clocked_bench import PERIOD_NS
+from neurocore_tb.bench.block_bench import PERIOD_NS
 from spikes.spike_bench import ready
 from spikes.spike_launch import SMALL_DIGITAL, run_spike_bench
 

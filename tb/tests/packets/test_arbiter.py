@@ -2,7 +2,8 @@ import cocotb
 
 from launch import each_simulator
 from neurocore_rtl.record.packets.arbiter import PacketArbiter
-from record.clocked_bench import ClockedBench, run_clocked_bench
+from neurocore_tb.bench.block_bench import BlockBench
+from record.clocked_bench import run_clocked_bench
 
 INPUTS = 3
 
@@ -15,7 +16,7 @@ def test_arbiter(simulator):
 @cocotb.test()
 async def packets_pass_whole_and_the_first_waiting_input_goes_next(dut):
     ports = [f"i__{n}__{name}" for n in range(INPUTS) for name in ("valid", "payload")]
-    bench = ClockedBench(dut, "o__ready", *ports)
+    bench = BlockBench(dut, "o__ready", *ports)
     await bench.reset()
     rng, queues, owner, passed = bench.rng, [[] for _ in range(INPUTS)], None, [0] * INPUTS
     queues[2] = [1023, *range(1026)]

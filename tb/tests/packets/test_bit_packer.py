@@ -5,7 +5,8 @@ import cocotb
 from launch import each_simulator
 from neurocore_rtl.record.packets.packer import BitPacker
 from neurocore_rtl.record.streams import Symbol
-from record.clocked_bench import ClockedBench, bit_string, pack, run_clocked_bench
+from neurocore_tb.bench.block_bench import BlockBench
+from record.clocked_bench import bit_string, pack, run_clocked_bench
 
 
 @each_simulator
@@ -13,7 +14,7 @@ def test_bit_packer(simulator):
     run_clocked_bench(BitPacker(), __file__, simulator)
 
 
-class Bench(ClockedBench):
+class Bench(BlockBench):
     """Checks in each clock that a word comes exactly when 16 bits are waiting."""
 
     def __init__(self, dut):

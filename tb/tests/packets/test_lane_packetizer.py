@@ -10,7 +10,8 @@ from neurocore_model.reference.encoder import encode_frames
 from neurocore_model.reference.packets import Packetizer as ReferencePacketizer
 from neurocore_rtl.record.packets.packetizer import Packetizer
 from neurocore_rtl.record.streams import Code, FramePlace, Symbol
-from record.clocked_bench import ClockedBench, pack, run_clocked_bench, words_of
+from neurocore_tb.bench.block_bench import BlockBench
+from record.clocked_bench import pack, run_clocked_bench, words_of
 
 LANE, CHANNELS = 5, 128
 LONGEST_FRAME_BITS = 8 * (1 + 16 * 11)
@@ -23,7 +24,7 @@ def test_packetizer(simulator):
     run_clocked_bench(Packetizer(LANE, CHANNELS, LONGEST_FRAME_BITS), __file__, simulator)
 
 
-class Bench(ClockedBench):
+class Bench(BlockBench):
     PULSES = ("start", "frame__valid", "codes__valid", "symbols__valid")
 
     def __init__(self, dut):

@@ -4,7 +4,8 @@ import cocotb
 
 from launch import each_simulator
 from neurocore_rtl.record.packets.fifo import PacketFifo, PrefixWord
-from record.clocked_bench import ClockedBench, pack, run_clocked_bench
+from neurocore_tb.bench.block_bench import BlockBench
+from record.clocked_bench import pack, run_clocked_bench
 
 # Small, so that the pointers wrap often. The packetizer's bench fills the real depth.
 DEPTH = 32
@@ -15,7 +16,7 @@ def test_packet_fifo(simulator):
     run_clocked_bench(PacketFifo(DEPTH), __file__, simulator)
 
 
-class Bench(ClockedBench):
+class Bench(BlockBench):
     def __init__(self, dut):
         super().__init__(
             dut, "body__valid", "body__payload", "prefix__valid", "prefix__payload", "o__ready"

@@ -6,7 +6,8 @@ from launch import each_simulator
 from neurocore_model.protocol.packet import Packet
 from neurocore_model.protocol.stream import PacketKind
 from neurocore_rtl.record.packets.serializer import Serializer
-from record.clocked_bench import ClockedBench, bit_string, run_clocked_bench, words_of
+from neurocore_tb.bench.block_bench import BlockBench
+from record.clocked_bench import bit_string, run_clocked_bench, words_of
 
 
 @each_simulator
@@ -18,7 +19,7 @@ def link_bits(packet):
     return bit_string(int.from_bytes(packet.to_bytes()), packet.link_bits)
 
 
-class Bench(ClockedBench):
+class Bench(BlockBench):
     def __init__(self, dut):
         super().__init__(dut, "i__valid", "i__payload", "hold")
 

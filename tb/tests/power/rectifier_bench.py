@@ -2,10 +2,10 @@
 
 from cocotb.triggers import Timer
 
-from record.clocked_bench import ClockedBench
+from neurocore_tb.bench.block_bench import BlockBench
 
 
-class ReferenceBench(ClockedBench):
+class ReferenceBench(BlockBench):
     """Keeps a reference in step, and compares all outputs with it in each clock that it sees."""
 
     def __init__(self, dut, inputs, reference):

@@ -8,7 +8,8 @@ from neurocore_model.power.buck.logic import BuckLogic
 from neurocore_model.power.buck.loop import Run, switch
 from neurocore_model.protocol.blocks.buck import INPUTS, OUTPUTS, Settings
 from neurocore_rtl.power.buck import BuckController
-from record.clocked_bench import ClockedBench, run_clocked_bench
+from neurocore_tb.bench.block_bench import BlockBench
+from record.clocked_bench import run_clocked_bench
 
 
 @each_simulator
@@ -17,7 +18,7 @@ def test_buck(simulator):
     run_clocked_bench(BuckController(), __file__, simulator, only=only)
 
 
-class Bench(ClockedBench):
+class Bench(BlockBench):
     """Checks every output against the reference in every clock."""
 
     def __init__(self, dut):

@@ -1,17 +1,11 @@
 """What the benches of the recording and link blocks share."""
 
-import random
-
-import cocotb
 from amaranth import ClockDomain, DomainRenamer, Module
 from amaranth.lib import wiring
-from cocotb.clock import Clock
-from cocotb.triggers import FallingEdge, ReadOnly, Timer
 
 from launch import run_bench
 from neurocore_model.protocol.stream import COUNT_MAX
-
-PERIOD_NS = 10
+from neurocore_tb.bench.block_bench import BlockBench
 
 
 class WithAsyncReset(wiring.Component):
@@ -54,47 +48,7 @@ def words_of(data):
     return [int.from_bytes(data[start : start + 2]) for start in range(0, len(data), 2)]
 
 
-class ClockedBench:
-    """Owns the clock and the reset. Reading an X raises, so each read is also a check for it."""
-
-    def __init__(self, dut, *inputs):
-        self.dut = dut
-        self.rng = random.Random(cocotb.RANDOM_SEED)
-        self._inputs = inputs
-        Clock(dut.clk, PERIOD_NS, "ns", impl="gpi").start()
-
-    def __getitem__(self, port):
-        return int(getattr(self.dut, port).value)
-
-    async def reset(self):
-        """Also sets all inputs to 0. No rising edge falls within it: the reset must need none."""
-        await self.clock(rst=0, **dict.fromkeys(self._inputs, 0))
-        await Timer(1, "ns")
-        self.dut.rst.value = 1
-        await Timer(1, "ns")
-        self.dut.rst.value = 0
-        await ReadOnly()
-
-    async def clock(self, **inputs):
-        """Go to the middle of the next clock and set inputs; outputs are then that clock's."""
-        await FallingEdge(self.dut.clk)
-        for port, value in inputs.items():
-            getattr(self.dut, port).value = int(value)
-        await ReadOnly()
-
-    async def skip(self, clocks):
-        """As that many calls of `clock()`, without waking Python for each."""
-        if clocks:
-            await Timer(clocks * PERIOD_NS - PERIOD_NS // 2, "ns")
-            await self.clock()
-
-    async def stays_low(self, *ports, clocks=40):
-        for _ in range(clocks):
-            assert not any(self[port] for port in ports)
-            await self.clock()
-
-
-class FrameReaderBench(ClockedBench):
+class FrameReaderBench(BlockBench):
     """For blocks that read a frame through a `CountPort` after `start`, and answer at `o`."""
 
     def __init__(self, dut, layout, *inputs):

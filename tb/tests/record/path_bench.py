@@ -19,7 +19,8 @@ from neurocore_model.reference.decimator import CodeSummer, Decimator
 from neurocore_model.reference.marks import Marks, overloads
 from neurocore_model.reference.packets import Packetizer
 from neurocore_rtl.record.streams import RecordSettings
-from record.clocked_bench import PERIOD_NS, ClockedBench, pack
+from neurocore_tb.bench.block_bench import PERIOD_NS, BlockBench
+from record.clocked_bench import pack
 
 #: How often `finish` looks for the END packets.
 POLL_CLOCKS = 300
@@ -87,7 +88,7 @@ class Recording:
         assert (report.complete, report.damaged_packets, report.paused_samples) == (True, 0, 0)
 
 
-class PathBench(ClockedBench):
+class PathBench(BlockBench):
     def __init__(self, dut):
         super().__init__(dut, "run", "link_hold", "settings", "mod_bits", *ACTIVITY)
         self.config = ChipConfig(**bench_parameters())

@@ -14,7 +14,8 @@ from neurocore_model.protocol.stream import count_idle, count_max
 from neurocore_model.reference import adaptive as reference
 from neurocore_rtl.record.adaptive import AdaptiveEncoder
 from neurocore_rtl.record.streams import Symbol
-from record.clocked_bench import ClockedBench, bit_string, run_clocked_bench, unpack
+from neurocore_tb.bench.block_bench import BlockBench
+from record.clocked_bench import bit_string, run_clocked_bench, unpack
 
 # A block whose constructor raised is never elaborated, and Amaranth warns of that.
 pytestmark = pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
@@ -40,7 +41,7 @@ def test_bad_parameters_are_refused(channels, order, message):
     gc.collect()
 
 
-class Bench(ClockedBench):
+class Bench(BlockBench):
     def __init__(self, dut):
         super().__init__(dut, "start", "key", "last_channel", "counts__count")
         self.channels, self.order = (bench_parameters()[name] for name in ("channels", "order"))

@@ -6,7 +6,8 @@ from launch import bench_parameters, each_simulator
 from neurocore_model.reference.decimator import Decimator as ReferenceDecimator
 from neurocore_rtl.record.decimator import Decimator
 from neurocore_rtl.record.streams import FramePlace, Tick
-from record.clocked_bench import ClockedBench, pack, run_clocked_bench, unpack
+from neurocore_tb.bench.block_bench import BlockBench
+from record.clocked_bench import pack, run_clocked_bench, unpack
 
 CHANNELS = 48
 LATENCY_CLOCKS = 17
@@ -18,7 +19,7 @@ def test_decimator(simulator, order):
     run_clocked_bench(Decimator(CHANNELS, order), __file__, simulator, parameters={"order": order})
 
 
-class Bench(ClockedBench):
+class Bench(BlockBench):
     def __init__(self, dut):
         super().__init__(
             dut, "tick__valid", "tick__payload", "bits", "counts__enable", "counts__channel"

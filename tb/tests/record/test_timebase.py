@@ -3,7 +3,8 @@ import cocotb
 from launch import bench_parameters, each_simulator
 from neurocore_rtl.record.streams import FrozenSettings, RecordSettings, Tick
 from neurocore_rtl.record.timebase import Timebase
-from record.clocked_bench import ClockedBench, pack, run_clocked_bench, unpack
+from neurocore_tb.bench.block_bench import BlockBench
+from record.clocked_bench import pack, run_clocked_bench, unpack
 
 
 @each_simulator
@@ -12,7 +13,7 @@ def test_timebase(simulator):
     run_clocked_bench(Timebase(17), __file__, simulator, parameters={"multiple": 17})
 
 
-class Bench(ClockedBench):
+class Bench(BlockBench):
     def __init__(self, dut):
         super().__init__(dut, "run", "settings", "lanes_empty")
         self.multiple = bench_parameters()["multiple"]

@@ -13,7 +13,8 @@ from neurocore_model.protocol.loop import LoopSettings
 from neurocore_model.protocol.spikes import SpikeBuffer, SpikePart, SpikeSettings
 from neurocore_model.protocol.stream import DECIMATION_RATIO, GROUP_CHANNELS, WORD_BITS, PacketKind
 from neurocore_rtl.record.streams import RecordSettings
-from record.clocked_bench import PERIOD_NS, ClockedBench, pack
+from neurocore_tb.bench.block_bench import PERIOD_NS, BlockBench
+from record.clocked_bench import pack
 from spikes.converter_wrapper import MODULATOR_ROWS, stride_clocks, traced_pins
 from spikes.recording_checks import Recording, check_pins
 
@@ -46,7 +47,7 @@ def register_values(spikes, enable, loop):
     return values
 
 
-class SpikeBench(ClockedBench):
+class SpikeBench(BlockBench):
     """Clocks count from the first start after reset."""
 
     def __init__(self, dut):

@@ -8,7 +8,8 @@ from neurocore_model.reference import code_filter as reference
 from neurocore_rtl.record.streams import ChannelCode
 from neurocore_rtl.spikes.code_filter import CodeFilter
 from neurocore_rtl.spikes.streams import Converted, Period
-from record.clocked_bench import ClockedBench, pack, run_clocked_bench, unpack
+from neurocore_tb.bench.block_bench import BlockBench
+from record.clocked_bench import pack, run_clocked_bench, unpack
 
 CHANNELS = 128
 INPUTS = (
@@ -22,7 +23,7 @@ def test_code_filter(simulator):
     run_clocked_bench(CodeFilter(CHANNELS), __file__, simulator)
 
 
-class FilterBench(ClockedBench):
+class FilterBench(BlockBench):
     def __init__(self, dut):
         super().__init__(dut, *INPUTS)
 

@@ -2,7 +2,7 @@
 
 import cocotb
 
-from control.block_bench import BlockBench, pack, run_blocks
+from control.block_bench import SteppedBench, run_blocks
 from launch import each_simulator
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.words import Command
@@ -10,6 +10,7 @@ from neurocore_model.reference.control.lcu import LcuBank, LcuPins
 from neurocore_rtl.control.stimulation.channel import StimChannel
 from neurocore_rtl.control.stimulation.guard import limits_layout
 from neurocore_rtl.control.stimulation.lcu import LcuAction, LcuBus
+from record.clocked_bench import pack
 
 WIDEST = pack(
     limits_layout(5),
@@ -46,7 +47,7 @@ def test_lcu(simulator):
     run_blocks(__file__, simulator, lcu=StimChannel(ChipConfig(voltage_mode=False)))
 
 
-class LcuBench(BlockBench):
+class LcuBench(SteppedBench):
     low_gain = False
 
     def pins(self):

@@ -5,7 +5,7 @@ from itertools import accumulate, pairwise
 
 import cocotb
 
-from control.block_bench import BlockBench, pack, run_blocks
+from control.block_bench import SteppedBench, run_blocks
 from launch import each_simulator
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.config import ChipConfig
@@ -17,6 +17,7 @@ from neurocore_rtl.control.stimulation.voltage_loop import LoopTimer, VoltageLoo
 from neurocore_rtl.control.trigger import Trigger
 from neurocore_rtl.stimulators.multipolar.fabric import SwitchFabric
 from neurocore_rtl.stimulators.multipolar.pump_clock import PumpClock
+from record.clocked_bench import pack
 
 LIMITS = limits_layout(5)
 
@@ -54,7 +55,7 @@ def largest_run_up(currents):
 
 @cocotb.test
 async def guard_trips_on_the_first_clock_that_would_break_a_limit(dut):
-    bench = await BlockBench.after_reset(dut, "guard")
+    bench = await SteppedBench.after_reset(dut, "guard")
     rng, endings = bench.rng, Counter()
     for _ in range(120):
         most_charge, highest, lowest, most_clocks, most_moved = (
@@ -115,7 +116,7 @@ async def guard_trips_on_the_first_clock_that_would_break_a_limit(dut):
 
 @cocotb.test
 async def scaler_is_exact_in_each_range_and_saturates(dut):
-    bench = await BlockBench.after_reset(dut, "scaler")
+    bench = await SteppedBench.after_reset(dut, "scaler")
     await bench.clock(
         charge_limits=100 << 16 | 7,
         tight_limits=30 << 16 | 9,
@@ -151,7 +152,7 @@ async def scaler_is_exact_in_each_range_and_saturates(dut):
 
 @cocotb.test
 async def rest_lasts_its_time_and_holds_only_a_first_current(dut):
-    bench = await BlockBench.after_reset(dut, "rest")
+    bench = await SteppedBench.after_reset(dut, "rest")
     await bench.clock(rest_us=65_535)
     assert bench["rested"]
     await bench.clock(rest_us=2)
@@ -163,7 +164,7 @@ async def rest_lasts_its_time_and_holds_only_a_first_current(dut):
 
 @cocotb.test
 async def faults_stay_until_they_are_cleared(dut):
-    bench = await BlockBench.after_reset(dut, "faults")
+    bench = await SteppedBench.after_reset(dut, "faults")
     outputs = ("fault", "causes", "tripped", "compliance")
     for inputs, expected in (
         ({"trips": pack(Trips, phase_time=1) << Trips.size}, [1, 0b000100, 0b10, 0]),
@@ -180,7 +181,7 @@ async def faults_stay_until_they_are_cleared(dut):
 
 @cocotb.test
 async def loop_timer_samples_a_period_or_three_clocks_ahead(dut):
-    bench = await BlockBench.after_reset(dut, "timer")
+    bench = await SteppedBench.after_reset(dut, "timer")
     for fast, samples in ((0, [0, 0, 0, 0, 0, 1]), (1, [0, 0, 1, 0, 0, 0])):
         await bench.clock(in_pass=0)
         setup = registers.VOLTAGE_LOOP.pack(period_clocks=6, fast=fast)
@@ -191,7 +192,7 @@ async def loop_timer_samples_a_period_or_three_clocks_ahead(dut):
 
 @cocotb.test
 async def loop_counts_against_the_comparator_and_saturates(dut):
-    bench = await BlockBench.after_reset(dut, "loop")
+    bench = await SteppedBench.after_reset(dut, "loop")
     counter = 0
     for above in [0] * 35 + [1] * 70 + [bench.rng.getrandbits(1) for _ in range(50)]:
         await bench.clock(regulating=1, tuning=1, above=above)
@@ -205,7 +206,7 @@ async def loop_counts_against_the_comparator_and_saturates(dut):
 
 @cocotb.test
 async def search_doubles_until_it_overshoots_and_then_only_halves(dut):
-    bench = await BlockBench.after_reset(dut, "search")
+    bench = await SteppedBench.after_reset(dut, "search")
     for polarities, shifts in (
         ([1, 1, 1, 1, 0, 0, 1], [7, 6, 5, 4, 5, 5, 6]),
         ([0] * 9, [6, 5, 4, 3, 2, 1, 0, 0, 0]),
@@ -219,7 +220,7 @@ async def search_doubles_until_it_overshoots_and_then_only_halves(dut):
 
 @cocotb.test
 async def fabric_is_open_for_eight_clocks_between_any_two_routes(dut):
-    bench = await BlockBench.after_reset(dut, "fabric")
+    bench = await SteppedBench.after_reset(dut, "fabric")
     for turn in range(20):
         routes = dict(enumerate(bench.rng.sample(range(16), 4)))
         del routes[turn % 4]
@@ -231,7 +232,7 @@ async def fabric_is_open_for_eight_clocks_between_any_two_routes(dut):
 
 @cocotb.test
 async def pump_phases_change_one_at_a_time_in_their_order(dut):
-    bench = await BlockBench.after_reset(dut, "pump")
+    bench = await SteppedBench.after_reset(dut, "pump")
     for half in (4, 5, 80):
         await bench.clock(setup=0)
         await bench.clock(setup=registers.PUMP.pack(run=1, half_clocks=half))
@@ -244,7 +245,7 @@ async def pump_phases_change_one_at_a_time_in_their_order(dut):
 
 @cocotb.test
 async def trigger_fires_once_waits_for_a_package_and_records_a_miss(dut):
-    bench = await BlockBench.after_reset(dut, "trigger")
+    bench = await SteppedBench.after_reset(dut, "trigger")
     await bench.clock(armed=1, ready=1, pin=1)
     assert await trace(bench, "fire", 5) == [0, 1, 0, 0, 0]
     await bench.clock(pin=0)
@@ -259,7 +260,7 @@ async def trigger_fires_once_waits_for_a_package_and_records_a_miss(dut):
 
 @cocotb.test
 async def trigger_counts_its_sources_as_one_line(dut):
-    bench = await BlockBench.after_reset(dut, "trigger")
+    bench = await SteppedBench.after_reset(dut, "trigger")
     await bench.clock(armed=1, ready=1)
     for pin, fires in ((0b10, 1), (0b11, 0), (0b01, 0), (0b10, 0), (0b00, 0), (0b11, 1)):
         await bench.clock(pin=pin)

@@ -4,7 +4,7 @@ from collections import Counter
 
 import cocotb
 
-from control.block_bench import BlockBench, run_blocks
+from control.block_bench import SteppedBench, run_blocks
 from launch import each_simulator
 from neurocore_model.protocol.registers import TBCB_TIMING
 from neurocore_model.reference.control.tbcb import Tbcb, TbcbPins, TbcbTiming
@@ -20,7 +20,7 @@ def test_tbcb_controller(simulator):
 
 async def started(dut, max_cycles, **comparators):
     """All channels, in cycles of 2 + 3 ticks of 4 clocks."""
-    bench = await BlockBench.after_reset(dut, "tbcb")
+    bench = await SteppedBench.after_reset(dut, "tbcb")
     timing = TBCB_TIMING.pack(max_cycles=max_cycles, convert_ticks=3, tick_clocks=4)
     await bench.clock(timing=timing, channels=0b1111, **comparators)
     await bench.pulse(start=1)
@@ -65,7 +65,7 @@ async def a_comparator_ends_the_current_with_no_clock_and_cannot_restart_it(dut)
 
 @cocotb.test
 async def random_comparators_and_aborts_follow_the_reference(dut):
-    bench = await BlockBench.after_reset(dut, "tbcb")
+    bench = await SteppedBench.after_reset(dut, "tbcb")
     rng, reference, endings = bench.rng, Tbcb(), Counter()
     running, timeouts, cp1, cp2 = False, 0, 0, 0
     timing, packs = TbcbTiming(1, 2, 4), False

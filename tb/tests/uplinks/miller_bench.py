@@ -5,14 +5,14 @@ from cocotb.triggers import FallingEdge
 
 from neurocore_model.protocol.blocks.miller import INPUTS, NODE_INPUTS
 from neurocore_model.uplinks import miller
-from record.clocked_bench import ClockedBench
+from neurocore_tb.bench.block_bench import BlockBench
 
 #: The clocks in a slot and the time of listening, at each setting of the subcarrier.
 SLOT = (800, 800, 800, 600, 800, 1000, 800, 800)
 LISTEN = (24, 24, 24, 18, 24, 30, 24, 24)
 
 
-class MillerBench(ClockedBench):
+class MillerBench(BlockBench):
     """The node's own switch pulls its envelope low, as it does at the coil."""
 
     def __init__(self, dut):

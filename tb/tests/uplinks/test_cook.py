@@ -7,7 +7,8 @@ from neurocore_model.protocol.blocks.cook import Mode
 from neurocore_model.uplinks.cook import Air, PinDecoder
 from neurocore_model.uplinks.cook.modulator import Modulator
 from neurocore_rtl.uplinks.cook import CookUplink
-from record.clocked_bench import ClockedBench, run_clocked_bench
+from neurocore_tb.bench.block_bench import BlockBench
+from record.clocked_bench import run_clocked_bench
 
 PREAMBLE = (
     "1000000010001000101000010000001000000000000100010010000001001010"
@@ -26,7 +27,7 @@ def test_cook_frames_in_icarus():
     run_clocked_bench(CookUplink(), __file__, "icarus", only="whole_frames")
 
 
-class Bench(ClockedBench):
+class Bench(BlockBench):
     def __init__(self, dut):
         super().__init__(dut, "bit")
 

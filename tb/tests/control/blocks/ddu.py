@@ -4,7 +4,7 @@ from collections import Counter
 
 import cocotb
 
-from control.block_bench import BlockBench, pack
+from control.block_bench import SteppedBench
 from control.stimulus import corrupted
 from neurocore_model.host import commands
 from neurocore_model.protocol import registers, words
@@ -15,6 +15,7 @@ from neurocore_model.reference.control.ddu import Conditions, Ddu, Package
 from neurocore_model.reference.control.registers import RegisterFile
 from neurocore_rtl.control.package import Candidate, PackageBus
 from neurocore_rtl.control.spi import BusEvents
+from record.clocked_bench import pack
 
 AMPL = [0xC801, 0x2025, 0x49EC]
 
@@ -41,7 +42,7 @@ async def judge(bench, event, **levels):
 
 @cocotb.test
 async def ddu_commits_one_clock_after_a_good_footer(dut):
-    bench = await BlockBench.after_reset(dut, "ddu")
+    bench = await SteppedBench.after_reset(dut, "ddu")
     assert [await judge(bench, word) for word in AMPL] == ["begin", "store", "close commit"]
     package = bench.fields("package", PackageBus)
     assert (package["type"], package["index"]) == (2, 1)
@@ -49,7 +50,7 @@ async def ddu_commits_one_clock_after_a_good_footer(dut):
 
 @cocotb.test
 async def ddu_finds_each_flipped_bit_and_then_ignores_words(dut):
-    bench = await BlockBench.after_reset(dut, "ddu")
+    bench = await SteppedBench.after_reset(dut, "ddu")
     for bit in range(48):
         damaged = [word ^ (at == bit // 16) << bit % 16 for at, word in enumerate(AMPL)]
         verdicts = [await judge(bench, event) for event in [*damaged, BusEvent.WRONG_LENGTH, *AMPL]]
@@ -61,7 +62,7 @@ async def ddu_finds_each_flipped_bit_and_then_ignores_words(dut):
 
 @cocotb.test
 async def ddu_heeds_the_register_file_in_register_accesses_only(dut):
-    bench = await BlockBench.after_reset(dut, "ddu")
+    bench = await SteppedBench.after_reset(dut, "ddu")
     host_words, objection = [*AMPL, 0xDC01, 0x2000], Refusal.LOCKED
     verdicts = [await judge(bench, word, register_objection=objection) for word in host_words]
     assert verdicts == ["begin", "store", "close commit", "begin", 0xAC86]
@@ -70,7 +71,7 @@ async def ddu_heeds_the_register_file_in_register_accesses_only(dut):
 
 @cocotb.test
 async def ddu_lets_resync_win_over_a_footer_and_over_an_error(dut):
-    bench = await BlockBench.after_reset(dut, "ddu")
+    bench = await SteppedBench.after_reset(dut, "ddu")
     for footer in (0x49EC, 0x49ED):
         assert [await judge(bench, word) for word in AMPL[:2]] == ["begin", "store"]
         assert await judge(bench, footer, resync=1) == ""
@@ -94,7 +95,7 @@ def random_events(rng):
 
 @cocotb.test
 async def ddu_follows_the_reference_through_damaged_packages(dut):
-    bench = await BlockBench.after_reset(dut, "ddu")
+    bench = await SteppedBench.after_reset(dut, "ddu")
     register_file = RegisterFile(ChipConfig())
     rng, reference, seen = bench.rng, Ddu(register_file), Counter()
     address_is_due = False

@@ -2,13 +2,13 @@
 
 import cocotb
 
-from control.block_bench import BlockBench
+from control.block_bench import SteppedBench
 from neurocore_model.reference.control.halt import HaltCatcher
 
 
 @cocotb.test
 async def catcher_remembers_a_pulse_between_two_edges(dut):
-    bench = await BlockBench.after_reset(dut, "catcher")
+    bench = await SteppedBench.after_reset(dut, "catcher")
     for _ in range(8):
         await bench.clock()
     assert not bench["hold"]
@@ -23,7 +23,7 @@ async def catcher_remembers_a_pulse_between_two_edges(dut):
 
 @cocotb.test
 async def catcher_follows_the_reference_through_long_and_short_pulses(dut):
-    bench = await BlockBench.after_reset(dut, "catcher")
+    bench = await SteppedBench.after_reset(dut, "catcher")
     reference = HaltCatcher()
     for _ in range(500):
         await bench.clock()

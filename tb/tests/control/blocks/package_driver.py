@@ -1,7 +1,7 @@
 """Stands in for the DDU on a block's `package` and `candidate` ports."""
 
-from control.block_bench import pack
 from neurocore_rtl.control.package import Candidate, PackageBus
+from record.clocked_bench import pack
 
 
 async def put(bench, kind, index, word=0, **flags):

@@ -4,7 +4,7 @@ from collections import Counter
 
 import cocotb
 
-from control.block_bench import BlockBench
+from control.block_bench import SteppedBench
 from control.blocks.package_driver import deliver, put, stage
 from control.stimulus import random_value
 from neurocore_model.protocol import registers
@@ -37,7 +37,7 @@ async def refused_at(bench, kind, data):
 
 @cocotb.test
 async def registers_reset_to_the_protocols_defaults(dut):
-    bench = await BlockBench.after_reset(dut, "registers")
+    bench = await SteppedBench.after_reset(dut, "registers")
     await bench.clock()
     defaults = {"stim_range": 0, "train_passes": 1, "discharge_time": 8000, "global_setup": 0x403}
     assert {port: bench[port] for port in defaults} == defaults
@@ -47,7 +47,7 @@ async def registers_reset_to_the_protocols_defaults(dut):
 @cocotb.test
 @cocotb.parametrize(build=["registers", "optional_registers"])
 async def registers_change_whole_and_one_clock_after_the_commit(dut, build):
-    bench = await BlockBench.after_reset(dut, build)
+    bench = await SteppedBench.after_reset(dut, build)
     for kind, data, changes in [
         (PackageType.REG_WRITE, [0x44, 0xDEAD, 0xBEEF], {"rec_first_sample": 0xDEADBEEF}),
         (PackageType.GLOBAL, [0xBFC], {"global_setup": 0xBFC}),
@@ -70,7 +70,7 @@ async def registers_change_whole_and_one_clock_after_the_commit(dut, build):
 
 @cocotb.test
 async def registers_refuse_each_unknown_address_and_a_read_during_a_reply(dut):
-    bench = await BlockBench.after_reset(dut, "registers")
+    bench = await SteppedBench.after_reset(dut, "registers")
     known = [at for at in range(256) if await refused_at(bench, PackageType.REG_READ, [at]) is None]
     assert known == [*range(0x0C), *range(0x20, 0x2B), *range(0x30, 0x38), *range(0x40, 0x46)]
     await bench.clock(chip_id=2, answering=1)
@@ -83,7 +83,7 @@ async def registers_refuse_each_unknown_address_and_a_read_during_a_reply(dut):
 @cocotb.parametrize(build=["registers", "optional_registers"])
 async def registers_follow_the_reference_through_random_accesses(dut, build):
     config = {"registers": CONFIG, "optional_registers": OPTIONAL_BLOCKS}[build]
-    bench = await BlockBench.after_reset(dut, build)
+    bench = await SteppedBench.after_reset(dut, build)
     rng, outcomes = bench.rng, Counter()
     for access in range(1000):
         if access % 250 == 0:

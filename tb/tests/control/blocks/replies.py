@@ -2,13 +2,13 @@
 
 import cocotb
 
-from control.block_bench import BlockBench
+from control.block_bench import SteppedBench
 from neurocore_model.reference.control.bus import Replies
 
 
 @cocotb.test
 async def replies_wait_for_the_bus_and_the_latest_error_goes_first(dut):
-    bench = await BlockBench.after_reset(dut, "replies")
+    bench = await SteppedBench.after_reset(dut, "replies")
     await bench.clock(chip_id=3)
     await bench.pulse(read=1, read_value=0x12345678)
     assert not bench["reply__valid"]
@@ -25,7 +25,7 @@ async def replies_wait_for_the_bus_and_the_latest_error_goes_first(dut):
 
 @cocotb.test
 async def replies_follow_the_reference_through_stalls_and_flushes(dut):
-    bench = await BlockBench.after_reset(dut, "replies")
+    bench = await SteppedBench.after_reset(dut, "replies")
     rng, reference, taken = bench.rng, Replies(), 0
     for _ in range(1000):
         flush, error, ready, read = (rng.random() < odds for odds in (0.03, 0.1, 0.4, 0.2))

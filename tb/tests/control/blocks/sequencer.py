@@ -5,7 +5,7 @@ A timetable maps the number of a rise to what happens there. `start` comes at ri
 
 import cocotb
 
-from control.block_bench import BlockBench
+from control.block_bench import SteppedBench
 from neurocore_model.protocol.registers import BalanceMode
 from neurocore_model.protocol.words import Command
 from neurocore_rtl.control.stimulation.lcu import LcuAction
@@ -31,7 +31,7 @@ async def orders_for(bench, inputs, **settings):
 
 @cocotb.test
 async def sequencer_plays_discharges_and_stops_between_passes(dut):
-    bench = await BlockBench.after_reset(dut, "sequencer")
+    bench = await SteppedBench.after_reset(dut, "sequencer")
     orders = await orders_for(
         bench,
         {3: {"due": 1, "command": Command.STIM_ON}, 5: END_STIM, 20: {"stop": 1}},
@@ -54,7 +54,7 @@ async def sequencer_plays_discharges_and_stops_between_passes(dut):
 
 @cocotb.test
 async def sequencer_at_rest_ignores_a_break_and_a_start_under_halt(dut):
-    bench = await BlockBench.after_reset(dut, "sequencer")
+    bench = await SteppedBench.after_reset(dut, "sequencer")
     for inputs in [{"is_break": 1}, {"start": 1, "halted": 1}, END_STIM, {}]:
         await bench.pulse(**inputs)
         assert not any(bench[port] for port in ("active", "started", "abort", "action", "aborted"))
@@ -62,7 +62,7 @@ async def sequencer_at_rest_ignores_a_break_and_a_start_under_halt(dut):
 
 @cocotb.test
 async def sequencer_plays_all_of_the_longest_train(dut):
-    bench = await BlockBench.after_reset(dut, "sequencer")
+    bench = await SteppedBench.after_reset(dut, "sequencer")
     # With END_STIM always due and no balancing, a pass takes four clocks.
     await bench.clock(train_passes=65_535, period_clocks=4, **END_STIM)
     await bench.pulse(start=1)
@@ -135,7 +135,7 @@ class Timetable:
 
 @cocotb.test
 async def sequencer_keeps_random_timetables_with_aborts_at_any_rise(dut):
-    bench = await BlockBench.after_reset(dut, "sequencer")
+    bench = await SteppedBench.after_reset(dut, "sequencer")
     for cause in [None, "is_break", "halted"] * 30:
         plan = Timetable(bench.rng)
         if cause:

@@ -4,7 +4,7 @@ from collections import Counter
 
 import cocotb
 
-from control.block_bench import BlockBench
+from control.block_bench import SteppedBench
 from neurocore_model.reference.control.bus import BusEvent, Receiver, Transmitter
 from neurocore_rtl.control.spi import BusEvents
 
@@ -37,7 +37,7 @@ async def events_of(bench, first_edge, bits, length, clocks):
 
 @cocotb.test
 async def spi_tells_words_wrong_lengths_and_breaks_apart(dut):
-    bench = BlockBench(dut, "spi")
+    bench = SteppedBench(dut, "spi")
     for length in range(1, 36):
         expected = {9 + length: 0xC5A3 if length == 16 else BusEvent.WRONG_LENGTH}
         if length >= 32:
@@ -47,7 +47,7 @@ async def spi_tells_words_wrong_lengths_and_breaks_apart(dut):
 
 @cocotb.test
 async def spi_hears_only_a_break_outside_the_hosts_slot(dut):
-    bench = BlockBench(dut, "spi")
+    bench = SteppedBench(dut, "spi")
     for slot in range(1, 8):
         assert await events_of(bench, slot, 0xD000, 16, 28) == {}
         assert await events_of(bench, slot, 0, 32, 44) == {slot + 32: BusEvent.BREAK}
@@ -55,13 +55,13 @@ async def spi_hears_only_a_break_outside_the_hosts_slot(dut):
 
 @cocotb.test
 async def spi_reports_each_1024_clocks_of_silence(dut):
-    events = await events_of(BlockBench(dut, "spi"), 16, 0x8001, 16, 2100)
+    events = await events_of(SteppedBench(dut, "spi"), 16, 0x8001, 16, 2100)
     assert events == {33: 0x8001, 32 + 1024: BusEvent.SILENCE, 32 + 2048: BusEvent.SILENCE}
 
 
 @cocotb.test
 async def spi_stalls_a_reply_until_its_slot_is_free(dut):
-    bench = await BlockBench.after_reset(dut, "spi")
+    bench = await SteppedBench.after_reset(dut, "spi")
     sent = {}
     for edge in range(44):
         await bench.clock(
@@ -74,7 +74,7 @@ async def spi_stalls_a_reply_until_its_slot_is_free(dut):
 
 @cocotb.test
 async def spi_follows_the_reference_on_a_crowded_bus(dut):
-    bench = await BlockBench.after_reset(dut, "spi")
+    bench = await SteppedBench.after_reset(dut, "spi")
     rng, receiver, transmitter = bench.rng, Receiver(), Transmitter()
     chip_id, low_left, seen = rng.randint(1, 7), 0, Counter()
     for now in range(4000):

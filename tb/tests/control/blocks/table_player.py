@@ -4,7 +4,7 @@ from itertools import accumulate
 
 import cocotb
 
-from control.block_bench import BlockBench
+from control.block_bench import SteppedBench
 
 
 async def due_clocks(bench, times, divider, clocks):
@@ -20,13 +20,13 @@ async def due_clocks(bench, times, divider, clocks):
 
 @cocotb.test
 async def player_waits_from_one_clock_to_127_units_of_8(dut):
-    bench = await BlockBench.after_reset(dut, "player")
+    bench = await SteppedBench.after_reset(dut, "player")
     assert await due_clocks(bench, [0, 0, 1, 127, 0], 7, 1033) == [8, 9, 17, 1033]
 
 
 @cocotb.test
 async def player_times_random_tables_and_starts_anew_after_any_stop(dut):
-    bench = await BlockBench.after_reset(dut, "player")
+    bench = await SteppedBench.after_reset(dut, "player")
     rng = bench.rng
     for _ in range(30):
         times, divider = [rng.choice([0, 1, rng.randrange(6)]) for _ in range(8)], rng.randrange(8)

@@ -2,7 +2,7 @@
 
 import cocotb
 
-from control.block_bench import BlockBench
+from control.block_bench import SteppedBench
 from control.blocks.package_driver import deliver, stage
 from neurocore_model.protocol.words import PackageType
 
@@ -24,7 +24,7 @@ async def check_table(bench, table, divider):
 
 @cocotb.test
 async def waveform_is_the_default_until_a_commit_and_again_after_a_reset(dut):
-    bench = await BlockBench.after_reset(dut, "waveform")
+    bench = await SteppedBench.after_reset(dut, "waveform")
     await stage(bench, PackageType.TIMING, [0x7FF] * 9, header=0xC409)
     await check_table(bench, DEFAULT, 7)
     await deliver(bench, PackageType.TIMING, [0x123], header=0xC501)
@@ -35,7 +35,7 @@ async def waveform_is_the_default_until_a_commit_and_again_after_a_reset(dut):
 
 @cocotb.test
 async def waveform_keeps_the_last_committed_table(dut):
-    bench = await BlockBench.after_reset(dut, "waveform")
+    bench = await SteppedBench.after_reset(dut, "waveform")
     rng = bench.rng
     for length in [127, 127, 1, *(rng.randint(1, 24) for _ in range(12))]:
         table, divider = [rng.getrandbits(11) for _ in range(length)], rng.randrange(8)
