@@ -7,7 +7,7 @@ from pathlib import Path
 
 import platformdirs
 
-#: Says at the level INFO that something slow is being compiled, since no cache holds it yet.
+#: Logs at INFO level that something slow is being compiled, since no cache holds it yet.
 compile_log = logging.getLogger("neurocore.integration.compiling")
 
 
@@ -38,7 +38,7 @@ def _user_cache_folder() -> Path | None:
 
 
 def _can_hold_files(folder: Path | None) -> bool:
-    """The folder need not exist yet, and is not made."""
+    """Whether files can be written in the folder. It need not exist yet, and is not created."""
     if folder is None:
         return False
     try:

@@ -37,7 +37,7 @@ class _KernelCache(FunctionCache):  # type: ignore[misc]
             # Two processes that save at once can leave one's kernel under the other's key.
             if saved_key == key and seal == self._seal(payload):
                 return self._impl.rebuild(context, pickle.loads(payload))
-        except Exception:  # A damaged pickle can raise nearly any.
+        except Exception:  # A damaged pickle can raise nearly any exception.
             with suppress(OSError):
                 self.flush()
         compile_log.info("compiling the models' inner loops")
@@ -53,7 +53,7 @@ class _KernelCache(FunctionCache):  # type: ignore[misc]
                 self._cache_file.save(key, (key, self._seal(payload), payload))
 
     def _sealed_key(self, signature: object, codegen: object) -> tuple[object, ...]:
-        """It differs from Numba's key, under which an earlier release may have left a kernel."""
+        """A key unlike Numba's own, under which an earlier release may have left a kernel."""
         return (*self._index_key(signature, codegen), "sealed")
 
     def _seal(self, payload: bytes) -> bytes:
@@ -100,7 +100,7 @@ def _names_in(code: CodeType) -> Iterator[str]:
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile on first use. Other threads may run meanwhile."""
+    """Compile the function on first use. It releases the GIL while it runs."""
     return _compiled(function)
 
 
@@ -109,7 +109,7 @@ def inlined_kernel(function: _Function) -> _Function:
 
 
 def float_kernel(function: _Function) -> _Function:
-    """Divides as NumPy does. Without fast-math, vector and scalar code round alike."""
+    """A kernel that divides as NumPy does. With no fast-math, vector and scalar code agree."""
     return _compiled(function, error_model="numpy")
 
 

@@ -1,4 +1,4 @@
-"""What an electrode may be given. The values are common ones, and no clinical claim."""
+"""An electrode's safety limits. The values are common ones, and are no clinical claim."""
 
 import math
 from dataclasses import dataclass
@@ -13,25 +13,25 @@ MEAN_WINDOW_S = 50e-3
 
 @dataclass(frozen=True)
 class SafetyLimits:
-    #: In one phase. 0.3 C/m² is 30 µC/cm².
+    #: The charge density of one phase. 0.3 C/m² is 30 µC/cm².
     charge_density_c_per_m2: float = 0.3
     shannon_k: float = 1.5
     #: The double layer's voltage must stay between these, or water is split.
     window_low_v: float = -0.6
     window_high_v: float = 0.8
-    #: Through the Faradaic resistance, in magnitude.
+    #: The magnitude of the mean current through the Faradaic resistance.
     mean_current_a: float = 100e-9
-    #: On the double layer, in magnitude (ours). R_F holds for small signals, and a real Faradaic
-    #: current grows exponentially with the voltage, so a high R_F must not excuse a high voltage.
+    #: Our limit on the double layer's mean |voltage|. R_F holds only for small signals, and a real
+    #: Faradaic current grows exponentially, so a high R_F must not excuse a high voltage.
     mean_voltage_v: float = 0.2
 
     def phase_charge_c(self, area_m2: float) -> float:
-        """The most that both the charge density and Shannon's k allow."""
+        """The most charge per phase that both the charge density and Shannon's k allow."""
         shannon_uc = math.sqrt(10**self.shannon_k * area_m2 * _CM2_PER_M2)
         return min(self.charge_density_c_per_m2 * area_m2, shannon_uc / _UC_PER_C)
 
     def resting_v(self, r_f_ohm: float) -> float:
-        """The most that may stay on the double layer, by the limits on both means."""
+        """The highest voltage that may stay on the double layer, by the limits on both means."""
         return min(self.mean_current_a * r_f_ohm, self.mean_voltage_v)
 
 

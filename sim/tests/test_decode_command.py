@@ -242,7 +242,7 @@ def test_nwb_tells_of_each_loss(decode, tmp_path):
         assert nwb.invalid_times.to_dataframe()[columns].values.tolist() == [[0.01, 0.015, 0, 127]]
         raw_gaps = nwb.intervals["spike_band_gaps"].to_dataframe()[columns]
         assert raw_gaps.values.tolist() == [[256 / 25_000, 0.02, 1, 1]]
-        assert "2 of 6 spike epochs were lost" in nwb.notes
+        assert "2 of 6 spike snippets were lost" in nwb.notes
         assert [len(times) for times in nwb.units["spike_times"][:]] == [1, 1, 2]
         assert len(nwb.events["pulses"].to_dataframe()) == 2
 

@@ -37,7 +37,7 @@ FIRST_STAGES = {
 
 @dataclass(frozen=True)
 class Amplifier:
-    """What the pins do not set."""
+    """The amplifier's parameters that no pin sets."""
 
     highpass_hz: float = 0.4
     #: Where the 1/f noise equals the thermal noise.
@@ -73,7 +73,7 @@ def band_of(pins: ControlOutputs) -> Band:
 
 
 def first_stage_factor(pins: ControlOutputs) -> float:
-    """What is left of the gain: the low-gain mode sets the first stage to 0 dB."""
+    """The factor on the chain's gain. The low-gain mode sets the first stage to 0 dB."""
     if GLOBAL_LOW_GAIN.get(pins.rec_setup):
         return float(10 ** (-FIRST_STAGES[band_of(pins)].gain_db / 20))
     return 1.0
@@ -156,7 +156,7 @@ def last_output_v(state: Floats) -> Floats:
 
 
 def clipped_steps(states: Sequence[Floats] | Floats) -> Floats:
-    """Of each stage and channel. The low-pass that follows a stage can hide that it clips."""
+    """Clipped steps per stage and channel. A stage's low-pass can hide clipping in the output."""
     return np.array([state[5] for state in states])
 
 

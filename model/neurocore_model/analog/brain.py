@@ -114,7 +114,7 @@ class SyntheticBrain:
         return samples_v
 
     def spikes_before(self, time_s: float) -> Spikes:
-        """Times of the troughs since time 0, in order, and their channels; read or not."""
+        """The times and channels of all troughs before `time_s`, in order, even if not yet read."""
         require_at_least(0, time_s=time_s)
         blocks = [self._spikes_in(block) for block in range(int(time_s / _BLOCK_S) + 1)]
         times_s, channels = map(np.concatenate, zip(*blocks, strict=True))

@@ -1,4 +1,4 @@
-"""Refusals of bad parameters, worded alike in all models."""
+"""Checks of parameters, so that all models refuse bad values in the same words."""
 
 import math
 from numbers import Integral

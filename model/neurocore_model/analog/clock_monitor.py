@@ -12,7 +12,7 @@ class ClockMonitor:
         self._edge_ps = 0
 
     def edge(self, time_ps: int) -> None:
-        """The latest edge of the clock. Those before it need not be given."""
+        """Report the clock's latest edge. Earlier edges need not be reported."""
         if time_ps < self._edge_ps:
             raise ValueError(f"time runs backwards, from {self._edge_ps} ps to {time_ps} ps")
         self._edge_ps = time_ps

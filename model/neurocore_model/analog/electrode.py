@@ -24,7 +24,7 @@ class Electrode:
     c_dl_f: float = 880e-9
     r_s_ohm: float = 1e3
     r_f_ohm: float = 2e6
-    #: For charge densities; the circuit does not depend on it.
+    #: The area is used only for charge densities. The circuit does not depend on it.
     area_m2: float = 4.15e-6
 
     def __post_init__(self) -> None:
@@ -52,7 +52,7 @@ Arcs = NDArray[Any]
 
 @float_kernel
 def _voltage(arc: Arc, time_s: float) -> float:
-    # final_v can be kilovolts, so the change is computed and not the distance left.
+    # final_v can be kilovolts, so for precision compute the change and not the distance left.
     change = -math.expm1((arc.start_s - time_s) / arc.tau_s)
     return arc.start_v + (arc.final_v - arc.start_v) * change
 
@@ -92,7 +92,7 @@ class Stretch(NamedTuple):
         first_v, last_v = sign * self.electrode_v(self.from_s), sign * self.electrode_v(self.to_s)
         if (first_v > level_v) == (last_v > level_v):
             return self if first_v > level_v else self._replace(to_s=self.from_s)
-        # The share of the way to the last voltage is also that of the exponential's decay.
+        # The voltage has covered the same share of its way as the exponential's decay has.
         tau_s = float(self.arc.tau_s)
         decay = (
             (level_v - first_v) / (last_v - first_v) * math.expm1((self.from_s - self.to_s) / tau_s)
@@ -121,8 +121,8 @@ def solve(
 ) -> tuple[bool, bool]:
     """Fill `arcs`, and tell whether all is at rest and whether a source will be at its compliance.
 
-    The rows of `cells` are C_DL, R_S and R_F, and those of `state` are as in `evaluate`. Those of
-    `shunts` are the conductance, and the current that it gives at the body potential.
+    The rows of `cells` are C_DL, R_S and R_F, and the rows of `state` are as in `evaluate`. The
+    rows of `shunts` are the conductance, and the current that it gives at the body potential.
     """
     at_rest, any_limited = True, False
     for channel in range(len(arcs)):

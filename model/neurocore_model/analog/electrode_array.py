@@ -30,20 +30,20 @@ _ELECTRODE, _STIMULATOR, _TBCB = Electrode(), Stimulator(), TbcbAnalog()
 
 
 class Probe(NamedTuple):
-    """Each electrode at one moment."""
+    """The state of each electrode at one moment."""
 
-    #: Through the electrode into the tissue, so a passive discharge shows here too.
+    #: The current from the electrode into the tissue, which includes a passive discharge.
     current_a: Floats
     electrode_v: Floats
     double_layer_v: Floats
-    #: V_X of the voltage-to-time converter that is connected to it, else 0.
+    #: V_X of the voltage-to-time converter connected to the electrode, or 0 if there is none.
     converter_v: Floats
     #: The integral of `current_a` since time 0.
     charge_c: Floats
 
 
 class Feedback(NamedTuple):
-    """The chip's inputs of these names. Each has a bit for each stimulator."""
+    """The levels of the chip's inputs with these names. Each has a bit for each stimulator."""
 
     cb_cp1: int
     cb_cp2: int
@@ -56,7 +56,7 @@ class StimMeans(NamedTuple):
 
     current_a: Floats
     electrode_v: Floats
-    #: The recorder's switch was open in a part of the step in which the array was not at rest.
+    #: Whether the recorder's switch was open for part of a step while the array was not at rest.
     #: The means then hold voltages that this channel's amplifier never saw.
     blanked: Flags | None = None
 
@@ -75,7 +75,7 @@ class _Epoch(NamedTuple):
 
 
 class ElectrodeArray:
-    """Solved in closed form between pin changes, so a query never changes a later result.
+    """Electrodes solved in closed form between pin changes. A query never changes a later result.
 
     Queries may lie in the past, or in the future as it will be if the pins stay as they are. At
     the very time of a pin change they see the new pins. `channels` counts the electrodes.
@@ -126,7 +126,7 @@ class ElectrodeArray:
         self._remembered_ps = 0
 
     def apply(self, time_ps: int, pins: ControlOutputs) -> None:
-        """The pins have these levels from now on. Of several calls for one time the last counts."""
+        """Set the pins from `time_ps` on. If several calls have the same time, the last counts."""
         if time_ps < self._applied_ps:
             raise ValueError(f"time runs backwards, from {self._applied_ps} ps to {time_ps} ps")
         self._routes(pins)  # a refusal must come before any change
@@ -148,7 +148,7 @@ class ElectrodeArray:
             self._epochs.append(self._epoch(time_ps, pins, state, converters))
 
     def feedback(self, time_ps: int) -> Feedback:
-        """What the chip reads. It can change at once with the pins."""
+        """The levels that the chip reads at this time. They can change at once with the pins."""
         epoch = self._epochs[self._index_at(time_ps)]
         compliance = epoch.compliance
         for source, knee_ps in epoch.knee_ps.items():
@@ -248,7 +248,7 @@ class ElectrodeArray:
         return self._model.routes(pins, self.sources)
 
     def _sensed_v(self, pins: ControlOutputs, electrode_v: Floats) -> Floats:
-        """Each converter's input. One without an electrode finds nothing to balance."""
+        """Each converter's input voltage. A converter with no electrode reads as balanced."""
         if not self._block.fabric:
             return electrode_v
         balanced_v = self.tbcb.reference_v
@@ -257,7 +257,7 @@ class ElectrodeArray:
         )
 
     def _electrode_v_before(self, time_ps: int) -> Floats:
-        """As it was before any pin changed at this time, which is that of the last `apply`."""
+        """The voltages just before any pin changed at `time_ps`, the time of the last `apply`."""
         epoch = self._epochs[-1]
         if epoch.start_ps == time_ps and epoch is not self._origin:
             epoch = self._epochs[-2]

@@ -35,7 +35,7 @@ class _State(NamedTuple):
 
 
 class LevelShifters:
-    """The history of `vm_above`. They do not load the electrodes, so it is kept apart."""
+    """The history of `vm_above`. It is kept apart, since the shifters load no electrode."""
 
     def __init__(self, channels: int, parasitic_c1: float) -> None:
         self._channels = channels

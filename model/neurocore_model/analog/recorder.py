@@ -22,10 +22,10 @@ from .tissue import Tissue
 #: Periods of `mod_clk` in one step of the amplifiers.
 STEP_CLOCKS = 8
 
-#: What a converter works from, with a column for each channel: bits, levels or codes.
+#: A converter's input, with a column for each channel: bits, levels or codes.
 Samples = NDArray[Any]
-#: Takes the stages' states, which it advances, and the inputs in volts. It gives the samples and
-#: the amplifiers' outputs in volts.
+#: A function of the stages' states, which it advances, and the inputs in volts. It returns the
+#: samples, and the amplifiers' outputs in volts.
 Chains = Callable[[Floats, Floats], tuple[Samples, Floats]]
 
 _TISSUE = Tissue()
@@ -40,10 +40,10 @@ def step_rate_hz(band: Band) -> float:
 
 
 class Design(NamedTuple):
-    """What a recorder's pins do not set."""
+    """The recorder's parameters that no pin sets."""
 
     source_rate_hz: float
-    #: Referred to the input, before the filters.
+    #: The noise referred to the input, before the filters.
     noise: Spectrum
     #: Standard deviation of the relative gain from channel to channel.
     gain_sigma: float
@@ -72,7 +72,7 @@ class _Preview(NamedTuple):
 
 
 class Recorder(ABC):
-    """`preview` works out the next steps, and `commit` keeps as many as no pin has outdated."""
+    """`preview` computes steps ahead, and `commit` keeps the steps before the next pin change."""
 
     def __init__(
         self,
@@ -101,7 +101,7 @@ class Recorder(ABC):
         )
         self._has_white = False
         self._states = np.stack([amplifiers_settled_on(np.zeros(channels))] * self.design.stages)
-        #: The steps that have been committed.
+        #: The number of steps that have been committed.
         self.step = 0
         self._preview: _Preview | None = None
         self._steering: object = None
@@ -109,7 +109,7 @@ class Recorder(ABC):
 
     @abstractmethod
     def design_for(self, pins: ControlOutputs) -> Design:
-        """The design while these are the pins at the start of the recording."""
+        """The design of a recording that starts with these pins."""
 
     @abstractmethod
     def chains(self, pins: ControlOutputs) -> Chains:
@@ -121,7 +121,7 @@ class Recorder(ABC):
         return clipped_steps(self._states) / self.design.step_points
 
     def points_before(self, steps_ahead: int) -> int:
-        """The samples of the source from the start until so many steps after the committed ones."""
+        """The number of source samples from the start to `steps_ahead` past the last commit."""
         return int(np.ceil((self.step + steps_ahead) * self.design.step_points))
 
     def converter_noise(self, samples: int) -> Floats:
@@ -136,7 +136,7 @@ class Recorder(ABC):
             self._chains, self._steering = self.chains(pins), steering
 
     def read_ahead(self, steps: int) -> None:
-        """Do for the next steps what no pin can change."""
+        """Prepare the signal and the noise of the next steps, which no pin can change."""
         self.sites.read_ahead(self._points(steps))
 
     def preview(self, steps: int, means: StimMeans | None = None) -> Samples:

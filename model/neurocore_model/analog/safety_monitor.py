@@ -1,4 +1,4 @@
-"""Judges what the electrodes really got. It reads probes alone, and knows nothing of the chip."""
+"""Judges what the electrodes really received. It reads only probes, and not the chip's state."""
 
 from collections import deque
 from dataclasses import dataclass
@@ -73,7 +73,7 @@ class _FaradaicMeans:
         self._slide_to(last_step)
 
     def largest_a(self, end_ps: int, end: Probe) -> Floats:
-        """With the windows after `end_ps`, in which the charge that is left drains through R_F."""
+        """The largest means, including the windows after `end_ps` in which the charge drains."""
         steps = self._step + np.arange(1, _WINDOW_STEPS + 2)
         after_s = (steps[:, None] * _STEP_PS - end_ps) * SECONDS_PER_PS
         drained = -np.expm1(-after_s / (self.r_f_ohm * self._c_dl_f))
@@ -92,7 +92,7 @@ class _FaradaicMeans:
             self._crossed_c.append(crossed_c)
 
     def _crossed(self, probe: Probe) -> Floats:
-        """What went in and is not on the double layer has crossed it. Only differences count."""
+        """The charge that has crossed R_F: what went in, less what C_DL holds, up to a constant."""
         return np.asarray(probe.charge_c - self._c_dl_f * probe.double_layer_v)
 
 
@@ -127,7 +127,7 @@ class SafetyMonitor:
         np.maximum(self._highest_v, probe.double_layer_v, out=self._highest_v)
 
     def findings(self) -> tuple[Finding, ...]:
-        """The worst so far, and what the charge that is left will do if nothing takes it away."""
+        """The worst values so far, including the effect of any charge that is left to drain."""
         limits, cells, phase_c = self.limits, self._array.electrodes, self._largest_c
         area_m2 = np.array([cell.area_m2 for cell in cells])
         density = phase_c / area_m2

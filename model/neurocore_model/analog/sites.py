@@ -15,7 +15,7 @@ TEST_PULSE_V = 0.3
 class Sites:
     """The first `stim_channels` channels share their electrodes with the stimulators.
 
-    Only they have the switches that `rec_connect`, `rec_reset` and `stim_test_voltage` work.
+    Only these channels have the switches for `rec_connect`, `rec_reset` and `stim_test_voltage`.
     """
 
     def __init__(

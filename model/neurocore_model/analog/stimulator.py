@@ -15,7 +15,7 @@ from .numeric import Floats, Stream, bus_field, generator, set_bits
 
 @dataclass(frozen=True)
 class Stimulator:
-    #: Anodic over cathodic current, less 1. The cathodic current is the nominal one.
+    #: The ratio of anodic to cathodic current, minus 1. The cathodic current is nominal.
     mismatch: float = 0.0
     #: Standard deviation of the mismatch from channel to channel.
     mismatch_sigma: float = 0.0
@@ -25,7 +25,7 @@ class Stimulator:
     kind: StimulatorKind = StimulatorKind.STANDARD
     #: Relative standard deviation of a DAC's unit cell. A cell of w units is off by √w times this.
     dac_sigma: float = 0.0
-    #: The level shifter's parasitic capacitance over its C1.
+    #: The ratio of the level shifter's parasitic capacitance to its C1.
     parasitic_c1: float = 0.4
 
     def __post_init__(self) -> None:
@@ -37,7 +37,7 @@ class Stimulator:
             raise ValueError(f"kind must be a StimulatorKind, not {self.kind!r}")
 
     def anodic_gains(self, channels: int, seed: int) -> Floats:
-        """Each channel's anodic over its cathodic current."""
+        """Each channel's ratio of anodic to cathodic current."""
         spread = generator(seed, Stream.CURRENT_MISMATCH).standard_normal(channels)
         return np.maximum(1 + self.mismatch + self.mismatch_sigma * spread, 0.0)
 

@@ -15,7 +15,7 @@ class Supply:
     source_ohm: float = 10.0
     storage_f: float = 1e-6
     core_ohm: float = 1e3
-    #: `halt` rises below the first, and falls again above the second.
+    #: `halt` rises below `low_v`, and falls again above `good_v`.
     low_v: float = 3.0
     good_v: float = 3.15
 
@@ -43,7 +43,7 @@ class SupplyMonitor:
         self._source_is_on = is_on
 
     def set_load(self, time_ps: int, current_a: float) -> None:
-        """What the stimulators draw from now on."""
+        """Set the current that the stimulators draw from now on."""
         self._advance(time_ps)
         self._load_a = current_a
 

@@ -10,7 +10,7 @@ from ..protocol.pins import ControlOutputs
 from .checks import require_above, require_at_least
 from .numeric import SECONDS_PER_PS, Floats, bus_values
 
-#: What `cb_narrow` leaves of the hysteresis.
+#: The share of the hysteresis that remains while `cb_narrow` is high.
 NARROW_SHARE = 0.9
 
 
@@ -29,18 +29,18 @@ class StuckComparator(NamedTuple):
 
 @dataclass(frozen=True)
 class TbcbAnalog:
-    #: κ
+    #: κ, the attenuator's ratio.
     attenuation: float = 1 / 20
     #: The attenuator's whole resistance. It loads the electrode in the first two phases.
     attenuator_ohm: float = 2e6
-    #: A
+    #: A, the amplifier's gain.
     gain: float = 100.0
     hysteresis_v: float = 10e-3
-    #: γ. The default makes the loop gain 0.8 for 200 µA into 880 nF.
+    #: γ, the ramp's slope. The default makes the loop gain 0.8 for 200 µA into 880 nF.
     ramp_v_per_s: float = 200e-6 * (1 / 20) * 100.0 / (880e-9 * 0.8)
-    #: V_CM: the body potential over the ground to which the attenuator leads.
+    #: V_CM, the body potential above the ground to which the attenuator leads.
     body_v: float = 0.0
-    #: The R_S for which V_REF is trimmed. On any other the window has an offset, unless V_CM is 0.
+    #: The R_S for which V_REF is trimmed. Any other R_S offsets the window, unless V_CM is 0.
     trim_ohm: float = 0.0
     stuck: tuple[StuckComparator, ...] = ()
 
@@ -64,11 +64,11 @@ class TbcbAnalog:
 
     @property
     def reference_v(self) -> float:
-        """V_REF, referred to the electrode: what an empty one of `trim_ohm` shows when loaded."""
+        """V_REF referred to the electrode: the loaded voltage of an empty one of `trim_ohm`."""
         return -self.body_v * self.trim_ohm / (self.attenuator_ohm + self.trim_ohm)
 
     def balanced_v(self, r_s_ohm: float) -> float:
-        """The most that an electrode can hold and count as balanced, with the trim's error."""
+        """The highest voltage that can count as balanced, including the trim's error."""
         loaded_v = self.body_v * r_s_ohm / self.attenuator_ohm
         divider = 1 + r_s_ohm / self.attenuator_ohm
         return abs(loaded_v + divider * self.reference_v) + divider * self.window_v

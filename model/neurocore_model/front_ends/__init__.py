@@ -13,7 +13,7 @@ from .interface import FrontEnd, Request
 
 @cache
 def known() -> dict[str, type[FrontEnd[Any]]]:
-    """By name, in the order of their numbers."""
+    """All front ends by name, in the order of their numbers."""
     modules = (
         importlib.import_module(f"{__name__}.{m.name}") for m in pkgutil.iter_modules(__path__)
     )

@@ -34,13 +34,13 @@ _STATES, _HISTORY = 6, 4
 @dataclass(frozen=True)
 class Keys:
     enable: bool = key(True, "the step doubles and halves; false keeps it at 63 µV")
-    noise: float = key(0.99e-6, "rms at the input, up to 500 Hz", unit="V", limits=(0, 1e-3))
+    noise: float = key(0.99e-6, "rms input noise, up to 500 Hz", unit="V", limits=(0, 1e-3))
 
 
 class Autoranging(Multiplexed[Keys]):
     NAME, SOURCE, KEYS = "autoranging", "Ha 2019", Keys
     LEVEL_V, GAIN_SIGMA = DAC_STEP_V / LEVELS_PER_STEP, 0.007
-    # At its turn, a channel's integrator holds what has come in since its last.
+    # At a channel's turn, its integrator holds what has come in since its previous turn.
     ANALOG_SIDE = f"""
     wire [{32 * CHANNELS - 1}:0] charges;
     wire signed [{DAC_BITS - 1}:0] dac = adc_dac[{DAC_BITS} * select +: {DAC_BITS}];

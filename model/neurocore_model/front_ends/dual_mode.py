@@ -25,7 +25,7 @@ FULL_SCALE, FULL_SCALE_V = 1 << 19, 0.5
 FULL_RATE_HZ, BASE_RATE_HZ = 500, 10
 SOURCE_RATE_HZ = FULL_RATE_HZ * FRAME_STEPS
 FULL_BAND_HZ, HIGH_GAMMA_HZ = (2.0, 200.0), (80.0, 160.0)
-#: Pu et al. give the lowest. The others, and all that follows the band-pass, are ours.
+#: Pu et al. give the lowest gain. We chose the other gains, and all that follows the band-pass.
 GAINS_DB = (42.5, 48.5, 54.5, 60.5)
 BASE_BAND_GAIN, SMOOTHING_HZ = 128.0, 2.0
 #: σ of a unit capacitor of 25 and of 100 fF, by the rule of Yeager 2014, section 4.2.3.
@@ -41,9 +41,9 @@ class Keys:
         "full-band", "the signal, or its high-γ power", choices=("full-band", "base-band")
     )
     weights: tuple[int, ...] = key(
-        (), "base band: each channel's gain in eighths, 0 to 15; 8 for those left out"
+        (), "base band: each channel's gain in eighths, 0 to 15; 8 for channels not listed"
     )
-    noise: float = key(1.03e-6, "rms at the input, 2 to 200 Hz", unit="V", limits=(0, 1e-3))
+    noise: float = key(1.03e-6, "rms input noise, 2 to 200 Hz", unit="V", limits=(0, 1e-3))
 
 
 class DualMode(Multiplexed[Keys]):
@@ -140,7 +140,7 @@ class DualMode(Multiplexed[Keys]):
         return base_band if BASE_BAND.bits.get(pins.adc_setup) else full_band
 
     def trims(self, deviations: Callable[[int], Floats]) -> Floats:
-        """The weight of each switch of both arrays, in levels. Each has a unit that stays put."""
+        """Each switch's weight in levels, for both arrays. Each array has one unswitched unit."""
         arrays = [
             mismatched([*(1 << np.arange(switches)), 1], sigma, deviations(switches + 1))[:-1]
             for switches, sigma in ((FULL_SWITCHES, FULL_SIGMA), (BASE_SWITCHES, BASE_SIGMA))

@@ -18,42 +18,42 @@ from .multiplexed import Amplifiers, Multiplexed, Parts, Reference, from_db
 
 FULL_RATE_HZ, LFP_RATE_HZ = 20_000, 2_000
 CHANNELS, OSR, RECOVERY_CYCLES = 16, 90, 5
-#: The feedback, in levels and in volts. The recorder swings over two thirds of it.
+#: The feedback in levels and in volts, and the recorder's swing, which is two thirds of it.
 FEEDBACK, FEEDBACK_V, SWING_V = 1 << 20, 3.0, 2.0
-#: What each decision weighs after three integrators.
+#: The weight of each decision after three integrators.
 WEIGHTS = (OSR - np.arange(OSR)) * (OSR + 1 - np.arange(OSR)) // 2
 SUM_PER_CODE = 4
 CODE_V = FEEDBACK_V * 2 * SUM_PER_CODE / int(WEIGHTS[:-RECOVERY_CYCLES].sum())
 OVERLOAD_CODE = 10_400
 
-# The GLOBAL word (table 5.3). What the codes stand for is ours.
+# The fields of the GLOBAL word (table 5.3). We chose what their codes stand for.
 UNTUNED, TUNING = Bits(10, 10), Bits(9, 6)
 SPIKE_CORNER, LFP_CORNER = Bits(5, 4), Bits(3, 2)
 SPIKES_ON, LFP_ON = Bits(1, 1), Bits(0, 0)
 CORNERS_HZ = (100.0, 200.0, 400.0, 400.0)
 UNTUNED_HZ, LNA_LOWPASS_HZ, LNA_DB = 0.2, 7.5e3, 39.0
 
-# An LCU's gain register. Haas gives the steps; their places are ours.
+# The fields of an LCU's gain register. Haas gives the steps, and we chose their bit positions.
 SHARED_STEP, LFP_STEP, FILTER_STEP, SPIKE_STEP = Bits(0, 0), Bits(2, 1), Bits(3, 3), Bits(5, 4)
 LFP_STEPS_DB, SPIKE_STEPS_DB = (0, 6, 12, 12), (6, 12, 15, 18)
 
 
 @dataclass(frozen=True)
 class Keys:
-    lfp_gain: int = key(51, "in dB; `continuous_uv` is scaled by it", choices=(39, 45, 51, 57))
-    spike_gain: int = key(51, "in dB", choices=(45, 51, 54, 57, 60, 63, 66, 69))
-    lfp_lowpass: float = key(200.0, "of the LFP path", unit="Hz", choices=CORNERS_HZ[:3])
-    spike_highpass: float = key(100.0, "of the spike path", unit="Hz", choices=CORNERS_HZ[:3])
-    paths: str = key("both", "those that are summed", choices=("both", "lfp", "spikes"))
+    lfp_gain: int = key(51, "LFP gain in dB; scales `continuous_uv`", choices=(39, 45, 51, 57))
+    spike_gain: int = key(51, "spike gain in dB", choices=(45, 51, 54, 57, 60, 63, 66, 69))
+    lfp_lowpass: float = key(200.0, "the LFP path's corner", unit="Hz", choices=CORNERS_HZ[:3])
+    spike_highpass: float = key(100.0, "the spike path's corner", unit="Hz", choices=CORNERS_HZ[:3])
+    paths: str = key("both", "the paths that are summed", choices=("both", "lfp", "spikes"))
     tuning: int | None = key(
         None, "the high-pass is at 4 Hz × 10^(this / 5); unset, at 0.2 Hz", limits=(0, 15)
     )
-    noise: float = key(3.3e-6, "rms at the input, from 200 Hz up", unit="V", limits=(0, 1e-3))
-    adc_noise: float = key(230e-6, "rms of each held sample", unit="V", limits=(0, 0.1))
+    noise: float = key(3.3e-6, "rms input noise, from 200 Hz up", unit="V", limits=(0, 1e-3))
+    adc_noise: float = key(230e-6, "rms noise of each held sample", unit="V", limits=(0, 0.1))
 
 
 def gains_db(register: int) -> tuple[int, int, int]:
-    """After the LNA: what both paths share, and then that of the LFP and of the spike path."""
+    """The gains after the LNA: of the shared stage, the LFP path and the spike path."""
     spikes_db = 6 * FILTER_STEP.get(register) + SPIKE_STEPS_DB[SPIKE_STEP.get(register)]
     return 6 * SHARED_STEP.get(register), LFP_STEPS_DB[LFP_STEP.get(register)], spikes_db
 
@@ -167,7 +167,7 @@ class Incremental(Multiplexed[Keys]):
         )
 
     def input_noise(self) -> Spectrum:
-        """The key is what comes through the LNA's low-pass, which is wider for noise."""
+        """The key gives the noise after the LNA's low-pass, so use its noise bandwidth."""
         step_hz = FULL_RATE_HZ * FRAME_STEPS
         return input_noise(self.keys.noise, 200.0, _lna_lowpass(step_hz).b0 * step_hz / 2)
 
@@ -203,7 +203,7 @@ class Incremental(Multiplexed[Keys]):
 
     def reference(self, trims: Integers, cycle_clocks: int) -> Reference:
         channels = np.arange(self.request.channels)
-        # Each is held at the end of the turn before its own.
+        # Each channel is held at the end of the turn before its own.
         steps = (channels - 1) % CHANNELS * FRAME_STEPS // CHANNELS
         leaders = channels[::CHANNELS]
         waiting = np.zeros(len(leaders), np.int32)

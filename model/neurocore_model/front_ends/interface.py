@@ -22,7 +22,7 @@ from ..protocol.stream import DECIMATION_RATIO, GROUP_CHANNELS
 FRAME_STEPS = DECIMATION_RATIO // STEP_CLOCKS
 
 Integers = NDArray[np.int32]
-#: Takes the samples of whole frames. It gives counts and overloads, as [frames, channels].
+#: A function from the samples of whole frames to counts and overloads, as [frames, channels].
 CountReference = Callable[[Samples], tuple[Integers, Flags]]
 _Keys = TypeVar("_Keys")
 
@@ -55,41 +55,41 @@ class Mode(NamedTuple):
 
     sample_rate_hz: int
     uv_per_code: float
-    #: Where the signal passes.
+    #: The edges of the pass band.
     band_hz: tuple[float, float]
     #: Sample m of channel 0 shows the input at m / sample rate − this.
     delay_s: float
     #: None without an amplifier of known gain.
     gain_db: float | None = None
-    #: Only if its codes are shorter than the build's, and so count up from 0.
+    #: The codes' width, only if they are narrower than the build's and so count up from 0.
     unsigned_bits: int | None = None
     #: Samples of the input in one step, where the amplifiers pass more than the steps can carry.
     step_points: int = 1
-    #: Fields of its register.
+    #: The field values for the front end's setup register.
     setup: Mapping[str, int] = {}
     weights: tuple[int, ...] = ()
     #: The GLOBAL word, if the front end takes settings from it.
     global_setup: int | None = None
-    #: For each LCU's gain register.
+    #: The value for each LCU's gain register.
     lcu_gain: int | None = None
     #: What the samples are, if they are not the signal itself.
     content: str = ""
-    #: What was decided for the user.
+    #: Notes that tell the user what was decided for them.
     notes: tuple[str, ...] = ()
-    #: The largest input that is recorded. None is the input of the lowest code.
+    #: The largest input that is recorded. None means the magnitude of the lowest code.
     range_v: float | None = None
     #: The gain that the low-gain mode takes away; 0 if the front end has no such mode.
     low_gain_db: float = 0.0
     #: Numerator and denominator in s of the response within the band, where that is not flat.
     shaping: tuple[tuple[float, ...], tuple[float, ...]] | None = None
-    #: The area of a pulse is recorded truly if the pulse lasts a multiple of this. None is a frame.
+    #: A pulse's area is accurate if the pulse lasts a multiple of this time. None means a frame.
     pulse_step_s: float | None = None
     #: How much more the spikes are amplified than `uv_per_code` says.
     spike_boost_db: float = 0.0
 
 
 class Surroundings(TypedDict):
-    """The keywords of a `Recorder`."""
+    """The keyword arguments of a `Recorder`."""
 
     pins: ControlOutputs
     tissue: Tissue
@@ -107,13 +107,13 @@ class FrontEnd(ABC, Generic[_Keys]):
     KEYS: ClassVar[type]
     #: The body of the Verilog module that stands for the analog side of a shared converter.
     ANALOG_SIDE: ClassVar[str] = ""
-    #: Whole numbers that tell each converter's analog side how it came out of the factory.
+    #: The number of integers that describe each converter's mismatch to its analog side.
     TRIMS: ClassVar[int] = 0
     #: What an unset `record.gain_step` means in the full band and the LFP band, if it has steps.
     DEFAULT_GAIN_STEPS: ClassVar[tuple[int, int] | None] = None
-    #: Why it cannot record the LFP band, if it cannot.
+    #: The reason why the front end cannot record the LFP band. It is empty if it can.
     NO_LFP_BAND: ClassVar[str] = ""
-    #: The rows of samples that its recorder gives in a step.
+    #: The rows of samples that the front end's recorder gives per step.
     STEP_ROWS: ClassVar[int] = 1
     #: The rate at which `spike_recorder` reads its source.
     SPIKE_SOURCE_RATE_HZ: ClassVar[int] = 0
@@ -131,7 +131,7 @@ class FrontEnd(ABC, Generic[_Keys]):
 
     @abstractmethod
     def recorder(self, source: SignalSource, surroundings: Surroundings, lcus: int) -> Recorder:
-        """`source` runs at `source_rate_hz`. Each of the `lcus` has a gain register."""
+        """Build the recorder. `source` runs at `source_rate_hz`; each LCU has a gain register."""
 
     @abstractmethod
     def count_reference(self, trims: Integers, clock_multiple: int) -> CountReference:
@@ -142,7 +142,7 @@ class FrontEnd(ABC, Generic[_Keys]):
         raise RefusalError(f"the front end {self.NAME} has no separate spike band")
 
     def draw_trims(self, channels: int, ideal: bool, seed: int) -> Integers:
-        """[converters, TRIMS], for a build with so many channels."""
+        """Draw the trims, as [converters, TRIMS], for a build with this many channels."""
         return np.zeros((channels // self.spec.channels, self.TRIMS), np.int32)
 
     @property

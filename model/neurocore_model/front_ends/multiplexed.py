@@ -20,23 +20,23 @@ from ..protocol.pins import ControlOutputs
 from ..reference.decimator import CodeChanges
 from .interface import FRAME_STEPS, CountReference, FrontEnd, Integers, Surroundings
 
-#: An amplifier swings this much further than its converter, so that the converter sees it clip.
+#: An amplifier's swing over its converter's range. Above 1, the converter sees the amplifier clip.
 HEADROOM = 1.25
-#: Leaves the analog sides room to add and subtract in 32 bits.
+#: This limit leaves the analog sides room to add and subtract levels in 32 bits.
 LARGEST_LEVEL = 1 << 29
 
-#: Takes the state of each stage and the inputs in volts, and gives levels. It advances the states.
+#: A function from the stages' states, which it advances, and the inputs in volts to levels.
 Amplifiers = Callable[[Floats, Floats], Floats]
-#: Takes levels[frames, FRAME_STEPS, channels]. Gives codes and overloads as [frames, channels].
+#: A function from levels[frames, FRAME_STEPS, channels] to codes and overloads[frames, channels].
 Reference = Callable[[Integers], tuple[Integers, Flags]]
 _Keys = TypeVar("_Keys")
 
 
 class Parts(NamedTuple):
-    """What the amplifiers are while the pins hold."""
+    """The amplifiers' settings while the pins hold."""
 
     pins: ControlOutputs
-    #: Each has a gain register.
+    #: The number of LCUs, each of which has a gain register.
     lcus: int
     in_reset: Flags
     relative_gains: Floats
@@ -47,7 +47,7 @@ class Multiplexed(FrontEnd[_Keys]):
     #: One level in volts at the converter's input, and the level of 0 V.
     LEVEL_V: ClassVar[float]
     ZERO_LEVEL: ClassVar[int] = 0
-    #: The stages that `amplify` keeps a state for.
+    #: The number of stages that `amplify` keeps a state for.
     STAGES: ClassVar[int] = 1
     GAIN_SIGMA: ClassVar[float] = 0.01
 
@@ -56,11 +56,11 @@ class Multiplexed(FrontEnd[_Keys]):
 
     @abstractmethod
     def amplifiers(self, parts: Parts) -> Amplifiers:
-        """The amplifiers take what the chip can set from its pins, and never from the keys."""
+        """Build the amplifiers. Settings that the chip controls come from pins, never from keys."""
 
     @abstractmethod
     def reference(self, trims: Integers, cycle_clocks: int) -> Reference:
-        """Analog side and logic together, bit for bit, from the start of a recording.
+        """The bit-exact model of the analog side and the logic, from the start of a recording.
 
         `trims` is [converters, TRIMS], and a cycle lasts `cycle_clocks` periods of `rec_clk`.
         """
@@ -74,7 +74,7 @@ class Multiplexed(FrontEnd[_Keys]):
         return 0.0
 
     def draw_trims(self, channels: int, ideal: bool, seed: int) -> Integers:
-        """A converter comes out the same in a chip of any size."""
+        """Draw each converter's trims, which do not depend on the size of the chip."""
         rng, trims = (
             generator(seed, Stream.CONVERTER_MISMATCH),
             super().draw_trims(channels, ideal, seed),
@@ -104,10 +104,10 @@ class Multiplexed(FrontEnd[_Keys]):
         lowpass: Lowpass = UNFILTERED,
         first: Parts | None = None,
     ) -> Chain:
-        """For `amplify`, which clips at ±400 mV. The `first` has the reset and the protection."""
+        """A stage for `amplify`, which clips at ±400 mV. Only the `first` has reset and diodes."""
         leak = highpass_leak(highpass_hz, self.source_rate_hz)
         return Chain(
-            # In steps of time the high-pass has a gain of 1 / (1 − leak / 2) in its pass band.
+            # In discrete time, the high-pass has a gain of 1 / (1 − leak / 2) in its pass band.
             gains=gains * (1 - leak / 2),
             in_reset=first.in_reset if first else np.zeros(len(gains), np.bool_),
             first_stage_factor=1.0,
@@ -150,7 +150,7 @@ def from_db(gain_db: ArrayLike) -> Floats:
 
 
 def mismatched(units: ArrayLike, unit_sigma: float, deviations: Floats) -> Floats:
-    """Capacitors of so many units each, as shares of their sum."""
+    """Mismatched capacitors of `units` unit cells each, as shares of their sum."""
     nominal = np.asarray(units, float)
     sizes = nominal + unit_sigma * np.sqrt(nominal) * deviations
     return np.asarray(sizes / sizes.sum())

@@ -20,7 +20,7 @@ BITS, BINARY_BITS, UNARY_LINES = 10, 6, 15
 MIDDLE = 1 << BITS - 1
 LEVELS_PER_CODE = 256
 FULL_SCALE_V = 1.0
-#: Yeager gives the ends; those between are ours.
+#: Yeager gives the lowest and the highest gain, and we chose the two between.
 GAINS_DB = (44.0, 52.0, 60.0, 68.0)
 FULL_BAND_HZ = 10e3
 AVERAGE = Field("average", Bits(0, 0), "each channel is referred to the mean of its group of 16")
@@ -30,9 +30,9 @@ AVERAGE = Field("average", Bits(0, 0), "each channel is referred to the mean of 
 class Keys:
     share: int = key(8, "channels that share a converter", choices=(8, 16))
     average: bool = key(False, "refer each channel to the mean of its group of 16")
-    highpass: float = key(0.4, "corner of the amplifiers", unit="Hz", limits=(0.01, 1e3))
+    highpass: float = key(0.4, "the amplifiers' high-pass", unit="Hz", limits=(0.01, 1e3))
     mismatch: float = key(0.1, "σ of a unit capacitor", unit="", limits=(0, 0.2))
-    noise: float = key(7.5e-6, "rms at the input, up to 10 kHz", unit="V", limits=(0, 1e-3))
+    noise: float = key(7.5e-6, "rms input noise, up to 10 kHz", unit="V", limits=(0, 1e-3))
 
 
 class Sar(Multiplexed[Keys]):
@@ -137,7 +137,7 @@ def _lowpass(lfp: bool, afe_lowpass: int, rate_hz: float) -> Lowpass:
 
 
 def _less_mean(input_v: Floats) -> Floats:
-    """Spare channels are off, and do not count."""
+    """Subtract each group's mean. Spare channels are off, and do not count toward it."""
     groups = np.hsplit(input_v, range(GROUP_CHANNELS, input_v.shape[1], GROUP_CHANNELS))
     return np.hstack([group - group.mean(axis=1, keepdims=True) for group in groups])
 

@@ -23,16 +23,16 @@ LEVELS_PER_UV, HIGHEST_GAIN_STEP = 256, 3
 WORD_UV, DAC_UV, OFFSET_UV = 4, 128, 2048
 DAC_BITS = OFFSET_BITS = 6
 MIDDLE_OFFSET = 1 << OFFSET_BITS - 1
-#: The integrator has this many bits below the word.
+#: The integrator has this many fraction bits below the 10-bit word.
 FRACTION_BITS = 10
 INTEGRATOR_LIMIT = 1 << FRACTION_BITS + 9
-#: An oscillator's output turns each time that its phase has grown by 2 to this power.
+#: An oscillator's output toggles each time that its phase has grown by 2 to this power.
 EDGE_BITS = 18
-#: Its phase in a cycle without input. It is no simple share of an edge, as no free oscillator is.
+#: The phase per cycle with no input. As in a real oscillator, it is no simple share of an edge.
 FREE_RUNNING = (1 << EDGE_BITS - 1) - 331
-#: From an oscillator's edge until the counter has it.
+#: Clocks from an oscillator's edge until the counter has counted it.
 SYNCHRONIZER_CLOCKS = 3
-#: With the loop's gain at 2 to the power of −8 to −3, about.
+#: The approximate high-pass corners for loop gains of 2⁻⁸ to 2⁻³.
 HIGHPASS_HZ = (12.0, 25.0, 50.0, 100.0, 200.0, 400.0)
 
 SETUP = (
@@ -47,7 +47,7 @@ SETUP = (
 
 @dataclass(frozen=True)
 class Keys:
-    highpass: float = key(400.0, "of the loop; 0 opens it", unit="Hz", choices=(0.0, *HIGHPASS_HZ))
+    highpass: float = key(400.0, "loop corner; 0 opens it", unit="Hz", choices=(0.0, *HIGHPASS_HZ))
     stepping: bool = key(True, "an overflow of the loop steps the offset DAC")
     offset: float = key(
         0.0,
@@ -55,7 +55,7 @@ class Keys:
         unit="V",
         limits=(-65.5e-3, 63.5e-3),
     )
-    noise: float = key(6.5e-6, "rms at the input, 100 Hz to 10 kHz", unit="V", limits=(0, 1e-3))
+    noise: float = key(6.5e-6, "rms input noise, 100 Hz to 10 kHz", unit="V", limits=(0, 1e-3))
 
 
 class Vco(Multiplexed[Keys]):

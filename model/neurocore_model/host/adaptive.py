@@ -24,7 +24,7 @@ __all__ = ["IMPOSSIBLE", "State", "new_state", "read_frame"]
 IMPOSSIBLE = -1
 
 _PEEK_BITS = ESCAPE.length
-# Enough for an escape and a count, wherever in a word they begin
+# The window holds an escape and a count, wherever in a word they begin.
 _WINDOW_WORDS = 3
 _QUOTIENTS = np.array([len(words) for words in CODE_TABLES])
 

@@ -30,7 +30,7 @@ def lane_channels(settings: StreamSettings, lane: int) -> int:
 
 
 def lane_bursts(table: PacketTable, settings: StreamSettings, lane: int) -> Iterator[Burst]:
-    """Packets whose payload cannot hold what their header claims are left out."""
+    """Yield a lane's bursts, without packets too short for what their header claims."""
     rows = table.rows[(table.rows["lane"] == lane) & (table.rows["kind"] != PacketKind.SPIKES)]
     channels = lane_channels(settings, lane)
     shortest_bits = shortest_frame_bits(channels, settings)
@@ -53,7 +53,7 @@ def lane_bursts(table: PacketTable, settings: StreamSettings, lane: int) -> Iter
 
 
 def _is_plausible(rows: NDArray[np.void], channels: int, shortest_bits: int) -> NDArray[np.bool_]:
-    """This ties the number of samples, and so all later work, to the size of the file."""
+    """Check headers against payload sizes, so that the file's size bounds all later work."""
     kinds, frames, payload_words = rows["kind"], rows["frames"], rows["payload_words"]
     frame_bits = WORD_BITS * (payload_words - channels * (kinds == PacketKind.KEY))
     plausible: NDArray[np.bool_] = np.where(

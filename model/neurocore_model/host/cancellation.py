@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 
 class Cancellation(NamedTuple):
-    """`source` has the polarity of the primary's source, and `code` the primary's step."""
+    """The second dipole. `source` has the primary source's polarity, and `code` the same step."""
 
     source: int
     sink: int
@@ -30,7 +30,7 @@ def choose_cancellation(
     """The dipole and code that leave the least artifact at the worst of the `protected` sites.
 
     `transfer_ohm` is [site, electrode], and site i is electrode i where both exist. `primary` is
-    (source, sink). Of equally good choices, that with the least current is taken.
+    (source, sink). If choices are equally good, the one with the least current is taken.
     """
     transfer = np.asarray(transfer_ohm, float)
     if transfer.ndim != 2 or not np.isfinite(transfer).all():

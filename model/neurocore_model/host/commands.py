@@ -1,4 +1,4 @@
-"""Builds the words of each control package."""
+"""Builds the words of each SPI command. The released API calls a command a package."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, astuple, dataclass
@@ -22,7 +22,7 @@ class Limits:
 
 
 def package(kind: PackageType, data: Sequence[int] = (), divider: int = 0) -> list[int]:
-    """Header, `data` and footer."""
+    """The words of one command: the header, `data` and the footer."""
     allowed = words.DATA_WORDS[kind]
     if len(data) not in allowed:
         raise ValueError(
@@ -67,7 +67,7 @@ def gain_word(chip: int, lcu: int, gain: int) -> int:
 
 
 def ampl(data: Sequence[int]) -> list[int]:
-    """A package of words from `amplitude_word` and `gain_word`."""
+    """An AMPL command, with data words from `amplitude_word` and `gain_word`."""
     return package(PackageType.AMPL, data)
 
 

@@ -20,8 +20,8 @@ from .timeline import LaneTimeline, PlacedBurst
 
 #: Frames × channels in a block.
 BLOCK_SAMPLES = 1 << 19
-#: A few bytes can claim a gap of 2³¹ frames. So a file may span only this many samples that no
-#: packet holds, and EMPTY_SAMPLES_PER_STORED more for each that one does.
+#: A few bytes can claim a gap of 2³¹ frames. So a file may span only this many missing samples,
+#: plus EMPTY_SAMPLES_PER_STORED for each sample that a packet holds.
 MAX_EMPTY_SAMPLES = 1 << 27
 EMPTY_SAMPLES_PER_STORED = 100
 
@@ -34,7 +34,7 @@ class DecodedBlock:
     #: [frames, channels]; 0 where not valid.
     codes: NDArray[np.int16]
     valid: NDArray[np.bool_]
-    #: Sums of `Flag`s; 0 where not valid.
+    #: The `Flag` bits of each sample; 0 where not valid.
     flags: NDArray[np.uint8]
     #: For each frame, bit k says that a pulse began in its modulator clock k. One valid lane is
     #: enough to know it.
@@ -52,14 +52,14 @@ class LinkReport:
     paused_samples: int
     #: Unreadable stretches of the file, and packets with a good CRC that made no sense.
     damaged_packets: int
-    #: Every lane ends with END, at the end of the time base.
+    #: Whether every lane has an END packet at the end of the time base.
     complete: bool
     warnings: list[str]
 
 
 @dataclass(frozen=True)
 class Decoded:
-    """The arrays are those of a `DecodedBlock`, for the whole time base."""
+    """A whole decoded file. The arrays are as in `DecodedBlock`, but span the whole time base."""
 
     header: LinkHeader
     codes: NDArray[np.int16]
@@ -70,7 +70,7 @@ class Decoded:
 
 
 class LinkReader:
-    """Opening reads the file once, for the length of its time base; `blocks` reads it again."""
+    """Reads link.bin. Opening scans it for the time base's length; `blocks` reads it again."""
 
     def __init__(
         self, path: str | os.PathLike[str], *, max_empty_samples: int = MAX_EMPTY_SAMPLES
@@ -131,11 +131,11 @@ class LinkReader:
             yield from table.packets()
 
     def tables(self) -> Iterator[PacketTable]:
-        """The same packets, many at a time."""
+        """Every packet with a good CRC, in tables of many packets."""
         return self._read_tables(Deframer())
 
     def require_filled(self, span: str, samples: int, stored_samples: int) -> None:
-        """Refuse to give so many samples if the packets hold too few of them."""
+        """Raise `LinkFormatError` if the packets hold too few of the `samples` to be returned."""
         empty_samples = samples - stored_samples
         if empty_samples > self.max_empty_samples + EMPTY_SAMPLES_PER_STORED * stored_samples:
             raise LinkFormatError(

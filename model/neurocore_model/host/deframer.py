@@ -48,7 +48,7 @@ _CRC_TABLES = _crc_tables()
 
 
 class PacketTable(NamedTuple):
-    """Many packets without a Python object for each: at broadband rates those cost too much."""
+    """Many packets in two arrays. An object per packet would be too slow at broadband rates."""
 
     rows: NDArray[np.void]
     words: NDArray[np.uint16]
@@ -76,21 +76,21 @@ class Deframer:
     """
 
     def __init__(self) -> None:
-        #: Stretches before, between or after valid packets that held anything but zeros.
+        #: The number of stretches outside valid packets that held anything but zeros.
         self.rejected = 0
         self._data = b""
-        self._position = 0  # in bits; all before it is dealt with
+        self._position = 0  # the first bit that has not been scanned
         self._rejecting = False
 
     def feed(self, data: bytes) -> list[Packet]:
         return self.scan(data).packets()
 
     def finish(self) -> list[Packet]:
-        """End the stream. Packets may still come: a false header can have waited for them."""
+        """End the stream, and return any packets that a false header was holding back."""
         return self.scan(b"", final=True).packets()
 
     def scan(self, data: bytes, final: bool = False) -> PacketTable:
-        """`feed`, or with `final` also `finish`, giving a table."""
+        """Like `feed`, but return a table. With `final`, also do what `finish` does."""
         data = self._data + bytes(data)
         words = np.empty(len(data) // WORD_BYTES, np.uint16)
         rows = np.empty(len(words) // FRAMING_WORDS, PACKET_ROW)

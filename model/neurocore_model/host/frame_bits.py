@@ -1,7 +1,7 @@
 """Compiled readers for one frame's bits: its marks, and its counts in the codecs without state.
 
-Each takes a position in bits and returns the next, or MALFORMED. Past the payload's end they read
-zeros, so the caller need only check the position that it gets back.
+Each reader takes a position in bits and returns the next, or MALFORMED. Zeros are read past the
+payload's end, so the caller need only check the position that it gets back.
 """
 
 import numpy as np
@@ -23,7 +23,7 @@ MALFORMED = -1
 
 _PEEK_BITS = 11
 _ESCAPED = 127
-# A group's flag, the escape and a count
+# The longest step reads a group's flag, the escape and a count.
 _LONGEST_STEP_BITS = 1 + ESCAPE.length + COUNT_BITS
 _STIMULATION = Flag.STIMULATION.value
 _CHANNEL_FLAGS = Flag.BLANKING.value, Flag.OVERLOAD.value
@@ -49,7 +49,7 @@ def _word(payload: NDArray[np.uint16], index: int) -> int:
 
 @kernel
 def _field(payload: NDArray[np.uint16], position: int, width: int) -> int:
-    """At most 32 bits."""
+    """Read `width` bits, at most 32, from `position` on."""
     index, skipped = divmod(position, WORD_BITS)
     window = 0
     for offset in range(3):
@@ -117,7 +117,7 @@ def read_huffman_groups(
     reference: int,
     counts: NDArray[np.int32],
 ) -> int:
-    """Set counts[channels] to their top 11 bits, which nonsense can put out of range."""
+    """Read the top 11 bits of each channel's count. Corrupt data can put them out of range."""
     next_word, skipped = divmod(position, WORD_BITS)
     window, unread = 0, -skipped
     for base in range(0, len(counts), GROUP_CHANNELS):

@@ -1,6 +1,6 @@
 """Finds an electrode's R_S and C_DL from two recorded pulses (Haas 2019, section 3.4).
 
-A known voltage gives the recorder's gain and delay, and a known current the electrode's answer.
+A known voltage gives the recorder's gain and delay, and a known current the electrode's response.
 The fit is ours. It uses areas, which the recorder's low-pass and slew limit only delay, so a pulse
 of two or three samples is enough: C_DL follows from the voltage that the pulse leaves behind, and
 R_S from the area that C_DL does not explain.
@@ -23,18 +23,18 @@ TEST_PULSE_V = 0.3
 PULSE_CLOCKS = range(800, 32_001)
 #: An electrode whose R_S is surely below this is shorted; our choice.
 SHORTED_OHM = 100.0
-#: A value that may be further off than this is given as unknown.
+#: A value whose error may exceed this is reported as unknown.
 ACCURACY_DB = 1.2
 
 _WAIT_CLOCKS = 6400
 _TAIL_CLOCKS = 12_800
-#: The recorder's answer to an edge begins no earlier, and is over no later.
+#: The recorder's response to an edge lies within these times before and after the edge.
 _BEFORE_S, _AFTER_S = 80e-6, 200e-6
-#: The fit stays within this share of the recorder's range, and needs so many samples a second.
+#: The fit uses at most this share of the recorder's range, and needs at least this sample rate.
 _USABLE_RANGE, _SLOWEST_HZ = 0.93, 20_000
-#: How well the calibration tells the time of the current's pulse.
+#: The uncertainty in the current pulse's timing after calibration.
 _TIMING_S = 10e-6
-#: The high-pass is undone for the fit, which works only if its corner is no higher.
+#: The fit undoes the high-pass, which works only if the corner is at most this frequency.
 _HIGHEST_CORNER_HZ = 1.0
 
 
@@ -63,18 +63,18 @@ def _largest_v(front_end: FrontEnd[Any]) -> float:
 
 
 def pulse_clocks_for(phase_s: float, front_end: FrontEnd[Any]) -> int:
-    """The nearest length of the measuring pulse whose area the front end records truly."""
+    """The pulse length nearest to `phase_s` whose area the front end records accurately."""
     step_s = front_end.mode.pulse_step_s or 1 / front_end.mode.sample_rate_hz
     return round(max(1, round(phase_s / step_s)) * step_s * SPI_CLOCK_HZ)
 
 
 def measuring_table(pulse_clocks: int) -> Table:
-    """For one pass of one LCU, in low-gain mode."""
+    """The table that measures an electrode, in one pass of one LCU in low-gain mode."""
     return fit_table(_steps(pulse_clocks))
 
 
 def measuring_clocks(pulse_clocks: int) -> int:
-    """From the start of the pass to its end."""
+    """Clocks from the start of the measuring pass to its end."""
     return TABLE_LEAD_CLOCKS + sum(step.wait_clocks for step in _steps(pulse_clocks))
 
 
@@ -97,7 +97,7 @@ def _steps(pulse_clocks: int) -> list[Step]:
 def estimate(
     samples_v: ArrayLike, front_end: FrontEnd[Any], pulse_clocks: int, current_a: float
 ) -> Impedance:
-    """`samples_v` has any gain and offset, and begins within a sample of the start of the pass.
+    """Fit `samples_v`, which has any gain and offset and begins within a sample of the pass.
 
     An "ok" electrode lacks C_DL if the pulse was too short to charge it measurably, and R_S if
     R_S · C_DL is too brief for the recorder.
@@ -119,7 +119,7 @@ def estimate(
     test = between(test_s - _BEFORE_S, test_s + pulse_s + _AFTER_S)
     grounded = samples[between(_AFTER_S, test_s - _BEFORE_S)]
     zero = float(grounded.mean())
-    # After a large pulse the high-pass leaves as much as a large C_DL would, so it is undone.
+    # Undo the high-pass, whose residue after a large pulse looks like the charge on a large C_DL.
     leak = highpass_per_s / rate_hz
     restored = samples - zero + leak * np.cumsum(samples - zero)
     if mode.shaping:
@@ -137,7 +137,7 @@ def estimate(
     rest_v = float(input_v[between(connect_s + _AFTER_S, start_s - _BEFORE_S)].mean())
     pulse = between(start_s - _BEFORE_S, stop_s + _AFTER_S)
     tail = between(stop_s + _AFTER_S, end_s - _BEFORE_S)
-    # The tail sags through R_F, so it is followed back to the pulse's middle.
+    # The tail decays through R_F, so extrapolate it back to the pulse's middle.
     middle_s = start_s + pulse_s / 2 + delay_s
     slope, left_v = np.polyfit(times_s[tail] - middle_s, input_v[tail] - rest_v, 1).tolist()
     # No electrode sags upward or within 5 ms, so such a slope is noise.
@@ -189,7 +189,7 @@ def _checked(samples_v: ArrayLike, rate_hz: float, end_s: float, current_a: floa
 def _filtered(
     samples: Floats, numerator: Sequence[float], denominator: Sequence[float], rate_hz: float
 ) -> Floats:
-    # Importing this takes most of a second, which other runs are spared.
+    # Importing scipy.signal takes most of a second, so only runs that need it do so.
     from scipy import signal
 
     return np.asarray(signal.lfilter(*signal.bilinear(numerator, denominator, rate_hz), samples))
@@ -198,7 +198,7 @@ def _filtered(
 def _as_recorded(
     curve_v: Callable[[Floats], Floats], times_s: Floats, rate_hz: float, lowpass_hz: float
 ) -> Floats:
-    """Smoothed by the nominal low-pass and the mean over a frame, without their delay."""
+    """Smooth the curve by the nominal low-pass and the mean over a frame, without their delay."""
     quantiles = (np.arange(16) + 0.5) / 16
     lowpass_s = -np.log(quantiles) / (2 * math.pi * lowpass_hz)
     lags_s = (lowpass_s[:, None] + quantiles / rate_hz).ravel()

@@ -39,7 +39,7 @@ def _magic_offsets(file: BinaryIO, packet_bytes: range) -> Iterator[int]:
 
 
 def _is_payload(file: BinaryIO, offset: int) -> bool:
-    """Samples can spell the first bytes of a header, and then lie in a packet with a good CRC."""
+    """Whether the header's magic at `offset` is just sample data in a packet with a good CRC."""
     file.seek(start := max(0, offset - _LONGEST_PACKET_BYTES))
     around = file.read(offset - start + _LONGEST_PACKET_BYTES)
     for packet in Deframer().scan(around, final=True).packets():

@@ -29,7 +29,7 @@ class LaneDecoder:
         self._next_piece = next(self._pieces, None)
 
     def fill(self, start: int, block: LaneFrames, valid: NDArray[np.bool_]) -> None:
-        """Write what is known of the frames from `start` on. Each call continues the last."""
+        """Fill `block` with the known frames from `start` on. Each call continues the last."""
         stop = start + len(valid)
         while self._next_piece is not None and self._next_piece[0] < stop:
             position, piece = self._next_piece

@@ -22,15 +22,15 @@ from .stimulation import Balancing, HistoryLimits
 #: LIMITS leaves this much room round the planned pulse.
 MARGIN = 1.25
 LARGEST_LIMIT = (1 << WORD_BITS) - 1
-#: The limits allow for a channel whose mismatch lies this many σ out.
+#: The limits allow for a channel whose mismatch is this many σ from the mean.
 MISMATCH_SIGMAS = 3
-#: A discharge of so many time constants leaves a thousandth.
+#: A discharge of this many time constants leaves a thousandth of the charge.
 DISCHARGE_TIME_CONSTANTS = 7
 #: The balancing meter acts one clock late, and the strongest current moves this much in a clock.
 METER_SLACK_C = 15 * BALANCE_STEP_A / SPI_CLOCK_HZ
 #: In voltage mode, this part of the corridor is kept for what unbalanced pulses leave.
 VOLTAGE_MODE_RESERVE = 0.25
-#: The attenuator may use this part of the room that the pulse leaves. A cycle needs room too.
+#: The attenuator may use this share of the room that the pulse leaves. Balancing needs the rest.
 ATTENUATOR_SHARE = 0.5
 
 _LONGEST_ATTENUATION_CLOCKS = registers.ATTENUATOR_LIMIT["clocks"].reset
@@ -56,7 +56,7 @@ class Load(NamedTuple):
 
     @property
     def balanced_c(self) -> float:
-        """The most that TBCB can leave on the electrode and still call it balanced."""
+        """The most charge that TBCB can leave on the electrode and still call it balanced."""
         if self.tbcb is None:
             return 0.0
         return self.electrode.c_dl_f * self.tbcb.balanced_v(self.electrode.r_s_ohm)
@@ -65,24 +65,24 @@ class Load(NamedTuple):
 class DerivedLimits(NamedTuple):
     limits: Limits
     history: HistoryLimits
-    #: The part of the planned pulse that the limits let through. The chip stops a pulse below 1.
+    #: The share of the planned pulse that the limits allow. Below 1, the chip stops the pulse.
     share: float
     #: How many of the planned pulses run before the account is overdrawn; infinite if balanced.
     most_pulses: float
     #: False if even a balanced electrode may break the safety limits, so that no limits can help.
     covers_history: bool
-    #: The whole corridor lies below the resting voltage, so no timing can break the two means.
+    #: Whether the corridor is within the resting voltage, so no timing can break the two means.
     bounds_means: bool
 
 
 class _Room(NamedTuple):
-    """Real charges on the double layer."""
+    """The room for real, not nominal, charge on the double layer, under each safety limit."""
 
     anodic_c: float
     cathodic_c: float
-    #: From one end of the corridor to the other, which bounds the run-up of any phase.
+    #: The corridor's width, which bounds the run-up of any phase.
     span_c: float
-    #: As a mean over time.
+    #: The limit on the charge's mean over time.
     resting_c: float
 
     @classmethod
@@ -96,7 +96,7 @@ class _Room(NamedTuple):
         )
 
     def less(self, either_c: float) -> "_Room":
-        """What remains if the electrode may hold this charge, of either sign, to begin with."""
+        """The room that remains if the electrode may start with this charge, of either sign."""
         anodic_c, cathodic_c, span_c, resting_c = self
         return _Room(
             anodic_c - either_c, cathodic_c - either_c, span_c - 2 * either_c, resting_c - either_c
@@ -112,12 +112,12 @@ class _Room(NamedTuple):
 
     @property
     def either_c(self) -> float:
-        """The most that fits with either sign."""
+        """The most charge that fits with either sign."""
         return min(self.anodic_c, self.cathodic_c, self.span_c / 2)
 
 
 class _Errors(NamedTuple):
-    """The shares of a pass's anodic charge by which the real net charge may be higher or lower."""
+    """How far the real net charge may be above or below nominal, as shares of anodic charge."""
 
     higher: float
     lower: float
@@ -139,7 +139,7 @@ def allowed_phase_charge_c(load: Load) -> float:
 
 
 def derive_limits(load: Load, balancing: Balancing, pulse: PlannedPulse) -> DerivedLimits:
-    """The planned discharge serves as the full one if the pulse has room for what it leaves."""
+    """Derive the limits. The planned discharge counts as full if the pulse fits its residue."""
     thorough_clocks = round(DISCHARGE_TIME_CONSTANTS * load.discharge_tau_s * SPI_CLOCK_HZ)
     thorough_clocks = min(thorough_clocks, _LONGEST_DISCHARGE_CLOCKS)
     planned = _derive(load, balancing, pulse, balancing.discharge_clocks)
@@ -157,7 +157,7 @@ def _derive(
     covers_history = min(room) > 0
     if not covers_history:
         room = _Room.of(load)
-    # Each full discharge leaves the part q of what it found. Over many, that adds up to this part.
+    # Each full discharge leaves a share q of the charge. Over many, that adds up to q / (1 − q).
     leftover = 1 / math.expm1(min(full_clocks / SPI_CLOCK_HZ / load.discharge_tau_s, 100))
     has_evidence = balancing.is_evidence(full_clocks)
 
@@ -172,7 +172,7 @@ def _derive(
             reserve_c = VOLTAGE_MODE_RESERVE * min(room.either_c, side_c)
     anodic_nc, cathodic_nc, moved_nc = (math.ceil(round(each * 1e9, 6)) for each in wanted_c)
 
-    # The anodic phases carry the mismatch, and are half of the moved and the net charge together.
+    # The anodic phases carry the mismatch. Their charge is (moved charge + net charge) / 2.
     swings_nc = [(anodic_nc, cathodic_nc), (cathodic_nc, anodic_nc)][: 1 + pulse.has_returns]
     highs_c = [(up + errors.higher * (moved_nc + up) / 2) * 1e-9 for up, _ in swings_nc]
     lows_c = [(down + errors.lower * (moved_nc + up) / 2) * 1e-9 for up, down in swings_nc]
@@ -279,7 +279,7 @@ def _mean_charge_c(load: Load, balancing: Balancing, pulse: PlannedPulse) -> flo
 
 
 def rounded_down(value: float, largest: int = LARGEST_LIMIT) -> int:
-    """As a field of a limit. The first rounding keeps 528 from becoming 527."""
+    """Round down to fit a limit's field. The inner rounding keeps 528 from becoming 527."""
     return math.floor(round(max(0, min(value, largest)), 6))
 
 

@@ -30,7 +30,7 @@ from ..protocol.stream import (
     StreamSettings,
 )
 
-#: The first byte and the line ends show up a transfer that treated the file as text.
+#: The first byte and the line ends reveal a transfer that treated the file as text.
 MAGIC = b"\x89NCLNK\r\n"
 #: Version 2 adds codes of fewer than 16 bits, and version 3 adds other rates of spike samples.
 #: A file has the lowest version that can describe it, so that older readers open it.
@@ -56,7 +56,7 @@ _SPIKE_RANGES = {
     "rate_window": (1, (1 << SPIKE_RATES["rate_window"].bits.width) - 1),
     "first_sample": _SETTING_RANGES["first_sample"],
 }
-#: Far beyond any real rate or scale, and such that times and microvolts fit a 32-bit float.
+#: These bounds exceed any real rate or scale, and keep times and microvolts in a 32-bit float.
 _SMALLEST_SCALE, _LARGEST_SCALE = 1e-20, 1e20
 _COPY_AGAIN = "copy the file again, or repeat the run that wrote it"
 
@@ -129,7 +129,7 @@ class LinkHeader:
 
 
 def _lowest_codes(code_bits: int) -> tuple[int, ...]:
-    """Codes of 16 bits always have a sign."""
+    """The allowed values of `lowest_code`. Codes of 16 bits are always signed."""
     return -(1 << code_bits - 1), *[0] * (code_bits < CODE_BITS)
 
 

@@ -18,16 +18,16 @@ _LARGEST_COEFFICIENT = (1 << LOOP_BAND["damping"].bits.width) - 1
 _LARGEST_SHIFT = (1 << LOOP_SETUP["shift"].bits.width) - 1
 _LONGEST_HOLD_OFF = (1 << LOOP_SETUP["hold_off"].bits.width) - 1
 _CHANNELS = 1 << LOOP_SETUP["channel"].bits.width
-#: A sine with more than this is clipped at the filter's output.
+#: A sine of higher rms is clipped at the filter's output.
 _LARGEST_RMS = ((1 << BAND_BITS - 1) - 1) / math.sqrt(2)
-#: Rounding may change an edge's gain by this. So does moving the band by a sixth of its width.
+#: Rounding may change an edge's gain by this much, like moving the band by a sixth of its width.
 _EDGE_TOLERANCE_DB = 1.5
-#: Only near half the sample rate does the design need more than two.
+#: The design needs more than two iterations only near half the sample rate.
 _DESIGN_ROUNDS = 32
 
 
 def spike_loop(channel: int, *, hold_off_s: float, sample_rate_hz: float) -> LoopSettings:
-    """Each spike fires. Here and below, `sample_rate_hz` is the rate of the frames."""
+    """Settings that fire on each spike. In this module, `sample_rate_hz` is the frame rate."""
     return _settings(LoopSource.SPIKES, channel, 0, SPIKE_WEIGHT, hold_off_s, sample_rate_hz)
 
 
@@ -40,7 +40,7 @@ def rate_loop(
     sample_rate_hz: float,
     spike_rate_hz: float = SPIKE_RATE_HZ,
 ) -> LoopSettings:
-    """The mean firing rate fires. The time constant is rounded to a power of two of frames."""
+    """Settings that fire on the mean spike rate. The time constant is rounded to 2ⁿ frames."""
     _require_positive(rate_hz=rate_hz)
     shift = _shift(time_constant_s, sample_rate_hz)
     if rate_hz > (highest_hz := spike_rate_hz / SHORTEST_WINDOW):
@@ -68,11 +68,11 @@ def band_power_loop(
     sample_rate_hz: float,
     uv_per_unit: float,
 ) -> LoopSettings:
-    """The mean power in a band fires. `uv_per_unit` is the unit of the band-pass."""
+    """Settings that fire on the mean power in a band. `uv_per_unit` is the band-pass's unit."""
     _require_positive(rms_uv=rms_uv, uv_per_unit=uv_per_unit)
     band = band_coefficients(low_hz, high_hz, sample_rate_hz)
     centre = math.sqrt(low_hz * high_hz) / sample_rate_hz
-    # From here on, a unit is one at the filter's output.
+    # From here on, a unit is measured at the filter's output.
     uv_per_unit /= _gain(band[0] / _ONE, band[1] / _ONE, centre)
     rms = rms_uv / uv_per_unit
     if rms > _LARGEST_RMS:
@@ -126,7 +126,7 @@ def band_coefficients(low_hz: float, high_hz: float, sample_rate_hz: float) -> t
 
 
 def _through_edges(low: float, high: float) -> tuple[float, float]:
-    """f and q, for edges in cycles a sample.
+    """The coefficients f and q, for band edges given in cycles per sample.
 
     The usual f = 2 sin(π · centre) and q = width / centre hold only far below the sample rate.
     With u = (2 sin(π · cycles))², the power gain is 1 / (1 + m) at the two roots of

@@ -54,7 +54,7 @@ class _Coding(NamedTuple):
 
 
 class PayloadDecoder:
-    """Decodes the bursts of one lane. Each must be a KEY burst, or continue the one before it."""
+    """Decodes one lane's bursts. Each burst must be a KEY burst or continue the previous one."""
 
     def __init__(self, settings: StreamSettings, lane: int) -> None:
         self._channels = lane_channels(settings, lane)
@@ -95,7 +95,7 @@ def _read_packets(
     counts = np.empty(channels, np.int32)
     sums = before.copy()
     low_bits = coding.count_bits - COUNT_BITS
-    # Of a shorter code the raw codec sends a part of the count, which may have any value.
+    # If codes are shorter than counts, the raw codec sends only low bits, with any value.
     is_whole = coding.codec != Codec.RAW.value or coding.raw_bits == coding.count_bits
     first = 0
     for row in rows:

@@ -8,14 +8,14 @@ import numpy as np
 
 
 class PlannedPulse(NamedTuple):
-    """The charges are nominal. They are infinite in voltage mode, where the electrode decides."""
+    """A pulse's nominal charges. They are infinite in voltage mode, where the load sets them."""
 
     #: How far the net charge rises above 0, and how far it falls below.
     anodic_swing_c: float
     cathodic_swing_c: float
-    #: The magnitudes of all phases together.
+    #: The sum of the magnitudes of all phases' charges.
     moved_c: float
-    #: What is left at the end, anodic positive.
+    #: The net charge at the end of the pass; anodic is positive.
     net_c: float
     #: The integral of the net charge over the pass.
     held_coulomb_seconds: float
@@ -23,7 +23,7 @@ class PlannedPulse(NamedTuple):
     pass_s: float
     period_s: float
     pulses: int = 1
-    #: Some electrodes get the opposite pulse.
+    #: Whether return electrodes get the opposite pulse.
     has_returns: bool = False
 
     @classmethod

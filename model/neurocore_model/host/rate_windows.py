@@ -10,7 +10,7 @@ from .spike_source import SpikeEvent
 
 
 class WindowRun(NamedTuple):
-    """One window that some lanes delivered, or any number in a row that none did."""
+    """One window that some lanes delivered, or a run of windows that no lane delivered."""
 
     start: int
     windows: int

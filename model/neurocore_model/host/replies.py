@@ -15,7 +15,7 @@ class ErrorWord:
 
 
 def parse_error(word: int) -> ErrorWord | None:
-    """None if `word` is not an error word."""
+    """Parse an error word, or return None if `word` is not one."""
     if words.ERROR_MARK.get(word) != words.ERROR_MARK_VALUE:
         return None
     return ErrorWord(

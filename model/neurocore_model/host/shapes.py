@@ -11,7 +11,7 @@ from ..protocol.words import SPI_CLOCK_HZ
 Floats = NDArray[np.float64]
 
 MOST_SAMPLES = 100_000
-#: A curve has a sample for each clock up to this many, which is more than a table's phase has.
+#: A curve has one sample per clock up to this limit, which exceeds any phase that a table holds.
 _MOST_CURVE_SAMPLES = 1 << 16
 
 
@@ -28,7 +28,7 @@ class Shape:
             raise ValueError("a shape must last some time, and no duration may be negative")
         self.values: Floats = levels[spans_s > 0]
         self.durations_s: Floats = spans_s[spans_s > 0]
-        #: One more than the values, from 0 to the end.
+        #: The times of the values' edges, from 0 to the end. There is one more edge than values.
         self.edges_s: Floats = np.concatenate([[0.0], np.cumsum(self.durations_s)])
 
     @property
@@ -42,7 +42,7 @@ class Shape:
 
     @property
     def balanced(self) -> bool:
-        """The net charge is zero, but for rounding."""
+        """Whether the net charge is zero, apart from rounding."""
         charges = self.values * self.durations_s
         return bool(abs(charges.sum()) <= 1e-9 * np.abs(charges).sum())
 
@@ -62,13 +62,13 @@ def monophasic(peak: float, phase_s: float) -> Shape:
 
 
 def asymmetric(peak: float, phase_s: float, gap_s: float, ratio: float) -> Shape:
-    """The second phase is `ratio` times as long, and as much weaker."""
+    """Two opposite phases. The second is `ratio` times as long and `ratio` times weaker."""
     _require_positive(phase_s=phase_s, ratio=ratio)
     return Shape([peak, 0, -peak / ratio], [phase_s, gap_s, phase_s * ratio])
 
 
 def triphasic(peak: float, phase_s: float, gap_s: float) -> Shape:
-    """The middle phase is opposite, and twice as long."""
+    """Three phases. The middle one has the opposite sign and is twice as long."""
     _require_positive(phase_s=phase_s)
     return Shape([peak, 0, -peak, 0, peak], [phase_s, gap_s, 2 * phase_s, gap_s, phase_s])
 

@@ -17,18 +17,18 @@ from .spike_source import SpikeEvent, SpikeSource
 from .spike_track import EpochTrack, SpikeTrack
 
 BLOCK_EPOCHS = 4096
-#: The spike path runs only beside the LFP band, where these last equally long.
+#: The spike path runs only beside the LFP band, where 25 spike periods last as long as 2 frames.
 ALIKE_PERIODS, ALIKE_FRAMES = 25, 2
 
 
 @dataclass(frozen=True)
 class EpochBlock:
-    #: Of each detection. The epoch's first code is PREAMBLE_SAMPLES earlier.
+    #: The position of each detection. The snippet's first code is PREAMBLE_SAMPLES earlier.
     positions: NDArray[np.int64]
     channels: NDArray[np.int64]
-    #: The window, or less for an epoch that the end of its recording cut short.
+    #: Each snippet's length: the window, or less if the end of its recording cut it short.
     lengths: NDArray[np.int64]
-    #: [epochs, window]; 0 past an epoch's length.
+    #: [snippets, window]; 0 past a snippet's length.
     codes: NDArray[np.uint8]
 
 
@@ -54,22 +54,22 @@ class SpikeReport:
     #: SPIKES packets with a good CRC, and their length with all framing.
     packets: int
     link_bits: int
-    #: Delivered ones.
+    #: The number of snippets that were delivered.
     epochs: int
-    #: Dropped by the chip or by the link. Unless `complete`, there may be more.
+    #: Snippets that the chip or the link dropped. Unless `complete`, there may be more.
     lost_epochs: int
     #: Periods × raw channels, and windows × rates channels.
     lost_raw_samples: int
     lost_rate_windows: int
     #: Packets with a good CRC that were repeated, far too late, or made no sense.
     damaged_packets: int
-    #: Every lane has the START and the END of every recording.
+    #: Whether every lane has the START and the END of every recording.
     complete: bool
     warnings: list[str]
 
 
 class SpikeReader:
-    """Opening reads the file for the report. Each of the three iterators reads it again.
+    """Reads a file's spikes. Opening scans it for the report, and each iterator rereads it.
 
     Positions count periods from the spike header's `first_sample`, which is time 0.
     """
@@ -102,7 +102,7 @@ class SpikeReader:
         self.report = self._summarize(epochs, raw, rates)
 
     def epochs(self) -> Iterator[EpochBlock]:
-        """All lanes' epochs, by time and then by channel."""
+        """All lanes' snippets, sorted by time and then by channel."""
         window = self._settings.window
         merged = heapq.merge(*map(self._lane_epochs, self._lanes))
         while batch := list(islice(merged, BLOCK_EPOCHS)):
@@ -116,7 +116,7 @@ class SpikeReader:
             )
 
     def raw_blocks(self) -> Iterator[RawBlock]:
-        """The whole time base, in order, if there is a raw channel."""
+        """The raw samples of the whole time base, in order, if there is a raw channel."""
         if len(self.raw_channels) == 0:
             return
         tracks = self._tracks(SpikePart.RAW, self.raw_channels)
@@ -166,7 +166,7 @@ class SpikeReader:
         return [slice(edges[lane], edges[lane + 1]) for lane in self._lanes]
 
     def _tracks(self, part: SpikePart, channels: NDArray[np.intp]) -> list[SpikeTrack]:
-        """One for each lane, or none if no channel sends this part."""
+        """One track for each lane, or none if no channel sends this part."""
         lanes = self._lanes if len(channels) else ()
         return [SpikeTrack(self._source.events(lane, part), self._known_periods) for lane in lanes]
 
@@ -219,7 +219,7 @@ class SpikeReader:
 
         warnings = []
         if lost:
-            warnings.append(f"{lost} of {delivered + lost} spike epochs were lost")
+            warnings.append(f"{lost} of {delivered + lost} spike snippets were lost")
         for name, missing, recorded in (
             ("raw spike samples", lost_raw, raw_recorded),
             ("firing rates", lost_rates, rates_recorded),
@@ -245,7 +245,7 @@ class SpikeReader:
 
 
 def _copy_raw(event: SpikeEvent, block: RawBlock, columns: slice) -> None:
-    """As much of the packet as lies in the block."""
+    """Copy the part of a RAW packet that lies within the block."""
     offset = event.position - block.start
     codes = np.frombuffer(event.data, np.uint8).reshape(event.periods, -1)
     codes = codes[max(0, -offset) : len(block.codes) - offset]

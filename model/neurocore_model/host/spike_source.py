@@ -21,13 +21,13 @@ from ..protocol.stream import SAMPLE_INDEX_BITS, WORD_BITS, PacketKind
 from .decoder import LinkReader
 from .deframer import FRAMING_WORDS
 
-#: A packet that comes up to this many of its variant too late is still put in its place.
+#: A packet is still put in its place if at most this many of its variant have overtaken it.
 REORDER_PACKETS = 64
 
 _INDEX_MODULUS = 1 << SAMPLE_INDEX_BITS
 _PREFIX_BYTES = EPOCH_PREFIX_WORDS * WORD_BYTES
 _PARTS = tuple(SpikePart)
-# At one position, a recording ends before the next starts, and that before its data.
+# At one position, a recording's END sorts before the next START, and START before the data.
 _END_RANK, _START_RANK = -2, -1
 
 
@@ -35,12 +35,12 @@ class SpikeEvent(NamedTuple):
     """What one packet says. Events sort by time, and then by channel."""
 
     position: int
-    #: An epoch's channel in its lane.
+    #: A snippet's channel within its lane. END and START have negative ranks, to sort first.
     rank: int
     part: SpikePart
-    #: How many periods from `position` on it shows to have been recorded.
+    #: The number of periods from `position` on that the packet shows to have been recorded.
     periods: int = 0
-    #: An epoch's serial number, or END's total.
+    #: A snippet's serial number, or the total number of snippets in END.
     serial: int = 0
     data: bytes = b""
 
@@ -56,7 +56,7 @@ class _PlacedTable(NamedTuple):
 
 
 class SpikeSource:
-    """A lane's variants overtake each other without limit, so each is read on its own."""
+    """Reads each variant separately, since a lane's variants overtake each other without limit."""
 
     def __init__(self, link: LinkReader, settings: SpikeSettings) -> None:
         self.settings = settings
@@ -115,7 +115,7 @@ class _Parser:
     def parse(
         self, part: SpikePart, position: int, frames: int, payload: bytes
     ) -> SpikeEvent | None:
-        """None for a packet that no chip with these settings sends."""
+        """Parse a packet, or return None if no chip with these settings would send it."""
         if part == SpikePart.EPOCH:
             channel = int.from_bytes(payload[:WORD_BYTES])
             serial = int.from_bytes(payload[WORD_BYTES:_PREFIX_BYTES])
@@ -138,13 +138,13 @@ class _Parser:
 
 
 def _unpadded(payload: bytes, length: int) -> bytes:
-    """Empty unless the payload is `length` bytes and the zero that fills their last word."""
+    """The first `length` bytes, or nothing if the rest is not the zero padding of one word."""
     is_padded = len(payload) >= length and payload[length:] == bytes(length % WORD_BYTES)
     return payload[:length] if is_padded else b""
 
 
 def _in_order(events: Iterable[SpikeEvent]) -> Iterator[SpikeEvent]:
-    """Drops repeats and latecomers. Of events that differ at one place, none is believed."""
+    """Sort events, dropping repeats, latecomers, and all events that conflict at one place."""
     held: SpikeEvent | None = None
     disputed = False
     for event in _nearly_sorted(events):
@@ -159,7 +159,7 @@ def _in_order(events: Iterable[SpikeEvent]) -> Iterator[SpikeEvent]:
 
 
 def _nearly_sorted(events: Iterable[SpikeEvent]) -> Iterator[SpikeEvent]:
-    """An index far ahead waits here to the end, so it cannot push the rest into the past."""
+    """Sort in a bounded heap. A far-off index waits to the end, so the rest do not seem late."""
     waiting: list[SpikeEvent] = []
     for event in events:
         if len(waiting) < REORDER_PACKETS:
@@ -170,7 +170,7 @@ def _nearly_sorted(events: Iterable[SpikeEvent]) -> Iterator[SpikeEvent]:
 
 
 class _ResetWatch:
-    """Finds where a lane's counter starts again: at a START in the past that is no mere stray."""
+    """Finds where a lane's counter restarts: at a START in the past that later packets confirm."""
 
     def __init__(self) -> None:
         self.restarted = False
@@ -199,7 +199,7 @@ class _ResetWatch:
                 self._last_of_variant[variant] = position
 
     def _fits(self, variant: int, position: int) -> bool:
-        """The packet carries on from those before the stale START."""
+        """Whether the packet continues the packets that came before the stale START."""
         if variant in (SpikePart.START, SpikePart.END):
             return position >= self._last and (variant == SpikePart.START or not self._ended)
         return position >= self._last_of_variant[variant] and not self._ended
@@ -207,7 +207,7 @@ class _ResetWatch:
 
 @kernel
 def _unwrap(positions: NDArray[np.int64], recent: NDArray[np.int64]) -> None:
-    """Take each the shorter way round the counter from a time that two packets in a row reached.
+    """Unwrap each position the shorter way from a time that two packets in a row have reached.
 
     `recent` carries that time and the last position from one call to the next.
     """

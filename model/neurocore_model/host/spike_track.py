@@ -1,4 +1,4 @@
-"""One variant of one lane's spike packets, checked against each other, with what is missing."""
+"""Checks one lane's spike packets of one variant against each other, and counts the losses."""
 
 from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise
@@ -13,13 +13,13 @@ _SERIAL_MODULUS = 1 << SERIAL_BITS
 
 
 class SpikeTrack:
-    """Iterate once for the events to be believed; the attributes then hold the totals.
+    """Iterate once to get the accepted events. The attributes then hold the totals.
 
     An event that does not fit the one before it is judged by the one after it.
     """
 
     def __init__(self, events: Iterable[SpikeEvent], known_periods: int) -> None:
-        #: Position after all that was believed.
+        #: The position after the last accepted event.
         self.end = 0
         self.paused_periods = 0
         self.recordings = 0
@@ -31,7 +31,7 @@ class SpikeTrack:
 
     @property
     def complete(self) -> bool:
-        """Every recording has its START and its END."""
+        """Whether every recording has its START and its END."""
         return self.recordings > 0 and not (self._running or self._bound_missing)
 
     def __iter__(self) -> Iterator[SpikeEvent]:
@@ -44,7 +44,7 @@ class SpikeTrack:
                 yield event
 
     def _is_stray(self, event: SpikeEvent, following: SpikeEvent | None) -> bool:
-        """It is far ahead or outside any recording, and nothing bears it out."""
+        """Whether the event is far ahead or outside any recording, with nothing to confirm it."""
         lead = event.position - max(self.end, self._known_periods)
         if following is None and lead > LONGEST_UNCONFIRMED_JUMP:
             return True
@@ -52,7 +52,7 @@ class SpikeTrack:
         return alone and event.periods > 0 and not self._running
 
     def _admit(self, event: SpikeEvent, following: SpikeEvent | None) -> bool:
-        """Raw periods and rate windows never overlap."""
+        """Whether to accept the event. Raw periods and rate windows must never overlap."""
         if event.periods == 0 or event.position == self.end:
             return True
         overlaps_next = following is not None and following.position < event.stop
@@ -73,7 +73,7 @@ class SpikeTrack:
 
 
 class EpochTrack(SpikeTrack):
-    """Epochs may overlap. Their serial numbers, and END's total, tell how many are missing."""
+    """A track of snippets, which may overlap. Serial numbers and END's total reveal losses."""
 
     def __init__(
         self, events: Iterable[SpikeEvent], known_periods: int, channels: int, window: int
@@ -103,13 +103,13 @@ class EpochTrack(SpikeTrack):
         return True
 
     def _missing_before(self, event: SpikeEvent, next_serial: int) -> int | None:
-        """None if the channels cannot have fired so often since the last event."""
+        """The snippets lost before `event`, or None if the channels cannot have fired so often."""
         missing = (event.serial - next_serial) % _SERIAL_MODULUS
         most = self._channels * ((event.position - self._last_position) // self._window + 1)
         return missing if missing <= min(most, _SERIAL_MODULUS // 2) else None
 
     def _is_outvoted(self, event: SpikeEvent, following: SpikeEvent | None) -> bool:
-        """The next event carries on the numbers from before this one, and not from this one."""
+        """Whether the next event's serial number follows the earlier events and not this one."""
         if following is None or following.part == SpikePart.START:
             return False
         missing_without = self._missing_before(following, self._next_serial)

@@ -1,4 +1,4 @@
-"""What one START_STIM is to do, in the chip's units, and the packages that set it up."""
+"""What one START_STIM is to do, in the chip's units, and the commands that set it up."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -30,7 +30,7 @@ class Balancing(NamedTuple):
     tick_clocks: int = _TBCB["tick_clocks"]
 
     def is_evidence(self, full_discharge_clocks: int) -> bool:
-        """The balancing shows the chip that the electrodes are empty."""
+        """Whether this balancing shows the chip that the electrodes are empty."""
         if self.mode == BalanceMode.PASSIVE:
             return self.discharge_clocks >= full_discharge_clocks
         return self.mode != BalanceMode.NONE
@@ -41,12 +41,12 @@ class Balancing(NamedTuple):
 
     @property
     def attenuating_clocks(self) -> int:
-        """The attenuator is connected for two ticks of each cycle."""
+        """Clocks per cycle in which the attenuator is connected, which are two ticks."""
         return 2 * self.tick_clocks
 
     @property
     def longest_clocks(self) -> int:
-        """After `halt`: a discharge, cycles and their test, and another discharge."""
+        """The worst case, after `halt`: a discharge, all cycles, their test, another discharge."""
         cycle_clocks = (2 + self.convert_ticks) * self.tick_clocks
         return (self.max_cycles + 1) * cycle_clocks + 2 * self.discharge_clocks
 
@@ -64,7 +64,7 @@ class HistoryLimits(NamedTuple):
     cathodic_swing_nc: int
     moved_nc: int
     account_nc: int
-    #: In the parts of `ACCOUNT.mismatch`.
+    #: The mismatch in 256ths, as in `ACCOUNT.mismatch`.
     mismatch: int
     cycle_budget_nc: int
     whole_budget_nc: int
@@ -73,7 +73,7 @@ class HistoryLimits(NamedTuple):
     attenuator_clocks: int | None = None
 
     def writes(self, mirrored: int) -> Writes:
-        """`mirrored` has a bit for each electrode that gets the opposite pulse."""
+        """The register writes. `mirrored` has a bit for each electrode with the opposite pulse."""
         swings = {"anodic_nc": self.anodic_swing_nc, "cathodic_nc": self.cathodic_swing_nc}
         budgets = {"whole_nc": self.whole_budget_nc, "cycle_nc": self.cycle_budget_nc}
         account = {"limit_nc": self.account_nc, "mismatch": self.mismatch, "enable": 1}
@@ -97,7 +97,7 @@ class Ceilings(NamedTuple):
 
 
 class Guards(NamedTuple):
-    """All limits that a host declares. Each field is also one of `Stimulation`."""
+    """All limits that a host declares. `Stimulation` has a field of each of these names."""
 
     limits: commands.Limits
     history: HistoryLimits
@@ -116,11 +116,11 @@ class Stimulation:
     period_clocks: int = registers.TRAIN_PERIOD.reset
     #: None for current mode.
     voltage_loop: VoltageLoop | None = None
-    #: It is sent again with each stimulation, since it holds the low-gain mode.
+    #: The GLOBAL word is sent again with each stimulation, since it holds the low-gain mode.
     global_setup: int = words.GLOBAL_AFTER_RESET
     #: None leaves the history guards' registers as they are.
     history: HistoryLimits | None = None
-    #: The electrodes whose two swing limits change places.
+    #: The electrodes whose two swing limits are swapped.
     mirrored: tuple[int, ...] = ()
     ceilings: Ceilings = Ceilings()  # noqa: RUF009
     #: 0 for no watchdog.
@@ -128,13 +128,13 @@ class Stimulation:
 
     @property
     def pass_clocks(self) -> int:
-        """From the start of a pass to its end, without the balancing."""
+        """Clocks from the start of a pass to its end, without the balancing."""
         waits = (max(1, entry.time * (self.table.divider + 1)) for entry in self.table.entries)
         return words.TABLE_LEAD_CLOCKS + sum(waits)
 
     @property
     def is_booked(self) -> bool:
-        """A booking follows each pass."""
+        """Whether the chip books each pass to the accounts, for lack of evidence of balance."""
         history = self.history
         return history is not None and not self.balancing.is_evidence(history.full_discharge_clocks)
 
@@ -153,7 +153,7 @@ class Stimulation:
     def packages(
         self, config: ChipConfig, chip: int, version: int = registers.CORE_VERSION
     ) -> list[list[int]]:
-        """All that must precede START_STIM, as far as a core of this version knows it."""
+        """The commands that must precede START_STIM, without those that `version` lacks."""
         writes = [write for write in self._writes(config) if write[0].since_version <= version]
         amplitudes = [
             commands.amplitude_word(

@@ -10,14 +10,14 @@ _INDEX_MODULUS = 1 << SAMPLE_INDEX_BITS
 
 class PlacedBurst(NamedTuple):
     burst: Burst
-    #: Position of its first frame on the time base.
+    #: The position of the burst's first frame on the time base.
     start: int
-    #: Nothing is missing or out of order between the last placed burst and this one.
+    #: Whether nothing is missing or out of order between the last placed burst and this one.
     follows: bool
 
 
 class LaneTimeline:
-    """Placed bursts never overlap and never go back.
+    """Places one lane's bursts in time, so that they never overlap and never go back.
 
     A lone packet that jumps ahead waits for the next, and is discarded if that lands inside the
     jump. So one wrong sample index cannot push the rest of the lane into the past.
@@ -29,7 +29,7 @@ class LaneTimeline:
         self.paused_frames = 0
         self.recordings = 0
         self.discarded_bursts = 0
-        #: A recording began in the past, so time is unknown from there on, and the rest is ignored.
+        #: Whether a recording began in the past. Time is then unknown, so the rest is ignored.
         self.counter_restarted = False
         self._first_sample = first_sample
         self._longest_unconfirmed_jump = longest_unconfirmed_jump

@@ -45,7 +45,7 @@ class Waveform:
     codes: tuple[int, ...]
     #: From the table's origin, one clock before the first entry, to END_STIM.
     clocks: int
-    #: The table has no amplitude command, so it serves any initial amplitude.
+    #: Whether the table has no amplitude command, and so serves any initial amplitude.
     constant_amplitude: bool
     rms_error: float
     peak_error: float
@@ -85,7 +85,7 @@ def compile_waveform(
             f"the shape does not fit into the table's {TABLE_ENTRIES} entries, or is too brief "
             "for its commands; give it fewer phases and levels, or another duration"
         )
-    # Of equals the first wins, which is in the finest range.
+    # The first of equally good candidates wins, and it is in the finest range.
     candidate, search = min(found, key=lambda pair: round(pair[0].squared_error, 10))
     best = search.waveform(candidate)
     error = _errors(judged, best.edges_clocks, best.codes, best.step).relative
@@ -153,7 +153,7 @@ class _Candidate(NamedTuple):
 
 
 class _Search:
-    """The tables that are worth comparing in one range."""
+    """Finds the tables that are worth comparing in one current range."""
 
     def __init__(
         self, shape: Shape, wanted: Floats, stim_range: int, step: float, largest_code: int
@@ -174,7 +174,7 @@ class _Search:
         means = np.array([abs(cell.mean) for cell in self._cells])
         codes = nearest_codes(means, self._largest_code)
         first, top = int(codes[0]), int(codes.max())
-        # After a leading gap the initial amplitude is free to be a landmark for INIT_DAC.
+        # After a leading gap, the initial amplitude can be any level for INIT_DAC to return to.
         others = (top, 0.7 * top) if self._cells[0].start else (0.93 * first, 1.1 * first)
         for initial in dict.fromkeys(min(_nearest(code), top) for code in (first, *others)):
             routes = Routes(initial, self._largest_code)
@@ -227,7 +227,7 @@ class _Search:
         return _play(steps, initial, self._cells[0].mean > 0, self._largest_code)
 
     def _candidate(self, steps: list[Step], initial: int) -> _Candidate:
-        # From the shape's integrals, so that the time does not grow with its samples.
+        # Use the shape's integrals, so that the run time does not grow with its samples.
         played = self._play(steps, initial)
         levels, edges_s = np.array(played.codes) * self._step, np.array(played.edges) / SPI_CLOCK_HZ
         charges = np.diff(np.interp(edges_s, self._shape.edges_s, self._integral))
@@ -261,7 +261,7 @@ class _Search:
 
 
 def _timings(changes: list[Change], exact: list[Change]) -> Iterator[tuple[list[Change], int]]:
-    """Placements with their unit of time, from the most faithful to the thriftiest."""
+    """Yield placements with their time unit, from the most accurate to the fewest entries."""
     units = [divider + 1 for divider in DIVIDERS]
     for unit in sorted(units, key=lambda unit: entries_needed(steps_of(exact, unit), unit - 1)):
         yield exact, unit
@@ -271,7 +271,7 @@ def _timings(changes: list[Change], exact: list[Change]) -> Iterator[tuple[list[
 
 
 class _Played(NamedTuple):
-    """Charges are in codes × clocks."""
+    """The output of a table. Charges are in codes × clocks."""
 
     edges: tuple[int, ...]
     codes: tuple[int, ...]

@@ -13,7 +13,7 @@ from .table import LONGEST_WAIT_CLOCKS
 
 Ints = NDArray[np.int64]
 
-#: The long strides come first, so that a route nears its goal early.
+#: The large moves come first, so that a route nears its goal early.
 AMPLITUDE_COMMANDS = (
     Command.INIT_DAC, Command.DOUBLE, Command.HALF, Command.LSB_UP, Command.LSB_DOWN,
 )  # fmt: skip
@@ -52,7 +52,7 @@ def _distances(largest_code: int, flowing: bool) -> Ints:
 
 
 class Routes:
-    """The shortest ways between amplitudes. While current flows, they only move toward the goal."""
+    """The shortest command sequences between amplitudes. Under current they never overshoot."""
 
     def __init__(self, initial: int, largest_code: int) -> None:
         self.initial = initial
@@ -60,7 +60,7 @@ class Routes:
         codes = np.arange(largest_code + 1)
         on_the_way = (codes[:, None] - initial) * (codes - initial) <= 0
         off, on = _distances(largest_code, False), _distances(largest_code, True)
-        #: Indexed by whether current flows, and then [from, to].
+        #: Route lengths, indexed by whether current flows and then by [from, to].
         self.lengths = (
             np.minimum(off, 1 + off[initial]),
             np.where(on_the_way, np.minimum(on, 1 + on[initial]), on),

@@ -18,7 +18,7 @@ class Change:
     clock: int
     commands: tuple[Command, ...]
     code: int
-    #: Commands that may come at any time in the gap before.
+    #: Commands that may come at any time in the preceding gap.
     preparation: tuple[Command, ...] = ()
 
     @property
@@ -73,7 +73,7 @@ def steps_of(changes: list[Change], unit: int) -> list[Step]:
     for change in changes:
         left = change.clock - clock
         for done, command in enumerate(change.preparation):
-            # Each takes the place of an entry that the gap would need anyway.
+            # Each command takes the place of an entry that the gap would need anyway.
             units = min((left - len(change.preparation) + done) // unit, LONGEST_TIME)
             wait = units * unit if units and left % unit == 0 else 1
             steps.append(Step(wait, command))
@@ -85,18 +85,18 @@ def steps_of(changes: list[Change], unit: int) -> list[Step]:
 
 
 def trimmed(changes: list[Change], net: int, wanted: Floats, unit: int) -> tuple[list[Change], int]:
-    """Move changes to take `net`, in codes × clocks, toward 0. Also gives what is left of it."""
+    """Move changes to bring `net`, in codes × clocks, toward 0. Also return what is left of it."""
     clocks = np.array([change.clock for change in changes])
     codes = np.array([change.code for change in changes])
     lengths = np.array([len(change.commands) for change in changes])
     least = lengths[:-1] + [len(change.preparation) for change in changes[1:]]
-    # The first change stays. Each other adds its `gain` to the charge for a clock of delay.
+    # The first change stays put. Delaying any other by a clock adds its gain to the charge.
     gains, middles = codes[:-1] - codes[1:], (codes[:-1] + codes[1:]) / 2
     sizes = np.maximum(np.abs(gains), 1)
     at_gap = (codes[:-1] == 0) | np.r_[codes[1:-1] == 0, False]
     integral = np.r_[0, np.cumsum(wanted)]
 
-    # Whole units cost no entries, so they do the most, in portions that spread over the edges.
+    # Moves by whole units cost no entries, so do those first, in portions spread over the edges.
     for grain in (unit, 1):
         while net:
             slack = np.diff(clocks) - least
@@ -125,7 +125,7 @@ def trimmed(changes: list[Change], net: int, wanted: Floats, unit: int) -> tuple
 
 
 def notched(changes: list[Change], net: int) -> list[Change]:
-    """Take off `net` by holding one level a step lower for so many clocks, if one is that long."""
+    """Cancel `net` by holding a level one step lower for |net| clocks, if any is long enough."""
     for index, (change, following) in enumerate(pairwise(changes), 1):
         if change.code * net > 0 and following.clock - change.last_clock >= abs(net) + 2:
             start = change.last_clock + 1

@@ -21,7 +21,7 @@ def require_positive(parameters: Any, may_be_zero: tuple[str, ...] = ()) -> None
 
 @dataclass(frozen=True)
 class Tank:
-    """Tuned to the carrier. A field is given as the amplitude to which it drives the bare tank."""
+    """A tank tuned to the carrier. A field is given as the amplitude of the unloaded tank."""
 
     henries: float
     quality: float
@@ -35,7 +35,7 @@ class Tank:
 
     @property
     def recovery(self) -> float:
-        """The share of its way to the field's amplitude that it goes in half a cycle."""
+        """The share of the way to the field's amplitude that the tank covers in half a cycle."""
         return 1 - math.exp(-math.pi / (2 * self.quality))
 
 
@@ -43,7 +43,7 @@ class Tank:
 def conduct(
     peak_v: float, rail_v: float, width_s: float, ohms: float, farads: float, one_way: bool
 ) -> tuple[float, float, float]:
-    """Joins the tank to a rail for `width_s` from when it passes the rail, if it does.
+    """Connect the tank to a rail for `width_s`, from when the tank's voltage passes the rail.
 
     Returns the charge that the rail got, the tank's new amplitude, and its voltage at the end.
     With `one_way`, the path also opens when the tank falls under the rail.

@@ -13,8 +13,8 @@ AVERAGE_SHIFTS = {"a1": 1, "a2": 2, "a3": 3}
 #: m0 to m3 are running means over the frame's earlier channels, of the sample and of x1 to x3.
 MEANS = ("m0", "m1", "m2", "m3")
 LONGEST_MEAN_SHIFT = 3
-#: Each weight multiplies the difference of a pair. n0 and n1 are the sample and x1 of the channel
-#: before. Differences are less alike than the samples themselves, so their weights settle sooner.
+#: Each weight multiplies the difference of a pair. n0 and n1 are the previous channel's sample and
+#: x1. Differences are less correlated than samples, so their weights converge sooner.
 TAPS = (
     ("x1", "0"), ("x1", "x2"), ("x3", "x4"), ("x4", "a1"),
     ("a1", "a2"), ("a2", "a3"), ("a3", "0"), ("x1", "m1"),
@@ -22,15 +22,15 @@ TAPS = (
     ("m0", "0"), ("m0", "m1"), ("m1", "m2"), ("m2", "m3"),
 )  # fmt: skip
 
-#: Weights are signed and saturate; they stand for −1 up to 1.
+#: Weights are signed, represent −1 up to 1, and saturate.
 WEIGHT_BITS = 13
 #: Only these top bits of a weight are multiplied.
 FACTOR_BITS = 9
 #: The first tap's weight at a key frame, one half. The others begin at 0.
 FIRST_WEIGHT = 1 << WEIGHT_BITS - 2
-#: A prediction, and its miss, are in quarters of a count.
+#: A prediction and its error (the "miss") are in quarters of a count.
 PREDICTION_FRACTION_BITS = 2
-#: The scale is the mean size of a channel's misses, in 128ths of a count.
+#: The scale is a channel's mean absolute prediction error, in 128ths of a count.
 SCALE_FRACTION_BITS = 7
 LONGEST_SCALE_SHIFT = 5
 
@@ -41,13 +41,13 @@ OLDEST_AGE = 1 << FIRST_GEAR_AGE_BITS + FIRST_STEP_SHIFT - 1
 #: A step is the quotient plus 1, but at most this, so that a spike cannot derail the weights.
 LARGEST_STEP = 3
 
-#: Low bits of a rank go uncoded until the scale, shifted alike, has this many bits.
+#: A rank's low bits are sent uncoded, as many as must be dropped to fit the scale in this width.
 REDUCED_SCALE_BITS = SCALE_FRACTION_BITS + 1
 #: The code table for each value of the reduced scale's top bits.
 TABLE_OF_LEVEL = (0,) * 7 + (1,) * 3 + (2,) * 2 + (3,) * 4
 LEVEL_BITS = 4
 ESCAPE = CodeWord(0xFFF, 12)
-#: The length of the word for each quotient. The escape completes each code.
+#: The code word's length for each quotient, in each table. The escape completes each code.
 WORD_LENGTHS = tuple(
     (*lengths, *[ESCAPE.length] * 7)
     for lengths in (
@@ -57,7 +57,7 @@ WORD_LENGTHS = tuple(
         (2, 3, 3, 3, 3, 4, 4, 5, 5, 6, 6, 7, 7, 8, 8, 9, 9, 10, 10),
     )
 )
-#: Once a frame is longer than its counts by more than this, the rest of it is plain counts.
+#: Once a frame is this many bits longer than its raw counts, its other channels are sent raw.
 EXCESS_LIMIT_BITS = ESCAPE.length
 
 CLOCKS_PER_CHANNEL = 4
@@ -83,7 +83,7 @@ def check_order(order: int) -> None:
 
 
 def sample_fraction_bits(order: int) -> int:
-    """Averages of order 2's coarse counts need bits below the point; those of order 3 do not."""
+    """Fraction bits of the averages. Only the coarse counts of order 2 need any."""
     return 3 if order == 2 else 0
 
 
@@ -93,7 +93,7 @@ def first_scale(order: int) -> int:
 
 
 def worst_case_frame_bits(channels: int, order: int, key: bool = False) -> int:
-    """The counts and two escapes. A key frame sends no state, so it is no longer than another."""
+    """A frame is at most its raw counts and two escapes. A key frame adds no state to that."""
     return channels * count_bits(order) + ESCAPE.length + EXCESS_LIMIT_BITS * (channels > 1)
 
 
@@ -102,5 +102,5 @@ def shortest_frame_bits(channels: int) -> int:
 
 
 def frame_clocks(channels: int) -> int:
-    """From the encoder's `start` to its last symbol, whatever the counts."""
+    """Clocks from the encoder's `start` to its last symbol. They do not depend on the counts."""
     return CLOCKS_PER_CHANNEL * channels + _PIPELINE_CLOCKS

@@ -40,7 +40,7 @@ class Field:
     meaning: str
     reset: int = 0
     minimum: int = 0
-    #: None allows all that the bits hold.
+    #: None allows any value that fits the bits.
     maximum: int | None = None
 
 
@@ -61,7 +61,7 @@ class Register:
     lock: str | None = None
     #: The first version of the core that has the register.
     since_version: int = 1
-    #: Pairs of a flag and a field. A write is refused if two fields with a set flag are equal.
+    #: Pairs of a flag and a field. A write is refused if two fields whose flags are set are equal.
     distinct: tuple[tuple[str, str], ...] = ()
 
     @property
@@ -81,7 +81,7 @@ class Register:
         return self.pack()
 
     def pack(self, **values: int) -> int:
-        """The register's value with these fields, and the others as after reset."""
+        """The register's value with the given fields. The other fields take their reset values."""
         fields = {field.name: field.reset for field in self.fields} | values
         return sum(self[name].bits.put(value) for name, value in fields.items())
 

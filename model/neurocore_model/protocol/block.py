@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from .bits import Register
 from .words import AMPL_AMPLITUDE
 
-#: `AMPLITUDE_HIGH` widens the amplitudes of this many sources, to this many bits.
+#: `AMPLITUDE_HIGH` widens the amplitude codes of at most 4 sources, to 8 bits.
 MOST_WIDE_SOURCES, WIDE_CODE_BITS = 4, 8
 
 
@@ -23,14 +23,14 @@ def key(
     choices: Sequence[object] = (),
     limits: tuple[float, float] | None = None,
 ) -> Any:  # noqa: ANN401
-    """A field of a block's `Keys`, which becomes a key of scenarios."""
+    """Declare a field of a block's `Keys`. Each such field becomes a scenario key."""
     about = {"meaning": meaning, "unit": unit, "choices": tuple(choices), "limits": limits}
     return field(default=default, metadata=about)
 
 
 @dataclass(frozen=True)
 class NoKeys:
-    """The keys of a block that scenarios cannot set up."""
+    """The `Keys` of a block that has no scenario keys."""
 
 
 class Clock(NamedTuple):
@@ -47,7 +47,7 @@ class Block:
     #: The name of the block's files, and of its instance in the Verilog.
     name: str
     title: str
-    #: The folder that has the block's model, and the folder that has its RTL.
+    #: The name of the folder that holds the block, both in the model and in the RTL.
     family: str
     #: None if the block has no clock domain of its own.
     clock: Clock | None = None
@@ -58,12 +58,12 @@ class Block:
     reset_levels: Mapping[str, int] = field(default_factory=dict)
     #: The inputs that need no synchronizer, since they are static or follow the block's clock.
     synchronous_inputs: tuple[str, ...] = ()
-    #: The one-bit pins of the core that the block reads too.
+    #: The core's one-bit input pins that the block also reads.
     core_inputs: tuple[str, ...] = ()
     registers: tuple[Register, ...] = ()
     #: A frozen dataclass, whose fields come from `key`.
     keys: type = NoKeys
-    #: The names of the states of each register `state`, by the path of the register's module.
+    #: The enum that names the values of each `state` register, keyed by its module's path.
     states: Mapping[str, type[IntEnum]] = field(default_factory=dict)
 
     @property
@@ -76,12 +76,12 @@ class UplinkBlock(Block):
     """An uplink with a clock of its own takes the serializer's bits one by one, on `link_clk`."""
 
     family: str = "uplinks"
-    #: While the uplink sends, it takes this many bits a second. `rec_clk` must be no slower.
+    #: The bit rate while the uplink is sending. `rec_clk` must be at least this fast.
     burst_bps: float = 0.0
 
     @property
     def is_paced(self) -> bool:
-        """Whether the uplink sets the serializer's pace, or takes a bit in each `rec_clk`."""
+        """Whether the uplink paces the serializer. If not, it takes a bit in each `rec_clk`."""
         return self.clock is not None
 
 
@@ -95,16 +95,16 @@ class StimulatorBlock(Block):
     #: The highest voltage that a source can hold on an electrode.
     compliance_v: float
     code_bits: int = AMPL_AMPLITUDE.width
-    #: Further outputs, with their bits for each source.
+    #: Further outputs, each with its width per source.
     source_outputs: Mapping[str, int] = field(default_factory=dict)
     #: Outputs that neither an electrode nor a recorder depends on.
     supply_outputs: tuple[str, ...] = ()
-    #: The numbers of sources and electrodes behind a switch fabric. None gives each source its own.
+    #: (sources, electrodes) of the switch fabric. None gives each source its own electrode.
     fabric: tuple[int, int] | None = None
-    #: The body's potential over the chip's ground. TBCB's attenuator draws current unless it is 0.
+    #: The body's potential above chip ground. Unless it is 0, TBCB's attenuator draws current.
     body_v: float = 0.0
     can_hold_voltage: bool = False
-    #: Whether an output shows the clocks in which a source undoes the charge of its pass.
+    #: Whether an output marks the clocks in which a source takes back the charge of its pass.
     replenishes: bool = False
 
     def __post_init__(self) -> None:

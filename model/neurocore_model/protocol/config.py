@@ -1,4 +1,4 @@
-"""The one object that sizes the RTL and the models alike."""
+"""`ChipConfig`, the one object that sizes both the RTL and the models."""
 
 import math
 from dataclasses import dataclass
@@ -30,10 +30,10 @@ class ChipConfig:
     stim_channels: int = 32
     huffman: bool = True
     tbcb: bool = True
-    #: Link bits in a modulator clock, on each lane. None takes the lowest that never loses data.
+    #: Link bits per modulator clock on each lane. None takes the lowest that never loses data.
     link_bits_per_clock: int | None = None
     stimulator: StimulatorKind = StimulatorKind.STANDARD
-    #: It takes effect only with a stimulator that can hold a voltage.
+    #: Voltage mode is built only if the stimulator can hold a voltage.
     voltage_mode: bool = True
     decimator_order: int = 2
     adaptive: bool = False
@@ -52,7 +52,7 @@ class ChipConfig:
 
     def __post_init__(self) -> None:
         if self.front_end == DEFAULT_FRONT_END:
-            # One build has one spelling, so that equal builds compare equal and share a cache.
+            # Store the default as None, so that equal builds compare equal and share a cache.
             object.__setattr__(self, "front_end", None)
         if self.record_channels not in range(
             GROUP_CHANNELS, MAX_RECORD_CHANNELS + 1, GROUP_CHANNELS
@@ -175,7 +175,7 @@ class ChipConfig:
 
     @property
     def serial_outputs(self) -> int:
-        """The bits of `link_data` and of `spike_data`."""
+        """The total width of `link_data` and `spike_data`."""
         return self.lanes * (1 + self.spike_lane)
 
     def lane_channels(self, lane: int) -> int:
@@ -208,7 +208,7 @@ class ChipConfig:
 
     @property
     def clock_multiple(self) -> int:
-        """Periods of `rec_clk` in one modulator clock. A lane sends a bit in each of them."""
+        """Periods of `rec_clk` per modulator clock. A lane sends one bit in each period."""
         if self.link_bits_per_clock is None:
             return self.lossless_clock_multiple
         return self.link_bits_per_clock

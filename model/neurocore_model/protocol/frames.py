@@ -6,9 +6,9 @@ from .stream import COUNT_BITS, DECIMATION_RATIO, GROUP_CHANNELS, Codec, StreamS
 
 #: Recording channels that can share their electrode with a stimulator, and so be blanked.
 BLANKED_CHANNELS = 32
-#: For headers, gaps, packets that a mark closes early, and key frames at the default interval.
+#: The overhead of headers, gaps, packets closed early by a mark, and default-interval key frames.
 FRAMING_ALLOWANCE = 1.03
-#: A lane's clocks in a frame that do not grow with its channels.
+#: The clocks that a lane spends on each frame, however many channels it has.
 _OWN_CLOCKS = 48
 _SHORTEST_WORD_BITS = min(word.length for word in CODE_WORDS.values())
 
@@ -23,7 +23,7 @@ def longest_marks_bits(channels: int) -> int:
 
 
 def longest_frame_bits(channels: int, codec: Codec, order: int, key: bool = False) -> int:
-    """Without its marks, and without the codes that come before a key frame."""
+    """The longest frame, without its marks and without the codes that precede a key frame."""
     if codec == Codec.ADAPTIVE:
         return adaptive.worst_case_frame_bits(channels, order, key)
     return channels * count_bits(order) + groups(channels) * (codec == Codec.HUFFMAN)
@@ -38,7 +38,7 @@ def shortest_frame_bits(channels: int, settings: StreamSettings) -> int:
 
 
 def worst_case_bits_per_clock(channels: int, codec: Codec, order: int) -> float:
-    """What a lane must carry in a modulator clock."""
+    """The most bits that a lane must carry per modulator clock."""
     frame_bits = longest_marks_bits(channels) + longest_frame_bits(channels, codec, order)
     return frame_bits * FRAMING_ALLOWANCE / DECIMATION_RATIO
 

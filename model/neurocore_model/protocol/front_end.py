@@ -10,15 +10,15 @@ SELECT_BITS = (GROUP_CHANNELS - 1).bit_length()
 WEIGHT_BITS = 4
 #: The weight that leaves a channel as it is.
 UNIT_WEIGHT = 8
-#: The register map has no room for the weights of more.
+#: The register map has no room for the weights of more channels.
 MOST_WEIGHTED_CHANNELS = 512
-#: At the highest clock multiple.
+#: Converter cycles per frame at the highest clock multiple.
 MOST_FRAME_CYCLES = 511 * DECIMATION_RATIO
 
 
 class Pin(NamedTuple):
     name: str
-    #: For each converter.
+    #: The pin's width per converter.
     bits: int = 1
 
 
@@ -26,25 +26,25 @@ class Pin(NamedTuple):
 class FrontEndSpec:
     """A converter serves its channels in turns. A frame is `rounds` turns of each channel."""
 
-    #: The value of `record.front_end`. With underscores, it names the RTL file.
+    #: The value of `record.front_end`. With underscores for hyphens, it names the RTL file.
     name: str
     #: What `REC_BUILD.front_end` reports, from 0 to 15.
     number: int
-    #: The channels of one converter: 1, 8 or 16.
+    #: The number of channels that one converter serves: 1, 8 or 16.
     channels: int
     #: Cycles of the converter's clock in one turn.
     turn_cycles: int
     rounds: int
-    #: With 16, a code may differ from the one before it by 16,384 at most.
+    #: The width of a code. At 16 bits, successive codes may differ by at most 16,384.
     code_bits: int
-    #: From and to each converter's analog side.
+    #: The pins from and to each converter's analog side.
     inputs: tuple[Pin, ...]
     outputs: tuple[Pin, ...]
-    #: The fields of its register.
+    #: The fields of the front end's setup register.
     setup: tuple[Field, ...] = ()
     #: Whether each channel has a weight.
     weighted: bool = False
-    #: Further outputs of one bit, each with the number of channels that share one.
+    #: Further one-bit outputs, each with the number of channels that share one such pin.
     board_outputs: tuple[tuple[str, int], ...] = ()
     #: The orders to choose from, if the core decimates the converters' bits with a sinc filter.
     sinc_orders: tuple[int, ...] = ()

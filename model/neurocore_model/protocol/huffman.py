@@ -2,14 +2,14 @@
 
 The lengths are those of a Huffman code for weights (2/3)^|residual| from −15 to 15, with 1/32 of
 the total set aside for the escape. The distribution is our choice, and is fitted to no recording.
-They are written out because stored streams depend on them, down to how ties were broken.
+The lengths are written out because stored streams depend on them, down to how ties were broken.
 """
 
 from typing import NamedTuple
 
 
 class CodeWord(NamedTuple):
-    """The top one of the `length` bits is sent first."""
+    """A code word of `length` bits, which is sent most significant bit first."""
 
     bits: int
     length: int

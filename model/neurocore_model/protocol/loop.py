@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
-#: What one spike adds to the sum.
+#: The amount that one spike adds to the loop's running sum.
 SPIKE_WEIGHT = 1 << 24
-#: The band-pass's coefficients have this many bits below 1, and its states so many below a code.
+#: Fraction bits of the band-pass's coefficients, and of its states, which are in codes.
 COEFFICIENT_FRACTION_BITS = 15
 STATE_FRACTION_BITS = 8
 STATE_BITS = 28
-#: The band-pass works on codes as the third-order decimator gives them, whichever is built.
+#: The band-pass scales codes to the third-order decimator's unit, whichever order is built.
 FILTER_CODES_PER_STEP = 512
 BAND_BITS = 16
 SUM_BITS = 45

@@ -8,7 +8,7 @@ from .stream import DECIMATION_RATIO, codes_per_step
 #: In voltage mode: one step of amplitude, and the `vm_level` of 0 V (Haas 2019, equation 4.6).
 VOLTAGE_STEP_V = 0.25
 ZERO_VOLT_LEVEL = 32
-#: One step of `cb_level`; our choice.
+#: The current of one step of `cb_level`; our choice.
 BALANCE_STEP_A = 25e-6
 
 AMPLIFIER_SWING_V = 0.4
@@ -42,7 +42,7 @@ LFP = Band(lfp=True, modulator_hz=64_000, gains_db=(35.6, 41.6, 45.1, 47.6))
 
 #: The spike chain's gain for each `spike_gain`: a first stage of 37.8 dB, and Park's four steps.
 SPIKE_GAINS_DB = (45.4, 47.7, 54.9, 60.9)
-#: Its high-pass for each `spike_highpass`. Park 2016 gives the ends; those between are ours.
+#: The spike high-pass for each `spike_highpass`. Park 2016 gives the ends, and we chose the rest.
 SPIKE_HIGHPASS_HZ = (85.0, 160.0, 300.0, 590.0)
 
 

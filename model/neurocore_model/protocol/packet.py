@@ -48,7 +48,7 @@ def crc32_bzip2(data: bytes) -> int:
 
 
 def _announced_bytes(header: bytes) -> int | None:
-    """The length of the packet that begins with these bytes, or None if none can begin so."""
+    """The length of the packet with this header, or None if the header is not valid."""
     if len(header) < HEADER_BYTES:
         return None
     sync, description, frames, _ = _HEADER.unpack_from(header)
@@ -64,7 +64,7 @@ class Packet:
     lane: int
     frames: int
     first_sample: int
-    #: Whole words, with the padding.
+    #: The payload is a whole number of words, including its padding.
     payload: bytes = b""
     variant: int = 0
 

@@ -13,7 +13,7 @@ STIM_CODE_BITS = AMPL_AMPLITUDE.width
 CB_SHIFT_BITS = 3
 VM_LEVEL_BITS = 6
 VM_TUNE_BITS = 3
-#: These have a bit for each electrode, where the others have one for each stimulator.
+#: These pins have a bit for each electrode. The other buses have one for each stimulator.
 ELECTRODE_SWITCHES = ("stim_discharge", "stim_test_voltage", "rec_connect", "rec_reset")
 
 
@@ -36,7 +36,7 @@ class ControlInputs(NamedTuple):
 
 
 class ControlOutputs(NamedTuple):
-    """Levels of all outputs that `spi_clk` drives. The stimulators' own outputs join below."""
+    """Levels of all outputs that `spi_clk` drives. Each stimulator's own are added below."""
 
     csb_oe: int = 0
     data_o: int = 0
@@ -85,13 +85,13 @@ STIMULATOR_OUTPUTS = tuple(dict.fromkeys(n for each in _STIMULATORS for n in eac
 SUPPLY_OUTPUTS = tuple(name for each in _STIMULATORS for name in each.supply_outputs)
 if not TYPE_CHECKING:
     _names = list(ControlOutputs._fields)
-    # This place keeps the order of the released ports.
+    # Inserting them here keeps the order of the released ports.
     _names[_names.index("vm_tune") + 1 : 0] = STIMULATOR_OUTPUTS
     ControlOutputs = namedtuple("ControlOutputs", _names, defaults=[0] * len(_names))
 
 
 def control_input_widths(config: ChipConfig) -> dict[str, int]:
-    """A pin that this build does not have has the width 0."""
+    """The width of each control input. A pin that this build lacks has width 0."""
     channels = config.stim_channels
     wide = dict.fromkeys(("cb_cp1", "cb_cp2", "stim_compliance"), channels) | {
         "chip_id": 3,
@@ -101,7 +101,7 @@ def control_input_widths(config: ChipConfig) -> dict[str, int]:
 
 
 def control_output_widths(config: ChipConfig) -> dict[str, int]:
-    """A pin that this build does not have has the width 0."""
+    """The width of each control output. A pin that this build lacks has width 0."""
     spec = config.converters
     bits_per_channel = {
         "stim_code": config.stim_code_bits,
@@ -137,7 +137,7 @@ def control_output_widths(config: ChipConfig) -> dict[str, int]:
 
 
 def built(widths: dict[str, int]) -> dict[str, int]:
-    """The pins that are ports of the module, which are those with a width."""
+    """Keep only the pins with a nonzero width, which are the module's ports."""
     return {name: width for name, width in widths.items() if width}
 
 
@@ -179,7 +179,7 @@ def converter_output_widths(config: ChipConfig) -> dict[str, int]:
 
 
 def spike_input_widths(config: ChipConfig) -> dict[str, int]:
-    """From the comparators of the spike path."""
+    """The widths of the inputs from the spike path's comparators."""
     channels, analog = config.record_channels, config.spike_buffer == SpikeBuffer.ANALOG
     return {
         "sar_above": channels * config.has_spike_band,
@@ -189,7 +189,7 @@ def spike_input_widths(config: ChipConfig) -> dict[str, int]:
 
 
 def spike_output_widths(config: ChipConfig) -> dict[str, int]:
-    """To the converters of the spike path."""
+    """The widths of the outputs to the spike path's converters."""
     channels, analog = config.record_channels, config.spike_buffer == SpikeBuffer.ANALOG
     return {
         "sar_sample": int(config.has_spike_band),

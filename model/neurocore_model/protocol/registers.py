@@ -24,7 +24,7 @@ from .stream import DEFAULT_KEY_INTERVAL, GROUP_CHANNELS, Codec, Spatial
 
 REGISTER_BITS = 32
 CORE_VERSION = 2
-#: `ACCOUNT.mismatch` counts in these parts of one.
+#: `ACCOUNT.mismatch` is a fraction with this denominator.
 MISMATCH_PARTS = 256
 
 
@@ -61,8 +61,8 @@ ID = _register(
     Field("link_code", Bits(19, 18), f"the uplink: {_numbered(blocks.LinkCode)}"),
     *(Field(block.name, Bits(17 - place, 17 - place), f"the {block.title} is built")
       for place, block in enumerate(map(blocks.describe, blocks.OPTIONAL))),
-    Field("groups", Bits(12, 6), "groups of 16 recording channels"),
-    Field("stim_channels", Bits(5, 0), "stimulators"),
+    Field("groups", Bits(12, 6), "number of groups of 16 recording channels"),
+    Field("stim_channels", Bits(5, 0), "number of stimulators"),
 )  # fmt: skip
 STATUS = _register(
     "STATUS", 0x01, Access.READ_ONLY,
@@ -99,14 +99,14 @@ FAULT = _register(
     Field("balance_charge", Bits(10, 10), "balancing used up a charge budget"),
     Field("account", Bits(9, 9), "an electrode was left with too much charge"),
     Field("amplitude", Bits(8, 8), "the current would have passed its ceiling"),
-    Field("pass_charge", Bits(7, 7), "a pass reached the most charge that it may move"),
+    Field("pass_charge", Bits(7, 7), "a pass reached its limit on total charge"),
     Field("swing", Bits(6, 6), "the net charge within a pass reached its limit"),
     Field("balance_timeout", Bits(5, 5), "balancing timed out"),
     Field("compliance", Bits(4, 4), "a stimulator reached its compliance"),
     Field("rest", Bits(3, 3), "a pass came before the shortest rest was over"),
-    Field("phase_time", Bits(2, 2), "a phase reached its longest time"),
+    Field("phase_time", Bits(2, 2), "a phase reached its time limit"),
     Field("net_charge", Bits(1, 1), "a pass left too much net charge"),
-    Field("phase_charge", Bits(0, 0), "a phase reached its largest charge"),
+    Field("phase_charge", Bits(0, 0), "a phase reached its charge limit"),
 )  # fmt: skip
 TRIPPED = _register(
     "TRIPPED", 0x07, Access.READ_ONLY,
@@ -125,7 +125,7 @@ REC_BUILD = _register(
     Field("spike_buffer", Bits(16, 15),
           "0 no spike path, 1 a digital buffer, 2 an analog FIFO, 3 on the front end's codes"),
     Field("adaptive", Bits(14, 14), "the adaptive encoder is built"),
-    Field("decimator_order", Bits(13, 12), "order of the sinc filter, and so the counts' width"),
+    Field("decimator_order", Bits(13, 12), "sinc filter's order, which sets the counts' width"),
     Field("clock_multiple", Bits(8, 0), "periods of `rec_clk` in a modulator clock"),
 )  # fmt: skip
 REFUSAL = _status_register(
@@ -147,7 +147,7 @@ TRAIN_PASSES = _register(
 )  # fmt: skip
 TRAIN_PERIOD = _register(
     "TRAIN_PERIOD", 0x22, Access.STIMULATION,
-    Field("clocks", Bits(23, 0), "from the start of a pass to the next", reset=80_000, minimum=16),
+    Field("clocks", Bits(23, 0), "clocks between the starts of passes", reset=80_000, minimum=16),
 )  # fmt: skip
 BALANCE = _register(
     "BALANCE", 0x23, Access.STIMULATION,
@@ -158,7 +158,7 @@ BALANCE = _register(
 TBCB_TIMING = _register(
     "TBCB_TIMING", 0x24, Access.STIMULATION,
     Field("max_cycles", Bits(31, 16), "cycles until the time-out", reset=256, minimum=1),
-    Field("convert_ticks", Bits(15, 12), "K, the ticks of the third phase", reset=6, minimum=2),
+    Field("convert_ticks", Bits(15, 12), "K, ticks in the third phase", reset=6, minimum=2),
     Field("tick_clocks", Bits(11, 0), "clocks in a tick", reset=80, minimum=4),
 )  # fmt: skip
 DISCHARGE_TIME = _register(
@@ -172,11 +172,11 @@ FAULT_CLEAR = _register(
 TIGHT_LIMITS = _register(
     "TIGHT_LIMITS", 0x27, Access.STIMULATION,
     Field("phase_nc", Bits(31, 16), "charge per phase of `TIGHT_CHANNELS`, nC", reset=0xFFFF),
-    Field("net_nc", Bits(15, 0), "their net charge per pass, nC", reset=0xFFFF),
+    Field("net_nc", Bits(15, 0), "net charge per pass of `TIGHT_CHANNELS`, nC", reset=0xFFFF),
 )  # fmt: skip
 TIGHT_CHANNELS = _register(
     "TIGHT_CHANNELS", 0x28, Access.STIMULATION,
-    Field("channels", Bits(31, 0), "a bit for each electrode under `TIGHT_LIMITS` as well"),
+    Field("channels", Bits(31, 0), "a bit for each electrode that `TIGHT_LIMITS` also binds"),
 )  # fmt: skip
 TRIGGER = _register(
     "TRIGGER", 0x29, Access.FREE,
@@ -186,7 +186,7 @@ VOLTAGE_LOOP = _register(
     "VOLTAGE_LOOP", 0x2A, Access.STIMULATION,
     Field("calibrate", Bits(9, 9), "a pass tunes the level shifters of discharging electrodes"),
     Field("fast", Bits(8, 8), "sample three clocks before each step, not a whole period"),
-    Field("period_clocks", Bits(7, 0), "from one step of the loop to the next", reset=8, minimum=4),
+    Field("period_clocks", Bits(7, 0), "clocks between the loop's steps", reset=8, minimum=4),
 )  # fmt: skip
 AMPLITUDE_HIGH = _register(
     "AMPLITUDE_HIGH", 0x2C, Access.STIMULATION,
@@ -205,15 +205,15 @@ ACCOUNT = _guard_register(
 SWING_LIMITS = _guard_register(
     "SWING_LIMITS", 0x31, "ACCOUNT",
     Field("anodic_nc", Bits(31, 16), "most anodic net charge within a pass, nC", reset=0xFFFF),
-    Field("cathodic_nc", Bits(15, 0), "the same for the cathodic side, nC", reset=0xFFFF),
+    Field("cathodic_nc", Bits(15, 0), "most cathodic net charge in a pass, nC", reset=0xFFFF),
 )  # fmt: skip
 MIRRORED = _guard_register(
     "MIRRORED", 0x32, "ACCOUNT",
-    Field("channels", Bits(31, 0), "a bit for each electrode whose two swing limits change places"),
+    Field("channels", Bits(31, 0), "a bit for each electrode whose two swing limits are swapped"),
 )  # fmt: skip
 PASS_LIMIT = _guard_register(
     "PASS_LIMIT", 0x33, "ACCOUNT",
-    Field("moved_nc", Bits(19, 0), "charge of all phases of a pass together, nC", reset=0xFFFFF),
+    Field("moved_nc", Bits(19, 0), "total charge of all phases of a pass, nC", reset=0xFFFFF),
 )  # fmt: skip
 BALANCE_BUDGET = _guard_register(
     "BALANCE_BUDGET", 0x34, "ACCOUNT",
@@ -249,11 +249,11 @@ HISTORY_REGISTERS = (
 
 REC_RUN = _register(
     "REC_RUN", 0x40, Access.FREE,
-    Field("run", Bits(0, 0), "record and send"),
+    Field("run", Bits(0, 0), "1 records and sends packets"),
 )  # fmt: skip
 REC_CHANNELS = _register(
     "REC_CHANNELS", 0x41, Access.RECORDING,
-    Field("channels", Bits(10, 0), "send the first so many channels, at most all that are built",
+    Field("channels", Bits(10, 0), "channels sent, from channel 0 on; at most all that are built",
           reset=16, minimum=1, maximum=MAX_RECORD_CHANNELS),
 )  # fmt: skip
 REC_CODEC = _register(
@@ -265,7 +265,7 @@ REC_CODEC = _register(
 )  # fmt: skip
 REC_KEY_INTERVAL = _register(
     "REC_KEY_INTERVAL", 0x43, Access.RECORDING,
-    Field("frames", Bits(14, 0), "from one key frame to the next",
+    Field("frames", Bits(14, 0), "frames from one key frame to the next",
           reset=DEFAULT_KEY_INTERVAL, minimum=1),
 )  # fmt: skip
 REC_FIRST_SAMPLE = _register(
@@ -285,8 +285,8 @@ SPIKE_SETUP = _register(
     Field("window", Bits(22, 16), "samples in a snippet",
           reset=_SPIKES.window, minimum=SHORTEST_WINDOW, maximum=LONGEST_WINDOW),
     Field("highpass", Bits(11, 10), "corner of the high-pass: 85, 160, 300 or 590 Hz", reset=2),
-    Field("gain", Bits(9, 8), "45.4, 47.7, 54.9 or 60.9 dB", reset=2),
-    Field("lag", Bits(6, 4), "of the energy operator, in samples",
+    Field("gain", Bits(9, 8), "spike gain: 45.4, 47.7, 54.9 or 60.9 dB", reset=2),
+    Field("lag", Bits(6, 4), "lag of the energy operator, in samples",
           reset=_SPIKES.lag, minimum=1, maximum=LONGEST_LAG),
     Field("tracking", Bits(2, 2), "the thresholds follow each channel's noise"),
     Field("detector", Bits(1, 1), "0 two thresholds, 1 the energy operator"),
@@ -294,9 +294,9 @@ SPIKE_SETUP = _register(
 )  # fmt: skip
 SPIKE_LEVELS = _register(
     "SPIKE_LEVELS", 0x51, Access.RECORDING,
-    Field("upper", Bits(15, 8), "in codes, or eighths of the tracked median; 0 detects nothing",
+    Field("upper", Bits(15, 8), "threshold in codes, or eighths of the tracked median; 0 is off",
           reset=_SPIKES.upper),
-    Field("lower", Bits(7, 0), "the same for negative samples", reset=_SPIKES.lower),
+    Field("lower", Bits(7, 0), "threshold for negative samples, like `upper`", reset=_SPIKES.lower),
 )  # fmt: skip
 SPIKE_RATES = _register(
     "SPIKE_RATES", 0x52, Access.RECORDING,
@@ -305,34 +305,34 @@ SPIKE_RATES = _register(
 )  # fmt: skip
 SPIKE_FILTER = _register(
     "SPIKE_FILTER", 0x53, Access.RECORDING,
-    Field("shift", Bits(19, 16), "a spike code is 2 to this power of the front end's codes"),
+    Field("shift", Bits(19, 16), "one spike code is 2^shift codes of the front end"),
     Field("leak", Bits(LEAK_BITS - 1, 0), "share that the high-pass loses in a sample, in 1,024ths",
           reset=92, minimum=1),
 )  # fmt: skip
 SPIKE_MODES = tuple(
     _register(
         f"SPIKE_MODES_{group}", 0x80 + group, Access.RECORDING,
-        Field("modes", Bits(31, 0), "two bits a channel: 0 off, 1 raw, 2 epochs, 3 rates. "
+        Field("modes", Bits(31, 0), "two bits a channel: 0 off, 1 raw, 2 snippets, 3 rates. "
               "Each further group of 16 has the next address"),
     )
     for group in range(MAX_RECORD_CHANNELS // GROUP_CHANNELS)
 )  # fmt: skip
 LOOP_SETUP = _register(
     "LOOP_SETUP", 0x58, Access.RECORDING,
-    Field("hold_off", Bits(31, 16), "frames after a stimulation in which nothing counts",
+    Field("hold_off", Bits(31, 16), "frames after a stimulation that the loop ignores",
           reset=_LOOP.hold_off, minimum=1),
     Field("channel", Bits(15, 6), "the recording channel that is watched"),
-    Field("shift", Bits(5, 2), "the mean is over 2 to the power of this many frames"),
+    Field("shift", Bits(5, 2), "the mean is taken over 2^shift frames"),
     Field("source", Bits(1, 0), "0 off, 1 spikes, 2 band power", maximum=LoopSource.BAND_POWER),
 )  # fmt: skip
 LOOP_THRESHOLD = _register(
     "LOOP_THRESHOLD", 0x59, Access.RECORDING,
-    Field("threshold", Bits(31, 0), "the mean that triggers", reset=_LOOP.threshold, minimum=1),
+    Field("threshold", Bits(31, 0), "mean that fires the loop", reset=_LOOP.threshold, minimum=1),
 )  # fmt: skip
 LOOP_BAND = _register(
     "LOOP_BAND", 0x5A, Access.RECORDING,
-    Field("frequency", Bits(31, 16), "f of the band-pass, times 32,768"),
-    Field("damping", Bits(15, 0), "its q, times 32,768"),
+    Field("frequency", Bits(31, 16), "frequency coefficient f of the band-pass, times 32,768"),
+    Field("damping", Bits(15, 0), "damping coefficient q of the band-pass, times 32,768"),
 )  # fmt: skip
 _WEIGHTS_IN_A_REGISTER = REGISTER_BITS // WEIGHT_BITS
 WEIGHTS = tuple(
@@ -349,10 +349,10 @@ ARRAYS = (SPIKE_MODES, WEIGHTS)
 
 SPIKE_REGISTERS = (SPIKE_SETUP, SPIKE_LEVELS, SPIKE_RATES)
 LOOP_REGISTERS = (LOOP_SETUP, LOOP_THRESHOLD, LOOP_BAND)
-#: These say which build a chip is.
+#: These registers identify the chip's build.
 IDENTITY = (ID, REC_BUILD)
 _OF_BLOCKS = tuple(register for block in blocks.all_blocks() for register in block.registers)
-# A block's registers stand under their names here too, where users' programs look for them.
+# Also expose each block's registers by name in this module, where users' programs look for them.
 globals().update({register.name: register for register in _OF_BLOCKS})
 
 _COMMON = (
@@ -385,17 +385,17 @@ def of_front_end(front_end: FrontEndSpec, channels: int) -> tuple[Register, ...]
 
 
 def array_of(register: Register) -> tuple[Register, ...]:
-    """Those that repeat it, from the first; or only itself."""
+    """The whole array that `register` belongs to, or just `register` if it is in none."""
     return next((array for array in ARRAYS if register in array), (register,))
 
 
 def lock_of(register: Register) -> Register | None:
-    """The register whose field `locked` holds `register`, if there is one."""
+    """The register whose field `locked` write-protects `register`, if there is one."""
     return next((each for each in REGISTERS if each.name == register.lock), None)
 
 
 def built(config: ChipConfig, version: int = CORE_VERSION) -> tuple[Register, ...]:
-    """The registers of this build. The others' addresses are unknown to it."""
+    """The registers of this build. The chip treats all other addresses as unknown."""
     missing = [each for each in _OF_BLOCKS if not any(each in b.registers for b in config.blocks)]
     missing += [] if config.stim.has_wide_codes else [AMPLITUDE_HIGH]
     missing += [] if config.stim.body_v else [ATTENUATOR_LIMIT]

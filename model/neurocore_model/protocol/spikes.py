@@ -18,24 +18,24 @@ MODULATOR_CLOCKS_IN_25_SAMPLES = 64
 PREAMBLE_SAMPLES = 16
 SHORTEST_WINDOW, LONGEST_WINDOW = 32, 100
 LONGEST_LAG = 4
-#: The tracked median has this many bits below one code, and the detectors use the top four.
+#: Fraction bits of the tracked median. The detectors use only the top four of them.
 MEDIAN_FRACTION_BITS = 14
 LEVEL_FRACTION_BITS = 4
-#: The median at a start, in codes. A threshold is its field times the median over this.
+#: The median at the start, in codes. A threshold is its field times the median, divided by this.
 FIRST_MEDIAN = 8
-#: The tracker's step halves at this sample, and again at each doubling of it, so many times.
+#: The tracker's step halves at sample 32, and at each doubling of the count, 10 times in all.
 FIRST_GEAR_CHANGE, GEAR_CHANGES = 32, 10
-#: Samples from a start in which a tracked threshold detects nothing.
+#: A tracked threshold detects nothing for this many samples after the start.
 SETTLING_SAMPLES = 256
 #: median(|x|) over σ for Gaussian noise (Park 2016, equation 4-9).
 MEDIAN_PER_SIGMA = 0.6745
 
-#: The high-pass on a front end's codes: the bits of its leak, and of its state below one code.
+#: The high-pass on a front end's codes: the width of its leak, and its state's fraction bits.
 LEAK_BITS, FILTER_FRACTION_BITS = 10, 8
 
 RATE_BITS = 8
 SERIAL_BITS = 32
-#: An epoch's channel and serial number.
+#: The words that hold a snippet's channel and serial number.
 EPOCH_PREFIX_WORDS = 3
 RAW_TARGET_WORDS = 128
 RAW_FIFO_WORDS = 1024
@@ -82,11 +82,11 @@ class SpikePart(IntEnum):
 class SpikeSettings:
     """What the host set in the spike registers."""
 
-    #: One for each channel that is sent.
+    #: One mode for each channel that is sent.
     modes: tuple[SpikeMode, ...]
     detector: Detector = Detector.THRESHOLD
     tracking: bool = True
-    #: 53 is 4.5 σ.
+    #: The thresholds, in eighths of the tracked median. 53 is 4.5 σ.
     upper: int = 53
     lower: int = 53
     lag: int = 2
@@ -121,5 +121,5 @@ def shortest_period_clocks(lane_channels: int, buffer: SpikeBuffer) -> int:
 
 
 def epoch_slots(lane_channels: int) -> int:
-    """Epochs that a lane can hold, from their detection until they have left."""
+    """How many snippets a lane can hold between their detection and their transmission."""
     return 32 if lane_channels <= 32 else 64

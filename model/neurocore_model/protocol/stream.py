@@ -10,7 +10,7 @@ LANE_CHANNELS = 128
 
 DECIMATION_RATIO = 32
 DECIMATOR_ORDERS = (2, 3)
-#: These three are for order 2. The Huffman codec sees the top 11 bits of any count.
+#: The next three constants are for order 2. The Huffman codec sees the top 11 bits of any count.
 COUNT_BITS = 11
 COUNT_MAX = DECIMATION_RATIO**2
 #: The count of a modulator that tracks a constant input.
@@ -68,7 +68,7 @@ class Flag(IntFlag):
 
 
 class Spatial(IntEnum):
-    """Which channel of its group a channel is subtracted from (Park 2016, figure 4-6)."""
+    """The channel of its group that a channel is subtracted from (Park 2016, figure 4-6)."""
 
     NONE = 0
     ADJACENT = 1
@@ -86,18 +86,18 @@ class StreamSettings:
     key_interval: int = DEFAULT_KEY_INTERVAL
     first_sample: int = 0
     order: int = 2
-    #: Codes are modular in so many bits, from `lowest_code` up.
+    #: Codes wrap round within `code_bits` bits, and the lowest is `lowest_code`.
     code_bits: int = CODE_BITS
     lowest_code: int = -(1 << CODE_BITS - 1)
 
     @property
     def raw_bits(self) -> int:
-        """The raw codec sends no more of a count than a code has."""
+        """Bits per count in the raw codec, which sends no more bits than a code has."""
         return min(self.code_bits, count_bits(self.order))
 
     @property
     def lanes(self) -> int:
-        """Lanes that carry packets."""
+        """The number of lanes that carry packets."""
         return -(-self.channels // LANE_CHANNELS)
 
     def lane_slice(self, lane: int) -> slice:

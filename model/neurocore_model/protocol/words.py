@@ -26,7 +26,7 @@ HEADER_DIVIDER = Bits(9, 7)
 HEADER_COUNT = Bits(6, 0)
 FOOTER_CRC = Bits(9, 0)
 CRC10_POLYNOMIAL = 0x233
-#: Every entry with the longest time and the largest divider.
+#: The length of a full table in which every entry has the longest time and the largest divider.
 LONGEST_TABLE_CLOCKS = TABLE_ENTRIES * 127 * 8
 
 # Data words
@@ -72,7 +72,7 @@ class PackageType(IntEnum):
     LIMITS = 9
 
 
-#: The number of data words that each package may have.
+#: The number of data words that each command may have.
 DATA_WORDS = {
     PackageType.TIMING: range(1, 128),
     PackageType.AMPL: range(1, 128),
@@ -98,7 +98,7 @@ class DduState(IntEnum):
 
 
 class Refusal(IntEnum):
-    """The values of `REFUSAL.reason`. Of several reasons that apply, the lowest is given."""
+    """The values of `REFUSAL.reason`. If several reasons apply, the chip gives the lowest."""
 
     NONE = 0
     WRONG_LENGTH = 1

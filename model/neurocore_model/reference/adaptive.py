@@ -33,7 +33,7 @@ _WORDS = np.array([[*words, *[ESCAPE] * (_QUOTIENTS.max() - len(words))] for wor
 
 
 class AdaptiveEncoder:
-    """Encodes the frames that one lane sends. Its first frame counts as a key frame."""
+    """Encodes the frames that one lane sends. The first frame counts as a key frame."""
 
     def __init__(self, channels: int, order: int) -> None:
         if not 1 <= channels <= LANE_CHANNELS:

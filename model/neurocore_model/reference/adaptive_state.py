@@ -1,4 +1,4 @@
-"""What both ends of the adaptive codec learn in step, as kernels for their loops.
+"""The state that the adaptive encoder and decoder both learn, and the kernels that update it.
 
 For each frame call `begin_frame`; for each channel in order `predict`, `choose_code` and `record`;
 and then `end_frame`. All work that does not wait for the channel before is done for the whole frame
@@ -45,7 +45,7 @@ _BYTE_LENGTHS = np.array([value.bit_length() for value in range(256)], np.int64)
 
 
 class Format(NamedTuple):
-    """What follows from the decimator's order."""
+    """The constants that follow from the decimator's order."""
 
     count_bits: int
     idle: int
@@ -71,7 +71,7 @@ def format_of(order: int) -> Format:
 
 @kernel
 def _bit_length(value: int) -> int:
-    """For values below 2¹⁶."""
+    """`int.bit_length` for compiled code, for values below 2¹⁶."""
     low_bits = 8 if value >> 8 else 0
     return int(_BYTE_LENGTHS[value >> low_bits & 0xFF] + low_bits)
 

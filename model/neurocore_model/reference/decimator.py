@@ -14,7 +14,7 @@ def require_columns(name: str, array: NDArray[np.integer], channels: int) -> Non
 
 
 def sinc_weights(order: int) -> NDArray[np.int64]:
-    """Row j weighs a frame's bits for the count j frames later."""
+    """The filter's weights. Row j weights a frame's bits for the count j frames later."""
     response = np.ones(1, np.int64)
     for _ in range(order):
         response = np.convolve(response, np.ones(DECIMATION_RATIO, np.int64))

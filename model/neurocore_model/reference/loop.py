@@ -27,7 +27,7 @@ _LARGEST_OUTPUT = (1 << BAND_BITS - 1) - 1
 
 
 class Firing(NamedTuple):
-    """The first clocks in which the pins are high. Both fall a modulator clock after the second."""
+    """The first clock in which each pin is high. Both fall a modulator clock after the trigger."""
 
     wake_clock: int
     trigger_clock: int
@@ -51,9 +51,9 @@ class BandPass:
 class LoopReference:
     """The loop in one recording, whose first clock is 0.
 
-    It keeps only the input that `advance` has not yet passed, and ignores that of the source that
-    is not chosen. Nothing fires once `mod_run` is low: if that is so from clock E on, the last call
-    is `advance(E + 1)`.
+    It keeps only the input that `advance` has not yet passed, and ignores input from the source
+    that is not chosen. Nothing fires once `mod_run` is low. If it is low from clock E on, the last
+    call is `advance(E + 1)`.
     """
 
     def __init__(
@@ -86,7 +86,7 @@ class LoopReference:
         self._inputs = np.zeros(0, np.int64)
         self._stimulating = False
         self._changes: deque[tuple[int, bool]] = deque()
-        # The sum and the count are those in `_clock`. `loop_wake` is high before `_wake_end`.
+        # `_sum` and `_count` hold in clock `_clock`. `loop_wake` is high before `_wake_end`.
         self._clock, self._sum, self._count, self._wake_end = 0, 0, settings.hold_off, 0
 
     @property
@@ -108,7 +108,7 @@ class LoopReference:
             self._add_inputs(flags * np.int64(SPIKE_WEIGHT))
 
     def set_stimulating(self, clock: int, level: bool) -> None:
-        """`level` holds from `clock` on. Say so before `advance` has passed that clock."""
+        """Set `stimulating` to `level` from `clock` on. Call this before `advance` passes it."""
         earliest = self._changes[-1][0] if self._changes else self._clock
         if clock < earliest:
             raise ValueError(f"stimulating cannot change in clock {clock}: {earliest} has passed")
@@ -207,7 +207,7 @@ def _run_until_firing(
         frame_end = clock + frame_clocks - 1 - clock % frame_clocks
         input_clock = input_clocks[used] if used < len(inputs) else stop_clock
         if not fires:
-            # The edges that are skipped do nothing that the next one does not do as well.
+            # Skipping edges is safe, since the next edge does all that they would do.
             clock = min(frame_end, input_clock, stop_clock - 1)
         if clock == frame_end:
             total += -total >> shift

@@ -30,7 +30,7 @@ def overloads(bits: NDArray[np.uint8]) -> NDArray[np.bool_]:
 
 
 def mark_bits(flags: NDArray[np.uint8], pulses: int) -> NDArray[np.uint8]:
-    """What precedes one frame in a marked packet; `flags` are those of the lane's channels."""
+    """The bits before a frame in a marked packet. `flags` has one for each channel of the lane."""
     if not flags.any():
         return np.zeros(1, np.uint8)
     bits = [1, int(flags[0] & Flag.STIMULATION != 0), *_optional_mask(pulses, DECIMATION_RATIO)]

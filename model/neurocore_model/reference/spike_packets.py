@@ -1,7 +1,7 @@
 """The SPIKES packets that one lane sends for one recording.
 
 The slots and FIFOs are not modelled: the caller says what the chip dropped. Nor is the order among
-epochs, raw and rates, which depends on when the link is free.
+snippet, raw and rate packets, which depends on when the link is free.
 """
 
 import struct
@@ -24,7 +24,7 @@ from ..protocol.spikes import (
 from ..protocol.stream import LANE_CHANNELS, SAMPLE_INDEX_BITS, PacketKind
 from .decimator import require_columns
 
-#: An epoch's channel and serial number.
+#: A snippet's channel and serial number.
 EPOCH_PREFIX = struct.Struct(">HI")
 
 
@@ -36,7 +36,7 @@ class LaneSource:
             raise ValueError(f"{len(settings.modes)} channels use no lane {lane}")
         self.settings = settings
         self.lane = lane
-        #: Those that were fed or dropped so far.
+        #: The number of periods that have been fed or dropped so far.
         self.periods = 0
 
     def start_packet(self) -> Packet:
@@ -62,7 +62,7 @@ class EpochPackets(LaneSource):
     def __init__(self, settings: SpikeSettings, lane: int) -> None:
         super().__init__(settings, lane)
         self.columns = self._columns(SpikeMode.EPOCHS)
-        #: Serial numbers given out, without the wrap.
+        #: The number of serial numbers given out. This count does not wrap.
         self.serials = 0
         self._open: deque[_OpenEpoch] = deque()
         #: The codes of the periods just before `periods`.
@@ -74,7 +74,7 @@ class EpochPackets(LaneSource):
         detections: NDArray[np.bool_],
         dropped: NDArray[np.bool_] | None = None,
     ) -> list[Packet]:
-        """The epochs that these periods complete. `dropped` marks detections that found no slot."""
+        """The snippets that these periods complete. `dropped` marks detections with no slot."""
         rows, channels = np.nonzero(detections[:, self.columns])
         for row, channel in zip(rows.tolist(), channels.tolist(), strict=True):
             if self.periods + row < PREAMBLE_SAMPLES:
@@ -91,7 +91,7 @@ class EpochPackets(LaneSource):
         return packets
 
     def stop(self) -> list[Packet]:
-        """The epochs that the end cuts short."""
+        """The snippets that the end of the recording cuts short."""
         return [self._close(self._open.popleft()) for _ in range(len(self._open))]
 
     def end_packet(self) -> Packet:
@@ -197,7 +197,7 @@ class SpikePacketizer:
     ) -> list[Packet]:
         """`codes`, `detections` and `dropped_epochs` are periods × all channels that are sent.
 
-        The other two have a flag for each period. A rate window's is that of its last period.
+        The other two arrays have a flag per period. A rate window takes its last period's flag.
         """
         require_columns("codes", codes, len(self.settings.modes))
         for name, flags, shape in (

@@ -27,18 +27,18 @@ class AdiabaticRails:
 class Energy:
     """One electrode's account. A ratio is 0 while there is nothing to divide by."""
 
-    #: From the rails into the electrode and the tissue.
+    #: The energy from the rails into the electrode and the tissue.
     provided_j: float
-    #: From the rails into the current source.
+    #: The energy from the rails into the current source.
     wasted_j: float
-    #: From the electrode back into the supply.
+    #: The energy from the electrode back into the supply.
     replenished_j: float
     net_j: float
     #: What ideal sources take from rails fixed at the electrode's highest and lowest voltage.
     fixed_rail_j: float
     efficiency_factor: float
     efficiency_factor_without_replenishing: float
-    #: The charge led back to the supply over that taken from the rails.
+    #: The ratio of the charge returned to the supply to the charge taken from the rails.
     charge_returned: float
 
 

@@ -50,7 +50,7 @@ class OutputStage:
         return source
 
     def at_electrodes(self, sources: LcuPins) -> LcuPins:
-        """The same pins, with a bit for each electrode in the pins that work its switches."""
+        """Convert the pins that work the electrodes' switches from per source to per electrode."""
         return sources
 
 
@@ -61,7 +61,7 @@ class Meter(Protocol):
 
 
 class StimulatorModel:
-    #: The class of the reference.
+    #: The class of the output stage's reference model.
     stage: type[OutputStage] = OutputStage
     #: The size of each of the DAC's cells, in steps of current.
     cell_steps: tuple[int, ...] = tuple(1 << bit for bit in range(STIM_CODE_BITS))

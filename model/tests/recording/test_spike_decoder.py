@@ -101,7 +101,7 @@ def test_serial_numbers_wrap(read_epochs):
 def test_the_total_in_end_counts_the_last_epochs(read_epochs):
     report = read_epochs([packet(START, 0), epoch(90, 1), epoch(200, 4), end(400, 7)]).report
     assert (report.epochs, report.lost_epochs, report.complete) == (2, 5, True)
-    assert report.warnings == ["5 of 7 spike epochs were lost"]
+    assert report.warnings == ["5 of 7 spike snippets were lost"]
 
 
 @pytest.mark.parametrize(

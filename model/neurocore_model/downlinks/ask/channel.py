@@ -14,7 +14,7 @@ _MAY_BE_ZERO = ("depth", "noise_v", "diode_v", "hysteresis_v")
 
 
 class Received(NamedTuple):
-    """At each rise of `spi_clk`."""
+    """The circuit's nodes at each rising edge of `spi_clk`."""
 
     tank_v: NDArray[np.float64]
     detector_v: NDArray[np.float64]
@@ -32,7 +32,7 @@ class AskChannel:
     carrier_v: float = 1.1
     #: The share of its amplitude that the carrier loses in a low half.
     depth: float = 0.1
-    #: On the tank's amplitude, rms, with one pole at `noise_hz`.
+    #: The rms noise on the tank's amplitude, which has one pole at `noise_hz`.
     noise_v: float = 5e-3
     noise_hz: float = 1e6
     diode_v: float = 0.3
@@ -40,7 +40,7 @@ class AskChannel:
     attack_s: float = 50e-9
     decay_s: float = 2e-6
     mean_s: float = 20e-6
-    #: The slicer turns over when the detector is so far past the mean.
+    #: The slicer switches when the detector is this far past the mean.
     hysteresis_v: float = 5e-3
 
     def __post_init__(self) -> None:

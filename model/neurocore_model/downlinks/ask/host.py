@@ -1,4 +1,4 @@
-"""The host's end of the ASK downlink: packages to frames, and frames to the carrier's keying."""
+"""The host's end of the ASK downlink: commands to frames, and frames to the carrier's keying."""
 
 from collections.abc import Iterable, Sequence
 
@@ -11,11 +11,11 @@ from ...protocol.words import SPI_CLOCK_HZ, WORD_BITS
 #: One level in each element: 1 for the full carrier.
 Levels = NDArray[np.uint8]
 
-#: The keying and the circuit take so many steps in a clock of the chip.
+#: Time steps of the keying and the circuit per clock of the chip.
 STEPS_PER_CLOCK = 4
 STEP_S = 1 / (STEPS_PER_CLOCK * SPI_CLOCK_HZ)
 HALF_S = ask.HALF_CLOCKS / SPI_CLOCK_HZ
-#: The full carrier follows each frame. That is a code violation, and so its end.
+#: The full carrier follows each frame. This violates the line code, and so ends the frame.
 REST_HALVES = 4
 
 
@@ -28,7 +28,7 @@ def group(value: int) -> list[int]:
 
 
 def frame(identifier: int, *packages: Iterable[int]) -> list[int]:
-    """The halves of a frame. After damage, none of its later packages takes effect."""
+    """The half bits of a frame. If it is damaged, no command after the damage takes effect."""
     words = [half for package in packages for word in package for half in group(word)]
     return _frame(ask.WORDS_DELIMITER, group(identifier) + words)
 

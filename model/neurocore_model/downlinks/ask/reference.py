@@ -13,7 +13,7 @@ _IDLE = (1, 0)
 
 
 class AskReference:
-    """It starts at falling edge 0, which releases reset."""
+    """The reference of the ASK receiver. It starts at falling edge 0, which releases reset."""
 
     def __init__(self) -> None:
         #: `ask_csb` and `ask_data`, since the latest falling edge.
@@ -29,7 +29,7 @@ class AskReference:
         self._sending = False
 
     def clock(self, envelope: int, identifier: int, csb_i: int) -> None:
-        """A rise with these inputs, and the falling edge after it."""
+        """Run a rising edge with these inputs, and the falling edge after it."""
         self._edge += 1
         has_room = self._waiting is None and not self._sending
         if self._waiting is not None and csb_i and self._edge % SLOTS == HOST_ID:
@@ -83,7 +83,7 @@ class Selection(NamedTuple):
 
 
 def selections(csb: ArrayLike, data: ArrayLike) -> list[Selection]:
-    """From the pins' levels after each falling edge."""
+    """Find the words and breaks, given the pins' levels after each falling edge."""
     levels = np.asarray(data, np.uint8)
     edges = np.flatnonzero(np.diff(np.asarray(csb, np.int8), prepend=1, append=1)).tolist()
     return [

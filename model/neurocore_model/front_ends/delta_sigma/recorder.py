@@ -22,7 +22,7 @@ from .modulator import MODULATOR_DELAY_CLOCKS, Bits, modulate
 def chain_delay_s(band: Band, afe_lowpass: int, order: int = 2) -> float:
     """Decoded sample m shows the input at time m / sample rate − this, with step 0 at time 0.
 
-    It holds well above the high-pass corner and well below the low-pass corner.
+    The delay holds well above the high-pass corner and well below the low-pass corner.
     """
     lowpass = Lowpass.design(band, afe_lowpass, step_rate_hz(band))
     # A code is the mean over the frame that begins at its nominal time, so it looks ahead.
@@ -33,7 +33,7 @@ def chain_delay_s(band: Band, afe_lowpass: int, order: int = 2) -> float:
 
 
 class ModulatorRecorder(Recorder):
-    """The samples are bits, with `STEP_CLOCKS` rows for each step and 1 for up."""
+    """The Δ-ΔΣ recorder. Its samples are bits, `STEP_CLOCKS` rows per step, where 1 means up."""
 
     amplifier = Amplifier()
 

@@ -25,14 +25,14 @@ from ...protocol.spikes import SAR_MIDDLE, SPIKE_RATE_HZ
 #: The chain is solved twice a sample, so that what lies above 12.5 kHz aliases as it should.
 SOURCE_RATE_HZ = 2 * SPIKE_RATE_HZ
 FIRST_STAGE_LOWPASS_HZ = 9e3
-#: What takes the converter from 8 effective bits to the 7.81 of Park 2016, section 4.5.1.
+#: The noise that takes the converter from 8 effective bits to 7.81 (Park 2016, section 4.5.1).
 CONVERTER_NOISE_CODES = math.sqrt((4 ** (8 - 7.81) - 1) / 12)
 
 _STEP_RATE_HZ = round(step_rate_hz(nominal.LFP))
 
 
 class SpikeRecorder(Recorder):
-    """The samples are codes, and the steps are those of the LFP band.
+    """The spike band's recorder. Its samples are codes, and its steps match the LFP band's.
 
     A step holds the samples that are taken within it, which are three or four. A code is the
     highest trial code that a channel's comparator will find its held sample at or above.
@@ -58,7 +58,7 @@ class SpikeRecorder(Recorder):
             lowpass=Lowpass.first_order(FIRST_STAGE_LOWPASS_HZ, SOURCE_RATE_HZ),
         )
         leak = highpass_leak(nominal.SPIKE_HIGHPASS_HZ[pins.spike_highpass], SOURCE_RATE_HZ)
-        # In steps of time this high-pass has a gain of 1 / (1 − leak / 2) in its pass band.
+        # In discrete time, this high-pass has a gain of 1 / (1 − leak / 2) in its pass band.
         gain = 10 ** (nominal.SPIKE_GAINS_DB[pins.spike_gain] / 20) / first_gain * (1 - leak / 2)
         gains = np.full(len(first.gains), gain)
         second = Chain(gains, first.in_reset, 1.0, leak, math.inf, 0.0, UNFILTERED)

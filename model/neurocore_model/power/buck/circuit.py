@@ -24,14 +24,14 @@ _FEWEST_STEPS = 8
 
 @dataclass(frozen=True)
 class BuckParts:
-    """Park's values, but for the last five."""
+    """The converter's components. The values are Park's, except for the last five."""
 
     supply_v: float = NOMINAL_SUPPLY_V
     inductor_h: float = 6.8e-6
     capacitor_f: float = 1.2e-6
     inductor_ohm: float = 1.0
     capacitor_ohm: float = 1.0
-    #: Of one unit. Park's 1.15 and 0.9 Ω are read as those of the whole array.
+    #: The resistance of one unit. We read Park's 1.15 and 0.9 Ω as values for the whole array.
     pmos_ohm: float = 1.15 * TAPS
     nmos_ohm: float = 0.9 * TAPS
     unit_f: float = 550e-15
@@ -60,13 +60,13 @@ class BuckParts:
 
 @dataclass(slots=True)
 class Energy:
-    """Of one switching cycle."""
+    """The energies of one switching cycle."""
 
     supplied_j: float = 0.0
     delivered_j: float = 0.0
-    #: In the transistors, their body diodes, the inductor and the capacitor.
+    #: The loss in the transistors, their body diodes, the inductor and the capacitor.
     conduction_j: float = 0.0
-    #: The units' capacitance, the delay cells, and the overlap as the PMOS turns off.
+    #: The loss in the units' capacitance, the delay cells, and the overlap as the PMOS turns off.
     switching_j: float = 0.0
     bias_j: float = 0.0
 
@@ -90,9 +90,9 @@ class BuckCircuit:
         depth = int(self.parts.comparator_cycles) + 1
         self._latched_v = deque([start_v] * depth, depth)
         self.energy = Energy()
-        #: Of the PMOS and the NMOS in the last cycle.
+        #: How long the PMOS and the NMOS were on in the last cycle.
         self.on_times_s = {"pmos": 0.0, "nmos": 0.0}
-        #: Of the last cycle, after each step: its time, the inductor's current and the output.
+        #: The time, the inductor's current and the output after each step of the last cycle.
         self.waveform: list[tuple[float, float, float]] = []
         self._load_siemens = self._now_s = 0.0
 
@@ -110,7 +110,7 @@ class BuckCircuit:
         }
 
     def cycle(self, load_a: float, *, buck_taps: int, buck_units: int, buck_lock: int) -> None:
-        """From one rising edge to the next, with the pins as that edge has set them."""
+        """Run from one rising edge to the next, with the pins as the first edge has set them."""
         if not 0 <= load_a <= 0.1:
             raise ValueError(f"the load is 0 to 0.1 A, not {load_a} A")
         taps, units = buck_taps.bit_length(), buck_units.bit_count()

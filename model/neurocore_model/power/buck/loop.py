@@ -59,7 +59,7 @@ class Run:
         return [int(cycle) + 1 for cycle in np.flatnonzero(np.diff(self["lock"]) > 0)]
 
     def limit_cycle(self) -> tuple[float, float]:
-        """Volts from peak to peak, and hertz, of the two periods before the first hand-over."""
+        """Peak-to-peak volts and frequency over the two periods before the first hand-over."""
         before_v = self["sampled_v"][: self.hand_overs[0] if self.hand_overs else 0]
         crossings = np.flatnonzero(np.diff(before_v > REFERENCE_V))
         if len(crossings) < 5:

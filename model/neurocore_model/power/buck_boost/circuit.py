@@ -12,24 +12,24 @@ from ...protocol.blocks.buck_boost import BOOST, CLOCK_HZ, RAILS, THRESHOLDS
 from ..rectifier_tank import Tank, conduct, require_positive
 
 TANK = Tank(henries=60.3e-9, quality=10.9)
-#: Of each rail, from ground.
+#: Each rail's voltage from ground, and its capacitance.
 RAIL_V, RAIL_F = 0.4, 500e-12
-#: The gates' own supply. Above it, the source expects breakdown.
+#: The gates' own supply voltage. Ha expects breakdown above it.
 HIGHEST_PEAK_V = 1.2
 _HALF_CYCLES = 9
 _HALF_CYCLE_S = 1 / (CLOCK_HZ * _HALF_CYCLES)
 _FLYING_F, _SAMPLING_F, _FLOATING_F = 22e-12, 3e-12, 1.2e-12
-#: The sum of what the source gives for the feedback and the arbiter.
+#: The sum of the currents that Ha gives for the feedback and the arbiter.
 _QUIESCENT_A = 4e-6
-# The rest are ours.
-#: For b1, b2 and b3.
+# We chose the remaining values.
+#: The resistances of the switch's segments b1, b2 and b3.
 _SEGMENT_OHMS = (250.0, 250.0, 125.0)
 _DETECTOR_S = 2e-6
 #: The integrator's output runs from -1 to 1. It moves the comparator's level by up to `_TRIM_V`,
 #: and cancels from 70 to 100 % of the threshold of the boost's diodes.
 _INTEGRATOR_PER_V_S, _TRIM_V = 2e6, 0.03
 _DIODE_THRESHOLD_V, _FLOATING_LEAK_S = 0.45, 100e-6
-#: Of the charge that the flying capacitor could move in a cycle, what its diodes let through.
+#: The share that the flying capacitor's diodes pass of the charge that it could move in a cycle.
 _PUMP_SHARE = 0.5
 
 # Rows of the state, with a column for each rail. The negative rail is held as its magnitude.
@@ -39,7 +39,7 @@ _PEAK, _ENVELOPE, _TURN, _LOW = range(4)
 
 @dataclass(frozen=True)
 class BuckBoostParameters:
-    """What the source does not give."""
+    """The parameters that Ha does not give."""
 
     #: The tank's amplitudes at which the mode rises.
     thresholds_v: tuple[float, ...] = (0.42, 0.55, 0.72, 0.94)
@@ -55,7 +55,7 @@ class BuckBoostParameters:
 
 
 class BuckBoostCircuit:
-    """Starts with an empty tank and rails."""
+    """The rectifier's circuit, which starts with an empty tank and empty rails."""
 
     def __init__(self, parameters: BuckBoostParameters | None = None) -> None:
         own = parameters or BuckBoostParameters()
@@ -63,12 +63,12 @@ class BuckBoostCircuit:
         self._thresholds_v = np.array([rising_v, rising_v * (1 - own.hysteresis)])
         self._rails, self._tank = np.zeros((4, RAILS)), np.zeros(4)
         self._constants = TANK.farads, TANK.recovery
-        #: What it now shows the arbiter.
+        #: The levels of the arbiter's inputs.
         self.pins = {"buck_boost_above": 0, "buck_boost_low": 0}
 
     @property
     def output_v(self) -> float:
-        """From the negative rail to the positive one."""
+        """The voltage from the negative rail to the positive one."""
         return float(self._rails[_RAIL, 0] + self._rails[_RAIL, 1])
 
     @property
@@ -129,7 +129,7 @@ def _advance(
         if enable >> turn & 1 and siemens:
             charge, peak_v, _ = conduct(peak_v, rail_v, math.inf, 1 / siemens, tank_f, True)
             rails[_RAIL, turn] += charge / RAIL_F
-        # Ours: the comparator also stops the pump, which the integrator alone does too late.
+        # We let the comparator stop the pump too, since the integrator alone stops it too late.
         if mode & BOOST and low >> turn & 1:
             charge, peak_v = _pump(peak_v, rail_v, rails[_FLOATING, turn], tank_f)
             rails[_RAIL, turn] += charge / RAIL_F

@@ -15,7 +15,7 @@ _CODES = tuple(MODE_CODES.values())
 
 
 class BuckBoostReference:
-    """Starts as after a reset."""
+    """The reference of the arbiter, which starts in its reset state."""
 
     def __init__(self) -> None:
         self._count = self._mode = 0

@@ -17,10 +17,10 @@ OUTPUT_F = 1e-9
 NARROWEST_S, WIDEST_S = 0.4e-9, 2.5e-9
 _AMPLIFIER_GAIN = 10 ** (68.2 / 20)
 _DOMINANT_F, _ZERO_OHMS, _NOISE_F = 22e-12, 88.6e3, 0.6e-12
-# The rest are ours.
+# We chose the remaining values.
 _AMPLIFIER_S, _AMPLIFIER_LIMIT_A = 1e-6, 100e-9
 _START_WIDTH_S = 0.8e-9
-#: Of a pulse's width, what the gate's edges take.
+#: The part of a pulse's width that the gate's edges take.
 _EDGES_S = 0.1e-9
 _GOOD_FROM_V, _GOOD_DOWN_TO_V = 0.45, 0.35
 
@@ -30,7 +30,7 @@ _CONTROL, _WIDE, _NARROW, _GOOD = 2, 4, 5, 6
 
 @dataclass(frozen=True)
 class Ir3Parameters:
-    """What the source does not give."""
+    """The parameters that Ha does not give."""
 
     switch_ohms: float = 120.0
     diode_drop_v: float = 0.4
@@ -45,7 +45,7 @@ class Ir3Parameters:
 
 
 class Ir3Circuit:
-    """Starts with an empty tank and output."""
+    """The rectifier's circuit, which starts with an empty tank and an empty output."""
 
     def __init__(self, parameters: Ir3Parameters | None = None) -> None:
         self._parameters = parameters or Ir3Parameters()
@@ -53,7 +53,7 @@ class Ir3Circuit:
 
     @property
     def pins(self) -> dict[str, int]:
-        """What it now shows the controller."""
+        """The levels of the controller's inputs."""
         good, wide, narrow = (int(self._state[place]) for place in (_GOOD, _WIDE, _NARROW))
         return {"ir3_supply_good": good, "ir3_too_wide": wide, "ir3_too_narrow": narrow}
 

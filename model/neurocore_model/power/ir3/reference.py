@@ -6,7 +6,7 @@ from ...protocol.blocks import ir3
 
 
 class Ir3Reference:
-    """Starts as after a reset."""
+    """The reference of the controller, which starts in its reset state."""
 
     def __init__(self) -> None:
         self._count = self._ignored = 0

@@ -1,4 +1,4 @@
-"""The register of blocks. Each block's description is `BLOCK` in the module of its name."""
+"""The registry of blocks. Each block's description is `BLOCK` in the module of its name."""
 
 import importlib
 from enum import IntEnum
@@ -25,7 +25,7 @@ class LinkCode(IntEnum):
     COOK = 2
 
 
-#: Each has a flag in `ChipConfig`, a key in `[build]`, and a bit of `ID`, from bit 17 down to 13.
+#: Each optional block has a `ChipConfig` flag, a `[build]` key, and one of bits 17 to 13 of `ID`.
 OPTIONAL = ("ask", "buck", "ir3", "buck_boost")
 
 
@@ -47,5 +47,5 @@ def all_blocks() -> tuple[Block, ...]:
 
 
 def module_of(block: Block, package: str) -> ModuleType:
-    """The block's model or its RTL, which is the module of the block's name in that package."""
+    """Import the block's model or its RTL: the module in `package` that has the block's name."""
     return importlib.import_module(f"{package}.{block.family}.{block.name}")

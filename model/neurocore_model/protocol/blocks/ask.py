@@ -7,15 +7,15 @@ from ..words import WORD_BITS
 
 #: A bit has two halves: high and low for a 1, low and high for a 0.
 HALF_CLOCKS = 16
-#: The receiver's level follows the envelope once that has had a lead of so many clocks.
+#: The receiver's level changes once the envelope has disagreed with it for this many net clocks.
 FILTER_CLOCKS = 7
-#: Settles the slicer, and outlasts the two time-outs that a broken frame can cause in a chip.
+#: The preamble settles the slicer, and outlasts the two time-outs that a broken frame can cause.
 PREAMBLE_BITS = 32
-#: The delimiters, in halves, the first in the top bit. No data has three equal halves in a row.
+#: Delimiters are written in half bits, top bit first. Data never has three equal halves in a row.
 DELIMITER_HALVES = 16
 WORDS_DELIMITER = 0b10_111_000_111_000_10
 BREAK_DELIMITER = 0b111_00_1_000_111_00_1_0
-#: A group is the identifier or a word, and a bit that makes the number of its ones odd.
+#: A group is the identifier or a word, followed by an odd-parity bit.
 GROUP_HALVES = 2 * (WORD_BITS + 1)
 ID_BITS = WORD_BITS
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 from ..block import Block, Clock
 
 CLOCK_HZ = 0.96e6
-#: Of the delay line. Each has one unit of the power transistors.
+#: Taps of the delay line. Each tap switches one unit of the power transistors.
 TAPS = 16
-#: The average ends after 200 µs at the latest.
+#: Averaging ends after 200 µs at the latest.
 AVERAGE_CLOCKS = 192
 
 INPUTS = {

@@ -6,14 +6,14 @@ from ..block import Block, Clock
 
 CLOCK_HZ = 32e6
 DIVIDER_BITS = 5
-#: Clocks from one decision of the arbiter to the next, and in a period of the boost's phases.
+#: Clocks between the arbiter's decisions, which is also the period of the boost's phases.
 PERIOD_CLOCKS = 1 << DIVIDER_BITS
 #: The positive rail and the negative one.
 RAILS = 2
 
 #: The bits b0 to b3 of `buck_boost_mode`. Each of the last three is a segment of the buck's switch.
 BOOST, BUCK, SECOND_SEGMENT, THIRD_SEGMENT = 1, 2, 4, 8
-#: Ours, from the weakest field to the strongest. More headroom needs less of the switch.
+#: Our mode codes, from the weakest field to the strongest. More headroom needs fewer segments.
 MODE_CODES = {
     "boost": BOOST,
     "buck-boost": BOOST | BUCK | SECOND_SEGMENT | THIRD_SEGMENT,

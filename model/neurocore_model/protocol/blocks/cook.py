@@ -27,22 +27,22 @@ PREAMBLE_SLOTS = PREAMBLE_SYMBOLS * SYMBOL_SLOTS
 
 SLOT_CYCLES = {Mode.QUATERNARY: 1, Mode.BINARY: 1, Mode.LOAD_SHIFT: 8}
 SYMBOL_BITS = {Mode.QUATERNARY: 2, Mode.BINARY: 1, Mode.LOAD_SHIFT: 1}
-#: The shorted slots for each value of a symbol, with the first slot in bit 0. Of a symbol's two
-#: data bits, the earlier is the higher.
+#: The shorted slots for each value of a symbol, with the first slot in bit 0. The earlier of a
+#: symbol's two data bits is the more significant.
 SYMBOL_SHORTS = {
     Mode.QUATERNARY: (0b0000, 0b0001, 0b0010, 0b0100),
     Mode.BINARY: (0b0000, 0b0001),
     Mode.LOAD_SHIFT: (0b0000, 0b1111),
 }
 
-#: The shorted slots. Six lie in each of a symbol's four places, and COOK's data leaves one place
-#: empty, so no data at any shift looks like them. The autocorrelation's side lobes are below 0.23.
+#: The preamble's shorted slots. Six lie in each of a symbol's four places, and COOK data leaves one
+#: place empty, so no shifted data looks like them. Autocorrelation side lobes are below 0.23.
 PREAMBLE_SHORTS = (
     0, 8, 12, 16, 18, 23, 30, 43, 47, 50, 57, 60,
     62, 68, 77, 79, 89, 95, 101, 106, 110, 115, 117, 125,
 )  # fmt: skip
 
-#: Data is added to the sequence of x^11 + x^9 + 1, which starts from all ones in each frame.
+#: Data is XORed with the sequence of x^11 + x^9 + 1, which starts from all ones in each frame.
 SCRAMBLER_BITS = 11
 SCRAMBLER_TAP = 9
 
@@ -60,7 +60,7 @@ def frame_cycles(mode: Mode) -> int:
 
 
 def data_rate_bps(binary: bool) -> float:
-    """What is left after the preambles."""
+    """The data rate that remains after the preambles' overhead."""
     mode = mode_of(binary)
     return CARRIER_HZ * frame_bits(mode) / frame_cycles(mode)
 
@@ -70,8 +70,8 @@ class Keys:
     symbols: str = key(
         "quaternary", "whether a symbol has two bits or one", choices=("quaternary", "binary")
     )
-    distance: float = key(10e-3, "between the coils", unit="m", limits=(10e-3, 50e-3))
-    noise: float = key(0.0, "rms at the host's pick-off", unit="V", limits=(0, 10))
+    distance: float = key(10e-3, "distance between the coils", unit="m", limits=(10e-3, 50e-3))
+    noise: float = key(0.0, "rms noise at the host's pick-off", unit="V", limits=(0, 10))
 
 
 BLOCK = UplinkBlock(

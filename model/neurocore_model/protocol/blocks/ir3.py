@@ -8,14 +8,14 @@ CARRIER_HZ = 144e6
 DIVIDER_BITS = 10
 #: Carrier cycles from one reading of the comparators to the next: 140.6 kHz.
 PERIOD_CYCLES = 1 << DIVIDER_BITS
-#: Carrier cycles for each one that is rectified, in Q0 to Q4. The fourth is ours.
+#: Carrier cycles per rectified cycle, in states Q0 to Q4. The fourth value is our choice.
 CYCLES_PER_PULSE = (1, 4, 8, 16, 32)
-#: Ours: the state during a passive start.
+#: The state during a passive start; our choice.
 START_STATE = 1
 #: The divider's count at a decision. The latches have settled and crossed the synchronizer by then.
 DECISION_COUNT = 7
 SETTLE_BITS = 5
-#: Ours: the value of `ir3_settle` that gives the analog loop time to answer a shift.
+#: The value of `ir3_settle` that gives the analog loop time to answer a shift; our choice.
 SETTLE_PERIODS = 15
 
 INPUTS = {
@@ -34,7 +34,7 @@ OUTPUTS = {
 
 
 class Ir3State(IntEnum):
-    """One bit in a shift register. Q0 rectifies every cycle of the carrier."""
+    """The one-hot states of a shift register. Q0 rectifies every cycle of the carrier."""
 
     Q0 = 1
     Q1 = 2

@@ -21,23 +21,23 @@ DATA_RATE_BPS = DATA_BITS * 10**12 // BEACON_PERIOD_PS
 #: Subcarrier n is at 2 n MHz. A node with any other number sends no data.
 SUBCARRIERS = (1, 2, 3, 4, 5)
 SUBCARRIERS_HZ = tuple(2e6 * number for number in SUBCARRIERS)
-#: A node that has none runs its DCO, and answers a query, as with this one.
+#: A node without a subcarrier uses this one to run its DCO and to answer a query.
 DEFAULT_SUBCARRIER = 1
 #: DCO clocks in half a bit. At 1 Mb/s, the DCO's frequency in MHz is twice this.
 HALF_BIT_CLOCKS = {1: 8, 2: 8, 3: 6, 4: 8, 5: 10}
 HALF_BITS_PER_SLOT = 2 * BEACON_PERIOD_PS // BIT_PS
 #: After a beacon a node listens this long for a second one. A longer gap in a command is a 1.
 LISTEN_HALF_BITS = 3
-#: From the first clock edge within a beacon to the burst, besides the time of listening.
+#: Clocks from the first edge within a beacon to the burst, not counting the listening time.
 LATENCY_CLOCKS = 5
-#: A pulse is a beacon if there was none for so many clocks. The same silence ends a command.
+#: A pulse is a beacon if it follows this many quiet clocks. The same silence ends a command.
 QUIET_CLOCKS = 63
 
 DCO_BITS = OUTPUTS["miller_dco"]
 DCO_RESET_CODE = 16
 #: A slot of this many clocks or more has lost a beacon, and says nothing of the frequency.
 LONGEST_SLOT_CLOCKS = 2047
-#: Locked means that the last slot was off by less than this. A step of the DCO is about 25.
+#: The DCO is locked if the last slot was off by fewer clocks than this. One DCO step is about 25.
 LOCK_WINDOW_CLOCKS = 32
 
 ID_BITS, ARGUMENT_BITS = INPUTS["miller_id"], INPUTS["miller_subcarrier"]
@@ -45,12 +45,12 @@ ID_BITS, ARGUMENT_BITS = INPUTS["miller_id"], INPUTS["miller_subcarrier"]
 COMMAND_BITS = ID_BITS + ARGUMENT_BITS + 1
 #: The argument that asks for the ID. Any other is the node's new subcarrier.
 QUERY = 7
-#: From the start of one pulse to that of the next, for a 0 and a 1. The second beacon is as a 0.
+#: The time between the starts of two pulses, for a 0 and for a 1. A second beacon is timed as a 0.
 SYMBOL_PS = (1_000_000, 2_000_000)
 
 NODE_CHANNELS = 4
 NODE_CODE_BITS = DATA_BITS // NODE_CHANNELS
-#: The inputs that the node has besides: the two oscillators of each channel.
+#: The sensor node's additional inputs: the two oscillators of each channel.
 NODE_INPUTS = {"adc_plus": NODE_CHANNELS, "adc_minus": NODE_CHANNELS}
 
 
@@ -64,7 +64,7 @@ class SlotState(IntEnum):
 @dataclass(frozen=True)
 class Keys:
     subcarrier: float = key(4e6, "the subcarrier", unit="Hz", choices=SUBCARRIERS_HZ)
-    snr_db: float | None = key(None, "at the receiver; unset, no noise", unit="", limits=(-20, 100))
+    snr_db: float | None = key(None, "received SNR; no noise if unset", unit="", limits=(-20, 100))
 
 
 BLOCK = UplinkBlock(

@@ -8,7 +8,7 @@ from ..block import UplinkBlock, key
 @dataclass(frozen=True)
 class Keys:
     rate: float | None = key(
-        None, "the rate of each wire; unset, a rate that never loses data",
+        None, "the bit rate of each wire; if unset, a rate that never loses data",
         unit="b/s", limits=(1, 1e9),
     )  # fmt: skip
 

@@ -2,6 +2,6 @@
 
 It follows docs/reference/protocol.md.
 
-Each block has a `rise` method for one rising edge of `spi_clk`, and those that wait keep the
-number of the rise that they wait for. So time can jump from one event to the next.
+Each block has a `rise` method for one rising edge (a "rise") of `spi_clk`. A block that waits keeps
+the number of the rise that it waits for, so time can jump from one event to the next.
 """

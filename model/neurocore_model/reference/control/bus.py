@@ -26,7 +26,7 @@ class Receiver:
         self._found: int | BusEvent | None = None
 
     def rise(self, now: int, select: int, data: int) -> int | BusEvent | None:
-        """The word or event that the rise before this one completed."""
+        """Return the word or event that the previous rising edge completed."""
         found, self._found = self._found, None
         if found is None and self.next_silence(now) == now:
             found = BusEvent.SILENCE
@@ -59,7 +59,7 @@ class Receiver:
         return earliest + (self._silent_from - earliest) % words.SILENCE_CLOCKS
 
     def settled(self, select: int) -> bool:
-        """Nothing but silences will be reported while the select line keeps this level."""
+        """Whether only silences will be reported while the select line keeps this level."""
         return self._found is None and self._low_rises == (0 if select else words.BREAK_CLOCKS)
 
 
@@ -105,7 +105,7 @@ class Transmitter:
 
     @staticmethod
     def may_begin(now: int, select: int, chip_id: int) -> bool:
-        """The falling edge after this rise is a free slot of the chip."""
+        """Whether the falling edge after this rising edge is a free slot of this chip."""
         return bool(select) and (now + 1) % words.SLOTS == chip_id
 
     def begin(self, word: int) -> None:

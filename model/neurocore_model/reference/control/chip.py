@@ -8,7 +8,7 @@ from .timebase import NEVER
 
 
 class ControlReference:
-    """Starts in reset, with `spi_clk` low.
+    """The control side's reference model. It starts in reset, with `spi_clk` low.
 
     Edges are numbered from 0 since creation, so the even ones rise. Release reset with `drive`
     just after a falling edge, which thereby becomes falling edge 0 of the protocol.
@@ -35,7 +35,7 @@ class ControlReference:
 
     @property
     def quiescent(self) -> bool:
-        """With these inputs, any multiple of 8 clocks changes nothing, so they may be left out."""
+        """Whether any multiple of 8 clocks changes nothing with these inputs, so can be skipped."""
         return not self._inputs.resetb or self._core.due(self._inputs) == NEVER
 
     def register(self, register: Register) -> int:
@@ -65,7 +65,7 @@ class ControlReference:
         self._outputs = self._core.outputs(self._inputs) if self._inputs.resetb else self._in_reset
 
     def advance(self, half_clocks: int) -> list[tuple[int, ControlOutputs]]:
-        """Run so many edges. Returns each edge that changed the outputs, with the new outputs."""
+        """Run `half_clocks` edges. Return each edge that changed the outputs, with the outputs."""
         if half_clocks < 0:
             raise ValueError(f"time cannot go back by {-half_clocks} half clocks")
         core, inputs, edge = self._core, self._inputs, self._next_edge

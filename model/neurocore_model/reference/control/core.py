@@ -40,11 +40,11 @@ class Core:
         self._quiet_until = 0
 
     def wake(self) -> None:
-        """An input other than the two lines of the bus has changed."""
+        """Note that an input other than the two bus lines has changed."""
         self._quiet_until = 0
 
     def rise(self, inputs: ControlInputs) -> bool:
-        """Returns whether the rise may have changed an output. Most only shift a bit in."""
+        """Run one rising edge, and return whether an output may have changed. Most only shift."""
         select = inputs.csb_i & ~self.transmitter.pulls_select
         found = self.receiver.rise(self.now, select, inputs.data_i)
         stirs = found is not None or self._due_behind_the_receiver(inputs) <= self.now
@@ -118,7 +118,7 @@ class Core:
                 self.stimulators.faulty(inputs),
             )
             verdict = self.ddu.judge(found, conditions)
-        # What this rise queues cannot begin before the next.
+        # A word that is queued on this rising edge cannot begin before the next one.
         if self.replies.waiting and self.transmitter.may_begin(self.now, select, inputs.chip_id):
             self.transmitter.begin(self.replies.take())
         if isinstance(verdict, int):
@@ -190,7 +190,7 @@ class Core:
         )
 
     def _due_behind_the_receiver(self, inputs: ControlInputs) -> int:
-        """The same, for as long as the receiver reports nothing."""
+        """Like `due`, but assuming that the receiver reports nothing."""
         if self._quiet_until > self.now:
             return self._quiet_until
         if (

@@ -1,4 +1,4 @@
-"""The data decoding unit: gathers host words into packages, and finds every error."""
+"""The data decoding unit (DDU): gathers host words into commands, and finds every error."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -31,7 +31,7 @@ _STOP_HEADER = words.MARK.put(words.HEADER_MARK) | words.PACKAGE_TYPE.put(Packag
 
 
 class Conditions(NamedTuple):
-    """The rest of the chip, just before the rise at which a word is judged."""
+    """The state of the rest of the chip, just before the rising edge at which a word is judged."""
 
     chip_id: int
     active: bool
@@ -51,9 +51,9 @@ class Package:
     kind: PackageType
     header: int
     data: list[int] = field(default_factory=list)
-    #: What a register access addresses; None if it is meant for another chip.
+    #: The register that is read or written; None if the command is meant for another chip.
     register: Register | None = None
-    #: This is a STOP_STIM that was heard while the DDU ignored all other words.
+    #: Whether this is a STOP_STIM that was heard while the DDU ignored all other words.
     after_error: bool = False
 
     @property
@@ -84,7 +84,7 @@ class Ddu:
         self.ignoring = self._heard_stop_header = False
 
     def judge(self, found: int | BusEvent, chip: Conditions) -> Package | int | None:
-        """The package that `found` completes, or the error word that it draws."""
+        """Return the command that `found` completes, or the error word that it causes."""
         if found is BusEvent.BREAK or (found is BusEvent.SILENCE and self._open is None):
             self.drop()
             return None
@@ -127,7 +127,7 @@ class Ddu:
         return Refusal.NONE
 
     def _refusal_just_now(self, package: Package, chip: Conditions) -> Refusal:
-        """What speaks against the open package, whatever its latest word is."""
+        """The reason, if any, why the chip's state forbids the open command, whatever its words."""
         if package.kind is PackageType.REG_WRITE and package.register:
             return self._register_file.write_refusal(package.register, chip.busy)
         allowed = package.kind in _ALLOWED_WHILE_BUSY or not chip.busy

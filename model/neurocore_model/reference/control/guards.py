@@ -38,7 +38,7 @@ class _Sums:
     def __init__(self, limits: _Limits) -> None:
         self.limits = limits
         self.net_charge = self.moved_charge = 0
-        #: The table has closed the discharge switch on a net charge.
+        #: Whether the table has closed the discharge switch while the net charge was not zero.
         self.discharged = False
         self._lowest = self._highest = 0
         self._phase_anodic = False
@@ -96,7 +96,7 @@ def _clocks_within(limit: int, charge: int, steps: int) -> int:
 
 
 class Guards:
-    """Charge is counted only when something changes, so a phase of any length is one step."""
+    """The guards. They count charge only when something changes, so any phase is one step."""
 
     def __init__(
         self,
@@ -108,7 +108,7 @@ class Guards:
         self._steps_a = config.stim.steps_a
         self._electrode_of = electrode_of
         self._replenishes = config.stim.replenishes
-        #: The channels that drive in this clock, and those of them that take charge back.
+        #: The channels that drive in this clock, and the driving channels that take charge back.
         self.driving = 0
         self.replenishing = 0
         self._requests: Mapping[int, Drive] = {}
@@ -135,14 +135,14 @@ class Guards:
         self._has_driven = False
 
     def end_pass(self, now: int) -> None:
-        """END_STIM takes effect at this rise."""
+        """Check the net charges on the rising edge at which END_STIM takes effect."""
         self._count(now)
         for channel, sums in self._sums.items():
             if abs(sums.net_charge) > sums.limits.net_charge:
                 self.trip(channel, "net_charge")
 
     def note_discharge(self, channels: int) -> None:
-        """The discharge switches of `channels` were closed in the clock before this rise."""
+        """Note that the discharge switches of `channels` were closed in the previous clock."""
         if self._register_file.keeps_history:
             for channel, sums in self._sums.items():
                 sums.discharged |= bool(channels >> channel & 1 and sums.net_charge)
@@ -161,7 +161,7 @@ class Guards:
         return now - self._stopped_at >= rest_us * _CLOCKS_PER_US
 
     def rise(self, now: int, requests: Mapping[int, Drive], fault_o: bool, compliance: int) -> None:
-        """`requests`: what the LCUs ask for after this rise. `fault_o`: as it was before it."""
+        """Run an edge. `requests` are the LCUs' drives after it; `fault_o` is from before it."""
         flagged, self._at_compliance = self._at_compliance, compliance & self.driving
         if flagged:
             self.compliance |= flagged

@@ -10,7 +10,7 @@ class HaltCatcher:
         self._level = 0
         # Reset counts as a pulse.
         self._caught = 1
-        # Bit n: a pulse was caught by the rise n before the latest.
+        # Bit n says that a pulse had been caught n rising edges before the latest.
         self._history = 0
 
     def drive(self, halt: int) -> None:
@@ -23,17 +23,17 @@ class HaltCatcher:
 
     @property
     def seen(self) -> bool:
-        """The next rise sees `halt`."""
+        """Whether the next rising edge sees `halt`."""
         return bool(self._history >> _SEEN_AFTER_RISES - 1 & 1)
 
     @property
     def first_seen(self) -> bool:
-        """The next rise sees `halt`, and the latest did not."""
+        """Whether the next rising edge sees `halt`, and the latest one did not."""
         return self.seen and not self._history >> _SEEN_AFTER_RISES & 1
 
     @property
     def gating(self) -> bool:
-        """The clockless gates hold."""
+        """Whether the clockless gates are holding the currents off."""
         return bool(self._caught or self._history)
 
     @property

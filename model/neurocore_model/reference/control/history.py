@@ -33,7 +33,7 @@ class Accounts:
 
 
 class BalanceMeter:
-    """Holds the balancing charge to its budgets. It counts in the weakest current times clocks."""
+    """Holds the balancing charge to its budgets, in units of the weakest current times clocks."""
 
     def __init__(self, register_file: RegisterFile) -> None:
         self._register_file = register_file
@@ -78,7 +78,7 @@ class BalanceMeter:
 
 
 class AttenuatorTimer:
-    """Holds the clocks in which an attenuator loads an electrode to `ATTENUATOR_LIMIT`."""
+    """Limits the clocks in which an attenuator loads an electrode to `ATTENUATOR_LIMIT`."""
 
     def __init__(self, register_file: RegisterFile) -> None:
         self._register_file = register_file
@@ -90,7 +90,7 @@ class AttenuatorTimer:
         self._loaded_clocks = 0
 
     def follow(self, is_loading: bool) -> None:
-        """Take whether an attenuator is connected after this rise."""
+        """Note whether an attenuator is connected after this rising edge."""
         self._is_counting = is_loading and self._is_built and self._register_file.keeps_history
 
     def rise(self, now: int) -> bool:

@@ -41,7 +41,7 @@ class Lcu:
         self.low_gain = False
         self.tune = 0
         self._loop_steps = 0
-        #: The bits above those of the AMPL word.
+        #: The amplitude's bits above the five in the AMPL word.
         self.amplitude_high = 0
         self.initialised = False
         self.gain = 0
@@ -129,7 +129,7 @@ class Lcu:
 
     @property
     def regulates(self) -> bool:
-        """It is in voltage mode, and the loop is built."""
+        """Whether the LCU is in voltage mode and the voltage loop is built."""
         return self._has_loop and bool(words.AMPL_VOLTAGE_MODE.get(self._setup))
 
     @property
@@ -192,7 +192,7 @@ class _Packed(NamedTuple):
 
 
 def side_by_side(levels: Iterable[int], bits: int) -> int:
-    """A bus of so many bits for each channel."""
+    """Pack the channels' levels into one bus, with `bits` bits for each channel."""
     return sum(level << bits * channel for channel, level in enumerate(levels) if level)
 
 
@@ -213,7 +213,7 @@ class LcuBank:
         return len(self._lcus)
 
     def _initialised(self) -> list[Lcu]:
-        """The LCUs that are about to change, which makes the packed pins stale."""
+        """Return the initialised LCUs for a change, and drop the packed pins as stale."""
         self._packed = None
         return [lcu for lcu in self._lcus if lcu.initialised]
 
@@ -278,7 +278,7 @@ class LcuBank:
 
     @property
     def drives(self) -> Mapping[int, Drive]:
-        """By channel, for those that ask for current."""
+        """The drive of each channel that asks for current."""
         return (self._packed or self._pack()).drives
 
     @property

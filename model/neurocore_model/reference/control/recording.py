@@ -1,4 +1,4 @@
-"""What the control side has of a recording: the analog pins' settings, and `REC_STATUS`."""
+"""The control side's part in a recording: the analog pins' settings, and `REC_STATUS`."""
 
 from ...protocol import registers
 from ...protocol.config import ChipConfig

@@ -28,7 +28,7 @@ class RegisterFile:
 
     @property
     def keeps_history(self) -> bool:
-        """The history guards are on."""
+        """Whether the history guards are on."""
         return bool(self.field(registers.ACCOUNT, "enable"))
 
     def write_refusal(self, register: Register, busy: bool) -> Refusal:

@@ -21,12 +21,12 @@ class Orders(NamedTuple):
     start: bool = False
     stop: bool = False
     is_break: bool = False
-    #: The first of a run of rises at which `halt` is seen.
+    #: Whether this is the first of a run of rising edges at which `halt` is seen.
     abort: bool = False
     halt_seen: bool = False
     #: `fault_o` or `fault_i` is high.
     faulty: bool = False
-    #: The first of a run of rises at which `fault_o` or `fault_i` is high.
+    #: Whether this is the first of a run of rising edges with `fault_o` or `fault_i` high.
     new_fault: bool = False
     wait: bool = False
     #: The result of `Tbcb.rise`.
@@ -268,7 +268,7 @@ class Sequencer:
 
     @property
     def _uses_tbcb(self) -> bool:
-        """Charge packs run in the same cycles."""
+        """Whether the TBCB controller does the balancing. It also runs the charge packs."""
         return self._mode in (BalanceMode.TBCB, BalanceMode.CHARGE_PACKS)
 
     @property

@@ -1,4 +1,4 @@
-"""All that START_STIM sets going, wired together: from the sequencer to the guarded pins."""
+"""Everything that START_STIM sets going, wired together from the sequencer to the guarded pins."""
 
 from ... import stimulators
 from ...protocol import registers

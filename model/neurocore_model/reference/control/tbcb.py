@@ -42,7 +42,7 @@ class Tbcb:
         self._cycles_left = 0
         self._packs = self._tests_comparators = False
         self._channels = 0
-        #: The bits of FAULT that say why the latest balancing that failed did so.
+        #: The names of the FAULT bits that explain the latest failed balancing.
         self.causes: tuple[str, ...] = ()
         # Both comparators at the latest rise, and at the one before.
         self._latest = self._synchronised = (0, 0)
@@ -71,7 +71,7 @@ class Tbcb:
         self.just_armed = (0, 0)
 
     def rise(self, now: int, cp1: int, cp2: int, over_budget: bool = False) -> int | None:
-        """If balancing ends at this rise, the channels that it has given up on."""
+        """Run one rising edge. If balancing ends, return the channels that it has given up on."""
         cp1_seen, cp2_seen = self._synchronised
         self._synchronised, self._latest = self._latest, (cp1, cp2)
         if self._phase is _Phase.OFF:
@@ -119,7 +119,7 @@ class Tbcb:
 
     @property
     def is_attenuating(self) -> bool:
-        """The attenuator of at least one channel is connected to its electrode."""
+        """Whether the attenuator of at least one channel is connected to its electrode."""
         return bool(self._enabled) and self._phase in (_Phase.RESET, _Phase.SAMPLE)
 
     def _end(self, given_up: int, *causes: str) -> int:
@@ -165,7 +165,7 @@ class Tbcb:
 
 
 class AdaptiveShifts:
-    """Each channel's loop gain: it doubles until the first overshoot, and halves at each."""
+    """Each channel's loop gain. It doubles until the first overshoot, and halves at each one."""
 
     def __init__(self, channels: int) -> None:
         self._channels = channels
@@ -183,7 +183,7 @@ class AdaptiveShifts:
         return min(shift for n, shift in enumerate(self._shifts) if channels >> n & 1)
 
     def adapt(self, anodic: int, cathodic: int) -> None:
-        """These channels are being armed."""
+        """Adapt the gains of the channels that are being armed, anodic or cathodic."""
         reversed_now = anodic & self._last_cathodic | cathodic & self._last_anodic
         repeated = anodic & self._last_anodic | cathodic & self._last_cathodic
         too_weak = repeated & ~self._overshot

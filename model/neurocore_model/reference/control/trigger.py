@@ -1,10 +1,10 @@
-"""The trigger pin: finds its rises, and holds one back while a package takes effect."""
+"""The trigger pin: finds its rising edges, and holds one back while a command takes effect."""
 
 
 class Trigger:
     def __init__(self) -> None:
         self.missed = False
-        # Bit n: the pin's level at the rise n before the latest.
+        # Bit n is the pin's level n rising clock edges before the latest.
         self._levels = 0
         self._pending = False
 

@@ -34,7 +34,7 @@ class VoltageLoop:
         self._next_tick = NEVER
 
     def rise(self, now: int, vm_above: int, discharging: int) -> None:
-        """`discharging`: the LCUs whose switches were closed before this rise."""
+        """Run one rising edge. `discharging` has the LCUs whose switches were closed before it."""
         above, self._synchronised, self._latest = self._synchronised, self._latest, vm_above
         self.sample = now == self._next_tick - self._lead_clocks
         if now == self._next_tick:

@@ -22,7 +22,7 @@ from .reference import Stage
 
 @lru_cache(maxsize=64)
 def fabric_routes(fabric: int) -> Routes:
-    """Refuses what the chip must never do, since each electrode is solved on its own."""
+    """Each source's electrode. Shorts are refused, since each electrode is solved on its own."""
     routes: list[int | None] = []
     for source in range(SOURCES):
         closed = list(set_bits(bus_field(fabric, source, ELECTRODES)))

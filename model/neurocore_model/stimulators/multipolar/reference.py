@@ -69,7 +69,7 @@ class Pump:
         self._register_file = register_file
         self.phases = 0
         self._side = 0
-        #: The rise that has the count 0; None while the pump stands.
+        #: The rising edge at which the count is 0; None while the pump is stopped.
         self._turn_start: int | None = None
 
     def _setting(self, name: str) -> int:

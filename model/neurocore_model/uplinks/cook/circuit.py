@@ -41,7 +41,7 @@ class Circuit:
     primary_ohm: float = 5.92
     secondary_h: float = _SECONDARY_H
     secondary_ohm: float = 2.79
-    #: The clock's edge comes this long after the idle tank's zero crossing. At 0.25 is the peak.
+    #: The clock edge's delay after the idle tank's zero crossing. The peak is at 0.25.
     late_cycles: float = 0.0
 
     def __post_init__(self) -> None:

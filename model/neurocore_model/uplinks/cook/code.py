@@ -32,7 +32,7 @@ def frame_key(mode: Mode) -> LineBits:
 
 
 def data_bits(mode: Mode, values: NDArray[np.uint8], first_symbol: int = 0) -> LineBits:
-    """Of some symbols of one frame. `first_symbol` counts from the preamble's end."""
+    """The data bits of some symbols of a frame. `first_symbol` counts from the preamble's end."""
     width = SYMBOL_BITS[mode]
     bits = np.empty(len(values) * width, np.uint8)
     for place in range(width):

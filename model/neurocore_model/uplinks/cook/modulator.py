@@ -15,7 +15,7 @@ from .code import PREAMBLE, frame_key
 
 
 class Modulator:
-    """Starts as the block is after its reset. `take`, `short` and `mask` are its outputs."""
+    """The modulator, which starts in its reset state. Its outputs are `take`, `short`, `mask`."""
 
     def __init__(self, mode: Mode) -> None:
         self._mode = mode

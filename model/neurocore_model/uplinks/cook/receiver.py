@@ -10,15 +10,15 @@ from .code import PREAMBLE, data_bits
 from .tanks import PICK_OFF_PHASES, Floats
 
 _PHASES = len(PICK_OFF_PHASES)
-#: The equalizer looks so many slots back and ahead. The search looks less far, to be sharp.
+#: The equalizer looks this many slots back and ahead. The search looks less far, to be sharp.
 _REACH, _SEARCH_REACH = 4, 1
 #: The share of a preamble's variance that a new lock must explain. Noise alone gives about 0.2.
 _LEAST_FIT = 0.4
-#: The equalizer's output must correlate so well with each preamble. Data gives 0 ± 0.1.
+#: The least correlation of the equalizer's output with each preamble. Data gives 0 ± 0.1.
 _LEAST_CORRELATION = 0.5
 #: The weight that the earlier preambles keep in each frame.
 _MEMORY = 0.9
-#: Of the signal's power. Keeps a fit to a noiseless link from resting on tiny differences.
+#: Regularization, as a share of signal power. It keeps a noiseless fit off tiny differences.
 _RIDGE = 1e-4
 _WANTED = PREAMBLE - PREAMBLE.mean()
 
@@ -33,7 +33,7 @@ class Receiver:
 
     def __init__(self, mode: Mode) -> None:
         self._mode = mode
-        #: How often it has found a preamble by searching.
+        #: How often the receiver has found a preamble by searching.
         self.locks = 0
         self._part_slot = np.zeros((0, _PHASES))
         self._slots = np.zeros((0, _PHASES))
@@ -72,7 +72,7 @@ class Receiver:
         self._slots = np.concatenate([before, volts])
 
     def _around(self, first: int, count: int, reach: int = _REACH) -> Floats:
-        """So many slots from `_place + first` on, with their neighbours."""
+        """`count` slots from `_place + first` on, with `reach` neighbours on each side."""
         return self._slots[self._place + first - reach :][: count + 2 * reach]
 
     def _search(self) -> None:

@@ -1,4 +1,4 @@
-"""The coupled tanks in time. The switch moves only between cycles, so each is one exact step."""
+"""The coupled tanks over time. The switch moves only between cycles, so each is one exact step."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,7 @@ _RADIANS_PER_S = 2 * np.pi * CARRIER_HZ
 
 
 class Tanks:
-    """Starts settled and idle. Each method runs on from the last, a cycle for each sample.
+    """The two tanks, at first settled and idle. Each call runs on, one cycle for each sample.
 
     The implant's clock is ideal: it keeps the phase of the idle secondary.
     """
@@ -37,7 +37,7 @@ class Tanks:
         self._state = (drive * phasors).imag.copy()
         #: The generator's peak.
         self.drive_v = float(abs(drive))
-        #: Reads the voltage across the primary coil from a state.
+        #: The weights that give the voltage across the primary coil from a state.
         self.coil_probe = np.zeros(len(self._state))
         self.coil_probe[[SOURCE_V, PRIMARY_A, PRIMARY_V]] = 1, -circuit.source_ohm, -1
         instants = (np.array(PICK_OFF_PHASES) - np.angle(drive) / (2 * np.pi)) % 1

@@ -11,7 +11,7 @@ from ..interface import LineBits, Samples
 from .dco import CODES, dco_periods_ps
 from .receiver import SAMPLE_PS, Receiver, Waveform
 
-#: Of a switch that is closed half of the time, without its mean.
+#: The power of a switch that is closed half of the time, with its mean removed.
 _SIGNAL_POWER = 0.25
 #: About 80 slots: the waveform of one piece stays in the processor's cache.
 _PIECE = 1 << 16
@@ -56,7 +56,7 @@ def _integrate(
 
 
 class Noise:
-    """White and Gaussian. `snr_db` is Eb/N0: the power of one burst over the noise in 1 MHz."""
+    """White Gaussian noise. `snr_db` is Eb/N0: the power of one burst over the noise in 1 MHz."""
 
     def __init__(self, snr_db: float | None, seed: int) -> None:
         if snr_db is not None and not math.isfinite(snr_db):

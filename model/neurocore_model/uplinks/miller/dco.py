@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 from ...protocol.blocks.miller import DCO_BITS
 from ..interface import Samples
 
-#: A step is 250 kHz of subcarrier, as Yeager's. Code 0 is ours: 12 to 20 MHz lies in mid-range.
+#: A step is 250 kHz of subcarrier, as in Yeager. We chose code 0 to put 12 to 20 MHz in mid-range.
 LOWEST_HZ, STEP_HZ = 8.4e6, 500e3
 #: The corners at which the codes still span 12 to 20 MHz, and a command's gaps fit their counter.
 SLOWEST, FASTEST = 0.85, 1.15
@@ -14,7 +14,7 @@ CODES = 1 << DCO_BITS
 
 
 def dco_period_ps(code: int, speed: float = 1.0) -> int:
-    """A multiple of 8. The process corner `speed` scales every frequency."""
+    """The period, rounded to a multiple of 8 ps. The process corner `speed` scales frequency."""
     if not 0 <= code < CODES:
         raise ValueError(f"the DCO's code is from 0 to {CODES - 1}, not {code}")
     if not SLOWEST <= speed <= FASTEST:
@@ -23,7 +23,7 @@ def dco_period_ps(code: int, speed: float = 1.0) -> int:
 
 
 def dco_periods_ps(speed: float = 1.0) -> NDArray[np.int64]:
-    """For each code."""
+    """The DCO's period for each code."""
     return np.array([dco_period_ps(code, speed) for code in range(CODES)])
 
 

@@ -30,7 +30,7 @@ def _command(node_id: int, argument: int) -> list[int]:
 
 
 def answered_id(bits: LineBits) -> int | None:
-    """An answer is the ID five times. None if the bits are no answer."""
+    """The ID in a node's answer, which is five copies of it. None if the bits are no answer."""
     copies = set(np.packbits(bits).tolist())
     return copies.pop() if len(copies) == 1 else None
 

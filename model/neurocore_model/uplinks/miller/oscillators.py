@@ -9,12 +9,12 @@ from ...protocol.blocks.miller import BEACON_PERIOD_PS, NODE_CHANNELS
 
 #: At full scale one oscillator stands and the other has 512 edges in a slot: under one a clock.
 RESTING_EDGES = 256
-#: Yeager's, at the highest gain.
+#: The voltage of one code in Yeager's chip, at the highest gain.
 CODE_V = 1e-6
 
 
 class Oscillators:
-    """`volts` gives a row of four inputs for each time in seconds. They are linear and quiet."""
+    """Linear, noiseless oscillators. `volts` gives four inputs for each time in seconds."""
 
     def __init__(self, volts: Callable[[NDArray[np.float64]], NDArray[np.float64]]) -> None:
         self._volts, self._time_ps = volts, 0

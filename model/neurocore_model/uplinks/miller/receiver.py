@@ -24,7 +24,7 @@ SLOT_SAMPLES = miller.BEACON_PERIOD_PS // SAMPLE_PS
 #: Noise alone reaches this coherence in one to four slots of a thousand.
 SQUELCH = 0.5
 _HALF_BIT_SAMPLES = miller.BIT_PS / 2 / SAMPLE_PS
-#: The coarse search works on sums of so many samples.
+#: The coarse search works on sums of this many samples.
 _BLOCK = 5
 #: Half of this step puts the last bit 55 ns off.
 _COARSE_STEP = 0.0025
@@ -35,10 +35,10 @@ _START_SAMPLES = 4
 
 
 class Burst(NamedTuple):
-    #: Counted from the waveform's start.
+    #: The slot's number, counted from the waveform's start.
     slot: int
     bits: LineBits
-    #: The DCO's frequency over its target, less 1.
+    #: The DCO's relative frequency error.
     clock_error: float
     #: 1 for a clean burst, and about 0.3 for noise.
     coherence: float

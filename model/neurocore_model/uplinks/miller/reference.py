@@ -9,7 +9,7 @@ from .code import burst_levels
 
 
 class UplinkReference:
-    """The attributes are the outputs of the present clock. The pins of `__init__` are static."""
+    """The uplink's reference. Attributes are its outputs, and `__init__` takes its static pins."""
 
     def __init__(self, node_id: int, subcarrier: int) -> None:
         self.switch, self.dco, self.locked = 0, miller.DCO_RESET_CODE, False
@@ -113,7 +113,7 @@ class UplinkReference:
 
 
 class NodeReference:
-    """Its outputs are those of `uplink`."""
+    """The sensor node's reference. Its outputs are the attributes of `uplink`."""
 
     def __init__(self, node_id: int, subcarrier: int) -> None:
         self.uplink = UplinkReference(node_id, subcarrier)
