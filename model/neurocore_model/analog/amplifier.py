@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..checks import require_above, require_at_least
 from ..kernels import float_kernel
 from ..protocol.nominal import AMPLIFIER_SWING_V, BROADBAND, LFP, LFP_LOWPASS_HZ, Band
 from ..protocol.pins import ControlOutputs
 from ..protocol.words import GLOBAL_LOW_GAIN
-from .checks import require_above, require_at_least
 from .noise import Spectrum
 from .numeric import Flags, Floats
 

@@ -7,8 +7,8 @@ from itertools import takewhile
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..checks import require_above, require_at_least, require_count
 from ..kernels import float_kernel
-from .checks import require_above, require_at_least, require_count
 from .noise import Noise, Spectrum
 from .numeric import Floats, Stream, generator, per_channel
 

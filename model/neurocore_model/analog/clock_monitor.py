@@ -1,6 +1,6 @@
 """A watchdog for `spi_clk`, to be wired to `halt`: the chip cannot see its own clock stop."""
 
-from .checks import require_count
+from ..checks import require_count
 
 
 class ClockMonitor:

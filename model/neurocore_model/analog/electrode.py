@@ -12,8 +12,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from ..checks import require_above
 from ..kernels import float_kernel
-from .checks import require_above
 from .numeric import SECONDS_PER_PS, Floats
 
 

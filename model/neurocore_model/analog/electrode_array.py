@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..checks import require_count
 from ..protocol import blocks
 from ..protocol.pins import STIMULATOR_OUTPUTS, SUPPLY_OUTPUTS, ControlOutputs
 from ..stimulators import model_of
 from ..stimulators.interface import Routes
-from .checks import require_count
 from .electrode import ARC, Arcs, Electrode, Stretch, add_step_means, evaluate, solve
 from .level_shifter import LevelShifters
 from .numeric import SECONDS_PER_PS, Flags, Floats, bus_values, per_channel
@@ -252,9 +252,8 @@ class ElectrodeArray:
         if not self._block.fabric:
             return electrode_v
         balanced_v = self.tbcb.reference_v
-        return np.array(
-            [balanced_v if at is None else electrode_v[at] for at in self._routes(pins)]
-        )
+        routes = self._routes(pins)
+        return np.array([balanced_v if at is None else electrode_v[at] for at in routes])
 
     def _electrode_v_before(self, time_ps: int) -> Floats:
         """The voltages just before any pin changed at `time_ps`, the time of the last `apply`."""

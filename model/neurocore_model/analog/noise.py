@@ -87,13 +87,11 @@ class Noise:
     def __init__(
         self, channels: int, rate_hz: float, spectrum: Spectrum, rng: np.random.Generator
     ) -> None:
-        self._channels = channels
-        self._rng = rng
+        self._white = WhiteNoise(channels, rng)
         self._filter = spectrum.shaping_filter(rate_hz)
         poles = self._filter[2]
         covariance = 1 / (1 - np.outer(poles, poles))
         self._state = np.linalg.cholesky(covariance) @ rng.standard_normal((len(poles), channels))
 
     def read(self, steps: int) -> Floats:
-        white = self._rng.standard_normal((steps, self._channels))
-        return _shape(white, *self._filter, self._state)
+        return _shape(self._white.read(steps), *self._filter, self._state)

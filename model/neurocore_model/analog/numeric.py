@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .checks import require_count
+from ..checks import require_count
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -39,8 +39,7 @@ def generator(seed: int, stream: Stream, block: int = 0) -> np.random.Generator:
 @lru_cache(maxsize=1024)
 def bus_values(bus: int, channels: int, width: int = 1) -> Floats:
     """Each channel's field of a pin bus, as a factor to multiply with. The result is read-only."""
-    mask = (1 << width) - 1
-    values = np.array([bus >> (width * channel) & mask for channel in range(channels)], float)
+    values = np.array([bus_field(bus, channel, width) for channel in range(channels)], float)
     values.flags.writeable = False
     return values
 

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..checks import require_count
 from ..protocol.nominal import Band
 from ..protocol.pins import ControlOutputs
 from .amplifier import amplifiers_settled_on, clipped_steps
-from .checks import require_count
 from .electrode_array import StimMeans
 from .noise import Noise, Spectrum, WhiteNoise
 from .numeric import Floats, Stream, generator

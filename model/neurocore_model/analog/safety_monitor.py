@@ -44,9 +44,8 @@ def _follow_phases(charge_c: Floats, start_c: Floats, peak_c: Floats, largest_c:
             peak_c[electrode] = charge_c[electrode]
         elif abs(beyond_c) > REVERSAL_SHARE * abs(run_c):
             start_c[electrode], peak_c[electrode] = peak_c[electrode], charge_c[electrode]
-        largest_c[electrode] = max(
-            largest_c[electrode], abs(peak_c[electrode] - start_c[electrode])
-        )
+        phase_c = abs(peak_c[electrode] - start_c[electrode])
+        largest_c[electrode] = max(largest_c[electrode], phase_c)
 
 
 class _FaradaicMeans:

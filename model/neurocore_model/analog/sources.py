@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .checks import require_above, require_count
+from ..checks import require_above, require_count
 from .numeric import Floats, per_channel
 
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..checks import require_above, require_at_least
 from ..protocol import blocks
 from ..protocol.config import StimulatorKind
 from ..protocol.nominal import BALANCE_STEP_A
 from ..protocol.pins import CB_SHIFT_BITS, ControlOutputs
 from ..stimulators import model_of
-from .checks import require_above, require_at_least
 from .numeric import Floats, Stream, bus_field, generator, set_bits
 
 
@@ -68,9 +68,8 @@ class OutputStages:
         step_a = self._steps_a[pins.stim_range if len(self._steps_a) > 1 else 0]
         for source in set_bits((pins.stim_anodic | pins.stim_cathodic) & self._all):
             gain = self._signed_gain(source, pins.stim_anodic, pins.stim_cathodic)
-            currents_a[source] = gain * (
-                self._dac_steps[source][self._model.cells(pins, source)] * step_a
-            )
+            steps = self._dac_steps[source][self._model.cells(pins, source)]
+            currents_a[source] = gain * (steps * step_a)
         for source in set_bits((pins.cb_anodic | pins.cb_cathodic) & self._all):
             gain = self._signed_gain(source, pins.cb_anodic, pins.cb_cathodic)
             shift = bus_field(pins.cb_shift, source, CB_SHIFT_BITS)

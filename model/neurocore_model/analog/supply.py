@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from .checks import require_above
+from ..checks import require_above
 from .numeric import SECONDS_PER_PS
 
 

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ..checks import require_above, require_at_least
 from ..protocol.pins import ControlOutputs
-from .checks import require_above, require_at_least
 from .numeric import SECONDS_PER_PS, Floats, bus_values
 
 #: The share of the hysteresis that remains while `cb_narrow` is high.

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..checks import require_above, require_count
 from ..kernels import float_kernel
-from .checks import require_above, require_count
 from .numeric import Floats
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..analog.amplifier import Amplifier, input_noise
+from ..analog.amplifier import input_noise
 from ..analog.noise import Spectrum
 from ..analog.numeric import Flags
 from ..kernels import kernel
@@ -13,7 +13,7 @@ from ..protocol.bits import Bits, Field
 from ..protocol.block import key
 from ..protocol.front_end import FrontEndSpec, Pin
 from .interface import FRAME_STEPS, Integers, Mode
-from .multiplexed import Amplifiers, Multiplexed, Parts, Reference
+from .multiplexed import Multiplexed, Reference
 
 CHANNELS, DAC_BITS, LARGEST_EXPONENT = 16, 12, 7
 DAC_STEP_V, LEVELS_PER_STEP = 63e-6, 256
@@ -38,6 +38,8 @@ class Keys:
 
 
 class Autoranging(Multiplexed[Keys]):
+    """There are no amplifiers: the electrode is coupled straight to the integrator."""
+
     NAME, SOURCE, KEYS = "autoranging", "Ha 2019", Keys
     LEVEL_V, GAIN_SIGMA = DAC_STEP_V / LEVELS_PER_STEP, 0.007
     # At a channel's turn, its integrator holds what has come in since its previous turn.
@@ -79,11 +81,6 @@ class Autoranging(Multiplexed[Keys]):
     def input_noise(self) -> Spectrum:
         return input_noise(self.keys.noise, 0.0, BAND_HZ, flicker_corner_hz=0.0)
 
-    def amplifiers(self, parts: Parts) -> Amplifiers:
-        """There are none: the electrode is coupled straight to the integrator."""
-        limit_v, gains = Amplifier.clamp_v, parts.relative_gains / self.LEVEL_V
-        return lambda _, input_v: input_v.clip(-limit_v, limit_v) * gains
-
     def reference(self, trims: Integers, cycle_clocks: int) -> Reference:
         states = np.zeros((self.request.channels, _STATES), np.int64)
         states[:, _HISTORY] = FIRST_HISTORY
@@ -96,10 +93,8 @@ def _track(
     levels: Integers, states: NDArray[np.int64], largest_exponent: int
 ) -> tuple[Integers, Flags]:
     frames, _, channels = levels.shape
-    codes, overloads = (
-        np.zeros((frames, channels), np.int32),
-        np.zeros((frames, channels), np.bool_),
-    )
+    codes = np.zeros((frames, channels), np.int32)
+    overloads = np.zeros((frames, channels), np.bool_)
     lowest, highest = -(1 << DAC_BITS - 1), (1 << DAC_BITS - 1) - 1
     for channel in range(channels):
         charge, counter, prediction, exponent, history, carried = states[channel]
@@ -107,9 +102,8 @@ def _track(
             total, carried = carried, 0
             for turn in range(ROUNDS):
                 charge += levels[frame, turn * FRAME_STEPS // ROUNDS, channel]
-                charge = min(
-                    max(charge - LEVELS_PER_STEP * prediction, -CHARGE_LIMIT), CHARGE_LIMIT
-                )
+                charge -= LEVELS_PER_STEP * prediction
+                charge = min(max(charge, -CHARGE_LIMIT), CHARGE_LIMIT)
                 history = (history << 1 | (charge >= 0)) & 0b11111
                 if history in (0, 0b11111):
                     overloads[frame, channel] |= exponent == largest_exponent

@@ -82,9 +82,8 @@ class DualMode(Multiplexed[Keys]):
                 raise RefusalError(
                     "dual_mode.weights act on the high-γ power alone. Set dual_mode.mode=base-band"
                 )
-            delay_s = (
-                Lowpass.second_order(FULL_BAND_HZ[1], SOURCE_RATE_HZ).delay_steps / SOURCE_RATE_HZ
-            )
+            lowpass = Lowpass.second_order(FULL_BAND_HZ[1], SOURCE_RATE_HZ)
+            delay_s = lowpass.delay_steps / SOURCE_RATE_HZ
             uv_per_code = 2 * full_scale_uv / (1 << FULL_BITS)
             return Mode(FULL_RATE_HZ, uv_per_code, FULL_BAND_HZ, delay_s, gain_db)
         if len(weights) > self.request.channels or any(w >> WEIGHT_BITS for w in weights):

@@ -120,10 +120,8 @@ class Incremental(Multiplexed[Keys]):
                 f"incremental.tuning = {keys.tuning} puts the high-pass above the LFP path's "
                 "low-pass, so nothing would pass. Lower it"
             )
-        rate_hz, gain_db = (
-            LFP_RATE_HZ if lfp else FULL_RATE_HZ,
-            keys.lfp_gain if has_lfp else keys.spike_gain,
-        )
+        rate_hz = LFP_RATE_HZ if lfp else FULL_RATE_HZ
+        gain_db = keys.lfp_gain if has_lfp else keys.spike_gain
         step_hz = rate_hz * FRAME_STEPS
         # Channel 0 is held in the last step of the frame before its own.
         delay_steps = 1 + _lna_lowpass(step_hz).delay_steps
@@ -156,9 +154,8 @@ class Incremental(Multiplexed[Keys]):
         for register in range(1 << SPIKE_STEP.msb + 1):
             shared_db, lfp_db, spikes_db = gains_db(register)
             lfp_fits = not has_lfp or LNA_DB + shared_db + lfp_db == self.keys.lfp_gain
-            if lfp_fits and (
-                not has_spikes or LNA_DB + shared_db + spikes_db == self.keys.spike_gain
-            ):
+            spikes_fit = not has_spikes or LNA_DB + shared_db + spikes_db == self.keys.spike_gain
+            if lfp_fits and spikes_fit:
                 return register
         raise RefusalError(
             f"incremental.lfp_gain = {self.keys.lfp_gain} and incremental.spike_gain = "

@@ -135,7 +135,7 @@ class FrontEnd(ABC, Generic[_Keys]):
 
     @abstractmethod
     def count_reference(self, trims: Integers, clock_multiple: int) -> CountReference:
-        """From the recorder's samples to the counts, bit for bit, from the start of a recording."""
+        """The bit-exact model that turns a recording's samples into counts, from its start."""
 
     def spike_recorder(self, source: SignalSource, surroundings: Surroundings) -> Recorder:
         """The amplifiers of the separate spike band, for a spec that has one."""

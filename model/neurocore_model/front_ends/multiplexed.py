@@ -54,9 +54,13 @@ class Multiplexed(FrontEnd[_Keys]):
     @abstractmethod
     def input_noise(self) -> Spectrum: ...
 
-    @abstractmethod
     def amplifiers(self, parts: Parts) -> Amplifiers:
-        """Build the amplifiers. Settings that the chip controls come from pins, never from keys."""
+        """Build the amplifiers. Settings that the chip controls come from pins, never from keys.
+
+        By default there are none, for a converter that takes the electrode's voltage directly.
+        """
+        limit_v, gains = Amplifier.clamp_v, parts.relative_gains / self.LEVEL_V
+        return lambda _, input_v: input_v.clip(-limit_v, limit_v) * gains
 
     @abstractmethod
     def reference(self, trims: Integers, cycle_clocks: int) -> Reference:
@@ -75,10 +79,8 @@ class Multiplexed(FrontEnd[_Keys]):
 
     def draw_trims(self, channels: int, ideal: bool, seed: int) -> Integers:
         """Draw each converter's trims, which do not depend on the size of the chip."""
-        rng, trims = (
-            generator(seed, Stream.CONVERTER_MISMATCH),
-            super().draw_trims(channels, ideal, seed),
-        )
+        rng = generator(seed, Stream.CONVERTER_MISMATCH)
+        trims = super().draw_trims(channels, ideal, seed)
         for row in trims:
             row[:] = np.rint(self.trims(np.zeros if ideal else rng.standard_normal))
         return trims

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..analog.amplifier import Amplifier, input_noise
+from ..analog.amplifier import input_noise
 from ..analog.noise import Spectrum
 from ..analog.numeric import Flags
 from ..kernels import kernel
@@ -14,7 +14,7 @@ from ..protocol.bits import Bits, Field
 from ..protocol.block import key
 from ..protocol.front_end import FrontEndSpec, Pin
 from .interface import FRAME_STEPS, Integers, Mode, RefusalError
-from .multiplexed import Amplifiers, Multiplexed, Parts, Reference
+from .multiplexed import Multiplexed, Reference
 
 CHANNELS, ROUNDS, RATE_HZ = 16, 32, 20_000
 LARGEST_CODE, OVERLOAD_CODE = 511, 384
@@ -59,6 +59,8 @@ class Keys:
 
 
 class Vco(Multiplexed[Keys]):
+    """The amplifiers come after the DACs, so their gain is part of the analog side."""
+
     NAME, SOURCE, KEYS = "vco", "Yeager 2014", Keys
     LEVEL_V, DEFAULT_GAIN_STEPS = 1e-6 / LEVELS_PER_UV, (2, 2)
     NO_LFP_BAND = "its loop takes the LFP away, and it has no filter against aliasing"
@@ -99,6 +101,7 @@ class Vco(Multiplexed[Keys]):
             raise RefusalError("vco.stepping belongs to the loop. Leave it, or set vco.highpass")
         offset = round(keys.offset * 1e6 / OFFSET_UV)
         is_exact = math.isclose(offset * OFFSET_UV, keys.offset * 1e6)
+        note = f"vco.offset is rounded to {offset * OFFSET_UV / 1e3:g} mV"
         return Mode(
             sample_rate_hz=RATE_HZ,
             uv_per_code=float(1 << lower_gain),
@@ -111,18 +114,11 @@ class Vco(Multiplexed[Keys]):
                 "stepping": keys.stepping,
                 "loop": keys.highpass > 0,
             },
-            notes=()
-            if is_exact
-            else (f"vco.offset is rounded to {offset * OFFSET_UV / 1e3:g} mV",),
+            notes=() if is_exact else (note,),
         )
 
     def input_noise(self) -> Spectrum:
         return input_noise(self.keys.noise, 100.0, RATE_HZ / 2)
-
-    def amplifiers(self, parts: Parts) -> Amplifiers:
-        """Their gain follows the DACs, so it lies in the analog side."""
-        limit_v, gains = Amplifier.clamp_v, parts.relative_gains / self.LEVEL_V
-        return lambda _, input_v: input_v.clip(-limit_v, limit_v) * gains
 
     def reference(self, trims: Integers, cycle_clocks: int) -> Reference:
         setup = self.mode.setup

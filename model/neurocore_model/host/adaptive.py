@@ -18,6 +18,7 @@ from ..reference.adaptive_state import (
     record,
     sample_of,
 )
+from .frame_bits import prefix_table
 
 __all__ = ["IMPOSSIBLE", "State", "new_state", "read_frame"]
 
@@ -27,19 +28,10 @@ _PEEK_BITS = ESCAPE.length
 # The window holds an escape and a count, wherever in a word they begin.
 _WINDOW_WORDS = 3
 _QUOTIENTS = np.array([len(words) for words in CODE_TABLES])
-
-
-def _lookup_table() -> NDArray[np.uint8]:
-    """(quotient, length) at [table, next _PEEK_BITS]. The escape follows the last quotient."""
-    lookup = np.zeros((len(CODE_TABLES), 1 << _PEEK_BITS, 2), np.uint8)
-    for table, words in enumerate(CODE_TABLES):
-        for quotient, (bits, length) in enumerate((*words, ESCAPE)):
-            spare_bits = _PEEK_BITS - length
-            lookup[table, bits << spare_bits : bits + 1 << spare_bits] = quotient, length
-    return lookup
-
-
-_LOOKUP = _lookup_table()
+# (quotient, length) at [table, next _PEEK_BITS]. The escape follows the last quotient.
+_LOOKUP = np.array(
+    [prefix_table(dict(enumerate((*words, ESCAPE))), _PEEK_BITS) for words in CODE_TABLES], np.uint8
+)
 
 
 @kernel

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..protocol.frames import shortest_frame_bits
-from ..protocol.stream import SAMPLE_INDEX_BITS, WORD_BITS, PacketKind, StreamSettings
+from ..protocol.stream import INDEX_MODULUS, WORD_BITS, PacketKind, StreamSettings
 from .deframer import PacketTable
 
 
@@ -41,7 +41,7 @@ def lane_bursts(table: PacketTable, settings: StreamSettings, lane: int) -> Iter
     continues = (
         (kinds[1:] == PacketKind.SAMPLES)
         & (frames[:-1] > 0)
-        & (np.diff(first_samples) % (1 << SAMPLE_INDEX_BITS) == frames[:-1])
+        & (np.diff(first_samples) % INDEX_MODULUS == frames[:-1])
     )
     for first, stop in pairwise([0, *(np.flatnonzero(~continues) + 1).tolist(), len(rows)]):
         yield Burst(

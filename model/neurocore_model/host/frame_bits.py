@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels import inlined_kernel, kernel
-from ..protocol.huffman import CODE_WORDS, ESCAPE
+from ..protocol.huffman import CODE_WORDS, ESCAPE, CodeWord
 from ..protocol.stream import (
     COUNT_BITS,
     COUNT_IDLE,
@@ -29,16 +29,16 @@ _STIMULATION = Flag.STIMULATION.value
 _CHANNEL_FLAGS = Flag.BLANKING.value, Flag.OVERLOAD.value
 
 
-def _lookup_table() -> NDArray[np.int8]:
-    """(residual, length) of the code word that each value of the next _PEEK_BITS begins with."""
-    table = np.zeros((1 << _PEEK_BITS, 2), np.int8)
-    for residual, (bits, length) in {**CODE_WORDS, _ESCAPED: ESCAPE}.items():
-        spare_bits = _PEEK_BITS - length
-        table[bits << spare_bits : bits + 1 << spare_bits] = residual, length
+def prefix_table(words: dict[int, CodeWord], peek_bits: int) -> NDArray[np.int8]:
+    """For each value of the next `peek_bits`, the (symbol, length) of the word that begins it."""
+    table = np.zeros((1 << peek_bits, 2), np.int8)
+    for symbol, (bits, length) in words.items():
+        spare_bits = peek_bits - length
+        table[bits << spare_bits : bits + 1 << spare_bits] = symbol, length
     return table
 
 
-_LOOKUP = _lookup_table()
+_LOOKUP = prefix_table({**CODE_WORDS, _ESCAPED: ESCAPE}, _PEEK_BITS)
 
 
 @inlined_kernel

@@ -13,13 +13,14 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..analog.sites import TEST_PULSE_V
+from ..checks import require_above
 from ..front_ends.interface import FrontEnd
 from ..protocol.words import SPI_CLOCK_HZ, TABLE_LEAD_CLOCKS, Command
 from .shapes import Floats
 from .table import Step, Table, fit_table
 
-TEST_PULSE_V = 0.3
-#: From 100 µs, which the recorder just follows, to 4 ms.
+#: The measuring pulse lasts from 100 µs, which the recorder can just follow, to 4 ms.
 PULSE_CLOCKS = range(800, 32_001)
 #: An electrode whose R_S is surely below this is shorted; our choice.
 SHORTED_OHM = 100.0
@@ -175,8 +176,7 @@ def estimate(
 
 
 def _checked(samples_v: ArrayLike, rate_hz: float, end_s: float, current_a: float) -> Floats:
-    if not (math.isfinite(current_a) and current_a > 0):
-        raise ValueError(f"current_a must be finite and above 0, not {current_a}")
+    require_above(0, current_a=current_a)
     samples = np.asarray(samples_v, float)
     if samples.ndim != 1 or not np.isfinite(samples).all():
         raise ValueError("samples_v must be one channel's samples, with none missing")

@@ -165,7 +165,7 @@ def _derive(
     wanted_c = (pulse.anodic_swing_c, pulse.cathodic_swing_c, pulse.moved_c)
     reserve_c = 0.0
     if not pulse.is_known:
-        # The loop's dithering moves charge too, so allow for twice that of the two phases.
+        # The loop's dithering moves charge too, so allow for twice the two phases' charge.
         side_c = min(allowed_c, LARGEST_LIMIT * 1e-9)
         wanted_c = (side_c, side_c, 4 * side_c)
         if not has_evidence:

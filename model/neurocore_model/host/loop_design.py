@@ -3,6 +3,7 @@
 import cmath
 import math
 
+from ..checks import require_above
 from ..protocol.loop import (
     BAND_BITS,
     COEFFICIENT_FRACTION_BITS,
@@ -41,7 +42,7 @@ def rate_loop(
     spike_rate_hz: float = SPIKE_RATE_HZ,
 ) -> LoopSettings:
     """Settings that fire on the mean spike rate. The time constant is rounded to 2ⁿ frames."""
-    _require_positive(rate_hz=rate_hz)
+    require_above(0, rate_hz=rate_hz)
     shift = _shift(time_constant_s, sample_rate_hz)
     if rate_hz > (highest_hz := spike_rate_hz / SHORTEST_WINDOW):
         raise ValueError(
@@ -69,7 +70,7 @@ def band_power_loop(
     uv_per_unit: float,
 ) -> LoopSettings:
     """Settings that fire on the mean power in a band. `uv_per_unit` is the band-pass's unit."""
-    _require_positive(rms_uv=rms_uv, uv_per_unit=uv_per_unit)
+    require_above(0, rms_uv=rms_uv, uv_per_unit=uv_per_unit)
     band = band_coefficients(low_hz, high_hz, sample_rate_hz)
     centre = math.sqrt(low_hz * high_hz) / sample_rate_hz
     # From here on, a unit is measured at the filter's output.
@@ -96,7 +97,7 @@ def band_coefficients(low_hz: float, high_hz: float, sample_rate_hz: float) -> t
 
     The centre is the edges' geometric mean.
     """
-    _require_positive(low_hz=low_hz, high_hz=high_hz, sample_rate_hz=sample_rate_hz)
+    require_above(0, low_hz=low_hz, high_hz=high_hz, sample_rate_hz=sample_rate_hz)
     name = f"the band from {low_hz:g} to {high_hz:g} Hz"
     if low_hz >= high_hz:
         raise ValueError(f"{name} is empty: give the lower edge first")
@@ -161,14 +162,8 @@ def _gain(f: float, q: float, cycles: float) -> float:
     return abs(f * q * (z - 1) / ((z - 1) * (z - 1 + f * q) + f * f * z))
 
 
-def _require_positive(**values: float) -> None:
-    for name, value in values.items():
-        if not (math.isfinite(value) and value > 0):
-            raise ValueError(f"{name} must be a finite number above 0, not {value}")
-
-
 def _shift(time_constant_s: float, sample_rate_hz: float) -> int:
-    _require_positive(time_constant_s=time_constant_s, sample_rate_hz=sample_rate_hz)
+    require_above(0, time_constant_s=time_constant_s, sample_rate_hz=sample_rate_hz)
     shift = round(math.log2(time_constant_s) + math.log2(sample_rate_hz))
     if not 0 <= shift <= _LARGEST_SHIFT:
         raise ValueError(
@@ -188,7 +183,7 @@ def _settings(
     frequency: int = 0,
     damping: int = 0,
 ) -> LoopSettings:
-    _require_positive(hold_off_s=hold_off_s, sample_rate_hz=sample_rate_hz)
+    require_above(0, hold_off_s=hold_off_s, sample_rate_hz=sample_rate_hz)
     if not 0 <= channel < _CHANNELS:
         raise ValueError(f"the watched channel must be 0 to {_CHANNELS - 1}, not {channel}")
     # Rounding first keeps a product such as 0.07 × 100 from becoming 8 frames.

@@ -1,11 +1,11 @@
 """The waveforms that a user can ask for: in amperes or volts, anodic positive, over seconds."""
 
-import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..checks import require_above
 from ..protocol.words import SPI_CLOCK_HZ
 
 Floats = NDArray[np.float64]
@@ -57,31 +57,31 @@ def rectangular(peak: float, phase_s: float, gap_s: float) -> Shape:
 
 
 def monophasic(peak: float, phase_s: float) -> Shape:
-    _require_positive(phase_s=phase_s)
+    require_above(0, phase_s=phase_s)
     return Shape([peak], [phase_s])
 
 
 def asymmetric(peak: float, phase_s: float, gap_s: float, ratio: float) -> Shape:
     """Two opposite phases. The second is `ratio` times as long and `ratio` times weaker."""
-    _require_positive(phase_s=phase_s, ratio=ratio)
+    require_above(0, phase_s=phase_s, ratio=ratio)
     return Shape([peak, 0, -peak / ratio], [phase_s, gap_s, phase_s * ratio])
 
 
 def triphasic(peak: float, phase_s: float, gap_s: float) -> Shape:
     """Three phases. The middle one has the opposite sign and is twice as long."""
-    _require_positive(phase_s=phase_s)
+    require_above(0, phase_s=phase_s)
     return Shape([peak, 0, -peak, 0, peak], [phase_s, gap_s, 2 * phase_s, gap_s, phase_s])
 
 
 def exponential(peak: float, phase_s: float, gap_s: float, tau_s: float) -> Shape:
     """Two opposite phases, each decaying from the peak."""
-    _require_positive(phase_s=phase_s, tau_s=tau_s)
+    require_above(0, phase_s=phase_s, tau_s=tau_s)
     return _two_curves(peak, phase_s, gap_s, lambda time_s: np.exp(-time_s / tau_s))
 
 
 def gaussian(peak: float, phase_s: float, gap_s: float, sigma_s: float) -> Shape:
     """Two opposite phases, each with the peak in its middle."""
-    _require_positive(phase_s=phase_s, sigma_s=sigma_s)
+    require_above(0, phase_s=phase_s, sigma_s=sigma_s)
     return _two_curves(
         peak, phase_s, gap_s, lambda time_s: np.exp(-0.5 * ((time_s - phase_s / 2) / sigma_s) ** 2)
     )
@@ -89,7 +89,7 @@ def gaussian(peak: float, phase_s: float, gap_s: float, sigma_s: float) -> Shape
 
 def sampled(values: Sequence[float] | Floats, interval_s: float) -> Shape:
     """Each value is held for one interval."""
-    _require_positive(interval_s=interval_s)
+    require_above(0, interval_s=interval_s)
     if not 1 <= len(values) <= MOST_SAMPLES:
         raise ValueError(
             f"a sampled shape takes 1 to {MOST_SAMPLES:,} samples, not {len(values):,}; resample it"
@@ -104,9 +104,3 @@ def _two_curves(
     durations_s = np.full(samples, phase_s / samples)
     phase = peak * curve((np.arange(samples) + 0.5) * durations_s)
     return Shape(np.r_[phase, 0, -phase], np.r_[durations_s, gap_s, durations_s])
-
-
-def _require_positive(**values: float) -> None:
-    for name, value in values.items():
-        if not (math.isfinite(value) and value > 0):
-            raise ValueError(f"{name} must be finite and above 0, not {value}")

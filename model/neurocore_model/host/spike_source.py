@@ -17,14 +17,13 @@ from ..protocol.spikes import (
     SpikePart,
     SpikeSettings,
 )
-from ..protocol.stream import SAMPLE_INDEX_BITS, WORD_BITS, PacketKind
+from ..protocol.stream import INDEX_MODULUS, WORD_BITS, PacketKind
 from .decoder import LinkReader
 from .deframer import FRAMING_WORDS
 
 #: A packet is still put in its place if at most this many of its variant have overtaken it.
 REORDER_PACKETS = 64
 
-_INDEX_MODULUS = 1 << SAMPLE_INDEX_BITS
 _PREFIX_BYTES = EPOCH_PREFIX_WORDS * WORD_BYTES
 _PARTS = tuple(SpikePart)
 # At one position, a recording's END sorts before the next START, and START before the data.
@@ -212,9 +211,9 @@ def _unwrap(positions: NDArray[np.int64], recent: NDArray[np.int64]) -> None:
     `recent` carries that time and the last position from one call to the next.
     """
     reached, last = recent[0], recent[1]
-    half = _INDEX_MODULUS // 2
+    half = INDEX_MODULUS // 2
     for index in range(len(positions)):
-        position = reached + (positions[index] - reached + half) % _INDEX_MODULUS - half
+        position = reached + (positions[index] - reached + half) % INDEX_MODULUS - half
         reached = max(reached, min(position, last))
         positions[index] = last = position
     recent[0], recent[1] = reached, last

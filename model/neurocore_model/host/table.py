@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..protocol import words
-from ..protocol.words import Command, Entry
+from ..protocol.words import LONGEST_TABLE_CLOCKS, Command, Entry
 
 LONGEST_TIME = (1 << words.TIMING_TIME.width) - 1
 DIVIDERS = range(1 << words.HEADER_DIVIDER.width)
 LONGEST_WAIT_CLOCKS = LONGEST_TIME * len(DIVIDERS)
-LONGEST_TABLE_CLOCKS = words.TABLE_ENTRIES * LONGEST_WAIT_CLOCKS
 
 
 class Step(NamedTuple):

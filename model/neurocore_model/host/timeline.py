@@ -2,10 +2,8 @@
 
 from typing import NamedTuple
 
-from ..protocol.stream import SAMPLE_INDEX_BITS, PacketKind
+from ..protocol.stream import INDEX_MODULUS, PacketKind
 from .bursts import Burst
-
-_INDEX_MODULUS = 1 << SAMPLE_INDEX_BITS
 
 
 class PlacedBurst(NamedTuple):
@@ -78,8 +76,8 @@ class LaneTimeline:
 
     def _lead(self, burst: Burst) -> int:
         """Frames from the end of the time base to the burst, the shorter way round the counter."""
-        half = _INDEX_MODULUS // 2
-        return (burst.first_sample - self._first_sample - self.end + half) % _INDEX_MODULUS - half
+        half = INDEX_MODULUS // 2
+        return (burst.first_sample - self._first_sample - self.end + half) % INDEX_MODULUS - half
 
     def _discard(self) -> None:
         self.discarded_bursts += 1

@@ -43,7 +43,7 @@ class Waveform:
     #: takes effect, and the last edge is END_STIM.
     edges_clocks: tuple[int, ...]
     codes: tuple[int, ...]
-    #: From the table's origin, one clock before the first entry, to END_STIM.
+    #: Clocks from the table's origin, one clock before the first entry, to END_STIM.
     clocks: int
     #: Whether the table has no amplitude command, and so serves any initial amplitude.
     constant_amplitude: bool

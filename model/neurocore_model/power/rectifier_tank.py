@@ -1,22 +1,13 @@
 """The receiving coil's resonant tank, as an amplitude that a rectifier's pulses draw down."""
 
 import math
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
 
+from ..checks import require_positive
 from ..kernels import float_kernel
 
 CARRIER_RAD_S = 2 * math.pi * 144e6
 _PULSE_STEPS = 16
-
-
-def require_positive(parameters: Any, may_be_zero: tuple[str, ...] = ()) -> None:  # noqa: ANN401
-    """Checks each field of a dataclass that is declared a float."""
-    for name in (field.name for field in fields(parameters) if field.type is float):
-        value = getattr(parameters, name)
-        if not (0 < value < math.inf or (value == 0 and name in may_be_zero)):
-            least = "at least" if name in may_be_zero else "above"
-            raise ValueError(f"{name} must be finite and {least} 0, not {value}")
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,14 @@ import math
 from dataclasses import dataclass
 
 from . import blocks, frames, spikes
+from .adaptive import check_order
 from .block import Block, StimulatorBlock, UplinkBlock
 from .blocks import LinkCode as LinkCode
 from .blocks import StimulatorKind as StimulatorKind
 from .blocks import delta_sigma
 from .front_end import MOST_WEIGHTED_CHANNELS, FrontEndSpec
 from .spikes import SpikeBuffer
-from .stream import DECIMATION_RATIO, DECIMATOR_ORDERS, GROUP_CHANNELS, LANE_CHANNELS, Codec
+from .stream import DECIMATION_RATIO, GROUP_CHANNELS, LANE_CHANNELS, Codec
 
 MAX_RECORD_CHANNELS = 1024
 MAX_STIM_CHANNELS = 32
@@ -70,8 +71,7 @@ class ChipConfig:
                 f"the {self.stim.title} has {self.stim.sources} sources, not {self.stim_channels}. "
                 "Leave stim.channels unset"
             )
-        if self.decimator_order not in DECIMATOR_ORDERS:
-            raise ValueError(f"the decimator's order must be 2 or 3, not {self.decimator_order}")
+        check_order(self.decimator_order)
         if self.spike_lane and not self.spikes:
             raise ValueError("a lane for spikes needs the spike path")
         if self.link.is_paced and self.serial_outputs > 1:

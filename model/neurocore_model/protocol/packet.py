@@ -38,24 +38,13 @@ LAST_VARIANTS: dict[int, int] = {
 
 
 class PacketError(ValueError):
-    """The bytes are not a valid packet."""
+    """The fields do not fit into a packet."""
 
 
 def crc32_bzip2(data: bytes) -> int:
     """zlib's CRC-32 is the mirror image of this one, so mirror what goes in and what comes out."""
     mirrored_crc = zlib.crc32(data.translate(_MIRRORED_BYTES))
     return int.from_bytes(mirrored_crc.to_bytes(CRC_BYTES, "little").translate(_MIRRORED_BYTES))
-
-
-def _announced_bytes(header: bytes) -> int | None:
-    """The length of the packet with this header, or None if the header is not valid."""
-    if len(header) < HEADER_BYTES:
-        return None
-    sync, description, frames, _ = _HEADER.unpack_from(header)
-    last_variant = LAST_VARIANTS.get(PACKET_KIND.get(description), -1)
-    if sync != SYNC_WORD or PACKET_VARIANT.get(frames) > last_variant:
-        return None
-    return HEADER_BYTES + PACKET_PAYLOAD_WORDS.get(description) * WORD_BYTES + CRC_BYTES
 
 
 @dataclass(frozen=True)
@@ -97,23 +86,3 @@ class Packet:
         frames = PACKET_VARIANT.put(self.variant) | self.frames
         body = _HEADER.pack(SYNC_WORD, description, frames, self.first_sample) + self.payload
         return body + crc32_bzip2(body[WORD_BYTES:]).to_bytes(CRC_BYTES)
-
-    @classmethod
-    def from_bytes(cls, data: bytes) -> "Packet":
-        """Parse exactly one packet, from its sync word to its CRC."""
-        length = _announced_bytes(data)
-        if length is None:
-            raise PacketError(f"{data[:HEADER_BYTES].hex(' ', 2)!r} is not a packet header")
-        if length != len(data):
-            raise PacketError(f"the header announces {length} bytes, but there are {len(data)}")
-        if crc32_bzip2(data[WORD_BYTES:-CRC_BYTES]) != int.from_bytes(data[-CRC_BYTES:]):
-            raise PacketError("the CRC does not match")
-        _, description, frames, first_sample = _HEADER.unpack_from(data)
-        return cls(
-            PacketKind(PACKET_KIND.get(description)),
-            PACKET_LANE.get(description),
-            PACKET_FRAMES.get(frames),
-            first_sample,
-            data[HEADER_BYTES:-CRC_BYTES],
-            PACKET_VARIANT.get(frames),
-        )

@@ -27,6 +27,7 @@ CRC_WORDS = 2
 #: CRC-32/BZIP2: most significant bit first, start value and final XOR all ones.
 CRC32_POLYNOMIAL = 0x04C11DB7
 SAMPLE_INDEX_BITS = 32
+INDEX_MODULUS = 1 << SAMPLE_INDEX_BITS
 
 # Header word 1
 PACKET_KIND = Bits(15, 13)

@@ -24,7 +24,7 @@ from .adaptive_state import (
     record,
 )
 from .decimator import require_columns
-from .encoder import EncodedFrames
+from .encoder import EncodedFrames, put_bits
 
 _ESCAPE_BITS, _ESCAPE_LENGTH = ESCAPE
 _QUOTIENTS = np.array([len(words) for words in CODE_TABLES])
@@ -87,9 +87,7 @@ def _write_frames(
             else:
                 value = _ESCAPE_BITS << form.count_bits | count
                 length = _ESCAPE_LENGTH + form.count_bits
-            for index in range(length):
-                bits[position + index] = value >> length - 1 - index & 1
-            position += length
+            position = put_bits(bits, position, value, length)
             excess_bits += length - form.count_bits
             record(state, form, channel, count - form.idle, prediction, low_bits)
         end_frame(state)

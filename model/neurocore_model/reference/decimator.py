@@ -23,7 +23,7 @@ def sinc_weights(order: int) -> NDArray[np.int64]:
 
 
 class Decimator:
-    """The sinc filters of one recording. Order 2 is that of Park 2016, section 3.3.4."""
+    """The sinc filters of one recording. Order 2 follows Park 2016, section 3.3.4."""
 
     def __init__(self, channels: int, order: int = 2) -> None:
         self.channels = channels

@@ -88,7 +88,7 @@ def encode_frames(counts: NDArray[np.integer], settings: StreamSettings) -> Enco
 
 
 @inlined_kernel
-def _put(bits: NDArray[np.uint8], position: int, value: int, length: int) -> int:
+def put_bits(bits: NDArray[np.uint8], position: int, value: int, length: int) -> int:
     for index in range(length):
         bits[position + index] = value >> (length - 1 - index) & 1
     return position + length
@@ -101,7 +101,7 @@ def _write_raw_frames(
     position = 0
     for frame in range(len(counts)):
         for count in counts[frame]:
-            position = _put(bits, position, count, width)
+            position = put_bits(bits, position, count, width)
         offsets[frame + 1] = position
 
 
@@ -144,12 +144,12 @@ def _write_huffman_frames(
                 coded_bits += lengths[turn]
 
             fall_back = coded_bits > COUNT_BITS * size
-            position = _put(bits, position, int(fall_back), 1)
+            position = put_bits(bits, position, int(fall_back), 1)
             for turn in range(size):
                 if fall_back:
-                    position = _put(bits, position, ordered[turn], COUNT_BITS)
+                    position = put_bits(bits, position, ordered[turn], COUNT_BITS)
                 else:
-                    position = _put(bits, position, words[turn], lengths[turn])
+                    position = put_bits(bits, position, words[turn], lengths[turn])
         for count in counts[frame]:
-            position = _put(bits, position, count, low_bits)
+            position = put_bits(bits, position, count, low_bits)
         offsets[frame + 1] = position

@@ -23,7 +23,7 @@ class Marks(NamedTuple):
 
 
 def overloads(bits: NDArray[np.uint8]) -> NDArray[np.bool_]:
-    """From bits[clocks of whole frames, channels] to [frames, channels]."""
+    """Find the overloads[frames, channels] in bits[clocks of whole frames, channels]."""
     halves = bits.reshape(-1, DECIMATION_RATIO // OVERLOAD_CLOCKS, OVERLOAD_CLOCKS, bits.shape[1])
     ups = halves.sum(axis=2, dtype=np.uint8)
     return np.asarray((ups % OVERLOAD_CLOCKS == 0).any(axis=1))

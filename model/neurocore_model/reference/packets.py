@@ -5,10 +5,10 @@ from numpy.typing import NDArray
 
 from ..protocol.packet import WORD_BYTES, Packet
 from ..protocol.stream import (
+    INDEX_MODULUS,
     MARKED,
     PACKET_FRAMES,
     PACKET_TARGET_WORDS,
-    SAMPLE_INDEX_BITS,
     WORD_BITS,
     Codec,
     PacketKind,
@@ -21,7 +21,6 @@ from .encoder import EncodedFrames, encode_frames
 from .marks import Marks, mark_bits
 
 _TARGET_BITS = PACKET_TARGET_WORDS * WORD_BITS
-_INDEX_MODULUS = 1 << SAMPLE_INDEX_BITS
 
 
 class Packetizer:
@@ -46,18 +45,19 @@ class Packetizer:
         self._adaptive = None
         if settings.codec == Codec.ADAPTIVE:
             self._adaptive = AdaptiveEncoder(len(self._codes), settings.order)
-        # The open packet
+        self._open_packet()
+
+    def _open_packet(self) -> None:
         self._marked = False
-        self._kind = PacketKind.KEY
-        self._frames = 0
+        self._kind = PacketKind.SAMPLES
+        self._frames = self._payload_bits = 0
         self._pieces: list[NDArray[np.uint8]] = []
-        self._payload_bits = 0
 
     def start(self, sample_index: int) -> list[Packet]:
         if self._running:
             raise RuntimeError("the recording has already started")
         self._running = True
-        self._next_sample = int(sample_index) % _INDEX_MODULUS
+        self._next_sample = int(sample_index) % INDEX_MODULUS
         self._codes[:] = 0
         self._frames_to_key = 0
         return [Packet(PacketKind.START, self.lane, 0, self._next_sample)]
@@ -146,19 +146,15 @@ class Packetizer:
     def _advance(self, counts: NDArray[np.integer]) -> None:
         change = counts.sum(axis=0, dtype=np.int64) - count_idle(self.settings.order) * len(counts)
         self._codes += change.astype(np.int16)
-        self._next_sample = (self._next_sample + len(counts)) % _INDEX_MODULUS
+        self._next_sample = (self._next_sample + len(counts)) % INDEX_MODULUS
 
     def _close(self) -> list[Packet]:
         if self._frames == 0:
             return []
         payload = np.packbits(np.concatenate(self._pieces)).tobytes()
         payload += bytes(-len(payload) % WORD_BYTES)
-        first_sample = (self._next_sample - self._frames) % _INDEX_MODULUS
+        first_sample = (self._next_sample - self._frames) % INDEX_MODULUS
         variant = MARKED * self._marked
         packet = Packet(self._kind, self.lane, self._frames, first_sample, payload, variant)
-        self._marked = False
-        self._kind = PacketKind.SAMPLES
-        self._frames = 0
-        self._pieces = []
-        self._payload_bits = 0
+        self._open_packet()
         return [packet]

@@ -21,7 +21,7 @@ from ..protocol.spikes import (
     SpikePart,
     SpikeSettings,
 )
-from ..protocol.stream import LANE_CHANNELS, SAMPLE_INDEX_BITS, PacketKind
+from ..protocol.stream import INDEX_MODULUS, LANE_CHANNELS, PacketKind
 from .decimator import require_columns
 
 #: A snippet's channel and serial number.
@@ -47,7 +47,7 @@ class LaneSource:
         return np.flatnonzero(in_mode) + self.lane * LANE_CHANNELS
 
     def _packet(self, part: SpikePart, period: int, frames: int, payload: bytes) -> Packet:
-        index = (self.settings.first_sample + period) % (1 << SAMPLE_INDEX_BITS)
+        index = (self.settings.first_sample + period) % INDEX_MODULUS
         padded = payload + bytes(-len(payload) % WORD_BYTES)
         return Packet(PacketKind.SPIKES, self.lane, frames, index, padded, part)
 

@@ -4,10 +4,10 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from ..analog.checks import require_at_least
 from ..analog.electrode import Stretch
 from ..analog.electrode_array import ElectrodeArray
 from ..analog.numeric import Floats, set_bits
+from ..checks import require_at_least
 from ..protocol.pins import ControlOutputs
 from .interface import Guarded, OutputStage, StimulatorModel
 

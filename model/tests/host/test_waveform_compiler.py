@@ -172,7 +172,7 @@ def test_many_noisy_samples_are_averaged():
         (lambda: shapes.rectangular(11e-3, US, 0), "too large"),
         (lambda: shapes.rectangular(15e-6, US, 0), "too small"),
         (lambda: shapes.rectangular(np.nan, US, 0), "not finite"),
-        (lambda: shapes.rectangular(1e-3, np.inf, 0), "phase_s must be finite"),
+        (lambda: shapes.rectangular(1e-3, np.inf, 0), "phase_s must be a finite number"),
         (lambda: shapes.rectangular(1e-3, US, -US), "negative"),
         (lambda: shapes.rectangular(1e-3, 1e-9, 0), "shorter than a clock"),
         (lambda: shapes.sampled([], US), "1 to 100,000"),

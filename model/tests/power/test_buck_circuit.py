@@ -80,7 +80,7 @@ def test_every_load_is_handed_over_once_and_held(supply_v, settings):
     ("make", "message"),
     [
         (lambda: BuckParts(supply_v=5), "the supply is 2.5 to 3.3 V"),
-        (lambda: BuckParts(diode_v=float("nan")), "diode_v is finite and not negative"),
+        (lambda: BuckParts(diode_v=float("nan")), "diode_v must be a finite number of at least 0"),
         (lambda: BuckParts(inductor_h=0), "must resonate below"),
         (lambda: BuckParts(comparator_cycles=4), "comparator_cycles is 0, 1, 2 or 3"),
         (lambda: BuckCircuit(start_v=-1), "the output starts between"),

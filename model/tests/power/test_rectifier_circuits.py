@@ -70,8 +70,8 @@ def test_a_passed_threshold_is_lowered(passed, above):
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: Tank(1e-9, math.nan), "quality must be finite and above 0"),
-        (lambda: Ir3Parameters(switch_ohms=0), "switch_ohms must be finite and above 0"),
+        (lambda: Tank(1e-9, math.nan), "quality must be a finite number above 0"),
+        (lambda: Ir3Parameters(switch_ohms=0), "switch_ohms must be a finite number above 0"),
         (lambda: Ir3Parameters(too_narrow_s=0.3e-9), "within 0.4 to 2.5 ns"),
         (lambda: Ir3Circuit().advance({}, 1.0, 0.0), "load of 0.0 Ω"),
         (lambda: BuckBoostParameters(hysteresis=-0.1), "at least 0"),

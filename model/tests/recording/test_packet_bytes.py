@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from neurocore_model.host.deframer import Deframer
 from neurocore_model.protocol.packet import Packet, PacketError, crc32_bzip2
 from neurocore_model.protocol.stream import PacketKind
 
@@ -22,15 +23,14 @@ def test_layout():
     assert data[:-4] == bytes.fromhex("EB90 5402 0123 89AB CDEF 1122 3344")
     assert int.from_bytes(data[-4:]) == crc32_bzip2(data[2:-4])
     assert PACKET.link_bits == 144
-    assert Packet.from_bytes(data) == PACKET
+    assert Deframer().feed(data) == [PACKET]
 
 
-def test_every_flipped_bit_and_wrong_length_is_refused():
+def test_every_flipped_bit_and_truncation_is_refused():
     data = PACKET.to_bytes()
     flipped = [(int.from_bytes(data) ^ 1 << bit).to_bytes(len(data)) for bit in range(144)]
-    for damaged in [*flipped, *(data[:length] for length in range(len(data))), data + b"\0\0"]:
-        with pytest.raises(PacketError):
-            Packet.from_bytes(damaged)
+    for damaged in [*flipped, *(data[:length] for length in range(len(data)))]:
+        assert Deframer().scan(damaged, final=True).packets() == []
 
 
 @pytest.mark.parametrize(

@@ -54,8 +54,8 @@ def test_the_slicer_follows_only_what_exceeds_its_hysteresis(depth, edges):
         (lambda: ask_host.keying([1], clock_error=-1), "clock_error must be"),
         (lambda: ask_host.keying([1], jitter_s=-1e-9), "jitter_s must be"),
         (lambda: AskChannel(depth=1.5), "depth must be at most 1"),
-        (lambda: AskChannel(quality=0), "quality must be finite and above 0"),
-        (lambda: AskChannel(noise_v=math.nan), "noise_v must be finite and at least 0"),
+        (lambda: AskChannel(quality=0), "quality must be a finite number above 0"),
+        (lambda: AskChannel(noise_v=math.nan), "noise_v must be a finite number of at least 0"),
     ],
 )
 def test_bad_parameters_are_refused(attempt, message):

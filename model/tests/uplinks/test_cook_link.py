@@ -166,9 +166,9 @@ def test_the_idle_tank_is_settled_and_rises_through_zero_at_the_clock():
     ("make", "message"),
     [
         (lambda: Air(False, 0.2, 0, 1), "0.01 to 0.05 m apart, not 0.2 m"),
-        (lambda: Air(False, 0.01, -1, 1), "noise_v must be finite and at least 0"),
+        (lambda: Air(False, 0.01, -1, 1), "noise_v must be a finite number of at least 0"),
         (lambda: Circuit(1.0), "coupling must be below 1"),
-        (lambda: Circuit(0.1, load_ohm=0), "load_ohm must be finite and above 0"),
+        (lambda: Circuit(0.1, load_ohm=0), "load_ohm must be a finite number above 0"),
     ],
 )
 def test_bad_parameters_are_refused(make, message):

@@ -1,16 +1,15 @@
 """The ASK downlink's circuit: the receiving tank, a peak detector, its mean, and a slicer."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...checks import require_positive
 from ...kernels import float_kernel
 from .host import STEP_S, STEPS_PER_CLOCK, Levels
-
-_MAY_BE_ZERO = ("depth", "noise_v", "diode_v", "hysteresis_v")
 
 
 class Received(NamedTuple):
@@ -44,10 +43,7 @@ class AskChannel:
     hysteresis_v: float = 5e-3
 
     def __post_init__(self) -> None:
-        for name, value in ((each.name, getattr(self, each.name)) for each in fields(self)):
-            least = "at least" if name in _MAY_BE_ZERO else "above"
-            if not (0 < value < math.inf or (value == 0 and name in _MAY_BE_ZERO)):
-                raise ValueError(f"{name} must be finite and {least} 0, not {value}")
+        require_positive(self, may_be_zero=("depth", "noise_v", "diode_v", "hysteresis_v"))
         if self.depth > 1:
             raise ValueError(f"depth must be at most 1, not {self.depth}")
 

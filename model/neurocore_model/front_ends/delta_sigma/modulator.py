@@ -8,7 +8,7 @@ from ...analog.recorder import STEP_CLOCKS
 from ...kernels import float_kernel
 from ...protocol.nominal import AMPLIFIER_SWING_V, MODULATOR_STEP_V
 
-#: From an amplifier's sample to the running sum of the bits. The interpolation reaches a sample
+#: The delay from an amplifier's sample to the bits' running sum. The interpolation reaches a sample
 #: on the last clock of its step, and the loop answers one clock later.
 MODULATOR_DELAY_CLOCKS = STEP_CLOCKS
 

@@ -32,10 +32,25 @@ def chain_delay_s(band: Band, afe_lowpass: int, order: int = 2) -> float:
     return clocks / band.modulator_hz
 
 
-class ModulatorRecorder(Recorder):
-    """The Δ-ΔΣ recorder. Its samples are bits, `STEP_CLOCKS` rows per step, where 1 means up."""
+class ParkRecorder(Recorder):
+    """The base of both bands' recorders, which have the same kind of input stage."""
 
     amplifier = Amplifier()
+
+    def input_stage(self, pins: ControlOutputs, gain: float, lowpass: Lowpass) -> Chain:
+        return Chain(
+            gains=gain * self.relative_gains,
+            in_reset=self.sites.in_reset,
+            first_stage_factor=first_stage_factor(pins),
+            leak=highpass_leak(self.amplifier.highpass_hz, self.design.source_rate_hz),
+            clamp_v=float(self.amplifier.clamp_v),
+            cubic_per_v2=0.0 if self.ideal else CUBIC_PER_V2,
+            lowpass=lowpass,
+        )
+
+
+class ModulatorRecorder(ParkRecorder):
+    """The Δ-ΔΣ recorder. Its samples are bits, `STEP_CLOCKS` rows per step, where 1 means up."""
 
     def design_for(self, pins: ControlOutputs) -> Design:
         band = band_of(pins)
@@ -43,16 +58,9 @@ class ModulatorRecorder(Recorder):
         return Design(step_rate_hz(band), self.amplifier.noise(band), self.amplifier.gain_sigma, 2)
 
     def chains(self, pins: ControlOutputs) -> Chains:
-        band, rate_hz = band_of(pins), self.design.source_rate_hz
-        chain = Chain(
-            gains=band.gain(pins.afe_gain) * self.relative_gains,
-            in_reset=self.sites.in_reset,
-            first_stage_factor=first_stage_factor(pins),
-            leak=highpass_leak(self.amplifier.highpass_hz, rate_hz),
-            clamp_v=float(self.amplifier.clamp_v),
-            cubic_per_v2=0.0 if self.ideal else CUBIC_PER_V2,
-            lowpass=Lowpass.design(band, pins.afe_lowpass, rate_hz),
-        )
+        band = band_of(pins)
+        lowpass = Lowpass.design(band, pins.afe_lowpass, self.design.source_rate_hz)
+        chain = self.input_stage(pins, band.gain(pins.afe_gain), lowpass)
 
         def run(states: Floats, sensed_v: Floats) -> tuple[Bits, Floats]:
             before_v = last_output_v(states[0])

@@ -4,23 +4,14 @@ import math
 
 import numpy as np
 
-from ...analog.amplifier import (
-    CUBIC_PER_V2,
-    FIRST_STAGES,
-    UNFILTERED,
-    Amplifier,
-    Chain,
-    Lowpass,
-    amplify,
-    first_stage_factor,
-    highpass_leak,
-)
+from ...analog.amplifier import FIRST_STAGES, UNFILTERED, Chain, Lowpass, amplify, highpass_leak
 from ...analog.electrode_array import StimMeans
 from ...analog.numeric import Floats, Stream
-from ...analog.recorder import Chains, Design, Recorder, Samples, step_rate_hz
+from ...analog.recorder import Chains, Design, Samples, step_rate_hz
 from ...protocol import nominal
 from ...protocol.pins import ControlOutputs
 from ...protocol.spikes import SAR_MIDDLE, SPIKE_RATE_HZ
+from .recorder import ParkRecorder
 
 #: The chain is solved twice a sample, so that what lies above 12.5 kHz aliases as it should.
 SOURCE_RATE_HZ = 2 * SPIKE_RATE_HZ
@@ -31,14 +22,12 @@ CONVERTER_NOISE_CODES = math.sqrt((4 ** (8 - 7.81) - 1) / 12)
 _STEP_RATE_HZ = round(step_rate_hz(nominal.LFP))
 
 
-class SpikeRecorder(Recorder):
+class SpikeRecorder(ParkRecorder):
     """The spike band's recorder. Its samples are codes, and its steps match the LFP band's.
 
     A step holds the samples that are taken within it, which are three or four. A code is the
     highest trial code that a channel's comparator will find its held sample at or above.
     """
-
-    amplifier = Amplifier()
 
     def design_for(self, pins: ControlOutputs) -> Design:
         return Design(
@@ -48,15 +37,8 @@ class SpikeRecorder(Recorder):
 
     def chains(self, pins: ControlOutputs) -> Chains:
         first_gain = 10 ** (FIRST_STAGES[nominal.LFP].gain_db / 20)
-        first = Chain(
-            gains=first_gain * self.relative_gains,
-            in_reset=self.sites.in_reset,
-            first_stage_factor=first_stage_factor(pins),
-            leak=highpass_leak(self.amplifier.highpass_hz, SOURCE_RATE_HZ),
-            clamp_v=float(self.amplifier.clamp_v),
-            cubic_per_v2=0.0 if self.ideal else CUBIC_PER_V2,
-            lowpass=Lowpass.first_order(FIRST_STAGE_LOWPASS_HZ, SOURCE_RATE_HZ),
-        )
+        lowpass = Lowpass.first_order(FIRST_STAGE_LOWPASS_HZ, SOURCE_RATE_HZ)
+        first = self.input_stage(pins, first_gain, lowpass)
         leak = highpass_leak(nominal.SPIKE_HIGHPASS_HZ[pins.spike_highpass], SOURCE_RATE_HZ)
         # In discrete time, this high-pass has a gain of 1 / (1 − leak / 2) in its pass band.
         gain = 10 ** (nominal.SPIKE_GAINS_DB[pins.spike_gain] / 20) / first_gain * (1 - leak / 2)
@@ -65,14 +47,12 @@ class SpikeRecorder(Recorder):
 
         def run(states: Floats, sensed_v: Floats) -> tuple[Samples, Floats]:
             output_v = amplify(states[1], second, amplify(states[0], first, sensed_v))
-            held = output_v[self.points_before(0) % 2 :: 2] * (
-                SAR_MIDDLE / nominal.AMPLIFIER_SWING_V
-            )
+            held_v = output_v[self.points_before(0) % 2 :: 2]
+            held = held_v * (SAR_MIDDLE / nominal.AMPLIFIER_SWING_V)
             if not self.ideal:
                 held += CONVERTER_NOISE_CODES * self.converter_noise(len(held))
-            return np.floor(held + SAR_MIDDLE).clip(0, 2 * SAR_MIDDLE - 1).astype(
-                np.uint8
-            ), output_v
+            codes = np.floor(held + SAR_MIDDLE).clip(0, 2 * SAR_MIDDLE - 1)
+            return codes.astype(np.uint8), output_v
 
         return run
 

@@ -2,9 +2,10 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from enum import StrEnum, auto
 
+from ...checks import require_at_least
 from ...protocol.blocks.buck import CLOCK_HZ, TAPS
 
 PERIOD_S = 1 / CLOCK_HZ
@@ -47,9 +48,7 @@ class BuckParts:
     comparator_cycles: int = 1
 
     def __post_init__(self) -> None:
-        for name in (field.name for field in fields(self)):
-            if not 0 <= getattr(self, name) < math.inf:
-                raise ValueError(f"{name} is finite and not negative, not {getattr(self, name)}")
+        require_at_least(0, **vars(self))
         if not 2.5 <= self.supply_v <= NOMINAL_SUPPLY_V:
             raise ValueError(f"the supply is 2.5 to 3.3 V, not {self.supply_v} V")
         if self.comparator_cycles not in range(4):

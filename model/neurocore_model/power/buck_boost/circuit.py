@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ...checks import require_positive
 from ...kernels import float_kernel
 from ...protocol.blocks.buck_boost import BOOST, CLOCK_HZ, RAILS, THRESHOLDS
-from ..rectifier_tank import Tank, conduct, require_positive
+from ..rectifier_tank import Tank, conduct
 
 TANK = Tank(henries=60.3e-9, quality=10.9)
 #: Each rail's voltage from ground, and its capacitance.

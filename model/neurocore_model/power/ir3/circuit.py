@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ...checks import require_positive
 from ...kernels import float_kernel
 from ...protocol.blocks.ir3 import CARRIER_HZ
-from ..rectifier_tank import Tank, conduct, require_positive
+from ..rectifier_tank import Tank, conduct
 
 TANK = Tank(henries=23.7e-9, quality=12.0)
 TARGET_V = 0.8

@@ -1,5 +1,6 @@
 """The history guards' sums, which outlast a pass. docs/blocks/guards.md specifies them."""
 
+from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable
 
@@ -32,78 +33,63 @@ class Accounts:
         return self._charges[electrode] > field(registers.ACCOUNT, "limit_nc") * words.SPI_CLOCK_HZ
 
 
-class BalanceMeter:
-    """Holds the balancing charge to its budgets, in units of the weakest current times clocks."""
+class _Meter(ABC):
+    """Adds `_rate` to its sums in each clock, and finds the clock that goes over a limit."""
 
     def __init__(self, register_file: RegisterFile) -> None:
         self._register_file = register_file
-        self._current = 0
-        self._cycle_sum = self._whole_sum = 0
-        self._counted_until = 0
+        self._rate = self._cycle_sum = self._whole_sum = self._counted_until = 0
+
+    @abstractmethod
+    def _left(self) -> int:
+        """How much the sums may still grow."""
 
     def renew(self) -> None:
         self._whole_sum = 0
+
+    def rise(self, now: int) -> bool:
+        """Count the clocks up to this rise. Returns whether the last of them is over a limit."""
+        over_limit = now >= self.due
+        added = self._rate * (now - self._counted_until - over_limit)
+        self._cycle_sum += added
+        self._whole_sum += added
+        self._counted_until = now
+        return over_limit
+
+    @property
+    def due(self) -> int:
+        """The rise that ends the first clock over a limit, if the rate stays as it is."""
+        return self._counted_until + max(self._left(), 0) // self._rate + 1 if self._rate else NEVER
+
+
+class BalanceMeter(_Meter):
+    """Holds the balancing charge to its budgets, in units of the weakest current times clocks."""
 
     def follow(self, least_shift: int | None) -> None:
         """Take the least shift of the channels armed after this rise, or None if none is armed."""
         if least_shift is None:
             # Channels are armed only once in a cycle, so the next current is the next cycle's.
-            self._current = self._cycle_sum = 0
+            self._rate = self._cycle_sum = 0
         else:
             level = self._register_file.field(registers.BALANCE, "level")
-            self._current = level << MAX_SHIFT - least_shift
+            self._rate = level << MAX_SHIFT - least_shift
 
-    def rise(self, now: int) -> bool:
-        """Count the clocks up to this rise. Returns whether the last of them is over a budget."""
-        over_budget = now >= self.due
-        charge = self._current * (now - self._counted_until - over_budget)
-        self._cycle_sum += charge
-        self._whole_sum += charge
-        self._counted_until = now
-        return over_budget
-
-    @property
-    def due(self) -> int:
-        """The rise that ends the first clock over a budget, if the current stays as it is."""
-        if not self._current:
-            return NEVER
-        left = min(
-            self._budget("cycle_nc") - self._cycle_sum, self._budget("whole_nc") - self._whole_sum
-        )
-        return self._counted_until + max(left, 0) // self._current + 1
+    def _left(self) -> int:
+        in_cycle = self._budget("cycle_nc") - self._cycle_sum
+        return min(in_cycle, self._budget("whole_nc") - self._whole_sum)
 
     def _budget(self, name: str) -> int:
         budget_nc = self._register_file.field(registers.BALANCE_BUDGET, name)
         return (budget_nc * words.SPI_CLOCK_HZ << MAX_SHIFT) // _BALANCE_STEP_NA
 
 
-class AttenuatorTimer:
+class AttenuatorTimer(_Meter):
     """Limits the clocks in which an attenuator loads an electrode to `ATTENUATOR_LIMIT`."""
-
-    def __init__(self, register_file: RegisterFile) -> None:
-        self._register_file = register_file
-        self._is_built = registers.ATTENUATOR_LIMIT.address in register_file.by_address
-        self._is_counting = False
-        self._loaded_clocks = self._counted_until = 0
-
-    def renew(self) -> None:
-        self._loaded_clocks = 0
 
     def follow(self, is_loading: bool) -> None:
         """Note whether an attenuator is connected after this rising edge."""
-        self._is_counting = is_loading and self._is_built and self._register_file.keeps_history
+        is_built = registers.ATTENUATOR_LIMIT.address in self._register_file.by_address
+        self._rate = int(is_loading and is_built and self._register_file.keeps_history)
 
-    def rise(self, now: int) -> bool:
-        """Count the clocks up to this rise. Returns whether the last of them is over the limit."""
-        over_limit = now >= self.due
-        self._loaded_clocks += self._is_counting * (now - self._counted_until - over_limit)
-        self._counted_until = now
-        return over_limit
-
-    @property
-    def due(self) -> int:
-        """The rise that ends the first clock over the limit, if the attenuator stays connected."""
-        if not self._is_counting:
-            return NEVER
-        limit_clocks = self._register_file.field(registers.ATTENUATOR_LIMIT, "clocks")
-        return self._counted_until + max(limit_clocks - self._loaded_clocks, 0) + 1
+    def _left(self) -> int:
+        return self._register_file.field(registers.ATTENUATOR_LIMIT, "clocks") - self._whole_sum

@@ -159,9 +159,8 @@ class Sequencer:
             case _Step.OPEN_SWITCHES:
                 self._open_switches(now, orders.halt_seen)
             case _Step.START_TBCB:
-                fields = registers.TBCB_TIMING.unpack(
-                    self._register_file.value(registers.TBCB_TIMING)
-                )
+                timing = self._register_file.value(registers.TBCB_TIMING)
+                fields = registers.TBCB_TIMING.unpack(timing)
                 packs = self._mode == BalanceMode.CHARGE_PACKS
                 channels, tests = self._lcus.pins.initialised, self._register_file.keeps_history
                 self._tbcb.start(now, channels, TbcbTiming(**fields), packs, tests)
@@ -215,9 +214,8 @@ class Sequencer:
         self._plan(_Step.START_TBCB if by_tbcb else _Step.CLOSE_SWITCHES, now + 1)
 
     def _open_switches(self, now: int, halt_seen: bool) -> None:
-        full_at = self._discharge_start + self._register_file.field(
-            registers.FULL_DISCHARGE, "clocks"
-        )
+        full_clocks = self._register_file.field(registers.FULL_DISCHARGE, "clocks")
+        full_at = self._discharge_start + full_clocks
         if self._register_file.keeps_history and self._troubled and now < full_at:
             self.due = full_at
             return

@@ -90,9 +90,8 @@ class Stimulators:
 
     def _reached_by(self, channel: int) -> int | None:
         """The channel's electrode, if it has one and its LCU is initialised."""
-        return (
-            self._stage.electrode_of(channel) if self.lcus.pins.initialised >> channel & 1 else None
-        )
+        is_initialised = self.lcus.pins.initialised >> channel & 1
+        return self._stage.electrode_of(channel) if is_initialised else None
 
     def _book(self, channel: int) -> None:
         if (electrode := self._reached_by(channel)) is None:

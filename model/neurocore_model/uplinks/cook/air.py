@@ -1,9 +1,8 @@
 """From the implant's switch to the host's bits: the tanks, noise, and the receiver."""
 
-import math
-
 import numpy as np
 
+from ...checks import require_at_least
 from ...protocol.blocks.cook import Mode, mode_of
 from ..interface import LineBits, Samples
 from .circuit import Circuit, coupling_at
@@ -18,8 +17,7 @@ class Link:
     """A `Line` for any mode and circuit. Each sample of the pick-off gets `noise_v` rms."""
 
     def __init__(self, mode: Mode, circuit: Circuit, noise_v: float, seed: int) -> None:
-        if not (math.isfinite(noise_v) and noise_v >= 0):
-            raise ValueError(f"noise_v must be finite and at least 0, not {noise_v}")
+        require_at_least(0, noise_v=noise_v)
         self.receiver = Receiver(mode)
         self._tanks = Tanks(circuit)
         self._noise_v = noise_v

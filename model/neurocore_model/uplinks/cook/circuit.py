@@ -1,9 +1,11 @@
-"""The values of the inductive link. The defaults are those of Ha's prototype (2019, 7.4)."""
+"""The values of the inductive link. The defaults come from Ha's prototype (2019, 7.4)."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
+
+from ...checks import require_positive
 
 #: Ha measured over these distances.
 DISTANCES_M = (0.01, 0.05)
@@ -45,10 +47,6 @@ class Circuit:
     late_cycles: float = 0.0
 
     def __post_init__(self) -> None:
-        for name in (field.name for field in fields(self)):
-            value, may_be_zero = getattr(self, name), name in ("source_ohm", "late_cycles")
-            if not (math.isfinite(value) and (value > 0 or (may_be_zero and value == 0))):
-                least = "at least" if may_be_zero else "above"
-                raise ValueError(f"{name} must be finite and {least} 0, not {value}")
+        require_positive(self, may_be_zero=("source_ohm", "late_cycles"))
         if self.coupling >= 1:
             raise ValueError(f"coupling must be below 1, not {self.coupling}")

@@ -37,7 +37,7 @@ class Receiver:
         self.locks = 0
         self._part_slot = np.zeros((0, _PHASES))
         self._slots = np.zeros((0, _PHASES))
-        #: In `_slots`: where the next frame is due, or where the search goes on.
+        #: The index in `_slots` where the next frame is due, or where the search goes on.
         self._place = _REACH
         self._equalizer: _Equalizer | None = None
         self._is_trained_here = False

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ...protocol.blocks.miller import BEACON_PERIOD_PS, NODE_CHANNELS
 
-#: At full scale one oscillator stands and the other has 512 edges in a slot: under one a clock.
+#: At full scale one oscillator stops and the other has 512 edges a slot, under one per clock.
 RESTING_EDGES = 256
 #: The voltage of one code in Yeager's chip, at the highest gain.
 CODE_V = 1e-6
@@ -22,7 +22,7 @@ class Oscillators:
         self._edges = np.linspace(0, 2, 2 * NODE_CHANNELS, endpoint=False)
 
     def pins(self, time_ps: NDArray[np.int64]) -> dict[str, NDArray[np.int64]]:
-        """`adc_plus` and `adc_minus` at these times, which go on from those of the last call."""
+        """`adc_plus` and `adc_minus` at these times, which must follow those of the last call."""
         steps_ps = np.diff(time_ps, prepend=self._time_ps)
         swing = self._volts((time_ps - steps_ps / 2) * 1e-12) / CODE_V / 2
         swing = np.clip(swing, -RESTING_EDGES, RESTING_EDGES)
