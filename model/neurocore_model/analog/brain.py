@@ -7,8 +7,8 @@ from itertools import takewhile
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..checks import require_above, require_at_least, require_count
 from ..kernels import float_kernel
-from .checks import require_above, require_at_least, require_count
 from .noise import Noise, Spectrum
 from .numeric import Floats, Stream, generator, per_channel
 
@@ -114,7 +114,7 @@ class SyntheticBrain:
         return samples_v
 
     def spikes_before(self, time_s: float) -> Spikes:
-        """Times of the troughs since time 0, in order, and their channels; read or not."""
+        """The times and channels of all troughs before `time_s`, in order, even if not yet read."""
         require_at_least(0, time_s=time_s)
         blocks = [self._spikes_in(block) for block in range(int(time_s / _BLOCK_S) + 1)]
         times_s, channels = map(np.concatenate, zip(*blocks, strict=True))

@@ -18,42 +18,42 @@ from .multiplexed import Amplifiers, Multiplexed, Parts, Reference, from_db
 
 FULL_RATE_HZ, LFP_RATE_HZ = 20_000, 2_000
 CHANNELS, OSR, RECOVERY_CYCLES = 16, 90, 5
-#: The feedback, in levels and in volts. The recorder swings over two thirds of it.
+#: The feedback in levels and in volts, and the recorder's swing, which is two thirds of it.
 FEEDBACK, FEEDBACK_V, SWING_V = 1 << 20, 3.0, 2.0
-#: What each decision weighs after three integrators.
+#: The weight of each decision after three integrators.
 WEIGHTS = (OSR - np.arange(OSR)) * (OSR + 1 - np.arange(OSR)) // 2
 SUM_PER_CODE = 4
 CODE_V = FEEDBACK_V * 2 * SUM_PER_CODE / int(WEIGHTS[:-RECOVERY_CYCLES].sum())
 OVERLOAD_CODE = 10_400
 
-# The GLOBAL word (table 5.3). What the codes stand for is ours.
+# The fields of the GLOBAL word (table 5.3). We chose what their codes stand for.
 UNTUNED, TUNING = Bits(10, 10), Bits(9, 6)
 SPIKE_CORNER, LFP_CORNER = Bits(5, 4), Bits(3, 2)
 SPIKES_ON, LFP_ON = Bits(1, 1), Bits(0, 0)
 CORNERS_HZ = (100.0, 200.0, 400.0, 400.0)
 UNTUNED_HZ, LNA_LOWPASS_HZ, LNA_DB = 0.2, 7.5e3, 39.0
 
-# An LCU's gain register. Haas gives the steps; their places are ours.
+# The fields of an LCU's gain register. Haas gives the steps, and we chose their bit positions.
 SHARED_STEP, LFP_STEP, FILTER_STEP, SPIKE_STEP = Bits(0, 0), Bits(2, 1), Bits(3, 3), Bits(5, 4)
 LFP_STEPS_DB, SPIKE_STEPS_DB = (0, 6, 12, 12), (6, 12, 15, 18)
 
 
 @dataclass(frozen=True)
 class Keys:
-    lfp_gain: int = key(51, "in dB; `continuous_uv` is scaled by it", choices=(39, 45, 51, 57))
-    spike_gain: int = key(51, "in dB", choices=(45, 51, 54, 57, 60, 63, 66, 69))
-    lfp_lowpass: float = key(200.0, "of the LFP path", unit="Hz", choices=CORNERS_HZ[:3])
-    spike_highpass: float = key(100.0, "of the spike path", unit="Hz", choices=CORNERS_HZ[:3])
-    paths: str = key("both", "those that are summed", choices=("both", "lfp", "spikes"))
+    lfp_gain: int = key(51, "LFP gain in dB; scales `continuous_uv`", choices=(39, 45, 51, 57))
+    spike_gain: int = key(51, "spike gain in dB", choices=(45, 51, 54, 57, 60, 63, 66, 69))
+    lfp_lowpass: float = key(200.0, "the LFP path's corner", unit="Hz", choices=CORNERS_HZ[:3])
+    spike_highpass: float = key(100.0, "the spike path's corner", unit="Hz", choices=CORNERS_HZ[:3])
+    paths: str = key("both", "the paths that are summed", choices=("both", "lfp", "spikes"))
     tuning: int | None = key(
         None, "the high-pass is at 4 Hz × 10^(this / 5); unset, at 0.2 Hz", limits=(0, 15)
     )
-    noise: float = key(3.3e-6, "rms at the input, from 200 Hz up", unit="V", limits=(0, 1e-3))
-    adc_noise: float = key(230e-6, "rms of each held sample", unit="V", limits=(0, 0.1))
+    noise: float = key(3.3e-6, "rms input noise, from 200 Hz up", unit="V", limits=(0, 1e-3))
+    adc_noise: float = key(230e-6, "rms noise of each held sample", unit="V", limits=(0, 0.1))
 
 
 def gains_db(register: int) -> tuple[int, int, int]:
-    """After the LNA: what both paths share, and then that of the LFP and of the spike path."""
+    """The gains after the LNA: of the shared stage, the LFP path and the spike path."""
     spikes_db = 6 * FILTER_STEP.get(register) + SPIKE_STEPS_DB[SPIKE_STEP.get(register)]
     return 6 * SHARED_STEP.get(register), LFP_STEPS_DB[LFP_STEP.get(register)], spikes_db
 
@@ -120,10 +120,8 @@ class Incremental(Multiplexed[Keys]):
                 f"incremental.tuning = {keys.tuning} puts the high-pass above the LFP path's "
                 "low-pass, so nothing would pass. Lower it"
             )
-        rate_hz, gain_db = (
-            LFP_RATE_HZ if lfp else FULL_RATE_HZ,
-            keys.lfp_gain if has_lfp else keys.spike_gain,
-        )
+        rate_hz = LFP_RATE_HZ if lfp else FULL_RATE_HZ
+        gain_db = keys.lfp_gain if has_lfp else keys.spike_gain
         step_hz = rate_hz * FRAME_STEPS
         # Channel 0 is held in the last step of the frame before its own.
         delay_steps = 1 + _lna_lowpass(step_hz).delay_steps
@@ -156,9 +154,8 @@ class Incremental(Multiplexed[Keys]):
         for register in range(1 << SPIKE_STEP.msb + 1):
             shared_db, lfp_db, spikes_db = gains_db(register)
             lfp_fits = not has_lfp or LNA_DB + shared_db + lfp_db == self.keys.lfp_gain
-            if lfp_fits and (
-                not has_spikes or LNA_DB + shared_db + spikes_db == self.keys.spike_gain
-            ):
+            spikes_fit = not has_spikes or LNA_DB + shared_db + spikes_db == self.keys.spike_gain
+            if lfp_fits and spikes_fit:
                 return register
         raise RefusalError(
             f"incremental.lfp_gain = {self.keys.lfp_gain} and incremental.spike_gain = "
@@ -167,7 +164,7 @@ class Incremental(Multiplexed[Keys]):
         )
 
     def input_noise(self) -> Spectrum:
-        """The key is what comes through the LNA's low-pass, which is wider for noise."""
+        """The key gives the noise after the LNA's low-pass, so use its noise bandwidth."""
         step_hz = FULL_RATE_HZ * FRAME_STEPS
         return input_noise(self.keys.noise, 200.0, _lna_lowpass(step_hz).b0 * step_hz / 2)
 
@@ -203,7 +200,7 @@ class Incremental(Multiplexed[Keys]):
 
     def reference(self, trims: Integers, cycle_clocks: int) -> Reference:
         channels = np.arange(self.request.channels)
-        # Each is held at the end of the turn before its own.
+        # Each channel is held at the end of the turn before its own.
         steps = (channels - 1) % CHANNELS * FRAME_STEPS // CHANNELS
         leaders = channels[::CHANNELS]
         waiting = np.zeros(len(leaders), np.int32)

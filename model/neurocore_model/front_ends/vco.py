@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..analog.amplifier import Amplifier, input_noise
+from ..analog.amplifier import input_noise
 from ..analog.noise import Spectrum
 from ..analog.numeric import Flags
 from ..kernels import kernel
@@ -14,7 +14,7 @@ from ..protocol.bits import Bits, Field
 from ..protocol.block import key
 from ..protocol.front_end import FrontEndSpec, Pin
 from .interface import FRAME_STEPS, Integers, Mode, RefusalError
-from .multiplexed import Amplifiers, Multiplexed, Parts, Reference
+from .multiplexed import Multiplexed, Reference
 
 CHANNELS, ROUNDS, RATE_HZ = 16, 32, 20_000
 LARGEST_CODE, OVERLOAD_CODE = 511, 384
@@ -23,16 +23,16 @@ LEVELS_PER_UV, HIGHEST_GAIN_STEP = 256, 3
 WORD_UV, DAC_UV, OFFSET_UV = 4, 128, 2048
 DAC_BITS = OFFSET_BITS = 6
 MIDDLE_OFFSET = 1 << OFFSET_BITS - 1
-#: The integrator has this many bits below the word.
+#: The integrator has this many fraction bits below the 10-bit word.
 FRACTION_BITS = 10
 INTEGRATOR_LIMIT = 1 << FRACTION_BITS + 9
-#: An oscillator's output turns each time that its phase has grown by 2 to this power.
+#: An oscillator's output toggles each time that its phase has grown by 2 to this power.
 EDGE_BITS = 18
-#: Its phase in a cycle without input. It is no simple share of an edge, as no free oscillator is.
+#: The phase per cycle with no input. As in a real oscillator, it is no simple share of an edge.
 FREE_RUNNING = (1 << EDGE_BITS - 1) - 331
-#: From an oscillator's edge until the counter has it.
+#: Clocks from an oscillator's edge until the counter has counted it.
 SYNCHRONIZER_CLOCKS = 3
-#: With the loop's gain at 2 to the power of −8 to −3, about.
+#: The approximate high-pass corners for loop gains of 2⁻⁸ to 2⁻³.
 HIGHPASS_HZ = (12.0, 25.0, 50.0, 100.0, 200.0, 400.0)
 
 SETUP = (
@@ -47,7 +47,7 @@ SETUP = (
 
 @dataclass(frozen=True)
 class Keys:
-    highpass: float = key(400.0, "of the loop; 0 opens it", unit="Hz", choices=(0.0, *HIGHPASS_HZ))
+    highpass: float = key(400.0, "loop corner; 0 opens it", unit="Hz", choices=(0.0, *HIGHPASS_HZ))
     stepping: bool = key(True, "an overflow of the loop steps the offset DAC")
     offset: float = key(
         0.0,
@@ -55,10 +55,12 @@ class Keys:
         unit="V",
         limits=(-65.5e-3, 63.5e-3),
     )
-    noise: float = key(6.5e-6, "rms at the input, 100 Hz to 10 kHz", unit="V", limits=(0, 1e-3))
+    noise: float = key(6.5e-6, "rms input noise, 100 Hz to 10 kHz", unit="V", limits=(0, 1e-3))
 
 
 class Vco(Multiplexed[Keys]):
+    """The amplifiers come after the DACs, so their gain is part of the analog side."""
+
     NAME, SOURCE, KEYS = "vco", "Yeager 2014", Keys
     LEVEL_V, DEFAULT_GAIN_STEPS = 1e-6 / LEVELS_PER_UV, (2, 2)
     NO_LFP_BAND = "its loop takes the LFP away, and it has no filter against aliasing"
@@ -99,6 +101,7 @@ class Vco(Multiplexed[Keys]):
             raise RefusalError("vco.stepping belongs to the loop. Leave it, or set vco.highpass")
         offset = round(keys.offset * 1e6 / OFFSET_UV)
         is_exact = math.isclose(offset * OFFSET_UV, keys.offset * 1e6)
+        note = f"vco.offset is rounded to {offset * OFFSET_UV / 1e3:g} mV"
         return Mode(
             sample_rate_hz=RATE_HZ,
             uv_per_code=float(1 << lower_gain),
@@ -111,18 +114,11 @@ class Vco(Multiplexed[Keys]):
                 "stepping": keys.stepping,
                 "loop": keys.highpass > 0,
             },
-            notes=()
-            if is_exact
-            else (f"vco.offset is rounded to {offset * OFFSET_UV / 1e3:g} mV",),
+            notes=() if is_exact else (note,),
         )
 
     def input_noise(self) -> Spectrum:
         return input_noise(self.keys.noise, 100.0, RATE_HZ / 2)
-
-    def amplifiers(self, parts: Parts) -> Amplifiers:
-        """Their gain follows the DACs, so it lies in the analog side."""
-        limit_v, gains = Amplifier.clamp_v, parts.relative_gains / self.LEVEL_V
-        return lambda _, input_v: input_v.clip(-limit_v, limit_v) * gains
 
     def reference(self, trims: Integers, cycle_clocks: int) -> Reference:
         setup = self.mode.setup

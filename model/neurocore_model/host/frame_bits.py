@@ -1,14 +1,14 @@
 """Compiled readers for one frame's bits: its marks, and its counts in the codecs without state.
 
-Each takes a position in bits and returns the next, or MALFORMED. Past the payload's end they read
-zeros, so the caller need only check the position that it gets back.
+Each reader takes a position in bits and returns the next, or MALFORMED. Zeros are read past the
+payload's end, so the caller need only check the position that it gets back.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels import inlined_kernel, kernel
-from ..protocol.huffman import CODE_WORDS, ESCAPE
+from ..protocol.huffman import CODE_WORDS, ESCAPE, CodeWord
 from ..protocol.stream import (
     COUNT_BITS,
     COUNT_IDLE,
@@ -23,22 +23,22 @@ MALFORMED = -1
 
 _PEEK_BITS = 11
 _ESCAPED = 127
-# A group's flag, the escape and a count
+# The longest step reads a group's flag, the escape and a count.
 _LONGEST_STEP_BITS = 1 + ESCAPE.length + COUNT_BITS
 _STIMULATION = Flag.STIMULATION.value
 _CHANNEL_FLAGS = Flag.BLANKING.value, Flag.OVERLOAD.value
 
 
-def _lookup_table() -> NDArray[np.int8]:
-    """(residual, length) of the code word that each value of the next _PEEK_BITS begins with."""
-    table = np.zeros((1 << _PEEK_BITS, 2), np.int8)
-    for residual, (bits, length) in {**CODE_WORDS, _ESCAPED: ESCAPE}.items():
-        spare_bits = _PEEK_BITS - length
-        table[bits << spare_bits : bits + 1 << spare_bits] = residual, length
+def prefix_table(words: dict[int, CodeWord], peek_bits: int) -> NDArray[np.int8]:
+    """For each value of the next `peek_bits`, the (symbol, length) of the word that begins it."""
+    table = np.zeros((1 << peek_bits, 2), np.int8)
+    for symbol, (bits, length) in words.items():
+        spare_bits = peek_bits - length
+        table[bits << spare_bits : bits + 1 << spare_bits] = symbol, length
     return table
 
 
-_LOOKUP = _lookup_table()
+_LOOKUP = prefix_table({**CODE_WORDS, _ESCAPED: ESCAPE}, _PEEK_BITS)
 
 
 @inlined_kernel
@@ -49,7 +49,7 @@ def _word(payload: NDArray[np.uint16], index: int) -> int:
 
 @kernel
 def _field(payload: NDArray[np.uint16], position: int, width: int) -> int:
-    """At most 32 bits."""
+    """Read `width` bits, at most 32, from `position` on."""
     index, skipped = divmod(position, WORD_BITS)
     window = 0
     for offset in range(3):
@@ -117,7 +117,7 @@ def read_huffman_groups(
     reference: int,
     counts: NDArray[np.int32],
 ) -> int:
-    """Set counts[channels] to their top 11 bits, which nonsense can put out of range."""
+    """Read the top 11 bits of each channel's count. Corrupt data can put them out of range."""
     next_word, skipped = divmod(position, WORD_BITS)
     window, unread = 0, -skipped
     for base in range(0, len(counts), GROUP_CHANNELS):

@@ -2,22 +2,20 @@
 
 from typing import NamedTuple
 
-from ..protocol.stream import SAMPLE_INDEX_BITS, PacketKind
+from ..protocol.stream import INDEX_MODULUS, PacketKind
 from .bursts import Burst
-
-_INDEX_MODULUS = 1 << SAMPLE_INDEX_BITS
 
 
 class PlacedBurst(NamedTuple):
     burst: Burst
-    #: Position of its first frame on the time base.
+    #: The position of the burst's first frame on the time base.
     start: int
-    #: Nothing is missing or out of order between the last placed burst and this one.
+    #: Whether nothing is missing or out of order between the last placed burst and this one.
     follows: bool
 
 
 class LaneTimeline:
-    """Placed bursts never overlap and never go back.
+    """Places one lane's bursts in time, so that they never overlap and never go back.
 
     A lone packet that jumps ahead waits for the next, and is discarded if that lands inside the
     jump. So one wrong sample index cannot push the rest of the lane into the past.
@@ -29,7 +27,7 @@ class LaneTimeline:
         self.paused_frames = 0
         self.recordings = 0
         self.discarded_bursts = 0
-        #: A recording began in the past, so time is unknown from there on, and the rest is ignored.
+        #: Whether a recording began in the past. Time is then unknown, so the rest is ignored.
         self.counter_restarted = False
         self._first_sample = first_sample
         self._longest_unconfirmed_jump = longest_unconfirmed_jump
@@ -78,8 +76,8 @@ class LaneTimeline:
 
     def _lead(self, burst: Burst) -> int:
         """Frames from the end of the time base to the burst, the shorter way round the counter."""
-        half = _INDEX_MODULUS // 2
-        return (burst.first_sample - self._first_sample - self.end + half) % _INDEX_MODULUS - half
+        half = INDEX_MODULUS // 2
+        return (burst.first_sample - self._first_sample - self.end + half) % INDEX_MODULUS - half
 
     def _discard(self) -> None:
         self.discarded_bursts += 1

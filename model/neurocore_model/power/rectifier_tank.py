@@ -1,27 +1,18 @@
 """The receiving coil's resonant tank, as an amplitude that a rectifier's pulses draw down."""
 
 import math
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
 
+from ..checks import require_positive
 from ..kernels import float_kernel
 
 CARRIER_RAD_S = 2 * math.pi * 144e6
 _PULSE_STEPS = 16
 
 
-def require_positive(parameters: Any, may_be_zero: tuple[str, ...] = ()) -> None:  # noqa: ANN401
-    """Checks each field of a dataclass that is declared a float."""
-    for name in (field.name for field in fields(parameters) if field.type is float):
-        value = getattr(parameters, name)
-        if not (0 < value < math.inf or (value == 0 and name in may_be_zero)):
-            least = "at least" if name in may_be_zero else "above"
-            raise ValueError(f"{name} must be finite and {least} 0, not {value}")
-
-
 @dataclass(frozen=True)
 class Tank:
-    """Tuned to the carrier. A field is given as the amplitude to which it drives the bare tank."""
+    """A tank tuned to the carrier. A field is given as the amplitude of the unloaded tank."""
 
     henries: float
     quality: float
@@ -35,7 +26,7 @@ class Tank:
 
     @property
     def recovery(self) -> float:
-        """The share of its way to the field's amplitude that it goes in half a cycle."""
+        """The share of the way to the field's amplitude that the tank covers in half a cycle."""
         return 1 - math.exp(-math.pi / (2 * self.quality))
 
 
@@ -43,7 +34,7 @@ class Tank:
 def conduct(
     peak_v: float, rail_v: float, width_s: float, ohms: float, farads: float, one_way: bool
 ) -> tuple[float, float, float]:
-    """Joins the tank to a rail for `width_s` from when it passes the rail, if it does.
+    """Connect the tank to a rail for `width_s`, from when the tank's voltage passes the rail.
 
     Returns the charge that the rail got, the tank's new amplitude, and its voltage at the end.
     With `one_way`, the path also opens when the tank falls under the rail.

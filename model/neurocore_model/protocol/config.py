@@ -1,16 +1,17 @@
-"""The one object that sizes the RTL and the models alike."""
+"""`ChipConfig`, the one object that sizes both the RTL and the models."""
 
 import math
 from dataclasses import dataclass
 
 from . import blocks, frames, spikes
+from .adaptive import check_order
 from .block import Block, StimulatorBlock, UplinkBlock
 from .blocks import LinkCode as LinkCode
 from .blocks import StimulatorKind as StimulatorKind
 from .blocks import delta_sigma
 from .front_end import MOST_WEIGHTED_CHANNELS, FrontEndSpec
 from .spikes import SpikeBuffer
-from .stream import DECIMATION_RATIO, DECIMATOR_ORDERS, GROUP_CHANNELS, LANE_CHANNELS, Codec
+from .stream import DECIMATION_RATIO, GROUP_CHANNELS, LANE_CHANNELS, Codec
 
 MAX_RECORD_CHANNELS = 1024
 MAX_STIM_CHANNELS = 32
@@ -30,10 +31,10 @@ class ChipConfig:
     stim_channels: int = 32
     huffman: bool = True
     tbcb: bool = True
-    #: Link bits in a modulator clock, on each lane. None takes the lowest that never loses data.
+    #: Link bits per modulator clock on each lane. None takes the lowest that never loses data.
     link_bits_per_clock: int | None = None
     stimulator: StimulatorKind = StimulatorKind.STANDARD
-    #: It takes effect only with a stimulator that can hold a voltage.
+    #: Voltage mode is built only if the stimulator can hold a voltage.
     voltage_mode: bool = True
     decimator_order: int = 2
     adaptive: bool = False
@@ -52,7 +53,7 @@ class ChipConfig:
 
     def __post_init__(self) -> None:
         if self.front_end == DEFAULT_FRONT_END:
-            # One build has one spelling, so that equal builds compare equal and share a cache.
+            # Store the default as None, so that equal builds compare equal and share a cache.
             object.__setattr__(self, "front_end", None)
         if self.record_channels not in range(
             GROUP_CHANNELS, MAX_RECORD_CHANNELS + 1, GROUP_CHANNELS
@@ -70,8 +71,7 @@ class ChipConfig:
                 f"the {self.stim.title} has {self.stim.sources} sources, not {self.stim_channels}. "
                 "Leave stim.channels unset"
             )
-        if self.decimator_order not in DECIMATOR_ORDERS:
-            raise ValueError(f"the decimator's order must be 2 or 3, not {self.decimator_order}")
+        check_order(self.decimator_order)
         if self.spike_lane and not self.spikes:
             raise ValueError("a lane for spikes needs the spike path")
         if self.link.is_paced and self.serial_outputs > 1:
@@ -175,7 +175,7 @@ class ChipConfig:
 
     @property
     def serial_outputs(self) -> int:
-        """The bits of `link_data` and of `spike_data`."""
+        """The total width of `link_data` and `spike_data`."""
         return self.lanes * (1 + self.spike_lane)
 
     def lane_channels(self, lane: int) -> int:
@@ -208,7 +208,7 @@ class ChipConfig:
 
     @property
     def clock_multiple(self) -> int:
-        """Periods of `rec_clk` in one modulator clock. A lane sends a bit in each of them."""
+        """Periods of `rec_clk` per modulator clock. A lane sends one bit in each period."""
         if self.link_bits_per_clock is None:
             return self.lossless_clock_multiple
         return self.link_bits_per_clock

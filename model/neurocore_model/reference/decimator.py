@@ -14,7 +14,7 @@ def require_columns(name: str, array: NDArray[np.integer], channels: int) -> Non
 
 
 def sinc_weights(order: int) -> NDArray[np.int64]:
-    """Row j weighs a frame's bits for the count j frames later."""
+    """The filter's weights. Row j weights a frame's bits for the count j frames later."""
     response = np.ones(1, np.int64)
     for _ in range(order):
         response = np.convolve(response, np.ones(DECIMATION_RATIO, np.int64))
@@ -23,7 +23,7 @@ def sinc_weights(order: int) -> NDArray[np.int64]:
 
 
 class Decimator:
-    """The sinc filters of one recording. Order 2 is that of Park 2016, section 3.3.4."""
+    """The sinc filters of one recording. Order 2 follows Park 2016, section 3.3.4."""
 
     def __init__(self, channels: int, order: int = 2) -> None:
         self.channels = channels

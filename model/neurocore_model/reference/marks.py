@@ -23,14 +23,14 @@ class Marks(NamedTuple):
 
 
 def overloads(bits: NDArray[np.uint8]) -> NDArray[np.bool_]:
-    """From bits[clocks of whole frames, channels] to [frames, channels]."""
+    """Find the overloads[frames, channels] in bits[clocks of whole frames, channels]."""
     halves = bits.reshape(-1, DECIMATION_RATIO // OVERLOAD_CLOCKS, OVERLOAD_CLOCKS, bits.shape[1])
     ups = halves.sum(axis=2, dtype=np.uint8)
     return np.asarray((ups % OVERLOAD_CLOCKS == 0).any(axis=1))
 
 
 def mark_bits(flags: NDArray[np.uint8], pulses: int) -> NDArray[np.uint8]:
-    """What precedes one frame in a marked packet; `flags` are those of the lane's channels."""
+    """The bits before a frame in a marked packet. `flags` has one for each channel of the lane."""
     if not flags.any():
         return np.zeros(1, np.uint8)
     bits = [1, int(flags[0] & Flag.STIMULATION != 0), *_optional_mask(pulses, DECIMATION_RATIO)]

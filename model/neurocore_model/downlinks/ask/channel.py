@@ -1,20 +1,19 @@
 """The ASK downlink's circuit: the receiving tank, a peak detector, its mean, and a slicer."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...checks import require_positive
 from ...kernels import float_kernel
 from .host import STEP_S, STEPS_PER_CLOCK, Levels
 
-_MAY_BE_ZERO = ("depth", "noise_v", "diode_v", "hysteresis_v")
-
 
 class Received(NamedTuple):
-    """At each rise of `spi_clk`."""
+    """The circuit's nodes at each rising edge of `spi_clk`."""
 
     tank_v: NDArray[np.float64]
     detector_v: NDArray[np.float64]
@@ -32,7 +31,7 @@ class AskChannel:
     carrier_v: float = 1.1
     #: The share of its amplitude that the carrier loses in a low half.
     depth: float = 0.1
-    #: On the tank's amplitude, rms, with one pole at `noise_hz`.
+    #: The rms noise on the tank's amplitude, which has one pole at `noise_hz`.
     noise_v: float = 5e-3
     noise_hz: float = 1e6
     diode_v: float = 0.3
@@ -40,14 +39,11 @@ class AskChannel:
     attack_s: float = 50e-9
     decay_s: float = 2e-6
     mean_s: float = 20e-6
-    #: The slicer turns over when the detector is so far past the mean.
+    #: The slicer switches when the detector is this far past the mean.
     hysteresis_v: float = 5e-3
 
     def __post_init__(self) -> None:
-        for name, value in ((each.name, getattr(self, each.name)) for each in fields(self)):
-            least = "at least" if name in _MAY_BE_ZERO else "above"
-            if not (0 < value < math.inf or (value == 0 and name in _MAY_BE_ZERO)):
-                raise ValueError(f"{name} must be finite and {least} 0, not {value}")
+        require_positive(self, may_be_zero=("depth", "noise_v", "diode_v", "hysteresis_v"))
         if self.depth > 1:
             raise ValueError(f"depth must be at most 1, not {self.depth}")
 

@@ -21,12 +21,12 @@ class Orders(NamedTuple):
     start: bool = False
     stop: bool = False
     is_break: bool = False
-    #: The first of a run of rises at which `halt` is seen.
+    #: Whether this is the first of a run of rising edges at which `halt` is seen.
     abort: bool = False
     halt_seen: bool = False
     #: `fault_o` or `fault_i` is high.
     faulty: bool = False
-    #: The first of a run of rises at which `fault_o` or `fault_i` is high.
+    #: Whether this is the first of a run of rising edges with `fault_o` or `fault_i` high.
     new_fault: bool = False
     wait: bool = False
     #: The result of `Tbcb.rise`.
@@ -159,9 +159,8 @@ class Sequencer:
             case _Step.OPEN_SWITCHES:
                 self._open_switches(now, orders.halt_seen)
             case _Step.START_TBCB:
-                fields = registers.TBCB_TIMING.unpack(
-                    self._register_file.value(registers.TBCB_TIMING)
-                )
+                timing = self._register_file.value(registers.TBCB_TIMING)
+                fields = registers.TBCB_TIMING.unpack(timing)
                 packs = self._mode == BalanceMode.CHARGE_PACKS
                 channels, tests = self._lcus.pins.initialised, self._register_file.keeps_history
                 self._tbcb.start(now, channels, TbcbTiming(**fields), packs, tests)
@@ -215,9 +214,8 @@ class Sequencer:
         self._plan(_Step.START_TBCB if by_tbcb else _Step.CLOSE_SWITCHES, now + 1)
 
     def _open_switches(self, now: int, halt_seen: bool) -> None:
-        full_at = self._discharge_start + self._register_file.field(
-            registers.FULL_DISCHARGE, "clocks"
-        )
+        full_clocks = self._register_file.field(registers.FULL_DISCHARGE, "clocks")
+        full_at = self._discharge_start + full_clocks
         if self._register_file.keeps_history and self._troubled and now < full_at:
             self.due = full_at
             return
@@ -268,7 +266,7 @@ class Sequencer:
 
     @property
     def _uses_tbcb(self) -> bool:
-        """Charge packs run in the same cycles."""
+        """Whether the TBCB controller does the balancing. It also runs the charge packs."""
         return self._mode in (BalanceMode.TBCB, BalanceMode.CHARGE_PACKS)
 
     @property

@@ -1,9 +1,11 @@
-"""The values of the inductive link. The defaults are those of Ha's prototype (2019, 7.4)."""
+"""The values of the inductive link. The defaults come from Ha's prototype (2019, 7.4)."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
+
+from ...checks import require_positive
 
 #: Ha measured over these distances.
 DISTANCES_M = (0.01, 0.05)
@@ -41,14 +43,10 @@ class Circuit:
     primary_ohm: float = 5.92
     secondary_h: float = _SECONDARY_H
     secondary_ohm: float = 2.79
-    #: The clock's edge comes this long after the idle tank's zero crossing. At 0.25 is the peak.
+    #: The clock edge's delay after the idle tank's zero crossing. The peak is at 0.25.
     late_cycles: float = 0.0
 
     def __post_init__(self) -> None:
-        for name in (field.name for field in fields(self)):
-            value, may_be_zero = getattr(self, name), name in ("source_ohm", "late_cycles")
-            if not (math.isfinite(value) and (value > 0 or (may_be_zero and value == 0))):
-                least = "at least" if may_be_zero else "above"
-                raise ValueError(f"{name} must be finite and {least} 0, not {value}")
+        require_positive(self, may_be_zero=("source_ohm", "late_cycles"))
         if self.coupling >= 1:
             raise ValueError(f"coupling must be below 1, not {self.coupling}")
