@@ -29,7 +29,7 @@ def add_block(m: Module, top: wiring.Component, block: Block, recording: Recordi
 
 
 def add_domain(m: Module, name: str, clock: Value, resetb: Value) -> None:
-    """The domain's reset begins with no clock, and ends in step with the clock."""
+    """Adds a domain whose reset is asserted asynchronously and released synchronously."""
     m.domains += (domain := ClockDomain(name, async_reset=True))
     reset = DomainRenamer(name)(ReleaseSynchronizer(2))
     m.submodules[f"{name}_reset_synchronizer"] = reset

@@ -142,16 +142,15 @@ class Neurocore(wiring.Component):
     ) -> ChargeAccounts:
         m.submodules.accounts = accounts = ChargeAccounts(self._config)
         all_electrodes = (1 << self._config.electrodes) - 1
+        connect(m, bank, accounts, "totals overdrawn")
+        connect(m, gcu, accounts, "booking")
         m.d.comb += [
             accounts.account.eq(gcu.account),
             accounts.stim_range.eq(gcu.stim_range),
             *(own.eq(stage.electrode_of(n)) for n, own in enumerate(accounts.electrodes)),
             accounts.in_use.eq(bank.initialised & stage.to_sources(Value.cast(all_electrodes))),
             accounts.emptied.eq(Mux(gcu.evidence, stage.to_electrodes(bank.initialised), 0)),
-            accounts.booking.eq(gcu.booking),
-            accounts.totals.eq(bank.totals),
             bank.booked.eq(accounts.channel),
-            bank.overdrawn.eq(accounts.overdrawn),
             gcu.booking_done.eq(accounts.done),
         ]
         return accounts

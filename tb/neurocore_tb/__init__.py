@@ -1,1 +1,1 @@
-"""The board round the chip: harness, drivers, monitors and scoreboards."""
+"""The testbench around the chip: harness, drivers, monitors and scoreboards."""

@@ -1,4 +1,4 @@
-"""All that your own cocotb test of the core needs. Later releases keep these names.
+"""Everything that your own cocotb test of the core needs. Later releases keep these names.
 
 docs/guide/building-on.md is the manual, and examples/own_bench/ a place to start.
 """

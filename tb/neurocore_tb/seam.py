@@ -1,4 +1,4 @@
-"""All that passes between a board and the engine that simulates the chip.
+"""The data that passes between a board and the engine that simulates the chip.
 
 Time is in picoseconds. Clock edges fall on multiples of 4 and the board changes inputs midway
 between those, so no simulator ever has a race to decide. The engine reports a changed output one
@@ -29,7 +29,7 @@ RESET_RELEASE_PS = 8 * TURN_PS + INPUT_OFFSET_PS
 #: The most modulator clocks in one block, and between two looks at the link.
 BLOCK_CLOCKS = 1024
 BLOCK_STEPS = BLOCK_CLOCKS // STEP_CLOCKS
-#: The most time between two looks at an uplink, and a period that its clock stays above.
+#: The longest time between two reads of an uplink, and a lower bound on its clock's period.
 UPLINK_LOOK_PS, SHORTEST_LINK_PERIOD_PS = 4 * 10**9, 32_000
 
 
@@ -44,7 +44,7 @@ class Observation(NamedTuple):
     mod_run: bool
     loop_wake: bool
     loop_trigger: bool
-    #: Rises of `mod_clk` with `mod_run` high, modulo 2³².
+    #: Rising edges of `mod_clk` with `mod_run` high, modulo 2³².
     mod_clocks: int
     #: For each bit of `link_data` and then of `spike_data`, what is new since the last observation.
     link_bytes: tuple[bytes, ...]
@@ -64,7 +64,7 @@ class AnalogTraces(NamedTuple):
 
 
 class Block(NamedTuple):
-    """What the converters work from in the next steps. It replaces the rest of the last block."""
+    """The converters' input for the next steps. It replaces the rest of the previous block."""
 
     steps: int
     #: What the front end's recorder gives, with a column for each channel.
@@ -76,7 +76,7 @@ class Block(NamedTuple):
 
 
 class Drive(NamedTuple):
-    """Apply this, then run until `until_ps` or until an output other than the link changes."""
+    """Inputs for the engine, which then runs until `until_ps` or a change of a non-link output."""
 
     until_ps: int
     #: `csb_i` and `data_i` are the host's side of the lines; the harness adds the chip's.

@@ -1,1 +1,1 @@
-"""The global control unit: bus, packages, registers and waveform sequencing."""
+"""The global control unit (GCU): SPI bus, commands, registers and waveform sequencing."""

@@ -1,4 +1,4 @@
-"""The data distribution unit: checks each host word and passes good packages on."""
+"""The data distribution unit (DDU), which checks each host word and passes valid commands on."""
 
 from functools import reduce
 from operator import xor
@@ -38,11 +38,11 @@ class DduPhase(enum.Enum, shape=2):  # type: ignore[call-arg]
 
 
 class Ddu(wiring.Component):
-    """Judges a word in the clock of `events.has_word`; `package.commit` follows one clock later.
+    """The DDU checks a word in the clock of `events.has_word`; `package.commit` is a clock later.
 
-    `register_objection` is the register file's answer to `candidate`. `error` is high, with
-    `error_word`, in the clock of the offending event, and `refusal` keeps the reason. `stop` marks
-    a STOP_STIM, even one that came after an error. `resync` (a break or halt) overrides all.
+    `register_objection` is the register file's answer to `candidate`. A bad event raises `error`,
+    with `error_word`, in the same clock, and `refusal` keeps the reason. `stop` marks a STOP_STIM,
+    even one that follows an error. `resync` (a break or a halt) overrides everything else.
     """
 
     def __init__(self) -> None:
@@ -124,7 +124,7 @@ class Ddu(wiring.Component):
         return (self.active | self.busy_i) & kind.matches(*REFUSED_WHILE_ACTIVE)
 
     def _judge(self, m: Module, state: Value, kind: Value, index: Value, crc: Value) -> Value:
-        """The lowest reason to refuse the word, if there is one."""
+        """Returns the lowest-numbered reason to refuse the word, or `Refusal.NONE`."""
         word, objection = self.events.word, Signal(Refusal)
         announced = word[words.PACKAGE_TYPE.slice]
         footer = Cat(crc, kind, Const(words.FOOTER_MARK, words.MARK.width))
@@ -149,7 +149,7 @@ class Ddu(wiring.Component):
         return objection
 
     def _listen_for_stop(self, m: Module, ignoring: Value) -> None:
-        """A host that has missed an error word and repeats STOP_STIM is never silent."""
+        """Accepts STOP_STIM after an error: a host that keeps repeating it never falls silent."""
         events = self.events
         heard_header = Signal()
         heard_stop = Signal()
@@ -168,7 +168,7 @@ class Ddu(wiring.Component):
         with m.Switch(kind):
             for known, allowed in words.DATA_WORDS.items():
                 with m.Case(known):
-                    # A package has either a fixed count, or any count but 0.
+                    # A command has either a fixed word count, or any count but 0.
                     fits = count == allowed[0] if len(allowed) == 1 else count != 0
                     m.d.comb += count_fits_type.eq(fits)
         return (
@@ -206,7 +206,7 @@ def _has_stray_bits(word: Value, kind: Value, index: Value) -> Value:
 
 
 def _crc10_step(crc: Value, word: Value) -> Value:
-    """The CRC after one more word. It is linear, so each bit is the parity of some input bits."""
+    """Returns the CRC after one more word. A CRC is linear, so each bit is an XOR of input bits."""
     width = words.FOOTER_CRC.width
     mixed = word ^ crc[:width].shift_left(words.WORD_BITS - width)
     responses = [words.crc10([1 << bit]) for bit in range(words.WORD_BITS)]

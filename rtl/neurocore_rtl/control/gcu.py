@@ -24,7 +24,7 @@ from .waveform_memory import WaveformMemory
 
 
 class Gcu(wiring.Component):
-    """Wiring only. Each register that the host sets is an output, named in lower case."""
+    """The GCU only wires its parts up. Each host-written register is an output, in lower case."""
 
     def __init__(self, config: ChipConfig) -> None:
         self._config = config
@@ -89,21 +89,22 @@ class Gcu(wiring.Component):
         expose(m, self, registers, ["chip_id", *register_ports(Out, settings(self._config))])
         expose(m, self, sequencer, "halted active playing end_pass started abort evidence")
         expose(m, self, sequencer, "tbcb_start tbcb_done tbcb_gives_up booking booking_done")
+        expose(m, self, ddu, "busy_i")
+        expose(m, self, replies, "chip_id")
         connect(m, ddu, registers, "candidate package limits_set")
         connect(m, ddu, replies, "error error_word")
+        connect(m, ddu, waveform, "package")
+        connect(m, ddu, sequencer, "active stop")
         connect(m, registers, replies, "read read_value answering")
         connect(m, waveform, player, "address entry")
+        connect(m, sequencer, waveform, "playing")
+        connect(m, sequencer, player, "playing due")
 
         m.d.comb += [
             ddu.events.eq(spi.events),
             ddu.resync.eq(resync),
-            ddu.active.eq(sequencer.active),
-            ddu.busy_i.eq(self.busy_i),
             ddu.fault.eq(self.any_fault),
             ddu.register_objection.eq(registers.objection),
-        ]
-        m.d.comb += [
-            replies.chip_id.eq(self.chip_id),
             replies.flush.eq(resync),
         ]
         m.d.comb += [
@@ -125,12 +126,7 @@ class Gcu(wiring.Component):
             self.global_setup.eq(registers.global_setup),
         ]
 
-        m.d.comb += [
-            waveform.package.eq(package),
-            waveform.playing.eq(sequencer.playing),
-            player.divider.eq(waveform.divider),
-            player.playing.eq(sequencer.playing),
-        ]
+        m.d.comb += player.divider.eq(waveform.divider)
         m.d.comb += [
             trigger.pin.eq(self.trigger_pin),
             trigger.armed.eq(registers.trigger.armed),
@@ -141,13 +137,11 @@ class Gcu(wiring.Component):
             sequencer.start.eq(commits(package, PackageType.START_STIM) | trigger.fire),
             sequencer.fault.eq(self.any_fault),
             sequencer.others_not_ready.eq(self.wait_i),
-            sequencer.stop.eq(ddu.stop),
             sequencer.is_break.eq(spi.events.is_break),
             sequencer.train_passes.eq(registers.train_passes.passes),
             sequencer.period_clocks.eq(registers.train_period.clocks),
             sequencer.discharge_clocks.eq(registers.discharge_time.clocks),
             sequencer.balance_mode.eq(registers.balance.mode),
-            sequencer.due.eq(player.due),
             sequencer.command.eq(waveform.entry.command),
             sequencer.history.eq(registers.account.enable),
             sequencer.full_discharge_clocks.eq(registers.full_discharge.clocks),

@@ -11,10 +11,10 @@ HOLD_CLOCKS = 5
 
 
 class HaltCatcher(wiring.Component):
-    """`hold` rises with `halt` and falls on the fifth clock after it; it gates the outputs.
+    """Stretches `halt` into `hold`, which gates the outputs and falls on the fifth clock after it.
 
-    `seen` is `halt` in the clock domain: high for at least one clock, two clocks after even the
-    shortest pulse. Reset counts as such a pulse.
+    `hold` rises with `halt`. `seen` is `halt` in the clock domain: it goes high two clocks after
+    even the shortest pulse, for at least one clock. A reset counts as such a pulse.
     """
 
     def __init__(self) -> None:

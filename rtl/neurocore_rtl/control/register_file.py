@@ -27,19 +27,18 @@ LOW_HALF_INDEX = 2
 
 
 def settings(config: ChipConfig) -> list[Register]:
-    """The registers with an output. Every stimulation register has one, even if it is not built."""
+    """Lists the registers that have an output port, including unbuilt stimulation registers."""
     built = registers.built(config)
     common = [r for r in WRITABLE if r in built or r.access == Access.STIMULATION]
     return [*common, *(register for register in built if register not in REGISTERS), *LIMITS]
 
 
 class RegisterFile(wiring.Component):
-    """Has a port for each register, under its name in lower case.
+    """The register file, with a port for each register under the register's name in lower case.
 
-    A write shows one clock after `package.commit`. `objection`, `read` and `read_value` belong to
-    `candidate`, in the same clock. `locked` is high while any chip is active. A register
-    that this build lacks keeps its reset value. `upset` is high while a setting of the
-    stimulation has a wrong parity.
+    A write shows one clock after `package.commit`. `objection`, `read` and `read_value` answer
+    `candidate` in the same clock. `locked` is high while any chip is active. A register that this
+    build lacks keeps its reset value. `upset` is high while a stimulation setting has a bad parity.
     """
 
     def __init__(self, config: ChipConfig) -> None:
@@ -127,7 +126,7 @@ class RegisterFile(wiring.Component):
         with m.Elif(is_write), m.Switch(address):
             for register in self._writable:
                 with m.Case(register.address):
-                    # Of several assignments the last wins, so the lowest reason comes last.
+                    # The last assignment wins, so the lowest-numbered reason comes last.
                     with m.If((index == LOW_HALF_INDEX) & ~self._is_allowed(register, new_value)):
                         m.d.comb += objection.eq(Refusal.BAD_VALUE)
                     for reason, applies in self._bars(register).items():
@@ -141,7 +140,7 @@ class RegisterFile(wiring.Component):
             m.d.comb += self.objection.eq(objection)
 
     def _bars(self, register: Register) -> dict[Refusal, Value]:
-        """What can keep the host from writing the register just now."""
+        """Returns the conditions that can block a write to `register`, by refusal reason."""
         bars = {
             Access.FREE: {},
             Access.STIMULATION: {Refusal.ACTIVE: self.locked},

@@ -1,4 +1,4 @@
-"""Holds what the chip has to say until the bus takes it."""
+"""Queues the chip's replies until the SPI port can send them."""
 
 from amaranth import Module, Signal
 from amaranth.lib import stream, wiring
@@ -9,10 +9,10 @@ from neurocore_model.protocol.registers import REGISTER_BITS
 
 
 class ReplyQueue(wiring.Component):
-    """Offers an error word, or the four words of a register's value, from the clock after it came.
+    """The queue offers an error word, or a register's four words, a clock after they arrive.
 
-    It stalls for as long as the bus does. An error word goes first and replaces an unsent one.
-    `flush` drops everything, in the same clock. `answering` is high while words of a value wait.
+    The queue stalls as long as the bus does. An error word goes first and replaces an unsent one.
+    `flush` drops everything in the same clock. `answering` is high while words of a value wait.
     """
 
     def __init__(self) -> None:

@@ -25,14 +25,15 @@ class SequencerState(enum.Enum, shape=4):  # type: ignore[call-arg]
 
 
 class Sequencer(wiring.Component):
-    """`action`, `tbcb_start` and `abort` tell the LCUs and TBCB what to do at the coming rise.
+    """The state machine of a train. It steers the local control units and the charge balancer.
 
-    `start`, `stop` and `is_break` last one clock, and `active` rises at the end of `start`'s.
-    `fault` is that of any chip, and `end_pass` marks an END_STIM that is no abort.
-    `due` and `command` come from the table player. docs/reference/protocol.md gives the timing.
+    `action`, `tbcb_start` and `abort` take effect on the next rising edge. `start`, `stop` and
+    `is_break` last one clock, and `active` rises on the edge that ends `start`. `fault` is high if
+    any chip has a fault. `end_pass` marks an END_STIM that is not aborted. `due` and `command` come
+    from the table player. docs/reference/protocol.md gives the timing.
 
     With `history`, each pass ends in `evidence` that the electrodes are empty, or in `booking`.
-    `upset` reports a flipped bit of the sequencer's own, and `after_upset` is `FAULT.upset`.
+    `upset` reports a flipped bit in the sequencer's own state, and `after_upset` is `FAULT.upset`.
     """
 
     def __init__(self) -> None:
@@ -77,7 +78,7 @@ class Sequencer(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         state = Signal(SequencerState)
-        balancer = Signal.like(self.balance_mode)  # what ENDED is to begin
+        balancer = Signal.like(self.balance_mode)  # the balancing that ENDED starts
         due_to_halt = Signal()
         stopping = Signal()
         troubled = Signal()

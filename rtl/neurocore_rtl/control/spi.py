@@ -8,7 +8,7 @@ from neurocore_model.protocol.words import BREAK_CLOCKS, HOST_ID, SILENCE_CLOCKS
 
 from ..primitives.cdc import add_falling_domain
 
-#: What the bus saw. Each flag is high for the one clock after the rise that shows it.
+#: Events on the bus. Each flag is high for one clock after the rising edge that detects it.
 BusEvents = data.StructLayout(
     {
         "word": WORD_BITS,  # meaningful with `has_word`
@@ -23,8 +23,8 @@ BusEvents = data.StructLayout(
 class SpiPort(wiring.Component):
     """The chip's connection to the shared select and data lines.
 
-    `reply` is taken at the rise before a free falling edge of this chip's slot, and its first bit
-    appears on that edge. Until then it stalls. Reception never stalls.
+    The port takes `reply` on the rising edge before a free falling edge of this chip's slot, and
+    sends the first bit on that falling edge. `reply` stalls until then. Reception never stalls.
     """
 
     def __init__(self) -> None:

@@ -11,7 +11,7 @@ from .waveform_memory import TableAddress, TableEntry
 
 
 class TablePlayer(wiring.Component):
-    """Plays the table from its top for as long as `playing` is high, up to an entry each clock.
+    """Plays the table from its start while `playing` is high, at most one entry per clock.
 
     After TABLE_LEAD_CLOCKS clocks of `playing`, `due` is high in the last of each entry's
     max(1, time × (divider + 1)) clocks. `entry` must follow `address` by one clock.

@@ -8,11 +8,11 @@ from ..primitives.cdc import Synchronizer
 
 
 class Trigger(wiring.Component):
-    """`fire` is high for one clock, two clocks after `pin` has risen, if `armed` and `ready`.
+    """Raises `fire` for one clock, two clocks after `pin` has risen, if `armed` and `ready`.
 
-    While `settings_change`, a trigger waits, so that a pass never starts on half of a package.
-    With several `sources`, `pin` has a bit for each, and counts as their OR. That is taken after
-    the synchronizer, which must not sample a gate.
+    A trigger waits while `settings_change` is high, so a pass never starts on half of a command.
+    With several `sources`, `pin` has a bit for each, and the bits are ORed. The OR comes after the
+    synchronizer, which must not sample a gate.
     """
 
     def __init__(self, sources: int = 1) -> None:

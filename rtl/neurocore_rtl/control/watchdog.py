@@ -8,7 +8,7 @@ from neurocore_model.protocol import registers
 
 
 class Watchdog(wiring.Component):
-    """`expired` is high in the last of `clocks` clocks in a row with `watching` and no `heard`."""
+    """Raises `expired` in the last of `clocks` clocks in a row with `watching` and no `heard`."""
 
     def __init__(self) -> None:
         super().__init__(

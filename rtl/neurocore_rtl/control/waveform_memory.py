@@ -18,11 +18,11 @@ TableAddress = range(words.TABLE_ENTRIES + 1)
 
 
 class WaveformMemory(wiring.Component):
-    """Two banks: a TIMING package fills one, and its commit swaps them.
+    """The table's memory has two banks: a TIMING command fills one, and its commit swaps them.
 
-    `entry` follows `address` by one clock. Past the table's end it is END_STIM with time 0. Until
-    the first commit the default table is read, from logic, since a memory has no reset.
-    Each word has a parity bit above its entry, which counts for `upset` while `playing`.
+    `entry` follows `address` by one clock, and is END_STIM with time 0 past the table's end. Until
+    the first commit, logic supplies the default table, since a memory has no reset. Each word has a
+    parity bit above its entry, and a wrong parity raises `upset` while `playing`.
     """
 
     def __init__(self) -> None:

@@ -9,13 +9,13 @@ from neurocore_model.protocol.blocks.ask import BLOCK, FrameState
 from neurocore_model.protocol.words import BREAK_CLOCKS, HOST_ID, SLOTS, WORD_BITS
 
 from ..primitives.cdc import Synchronizer, add_falling_domain
-from ..primitives.ports import block_pins
+from ..primitives.ports import block_pins, connect, expose
 
 
 class HalfSampler(wiring.Component):
     """Filters the envelope, and raises `strobe` in the middle of each half of a bit.
 
-    Every edge sets the phase anew, so a difference of the clocks adds up over one run at most.
+    Every edge restarts the phase, so clock drift adds up over at most one run of equal halves.
     """
 
     def __init__(self) -> None:
@@ -39,10 +39,10 @@ class HalfSampler(wiring.Component):
 
 
 class Deframer(wiring.Component):
-    """Raises `has_word` or `is_break` with the strobe of a group's last half.
+    """Decodes frames, and raises `has_word` or `is_break` with the strobe of a group's last half.
 
-    It cannot stall: a word that finds no `room` ends the frame, as any damage does. So the words
-    that it gives are always the beginning of a frame, with none left out.
+    The deframer cannot stall: a word that finds no `room` ends the frame, as any damage does. So
+    the words that come out are always the beginning of a frame, with none left out.
     """
 
     def __init__(self) -> None:
@@ -138,7 +138,7 @@ class BusHost(wiring.Component):
 
 
 class AskDownlink(wiring.Component):
-    """Runs on `spi_clk` with the control side's reset, from which it counts the bus's slots."""
+    """The downlink runs on `spi_clk`, and counts the bus's slots from the control side's reset."""
 
     def __init__(self) -> None:
         super().__init__(block_pins(BLOCK))
@@ -149,17 +149,13 @@ class AskDownlink(wiring.Component):
         m.submodules.sampler = sampler = HalfSampler()
         m.submodules.deframer = deframer = Deframer()
         m.submodules.host = host = BusHost()
+        connect(m, sampler, deframer, "level strobe")
+        connect(m, deframer, host, "word has_word is_break room")
+        expose(m, self, host, "csb_i")
         m.d.comb += [
             envelope.i.eq(self.ask_envelope),
             sampler.envelope.eq(envelope.o),
-            deframer.level.eq(sampler.level),
-            deframer.strobe.eq(sampler.strobe),
             deframer.identifier.eq(self.ask_id),
-            deframer.room.eq(host.room),
-            host.word.eq(deframer.word),
-            host.has_word.eq(deframer.has_word),
-            host.is_break.eq(deframer.is_break),
-            host.csb_i.eq(self.csb_i),
             self.ask_csb.eq(host.csb_o),
             self.ask_data.eq(host.data_o),
         ]

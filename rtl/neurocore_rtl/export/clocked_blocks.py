@@ -1,7 +1,7 @@
 """Gives a module one clocked block with its next-state logic inside, as a person would write it.
 
-Yosys works each next state out in an `always @*`, and copies it in a clocked block of its own.
-Joined, they read better, and take Icarus half the time.
+Yosys computes each next state in an `always @*`, and copies it in a separate clocked block. The
+joined blocks read better, and Icarus simulates them in half the time.
 """
 
 import re
@@ -58,7 +58,7 @@ def _fold_module(module: str) -> str:
             bodies.get(name, ""),
             flags=re.MULTILINE,
         )
-        # Besides those, only its declaration and this copy may name it.
+        # Besides these assignments, only the wire's declaration and this copy may name the wire.
         if not assignments or uses[name] != assignments + 2:
             return copy[0]
         folded.add(name)

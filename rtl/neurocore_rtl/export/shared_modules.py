@@ -1,4 +1,4 @@
-"""Amaranth writes a module for each instance. This keeps one of those that are alike."""
+"""Merges identical Verilog modules, since Amaranth writes a separate module for each instance."""
 
 import re
 
@@ -31,7 +31,7 @@ def share_modules(verilog: str) -> str:
         shared_names[name] = shared if bodies.setdefault(shared, body) == body else name
         bodies[shared_names[name]] = body
 
-    # A module's name is its path, so this takes the inner ones first.
+    # A module's name is its path, so this order takes the innermost modules first.
     for module in sorted(modules, key=lambda module: -module[1].count(".")):
         share(module[1], module[2])
     kept = dict.fromkeys(shared_names[module[1]] for module in modules)

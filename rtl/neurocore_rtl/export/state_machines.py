@@ -18,14 +18,14 @@ from ..record.timebase import TimebaseState
 
 class StateMachine(NamedTuple):
     label: str
-    #: Of the state register, below the module `neurocore`.
+    #: The path of the state register, below the module `neurocore`.
     path: str
     width: int
     states: list[tuple[int, str]]
 
 
 def state_machines(config: ChipConfig) -> list[StateMachine]:
-    """Those of the first lane stand for the others'."""
+    """Lists the build's state machines. Lane 0 stands for all lanes."""
     blocks: dict[str, type[Enum] | None] = {
         "gcu.ddu": DduPhase,
         "gcu.sequencer": SequencerState,

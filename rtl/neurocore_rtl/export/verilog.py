@@ -35,8 +35,8 @@ def to_verilog(block: wiring.Component, name: str) -> str:
         text: str = verilog.convert(block, name=name, emit_src=False, strip_internal_attrs=True)
     text = _BANNER.sub(r"/* \1 */", text)
     text = _MEMORY_INITIAL_BLOCK.sub("", text)
-    # Verilator leaves names that begin with an underscore out of the waves. Yosys has
-    # taken those of the form _1_ for the registers of memories.
+    # Verilator leaves names that begin with an underscore out of the waves. Yosys already uses
+    # names of the form _1_ for the registers of memories.
     text = _NAMELESS_WIRE.sub(r"_w\1", _KICK_NAME.sub("_time_zero", text))
     text = _MEMORY_PORT_WIRE.sub(r"memory_port_\1\2", text)
     # Under `iverilog -g2012` a value in the declaration wakes no process, and an `initial` does.

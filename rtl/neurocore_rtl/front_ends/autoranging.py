@@ -66,7 +66,7 @@ class Autoranging(Converter):
         return m
 
     def _choose_exponent(self, m: Module, decisions: Value, before: Value) -> tuple[Value, Value]:
-        """Also returns whether even the largest step is too small."""
+        """Returns the next exponent, and whether even the largest step is too small."""
         falls_behind = decisions.all() | ~decisions.any()
         is_largest = before == Mux(self.setting("enable"), LARGEST_EXPONENT, 0)
         exponent = Signal.like(before, name="exponent")

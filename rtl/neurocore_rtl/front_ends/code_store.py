@@ -12,10 +12,10 @@ from .converters import result_layout
 
 
 class CodeStore(wiring.Component):
-    """Keeps each channel's change of code for one frame, while the next comes in. It never stalls.
+    """Double-buffers each channel's change of code over one frame. The store never stalls.
 
     A frame's last `results` come one clock after its last tick, and `frame` is valid two clocks
-    after them. From then until the next `frame`, `counts` and `overloaded` are of that frame.
+    later. From then until the next `frame`, `counts` and `overloaded` describe that frame.
     """
 
     def __init__(self, spec: FrontEndSpec, channels: int) -> None:
@@ -82,7 +82,7 @@ class CodeStore(wiring.Component):
             codes_write.data.eq(result.code),
             codes_write.en.eq(result.valid),
             changes_write.addr.eq(Cat(result.turn, self._page)),
-            # Modular. A recording's first frame reads nothing, so the memories need no reset.
+            # The difference wraps. A first frame reads nothing, so the memories need no reset.
             changes_write.data.eq(result.code - Mux(self._first_frame, 0, codes_read.data)),
             changes_write.en.eq(result.valid),
             changes_read.addr.eq(Cat(wanted, ~self._page)),

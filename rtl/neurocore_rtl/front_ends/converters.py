@@ -15,7 +15,7 @@ CodeBits = range(CODE_BITS + 1)
 
 
 def timing_layout(spec: FrontEndSpec) -> data.StructLayout:
-    """`strobe` is high in the last clock of a cycle, and `first_round` in that of a recording."""
+    """`strobe` marks a cycle's last clock, and `first_round` marks a recording's first round."""
     return data.StructLayout(
         {
             "running": 1,
@@ -35,18 +35,18 @@ def result_layout(spec: FrontEndSpec) -> data.StructLayout:
 
 
 def saturate(value: Value, bits: int) -> Value:
-    """The nearest number that so many signed bits hold."""
+    """Clamps `value` to a signed number of `bits` bits."""
     lowest, highest = -(1 << bits - 1), (1 << bits - 1) - 1
     return Mux(value > highest, highest, Mux(value < lowest, lowest, value))[:bits].as_signed()
 
 
 def centred(code: Value) -> Value:
-    """A code that counts from the lowest, as one that is 0 in the middle."""
+    """Converts an offset-binary code to two's complement."""
     return Cat(code[:-1], ~code[-1])
 
 
 class ConverterClock(wiring.Component):
-    """Counts cycles, turns and rounds while `running` is high. That changes only between frames."""
+    """Counts cycles, turns and rounds while `running`, which must change only between frames."""
 
     def __init__(self, spec: FrontEndSpec, clock_multiple: int) -> None:
         self._spec = spec
@@ -81,8 +81,8 @@ class ConverterClock(wiring.Component):
 class Converter(wiring.Component):
     """The logic of one converter, with a port for each pin of its spec.
 
-    It must `deliver` each channel's code at the end of that channel's last turn in a frame.
-    `setup` holds still during a recording.
+    A subclass must `deliver` each channel's code at the end of that channel's last turn in a frame.
+    `setup` does not change during a recording.
     """
 
     def __init__(self, spec: FrontEndSpec) -> None:
@@ -99,7 +99,7 @@ class Converter(wiring.Component):
     def channel_states(
         self, m: Module, layout: data.StructLayout, **at_start: int
     ) -> tuple[data.View, data.View]:
-        """What the channel whose turn it is was left with, and what to leave it with."""
+        """Returns the stored state of the channel whose turn it is, and the state to store next."""
         states = memory.Memory(shape=layout.size, depth=self.spec.channels, init=[])
         m.submodules.states = states
         read, write = states.read_port(domain="comb"), states.write_port()
@@ -107,7 +107,7 @@ class Converter(wiring.Component):
         kept = Signal(layout)
         m.d.comb += [
             read.addr.eq(self.timing.turn),
-            # A recording's first round reads nothing from the memory, so that needs no reset.
+            # A recording's first round reads nothing, so the memory needs no reset.
             old.eq(Mux(self.timing.first_round, Value.cast(layout.const(at_start)), read.data)),
             write.addr.eq(self.timing.turn),
             write.data.eq(kept),
@@ -123,7 +123,7 @@ class Converter(wiring.Component):
                 m.d.sync += pins.word_select(channel, len(code)).eq(Mux(timing.running, code, 0))
 
     def deliver(self, m: Module, code: Value, overloaded: Value) -> None:
-        """Both are read in the last clock of the turn. `result` has them from the next on."""
+        """Samples both values in a turn's last clock. `result` has them from the next clock on."""
         timing, result, spec = self.timing, self.result, self.spec
         is_due = (timing.cycle == spec.turn_cycles - 1) & (timing.round == spec.rounds - 1)
         m.d.sync += result.valid.eq(timing.strobe & is_due)
@@ -138,7 +138,7 @@ class Converter(wiring.Component):
 class ConverterBank(wiring.Component):
     """All converters of a chip, with the chip's pins. `running` is `mod_run`.
 
-    `setup` is the front end's register. It is copied at the edge that `begins` announces.
+    `setup` is the front end's register. The bank copies it on the edge that `begins` announces.
     """
 
     def __init__(

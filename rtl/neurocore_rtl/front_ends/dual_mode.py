@@ -9,15 +9,12 @@ BASE_BAND_BITS = 6
 
 
 class DualModeSar(Converter):
-    """It samples until as many cycles of the turn are left as it has bits to find."""
+    """The converter samples until the turn has as many cycles left as there are bits to find."""
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        bits, cycles, base_band = (
-            self.spec.code_bits,
-            self.spec.turn_cycles,
-            self.setting("base_band"),
-        )
+        bits, cycles = self.spec.code_bits, self.spec.turn_cycles
+        base_band = self.setting("base_band")
         # `probe` marks the bit that the comparator decides. Bit n + 1 works switch n.
         probe = Signal(bits)
         code = Signal(bits)

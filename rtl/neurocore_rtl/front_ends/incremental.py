@@ -8,10 +8,10 @@ from .converters import Converter, ConverterBank
 from .multiplexed import Multiplexed
 
 FILTER_ORDER = 3
-#: The input is taken away for a conversion's last cycles.
+#: The input is disconnected for this many cycles at the end of a conversion.
 RECOVERY_CYCLES = 5
 DROPPED_BITS = 2
-#: Just inside the recorder's swing.
+#: A code this large lies just inside the recorder's swing, and counts as an overload.
 OVERLOAD_CODE = 10_400
 SERIAL_BITS = 16
 
@@ -23,7 +23,7 @@ class Incremental(Converter):
         m = Module()
         timing, cycles = self.timing, self.spec.turn_cycles
         m.d.comb += [
-            # Modular: the last turn tracks channel 0.
+            # The sum wraps, so the last turn tracks channel 0.
             self.adc_track.eq(timing.turn + 1),
             self.adc_pong.eq(timing.turn[0]),
         ]
@@ -46,15 +46,16 @@ class Incremental(Converter):
 
 
 class IncrementalBank(ConverterBank):
-    """Each pair also sends its last two codes in the turn that follows, on pins of its own.
+    """A bank in which each pair of converters also sends its last two codes on serial pins.
 
-    The words take cycles 1 to 16 and 18 to 33, with `adc_csb` low. `adc_sync` marks channel 0's.
+    In the next turn, the words take cycles 1 to 16 and 18 to 33, with `adc_csb` low. `adc_sync`
+    marks the word of channel 0.
     """
 
     def elaborate(self, platform: object) -> Module:
         m = super().elaborate(platform)
         timing = self.clock.timing
-        # These count by themselves, so that a recording's last codes are sent too.
+        # These counters run by themselves, so that a recording's last codes are sent too.
         phase = Signal(range(max(2, self.clock.cycle_clocks)))
         cycle = Signal(range(2 * SERIAL_BITS + 3), init=2 * SERIAL_BITS + 2)
         bit_ends = phase == self.clock.cycle_clocks - 1
@@ -67,10 +68,8 @@ class IncrementalBank(ConverterBank):
         in_word = cycle < SERIAL_BITS, (cycle > SERIAL_BITS) & (cycle <= 2 * SERIAL_BITS)
         for pair in range(len(self.adc_data)):
             results = [each.result for each in self.converters[2 * pair : 2 * pair + 2]]
-            selected, word = (
-                Signal(name=f"selected_{pair}"),
-                Signal(signed(SERIAL_BITS), name=f"word_{pair}"),
-            )
+            selected = Signal(name=f"selected_{pair}")
+            word = Signal(signed(SERIAL_BITS), name=f"word_{pair}")
             for place, result in enumerate(results):
                 with m.If(in_word[place]):
                     m.d.comb += [selected.eq(1), word.eq(result.code)]

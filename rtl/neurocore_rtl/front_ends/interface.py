@@ -13,7 +13,7 @@ from ..primitives.ports import Ports
 class Counts(NamedTuple):
     #: The component with the ports `tick`, `frame` and `counts`, as `Decimator` has them.
     source: wiring.Component
-    #: A bit for each channel: its overload in the last frame if `judged`, else its modulator's bit.
+    #: A bit per channel: the last frame's overload flag if `judged`, or else the modulator's bit.
     overload_bits: Value
     judged: bool
     #: How many bits of a count the raw codec sends. None is all of them.
@@ -22,15 +22,15 @@ class Counts(NamedTuple):
 
 class FrontEndLogic(Protocol):
     def parts(self, config: ChipConfig) -> list[wiring.Component]:
-        """All of the logic of a build with one lane, for counting its gates."""
+        """Returns all front-end logic of a build with one lane, for counting its gates."""
 
     def lane_ports(self, config: ChipConfig, channels: int) -> Ports:
-        """The inputs through which a lane of so many channels gets its samples."""
+        """Returns the inputs through which a lane with `channels` channels gets its samples."""
 
     def add_to_lane(
         self, m: Module, lane: wiring.Component, config: ChipConfig, channels: int
     ) -> Counts:
-        """Adds the logic between those inputs and the lane's encoders."""
+        """Adds the logic between the lane's inputs and its encoders."""
 
     def add_to_path(
         self, m: Module, path: wiring.Component, config: ChipConfig, lanes: list[wiring.Component]

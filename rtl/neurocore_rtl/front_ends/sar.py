@@ -11,7 +11,7 @@ class Sar(Converter):
         m = Module()
         bits, binary_bits = self.spec.code_bits, len(self.adc_binary)
         middle = 1 << bits - 1
-        # `probe` marks the bit that is on trial. Both are 0 while the input is sampled.
+        # `probe` marks the bit on trial. `trial` and `probe` are 0 while the input is sampled.
         trial = Signal(bits)
         probe = Signal(bits)
         decided = Signal(bits)

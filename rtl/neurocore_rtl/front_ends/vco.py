@@ -8,18 +8,18 @@ from .converters import Converter, saturate
 from .multiplexed import Multiplexed
 
 OFFSET_BITS = 6
-#: The integrator's top bits are the word. Its modulator leaves out the word's lowest.
+#: The integrator's top bits are the DAC word. The modulator drops the word's lowest bits.
 WORD_BITS, FRACTION_BITS, ERROR_BITS = 10, 10, 5
 INTEGRATOR_BITS = WORD_BITS + FRACTION_BITS
 LARGEST_SHIFT = 8
-#: From here on, the DAC's steps can drive an oscillator to its end.
+#: From this code on, the DAC's steps can drive an oscillator to the end of its range.
 OVERLOAD_CODE = 384
 
 State = data.StructLayout({"integrator": signed(INTEGRATOR_BITS), "error": ERROR_BITS})
 
 
 class Vco(Converter):
-    """Each channel has its own counter, and all share one loop filter and one modulator."""
+    """A converter in which each channel has a counter, and all share one filter and modulator."""
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -42,7 +42,7 @@ class Vco(Converter):
         return m
 
     def _count_edges(self, m: Module, read_out: Value) -> Signal:
-        """Returns the edges at plus less those at minus, of the channel whose turn it is."""
+        """Returns the edges at plus minus the edges at minus, for the channel whose turn it is."""
         timing, bits = self.timing, self.spec.code_bits
         turns = range(self.spec.channels)
         clears = [~timing.running | read_out & (timing.turn == turn) for turn in turns]
@@ -52,7 +52,7 @@ class Vco(Converter):
         return code
 
     def _integrate(self, m: Module, earlier: Value, code: Value) -> tuple[Signal, Signal]:
-        """Returns the integrator and the offset. A step of that is half the integrator's range."""
+        """Returns the integrator and the offset. An offset step is half the integrator's range."""
         total = Signal(signed(INTEGRATOR_BITS + 1))
         integrator = Signal(signed(INTEGRATOR_BITS))
         unstepped = Signal(signed(OFFSET_BITS))

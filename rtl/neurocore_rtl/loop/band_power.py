@@ -24,7 +24,7 @@ class BandPowerState(enum.Enum, shape=3):  # type: ignore[call-arg]
 class BandPower(wiring.Component):
     """The state-variable filter of docs/blocks/closed-loop.md, on one multiplier. It never stalls.
 
-    `power` follows `code` by five clocks, and holds until the next.
+    `power` follows `code` by five clocks, and holds until the next result.
     """
 
     def __init__(self, order: int) -> None:

@@ -21,10 +21,10 @@ LoopSetup = data.StructLayout(
 
 
 class LoopController(wiring.Component):
-    """`wake` rises two clocks after the `period_ends` or `frame_ends` that reaches the threshold.
+    """Raises `wake` two clocks after the `period_ends` or `frame_ends` that reaches the threshold.
 
-    `begins` copies `setup` to `frozen`. `code` and `spike` are those of `frozen.channel`; `spike`
-    may come anywhere in its period. It never stalls.
+    `begins` copies `setup` to `frozen`. `code` and `spike` must come from channel `frozen.channel`,
+    and `spike` may come anywhere in its period. The controller never stalls.
     """
 
     def __init__(self, order: int) -> None:
@@ -56,7 +56,7 @@ class LoopController(wiring.Component):
         mean = total >> frozen.shift
         # Rounded up, so that the sum comes back to 0.
         leak = mean + ((mean << frozen.shift) != total)
-        # It cannot overflow: a frame adds less than 2³⁰, and leaks 2⁻¹⁵ of the sum or more.
+        # The sum cannot overflow: a frame adds less than 2³⁰, and leaks at least 2⁻¹⁵ of the sum.
         m.d.sync += total.eq(Mux(held, 0, total - Mux(self.frame_ends, leak, 0) + self._input(m)))
         with m.If(disturbed):
             m.d.sync += hold_frames.eq(frozen.hold_off)

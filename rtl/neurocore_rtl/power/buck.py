@@ -3,12 +3,7 @@
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 
-from neurocore_model.protocol.blocks.buck import (
-    AVERAGE_CLOCKS,
-    BLOCK,
-    TAPS,
-    BuckState,
-)
+from neurocore_model.protocol.blocks.buck import AVERAGE_CLOCKS, BLOCK, TAPS, BuckState
 
 from ..primitives.ports import block_pins
 
@@ -42,7 +37,7 @@ class BuckController(wiring.Component):
         return m
 
     def _arbitrate(self, m: Module, count: Value) -> tuple[Value, Value]:
-        """Returns whether the analog loop has the next cycle, and on how many taps."""
+        """Returns whether the analog loop controls the next cycle, and with how many taps."""
         state = Signal(BuckState)
         was_above = Signal()
         crossed = Signal()

@@ -11,7 +11,7 @@ from ..primitives.ports import block_pins
 
 
 class BuckBoostArbiter(wiring.Component):
-    """Moves by at most one mode in 32 clocks. Its pins follow one clock later.
+    """The arbiter moves by at most one mode in 32 clocks, and its pins follow one clock later.
 
     Each bit of `buck_boost_passed` lowers its threshold, which is the hysteresis.
     `buck_boost_enable` follows `buck_boost_low` by one clock.
@@ -28,7 +28,7 @@ class BuckBoostArbiter(wiring.Component):
         passed, above = state, synchronizer.o
         stronger, weaker = Cat(1, passed[:-1]), Cat(passed[1:], 0)
 
-        # Only the two thresholds around the mode count. If they contradict each other, it stays.
+        # Only the two thresholds around the mode count. If they disagree, the mode stays.
         rise = Signal()
         fall = Signal()
         m.d.comb += [

@@ -11,7 +11,7 @@ from ..primitives.ports import block_pins
 
 
 class Ir3Controller(wiring.Component):
-    """Runs on the recovered carrier, and shifts its rate at most once in 1,024 clocks.
+    """The controller runs on the recovered carrier, and shifts rate at most once in 1,024 clocks.
 
     `ir3_safe` marks the pulse at whose end the comparators latch, and `ir3_rate` answers eight
     clocks later. After a shift or a passive start, `ir3_settle` readings are ignored.

@@ -21,9 +21,9 @@ class Synchronizer(wiring.Component):
 
 
 class HalfClockSynchronizer(wiring.Component):
-    """As `Synchronizer`, with the second flip-flop on the falling edge. Latency: one clock.
+    """A `Synchronizer` whose second flip-flop is on the falling edge. Latency: one clock.
 
-    It leaves half a clock to settle, which is ample for `spi_clk`.
+    The first flip-flop has half a clock to settle, which is ample for `spi_clk`.
     """
 
     def __init__(self, width: int) -> None:
@@ -39,15 +39,15 @@ class HalfClockSynchronizer(wiring.Component):
 
 
 def add_falling_domain(m: Module) -> None:
-    """`m.d.falling` is then the other edge of `sync`, with the same reset."""
+    """Adds the domain `falling`, which has the falling edge and the reset of `sync`."""
     m.domains.falling = falling = ClockDomain(clk_edge="neg", async_reset=True, local=True)
     m.d.comb += [falling.clk.eq(ClockSignal()), falling.rst.eq(ResetSignal())]
 
 
 class ReleaseSynchronizer(wiring.Component):
-    """Sets all of `held` at once when `i` rises, with no clock; bit n falls n + 1 clocks after `i`.
+    """Sets all of `held` when `i` rises, with no clock. Bit n falls n + 1 clocks after `i` does.
 
-    `i` is its only reset, so it must include the chip's.
+    `i` is the synchronizer's only reset, so `i` must include the chip's reset.
     """
 
     def __init__(self, stages: int) -> None:

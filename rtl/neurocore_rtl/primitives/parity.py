@@ -16,7 +16,7 @@ class CheckedState:
     """Registers that change as a block runs, under one parity bit.
 
     Assign to the registers through `update`, in place of `m.d.sync`. `upset` is high from a flip
-    until the next rise, at which the parity bit follows the registers again.
+    until the next rising edge, on which the parity bit follows the registers again.
     """
 
     def __init__(self, m: Module, name: str, *registers: ValueLike) -> None:

@@ -27,7 +27,7 @@ def register_ports(flow: wiring.Flow, registers: Iterable[Register]) -> Ports:
 
 
 def plain_ports(inputs: Mapping[str, ShapeLike], outputs: Mapping[str, ShapeLike]) -> Ports:
-    """A shape of 0 stands for a pin that the build does not have."""
+    """Makes ports from shapes. A shape of 0 stands for a pin that the build does not have."""
     flows = ((In, inputs), (Out, outputs))
     return {n: flow(shape) for flow, shapes in flows for n, shape in shapes.items() if shape != 0}
 
@@ -45,7 +45,7 @@ def connect(m: Module, first: object, second: object, names: str | Iterable[str]
 
 
 def expose(m: Module, outer: object, inner: object, names: str | Iterable[str]) -> None:
-    """Connects the ports of these names of a component to the same ports of its part."""
+    """Connects the named ports of `outer` to the same ports of its submodule `inner`."""
     connect(m, wiring.flipped(outer), inner, names)
 
 

@@ -1,4 +1,4 @@
-"""The sinc decimators of one lane. Order 2 is that of Park 2016, section 3.3.4."""
+"""The sinc decimators of one lane. Order 2 follows Park 2016, section 3.3.4."""
 
 from itertools import pairwise
 
@@ -12,7 +12,7 @@ from .streams import CountPort, FramePlace, Tick, check_lane_channels, flow
 
 
 def _weights(order: int, step: int) -> list[int]:
-    """What a frame's bit `step` adds to that frame's count, and to those of the next frames."""
+    """Returns what a frame's bit `step` adds to that frame's count and to later frames' counts."""
     if order == 2:
         return [DECIMATION_RATIO - step, step]
     own = (DECIMATION_RATIO - step) * (DECIMATION_RATIO + 1 - step) // 2
@@ -21,7 +21,7 @@ def _weights(order: int, step: int) -> list[int]:
 
 
 class Decimator(wiring.Component):
-    """Turns 32 bits of each channel into a count. It never stalls.
+    """Turns 32 bits of each channel into a count. The decimator never stalls.
 
     The edge that ends a `tick` reads `bits`. One adder for each group then visits the group's
     channels in 16 clocks, so ticks must be at least that far apart. `frame` is valid 17 clocks
@@ -98,7 +98,7 @@ class Decimator(wiring.Component):
         with m.If(self.tick.valid):
             m.d.sync += bits.eq(self.bits.word_select(group, GROUP_CHANNELS))
 
-        # A recording's first step reads nothing from the memory, so that needs no reset.
+        # A recording's first step reads nothing, so the memory needs no reset.
         left = self._sums(Mux(self._tick.place.first, self._idle_sums, sums_read.data))
         moved = Signal(self._sums, name=f"moved_{group}")
         m.d.comb += [moved[to].eq(left[of]) for to, of in pairwise(self._sums.members)]

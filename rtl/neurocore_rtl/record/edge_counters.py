@@ -10,9 +10,9 @@ from ..primitives.cdc import Synchronizer
 def count_edges(
     m: Module, plus: Value, minus: Value, bits: int, clears: Sequence[Value]
 ) -> list[Signal]:
-    """Each channel's edges at `plus` less those at `minus`, with this clock's. It saturates.
+    """Counts each channel's edges at `plus` minus its edges at `minus`, including this clock's.
 
-    A count begins again after a clock in which its own of `clears` is high.
+    A count saturates, and restarts after a clock in which the channel's entry in `clears` is high.
     """
     channels = len(plus)
     m.submodules.oscillator_synchronizer = levels = Synchronizer(2 * channels)

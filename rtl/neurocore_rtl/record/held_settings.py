@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 
 class HeldSettings(wiring.Component):
-    """`o` follows `i` with no clock. While `holding`, it shows `i` as it was at `begins`.
+    """Passes `i` to `o` with no clock. While `holding`, `o` shows `i` as it was at `begins`.
 
     The copy is made on `rec_clk`, so it is right even if the host parks `spi_clk`.
     """

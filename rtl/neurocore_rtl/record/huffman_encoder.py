@@ -34,11 +34,11 @@ Job = data.StructLayout({"state": EncoderState, "opens_group": 1, "ends_frame": 
 
 
 class HuffmanEncoder(wiring.Component):
-    """Encodes channels 0 to `last_channel` after each `start`. It never stalls.
+    """Encodes channels 0 to `last_channel` after each `start`. The encoder never stalls.
 
     Each group is read twice, which spares a buffer: once to measure its code words, and once to
-    send them or the counts. So a group of n takes 2 n + 1 clocks, and the last symbol is valid two
-    clocks after the sum of these, counted from `start`. The settings must hold until then.
+    send the words or the counts. So a group of n takes 2 n + 1 clocks, and the last symbol is valid
+    two clocks after all groups' clocks, counted from `start`. The settings must hold until then.
     """
 
     def __init__(self) -> None:

@@ -16,7 +16,7 @@ from neurocore_model.protocol.stream import (
 
 from ..front_ends import logic_of
 from ..front_ends.interface import Counts
-from ..primitives.ports import expose
+from ..primitives.ports import connect, expose
 from .adaptive import AdaptiveEncoder
 from .marker import Marker
 from .packets.arbiter import PacketArbiter
@@ -29,7 +29,7 @@ from .summer import CodeSummer
 
 
 class Lane(wiring.Component):
-    """Wires up one lane. It stays still in a recording that has none of its channels.
+    """Wires up one lane. The lane stays idle in a recording that uses none of its channels.
 
     A frame is in the FIFO within `frames.lane_clocks` of its last tick. No build has a shorter
     frame, so nothing before the FIFO ever has to stall. `hold` stalls the FIFO's output. Packets
@@ -79,6 +79,7 @@ class Lane(wiring.Component):
         source, code_bits = counts.source, self._config.converters.code_bits
         m.submodules.summer = summer = CodeSummer(channels, order, code_bits)
         m.submodules.packetizer = packetizer = Packetizer(self._lane, channels, longest_bits)
+        expose(m, self, packetizer, "sample_index empty")
         wiring.connect(m, source.frame, packetizer.frame)
         wiring.connect(m, summer.o, packetizer.codes)
         wiring.connect(m, summer.fresh, wiring.flipped(self.fresh_codes))
@@ -97,8 +98,6 @@ class Lane(wiring.Component):
             summer.last_channel.eq(last_channel),
             packetizer.start.eq(self.start & in_use),
             packetizer.key_interval.eq(self.settings.key_interval),
-            packetizer.sample_index.eq(self.sample_index),
-            self.empty.eq(packetizer.empty),
         ]
         encoders = self._add_encoders(m, packetizer, counts.raw_bits)
 
@@ -115,12 +114,12 @@ class Lane(wiring.Component):
     def _add_marker(self, m: Module, packetizer: Packetizer, counts: Counts) -> None:
         m.submodules.marker = marker = Marker(self._channels, self._blankable, judged=counts.judged)
         expose(m, self, marker, "tick recording stimulating pulse blanked")
+        connect(m, marker, packetizer, "marked")
         wiring.connect(m, marker.o, packetizer.marks)
         m.d.comb += [
             marker.bits.eq(counts.overload_bits),
             marker.last_channel.eq(self.last_channel),
             marker.start.eq(packetizer.mark_frame),
-            packetizer.marked.eq(marker.marked),
         ]
 
     def _add_serializer(self, m: Module, packetizer: Packetizer) -> None:

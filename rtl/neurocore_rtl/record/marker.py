@@ -27,13 +27,12 @@ class MarkerState(enum.Enum, shape=3):  # type: ignore[call-arg]
 
 
 class Marker(wiring.Component):
-    """`marked` is valid two clocks after a frame's last tick. It never stalls.
+    """The marker never stalls, and `marked` is valid two clocks after a frame's last tick.
 
     After `start` the marks come at `o` in one clock, or in 3 + 4 g for g groups if `marked`. They
     must be out before the middle of the next frame. The first `blankable` channels can be blanked.
-
-    If the converters have `judged` themselves, `bits` holds their overloads in the last frame,
-    from when `marked` is needed until the marks are out.
+    With `judged`, the converters detect overloads themselves, and `bits` must hold the last frame's
+    overload flags from when `marked` is needed until the marks are out.
     """
 
     def __init__(self, channels: int, blankable: int, *, judged: bool = False) -> None:
@@ -72,7 +71,7 @@ class Marker(wiring.Component):
         return m
 
     def _collect_events(self, m: Module, frame_ends: Value, in_use: Value) -> data.View:
-        """Returns those of the last whole frame."""
+        """Returns the stimulation and blanking events of the last whole frame."""
         layout = data.StructLayout(
             {"stimulating": 1, "pulses": DECIMATION_RATIO, "blanked": self._blankable}
         )

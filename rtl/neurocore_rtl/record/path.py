@@ -29,7 +29,7 @@ def optional_registers(config: ChipConfig) -> list[Register]:
 
 
 class RecordingPath(wiring.Component):
-    """From a front end's pins to packets, as docs/reference/link-format.md specifies.
+    """The path from a front end's pins to packets, as docs/reference/link-format.md specifies.
 
     `run`, `link_hold`, `stimulating`, `pulse` and `blanked` must be synchronized. `settings` and
     the registers need not be: they are read only at an edge that begins a recording, and so while
@@ -158,11 +158,10 @@ class RecordingPath(wiring.Component):
     ) -> None:
         m.submodules.loop = loop = LoopController(self._config.decimator_order)
         self._copy_fields(m, loop.setup, registers.LOOP_REGISTERS)
+        connect(m, timebase, loop, "begins clock_ends")
         last_step = timebase.tick.payload.step == DECIMATION_RATIO - 1
         m.d.comb += [
-            loop.begins.eq(timebase.begins),
             loop.recording.eq(timebase.mod_run),
-            loop.clock_ends.eq(timebase.clock_ends),
             loop.frame_ends.eq(timebase.tick.valid & last_step),
             loop.stimulating.eq(self.stimulating),
             self.loop_wake.eq(loop.wake),

@@ -6,14 +6,15 @@ from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol.stream import COUNT_BITS
 
+from ..primitives.ports import expose
 from .scanner import ChannelScanner
 from .streams import CountPort, LaneChannel, Symbol, flow
 
 
 class RawEncoder(wiring.Component):
-    """Gives the low `count_bits` of each count, one a clock from two after `start`. No stalls.
+    """Gives the low `count_bits` of each count, one per clock, from two clocks after `start`.
 
-    With None, `count_bits` is an input.
+    The encoder never stalls. If the argument `count_bits` is None, it becomes an input port.
     """
 
     def __init__(self, count_bits: int | None = COUNT_BITS) -> None:
@@ -31,15 +32,13 @@ class RawEncoder(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.scanner = scanner = ChannelScanner()
-        wiring.connect(m, scanner.counts, wiring.flipped(self.counts))
+        expose(m, self, scanner, "start last_channel counts")
         count = scanner.o.payload.count
         if self._count_bits:
             length, bits = self._count_bits, count[: self._count_bits]
         else:
             length, bits = self.count_bits, count & ~(Const(-1, len(count)) << self.count_bits)
         m.d.comb += [
-            scanner.start.eq(self.start),
-            scanner.last_channel.eq(self.last_channel),
             self.o.valid.eq(scanner.o.valid),
             self.o.payload.bits.eq(bits),
             self.o.payload.length.eq(length),

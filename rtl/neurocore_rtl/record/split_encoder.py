@@ -5,12 +5,13 @@ from amaranth.lib import wiring
 
 from neurocore_model.protocol.stream import COUNT_BITS, count_bits
 
+from ..primitives.ports import expose
 from .huffman_encoder import HuffmanEncoder
 from .raw_encoder import RawEncoder
 
 
 class SplitEncoder(wiring.Component):
-    """As `HuffmanEncoder` for the top 11 bits; the others follow as they are, in n + 1 clocks."""
+    """Huffman-codes each count's top 11 bits. The low bits of n counts follow in n + 1 clocks."""
 
     def __init__(self, count_bits: int) -> None:
         self._low_bits = count_bits - COUNT_BITS
@@ -21,14 +22,11 @@ class SplitEncoder(wiring.Component):
         m = Module()
         m.submodules.top = top = self._top
         m.submodules.low = low = RawEncoder(self._low_bits)
+        expose(m, self, top, "start spatial reference_member last_channel")
+        expose(m, self, low, "last_channel")
         m.d.comb += [
-            top.start.eq(self.start),
-            top.spatial.eq(self.spatial),
-            top.reference_member.eq(self.reference_member),
-            top.last_channel.eq(self.last_channel),
             top.counts.count.eq(self.counts.count[self._low_bits :]),
             low.start.eq(top.o.valid & top.o.payload.last),
-            low.last_channel.eq(self.last_channel),
             low.counts.count.eq(self.counts.count),
             self.counts.enable.eq(top.counts.enable | low.counts.enable),
             self.counts.channel.eq(Mux(low.counts.enable, low.counts.channel, top.counts.channel)),

@@ -23,7 +23,7 @@ _STREAM_FIELDS = {
 }
 #: The recording registers.
 RecordSettings = data.StructLayout(_STREAM_FIELDS | {"first_sample": SAMPLE_INDEX_BITS})
-#: The copy that one recording works from.
+#: The copy of the recording registers that one recording works from.
 FrozenSettings = data.StructLayout(_STREAM_FIELDS)
 
 #: A channel's number within its lane.
@@ -37,7 +37,7 @@ Tick = data.StructLayout({"step": range(DECIMATION_RATIO), "place": FramePlace})
 Count = data.StructLayout({"channel": LaneChannel, "count": WORD_BITS, "last": 1})
 Code = data.StructLayout({"code": CODE_BITS, "last": 1})
 ChannelCode = data.StructLayout({"channel": LaneChannel, "code": CODE_BITS})
-#: The low `length` bits of `bits`; the others must be 0.
+#: A symbol is the low `length` bits of `bits`. The other bits must be 0.
 Symbol = data.StructLayout({"bits": WORD_BITS, "length": range(WORD_BITS + 1), "last": 1})
 
 #: Reads the finished frame: `count` follows `channel` by one clock, if `enable` was high.
@@ -56,7 +56,7 @@ def flow(payload: ShapeLike) -> wiring.Signature:
 
 
 def channels_up_to(last_channel: Value, channels: int) -> Value:
-    """A bit for each of `channels`, set for those in use."""
+    """Returns a mask of `channels` bits in which channels 0 to `last_channel` are set."""
     return ~(Const(-2, channels) << last_channel)[:channels]
 
 

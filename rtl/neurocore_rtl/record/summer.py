@@ -6,6 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol.stream import CODE_BITS, count_idle
 
+from ..primitives.ports import expose
 from .scanner import ChannelScanner
 from .streams import ChannelCode, Code, CountPort, LaneChannel, check_lane_channels, flow
 
@@ -13,9 +14,9 @@ from .streams import ChannelCode, Code, CountPort, LaneChannel, check_lane_chann
 class CodeSummer(wiring.Component):
     """Adds a frame's counts to the codes, and gives the codes as they were before that frame.
 
-    They come one a clock, from two clocks after `start`; it never stalls. While `first_frame` is
-    high the earlier codes are taken as 0, so the memory needs no reset. `fresh` has the new codes,
-    which are modular in `code_bits` and extended by their sign.
+    The codes come one per clock, from two clocks after `start`, and never stall. While
+    `first_frame` is high the earlier codes are taken as 0, so the memory needs no reset. `fresh`
+    has the new codes, which wrap at `code_bits` and are sign-extended.
     """
 
     def __init__(self, channels: int, order: int = 2, code_bits: int = CODE_BITS) -> None:
@@ -37,12 +38,10 @@ class CodeSummer(wiring.Component):
         m.submodules.scanner = scanner = ChannelScanner()
         m.submodules.codes = codes = memory.Memory(shape=CODE_BITS, depth=self._channels, init=[])
         read, write = codes.read_port(), codes.write_port()
-        wiring.connect(m, scanner.counts, wiring.flipped(self.counts))
+        expose(m, self, scanner, "start last_channel counts")
         sample = scanner.o.payload
         before = Mux(self.first_frame, 0, read.data)
         m.d.comb += [
-            scanner.start.eq(self.start),
-            scanner.last_channel.eq(self.last_channel),
             read.addr.eq(scanner.counts.channel),
             read.en.eq(scanner.counts.enable),
             write.addr.eq(sample.channel),

@@ -18,13 +18,13 @@ class TimebaseState(enum.Enum, shape=2):  # type: ignore[call-arg]
 
 
 class Timebase(wiring.Component):
-    """Divides the clock into modulator clocks and frames. It never stalls.
+    """Divides the clock into modulator clocks and frames. The timebase never stalls.
 
     The first recording begins at the first edge that finds `run` high, and a later one at the first
     frame boundary that finds `run` and `lanes_empty` high. That edge raises `mod_run`, copies
-    `settings` to `frozen`, and raises `start` for one clock. `tick` is valid in the last clock of
-    each recorded modulator clock. `sample_index` is that of the frame in progress.
-    `begins` announces that edge, and `clock_ends` the end of any modulator clock.
+    `settings` to `frozen`, and raises `start` for one clock. `begins` announces that edge, and
+    `clock_ends` the end of any modulator clock. `tick` is valid in the last clock of each recorded
+    modulator clock. `sample_index` is the index of the frame in progress.
     """
 
     def __init__(self, clock_multiple: int) -> None:

@@ -1,1 +1,1 @@
-"""From the spike converters to epochs, raw samples and firing rates."""
+"""The spike path: from the spike converters to snippets, raw samples and firing rates."""

@@ -25,18 +25,18 @@ class BytePacketizerState(enum.Enum, shape=3):  # type: ignore[call-arg]
 
 
 class BytePacketizer(wiring.Component):
-    """Packs frames of up to a byte a channel, until a packet has `target_words`.
+    """Packs frames of up to a byte per channel, until a packet has `target_words`.
 
-    `begin` announces a frame with this `index`, three or more clocks before its first symbol, and
-    four or more after the last frame's last. `flush` closes the open packet. `o` may stall for any
-    time; frames are then dropped whole.
+    `begin` announces a frame with this `index`, three or more clocks before the frame's first
+    symbol, and four or more after the previous frame's last symbol. `flush` closes the open packet.
+    `o` may stall for any time; frames are then dropped whole.
     """
 
     def __init__(
         self, lane: int, part: SpikePart, channels: int, depth: int, target_words: int
     ) -> None:
         self._lane, self._part, self._depth, self._target_words = lane, part, depth, target_words
-        # `used_words` counts this packet's prefix already, and closing it reserves the next one's.
+        # `used_words` already counts this packet's prefix, and closing reserves the next prefix.
         self._most_used = depth - (STORED_HEADER_WORDS - PREFIX_WORDS) - channels // 2 - 1
         self._most_used -= PREFIX_WORDS
         super().__init__(

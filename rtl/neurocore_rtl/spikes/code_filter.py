@@ -1,4 +1,4 @@
-"""Makes spike samples from a front end's own codes, with a first-order high-pass. It is ours."""
+"""Makes spike samples from a front end's codes, with our own first-order high-pass filter."""
 
 from amaranth import Cat, Module, Mux, Signal, signed
 from amaranth.lib import memory, wiring
@@ -17,7 +17,7 @@ Baseline = signed(CODE_BITS + FILTER_FRACTION_BITS)
 
 
 class CodeFilter(wiring.Component):
-    """One datapath for all channels of a lane, as docs/blocks/spike-path.md specifies.
+    """The high-pass filter of docs/blocks/spike-path.md, on one datapath for a lane's channels.
 
     Within a recorded period, `o` follows `fresh_codes` by one clock. It never stalls. The edge that
     `begins` announces copies `spike_filter`. A recording's first period reads no memory.

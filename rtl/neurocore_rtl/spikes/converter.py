@@ -11,7 +11,7 @@ from .streams import Converted, Judged, Period, SpikeSetup
 
 
 class Converter(wiring.Component):
-    """Converts all channels at once, and gives them one a clock after `period.scan`. No stalls.
+    """Converts all channels at once, and gives one per clock after `period.scan`. It never stalls.
 
     Codes and modes are kept as planes, with one bit of every channel in each. With the analog
     FIFO, `judged` says which channels' windows go on, so that only those are converted.

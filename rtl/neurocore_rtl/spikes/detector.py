@@ -20,11 +20,11 @@ History = data.ArrayLayout(SAR_BITS, spikes.PREAMBLE_SAMPLES)
 
 
 class SpikeDetector(wiring.Component):
-    """One datapath for all channels of a lane, as docs/blocks/spike-path.md specifies.
+    """The spike detector of docs/blocks/spike-path.md, on one datapath for a lane's channels.
 
-    `o` follows `i` by one clock, and it never stalls. Nothing is read from the memories in a
-    recording's first period, so they need no reset. With the analog FIFO only the windows are left
-    to it.
+    `o` follows `i` by one clock, and never stalls. Nothing is read from the memories in a
+    recording's first period, so they need no reset. With the analog FIFO, the detector only keeps
+    track of the windows.
     """
 
     def __init__(self, channels: int, analog: bool) -> None:
@@ -64,7 +64,7 @@ class SpikeDetector(wiring.Component):
         return m
 
     def _state(self, m: Module, name: str, width: int, first: int) -> tuple[Signal, Signal]:
-        """A word for each channel: its value for the sample in hand, and its next."""
+        """Adds a memory with a word per channel. Returns this sample's word and its update."""
         m.submodules[name] = words = memory.Memory(shape=width, depth=self._channels, init=[])
         read, write = words.read_port(), words.write_port()
         value = Signal(width, name=f"from_{name}")
@@ -78,7 +78,7 @@ class SpikeDetector(wiring.Component):
         return value, write.data
 
     def _judge(self, m: Module, code: Value) -> Value:
-        """Returns whether the sample crosses."""
+        """Returns whether the sample crosses the threshold."""
         setup = self.setup
         earlier, next_earlier = self._state(m, "histories", History.size, 0)
         history = History(earlier)
@@ -100,7 +100,7 @@ class SpikeDetector(wiring.Component):
         m.d.comb += clamped.eq(
             Mux(error > HALF_STEP, HALF_STEP, Mux(error < -HALF_STEP, -HALF_STEP, error))
         )
-        # It only ever moves toward a magnitude, so it cannot leave their range.
+        # The median only ever moves toward a magnitude, so it cannot leave the magnitudes' range.
         change = clamped << FINE_BITS >> self.period.gear
         m.d.comb += next_median.eq(median + Mux(self.setup.tracking, change, 0))
         return median[FINE_BITS:]

@@ -1,4 +1,4 @@
-"""Collects epochs in slots, and sends them between a START and an END packet."""
+"""Collects snippets (epochs) in slots, and sends them between a START and an END packet."""
 
 from amaranth import Array, Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, memory, stream, wiring
@@ -20,11 +20,11 @@ SAMPLE_WORDS = LONGEST_WINDOW // 2
 
 
 class EpochBuffer(wiring.Component):
-    """A sample is in its slot two clocks after `i`, which never stalls.
+    """The buffer stores a sample in its snippet's slot two clocks after `i`, which never stalls.
 
-    All epochs are equally long, so they end in the order of their detections, and the slots form a
-    ring. `o` gives a word in every other clock, and may stall for any time; detections that find no
-    slot are then dropped. END waits for `others_empty`.
+    All snippets are equally long, so they end in the order of their detections, and the slots form
+    a ring. `o` gives a word in every other clock, and may stall for any time; detections that find
+    no slot are then dropped. The END packet waits for `others_empty`.
     """
 
     def __init__(self, lane: int, channels: int) -> None:
@@ -40,7 +40,7 @@ class EpochBuffer(wiring.Component):
                 "empty": Out(1),
             }
         )
-        # Modulo twice the slots, which tells full from empty.
+        # Both counts are modulo twice the slots, which tells full from empty.
         self._taken = Signal(range(2 * self._slots), name="slots_taken")
         self._sent = Signal(range(2 * self._slots), name="slots_sent")
         self._serial = Signal(spikes.SERIAL_BITS, name="serial")
@@ -171,5 +171,5 @@ class EpochBuffer(wiring.Component):
 
 
 def _words(value: Value) -> list[Value]:
-    """The highest first."""
+    """Splits `value` into words, the most significant first."""
     return [value[low : low + WORD_BITS] for low in range(0, len(value), WORD_BITS)][::-1]

@@ -19,14 +19,14 @@ from .epochs import EpochBuffer
 from .rates import RateCounter
 from .streams import Period, SpikeSetup
 
-#: The converters' pins that have a bit for each channel, but for `sar_dac`.
+#: The converters' pins that have a bit for each channel, except `sar_dac`.
 CHANNEL_PINS = ("sar_above", "spike_over", "spike_under", "afifo_mode", "afifo_convert")
 #: The ports of a source of samples that the lane hands on, if the source has them.
 _SOURCE_PORTS = ("sar_dac", *CHANNEL_PINS, "begins", "fresh_codes", "spike_filter")
 
 
 class SpikeLane(wiring.Component):
-    """Wiring, and the copy of the modes. `o` may stall for any time, and nothing else does.
+    """Wires up one lane's spike path, and copies the modes. Only `o` may stall, and for any time.
 
     `modes` is read at `begins`, and `last_channel` in the next clock. A lane that is not in use
     must be given a `period` of zeros.
@@ -70,13 +70,12 @@ class SpikeLane(wiring.Component):
         m.d.comb += [b.period.eq(self.period) for b in (converter, detector, epochs, counter)]
         m.d.comb += [b.setup.eq(self.setup) for b in (detector, epochs)]
         m.d.comb += [
-            converter.last_channel.eq(self.last_channel),
             converter.mode_planes[0].eq(low),
             converter.mode_planes[1].eq(high),
             self.detection.valid.eq(detector.o.valid & detector.o.payload.detected),
             self.detection.payload.eq(detector.o.payload.channel),
         ]
-        expose(m, self, converter, self._source_ports)
+        expose(m, self, converter, ["last_channel", *self._source_ports])
 
         rates = self._add_rates(m, counter, (low & high).any())
         raw = self._add_raw(m, (low & ~high).any())

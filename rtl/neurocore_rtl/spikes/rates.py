@@ -11,9 +11,9 @@ from .streams import Judged, Period
 
 
 class RateCounter(wiring.Component):
-    """In a window's last period, `o` follows `i` by one clock. It never stalls.
+    """The counter never stalls. In a window's last period, `o` follows `i` by one clock.
 
-    A channel in another mode gives an empty symbol.
+    A channel that is not in rate mode gives an empty symbol.
     """
 
     def __init__(self, channels: int) -> None:

@@ -18,7 +18,7 @@ SpikeSetup = data.StructLayout(
     }
 )
 
-#: Where the sample period stands. Clocks are numbered as in docs/blocks/spike-path.md.
+#: The timing within a sample period. Clocks are numbered as in docs/blocks/spike-path.md.
 Period = data.StructLayout(
     {
         # Each of these is high for one clock.
@@ -36,7 +36,7 @@ Period = data.StructLayout(
         "gear": range(GEAR_CHANGES + 1),
         "opens_window": 1,
         "closes_window": 1,
-        # Of this period, or of the one after a recording's last
+        # The index of this period, or of the period after a recording's last.
         "index": SAMPLE_INDEX_BITS,
         "first_index": SAMPLE_INDEX_BITS,
         "window_index": SAMPLE_INDEX_BITS,
@@ -47,7 +47,7 @@ _CHANNEL = {"channel": LaneChannel, "last": 1, "mode": max(SpikeMode).bit_length
 #: With the analog FIFO, `code` is the delayed one unless the mode is raw, and `crosses` is valid.
 Converted = data.StructLayout(_CHANNEL | {"code": SAR_BITS, "crosses": 1})
 Position = range(LONGEST_WINDOW)
-#: While `in_window`, `delayed` is the sample at `position` of an epoch.
+#: While `in_window`, `delayed` is the sample at `position` of a snippet.
 Judged = data.StructLayout(
     _CHANNEL
     | {"delayed": SAR_BITS, "detected": 1, "in_window": 1, "position": Position, "goes_on": 1}

@@ -15,10 +15,10 @@ LAST_GEAR_AGE = spikes.FIRST_GEAR_CHANGE << spikes.GEAR_CHANGES - 1
 
 
 class SpikeTimebase(wiring.Component):
-    """Counts periods from the first `begins` on, the edge that raises `mod_run`. It never stalls.
+    """Counts periods from the first `begins`, the edge that raises `mod_run`. It never stalls.
 
-    That edge also copies `setup` to `frozen`. `idle` is high when no recorded period is open.
-    On a front end's codes, a period is the frame after the frame whose codes it judges.
+    That edge also copies `setup` to `frozen`. `idle` is high when no recorded period is open. When
+    spikes are found in a front end's codes, a period lags the frame of its codes by one frame.
     """
 
     def __init__(self, config: ChipConfig) -> None:
@@ -46,7 +46,7 @@ class SpikeTimebase(wiring.Component):
         counting = Signal()
         recorded = Signal()
         clock = Signal(range(self._clocks))
-        # Both indices are modular. Unlike the period's, this one also counts through a pause.
+        # Both indices wrap. Unlike `period.index`, this index also counts through a pause.
         running_index = Signal(SAMPLE_INDEX_BITS)
         with m.If(self.begins):
             m.d.sync += [counting.eq(1), self.frozen.eq(self.setup)]
@@ -61,7 +61,7 @@ class SpikeTimebase(wiring.Component):
             m.d.sync += clock.eq(clock + 1)
 
         def in_clock(number: int) -> Value:
-            """High in the clock before, for the flip-flop that shows it."""
+            """Returns a pulse one clock early, for a flip-flop that is high in clock `number`."""
             return recorded & (clock == number - 1)
 
         has_samples = self.mod_run

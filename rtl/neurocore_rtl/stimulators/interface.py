@@ -10,11 +10,11 @@ from ..primitives.ports import plain_ports, register_ports
 
 
 class OutputStage(wiring.Component):
-    """Has its description's outputs, and its `registers`. It wires source i to electrode i.
+    """The base output stage, which wires source i to electrode i. Its description sets its ports.
 
     `code`, `anodic`, `cathodic` and `replenishing` come from the guards, with source 0 lowest.
-    While `no_current` is high, no output may let current flow. With `register_is_upset`, a register
-    may be damaged.
+    While `no_current` is high, no output may let current flow. With `register_is_upset`, one of the
+    `registers` may be damaged.
     """
 
     def __init__(self, config: ChipConfig) -> None:

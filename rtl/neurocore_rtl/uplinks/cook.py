@@ -25,7 +25,7 @@ _PREAMBLE = tuple(
 
 
 class CookUplink(Uplink):
-    """Runs on the recovered carrier, whose rising edge is the tank's zero crossing.
+    """The modulator runs on the recovered carrier, whose rising edge is the tank's zero crossing.
 
     It prepares a symbol while the one before is on the pins, so the first preamble begins four
     slots after the reset. A symbol begins at the edge that takes its last bit. It never stalls.

@@ -16,8 +16,8 @@ def _gray(count: Value) -> Value:
 class BitCrossing(wiring.Component):
     """A FIFO of 16 bits with Gray-coded counts, from the domain `sync` to the domain `link`.
 
-    Each edge with `room` high takes `data`. On the other side, `bit` moves on at each edge with
-    `take` high, to a 0 if the FIFO is empty. It begins as a 0.
+    Each `sync` edge with `room` high takes `data`. Each `link` edge with `take` high moves `bit`
+    on, to a 0 if the FIFO is empty. `bit` is 0 after reset.
     """
 
     def __init__(self) -> None:
@@ -26,7 +26,7 @@ class BitCrossing(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         bits = Signal(1 << DEPTH_BITS)
-        # These are modular.
+        # The counts wrap.
         written = Signal(DEPTH_BITS + 1)
         written_gray = Signal.like(written)
         read = Signal.like(written)

@@ -9,7 +9,7 @@ from ..primitives.ports import block_pins
 
 
 class Uplink(wiring.Component):
-    """Has the pins of its description, and runs on `link_clk` as the domain `sync`.
+    """The base of an uplink. It has its description's pins, and runs on `link_clk` as `sync`.
 
     `bit` shows the next bit of an endless stream, which moves on at each edge with `take` high.
     """

@@ -1,8 +1,8 @@
 """A bench for the control pins of the module `neurocore`: clock, reset, host and scoreboard.
 
 The simulator makes the clock, and Python wakes when a pin changes or the host acts. The scoreboard
-compares the list of all changes with the reference's, so it covers each edge and the time between.
-Times are numbered as in docs/reference/protocol.md: rise k follows falling edge k.
+compares every pin change with the reference model, so it covers each edge and the time between.
+Edges are numbered as in docs/reference/protocol.md: rising edge k follows falling edge k.
 """
 
 from collections.abc import Iterable
@@ -26,14 +26,14 @@ HALF_CLOCK_PS = 10**12 // words.SPI_CLOCK_HZ // 2
 #: The bench acts this long after an edge, and leaves the chip this long to follow an input.
 SETTLE_PS = 1000
 RESET_CLOCKS = 8
-#: A lone member can send a word so often.
+#: The shortest interval between two words from one member of the bus.
 WORD_PERIOD_CLOCKS = words.WORD_BITS + words.SLOTS
 _REC_RESET_CLOCKS = 5
 _GLITCH_FREE = ("stim_anodic", "stim_cathodic")
 
 
 class Change(NamedTuple):
-    """The outputs changed at falling edge `clock`, at rise `clock`, or before the next fall."""
+    """The outputs changed at falling or rising edge `clock`, or before the next falling edge."""
 
     clock: int
     outputs: ControlOutputs
@@ -45,7 +45,7 @@ class ChipWord(NamedTuple):
 
 
 class ControlBench:
-    """Every method that lets time pass raises AssertionError if a pin leaves the reference.
+    """The bench raises AssertionError, whenever time passes, if a pin differs from the reference.
 
     `version` is the core's `ID.version`. Without it, the bench follows the reference of each
     version, and drops a version when the pins contradict it. One version must explain all pins.
@@ -63,7 +63,7 @@ class ControlBench:
         self._output_pins = list(pins.built(pins.control_output_widths(config)))
         #: `csb_i` is the level that the other members leave on the line.
         self.inputs = ControlInputs(resetb=0, chip_id=chip_id)
-        #: What the chip's pins have done since reset was released, and the words among that.
+        #: The pin changes since reset was released, and the words that the chip sent in that time.
         self.trace: list[Change] = []
         self.chip_words: list[ChipWord] = []
         versions = range(CORE_VERSION, 0, -1) if version is None else [version]
@@ -135,7 +135,7 @@ class ControlBench:
         self._score(driven_ps=changed_ps)
 
     async def edges(self, count: int) -> None:
-        """Run so many edges of `spi_clk`, and start it if it stands."""
+        """Run `count` edges of `spi_clk`, and start the clock if it is stopped."""
         if not count:
             return
         if not self._clock_runs:
@@ -177,7 +177,7 @@ class ControlBench:
             await self.clocks(words.SLOTS)
 
     async def send_bits(self, bits: int, length: int, slot: int = words.HOST_ID) -> int:
-        """Send `length` bits in the next free `slot`. Returns the word's end, the coming rise."""
+        """Send `length` bits in the next free `slot`. Returns the rising edge that ends them."""
         await self.free_slot(slot)
         for bit, run in groupby(f"{bits:0{length}b}"):
             await self.drive(csb_i=0, data_i=int(bit))
@@ -186,13 +186,13 @@ class ControlBench:
         return self.now
 
     async def send(self, package: Iterable[int]) -> int:
-        """Send host words as fast as the bus allows. Returns the end of the last."""
+        """Send host words as fast as the bus allows. Returns the edge that ends the last word."""
         for word in package:
             await self.send_bits(word, words.WORD_BITS)
         return self.now
 
     async def send_break(self) -> int:
-        """Pull select low from now on, whatever the slot. Returns the last of the 32 rises."""
+        """Pull select low now, whatever the slot. Returns the last of the 32 rising edges."""
         await self.until(self.now + self._edges % 2)
         await self.drive(csb_i=0)
         await self.clocks(words.BREAK_CLOCKS)
@@ -232,7 +232,7 @@ class ControlBench:
             assert level == expected, f"in reset, {name} is {level} and should be {expected:#x}"
 
     def _score(self, edges: int = 0, driven_ps: int | None = None) -> None:
-        """Check the time since the last call, in which so many edges came or inputs were driven."""
+        """Check the time since the last call, in which `edges` edges came or inputs were driven."""
         seen = dict(self._take_changes())
         forecasts = {each: self._forecast(each, edges, driven_ps) for each in self._references}
         self._mod_run_changes.clear()
@@ -256,7 +256,7 @@ class ControlBench:
     def _forecast(
         self, reference: ControlReference, edges: int, driven_ps: int | None
     ) -> dict[int, Change]:
-        """What `reference` does in that time, by the time in ps."""
+        """The changes that `reference` predicts since the last check, keyed by time in ps."""
         forecast, done = {}, 0
 
         def note(time_ps: int, outputs: ControlOutputs) -> None:
@@ -285,7 +285,7 @@ class ControlBench:
         return (self._edges + self._edges_by(time_ps, edges) - self._edges_before_release) // 2
 
     def _take_changes(self) -> Iterable[tuple[int, ControlOutputs]]:
-        """The settled outputs at each time when a pin stirred."""
+        """The settled outputs at each time when a pin changed."""
         changes, self._pin_changes = self._pin_changes, []
         outputs = self.outputs
         for time_ps, simultaneous in groupby(changes, itemgetter(0)):

@@ -1,4 +1,4 @@
-"""A core between any host and its electrodes. No reference watches, so the host may do anything."""
+"""Connects a core to any host and to electrodes. No reference model restricts the host."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple, Protocol
@@ -41,13 +41,13 @@ class MonitoredElectrodes:
         return Answer(self.array.feedback(time_ps), self.array.next_feedback_change_ps(time_ps))
 
     def findings(self, end_ps: int) -> tuple[analog.Finding, ...]:
-        """The safety monitor's, for a run that ends here."""
+        """The safety monitor's findings, for a run that ends at `end_ps`."""
         self._monitor.observe(end_ps)
         return self._monitor.findings()
 
 
 class RigState(NamedTuple):
-    """All but the load's."""
+    """A snapshot of the rig, without the state of its load."""
 
     core: tuple[bytes, bytes]
     pins: ControlOutputs
@@ -55,14 +55,14 @@ class RigState(NamedTuple):
 
 
 class StimRig:
-    """Each method is an action of the host, and returns when that is over."""
+    """A host for the core. Each method is one action, and returns when the action is over."""
 
     def __init__(self, core: ControlSimulator, load: Load) -> None:
         """`core` must be fresh from reset."""
         self.core = core
         self.load = load
         self.pins = ControlOutputs()
-        #: How often the load has been asked, which is what costs time.
+        #: The number of calls to the load, which dominate the run time.
         self.changes = 0
         self._change_ps: int | None = None
         self.wait(words.FIRST_HOST_EDGE)
@@ -73,7 +73,7 @@ class StimRig:
         return self.core.now_ps // SPI_PERIOD_PS
 
     def wait(self, clocks: int, until: Callable[[ControlOutputs], object] | None = None) -> bool:
-        """Until so many more falling edges have passed. Returns whether `until` ended it first."""
+        """Waits for `clocks` falling edges. Returns whether `until` ended the wait early."""
         return self._run((self.clock + clocks) * SPI_PERIOD_PS, until)
 
     def wait_for_rest(self, most_clocks: int) -> bool:
@@ -126,7 +126,7 @@ class StimRig:
         return RigState(self.core.save(), self.pins, self._change_ps)
 
     def restore(self, state: RigState, load: Load) -> None:
-        """`load` must be as the rig's load was then."""
+        """Restores a snapshot. `load` must be in the state that the load had at the snapshot."""
         self.core.restore(state.core)
         self.load, self.pins, self._change_ps = load, state.pins, state.change_ps
 

@@ -1,1 +1,1 @@
-"""The board round the chip in a system run: host, analog parts, monitors and scoreboards."""
+"""The board around the chip in a system run: host, analog parts, monitors and scoreboards."""

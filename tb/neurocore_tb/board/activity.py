@@ -23,7 +23,7 @@ class _Levels(NamedTuple):
 
 
 class _Change(NamedTuple):
-    #: The period of `rec_clk` from which the recording side sees it.
+    #: The period of `rec_clk` from which the recording side sees the change.
     clock: int
     stimulating: bool
     blanked: int
@@ -31,7 +31,7 @@ class _Change(NamedTuple):
 
 
 class ActivityMonitor:
-    """Follows the levels through a flip-flop on `spi_clk` and two on `rec_clk`."""
+    """Models the activity signals' crossing: one flip-flop on `spi_clk` and two on `rec_clk`."""
 
     def __init__(self, plan: Plan, oscillator: Oscillator) -> None:
         self._oscillator = oscillator
@@ -79,7 +79,7 @@ class ActivityMonitor:
         on_stimulating(0, self._seen.stimulating)
 
     def marks(self, frames: int) -> Marks:
-        """Those of the next frames, which must be over; all but overloads."""
+        """Returns the marks of the next `frames` frames, which must be over, without overloads."""
         marks = Marks.none(frames, self._channels)
         frame_clocks = DECIMATION_RATIO * self._rec_clock.multiple
         first_clock, end_clock = self._next_clock, self._next_clock + frames * frame_clocks

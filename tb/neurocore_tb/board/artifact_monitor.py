@@ -10,7 +10,7 @@ from .plan import Plan
 
 
 class ArtifactMonitor:
-    """The tissue is linear, so leaving out the cancelling dipole's currents shows its effect."""
+    """The tissue is linear, so omitting the dipole's currents gives the uncancelled artifact."""
 
     def __init__(self, plan: Plan, electrodes: ElectrodeArray) -> None:
         assert plan.cancellation is not None

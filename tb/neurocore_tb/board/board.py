@@ -29,14 +29,11 @@ _NOT_ANALOG = dict.fromkeys(("csb_oe", "data_o", "data_oe", "busy_o", *SUPPLY_OU
 
 
 class Board:
-    """An engine calls `step` until it returns None, and then `finish`."""
+    """The chip's surroundings. An engine calls `step` until it returns None, and then `finish`."""
 
     def __init__(self, plan: Plan, link_file: BinaryIO) -> None:
-        self._plan, self._is_paced, self._straps = (
-            plan,
-            plan.config.link.is_paced,
-            plan.uplink.straps,
-        )
+        self._plan = plan
+        self._is_paced, self._straps = plan.config.link.is_paced, plan.uplink.straps
         self._electrodes = ElectrodeSide(plan)
         self._oscillator = Oscillator()
         self._supply = PowerSupply(self._electrodes.array)
@@ -89,7 +86,7 @@ class Board:
         )
 
     def read_ahead(self) -> None:
-        """Work on the next block that an engine may have done between steps, in another thread."""
+        """Prepares the next block. An engine may call this between steps, from another thread."""
         self._front_end.read_ahead()
 
     def step(self, seen: Observation) -> Drive | None:
@@ -143,7 +140,7 @@ class Board:
         )
 
     def _check_control(self, seen: Observation) -> None:
-        # A build of another size differs from the reference at once. Let it say who it is first.
+        # A build of another size differs from the reference at once, so let the host identify it.
         if self._mismatch is None:
             try:
                 self._control.check(seen)
@@ -181,7 +178,7 @@ class Board:
             self._control.drive(inputs._replace(trigger=inputs.trigger | seen.loop_trigger))
 
     def _link_hold(self, now_ps: int) -> tuple[bool, int | None]:
-        """The pin's level, and when it next changes."""
+        """Returns the level of `link_hold`, and the time of its next change."""
         stall, started_ps = self._plan.link_stall_ps, self._front_end.started_ps
         if started_ps is None or not stall or now_ps - started_ps >= stall.stop:
             return False, None

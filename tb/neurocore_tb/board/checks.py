@@ -1,4 +1,4 @@
-"""How a run goes wrong."""
+"""The errors that end a system run, and parts of their messages."""
 
 from ..seam import PS_PER_S
 
@@ -8,7 +8,7 @@ class CheckError(Exception):
 
 
 class WrongBuildError(Exception):
-    """The chip works, but it says that it is another build than the plan's."""
+    """The chip works, but it reports a different build than the plan asks for."""
 
     def __init__(self, found: dict[str, int]) -> None:
         super().__init__(found)
@@ -18,3 +18,9 @@ class WrongBuildError(Exception):
 
 def at(time_ps: int) -> str:
     return f"at {time_ps / PS_PER_S * 1e3:.6f} ms"
+
+
+def wrong_byte(found: bytes, expected: bytes) -> str:
+    """Describes the first difference between two payloads of the same length."""
+    offset = next(offset for offset, byte in enumerate(found) if byte != expected[offset])
+    return f"has {found[offset]:#04x} in byte {offset}, and should have {expected[offset]:#04x}"

@@ -1,7 +1,7 @@
 """Finds how long each recording channel was out of its range while the chip was not stimulating.
 
-A pulse saturates the amplifiers near it, and the chip flags those frames. What is counted here is
-the rest: the time in which a user would take the samples for the signal.
+A pulse saturates the amplifiers near it, and the chip flags those frames. This module counts the
+unflagged clipping, during which a user would mistake the samples for the signal.
 """
 
 import math
@@ -19,7 +19,7 @@ Floats = NDArray[np.float64]
 
 
 class _RailTime:
-    """Of one chain of amplifiers."""
+    """The time that one chain of amplifiers spends at its rails."""
 
     def __init__(self, channels: int) -> None:
         #: Both counts are stages × channels.
@@ -41,7 +41,7 @@ class ClipMonitor:
     def __init__(self, record: RecordPlan) -> None:
         channels = record.stream.channels
         self._continuous, self._spike_band = _RailTime(channels), _RailTime(channels)
-        # The filters take about twice their delay to let go of an artifact.
+        # The filters take about twice their delay to recover from an artifact.
         self._tail_frames = 1 + math.ceil(
             2 * max(record.mode.delay_s, 0) * record.band.sample_rate_hz
         )

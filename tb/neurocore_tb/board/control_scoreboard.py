@@ -1,4 +1,4 @@
-"""Holds every control and stimulation pin against the reference, edge by edge."""
+"""Compares every control and stimulation pin with the reference model, edge by edge."""
 
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.pins import ControlInputs, ControlOutputs
@@ -10,7 +10,7 @@ from .oscillator import Oscillator
 
 
 class ControlScoreboard:
-    """The reference's clock is never parked, so this also checks that parking is harmless."""
+    """The reference model's clock never stops, so a match also shows that parking is harmless."""
 
     def __init__(
         self, config: ChipConfig, version: int, inputs: ControlInputs, clock: Oscillator

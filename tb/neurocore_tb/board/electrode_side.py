@@ -11,7 +11,6 @@ from .stim_monitor import StimMonitor
 
 class ElectrodeSide:
     def __init__(self, plan: Plan) -> None:
-        self._plan = plan
         self.array = plan.electrode_array(
             plan.config.electrodes, plan.electrodes, plan.stimulator, plan.tbcb, plan.seed
         )
@@ -41,6 +40,6 @@ class ElectrodeSide:
         self.array.forget_before(max(0, min(time_ps, self.pulses.changed_ps)))
 
     def findings(self, end_ps: int) -> tuple[analog.Finding, ...]:
-        """The safety monitor's, for a run that ends here."""
+        """The safety monitor's findings, for a run that ends at `end_ps`."""
         self._safety.observe(end_ps)
         return self._safety.findings()

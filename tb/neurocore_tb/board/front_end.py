@@ -1,4 +1,4 @@
-"""Feeds the chip its samples, a block ahead, and takes back what a pin change outdates."""
+"""Feeds the chip its samples a block ahead, and discards samples that a pin change outdates."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,15 +15,15 @@ from .recorders import open_recorders
 
 EXCERPT_CHANNELS = 4
 EXCERPT_STEPS = 16_384
-#: Pin changes come in bursts, so the block after one is short. Each quiet block doubles it.
+#: Pin changes come in bursts, so the next block is short. Each quiet block doubles the length.
 STEPS_AFTER_A_CHANGE = 2
 
 
 class FrontEnd:
-    """The amplifiers advance in steps, and each step sees the stimulation of the step before it.
+    """Advances the amplifiers in steps. Each step sees the stimulation of the step before it.
 
-    So a pin change never outdates bits that the chip has read. It only ends the block after the
-    step in progress, and the result does not depend on how long the blocks were.
+    So a pin change never outdates bits that the chip has read. The change only ends the block after
+    the step in progress, and the result does not depend on how long the blocks were.
     """
 
     def __init__(self, plan: Plan, electrodes: ElectrodeArray, checks: RecordChecks) -> None:

@@ -19,11 +19,11 @@ from .stim_monitor import StimMonitor
 
 class HostPorts(NamedTuple):
     plan: Plan
-    #: Sends words, waits, and reads replies.
+    #: The bus sends words, waits, and reads replies.
     bus: HostBus
     #: Starts the plan's recording, and ends it on the planned frame.
     recording: HostRecording
-    #: These two can be made to fail.
+    #: A host can make the oscillator and the supply fail.
     oscillator: Oscillator
     supply: PowerSupply
     #: The pulses that have reached the electrodes.
@@ -31,7 +31,7 @@ class HostPorts(NamedTuple):
 
 
 class Host(ABC):
-    """Every host first checks the chip's build, and ends the run if the chip refuses a command."""
+    """The base of all hosts, which checks the build and ends the run if a command is refused."""
 
     def __init__(self, ports: HostPorts) -> None:
         self.ports = ports
@@ -60,17 +60,15 @@ class Host(ABC):
         self.identified = True
 
     def _give_up(self) -> Action[None]:
-        """The chip has refused a command, so stop whatever it does, and ask it why."""
+        """Stops the chip after it has refused a command, reads the reason, and fails the run."""
         bus, refused_ps = self.ports.bus, self.ports.bus.now_ps
         assert bus.error is not None
         why = f"in DDU state {bus.error.state.name}"
         yield from bus.stop_at_once()
-        clocks = max(
-            (each.stimulation.longest_clocks for each in self.ports.plan.schedule), default=0
-        )
+        schedule = self.ports.plan.schedule
+        clocks = max((each.stimulation.longest_clocks for each in schedule), default=0)
         yield from bus.wait_for(lambda: not bus.pins.busy_o, clocks * SPI_PERIOD_PS, "the stop")
         if registers.REFUSAL.since_version <= self.ports.plan.core_version:
-            why += (
-                f", for the reason {words.Refusal((yield from bus.read(registers.REFUSAL))).name}"
-            )
+            reason = words.Refusal((yield from bus.read(registers.REFUSAL)))
+            why += f", for the reason {reason.name}"
         raise CheckError(f"{at(refused_ps)}, the chip refused a command {why}")

@@ -14,7 +14,7 @@ from ..seam import INPUT_OFFSET_PS, SPI_PERIOD_PS, TURN_PS, next_input_time
 from .checks import CheckError, at
 
 _Result = TypeVar("_Result")
-#: An action may be resumed before the time that it yields, and then looks again.
+#: An action may be resumed before the time that it yields, and then checks its condition again.
 Action = Generator[int, None, _Result]
 
 CHIP_ID = 1
@@ -85,20 +85,20 @@ class HostBus:
                 yield feed_ps or deadline_ps
 
     def _keep_alive_due_ps(self, deadline_ps: int) -> int | None:
-        """None if the host is talking or has fallen silent, or needs the bus soon after."""
+        """The next keep-alive's time; None if the host is talking, silent or needs the bus soon."""
         due_ps = next_input_time(self._sent_ps + (self.keep_alive_ps or 0))
         done_ps = max(due_ps, self.now_ps) + (len(KEEP_ALIVE) + 2) * WORD_PS
         is_free = not self.talking and done_ps < min(deadline_ps, self.keep_alive_until_ps)
         return due_ps if is_free else None
 
     def stop_at_once(self) -> Action[None]:
-        """A break works whatever came before, even in the middle of a word."""
+        """Sends a break, which works whatever came before, even in the middle of a word."""
         self.data = self.trigger = 0
         yield from self.send_break(self.now_ps)
         self._replies.clear()
 
     def send_break(self, falling_edge_ps: int) -> Action[None]:
-        """From this falling edge on, or from the next if it is past."""
+        """Sends a break from `falling_edge_ps`, or from the next falling edge if that is past."""
         edge_ps = max(falling_edge_ps, (self.now_ps // SPI_PERIOD_PS + 1) * SPI_PERIOD_PS)
         yield from self.wait_until(edge_ps - 2 * TURN_PS)
         self.talking = True

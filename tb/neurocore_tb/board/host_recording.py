@@ -12,9 +12,9 @@ from .plan import Plan
 from .record_checks import RecordChecks
 
 LINK_POLL_BITS = 256
-#: More than all FIFOs and epoch slots of a lane take to empty.
+#: An upper bound on the bits that it takes to empty a lane's FIFOs and snippet slots.
 LINK_DRAIN_BITS = 8 * stream.FIFO_WORDS * stream.WORD_BITS
-#: More than a receiver keeps a bit.
+#: An upper bound on a receiver's latency.
 RECEIVER_DELAY_PS = 600_000_000
 _STOP = commands.reg_write(registers.REC_RUN, CHIP_ID, run=0)
 
@@ -48,7 +48,7 @@ class HostRecording:
         self.stop_due_ps = self._end_ps - record.frame_ps // 2 - len(_STOP) * WORD_PS
 
     def stop_if_due_by(self, time_ps: int) -> Action[None]:
-        """Call this before the bus or the host is taken up until `time_ps`."""
+        """Stops the recording if due by `time_ps`. Call this before tying up the bus or host."""
         if self.stop_due_ps is not None and self.stop_due_ps <= time_ps:
             yield from self._bus.wait_until(self.stop_due_ps)
             yield from self._bus.send(_STOP)

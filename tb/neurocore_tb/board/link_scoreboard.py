@@ -1,4 +1,4 @@
-"""Holds every packet of the continuous stream against the reference, bit for bit."""
+"""Compares every packet of the continuous stream with the reference model, bit for bit."""
 
 from collections import deque
 
@@ -11,7 +11,7 @@ from neurocore_model.protocol.stream import PacketKind
 from neurocore_model.reference.marks import Marks
 from neurocore_model.reference.packets import Packetizer
 
-from .checks import CheckError
+from .checks import CheckError, wrong_byte
 from .plan import Plan
 
 #: A frame takes at least one bit, so no more than this many can wait in a lane's FIFO.
@@ -19,7 +19,7 @@ MOST_FRAMES_IN_FLIGHT = stream.FIFO_WORDS * stream.WORD_BITS
 
 
 class LaneScoreboard:
-    """Only the chip knows when its FIFO was full, so the reference drops the frames it skipped."""
+    """Checks one lane. Only the chip knows when its FIFO was full, so the model copies drops."""
 
     def __init__(self, plan: Plan, lane: int) -> None:
         settings = plan.record.stream
@@ -97,6 +97,4 @@ def _describe(packet: Packet) -> str:
 def _difference(found: Packet, expected: Packet) -> str:
     if _describe(found) != _describe(expected):
         return f"is {_describe(found)}, and should be {_describe(expected)}"
-    pairs = enumerate(zip(found.payload, expected.payload, strict=True))
-    offset, (byte, right) = next((offset, pair) for offset, pair in pairs if pair[0] != pair[1])
-    return f"({_describe(found)}) has {byte:#04x} in byte {offset}, and should have {right:#04x}"
+    return f"({_describe(found)}) {wrong_byte(found.payload, expected.payload)}"

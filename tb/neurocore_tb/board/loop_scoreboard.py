@@ -1,4 +1,4 @@
-"""Holds the closed loop's two pins against the reference, clock by clock."""
+"""Compares the closed loop's two pins with the reference model, clock by clock."""
 
 from collections import deque
 
@@ -16,7 +16,7 @@ PINS = ("loop_wake", "loop_trigger")
 
 
 class LoopScoreboard:
-    """Clocks are periods of `rec_clk`, counted from the start of the recording."""
+    """Checks the loop's pins. A clock is a period of `rec_clk`, from the start of the recording."""
 
     def __init__(self, plan: Plan) -> None:
         settings, order = plan.loop or LoopSettings(), plan.record.stream.order
@@ -57,7 +57,7 @@ class LoopScoreboard:
             self._found.append((clock, levels))
 
     def finish(self) -> None:
-        """The recording is over, and so is any firing that it began."""
+        """Checks the last changes, once the recording and any firing that it began are over."""
         self._checked_clocks = self._marked_clocks + 4 * self._multiple
         self._compare()
 

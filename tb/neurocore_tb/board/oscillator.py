@@ -8,20 +8,20 @@ HALF_PERIOD_PS = SPI_PERIOD_PS // 2
 
 
 class Oscillator:
-    """It stands still for whole turns of the bus, at most once in a run."""
+    """The oscillator can stop once in a run, for a whole number of turns of the bus."""
 
     def __init__(self) -> None:
         self._stop_ps = self._restart_ps = 0
         self._monitor = ClockMonitor()
 
     def fail(self, after_ps: int, lasts_ps: int) -> int:
-        """Returns the time at which the clock goes on."""
+        """Schedules the stop, and returns the time at which the clock restarts."""
         self._stop_ps = (after_ps // TURN_PS + 1) * TURN_PS
         self._restart_ps = self._stop_ps + max(2, lasts_ps // TURN_PS) * TURN_PS
         return self._restart_ps
 
     def runs(self, now_ps: int) -> bool:
-        """What the harness must be told now; it acts at the end of the turn."""
+        """Whether to tell the harness to run the clock. The harness acts at the end of the turn."""
         return not self._stop_ps - TURN_PS <= now_ps < self._restart_ps - TURN_PS
 
     def edges_by(self, time_ps: int) -> int:

@@ -1,4 +1,4 @@
-"""What a board brings back from a run. It crosses a process boundary."""
+"""The results of a board's run. They are pickled to cross a process boundary."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -39,7 +39,7 @@ class StimResult:
     """What the host read back after one stimulation."""
 
     scheduled: Scheduled
-    #: The start of its first pass.
+    #: The start of the stimulation's first pass.
     start_ps: int
     passes: int
     aborted: bool
@@ -78,7 +78,7 @@ class Pulse:
     current_s: float
     #: Each electrode's double-layer voltage when its current ended.
     each_unbalanced_v: dict[int, float]
-    #: The same when its balancing ended.
+    #: Each electrode's double-layer voltage when its balancing ended.
     each_residual_v: dict[int, float]
     balance_s: float
     balance_timeouts: int
@@ -87,7 +87,7 @@ class Pulse:
 
     @property
     def end_s(self) -> float:
-        """When its balancing was over."""
+        """The time at which the pulse's balancing ended."""
         return self.start_s + self.current_s + self.balance_s
 
     @property
@@ -118,7 +118,7 @@ class Recorded(NamedTuple):
     """What happened on the recording side, whether or not the link told the host of it."""
 
     clipping: Clipping
-    #: Epochs, raw samples and firing rates. It is empty without the spike path.
+    #: The counts of snippets, raw samples and firing rates. Empty without the spike path.
     spike_parts: dict[SpikePart, int]
     #: When the closed loop fired, from the first sample.
     loop_firings_s: tuple[float, ...]

@@ -1,4 +1,4 @@
-"""What a board is asked to do. It crosses a process boundary."""
+"""The plan of a board's run. It is pickled to cross a process boundary."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -47,7 +47,7 @@ class RecordPlan:
     stream: StreamSettings
     frames: int
     channel_names: tuple[str, ...]
-    #: Takes the rate at which it is read.
+    #: Opens the signal source, given the rate at which the source is read.
     open_source: Callable[[float], analog.SignalSource]
     ideal: bool
     spikes: SpikePlan | None = None
@@ -82,20 +82,20 @@ class RecordPlan:
 class Interruption(NamedTuple):
     #: "abort" for a break, "stop" for STOP_STIM, "clock_stop" or "supply_sag".
     kind: str
-    #: From the start of the first pass. An abort takes effect on exactly this clock.
+    #: The delay from the start of the first pass. An abort takes effect on exactly this clock.
     after_clocks: int
     lasts_clocks: int = 0
 
 
 class Scheduled(NamedTuple):
     stimulation: Stimulation
-    #: From the first sample, or later if the chip is still busy. None is before the recording.
+    #: The delay from the first sample; a busy chip starts later. None is before the recording.
     start_ps: int | None
     by_trigger: bool = False
     interruption: Interruption | None = None
-    #: Bits of FAULT that are a result, and no failure.
+    #: The bits of FAULT that are expected, and do not fail the run.
     tolerated: tuple[str, ...] = ()
-    #: False if its table drives no current.
+    #: False if the stimulation's table drives no current.
     pulses: bool = True
 
 

@@ -9,7 +9,7 @@ from ..seam import next_input_time
 
 
 class PowerSupply:
-    """It is simulated only in a run that has an outage, from the train's start on."""
+    """The supply is simulated only in a run that has an outage, from the train's start on."""
 
     def __init__(self, electrodes: ElectrodeArray) -> None:
         self._electrodes = electrodes

@@ -10,6 +10,6 @@ class RecClock:
         self._grid_steps = plan.record.modulator_period_ps // GRID_PS
 
     def rises_by(self, time_ps: int) -> int:
-        """The rises up to and at this time. So it also numbers the period that the time lies in."""
+        """Counts the rising edges up to and at `time_ps`, which also numbers that time's period."""
         next_edge = -(-(time_ps // GRID_PS + 1) * 2 * self.multiple // self._grid_steps)
         return next_edge // 2

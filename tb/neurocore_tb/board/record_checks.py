@@ -63,7 +63,7 @@ class RecordChecks:
         self.activity.start(time_ps, loop.set_stimulating if loop else lambda clock, level: None)
 
     def sampled(self, given: NDArray[np.integer], spike_codes: NDArray[np.uint8] | None) -> None:
-        """The chip has been given these samples, and these codes of a separate spike band."""
+        """Takes the samples that the chip was given, and the codes of any separate spike band."""
         frames = self.frames.feed(given)
         if frames and frames.spike_codes is not None:
             spike_codes = frames.spike_codes
@@ -107,11 +107,11 @@ class RecordChecks:
         name = f"{'spike lane' if for_spikes else 'lane'} {lane}"
         sent = self._receivers[output].sent
         if lane >= len(self._lanes) and sent.has_ones:
-            raise CheckError(f"{name} has no channel to send, and is not silent")
+            raise CheckError(f"{name} has no channel to send, but is not silent")
         if sent.deframer.rejected:
             raise CheckError(
                 f"after {self.packets_checked} good packets, {name} carried bits that are "
-                "no packet with a right CRC"
+                "not a packet with a valid CRC"
             )
         for packet in packets:
             if packet.kind != PacketKind.SPIKES and not for_spikes:

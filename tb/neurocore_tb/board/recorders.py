@@ -44,7 +44,7 @@ class Frames(NamedTuple):
 
 
 class FrameReference:
-    """What the chip must make of the samples that its converters were given."""
+    """Predicts the frames that the chip must make from the samples given to its converters."""
 
     def __init__(self, plan: Plan) -> None:
         config, record, front_end = plan.config, plan.record, plan.record.front_end

@@ -10,9 +10,9 @@ from .host_bus import CHIP_ID, REPLY_TIMEOUT_PS, WORD_PS, Action
 from .outcome import StimResult
 from .plan import Interruption, Scheduled
 
-#: The chip acts on a break one rise after the 32nd, which is half a clock after a falling edge.
+#: The chip acts on a break on the 33rd rising edge, which is half a clock after a falling edge.
 BREAK_LEAD_PS = (2 * words.BREAK_CLOCKS + 1) * SPI_PERIOD_PS // 2
-#: More than the supply takes to come back with its source.
+#: An upper bound on the time that the supply takes to recover once its source is back.
 SUPPLY_RETURN_PS = 100_000_000
 #: The register that names a fault's channels, where that is not TRIPPED.
 _FAULT_CHANNELS: dict[str, registers.Register | None] = {
@@ -22,7 +22,7 @@ _FAULT_CHANNELS: dict[str, registers.Register | None] = {
     ),
     **dict.fromkeys(("watchdog", "upset")),
 }
-#: The host feeds the watchdog so many times in each of its periods.
+#: The host feeds the watchdog this many times in each watchdog period.
 WATCHDOG_FEEDS = 4
 
 
@@ -82,9 +82,7 @@ class ScenarioPlayer(Host):
         while bus.pins.busy_o and (stop_due_ps := self._recording.stop_due_ps) is not None:
             yield from bus.wait_while(lambda: bus.pins.busy_o == 1, stop_due_ps)
             yield from self._recording.stop_if_due_by(bus.now_ps)
-        yield from bus.wait_for(
-            lambda: not bus.pins.busy_o, end_ps - bus.now_ps, "the end of the stimulation"
-        )
+        yield from self._wait_for_rest(end_ps - bus.now_ps)
         yield from self._read_result(scheduled, start_ps, 1, pulses_before)
 
     def _leave_to_loop(self, scheduled: Scheduled) -> Action[None]:
@@ -94,9 +92,7 @@ class ScenarioPlayer(Host):
         yield from self._recording.finish()
         yield from self._send(commands.reg_write(registers.TRIGGER, CHIP_ID, armed=0))
         longest_ps = scheduled.stimulation.longest_clocks * SPI_PERIOD_PS + TURN_PS
-        yield from bus.wait_for(
-            lambda: not bus.pins.busy_o, longest_ps, "the end of the stimulation"
-        )
+        yield from self._wait_for_rest(longest_ps)
         yield from self._read_result(scheduled, start_ps, bus.trains - trains_before, pulses_before)
 
     def _read_result(
@@ -130,7 +126,7 @@ class ScenarioPlayer(Host):
         bus.keep_alive_ps = keep_alive_ps
 
     def _ride_out_sag(self, at_ps: int, lasts_ps: int) -> Action[None]:
-        """The host knows nothing of it, and asks for another train. That must start nothing."""
+        """Asks for another train during the sag, as an unaware host would. Nothing must start."""
         bus, supply, back_ps = self._bus, self._supply, at_ps + lasts_ps
         supply.fail(bus.now_ps, at_ps, lasts_ps)
         yield from bus.wait_while(lambda: not supply.halts, back_ps)
@@ -153,15 +149,18 @@ class ScenarioPlayer(Host):
             return {}
         lcus = scheduled.stimulation.lcus(self._plan.config)
         faults = {}
-        for cause, is_set in registers.FAULT.unpack(
-            (yield from self._read(registers.FAULT))
-        ).items():
+        causes = registers.FAULT.unpack((yield from self._read(registers.FAULT)))
+        for cause, is_set in causes.items():
             if is_set:
                 named_in = _FAULT_CHANNELS.get(cause, registers.TRIPPED)
                 channels = (yield from self._read(named_in)) if named_in else 0
                 faults[cause] = tuple(lcus[lcu].electrode for lcu in lcus if channels >> lcu & 1)
         yield from self._send(commands.reg_write(registers.FAULT_CLEAR, CHIP_ID, clear=1))
         return faults
+
+    def _wait_for_rest(self, timeout_ps: int) -> Action[None]:
+        bus = self._bus
+        return bus.wait_for(lambda: not bus.pins.busy_o, timeout_ps, "the end of the stimulation")
 
     def _wait_until(self, time_ps: int) -> Action[None]:
         yield from self._recording.stop_if_due_by(time_ps)

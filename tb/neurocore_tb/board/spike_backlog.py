@@ -1,4 +1,4 @@
-"""What a lane may still send of one variant of SPIKES packets, in bounded memory."""
+"""Remembers, in bounded memory, the SPIKES packets of one variant that a lane may still send."""
 
 from collections import deque
 from typing import Generic, NamedTuple, TypeVar
@@ -10,7 +10,7 @@ Content = TypeVar("Content")
 
 
 class Entry(NamedTuple, Generic[Content]):
-    """`size` things in a row, of which the first has `number` and is made in `period`."""
+    """A run of `size` items, of which the first has `number` and is made in `period`."""
 
     number: int
     size: int
@@ -19,10 +19,10 @@ class Entry(NamedTuple, Generic[Content]):
 
 
 class Backlog(Generic[Content]):
-    """A busy link can starve a variant for any length of time, and the chip then drops it all.
+    """The unsent items of one variant, which a busy link can starve for any length of time.
 
-    The chip gains room only as a packet leaves. So of what it makes long after one packet and long
-    before the next, it can keep no more than the first `capacity`, and the rest is forgotten here.
+    The chip then drops items, and gains room only as a packet leaves. So of items made long after
+    one packet and long before the next, it keeps at most the first `capacity`. We forget the rest.
     """
 
     def __init__(self, capacity: int) -> None:
@@ -50,7 +50,7 @@ class Backlog(Generic[Content]):
                     self._room -= entry.size
 
     def find(self, number: int) -> Entry[Content] | None:
-        """The entry that holds `number`. All before it are given up."""
+        """Returns the entry that holds `number`, and discards all earlier entries."""
         for entries in (self._old, self._recent):
             while entries and entries[0].number + entries[0].size <= number:
                 entries.popleft()

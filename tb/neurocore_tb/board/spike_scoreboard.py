@@ -1,7 +1,7 @@
-"""Holds every SPIKES packet of one recording against the reference, bit for bit.
+"""Compares every SPIKES packet of one recording with the reference model, bit for bit.
 
-Only the chip knows when it was full, so the reference follows the gaps in its serial numbers and
-sample indices. A gap is refused if too little came before it to fill the slots or the FIFO.
+Only the chip knows when it was full, so the model follows the gaps in the chip's serial numbers and
+sample indices. A gap is an error if too little came before it to fill the slots or the FIFO.
 """
 
 from collections import deque
@@ -22,7 +22,7 @@ from neurocore_model.reference.spike_packets import (
 )
 from neurocore_model.reference.spikes import SpikeDetector
 
-from .checks import CheckError
+from .checks import CheckError, wrong_byte
 from .spike_backlog import SKEW_PERIODS, Backlog, Entry
 
 _FRAMING_WORDS = stream.HEADER_WORDS + stream.CRC_WORDS
@@ -30,7 +30,7 @@ _INDEX_MODULUS = 1 << stream.SAMPLE_INDEX_BITS
 
 
 class SpikeScoreboard:
-    """Samples and packets may come in either order, up to SKEW_PERIODS apart."""
+    """The scoreboard takes samples and packets in either order, up to SKEW_PERIODS apart."""
 
     def __init__(self, config: ChipConfig, settings: SpikeSettings) -> None:
         channels = len(settings.modes)
@@ -40,7 +40,7 @@ class SpikeScoreboard:
 
     @property
     def ended(self) -> bool:
-        """Every lane's END has been checked, which takes a call of `stopped`."""
+        """Whether every lane's END packet has been checked. That needs a call of `stopped`."""
         return all(lane.ended for lane in self._lanes)
 
     @property
@@ -49,13 +49,13 @@ class SpikeScoreboard:
 
     @property
     def dropped(self) -> dict[SpikePart, int]:
-        """Epochs, raw periods and rate windows that the lanes are known to have dropped."""
+        """Snippets, raw periods and rate windows that the lanes are known to have dropped."""
         parts = SpikePart.EPOCH, SpikePart.RAW, SpikePart.RATES
         return {part: sum(lane.variants[part].dropped for lane in self._lanes) for part in parts}
 
     @property
     def produced(self) -> dict[SpikePart, int]:
-        """Epochs, raw samples and firing rates that the channels have made, sent or not."""
+        """Snippets, raw samples and firing rates that the channels have made, sent or not."""
         each = [lane.produced for lane in self._lanes]
         return {part: sum(lane[part] for lane in each) for part in each[0]}
 
@@ -82,11 +82,11 @@ class SpikeScoreboard:
 
 
 class _Variant:
-    """Counts the things of one variant, which are epochs, raw periods or rate windows."""
+    """Counts the items of one variant, which are snippets, raw periods or rate windows."""
 
     def __init__(self, things: str) -> None:
         self._things = things
-        self.next_number = 0
+        self._made = self.next_number = 0
         self.dropped = 0
 
     def _skip_to(self, number: int, could_be_full: bool) -> None:
@@ -95,7 +95,7 @@ class _Variant:
         if number > self.next_number and not could_be_full:
             raise CheckError(
                 f"leaves out {self._things} {self.next_number} to {number - 1}, though too "
-                "little came before to leave no room"
+                "little came before to fill the buffer"
             )
         self.dropped += number - self.next_number
         self.next_number = number
@@ -108,10 +108,9 @@ class _Variant:
 
 class _Epochs(_Variant):
     def __init__(self, settings: SpikeSettings, lane: int, slots: int) -> None:
-        super().__init__("epoch")
+        super().__init__("snippet")
         self.reference = EpochPackets(settings, lane)
         self.backlog: Backlog[Packet] = Backlog(slots)
-        self._made = 0
         self._last_periods: deque[int] = deque(maxlen=slots)
 
     def add(self, packets: list[Packet]) -> None:
@@ -128,7 +127,7 @@ class _Epochs(_Variant):
         self._skip_to(number, self._slots_were_used)
         _compare(packet, self._find(self.backlog, number))
         if self._slots_were_used and period < self._last_periods[0] + packet.frames:
-            raise CheckError("can have had no slot: all held epochs that were not complete")
+            raise CheckError("had no slot, since every slot held an unfinished snippet")
         self._last_periods.append(period)
         self.next_number += 1
 
@@ -147,6 +146,9 @@ class _Fifo(_Variant):
         self._surely_free_words = words - built // WORD_BYTES - _FRAMING_WORDS
         self.capacity = words * WORD_BYTES // max(bytes_of_each, 1)
 
+    def end(self) -> None:
+        self._follow(self._made)
+
     def _follow(self, number: int, packet: Packet | None = None) -> None:
         self._skip_to(number, self._surely_free_words < 0)
         if packet is not None:
@@ -160,7 +162,6 @@ class _Rates(_Fifo):
         super().__init__("rate window", spikes.RATES_FIFO_WORDS, len(self.reference.columns), built)
         self.backlog: Backlog[Packet] = Backlog(self.capacity)
         self._window = settings.rate_window
-        self._made = 0
 
     def add(self, packets: list[Packet]) -> None:
         for packet in packets:
@@ -172,16 +173,12 @@ class _Rates(_Fifo):
         self._follow(number, packet)
         _compare(packet, self._find(self.backlog, number))
 
-    def end(self) -> None:
-        self._follow(self._made)
-
 
 class _Raw(_Fifo):
     def __init__(self, settings: SpikeSettings, lane: int, built: int) -> None:
         self.reference = RawPackets(settings, lane)
         super().__init__("raw period", spikes.RAW_FIFO_WORDS, len(self.reference.columns), built)
         self.backlog: Backlog[NDArray[np.uint8]] = Backlog(self.capacity)
-        self._made = 0
         self._cut_short = False
 
     def add(self, codes: NDArray[np.uint8]) -> None:
@@ -205,9 +202,6 @@ class _Raw(_Fifo):
             expected += self.reference.feed(entry.content[rows])
         self._cut_short = not expected
         _compare(packet, (expected or self.reference.stop())[0])
-
-    def end(self) -> None:
-        self._follow(self._made)
 
 
 class _Lane:
@@ -279,7 +273,7 @@ class _Lane:
             return False
         if period > self._periods + SKEW_PERIODS:
             raise CheckError(f"lies far ahead of the {self._periods} periods so far")
-        # A short epoch and END depend on where the recording stops, until it has gone past them.
+        # A short snippet and END depend on where the recording stops, until it has gone past them.
         spans: dict[int, int] = {
             SpikePart.EPOCH: self._settings.window,
             SpikePart.RAW: packet.frames,
@@ -324,6 +318,4 @@ def _compare(found: Packet, expected: Packet) -> None:
         return
     if _describe(found) != _describe(expected):
         raise CheckError(f"should be {_describe(expected)}")
-    pairs = enumerate(zip(found.payload, expected.payload, strict=True))
-    offset, (byte, right) = next((offset, pair) for offset, pair in pairs if pair[0] != pair[1])
-    raise CheckError(f"has {byte:#04x} in byte {offset}, and should have {right:#04x}")
+    raise CheckError(wrong_byte(found.payload, expected.payload))

@@ -30,7 +30,7 @@ class _OpenPulse:
 
 
 class StimMonitor:
-    """A pulse lasts from its first current until its pass and the balancing after it are over."""
+    """Measures pulses, each from its first current until its pass and its balancing are over."""
 
     def __init__(self, electrodes: ElectrodeArray, traced: Sequence[int]) -> None:
         self._electrodes = electrodes

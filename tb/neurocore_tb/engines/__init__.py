@@ -1,1 +1,1 @@
-"""What carries a board and the Verilog through time: harness, builds and simulators."""
+"""The engines that simulate a board with the Verilog: harness, builds and simulators."""

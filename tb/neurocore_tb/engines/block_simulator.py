@@ -4,15 +4,13 @@ import ctypes
 import weakref
 from collections.abc import Collection, Mapping
 from ctypes import c_int, c_uint64, c_void_p
-from importlib.resources import files
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import tools
-from .build import build_shared
+from .build import build_shared, cpp_source, wrapper_module
 from .compilers import load_library
-from .harness import TOP
 
 MOST_PORT_BITS = 64
 
@@ -25,9 +23,10 @@ class _Feed(ctypes.Structure):
 
 
 class BlockSimulator:
-    """The module `block`, with `clk` and `rst`, in Verilator. It starts at random and is reset.
+    """Simulates the module `block`, with `clk` and `rst`, in Verilator, from a random state.
 
-    Inputs are 0 until they are set, and then hold. Outputs are those after a clock's rising edge.
+    The block begins with a reset. Inputs are 0 until they are set, and then hold. Outputs are
+    sampled after a clock's rising edge.
     """
 
     def __init__(
@@ -36,7 +35,7 @@ class BlockSimulator:
         self._inputs, self._outputs = ["rst", *inputs], list(outputs)
         self._widths = {"rst": 1, **inputs, **outputs}
         if max(self._widths.values()) > MOST_PORT_BITS or len(outputs) > MOST_PORT_BITS:
-            raise ValueError(f"a block has at most {MOST_PORT_BITS} outputs, and bits in a port")
+            raise ValueError(f"the limit is {MOST_PORT_BITS} outputs, and as many bits in a port")
         library = load_library(build_shared("block", verilog, self._wrapper(), self._main()))
         library.block_open.argtypes, library.block_open.restype = (c_int,), c_void_p
         library.block_close.argtypes = (c_void_p,)
@@ -65,11 +64,11 @@ class BlockSimulator:
 
     @property
     def taken(self) -> int:
-        """Of the values that were last given to `feed`."""
+        """How many of the values that were last given to `feed` the block has taken."""
         return int(self._feed.taken) if self._feed else 0
 
     def clock(self, clocks: int = 1, *, until_change: Collection[str] = (), **inputs: int) -> int:
-        """Returns the clocks that were run: fewer if one of the named outputs has changed."""
+        """Runs `clocks` clocks, or until an output in `until_change` changes. Returns the count."""
         for name, value in inputs.items():
             self._levels[self._inputs.index(name)] = int(value) & (1 << self._widths[name]) - 1
         watched = sum(1 << self._outputs.index(name) for name in until_change)
@@ -96,17 +95,14 @@ class BlockSimulator:
             for number, name in enumerate(names):
                 ports.append(f"{kind} [{self._widths[name] - 1}:0] {kind}{number}")
                 connections.append(f".\\{name} ({kind}{number})")
-        instance = f"block block ({', '.join(connections)});"
-        return f"module {TOP} ({', '.join(ports)});\n  {instance}\nendmodule\n"
+        return wrapper_module(ports, f"block block ({', '.join(connections)});")
 
     def _main(self) -> str:
-        defined = {
-            "INPUTS": len(self._inputs),
-            "OUTPUTS": len(self._outputs),
-            "WRITE_INPUTS": "".join(f"top.input{n} = in[{n}];" for n in range(len(self._inputs))),
-            "READ_OUTPUTS": "".join(
-                f"out[{n}] = top.output{n};" for n in range(len(self._outputs))
-            ),
-        }
-        source = (files(__package__) / "block.cpp").read_text("utf-8")
-        return "".join(f"#define {name} {text}\n" for name, text in defined.items()) + source
+        inputs, outputs = len(self._inputs), len(self._outputs)
+        return cpp_source(
+            "block.cpp",
+            INPUTS=inputs,
+            OUTPUTS=outputs,
+            WRITE_INPUTS="".join(f"top.input{n} = in[{n}];" for n in range(inputs)),
+            READ_OUTPUTS="".join(f"out[{n}] = top.output{n};" for n in range(outputs)),
+        )

@@ -70,14 +70,14 @@ def compile_for_icarus(folder: Path, core: str, harness: str) -> None:
 
 def build_verilator(core: str, harness: str, waves: bool) -> list[str]:
     flags = [*COCOTB_FLAGS, "--timing", "-CFLAGS", "-DVL_USER_FATAL"]
-    main = COCOTB_MAIN.read_text("utf-8") + (files(__package__) / "fatal.cpp").read_text("utf-8")
+    main = COCOTB_MAIN.read_text("utf-8") + cpp_source("fatal.cpp")
     return [str(_build_verilated("verilator", core, harness, waves, flags, main))]
 
 
 def build_native(core: str, harness: str, waves: bool, config: ChipConfig) -> Path:
     """The library that `NativeCore` loads."""
     flags = [*_SHARED_FLAGS, "-CFLAGS", "-DVL_USER_FATAL -DVL_USER_FINISH"]
-    main = (files(__package__) / "native.cpp").read_text("utf-8")
+    main = cpp_source("native.cpp")
     defined = "#define HAS_SPIKES\n" * config.has_spike_band
     defined += f"#define HAS_UPLINK {SHORTEST_LINK_PERIOD_PS}\n" * config.link.is_paced
     return _build_verilated("native", core, harness, waves, flags, defined + main)
@@ -85,6 +85,15 @@ def build_native(core: str, harness: str, waves: bool, config: ChipConfig) -> Pa
 
 def build_shared(kind: str, core: str, harness: str, main: str) -> Path:
     return _build_verilated(kind, core, harness, False, [*_SHARED_FLAGS], main)
+
+
+def cpp_source(file: str, **macros: object) -> str:
+    defines = "".join(f"#define {name} {text}\n" for name, text in macros.items())
+    return defines + (files(__package__) / file).read_text("utf-8")
+
+
+def wrapper_module(ports: Sequence[str], instance: str) -> str:
+    return f"module {TOP} ({', '.join(ports)});\n  {instance}\nendmodule\n"
 
 
 def verilate(folder: Path, core: str, harness: str, main: str, own_flags: Sequence[str]) -> None:
@@ -133,7 +142,7 @@ def _build_verilated(
             for compiled in objects.glob("verilated*.o"):
                 shutil.copy(compiled, runtime)
 
-        # Verilator's own runtime is the same for every core, and half of a small one's build.
+        # Verilator's runtime is the same for every core, and takes half of a small core's build.
         for compiled in cached_folder(f"{kind}-runtime", toolchain, keep_runtime).glob("*.o"):
             shutil.copy(compiled, objects)
         run_compiler(make, objects)

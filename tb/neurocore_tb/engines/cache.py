@@ -26,7 +26,7 @@ _STAGED = re.compile(r"[\w-]+-[0-9a-f]{20}\.staged")
 
 @cache
 def source_digest(*packages: str) -> str:
-    """Of the code, templates and scenarios in these packages, wherever they are installed."""
+    """Hashes the code, templates and scenarios in these packages, wherever they are installed."""
     digest = hashlib.sha256()
     for package in packages:
         for file in sorted(Path(str(files(package))).rglob("*")):
@@ -38,7 +38,7 @@ def source_digest(*packages: str) -> str:
 def cached_folder(
     kind: str, content: Iterable[str], build: Callable[[Path], None], product: str | None = None
 ) -> Path:
-    """The folder that `build` fills for this `content`. It is built again only if it is damaged.
+    """Returns the folder that `build` fills for `content`, and rebuilds it only if it is damaged.
 
     `product` names what is built, for a user who has to wait for it.
     """

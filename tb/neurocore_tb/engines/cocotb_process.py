@@ -17,7 +17,7 @@ from ..board.outcome import Outcome
 from ..board.plan import Plan
 from . import exchange
 from .compilers import cannot_run
-from .errors import CHECK_THE_MACHINE, CoreStoppedError, SimulatorError
+from .errors import CHECK_THE_MACHINE, CORE_STOPPED, CoreStoppedError, SimulatorError
 from .harness import TOP
 
 LOG_LINES_KEPT = 25
@@ -78,12 +78,11 @@ def _start(command: list[str], folder: Path) -> subprocess.Popen[str]:
 
 def _early_end(status: int, log: str, core: str) -> SimulatorError:
     """The chip is blamed only on evidence: its Verilog reported an error, or asked for the end."""
-    stopped = "the simulation ended early, since the core stopped it"
     if error := _VERILOG_ERROR.search(log):
-        return CoreStoppedError(f"{stopped}: {error[0]}")
+        return CoreStoppedError(f"{CORE_STOPPED}: {error[0]}")
     # Icarus ends in the same silent way for `$finish` as for a signal.
     if exchange.SIMULATOR_ENDED in log and (task := _STOPPING_TASK.search(core)):
-        return CoreStoppedError(f"{stopped} with {task[0]}")
+        return CoreStoppedError(f"{CORE_STOPPED} with {task[0]}")
     return SimulatorError(
         f"the simulator {tools.describe_ending(status)} before the run was done. "
         f"{CHECK_THE_MACHINE}\n{log}".strip()

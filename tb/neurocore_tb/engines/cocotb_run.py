@@ -100,7 +100,7 @@ async def system_run(dut: Any) -> None:  # noqa: ANN401
 
 
 def _portable(error: Exception) -> Exception:
-    """The error in a form that the run's own process can raise, as the native engine would."""
+    """Copies the error so that the parent process can raise it, as the native engine would."""
     trace = "".join(traceback.format_exception(error))
     try:
         copy: Exception = pickle.loads(pickle.dumps(error))

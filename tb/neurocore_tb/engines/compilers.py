@@ -30,8 +30,8 @@ def run_compiler(
     *,
     reads_verilog: bool = False,
 ) -> None:
-    """`folder` is in the cache. An error is blamed on the Verilog only with `reads_verilog`."""
-    # Temporary files go when the folder does, and the messages are those that are looked for.
+    """Runs `command` in a cache `folder`. Only with `reads_verilog` can the Verilog be blamed."""
+    # Temporary files are removed with the folder, and the C locale gives the expected messages.
     own = {"TMPDIR": ".", "TMP": ".", "LC_ALL": "C"}
     with _doomed_process_group() as group:
         try:
@@ -63,7 +63,7 @@ def load_library(path: Path) -> ctypes.CDLL:
 
 
 def cannot_run(error: OSError) -> SimulatorError:
-    """For a product that is whole, and yet does not start."""
+    """Returns the error for a compiled program that is intact and yet does not start."""
     return SimulatorError(
         f"a compiled program does not start: {error}. If the cache folder's disk is mounted "
         "noexec, set NEUROCORE_CACHE to a folder on another disk"

@@ -11,7 +11,6 @@ import weakref
 from collections.abc import Sequence
 from ctypes import c_bool, c_char, c_char_p, c_int, c_uint32, c_uint64, c_void_p
 from functools import lru_cache
-from importlib.resources import files
 from itertools import accumulate, pairwise
 
 from neurocore_model.analog import Feedback
@@ -21,7 +20,8 @@ from neurocore_model.protocol.pins import SUPPLY_OUTPUTS, ControlOutputs
 
 from .. import tools
 from ..seam import SPI_PERIOD_PS
-from .build import build_shared
+from .build import build_shared, cpp_source, wrapper_module
+from .compilers import load_library
 from .errors import SimulatorError
 from .flip_flops import FlipFlop, clocked_storage, expose_storage, exposed_name
 from .harness import TOP
@@ -39,7 +39,7 @@ _UNWATCHED = re.compile(
 
 
 class ControlSimulator:
-    """A lone chip with the number `CHIP_ID`. It powers up at random, and leaves reset at time 0."""
+    """Simulates one chip with the ID `CHIP_ID`. It starts at random, and leaves reset at time 0."""
 
     def __init__(self, verilog: str, config: ChipConfig, seed: int = 1) -> None:
         self.config = config
@@ -68,7 +68,7 @@ class ControlSimulator:
 
         exposed = expose_storage(verilog, self.storage)
         path = build_shared("block", exposed, self._wrapper(), self._main())
-        self._library = library = ctypes.CDLL(str(path))
+        self._library = library = load_library(path)
         for function, result, arguments in (
             (library.control_open, c_void_p, (c_int,)),
             (library.control_wires, c_void_p, (c_void_p,)),
@@ -104,11 +104,11 @@ class ControlSimulator:
 
     @property
     def heard(self) -> tuple[int, int]:
-        """The last 64 bits that the chip has sent, and the number of all that it has sent."""
+        """The last 64 bits that the chip has sent, and the total number of bits sent."""
         return self._wires.heard, self._wires.heard_bits
 
     def run(self, until_ps: int) -> ControlOutputs | None:
-        """Ends early if a pin changes, and then returns the pins."""
+        """Runs until `until_ps`. If a pin changes first, it stops there and returns the pins."""
         has_changed = self._library.control_run(self._core, until_ps)
         return self._unpack(self._pins.raw) if has_changed else None
 
@@ -122,7 +122,7 @@ class ControlSimulator:
         self._inputs[_TRIGGER] = level
 
     def play_bus(self, falling_edge: int, levels: Sequence[int]) -> None:
-        """One level for each clock from that edge on. It replaces what is still to be played."""
+        """Queues a bus level per clock from `falling_edge` on, in place of any unplayed levels."""
         self._wires.bus = self._bus = bytes(levels)
         self._wires.bus_start, self._wires.bus_length = falling_edge, len(levels)
 
@@ -157,21 +157,18 @@ class ControlSimulator:
         ports += [f"input [{max(width, 1) - 1}:0] {name}" for name, width in inputs.items()]
         ports += [f"output [{width - 1}:0] {name}" for name, width in outputs.items()]
         connections = ", ".join(f".{port}({net})" for port, net in nets.items())
-        instance = f"neurocore core ({connections});"
-        return f"module {TOP} ({', '.join(ports)});\n  {instance}\nendmodule\n"
+        return wrapper_module(ports, f"neurocore core ({connections});")
 
     def _main(self) -> str:
-        places = zip(self._widths, self._places, strict=True)
-        defined = {
-            "HALF_PERIOD_PS": SPI_PERIOD_PS // 2,
-            "INPUTS": len(_INPUTS),
-            "PIN_BYTES": self._places[-1].stop,
-            "WRITE_INPUTS": "".join(f"top.{name} = in[{n}];" for n, name in enumerate(_INPUTS)),
-            "READ_PINS": "".join(
+        return cpp_source(
+            "control.cpp",
+            HALF_PERIOD_PS=SPI_PERIOD_PS // 2,
+            INPUTS=len(_INPUTS),
+            PIN_BYTES=self._places[-1].stop,
+            WRITE_INPUTS="".join(f"top.{name} = in[{n}];" for n, name in enumerate(_INPUTS)),
+            READ_PINS="".join(
                 f"std::memcpy(pins + {at.start}, &top.{name}, {at.stop - at.start});"
-                for name, at in places
+                for name, at in zip(self._widths, self._places, strict=True)
                 if at.stop > at.start
             ),
-        }
-        source = (files(__package__) / "control.cpp").read_text("utf-8")
-        return "".join(f"#define {name} {text}\n" for name, text in defined.items()) + source
+        )

@@ -1,6 +1,7 @@
-"""How an engine goes wrong. Of these errors, only `CoreStoppedError` is a failure of the chip."""
+"""The errors of an engine. Only `CoreStoppedError` is a failure of the chip."""
 
 CHECK_THE_MACHINE = "Check the free disk space and memory, and run `neurocore doctor`"
+CORE_STOPPED = "the simulation ended early, since the core stopped it"
 
 
 class SimulatorError(Exception):

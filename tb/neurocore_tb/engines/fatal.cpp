@@ -1,5 +1,5 @@
 // Takes the place of Verilator's own vl_fatal in a program that runs under cocotb.
-// Verilator's flushes the waves first, and so waits for itself for ever if writing them has failed.
+// Verilator's version flushes the waves first, and so deadlocks if writing them has failed.
 
 #include <cstdio>
 #include <cstdlib>

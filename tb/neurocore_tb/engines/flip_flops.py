@@ -4,28 +4,28 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-_NAME = r"(?:\w+|\\\S+ )"
-_MODULE = re.compile(rf"^module ({_NAME})\((.*?)^endmodule", re.MULTILINE | re.DOTALL)
-_INSTANCE = re.compile(rf"^  (\\\S+ ) ({_NAME}) +\(\n(.*?)^  \);", re.MULTILINE | re.DOTALL)
-_CONNECTION = re.compile(rf"\.({_NAME})\(({_NAME})\)")
-_ALIAS = re.compile(rf"^  assign ({_NAME}) += ({_NAME});", re.MULTILINE)
+NAME = r"(?:\w+|\\\S+ )"
+_MODULE = re.compile(rf"^module ({NAME})\((.*?)^endmodule", re.MULTILINE | re.DOTALL)
+INSTANCE = re.compile(rf"^  (\\\S+ ) ({NAME}) +\(\n(.*?)^  \);", re.MULTILINE | re.DOTALL)
+_CONNECTION = re.compile(rf"\.({NAME})\(({NAME})\)")
+_ALIAS = re.compile(rf"^  assign ({NAME}) += ({NAME});", re.MULTILINE)
 _REGISTER = re.compile(
-    rf"^  reg (?:signed )?(?:\[(\d+):0\] )?({_NAME})(?: +\[(\d+):0\])?;", re.MULTILINE
+    rf"^  reg (?:signed )?(?:\[(\d+):0\] )?({NAME})(?: +\[(\d+):0\])?;", re.MULTILINE
 )
-_OUTPUT = re.compile(rf"  output (?:signed )?(?:\[\d+:0\] )?({_NAME});")
-#: With the dot before the name of an instance's port, which is so kept from being renamed.
+_OUTPUT = re.compile(rf"  output (?:signed )?(?:\[\d+:0\] )?({NAME});")
+#: A token includes the dot before an instance's port name, so that the port is not renamed.
 _TOKEN = re.compile(r"\.?(?:\\\S+ |[\w$']+)")
 _CLOCKED_BLOCK = re.compile(
-    rf"^  always @\((?:pos|neg)edge ({_NAME}).*\n((?:    .*\n)*)", re.MULTILINE
+    rf"^  always @\((?:pos|neg)edge ({NAME}).*\n((?:    .*\n)*)", re.MULTILINE
 )
-_TARGET = re.compile(rf"^ +(?:if \(.*\) |else )?({_NAME})(?:\[[^=]*\])? +<= ", re.MULTILINE)
+_TARGET = re.compile(rf"^ +(?:if \(.*\) |else )?({NAME})(?:\[[^=]*\])? +<= ", re.MULTILINE)
 
 
 class Storage(NamedTuple):
     """A register, or a memory."""
 
     module: str
-    #: The instances that lead to it from the top.
+    #: The instances that lead from the top module to the storage.
     path: tuple[str, ...]
     name: str
     width: int
@@ -46,7 +46,7 @@ class FlipFlop(NamedTuple):
 
 
 def clocked_storage(verilog: str, top: str, clock: str) -> list[Storage]:
-    """All that either edge of the port `clock` writes."""
+    """Lists the registers and memories that either edge of the port `clock` writes."""
     return list(_storage(dict(_MODULE.findall(verilog)), top, (), {clock}))
 
 
@@ -60,9 +60,9 @@ def exposed_name(name: str) -> str:
 
 
 def expose_storage(verilog: str, storage: Iterable[Storage]) -> str:
-    """Makes Verilator keep each of these as a variable, under its `exposed_name`.
+    """Makes Verilator keep each item of `storage` as a variable, under its `exposed_name`.
 
-    The new name parts a register from its output port, of which Verilator keeps only a copy.
+    The new name separates a register from its output port, of which Verilator keeps only a copy.
     """
     wanted = {(each.module, each.name) for each in storage}
 
@@ -103,7 +103,7 @@ def _storage(
         if name in written:
             depth = int(last_word) + 1 if last_word else 0
             yield Storage(_plain(module), path, _plain(name), int(top_bit or 0) + 1, depth)
-    for inner, instance, connections in _INSTANCE.findall(body):
+    for inner, instance, connections in INSTANCE.findall(body):
         ports = {port for port, net in _CONNECTION.findall(connections) if net in clocks}
         yield from _storage(bodies, inner, (*path, _plain(instance)), ports)
 

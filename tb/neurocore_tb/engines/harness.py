@@ -1,4 +1,4 @@
-"""The Verilog round the core in a system run, and the layout of what Python exchanges with it."""
+"""The Verilog around the core in a system run, and the layout of its exchange with Python."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,6 +21,11 @@ from neurocore_model.protocol.spikes import (
 
 from .. import seam
 
+TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader(__package__, "."),
+    trim_blocks=True,
+    undefined=jinja2.StrictUndefined,
+)
 TOP = "harness"
 WAVES_FILE = "waves.vcd"
 #: The widest value that Verilator's VPI moves in one piece.
@@ -102,12 +107,12 @@ class Harness:
         return self.inputs.pack([*power_up, 1, 0, 0, 0, 0, 0])
 
     def verilog(self, power_up: ControlInputs, *, waves: bool, native: bool) -> str:
-        """The native engine makes the clocks and watches the outputs itself."""
+        """Renders the harness. The `native` engine makes the clocks and watches outputs itself."""
         config, spec = self._config, self._config.converters
         converter_pins = pins.converter_input_widths(config) | pins.converter_output_widths(config)
         outputs = self.outputs.built | self.record_outputs.built
         ports = pins.built(pins.control_input_widths(self._config)) | outputs
-        harness = _template("harness.v.j2").render(
+        harness = TEMPLATES.get_template("harness.v.j2").render(
             config=self._config,
             converter_pins=pins.built(converter_pins | {"mod_bits": 0}),
             spec=spec,
@@ -164,7 +169,7 @@ class Harness:
         return rows.tobytes()
 
     def _level_words(self, levels: NDArray[np.int32], trims: NDArray[np.int32]) -> bytes:
-        """Spare channels are at level 0."""
+        """Packs the trims and then the levels into words. Spare channels are at level 0."""
         steps, channels = levels.shape
         first, built = self._trim_words * WORD_LEVELS, self._config.record_channels
         words = np.zeros(first + -(-steps * built // WORD_LEVELS) * WORD_LEVELS, "<i4")
@@ -188,17 +193,8 @@ class Harness:
 def analog_side(spec: FrontEndSpec) -> str:
     """The module that closes one converter's loop, so that no decision wakes Python."""
     model = front_ends.known()[spec.name]
-    return _template("analog_side.v.j2").render(
-        spec=spec, trims=model.TRIMS, body=model.ANALOG_SIDE
-    )
-
-
-def _template(name: str) -> jinja2.Template:
-    loader = jinja2.PackageLoader(__package__, ".")
-    templates = jinja2.Environment(
-        loader=loader, trim_blocks=True, undefined=jinja2.StrictUndefined
-    )
-    return templates.get_template(name)
+    template = TEMPLATES.get_template("analog_side.v.j2")
+    return template.render(spec=spec, trims=model.TRIMS, body=model.ANALOG_SIDE)
 
 
 def _power_of_two_below(number: int) -> int:

@@ -1,24 +1,23 @@
-"""Lets Verilator pass over a block that cannot change, as an event-driven simulator does.
+"""Lets Verilator skip a block that cannot change, as an event-driven simulator does.
 
-Verilator works out all logic of a clock on each of its edges, and 32 idle stimulators are most of
-that. So such a block gets a wrapper; its own text stays as it is. The wrapper holds back an edge
-only if the last one changed no flip-flop, and no input has changed since.
+Verilator evaluates all logic of a clock on each edge, and 32 idle stimulators are most of that
+logic. So such a block gets a wrapper, and its own text stays as it is. The wrapper holds back an
+edge only if the previous edge changed no flip-flop, and no input has changed since.
 """
 
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import jinja2
+from .flip_flops import INSTANCE, NAME
+from .harness import TEMPLATES
 
-#: Those that are large, and at rest for long.
+#: The blocks that are large, and idle for long stretches.
 BLOCKS = ("\\neurocore.stim ", "\\neurocore.tbcb ")
 
-_NAME = r"(?:\w+|\\\S+ )"
 _MODULE = re.compile(r"^module (\\\S+ )(.*?)^endmodule", re.MULTILINE | re.DOTALL)
-_INSTANCE = re.compile(rf"^  (\\\S+ ) ({_NAME}) +\(\n(.*?)^  \);", re.MULTILINE | re.DOTALL)
-_DECLARATION = re.compile(rf"^  (input|output|reg) (?:\[(\d+):0\] )?({_NAME});", re.MULTILINE)
-_FLIP_FLOP = re.compile(rf"^ +({_NAME})(?:\[[\d:]+\])? <= ", re.MULTILINE)
+_DECLARATION = re.compile(rf"^  (input|output|reg) (?:\[(\d+):0\] )?({NAME});", re.MULTILINE)
+_FLIP_FLOP = re.compile(rf"^ +({NAME})(?:\[[\d:]+\])? <= ", re.MULTILINE)
 _OTHER_CLOCK = re.compile(r"always @\((?!posedge clk, posedge rst\)|posedge clk\))")
 _OTHER_CLOCK_PORT = re.compile(r"\.(clk|rst)\((?!\1\))")
 
@@ -35,11 +34,7 @@ class _UnsuitableError(Exception):
 def wrap_idle_blocks(verilog: str) -> str:
     """`verilog` must be as the export writes it. A block with another clock is left alone."""
     bodies = dict(_MODULE.findall(verilog))
-    template = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__, "."),
-        trim_blocks=True,
-        undefined=jinja2.StrictUndefined,
-    ).get_template("idle_block.v.j2")
+    template = TEMPLATES.get_template("idle_block.v.j2")
     for name in (name for name in BLOCKS if name in bodies):
         try:
             flip_flops = list(_flip_flops(bodies, name, "block."))
@@ -75,5 +70,5 @@ def _flip_flops(bodies: dict[str, str], module: str, path: str) -> Iterator[Sign
     if len(clocked) != assignments or not set(clocked) <= set(widths):
         raise _UnsuitableError
     yield from (Signal(path + name, widths[name]) for name in dict.fromkeys(clocked))
-    for inner_module, instance, _ in _INSTANCE.findall(body):
+    for inner_module, instance, _ in INSTANCE.findall(body):
         yield from _flip_flops(bodies, inner_module, f"{path}{instance}.")

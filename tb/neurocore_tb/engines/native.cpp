@@ -50,7 +50,7 @@ struct Bytes {
     uint64_t size;
 };
 
-// What is empty stays as it was.
+// An empty field leaves its variable in the harness unchanged.
 struct Step {
     uint64_t until_ps;
     uint64_t spi_clk_runs;
@@ -86,7 +86,7 @@ private:
 };
 #endif
 
-// It stops and starts only between turns, so the slots keep their place in time.
+// spi_clk stops and starts only between turns, so the slots keep their place in time.
 class SpiClock {
 public:
     explicit SpiClock(const Setup& setup)
@@ -105,7 +105,7 @@ private:
     bool runs_ = true;
 };
 
-// Each edge is on the time grid, and those of one modulator clock add up to exactly its period.
+// Each edge is on the time grid, and the edges of a modulator clock fill its period exactly.
 class RecClock {
 public:
     explicit RecClock(const Setup& setup)

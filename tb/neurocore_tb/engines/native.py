@@ -71,7 +71,7 @@ def simulate(
     on_progress: Callable[[float], None],
     on_step: Callable[[Step], None] = lambda _: None,
 ) -> Outcome:
-    """`on_step` gets all that the core is given: enough to repeat the run without models."""
+    """Runs `plan`. `on_step` gets every input of the core, enough to replay it without models."""
     with (
         closing(NativeCore(library, plan, folder)) as core,
         (folder / exchange.LINK_FILE).open("wb") as link_file,
@@ -81,7 +81,7 @@ def simulate(
         port.power_up()
         reported_s = 0.0
         while drive := board.step(port.observe()):
-            # Only a whole block takes the core long enough to be worth a thread's waking.
+            # Only a whole block keeps the core busy long enough to be worth waking a thread.
             reading = second_core.submit(board.read_ahead) if drive.is_whole_block else None
             port.run(drive)
             if reading:

@@ -11,12 +11,12 @@ from typing import NamedTuple
 from .. import seam, tools
 from ..board.plan import Plan
 from .compilers import load_library
-from .errors import CHECK_THE_MACHINE, CoreStoppedError, SimulatorError
+from .errors import CHECK_THE_MACHINE, CORE_STOPPED, CoreStoppedError, SimulatorError
 from .harness import WAVES_FILE
 
 
 class Step(NamedTuple):
-    """A drive, as the harness stores it. What is empty stays as it was."""
+    """A `Drive` in the harness's format. An empty field leaves the harness's variable unchanged."""
 
     until_ps: int
     spi_clk_runs: bool
@@ -78,7 +78,7 @@ def pack_steps(steps: Sequence[Step]) -> ctypes.Array[_Step]:
 
 
 class NativeCore:
-    """It starts at time 0 in a random state, with both clocks running."""
+    """The loaded core, which starts at time 0 in a random state with both clocks running."""
 
     def __init__(self, library: Path, plan: Plan, folder: Path) -> None:
         waves_ps = plan.waves_ps or range(0)
@@ -115,9 +115,7 @@ class NativeCore:
             return
         cause = self.report.error.decode(errors="replace")
         if self.report.core_stopped:
-            raise CoreStoppedError(
-                f"the simulation ended early, since the core stopped it: {cause}"
-            )
+            raise CoreStoppedError(f"{CORE_STOPPED}: {cause}")
         raise SimulatorError(f"the simulator ended early: {cause}. {CHECK_THE_MACHINE}")
 
 

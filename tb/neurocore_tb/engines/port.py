@@ -22,7 +22,7 @@ class Reading(NamedTuple):
 
 
 class HarnessPort(ABC):
-    """An engine supplies the access to the variables."""
+    """The board's access to the harness. Each engine implements the reads and the writes."""
 
     def __init__(self, harness: Harness) -> None:
         self._harness = harness

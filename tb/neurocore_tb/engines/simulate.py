@@ -1,4 +1,4 @@
-"""The engines, behind one door: build a core once, and then run plans on it."""
+"""The common entry to all engines: build a core once, and then run plans on it."""
 
 from collections.abc import Callable
 from functools import partial
@@ -13,12 +13,12 @@ from .idle_blocks import wrap_idle_blocks
 
 ENGINES = ("verilator", "icarus", "native")
 
-#: Runs a plan, and tells the part that is done. It leaves link.bin and any waves in the folder.
+#: A simulator runs a plan and reports progress. It leaves link.bin and any waves in the folder.
 Simulator = Callable[[Plan, Path, Callable[[float], None]], Outcome]
 
 
 def build_simulator(plan: Plan, core: str, engine: str, *, edited: bool = False) -> Simulator:
-    """It simulates `core` for plans with this one's build. `edited` Verilog may have any layout."""
+    """Builds a simulator of `core` for plans with this build. `edited` Verilog has any layout."""
     if engine == "native":
         return partial(native.simulate, build_library(plan, core, edited=edited))
     waves = plan.waves_ps is not None

@@ -30,7 +30,7 @@ def open_ports(top: str) -> str:
 
 
 def rules_for(verilog: str) -> str:
-    """They change no result, and Verilog in another layout than the export's gets none."""
+    """Returns rules that change no result. Verilog that is not in the export's layout gets none."""
     instances = Counter(_INSTANCE.findall(verilog))
     rules = ["`verilator_config"]
     for name, body in _MODULE.findall(verilog):
@@ -40,7 +40,7 @@ def rules_for(verilog: str) -> str:
         pattern = re.sub(r"\W", "*", name)
         module = f'-module "{pattern}"'
         rules.append(f"no_inline {module}")
-        # Left alone, an input is replaced by what drives it. A clock must be, to stay one clock.
+        # Verilator would replace an input by its driver. Only a clock needs that, to stay one net.
         rules += [
             f'public_flat_rd {module} -var "{port}"'
             for port in _INPUT.findall(body)

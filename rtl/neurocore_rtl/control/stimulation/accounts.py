@@ -14,11 +14,11 @@ from .units import by_range, counts_per_nc, saturated
 
 
 class ChargeAccounts(wiring.Component):
-    """One datapath books all channels, one in each clock of `booking`; `done` follows the last.
+    """Books each channel's charge, one channel per clock of `booking`. `done` follows the last.
 
-    `totals` must be those of `channel`, in the same clock. `electrodes` gives each channel's
-    electrode, and `in_use` the channels to book. `overdrawn` belongs to the coming rise, and has a
-    bit for each channel. `emptied` clears the accounts, and has a bit for each electrode.
+    `totals` must be the totals of `channel`, in the same clock. `electrodes` gives each channel's
+    electrode, and `in_use` the channels to book. `overdrawn` has a bit per channel, valid for the
+    next rising edge. `emptied` has a bit per electrode, and clears that electrode's account.
     """
 
     def __init__(self, config: ChipConfig) -> None:
@@ -42,7 +42,7 @@ class ChargeAccounts(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        # An account counts in clocks of the smallest step, so that it outlasts a change of range.
+        # Accounts count in smallest steps × clocks, so they stay valid when the range changes.
         limit = self.account.limit_nc * counts_per_nc(min(self._config.stim.steps_a))
         m.submodules.charges = charges = memory.Memory(
             shape=len(limit), depth=1 << len(self.electrodes[0]), init=[]
@@ -77,7 +77,7 @@ class ChargeAccounts(wiring.Component):
         return m
 
     def _left_by_pass(self, m: Module) -> Value:
-        """The most that the pass can have left on the channel's electrode."""
+        """Returns the largest charge that the pass can have left on the channel's electrode."""
         net = Signal.like(self.totals.moved)
         m.d.comb += net.eq(abs(self.totals.net))
         # The anodic or the cathodic charge, whichever is larger, is half of `moved + net`.

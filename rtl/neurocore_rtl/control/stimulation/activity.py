@@ -8,10 +8,10 @@ from ...primitives.cdc import Synchronizer
 
 
 class ActivityCrossing(wiring.Component):
-    """The inputs are in `sync` and the outputs in `rec`, after one flip-flop and two.
+    """Carries activity from `sync` to `rec`, through one flip-flop in `sync` and two in `rec`.
 
-    `pulse` is high for one clock after the first `current` of each stretch of `in_pass`. It crosses
-    as a toggle, since a pulse can be shorter than a period of `rec_clk`.
+    `pulse` is high for one clock after the first `current` of each stretch of `in_pass`. The pulse
+    crosses as a toggle, since it can be shorter than a period of `rec_clk`.
     """
 
     def __init__(self, channels: int) -> None:

@@ -10,7 +10,7 @@ LIMIT_BITS = registers.ATTENUATOR_LIMIT["clocks"].bits.width
 
 
 class AttenuatorTimer(wiring.Component):
-    """Counts the clocks in which `loading` is high. `renew` clears the count at the coming rise.
+    """Counts the clocks in which `loading` is high. `renew` clears the count on the next edge.
 
     `spent` is high in a clock that would take the count past `limit_clocks`.
     """

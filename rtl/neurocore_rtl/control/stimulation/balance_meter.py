@@ -17,10 +17,10 @@ COUNTS_PER_NC = counts_per_nc(BALANCE_STEP_A) << WEAKEST
 
 
 class BalanceMeter(wiring.Component):
-    """Counts the strongest current among the `armed` channels, which bounds each channel's.
+    """Sums the strongest current among the `armed` channels, which bounds every channel's charge.
 
-    `spent` is high in a clock that takes a sum past its budget, and that clock is not added.
-    `begin_cycle` and `begin_whole` clear one sum each at the coming rise.
+    `spent` is high in a clock that would take a sum past its budget, and that clock is not added.
+    `begin_cycle` and `begin_whole` each clear one sum on the next rising edge.
     """
 
     def __init__(self, channels: int) -> None:

@@ -19,7 +19,7 @@ from .voltage_loop import LoopTimer
 SETTINGS = (
     *LIMIT_REGISTERS, registers.FAULT_CLEAR, registers.VOLTAGE_LOOP, registers.AMPLITUDE_HIGH,
 )  # fmt: skip
-#: Outputs of a channel, which the bank gives side by side.
+#: The channel outputs that the bank concatenates into buses.
 _GATHERED = (
     "initialised", "gain", "code", "anodic", "cathodic", "replenishing", "discharge",
     "test_voltage", "amplifier_reset", "disconnected", "level", "tune",
@@ -27,9 +27,9 @@ _GATHERED = (
 
 
 class StimBank(wiring.Component):
-    """Wiring only. `above` is asynchronous. Between passes nothing in the bank changes.
+    """The bank wires the channels up. `above` is asynchronous. Nothing changes between passes.
 
-    `tight` and `mirrored` have a bit for each channel, and `totals` are those of channel `booked`.
+    `tight` and `mirrored` have a bit per channel. `totals` gives the totals of channel `booked`.
     """
 
     def __init__(self, config: ChipConfig) -> None:
@@ -94,11 +94,10 @@ class StimBank(wiring.Component):
             faults.clear.eq(self.fault_clear.clear),
         ]
         for number, channel in enumerate(self._channels):
+            expose(m, self, channel, "end_pass too_soon")
             m.d.comb += [
                 channel.limits.eq(Mux(self.tight[number], limits.tight, limits.common)),
                 channel.mirrored.eq(self.mirrored[number]),
-                channel.end_pass.eq(self.end_pass),
-                channel.too_soon.eq(self.too_soon),
                 channel.fault.eq(faults.fault),
                 channel.at_compliance.eq(self.at_compliance[number]),
             ]

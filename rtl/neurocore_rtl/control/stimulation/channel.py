@@ -1,4 +1,4 @@
-"""One stimulator's logic: its LCU, its voltage loop, and the guard behind both."""
+"""One stimulator's logic: the local control unit (LCU), the voltage loop, and their guard."""
 
 from amaranth import Module, Mux
 from amaranth.lib import wiring
@@ -17,7 +17,7 @@ from .voltage_loop import VoltageLoop
 
 
 class StimChannel(wiring.Component):
-    """Every pin shows `bus` one clock later. `trips` belongs to the coming rise."""
+    """A channel's pins follow `bus` by one clock. `trips` is valid for the next rising edge."""
 
     def __init__(self, config: ChipConfig) -> None:
         self._config = config
@@ -79,7 +79,7 @@ class StimChannel(wiring.Component):
             guard.pin_is_anodic.eq(is_anodic),
             guard.pin_is_cathodic.eq(~is_anodic),
         ]
-        # The pins lie behind the guard, which would not count the charge that a flip there moves.
+        # The code pins come after the guard, which would miss the charge from a bit flipped there.
         code = CheckedState(m, "code", self.code)
         code.update(self.code.eq(guard.code))
         polarity_is_wrong = (guard.anodic ^ guard.cathodic ^ guard.driving) & self.code.any()

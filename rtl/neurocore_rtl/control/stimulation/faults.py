@@ -16,7 +16,7 @@ Alarms = data.StructLayout(
 
 
 class FaultLatch(wiring.Component):
-    """Every output shows its cause one clock later."""
+    """The latch shows each cause of a fault on its outputs one clock after the cause."""
 
     def __init__(self, channels: int) -> None:
         super().__init__(

@@ -1,4 +1,4 @@
-"""Finds one electrode's loop gain for TBCB. It is our own addition to Pu et al."""
+"""Finds one electrode's gain for time-based charge balancing: our addition to Pu et al."""
 
 from amaranth import Module, Signal
 from amaranth.lib import wiring
@@ -10,10 +10,11 @@ WEAKEST = (1 << CB_SHIFT_BITS) - 1
 
 
 class GainSearch(wiring.Component):
-    """The balancing current is divided by 2 ** `shift`, which changes at the rise after `armed`.
+    """Searches for `shift`, which divides the balancing current by 2 ** `shift`.
 
-    It starts weak, since one cycle at full current can take a small electrode past the water
-    window. It doubles until it overshoots, and from then on only halves, so the loop must settle.
+    `shift` changes on the rising edge after `armed`. The current starts weak, since one cycle at
+    full current can take a small electrode past the water window. The current doubles until it
+    overshoots, and from then on only halves, so the loop must settle.
     """
 
     def __init__(self) -> None:

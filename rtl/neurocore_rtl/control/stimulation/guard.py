@@ -19,7 +19,7 @@ Trips = data.StructLayout(
 
 
 def charge_bits(code_bits: int) -> int:
-    """Charge is counted in steps × clocks. This holds the most that a table can drive."""
+    """Returns the bits for the largest charge that a table can drive, in steps × clocks."""
     return (((1 << code_bits) - 1) * LONGEST_TABLE_CLOCKS).bit_length()
 
 
@@ -44,22 +44,22 @@ def limits_layout(code_bits: int) -> data.StructLayout:
 
 
 def totals_layout(code_bits: int) -> data.StructLayout:
-    """What a channel has driven since the pass began."""
+    """The net and the total charge that a channel has driven since the pass began."""
     charge = charge_bits(code_bits)
     return data.StructLayout({"net": signed(charge + 1), "moved": charge})
 
 
 class Guard(wiring.Component):
-    """Judges what is asked for the coming clock, so it adds no latency and lets no excess through.
+    """The guard checks the next clock's current, so it adds no latency and lets no excess through.
 
     `code` is the magnitude of the current, and `pin_is_anodic` and `pin_is_cathodic` say which pin
     to raise; at a `code` of 0 both may be low. `phase_is_anodic` is the commanded polarity. With
-    `mirrored` the net charge is counted with the opposite sign. In the clock of `end_pass`, the
-    bounds in `limits` must be those for the end of a pass. `trips` belongs to the coming rise.
-    `anodic`, `cathodic`, `driving`, `replenishing` and `totals` are flip-flops.
+    `mirrored` the net charge is counted with the opposite sign. While `end_pass` is high, `limits`
+    must hold the bounds for the end of a pass. `trips` is valid for the next rising edge. `anodic`,
+    `cathodic`, `driving`, `replenishing` and `totals` are flip-flops.
 
-    The counters are most of a guard's area. Each pass begins them anew, so they have no reset
-    unless `reset_counters` asks for one.
+    The counters are most of a guard's area. Each pass restarts them, so they have no reset unless
+    `reset_counters` asks for one.
     """
 
     def __init__(self, code_bits: int, *, reset_counters: bool = False) -> None:
@@ -112,7 +112,7 @@ class Guard(wiring.Component):
         return m
 
     def _judge_phase(self, m: Module, judged: Value, drives: Value) -> Value:
-        """Returns whether the coming clock would take the phase past its charge."""
+        """Returns whether the next clock would take the phase past its charge limit."""
         limits = self.limits
         has_driven = Signal()
         phase_was_anodic = Signal()
@@ -141,7 +141,7 @@ class Guard(wiring.Component):
         reverses = self.pin_is_anodic != ran_anodic
 
         def carried(from_run: Value) -> Value:
-            """A run-up starts anew from each extreme; a phase by polarity starts with its time."""
+            """A run-up restarts at each extreme, and a phase by polarity restarts with its time."""
             taken = 0
             for held, is_chosen in ((run, from_run), (counter_run, ~from_run)):
                 goes_on = Mux(limits.phase_is_run_up, has_driven & (held >= 0), same_phase)
@@ -171,7 +171,7 @@ class Guard(wiring.Component):
         past_swing = Signal()
         against_net = Signal()
         current = Signal(signed(len(self.code) + 1))
-        # The switch has taken away an unknown part of the net charge, so none may be driven back.
+        # A discharge has removed an unknown part of the net charge, so none may be driven back.
         was_discharged = Signal()
         is_discharged = was_discharged | self.discharging & (net != 0)
         falls = Mux(self.mirrored, self.pin_is_anodic, self.pin_is_cathodic)

@@ -1,4 +1,4 @@
-"""The local control unit: one stimulator's amplitude, polarity and switches."""
+"""The local control unit (LCU): one stimulator's amplitude, polarity and switches."""
 
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, enum, wiring
@@ -26,7 +26,7 @@ class LcuAction(enum.Enum, shape=3):  # type: ignore[call-arg]
     REST = 7  # reconnect, and let RST_LCU take effect
 
 
-#: What the GCU sends to all LCUs alike. The flags of a package last one clock.
+#: What the global control unit sends to all LCUs. The flags of a command last one clock.
 LcuBus = data.StructLayout(
     {
         "action": LcuAction,
@@ -47,15 +47,15 @@ Staged = data.StructLayout(
 
 
 def working_layout(code_bits: int) -> data.StructLayout:
-    """All zero is the state at rest."""
+    """The layout of an LCU's working state, which is all zeros at rest."""
     flags = ("anodic", "on", "discharge", "amplifier_reset", "test_current", "test_voltage")
     return data.StructLayout({"amplitude": code_bits} | dict.fromkeys((*flags, "disconnected"), 1))
 
 
 class Lcu(wiring.Component):
-    """`now` shows `bus` one clock later. `coming` is what it will be, and `asks` goes with that.
+    """An LCU's state `now` follows `bus` by one clock, and `coming` is the next value of `now`.
 
-    `asks` is high if current is to flow. `amplitude_high` widens the amplitude of an AMPL word.
+    `asks` is high if `coming` calls for current. `amplitude_high` widens an AMPL word's amplitude.
     """
 
     def __init__(self, code_bits: int) -> None:

@@ -22,10 +22,10 @@ LIMIT_REGISTERS = (
 
 
 class LimitScaler(wiring.Component):
-    """Combinational, and shared by all guards. `tight` is for the electrodes in TIGHT_CHANNELS.
+    """Scales the limits for all guards, with no clock. `tight` is for TIGHT_CHANNELS' electrodes.
 
-    With `end_pass`, the bounds on the net charge are those for the end of a pass. No table reaches
-    a limit that is too large for its field, so such a limit saturates.
+    With `end_pass`, the outputs bound the net charge for the end of a pass. No table reaches a
+    limit that is too large for its field, so such a limit saturates.
     """
 
     def __init__(self, config: ChipConfig) -> None:
@@ -87,7 +87,7 @@ class LimitScaler(wiring.Component):
         ]
 
     def _largest_code(self, m: Module) -> Signal:
-        """The ceiling over the step, by long division. It saturates at the largest code."""
+        """Divides the current ceiling by the step size, and saturates at the largest code."""
         step_ua = by_range([round(step_a * 1e6) for step_a in self._steps_a], self.stim_range.range)
         largest_code = Signal.like(self.common.largest_code)
         left_ua = self.ceilings.amplitude_ua
@@ -102,7 +102,7 @@ class LimitScaler(wiring.Component):
 
 
 class RestTimer(wiring.Component):
-    """`rested` once `driving` has been low for `rest_us`; `too_soon` is for a first current."""
+    """Raises `rested` after `rest_us` without `driving`. `too_soon` flags an early new pass."""
 
     def __init__(self) -> None:
         super().__init__(

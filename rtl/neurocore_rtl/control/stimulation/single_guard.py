@@ -4,11 +4,12 @@ from amaranth import Module, Mux, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
+from ...primitives.ports import expose
 from .guard import Guard, Trips, charge_bits, limits_layout
 
 
 class SingleGuard(wiring.Component):
-    """The guards of one pass. The history guards need the sequencer, so they are off."""
+    """A guard that checks one pass. The history guards need the sequencer, so they are off."""
 
     def __init__(self, code_bits: int) -> None:
         charges = dict.fromkeys(
@@ -41,6 +42,8 @@ class SingleGuard(wiring.Component):
             self.anodic.eq(drives & self.pin_is_anodic),
             self.cathodic.eq(drives & self.pin_is_cathodic),
         ]
+        expose(m, self, guard, "begin_pass end_pass too_soon fault at_compliance asks")
+        expose(m, self, guard, "phase_is_anodic trips driving")
         m.d.comb += [
             guard.limits.phase_charge.eq(self.limits.phase_charge),
             guard.limits.phase_clocks.eq(self.limits.phase_clocks),
@@ -48,16 +51,7 @@ class SingleGuard(wiring.Component):
             guard.limits.lowest_net.eq(-net_limit),
             guard.limits.moved_charge.eq(-1),
             guard.limits.largest_code.eq(-1),
-            guard.begin_pass.eq(self.begin_pass),
-            guard.end_pass.eq(self.end_pass),
-            guard.too_soon.eq(self.too_soon),
-            guard.fault.eq(self.fault),
-            guard.at_compliance.eq(self.at_compliance),
-            guard.asks.eq(self.asks),
-            guard.phase_is_anodic.eq(self.phase_is_anodic),
             guard.code.eq(Mux(self.asks, abs(self.current), 0)),
             guard.pin_is_anodic.eq(self.current > 0),
-            self.trips.eq(guard.trips),
-            self.driving.eq(guard.driving),
         ]
         return m

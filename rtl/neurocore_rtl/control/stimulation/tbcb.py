@@ -1,4 +1,4 @@
-"""Time-based charge balancing (Pu et al.), for all channels on one set of phases."""
+"""Time-based charge balancing (TBCB, Pu et al.), for all channels on one set of phases."""
 
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import enum, wiring
@@ -10,7 +10,7 @@ from neurocore_model.protocol.pins import CB_SHIFT_BITS
 
 from ...primitives.cdc import Synchronizer
 from ...primitives.parity import CheckedState
-from ...primitives.ports import register_layout
+from ...primitives.ports import expose, register_layout
 from .attenuator_timer import LIMIT_BITS, AttenuatorTimer
 from .balance_meter import BalanceMeter
 from .gain_search import GainSearch
@@ -22,11 +22,11 @@ class TbcbPhase(enum.Enum, shape=3):  # type: ignore[call-arg]
     SAMPLE = 2
     DETECT = 3  # the first tick of the third phase
     INJECT = 4
-    TEST = 5  # of the comparators, once all channels are balanced
+    TEST = 5  # tests the comparators, once all channels are balanced
 
 
 class TbcbController(wiring.Component):
-    """Balances `channels` from the rise after `start`, until `done`, `gives_up` or `abort`.
+    """Balances `channels` from the rising edge after `start` until `done`, `gives_up` or `abort`.
 
     `done` and `gives_up` are high in the last clock; `timed_out`, `over_budget` and `stuck` say why
     the controller gives up. The last two need `guarded`. `cp1` and `cp2` are asynchronous: they
@@ -106,11 +106,10 @@ class TbcbController(wiring.Component):
             m.d.comb += stuck.eq(self.enable & ~at_rest)
         with m.Elif(tick_ends & testing):
             m.d.comb += stuck.eq(self.enable & (cp1.o | ~cp2.o))
+        expose(m, self, meter, "budget level")
         m.d.comb += [
             cp1.i.eq(self.cp1),
             cp2.i.eq(self.cp2),
-            meter.budget.eq(self.budget),
-            meter.level.eq(self.level),
             meter.armed.eq(Mux(self.guarded, armed_anodic | armed_cathodic, 0)),
             meter.shifts.eq(self.shift),
             meter.begin_cycle.eq(self.reset),

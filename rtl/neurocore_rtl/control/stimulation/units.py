@@ -1,4 +1,4 @@
-"""From the registers' nanocoulombs to the steps × clocks in which the guards count."""
+"""Converts the registers' nanocoulombs to the steps × clocks in which the guards count."""
 
 from amaranth import Array, Mux, Value
 
@@ -6,12 +6,12 @@ from neurocore_model.protocol.words import SPI_CLOCK_HZ
 
 
 def counts_per_nc(step_a: float) -> int:
-    """This is a whole number for each step that is built, so the guards are exact."""
+    """Returns the counts in 1 nC: a whole number for each built step, so the guards are exact."""
     return round(1e-9 * SPI_CLOCK_HZ / step_a)
 
 
 def by_range(values: list[int], stim_range: Value) -> Value | int:
-    """`values` has an entry for each range of the build."""
+    """Selects the entry of `values` for `stim_range`. `values` has one for each built range."""
     return Array(values)[stim_range] if len(values) > 1 else values[0]
 
 

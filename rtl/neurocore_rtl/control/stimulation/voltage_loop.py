@@ -16,7 +16,7 @@ FAST_LEAD_CLOCKS = 3
 
 
 class LoopTimer(wiring.Component):
-    """Paces all loops while `in_pass`, which is low at the rises that begin and end a pass."""
+    """Paces all voltage loops while `in_pass`, which is low on a pass's first and last edges."""
 
     def __init__(self) -> None:
         super().__init__(
@@ -44,7 +44,7 @@ class LoopTimer(wiring.Component):
 
 
 class VoltageLoop(wiring.Component):
-    """`current` is the counter as it will be after the coming rise. `above` is asynchronous."""
+    """One channel's loop counter. `current` is its next value, and `above` is asynchronous."""
 
     def __init__(self) -> None:
         super().__init__(

@@ -6,6 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol.adaptive import OLDEST_AGE, check_order
 
+from ...primitives.ports import connect, expose
 from ..streams import CountPort, LaneChannel, Symbol, check_lane_channels, flow
 from .predictor import Predictor
 from .scales import ScaleTracker
@@ -15,11 +16,11 @@ from .words import WordWriter
 
 
 class AdaptiveEncoder(wiring.Component):
-    """Encodes channels 0 to `last_channel` after each `start`, which `key` accompanies.
+    """Encodes channels 0 to `last_channel` after each `start`. `key` is valid with `start`.
 
-    It never stalls. For n channels the last symbol is valid `frame_clocks(n)` = 4 n + 6 clocks
-    after `start`, and the next `start` may come in the clock after that. `last_channel` must hold
-    until then, and may change only for a key frame. The first frame after a reset is one.
+    The encoder never stalls. For n channels the last symbol is valid `frame_clocks(n)` = 4 n + 6
+    clocks after `start`, and the next `start` may come one clock later. `last_channel` must hold
+    until then, and may change only for a key frame. The first frame after a reset is a key frame.
     """
 
     def __init__(self, channels: int, order: int) -> None:
@@ -42,9 +43,9 @@ class AdaptiveEncoder(wiring.Component):
         m.submodules.predictor = predictor = Predictor(self._channels, self._order)
         m.submodules.scales = scales = ScaleTracker(self._channels, self._order)
         m.submodules.words = words = WordWriter(self._channels, self._order)
-        wiring.connect(m, taps.counts, wiring.flipped(self.counts))
+        expose(m, self, taps, "start last_channel counts")
         wiring.connect(m, taps.o, predictor.i)
-        wiring.connect(m, predictor.coming, scales.coming)
+        connect(m, predictor, scales, "coming step")
         wiring.connect(m, predictor.o, scales.i)
         wiring.connect(m, scales.o, words.i)
         wiring.connect(m, words.o, wiring.flipped(self.o))
@@ -53,11 +54,8 @@ class AdaptiveEncoder(wiring.Component):
         with m.If(self.start):
             m.d.sync += age.eq(Mux(self.key, 1, age + (age != OLDEST_AGE)))
         m.d.comb += [
-            taps.start.eq(self.start),
-            taps.last_channel.eq(self.last_channel),
             taps.fresh.eq(age == 1),
             predictor.fresh.eq(age == 1),
-            predictor.step.eq(scales.step),
             scales.age.eq(age),
         ]
         return m

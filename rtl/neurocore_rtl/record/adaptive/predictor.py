@@ -18,16 +18,16 @@ from ..streams import LaneChannel, flow
 from .shapes import ROW_TAPS, Row, Step, level_shape, miss_report, saturate, tap_row
 
 WeightRow = data.ArrayLayout(signed(WEIGHT_BITS), ROW_TAPS)
-#: A row is multiplied, and moved this much later: when its channel's step is known.
+#: The clocks from multiplying a row to updating its weights, which needs the channel's step.
 _WAIT_CLOCKS = len(Row) + 1
 
 
 class Predictor(wiring.Component):
-    """Reports a channel's miss three clocks after its last row, and holds it for four clocks.
+    """Reports a channel's miss (prediction error) three clocks after the channel's last row.
 
-    In these four, `step` must answer the report; `coming` names its channel a clock before them. It
-    never stalls. While `fresh` is high the weights are taken as those of a key frame, so the memory
-    needs no reset.
+    The report holds for four clocks, during which `step` must answer it. `coming` names the channel
+    one clock before the report. The predictor never stalls. While `fresh` is high it uses a key
+    frame's initial weights, so the memory needs no reset.
     """
 
     def __init__(self, channels: int, order: int) -> None:

@@ -42,10 +42,10 @@ def split_rank(order: int) -> data.StructLayout:
 
 
 class ScaleTracker(wiring.Component):
-    """Answers a report in the same clock, at `o` and at `step`; both hold as long as it does.
+    """Answers a report in the same clock at `o` and `step`, which hold while the report does.
 
-    `coming` must name the report's channel a clock before it. It never stalls. At `age` 1 the
-    scales are taken as those of a key frame, so the memory needs no reset.
+    `coming` must name the report's channel one clock earlier. The tracker never stalls. At `age` 1
+    it uses a key frame's initial scale, so the memory needs no reset.
     """
 
     def __init__(self, channels: int, order: int) -> None:

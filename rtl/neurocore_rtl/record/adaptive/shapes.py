@@ -19,19 +19,19 @@ from ..streams import LaneChannel
 #: A channel's taps pass through the datapath in rows, one a clock.
 Row = range(CLOCKS_PER_CHANNEL)
 ROW_TAPS = len(TAPS) // CLOCKS_PER_CHANNEL
-#: 1 in a key frame; 0 only before the first frame.
+#: A frame's age is 1 in a key frame, and 0 only before the first frame.
 Age = range(OLDEST_AGE + 1)
 #: How far a weight moves if its input is positive.
 Step = range(-LARGEST_STEP << FIRST_STEP_SHIFT, (LARGEST_STEP << FIRST_STEP_SHIFT) + 1)
 
 
 def level_shape(order: int) -> Shape:
-    """A sample or an average of samples."""
+    """The shape of a sample, or of an average of samples."""
     return signed(count_bits(order) + sample_fraction_bits(order))
 
 
 def tap_row(order: int) -> data.StructLayout:
-    """`last` is high in all rows of the frame's last channel."""
+    """One row of a channel's taps. `last` is high in all rows of the frame's last channel."""
     inputs = data.ArrayLayout(signed(level_shape(order).width + 1), ROW_TAPS)
     return data.StructLayout(
         {
@@ -45,7 +45,7 @@ def tap_row(order: int) -> data.StructLayout:
 
 
 def miss_report(order: int) -> data.StructLayout:
-    """`size` is the miss, or its complement if the prediction was `too_low`."""
+    """A prediction error: `size` is the miss, or its complement if the prediction is `too_low`."""
     return data.StructLayout(
         {
             "channel": LaneChannel,
@@ -65,13 +65,13 @@ def bit_length(value: Value) -> Value:
 
 
 def approach(value: Value, target: Value, shift: Value | int) -> Value:
-    """Move 2^−shift of the way, rounding half up. The result lies between the two."""
+    """Moves `value` 2^−shift of the way to `target`, rounding half up. It never overshoots."""
     halves = (target - value).shift_left(1) >> shift
     return value + (halves + 1).shift_right(1)
 
 
 def saturate(value: Value, width: int) -> Value:
-    """The nearest signed number of that width."""
+    """Clamps `value` to a signed number of `width` bits."""
     fits = value[width - 1 :].all() | ~value[width - 1 :].any()
     limit = 1 << width - 1
     return Mux(fits, value[:width].as_signed(), Mux(value[-1], -limit, limit - 1))

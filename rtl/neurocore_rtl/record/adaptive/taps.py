@@ -23,7 +23,7 @@ from .shapes import ROW_TAPS, Row, approach, bit_length, level_shape, tap_row
 class TapSource(wiring.Component):
     """Gives the rows of channels 0 to `last_channel`, one a clock, from two clocks after `start`.
 
-    It never stalls. While `fresh` is high the past is taken as 0, so the memory needs no reset.
+    The source never stalls. While `fresh` is high the past is 0, so the memory needs no reset.
     """
 
     def __init__(self, channels: int, order: int) -> None:

@@ -15,9 +15,9 @@ TableEntry = data.StructLayout({"bits": ESCAPE.length, "length": range(ESCAPE.le
 
 
 class WordWriter(wiring.Component):
-    """Gives two symbols for each input, one and two clocks after it: a word, and what follows that.
+    """Gives two symbols per input, one and two clocks later: a code word and its trailing bits.
 
-    Either may be empty. The input must hold for a second clock. It never stalls.
+    Either symbol may be empty. The input must hold for a second clock. The writer never stalls.
     """
 
     def __init__(self, channels: int, order: int) -> None:
@@ -27,7 +27,7 @@ class WordWriter(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         rank, symbol, entry = self.i.payload, self.o.payload, self._look_up(m)
-        # How much longer the frame is so far than its counts.
+        # How many bits longer the coded frame is so far than its raw counts.
         excess_bits = Signal(
             range(-self._channels * self._count_bits, EXCESS_LIMIT_BITS + ESCAPE.length + 1)
         )

@@ -14,12 +14,12 @@ PrefixWord = data.StructLayout({"word": WORD_BITS, "position": range(PREFIX_WORD
 
 
 class PacketFifo(wiring.Component):
-    """Holds packets back until they are complete, which Amaranth's FIFOs cannot.
+    """A FIFO that holds packets back until they are complete, which Amaranth's FIFOs cannot.
 
     `body` appends to the open packet, behind a gap that `prefix` fills in; the two must not come
-    together. The last prefix word completes the packet, and two clocks later it can be at `o`, a
-    word each clock. `o` may stall for any time. The inputs cannot, so the writer must keep
-    `used_words` within the depth. That and `open_words` include the open packet's gap.
+    together. The last prefix word completes the packet, which can be at `o` two clocks later, a
+    word per clock. `o` may stall for any time. The inputs cannot stall, so the writer must keep
+    `used_words` within the depth. `used_words` and `open_words` include the open packet's gap.
     """
 
     def __init__(self, depth: int = FIFO_WORDS) -> None:
@@ -43,7 +43,7 @@ class PacketFifo(wiring.Component):
         m = Module()
         m.submodules.words = words = memory.Memory(shape=WORD_BITS, depth=self._depth, init=[])
         write, read = words.write_port(), words.read_port()
-        # Modulo twice the depth, which tells full from empty.
+        # The pointers count modulo twice the depth, which tells full from empty.
         read_pointer = Signal(range(2 * self._depth))
         open_pointer = Signal.like(read_pointer)
         write_pointer = Signal.like(read_pointer, init=PREFIX_WORDS)

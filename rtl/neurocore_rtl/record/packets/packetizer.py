@@ -39,21 +39,20 @@ class PacketizerState(enum.Enum, shape=4):  # type: ignore[call-arg]
 
 
 def words_to_accept_a_frame(channels: int, longest_frame_bits: int) -> int:
-    """Room to pad the open packet, for one with the longest key frame, and for an END packet."""
+    """Returns the room for padding, a packet with the longest key frame, and an END packet."""
     payload_bits = channels * CODE_BITS + longest_marks_bits(channels) + longest_frame_bits
     return 1 + 2 * STORED_HEADER_WORDS + -(-payload_bits // WORD_BITS)
 
 
 class Packetizer(wiring.Component):
-    """Gives whole packets at `o`, without their sync and CRC.
+    """Builds a lane's packets, and gives them whole at `o`, without their sync word and CRC.
 
-    `start` must come while `empty` is high. For each `frame` it raises `sum_frame` and waits for
-    the last of `codes`. Unless the frame is dropped, it then does the same with `mark_frame` and
-    `marks` in a marked packet, and with `encode_frame` and `symbols`. Its own work takes up to 7
-    clocks before these, and 10 after them. All of it must fit into the frame that follows, the one
-    that `sample_index` then names. `marked` belongs to `frame`, and `key` to `encode_frame`.
-
-    `o` may stall for any time; frames are then dropped whole.
+    `start` must come while `empty` is high. For each `frame` the packetizer raises `sum_frame` and
+    waits for the last of `codes`. Unless the frame is dropped, it does the same with `mark_frame`
+    and `marks` in a marked packet, and with `encode_frame` and `symbols`. Its own work takes up to
+    7 clocks before these steps and 10 after them. Everything must fit into the next frame, which
+    `sample_index` then names. `marked` is valid with `frame`, and `key` with `encode_frame`. `o`
+    may stall for any time; frames are then dropped whole.
     """
 
     def __init__(self, lane: int, channels: int, longest_frame_bits: int) -> None:
@@ -83,7 +82,7 @@ class Packetizer(wiring.Component):
         )
         self._state = Signal(PacketizerState, name="state")
         self._kind = Signal(PACKET_KIND.width, name="kind")
-        # 0: no packet is open.
+        # The count is 0 while no packet is open.
         self._packet_frames = Signal(PACKET_FRAMES.width, name="packet_frames")
         self._key_due = self.key
         self._marked_packet = Signal(name="marked_packet")

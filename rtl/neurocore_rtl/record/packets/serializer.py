@@ -26,11 +26,11 @@ class SerializerState(enum.Enum, shape=2):  # type: ignore[call-arg]
 
 
 class Serializer(wiring.Component):
-    """Takes packets without their sync and CRC, and finds their ends from their headers.
+    """Sends packets that come without sync word and CRC, and reads their lengths from the headers.
 
     The first bit is on `data` two clocks after `i` is valid with `hold` low, and waiting packets
-    follow one another with one idle bit. `hold` stalls only between packets. Within one, `i` must
-    have each word ready, as a store-and-forward FIFO does.
+    follow one another with one idle bit. `hold` stalls only between packets. Within a packet, `i`
+    must have each word ready, as a store-and-forward FIFO does.
     """
 
     def __init__(self) -> None:
@@ -39,9 +39,9 @@ class Serializer(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         state = Signal(SerializerState)
-        # Empties itself, which gives the zeros between packets.
+        # The shifter empties itself, which gives the zeros between packets.
         shifter = Signal(WORD_BITS)
-        # Modular: its low bits count through a word, and all of them through the CRC.
+        # This counter wraps: its low bits count through a word, and all its bits through the CRC.
         bit = Signal(range(CRC_BITS))
         words_left = Signal(range((1 << PACKET_PAYLOAD_WORDS.width) + LATER_HEADER_WORDS))
         # Unlike `amaranth.lib.crc`, this register also shifts its result out, and it simulates as

@@ -12,7 +12,7 @@ BREAK_CLOCKS = 8
 
 
 class SwitchFabric(wiring.Component):
-    """One clock after `routes` changes all `switches` open. The new ones close 8 clocks later.
+    """Opens all `switches` a clock after `routes` changes, and closes the new ones 8 clocks later.
 
     With `keep_routes`, `routes` may be damaged, and the switches stay as they are. So the discharge
     after an upset reaches the electrodes that were pulsed.
@@ -42,6 +42,6 @@ class SwitchFabric(wiring.Component):
             m.d.sync += open_clocks.eq(open_clocks + 1)
         with m.Else():
             m.d.sync += closed.eq(wanted)
-        # Both must agree, so that no flipped bit can short two electrodes.
+        # `closed` and `wanted` must agree, so that no flipped bit can short two electrodes.
         m.d.comb += self.switches.eq(closed & wanted)
         return m

@@ -13,7 +13,7 @@ NARROW_START = 2
 
 
 class PumpClock(wiring.Component):
-    """`phases` comes from flip-flops: two that never overlap, then two that always do."""
+    """Drives `phases` from flip-flops: two phases that never overlap, then two that always do."""
 
     def __init__(self) -> None:
         super().__init__({"setup": In(register_layout(PUMP)), "phases": Out(PUMP_PHASES)})

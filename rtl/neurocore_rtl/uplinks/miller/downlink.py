@@ -15,9 +15,9 @@ from ...primitives.cdc import Synchronizer
 
 
 class PulseDetector(wiring.Component):
-    """`pulse` marks an envelope that was high and then low twice. Latency: three clocks.
+    """Raises `pulse` when the envelope was high and then low twice. Latency: three clocks.
 
-    `gap` counts the clocks since the last one, up to `quiet`. A pulse that began while the
+    `gap` counts the clocks since the last pulse, up to `quiet`. A pulse that began while the
     detector was `deaf` or in reset is not seen.
     """
 
@@ -50,7 +50,7 @@ class PulseDetector(wiring.Component):
 
 
 class CommandReader(wiring.Component):
-    """Takes `bit` at each `pulse` while `run` is high. `valid` needs the length and the parity."""
+    """Takes `bit` at each `pulse` while `run` is high. `valid` means a right length and parity."""
 
     def __init__(self) -> None:
         super().__init__(

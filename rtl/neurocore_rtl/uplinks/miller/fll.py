@@ -13,9 +13,9 @@ from neurocore_model.protocol.blocks.miller import (
 
 
 class Fll(wiring.Component):
-    """Counts the clocks between beacons, and steps `code` towards `slot_clocks` at each.
+    """Counts the clocks between beacons, and steps `code` towards `slot_clocks` at each beacon.
 
-    It never rests: in lock it alternates between the codes on either side of the target.
+    The loop never rests: in lock it alternates between the codes on either side of the target.
     """
 
     def __init__(self) -> None:
@@ -31,7 +31,7 @@ class Fll(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        # It starts full, so that the first beacon only starts the count.
+        # The count starts full, so that the first beacon only starts it.
         count = Signal(range(LONGEST_SLOT_CLOCKS + 1), init=LONGEST_SLOT_CLOCKS)
         excess = Signal(signed(len(count) + 1))
         overdue = Signal()

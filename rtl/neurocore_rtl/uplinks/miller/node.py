@@ -13,8 +13,8 @@ from .uplink import MillerUplink
 class MillerNode(wiring.Component):
     """Counts four pairs of oscillators from beacon to beacon, and sends the counts at once.
 
-    A code is the edges at plus less those at minus, and stops at ±511. Channel 0 goes first, top
-    bit first. The codes of a slot without a data burst are dropped.
+    A code is the edges at plus minus the edges at minus, and saturates at ±511. Channel 0 goes
+    first, top bit first. The codes of a slot without a data burst are dropped.
     """
 
     def __init__(self) -> None:

@@ -12,7 +12,7 @@ from .fll import Fll
 
 
 class MillerUplink(Uplink):
-    """Runs on the DCO's clock, and takes 40 bits for each data burst and none otherwise.
+    """The uplink runs on the DCO's clock. It takes 40 bits per data burst, and none otherwise.
 
     `silent_until_lock=False` lets it talk before its clock is locked, to show what that causes.
     """
@@ -30,7 +30,7 @@ class MillerUplink(Uplink):
         m.submodules.fll = fll = Fll()
         m.submodules.encoder = encoder = Encoder()
         state = Signal(SlotState)
-        # The pins give the subcarrier until a command has.
+        # The pins select the subcarrier until a command selects one.
         was_told = Signal()
         told = Signal.like(self.miller_subcarrier)
         subcarrier = Signal.like(self.miller_subcarrier)
