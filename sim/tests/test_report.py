@@ -11,7 +11,7 @@ import edfio
 import numpy as np
 import pytest
 
-from neurocore.results.report.margins import used_share
+from neurocore.results.headlines import used_share
 
 NAMES = ["</script><b>x", "<a href='//x'>y", "<img src=x>"]
 

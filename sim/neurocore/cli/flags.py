@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from ..errors import InputError
+from ..errors import as_input_error
 from ..text.read_options import ReadOptions
 
 SCENARIO_HELP = "A TOML file, or one of the built-in scenarios that `neurocore scenarios` lists."
@@ -59,7 +59,5 @@ def _parsed(option: Field[Any], value: Any) -> Any:  # noqa: ANN401
     from ..text import quantities
 
     unit = option.metadata["unit"]
-    try:
+    with as_input_error(f"{option.metadata['flag']} {value} "):
         return quantities.parse(value, unit) if unit and value is not None else value
-    except ValueError as error:
-        raise InputError(f"{option.metadata['flag']} {value} {error}") from None

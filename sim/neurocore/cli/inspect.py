@@ -6,9 +6,7 @@ from typing import Annotated
 import typer
 
 from ..text.read_options import ReadOptions
-from .flags import (
-    with_read_options,
-)
+from .flags import with_read_options
 
 
 @with_read_options

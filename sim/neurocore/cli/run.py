@@ -6,40 +6,29 @@ from typing import Annotated
 import typer
 
 from ..text.read_options import ReadOptions
-from .flags import (
-    SCENARIO_HELP,
-    Duration,
-    Engine,
-    Input,
-    Out,
-    Rtl,
-    Settings,
-    Strict,
-    overrides_of,
-    with_read_options,
-)
+from . import flags
 from .messages import CHECK_FAILED
 
 
-@with_read_options
+@flags.with_read_options
 def run(
-    scenario: Annotated[str, typer.Argument(help=SCENARIO_HELP)] = "bidirectional",
-    out: Out = Path("build/sim"),
-    input_path: Input = None,
+    scenario: Annotated[str, typer.Argument(help=flags.SCENARIO_HELP)] = "bidirectional",
+    out: flags.Out = Path("build/sim"),
+    input_path: flags.Input = None,
     *,
     options: ReadOptions,
-    duration: Duration = None,
-    engine: Engine = "verilator",
-    rtl: Rtl = None,
+    duration: flags.Duration = None,
+    engine: flags.Engine = "verilator",
+    rtl: flags.Rtl = None,
     waves: Annotated[bool, typer.Option("--waves", help="Write traces for GTKWave.")] = False,
-    settings: Settings = None,
-    strict: Strict = False,
+    settings: flags.Settings = None,
+    strict: flags.Strict = False,
 ) -> None:
     """Simulate the core with its electrodes, and check every pin and packet."""
     from .. import running
     from .console import RunDisplay, verdict_lines
 
-    overrides = overrides_of(settings, duration)
+    overrides = flags.overrides_of(settings, duration)
     request = running.Request(
         scenario, out, overrides, input_path, options, engine, rtl, waves, strict=strict
     )

@@ -6,25 +6,14 @@ from typing import Annotated
 import typer
 
 from ..text.read_options import ReadOptions
-from .flags import (
-    SCENARIO_HELP,
-    Duration,
-    Engine,
-    Input,
-    Out,
-    Rtl,
-    Settings,
-    Strict,
-    overrides_of,
-    with_read_options,
-)
+from . import flags
 from .messages import CHECK_FAILED, COULD_NOT_RUN
 
 
-@with_read_options
+@flags.with_read_options
 def sweep(
-    scenario: Annotated[str, typer.Argument(help=SCENARIO_HELP)] = "bidirectional",
-    out: Out = Path("build/sweep"),
+    scenario: Annotated[str, typer.Argument(help=flags.SCENARIO_HELP)] = "bidirectional",
+    out: flags.Out = Path("build/sweep"),
     vary: Annotated[
         list[str] | None,
         typer.Option(
@@ -46,21 +35,21 @@ def sweep(
     workers: Annotated[
         int | None, typer.Option(min=1, help="Local workers; one for each core if not given.")
     ] = None,
-    input_path: Input = None,
+    input_path: flags.Input = None,
     *,
     options: ReadOptions,
-    duration: Duration = None,
-    engine: Engine = "native",
-    rtl: Rtl = None,
-    settings: Settings = None,
-    strict: Strict = False,
+    duration: flags.Duration = None,
+    engine: flags.Engine = "native",
+    rtl: flags.Rtl = None,
+    settings: flags.Settings = None,
+    strict: flags.Strict = False,
 ) -> None:
     """Run a grid or Monte Carlo draws on Dask. Run it again to go on after an interruption."""
     from ..running import Request
     from ..sweep import Sweep, run_sweep
     from .console import RunDisplay
 
-    overrides = overrides_of(settings, duration)
+    overrides = flags.overrides_of(settings, duration)
     request = Request(scenario, out, overrides, input_path, options, engine, rtl, strict=strict)
     with RunDisplay() as display:
         table = run_sweep(

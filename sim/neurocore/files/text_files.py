@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from ..errors import InputError
@@ -28,14 +29,8 @@ def read_text(path: Path, most_bytes: int) -> str:
         raise InputError(f"cannot read {path}: {error.strerror}. Check the path") from None
     if data is None:
         raise InputError(f"{path} is larger than {most_bytes:,} bytes. Check that it is the file")
-    for encoding in candidate_encodings(data):
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    raise _not_text(path, data)
+    _, text = _decoded(path, data, is_whole=True)
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _read_at_most(path: Path, most_bytes: int) -> bytes | None:
@@ -52,15 +47,19 @@ def _read_at_most(path: Path, most_bytes: int) -> bytes | None:
 def encoding_of(path: Path) -> str:
     """For a file that is too long to be read at once."""
     with path.open("rb") as file:
-        start = file.read(_START_BYTES)
-    for encoding in candidate_encodings(start):
-        try:
-            text = codecs.getincrementaldecoder(encoding)().decode(start)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return encoding
-    raise _not_text(path, start)
+        return _decoded(path, file.read(_START_BYTES), is_whole=False)[0]
+
+
+def _decoded(path: Path, data: bytes, *, is_whole: bool) -> tuple[str, str]:
+    """The first encoding that fits `data`, and the text."""
+    for encoding in _candidate_encodings(data):
+        with suppress(UnicodeDecodeError):
+            text = codecs.getincrementaldecoder(encoding)().decode(data, final=is_whole)
+            if "\0" not in text:
+                return encoding, text
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path} is a workbook or an archive, not text. Save it as UTF-8 text")
+    raise InputError(f"{path} is truncated or is not a text file. Save it as UTF-8")
 
 
 def mend_micro(text: str) -> str:
@@ -68,13 +67,7 @@ def mend_micro(text: str) -> str:
     return _GARBLED_MICRO.sub("µ", text)
 
 
-def _not_text(path: Path, start: bytes) -> InputError:
-    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return InputError(f"{path} is a workbook or an archive, not text. Save it as UTF-8 text")
-    return InputError(f"{path} is truncated or is not a text file. Save it as UTF-8")
-
-
-def candidate_encodings(start: bytes) -> list[str]:
+def _candidate_encodings(start: bytes) -> list[str]:
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return [encoding]

@@ -11,7 +11,7 @@ from neurocore_model.front_ends import all_registers
 from neurocore_model.protocol.registers import Access, Field, array_of
 
 from ..files.work_folders import work_folder
-from ..scenario.keys import unit_of
+from ..scenario.keys import range_of, unit_of
 from ..scenario.sections import all_keys
 from ..text.quantities import show
 
@@ -61,9 +61,7 @@ def _value(value: object, unit: str | None) -> str:
 def _values(field: Any) -> str:  # noqa: ANN401
     if get_origin(field.annotation) is Literal:
         return ", ".join(_value(choice, None) for choice in get_args(field.annotation))
-    limits = [getattr(limit, "ge", getattr(limit, "le", None)) for limit in field.metadata]
-    shown = [_value(limit, unit_of(field)) for limit in limits if limit is not None]
-    return " to ".join(shown) if len(shown) == 2 else ""
+    return " to ".join(_value(end, unit_of(field)) for end in range_of(field))
 
 
 #: The folder of docs/ that has the pages below.

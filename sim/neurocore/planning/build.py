@@ -9,7 +9,7 @@ from neurocore_model.protocol import blocks, stream
 from neurocore_model.protocol.config import MAX_STIM_CHANNELS, ChipConfig
 from neurocore_model.uplinks.interface import Uplink
 
-from ..errors import InputError
+from ..errors import InputError, as_input_error
 from ..scenario import Scenario
 from ..scenario.block_keys import chosen_keys
 from .front_end import plan_front_end
@@ -32,7 +32,7 @@ def chip_config(scenario: Scenario, channels: int) -> ChipConfig:
     front_end = plan_front_end(scenario, channels)
     spikes = plan_spikes(scenario, front_end)
     buffer = spike_buffer(scenario, front_end, is_used=spikes is not None)
-    try:
+    with as_input_error():
         config = ChipConfig(
             record_channels=math.ceil(channels / stream.GROUP_CHANNELS) * stream.GROUP_CHANNELS,
             stim_channels=scenario.stim.channels
@@ -51,7 +51,5 @@ def chip_config(scenario: Scenario, channels: int) -> ChipConfig:
             link_code=blocks.LinkCode[scenario.link.code.upper()],
             **{name: getattr(scenario.build, name) for name in blocks.OPTIONAL},
         )
-    except ValueError as error:
-        raise InputError(str(error)) from None
     multiple = clock_multiple(scenario, config, front_end, spikes, plan_uplink(scenario))
     return replace(config, link_bits_per_clock=multiple)

@@ -7,7 +7,7 @@ from neurocore_model.front_ends.interface import FrontEnd, RefusalError, Request
 from neurocore_model.host import impedance
 from neurocore_model.protocol import nominal
 
-from ..errors import InputError
+from ..errors import InputError, as_input_error
 from ..scenario import Scenario
 from ..scenario.block_keys import chosen_keys
 from ..scenario.sections import Record
@@ -26,10 +26,8 @@ def plan_front_end(scenario: Scenario, channels: int) -> FrontEnd[Any]:
         order=record.decimator_order,
         measures_impedance=scenario.stim.mode == "impedance",
     )
-    try:
+    with as_input_error(kind=RefusalError):
         front_end = kind(request)
-    except RefusalError as error:
-        raise InputError(str(error)) from None
     if reason := _what_it_lacks(record, front_end):
         raise InputError(f"the front end {kind.NAME} {reason}")
     return front_end

@@ -20,7 +20,7 @@ from neurocore_model.protocol.spikes import (
 from neurocore_model.protocol.stream import codes_per_step
 from neurocore_tb.board.plan import RecordPlan, SpikePlan
 
-from ..errors import InputError
+from ..errors import InputError, as_input_error
 from ..results.run_warnings import RunWarning
 from ..scenario import Scenario
 from ..scenario.spike_sections import Loop, Spikes
@@ -51,11 +51,6 @@ def plan_spikes(scenario: Scenario, front_end: FrontEnd[Any]) -> SpikePlan | Non
     modes = _modes(keys, front_end.request.channels)
     if not any(modes) and scenario.loop.source not in ("spike", "rate"):
         return None
-    if keys.highpass not in nominal.SPIKE_HIGHPASS_HZ:
-        raise InputError(
-            f"spikes.highpass = {show(keys.highpass, 'Hz')} is not available. "
-            "Choose 85, 160, 300 or 590 Hz"
-        )
     tracking = keys.threshold is None
     if keys.buffer == "analog" and (tracking or keys.detector == "energy"):
         raise InputError(
@@ -170,7 +165,7 @@ def plan_loop(
             f"Choose from 0 to {record.stream.channels - 1}"
         )
     timing = {"hold_off_s": keys.hold_off, "sample_rate_hz": record.band.sample_rate_hz}
-    try:
+    with as_input_error("the keys of [loop] do not fit the chip: "):
         if keys.source == "spike":
             return loop_design.spike_loop(keys.channel, **timing)
         timing["time_constant_s"] = keys.time_constant
@@ -187,8 +182,6 @@ def plan_loop(
             uv_per_unit=record.mode.uv_per_code / units_per_code,
             **timing,
         )
-    except ValueError as error:
-        raise InputError(f"the keys of [loop] do not fit the chip: {error}") from None
 
 
 def _note_band_outside(keys: Loop, front_end: FrontEnd[Any], note: Callable[[str], None]) -> None:

@@ -25,15 +25,14 @@ from neurocore_model.protocol.words import (
     Command,
 )
 
-from ..errors import InputError
+from ..errors import InputError, as_input_error
 from ..scenario import Scenario
+from ..scenario.stim_sections import FULL_SCALES_A
 from ..text.quantities import show
 from . import analog_parts
 from .guards import currents_of_voltages, load_of, plan_guards
 from .waveform import compile_shape
 
-#: What Haas 2019 calls the ranges.
-FULL_SCALES_A = (1e-3, 2e-3, 5e-3, 10e-3)
 LONGEST_DISCHARGE_S = 0.1
 
 
@@ -70,7 +69,7 @@ class StimPlanner:
         sources = self._sources(waveform)
         return Stimulation(
             table=waveform.table,
-            range=self._loop_range() if in_volts else waveform.range,
+            range=FULL_SCALES_A.index(stim.loop_current) if in_volts else waveform.range,
             sources=sources,
             mirrored=tuple(
                 each.electrode for each in sources if each.anodic_first != waveform.anodic_first
@@ -102,10 +101,8 @@ class StimPlanner:
                 "stim.mode = impedance measures against the body. Leave stim.returns out"
             )
         pulse_clocks = impedance.pulse_clocks_for(self._stim.phase, front_end)
-        try:
+        with as_input_error(f"stim.phase = {show(self._stim.phase, 's')}: "):
             table = impedance.measuring_table(pulse_clocks)
-        except ValueError as error:
-            raise InputError(f"stim.phase = {show(self._stim.phase, 's')}: {error}") from None
         current_a, pulse_s = self.config.stim.steps_a[0], pulse_clocks / SPI_CLOCK_HZ
         pulse = PlannedPulse.of_currents([current_a], [pulse_s], pulse_s, self._stim.period)
         # The host times these passes, so the whole period counts as the pass, and none as rest.
@@ -154,10 +151,8 @@ class StimPlanner:
             self.config.record_channels, self.config.electrodes
         )
         primary = (self._pulsed[0], self._returns[0])
-        try:
+        with as_input_error(f"stim.protect = {protected}: "):
             return choose_cancellation(transfer_ohm, primary, waveform.amplitude, protected)
-        except ValueError as error:
-            raise InputError(f"stim.protect = {protected}: {error}") from None
 
     def _planned_pulse(self, waveform: Waveform, pulses: int) -> PlannedPulse:
         times = (waveform.longest_phase_clocks / SPI_CLOCK_HZ, self.period_clocks / SPI_CLOCK_HZ)
@@ -210,14 +205,6 @@ class StimPlanner:
         if not math.isclose(clocks * self._stim.loop_rate, SPI_CLOCK_HZ, rel_tol=1e-4):
             self.note(f"stim.loop_rate is {show(SPI_CLOCK_HZ / clocks, 'Hz')}, the nearest")
         return VoltageLoop(clocks, self._stim.loop_fast)
-
-    def _loop_range(self) -> int:
-        if self._stim.loop_current not in FULL_SCALES_A:
-            raise InputError(
-                f"stim.loop_current = {show(self._stim.loop_current, 'A')} is not available. "
-                "Choose 1, 2, 5 or 10 mA"
-            )
-        return FULL_SCALES_A.index(self._stim.loop_current)
 
     def _clocks(self, key: str, wanted_s: float) -> int:
         return self._rounded(key, wanted_s, 1 / SPI_CLOCK_HZ, "s")

@@ -5,7 +5,7 @@ from neurocore_model.host.waveform import Waveform, compile_waveform
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.nominal import VOLTAGE_STEP_V
 
-from ..errors import InputError
+from ..errors import InputError, as_input_error
 from ..scenario.stim_sections import Stim
 from ..text.quantities import show
 
@@ -36,10 +36,8 @@ def compile_shape(stim: Stim, config: ChipConfig) -> Waveform:
         raise InputError("stim.samples are currents. Choose another stim.shape for voltage mode")
     steps = (VOLTAGE_STEP_V,) if in_volts else config.stim.steps_a
     largest_code = (1 << config.stim_code_bits) - 1
-    try:
+    with as_input_error(f"{_described(stim)} cannot be played: "):
         return compile_waveform(wanted_shape(stim), steps, largest_code, tolerance=stim.tolerance)
-    except ValueError as error:
-        raise InputError(f"{_described(stim)} cannot be played: {error}") from None
 
 
 def _described(stim: Stim) -> str:

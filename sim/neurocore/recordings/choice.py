@@ -5,7 +5,7 @@ from pathlib import Path
 
 from neurocore_model.protocol.config import MAX_RECORD_CHANNELS
 
-from ..errors import InputError
+from ..errors import InputError, as_input_error
 from ..text.channel_lists import parse_channels
 
 
@@ -15,10 +15,8 @@ def choose_channels(
     if wanted is None:
         chosen = list(range(len(names)) if default is None else default)
     else:
-        try:
+        with as_input_error(f"--channels {wanted} for {path}: "):
             chosen = parse_channels(wanted, names)
-        except ValueError as error:
-            raise InputError(f"--channels {wanted} for {path}: {error}") from None
     if len(chosen) > MAX_RECORD_CHANNELS:
         raise InputError(
             f"{path} gives {len(chosen)} channels, and the core has at most "

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from .wording import refuse_if_machine_failed
+from .wording import parsing, truncated
 
 #: A file before v7.3 cannot be read in parts. MATLAB allows one of its variables this much.
 MOST_UNPACKED_BYTES = 1 << 31
@@ -43,7 +43,7 @@ def read_variables(path: Path) -> Variables:
 
     with path.open("rb") as file:
         head = file.read(_HEADER_BYTES)
-    try:
+    with parsing(path, "MATLAB"):
         if head.startswith(b"MATLAB 7.3") or h5py.is_hdf5(path):
             variables = Variables(reversed_axes=True)
             # A lock would fail on read-only shares. The file closes with its last data set.
@@ -53,14 +53,6 @@ def read_variables(path: Path) -> Variables:
             leaves = _v5_file_leaves(path, head)
         for _, (name, leaf) in zip(range(MOST_ENTRIES), leaves, strict=False):
             _add(variables, name.removeprefix("."), leaf)
-    except InputError:
-        raise
-    except Exception as error:  # SciPy and h5py raise many kinds for a damaged file.
-        refuse_if_machine_failed(path, error)
-        raise InputError(
-            f"{path} is truncated or is no MATLAB file ({' '.join(str(error).split()):.120}). "
-            "Copy or save it again"
-        ) from None
     return variables
 
 
@@ -101,7 +93,7 @@ def _unpacked_bytes(path: Path, order: str) -> int:
             kind, length = struct.unpack(f"{order}II", file.read(8))
             position += 8 + length
             if position > size:
-                raise InputError(f"{path} is truncated: its last variable is cut. Copy it again")
+                raise truncated(path, "its last variable is cut")
             if kind == _COMPRESSED:
                 tag = zlib.decompressobj().decompress(file.read(min(length, 4096)), 8)
                 _, length = struct.unpack(f"{order}II", tag)

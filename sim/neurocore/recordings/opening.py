@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..text.read_options import ReadOptions
 from .folders import files_in
 from .formats import Format, format_of_file, recordings_in
+from .plain_checks import refuse_flags
 from .plain_formats import PLAIN_READERS
 from .recording import Recording
 from .stretches import choose
@@ -56,7 +57,8 @@ def _open(path: Path, options: ReadOptions) -> Recording:
         _check_rate("--rate", options.rate_hz)
     found, kind = _only_recording(path) if path.is_dir() else (path, format_of_file(path))
     if kind is not None:
-        _refuse_idle_flags(found, kind, options)
+        idle = ("dtype", "columns") if kind.has_streams else ("dtype", "columns", "stream")
+        refuse_flags(found, options, kind.name, *idle)
         recording = choose(found, kind.name, kind.read(found, options), options)
     elif found.is_file() and (reader := PLAIN_READERS.get(found.suffix.lower())):
         recording = reader(found, options)
@@ -85,15 +87,6 @@ def _only_recording(folder: Path) -> tuple[Path, Format | None]:
         )
         raise InputError(f"{folder} holds {len(found)} recordings. Give one: {listed(names)}")
     return found[0] if found else (folder, None)
-
-
-def _refuse_idle_flags(path: Path, kind: Format, options: ReadOptions) -> None:
-    idle = {"--dtype": options.dtype, "--columns": options.columns}
-    if not kind.has_streams:
-        idle["--stream"] = options.stream
-    for flag, value in idle.items():
-        if value is not None:
-            raise InputError(f"{flag} does not apply to {path}, which is {kind.name}. Leave it out")
 
 
 def _check_rate(what: str, rate_hz: float) -> None:

@@ -17,7 +17,7 @@ def overview_lines(recording: Recording) -> list[str]:
     count = len(recording.channel_names)
     facts = {
         "Recording": [str(recording.path)],
-        "Format": [recording.format_name or recording.path.suffix[1:].upper()],
+        "Format": [recording.format_name],
         "Rate": [f"{recording.rate_hz:.9g} Hz"],
         "Duration": [f"{recording.duration_s:.6g} s, {recording.samples:,} samples"],
         "Channels": [str(count)],
@@ -65,8 +65,7 @@ def _channel_table(recording: Recording) -> list[str]:
     }
     aligned = []
     for title, cells in columns.items():
-        if cells:
-            width = max(map(len, (title, *cells)))
-            align = str.ljust if title == "Name" else str.rjust
-            aligned.append([align(cell, width) for cell in (title, *cells)])
+        width = max(map(len, (title, *cells)))
+        align = str.ljust if title == "Name" else str.rjust
+        aligned.append([align(cell, width) for cell in (title, *cells)])
     return ["  ".join(row).rstrip() for row in zip(*aligned, ["", *remarks], strict=True)]

@@ -19,7 +19,7 @@ MOST_COLUMNS = 1 << 16
 def refuse_flags(path: Path, options: ReadOptions, kind: str, *names: str) -> None:
     for name in names:
         if getattr(options, name) is not None:
-            raise InputError(f"--{name} means nothing for {path}, which is {kind}. Leave it out")
+            raise InputError(f"--{name} does not apply to {path}, which is {kind}. Leave it out")
 
 
 def require_columns(path: Path, columns: int) -> None:

@@ -10,6 +10,7 @@ from ..text.read_options import ReadOptions
 from .choice import choose_channels
 from .plain_checks import plain_recording, rate_and_scale, refuse_flags
 from .recording import BLOCK_VALUES, BlockReader, Floats, Recording
+from .wording import truncated
 
 #: The stored number that libsndfile gives as 1.0.
 _FULL_SCALE = {
@@ -62,10 +63,7 @@ def _require_whole(path: Path) -> None:
     size_bytes = path.stat().st_size
     # The length leaves out the first eight bytes. Some writers count them, or a last pad byte.
     if stated_bytes not in (_UNKNOWN_BYTES, size_bytes) and size_bytes + 1 < stated_bytes + 8:
-        raise InputError(
-            f"{path} is truncated: it has {size_bytes:,} of {stated_bytes + 8:,} bytes. "
-            "Copy it again"
-        )
+        raise truncated(path, f"it has {size_bytes:,} of {stated_bytes + 8:,} bytes")
 
 
 def _reader(path: Path, chosen: list[int], full_scale_uv: float) -> BlockReader:

@@ -4,7 +4,6 @@ from typing import Any
 
 from ..text.quantities import show
 from ..text.wording import counted, percent
-from .report.margins import used_share
 from .run_warnings import warnings_in
 
 
@@ -83,6 +82,17 @@ def _loop(loop: dict[str, Any]) -> str:
     if loop["self_triggers"]:
         words += f"; {counted(loop['self_triggers'], 'firing')} answered an artifact"
     return words
+
+
+def used_share(finding: dict[str, Any]) -> float | None:
+    """How much of a safety limit was used, where 1 is all. None without a limit or a value."""
+    value, limit = finding["value"], finding["limit"]
+    if value is None or limit is None:
+        return None
+    if finding["quantity"] == "Shannon's k":
+        # k is the logarithm of the charge's square, so this is a share of the charge.
+        return float(10 ** ((value - limit) / 2))
+    return max(0.0, float(value / limit)) if limit else None
 
 
 def _nearest_limit(findings: list[dict[str, Any]]) -> str:

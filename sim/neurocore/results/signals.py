@@ -13,7 +13,7 @@ from neurocore_model.host.link_file import LinkFormatError
 from neurocore_model.host.spike_decoder import SpikeReader, SpikeReport
 from neurocore_model.protocol.spikes import PREAMBLE_SAMPLES, SAR_MIDDLE
 
-from ..errors import InputError
+from ..errors import InputError, as_input_error
 from .exports.events import epoch_flags, pulse_times_s
 from .exports.spool import Scratch, Spool
 
@@ -54,10 +54,8 @@ def open_link(path: Path) -> LinkReader:
 
 
 def open_spikes(link: LinkReader) -> SpikeReader | None:
-    try:
+    with as_input_error(kind=LinkFormatError):
         return None if link.header.spikes is None else SpikeReader(link)
-    except LinkFormatError as error:
-        raise InputError(str(error)) from None
 
 
 def write_signals(link: LinkReader, path: Path) -> SpikeReport | None:

@@ -8,12 +8,7 @@ from numpy.typing import NDArray
 from neurocore_model.analog import SyntheticBrain
 from neurocore_model.analog.brain import SPIKE_ONSET_S
 from neurocore_model.host.spike_decoder import SpikeReader
-from neurocore_model.protocol.spikes import (
-    PREAMBLE_SAMPLES,
-    RATE_BITS,
-    SAR_BITS,
-    SpikePart,
-)
+from neurocore_model.protocol.spikes import PREAMBLE_SAMPLES, RATE_BITS, SAR_BITS, SpikePart
 from neurocore_tb.board.outcome import Outcome
 from neurocore_tb.board.plan import Plan, RecordPlan
 

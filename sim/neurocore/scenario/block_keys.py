@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any, Literal, get_type_hints
+from typing import Annotated, Any, Literal, get_type_hints
 
 from pydantic import create_model
 
@@ -23,7 +23,7 @@ def fields_of(keys: type, prefix: str = "") -> dict[str, Any]:
         if choices and unit is None:
             kind = Literal[choices]
         elif choices:
-            kind = one_of(choices, unit)
+            kind = Annotated[kind, one_of(choices, unit)]
             meaning += f"; {listed(choices, unit)}"
         elif isinstance(default, tuple):
             kind, default = list[int], list(default)

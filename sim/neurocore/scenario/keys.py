@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -29,9 +29,9 @@ def quantity(unit: str) -> Any:  # noqa: ANN401
     return Annotated[float, _in(unit), Unit(unit)]
 
 
-def one_of(choices: tuple[float, ...], unit: str) -> Any:  # noqa: ANN401
-    """A quantity that has only these values."""
-    return Annotated[quantity(unit), AfterValidator(partial(_one_of, choices, unit))]
+def one_of(choices: tuple[float, ...], unit: str) -> AfterValidator:
+    """Annotates a quantity that can take only these values."""
+    return AfterValidator(partial(_one_of, choices, unit))
 
 
 def _one_of(choices: tuple[float, ...], unit: str, value: float) -> float:
@@ -61,7 +61,6 @@ Hertz = Annotated[float, _in("Hz"), Unit("Hz")]
 Metres = Annotated[float, _in("m"), Unit("m")]
 SquareMetres = Annotated[float, _in("m²"), Unit("m²")]
 SiemensPerMetre = Annotated[float, _in("S/m"), Unit("S/m")]
-BitsPerSecond = Annotated[float, _in("b/s"), Unit("b/s")]
 Coulombs = Annotated[float, _in("C"), Unit("C")]
 Ratio = Annotated[float, _in(""), Unit("")]
 Channels = Annotated[list[int], BeforeValidator(_channel_list)]
@@ -78,10 +77,13 @@ class Section(BaseModel):
 def unit_of(field: Any) -> str | None:  # noqa: ANN401
     """The unit of a field from `all_keys`; None if it is no quantity."""
     # An optional quantity keeps its annotations inside the union.
-    inner = [getattr(member, "__metadata__", ()) for member in _members(field.annotation)]
+    inner = [getattr(member, "__metadata__", ()) for member in get_args(field.annotation)]
     annotations = [*field.metadata, *(item for metadata in inner for item in metadata)]
     return next((item.symbol for item in annotations if isinstance(item, Unit)), None)
 
 
-def _members(annotation: object) -> tuple[object, ...]:
-    return tuple(getattr(annotation, "__args__", ()))
+def range_of(field: Any) -> list[float]:  # noqa: ANN401
+    """The least and the greatest value of a field from `all_keys`; empty unless it has both."""
+    limits = [getattr(limit, "ge", getattr(limit, "le", None)) for limit in field.metadata]
+    ends = [limit for limit in limits if limit is not None]
+    return ends if len(ends) == 2 else []

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from neurocore_model import front_ends
 from neurocore_model.protocol.config import DEFAULT_FRONT_END
 
-from ..errors import InputError
+from ..errors import InputError, as_input_error
 from ..files.text_files import read_text
 from ..text import quantities
 from .keys import unit_of
@@ -26,6 +26,16 @@ _BUILT_IN = files("neurocore") / "scenarios"
 
 def built_in_names() -> list[str]:
     return sorted(file.name.removesuffix(".toml") for file in _BUILT_IN.iterdir())
+
+
+def built_in_text(name: str, origin: str = "") -> str:
+    """The TOML of a built-in scenario. `origin` opens the message for an unknown name."""
+    if name not in built_in_names():
+        raise InputError(
+            f"{origin}{name!r:.60} is no built-in scenario. "
+            f"Choose from {', '.join(built_in_names())}"
+        )
+    return (_BUILT_IN / f"{name}.toml").read_text(encoding="utf-8")
 
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, object]:
@@ -61,24 +71,18 @@ def load_scenario(
     else:
         own = _read_file(Path(name_or_path))
         base = str(own.pop("base", DEFAULT_SCENARIO))
-        if base not in built_in_names():
-            raise InputError(
-                f"{name_or_path}: base = {base!r:.60} is no built-in scenario. "
-                f"Choose from {', '.join(built_in_names())}"
-            )
-    values = parse_toml((_BUILT_IN / f"{base}.toml").read_text(encoding="utf-8"))
+    values = parse_toml(built_in_text(base, f"{name_or_path}: base = "))
     if with_input:
         del values["duration"]
-    if (own | dict(overrides)).get(
-        "record.front_end", DEFAULT_FRONT_END.name
-    ) != DEFAULT_FRONT_END.name:
+    given = own | dict(overrides)
+    if given.get("record.front_end", DEFAULT_FRONT_END.name) != DEFAULT_FRONT_END.name:
         # The gain step of a built-in scenario belongs to the default front end.
         values.pop("record.gain_step", None)
 
     def origin(key: str) -> str:
         return "" if key in overrides else f"{name_or_path}: "
 
-    values |= own | dict(overrides)
+    values |= given
     version = values.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(
@@ -119,10 +123,8 @@ def _read_file(path: Path) -> dict[str, object]:
         raise InputError(
             f"{path} is empty. Save it again; docs/reference/scenarios.md has an example"
         )
-    try:
+    with as_input_error(f"{path} "):
         return parse_toml(text)
-    except ValueError as error:
-        raise InputError(f"{path} {error}") from None
 
 
 def _nest(flat: Mapping[str, object]) -> dict[str, Any]:

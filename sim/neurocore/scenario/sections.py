@@ -3,7 +3,7 @@
 docs/reference/scenarios.md is made from them.
 """
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import create_model
 
@@ -31,11 +31,10 @@ FORMAT_VERSION = 1
 if TYPE_CHECKING:
     FrontEndName = str
     UplinkName = str
-    Corner = float
 else:
-    Corner = one_of(LFP_LOWPASS_HZ, "Hz")
     FrontEndName = Literal[tuple(CHOICES["record.front_end"])]
     UplinkName = Literal[tuple(CHOICES["link.code"])]
+Corner = Annotated[Hertz, one_of(LFP_LOWPASS_HZ, "Hz")]
 
 
 class Signal(Section):

@@ -1,11 +1,13 @@
 """The keys of the spike path and of the closed loop."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from neurocore_model.protocol import spikes
+from neurocore_model.protocol import nominal, spikes
 from neurocore_model.protocol.config import MAX_RECORD_CHANNELS
 
-from .keys import Channels, Hertz, Ratio, Seconds, Section, Volts, key
+from .keys import Channels, Hertz, Ratio, Seconds, Section, Volts, key, one_of
+
+Corner = Annotated[Hertz, one_of(nominal.SPIKE_HIGHPASS_HZ, "Hz")]
 
 
 class Spikes(Section):
@@ -29,7 +31,7 @@ class Spikes(Section):
     gain_step: int = key(
         2, "45.4, 47.7, 54.9 or 60.9 dB; on a front end's codes, the nearest scale", 0, 3
     )
-    highpass: Hertz = key(300.0, "corner of the spike band: 85, 160, 300 or 590 Hz")
+    highpass: Corner = key(300.0, "corner of the spike band: 85, 160, 300 or 590 Hz")
     buffer: Literal["digital", "analog"] = key(
         "digital", "what keeps the 16 samples before a spike"
     )

@@ -1,6 +1,6 @@
 """The keys of stimulation, electrodes and safety."""
 
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from neurocore_model.protocol.config import MAX_STIM_CHANNELS, StimulatorKind
 
@@ -18,6 +18,7 @@ from .keys import (
     SquareMetres,
     Volts,
     key,
+    one_of,
 )
 
 if TYPE_CHECKING:
@@ -27,6 +28,9 @@ else:
 ShapeName = Literal[
     "rectangular", "monophasic", "asymmetric", "triphasic", "exponential", "gaussian", "sampled"
 ]
+#: The full scales of the voltage loop's current, which Haas 2019 calls the ranges.
+FULL_SCALES_A = (1e-3, 2e-3, 5e-3, 10e-3)
+FullScale = Annotated[Amperes, one_of(FULL_SCALES_A, "A")]
 
 
 class Stim(Section):
@@ -62,7 +66,7 @@ class Stim(Section):
     sample_interval: Seconds = key(10e-6, "`sampled`: how long each holds", 125e-9, 1.0)
     tolerance: Ratio = key(0.1, "the largest rms error of the compiled shape", 0, 1)
 
-    loop_current: Amperes = key(2e-3, "full scale in voltage mode: 1, 2, 5 or 10 mA")
+    loop_current: FullScale = key(2e-3, "full scale in voltage mode: 1, 2, 5 or 10 mA")
     loop_rate: Hertz = key(1e6, "steps a second of the voltage loop", 31.4e3, 2e6)
     loop_fast: bool = key(False, "act on a sample after three clocks, not after a whole step")
     calibrate: bool = key(True, "tune the level shifters before voltage mode is used")

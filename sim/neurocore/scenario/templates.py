@@ -6,13 +6,11 @@ import re
 import textwrap
 from contextlib import suppress
 from functools import reduce
-from importlib.resources import files
 from typing import Any, Literal, get_args, get_origin
 
-from ..errors import InputError
 from ..text import quantities
-from . import built_in_names, load_scenario
-from .keys import unit_of
+from .keys import range_of, unit_of
+from .loading import built_in_text, load_scenario
 from .sections import all_keys
 
 LINE_CHARACTERS = 100
@@ -25,12 +23,7 @@ _MARKDOWN_LINK = re.compile(r"\[[^]]*\]\(([^)]*)\)")
 
 def summary_of(name: str) -> str:
     """The comment that opens the built-in scenario's own file."""
-    if name not in built_in_names():
-        raise InputError(
-            f"{name!r:.80} is no built-in scenario. Choose from {', '.join(built_in_names())}"
-        )
-    text = (files("neurocore") / "scenarios" / f"{name}.toml").read_text(encoding="utf-8")
-    return text.partition("\n")[0].removeprefix("# ")
+    return built_in_text(name).partition("\n")[0].removeprefix("# ")
 
 
 def template_of(name: str) -> str:
@@ -70,9 +63,8 @@ def _key_lines(key: str, short_key: str, field: Any, value: object) -> list[str]
 def _allowed(field: Any) -> list[str]:  # noqa: ANN401
     if get_origin(field.annotation) is Literal:
         return [f"Choose from {', '.join(map(json.dumps, get_args(field.annotation)))}"]
-    limits = [getattr(limit, "ge", getattr(limit, "le", None)) for limit in field.metadata]
-    shown = [_toml(limit, unit_of(field)).strip('"') for limit in limits if limit is not None]
-    return [f"From {shown[0]} to {shown[1]}"] if len(shown) == 2 else []
+    shown = [_toml(end, unit_of(field)).strip('"') for end in range_of(field)]
+    return [f"From {shown[0]} to {shown[1]}"] if shown else []
 
 
 def _toml(value: object, unit: str | None) -> str:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, as_input_error
 from ..scenario.keys import unit_of
 from ..scenario.loading import parse_value, require_key
 from ..scenario.sections import all_keys
@@ -43,10 +43,8 @@ class Axes:
         self.drawn: dict[str, Distribution] = {}
         self._draws = draws
         for assignment in varied:
-            try:
+            with as_input_error(f"--vary {assignment:.80}: "):
                 self._add(assignment)
-            except (InputError, ValueError) as error:
-                raise InputError(f"--vary {assignment:.80}: {error}") from None
         if draws is None and not self.grid and not self.drawn:
             raise InputError("nothing varies. Give --vary KEY=V1,V2,... or --draws N")
         if draws is None and self.drawn:

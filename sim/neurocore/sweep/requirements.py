@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-from ..errors import InputError
+from ..errors import InputError, as_input_error
 from ..text import quantities
 
 _COMPARISONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
@@ -32,10 +32,8 @@ class Requirement(NamedTuple):
                 "such as 'stim.residual_v_max<=2mV'"
             )
         figure, comparison, bound = parts.groups()
-        try:
+        with as_input_error(f"--require {text:.80}: the bound "):
             return cls(text.strip(), figure, comparison, quantities.parse(bound, unit_in(figure)))
-        except ValueError as error:
-            raise InputError(f"--require {text:.80}: the bound {error}") from None
 
     def check_name(self, known: Collection[str]) -> None:
         if self.figure not in known:

@@ -4,10 +4,9 @@ import json
 from pathlib import Path
 from typing import Any
 
-from ..headlines import headline_figures, safety_rows, verdict
+from ..headlines import headline_figures, safety_rows, used_share, verdict
 from ..summary import Run
 from . import record_plots, spike_plots, stim_plots
-from .margins import used_share
 from .rendering import render
 
 PLOTS = (

@@ -18,8 +18,7 @@ TIME_TITLE = "time from the first sample, s"
 
 
 def snippets(run: Run) -> Section | None:
-    block = next(run.spikes.epochs(), None) if run.spikes else None
-    if run.spikes is None or block is None:
+    if run.spikes is None or (block := next(run.spikes.epochs(), None)) is None:
         return None
     counts = np.bincount(block.channels)
     busiest = np.argsort(-counts, kind="stable")[:MOST_SNIPPET_CHANNELS]
@@ -59,8 +58,7 @@ def snippets(run: Run) -> Section | None:
 
 
 def raster(run: Run) -> Section | None:
-    block = next(run.spikes.epochs(), None) if run.spikes else None
-    if run.spikes is None or block is None:
+    if run.spikes is None or (block := next(run.spikes.epochs(), None)) is None:
         return None
     figure = rows(["channel"], TIME_TITLE, row_pixels=260)
     ticks = {"symbol": "line-ns-open", "size": 6, "color": CHIP_COLOUR}
@@ -70,8 +68,7 @@ def raster(run: Run) -> Section | None:
 
 
 def raw_samples(run: Run) -> Section | None:
-    block = next(run.spikes.raw_blocks(), None) if run.spikes else None
-    if run.spikes is None or block is None:
+    if run.spikes is None or (block := next(run.spikes.raw_blocks(), None)) is None:
         return None
     channels = run.spikes.raw_channels[: len(COLOURS)]
     uv = spike_microvolts(block.codes, block.valid, run.spikes)[:MOST_RAW_SAMPLES]
@@ -84,8 +81,7 @@ def raw_samples(run: Run) -> Section | None:
 
 
 def firing_rates(run: Run) -> Section | None:
-    block = next(run.spikes.rate_blocks(), None) if run.spikes else None
-    if run.spikes is None or block is None:
+    if run.spikes is None or (block := next(run.spikes.rate_blocks(), None)) is None:
         return None
     window_s = run.spikes.header.settings.rate_window / run.spikes.header.rate_hz
     rates_hz = np.where(block.valid, block.counts / window_s, np.nan)[:MOST_RATE_WINDOWS]
