@@ -40,7 +40,7 @@ __all__ = [
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
-        """The models take a second to import, which `neurocore --help` must not wait for."""
+        """Imports the API lazily, so that `neurocore --help` does not wait a second for it."""
         if name not in __all__:
             raise AttributeError(f"module 'neurocore' has no attribute {name!r}")
         from . import api

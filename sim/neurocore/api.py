@@ -64,16 +64,16 @@ class Result:
 
     @property
     def ok(self) -> bool:
-        """All checks held. If not, `summary["failure"]` says which did not."""
+        """Whether all checks held. If not, `summary["failure"]` names the check that failed."""
         return bool(self.summary["ok"])
 
     @property
     def warnings(self) -> list[dict[str, str]]:
-        """Why the result may be of no use though all checks held. Each has `kind` and `text`."""
+        """Reasons to doubt the result though all checks held. Each has `kind` and `text`."""
         return warnings_in(self.summary)
 
     def signals(self) -> Arrays:
-        """The arrays of its signals.npz."""
+        """The arrays of the run's signals.npz."""
         return _load(self.folder / "signals.npz")
 
 
@@ -126,7 +126,7 @@ def run(
 
 
 def decode(link: PathLike) -> Arrays:
-    """The arrays of signals.npz, from a link.bin. Damage gives a warning, and NaN."""
+    """Decode a link.bin into the arrays of signals.npz. Damaged data gives a warning and NaN."""
     with tempfile.TemporaryDirectory() as folder:
         _export(link, Path(folder, "signals.npz"), signals.write_signals)
         return _load(Path(folder, "signals.npz"))
@@ -138,7 +138,7 @@ def export(link: PathLike, path: PathLike) -> None:
 
 
 def compile_waveform(setup: Setup, *, chip: int = 1) -> dict[str, Any]:
-    """The pulses' SPI words and what will come out, as `neurocore compile` writes them."""
+    """The SPI words and the resulting pulse, as `neurocore compile` writes them."""
     if chip not in range(1, SLOTS):
         raise InputError(f"chip = {chip} is no ID on the bus. Choose from 1 to {SLOTS - 1}")
     notes: list[str] = []
@@ -163,7 +163,7 @@ def _load(path: Path) -> Arrays:
 
 
 def _plain(value: object) -> Any:  # noqa: ANN401
-    """Scenarios take Python's own numbers and lists."""
+    """Converts NumPy values and sequences into the plain numbers and lists of a scenario."""
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
     return [_plain(each) for each in value] if isinstance(value, list | tuple | range) else value

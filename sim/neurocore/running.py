@@ -72,7 +72,7 @@ class Silent:
 
 
 def run(request: Request, listener: Listener, tell: Tell = warn_in_python) -> Result:
-    """`tell` hears of each file of the user's that had to be set aside."""
+    """Simulates and writes the results. `tell` reports each user's file that was set aside."""
     job = open_job(request)
     plan, notes = plan_job(job)
     output_files.check_room(request.out)
@@ -104,7 +104,7 @@ def open_job(request: Request) -> Job:
 
 
 def plan_job(job: Job) -> tuple[Plan, list[str]]:
-    """The plan, and what was decided for the user."""
+    """The plan, and notes on what was assumed or adjusted for the user."""
     notes = list(job.recording.notes if job.recording else ())
     plan = make_plan(job.scenario, job.recording, waves=job.waves, note=notes.append)
     notes += input_warnings(job.recording, plan.record.seconds) if job.recording else ()
@@ -112,7 +112,7 @@ def plan_job(job: Job) -> tuple[Plan, list[str]]:
 
 
 def simulate_job(job: Job, plan: Plan, notes: list[str], work: Path, listener: Listener) -> Run:
-    """Leaves the Verilog, the link, the signals and any waves in `work`."""
+    """Simulates, and leaves the Verilog, the link, the signals and any waves in `work`."""
     for note in notes:
         listener.note(note)
     listener.stage("generating Verilog")

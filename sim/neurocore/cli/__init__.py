@@ -1,1 +1,1 @@
-"""A file for each command. They import what they need as they run, so that --help is quick."""
+"""One module per command. Commands import what they need as they run, so --help is quick."""

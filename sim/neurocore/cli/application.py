@@ -23,7 +23,7 @@ from .sweep import sweep
 
 class _Commands(TyperGroup):
     def invoke(self, ctx: Any) -> Any:  # noqa: ANN401
-        # Further out, Typer would give status 1 for an EOFError or a closed pipe.
+        # Catch errors here, before Typer turns an EOFError or a closed pipe into status 1.
         with ending_with_a_message():
             return super().invoke(ctx)
 

@@ -18,7 +18,7 @@ def compile_words(
     chip: Annotated[int, typer.Option(min=1, max=7, help="The chip's ID on the bus.")] = 1,
     settings: Settings = None,
 ) -> None:
-    """Print the SPI words of a scenario's pulses, what will come out, and its error."""
+    """Print the SPI words of a scenario's pulses, the resulting waveform, and its error."""
     from ..files.output_files import write_text
     from ..integration.compiling import compile_stimulation, listing
     from ..scenario import load_scenario, parse_overrides

@@ -24,7 +24,7 @@ class _Console(Console):
 
 
 class _CompileNotices(logging.Handler):
-    """Shows each once, since a run compiles dozens of kernels."""
+    """Shows each compile notice only once, since a run compiles dozens of kernels."""
 
     def __init__(self, console: Console) -> None:
         super().__init__()
@@ -38,7 +38,7 @@ class _CompileNotices(logging.Handler):
 
 
 class RunDisplay:
-    """A progress bar on a terminal; in a log, a line now and then."""
+    """Shows a progress bar on a terminal, or an occasional progress line in a log."""
 
     def __init__(self) -> None:
         self._console = _Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
@@ -67,7 +67,7 @@ class RunDisplay:
     ) -> None:
         compile_log.removeHandler(self._notices)
         if self._console.is_terminal:
-            # After SIGHUP the terminal is gone, which is not the reason for the end.
+            # After SIGHUP the terminal is gone. That error must not hide why the run ended.
             with suppress(OSError):
                 self._bar.stop()
 

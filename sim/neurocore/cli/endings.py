@@ -17,7 +17,7 @@ from neurocore_tb.tools import MissingToolError
 from ..errors import InputError
 from .messages import CHECK_FAILED, COULD_NOT_RUN
 
-#: A shell reports the end by a signal as this plus the signal's number.
+#: A shell reports a process that a signal ended as this status plus the signal's number.
 SIGNAL_STATUS = 128
 #: A closing terminal sends its signal twice, and the second must not cut the clean-up short.
 CLEAN_UP_S = 5.0
@@ -30,7 +30,7 @@ class _Signalled(SystemExit):
 
 
 def unwind_on_signals() -> None:
-    """Ending by an exception lets a run stop its simulator and remove its work folder."""
+    """Turns SIGTERM and SIGHUP into an exception, so a run stops its simulator and cleans up."""
     deaf_until_s = 0.0
     other_hook = sys.unraisablehook
 
@@ -113,7 +113,7 @@ def _flush_output() -> None:
 
 
 def _discard_output() -> None:
-    """Python would fail on the unwritten buffers once more at its exit, and change the status."""
+    """Drops unwritten output, on which Python would fail again at exit and change the status."""
     with Path(os.devnull).open("w") as nowhere:
         for stream in filter(None, (sys.stdout, sys.stderr)):
             with suppress(OSError):

@@ -1,4 +1,4 @@
-"""Tries each tool, library and folder that a run needs, on a job that takes a moment."""
+"""Tests each tool, library and folder that a run needs with a small trial job."""
 
 import importlib
 import re
@@ -25,7 +25,7 @@ ENGINE_NEEDS = {
 }
 _VERSION = re.compile(r"\d+(?:\.\d+)+")
 
-# Laid out as the export does it, with enough instances to get rules of verilator_rules.py.
+# Laid out like exported Verilog, with enough instances to trigger verilator_rules.py.
 _TRIAL_CORE = """\
 module \\trial.part (a, y);
   input a;
@@ -127,7 +127,7 @@ def _trial_of(program: Path) -> Iterator[Path]:
 
 def _program(name: str) -> str:
     path = tools.require(name, tools.BUILD_PROGRAMS[name])
-    # The ar of macOS has no version to tell.
+    # The ar of macOS cannot print its version.
     return str(path) if name == "ar" else _described(path, tools.first_line(path, "--version"))
 
 
@@ -199,7 +199,7 @@ def _cache_folder() -> str:
 
 
 def _described(place: Path | str, answer: str) -> str:
-    # What stands in brackets is the packager's own version; only Perl has none outside them.
+    # A version in brackets is the packager's. Only Perl has no version outside the brackets.
     version = _VERSION.search(re.sub(r"\(.*?\)", "", answer)) or _VERSION.search(answer)
     if version is None:
         raise MissingToolError(f"{place} does not tell its version. Install it again")

@@ -1,4 +1,4 @@
-"""`make clean`: empties a checkout's build folder of all that is not the user's."""
+"""`make clean`: empties a checkout's build folder, except for the user's own files."""
 
 import shutil
 import sys
@@ -13,7 +13,7 @@ TOOL_OUTPUTS = ("cache", "benches", "regress", "junit.xml", "signoff/yosys.log")
 
 
 def clean(build: Path) -> list[Path]:
-    """Returns the files that stay."""
+    """Removes what neurocore and its tools wrote, and returns the files that stay."""
     _remove_own_files(build)
     for path in (build / name for name in TOOL_OUTPUTS):
         if path.is_dir() and not path.is_symlink():

@@ -1,4 +1,4 @@
-"""Writes outputs beside their place and moves them there whole, without loss to the user.
+"""Writes outputs to a work folder, and moves them into place only once they are complete.
 
 Only neurocore's own unedited files are replaced; ownership.py sets any other file aside.
 """
@@ -33,7 +33,7 @@ REPORT_FILE = "report.html"
 _CORE_FILE = "neurocore.v"
 _STATES_FOLDER = "waves.states"
 _WAVES_FILES = ("waves.vcd", "waves.gtkw", _STATES_FOLDER)
-#: In the order in which they are moved: the summary vouches for the others, so it comes last.
+#: In the order of moving. The summary vouches for the other files, so it comes last.
 RESULT_FILES = (
     _CORE_FILE, "link.bin", "signals.npz", REPORT_FILE, *_WAVES_FILES, SUMMARY_FILE,
 )  # fmt: skip
@@ -43,14 +43,14 @@ SWEEP_TABLE_FILE = "results.csv"
 
 @contextmanager
 def replacing(path: Path, tell: Tell = warn_in_python) -> Iterator[Path]:
-    """Where to write what is to become the single output `path`."""
+    """Yields a temporary path to write to, and then moves that file to `path`."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file")
     # /dev/stdout passes for a file whenever the output is redirected into one.
     if (path.exists() and not path.is_file()) or path.parent == Path("/dev"):
         raise InputError(f"{path} is a pipe or a device. Give the name of a file")
     with work_folder(path.parent, path) as work:
-        # No name that the user chooses can meet the work folder's own lock there.
+        # In a subfolder, the user's file name cannot collide with the work folder's lock file.
         staged = work / "staged" / path.name
         staged.parent.mkdir()
         yield staged
@@ -74,7 +74,7 @@ def check_room(out: Path, names: Sequence[str] = RESULT_FILES) -> None:
 
 
 def publish(work: Path, out: Path, ok: bool, tell: Tell = warn_in_python) -> Path:
-    """Move a run's results into place. A failed run's never replace those of a run that passed."""
+    """Move a run's results into place. A failed run never replaces a run that passed."""
     if not ok and _holds_a_passed_run(out):
         out /= FAILED_FOLDER
         if os.path.lexists(out) and not out.is_dir():
@@ -89,9 +89,9 @@ def publish(work: Path, out: Path, ok: bool, tell: Tell = warn_in_python) -> Pat
 def move_into(
     work: Path, out: Path, names: Sequence[str], tell: Tell, outdated: Sequence[Path] = ()
 ) -> None:
-    """Move those of `names` that `work` has into the folder `out`, and enter them in its manifest.
+    """Move the files in `names` from `work` into `out`, and enter them in the manifest of `out`.
 
-    neurocore's earlier files of the other names are removed, and `outdated` paths are set aside.
+    neurocore's earlier files in `names` that `work` lacks are removed. `outdated` is set aside.
     """
     staged = {
         out / file.relative_to(work): file for name in names for file in files_under(work / name)
@@ -124,7 +124,7 @@ def move_into(
 
 @contextmanager
 def emptied_folder(folder: Path, tell: Tell = warn_in_python) -> Iterator[None]:
-    """An empty folder for tools to write into. What it holds at the end enters its manifest."""
+    """Empties `folder` for tools to write into, and afterwards lists their files in a manifest."""
     if folder.is_dir() and not folder.is_symlink():
         Manifest(folder).remove_own(folder)
         if all(file.name == MANIFEST_FILE for file in files_under(folder)):
@@ -145,7 +145,7 @@ def _blocks_a_folder(path: Path) -> bool:
 
 
 def _is_users(path: Path, manifest: Manifest) -> bool:
-    """An empty file, such as mktemp makes for an output, has nothing to lose."""
+    """Whether `path` is the user's. An empty file, such as mktemp makes, has nothing to lose."""
     if path.is_symlink():
         return True
     is_empty = path.is_file() and not path.stat().st_size
@@ -153,7 +153,7 @@ def _is_users(path: Path, manifest: Manifest) -> bool:
 
 
 def _unrecorded_waves(out: Path) -> list[Path]:
-    """The waves of a run that left no manifest, which would be taken for the new run's."""
+    """Wave files of an earlier run without a manifest, which could be mistaken for new waves."""
     command = str(_earlier_summary(out).get("command"))
     if (out / MANIFEST_FILE).exists() or "--waves" not in command.split():
         return []
@@ -168,7 +168,7 @@ def _earlier_summary(out: Path) -> dict[str, Any]:
 
 
 def _holds_a_sweep(out: Path) -> bool:
-    """Whether the folder's report is that of a sweep, which no run outdates."""
+    """Whether the folder's report belongs to a sweep, so that a run must not replace it."""
     has_both = (out / SWEEP_TABLE_FILE).is_file() and (out / REPORT_FILE).is_file()
     return has_both and not (out / SUMMARY_FILE).exists()
 
@@ -181,7 +181,7 @@ def _holds_a_passed_run(out: Path) -> bool:
 
 @contextmanager
 def _uninterrupted(tell: Tell) -> Iterator[Tell]:
-    """Signals wait until the end. So does what is to be told, since telling can fail too."""
+    """Defers signals until the block ends. Messages wait too, since printing can also fail."""
     caught: list[int] = []
     told: list[str] = []
     can_catch = threading.current_thread() is threading.main_thread()

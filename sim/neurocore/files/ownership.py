@@ -19,7 +19,7 @@ from neurocore_model.caches import cache_root
 
 MANIFEST_FILE = ".neurocore-files.json"
 FORMAT_VERSION = 1
-#: Takes a sentence for the user.
+#: A callback that shows the user one sentence.
 Tell = Callable[[str], None]
 
 
@@ -28,7 +28,7 @@ def warn_in_python(text: str) -> None:
 
 
 def digest_of(path: Path) -> str | None:
-    """None for all but a regular file that can be read. neurocore never writes a link."""
+    """The SHA-256 of a readable regular file, or else None. neurocore never writes a symlink."""
     if path.is_symlink() or not path.is_file():
         return None
     try:
@@ -39,7 +39,7 @@ def digest_of(path: Path) -> str | None:
 
 
 def files_under(path: Path) -> Iterator[Path]:
-    """All but folders at `path` or below it. No link is followed."""
+    """Everything at or below `path` that is not a folder. Symlinks are not followed."""
     if path.is_dir() and not path.is_symlink():
         for inner in sorted(path.iterdir()):
             yield from files_under(inner)
@@ -52,19 +52,19 @@ class Manifest:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        #: By path from the folder.
+        #: The digest of each file, by its path relative to the folder.
         self.digests = _read_manifest(folder / MANIFEST_FILE)
 
     def name_of(self, path: Path) -> str:
         return path.relative_to(self.folder).as_posix()
 
     def owns(self, path: Path) -> bool:
-        """neurocore wrote this file, and nobody has changed the file since."""
+        """Whether neurocore wrote this file, and nobody has changed the file since."""
         recorded = {self.digests.get(self.name_of(path)), _single_digest(path)} - {None}
         return bool(recorded) and digest_of(path) in recorded
 
     def remove_own(self, path: Path) -> None:
-        """Removes the own files at `path` or below it, and the folders that this leaves empty."""
+        """Removes neurocore's files at or below `path`, and any folders that become empty."""
         for file in list(files_under(path)):
             if file.name != MANIFEST_FILE and self.owns(file):
                 file.unlink()
@@ -89,7 +89,7 @@ def _read_manifest(path: Path) -> dict[str, str]:
 
 
 def record_single(path: Path, digest: str | None) -> None:
-    """An output that is not recorded is still sound, so a cache without room is no error."""
+    """Records an output's digest. The output is valid without it, so a full cache is no error."""
     with suppress(OSError):
         record = _single_record(path)
         record.parent.mkdir(parents=True, exist_ok=True)
@@ -111,7 +111,7 @@ def _single_record(path: Path) -> Path:
 def set_aside(paths: list[Path], tell: Tell) -> None:
     """Renames each path to NAME.kept-N, with the first N that is free for them all.
 
-    The ending comes last, so that a pattern such as *.v does not find the old file as well.
+    The suffix .kept-N comes last, so that a pattern such as *.v does not match the old file.
     """
     for number in itertools.count(1):
         kept = {path: path.with_name(f"{path.name}.kept-{number}") for path in paths}

@@ -1,4 +1,4 @@
-"""Reads text however an editor saved it."""
+"""Reads a text file in whichever encoding an editor saved it."""
 
 import codecs
 import os
@@ -34,7 +34,7 @@ def read_text(path: Path, most_bytes: int) -> str:
 
 
 def _read_at_most(path: Path, most_bytes: int) -> bytes | None:
-    """None if there is more. Only a pipe, which tells no size, must be read to find that out."""
+    """None if the file is too large. Only a pipe, which has no size, must be read to find out."""
     with path.open("rb") as file:
         if os.fstat(file.fileno()).st_size > most_bytes:
             return None
@@ -45,7 +45,7 @@ def _read_at_most(path: Path, most_bytes: int) -> bytes | None:
 
 
 def encoding_of(path: Path) -> str:
-    """For a file that is too long to be read at once."""
+    """The encoding of a file that is too long to read at once, judged by its start."""
     with path.open("rb") as file:
         return _decoded(path, file.read(_START_BYTES), is_whole=False)[0]
 

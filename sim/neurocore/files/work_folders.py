@@ -72,7 +72,7 @@ def clear_abandoned(folder: Path) -> None:
 @contextmanager
 def _claimed(work: Path) -> Iterator[None]:
     with (work / LOCK_FILE).open("wb", buffering=0) as lock:
-        # The name follows the lock, so a folder that cannot be locked never looks abandoned.
+        # The machine's name is written once locked, so an unlockable folder never looks abandoned.
         with suppress(OSError):
             fcntl.flock(lock, fcntl.LOCK_EX)
             lock.write(_machine())
@@ -88,7 +88,7 @@ def _lack_of_room(error: Exception, work: Path) -> int | None:
     if isinstance(error, OSError) and error.errno in _NO_ROOM:
         is_elsewhere = error.filename and not Path(work, error.filename).is_relative_to(work)
         return None if is_elsewhere else error.errno
-    # A simulator that cannot write dies in its own words, so try what it tried.
+    # A simulator reports a full disk in its own words, so test the disk with a write of our own.
     try:
         files = (path for path in work.iterdir() if path.is_file() and not path.is_symlink())
         with max(files, key=lambda path: path.stat().st_size).open("ab") as largest:

@@ -1,1 +1,1 @@
-"""All that is handed to another flow: Verilog, commands, the C header and SystemRDL."""
+"""Outputs for other tool flows: Verilog, SPI commands, the C header and SystemRDL."""

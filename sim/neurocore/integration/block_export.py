@@ -1,4 +1,4 @@
-"""Wraps a block of the RTL in flat ports, a clock and the chip's kind of reset."""
+"""Gives an RTL block flat ports, a clock and the chip's asynchronous active-low reset."""
 
 from collections.abc import Mapping
 from functools import reduce
@@ -11,7 +11,7 @@ from neurocore_rtl.export.verilog import to_verilog
 
 
 def export(block: wiring.Component, ports: Mapping[str, str], module: str) -> str:
-    """`ports` gives each port's path in `block`."""
+    """The Verilog of `block`. `ports` maps each port's name to its attribute path in `block`."""
     return to_verilog(_Wrapper(block, ports), module)
 
 

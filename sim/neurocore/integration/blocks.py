@@ -1,6 +1,6 @@
 """The blocks that can be generated alone, and their ports.
 
-The ports' names are a promise, which docs/guide/building-on.md spells out. This table keeps them
+The port names are a stable interface, listed in docs/guide/building-on.md. This table keeps them
 apart from the names inside the RTL, which may change.
 """
 
@@ -19,9 +19,9 @@ from ..errors import InputError
 class Block:
     #: Makes the Amaranth component.
     build: Callable[[ChipConfig], Any]
-    #: For each port but `clk` and `resetb`, its path in the component. Other inputs are held at 0.
+    #: The attribute path of each port except `clk` and `resetb`. Other inputs are held at 0.
     ports: Mapping[str, str]
-    #: All of the build that shapes the block, in words. It is also the block's key in the cache.
+    #: Describes the build parameters that shape the block. The text is also the cache key.
     size: Callable[[ChipConfig], str]
 
 
@@ -58,7 +58,7 @@ def _path_size(config: ChipConfig) -> str:
 
 
 def _rtl(path: str, *sizes: str) -> Callable[[ChipConfig], Any]:
-    """Calls what `path` names with these values of a build. The slow import is left until then."""
+    """A `Block.build` that passes the build's `sizes` to `path`, and imports the RTL only then."""
     return lambda config: resolve_name(f"neurocore_rtl.{path}")(
         *(getattr(config, n) for n in sizes)
     )

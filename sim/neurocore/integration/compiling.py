@@ -46,8 +46,11 @@ def listing(compiled: dict[str, Any]) -> list[str]:
     unit = compiled["unit"]
     lines = []
     if compiled["calibration"]:
-        lines += ["Calibration, to be over first:", *(f"  {p}" for p in compiled["calibration"])]
-    lines += ["Packages, the last of which starts the train:"]
+        lines += [
+            "Calibration, which must finish first:",
+            *(f"  {p}" for p in compiled["calibration"]),
+        ]
+    lines += ["Commands, the last of which starts the train:"]
     lines += [f"  {package}" for package in compiled["packages"]]
     lines.append("What comes out:")
     for time_s, level in zip(compiled["times_s"], [*compiled["levels"], 0.0], strict=False):

@@ -85,7 +85,7 @@ def read_verilog(path: Path) -> str:
 
 
 def require_front_end(path: Path, verilog: str, wanted: str) -> None:
-    """Each has other ports, so a chip with another cannot even be asked for its registers."""
+    """Refuses Verilog for another front end: its ports differ, so its registers cannot be read."""
     named = re.match(r"// neurocore: .*\n(?:// Front end: ([\w-]+)\.)?", verilog)
     if named and (found := named[1] or DEFAULT_FRONT_END.name) != wanted:
         raise InputError(
@@ -95,7 +95,7 @@ def require_front_end(path: Path, verilog: str, wanted: str) -> None:
 
 
 def older_version(found: dict[str, int], config: ChipConfig) -> int | None:
-    """The version of a core that is the right build, from an earlier release."""
+    """The core's version if it is the right build from an earlier release, or else None."""
     version = found["version"]
     is_older = 1 <= version < registers.CORE_VERSION
     return version if is_older and found == registers.identity_fields(config, version) else None

@@ -53,9 +53,9 @@ def write_verilog(
 
 
 def block_verilog(name: str, config: ChipConfig, suffix: str | None = None) -> str:
-    """Every module in it has a name that begins with that of its top module."""
+    """One block's Verilog, in which every module's name begins with the top module's name."""
     banner = f"// {_describe(name, config, suffix)}\n// SPDX-License-Identifier: BSD-2-Clause\n"
-    # The export takes a name that ends in a number for an instance, so the suffix comes after it.
+    # The export treats a name that ends in a number as an instance, so add the suffix afterwards.
     plain = _module_name(name, None)
     return banner + re.sub(rf"\b{plain}\b", _module_name(name, suffix), _exported(name, config))
 

@@ -81,7 +81,7 @@ def refreshed(page: Path) -> str:
 
 
 def rewrite(page: Path) -> None:
-    """The text round the table is written by hand, so a full disk must not cut the page short."""
+    """Replaces the page atomically, so that a full disk cannot destroy the text round the table."""
     with work_folder(page.parent, page) as work:
         (work / page.name).write_text(refreshed(page), encoding="utf-8")
         (work / page.name).replace(page)

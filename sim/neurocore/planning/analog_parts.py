@@ -55,7 +55,7 @@ def safety_limits(scenario: Scenario) -> SafetyLimits:
 
 
 def note_what_flatters(scenario: Scenario, note: Callable[[str], None]) -> None:
-    """Tells of the keys that can make the figures of a stimulation look better than they are."""
+    """Notes the keys that can make a stimulation's figures look better than they are."""
     stim, electrode = scenario.stim, scenario.electrode
     if given := scenario.safety.model_dump(exclude_none=True):
         keys = ", ".join(f"safety.{name}" for name in given)

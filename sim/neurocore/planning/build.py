@@ -23,7 +23,7 @@ def plan_uplink(scenario: Scenario) -> Uplink[Any]:
 
 
 def chip_config(scenario: Scenario, channels: int) -> ChipConfig:
-    """The smallest build that sends `channels`."""
+    """The smallest build that runs the scenario with `channels` recording channels."""
     if scenario.record.codec == "huffman" and not scenario.build.huffman:
         raise InputError("build.huffman = false leaves out the codec. Set record.codec=raw too")
     if scenario.stim.balance in ("tbcb", "charge-packs") and not scenario.build.tbcb:

@@ -26,7 +26,7 @@ from . import analog_parts
 MOST_DRAWN_V = 4e-3
 #: Adaptive TBCB takes eight cycles to reach its full current, and about as many again to settle.
 FEWEST_CYCLES = 16
-#: The estimate of a voltage pulse follows each level's current in so many steps.
+#: Time steps per voltage level when the current of a voltage pulse is estimated.
 STEPS_IN_A_LEVEL = 16
 
 
@@ -63,7 +63,7 @@ def plan_guards(
     pulse: PlannedPulse,
     note: Callable[[str], None],
 ) -> Guards:
-    """An unsafe plan is sent all the same, since it is the chip that must stop it."""
+    """The guards' settings. An unsafe plan is sent with a warning, since the chip must stop it."""
     keys = scenario.limits
     derived = limits.derive_limits(load, balancing, pulse)
     is_overridden = (keys.phase_charge or 0) > limits.allowed_phase_charge_c(load)

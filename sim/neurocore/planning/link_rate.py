@@ -16,9 +16,9 @@ from ..errors import InputError
 from ..scenario import Scenario
 from ..text.quantities import show
 
-#: With framing, for order 2. The codecs' figures are a third above what the synthetic brain needs.
+#: With framing, at decimator order 2. A codec's figure is a third above the synthetic brain's need.
 EXPECTED_BITS_PER_SAMPLE = {"raw": 11.2, "huffman": 5.0, "adaptive": 4.0}
-#: Header, CRC and the idle bit.
+#: Bits that each packet spends on its header, its CRC and the idle bit.
 FRAMING_BITS = (stream.HEADER_WORDS + stream.CRC_WORDS) * stream.WORD_BITS + 1
 
 
@@ -29,7 +29,7 @@ def clock_multiple(
     spike_plan: SpikePlan | None,
     uplink: Uplink[Any],
 ) -> int:
-    """Without `link.rate`, only epochs beyond `spikes.expected_rate` can be lost."""
+    """Without `link.rate`, the link loses nothing but snippets beyond `spikes.expected_rate`."""
     band, order = front_end.band, config.decimator_order
     lane_channels = min(front_end.request.channels, stream.LANE_CHANNELS)
     count_bits = stream.count_bits(order)
@@ -70,7 +70,7 @@ def clock_multiple(
 
 
 def _multiple_for_uplink(config: ChipConfig, rate: float, expected: float, clock_hz: int) -> int:
-    """The serializer must be able to outrun the uplink."""
+    """The smallest clock multiple at which the serializer keeps up with the uplink's bursts."""
     if expected > rate:
         remedy = "Record fewer channels, or take a tighter record.codec or a faster link.code"
         raise _too_slow(f"link.code = {config.link.name} carries", rate, expected, remedy)
@@ -91,7 +91,7 @@ def _too_slow(what: str, rate: float, expected: float, remedy: str) -> InputErro
 
 
 def _spike_rates(scenario: Scenario, header: SpikeHeader, lane: int) -> tuple[float, float]:
-    """Bits a second of the raw and rates channels, and the expected ones of the epochs."""
+    """A lane's bit rate for its `raw` and `rates` channels, and its expected rate for snippets."""
     settings = header.settings
     channels = Counter(settings.lane_modes(lane))
     steady = 0.0

@@ -1,4 +1,4 @@
-"""Joins the parts of a plan."""
+"""Assembles the board's plan from the recording, stimulation and analog settings."""
 
 from collections.abc import Callable
 

@@ -16,9 +16,9 @@ from ..text.quantities import show
 from .stimulation import StimPlanner
 
 LATEST_DEFAULT_START_PS = PS_PER_S // 100
-#: From the end of a pass until the next can start, when nothing is balanced.
+#: Clocks from the end of a pass until the next pass can start, without balancing.
 TURNAROUND_CLOCKS = 3
-#: More than the packages take that start a train and stop a recording.
+#: Longer than the commands that start a train and stop a recording take on the bus.
 BUS_MARGIN_PS = 50_000_000
 
 
@@ -80,7 +80,7 @@ def _interruption(events: Events) -> Interruption | None:
 
 
 def check_idle_events(events: Events, record: RecordPlan, note: Callable[[str], None]) -> None:
-    """For a run with no train that an event could interrupt."""
+    """Checks the scenario's events in a run that has no pulse train for them to interrupt."""
     if event := _interruption(events):
         _require_before(event, record.frames * record.frame_ps)
         note(f"events.{event.kind} does nothing, since this run has no pulse train to interrupt")
@@ -89,7 +89,7 @@ def check_idle_events(events: Events, record: RecordPlan, note: Callable[[str], 
 def _check_event_in_run(
     event: Interruption, train: Stimulation, room_ps: int, note: Callable[[str], None]
 ) -> None:
-    """The run lasts to the end of the recording, or to that of a last pulse that outlasts it."""
+    """Refuses an event that comes after both the recording and the last pulse have ended."""
     pulsing_clocks = (train.passes - 1) * train.period_clocks + train.pass_clocks
     _require_before(event, max(room_ps, pulsing_clocks * SPI_PERIOD_PS))
     if event.after_clocks > pulsing_clocks + train.period_clocks:
@@ -114,7 +114,7 @@ def _check_bus_is_free(event: Interruption, stim: Stim, start_ps: int, record: R
     until_ps = from_ps + event.lasts_clocks * SPI_PERIOD_PS
     stop_ps = record.frames * record.frame_ps - record.frame_ps // 2
     if from_ps - BUS_MARGIN_PS < stop_ps < until_ps + BUS_MARGIN_PS:
-        # The default start moves on in a longer run, and `show` may round down by half a percent.
+        # A longer run has a later default start, and `show` may round down by half a percent.
         until_ps += LATEST_DEFAULT_START_PS - start_ps if stim.start is None else 0
         until_ps += until_ps // 100
         raise InputError(

@@ -26,14 +26,14 @@ from ..scenario import Scenario
 from ..scenario.spike_sections import Loop, Spikes
 from ..text.quantities import show
 
-#: With these the two detectors raise about as many false alarms; see docs/blocks/spikes.md.
+#: These thresholds give both detectors a similar false-alarm rate; see docs/blocks/spikes.md.
 DEFAULT_SIGMAS = {"threshold": 4.5, "energy": 3.25}
-#: A spike is about a millisecond long. Slower codes, or a band that ends lower, miss its trough.
+#: A spike lasts about 1 ms. A lower sample rate or a narrower band misses its trough.
 SLOWEST_SPIKE_RATE_HZ, LOWEST_SPIKE_BAND_HZ = 10_000, 3_000
 
 
 def spike_buffer(scenario: Scenario, front_end: FrontEnd[Any], *, is_used: bool) -> SpikeBuffer:
-    """A front end's separate spike band runs beside its LFP band. Otherwise the codes are used."""
+    """The buffer to build. Spikes come from a spike band beside the LFP band, or from the codes."""
     if not (is_used or scenario.build.spikes):
         return SpikeBuffer.NONE
     if front_end.spec.has_spike_band and (front_end.request.lfp or not is_used):
@@ -88,7 +88,7 @@ def plan_spikes(scenario: Scenario, front_end: FrontEnd[Any]) -> SpikePlan | Non
 def _code_filter(
     front_end: FrontEnd[Any], highpass_hz: float, wanted_uv: float
 ) -> tuple[CodeFilterSettings, float]:
-    """The filter whose spike code is nearest to `wanted_uv`, and the microvolts of that code."""
+    """The filter whose output step is nearest to `wanted_uv`, and that step in microvolts."""
     mode = front_end.mode
     if mode.sample_rate_hz < SLOWEST_SPIKE_RATE_HZ or mode.band_hz[1] < LOWEST_SPIKE_BAND_HZ:
         raise InputError(
@@ -122,7 +122,7 @@ def _modes(keys: Spikes, channels: int) -> tuple[SpikeMode, ...]:
 
 
 def _threshold_fields(keys: Spikes, code_v: float) -> tuple[int, int]:
-    """`SPIKE_LEVELS.upper` and `lower`."""
+    """The values of the register fields `SPIKE_LEVELS.upper` and `SPIKE_LEVELS.lower`."""
     if keys.detector == "energy" and keys.polarity != "both":
         raise InputError("the energy operator knows no sign. Leave spikes.polarity at both")
     if keys.threshold is not None:

@@ -82,7 +82,7 @@ class StimPlanner:
         )
 
     def calibration(self, train: Stimulation) -> Stimulation:
-        """Grounds the train's electrodes while the level shifters are tuned."""
+        """A stimulation that grounds the train's electrodes while the level shifters are tuned."""
         assert train.voltage_loop is not None
         ticks = (1 << VM_TUNE_BITS) + 1
         wait_clocks = ticks * train.voltage_loop.period_clocks
@@ -95,7 +95,7 @@ class StimPlanner:
         )
 
     def measurements(self, front_end: FrontEnd[Any]) -> list[Stimulation]:
-        """One for each electrode, so that none sees another's field."""
+        """One impedance measurement per electrode, so that no electrode sees another's field."""
         if self._returns:
             raise InputError(
                 "stim.mode = impedance measures against the body. Leave stim.returns out"
@@ -167,7 +167,7 @@ class StimPlanner:
         has_returns = bool(self._returns)
         pulse = PlannedPulse.of_currents(currents_a, durations_s, *times, pulses)
         pulse = pulse._replace(has_returns=has_returns)
-        # An estimate is too rough to tighten the limits, unless it shows that they must be.
+        # The estimated currents are too rough to set limits, unless they show an unsafe pulse.
         if in_volts and derive_limits(self._load, self._balancing, pulse).share == 1:
             pulse = PlannedPulse.of_voltages(times[0], pulse.pass_s, times[1], pulses)
         return pulse._replace(has_returns=has_returns)

@@ -18,18 +18,18 @@ from .stretches import Channel, Stretch
 from .wording import parsing, truncated
 
 SUFFIXES = tuple(f".ns{number}" for number in range(1, 7))
-#: File version 2.1, which keeps its scales in the .nev file, and the later ones.
+#: The first bytes of a version 2.1 file, whose scales are in the .nev file, and of later files.
 OLDEST_MAGIC, MAGICS = b"NEURALSG", (b"NEURALCD", b"BRSMPGRP")
 #: The bytes in all headers, the clock's ticks a second, and the number of channels.
 HEADER = struct.Struct("<10xI276xI16xI")
 #: With a clock in nanoseconds, each frame has a head: a flag, its time and a count of 1.
 FRAME_HEAD = struct.Struct("<9xI")
-#: A pause shorter than this is jitter of that clock.
+#: A shorter pause is only jitter of the nanosecond clock.
 SHORTEST_PAUSE_MS = 0.5
 
 
 def read_blackrock(path: Path, options: ReadOptions) -> list[Stretch]:
-    """One .nsN file, or those that belong to a .nev file or lie in a folder."""
+    """Reads one .nsN file, or all .nsN files that belong to a .nev file or lie in a folder."""
     if path.is_dir():
         files = files_in(path, *SUFFIXES)
     elif path.suffix.lower() in SUFFIXES and options.stream is None:
@@ -74,11 +74,11 @@ def _open(path: Path) -> Any:  # noqa: ANN401
             header_bytes, clock_hz, channels = HEADER.unpack(head)
             file.seek(header_bytes)
             if FRAME_HEAD.unpack(file.read(FRAME_HEAD.size)) == (1,) and clock_hz == 10**9:
-                # Neo drops half a frame in silence.
+                # Neo would silently drop an incomplete frame.
                 whole_records(path, header_bytes, FRAME_HEAD.size + 2 * channels)
         elif head[:8] != OLDEST_MAGIC:
             raise ValueError("it does not start with Blackrock's mark")
-    # Neo knows only lower-case suffixes, and opens every file of the same stem: it gets links.
+    # Neo needs lower-case suffixes and opens every file of the same stem, so give it symlinks.
     links = TemporaryDirectory(prefix="neurocore-")
     stem = Path(links.name, "recording")
     stem.with_suffix(path.suffix.lower()).symlink_to(path)

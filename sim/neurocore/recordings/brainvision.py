@@ -1,6 +1,6 @@
 """BrainVision: a header (.vhdr), markers (.vmrk) and samples (.eeg).
 
-Neo drops the resolution of floating-point files and reads no ANSI header, so it is read here.
+Neo is not used: it drops the resolution of floating-point files and reads no ANSI header.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""Formats that keep each channel in a file of its own: the files must agree."""
+"""Checks that the files agree, for formats that keep each channel in a file of its own."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from .wording import truncated
 def compared(
     channels: Sequence[Channel], clocks: Sequence[Column], header_bytes: int
 ) -> tuple[list[Channel], Column, int]:
-    """The channels with their faults, and a sound file's timestamps and number of records."""
+    """The channels with any faults marked, and an intact file's timestamps and record count."""
     sizes = [clock.path.stat().st_size - header_bytes for clock in clocks]
     records = max(sizes) // clocks[0].record_bytes
     size = records * clocks[0].record_bytes

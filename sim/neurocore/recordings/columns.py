@@ -19,7 +19,7 @@ from .wording import truncated
 #: A file is mapped afresh for each piece, so that the pages of a long one do not pile up.
 PIECE_BYTES = 1 << 23
 INT24 = "<i3"
-#: From the numbers of the chosen channels to a reader of their unscaled values.
+#: Takes the numbers of the chosen channels, and returns a reader of their unscaled values.
 OpenCodes = Callable[[list[int]], BlockReader]
 
 
@@ -39,7 +39,7 @@ class Column:
         return _read([self], 0, start, stop)[:, 0]
 
     def blocks(self, count: int) -> Iterator[tuple[int, Floats]]:
-        """Each block with its first index. It ends with the first number of the next."""
+        """Yields each block with its start index. Consecutive blocks overlap by one value."""
         for start in range(0, count - 1, BLOCK_VALUES):
             yield start, self.read(start, min(start + BLOCK_VALUES + 1, count))
 
@@ -68,7 +68,7 @@ def jumps(column: Column, count: int, step: float, tolerance: float = 0) -> list
 
 
 def spans(starts: Sequence[int], count: int) -> list[tuple[int, int]]:
-    """0 to `count`, cut at `starts`."""
+    """The (start, stop) pairs that result from cutting 0 to `count` at `starts`."""
     return list(pairwise(sorted({0, *starts, count})))
 
 
@@ -95,7 +95,7 @@ def _read(columns: list[Column], first_sample: int, start: int, stop: int) -> Fl
 
 
 def _fill(out: Floats, mapped: mmap.mmap, column: Column, start: int) -> None:
-    # Three bytes are read as the upper ones of four, which keeps their sign.
+    # A 24-bit sample is read as the upper three bytes of an int32, which keeps its sign.
     packed = column.dtype == INT24
     dtype = np.dtype("<i4" if packed else column.dtype)
     first, skipped = divmod(start, column.per_record)
@@ -106,7 +106,7 @@ def _fill(out: Floats, mapped: mmap.mmap, column: Column, start: int) -> None:
         view = np.ndarray((records, column.per_record), dtype, mapped, offset, strides)
     except (TypeError, ValueError):
         raise truncated(column.path, f"it ends before sample {start + len(out)}") from None
-    # The head apart, since one record may be as long as the file.
+    # Copy the first record separately, since one record may be as long as the file.
     head = view[0, skipped : skipped + len(out)]
     out[: len(head)] = head
     whole, rest = divmod(len(out) - len(head), column.per_record)

@@ -5,11 +5,11 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-#: As a delimiter: any run of blanks.
+#: The delimiter that stands for any run of spaces or tabs.
 BLANKS = " "
 _PLAIN = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<by>[.,' ’])\d{3}((?P=by)\d{3})*((?!(?P=by))[.,]\d+)?")  # noqa: RUF001
-#: 1,234 is a little over one, or over a thousand.
+#: An ambiguous number: 1,234 could be a little over one, or over a thousand.
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _MISSING = re.compile(r"|[-+]?(nan|inf|infinity)|n/?a|null|none|-+|#[a-z/0]+[!?]?", re.IGNORECASE)
 _DATE = r"[\d./-]{6,10}|\d\d?[ -][A-Za-z]{3,9}[ -]\d{2,4}"
@@ -64,7 +64,7 @@ def is_word(cell: str) -> bool:
 
 
 def decimal_mark(numbers: Iterable[str], delimiter: str) -> str:
-    """Raises ValueError with a cell that could be read in two ways."""
+    """The decimal mark of these numbers. Raises ValueError with a cell that is ambiguous."""
     usual = "," if delimiter == ";" else "."
     doubtful = None
     for cell in map(_normal, numbers):
@@ -79,7 +79,7 @@ def decimal_mark(numbers: Iterable[str], delimiter: str) -> str:
 
 
 def number(cell: str, mark: str) -> float:
-    """Raises ValueError with the cause."""
+    """The cell's value, given the decimal `mark`. Raises ValueError with the cause."""
     cell = _normal(cell)
     if _EITHER.fullmatch(cell) and mark not in cell:
         raise ValueError(f"is {cell}, in which {cell[-4]!r} could mark decimals or thousands")

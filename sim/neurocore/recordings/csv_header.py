@@ -24,7 +24,7 @@ _COUNTER_NAMES = r"|#|n|no|nr|idx|index|row|frame|unnamed:0|samples?(index|numbe
 class Column:
     index: int
     name: str
-    #: As it is spelled in the file; empty if there is none.
+    #: The unit as the file spells it; empty if there is none.
     unit: str
     #: A `clock` is a time of day, a `counter` numbers the rows, and `spare` has nothing in it.
     role: Literal["signal", "time", "clock", "counter", "text", "spare"]
@@ -47,13 +47,13 @@ def is_units_row(row: list[str]) -> bool:
 
 
 def is_second_row(row: list[str]) -> bool:
-    """Whether a row below a header tells units or kinds, if none of them is a voltage."""
+    """Whether a row below the header gives units or channel types, though it names no voltage."""
     is_uniform = len(row) > 2 and len(set(row[1:])) == 1
     return is_uniform or any(seconds_per_unit(_bare(cell)) for cell in row)
 
 
 def name_columns(names: list[str], units: list[str], kinds: list[str]) -> tuple[Column, ...]:
-    """Raises ValueError if a column has two units."""
+    """Each column's name, unit and role. Raises ValueError if a column has two units."""
     columns: list[Column] = []
     signals = 0
     numeric = [index for index, kind in enumerate(kinds) if kind == "number"]
@@ -92,7 +92,7 @@ def _name_and_unit(cell: str) -> tuple[str, str]:
         return "", cell
     if suffixed := re.fullmatch(r"(.+?)(?: in | ?/ ?|, ?|[ _.])([^ _/.]+)", cell[:300]):
         name, unit = suffixed.groups()
-        # The S of `EMG_S` is no second.
+        # The S of `EMG_S` does not mean seconds.
         is_time = is_time_name(name) and seconds_per_unit(unit)
         if is_time or (uv_per_unit(unit) and unit != "v"):
             return name, unit

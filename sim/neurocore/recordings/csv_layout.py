@@ -15,7 +15,7 @@ from .csv_top import Row, counts_columns, header_rows, is_numbered_header, split
 from .plain_checks import require_columns
 
 LONGEST_LINE = 1 << 21
-#: The layout is judged by this much, and the samples must begin in its first half.
+#: The layout is judged by this much of the file. The samples must begin in the first half.
 HEAD_LINES, _HEAD_CHARACTERS = 2000, 1 << 21
 _SAMPLE_CELLS = 4000
 
@@ -26,7 +26,7 @@ class Layout:
     encoding: str
     delimiter: str
     decimal_mark: str
-    #: Counted from 1, as an editor does.
+    #: The line of the first sample, counted from 1 as in an editor.
     first_line: int
     columns: tuple[Column, ...]
     notes: tuple[str, ...]
@@ -38,7 +38,7 @@ class Layout:
 
 
 def open_text(path: Path, encoding: str) -> TextIO:
-    # A stray byte in a remark does no harm, and in a number it is refused with its place.
+    # A stray byte is harmless in a comment. In a number it is refused later, with its position.
     return path.open(encoding=encoding, errors="replace")
 
 
@@ -147,7 +147,7 @@ def _delimiter(typical: list[str]) -> str:
 
 
 def _is_one_column_with_commas(path: Path, lines: list[str], typical: list[str]) -> bool:
-    """12,5 is one number or two."""
+    """Whether lines such as 12,5 hold one number with a decimal comma, not two numbers."""
     if not all(re.fullmatch(r"\s*[-+]?\d+(,\d+([eE][-+]?\d+)?)?\s*", text) for text in typical):
         return False
     numbers = [text for text in lines if cells.is_number(text.strip())]

@@ -30,7 +30,7 @@ class Piece(NamedTuple):
 
 
 def pieces(layout: Layout) -> Iterator[Piece]:
-    """All that have a row, with the number of cells in each row checked."""
+    """Yields every piece that has a row, after checking the number of cells in each row."""
     with open_text(layout.path, layout.encoding) as file:
         for _ in range(layout.first_line - 1):
             read_line(layout.path, file)
@@ -52,10 +52,10 @@ def piece_at(layout: Layout, place: Place) -> Piece:
 
 
 def numbers(layout: Layout, piece: Piece, columns: Sequence[Column]) -> Floats:
-    """Rows × `columns`."""
+    """The piece's values, as an array of rows × `columns`."""
     rows, delimiter = piece.rows, layout.delimiter
     if layout.decimal_mark == "," != delimiter:
-        # A point becomes what NumPy refuses, so that 1.234 is looked at more closely.
+        # Points become "?", which NumPy refuses, so the slow parser judges a cell like 1.234.
         rows = [row.replace(".", "?").replace(",", ".") for row in rows]
     if layout.decimal_mark != delimiter:
         try:
@@ -77,7 +77,7 @@ def numbers(layout: Layout, piece: Piece, columns: Sequence[Column]) -> Floats:
 
 
 def _spelled_numbers(layout: Layout, row: str, line: int, columns: Sequence[Column]) -> list[float]:
-    """The slow way, which knows more spellings and says where a cell is wrong."""
+    """The slow parser, which knows more spellings of numbers and says which cell is wrong."""
     found = cells.split(row, layout.delimiter)
     values = []
     for column in columns:

@@ -22,7 +22,7 @@ from .plain_checks import plain_recording, rate_and_scale, refuse_flags, scaled_
 from .recording import BlockReader, Floats, Recording, uv_per_unit
 
 MOST_TABLE_BYTES = 1 << 34
-#: Without a unit, a longer step is as likely in milliseconds as in seconds.
+#: In a time column without a unit, a longer step could as well be milliseconds as seconds.
 _LONGEST_BARE_STEP_S = 0.02
 #: Fewer rows than this may rise evenly by chance.
 _SHORTEST_RAMP = 8
@@ -39,15 +39,14 @@ def open_csv(path: Path, options: ReadOptions) -> Recording:
     notes = list(layout.notes)
     numbered = _choose(layout, options, notes)
     chosen = [layout.signals[n] for n in numbered]
-    known = [scale for column in chosen if (scale := uv_per_unit(column.unit)) is not None]
-    own_scales = known if len(known) == len(chosen) else None
-    if own_scales is None and options.uv_per_bit is None:
+    own_scales = [uv_per_unit(column.unit) for column in chosen]
+    if None in own_scales and options.uv_per_bit is None:
         _explain_units(layout, chosen)
     timing = _timing(layout)
     if timing is None and options.channels is None:
         _refuse_unmarked_time(layout)
     if timing is None or timing.role == "counter":
-        # What is missing is said before a long file is read through.
+        # Report a missing rate or scale before a long file is read to its end.
         rate_and_scale(path, options, [], None, own_scales)
 
     places, starts, stamps = _scan(layout, timing, notes)
@@ -120,7 +119,7 @@ def _scan(
     if not places:
         raise InputError(f"{layout.path} has no samples. Export it again")
     if skipped_lines and timing is None:
-        # No time shows whether they stand for lost samples.
+        # Without a time column, nothing shows whether the skipped lines are lost samples.
         notes.append(f"skipped {skipped_lines:,} empty or comment lines among the samples")
     return places, starts, stamps
 
@@ -143,7 +142,7 @@ def _refuse_unmarked_time(layout: Layout) -> None:
 
 
 def _clock_s(layout: Layout, piece: Piece, column: Column) -> Floats | None:
-    """None if a stamp cannot be read."""
+    """The times of a clock column in seconds, or None if a timestamp cannot be read."""
     try:
         texts = [cells.split(row, layout.delimiter)[column.index] for row in piece.rows]
         # 01/02/2025 is either of two days, but the rate needs only the time of day.
@@ -198,7 +197,7 @@ def _reader(
 ) -> BlockReader:
     layout = replace(layout, path=absolute)
 
-    # A block seldom ends where a piece does, so the next block starts in the same one.
+    # A block seldom ends where a piece ends, so the next block starts in the same piece.
     @lru_cache(maxsize=1)
     def parsed(number: int) -> tuple[Piece, Floats | None]:
         piece = piece_at(layout, places[number])

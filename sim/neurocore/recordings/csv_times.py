@@ -8,7 +8,7 @@ import numpy as np
 
 from .recording import Floats
 
-#: Stamps kept from each piece, to see that the rate stays the same.
+#: Timestamps kept from each piece, to check that the rate stays constant.
 _LANDMARKS = 64
 
 
@@ -18,7 +18,7 @@ class Step(NamedTuple):
 
 
 class Stamps:
-    """Sees a column piece by piece and keeps only a summary, in the column's own unit."""
+    """Summarizes a column of timestamps piece by piece, in the column's own unit."""
 
     def __init__(self) -> None:
         self._count = 0
@@ -48,12 +48,12 @@ class Stamps:
 
     @property
     def doubt(self) -> float:
-        """How far off the rate may be, as a part of it."""
+        """The relative uncertainty of the rate."""
         spread = self._longest.size - self._shortest.size
         return (spread + 2 * math.ulp(self._last)) / (self._last - self._first)
 
     def fault(self) -> str | None:
-        """Why these are not the times of evenly spaced samples."""
+        """Why the timestamps are not evenly spaced, or None if they are."""
         low, high, step = self._shortest, self._longest, self.step
         if low.size < 0:
             return f"runs backwards at line {low.line}"
@@ -80,13 +80,13 @@ class Stamps:
         return next((hz for hz in rounded_hz if abs(hz - measured_hz) <= allowed_hz), measured_hz)
 
     def _is_rounding(self) -> bool:
-        """Rounded stamps step by two neighbouring multiples of their last digit."""
+        """Whether rounding explains the steps: two adjacent multiples of the last digit."""
         low, high = self._shortest.size, self._longest.size
         digit = 10.0 ** round(math.log10(high - low))
         multiple = round(low / digit)
         if max(abs(high - low - digit), abs(low - multiple * digit)) > 0.01 * digit:
             return False
-        # Among steps of one digit, a rare one of two is a lost row, and one of none a double.
+        # Among steps of one digit, a rare step of two is a lost row, and of zero a repeated row.
         long_share = (self.step - low) / (high - low)
         odd_share = {0: 1 - long_share, 1: long_share}.get(multiple, 1.0)
         return odd_share >= 0.01 and odd_share * (self._count - 1) > 3.5

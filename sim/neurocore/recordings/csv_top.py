@@ -56,7 +56,7 @@ def _is_title(
 
 
 def is_numbered_header(rows: list[list[str]], above: list[Row], width: int) -> bool:
-    """Data frames without names are saved under 0, 1, 2."""
+    """Whether the first row is a header of 0, 1, 2, as a data frame without names is saved."""
     if len(rows) < 2 or (above and sum(map(bool, above[-1].cells)) > 1):
         return False
     has_index = rows[0][0] == ""
@@ -102,7 +102,7 @@ def header_rows(
 
 
 def _join_units(words: list[str]) -> list[str]:
-    """Between blanks, `Fz (uV)` is still one name."""
+    """Rejoins names with their units: `Fz (uV)` is one name even if blanks part the cells."""
     names: list[str] = []
     for word in words:
         if names and word.startswith(("(", "[")):

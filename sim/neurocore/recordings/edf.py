@@ -110,7 +110,7 @@ def _channel(signal: dict[str, str], number: int) -> Channel:
 def _per_record(
     path: Path, channels: list[Channel], columns: list[Column], record_s: float, wanted: str | None
 ) -> int:
-    """Of the channels that are asked for, or else of most voltages."""
+    """Samples per record of the requested channels, or else of most voltage channels."""
     if wanted is None:
         counts = Counter(columns[n].per_record for n in default_channels(channels))
         return max(counts, key=lambda count: (counts[count], count))
@@ -123,7 +123,7 @@ def _per_record(
 
 
 def _pauses(clock: Column, records: int, record_s: float, tolerance_s: float) -> list[int]:
-    """The records that do not follow the one before. Each starts its annotations with its time."""
+    """The records that follow a pause. Each record's annotations begin with its start time."""
     pauses, due_s = [], math.nan
     with clock.path.open("rb", buffering=0) as file:
         for record in range(records):

@@ -30,7 +30,7 @@ BLACKROCK = Format("Blackrock", blackrock.read_blackrock)
 NEURALYNX = Format("Neuralynx", neuralynx.read_neuralynx)
 NWB = Format("NWB", read_nwb)
 
-#: The files of which each stands for one recording.
+#: The formats in which one file is one recording, by suffix.
 SINGLE_FILES = {
     ".edf": EDF,
     ".bdf": BDF,
@@ -46,7 +46,7 @@ BY_SUFFIX = (
     | dict.fromkeys(blackrock.SUFFIXES, BLACKROCK)
     | {".vmrk": BRAINVISION, ".eeg": BRAINVISION, ".oebin": OPEN_EPHYS_BINARY, ".meta": SPIKEGLX}
 )
-#: What else the systems leave beside their samples.
+#: Other files that the acquisition systems write beside their samples.
 OPEN_EPHYS_SUFFIXES = (".events", ".spikes", ".timestamps", ".openephys", ".xml")
 OPEN_EPHYS_BINARY_NAMES = (
     "continuous.dat",

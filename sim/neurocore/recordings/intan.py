@@ -17,7 +17,7 @@ from .stretches import Channel, Stretch
 from .wording import parsing, truncated
 
 RHD_MAGIC, RHS_MAGIC = 0xC6912702, 0xD69127AC
-#: By Intan's number for the type of signal.
+#: Stream names, by Intan's number for the type of signal.
 STREAMS = {0: "amplifier", 1: "auxiliary", 3: "adc"}
 Info = dict[str, Any]
 
@@ -105,7 +105,7 @@ def _from_files(header: Path, infos: list[Info]) -> list[Stretch]:
 
 
 def _parts(clock: Column, samples: int) -> list[tuple[int, int]]:
-    """Only a file whose ends do not fit its length is searched for jumps in time."""
+    """The spans between time jumps. Only a file whose end times do not fit is searched."""
     elapsed = clock.read(samples - 1, samples)[0] - clock.read(0, 1)[0]
     # The 32-bit counter wraps after 20 hours.
     unbroken = (elapsed - (samples - 1)) % 2**32 == 0

@@ -24,7 +24,7 @@ _RATES = r"(fs|sr|srate|sfreq|fsample|rate|samp(le|ling)?(rate|freq|frequency))(
 _LABELS = r"labels?|(ch|chan|channel)(names|labels)|channels|chanlocs\.labels"
 _UNITS = r"units?|hdr\.chanunit"
 _TIMES = r"t|ts|times?|timestamps?|times?(s|ms|sec|vec|vector)"
-#: A matrix is the obvious one if it has this many times the numbers of any other.
+#: A matrix is chosen by default if it is this many times the size of any other matrix.
 _OBVIOUS_RATIO = 10
 
 
@@ -54,10 +54,8 @@ def open_mat(path: Path, options: ReadOptions) -> Recording:
     if options.channels is None and len(chosen) < channels:
         left_out = ", ".join(names[n] for n, scale in enumerate(scales) if scale is None)
         notes.append(f"left out {left_out:.200}: not a voltage")
-    known = [scale for n in chosen if (scale := scales[n]) is not None]
     own_hz = _rate_hz(path, variables, scope, options, notes)
-    own_scales = known if len(known) == len(chosen) else None
-    rate_hz, uv_per_bit = rate_and_scale(path, options, notes, own_hz, own_scales)
+    rate_hz, uv_per_bit = rate_and_scale(path, options, notes, own_hz, [scales[n] for n in chosen])
     time_first = (time_axis == 0) != variables.reversed_axes
     reader = partial(_reader, path.absolute(), name, time_first, chosen, uv_per_bit)
     return plain_recording(

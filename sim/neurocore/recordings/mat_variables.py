@@ -14,13 +14,13 @@ import numpy as np
 from ..errors import InputError
 from .wording import parsing, truncated
 
-#: A file before v7.3 cannot be read in parts. MATLAB allows one of its variables this much.
+#: A file before v7.3 cannot be read in parts. This is MATLAB's limit for one variable in it.
 MOST_UNPACKED_BYTES = 1 << 31
 #: Deeper structs and further entries are not searched for signals.
 MOST_DEPTH, MOST_ENTRIES = 4, 20_000
 _LONGEST_TEXT = 1 << 16
 _HEADER_BYTES, _COMPRESSED = 128, 15
-#: Fields with an entry for each event or the like, which would crowd out the rest.
+#: Fields with an entry per event or the like, which would use up MOST_ENTRIES.
 _BOOKKEEPING = ("event", "urevent", "epoch", "urchanlocs", "cfg", "#refs#", "#subsystem#")
 
 
@@ -33,7 +33,7 @@ class Variables:
     reversed_axes: bool = False
 
     def shape(self, name: str) -> tuple[int, ...]:
-        """As MATLAB shows it."""
+        """The array's shape as MATLAB shows it."""
         shape = tuple(self.arrays[name].shape)
         return shape[::-1] if self.reversed_axes else shape
 
@@ -85,7 +85,7 @@ def _v5_file_leaves(path: Path, head: bytes) -> Iterator[tuple[str, Any]]:
 
 
 def _unpacked_bytes(path: Path, order: str) -> int:
-    """From the tag before each variable, without unpacking it."""
+    """The total unpacked size, read from each variable's tag without unpacking the variable."""
     total, position, size = 0, _HEADER_BYTES, path.stat().st_size
     with path.open("rb") as file:
         while position < size:

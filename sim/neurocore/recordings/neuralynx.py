@@ -20,9 +20,9 @@ from .wording import listed, parsing, truncated
 
 SUFFIX = ".ncs"
 HEADER_BYTES, RECORD_BYTES, RECORD_SAMPLES = 16384, 1044, 512
-#: Within a record, after the time in microseconds, the channel and the rate.
+#: Byte offsets in a record. The time in microseconds, the channel and the rate come first.
 VALID_AT, SAMPLES_AT = 16, 20
-#: Timestamps jitter, and old systems round their rate. A lost record is far more than either.
+#: The shortest pause, in records: above jitter and old systems' rounded rates, below a lost record.
 PAUSE_RECORDS = 0.25
 
 

@@ -35,7 +35,7 @@ def open_npy(path: Path, options: ReadOptions) -> Recording:
     notes: list[str] = []
     # Integers are a converter's codes, which have no customary scale.
     in_uv = array.dtype.kind == "f" and options.uv_per_bit is None
-    rate_hz, (uv_per_bit,) = rate_and_scale(path, options, notes, None, [1.0] if in_uv else None)
+    rate_hz, (uv_per_bit,) = rate_and_scale(path, options, notes, None, [1.0 if in_uv else None])
     if in_uv:
         peak = np.abs(array[: BLOCK_VALUES // channels, chosen]).max()
         if 0 < peak < SMALLEST_PEAK_UV:

@@ -17,7 +17,7 @@ from .wording import decoded, natural, parsing
 #: NWB has no column for a channel's name. These are the ones that converters add.
 NAME_COLUMNS = ("channel_name", "label", "name")
 MOST_CHANNELS = 100_000
-#: A step between timestamps that is off by more than this part of the usual one is a pause.
+#: A timestamp step is a pause if it differs from the usual step by more than this fraction.
 PAUSE_STEPS = 0.5
 Group = Any
 

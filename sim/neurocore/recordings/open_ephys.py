@@ -17,7 +17,7 @@ from .wording import natural, parsing, truncated
 
 SUFFIX = ".continuous"
 HEADER_BYTES, RECORD_BYTES, RECORD_SAMPLES = 1024, 2070, 1024
-#: Within a record, after the timestamp and the count of samples.
+#: Byte offsets in a record. The timestamp and the count of samples come first.
 RECORDING_NUMBER_AT, SAMPLES_AT = 10, 12
 #: Fewer zeros than this at the end may be the signal itself.
 SHORTEST_PADDING = 8
@@ -35,7 +35,7 @@ def read_open_ephys(path: Path, _: ReadOptions) -> list[Stretch]:
         given = any(file == path.absolute() for file, _header in members)
         rank = (kind == "CH") + 2 * (given and kind == "CH")
         stretches += _stretches(f"{source}_{kind}", kind, rank, members)
-    # A file that was named picks its processor, in every experiment.
+    # If the user named a file, its processor's stream is preferred in every experiment.
     ranks = {s.stream: s.rank for s in sorted(stretches, key=lambda s: s.rank)}
     return [replace(stretch, rank=ranks[stretch.stream]) for stretch in stretches]
 

@@ -19,12 +19,12 @@ from .stretches import Channel, Stretch
 from .wording import parsing, refuse_if_machine_failed, truncated
 
 STRUCTURE = "structure.oebin"
-#: Events lie this far below their recording's folder.
+#: Event files lie this many levels below their recording's folder.
 DEEPEST_LEVEL = 4
 
 
 def structure_above(path: Path) -> Path | None:
-    """The description of the recording that `path` is a part of."""
+    """The structure.oebin of the recording that `path` is a part of."""
     path = _absolute(path)
     folders = [path, *path.parents] if path.is_dir() else list(path.parents)
     for folder in folders[:DEEPEST_LEVEL]:

@@ -19,7 +19,7 @@ from .wording import listed, printable, reading
 RATES_HZ = (1.0, 10e6)
 #: A kilovolt. Larger numbers are no signal, and would overflow the filters.
 LARGEST_UV = 1e9
-#: The plain files that make a folder a recording. A .txt or .bin may be anything.
+#: The suffixes of plain files that count as a folder's recording. A .txt or .bin may be anything.
 TELLING_SUFFIXES = (".npy", ".wav", ".mat", ".csv", ".tsv")
 
 
@@ -27,7 +27,7 @@ def open_recording(path: Path, options: ReadOptions, longest_s: float | None) ->
     """The chosen channels, cut to `longest_s`. Every sample that will be played is checked."""
     recording = describe_recording(path, options)
     if longest_s is not None and longest_s < recording.duration_s:
-        # A little more than is needed keeps the resampler's edge out of the run.
+        # A few extra samples keep the resampler's edge effect out of the run.
         samples = math.ceil(longest_s * recording.rate_hz) + 256
         recording = replace(recording, samples=min(samples, recording.samples))
     _check_samples(recording)
@@ -52,7 +52,9 @@ def _open(path: Path, options: ReadOptions) -> Recording:
     if not (path.is_dir() or path.is_file()):
         raise InputError(f"{path} is a pipe or a device. Save the recording as a file")
     if options.uv_per_bit is not None and not 0 < abs(options.uv_per_bit) < math.inf:
-        raise InputError(f"--uv-per-bit {options.uv_per_bit} is no scale. Give a number but 0")
+        raise InputError(
+            f"--uv-per-bit {options.uv_per_bit} is no scale. Give a number other than 0"
+        )
     if options.rate_hz is not None:
         _check_rate("--rate", options.rate_hz)
     found, kind = _only_recording(path) if path.is_dir() else (path, format_of_file(path))

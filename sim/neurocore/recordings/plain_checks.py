@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..text.read_options import ReadOptions
 from .recording import BlockReader, Floats, Recording
 
-#: Of a file. The core takes fewer, which --channels chooses.
+#: The most columns in a file. The core takes fewer channels, which --channels chooses.
 MOST_COLUMNS = 1 << 16
 
 
@@ -35,9 +35,10 @@ def rate_and_scale(
     options: ReadOptions,
     notes: list[str],
     own_hz: float | None = None,
-    own_uv_per_bit: Sequence[float] | None = None,
+    own_scales: Sequence[float | None] = (None,),
 ) -> tuple[float, list[float]]:
-    """A flag wins over the file. There is one scale for all channels, or one for each."""
+    """The rate and the scales (one for all channels, or one each). A flag overrides the file."""
+    own_uv_per_bit = None if None in own_scales else list(filter(None, own_scales))
     rate_hz = own_hz if options.rate_hz is None else options.rate_hz
     uv_per_bit = own_uv_per_bit if options.uv_per_bit is None else [options.uv_per_bit]
     if rate_hz is None or uv_per_bit is None:
@@ -56,7 +57,7 @@ def rate_and_scale(
 
 
 def scaled_uv(stored: ArrayLike, uv_per_bit: Sequence[float]) -> Floats:
-    # What overflows is refused later, with its place.
+    # A value that overflows is refused later, with its position.
     with np.errstate(over="ignore", invalid="ignore"):
         return np.asarray(stored, np.float64) * np.array(uv_per_bit, np.float64)
 

@@ -11,7 +11,7 @@ from .raw_binary import open_raw_binary
 from .recording import Recording
 from .wav import open_wav
 
-#: By lower-case suffix. Each reader refuses the flags that mean nothing for its format.
+#: Readers by lower-case suffix. Each refuses the flags that do not apply to its format.
 PLAIN_READERS: dict[str, Callable[[Path, ReadOptions], Recording]] = {
     ".npy": open_npy,
     ".mat": open_mat,

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .wording import reading
 
 Floats = NDArray[np.float64]
-#: From a first sample up to a last, in microvolts, as samples × chosen channels.
+#: Reads the samples from `start` to before `stop`, in microvolts, as samples × chosen channels.
 BlockReader = Callable[[int, int], Floats]
 
 BLOCK_VALUES = 1 << 19
@@ -28,13 +28,13 @@ class Recording:
     rate_hz: float
     samples: int
     open_reader: Callable[[], BlockReader]
-    #: What was decided for the user.
+    #: Notes that tell the user what the reader assumed or left out.
     notes: tuple[str, ...] = ()
     format_name: str = ""
-    #: Of each chosen channel, where the reader tells them: its number for --channels, its scale.
+    #: Each chosen channel's number for --channels, and its scale.
     channel_numbers: tuple[int, ...] = ()
     uv_per_bit: tuple[float, ...] = ()
-    #: What --stream and --segment can choose, a line each, where there are several.
+    #: A line for each choice of --stream and of --segment; empty if there is only one choice.
     streams: tuple[str, ...] = ()
     segments: tuple[str, ...] = ()
 
@@ -51,7 +51,7 @@ class Recording:
 
 
 def uv_per_unit(unit: str) -> float | None:
-    """None if `unit` is no voltage."""
+    """Microvolts per `unit`, or None if `unit` is not a voltage."""
     # µ and μ in UTF-8 that was read as Latin-1, and in the code pages of DOS and Japan.
     for garbled in ("Âµ", "Î¼", "æ", "\x83Ê"):
         unit = unit.replace(garbled, "u")

@@ -28,7 +28,7 @@ def _resampled_v(recording: Recording, rate_hz: float) -> Iterator[Floats]:
     piece = max(1, int(BLOCK_VALUES // channels * min(1.0, recording.rate_hz / rate_hz)))
     first_uv = None
     for block_uv in _endless_uv(recording):
-        # The resampler starts from zero, so an electrode's offset goes round it.
+        # The resampler starts from zero, so the electrode's offset is removed and added back.
         first_uv = block_uv[0].copy() if first_uv is None else first_uv
         for start in range(0, len(block_uv), piece):
             swing_uv = np.ascontiguousarray(block_uv[start : start + piece] - first_uv)

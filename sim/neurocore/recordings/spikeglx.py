@@ -21,9 +21,9 @@ NAME = re.compile(
 )
 #: The probes whose table has two gains for each channel, as Neuropixels 1.0 does.
 TABLE_PROBES = {0, 1020, 1030, 1100, 1120, 1121, 1122, 1123, 1200, 1300}
-#: The probe whose table has them once, in its head.
+#: The probe whose table gives the two gains only once, in its first entry.
 UHD_PROBE = 1110
-#: For files older than the key imChan0apGain.
+#: Gains by probe type, for files that predate the key imChan0apGain.
 FIXED_GAINS = {21: 80, 24: 80, 2003: 100, 2004: 100, 2013: 100, 2014: 100, 2020: 100}
 LONGEST_META_BYTES = 1 << 22
 Meta = dict[str, str]

@@ -19,15 +19,15 @@ from .wording import listed
 
 @dataclass(frozen=True)
 class Channel:
-    """Its value in `unit` is code × `gain` + `offset`. The gain is NaN if the file has none."""
+    """A channel whose value in `unit` is code × `gain` + `offset`. An unknown gain is NaN."""
 
     name: str
     gain: float
     unit: str = "uV"
     offset: float = 0.0
-    #: Why it is not played unless it is asked for.
+    #: Why the channel is left out unless --channels asks for it.
     aside: str = ""
-    #: Why it cannot be played.
+    #: Why the channel cannot be played.
     fault: str = ""
 
     @property
@@ -44,7 +44,7 @@ class Stretch:
     rate_hz: float | None
     samples: int
     open_codes: OpenCodes
-    #: The stream with the highest rank, and then the highest rate, is the obvious one.
+    #: The default stream is the one with the highest rank, and then the highest rate.
     rank: int = 1
     label: str = ""
     notes: tuple[str, ...] = ()
@@ -110,7 +110,7 @@ def choose(
 def _stream(path: Path, streams: dict[str, list[Stretch]], wanted: str | None) -> str:
     names = list(streams)
     if wanted is None:
-        # Two probes differ in their calibrated rates, which makes neither the obvious one.
+        # Two probes differ slightly in their calibrated rates, which is no reason to prefer one.
         rank = max(parts[0].rank for parts in streams.values())
         rates = {n: parts[0].rate_hz or 0 for n, parts in streams.items() if parts[0].rank == rank}
         found = [name for name, rate in rates.items() if rate >= 0.99 * max(rates.values())]

@@ -52,7 +52,7 @@ def open_wav(path: Path, options: ReadOptions) -> Recording:
 
 
 def _require_whole(path: Path) -> None:
-    """libsndfile reads what is left of a cut file without a word."""
+    """Refuses a truncated file, which libsndfile would read without complaint."""
     with path.open("rb") as file:
         head = file.read(28)
     stated_bytes = {

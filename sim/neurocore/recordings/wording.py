@@ -1,4 +1,4 @@
-"""Names from users' files, as they are sorted and shown."""
+"""Sorts and shows names from users' files, and words the errors of reading those files."""
 
 import errno
 import os
@@ -82,7 +82,7 @@ def reading(path: Path) -> Iterator[None]:
 
 @contextmanager
 def parsing(path: Path, kind: str) -> Iterator[None]:
-    """Whatever goes wrong while `path` is taken apart becomes one line that names it."""
+    """Turns any error in parsing `path` into a one-line `InputError` that names the file."""
     try:
         yield
     except (InputError, ImportError, PermissionError):

@@ -60,7 +60,7 @@ def _recorded(record: dict[str, Any], link: dict[str, Any]) -> str:
 
 
 def _spikes(spikes: dict[str, Any]) -> str:
-    words = f"{spikes['epochs']:,} epochs, {spikes['lost_epochs']:,} lost"
+    words = f"{spikes['epochs']:,} snippets, {spikes['lost_epochs']:,} lost"
     if spikes["stimulated_epochs"]:
         words += f"; {spikes['stimulated_epochs']:,} overlap a pulse, and may be artifacts"
     return f"{words}; {show(spikes['bits_per_s'], 'b/s', 3)} in all modes"

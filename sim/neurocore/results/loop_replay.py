@@ -1,7 +1,7 @@
 """Tells which firings of the closed loop its own stimulation caused.
 
 The same signal and noise are played once more through the amplifiers and the references, without
-any stimulation. A firing that finds too little there has answered an artifact.
+any stimulation. A firing for which the replay shows too little signal was caused by an artifact.
 """
 
 from collections.abc import Iterator
@@ -22,7 +22,7 @@ from ..scenario import Scenario
 
 Floats = NDArray[np.float64]
 
-#: The signal is behind a firing if it alone brings the loop's mean to this share of the threshold.
+#: A firing is genuine if the signal alone brings the loop's mean to this share of the threshold.
 LEAST_SHARE = 0.5
 #: Artifacts move a tracked threshold, so the replay detects spikes at this share of it.
 DETECTION_SHARE = 0.75
@@ -32,7 +32,7 @@ _BLOCK_STEPS = 512
 
 
 def self_triggers_s(scenario: Scenario, plan: Plan, outcome: Outcome) -> list[float]:
-    """The firings with no signal behind them. All times count from the first sample."""
+    """The times of the firings that the signal does not explain, counted from the first sample."""
     loop, firings_s = plan.loop, outcome.recorded.loop_firings_s
     pulse_ends_s = [pulse.end_s - outcome.recording_start_s for pulse in outcome.pulses]
     suspects_s = [time_s for time_s in firings_s if pulse_ends_s and time_s > pulse_ends_s[0]]
@@ -64,7 +64,7 @@ def _signal_level(
     The last pulse ended `since_pulse` frames before the inputs do.
     """
     if loop.source == LoopSource.SPIKES:
-        # The spikes before that pulse have had their answer.
+        # The loop has already responded to the spikes before that pulse.
         recent_frames = min(recent_frames, since_pulse)
         if not loop.shift:
             return float(inputs[-recent_frames:].max())
@@ -77,7 +77,7 @@ def _signal_level(
 def _replay(
     scenario: Scenario, plan: Plan, outcome: Outcome, loop: LoopSettings
 ) -> tuple[Iterator[Floats], int]:
-    """Blocks of the loop's input in each frame, and over how many frames a level is told."""
+    """Blocks of the loop's input per frame, and how many frames a level is judged over."""
     keys = scenario.loop
     if keys.source == "band-power":
         source, span_s = _band_powers(plan, outcome, loop), 1 / keys.low

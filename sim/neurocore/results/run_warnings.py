@@ -41,12 +41,12 @@ class RunWarning(str):
         return self.kind, str(self)
 
     def as_entry(self) -> dict[str, str]:
-        """As it stands in summary.json."""
+        """The warning's entry in summary.json."""
         return {"kind": self.kind, "text": str(self)}
 
 
 def warnings_in(summary: Mapping[str, Any]) -> list[dict[str, str]]:
-    """A summary of the first release has none."""
+    """The summary's warnings. A summary from the first release has no such entry."""
     return list(summary.get("warnings", ()))
 
 

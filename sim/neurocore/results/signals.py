@@ -59,7 +59,7 @@ def open_spikes(link: LinkReader) -> SpikeReader | None:
 
 
 def write_signals(link: LinkReader, path: Path) -> SpikeReport | None:
-    """Afterwards `link.report` is ready. The spikes' report is returned, if the file has them."""
+    """Writes signals.npz and completes `link.report`. Returns the spike report, if there is one."""
     header = link.header
     spikes = open_spikes(link)
     small: dict[str, Any] = {
@@ -102,7 +102,7 @@ def centred_codes(codes: NDArray[np.uint8], valid: NDArray[np.bool_]) -> NDArray
 
 
 def firing_rates(spikes: SpikeReader) -> Iterator[tuple[NDArray[np.float64], NDArray[np.float64]]]:
-    """Blocks of the windows' middles in seconds, and of their rates in hertz."""
+    """Blocks of each rate window's midpoint in seconds, and of the firing rates in hertz."""
     window = spikes.header.settings.rate_window
     for block in spikes.rate_blocks():
         rates_hz = np.where(block.valid, block.counts * (spikes.header.rate_hz / window), np.nan)

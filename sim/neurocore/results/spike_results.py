@@ -15,7 +15,7 @@ from neurocore_tb.board.plan import Plan, RecordPlan
 from ..scenario import Scenario
 from .loop_replay import self_triggers_s
 
-#: The synthetic brain's spikes last this long, so a later pulse is no answer to one.
+#: The synthetic brain's spikes last this long, so a later pulse is not a response to a spike.
 LATEST_ANSWER_S = 3e-3
 
 
@@ -53,7 +53,7 @@ def spike_figures(
 
 
 def _lost(outcome: Outcome, spikes: SpikeReader) -> dict[str, int]:
-    """A decoder counts a loss from the packet after it. Only the run knows of those with none."""
+    """The lost spike data. A decoder sees a loss only at the next packet, so it misses the last."""
     report = spikes.report
     if outcome.failed_check:
         return {loss.key: getattr(report, loss.key) for loss in SPIKE_LOSSES.values()}

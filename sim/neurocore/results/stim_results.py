@@ -35,7 +35,7 @@ class Settling(NamedTuple):
     """How an electrode's voltage followed a step of the voltage loop."""
 
     overshoot_v: float
-    #: These two hold for the last third of the step; the ripple is from peak to peak.
+    #: The error and the peak-to-peak ripple are measured over the last third of the step.
     error_v: float
     ripple_v: float
 
@@ -49,7 +49,7 @@ class Swing(NamedTuple):
 
     @property
     def weaker_peak(self) -> tuple[float, float]:
-        """Of the peak that falls further short: its share of what was wanted, and its voltage."""
+        """The weaker peak's share of the wanted voltage, and that peak's magnitude in volts."""
         peaks = zip(self.reached_v, self.wanted_v, strict=True)
         return min((reached / wanted, abs(reached)) for reached, wanted in peaks if wanted)
 
@@ -88,7 +88,7 @@ def _stretch_v(link: LinkReader, channel: int, first: int, end: int) -> NDArray[
 
 
 def settling(trace: ElectrodeTrace, column: int, target_v: float, step_s: float) -> Settling | None:
-    """Of the first `step_s` of a trace. None if the trace ends before that."""
+    """The settling within the first `step_s` of a trace, or None if the trace ends sooner."""
     time_s = trace.time_s - trace.time_s[:1]
     if not len(time_s) or time_s[-1] < step_s:
         return None
@@ -103,7 +103,7 @@ def settling(trace: ElectrodeTrace, column: int, target_v: float, step_s: float)
 
 
 def weakest_swing(scenario: Scenario, plan: Plan, outcome: Outcome) -> Swing | None:
-    """In voltage mode: the one that fell furthest short, over all pulses and electrodes."""
+    """In voltage mode, the swing that fell furthest short, over all pulses and electrodes."""
     if scenario.stim.mode != "voltage" or plan.waveform is None:
         return None
     levels_v = [code * plan.waveform.step for code in (0, *plan.waveform.codes)]
@@ -124,7 +124,7 @@ def _timing(scenario: Scenario, plan: Plan, outcome: Outcome) -> dict[str, Any]:
         asked = len(plan.schedule)
     elif plan.loop:
         asked *= len(outcome.recorded.loop_firings_s)
-        # The time from one train to the next is the signal's to decide.
+        # The signal decides when a train starts, so the intervals between trains do not count.
         intervals_s = intervals_s[np.arange(1, len(starts_s)) % stim.pulses != 0]
     # The voltage loop's first current comes up to one of its steps after the phase begins.
     slack_s = LATE_SHARE * stim.period + (stim.mode == "voltage") / stim.loop_rate
@@ -167,7 +167,7 @@ def stim_figures(
 
 
 def _history_limits(plan: Plan) -> dict[str, int | None] | None:
-    """None unless they were sent."""
+    """The history guards' limits, or None if the host did not send them."""
     history = plan.schedule[-1].stimulation.history if plan.schedule else None
     return history._asdict() if history and ACCOUNT.since_version <= plan.core_version else None
 

@@ -40,12 +40,12 @@ class Run:
     spikes: SpikeReader | None
     measurements: list[Measurement]
     wall_seconds: float
-    #: From before the simulation. Those that are a `RunWarning` become warnings.
+    #: Notes from before the simulation. A note that is a `RunWarning` becomes a warning.
     notes: tuple[str, ...]
 
 
 def summarize(run: Run, *, strict: bool = False) -> dict[str, Any]:
-    """With `strict`, a warning fails a run whose checks all held."""
+    """The content of summary.json. With `strict`, a warning fails a run whose checks all held."""
     outcome = run.outcome
     findings = outcome.findings if outcome.pulses else ()
     spike_report = run.spikes.report if run.spikes else None
@@ -109,7 +109,7 @@ def _record(run: Run) -> dict[str, Any]:
 
 
 def _lost_last_frames(run: Run) -> int:
-    """A decoder counts a loss from the packet after it. Only the run knows of those with none."""
+    """Frames lost at the end. A decoder misses this loss, since no packet follows it."""
     return 0 if run.outcome.failed_check else run.plan.record.frames - run.link.samples
 
 

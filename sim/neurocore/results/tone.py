@@ -1,4 +1,4 @@
-"""How pure a test tone came out of the chip."""
+"""The signal-to-noise-and-distortion ratio (SNDR) of a recorded test tone."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ FEWEST_PERIODS = 4
 
 
 def sndr_db(link: LinkReader, frequency_hz: float) -> float | None:
-    """The first channel's tone over all else up to half the sample rate; None if it is too short.
+    """The first channel's SNDR up to half the sample rate; None if the recording is too short.
 
     Offset and drift are fitted with the tone, since the high-pass takes seconds to settle.
     """

@@ -1,4 +1,4 @@
-"""The versions of all that made a run's results."""
+"""The versions of the software and the Verilog that produced a run's results."""
 
 import hashlib
 import importlib.metadata

@@ -1,4 +1,4 @@
-"""Makes scenario keys from the `Keys` of the blocks, and the `Keys` from a scenario."""
+"""Makes scenario keys from each block's `Keys` class, and fills that class from a scenario."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -52,7 +52,7 @@ CHOICES = {
 
 
 def chosen_keys(scenario: Section, choosing_key: str) -> Any:  # noqa: ANN401
-    """The `Keys` of the block that `choosing_key` chooses. It refuses the other blocks' keys."""
+    """The `Keys` of the block that `choosing_key` chooses. Other blocks' keys are refused."""
     section, name = choosing_key.split(".")
     chosen, values = getattr(getattr(scenario, section), name), {}
     for block, (section, keys) in CHOICES[choosing_key].items():

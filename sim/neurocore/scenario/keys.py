@@ -25,7 +25,7 @@ def _in(unit: str) -> BeforeValidator:
 
 
 def quantity(unit: str) -> Any:  # noqa: ANN401
-    """As the types below, for a unit that is not known beforehand."""
+    """A type like `Seconds` or `Volts` below, for a unit that is known only at run time."""
     return Annotated[float, _in(unit), Unit(unit)]
 
 

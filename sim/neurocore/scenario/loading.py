@@ -65,7 +65,7 @@ def require_key(key: str) -> None:
 def load_scenario(
     name_or_path: str | Path, overrides: Mapping[str, object], *, with_input: bool = False
 ) -> Scenario:
-    """A built-in scenario's duration is that of its own signal, so `with_input` drops it."""
+    """`with_input` drops a built-in scenario's duration, which only suits its synthetic signal."""
     if name_or_path in built_in_names():
         base, own = str(name_or_path), {}
     else:

@@ -38,34 +38,34 @@ Corner = Annotated[Hertz, one_of(LFP_LOWPASS_HZ, "Hz")]
 
 
 class Signal(Section):
-    kind: Literal["brain", "tone", "silence"] = key("brain", "what is recorded without `--input`")
-    frequency: Hertz = key(1e3, "of the tone", 0.01, 50e3)
-    peak: Volts = key(1.5e-3, "of the tone", 0, 1)
-    firing_rate: Hertz = key(10.0, "of each of the brain's neurons", 0, 300)
-    spike_height: Volts | None = key(None, "of their spikes; unset, 100 to 200 µV", 0, 1)
+    kind: Literal["brain", "tone", "silence"] = key("brain", "the signal, if there is no `--input`")
+    frequency: Hertz = key(1e3, "frequency of the `tone` signal", 0.01, 50e3)
+    peak: Volts = key(1.5e-3, "peak voltage of the `tone` signal", 0, 1)
+    firing_rate: Hertz = key(10.0, "firing rate of each neuron in the `brain` signal", 0, 300)
+    spike_height: Volts | None = key(None, "`brain` spike height; unset, 100 to 200 µV", 0, 1)
 
 
 class Record(Section):
     channels: int = key(128, "channels that are sent; `--input` sets it", 1, MAX_RECORD_CHANNELS)
     front_end: FrontEndName = key(
-        DEFAULT_FRONT_END.name, "see [front-ends.md](../blocks/front-ends.md)"
+        DEFAULT_FRONT_END.name, "the kind of [front end](../blocks/front-ends.md)"
     )
     band: Literal["lfp", "broadband"] = key(
         "lfp",
-        "behind a low-pass, or the full band; unset, the full band if the front end or "
-        "its spikes need it",
+        "the LFP band behind a low-pass, or the full band; unset, the full band if the front end "
+        "or spike detection needs it",
     )
-    gain_step: int | None = key(None, "`AFE_SETUP.gain`; unset, the front end's usual step", 0, 3)
-    lowpass: Corner = key(300.0, "corner of the LFP band: 150, 200, 250 or 300 Hz")
-    decimator_order: Literal[2, 3] = key(2, "order of the sinc filter")
+    gain_step: int | None = key(None, "gain step `AFE_SETUP.gain`; unset, the usual step", 0, 3)
+    lowpass: Corner = key(300.0, "upper corner of the LFP band: 150, 200, 250 or 300 Hz")
+    decimator_order: Literal[2, 3] = key(2, "order of the decimator's sinc filter")
     codec: Literal["raw", "huffman", "adaptive"] = key("huffman", "how samples are packed")
     spatial: Literal["none", "adjacent", "reference"] = key(
-        "adjacent", "the difference that the Huffman codec takes"
+        "adjacent", "the channel that the Huffman codec subtracts from each channel"
     )
     reference: int = key(0, "reference channel in each group", 0, stream.GROUP_CHANNELS - 1)
     key_interval: int | None = key(
         None,
-        "samples between key frames; unset, 1,024, or a second's if adaptive or fewer",
+        "samples between key frames; unset, one second, and at most 1,024 unless adaptive",
         1,
         25_000,
     )
@@ -74,37 +74,37 @@ class Record(Section):
 
 
 class Link(Section):
-    code: UplinkName = key("nrz", "a wire, or a [radio link](../blocks/implant.md)")
+    code: UplinkName = key("nrz", "the uplink: a wire, or a [radio link](../blocks/implant.md)")
 
 
 class Tissue(Section):
-    conductivity: SiemensPerMetre = key(0.3, "of the medium", 1e-4, 100)
-    pitch: Metres = key(10e-3, "between neighbouring electrodes", 1e-6, 1)
+    conductivity: SiemensPerMetre = key(0.3, "electrical conductivity of the tissue", 1e-4, 100)
+    pitch: Metres = key(10e-3, "distance between neighbouring electrodes", 1e-6, 1)
     columns: int = key(8, "electrodes in a row of the grid", 1, MAX_RECORD_CHANNELS)
 
 
 class Build(Section):
     huffman: bool = key(True, "build the Huffman encoder")
     adaptive: bool = key(False, "build the adaptive encoder even if the run does not use it")
-    spikes: bool = key(False, "the same for the spike path")
-    closed_loop: bool = key(False, "the same for the closed loop")
-    tbcb: bool = key(True, "build the TBCB controller")
+    spikes: bool = key(False, "build the spike path even if the run does not use it")
+    closed_loop: bool = key(False, "build the closed loop even if the run does not use it")
+    tbcb: bool = key(True, "build the controller for time-based charge balancing (TBCB)")
     voltage_mode: bool = key(True, "build the standard stimulator's voltage loop")
 
 
 class Host(Section):
-    park_clock: bool = key(True, "stop `spi_clk` while it has no work; only the speed changes")
+    park_clock: bool = key(True, "stop `spi_clk` while idle; only the simulation's speed changes")
 
 
 class Waves(Section):
-    start: Seconds = key(0.0, "from power-up to the first moment in `--waves`", 0, LONGEST_RUN_S)
-    duration: Seconds = key(20e-3, "how much `--waves` holds", 1e-6, 10)
+    start: Seconds = key(0.0, "time from power-up until `--waves` begins", 0, LONGEST_RUN_S)
+    duration: Seconds = key(20e-3, "length of time that `--waves` records", 1e-6, 10)
 
 
 class _CommonKeys(Section):
-    format_version: int = key(FORMAT_VERSION, "of the scenario format", 1)
-    seed: int = key(1, "of the signal, the noise, the mismatch and the power-up state", 0, 2**63)
-    duration: Seconds | None = key(None, "of the recording", 1e-6, LONGEST_RUN_S)
+    format_version: int = key(FORMAT_VERSION, "version of the scenario format", 1)
+    seed: int = key(1, "random seed for signal, noise, mismatch and power-up state", 0, 2**63)
+    duration: Seconds | None = key(None, "length of the recording", 1e-6, LONGEST_RUN_S)
     signal: Signal = Signal()
     record: Record = Record()
     spikes: Spikes = Spikes()

@@ -68,7 +68,7 @@ def _allowed(field: Any) -> list[str]:  # noqa: ANN401
 
 
 def _toml(value: object, unit: str | None) -> str:
-    """A quantity is a plain number where it would not read back the same with its unit."""
+    """A value as TOML. A quantity gets its unit, unless it would then read back differently."""
     if unit and isinstance(value, int | float):
         shown = quantities.show(value, unit, digits=12)
         with suppress(ValueError):
@@ -82,5 +82,5 @@ def _prose(*sentences: str) -> list[str]:
 
 
 def _linked_page(link: re.Match[str]) -> str:
-    """A key's meaning links from the page that lists the keys."""
+    """The path of a linked page. Links in a key's meaning are relative to docs/reference/."""
     return posixpath.normpath(f"docs/reference/{link[1]}")

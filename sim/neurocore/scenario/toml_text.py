@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from ..files.text_files import mend_micro
 
-#: Of brackets, and of the parts of a key. The parser's time grows with the square of the latter.
+#: The most nested brackets, and parts of a key. Parsing time grows with the square of the parts.
 MOST_NESTING = 16
 #: What word processors and web pages put in place of plain characters.
 _PLAIN = str.maketrans(
@@ -20,7 +20,7 @@ _STRING_OR_COMMENT = re.compile(
     r'"""(?s:\\.|.)*?(?:"{3,5}|\Z)|' r"'''(?s:.)*?(?:'{3,5}|\Z)|" r'"(?:\\.|[^"\\\n])*+"?|'
     r"'[^'\n]*+'?|#.*"
 )  # fmt: skip
-#: For a line that is no TOML: how it looks, and what to do.
+#: Patterns of lines that are not valid TOML, each with its remedy.
 _REMEDIES = (
     (r"^```", "Delete the lines of backticks round it"),
     (r"=\s*[-+]?\d+,\d", "Write a decimal point, and a list in brackets"),
@@ -35,7 +35,7 @@ _REMEDIES = (
 
 
 def parse_toml(text: str) -> dict[str, object]:
-    """Raises ValueError with the cause and the remedy."""
+    """The file's values by dotted key. Raises ValueError with the cause and the remedy."""
     text = mend_micro(text.translate(_PLAIN))
     require_shallow(text)
     try:

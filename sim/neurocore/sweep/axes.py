@@ -33,7 +33,7 @@ class Distribution(NamedTuple):
             value = rng.uniform(self.first, self.second)
         else:
             value = math.exp(rng.uniform(math.log(self.first), math.log(self.second)))
-        # Short enough to read in the command that repeats the point.
+        # Six digits keep the value readable in the command that repeats the point.
         return float(f"{value:.6g}")
 
 
@@ -62,7 +62,7 @@ class Axes:
         return [*self.grid, *self.drawn, *["seed"] * self._draws_seeds]
 
     def points(self, seed: int) -> list[dict[str, object]]:
-        """Draw n is the same at each grid point, and however many draws follow it."""
+        """The keys of each point. Draw n is the same at each grid point, whatever --draws is."""
         draws = [self._draw(seed, number) for number in range(self._draws or 1)]
         return [
             dict(zip(self.grid, values, strict=True)) | draw

@@ -30,7 +30,7 @@ _OTHER_CODE = "has another neurocore than this machine. Install the same, and re
 
 @contextmanager
 def connect(scheduler: str | None, workers: int | None, points: int) -> Iterator[Any]:
-    """A Dask client."""
+    """A Dask client of `scheduler`, or else of a new local cluster."""
     with ExitStack() as stack:
         # A client that loses its scheduler logs a traceback. Each lost point says the same.
         client_log = logging.getLogger("distributed.client")
@@ -62,7 +62,7 @@ def finished_points(
     job: Job,
     points: Sequence[Point],
 ) -> Iterator[tuple[Point, dict[str, Any] | Exception]]:
-    """Each point once, as it ends. Dask gives the points of a lost worker to another."""
+    """Yields each point as it finishes. Dask gives a lost worker's points to another worker."""
     checked = _require_fit_workers(client, job.engine, set())
     # The scheduler unpickles every task. These hold only bytes and functions of Python's own
     # library, so the scheduler needs no neurocore. As a task, and not scattered, the job outlives
@@ -134,7 +134,7 @@ def _require_fit_workers(client: Any, engine: str, checked: set[str]) -> set[str
 
 
 def _travelling(check: Callable[[], str | None]) -> Callable[[Any], str | None]:
-    """An inner function travels as code, so a worker without our neurocore can still answer."""
+    """Wraps `check` in a closure. Dask sends that as code, so it runs even without neurocore."""
     pickled = pickle.dumps(check)
 
     def answer(dask_worker: Any) -> str | None:  # noqa: ANN401

@@ -19,7 +19,7 @@ MOST_FIGURES = 6
 MOST_PLOTTED_POINTS = 5000
 MOST_FAILURES_LISTED = 200
 _COLOURS = {"passed": drawing.CHIP_COLOUR, "failed": "#c22d2d"}
-#: These are plotted before others, if they move.
+#: These figures are plotted first, if they vary between points.
 _HEADLINES = (
     "stim.residual_v_max", "stim.balance_s_max", "stim.unbalanced_v_max", "record.sndr_db",
     "loop.latency_s_max", "spikes.epochs", "link.bits_per_sample", "link.lost_samples",

@@ -25,10 +25,10 @@ MOST_RECORDING_BYTES = 1 << 30
 @dataclass(frozen=True)
 class Point:
     varied: dict[str, object]
-    #: Names all that decides the result, so that a kept result is never used for anything else.
+    #: A digest of everything that decides the result, so a stored result is never misapplied.
     name: str
     command: str
-    #: None if it was refused, and then `refusal` says why.
+    #: None if the point's scenario was refused, and then `refusal` says why.
     scenario: Scenario | None
     refusal: str | None = None
 
@@ -38,7 +38,7 @@ def code_digest() -> str:
 
 
 def portable(job: Job) -> tuple[Job, str]:
-    """The job with its recording in memory, and a digest of all in it but the scenario."""
+    """The job with its recording in memory, and a digest of the job apart from its scenario."""
     digest = hashlib.sha256(repr((code_digest(), job.engine, job.verilog)).encode())
     if recording := job.recording:
         size = 8 * recording.samples * len(recording.channel_names)
@@ -60,7 +60,7 @@ def point_name(job_digest: str, description: str) -> str:
 
 
 def run_point(job: Job, point: Point, client_code: str) -> dict[str, Any]:
-    """Its summary, or only `failure` if it was refused. This is the task that Dask runs."""
+    """The Dask task: returns the point's summary, or only `failure` if the point was refused."""
     if client_code != code_digest():
         raise RuntimeError("this worker has another neurocore than the client. Install the same")
     assert point.scenario is not None

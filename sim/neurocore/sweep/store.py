@@ -1,4 +1,4 @@
-"""The finished points of a folder: a file each, written whole, so any interruption is harmless."""
+"""Stores each finished point in a file of its own, atomically, so an interruption is harmless."""
 
 import json
 import os
@@ -16,7 +16,7 @@ POINTS_FOLDER = "points"
 
 
 def save(out: Path, point: Point, summary: dict[str, Any], tell: Tell = warn_in_python) -> None:
-    """No point is ever replaced: a sound one stands, and one that does not open is set aside."""
+    """Stores a point. An intact earlier file is kept, and an unreadable file is set aside."""
     kept = {"format_version": FORMAT_VERSION, "command": point.command, "summary": summary}
     path = _path(out, point.name)
     with work_folder(out) as work:

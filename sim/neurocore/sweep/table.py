@@ -40,7 +40,7 @@ class Row(NamedTuple):
     failure: str | None
     figures: dict[str, object]
     command: str
-    #: As in summary.json.
+    #: The point's warnings, as in summary.json.
     warnings: Sequence[Mapping[str, str]] = ()
 
 
@@ -48,7 +48,7 @@ class Warned(NamedTuple):
     """The points that have one kind of warning."""
 
     points: int
-    #: The first of them, and its warning of that kind.
+    #: The first such point, and its warning of that kind.
     row: Row
     warning: Mapping[str, str]
 
@@ -59,13 +59,13 @@ class Yield(NamedTuple):
 
     @classmethod
     def of(cls, rows: Sequence[Row]) -> "Yield":
-        """Only a point that was simulated says anything about the chip."""
+        """The yield over the simulated points, since only those say anything about the chip."""
         statuses = [row.status for row in rows]
         return cls(statuses.count("passed"), statuses.count("passed") + statuses.count("failed"))
 
     @property
     def interval(self) -> tuple[float, float]:
-        """Wilson's, at 95 %."""
+        """The yield's 95 % Wilson confidence interval."""
         z2, share = 1.96**2, self.passed / self.judged
         half = math.sqrt(z2 * (self.judged * share * (1 - share) + z2 / 4))
         low, high = ((self.passed + z2 / 2 + side * half) / (self.judged + z2) for side in (-1, 1))
@@ -109,7 +109,7 @@ def figures_of(summary: Mapping[str, Any]) -> dict[str, object]:
         re.sub(r"\W+", "_", each["quantity"].replace("'s", "")).lower(): each["value"]
         for each in summary["safety"]
     }
-    # Counts, which follow all other figures. A point of the first release has none.
+    # The warning counts follow all other figures. A point from the first release has none.
     counts = {}
     if (warnings := nested.pop("warnings", None)) is not None:
         kinds = [warning["kind"] for warning in warnings]
@@ -130,13 +130,13 @@ class Table:
 
     @property
     def failed(self) -> list[Row]:
-        """All that did not pass for a known reason, with the chip's own failures first."""
+        """The rows that did not pass for a known reason, with the chip's own failures first."""
         rows = [row for row in self.rows if row.failure]
         return sorted(rows, key=lambda row: row.status != "failed")
 
     @property
     def headline(self) -> Literal["PASS", "FAIL", "UNFINISHED"]:
-        """A point that was not simulated is no failure of the chip, and no pass either."""
+        """The sweep's verdict. A point that was not simulated neither passes nor fails the chip."""
         statuses = {row.status for row in self.rows}
         return "FAIL" if "failed" in statuses else "UNFINISHED" if statuses - {"passed"} else "PASS"
 

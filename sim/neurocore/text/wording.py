@@ -11,20 +11,20 @@ def counted(count: int, noun: str) -> str:
 
 
 def percent(share: float) -> str:
-    """Neither a little nor nearly all is rounded away."""
+    """A share in per cent. A share near 0 or 1 is never rounded to 0 % or 100 %."""
     if 0 < share < 0.001 or 0.999 < share < 1:
         return "under 0.1 %" if share < 0.5 else "over 99.9 %"
     return f"{100 * share:.1f}".removesuffix(".0") + " %"
 
 
 def ranges(numbers: Sequence[int]) -> str:
-    """Rising numbers as in 0-3, 8."""
+    """Writes rising numbers as ranges, such as 0-3, 8."""
     runs = ([n for _, n in run] for _, run in groupby(enumerate(numbers), lambda p: p[1] - p[0]))
     return listed(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
 
 def named_channels(numbers: Sequence[int], names: Sequence[str]) -> str:
-    """Some of the channels that have these names. Their numbers are the columns of the results."""
+    """Lists channels by number and name. The numbers are the columns of the results."""
     if len(numbers) == len(names) > 1:
         return f"all {len(names):,} channels"
     words = f"channel{'s' * (len(numbers) > 1)} {ranges(numbers)}"

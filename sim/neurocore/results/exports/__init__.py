@@ -24,7 +24,7 @@ def format_of(path: Path) -> str:
 
 
 def export(link: LinkReader, path: Path, tell: Tell = warn_in_python) -> SpikeReport | None:
-    """Afterwards `link.report` is ready. The spikes' report is returned, if the link has them.
+    """Writes `path` and completes `link.report`. Returns the spike report, if there is one.
 
     An earlier file at `path` is replaced, or set aside, only once the new one is whole.
     """

@@ -1,4 +1,4 @@
-"""Puts the epochs, which come in order of time, in order of channel. The sorting is on disk."""
+"""Sorts spike snippets, which arrive in order of time, by channel. The sorting is on disk."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -40,7 +40,7 @@ class ChannelEpochs:
             self._by_time.append(rows)
             totals += np.bincount(block.channels, minlength=len(modes))
         self._starts: list[int] = (totals.cumsum() - totals).tolist()
-        #: The epochs of each channel in epochs mode.
+        #: The number of snippets of each channel in `epochs` mode.
         self.counts = {
             channel: int(totals[channel])
             for channel, mode in enumerate(modes)
@@ -53,7 +53,7 @@ class ChannelEpochs:
             self._valid.append(block.valid)
 
     def by_channel(self) -> Iterator[tuple[int, NDArray[Any]]]:
-        """A channel and some of its rows, in order of channel and then of time."""
+        """Yields a channel and a block of its snippets, in order of channel and then of time."""
         self._sort()
         for channel, count in self.counts.items():
             start = self._starts[channel]

@@ -23,9 +23,9 @@ from .events import Gap, GapFinder, pulse_times_s
 from .names import EDF_LABEL_CHARACTERS, edf_labels
 from .spool import Scratch, Spool
 
-#: EDF has no NaN. A sample at the rail is not taken for a quiet one, as 0 would be.
+#: EDF has no NaN. A missing sample is put at the rail, since 0 would look like a quiet signal.
 _NO_SAMPLE = DIGITAL_MIN
-#: Of a record, for its time stamp and for the annotations' uneven lengths.
+#: Bytes reserved in each record for its timestamp and for annotations of uneven length.
 _SPARE_BYTES = 128
 _BLOCK_BYTES = 1 << 20
 _RATE_TOLERANCE = 1e-6
@@ -56,7 +56,7 @@ def write_edf(link: LinkReader, path: Path) -> SpikeReport | None:
 
 
 def edf_warnings(link: LinkReader) -> list[str]:
-    """What of this link an EDF file changes or leaves out."""
+    """Warnings about the parts of this link that an EDF file changes or leaves out."""
     header, warnings = link.header, []
     pairs = zip(header.channel_names, edf_labels(header.channel_names), strict=True)
     if changed := [(name, label) for name, label in pairs if name != label]:

@@ -12,7 +12,7 @@ _ONSET = re.compile(rb"\+[\d.]+")
 
 
 class Annotations:
-    """Each kind is added in order of time, and waits in a file of its own."""
+    """Annotations, spooled to one file per kind. Each kind must be added in order of time."""
 
     def __init__(self, scratch: Scratch) -> None:
         self.total_bytes = 0
@@ -38,7 +38,7 @@ class Annotations:
         return size + size % 2
 
     def by_record(self, records: Records) -> Iterator[bytes]:
-        """Each goes into the record of its onset or, if that is full, into one nearby."""
+        """Each record's text. An annotation goes in the record of its onset or, if full, nearby."""
         size, share_bytes = self.record_bytes(records), self._share_bytes(records)
         left, left_bytes = self._count, self.total_bytes
         for file in self._files.values():
@@ -68,7 +68,7 @@ def _time_stamp(records: Records, record: int) -> bytes:
 
 
 def _seconds(value_s: float) -> str:
-    """To 100 ns, which is as fine as EDFlib and the viewers built on it read."""
+    """Formats seconds to 100 ns, the finest that EDFlib and the viewers built on it read."""
     return f"{value_s:.7f}".rstrip("0").rstrip(".")
 
 

@@ -10,9 +10,9 @@ DIGITAL_MIN, DIGITAL_MAX = -(1 << 15), (1 << 15) - 1
 #: The largest record that the specification advises.
 RECORD_BYTES = 61_440
 MOST_RECORDS = 99_999_999
-#: The steps for which eight characters give both ends of the range to within 0.2 of a step.
+#: The scales for which eight characters give both ends of the range to within 0.2 of a code.
 SMALLEST_UV_PER_CODE, LARGEST_UV_PER_CODE = 1e-4, 300.0
-#: Such that some record of up to RECORD_BYTES has a duration that eight characters can give.
+#: The rates at which some record of up to RECORD_BYTES has a duration that fits eight characters.
 LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 1.0, 1e6
 
 _NUMBER_CHARACTERS = 8
@@ -21,7 +21,7 @@ _US_PER_S = 1_000_000
 
 @dataclass(frozen=True)
 class Records:
-    """How the time base is cut up."""
+    """How the recording is cut into EDF data records."""
 
     count: int
     frames: int
@@ -32,7 +32,7 @@ class Records:
         return self.frames * _US_PER_S / self.duration_us
 
     def start_text(self, record: int) -> bytes:
-        """In whole numbers, since readers check that each record follows the last exactly."""
+        """The record's start, from integers, as readers check that records follow on exactly."""
         return b"%d.%06d" % divmod(record * self.duration_us, _US_PER_S)
 
 
@@ -41,7 +41,7 @@ ANNOTATIONS_ONLY = Records(count=1, frames=0, duration_us=0)
 
 
 def choose_records(samples: int, rate_hz: float, most_frames: int) -> Records:
-    """The truest rate, then the least padding, then the longest record up to a second."""
+    """Prefers the most exact rate, then the least padding, then the longest record up to 1 s."""
     fewest = -(-samples // MOST_RECORDS)
     frames = np.arange(fewest, max(fewest, min(most_frames, math.ceil(rate_hz))) + 1)
     durations_us = np.rint(frames * _US_PER_S / rate_hz)
@@ -53,7 +53,7 @@ def choose_records(samples: int, rate_hz: float, most_frames: int) -> Records:
 def header_bytes(
     labels: Sequence[str], uv_per_code: float, records: Records, annotation_bytes: int, content: str
 ) -> bytes:
-    """`content` goes where EDF tells how a signal was filtered."""
+    """The file's header. `content` goes into each signal's prefiltering field."""
     filtered = "".join(letter if " " <= letter <= "~" else "?" for letter in content)[:80]
     digital = DIGITAL_MIN, DIGITAL_MAX
     # The range is that of the codes and not of the data, so a flat channel has a scale too.

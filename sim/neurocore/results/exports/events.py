@@ -23,7 +23,7 @@ def pulse_times_s(block: DecodedBlock, rate_hz: float) -> NDArray[np.float64]:
 def epoch_flags(
     block: EpochBlock, flags: Spool, valid: Spool
 ) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
-    """The OR of the flags of the frames that each epoch overlaps, and whether all are valid."""
+    """For each snippet: the OR of the flags of the frames it overlaps, and if all are valid."""
     starts = block.positions - PREAMBLE_SAMPLES
     first = starts * ALIKE_FRAMES // ALIKE_PERIODS
     last = ((starts + block.lengths) * ALIKE_FRAMES - 1) // ALIKE_PERIODS
@@ -46,7 +46,7 @@ class Gap(NamedTuple):
 
 
 class GapFinder:
-    """Gives gaps in order of time. One ends wherever the set of missing channels changes."""
+    """Finds gaps in order of time. A gap ends wherever the set of missing channels changes."""
 
     def __init__(self, channels: NDArray[np.integer[Any]]) -> None:
         self._channels = channels

@@ -32,7 +32,7 @@ def _ascii(name: str) -> str:
 
 
 def _distinct(names: list[str], longest: int | None = None, taken: Sequence[str] = ()) -> list[str]:
-    """Readers choose channels by name, so one that is empty or shared gets # and its number."""
+    """Readers choose channels by name, so an empty or shared name gets # and the channel number."""
     while True:
         uses = Counter([*names, *taken, ""])
         clashes = [channel for channel, name in enumerate(names) if uses[name] > 1]

@@ -54,7 +54,7 @@ def write_nwb(link: LinkReader, path: Path) -> SpikeReport | None:
 
 
 def _structure_bytes(nwb: NWBFile) -> bytes:
-    """Made in memory, since a full disk in the middle of pynwb's writing crashes HDF5."""
+    """The file without rows, built in memory since a full disk under pynwb crashes HDF5."""
     image = BytesIO()
     with h5py.File(image, "w") as file, NWBHDF5IO(file=file, mode="w") as io:
         io.write(nwb)
@@ -63,7 +63,7 @@ def _structure_bytes(nwb: NWBFile) -> bytes:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[h5py.File]:
-    """The file, such that a full disk gives a plain OSError."""
+    """Opens the file for appending, and turns a full disk into a plain OSError."""
     try:
         # A cached chunk is written by a destructor, where a failure is ignored or crashes HDF5.
         with h5py.File(path, "r+", rdcc_nbytes=0) as file:

@@ -81,7 +81,7 @@ def describe_continuous(header: LinkHeader) -> NWBFile:
 
 
 def describe_spikes(nwb: NWBFile, spikes: SpikeReader, counts: Mapping[int, int]) -> None:
-    """`counts` has the epochs of each channel in epochs mode."""
+    """Adds the spike series. `counts` has the number of snippets of each `epochs` channel."""
     scale = _scale(spikes.header.uv_per_code)
     if len(spikes.raw_channels):
         nwb.add_acquisition(
@@ -156,8 +156,8 @@ def _units(nwb: NWBFile, counts: Mapping[int, int], rate_hz: float) -> Units:
 
 
 def _index(column: VectorData, lengths: list[int]) -> VectorIndex:
-    # Wrapped, since hdmf would narrow a bare array to what the still empty column needs: 8 bits.
-    # And no wider than needed, since SpikeInterface cannot slice with 64 bits.
+    # The array is wrapped, or hdmf would narrow it to the 8 bits that the empty column needs.
+    # Its type is no wider than needed, since SpikeInterface cannot slice with 64 bits.
     ends = H5DataIO(np.cumsum(lengths, dtype=np.min_scalar_type(sum(lengths))))
     return VectorIndex(name=f"{column.name}_index", data=ends, target=column)
 
@@ -193,7 +193,7 @@ def _electrodes(nwb: NWBFile, channels: ArrayLike) -> DynamicTableRegion:
 
 
 def _scale(uv_per_code: float) -> dict[str, float]:
-    """The data are codes: a float holds them exactly, and has a NaN for those that are missing."""
+    """The volts per code. Data is stored as codes in floats, which are exact and allow NaN."""
     return dict.fromkeys(("conversion", "resolution"), uv_per_code * _V_PER_UV)
 
 

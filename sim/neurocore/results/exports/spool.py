@@ -33,7 +33,7 @@ class Spool:
         self.rows = max(self.rows, start + len(rows))
 
     def read(self, start: int, stop: int) -> NDArray[Any]:
-        """Those of the rows that exist."""
+        """The rows from `start` to before `stop`, as far as they exist."""
         self._file.seek(start * self._row_bytes)
         data = self._file.read((stop - start) * self._row_bytes)
         return np.frombuffer(data, self.dtype).reshape(-1, *self._row_shape)
@@ -63,7 +63,7 @@ class Spool:
 
 
 class Scratch(ExitStack):
-    """Temporary files beside the output. The system's folder for them may itself be memory."""
+    """Temporary files beside the output, since the system's temporary folder may be in RAM."""
 
     def __init__(self, folder: Path) -> None:
         super().__init__()

@@ -1,4 +1,4 @@
-"""What the report's plots share. None shows more points because the run was longer."""
+"""Helpers for the report's plots. No plot has more points because the run was longer."""
 
 import html
 from collections.abc import Iterable

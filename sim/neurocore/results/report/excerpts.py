@@ -15,7 +15,7 @@ Floats = NDArray[np.float64]
 
 
 class Excerpt(NamedTuple):
-    """Frames × channels."""
+    """Decoded microvolts and their flags, as frames × channels."""
 
     uv: Floats
     flags: NDArray[np.uint8]
@@ -32,7 +32,7 @@ def first_frames(link: LinkReader, frames: int, channels: int) -> Excerpt:
 
 
 def envelope_uv(link: LinkReader, channels: Sequence[int]) -> tuple[Floats, Floats]:
-    """Times, and points × channels that go from the least to the greatest of each stretch."""
+    """Times, and points × channels that alternate between each bin's minimum and maximum."""
     bin_frames = -(-link.samples // MOST_ENVELOPE_BINS)
     extremes_uv = np.full((-(-link.samples // bin_frames), 2, len(channels)), np.nan)
     for block in link.blocks():

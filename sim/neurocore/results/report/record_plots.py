@@ -128,7 +128,7 @@ def bits_per_sample(run: Run) -> Section | None:
 
 
 def _excerpt_frames(run: Run) -> int:
-    """Those for which the true signal is kept."""
+    """The number of frames for which the true signal is kept."""
     band = run.plan.record.band
     return math.ceil(len(run.outcome.input_excerpt_v) * band.sample_rate_hz / step_rate_hz(band))
 

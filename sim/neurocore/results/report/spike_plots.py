@@ -51,7 +51,7 @@ def snippets(run: Run) -> Section | None:
         margin={"l": 70, "r": 20, "t": 40, "b": 60},
     )
     caption = (
-        f"The channels with the most of the first {len(block.channels):,} epochs, each with its "
+        f"The channels with the most of the first {len(block.channels):,} snippets, each with its "
         f"count and up to {MOST_SNIPPETS} of them."
     )
     return Section("Spike snippets", caption, figure)
@@ -64,7 +64,7 @@ def raster(run: Run) -> Section | None:
     ticks = {"symbol": "line-ns-open", "size": 6, "color": CHIP_COLOUR}
     times_s = block.positions / run.spikes.header.rate_hz
     figure.add_trace(line(times_s, block.channels, "", CHIP_COLOUR, mode="markers", marker=ticks))
-    return Section("Spike times", f"The first {len(times_s):,} epochs.", figure)
+    return Section("Spike times", f"The first {len(times_s):,} snippets.", figure)
 
 
 def raw_samples(run: Run) -> Section | None:

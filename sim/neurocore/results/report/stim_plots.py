@@ -65,7 +65,7 @@ def balancing(run: Run) -> Section | None:
             figure.add_trace(curve.update(showlegend=row == 1), row, 1)
     window_mv = run.plan.tbcb.window_v * 1e3
     figure.add_hrect(-window_mv, window_mv, row=2, col=1, **_WINDOW)
-    caption = f"The same after the pulse's current has ended. The band is ±{window_mv:g} mV."
+    caption = f"The first pulse, after its current has ended. The band is ±{window_mv:g} mV."
     return Section("Balancing", caption, figure)
 
 

@@ -34,7 +34,7 @@ _CHECKS = (
 def result_warnings(
     scenario: Scenario, plan: Plan, outcome: Outcome, figures: dict[str, Any]
 ) -> Iterator[RunWarning]:
-    """`figures` has the sections of the summary."""
+    """Yields the warnings of every check. `figures` has the sections of the summary."""
     # A run that a check has cut short lacks samples and pulses for that reason alone.
     if outcome.failed_check is None:
         for check in _CHECKS:

@@ -50,7 +50,7 @@ def unresolved(run: Subject) -> Iterator[RunWarning]:
 
 
 def inaccurate(run: Subject) -> Iterator[RunWarning]:
-    """A real host cannot see these errors. The bench can, since it knows the electrodes."""
+    """Warns of a wrong measurement, which only the bench can see: it knows the electrodes."""
     errors = {each["electrode"]: _errors(run, each) for each in run.figures["stim"]["impedances"]}
     if wrong := sorted(electrode for electrode, texts in errors.items() if texts):
         others = f", and so is that of {ranges(wrong[1:])}" if wrong[1:] else ""

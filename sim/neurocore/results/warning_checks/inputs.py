@@ -27,7 +27,7 @@ _LEAVE_OUT = "leave out what is no electrode with --channels"
 
 
 def input_warnings(recording: Recording, played_s: float) -> Iterator[RunWarning]:
-    """Samples that are not finite never get here, since opening the recording refuses them."""
+    """Warns of implausible voltages. Samples that are not finite were refused at opening."""
     played = min(recording.samples, math.ceil(played_s * recording.rate_hz) + 1)
     mean_v, rms_v = _mean_and_rms_v(replace(recording, samples=played))
     flat = rms_v == 0
@@ -62,11 +62,11 @@ def input_warnings(recording: Recording, played_s: float) -> Iterator[RunWarning
 
 
 def _mean_and_rms_v(recording: Recording) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The rms is that about the mean."""
+    """Each channel's mean, and its rms about that mean, in volts."""
     first_uv = recording.open_reader()(0, 1)[0].astype(np.float64)
     sums, squares = np.zeros((2, len(first_uv)))
     for block_uv in recording.blocks_uv():
-        # Counted from the first sample, a large offset costs no precision.
+        # Subtracting the first sample keeps a large offset from costing precision.
         swing_uv = block_uv - first_uv
         sums += swing_uv.sum(axis=0)
         squares += np.square(swing_uv).sum(axis=0)

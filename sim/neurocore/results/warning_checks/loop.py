@@ -6,7 +6,7 @@ from ...text.quantities import show
 from ..run_warnings import RunWarning
 from .subject import Subject
 
-#: Of the trains that a spike should have started. Any detector answers the noise now and then.
+#: The share of trains that may follow no spike. Any detector fires on noise now and then.
 MOST_FALSE_SHARE = 0.5
 _THRESHOLD_KEYS = {
     "spike": "spikes.sigmas or spikes.threshold",

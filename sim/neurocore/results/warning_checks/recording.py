@@ -11,10 +11,10 @@ from ..run_warnings import RunWarning
 from ..spike_results import SPIKE_LOSSES
 from .subject import Subject
 
-#: A neuron that fires ten times a second, with each trough cut off, is at the rail for longer.
+#: Share of time allowed at the rail. A neuron firing at 10 Hz with clipped troughs exceeds it.
 MOST_CLIPPED_SHARE = 1e-3
 MOST_FLAGGED_SHARE = 0.5
-#: A shorter recording is a look at a pulse, and not at the signal.
+#: A shorter recording is meant to show a pulse and not the signal, so its flags are not judged.
 FEWEST_JUDGED_FRAMES = 20
 
 

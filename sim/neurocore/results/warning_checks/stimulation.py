@@ -11,7 +11,7 @@ from .subject import Subject
 
 #: A level may be off by this share. The compiler allows a shape as much by default.
 AMPLITUDE_TOLERANCE = 0.1
-#: Of the level, from peak to peak. A stable up/down loop hunts over several steps by its nature,
+#: Peak-to-peak ripple over the level. A stable up/down loop always hunts over several steps,
 #: and an unstable one swings by about its level or more.
 MOST_RIPPLE_SHARE = 0.5
 #: A quarter of the monitor's limit for platinum, and 25 times what active balancing leaves.
@@ -43,7 +43,7 @@ def _longest_pulse_s(run: Subject) -> float:
 
 def missing_pulses(run: Subject) -> Iterator[RunWarning]:
     stim, keys = run.figures["stim"], run.scenario.stim
-    # Whoever leaves the count at its default has asked for no number in particular. Without
+    # A user who leaves stim.pulses at its default has asked for no particular number. Without
     # active balancing, though, charge builds up, and the first pulses say little of the last.
     any_count_will_do = "pulses" not in keys.model_fields_set and keys.balance in _ACTIVE_BALANCERS
     if run.plan.loop or run.was_cut_short or any_count_will_do:

@@ -1,4 +1,4 @@
-"""What a check looks at."""
+"""The data of a finished run that each warning check receives."""
 
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ class Subject(NamedTuple):
 
     @property
     def was_cut_short(self) -> bool:
-        """A fault or one of the scenario's events has ended the stimulation."""
+        """Whether a fault or one of the scenario's events ended the stimulation early."""
         return any(
             result.failure
             # An event that comes after the train's end has changed nothing.
