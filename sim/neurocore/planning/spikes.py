@@ -20,20 +20,20 @@ from neurocore_model.protocol.spikes import (
 from neurocore_model.protocol.stream import codes_per_step
 from neurocore_tb.board.plan import RecordPlan, SpikePlan
 
-from ..errors import InputError
+from ..errors import InputError, as_input_error
 from ..results.run_warnings import RunWarning
 from ..scenario import Scenario
 from ..scenario.spike_sections import Loop, Spikes
 from ..text.quantities import show
 
-#: With these the two detectors raise about as many false alarms; see docs/blocks/spikes.md.
+#: These thresholds give both detectors a similar false-alarm rate; see docs/blocks/spikes.md.
 DEFAULT_SIGMAS = {"threshold": 4.5, "energy": 3.25}
-#: A spike is about a millisecond long. Slower codes, or a band that ends lower, miss its trough.
+#: A spike lasts about 1 ms. A lower sample rate or a narrower band misses its trough.
 SLOWEST_SPIKE_RATE_HZ, LOWEST_SPIKE_BAND_HZ = 10_000, 3_000
 
 
 def spike_buffer(scenario: Scenario, front_end: FrontEnd[Any], *, is_used: bool) -> SpikeBuffer:
-    """A front end's separate spike band runs beside its LFP band. Otherwise the codes are used."""
+    """The buffer to build. Spikes come from a spike band beside the LFP band, or from the codes."""
     if not (is_used or scenario.build.spikes):
         return SpikeBuffer.NONE
     if front_end.spec.has_spike_band and (front_end.request.lfp or not is_used):
@@ -51,11 +51,6 @@ def plan_spikes(scenario: Scenario, front_end: FrontEnd[Any]) -> SpikePlan | Non
     modes = _modes(keys, front_end.request.channels)
     if not any(modes) and scenario.loop.source not in ("spike", "rate"):
         return None
-    if keys.highpass not in nominal.SPIKE_HIGHPASS_HZ:
-        raise InputError(
-            f"spikes.highpass = {show(keys.highpass, 'Hz')} is not available. "
-            "Choose 85, 160, 300 or 590 Hz"
-        )
     tracking = keys.threshold is None
     if keys.buffer == "analog" and (tracking or keys.detector == "energy"):
         raise InputError(
@@ -93,7 +88,7 @@ def plan_spikes(scenario: Scenario, front_end: FrontEnd[Any]) -> SpikePlan | Non
 def _code_filter(
     front_end: FrontEnd[Any], highpass_hz: float, wanted_uv: float
 ) -> tuple[CodeFilterSettings, float]:
-    """The filter whose spike code is nearest to `wanted_uv`, and the microvolts of that code."""
+    """The filter whose output step is nearest to `wanted_uv`, and that step in microvolts."""
     mode = front_end.mode
     if mode.sample_rate_hz < SLOWEST_SPIKE_RATE_HZ or mode.band_hz[1] < LOWEST_SPIKE_BAND_HZ:
         raise InputError(
@@ -127,7 +122,7 @@ def _modes(keys: Spikes, channels: int) -> tuple[SpikeMode, ...]:
 
 
 def _threshold_fields(keys: Spikes, code_v: float) -> tuple[int, int]:
-    """`SPIKE_LEVELS.upper` and `lower`."""
+    """The values of the register fields `SPIKE_LEVELS.upper` and `SPIKE_LEVELS.lower`."""
     if keys.detector == "energy" and keys.polarity != "both":
         raise InputError("the energy operator knows no sign. Leave spikes.polarity at both")
     if keys.threshold is not None:
@@ -170,7 +165,7 @@ def plan_loop(
             f"Choose from 0 to {record.stream.channels - 1}"
         )
     timing = {"hold_off_s": keys.hold_off, "sample_rate_hz": record.band.sample_rate_hz}
-    try:
+    with as_input_error("the keys of [loop] do not fit the chip: "):
         if keys.source == "spike":
             return loop_design.spike_loop(keys.channel, **timing)
         timing["time_constant_s"] = keys.time_constant
@@ -187,8 +182,6 @@ def plan_loop(
             uv_per_unit=record.mode.uv_per_code / units_per_code,
             **timing,
         )
-    except ValueError as error:
-        raise InputError(f"the keys of [loop] do not fit the chip: {error}") from None
 
 
 def _note_band_outside(keys: Loop, front_end: FrontEnd[Any], note: Callable[[str], None]) -> None:

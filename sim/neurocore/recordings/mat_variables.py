@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from .wording import refuse_if_machine_failed
+from .wording import parsing, truncated
 
-#: A file before v7.3 cannot be read in parts. MATLAB allows one of its variables this much.
+#: A file before v7.3 cannot be read in parts. This is MATLAB's limit for one variable in it.
 MOST_UNPACKED_BYTES = 1 << 31
 #: Deeper structs and further entries are not searched for signals.
 MOST_DEPTH, MOST_ENTRIES = 4, 20_000
 _LONGEST_TEXT = 1 << 16
 _HEADER_BYTES, _COMPRESSED = 128, 15
-#: Fields with an entry for each event or the like, which would crowd out the rest.
+#: Fields with an entry per event or the like, which would use up MOST_ENTRIES.
 _BOOKKEEPING = ("event", "urevent", "epoch", "urchanlocs", "cfg", "#refs#", "#subsystem#")
 
 
@@ -33,7 +33,7 @@ class Variables:
     reversed_axes: bool = False
 
     def shape(self, name: str) -> tuple[int, ...]:
-        """As MATLAB shows it."""
+        """The array's shape as MATLAB shows it."""
         shape = tuple(self.arrays[name].shape)
         return shape[::-1] if self.reversed_axes else shape
 
@@ -43,7 +43,7 @@ def read_variables(path: Path) -> Variables:
 
     with path.open("rb") as file:
         head = file.read(_HEADER_BYTES)
-    try:
+    with parsing(path, "MATLAB"):
         if head.startswith(b"MATLAB 7.3") or h5py.is_hdf5(path):
             variables = Variables(reversed_axes=True)
             # A lock would fail on read-only shares. The file closes with its last data set.
@@ -53,14 +53,6 @@ def read_variables(path: Path) -> Variables:
             leaves = _v5_file_leaves(path, head)
         for _, (name, leaf) in zip(range(MOST_ENTRIES), leaves, strict=False):
             _add(variables, name.removeprefix("."), leaf)
-    except InputError:
-        raise
-    except Exception as error:  # SciPy and h5py raise many kinds for a damaged file.
-        refuse_if_machine_failed(path, error)
-        raise InputError(
-            f"{path} is truncated or is no MATLAB file ({' '.join(str(error).split()):.120}). "
-            "Copy or save it again"
-        ) from None
     return variables
 
 
@@ -93,7 +85,7 @@ def _v5_file_leaves(path: Path, head: bytes) -> Iterator[tuple[str, Any]]:
 
 
 def _unpacked_bytes(path: Path, order: str) -> int:
-    """From the tag before each variable, without unpacking it."""
+    """The total unpacked size, read from each variable's tag without unpacking the variable."""
     total, position, size = 0, _HEADER_BYTES, path.stat().st_size
     with path.open("rb") as file:
         while position < size:
@@ -101,7 +93,7 @@ def _unpacked_bytes(path: Path, order: str) -> int:
             kind, length = struct.unpack(f"{order}II", file.read(8))
             position += 8 + length
             if position > size:
-                raise InputError(f"{path} is truncated: its last variable is cut. Copy it again")
+                raise truncated(path, "its last variable is cut")
             if kind == _COMPRESSED:
                 tag = zlib.decompressobj().decompress(file.read(min(length, 4096)), 8)
                 _, length = struct.unpack(f"{order}II", tag)

@@ -13,7 +13,7 @@ from neurocore_model.host.link_file import LinkFormatError
 from neurocore_model.host.spike_decoder import SpikeReader, SpikeReport
 from neurocore_model.protocol.spikes import PREAMBLE_SAMPLES, SAR_MIDDLE
 
-from ..errors import InputError
+from ..errors import InputError, as_input_error
 from .exports.events import epoch_flags, pulse_times_s
 from .exports.spool import Scratch, Spool
 
@@ -54,14 +54,12 @@ def open_link(path: Path) -> LinkReader:
 
 
 def open_spikes(link: LinkReader) -> SpikeReader | None:
-    try:
+    with as_input_error(kind=LinkFormatError):
         return None if link.header.spikes is None else SpikeReader(link)
-    except LinkFormatError as error:
-        raise InputError(str(error)) from None
 
 
 def write_signals(link: LinkReader, path: Path) -> SpikeReport | None:
-    """Afterwards `link.report` is ready. The spikes' report is returned, if the file has them."""
+    """Writes signals.npz and completes `link.report`. Returns the spike report, if there is one."""
     header = link.header
     spikes = open_spikes(link)
     small: dict[str, Any] = {
@@ -104,7 +102,7 @@ def centred_codes(codes: NDArray[np.uint8], valid: NDArray[np.bool_]) -> NDArray
 
 
 def firing_rates(spikes: SpikeReader) -> Iterator[tuple[NDArray[np.float64], NDArray[np.float64]]]:
-    """Blocks of the windows' middles in seconds, and of their rates in hertz."""
+    """Blocks of each rate window's midpoint in seconds, and of the firing rates in hertz."""
     window = spikes.header.settings.rate_window
     for block in spikes.rate_blocks():
         rates_hz = np.where(block.valid, block.counts * (spikes.header.rate_hz / window), np.nan)

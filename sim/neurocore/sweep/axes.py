@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, as_input_error
 from ..scenario.keys import unit_of
 from ..scenario.loading import parse_value, require_key
 from ..scenario.sections import all_keys
@@ -33,7 +33,7 @@ class Distribution(NamedTuple):
             value = rng.uniform(self.first, self.second)
         else:
             value = math.exp(rng.uniform(math.log(self.first), math.log(self.second)))
-        # Short enough to read in the command that repeats the point.
+        # Six digits keep the value readable in the command that repeats the point.
         return float(f"{value:.6g}")
 
 
@@ -43,10 +43,8 @@ class Axes:
         self.drawn: dict[str, Distribution] = {}
         self._draws = draws
         for assignment in varied:
-            try:
+            with as_input_error(f"--vary {assignment:.80}: "):
                 self._add(assignment)
-            except (InputError, ValueError) as error:
-                raise InputError(f"--vary {assignment:.80}: {error}") from None
         if draws is None and not self.grid and not self.drawn:
             raise InputError("nothing varies. Give --vary KEY=V1,V2,... or --draws N")
         if draws is None and self.drawn:
@@ -64,7 +62,7 @@ class Axes:
         return [*self.grid, *self.drawn, *["seed"] * self._draws_seeds]
 
     def points(self, seed: int) -> list[dict[str, object]]:
-        """Draw n is the same at each grid point, and however many draws follow it."""
+        """The keys of each point. Draw n is the same at each grid point, whatever --draws is."""
         draws = [self._draw(seed, number) for number in range(self._draws or 1)]
         return [
             dict(zip(self.grid, values, strict=True)) | draw
