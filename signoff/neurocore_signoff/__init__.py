@@ -1,1 +1,1 @@
-"""The evidence for a tape-out. It needs a checkout, and docs/evidence/signoff.md describes it."""
+"""The sign-off: the evidence for a tape-out. It needs a checkout; see docs/evidence/signoff.md."""

@@ -1,4 +1,4 @@
-"""The published figures keep their verdicts, and docs/evidence/figures.md is up to date."""
+"""Checks that the published figures keep their verdicts, and that their page is up to date."""
 
 import os
 import re
@@ -51,7 +51,7 @@ def run(folder: Path) -> StepResult:
 
 def check_page(blocks: Sequence[Measured], text: str, fresh_page: Path) -> Check:
     """Writes the page as it should be. A block with a figure that did not run is not compared."""
-    claim = f"docs/{PAGE.name} shows what was measured"
+    claim = f"docs/evidence/{PAGE.name} shows what was measured"
     generated = _GENERATED.search(text)
     if not generated:
         return Check(claim, False, "it has lost the marks round its tables")
@@ -75,7 +75,7 @@ def _not_done(rows: Sequence[Row]) -> list[str]:
     counts = Counter(row.verdict for row in rows)
     sentences = [
         f"{counts[Verdict.DIFFERS]} of the {len(rows)} published figures do not come out; "
-        f"docs/{PAGE.name} gives each reason.",
+        f"docs/evidence/{PAGE.name} gives each reason.",
         "An input or fitted figure that comes out is no prediction of the models.",
     ]
     if counts[Verdict.NOT_RUN]:

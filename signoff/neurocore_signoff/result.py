@@ -32,7 +32,7 @@ class Table:
 @dataclass(frozen=True)
 class StepResult:
     checks: Sequence[Check]
-    #: They stand in summary.json under the step's key.
+    #: The step's figures, which go into summary.json under the step's key.
     figures: dict[str, Any] = field(default_factory=dict)
     tables: Sequence[Table] = ()
     #: What this step does not show, a sentence each, for the checklist.

@@ -21,7 +21,7 @@ class Step(NamedTuple):
     title: str
 
 
-#: By their keys in summary.json. They begin in this order, so the long ones come first.
+#: The steps, by their keys in summary.json. They start in this order, so long steps come first.
 STEPS = {
     "mutation": Step("mutation", "Mutation"),
     "fpga": Step("fpga", "FPGAs"),
@@ -36,7 +36,7 @@ STEPS = {
 
 
 def run_step(name: str, out: Path) -> tuple[StepResult, float]:
-    """In an empty folder, so that nothing of an earlier run counts. Also returns its seconds."""
+    """Runs a step in an emptied folder, so no earlier run counts. Also returns its run time."""
     folder = out.absolute() / name
     with emptied_folder(folder, warn):
         started_s = time.monotonic()
@@ -45,9 +45,8 @@ def run_step(name: str, out: Path) -> tuple[StepResult, float]:
 
 def _result_of(name: str, folder: Path) -> StepResult:
     try:
-        result: StepResult = importlib.import_module(f".{STEPS[name].module}", __package__).run(
-            folder
-        )
+        module = importlib.import_module(f".{STEPS[name].module}", __package__)
+        result: StepResult = module.run(folder)
     except (ProgramError, MissingToolError, SimulatorError) as error:
         result = _cut_short(str(error), has_verdict=isinstance(error, BenchFailedError))
     except Exception:
@@ -61,5 +60,5 @@ def _cut_short(reason: str, *, has_verdict: bool) -> StepResult:
 
 
 def exit_status(results: Iterable[StepResult]) -> int:
-    """1 if a step found a fault, and else 2 if a step could not finish."""
+    """Returns 1 if a step found a fault, otherwise 2 if a step could not finish, otherwise 0."""
     return min((1 if each.has_verdict else 2 for each in results if not each.passed), default=0)

@@ -27,7 +27,7 @@ OUT_OF_SCOPE = (
 
 
 def write(results: Mapping[str, StepResult], out: Path) -> None:
-    # NumPy's numbers and truth values are no JSON.
+    # `json` cannot write NumPy's numbers and truth values by itself.
     text = json.dumps(_summary(results), indent=1, default=lambda scalar: scalar.item())
     with work_folder(out) as work:
         (work / SUMMARY_FILE).write_text(f"{text}\n", "utf-8")

@@ -32,7 +32,7 @@ def test_each_module_gets_a_mutant_and_larger_ones_more():
 def test_the_seed_alone_decides_which_mutants_are_drawn(small_build, tmp_path):
     assert list(mutants.prepare(small_build, tmp_path)) == ["block.serializer"]
     first, again, other = (
-        mutants.draw(small_build, {"block.serializer": 5}, tmp_path, seed)
+        mutants.draw({"block.serializer": 5}, tmp_path, seed)
         for seed in (1, 1, mutants.LARGEST_SEED)
     )
     assert first == again != other
@@ -67,10 +67,10 @@ def test_equivalence_is_proved_only_where_it_holds(
     small_build, tmp_path, cell, port, bit, mode, scope
 ):
     mutants.prepare(small_build, tmp_path)
-    drawn = mutants.draw(small_build, {"block.serializer": 200}, tmp_path, 1)
+    drawn = mutants.draw({"block.serializer": 200}, tmp_path, 1)
     [name] = {each.options["cell"] for each in drawn if cell in each.describe(small_build.verilog)}
     options = {"mode": mode, "module": "block.serializer", "cell": name, "port": port}
-    mutant = mutants.Mutant("core", 1, options | {"portbit": str(bit)})
+    mutant = mutants.Mutant(1, options | {"portbit": str(bit)})
     assert equivalent_within(small_build, mutant, tmp_path) == scope
 
 
@@ -117,7 +117,7 @@ def test_only_what_a_memory_never_stores_is_equivalent(
     drawn = mutants.draw(build, {"block.serializer": 500}, tmp_path, 1)
     [name] = {each.options["cell"] for each in drawn if cell in each.describe(build.verilog)}
     options = {"mode": mode, "module": "block.serializer", "cell": name, "port": port}
-    mutant = mutants.Mutant("core", 1, options | {"portbit": "0"})
+    mutant = mutants.Mutant(1, options | {"portbit": "0"})
     assert equivalent_within(build, mutant, tmp_path) == scope
 
 

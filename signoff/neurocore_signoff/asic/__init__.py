@@ -20,7 +20,7 @@ from .synthesis import synthesize
 from .timing import analyse_timing, require_opensta
 
 FROM_X = Trial("bidirectional", {"duration": "2 ms", "stim.pulses": 1, "stim.phase": "50 us"})
-#: With the frames whose activity counts: one period of the pulse train, and six raw packets.
+#: Each trial, and the frames whose activity counts: one period of the train, or six raw packets.
 POWER_TRIALS = (
     (Trial("bidirectional", {"duration": "32 ms", "stim.start": "9 ms"}), range(20, 60)),
     (Trial("broadband", {"duration": "2.4 ms"}), range(18, 54)),

@@ -1,4 +1,4 @@
-"""The area of the cells, by block and beside the sources'."""
+"""Reports the cells' area by block, and compares it with the published areas."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -27,7 +27,7 @@ HAAS_LCU = Published(0.042, "Haas 2019")
 class Area:
     logic_mm2: float
     memory_mm2: float
-    #: Those outside the memories.
+    #: The flip-flops outside the memories.
     flip_flops: int
     memory_bits: int
 
@@ -72,7 +72,7 @@ def report_area(netlist: Netlist) -> StepResult:
 
 
 def compare_areas(default: Netlist, config: ChipConfig, all_options: Netlist) -> StepResult:
-    """Being above a source fails no check, but is admitted."""
+    """An area above the published one fails no check, but is listed as not done."""
     areas = areas_by_block(default)
     recording, stimulation = (
         sum(area.mm2 for block, area in areas.items() if block.side == side)
@@ -97,7 +97,9 @@ def compare_areas(default: Netlist, config: ChipConfig, all_options: Netlist) ->
         if ours > theirs.mm2
     ]
     table = Table.of(
-        "Beside the sources", ("Area of", "Ours, mm²", "Theirs", "Ratio", "Source"), rows
+        "Compared with the published areas",
+        ("Area of", "Ours, mm²", "Published, mm²", "Ratio", "Source"),
+        rows,
     )
     figures = {"compared_area_mm2": {name: ours for name, (ours, _) in compared.items()}}
     return StepResult((), figures, [table], above)

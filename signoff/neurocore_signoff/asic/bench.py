@@ -1,4 +1,4 @@
-"""Runs the system bench on the netlist, and holds it against a run of the RTL."""
+"""Runs the system bench on the netlist, and compares the run with a run of the RTL."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -35,31 +35,31 @@ class Trial(NamedTuple):
 
 
 class Activity(NamedTuple):
-    #: By net.
+    #: How often each net changed.
     changes: NDArray[np.float64]
     seconds: float
 
 
 def run_from_x(trial: Trial, netlist: Netlist, folder: Path) -> Check:
-    """In Icarus, where all flip-flops and latches start unknown."""
+    """Runs the netlist in Icarus, where all flip-flops and latches start unknown."""
     plan = trial.plan()
     verilog = netlist.verilog() + cell_models({cell.type for cell in netlist.cells})
     simulator = build_simulator(plan, verilog, "icarus", edited=True)
-    outcome = simulator(plan, _made(folder / "gates"), _no_progress)
+    outcome = simulator(plan, _made(folder / "gates"), lambda _: None)
     return _against_rtl(f"`{trial.scenario}` from X in Icarus", plan, outcome, folder)
 
 
 def run_counting(
     trial: Trial, frames: range, netlist: Netlist, folder: Path
 ) -> tuple[Check, Activity | None]:
-    """From a random state. The activity is that of `frames`, or None if the run ended before."""
+    """Runs from a random state. Returns the activity in `frames`, or None if the run ends first."""
     plan = trial.plan()
     library = build_library(plan, stand_in(netlist), edited=True)
     simulator = GateSimulator(netlist, library, plan.seed)
     (rec_clk,), (resetb,) = netlist.inputs["rec_clk"], netlist.inputs["resetb"]
     (mod_run,) = netlist.outputs["mod_run"]
     edges_a_frame = 2 * plan.config.clock_multiple * DECIMATION_RATIO
-    # One as the recording starts, and one at each end of `frames`.
+    # The counts are read as the recording starts, and at each end of `frames`.
     counts: list[NDArray[np.uint64]] = []
 
     def read_counts(_: object) -> None:
@@ -73,7 +73,7 @@ def run_counting(
         if is_due:
             counts.append(simulator.changes.copy())
 
-    outcome = native.simulate(library, plan, _made(folder / "gates"), _no_progress, read_counts)
+    outcome = native.simulate(library, plan, _made(folder / "gates"), lambda _: None, read_counts)
     check = _against_rtl(f"`{trial.scenario}` from a random state", plan, outcome, folder)
     if len(counts) < 3:
         return check, None
@@ -85,7 +85,7 @@ def run_counting(
 
 def _against_rtl(name: str, plan: Plan, outcome: Outcome, folder: Path) -> Check:
     rtl = build_simulator(plan, core_verilog(plan.config), "native")
-    rtl_failure = rtl(plan, _made(folder / "rtl"), _no_progress).failure
+    rtl_failure = rtl(plan, _made(folder / "rtl"), lambda _: None).failure
     links = [(folder / each / LINK_FILE).read_bytes() for each in ("gates", "rtl")]
     balanced = sum(pulse.balance_s > 0 for pulse in outcome.pulses)
     planned = sum(scheduled.stimulation.passes for scheduled in plan.schedule)
@@ -109,7 +109,3 @@ def _against_rtl(name: str, plan: Plan, outcome: Outcome, folder: Path) -> Check
 def _made(folder: Path) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     return folder
-
-
-def _no_progress(part_done: float) -> None:
-    pass

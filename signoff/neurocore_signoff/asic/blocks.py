@@ -1,4 +1,4 @@
-"""The blocks by which area and power are told."""
+"""The blocks into which the reports divide area and power."""
 
 import re
 from functools import cache
@@ -23,7 +23,7 @@ SPIKES = Block("spike path", "recording", r"recording\.(spike|lane_\d+\.arbiter)
 LOOP = Block("closed loop", "recording", r"recording\.loop")
 FABRIC = Block("switch fabric and pump clock", "stimulation", r"\w+\.(switch_fabric|pump_clock)")
 
-#: A cell belongs to the first that matches.
+#: A cell belongs to the first block that matches its path.
 BLOCKS = (
     ADAPTIVE,
     SPIKES,

@@ -11,10 +11,10 @@ from .library import CellType
 from .netlist import CONSTANTS, Cell, Netlist
 
 BUFFER = "BUFX4"
-#: Either gives edges of about half a nanosecond.
+#: Each of these two loads gives edges of about half a nanosecond.
 MOST_GATE_LOAD_PF = 0.25
 MOST_BUFFER_LOAD_PF = 0.9
-#: These have twice the drive of the plain gates.
+#: These cells have twice the drive of the plain gates.
 MOST_LOAD_PF = dict.fromkeys(("AND2X2", "OR2X2", "INVX2", "BUFX2"), 2 * MOST_GATE_LOAD_PF)
 
 Sink = tuple[Cell, str]

@@ -7,23 +7,22 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.interpolate import RegularGridInterpolator
+
+from neurocore_model.analog.numeric import Floats
 
 from .functions import flip_flop_pins
 from .liberty import Group
 from .library import CellType
 from .netlist import Netlist
 
-Floats = NDArray[np.float64]
-
-#: Of the core's inputs. Each cell's own slew is also looked up for inputs with this one.
+#: The slew of the core's inputs. Each cell's output slew is also looked up for this input slew.
 NOMINAL_SLEW_NS = 0.18
 _ENERGIES = ("rise_power", "fall_power", "power")
 
 
 def cell_energies_pj(netlist: Netlist, changes: Floats, supply_v: float) -> Floats:
-    """`changes` is by net. The charge of an input pin counts for the cell that has the pin."""
+    """Each cell's energy, from the changes of each net. A cell pays for charging its input pins."""
     numbers_of: dict[CellType, list[int]] = defaultdict(list)
     load_pf = np.zeros(netlist.nets)
     for number, cell in enumerate(netlist.cells):
@@ -44,7 +43,7 @@ def cell_energies_pj(netlist: Netlist, changes: Floats, supply_v: float) -> Floa
                 each_pj += _mean_of(groups, _ENERGIES, slew_ns[on_pin])
             energy_pj[numbers] += changes[on_pin] * each_pj
         output = outputs[numbers]
-        # An output's change is put down to each input in the measure of that input's own changes.
+        # The output's changes are shared among the inputs, in proportion to each input's changes.
         causes = {pin: changes[nets[pin]] for pin in _causes(kind)}
         all_causes = np.maximum(np.sum(list(causes.values()), axis=0), 1)
         for pin, count in causes.items():
@@ -76,7 +75,7 @@ def _slew_ns(kind: CellType, load_pf: Floats) -> Floats:
 def _mean_of(
     groups: Iterable[Group], kinds: tuple[str, ...], *point: Floats, extrapolate: bool = False
 ) -> Floats:
-    """Energies hardly depend on the load, and would turn negative if they were extrapolated."""
+    """Averages the tables. Energies hardly vary with load, and turn negative if extrapolated."""
     found = []
     for table in (table for group in groups for table in group.each(*kinds)):
         axes = [table.numbers(f"index_{axis + 1}") for axis in range(len(point))]

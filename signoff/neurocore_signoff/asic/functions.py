@@ -1,4 +1,4 @@
-"""What the cells do, as Liberty describes it: for gates.cpp, and as Verilog."""
+"""Translates the cells' Liberty functions into truth tables for gates.cpp, and into Verilog."""
 
 import re
 from collections.abc import Iterable
@@ -11,7 +11,7 @@ MOST_INPUTS = 4
 
 
 def expression(function: str) -> str:
-    """Liberty's notation in that of Verilog and Python. In Liberty a space is an AND."""
+    """Rewrites a Liberty function for Verilog and Python. In Liberty a space is an AND."""
     joined = re.sub(r"(?<=[\w)]) +(?=[\w(!])", "&", function)
     return joined.replace("+", "|").replace("!", "~")
 
@@ -32,7 +32,7 @@ def truth_table(kind: CellType) -> int:
 
 
 def constant_nets(netlist: Netlist) -> dict[int, int]:
-    """With their levels. Synthesis leaves some, since it does not look across modules."""
+    """The constant nets and their levels. Synthesis leaves some, as it keeps modules apart."""
     levels = {0: 0, 1: 1}
     gates = [cell for cell in netlist.cells if not (cell.type.flip_flop or cell.type.latch)]
     known = 0
@@ -53,7 +53,7 @@ def constant_nets(netlist: Netlist) -> dict[int, int]:
 
 @cache
 def flip_flop_pins(kind: CellType) -> tuple[str, str, str, str]:
-    """Data, clock, clear and preset. The last two are active low, or "" if it has none."""
+    """The data, clock, clear and preset pins. The last two are active low, or "" if absent."""
     assert kind.flip_flop
     roles = ("next_state", "clocked_on", "clear", "preset")
     data, clock, clear, preset = (kind.flip_flop.attributes.get(r, "").strip("(!)") for r in roles)
@@ -66,7 +66,7 @@ def clocks_on_rise(kind: CellType) -> bool:
 
 
 def cell_models(kinds: Iterable[CellType]) -> str:
-    """Its flip-flops are nonblocking, so that gated clocks do not race with the data."""
+    """The cells in Verilog. Flip-flops are nonblocking, so gated clocks do not race the data."""
     return "".join(
         f"module {kind.name} (input {', '.join(kind.input_pf)}, "
         f"{_output_and_body(kind)}\nendmodule\n"

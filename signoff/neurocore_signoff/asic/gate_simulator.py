@@ -28,7 +28,7 @@ class _Circuit(ctypes.Structure):
 
 
 def stand_in(netlist: Netlist) -> str:
-    """Verilog with the netlist's ports, which has gates.cpp inside."""
+    """Verilog that has the netlist's ports, and runs gates.cpp in place of the cells."""
     templates = jinja2.Environment(loader=jinja2.FileSystemLoader(SOURCE.parent), trim_blocks=True)
     return templates.get_template("gates.v.j2").render(
         inputs=netlist.inputs, outputs=netlist.outputs, simulator=SOURCE.read_text(encoding="utf-8")
@@ -36,7 +36,7 @@ def stand_in(netlist: Netlist) -> str:
 
 
 class GateSimulator:
-    """Loads the netlist, in a random state, into a library that has gates.cpp. Keep it alive."""
+    """Loads the netlist, in a random state, into gates.cpp. This object must outlive the run."""
 
     def __init__(self, netlist: Netlist, library: Path, seed: int) -> None:
         gates = _drivers_first([cell for cell in netlist.cells if not cell.type.flip_flop])
@@ -54,7 +54,7 @@ class GateSimulator:
         levels = np.random.default_rng(seed).integers(2, size=netlist.nets, dtype=np.uint8)
         levels[:CONSTANTS] = range(CONSTANTS)
         levels[inputs] = 0
-        #: These two are by net, and change as the simulation runs.
+        #: `levels` and `changes` are indexed by net, and change as the simulation runs.
         self.levels = levels
         self.changes = np.zeros(netlist.nets, np.uint64)
         readers = (by_net // MOST_INPUTS).astype(np.int32)

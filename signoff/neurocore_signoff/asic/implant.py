@@ -35,6 +35,6 @@ def report_implant(
 
 
 def area_of(block: str, netlist: Netlist) -> Area:
-    """An uplink's includes the FIFO that feeds it."""
+    """The area of one block. An uplink's area includes the FIFO that feeds the uplink."""
     instances = {block, "bit_crossing"} if describe(block).clock_pin == "link_clk" else {block}
     return Area.of(cell for cell in netlist.cells if cell.path.split(".")[0] in instances)

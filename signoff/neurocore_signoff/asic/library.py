@@ -1,4 +1,4 @@
-"""The standard cells: Oklahoma State University's for 180 nm, in ns, pF, pJ and nW."""
+"""Oklahoma State University's standard cells for 180 nm. The units are ns, pF, pJ and nW."""
 
 import re
 from dataclasses import dataclass
@@ -42,7 +42,7 @@ class CellType:
 
     @cached_property
     def output(self) -> str:
-        """The adders have two, and ABC does not use them."""
+        """The cell's only output pin. The adders have two outputs, but ABC does not use adders."""
         (name,) = self.pins.keys() - self.input_pf.keys()
         return name
 
@@ -73,6 +73,6 @@ def installed_library() -> Library:
 
 
 def with_layout_areas(liberty: str, lef: str) -> str:
-    """The Liberty file gives the latch no area, and OAI21X1 less than its layout takes."""
+    """Takes the areas from the layouts. Liberty gives the latch none, and OAI21X1 too little."""
     areas = {name: float(width) * float(height) for name, width, height in _OUTLINE.findall(lef)}
     return _AREA.sub(lambda cell: f"{cell[1]}{areas[cell[2]]:g}", liberty)

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from ..structure.netlist import Edges, reach
 from .library import CellType, Library
 
 CONSTANTS = 2
@@ -19,7 +20,7 @@ Ports = dict[str, list[int]]
 class Cell:
     type: CellType
     name: str
-    #: The instances above it, such as "stim.channel_3.lcu".
+    #: The instances above the cell, such as "stim.channel_3.lcu".
     path: str
     in_memory: bool
     inputs: dict[str, int]
@@ -102,9 +103,6 @@ def flatten(modules: Mapping[str, Any], library: Library, top: str = "neurocore"
 
 
 def _observable(cells: list[Cell], outputs: Ports) -> list[Cell]:
-    unreached = {cell.output: cell for cell in cells}
-    needed = list(itertools.chain(*outputs.values()))
-    while needed:
-        if driver := unreached.pop(needed.pop(), None):
-            needed += driver.inputs.values()
-    return [cell for cell in cells if cell.output not in unreached]
+    fan_in: Edges = {cell.output: cell.inputs.values() for cell in cells}
+    needed = reach(itertools.chain(*outputs.values()), fan_in)
+    return [cell for cell in cells if cell.output in needed]

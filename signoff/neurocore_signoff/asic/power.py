@@ -1,18 +1,19 @@
-"""Power by block, and a channel beside the sources', from the activity of system runs."""
+"""Reports power by block from system runs, and compares a channel with the published power."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
+from neurocore_model.analog.numeric import Floats
 from neurocore_model.protocol.config import ChipConfig
 
 from ..result import StepResult, Table
 from .bench import Activity
 from .blocks import BLOCKS, block_of
-from .energy import Floats, cell_energies_pj, leakage_nw
+from .energy import cell_energies_pj, leakage_nw
 from .netlist import Netlist
 
-#: Park 2016 measured these, link included: LFP compressed, and all data uncompressed.
+#: Park 2016's power per channel, link included: with the LFP compressed, and all data uncompressed.
 PARK_UW_A_CHANNEL = {"bidirectional": 3.59, "broadband": 107.5}
 
 
@@ -22,7 +23,7 @@ def cell_power_mw(netlist: Netlist, activity: Activity, supply_v: float) -> Floa
 
 
 def clock_nets(netlist: Netlist) -> list[int]:
-    """The clocks, and all that follows them through gates and buffers."""
+    """The clock pins' nets, and every net that they drive through gates and buffers."""
     nets = {*netlist.inputs["spi_clk"], *netlist.inputs["rec_clk"]}
     gates = [cell for cell in netlist.cells if not (cell.type.flip_flop or cell.type.latch)]
     while more := {cell.output for cell in gates if nets.intersection(cell.inputs.values())} - nets:
@@ -33,7 +34,7 @@ def clock_nets(netlist: Netlist) -> list[int]:
 def report_power(
     netlist: Netlist, config: ChipConfig, activities: Mapping[str, Activity], supply_v: float
 ) -> StepResult:
-    """`activities` is by scenario."""
+    """`activities` maps each scenario's name to the activity of its run."""
     owners = np.array([BLOCKS.index(block_of(cell.path)) for cell in netlist.cells])
     built = {BLOCKS[number]: owners == number for number in np.unique(owners)}
     is_clock = np.isin(np.arange(netlist.nets), clock_nets(netlist))
@@ -45,8 +46,8 @@ def report_power(
         clocks_pj = cell_energies_pj(netlist, activity.changes * is_clock, supply_v).sum()
         columns[scenario] = {block.name: mw for block, mw in block_mw.items()} | {
             "the core": sum(block_mw.values()),
-            "of that, clock nets and pins": float(clocks_pj * 1e-9 / activity.seconds),
-            "of that, leakage": float(leakage_nw(netlist).sum() * 1e-6),
+            "the core's clock nets and pins": float(clocks_pj * 1e-9 / activity.seconds),
+            "the core's leakage": float(leakage_nw(netlist).sum() * 1e-6),
         }
         recording_mw = sum(mw for block, mw in block_mw.items() if block.side == "recording")
         channel_uw = 1e3 * recording_mw / config.record_channels

@@ -15,7 +15,7 @@ from ..result import Check, StepResult, Table
 from .functions import constant_nets
 from .netlist import Netlist
 
-#: What the other side of each pin may take of a period.
+#: The share of a clock period that the circuit outside each pin may take.
 OUTSIDE_SHARE = 0.1
 NS_PER_S = 1e9
 
@@ -25,7 +25,7 @@ class Figure(NamedTuple):
     endpoint: str
 
 
-#: By "setup", "hold" or "period", and by clock.
+#: The keys are "setup", "hold" or "period", and the clock.
 Figures = dict[tuple[str, str], Figure]
 
 
@@ -43,7 +43,7 @@ def analyse_timing(netlist: Netlist, config: ChipConfig, folder: Path) -> StepRe
     (folder / "timing.tcl").write_text(_settings(netlist, config, clocks_hz) + script, "utf-8")
     log = folder / "timing.log"
     programs.run([require_opensta(), "-no_splash", "-exit", "timing.tcl"], log)
-    # It exits with 0 whatever happens, and is silent when all is well.
+    # OpenSTA exits with 0 whatever happens, and is silent when all is well.
     if complaints := programs.read_log(log).strip():
         raise programs.ProgramError(f"sta failed; see {log}\n{complaints.splitlines()[0]}")
     figures = parse_figures(programs.read_log(folder / "timing.txt"))
@@ -52,7 +52,7 @@ def analyse_timing(netlist: Netlist, config: ChipConfig, folder: Path) -> StepRe
 
 
 def clocks_of_ports(config: ChipConfig) -> dict[str, str]:
-    """The ports that it leaves out belong to `spi_clk`."""
+    """Maps ports to their clocks. Any port that is left out belongs to `spi_clk`."""
     of_recording = pins.record_input_widths(config) | pins.record_output_widths(config)
     return dict.fromkeys(of_recording, "rec_clk") | {
         port: block.clock_pin for block in config.blocks for port in (*block.inputs, *block.outputs)
@@ -93,7 +93,7 @@ def parse_figures(text: str) -> Figures:
 
 
 def untimed_endpoints(report: str, netlist: Netlist) -> list[str]:
-    """What `check_setup` has listed, but for those pins that never change."""
+    """The endpoints that `check_setup` has listed, except for pins that never change."""
     constants = constant_nets(netlist)
     tied = {
         f"{netlist.instance_name(number)}/{pin}"

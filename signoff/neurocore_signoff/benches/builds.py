@@ -21,11 +21,11 @@ _BESIDE_THE_CORE = [(each.name, each.family) for each in blocks.all_blocks() if 
 
 
 class Choice(NamedTuple):
-    #: Below tb/tests/. All must simulate the same Verilog.
+    #: Test IDs below tb/tests/. All of these tests must simulate the same Verilog.
     pytest_ids: tuple[str, ...]
     #: Matches the names of the blocks that are judged here.
     blocks: str
-    #: What the bench has wrapped as `inner`.
+    #: The path in the core of the block that the bench has wrapped as `inner`.
     inner: str = "recording"
 
 
@@ -35,7 +35,7 @@ CHOICES = {
         ("control/test_control_pins.py::test_small_core[verilator]",),
         r"(?!recording).*",
     ),
-    # The first kind of stimulator is that of the core above.
+    # The build "core" above already has the first kind of stimulator.
     **{
         name: Choice(
             (f"control/test_{name}_pins.py::test_{name}_core[verilator]",),
@@ -55,7 +55,7 @@ CHOICES = {
         ("record/test_recording_path.py::test_recording_path[third_order-verilator]",),
         r"recording\.lane\.(decimator|huffman_encoder.*)",
     ),
-    # Its extremes and its long memory are out of a whole path's reach.
+    # A bench of the whole path cannot reach this encoder's extremes or fill its long memory.
     "adaptive": Choice(
         ("record/test_adaptive_encoder.py::test_adaptive_encoder[128-2-verilator]",),
         r"recording.*",
@@ -120,9 +120,9 @@ class Build:
 
     @property
     def judged_modules(self) -> dict[str, str]:
-        """The text of each, by its name."""
+        """The Verilog of each module that is judged in this build, by the module's name."""
         modules = modules_of(self.verilog)
-        # Where the recording path lies deeper, this one holds a bench's converters.
+        # Where the recording path lies deeper, `block.inner` holds the bench's converters.
         if "block.inner.path" in modules:
             del modules["block.inner"]
         return {
@@ -132,12 +132,12 @@ class Build:
         }
 
     def block_name(self, module: str) -> str:
-        """Its path in the core, such as `recording.lane.marker`, whatever is wrapped round it."""
+        """The module's path in the core, such as `recording.lane.marker`, without wrappers."""
         return core_block_name(_WRAPPED.sub(CHOICES[self.name].inner, module))
 
 
 def core_block_name(module: str) -> str:
-    """Each clock has the same synchronizer for its reset."""
+    """Each clock has the same synchronizer for its reset, so all of them get one name."""
     return re.sub(r"^\w+(?=_reset_synchronizer$)", "rec", _TOP_AND_NUMBERS.sub("", module))
 
 
@@ -146,7 +146,7 @@ def modules_of(verilog: str) -> dict[str, str]:
 
 
 def describe(name: str, folder: Path) -> Build:
-    """Asks the launchers, so that the sign-off runs just what `make test` does."""
+    """Asks the test launchers for a build, so that the sign-off runs just what `make test` runs."""
     pytest_ids = [f"{BENCH_ROOT}/{each}" for each in CHOICES[name].pytest_ids]
     descriptions = folder / "benches.jsonl"
     descriptions.unlink(missing_ok=True)

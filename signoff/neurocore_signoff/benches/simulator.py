@@ -17,7 +17,7 @@ from .. import programs
 from .builds import BENCH_ROOT, Bench, Build
 from .flip_flops import with_named_flip_flops
 
-#: That of `make test`.
+#: The seed that `make test` uses.
 SEED = 1
 
 
@@ -50,7 +50,7 @@ class Simulator:
     def run(
         self, bench: Bench, log: Path, plusargs: Sequence[str], names: Sequence[str] = ()
     ) -> list[TestRun]:
-        """Those of the bench's tests that are named, or all, up to the first failure."""
+        """Runs the bench's named tests, or all of its tests, up to the first failure."""
         results = log.with_suffix(".xml")
         results.unlink(missing_ok=True)
         variables = cocotb_environment(self._top, Path(bench.file).stem)

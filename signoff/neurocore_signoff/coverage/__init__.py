@@ -38,7 +38,7 @@ def _measure(name: str, features: Sequence[plan.Feature], folder: Path) -> list[
     covers = machine_covers(build, folder)
     for module, bins in plan.bin_covers(build, features).items():
         covers.setdefault(module, []).extend(bins)
-    # All starts at 0, since a random state would count as toggles.
+    # All state starts at 0, since a random state would count as toggles.
     simulator = Simulator(build, points.with_covers(build, covers), folder, points.FLAGS)
     files = [folder / f"{Path(bench.file).stem}.dat" for bench in build.benches]
     for bench, file in zip(build.benches, files, strict=True):

@@ -1,4 +1,4 @@
-"""Finds the bits that cannot toggle, such as the reserved ones of a register."""
+"""Finds the bits that cannot toggle, such as a register's reserved bits."""
 
 import json
 from collections import defaultdict
@@ -9,13 +9,13 @@ from ..benches.builds import Build
 
 
 def constant_bits(build: Build, folder: Path) -> set[tuple[str, str]]:
-    """(module, bit) of each that synthesis ties to a level in every instance, for any input."""
+    """Each (module, bit) that synthesis ties to a level in every instance, whatever the inputs."""
     (folder / "constants.v").write_text(build.verilog, encoding="utf-8")
     script = [f"read_verilog constants.v; hierarchy -top {build.top}; proc -norom"]
     for module in build.judged_modules:
         named_wires = f"{module}/w:* {module}/w:$* {module}/w:_* %u %d"
         script.append(f'setattr -set keep 1 -set owner "{module}" {named_wires}')
-    # As in the simulation, all starts at 0.
+    # As in the simulation, all state starts at 0.
     script.append("flatten; setundef -zero -init; opt; wreduce; simplemap; opt -fine")
     script.append("write_json constants.json")
     programs.yosys("\n".join(script), folder / "constants.log")

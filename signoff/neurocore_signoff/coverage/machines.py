@@ -22,7 +22,7 @@ from .. import programs
 from ..benches.builds import Build
 from .points import Cover, clock_and_reset
 
-#: By the last part of the block's name.
+#: Each state machine's states, by the last part of its block's name.
 STATES: dict[str, type[Enum]] = {
     "ddu": DduPhase,
     "sequencer": SequencerState,
@@ -54,7 +54,7 @@ class Move(NamedTuple):
 
 
 def machine_covers(build: Build, folder: Path) -> dict[str, list[Cover]]:
-    """For each module with a register `state`: its states, and the moves that its logic allows."""
+    """Covers for each module with a register `state`: its states and its possible transitions."""
     machines = {
         module: _states_of(build.block_name(module))
         for module, text in build.judged_modules.items()
@@ -78,7 +78,7 @@ def _states_of(block: str) -> type[Enum]:
 
 
 def _possible_moves(build: Build, machines: dict[str, type[Enum]], folder: Path) -> list[Move]:
-    """In one clock, from any inputs and any values of the module's other registers."""
+    """The transitions possible in one clock, for any inputs and any values of other registers."""
     if not machines:
         return []
     (folder / "machines.v").write_text(build.verilog, encoding="utf-8")

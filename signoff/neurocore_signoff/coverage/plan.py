@@ -26,7 +26,7 @@ class Feature(_Entry):
     tests: list[str] = Field(min_length=1)
     build: str
     block: str
-    #: Each is a condition in the block's Verilog.
+    #: Each bin is a condition in the block's Verilog.
     bins: dict[str, str] = Field(min_length=1)
 
     def label(self, bin_name: str) -> str:
@@ -35,7 +35,7 @@ class Feature(_Entry):
 
 class Exclusion(_Entry):
     kind: Literal["line", "toggle", "cover"]
-    #: Patterns for the block's name, and for the start of the point's.
+    #: Patterns for the block's name, and for the start of the point's name.
     block: str
     points: str
     reason: str = Field(min_length=1)
@@ -64,7 +64,7 @@ def _entries(file: Path, table: str) -> list[object]:
 
 
 def bin_covers(build: Build, features: Sequence[Feature]) -> dict[str, list[Cover]]:
-    """For each module. Where a block has several, the first gets the bins: that of lane 0."""
+    """The bins of each module. If a block has several modules, the first (lane 0) gets the bins."""
     covers: dict[str, list[Cover]] = {}
     for feature in (each for each in features if each.build == build.name):
         for module in build.judged_modules:
@@ -76,7 +76,7 @@ def bin_covers(build: Build, features: Sequence[Feature]) -> dict[str, list[Cove
 
 
 def missing_tests(features: Sequence[Feature]) -> list[str]:
-    """Those that the plan names, and that no test file defines."""
+    """The tests that the plan names, but that no test file defines."""
     defined = {
         node.name
         for folder in TEST_FOLDERS

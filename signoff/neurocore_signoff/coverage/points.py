@@ -24,13 +24,13 @@ class Point(NamedTuple):
     kind: str
     #: A statement and its branch, a bit and its direction, or a cover's label.
     what: str
-    #: In the build's Verilog; 0 for a cover.
+    #: The line number in the build's Verilog, or 0 for a cover.
     line: int
 
 
 class Cover(NamedTuple):
     label: str
-    #: Verilog, true at a rise of the module's clock. `_before` is its `state` of a clock ago.
+    #: Verilog that is sampled on the clock's rising edge. `_before` is `state` one clock ago.
     condition: str
 
 
@@ -42,7 +42,7 @@ def clock_and_reset(module_text: str) -> tuple[str, str]:
 
 
 def with_covers(build: Build, covers: Mapping[str, Sequence[Cover]]) -> str:
-    """All is added on a module's last line, so the lines keep their numbers."""
+    """Adds the covers on each module's last line, so that all lines keep their numbers."""
     verilog, modules = build.verilog, build.judged_modules
     for module, its_covers in covers.items():
         text = modules[module]
@@ -52,7 +52,7 @@ def with_covers(build: Build, covers: Mapping[str, Sequence[Cover]]) -> str:
             for label, condition in its_covers
         ]
         if any(re.search(r"\b_before\b", cover.condition) for cover in its_covers):
-            # After a reset it is no state, so that a reset makes no transition.
+            # After a reset `_before` holds no valid state, so that a reset is no transition.
             added[:0] = [
                 "reg [7:0] _before;",
                 f"always @(posedge {clock}, posedge {reset}) _before <= {reset} ? 8'hff : state;",
@@ -64,7 +64,7 @@ def with_covers(build: Build, covers: Mapping[str, Sequence[Cover]]) -> str:
 
 
 def read_counts(build: Build, files: Iterable[Path]) -> dict[Point, int]:
-    """Of the judged modules. The counts of a module's instances add up."""
+    """Reads the counts of the judged modules. The counts of a module's instances add up."""
     lines = build.verilog.splitlines()
     owners: dict[int, str] = {}
     for module, text in build.judged_modules.items():

@@ -48,7 +48,7 @@ def score(
     excluded: Counter[Exclusion | None] = Counter()
     counted = []
     for each in measured:
-        # What was hit counts, whatever is said of it.
+        # A point that was hit always counts, even if an exclusion matches it.
         rules = (
             () if each.hit else [one for one in exclusions if one.applies(each.point, each.block)]
         )

@@ -16,7 +16,7 @@ from .trains import TRAINS, UNPROTECTED, Train
 from .trial import Flip, Outcome, Trial, Verdict
 
 SEED = 1
-#: The step fails if so large a share of the flips is harmful, in any row of its table.
+#: The step fails if this share of the flips is harmful, in any protected row of its table.
 HARMFUL_SHARE = 0.01
 
 

@@ -1,4 +1,4 @@
-"""Tells the flip-flops that a train depends on from those that lie idle, and flatter a figure."""
+"""Separates the flip-flops that a train uses from idle ones, which would flatter the results."""
 
 import re
 

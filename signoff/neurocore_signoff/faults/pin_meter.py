@@ -1,4 +1,4 @@
-"""Integrates the nominal current from the pins, and holds it against the declared limits."""
+"""Integrates the nominal current from the pins, and checks it against the declared limits."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -21,7 +21,7 @@ LIMIT_REGISTERS = (
     registers.CHARGE_LIMITS, registers.TIME_LIMITS, registers.SWING_LIMITS, registers.MIRRORED,
     registers.PASS_LIMIT, registers.BALANCE_BUDGET, registers.ATTENUATOR_LIMIT, registers.CEILINGS,
 )  # fmt: skip
-#: The fields of each of those that the build has.
+#: The values of the fields of each limit register that the build has.
 Declared = Mapping[Register, Mapping[str, int]]
 
 _PS_PER_US = 10**6
@@ -64,7 +64,7 @@ class PinMeter:
             if following.cb_reset and not pins.cb_reset:
                 for sums in self._passes.values():
                     sums.cycle_nc = 0.0
-            # The recorders tell the end of a pass from a flip that only `wait_o` shows.
+            # The recorders reconnect at the true end of a pass, but not if only `wait_o` flips.
             if pins.wait_o and not following.wait_o and following.rec_connect & ~pins.rec_connect:
                 self._end_pass(following)
 
@@ -73,7 +73,7 @@ class PinMeter:
             self.broken = f"{quantity} is {value:.4g}, and its limit {limit:.4g}"
 
     def _reached(self, pins: ControlOutputs, bus: int) -> Iterator[tuple[int, int]]:
-        """Each source of `bus` that is connected, with its electrode."""
+        """Yields each connected source of `bus`, with the source's electrode."""
         routes = model_of(self._config.stimulator).routes(pins, self._config.stim_channels)
         for source in set_bits(bus):
             if (electrode := routes[source]) is not None:
@@ -149,7 +149,7 @@ class PinMeter:
     def _end_pass(self, pins: ControlOutputs) -> None:
         """The limit on net charge promises no more than a fault after a pass that exceeds it.
 
-        It does not judge an abort, which the pins show as a train that ends too soon.
+        That limit does not judge an abort, which the pins show as a train that ends too soon.
         """
         self._passes_left -= 1
         is_excused = pins.fault_o or (self._passes_left > 0 and not pins.busy_o)

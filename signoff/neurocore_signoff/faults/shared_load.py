@@ -10,12 +10,12 @@ from dataclasses import dataclass, field
 from neurocore_model.protocol.pins import ControlOutputs
 from neurocore_tb.bench.stim_rig import Answer, MonitoredElectrodes
 
-#: The pins from this time on, in picoseconds.
+#: A time in picoseconds, and the pins' levels from that time on.
 Change = tuple[int, ControlOutputs]
 
 
 class RefusedPinsError(Exception):
-    """The analog model has no answer to these pins, such as two that short electrodes."""
+    """The analog model cannot solve these pin levels, for example if they short electrodes."""
 
 
 @dataclass(eq=False)
@@ -35,7 +35,7 @@ class History:
 
 
 class SharedLoad:
-    """One run's way through the tree, from `history` on."""
+    """One run's path through the tree of histories, starting at `history`."""
 
     def __init__(self, new_electrodes: Callable[[], MonitoredElectrodes], history: History) -> None:
         self.history = history
@@ -54,7 +54,7 @@ class SharedLoad:
         return answer
 
     def electrodes(self) -> MonitoredElectrodes:
-        """In their present state. Ask only where the run leaves the known histories, or ends."""
+        """The electrodes as they are now. Ask only if the run ends or leaves known histories."""
         if self._electrodes is None:
             self._electrodes = self._new_electrodes()
             for change in self.history.changes():

@@ -44,9 +44,9 @@ class Train:
     config: ChipConfig
     #: Scenario keys, beside those that all trains share.
     keys: Mapping[str, object] = field(default_factory=dict)
-    #: If not, the parity checks are cut out of the Verilog.
+    #: If False, the parity checks are cut out of the Verilog.
     detects_upsets: bool = True
-    #: If not, the host sets all limits as wide as they go.
+    #: If False, the host sets all limits as wide as they go.
     declares_limits: bool = True
 
     @property
@@ -70,7 +70,7 @@ class Train:
         return _UPSET_DETECTOR.sub("  assign upset = 0;", verilog)
 
     def commands(self) -> list[list[int]]:
-        """All that precede START_STIM."""
+        """All commands that precede START_STIM."""
         widest = commands.Limits(0xFFFF, 0xFFFF, 0xFFFF, shortest_rest_us=0)
         built = registers.built(self.config)
         guard_registers = [
@@ -99,7 +99,7 @@ SMALL = Train("2 stimulators, TBCB", _SMALL, _DIPOLE)
 UNPROTECTED = replace(
     SMALL, name="2 stimulators, unprotected", detects_upsets=False, declares_limits=False
 )
-#: The long one comes first.
+#: The train that takes longest comes first.
 TRAINS = (
     Train(
         "32 stimulators, TBCB",
@@ -111,7 +111,7 @@ TRAINS = (
         ChipConfig(16, 4, huffman=False, stimulator=StimulatorKind.MULTIPOLAR),
         {"stim.electrodes": [1, 10], "stim.returns": [5, 15]},
     ),
-    # Too short to be evidence, so that each pass is booked and the accounts hold charge.
+    # This discharge is too short to be evidence, so each pass is booked and accounts hold charge.
     Train(
         "2 stimulators, short discharge",
         _SMALL,

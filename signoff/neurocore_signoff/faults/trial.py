@@ -1,4 +1,4 @@
-"""Runs one train again and again, each time with another flipped bit, and classes the outcome."""
+"""Runs one train many times, each with a different flipped bit, and classifies the outcomes."""
 
 import math
 import random
@@ -19,11 +19,11 @@ from .pin_meter import LIMIT_REGISTERS, PinMeter
 from .shared_load import Change, History, RefusedPinsError, SharedLoad
 from .trains import Train
 
-#: Each flip falls on one of so many clocks, which are spread over the pulse or the balancing.
+#: Each flip falls on one of this many clocks, which are spread over the pulse or the balancing.
 INSTANTS = 12
 #: The chip must be at rest after this many times the length of the planned train.
 PATIENCE = 10
-#: The pins are watched for so long after `busy_o` has fallen.
+#: The pins are watched for this many clocks after `busy_o` has fallen.
 TAIL_CLOCKS = 64
 
 
@@ -36,7 +36,7 @@ class Verdict(Enum):
 class Outcome(NamedTuple):
     verdict: Verdict
     harm: str = ""
-    #: An electrode got other stimulation charge than in the run without a flip.
+    #: An electrode's stimulation charge differed from the run without a flip.
     changed_charge: bool = False
     #: The run was ended during a discharge that a flipped setting has made very long.
     still_discharging: bool = False
@@ -46,7 +46,7 @@ class Flip(NamedTuple):
     flip_flop: FlipFlop
     #: "pulse" or "balancing".
     during: str
-    #: Since START_STIM.
+    #: The clock of the flip, counted from START_STIM.
     clock: int
     outcome: Outcome
 
@@ -75,9 +75,8 @@ class Trial:
         self._finish()
         changes = self._load.history.changes()
         self._planned_nc = PinMeter(train, self._declared, changes).delivered_nc
-        #: Without a flip. The others mean nothing unless this is harmless.
+        #: The outcome without a flip. The other outcomes mean nothing unless this one is harmless.
         self.unflipped = self._outcome()
-        self.findings = self._load.electrodes().findings(rig.core.now_ps)
         self._instants = {
             during: list(self._spread_over(start_ps, end_ps))
             for during, (start_ps, end_ps) in _first_pass(changes).items()
@@ -88,7 +87,7 @@ class Trial:
         return [each for storage in self._rig.core.storage for each in flip_flops(storage)]
 
     def flip(self, flip_flop: FlipFlop) -> Iterator[Flip]:
-        """Once during the first pulse, and once during the balancing after it."""
+        """Flips the bit in two runs: during the first pulse, and during the balancing after it."""
         for during, instants in self._instants.items():
             instant = self._rng.choice(instants)
             self._restore(instant)
@@ -115,7 +114,7 @@ class Trial:
             yield _Instant(clock, self._rig.save(), self._load.history)
 
     def _finish(self) -> None:
-        """A flip of `busy_o` itself must not end the run, so the rest must last."""
+        """Runs until the chip stays at rest. A flip of `busy_o` itself must not end the run."""
         rig, plan = self._rig, self.train.plan
         end_clock = self._start_clock + PATIENCE * plan.passes * plan.period_clocks
         while rig.wait_for_rest(max(0, end_clock - rig.clock)):
@@ -158,7 +157,7 @@ def _drives(pins: ControlOutputs) -> bool:
 
 
 def _first_pass(changes: list[Change]) -> dict[str, tuple[int, int]]:
-    """When its pulse begins and ends, and its balancing."""
+    """The start and end times of the first pass's pulse, and of its balancing."""
     start_ps = next(time_ps for time_ps, pins in changes if _drives(pins))
     later = [change for change in changes if change[0] > start_ps]
     balance_ps = next(time_ps for time_ps, pins in later if pins.cb_enable | pins.stim_discharge)

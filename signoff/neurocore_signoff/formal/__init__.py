@@ -27,21 +27,20 @@ ONLY_A_PART = (
 )
 NOT_DONE = (
     "The builds that leave out TBCB or voltage mode are not proved.",
-    "No bit flips in the proofs. That no upset is flagged then is proved with 1, 2 and 4 "
+    "The proofs assume that no bit flips. The absence of false upsets is proved with 1, 2 and 4 "
     "stimulators, not with 32.",
     "The accounts are read inside the chip, since no pin shows them.",
     "In voltage mode the meter takes from inside the chip whether a channel drives and with which "
     "commanded polarity, since no pin shows them.",
-    "That the packetizers never overfill their FIFOs is assumed in the FIFOs' proofs, and only "
-    "simulated.",
-    "Of the epoch buffer, the order and the labels are proved, and the samples only simulated.",
+    "The FIFOs' proofs assume that the packetizers never overfill them, which is only simulated.",
+    "The snippet buffer's order and labels are proved, but its samples are only simulated.",
     "There is no proof of the content of replies, of the codecs or of the spike detectors.",
     "The links, the bit crossing, the power controllers and two front ends are proved as single "
     "blocks with a synchronous reset, not as wired into a chip. The order of the crossing's bits "
     "is only simulated.",
     "There is no proof of the other front ends, or of which words the downlink takes from its "
     "envelope.",
-    "The proofs know no delay, glitch or metastability.",
+    "The proofs model no delay, glitch or metastability.",
     "Each cover and seeded bug is shown on one build, by a scripted trace and not by a search.",
 )
 
@@ -63,7 +62,7 @@ def run(folder: Path) -> StepResult:
         replays.extend(replay_all(models[design], own, folder / design.name / "replay"))
 
     jobs: list[Callable[[], None]] = [partial(prove_on, design) for design in models]
-    # The first of each kind is the longest.
+    # The first proof and the first replay take longest, so they start first.
     jobs[1:1] = [partial(replay_on, each) for each in dict.fromkeys(p.replayed_on for p in proofs)]
     programs.side_by_side(lambda job: job(), jobs)
     replays.sort(key=lambda each: proofs.index(each.proof))

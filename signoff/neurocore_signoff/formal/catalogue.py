@@ -1,4 +1,4 @@
-"""Each proof, with its cover and its seeded bug. Its name is that of its claim in properties/."""
+"""Each proof, with its cover and its seeded bug. A proof is named for its claim in properties/."""
 
 from . import scenes
 from .blocks import BLOCK_PROOFS
@@ -76,20 +76,20 @@ _BUS = (
           "a footer is rejected", scenes.rejected_table,
           Bug("the CRC is not compared", _DDU,
               r"events\[15:0\] != \{ 1'h1, kind, crc \}", "events[15:10] != { 1'h1, kind }")),
-    Proof("registers_follow_packages", "A rejected package changes no register, GLOBAL or LIMITS",
+    Proof("registers_follow_packages", "A rejected command changes no register, GLOBAL or LIMITS",
           "a second LIMITS is rejected", scenes.rejected_limits,
           Bug("a rejected footer commits", _DDU,
               r"(commit <= \\package \[\d+\]);", r"\1 | error & state == 2'h2;")),
-    Proof("table_follows_packages", "A rejected package changes no entry of the table",
+    Proof("table_follows_packages", "A rejected command changes no entry of the table",
           "a second table is rejected", scenes.rejected_table,
           Bug("a second table overwrites the first", "gcu.waveform",
               rf"banks\[\{{ {WIRE},", "banks[{ 1'h1,")),
-    Proof("lcus_follow_packages", "A rejected package changes no LCU, then or later",
+    Proof("lcus_follow_packages", "A rejected command changes no LCU, then or later",
           "a good AMPL follows a rejected one", scenes.rejected_amplitude,
           Bug("a header keeps what was staged", _LCU, r"staged\[7\] <= 1'h0;", "")),
     Proof("ddu_returns_to_idle",
           "The DDU waits for a header after a break, `halt` or 2,049 silent clocks",
-          "an open package times out", scenes.abandoned_package,
+          "an open command times out", scenes.abandoned_package,
           Bug("silence does not end the ignoring", _DDU, r"resync \| events\[\d+\]", "resync")),
     Proof("drives_only_its_slot",
           "A chip begins a word only in its slot on a free bus, and drives for 16 rises",
@@ -159,9 +159,9 @@ _FIFOS = (
           Bug("the pointer misses steps", "",
               rf"read_pointer \+ ({WIRE});", r"read_pointer + (\1 & ~o__valid);"), SMALL_FIFO),
     Proof("epochs_leave_once_in_order",
-          "Epochs that found a slot leave once, in order, with their channel, index and serial",
-          "an epoch leaves a full ring", scenes.one_epoch_too_many,
-          Bug("a dropped epoch overwrites a label", "",
+          "Snippets that found a slot leave once, in order, with their channel, index and serial",
+          "a snippet leaves a full ring", scenes.one_epoch_too_many,
+          Bug("a dropped snippet overwrites a label", "",
               r"if \(\w+\)(\s+labels\[)", r"if (valid)\1"), SMALL_RING),
 )
 

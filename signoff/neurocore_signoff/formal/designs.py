@@ -1,7 +1,7 @@
-"""What is proved on: builds of the core and single blocks, each with its property files."""
+"""The designs that are proved: builds of the core and single blocks, with their properties."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, cast
 
@@ -25,9 +25,9 @@ class Design:
     title: str
     top: str
     verilog: Callable[[], str]
-    #: In properties/, without their endings. Each may use the names of those before it.
+    #: Files in properties/, without suffixes. Each file may use names from earlier files.
     files: tuple[str, ...]
-    #: For Jinja
+    #: The values for the Jinja templates of those files.
     values: Mapping[str, Any]
     #: Modules that are left out to save time. Their outputs are free to take any level at any time.
     hollow: tuple[str, ...] = ()
@@ -41,7 +41,7 @@ _FABRIC = ("register_parity", "fabric", "attenuator")
 def core(
     name: str, title: str, config: ChipConfig, files: tuple[str, ...], meters: int | None = None
 ) -> Design:
-    """With `meters`, the guards are judged on only so many of the first channels."""
+    """A build of the core. If `meters` is set, only the first `meters` guards are judged."""
     built = registers.built(config)
     values = {
         "config": config,
@@ -61,26 +61,14 @@ def core(
 
 
 def packet_fifo(depth: int) -> Design:
-    return Design(
-        f"fifo_{depth}",
-        f"packet FIFO of {depth:,}",
-        "packet_fifo",
-        lambda: to_verilog(PacketFifo(depth), "packet_fifo"),
-        ("block", "packet_fifo"),
-        {"depth": depth},
-    )
+    title, build = f"packet FIFO of {depth:,}", partial(PacketFifo, depth)
+    return replace(_alone("packet_fifo", title, build, {"depth": depth}), name=f"fifo_{depth}")
 
 
 def epoch_ring(channels: int) -> Design:
-    slots = spikes.epoch_slots(channels)
-    return Design(
-        f"epochs_{slots}",
-        f"epoch buffer of {slots}",
-        "epoch_buffer",
-        lambda: to_verilog(EpochBuffer(0, channels), "epoch_buffer"),
-        ("block", "epoch_ring"),
-        {"slots": slots},
-    )
+    slots, build = spikes.epoch_slots(channels), partial(EpochBuffer, 0, channels)
+    design = _alone("epoch_buffer", f"snippet buffer of {slots}", build, {"slots": slots})
+    return replace(design, name=f"epochs_{slots}", files=("block", "epoch_ring"))
 
 
 def _alone(name: str, title: str, build: Callable[[], object], values: Mapping[str, Any]) -> Design:
@@ -116,7 +104,7 @@ SMALL_FIFO = packet_fifo(spikes.RATES_FIFO_WORDS)
 LARGE_FIFOS = [packet_fifo(depth) for depth in sorted({stream.FIFO_WORDS, spikes.RAW_FIFO_WORDS})]
 SMALL_RING, LARGE_RING = epoch_ring(stream.GROUP_CHANNELS), epoch_ring(stream.LANE_CHANNELS)
 
-#: Each claim is on one of these. The slowest come first, so that the cores finish together.
+#: Each claim is on one of these designs. The slowest come first, so the CPUs finish together.
 DESIGNS = (STANDARD, FABRIC, SMALL_FIFO, SMALL_RING)
 #: The further designs repeat the claims at other sizes, and take too long for CI.
 FURTHER_DESIGNS = (DEFAULT, *_OTHERS, *LARGE_FIFOS, LARGE_RING)

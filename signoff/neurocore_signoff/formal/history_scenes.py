@@ -5,7 +5,7 @@ from neurocore_model.protocol import registers
 from neurocore_model.protocol.registers import BalanceMode
 from neurocore_model.protocol.words import Command
 
-from .scenes import WIDE, started
+from .scenes import BRIEF_REVERSAL, WIDE, started
 from .trace import HostTrace, Trace
 
 _HISTORY = reg_write(registers.ACCOUNT, enable=1)
@@ -13,20 +13,17 @@ _BRIEF_DISCHARGES = [
     *reg_write(registers.DISCHARGE_TIME, clocks=8),
     *reg_write(registers.FULL_DISCHARGE, clocks=12),
 ]
-_BRIEF_REVERSAL = (
-    (Command.STIM_ON, 0), (Command.INV_POL, 8), (Command.INV_POL, 1), (Command.STIM_OFF, 8),
-)  # fmt: skip
 _AT_REST = {"cb_cp1": 1, "cb_cp2": 0}
 _NEGATIVE = {"cb_cp1": 0, "cb_cp2": 0}
 
 
 def reversal_in_a_long_phase() -> Trace:
-    return started(Limits(1, 1000, 1000, 0), *_BRIEF_REVERSAL, before=_HISTORY).hold(32)
+    return started(Limits(1, 1000, 1000, 0), *BRIEF_REVERSAL, before=_HISTORY).hold(32)
 
 
 def reversal_under_a_ceiling() -> Trace:
     ceiling = reg_write(registers.CEILINGS, phase_nc=1)
-    return started(WIDE, *_BRIEF_REVERSAL, before=ceiling).hold(32)
+    return started(WIDE, *BRIEF_REVERSAL, before=ceiling).hold(32)
 
 
 def step_above_the_ceiling() -> Trace:
@@ -52,7 +49,7 @@ def too_much_moved() -> Trace:
 
 
 def writes_to_a_locked_ceiling() -> Trace:
-    """The second comes while another chip is active."""
+    """The second write to the locked register comes while another chip is active."""
     lock = reg_write(registers.CEILINGS, phase_nc=1, locked=1)
     wider = reg_write(registers.CEILINGS, phase_nc=2)
     return HostTrace().send(lock, wider).send_break().hold(0, busy_i=1).send(wider[:2]).hold(4)

@@ -88,7 +88,7 @@ class Model:
         return self.netlist.ports("input") | {"choice": 16}
 
     def write(self, folder: Path) -> str:
-        """Returns the Yosys commands that read the files."""
+        """Writes the design and the harness, and returns the Yosys commands that read them."""
         folder.mkdir(parents=True, exist_ok=True)
         (folder / "design.v").write_text(self.netlist.verilog, encoding="utf-8")
         (folder / "harness.sv").write_text(self.harness, encoding="utf-8")

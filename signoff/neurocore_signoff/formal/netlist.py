@@ -48,7 +48,7 @@ class Netlist:
         return int(found[1] or 0) + 1
 
     def add_read_ports(self, paths: Iterable[str]) -> None:
-        """For each `MEMORY.NAME_address` among `paths`: that wire, and `MEMORY.NAME_word`."""
+        """Adds each wire `MEMORY.NAME_address` among `paths`, with its `MEMORY.NAME_word`."""
         for path in paths:
             module, name = self.locate(path)
             if not (port := READ_ADDRESS.fullmatch(name)):

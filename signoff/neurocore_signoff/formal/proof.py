@@ -1,4 +1,4 @@
-"""What makes a proof besides its claim: a cover, a scene and a seeded bug."""
+"""The parts of a proof besides its claim: a cover, a scene and a seeded bug."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,7 +13,7 @@ WIRE = r"_w\d+"
 
 class Bug(NamedTuple):
     meaning: str
-    #: Of the generated Verilog, below the top module; "" is the top itself.
+    #: The module of the generated Verilog to edit, below the top module. "" is the top itself.
     module: str
     pattern: str
     replacement: str
@@ -23,7 +23,7 @@ class Proof(NamedTuple):
     name: str
     meaning: str
     cover: str
-    #: It reaches the cover, and breaks the claim once the bug is in.
+    #: The scene reaches the cover, and breaks the claim once the bug is seeded.
     scene: Callable[[], Trace]
     bug: Bug
     replayed_on: Design = STANDARD

@@ -1,7 +1,7 @@
 """Plays scenes on the design and claims that were proved, and on copies with one seeded bug each.
 
-A scene is hundreds of steps long, which is far too deep for a solver's search, and nothing for
-Icarus.
+A scene is hundreds of steps long, which is far too deep for a solver's search, but easy to
+simulate in Icarus.
 """
 
 import re
@@ -33,7 +33,7 @@ chtype -map $assume must_hold
 chtype -map $cover is_covered
 write_verilog -noattr {name}.v
 """
-#: The assumptions stay too. So no helper can be what a bug breaks.
+#: Only the helpers are removed, so that a bug cannot count for breaking one. Assumptions stay.
 _CLAIMS_AND_COVERS_ONLY = "chformal -assert -remove c:helper_*\n"
 _EVENT = re.compile(r"^ *(met|unknown) replay\.model\.(\w+?)(?:__\d+)? at (\d+)$", re.MULTILINE)
 _INTACT = "intact"
@@ -42,7 +42,7 @@ _INTACT = "intact"
 @dataclass(frozen=True)
 class Replay:
     proof: Proof
-    #: By label, the first step at which a cover was true, or anything else false
+    #: For each label, the first step at which a cover was true, or a claim or assumption false.
     intact: dict[str, int]
     with_bug: dict[str, int]
 

@@ -14,6 +14,9 @@ from .trace import HostTrace, Trace
 WIDE = Limits(1000, 1000, 1000, 0)
 #: Ten clocks of this amplitude are 1 nC.
 AMPLITUDE = 25
+BRIEF_REVERSAL = (
+    (Command.STIM_ON, 0), (Command.INV_POL, 8), (Command.INV_POL, 1), (Command.STIM_OFF, 8),
+)  # fmt: skip
 
 
 def _amplitude(lcu: int = 0, voltage_mode: bool = False) -> list[int]:
@@ -34,7 +37,7 @@ def _with_wrong_crc(package: list[int]) -> list[int]:
 def started(
     limits: Limits = WIDE, *entries: tuple[Command, int], before: Sequence[int] = (), lcu: int = 0
 ) -> HostTrace:
-    """Without entries it is the table after reset, which begins with 100 µs of current."""
+    """Starts a train. Without `entries`, the reset table plays, starting with 100 µs of current."""
     table = _table(*entries) if entries else []
     return HostTrace().send(
         before, commands.limits(limits), _amplitude(lcu), table, commands.start_stim()
@@ -68,7 +71,7 @@ def rejected_amplitude() -> Trace:
 
 
 def two_triggers() -> Trace:
-    """Only the second is armed."""
+    """Sends two triggers, of which only the second finds the chip armed."""
     trace = HostTrace().send(commands.limits(WIDE)).hold(4).hold(4, trigger=1).hold(0, trigger=0)
     return trace.send(commands.reg_write(registers.TRIGGER, armed=1)).hold(6, trigger=1)
 
@@ -122,8 +125,7 @@ def too_long_a_phase() -> Trace:
 
 
 def brief_reversal() -> Trace:
-    table = (Command.STIM_ON, 0), (Command.INV_POL, 8), (Command.INV_POL, 1), (Command.STIM_OFF, 8)
-    return started(Limits(1, 0, 1000, 0), *table).hold(32)
+    return started(Limits(1, 0, 1000, 0), *BRIEF_REVERSAL).hold(32)
 
 
 def unbalanced_pass() -> Trace:
@@ -183,7 +185,7 @@ def block_after_reset(**levels: int) -> Trace:
 
 
 def stalled_packets() -> Trace:
-    """More words than the small FIFO holds. The reader waits while each packet is written."""
+    """Writes more words than the small FIFO holds. The reader stalls while a packet is written."""
     trace = block_after_reset()
     for packet in range(spikes.RATES_FIFO_WORDS // 8 + 1):
         for word in range(6):

@@ -1,7 +1,7 @@
 """Stands between SymbiYosys and Yices, and splits each question into cases.
 
-SymbiYosys asks whether any assertion can fail. Asking that of each in turn gives the same answer
-many times sooner.
+SymbiYosys asks whether any assertion can fail. Asking about each assertion in turn gives the same
+answer many times sooner.
 """
 
 import re
@@ -19,17 +19,17 @@ _DENIAL = re.compile(rf"\(assert \(not {_AND}\)\)")
 
 
 def install(folder: Path, yices: str) -> None:
-    """Puts a program there that takes the place of `yices` on the PATH."""
-    # With -I the files beside this one hide no module.
+    """Writes a script into `folder` that takes the place of `yices` on the PATH."""
+    # With -I, the files beside this one cannot shadow a module of the standard library.
     command = shlex.join([sys.executable, "-I", __file__, yices])
     (folder / PROGRAM).write_text(f'#!/bin/sh\nexec {command} "$@"\n', encoding="utf-8")
     (folder / PROGRAM).chmod(0o755)
 
 
 def serve(commands: Iterable[str], solver: list[str]) -> Iterator[str]:
-    """The answers to SMT-LIB commands, of which smtbmc sends one a line."""
+    """Yields the answers to SMT-LIB commands. smtbmc sends one command per line."""
     conjunctions: dict[str, list[str]] = {}
-    #: For each level of `push`: the terms of which one at least is asserted to be false
+    #: For each level of `push`, the terms of which at least one is asserted to be false.
     cases: list[list[str]] = [[]]
     with subprocess.Popen(
         solver, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
@@ -50,7 +50,7 @@ def serve(commands: Iterable[str], solver: list[str]) -> Iterator[str]:
                 answer = ask(f"(check-sat-assuming ((not {case})))")
                 if answer != "unsat":
                     return answer
-                # It follows from what is asserted already, so this changes no later answer.
+                # The case follows from earlier assertions, so this changes no later answer.
                 print(f"(assert {case})", file=to_solver)
             return "unsat"
 

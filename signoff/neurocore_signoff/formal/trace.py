@@ -16,7 +16,7 @@ class Trace:
         self.clocks = 0
 
     def hold(self, clocks: int, **levels: int) -> Self:
-        """The levels stay afterwards."""
+        """Runs for `clocks` clocks with these levels, which stay set afterwards."""
         self._levels |= levels
         for _ in range(clocks):
             self.steps += [self._levels | {self._clock: level} for level in (0, 1)]
@@ -40,7 +40,7 @@ class Trace:
 
 
 class HostTrace(Trace):
-    """Resets the core, and then is its host."""
+    """A trace that resets the core, and then acts as the core's host."""
 
     CHIP = 1
 
@@ -49,7 +49,7 @@ class HostTrace(Trace):
         self.hold(words.FIRST_HOST_EDGE - 1, resetb=1)
 
     def send(self, *packages: Iterable[int]) -> Self:
-        """The next clock is the end of the last word."""
+        """Sends the commands' words. The last word ends on the trace's next clock."""
         for word in (word for package in packages for word in package):
             self.hold(words.SLOTS - self.clocks % words.SLOTS)
             for bit in reversed(range(words.WORD_BITS)):

@@ -1,23 +1,21 @@
-"""Places and routes the core on two FPGAs, and holds each clock against its fastest use."""
+"""Places and routes the core on two FPGAs, and checks each clock at its highest frequency."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from neurocore.integration.core import core_verilog
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.nominal import BROADBAND
 from neurocore_model.protocol.words import SPI_CLOCK_HZ
 
 from .. import programs
 from ..result import Check, StepResult, Table
+from ..structure import TOP, write_core
 from .flow import ECP5, SMALL_ECP5, Device, Routed, implement
-
-TOP = "neurocore"
 
 
 class Target(NamedTuple):
-    #: Of its folder and its figures.
+    #: The name of the target's folder, and the key of its figures.
     name: str
     device: Device
     config: ChipConfig
@@ -48,12 +46,10 @@ NOT_DONE = (
 
 
 def run(folder: Path) -> StepResult:
-    for target in TARGETS:
-        (folder / target.name).mkdir()
-        _verilog_file(folder, target).write_text(core_verilog(target.config), encoding="utf-8")
+    files = {target.name: write_core(folder / target.name, target.config) for target in TARGETS}
 
     def route(target: Target) -> Routed:
-        return implement(_verilog_file(folder, target), TOP, target.device, target.clocks_mhz)
+        return implement(files[target.name], TOP, target.device, target.clocks_mhz)
 
     results = list(zip(TARGETS, programs.side_by_side(route, TARGETS), strict=True))
     checks = [c for t, routed in results for c in judge(t.title, routed, t.clocks_mhz)]
@@ -93,7 +89,3 @@ def judge(title: str, routed: Routed, clocks_mhz: Mapping[str, float]) -> Iterat
         )
     if others := sorted(routed.fmax_mhz.keys() - clocks_mhz.keys()):
         yield Check(f"{title}: there is no other clock", False, ", ".join(others))
-
-
-def _verilog_file(folder: Path, target: Target) -> Path:
-    return folder / target.name / f"{TOP}.v"

@@ -22,10 +22,10 @@ class Device:
     family: str
     synthesis_options: str
     nextpnr_options: Sequence[str]
-    #: For each resource of nextpnr, how many of it a cell of Yosys takes at least.
+    #: For each nextpnr resource, the least amount that each type of Yosys cell takes.
     resources: Mapping[str, Mapping[str, int]]
     #: Wider ports get no pins. They are opened after synthesis, so their logic stays.
-    widest_pinned_port: int | None = None
+    widest_pinned_port: int
 
 
 # Without flattening, the 32 stimulators are synthesised once.
@@ -57,7 +57,7 @@ class Usage(NamedTuple):
 
 class Routed(NamedTuple):
     usage: dict[str, Usage]
-    #: By the clock's port. nextpnr counts a path between opposite edges twice.
+    #: Each clock's highest frequency, by port. nextpnr counts a path between opposite edges twice.
     fmax_mhz: dict[str, float]
 
 
@@ -106,14 +106,11 @@ def _place_and_route(device: Device, log: Path) -> None:
 
 
 def _synthesis_script(file: str, top: str, device: Device) -> str:
-    lines = [
-        f"read_verilog {file}",
-        f"synth_{device.family} -top {top} {device.synthesis_options}",
-        "flatten -noscopeinfo",
-        "opt_clean -purge",
-        "tee -q -o cells.json stat -json",
-    ]
-    if device.widest_pinned_port is not None:
-        wide = f"{top}/s:{device.widest_pinned_port + 1}:{_WIDEST_PORT_BITS}"
-        lines.append(f"delete -port {top}/x:* {wide} %i")
-    return "\n".join([*lines, "write_json netlist.json\n"])
+    return f"""read_verilog {file}
+synth_{device.family} -top {top} {device.synthesis_options}
+flatten -noscopeinfo
+opt_clean -purge
+tee -q -o cells.json stat -json
+delete -port {top}/x:* {top}/s:{device.widest_pinned_port + 1}:{_WIDEST_PORT_BITS} %i
+write_json netlist.json
+"""

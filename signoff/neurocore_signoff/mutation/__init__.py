@@ -43,7 +43,7 @@ def run(folder: Path) -> StepResult:
 
 
 def _try_build(build: Build, shares: dict[str, int], folder: Path, seed: int) -> list[Fate]:
-    drawn = mutants.draw(build, shares, folder, seed)
+    drawn = mutants.draw(shares, folder, seed)
     trial = Trial(build, drawn, folder)
     return [fate_of(build, mutant, trial, folder) for mutant in drawn]
 

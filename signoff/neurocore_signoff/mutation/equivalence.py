@@ -32,7 +32,7 @@ def find_abc() -> Path:
 
 
 def equivalent_within(build: Build, mutant: Mutant, folder: Path) -> str | None:
-    """The smallest module round the mutant at whose ports it is proved never to show."""
+    """Names the smallest enclosing block at whose ports the mutant is proved never to show."""
     modules = modules_of(build.verilog)
     scopes = [mutant.module]
     # A module that is used in several places must be proved above all of them.
@@ -65,7 +65,7 @@ def _write_miter(mutant: Mutant, scope: str, with_state: bool, circuit: Path) ->
             f"hierarchy -top {scope}; flatten; opt_clean; memory_nordff",
             f"techmap -max_iter 1 -map {ENABLED_WRITES}",
             "expose -dff" if with_state else "",
-            # Both get the same free data from a memory, and must ask the same of it.
+            # Mutant and chip get the same free data from a memory, and must access it alike.
             "expose -evert t:$mem_v2",
             # The tables that Yosys has made of case statements are left, and become gates.
             "memory_map",

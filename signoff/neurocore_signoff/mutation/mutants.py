@@ -7,13 +7,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from neurocore.errors import InputError
+
 from .. import programs
-from ..benches.builds import Build
+from ..benches.builds import Build, modules_of
 
 SEED_VARIABLE = "NEUROCORE_MUTANT_SEED"
 DEFAULT_SEED = 1
 LARGEST_SEED = 999_999
-#: More than a build has modules, so that no two seeds give Yosys the same number.
+#: This exceeds the number of modules in a build, so no two seeds give Yosys the same number.
 SEED_STRIDE = 1000
 NETLIST_FILE = "netlist.il"
 SWITCH = "mutant_number"
@@ -21,8 +23,7 @@ SWITCH_BITS = 10
 
 
 class Mutant(NamedTuple):
-    build: str
-    #: From 1 in each build. With 0, the netlist is the chip as it is.
+    #: Mutants are numbered from 1 in each build. Number 0 selects the unchanged chip.
     number: int
     #: The arguments of Yosys' `mutate`, without their dashes.
     options: Mapping[str, str]
@@ -48,7 +49,7 @@ class Mutant(NamedTuple):
 def chosen_seed() -> int:
     text = os.environ.get(SEED_VARIABLE) or str(DEFAULT_SEED)
     if not (re.fullmatch(r"[0-9]{1,6}", text) and 1 <= int(text) <= LARGEST_SEED):
-        raise ValueError(f"the mutants' SEED must be from 1 to {LARGEST_SEED}, not {text!r}")
+        raise InputError(f"the mutants' SEED must be from 1 to {LARGEST_SEED}, not {text!r}")
     return int(text)
 
 
@@ -71,7 +72,7 @@ def prepare(build: Build, folder: Path) -> dict[str, int]:
 
 
 def share_out(cells: Sequence[int], total: int) -> list[int]:
-    """One for each module, and the rest by their numbers of cells."""
+    """Gives each module one mutant, and shares out the rest by the modules' numbers of cells."""
     rest = total - len(cells)
     quotas = [rest * count / sum(cells) for count in cells]
     shares = [int(quota) for quota in quotas]
@@ -81,7 +82,7 @@ def share_out(cells: Sequence[int], total: int) -> list[int]:
     return [1 + share for share in shares]
 
 
-def draw(build: Build, shares: Mapping[str, int], folder: Path, seed: int) -> list[Mutant]:
+def draw(shares: Mapping[str, int], folder: Path, seed: int) -> list[Mutant]:
     script = [f"read_rtlil {NETLIST_FILE}"]
     for place, (module, share) in enumerate(shares.items()):
         own_seed = 1 + (seed - 1) * SEED_STRIDE + place
@@ -93,23 +94,22 @@ def draw(build: Build, shares: Mapping[str, int], folder: Path, seed: int) -> li
             words = line.split()[1:]
             pairs = zip(words[::2], words[1::2], strict=True)
             options = {name.removeprefix("-"): value for name, value in pairs}
-            mutants.append(Mutant(build.name, len(mutants) + 1, options))
+            mutants.append(Mutant(len(mutants) + 1, options))
         (folder / f"{place}.list").unlink()
     return mutants
 
 
 def switchable_verilog(build: Build, mutants: Sequence[Mutant], folder: Path) -> str:
-    """`+mutant=N` picks one. `+limit_ns=T` ends a run in which a bench waits for ever."""
+    """Verilog in which `+mutant=N` picks a mutant, and `+limit_ns=T` ends a run that hangs."""
     script = [f"read_rtlil {NETLIST_FILE}"]
     script += [f"{each.command} -ctrl {SWITCH} {SWITCH_BITS} {each.number}" for each in mutants]
     script.append("opt_clean; write_verilog -noattr mutants.v")
     programs.yosys("\n".join(script), folder / "mutate.log")
     verilog = (folder / "mutants.v").read_text("utf-8")
-    top = re.search(rf"^module {build.top}\(.*?^endmodule$", verilog, re.MULTILINE | re.DOTALL)
-    assert top, "Yosys has kept the top"
+    top = modules_of(verilog)[build.top]
     clock = "spi_clk" if build.top == "neurocore" else "clk"
     # Yosys may break the list of ports at any place.
-    text = re.sub(rf",\s*{SWITCH}\s*\)", ")", top[0], count=1)
+    text = re.sub(rf",\s*{SWITCH}\s*\)", ")", top, count=1)
     text = re.sub(rf"^ *input \S+ {SWITCH};\n", "", text, flags=re.MULTILINE)
     text = re.sub(rf"wire (\S+ {SWITCH};)", r"reg \1", text).removesuffix("endmodule")
     text += f"""
@@ -118,4 +118,4 @@ def switchable_verilog(build: Build, mutants: Sequence[Mutant], folder: Path) ->
   initial if (!$value$plusargs("limit_ns=%d", limit_ns)) limit_ns = -1;
   always @(posedge {clock}) if ($time > limit_ns) $finish;
 endmodule"""
-    return verilog.replace(top[0], text)
+    return verilog.replace(top, text)

@@ -1,4 +1,4 @@
-"""Sets a build's benches on each of its mutants."""
+"""Runs a build's benches on each of the build's mutants."""
 
 import statistics
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ class Trial:
         # Only a bench may kill, and not Verilator's own check of Yosys' case statements.
         flags = ("--no-assert", *tools.VERILATOR_RANDOM_STATE)
         self._simulator = Simulator(build, verilog, folder, flags)
-        #: With the switch at 0 all must pass, or a failure would mean nothing.
+        #: With the switch at 0 all tests must pass, or a failure would mean nothing.
         self._tests = [
             self._simulator.run_to_pass(bench, folder / "unchanged.log", _plusargs(0))
             for bench in build.benches
@@ -31,9 +31,9 @@ class Trial:
         self._killers: set[str] = set()
 
     def killer(self, mutant: Mutant) -> str | None:
-        """The name of a test that fails.
+        """The name of a test that fails on the mutant, or None.
 
-        To save time, those that have killed others go first, and the slow ones last.
+        To save time, tests that have killed other mutants go first, and slow tests go last.
         """
         everything = [test for tests in self._tests for test in tests]
         slow_s = SLOW_FACTOR * statistics.mean(test.wall_s for test in everything)

@@ -17,7 +17,7 @@ class Comparison(NamedTuple):
 
     @property
     def agrees(self) -> bool:
-        """A difference that is not a number does not."""
+        """Whether the difference is within the tolerance. A NaN never agrees."""
         return self.difference <= self.tolerance
 
     @property

@@ -12,7 +12,7 @@ from neurocore_model.protocol.pins import ControlOutputs
 from . import spice
 from .comparison import Comparison, Floats, largest_difference
 
-#: Of each trace's peak. The clamping diodes alone are off by a tenth of this.
+#: The tolerance, relative to each trace's peak. The clamping diodes alone use a tenth of it.
 TOLERANCE_PERCENT = 0.1
 STEP_A, COMPLIANCE_V, DISCHARGE_OHM = 32e-6, 8.0, 100.0
 EDGE_S = 1e-9
@@ -57,7 +57,7 @@ CASES = (
 def compare(folder: Path) -> Iterator[Comparison]:
     for number, case in enumerate(CASES):
         edges_s = np.cumsum([0, *(phase.length_s for phase in case.phases)])
-        # Between the edges, where the current is defined.
+        # The traces are compared between the edges, where the current is defined.
         shares = (np.arange(POINTS_IN_A_PHASE) + 0.5) / POINTS_IN_A_PHASE
         times_s = np.ravel(edges_s[:-1, None] + np.outer(np.diff(edges_s), shares))
         expected = _circuit(case, edges_s, times_s, folder / f"electrode-{number}.log")
@@ -72,7 +72,7 @@ def compare(folder: Path) -> Iterator[Comparison]:
 
 
 def _model(case: Case, edges_s: Floats, times_s: Floats) -> Floats:
-    """The current, the electrode's voltage and the double layer's."""
+    """The model's current, electrode voltage and double-layer voltage."""
     array = ElectrodeArray(1, case.electrode, Stimulator(case.mismatch))
     for start_s, phase in zip(edges_s, case.phases, strict=False):
         pins = ControlOutputs(

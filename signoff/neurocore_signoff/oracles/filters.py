@@ -1,4 +1,4 @@
-"""The filters against SciPy. Each model is measured with tones, and is asked for no coefficient."""
+"""Compares the filters with SciPy. Models are measured with tones, not asked for coefficients."""
 
 from collections.abc import Iterator, Sequence
 from typing import Literal
@@ -16,11 +16,11 @@ from neurocore_model.reference.loop import BandPass
 
 from .comparison import Comparison, Floats, decibels, largest_difference
 
-#: Against the same filter in steps of time. The spike band's 8 bits need that much.
+#: The tolerance against the same filter in discrete time. The spike band's 8 bits need this much.
 SAMPLED_DB = 0.05
-#: Against the circuit, up to the corner: 3 %.
+#: The tolerance against the analog circuit, up to the corner: 3 %.
 CIRCUIT_DB = 0.25
-#: 2 % of the level at which the loop fires.
+#: The band-pass's tolerance: 2 % of the level at which the loop fires.
 BAND_DB = 0.2
 TONES = 12
 
@@ -94,7 +94,7 @@ def sinc(order: int) -> Comparison:
 
 
 def band_pass() -> Comparison:
-    """A tone at each edge and in the middle, against the level for which the loop is set."""
+    """Compares tones at each edge and in the middle with the level for which the loop is set."""
     differences_db = []
     for low_hz, high_hz, rate_hz in BANDS_HZ:
         hz, peak = np.array([low_hz, np.sqrt(low_hz * high_hz), high_hz]), 5000

@@ -20,7 +20,7 @@ CLOCK_HZ, STEP_RATE_HZ, STEPS = 800e3, 100e3, 1 << 15
 #: δ. A decision moves the sum by ±δ, so the quantizer's step is twice this.
 DELTA_V = 10e-3
 TONE_HZ = 1003.0
-#: At the input, behind a gain of 46.7 dB: from 4 δ to 32 δ.
+#: The tones' peaks at the input. After the gain of 46.7 dB they span 4 δ to 32 δ.
 PEAKS_V = np.linspace(0.2e-3, 1.5e-3, 8)
 OVERSAMPLING_RATIOS = np.array([16, 32, 64, 128])
 ORACLE = "noise-shaping theory"
@@ -44,7 +44,7 @@ def compare() -> Iterator[Comparison]:
     white_v2 = (2 * DELTA_V) ** 2 / 12
     expected_v2 = white_v2 * np.pi**2 / 3 / OVERSAMPLING_RATIOS**3
     excess_db = 10 * np.log10(noise_v2 / expected_v2)
-    # One bit is no white source, so the level may be off by half a bit, but not its trend.
+    # A 1-bit quantizer's noise is not white, so the level may be half a bit off, but not its trend.
     yield Comparison("The modulator's noise", ORACLE, largest_difference(excess_db, 0), 3, "dB")
     trend_db = np.polyfit(np.log2(OVERSAMPLING_RATIOS), excess_db, 1)[0]
     yield Comparison("The modulator's 9 dB an octave of OSR", ORACLE, abs(trend_db), 0.5, "dB")

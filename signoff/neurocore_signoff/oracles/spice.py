@@ -16,7 +16,7 @@ TIMEOUT_S = 300
 def transient(
     netlist: str, lines: Sequence[str], values: Mapping[str, float], log: Path, times_s: Floats
 ) -> dict[str, Floats]:
-    """Each vector that the netlist writes, at these times.
+    """Runs a transient analysis, and returns each vector that the netlist writes, at `times_s`.
 
     `values` are its parameters, and `lines` the sources that drive it.
     """

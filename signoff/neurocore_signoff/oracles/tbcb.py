@@ -16,9 +16,9 @@ from .comparison import Comparison, Floats, largest_difference
 CYCLES = 12
 TIMING = TbcbTiming(CYCLES, convert_ticks=6, tick_clocks=80)
 CLOCK_PS, CYCLE_CLOCKS = 125_000, 8 * 80
-#: `cb_level` 8.
+#: The balancing current at `cb_level` 8.
 CURRENT_A = 200e-6
-#: Into the netlist's 1 nF.
+#: The current that charges the netlist's ramp capacitor of 1 nF.
 RAMP_A = 1.42e-6
 WINDOW_V = 2e-3
 #: A hundredth of the window's width. A time step of ngspice moves the smallest electrode by 9 µV.
@@ -62,7 +62,7 @@ def compare(folder: Path) -> Iterator[Comparison]:
 
 
 def _model_v(case: Case) -> Floats:
-    """The double layer after each cycle, under the reference that checks the chip's controller."""
+    """The double layer's voltage after each cycle, with the controller's reference model."""
     analog = TbcbAnalog(body_v=case.body_v, trim_ohm=case.trim_ohm)
     array = ElectrodeArray(1, case.electrode, Stimulator(case.mismatch), analog, 0, case.start_v)
     controller = Tbcb()

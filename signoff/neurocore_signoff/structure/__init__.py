@@ -24,7 +24,7 @@ _BUFFERS = (SpikeBuffer.CODES, SpikeBuffer.ANALOG)
 
 
 def _implant_builds() -> Iterator[ChipConfig]:
-    """One for each uplink with a clock of its own. The optional blocks are dealt out among them."""
+    """Yields a build for each uplink with its own clock, and deals out the optional blocks."""
     codes = [code for code in blocks.LinkCode if blocks.uplink(code).is_paced]
     for place, code in enumerate(codes):
         optional: dict[str, Any] = dict.fromkeys(blocks.OPTIONAL[place :: len(codes)], True)
@@ -32,7 +32,7 @@ def _implant_builds() -> Iterator[ChipConfig]:
 
 
 IMPLANT_BUILDS = {"-".join(config.implant_blocks): config for config in _implant_builds()}
-#: Together they hold every block.
+#: Together these builds hold every block.
 BUILDS = {
     "default": ChipConfig(),
     **{
@@ -85,7 +85,7 @@ class Examined(NamedTuple):
 
 def run(folder: Path) -> StepResult:
     # Amaranth is not made for threads.
-    files = [_write_verilog(folder / name, config) for name, config in BUILDS.items()]
+    files = [write_core(folder / name, config) for name, config in BUILDS.items()]
     builds = dict(zip(BUILDS, programs.side_by_side(examine, files), strict=True))
     return judge(builds)
 
@@ -145,7 +145,7 @@ def judge(builds: dict[str, Examined]) -> StepResult:
     return StepResult(checks, figures, tables, NOT_DONE)
 
 
-def _write_verilog(folder: Path, config: ChipConfig) -> Path:
+def write_core(folder: Path, config: ChipConfig) -> Path:
     folder.mkdir()
     verilog = folder / f"{TOP}.v"
     verilog.write_text(core_verilog(config), encoding="utf-8")

@@ -53,7 +53,7 @@ class Netlist:
         self.output_bits = {b for _, p in ports if p["direction"] != "input" for b in p["bits"]}
         self.registers: list[Register] = []
         self.latches: list[str] = []
-        #: These two lead through gates only, and end at registers and pins.
+        #: `fan_in` and `fan_out` lead through gates only, and end at registers and pins.
         self.fan_in: dict[Node, Sequence[Node]] = {}
         self.fan_out: dict[Node, list[Node]] = defaultdict(list)
         self._inverse_of: dict[Node, Node] = {}
@@ -76,7 +76,7 @@ class Netlist:
         return cls(json.loads(verilog.with_name(f"{stem}.json").read_bytes())["modules"][top])
 
     def before_inverters(self, bit: Node, level: bool) -> tuple[Node, bool]:
-        """The bit, and its level, that give `bit` this level."""
+        """Follows `bit` back through inverters. Returns the source bit and the level it needs."""
         seen = set()
         while bit in self._inverse_of and bit not in seen:
             seen.add(bit)

@@ -26,16 +26,16 @@ class Pins:
     synchronous: Mapping[str, Sequence[str]]
     #: The clocks whose falling edge may be used too.
     both_edges: Sequence[str]
-    #: Active low.
+    #: The reset pin, which is active low.
     reset: str
-    #: Others that may set a `ReleaseSynchronizer`.
+    #: Other reset pins that may set a `ReleaseSynchronizer`.
     chain_resets: Sequence[str] = ()
 
 
 class _Source(NamedTuple):
     name: str
     bits: Sequence[Node]
-    #: None if it can change at any time.
+    #: The source's clock, or None if the source can change at any time.
     clock: Node | None
 
 
@@ -51,7 +51,7 @@ def check_netlist(netlist: Netlist, pins: Pins) -> list[Finding]:
 
 
 def crossings(netlist: Netlist, pins: Pins) -> Iterator[Finding]:
-    """All but those of one bit that go straight into a synchronizer."""
+    """Finds all clock crossings, except single bits that go straight into a synchronizer."""
     sources, synchronizers = _sources(netlist, pins), first_stages(netlist)
     readers_by_clock: dict[Node, list[Register]] = defaultdict(list)
     for register in netlist.registers:
@@ -117,7 +117,7 @@ def _clock_of_pin(netlist: Netlist, pins: Pins, pin: str) -> Node | None:
 
 
 def _present(netlist: Netlist, pins: Iterable[str]) -> list[Node]:
-    """Of these pins, the ones that this build has."""
+    """The nets of the named pins, leaving out the pins that this build lacks."""
     return [netlist.input_pins[pin][0] for pin in pins if pin in netlist.input_pins]
 
 

@@ -9,7 +9,7 @@ _SECOND_STAGE = "synchronizer.o"
 
 
 def first_stages(netlist: Netlist) -> set[str]:
-    """Of `Synchronizer` and `HalfClockSynchronizer`. Nothing but the second stage may read one."""
+    """Names the first stage of each (half-clock) synchronizer that only its second stage reads."""
     by_name = {register.name: register for register in netlist.registers}
     readers = Counter(
         bit

@@ -1,4 +1,5 @@
-"""One module for each topic: what it simulates, and the published figures that it is held against.
+"""The studies. Each module is a topic, which simulates one block and measures the results.
 
-A topic has a `BLOCK` of published figures, `TABLES` for a page of the manual, or both.
+A topic has a `BLOCK` of published figures, `TABLES` for the manual, or both. `instruments` holds
+what topics share, `published` judges the figures, and `benchmarks` measures the engines and codecs.
 """

@@ -1,4 +1,4 @@
-"""Prints the tables that stand in docs/blocks/. The arguments are an engine, and any topics."""
+"""Prints the tables of docs/blocks/. The arguments are an engine and, optionally, topics."""
 
 import sys
 

@@ -46,7 +46,7 @@ _CHOSEN = "phases of 0.375, 0.75 and 0.375 ms, and a headroom of 0.2 V"
 BLOCK = Block(
     "Adiabatic stimulator",
     "Ha 2019",
-    "His worked example is 50 µA for 1 ms into 10 nF and 1 kΩ; it is arithmetic, so 1 % is "
+    "Ha's worked example is 50 µA for 1 ms into 10 nF and 1 kΩ; it is arithmetic, so 1 % is "
     "allowed. The other rows are one triphasic pulse of the scenario `adiabatic`, against his "
     "measurements.",
     [
@@ -61,8 +61,8 @@ BLOCK = Block(
             Near(35.1e-9, "J", share=0.01),
             Kind.PREDICTED,
             lambda bench: _worked_example(bench, "rectangular").replenished_j,
-            differs="His equation 4.3 adds the drop on R_S to the electrode's voltage. The current "
-            "has turned by then, so the circuit subtracts it",
+            differs="Ha's equation 4.3 adds the drop on R_S to the electrode's voltage. The "
+            "current has turned by then, so the circuit subtracts it",
         ),
         Figure(
             "provided, wasted, replenished",
@@ -77,7 +77,7 @@ BLOCK = Block(
             Kind.FITTED,
             efficiency_factors,
             fitted="the same",
-            differs="His factors imply that fixed rails take 808 nJ, and his definition of those "
+            differs="Ha's factors imply that fixed rails take 808 nJ, and his definition of those "
             "rails gives 559 nJ",
         ),
         Figure(
@@ -86,7 +86,7 @@ BLOCK = Block(
             Kind.FITTED,
             lambda bench: 100 * _triphasic(bench).charge_returned,
             fitted="the same",
-            differs="His is measured at the supply, and our rails lose no charge",
+            differs="Ha measured it at the supply, and our rails lose no charge",
         ),
     ],
 )

@@ -8,27 +8,31 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import signal
 
+from neurocore_model.analog.numeric import Floats
 from neurocore_model.protocol.nominal import SPIKE_GAINS_DB
 from neurocore_model.protocol.spikes import SPIKE_RATE_HZ
 from neurocore_tb.board.plan import Plan
 
 from .instruments import tones
-from .instruments.harness import decoded_of, link_file_of, small_plan, with_source
-from .instruments.spike_band import raw_spike_band_v, spike_plan
-from .instruments.tones import Floats
+from .instruments.front_end_bench import Function
+from .instruments.harness import decoded_of, small_plan, with_source
+from .instruments.spike_band import raw_run_v, spike_plan
 from .published.figure import Bench, Block, Figure, Kind
 from .published.targets import Near
 
 Chain = Literal["broadband", "lfp", "spikes"]
 
-#: At the converter. The modulator can follow this up to 20 kHz.
+#: The tone's peak at the converter. The modulator can follow this peak up to 20 kHz.
 TONE_PEAK_V = 0.06
-#: Each chain's tones lie evenly on a log scale between these, and it is run for so long.
+#: For each chain: the lowest and highest tone of a logarithmic sweep, and the run's length in s.
 _SWEEPS = {
     "broadband": (200.0, 12_700.0, 0.03),
     "lfp": (20.0, 400.0, 0.3),
     "spikes": (40.0, 11_000.0, 0.1),
 }
+#: The first stage's noise is read from the LFP chain below this, and from the spike chain above.
+SPLIT_HZ = 200.0
+_NOISE_RUNS: dict[Chain, float] = {"broadband": 0.2, "lfp": 1.0, "spikes": 0.1}
 
 
 class Response(NamedTuple):
@@ -40,7 +44,7 @@ class Response(NamedTuple):
         return float(20 * np.log10(self.gains.max()))
 
     def corner_hz(self, mid_band_db: float, side: Literal["low", "high"]) -> float:
-        """Where the gain has fallen to half the power of the mid-band's."""
+        """The frequency at which the gain has fallen to half the mid-band power."""
         peak = int(self.gains.argmax())
         rising = slice(peak + 1) if side == "low" else slice(None, peak - 1 if peak else None, -1)
         gains_db = 20 * np.log10(self.gains[rising])
@@ -50,7 +54,7 @@ class Response(NamedTuple):
 
 class NoiseSpectrum(NamedTuple):
     hz: Floats
-    #: Referred to the input.
+    #: The noise density, referred to the amplifier's input.
     density_v2_per_hz: Floats
 
     def power_v2(self, low_hz: float, high_hz: float) -> float:
@@ -58,44 +62,38 @@ class NoiseSpectrum(NamedTuple):
         return float(self.density_v2_per_hz[inside].sum() * self.hz[1])
 
 
-class _Step:
-    """It comes after the first sample, on which the amplifier starts settled."""
-
-    def __init__(self, channels: int, height_v: float, rate_hz: float) -> None:
-        self._channels, self._height_v, self._steps = channels, height_v, 0
-
-    def read(self, steps: int) -> Floats:
-        is_up = self._steps + np.arange(steps) > 0
-        self._steps += steps
-        return np.outer(is_up, np.full(self._channels, self._height_v))
+def _step_v(time_s: Floats) -> Floats:
+    """A step of 1 mV. It comes after the first sample, on which the amplifier starts settled."""
+    return np.where(time_s > 0, 1e-3, 0.0)
 
 
-def response(engine: str, chain: Chain, keys: Mapping[str, object]) -> Response:
-    """Each channel has a tone of its own, so the parts are ideal and all channels alike."""
+@cache
+def _response(bench: Bench, chain: Chain, step: int, corner_hz: float | None = None) -> Response:
+    """Each channel measures one frequency, so the parts are ideal to make all channels alike."""
     low_hz, high_hz, duration_s = _SWEEPS[chain]
-    plan = _plan(chain, {"duration": duration_s, "record.ideal": True, **keys})
+    keys = {"duration": duration_s, "record.ideal": True, **_keys(chain, step, corner_hz)}
+    plan = _plan(chain, keys)
     hz = np.geomspace(low_hz, high_hz, plan.record.stream.channels)
     peak_v = TONE_PEAK_V / _nominal_gain(plan)
-    output_v, rate_hz = _output_v(engine, tones.with_tones(plan, hz, peak_v))
+    output_v, rate_hz = _output_v(bench.engine, tones.with_tones(plan, hz, peak_v))
     settled_v = output_v[len(output_v) // 4 :]
     return Response(hz, tones.tone_peaks(settled_v, rate_hz, hz) / peak_v)
 
 
-def noise(
-    engine: str, chain: Chain, keys: Mapping[str, object], duration_s: float
-) -> NoiseSpectrum:
-    """The output's spectrum with no signal, over the measured response."""
-    plan = _plan(chain, {"duration": duration_s, "signal.kind": "silence", **keys})
-    output_v, rate_hz = _output_v(engine, plan)
+@cache
+def _noise(bench: Bench, chain: Chain) -> NoiseSpectrum:
+    """The output's spectrum with no signal, divided by the measured response."""
+    keys = {"duration": _NOISE_RUNS[chain], "signal.kind": "silence", **_keys(chain, 3, None)}
+    output_v, rate_hz = _output_v(bench.engine, _plan(chain, keys))
     hz, density = signal.periodogram(output_v, rate_hz, window="hann", axis=0)
-    found = response(engine, chain, keys)
+    found = _response(bench, chain, 3)
     return NoiseSpectrum(hz, density.mean(axis=1) / np.interp(hz, found.hz, found.gains) ** 2)
 
 
 def highpass_hz(engine: str) -> float:
-    """From the time constant with which a step leaves the decoded LFP."""
+    """The high-pass corner, from the time constant with which a step decays in the decoded LFP."""
     plan = _plan("lfp", {"duration": 0.5, "record.ideal": True})
-    plan = with_source(plan, partial(_Step, plan.record.stream.channels, 1e-3))
+    plan = with_source(plan, partial(Function, plan.record.stream.channels, _step_v))
     decoded = decoded_of(plan, engine)
     codes = decoded.codes[40:, 0].astype(float)
     slope_per_s = np.polyfit(np.arange(len(codes)) / decoded.header.rate_hz, np.log(codes), 1)[0]
@@ -116,34 +114,18 @@ def _nominal_gain(plan: Plan) -> float:
 
 
 def _output_v(engine: str, plan: Plan) -> tuple[Floats, float]:
-    """The converters' input as the chip saw it, and its rate."""
+    """The converters' input as the chip saw it, and the sample rate of that signal."""
     if not plan.record.spikes:
         return tones.summed_bits_v(plan, decoded_of(plan, engine)), plan.record.band.modulator_hz
-    with link_file_of(plan, engine) as path:
-        # The host has divided the codes by this.
-        return raw_spike_band_v(path) * _nominal_gain(plan), SPIKE_RATE_HZ
-
-
-#: Below this the first stage's noise is read from the LFP chain, and above from the spike chain.
-SPLIT_HZ = 200.0
-_NOISE_RUNS: dict[Chain, float] = {"broadband": 0.2, "lfp": 1.0, "spikes": 0.1}
+    # The host has divided the codes by the nominal gain.
+    return raw_run_v(plan, engine) * _nominal_gain(plan), SPIKE_RATE_HZ
 
 
 def _keys(chain: Chain, gain_step: int, corner_hz: float | None) -> dict[str, object]:
-    """Without a corner, the chain has its widest band."""
+    """The keys for a gain step and a corner. Without a corner, the chain has its widest band."""
     if chain == "spikes":
         return {"spikes.gain_step": gain_step, "spikes.highpass": corner_hz or 85}
     return {"record.gain_step": gain_step, "record.lowpass": corner_hz or 300}
-
-
-@cache
-def _response(bench: Bench, chain: Chain, step: int, corner_hz: float | None = None) -> Response:
-    return response(bench.engine, chain, _keys(chain, step, corner_hz))
-
-
-@cache
-def _noise(bench: Bench, chain: Chain) -> NoiseSpectrum:
-    return noise(bench.engine, chain, _keys(chain, 3, None), _NOISE_RUNS[chain])
 
 
 def gains_db(bench: Bench, chain: Chain, *steps: int) -> list[float]:

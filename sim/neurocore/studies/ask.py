@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +12,10 @@ from neurocore_model.downlinks.ask.channel import AskChannel
 from neurocore_model.downlinks.ask.reference import selections
 from neurocore_model.host import commands
 from neurocore_model.protocol.blocks import ask
-from neurocore_model.protocol.blocks.ask import ID_BITS
 from neurocore_model.protocol.words import SPI_CLOCK_HZ, WORD_BITS
 
 from ..results.report.drawing import CHIP_COLOUR, COLOURS, SECOND_COLOUR, TRUE_COLOUR, line, rows
-from .instruments.block_runs import simulator_of
+from .instruments.block_runs import shared_simulator
 from .instruments.tables import print_table, write_plots
 from .published.figure import Bench, Block, Figure, Kind
 from .published.targets import AtLeast, Near
@@ -35,78 +33,69 @@ USUAL = AskChannel()
 
 class Outcome(NamedTuple):
     lost_share: float
-    #: Words that were not sent in that place, and breaks. The chip's CRC is there for these.
+    #: Counts misplaced or corrupted words, and breaks. The chip's CRC guards against these.
     wrong_words: int
 
 
-class Downlink:
-    """The block's Verilog behind the circuit, alone on its bus."""
+def pins(envelope: ask_host.Levels) -> list[ask_host.Levels]:
+    """Resets the block, alone on its bus, and returns its `ask_csb` and `ask_data`."""
+    block = shared_simulator("ask")
+    block.reset()
+    seen = block.trace(len(envelope), ask_envelope=envelope, ask_id=IDENTIFIER, csb_i=1)
+    return [seen[name].astype(np.uint8) for name in ask.OUTPUTS]
 
-    def __init__(self) -> None:
-        from neurocore_rtl.downlinks.ask import AskDownlink
 
-        self._block = simulator_of(AskDownlink())
+def deliver(
+    halves: Sequence[int], channel: AskChannel = USUAL, seed: int = 0, **errors: float
+) -> list[int | None]:
+    """Sends a frame through the circuit, and returns the words on the bus. None is a break."""
+    keying = ask_host.keying(halves, seed=2 * seed, **errors)
+    sent = selections(*pins(channel.receive(keying, 2 * seed + 1).envelope))
+    return [each.bits if each.clocks == WORD_BITS else None for each in sent]
 
-    def pins(self, envelope: ask_host.Levels) -> list[ask_host.Levels]:
-        """`ask_csb` and `ask_data`, from reset."""
-        self._block.reset()
-        seen = self._block.trace(len(envelope), ask_envelope=envelope, ask_id=IDENTIFIER, csb_i=1)
-        return [seen[name].astype(np.uint8) for name in ask.OUTPUTS]
 
-    def deliver(
-        self, halves: Sequence[int], channel: AskChannel = USUAL, seed: int = 0, **errors: float
-    ) -> list[int | None]:
-        """The words on the bus; None stands for a break."""
-        keying = ask_host.keying(halves, seed=2 * seed, **errors)
-        sent = selections(*self.pins(channel.receive(keying, 2 * seed + 1).envelope))
-        return [each.bits if each.clocks == WORD_BITS else None for each in sent]
+def outcome(channel: AskChannel = USUAL, **errors: float) -> Outcome:
+    """Sends LIMITS commands with random values, each in a frame of its own."""
+    lost = wrong = 0
+    for seed, values in enumerate(np.random.default_rng(0).integers(1 << 16, size=(PACKAGES, 4))):
+        words = commands.limits(commands.Limits(*values.tolist()))
+        found = deliver(ask_host.frame(IDENTIFIER, words), channel, seed, **errors)
+        lost += found != words
+        wrong += sum([word] != words[place : place + 1] for place, word in enumerate(found))
+    return Outcome(lost / PACKAGES, wrong)
 
-    def outcome(
-        self, channel: AskChannel = USUAL, packages: int = PACKAGES, **errors: float
-    ) -> Outcome:
-        """Each package is a LIMITS with random values, in a frame of its own."""
-        lost = wrong = 0
-        for seed, values in enumerate(
-            np.random.default_rng(0).integers(1 << 16, size=(packages, 4))
-        ):
-            words = commands.limits(commands.Limits(*values.tolist()))
-            found = self.deliver(ask_host.frame(IDENTIFIER, words), channel, seed, **errors)
-            lost += found != words
-            wrong += sum([word] != words[place : place + 1] for place, word in enumerate(found))
-        return Outcome(lost / packages, wrong)
 
-    def answered(self, difference: int, channel: AskChannel = USUAL, frames: int = 1) -> int:
-        """Of so many frames whose identifier differs in these bits, those that move the bus."""
-        halves = ask_host.frame(IDENTIFIER ^ difference, commands.start_stim())
-        seeds = range(difference * frames, (difference + 1) * frames)
-        return sum(bool(self.deliver(halves, channel, seed)) for seed in seeds)
+def answered(difference: int, channel: AskChannel = USUAL, frames: int = 1) -> int:
+    """Counts the frames that cause bus activity. `difference` flips bits of their identifier."""
+    halves = ask_host.frame(IDENTIFIER ^ difference, commands.start_stim())
+    seeds = range(difference * frames, (difference + 1) * frames)
+    return sum(bool(deliver(halves, channel, seed)) for seed in seeds)
 
 
 def print_tables(engine: str) -> None:
-    """A block on its own always runs in Verilator, whatever the engine."""
-    link = Downlink()
+    """The block is simulated alone, so it runs in Verilator whatever `engine` is."""
     by_noise = {
-        noise_v: [link.outcome(AskChannel(depth=depth, noise_v=noise_v)) for depth in DEPTHS]
+        noise_v: [outcome(AskChannel(depth=depth, noise_v=noise_v)) for depth in DEPTHS]
         for noise_v in NOISES_V
     }
     by_jitter = {
-        jitter_s: [link.outcome(clock_error=error, jitter_s=jitter_s) for error in CLOCK_ERRORS]
+        jitter_s: [outcome(clock_error=error, jitter_s=jitter_s) for error in CLOCK_ERRORS]
         for jitter_s in JITTERS_S
     }
     slow_tank = AskChannel(carrier_hz=LOW_CARRIER_HZ)
-    by_quality = [link.outcome(replace(slow_tank, quality=quality)) for quality in QUALITIES]
+    by_quality = [outcome(replace(slow_tank, quality=quality)) for quality in QUALITIES]
     print_table(
-        "Packages lost against the depth",
+        "Commands lost against the modulation depth",
         ["Noise", *(f"{100 * depth:g} %" for depth in DEPTHS)],
         ([f"{1e3 * noise_v:g} mV", *_lost(row)] for noise_v, row in by_noise.items()),
     )
     print_table(
-        "Packages lost against the host's clock",
+        "Commands lost against the error of the host's clock",
         ["Jitter", *(f"{100 * error:+g} %" for error in CLOCK_ERRORS)],
         ([f"{1e9 * jitter_s:g} ns", *_lost(row)] for jitter_s, row in by_jitter.items()),
     )
     print_table(
-        "Packages lost against the Q",
+        "Commands lost against the tank's Q",
         ["Carrier", *(f"Q = {quality}" for quality in QUALITIES)],
         [[f"{LOW_CARRIER_HZ / 1e6:g} MHz", *_lost(by_quality)]],
     )
@@ -116,27 +105,27 @@ def print_tables(engine: str) -> None:
     wrong = sum(each.wrong_words for each in outcomes)
     print(f"\n{len(outcomes) * PACKAGES} frames put {wrong} wrong words on the bus.")
     print_table(
-        "Frames that move the bus",
-        ["Noise", "Of 800 with the own identifier", "Of 800 with one bit changed"],
-        (_identifier_row(link, noise_v) for noise_v in (5e-3, 40e-3, 60e-3)),
+        "Frames that cause activity on the bus",
+        ["Noise", "Right identifier, of 800 frames", "One wrong bit, of 800 frames"],
+        (_identifier_row(noise_v) for noise_v in (5e-3, 40e-3, 60e-3)),
     )
-    _draw(link, by_noise)
+    _draw(by_noise)
 
 
 def _lost(row: list[Outcome]) -> list[str]:
     return [f"{100 * each.lost_share:g} %" for each in row]
 
 
-def _identifier_row(link: Downlink, noise_v: float) -> tuple[str, int, int]:
+def _identifier_row(noise_v: float) -> tuple[str, int, int]:
     channel = AskChannel(noise_v=noise_v)
-    others = sum(link.answered(1 << bit, channel, 50) for bit in range(ask.ID_BITS))
-    return f"{1e3 * noise_v:g} mV", link.answered(0, channel, 50 * ask.ID_BITS), others
+    others = sum(answered(1 << bit, channel, 50) for bit in range(ask.ID_BITS))
+    return f"{1e3 * noise_v:g} mV", answered(0, channel, 50 * ask.ID_BITS), others
 
 
-def _draw(link: Downlink, by_noise: dict[float, list[Outcome]]) -> None:
+def _draw(by_noise: dict[float, list[Outcome]]) -> None:
     halves = ask_host.frame(IDENTIFIER, commands.start_stim()) + ask_host.break_frame(IDENTIFIER)
     received = USUAL.receive(ask_host.keying(halves))
-    csb, data = link.pins(received.envelope)
+    csb, data = pins(received.envelope)
     time_us = np.arange(len(csb)) / SPI_CLOCK_HZ * 1e6
     figure = rows(["tank, V", "detector, V", "slicer", "bus"], "START_STIM and a break, µs")
     traces: list[tuple[int, str, ArrayLike, str]] = [
@@ -149,7 +138,7 @@ def _draw(link: Downlink, by_noise: dict[float, list[Outcome]]) -> None:
     ]
     for row, name, values, colour in traces:
         figure.add_trace(line(time_us, values, name, colour), row, 1)
-    losses = rows(["packages lost, %"], "depth, %", 300).update_xaxes(type="log")
+    losses = rows(["commands lost, %"], "depth, %", 300).update_xaxes(type="log")
     for colour, (noise_v, outcomes) in zip(COLOURS, by_noise.items(), strict=True):
         lost = [100 * each.lost_share for each in outcomes]
         name = f"noise of {1e3 * noise_v:g} mV"
@@ -157,18 +146,12 @@ def _draw(link: Downlink, by_noise: dict[float, list[Outcome]]) -> None:
     write_plots("ask", figure, losses)
 
 
-@cache
-def _link(bench: Bench) -> Downlink:
-    return Downlink()
-
-
 def identifier_bits(bench: Bench) -> int:
-    answered = _link(bench).answered
-    return sum(answered(0) > answered(1 << bit) for bit in range(ID_BITS))
+    return sum(answered(0) > answered(1 << bit) for bit in range(ask.ID_BITS))
 
 
 def delivered_percent(bench: Bench) -> list[float]:
-    outcomes = (_link(bench).outcome(clock_error=each, jitter_s=100e-9) for each in (-0.03, 0.03))
+    outcomes = (outcome(clock_error=each, jitter_s=100e-9) for each in (-0.03, 0.03))
     return [100 * (1 - each.lost_share) for each in outcomes]
 
 
@@ -177,11 +160,11 @@ BLOCK = Block(
     "Ha 2019",
     "Ha gives the identifier's length and says that SPI words follow; the line code, the rate and "
     "the demodulator are ours. A bit of the identifier counts if changing it alone silences the "
-    "bus. The packages are 200 of six words for each clock, at a depth of 10 % with 5 mV of noise "
+    "bus. Each host sends 200 commands of six words, at a depth of 10 % with 5 mV of noise "
     "and 100 ns of jitter.",
     [
         Figure("bits of the identifier", Near(16, "bits"), Kind.INPUT, identifier_bits),
-        Figure("packages that reach the bus, from a host 3 % slow and one 3 % fast",
+        Figure("commands that reach the bus, from a host 3 % slow and one 3 % fast",
                AtLeast(100, "%", words="SPI words follow"), Kind.INPUT, delivered_percent),
     ],
 )  # fmt: skip

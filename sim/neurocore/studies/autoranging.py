@@ -30,7 +30,7 @@ def slew_onset_hz(bench: Bench) -> float:
 
 
 def _bandwidth_hz(converter: FrontEndBench, tones_hz: Floats) -> float:
-    """Past half the sample rate the tone is an alias, and the filter's droop is known."""
+    """Tones past half the sample rate are read as aliases. The filter's droop is divided out."""
     angles = tones_hz / DECISION_RATE_HZ
     droop = (np.sinc(ROUNDS * angles) / np.sinc(angles)) ** 2 * np.cos(np.pi * angles)
     passes = converter.gains(tones_hz, PEAK_V) / droop > 0.5**0.5
@@ -60,7 +60,7 @@ def sndr_db(bench: Bench) -> float:
 
 
 def recovery_s(bench: Bench) -> float:
-    """The median of 16 steps, each at another place between two samples."""
+    """The median recovery time of 16 steps, each at a different time between two samples."""
     converter = _converter(bench)
     step_s = 0.02 + np.arange(CHANNELS) / 16e3
     volts = converter.play(

@@ -1,17 +1,18 @@
-"""Recording round a pulse (Haas 2019, section 4.2)."""
+"""Recording before and after a stimulation pulse (Haas 2019, section 4.2)."""
 
 import numpy as np
 
 from neurocore_model.protocol.nominal import AMPLIFIER_SWING_V
 from neurocore_model.protocol.spikes import SPIKE_RATE_HZ
 
-from .instruments.harness import decoded_of, link_file_of, simulated, small_plan
-from .instruments.spike_band import raw_spike_band_v, spike_plan
+from .instruments.front_end_bench import input_v
+from .instruments.harness import decoded_of, simulated, small_plan
+from .instruments.spike_band import raw_run_v, raw_spike_band_v, spike_plan
 from .published.figure import Bench, Block, Figure, Kind
 from .published.targets import AtLeast, Near
 
 TONE_PEAK_V = 100e-6
-#: Haas's load, and a pulse of his height that leaves his 300 mV on it.
+#: Haas's load, and a pulse of his amplitude that leaves 300 mV on the load, as his pulse did.
 _PULSE = {
     "electrode.c_dl": 1e-6, "electrode.r_s": 100, "electrode.r_f": 1e6,
     "stim.pulses": 1, "stim.start": 2e-3, "stim.current": 5.12e-3, "stim.phase": 300e-6,
@@ -20,13 +21,12 @@ _PULSE = {
 
 
 def signal_back_s(bench: Bench) -> float:
-    """From the start of the discharge until the tone stays as it is in a run without a pulse."""
+    """The time from the start of the discharge until the tone matches a run without a pulse."""
     keys = {
         "duration": 20e-3, "spikes.mode": "raw", "spikes.gain_step": 3, "spikes.highpass": 85,
         "signal.kind": "tone", "signal.frequency": 1e3, "signal.peak": TONE_PEAK_V,
     }  # fmt: skip
-    with link_file_of(spike_plan(keys), bench.engine) as path:
-        clean_v = raw_spike_band_v(path)[:, 0]
+    clean_v = raw_run_v(spike_plan(keys), bench.engine)[:, 0]
     with simulated(spike_plan(keys | _PULSE), bench.engine) as (outcome, path):
         error_v = raw_spike_band_v(path)[:, 0] - clean_v
     (pulse,) = outcome.pulses
@@ -36,11 +36,10 @@ def signal_back_s(bench: Bench) -> float:
 
 
 def saturated_s(bench: Bench) -> float:
-    """The chip drives no current into a connected recorder, so this is the neighbour's."""
+    """The neighbour's time in saturation. The chip drives no current into a connected recorder."""
     plan = small_plan("bidirectional", _PULSE | {"duration": 3.0, "tissue.pitch": 1e-3})
     decoded, record = decoded_of(plan, bench.engine), plan.record
-    input_v = decoded.codes[:, 1] * decoded.header.uv_per_code * 1e-6
-    at_rail = np.abs(input_v) * record.band.gain(0) > 0.95 * AMPLIFIER_SWING_V
+    at_rail = np.abs(input_v(decoded)[:, 1]) * record.band.gain(0) > 0.95 * AMPLIFIER_SWING_V
     return float(at_rail.sum() / decoded.header.rate_hz)
 
 
@@ -51,7 +50,7 @@ BLOCK = Block(
     "of discharge, as his is, and must show his tone of 1 kHz within half a period, to a tenth of "
     "its 200 µV from peak to peak. The channel without blanking lies 1 mm away.",
     [
-        Figure("signal back after", Near(2.5e-3, "s", by=0.5e-3), Kind.PREDICTED, signal_back_s),
+        Figure("recovery time", Near(2.5e-3, "s", by=0.5e-3), Kind.PREDICTED, signal_back_s),
         Figure(
             "saturation without blanking",
             AtLeast(2, "s", words="several seconds"),

@@ -16,18 +16,17 @@ from neurocore_model.power.buck.circuit import (
 )
 from neurocore_model.power.buck.loop import BuckLoop, Run
 from neurocore_model.protocol.blocks.buck import Settings
-from neurocore_tb.engines.block_simulator import BlockSimulator
 
 from ..results.report.drawing import CHIP_COLOUR, SECOND_COLOUR, line, rows
 from ..text.quantities import show
-from .instruments.block_runs import simulator_of
+from .instruments.block_runs import shared_simulator
 from .instruments.harness import ExperimentError
 from .instruments.tables import print_table, write_plots
 from .published.figure import Bench, Block, Figure, Kind
 from .published.targets import AtLeast, AtMost, Near
 
 LOADS_A = (30e-6, 35e-6, 45e-6, 100e-6, 200e-6, 450e-6, 900e-6, 1.4e-3, 2e-3, 3e-3, 4e-3, 5e-3)
-#: Each load and its cycles. The first starts the converter from 0 V.
+#: Each step's load and its length in cycles. The first step starts the converter from 0 V.
 STEPS = ((50e-6, 3000), (4e-3, 1000), (50e-6, 3000))
 #: A steady run starts just under the window, as after a step up.
 START_V = 0.94
@@ -40,16 +39,10 @@ class Steady(NamedTuple):
     on_times_s: dict[str, float]
 
 
-@cache
-def _simulator() -> BlockSimulator:
-    from neurocore_rtl.power.buck import BuckController
-
-    return simulator_of(BuckController())
-
-
 def _loop(supply_v: float, start_v: float, settings: Settings) -> BuckLoop:
-    _simulator().reset()
-    return BuckLoop(_simulator(), BuckCircuit(BuckParts(supply_v=supply_v), start_v), settings)
+    block = shared_simulator("buck")
+    block.reset()
+    return BuckLoop(block, BuckCircuit(BuckParts(supply_v=supply_v), start_v), settings)
 
 
 def _checked(run: Run, load_a: float) -> Run:
@@ -63,6 +56,7 @@ def load_steps(supply_v: float = NOMINAL_SUPPLY_V) -> list[Run]:
     return [_checked(loop.run(load_a, cycles), load_a) for load_a, cycles in STEPS]
 
 
+@cache
 def steady(load_a: float, scaling: bool = True) -> Steady:
     loop = _loop(NOMINAL_SUPPLY_V, START_V, Settings(scaling=scaling))
     cycles = [*loop.run(load_a, 1).cycles]
@@ -119,18 +113,18 @@ def _draw(steps: Sequence[Run], sweep: Sequence[tuple[float, Steady, Steady]]) -
 
 
 def print_tables(engine: str) -> None:
-    """The block alone always runs in Verilator, whatever the `engine`."""
+    """The block is simulated alone, so it runs in Verilator whatever `engine` is."""
     steps = {supply_v: load_steps(supply_v) for supply_v in (NOMINAL_SUPPLY_V, 2.5)}
     names = ("from 0 V, 50 µA", "50 µA to 4 mA", "4 mA to 50 µA")
     print_table(
         "Load steps",
-        ("Supply", "Step", "Output", "Hand-over after", "Error then", "Ripple then"),
+        ("Supply", "Step", "Output", "Hand-over after", "Settled error", "Settled ripple"),
         (_step_row(v, *each) for v in steps for each in zip(names, steps[v], strict=True)),
     )
     sweep = [(load_a, steady(load_a), steady(load_a, scaling=False)) for load_a in LOADS_A]
     header = (
-        "Load", "Limit cycle", "After hand-over", "Taps", "Conduction", "Switching", "Efficiency",
-        "Without scaling",
+        "Load", "Limit cycle", "Swing after hand-over", "Taps", "Conduction loss", "Switching loss",
+        "Efficiency", "Efficiency without scaling",
     )  # fmt: skip
     print_table("Steady loads", header, (_load_row(*each) for each in sweep))
     _draw(steps[NOMINAL_SUPPLY_V], sweep)
@@ -147,30 +141,25 @@ _LIGHT = (
 )
 
 
-@cache
-def _steady(bench: Bench, load_a: float) -> Steady:
-    return steady(load_a)
-
-
-def _limit_cycles(bench: Bench) -> NDArray[np.float64]:
-    """The swings in volts, and the frequencies."""
-    return np.array([_steady(bench, load_a).whole.limit_cycle() for load_a in LOADS_A]).T
+def _limit_cycles() -> NDArray[np.float64]:
+    """The limit cycle at each load: a row of swings in volts, and a row of frequencies."""
+    return np.array([steady(load_a).whole.limit_cycle() for load_a in LOADS_A]).T
 
 
 def swing_after_v(bench: Bench) -> float:
-    return float(max(np.ptp(_steady(bench, load_a).end["sampled_v"]) for load_a in LOADS_A))
+    return float(max(np.ptp(steady(load_a).end["sampled_v"]) for load_a in LOADS_A))
 
 
 def droop_v(bench: Bench) -> float:
     return float(REFERENCE_V - load_steps()[1]["lowest_v"].min())
 
 
-def percent(bench: Bench, load_a: float) -> float:
-    return 100 * _steady(bench, load_a).end.efficiency
+def percent(load_a: float) -> float:
+    return 100 * steady(load_a).end.efficiency
 
 
 def lowest_percent(bench: Bench) -> float:
-    return min(percent(bench, load_a) for load_a in LOADS_A if 45e-6 <= load_a <= 4e-3)
+    return min(percent(load_a) for load_a in LOADS_A if 45e-6 <= load_a <= 4e-3)
 
 
 BLOCK = Block(
@@ -182,13 +171,13 @@ BLOCK = Block(
     "timing, on-times a tenth, and efficiencies 3 points.",
     [
         Figure("largest limit cycle", Near(24e-3, "V", share=0.25), Kind.FITTED,
-               lambda bench: _limit_cycles(bench)[0].max(), fitted=_DELAY),
+               lambda bench: _limit_cycles()[0].max(), fitted=_DELAY),
         Figure("slowest limit cycle", Near(25e3, "Hz", share=0.25), Kind.FITTED,
-               lambda bench: _limit_cycles(bench)[1].min(), fitted=_DELAY),
+               lambda bench: _limit_cycles()[1].min(), fitted=_DELAY),
         Figure("smallest limit cycle", Near(3e-3, "V", share=0.25), Kind.PREDICTED,
-               lambda bench: _limit_cycles(bench)[0].min(), differs=_SMALL),
+               lambda bench: _limit_cycles()[0].min(), differs=_SMALL),
         Figure("fastest limit cycle", Near(125e3, "Hz", share=0.25), Kind.PREDICTED,
-               lambda bench: _limit_cycles(bench)[1].max(),
+               lambda bench: _limit_cycles()[1].max(),
                differs="The delay that gives Park's largest limit cycle also slows the fastest"),
         Figure("swing after the hand-over", AtMost(0.1e-3, "V", "no oscillation"), Kind.PREDICTED,
                lambda bench: round(swing_after_v(bench), 6)),
@@ -196,16 +185,16 @@ BLOCK = Block(
                differs="Our counter starts 50 mV down and reaches 4 mA in 13 cycles. A droop of "
                "240 mV needs some 50 cycles more, which the source does not explain"),
         Figure("PMOS on-time at 900 µA", Near(39e-9, "s", share=0.1), Kind.PREDICTED,
-               lambda bench: _steady(bench, 900e-6).on_times_s["pmos"]),
+               lambda bench: steady(900e-6).on_times_s["pmos"]),
         Figure("NMOS on-time at 900 µA", Near(77e-9, "s", share=0.1), Kind.PREDICTED,
-               lambda bench: _steady(bench, 900e-6).on_times_s["nmos"],
+               lambda bench: steady(900e-6).on_times_s["nmos"],
                differs="Our delay line has the designed ratio of 2.23. Park's chip had 1.97"),
         Figure("efficiency at 35 µA", Near(71, "%", by=3), Kind.PREDICTED,
-               lambda bench: percent(bench, 35e-6), differs=_LIGHT),
+               lambda bench: percent(35e-6), differs=_LIGHT),
         Figure("lowest efficiency from 45 µA to 4 mA", AtLeast(80, "%"), Kind.PREDICTED,
                lowest_percent, differs=_LIGHT),
         Figure("efficiency at 1.4 mA", Near(86.3, "%", by=3), Kind.PREDICTED,
-               lambda bench: percent(bench, 1.4e-3)),
+               lambda bench: percent(1.4e-3)),
         Figure("efficiency at 35 µA without scaling", Near(34, "%", by=3), Kind.PREDICTED,
                lambda _: 100 * steady(35e-6, scaling=False).end.efficiency,
                differs="Park calculated it. Sixteen units of 550 fF take 92 µW, and even the "

@@ -16,11 +16,10 @@ from neurocore_model.power.buck_boost.circuit import (
     BuckBoostParameters,
 )
 from neurocore_model.protocol.blocks.buck_boost import CLOCK_HZ, MODE_CODES, OUTPUTS, PERIOD_CLOCKS
-from neurocore_tb.engines.block_simulator import BlockSimulator
 
 from ..results.report.drawing import COLOURS, add_to_rows, rows
 from ..text.quantities import show
-from .instruments.block_runs import simulator_of
+from .instruments.block_runs import shared_simulator
 from .instruments.tables import print_table, write_plots
 from .published.figure import Bench, Block, Figure, Kind
 from .published.targets import AtLeast, AtMost, Near
@@ -31,14 +30,14 @@ BAND_V = 0.05 * TARGET_V
 SWEEP_A, STEP_A = 20e-6, 200e-6
 #: The relative σ of a noisy field.
 NOISE = 0.03
-#: Clocks for which a load is held: 100 µs. Their last quarter counts as settled.
+#: Each load is held for this many clocks, or 100 µs. The last quarter counts as settled.
 HELD = 3200
 SETTLED = HELD // 4
 _MODES = {code: mode for mode, code in enumerate(MODE_CODES.values())}
 
 
 class Run(NamedTuple):
-    """Each has a value for each clock."""
+    """The traces of a run, with one value per clock."""
 
     field_v: NDArray[np.float64]
     envelope_v: NDArray[np.float64]
@@ -49,33 +48,30 @@ class Run(NamedTuple):
         return Run(*(values[start:stop] for values in self))
 
     @property
+    def loaded(self) -> "Run":
+        return self.part(HELD, 2 * HELD)
+
+    @property
     def order(self) -> list[int]:
-        """The modes that it went through, from 0 for boost."""
+        """The modes that the run passed through, in order. Mode 0 is boost."""
         return [int(mode) for mode, _ in groupby(self.mode)]
 
     @property
     def means_v(self) -> NDArray[np.float64]:
-        """Of the output in each microsecond, which leaves out the ripple."""
+        """The output's mean in each microsecond, which leaves out the ripple."""
         return np.asarray(self.output_v.reshape(-1, PERIOD_CLOCKS).mean(axis=1))
 
     @property
     def response_s(self) -> float:
-        """Until the output first rises."""
+        """The time until the output first rises."""
         return float(np.flatnonzero(np.diff(self.output_v) > 0)[0] + 2) / CLOCK_HZ
-
-
-@cache
-def _arbiter() -> BlockSimulator:
-    from neurocore_rtl.power.buck_boost import BuckBoostArbiter
-
-    return simulator_of(BuckBoostArbiter())
 
 
 def run(
     fields_v: ArrayLike, loads_a: ArrayLike, parameters: BuckBoostParameters | None = None
 ) -> Run:
-    """From empty rails."""
-    arbiter, circuit, rows = _arbiter(), BuckBoostCircuit(parameters), []
+    """Runs the closed loop from empty rails, with one field and one load per clock."""
+    arbiter, circuit, rows = shared_simulator("buck_boost"), BuckBoostCircuit(parameters), []
     arbiter.reset()
     for field_v, load_a in np.broadcast(fields_v, loads_a):
         arbiter.clock(1, until_change=(), **circuit.pins)
@@ -87,7 +83,7 @@ def run(
 
 
 def sweep(noise: float = 0.0, parameters: BuckBoostParameters | None = None) -> Run:
-    """11 dB up to the strongest field and down again, in 1 ms.
+    """Sweeps the field up by 11 dB to its strongest and down again, in 1 ms.
 
     `noise` is the field's relative σ, with a time constant of 1 µs.
     """
@@ -100,23 +96,24 @@ def sweep(noise: float = 0.0, parameters: BuckBoostParameters | None = None) -> 
     return run(fields_v, SWEEP_A, parameters).part(HELD)
 
 
+@cache
 def load_steps(field_v: float = HIGHEST_PEAK_V) -> Run:
-    """No load, 200 µA, and none again."""
+    """Steps the load from 0 to 200 µA and back."""
     return run(field_v, np.repeat([0, STEP_A, 0], HELD))
 
 
 def range_db(load_a: float) -> float:
-    """From the strongest field down in steps of 0.5 dB, to the last that settles regulated."""
+    """How far the field can fall, in steps of 0.5 dB, while the output still settles regulated."""
     levels_db = np.arange(0, -16, -0.5)
     fields_v = np.repeat(HIGHEST_PEAK_V * 10 ** (levels_db / 20), HELD // 2)
-    # The load waits for the rails: a heavy one would hold the tank down in the boost mode.
+    # The load starts once the rails are up. A heavy load would hold the tank down in boost mode.
     loads_a = np.where(np.arange(len(fields_v)) < SETTLED // 2, 0, load_a)
     means_v = run(fields_v, loads_a).output_v.reshape(-1, HELD // 2)[:, -SETTLED:].mean(axis=1)
     regulated = np.logical_and.accumulate(np.abs(means_v - TARGET_V) <= BAND_V)
     return float(np.abs(levels_db[regulated]).max(initial=0))
 
 
-#: Of the clocks, one in so many is drawn.
+#: The plots show only every so many clocks.
 DRAWN_EVERY = 8
 
 
@@ -125,7 +122,7 @@ def _span(run: Run) -> str:
 
 
 def _step_row(field_v: float, run: Run) -> tuple[str, ...]:
-    loaded = run.part(HELD, 2 * HELD)
+    loaded = run.loaded
     settled_v = loaded.output_v[-SETTLED:]
     return (
         f"{field_v} V",
@@ -145,7 +142,7 @@ def _plot(named: dict[str, Run]) -> go.Figure:
 
 
 def print_tables(engine: str) -> None:
-    """The block alone always runs in Verilator, whatever the engine."""
+    """The block is simulated alone, so it runs in Verilator whatever `engine` is."""
     sweeps = {
         "clean": sweep(),
         "noisy": sweep(NOISE),
@@ -177,17 +174,8 @@ _PACKETS = (
 )
 
 
-@cache
-def _steps(bench: Bench) -> Run:
-    return load_steps()
-
-
-def _loaded(bench: Bench) -> Run:
-    return _steps(bench).part(HELD, 2 * HELD)
-
-
 def overshoot_v(bench: Bench) -> float:
-    return float(_steps(bench).part(HELD).means_v.max() - TARGET_V)
+    return float(load_steps().part(HELD).means_v.max() - TARGET_V)
 
 
 BLOCK = Block(
@@ -206,14 +194,14 @@ BLOCK = Block(
                lambda bench: range_db(SWEEP_A),
                fitted="a load of 20 µA, and the pump's losses"),
         Figure("output at 200 µA", Near(0.8, "V", share=0.01), Kind.INPUT,
-               lambda bench: float(_loaded(bench).output_v[-SETTLED :].mean())),
+               lambda bench: float(load_steps().loaded.output_v[-SETTLED :].mean())),
         Figure("response to the load step", AtMost(0.5e-6, "s"), Kind.PREDICTED,
-               lambda bench: _loaded(bench).response_s),
+               lambda bench: load_steps().loaded.response_s),
         Figure("overshoot", AtMost(1e-3, "V"), Kind.PREDICTED, overshoot_v,
                differs="The rails are charged in packets, whose mean lies above the comparator's "
                "level without a load and below it with one. The integrator is slow to follow"),
         Figure("ripple at 200 µA", AtMost(3e-3, "V"), Kind.PREDICTED,
-               lambda bench: float(np.ptp(_loaded(bench).output_v[-SETTLED :])),
+               lambda bench: float(np.ptp(load_steps().loaded.output_v[-SETTLED :])),
                differs=_PACKETS),
     ],
 )  # fmt: skip

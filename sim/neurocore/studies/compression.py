@@ -27,7 +27,7 @@ def _played(bench: Bench, scenario: str, keys: Mapping[str, object]) -> Decoded:
 
 
 def range_compression_db(bench: Bench) -> float:
-    """The span of the decoded signal's spectrum, less that of the counts that the link carried."""
+    """The span of the decoded signal's spectrum, less the span for the counts on the link."""
     decoded = _played(bench, "broadband", {"duration": 2.0})
     rate_hz, codes = decoded.header.rate_hz, decoded.codes.astype(float)
     spans_db = []
@@ -55,7 +55,7 @@ BLOCK = Block(
     "Park 2016",
     "The [cortex recording](#real-recordings) stands in for Park's. The range is the span of the "
     "mean spectrum from 2 Hz to 10 kHz, decoded against sent, and may be off by half a bit. The "
-    "ratios are 10 bits over those of the Huffman codec, framing included.",
+    "ratios are 10 bits over the Huffman codec's bits per sample, framing included.",
     [
         Figure(
             "range",

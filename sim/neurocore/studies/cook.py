@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from plotly import graph_objects as go
 
 from neurocore_model.protocol.blocks.cook import (
     CARRIER_HZ,
@@ -20,11 +21,10 @@ from neurocore_model.uplinks.cook import Circuit, Link, coupling_at
 from neurocore_model.uplinks.cook.code import MASK, SHORT, frame_key
 from neurocore_model.uplinks.cook.tanks import PRIMARY_A, SECONDARY_V, SOURCE_V, Floats, Tanks
 from neurocore_model.uplinks.interface import LineBits, Samples
-from neurocore_tb.engines.block_simulator import BlockSimulator
 
 from ..results.report.drawing import COLOURS, add_to_rows, line, rows
 from ..text.quantities import show
-from .instruments.block_runs import simulator_of
+from .instruments.block_runs import shared_simulator
 from .instruments.harness import ExperimentError
 from .instruments.tables import print_table, write_plots
 from .published.figure import Bench, Block, Figure, Kind
@@ -32,7 +32,7 @@ from .published.targets import AtLeast, AtMost, Near
 
 #: The loads that take 1 and 10 mW from a peak of 1.2 V, and one that takes almost nothing.
 LOAD_1_MW_OHM, LOAD_10_MW_OHM, LIGHT_LOAD_OHM = 720.0, 72.0, 10e3
-#: After the last frame: the modulator's lead, and the receiver's look ahead.
+#: Extra slots after the last frame, for the modulator's lead and the receiver's look-ahead.
 _TAIL_SLOTS = 16
 _RECOVERY_CYCLES = 16
 
@@ -46,23 +46,16 @@ class Sent(NamedTuple):
 
 
 class Power(NamedTuple):
-    #: The generator's peak.
+    #: The generator's peak voltage.
     drive_v: float
     load_w: float
-    #: Into the primary tank, so without the generator's own loss.
+    #: The power into the primary tank, which leaves out the generator's own loss.
     primary_w: float
 
 
-@cache
-def _simulator() -> BlockSimulator:
-    from neurocore_rtl.uplinks.cook import CookUplink
-
-    return simulator_of(CookUplink())
-
-
 def send(mode: Mode, bits: LineBits) -> Sent:
-    """`bits` fills whole frames."""
-    block = _simulator()
+    """Runs the block's Verilog on `bits`, which must fill whole frames."""
+    block = shared_simulator("cook")
     block.clock(cook_mode=mode)
     block.reset()
     block.feed("bit", "take", bits)
@@ -72,13 +65,14 @@ def send(mode: Mode, bits: LineBits) -> Sent:
     return Sent(mode, bits, samples.astype(np.uint8), pins["take"].astype(np.uint8))
 
 
-def send_random(mode: Mode, least_bits: int) -> Sent:
+@cache
+def send_random(mode: Mode, least_bits: int = 10**6) -> Sent:
     count = -(-least_bits // frame_bits(mode)) * frame_bits(mode)
     return send(mode, np.random.default_rng(1).integers(0, 2, count, np.uint8))
 
 
 def error_rate(sent: Sent, circuit: Circuit, noise_v: float = 0.0) -> float | None:
-    """None if the receiver has lost a frame or its lock."""
+    """The bit error rate, or None if the receiver has lost a frame or its lock."""
     link = Link(sent.mode, circuit, noise_v, seed=1)
     received = link.feed(sent.samples)
     if len(received) != len(sent.bits) or link.receiver.locks != 1:
@@ -87,7 +81,7 @@ def error_rate(sent: Sent, circuit: Circuit, noise_v: float = 0.0) -> float | No
 
 
 def errors(sent: Sent, circuit: Circuit) -> float:
-    """Without noise."""
+    """The number of wrong bits on a link without noise."""
     rate = error_rate(sent, circuit)
     if rate is None:
         raise ExperimentError(
@@ -111,7 +105,7 @@ def idle_power(circuit: Circuit) -> Power:
 
 @cache
 def lone_short() -> Samples:
-    """From a short on, which data that cancels the scrambler leaves alone in its frame."""
+    """The samples from a lone short on. Data that cancels the scrambler leaves no other short."""
     bits = frame_key(Mode.BINARY).copy()
     bits[len(bits) // 2] ^= 1
     data = send(Mode.BINARY, bits).samples[2 * PREAMBLE_SLOTS : FRAME_SLOTS]
@@ -119,7 +113,7 @@ def lone_short() -> Samples:
 
 
 def recovery(circuit: Circuit) -> Floats:
-    """The secondary's peak in each cycle after a lone short, over its idle peak."""
+    """The secondary's peak in each cycle after a lone short, relative to its idle peak."""
     waves = Tanks(circuit).waves(lone_short(), points=128)
     return np.asarray(waves[1:, :, SECONDARY_V].max(axis=1) / circuit.tank_v)
 
@@ -134,7 +128,7 @@ def _circuits() -> list[Circuit]:
     return [Circuit(coupling_at(cm / 100)) for cm in DISTANCES_CM]
 
 
-def print_errors(sends: list[Sent], figure: Any) -> None:  # noqa: ANN401
+def print_errors(sends: list[Sent], figure: go.Figure) -> None:
     header, columns = ["Distance"], []
     for noise_v in NOISES_V:
         for sent in sends:
@@ -156,7 +150,7 @@ def _rate_text(rate: float | None) -> str:
     return f"{rate:.1e}" if rate else "0"
 
 
-def print_power(sends: list[Sent], figure: Any) -> None:  # noqa: ANN401
+def print_power(sends: list[Sent], figure: go.Figure) -> None:
     table, delivered_w = [], []
     for cm, circuit in zip(DISTANCES_CM, _circuits(), strict=True):
         idle = idle_power(circuit)
@@ -184,7 +178,7 @@ def timing_rows() -> Iterator[tuple[str, ...]]:
             yield f"{cm} cm", show(load_ohm, "Ω"), *cells
 
 
-def waves_figure(sent: Sent) -> Any:  # noqa: ANN401
+def waves_figure(sent: Sent) -> go.Figure:
     figure = rows(["secondary, V", "primary coil, V"], "carrier cycles")
     samples = sent.samples[PREAMBLE_SLOTS:][:64]
     for colour, (name, late) in enumerate((("at the zero crossing", 0), ("at the peak", 0.25))):
@@ -197,7 +191,7 @@ def waves_figure(sent: Sent) -> Any:  # noqa: ANN401
 
 
 def print_tables(engine: str) -> None:
-    """The block runs in Verilator, whatever the engine."""
+    """The block is simulated alone, so it runs in Verilator whatever `engine` is."""
     cycles = FRAMES_OF_COOK * FRAME_SLOTS
     sends = [send_random(m, cycles // frame_cycles(m) * frame_bits(m)) for m in Mode]
     titles = [f"bit error rate at {show(max(NOISES_V), 'V')}", "delivered, mW"]
@@ -210,13 +204,8 @@ def print_tables(engine: str) -> None:
 
 
 MODES = (Mode.QUATERNARY, Mode.BINARY)
-#: The cycle after a short that holds Ha's mean gap of 4.33 cycles.
+#: Ha's mean gap of 4.33 cycles ends in this cycle after a short.
 FIFTH_CYCLE = 4
-
-
-@cache
-def _sent(bench: Bench, mode: Mode) -> Sent:
-    return send_random(mode, 10**6)
 
 
 def _prototype(distance_m: float, load_w: float) -> Circuit:
@@ -226,21 +215,21 @@ def _prototype(distance_m: float, load_w: float) -> Circuit:
 
 def rates_bps(bench: Bench) -> list[float]:
     between = slice(PREAMBLE_SLOTS, FRAME_SLOTS)
-    return [CARRIER_HZ * float(_sent(bench, mode).takes[between].mean()) for mode in MODES]
+    return [CARRIER_HZ * float(send_random(mode).takes[between].mean()) for mode in MODES]
 
 
 def rectification(bench: Bench) -> list[float]:
-    return [100 * float(np.mean(_sent(bench, mode).samples & SHORT == 0)) for mode in MODES]
+    return [100 * float(np.mean(send_random(mode).samples & SHORT == 0)) for mode in MODES]
 
 
 def wrong_bits(bench: Bench) -> float:
     conditions = ((0.01, 11.5e-3), (0.01, 1e-4), (0.01, 1e-3), (0.02, 1e-3), (0.035, 1e-3))
-    sent = _sent(bench, Mode.QUATERNARY)
+    sent = send_random(Mode.QUATERNARY)
     return sum(errors(sent, _prototype(*condition)) for condition in conditions)
 
 
 def lowest_peak(cycles: slice) -> float:
-    """In the circuit of Ha's figure 7.5, with the prototype's Q for the primary."""
+    """The lowest peak in percent, in Ha's figure 7.5 with the prototype's Q for the primary."""
     radians_per_s, primary_h, secondary_h = 2 * np.pi * CARRIER_HZ, 3e-6, 470e-9
     circuit = Circuit(
         0.15, load_ohm=1e3, source_ohm=0, primary_h=primary_h, secondary_h=secondary_h,
@@ -256,8 +245,8 @@ def timing_gain(distance_m: float, load_ohm: float) -> float:
     return float(good / bad)
 
 
-def power_kept(bench: Bench, *loads_w: float) -> list[float]:
-    samples = _sent(bench, Mode.QUATERNARY).samples[: 4 * FRAME_SLOTS]
+def power_kept(*loads_w: float) -> list[float]:
+    samples = send_random(Mode.QUATERNARY).samples[: 4 * FRAME_SLOTS]
     circuits = [_prototype(0.01, load_w) for load_w in loads_w]
     return [100 * power(samples, c).load_w / idle_power(c).load_w for c in circuits]
 
@@ -297,9 +286,9 @@ BLOCK = Block(
                AtMost(1.1, "×", words="not given"), Kind.PREDICTED,
                lambda bench: timing_gain(0.01, LOAD_10_MW_OHM)),
         Figure("power with data over idle, at 1 and 11.5 mW", AtLeast(81.25, "%"), Kind.PREDICTED,
-               lambda bench: power_kept(bench, 1e-3, 11.5e-3)),
+               lambda bench: power_kept(1e-3, 11.5e-3)),
         Figure("the same at 0.1 and 0.5 mW", AtLeast(100, "%"), Kind.PREDICTED,
-               lambda bench: power_kept(bench, 1e-4, 5e-4)),
+               lambda bench: power_kept(1e-4, 5e-4)),
         Figure("the coils' efficiency at 1 cm and 100 Ω", Near(89.2, "%", by=3), Kind.PREDICTED,
                efficiency, differs="With Ha's coils and a load across the parallel tank, the best "
                "load is near 650 Ω, where Ha measured it near 100 Ω. The coupling is not given, "

@@ -1,7 +1,5 @@
 """The current stimulator (Haas 2019, section 4.1)."""
 
-import math
-
 import numpy as np
 
 from neurocore_model.host.stimulation import Source
@@ -18,8 +16,8 @@ CHIPS = 50
 def resolution_bits(bench: Bench) -> float:
     amplitudes = np.arange(LARGEST_AMPLITUDE + 1).reshape(-1, ELECTRODES).tolist()
     groups = [[Source(n, code, True) for n, code in enumerate(row)] for row in amplitudes]
-    found_a = np.ravel(currents.currents_a(bench.engine, currents.load_plan("stim", {}), groups))
-    return math.log2(1 + np.sum(np.diff(found_a) > found_a[-1] / len(found_a) / 2))
+    plan = currents.load_plan("stim", {})
+    return currents.staircase_bits(currents.currents_a(bench.engine, plan, groups))
 
 
 def full_scales_a(bench: Bench) -> list[float]:

@@ -47,7 +47,9 @@ BLOCK = Block(
     "numbers must round to the published ones.",
     [
         Figure("ratio", Near(32, "", by=0.5), Kind.INPUT, ratio),
-        Figure("a sample, with framing", Near(11, "bits", by=0.5), Kind.INPUT, raw_bits_per_sample),
+        Figure(
+            "sample size, with framing", Near(11, "bits", by=0.5), Kind.INPUT, raw_bits_per_sample
+        ),
         Figure(
             "SNDR lost",
             AtMost(0.5, "dB"),

@@ -18,7 +18,7 @@ from ..results.report import drawing
 from ..results.spike_results import true_spikes
 from ..text.quantities import show
 from .instruments.harness import ExperimentError, link_file_of, with_source
-from .instruments.spike_band import CHANNELS, raw_spike_band_v, spike_plan
+from .instruments.spike_band import CHANNELS, raw_run_v, spike_plan
 from .instruments.tables import print_table, write_plots
 from .published.figure import Bench, Block, Figure, Kind
 from .published.targets import AtLeast
@@ -33,13 +33,13 @@ _KEYS = {"duration": 3.0, "spikes.window": "1.28 ms"}
 
 
 class Score(NamedTuple):
-    #: The part of the spikes that was found, for each height.
+    #: The share of the spikes that were detected, for each spike height.
     hits: tuple[float, ...]
     false_alarms_hz: float
 
 
 def score(engine: str, keys: Mapping[str, object], heights_v: Sequence[float] = HEIGHTS_V) -> Score:
-    """`keys` choose the detector and its threshold."""
+    """Scores a detector on synthetic spikes. `keys` choose the detector and its threshold."""
     plan = _plan(keys, heights_v)
     with link_file_of(plan, engine) as path:
         reader = SpikeReader(LinkReader(path))
@@ -63,10 +63,9 @@ def score(engine: str, keys: Mapping[str, object], heights_v: Sequence[float] = 
 def mean_spikes(
     engine: str, heights_v: Sequence[float] = HEIGHTS_V
 ) -> tuple[NDArray[np.float64], float]:
-    """In the chip's raw samples: the mean spike of each height, and the rms between spikes."""
+    """The mean spike of each height, and the rms between spikes, from the chip's raw samples."""
     plan = _plan({"spikes.mode": "raw", "duration": 1.0}, heights_v)
-    with link_file_of(plan, engine) as path:
-        raw_v = raw_spike_band_v(path)
+    raw_v = raw_run_v(plan, engine)
     true_s, channels = _true_spikes(plan)
     offsets = np.arange(-SPIKE_SAMPLES // 3, SPIKE_SAMPLES)
     rows = (np.round(true_s * SPIKE_RATE_HZ).astype(int)[:, None] + offsets).clip(0, len(raw_v) - 1)
@@ -77,7 +76,7 @@ def mean_spikes(
 
 
 def draw_curves(scores: Mapping[str, Sequence[Score]]) -> None:
-    figure = drawing.rows(["hits, %"], "false alarms a second and channel", row_pixels=330)
+    figure = drawing.rows(["hits, %"], "false alarms per second and channel", row_pixels=330)
     for detector, dash in zip(scores, ("solid", "dash"), strict=True):
         false_hz = [each.false_alarms_hz for each in scores[detector]]
         for number, (height_v, colour) in enumerate(zip(HEIGHTS_V, drawing.COLOURS, strict=True)):
@@ -113,7 +112,7 @@ def _near(
     other_channels: NDArray[np.int64],
 ) -> NDArray[np.bool_]:
     """For each event, whether one of the others is on its channel and within the tolerance."""
-    # With the channels laid end to end, one sorted search serves all.
+    # With the channels laid end to end in time, one sorted search serves all channels.
     span_s = max(times_s.max(), other_s.max()) + 1
     events, others = times_s + span_s * channels, np.sort(other_s + span_s * other_channels)
     before, after = (others.searchsorted(events + side * TOLERANCE_S) for side in (-1, 1))
@@ -133,7 +132,7 @@ def print_tables(engine: str) -> None:
         scores[detector] = [score(engine, each) for each in keys]
         print_table(
             f"Hits of the {detector} detector, over a background of {show(background_v, 'V', 3)}",
-            ("`spikes.sigmas`", "False alarms a second", *heights),
+            ("`spikes.sigmas`", "False alarms per second", *heights),
             (
                 (sigmas, f"{false_hz:.2f}", *(f"{100 * hit:.1f} %" for hit in hits))
                 for sigmas, (hits, false_hz) in zip(thresholds, scores[detector], strict=True)
@@ -143,7 +142,7 @@ def print_tables(engine: str) -> None:
 
 
 SNR_DB, MOST_FALSE_SHARE = 4.3, 0.001
-#: These two give that operating point.
+#: This spike height and this threshold give Yeager's operating point.
 HEIGHT_V, POINT_SIGMAS = 83e-6, 2.44
 
 
@@ -164,7 +163,7 @@ BLOCK = Block(
     "Spike detection",
     "Yeager 2014",
     "The energy operator on about 900 synthetic spikes of 83 µV, with a threshold of 2.44 σ. The "
-    "run fails unless its SNR is within 0.5 dB of his, with no more false samples.",
+    "run fails unless its SNR is within 0.5 dB of Yeager's, with no more false samples.",
     [
         Figure(
             "found at 4.3 dB, with 0.1 % false samples",
@@ -173,7 +172,7 @@ BLOCK = Block(
             found_percent,
             fitted="the SNR's definition, which he does not give: here a spike's mean power over "
             "3 ms, against the background's",
-            differs="His spikes and his noise are not ours, and a detector's hits depend on the "
+            differs="Yeager's spikes and noise are not ours, and a detector's hits depend on the "
             "shape of both. The [whole curve](../blocks/spikes.md#hits-and-false-alarms) "
             "gives the SNR by the trough, which is 8.5 dB more",
         )

@@ -14,7 +14,7 @@ from .instruments.real_recordings import open_ecog
 from .published.figure import Bench, Block, Figure, Kind
 from .published.targets import AtLeast, Near
 
-#: What equation 3 takes: the amplifiers' share of the power, and the cost of two modes.
+#: The inputs of equation 3: the amplifiers' power, the digital power, and the cost of two modes.
 AMPLIFIERS_W, DIGITAL_W, OVERHEAD = 32 * 0.8e-6, 476e-6, 1.25
 ECOG_S = 21.0
 
@@ -54,11 +54,8 @@ def rate_fall(bench: Bench) -> float:
 
 def power_ratio(bench: Bench) -> float:
     share = AMPLIFIERS_W / (AMPLIFIERS_W + DIGITAL_W)
-    return (share + 1) / (OVERHEAD * share + 1 / _sample_ratio(bench))
-
-
-def _sample_ratio(bench: Bench) -> float:
-    return len(_ecog(bench, "full-band").codes) / len(_ecog(bench, "base-band").codes)
+    sample_ratio = len(_ecog(bench, "full-band").codes) / len(_ecog(bench, "base-band").codes)
+    return (share + 1) / (OVERHEAD * share + 1 / sample_ratio)
 
 
 def feature_correlation(bench: Bench) -> float:

@@ -1,4 +1,4 @@
-"""Prints the comparison of docs/blocks/front-ends.md, and draws the answers to an artifact."""
+"""Prints the table of docs/blocks/front-ends.md, and plots the responses to an artifact."""
 
 import math
 import os
@@ -15,8 +15,8 @@ from .instruments.tables import print_table, write_plots
 
 CORTEX_S = 3.0
 HEADER = (
-    "Front end", "Band", "Peak SNDR", "Dynamic range", "Of 200 mV it follows", "Recovery",
-    "Link, a channel", "Gates a channel", "Cortex explained",
+    "Front end", "Band", "Peak SNDR", "Dynamic range", "Response to a 200 mV artifact",
+    "Recovery", "Link rate per channel", "Gates per channel", "Fidelity on cortex",
 )  # fmt: skip
 
 

@@ -18,7 +18,7 @@ def _recorder(bench: Bench, **keys: object) -> FrontEndBench:
 
 
 def _full_scale_sndr_db(recorder: FrontEndBench) -> float:
-    """The filters take a little of the tone, so the best of several heights counts."""
+    """The filters attenuate the tone a little, so the best of several amplitudes counts."""
     peaks_v = SWING_V / 10 ** (GAIN_DB / 20) * np.linspace(0.95, 1.1, CHANNELS)
     return float(recorder.sndrs_db(peaks_v, TONE_HZ, recorder.rate_hz / 2).max())
 

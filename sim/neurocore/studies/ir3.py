@@ -10,11 +10,10 @@ from plotly import graph_objects as go
 
 from neurocore_model.power.ir3.circuit import TARGET_V, Ir3Circuit, Ir3Parameters
 from neurocore_model.protocol.blocks.ir3 import CARRIER_HZ, PERIOD_CYCLES, SETTLE_PERIODS
-from neurocore_tb.engines.block_simulator import BlockSimulator
 
 from ..results.report.drawing import COLOURS, add_to_rows, rows
 from ..text.quantities import show
-from .instruments.block_runs import simulator_of
+from .instruments.block_runs import shared_simulator
 from .instruments.tables import print_table, write_plots
 from .published.figure import Bench, Block, Figure, Kind
 from .published.targets import AtMost, Near
@@ -25,15 +24,15 @@ FIELD_V = 1.04
 LIGHT_A, HEAVY_A = 8e-6, 80e-6
 #: A load for each state, from Q0 on.
 STATE_LOADS_A = (150e-6, 80e-6, 16e-6, 8e-6, 4e-6)
-#: Periods for which each load is held: 2 ms. Its last quarter counts as settled.
+#: Each load is held for this many periods, or 2 ms. The last quarter counts as settled.
 HELD = 280
 SETTLED = HELD // 4
-#: In `Run.state`.
+#: The value of `Run.state` while the rectifier is passive.
 PASSIVE = -1
 
 
 class Run(NamedTuple):
-    """Each has a value for each period of 1,024 carrier cycles."""
+    """The traces of a run, with one value per period of 1,024 carrier cycles."""
 
     field_v: NDArray[np.float64]
     mean_v: NDArray[np.float64]
@@ -48,7 +47,7 @@ class Run(NamedTuple):
 
     @property
     def order(self) -> list[int]:
-        """The states that it went through."""
+        """The active states that the run passed through, in order."""
         return [int(state) for state, _ in groupby(self.state) if state != PASSIVE]
 
     @property
@@ -61,7 +60,7 @@ class Run(NamedTuple):
 
     @property
     def recovery_s(self) -> float:
-        """Until the supply stays within 15 mV."""
+        """The time until the supply stays within 15 mV of its target."""
         outside = np.flatnonzero(np.abs(self.mean_v - TARGET_V) > 15e-3)
         return float(outside.max(initial=-1) + 1) * PERIOD_S
 
@@ -70,21 +69,12 @@ class Run(NamedTuple):
         return float(np.abs(self.mean_v - TARGET_V).max())
 
 
-@cache
-def _controller() -> BlockSimulator:
-    from neurocore_rtl.power.ir3 import Ir3Controller
-
-    return simulator_of(Ir3Controller())
-
-
 def run(
-    fields_v: ArrayLike,
-    loads_a: ArrayLike,
-    settle: int = SETTLE_PERIODS,
-    parameters: Ir3Parameters | None = None,
+    fields_v: ArrayLike, loads_a: ArrayLike, settle: int = SETTLE_PERIODS, backs_off: bool = True
 ) -> Run:
-    """From an empty output. A load is the resistor that draws so much from 0.8 V."""
-    controller, circuit, rows = _controller(), Ir3Circuit(parameters), []
+    """Runs from an empty output. Each load is a resistor that draws the given current at 0.8 V."""
+    controller, rows = shared_simulator("ir3"), []
+    circuit = Ir3Circuit(Ir3Parameters(backs_off=backs_off))
     controller.reset()
     for field_v, load_a in np.broadcast(fields_v, loads_a):
         outputs = controller.trace(PERIOD_CYCLES, ir3_settle=settle, **circuit.pins)
@@ -96,25 +86,27 @@ def run(
     return Run(*np.array(rows, np.float64).T)
 
 
-def settled(load_a: float, field_v: float = FIELD_V) -> Run:
-    return run(field_v, np.full(HELD, load_a)).part(-SETTLED)
+@cache
+def settled(load_a: float) -> Run:
+    return run(FIELD_V, np.full(HELD, load_a)).part(-SETTLED)
 
 
+@cache
 def load_steps(
-    field_v: float = FIELD_V, settle: int = SETTLE_PERIODS, parameters: Ir3Parameters | None = None
+    field_v: float = FIELD_V, settle: int = SETTLE_PERIODS, backs_off: bool = True
 ) -> Run:
-    """Light, heavy and light again."""
-    return run(field_v, np.repeat([LIGHT_A, HEAVY_A, LIGHT_A], HELD), settle, parameters)
+    """Steps the load from light to heavy and back."""
+    return run(field_v, np.repeat([LIGHT_A, HEAVY_A, LIGHT_A], HELD), settle, backs_off)
 
 
 def under_envelope(lowest_v: float, highest_v: float) -> Run:
-    """The source's 0.4 kHz, from the middle down, and on to the top."""
+    """Runs under Ha's 0.4 kHz envelope, which falls from its middle and then rises to its top."""
     time_s = np.arange(0, 0.8 / 400, PERIOD_S)
     swing_v = (highest_v - lowest_v) / 2 * np.sin(2 * np.pi * 400 * time_s)
     return run((highest_v + lowest_v) / 2 - swing_v, HEAVY_A)
 
 
-#: The field, `ir3_settle`, and whether the amplifier backs off.
+#: Each case gives the field, `ir3_settle`, and whether the amplifier backs off.
 STEP_CASES = (
     (FIELD_V, SETTLE_PERIODS, True),
     (FIELD_V, 0, True),
@@ -142,7 +134,7 @@ def _load_row(load_a: float) -> tuple[str, ...]:
 
 
 def _step_row(field_v: float, settle: int, backs_off: bool) -> tuple[str, ...]:
-    run = load_steps(field_v, settle, Ir3Parameters(backs_off=backs_off))
+    run = load_steps(field_v, settle, backs_off)
     up, down = run.part(HELD, 2 * HELD), run.part(2 * HELD)
 
     def recovery(part: Run) -> str:
@@ -166,13 +158,13 @@ def _plot(named: dict[str, Run]) -> go.Figure:
 
 
 def print_tables(engine: str) -> None:
-    """The block alone always runs in Verilator, whatever the engine."""
+    """The block is simulated alone, so it runs in Verilator whatever `engine` is."""
     header = ("Load", "State", "Pulse rate", "Width", "Supply", "Ripple")
     print_table("Settled loads", header, map(_load_row, STATE_LOADS_A))
     print_table(
         "Load steps",
-        ("Field", "`ir3_settle`", "To 80 µA", "Lowest", "Recovery", "To 8 µA", "Highest",
-         "Recovery"),
+        ("Field", "`ir3_settle`", "States, to 80 µA", "Lowest supply", "Recovery",
+         "States, to 8 µA", "Highest supply", "Recovery"),
         (_step_row(*case) for case in STEP_CASES),
     )  # fmt: skip
     envelopes = {
@@ -190,19 +182,13 @@ def print_tables(engine: str) -> None:
     write_plots("ir3", _plot(steps), _plot(envelopes))
 
 
-@cache
-def _steps(bench: Bench) -> Run:
-    return load_steps()
-
-
-@cache
 def _rates_hz(bench: Bench) -> list[float]:
     return [settled(load_a).pulse_hz for load_a in STATE_LOADS_A]
 
 
 def _plateaus_v(bench: Bench) -> list[float]:
     ends = (HELD * place for place in (1, 2))
-    return [float(_steps(bench).mean_v[end - SETTLED : end].mean()) for end in ends]
+    return [float(load_steps().mean_v[end - SETTLED : end].mean()) for end in ends]
 
 
 def static_shift_v(bench: Bench) -> float:
@@ -211,7 +197,7 @@ def static_shift_v(bench: Bench) -> float:
 
 
 def overshoot_v(bench: Bench) -> float:
-    return float(_steps(bench).part(HELD).highest_v.max() - TARGET_V)
+    return float(load_steps().part(HELD).highest_v.max() - TARGET_V)
 
 
 BLOCK = Block(

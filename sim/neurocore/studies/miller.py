@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from plotly import graph_objects as go
 from scipy import signal
 
 from neurocore_model.protocol.blocks.miller import (
@@ -23,7 +23,7 @@ from neurocore_model.uplinks.miller.receiver import SAMPLE_PS, SLOT_SAMPLES, Wav
 from neurocore_tb.engines.block_simulator import BlockSimulator
 
 from ..results.report.drawing import COLOURS, TRUE_COLOUR, line, rows
-from .instruments.block_runs import simulator_of
+from .instruments.block_runs import shared_simulator, simulator_of
 from .instruments.harness import ExperimentError
 from .instruments.tables import print_table, write_plots
 from .published.figure import Bench, Block, Figure, Kind
@@ -31,9 +31,9 @@ from .published.targets import AtMost, Near
 
 #: The DCO's code changes at this clock edge within a pulse, if at all.
 _TUNING_EDGE = 4
-#: The process corners of five nodes, from that on 2 MHz to that on 10 MHz.
+#: The process corners of five nodes, in the order of their subcarriers from 2 to 10 MHz.
 CORNERS = (0.93, 1.12, 1.0, 0.87, 1.06)
-#: By then every corner has locked to every subcarrier.
+#: After this many slots, a node at any corner has locked to any subcarrier.
 SETTLING_SLOTS = 20
 
 
@@ -41,19 +41,12 @@ SETTLING_SLOTS = 20
 class NodeRun:
     samples: Samples
     waveform: Waveform
-    #: In the middle of each slot.
+    #: The DCO's frequency and the lock, both sampled in the middle of each slot.
     dco_hz: NDArray[np.float64]
     locked: NDArray[np.bool_]
-    #: The bits that the uplink took, a row for each burst, and the slots in which it did.
+    #: The bits that the uplink took, with a row for each burst, and the slot of each burst.
     sent: LineBits
     data_slots: NDArray[np.int64]
-
-
-@cache
-def _uplink(silent_until_lock: bool) -> BlockSimulator:
-    from neurocore_rtl.uplinks.miller import MillerUplink
-
-    return simulator_of(MillerUplink(silent_until_lock=silent_until_lock))
 
 
 def run_uplink(
@@ -64,8 +57,8 @@ def run_uplink(
     *,
     silent_until_lock: bool = True,
 ) -> NodeRun:
-    """It sends random bits. Nodes do not hear each other, so one simulator runs them in turn."""
-    block = _uplink(silent_until_lock)
+    """Sends random bits. Nodes do not hear each other, so one simulator runs them in turn."""
+    block = shared_simulator("miller", silent_until_lock=silent_until_lock)
     block.reset()
     count = DATA_BITS * interrogator.end_ps // BEACON_PERIOD_PS
     data = np.random.default_rng([node_id, subcarrier]).integers(0, 2, count, np.uint8)
@@ -100,7 +93,7 @@ def _clock(
     oscillators: miller.Oscillators | None,
     **static: int,
 ) -> dict[str, NDArray[np.int64]]:
-    """The outputs after each clock edge, and its `time_ps`."""
+    """Clocks the block from its DCO. Returns the outputs after each edge, and each `time_ps`."""
     periods_ps = miller.dco_periods_ps(speed).tolist()
     code, now_ps, pieces = DCO_RESET_CODE, 0, []
     for pulse_ps in [*interrogator.pulses_ps.tolist(), interrogator.end_ps]:
@@ -119,16 +112,17 @@ def _clock(
     return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
 
 
+@cache
 def five_nodes(bursts: int) -> list[NodeRun]:
-    """From 2 to 10 MHz, each at its corner."""
+    """Runs five nodes on the subcarriers from 2 to 10 MHz, each at its own process corner."""
     interrogator = miller.Interrogator(SETTLING_SLOTS + bursts)
     return [run_uplink(interrogator, n, speed) for n, speed in enumerate(CORNERS, 1)]
 
 
 def error_rates(nodes: Sequence[NodeRun], snr_db: float | None) -> list[float]:
-    """Of each of the first nodes of `five_nodes`, while just these talk, all equally strong.
+    """Each node's bit error rate while only `nodes`, the first of `five_nodes`, talk equally loud.
 
-    The host knows that they have locked, so its squelch is open.
+    The host knows that the nodes have locked, so its squelch is open.
     """
     waveform = np.sum([node.waveform for node in nodes], axis=0)[SETTLING_SLOTS * SLOT_SAMPLES :]
     waveform, rates = miller.Noise(snr_db, seed=len(nodes)).added_to(waveform), []
@@ -158,7 +152,7 @@ def _received(nodes: Sequence[NodeRun], subcarrier: int) -> list[miller.Burst]:
 
 
 def discover() -> list[int]:
-    """Asks five silent nodes for every ID, and returns those in the answers."""
+    """Asks five silent nodes for every ID, and returns the IDs that answer."""
     asked = range(1 << ID_BITS)
     queries = {SETTLING_SLOTS + 2 * node_id: miller.query(node_id) for node_id in asked}
     nodes = _silent_nodes(miller.Interrogator(SETTLING_SLOTS + 2 * len(asked), queries))
@@ -182,7 +176,7 @@ def _assignment_rows(found: Sequence[int]) -> Iterator[tuple[object, ...]]:
         )  # fmt: skip
 
 
-def _lock_plot() -> Any:  # noqa: ANN401
+def _lock_plot() -> go.Figure:
     figure = rows(["subcarrier, MHz"], "time, µs", 260)
     for name, colour, rule in (("silent until lock", 0, True), ("talks at once", 1, False)):
         hz = run_uplink(miller.Interrogator(40), 5, silent_until_lock=rule).dco_hz
@@ -191,7 +185,7 @@ def _lock_plot() -> Any:  # noqa: ANN401
     return figure
 
 
-def _spectrum_plot(nodes: Sequence[NodeRun]) -> Any:  # noqa: ANN401
+def _spectrum_plot(nodes: Sequence[NodeRun]) -> go.Figure:
     figure = rows(["reflection, dB/Hz"], "frequency, MHz", 260)
     for subcarrier, node, colour in zip(SUBCARRIERS, nodes, _FIVE_COLOURS, strict=True):
         hz, density = signal.welch(node.waveform, 1e12 / SAMPLE_PS, nperseg=SLOT_SAMPLES // 2)
@@ -201,23 +195,23 @@ def _spectrum_plot(nodes: Sequence[NodeRun]) -> Any:  # noqa: ANN401
     return figure
 
 
-def _error_plot(nodes: Sequence[NodeRun]) -> Any:  # noqa: ANN401
-    """Also prints the table."""
+def _error_plot(nodes: Sequence[NodeRun]) -> go.Figure:
+    """Plots the bit error rates, and prints their table."""
     rates = np.array([[np.mean(error_rates(nodes[:n], db)) for db in SNRS_DB] for n in SUBCARRIERS])
     header = ["Nodes", *("no noise" if db is None else f"{db} dB" for db in SNRS_DB)]
     cells = ([n, *(f"{r:.1e}" if r else "0" for r in row)] for n, row in enumerate(rates, 1))
     print_table(f"Bit error rate, {TABLE_BURSTS:,} bursts a node", header, cells)
     figure = rows(["bit error rate"], "Eb/N0, dB", 260)
     figure.update_yaxes(type="log", dtick=1, exponentformat="power")
-    # A rate of 0 has no place on that axis.
+    # A rate of 0 has no place on a logarithmic axis.
     rates[rates == 0] = np.nan
     for count, row, colour in zip(SUBCARRIERS, rates, _FIVE_COLOURS, strict=True):
         figure.add_trace(line(np.array(SNRS_DB[:-1]), row[:-1], f"{count} talking", colour))
     return figure
 
 
-def _node_plot() -> Any:  # noqa: ANN401
-    """Also prints how far the codes are from the inputs."""
+def _node_plot() -> go.Figure:
+    """Plots a whole node's codes, and prints how far the codes are from the inputs."""
     slots, tones_hz = 100, np.array([500, 1000, 2000, 3000])
     oscillators = miller.Oscillators(lambda s: 400e-6 * np.sin(2 * np.pi * np.outer(s, tones_hz)))
     waveform = miller.Backscatter().feed(run_node(slots, 2, oscillators))
@@ -237,10 +231,17 @@ def _node_plot() -> Any:  # noqa: ANN401
 
 
 def print_tables(engine: str) -> None:
-    """The blocks run alone in Verilator, whatever the engine."""
+    """The blocks are simulated alone, so they run in Verilator whatever `engine` is."""
     found = discover()
     print(f"\nThese IDs answered: {', '.join(f'0x{node_id:02X}' for node_id in found)}")
-    header = ("ID", "Corner", "Told in slot", "First burst", "Subcarrier heard", "Wrong bits")
+    header = (
+        "ID",
+        "Corner",
+        "Slot of assignment",
+        "Slot of first burst",
+        "Subcarrier heard",
+        "Wrong bits",
+    )
     print_table("Five nodes are given their subcarriers", header, _assignment_rows(found))
     nodes = five_nodes(TABLE_BURSTS)
     write_plots("miller", _lock_plot(), _spectrum_plot(nodes), _error_plot(nodes), _node_plot())
@@ -249,31 +250,26 @@ def print_tables(engine: str) -> None:
 BURSTS = 600
 
 
-@cache
-def _nodes(_: Bench) -> list[NodeRun]:
-    return five_nodes(BURSTS)
-
-
-def _heard(bench: Bench) -> list[list[miller.Burst]]:
-    """Fifty slots in which all five talk."""
-    waveform = np.sum([node.waveform for node in _nodes(bench)], axis=0)
+def _heard() -> list[list[miller.Burst]]:
+    """The bursts received on each subcarrier, in fifty slots in which all five nodes talk."""
+    waveform = np.sum([node.waveform for node in five_nodes(BURSTS)], axis=0)
     settled = waveform[SETTLING_SLOTS * SLOT_SAMPLES :][: 50 * SLOT_SAMPLES]
     return [miller.Receiver(subcarrier).feed(settled) for subcarrier in SUBCARRIERS]
 
 
 def subcarriers_hz(bench: Bench) -> list[float]:
-    errors = [np.mean([burst.clock_error for burst in bursts]) for bursts in _heard(bench)]
+    errors = [np.mean([burst.clock_error for burst in bursts]) for bursts in _heard()]
     return [2e6 * n * (1 + float(error)) for n, error in zip(SUBCARRIERS, errors, strict=True)]
 
 
 def data_rate_bps(bench: Bench) -> float:
-    """Of the slowest node."""
-    bits = min(node.sent[node.data_slots >= SETTLING_SLOTS].size for node in _nodes(bench))
+    """The data rate of the slowest node."""
+    bits = min(node.sent[node.data_slots >= SETTLING_SLOTS].size for node in five_nodes(BURSTS))
     return bits * 1e12 / (BURSTS * BEACON_PERIOD_PS)
 
 
 def _settled_hz(subcarrier: int, speed: float = 1.0, *, rule: bool = True) -> list[float]:
-    """For the three subcarriers that are half of the DCO's frequency."""
+    """The settled subcarrier in 16 slots. Only for the three subcarriers at half the DCO's rate."""
     run = run_uplink(miller.Interrogator(60), subcarrier, speed, silent_until_lock=rule)
     return [float(hz) / 2 for hz in run.dco_hz[-16:]]
 
@@ -284,13 +280,13 @@ def residual_percent(slowest: float, fastest: float) -> float:
 
 
 def fewest_nodes_with_errors(bench: Bench) -> float:
-    with_errors = (n for n in SUBCARRIERS if any(error_rates(_nodes(bench)[:n], None)))
+    with_errors = (n for n in SUBCARRIERS if any(error_rates(five_nodes(BURSTS)[:n], None)))
     return next(with_errors, np.inf)
 
 
 def interference_limited_db(bench: Bench) -> float:
     """The lowest even SNR at which at least half of the errors remain without the noise."""
-    nodes = _nodes(bench)[:4]
+    nodes = five_nodes(BURSTS)[:4]
     floor = np.mean(error_rates(nodes, None))
     limited = (db for db in range(6, 32, 2) if np.mean(error_rates(nodes, db)) <= 2 * floor)
     return next(limited, np.inf)

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from neurocore_model.analog.numeric import Floats
 from neurocore_model.protocol.nominal import AMPLIFIER_SWING_V, BROADBAND, LFP, Band
 from neurocore_tb.board.plan import Plan
 
@@ -15,7 +16,7 @@ from .published.targets import Near
 
 TONES_HZ = {BROADBAND: 1003.0, LFP: 100.3}
 SAMPLES = 4096
-#: At the converter, as peaks.
+#: The peaks of the fitted tones, at the converter's input.
 FITTED_LEVELS_V = {BROADBAND: 0.21, LFP: 0.11}
 OVERSAMPLING_RATIOS = (16, 32, 64, 128)
 
@@ -26,7 +27,7 @@ def _plan(band: Band, *, ideal: bool) -> Plan:
 
 
 @cache
-def _converted_v(bench: Bench, band: Band) -> tones.Floats:
+def _converted_v(bench: Bench, band: Band) -> Floats:
     """One channel's summed bits, for the fitted tone and an ideal amplifier."""
     plan = _plan(band, ideal=True)
     plan = tones.with_tones(plan, TONES_HZ[band], FITTED_LEVELS_V[band] / band.gain(0))
@@ -52,7 +53,7 @@ def gain_over_first_order_db(bench: Bench) -> float:
 
 
 def best_channel_sndr_db(bench: Bench) -> float:
-    """Each channel has another level, up to the full swing at the lowest gain."""
+    """Each channel gets a different level, up to the full swing at the lowest gain."""
     plan, tone_hz = _plan(BROADBAND, ideal=False), TONES_HZ[BROADBAND]
     levels_v = np.geomspace(0.1, 1, plan.record.stream.channels) * AMPLIFIER_SWING_V
     plan = tones.with_tones(plan, tone_hz, levels_v / BROADBAND.gain(0))

@@ -19,7 +19,7 @@ from .published.targets import AtMost, Near
 AMPLITUDES = 256
 #: Pu's electrodes 24 to 16, 7 to 31, and 18, on our grid of four columns.
 PRIMARY, CANCELLING, RECORDING_SITE = (2, 1), (4, 7), 26
-#: 10 mA and 1.25 mA.
+#: The amplitude codes for 10 mA and 1.25 mA.
 PRIMARY_CODE, CANCELLING_CODE = 200, 25
 _MATCHED = {"stim.mismatch_sigma": 0, "stim.dac_sigma": 0}
 
@@ -30,7 +30,7 @@ def _plan(keys: dict[str, float]) -> Plan:
 
 @cache
 def _staircase_a(bench: Bench) -> NDArray[np.float64]:
-    """Every amplitude, as [pulses, sources]. They go to the electrodes in turn."""
+    """The current at every amplitude, as [pulses, sources]. The electrodes are used in turn."""
     amplitudes = np.arange(AMPLITUDES).reshape(-1, SOURCES).tolist()
     groups = [[Source(code % ELECTRODES, code, True) for code in row] for row in amplitudes]
     return np.array(currents.currents_a(bench.engine, _plan(dict(_MATCHED)), groups))
@@ -39,11 +39,6 @@ def _staircase_a(bench: Bench) -> NDArray[np.float64]:
 def sources_and_electrodes(bench: Bench) -> tuple[float, float]:
     driven = _staircase_a(bench) > 1e-6
     return int(driven.sum(axis=1).max()), int(driven.reshape(-1, ELECTRODES).any(0).sum())
-
-
-def resolution_bits(bench: Bench) -> float:
-    found_a = _staircase_a(bench).ravel()
-    return math.log2(1 + np.sum(np.diff(found_a) > found_a[-1] / AMPLITUDES / 2))
 
 
 def span_v(bench: Bench) -> float:
@@ -81,7 +76,12 @@ BLOCK = Block(
         Figure(
             "sources at once, electrodes", Near((4, 16), ""), Kind.INPUT, sources_and_electrodes
         ),
-        Figure("resolution", Near(8, "bits"), Kind.INPUT, resolution_bits),
+        Figure(
+            "resolution",
+            Near(8, "bits"),
+            Kind.INPUT,
+            lambda bench: currents.staircase_bits(_staircase_a(bench)),
+        ),
         Figure(
             "full scale",
             Near(12.75e-3, "A", by=25e-6),
@@ -91,11 +91,11 @@ BLOCK = Block(
         Figure("voltage span", Near(40, "V", share=0.01), Kind.INPUT, span_v),
         Figure("mismatch", AtMost(1.5, "%"), Kind.INPUT, worst_mismatch_percent),
         Figure(
-            "1.25 mA against 10 mA cancels",
+            "cancellation of 10 mA by 1.25 mA",
             Near(45, "dB", by=3),
             Kind.OPEN,
             suppression_db,
-            differs="They measured in a dish. Our medium is uniform and unbounded, and "
+            differs="Pu et al. measured in a dish. Our medium is uniform and unbounded, and "
             "needs [another current](../blocks/multipolar.md#artifact-cancellation)",
         ),
     ],

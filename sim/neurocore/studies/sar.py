@@ -11,7 +11,7 @@ from .published.figure import Bench, Block, Figure, Kind
 from .published.targets import Near
 
 SHARE, CODES = 8, 1024
-#: Each has two converters, so these give four, as Yeager measured.
+#: Each seed's chip has two converters, so two seeds give the four that Yeager measured.
 SEEDS = (1, 2)
 _RANDOM = (
     "Our mismatch is random, and is all that costs effective bits. Yeager's was systematic, and "
@@ -35,7 +35,7 @@ def effective_bits(bench: Bench) -> list[float]:
 
 @cache
 def _peak_errors(bench: Bench) -> tuple[float, float]:
-    """DNL and INL from a histogram: the median of the converters' peaks."""
+    """The peak DNL and INL from a histogram, each as the median over the converters."""
     peaks = []
     for converters in (_converters(bench, seed) for seed in SEEDS):
         top_v = converters.full_scale_v

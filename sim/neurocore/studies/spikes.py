@@ -1,4 +1,4 @@
-"""Spike snippets (Park 2016, chapter 4), and epochs and firing rates (Yeager 2014, chapter 4)."""
+"""Spike snippets (Park 2016, chapter 4), and snippets and rates (Yeager 2014, chapter 4)."""
 
 import math
 from collections.abc import Mapping
@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neurocore_model.analog.numeric import Floats
 from neurocore_model.host.decoder import LinkReader
 from neurocore_model.host.spike_decoder import SpikeReader
 from neurocore_model.protocol.spikes import SAR_BITS, SPIKE_RATE_HZ
@@ -14,20 +15,20 @@ from neurocore_model.protocol.spikes import SAR_BITS, SPIKE_RATE_HZ
 from ..results.signals import spike_microvolts
 from .instruments import tones
 from .instruments.harness import ExperimentError, link_file_of
-from .instruments.spike_band import CHANNELS, raw_spike_band_v, spike_plan
+from .instruments.spike_band import CHANNELS, raw_run_v, spike_plan
 from .published.figure import Bench, Block, Figure, Kind
 from .published.targets import Near
 
 RAW_BITS_PER_S = SAR_BITS * SPIKE_RATE_HZ
 THRESHOLD_V = 80e-6
-#: Its period is longer than the shortest dead time, so each of its troughs is detected.
+#: The tone's period is longer than the shortest dead time, so each trough is detected.
 TONE_HZ = 500.0
 _FIRING = {"duration": 0.3, "signal.firing_rate": 50, "spikes.threshold": THRESHOLD_V}
 
 
 class Epochs(NamedTuple):
-    #: The whole ones, as [epochs, samples].
-    samples_v: tones.Floats
+    #: The complete snippets, as [snippets, samples].
+    samples_v: Floats
     bits_each: float
 
 
@@ -36,7 +37,7 @@ def _epochs(bench: Bench, keys: Mapping[str, object]) -> Epochs:
         reader = SpikeReader(LinkReader(path))
         whole = [each.codes[each.lengths == each.codes.shape[1]] for each in reader.epochs()]
     if reader.report.lost_epochs or not reader.report.epochs:
-        raise ExperimentError("epochs were lost, or none was sent")
+        raise ExperimentError("snippets were lost, or none was sent")
     codes = np.concatenate(whole)
     samples_v = spike_microvolts(codes, np.ones(codes.shape, bool), reader) * 1e-6
     return Epochs(samples_v, reader.report.link_bits / reader.report.epochs)
@@ -61,18 +62,16 @@ def epoch_ratio(bench: Bench, window_s: float, firing_hz: float) -> float:
 
 
 @cache
-def _overdriven_v(bench: Bench) -> tones.Floats:
+def _overdriven_v(bench: Bench) -> Floats:
     """A tone just past the converter's range, whose samples fall on ever new phases."""
     plan = tones.with_tones(spike_plan({"duration": 0.2, "spikes.mode": "raw"}), 1003, 0.8e-3)
-    with link_file_of(plan, bench.engine) as path:
-        return raw_spike_band_v(path)
+    return raw_run_v(plan, bench.engine)
 
 
 def threshold_sigmas(bench: Bench) -> float:
     """On a background without spikes, the detections lie just past the threshold."""
     keys = {"duration": 1.0, "signal.firing_rate": 0, "spikes.gain_step": 3, "spikes.sigmas": 4}
-    with link_file_of(spike_plan(keys | {"spikes.mode": "raw"}), bench.engine) as path:
-        magnitudes_v = np.abs(raw_spike_band_v(path))
+    magnitudes_v = np.abs(raw_run_v(spike_plan(keys | {"spikes.mode": "raw"}), bench.engine))
     # The codes are coarse, so the median is read between them.
     levels_v, counts = np.unique(magnitudes_v, return_counts=True)
     median_v = np.interp(magnitudes_v.size / 2, counts.cumsum() - counts / 2, levels_v)
@@ -101,10 +100,10 @@ def _rates(bench: Bench) -> Rates:
 
 
 BLOCK = Block(
-    "Spike snippets, epochs and rates",
+    "Spike snippets and firing rates",
     "Park 2016; the last three rows are from Yeager 2014",
     "The synthetic brain or a tone, on 16 channels. A ratio is 200 kb/s over the bits that the "
-    "link carried for an epoch or a window, at the published firing rate. Times may be off by a "
+    "link carried for a snippet or a window, at the published firing rate. Times may be off by a "
     "sample, and the rates' window by one count in the run. The threshold is the median detection "
     "on a background without spikes, which lies up to two codes, 0.4 σ, past it.",
     [
@@ -129,14 +128,14 @@ BLOCK = Block(
             Kind.OPEN,
             lambda bench: epoch_ratio(bench, 3e-3, 30),
             differs="Park's ratio is arithmetic, without time stamps or framing. They add a "
-            "quarter to an epoch here",
+            "quarter to a snippet here",
         ),
         Figure(
-            "epochs at 50 spikes/s",
+            "snippets at 50 spikes/s",
             Near(8.3, "×", share=0.1),
             Kind.FITTED,
             lambda bench: epoch_ratio(bench, 1.68e-3, 50),
-            fitted="the epoch's length, 1.68 ms",
+            fitted="the snippet's length, 1.68 ms",
         ),
         Figure(
             "window of the rates",
@@ -145,7 +144,7 @@ BLOCK = Block(
             lambda bench: _rates(bench).window_s,
         ),
         Figure(
-            "rates",
+            "compression by rates",
             Near(700, "×", share=0.1),
             Kind.FITTED,
             lambda bench: _rates(bench).ratio,

@@ -11,11 +11,11 @@ from ..text.quantities import show
 from .instruments.harness import outcome_of, small_plan
 from .instruments.tables import print_table, write_plots
 
-#: A balancer, and how long the source is gone. The longer time outlasts the discharge.
+#: Each case is a balancer and the length of the outage. The longer outage outlasts the discharge.
 CASES = (("tbcb", 2e-3), ("tbcb", 12e-3), ("passive", 12e-3), ("none", 12e-3))
 HEADER = (
-    "`stim.balance`", "Outage", "`halt` rises", "The current ends", "Left then",
-    "After the discharge", "`halt` falls", "Later pulses",
+    "`stim.balance`", "Outage", "`halt` rises", "Current ends", "Voltage when the current ends",
+    "Voltage after the discharge", "`halt` falls", "Later pulses",
 )  # fmt: skip
 
 

@@ -30,9 +30,10 @@ from .published.targets import AtMost, Near
 SIZES_F = (10e-9, 22e-9, 47e-9, 100e-9, 220e-9, 470e-9, 880e-9, 5e-6)
 STEP_A = standard.BLOCK.steps_a[0]
 CHARGING_S = 100e-6
+C_DL_F = 880e-9
 #: The charging pulse aims at this voltage, as far as its amplitude allows.
 START_V = 0.25
-#: Adaptive TBCB needs less than half of these.
+#: The limit on balancing cycles. Adaptive TBCB needs fewer than half as many.
 MOST_CYCLES = 48
 
 BALANCERS: dict[str, dict[str, object]] = {
@@ -42,7 +43,7 @@ BALANCERS: dict[str, dict[str, object]] = {
     "passive, 1 ms": {"stim.balance": "passive", "stim.discharge_time": "1 ms"},
     "passive, 3 ms": {"stim.balance": "passive", "stim.discharge_time": "3 ms"},
 }
-#: The unit of Pu et al., figure 8, here 200 µA for 10 µs.
+#: The unit of charge in figure 8 of Pu et al., here 200 µA for 10 µs.
 UNIT_C = 2e-9
 
 
@@ -60,7 +61,7 @@ class Balanced(NamedTuple):
     start_v: float
     residual_v: float
     first_s: float
-    #: Of the second pulse of the train.
+    #: The balancing time after the train's second pulse.
     second_s: float
 
 
@@ -108,11 +109,11 @@ def balancers(engine: str) -> list[Balanced]:
 
 
 def units_left(engine: str, pack_units: int | None) -> float:
-    """What is left of 8.6 units by packs of this size, or by TBCB as published for None.
+    """The charge left of 8.6 units after packs of this size, or after published TBCB for None.
 
     The electrode is sized so that the window is half a pack, the least at which packs settle.
     """
-    c_dl_f = 500e-9 * pack_units if pack_units else 880e-9
+    c_dl_f = 500e-9 * pack_units if pack_units else C_DL_F
     keys = {
         "stim.shape": "monophasic", "stim.current": 160e-6, "stim.phase": 8.6 * UNIT_C / 160e-6,
         "stim.mismatch": 0, "stim.adaptive": False, "electrode.c_dl": c_dl_f,
@@ -123,7 +124,7 @@ def units_left(engine: str, pack_units: int | None) -> float:
 
 
 def abort_on_each_clock(engine: str, balance: str) -> list[Aborted]:
-    """A pulse of 2 µs a phase, with a gap of 0.5 µs, is begun again and again and cut short."""
+    """Aborts a pulse on each of its clocks in turn. The phases last 2 µs, and the gap 0.5 µs."""
     phase, half_gap = 16, 2
     # A break cannot take effect sooner after START_STIM than this.
     lead = 2 * words.BREAK_CLOCKS
@@ -163,7 +164,14 @@ def print_tables(engine: str) -> None:
     both = (over_sizes(engine, adaptive=adaptive) for adaptive in (True, False))
     print_table(
         "TBCB over electrode sizes",
-        ("C_DL", "Start", "Adaptive: end", "overshoot", "Published: end", "overshoot"),
+        (
+            "C_DL",
+            "Start",
+            "Adaptive residual",
+            "Adaptive overshoot",
+            "Published residual",
+            "Published overshoot",
+        ),
         (
             (show(new.c_dl_f, "F"), *map(millivolts, (new.start_v, *new[2:], *old[2:])))
             for new, old in zip(*both, strict=True)
@@ -171,7 +179,13 @@ def print_tables(engine: str) -> None:
     )
     print_table(
         "Balancers",
-        ("Balancer", "Start", "End", "Time", "Time after the second pulse"),
+        (
+            "Balancer",
+            "Start",
+            "Residual",
+            "Time after the first pulse",
+            "Time after the second pulse",
+        ),
         (
             (
                 name,
@@ -183,14 +197,14 @@ def print_tables(engine: str) -> None:
         ),
     )
     print_table(
-        "What is left of 8.6 units",
+        "Charge left of 8.6 units after balancing",
         ("Packs of 1", "Packs of 2", "TBCB"),
         [[f"{units_left(engine, units):.2f}" for units in (1, 2, None)]],
     )
     aborts = {name: abort_on_each_clock(engine, name) for name in ("tbcb", "none")}
     print_table(
         "An abort on each clock",
-        ("stim.balance", "Aborts", "Worst start", "Worst end"),
+        ("stim.balance", "Aborts", "Largest starting voltage", "Largest residual"),
         (
             (name, len(each), *(millivolts(max(abs(one[n]) for one in each)) for n in (1, 2)))
             for name, each in aborts.items()
@@ -198,8 +212,7 @@ def print_tables(engine: str) -> None:
     )
 
 
-C_DL_F = 880e-9
-#: They end at different points of a cycle.
+#: From these starting voltages, the balancing ends at different points of a cycle.
 STARTS_V = (1.0, -1.0, 0.83, -0.71, 0.56, -0.42, 0.29, -0.13, 0.04)
 CYCLE_S = 80e-6
 
@@ -241,13 +254,13 @@ BLOCK = Block(
             lambda bench: max(abs(pulse.residual_v) for pulse in _balanced(bench)),
         ),
         Figure(
-            "time against start: off a line by",
+            "deviation of the time from a line",
             AtMost(CYCLE_S, "s", words="linear"),
             Kind.PREDICTED,
             distance_from_line_s,
         ),
         Figure(
-            "of 8 electrode sizes, unsettled",
+            "unsettled electrode sizes, of 8",
             AtMost(0, "", words="none"),
             Kind.OPEN,
             unsettled_sizes,
@@ -256,13 +269,13 @@ BLOCK = Block(
             "[adaptive TBCB](../blocks/balancing.md#tbcb-that-adapts) settles on all",
         ),
         Figure(
-            "left by packs of 1 and of 2",
+            "charge left by packs of 1 and of 2",
             Near((0.4, 0.6), "", by=0.05),
             Kind.PREDICTED,
             lambda bench: [units_left(bench.engine, units) for units in (1, 2)],
         ),
         Figure(
-            "left by TBCB",
+            "charge left by TBCB",
             Near(0, "", by=0.05),
             Kind.PREDICTED,
             lambda bench: units_left(bench.engine, None),

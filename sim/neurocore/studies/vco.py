@@ -14,7 +14,7 @@ def _channel(bench: Bench, **keys: object) -> FrontEndBench:
 
 
 def bits(bench: Bench) -> float:
-    """Its codes are 1 µV each."""
+    """The span of the channel's codes in bits. One code is 1 µV."""
     return float(np.log2(np.ptp(_channel(bench, highpass=0).tones(101, 1e-3)) * 1e6))
 
 
@@ -38,6 +38,6 @@ BLOCK = Block(
         Figure("rate", Near(20e3, "Hz", share=0.01), Kind.INPUT, sample_rate_hz),
         Figure("noise, with the loop closed", Near(6.5e-6, "V", share=0.1), Kind.INPUT,
                lambda bench: _channel(bench).noise_v(100, 10e3)),
-        Figure("left of an offset", AtMost(1e-6, "V", "cancelled"), Kind.PREDICTED, offset_left_v),
+        Figure("residual offset", AtMost(1e-6, "V", "cancelled"), Kind.PREDICTED, offset_left_v),
     ],
 )  # fmt: skip

@@ -103,7 +103,7 @@ def _levels_v(bench: Bench) -> list[float]:
 
 
 def least_stable_ohm(bench: Bench) -> float:
-    """From this R_S up, the swing that is left is smaller than the step."""
+    """The lowest R_S from which the remaining ripple is smaller than the voltage step."""
     least_ohm = math.nan
     for r_s_ohm, found in step_responses(bench.engine, 7e-9, FALLING_OHM):
         if found.ripple_v > TARGET_V:
@@ -138,7 +138,9 @@ BLOCK = Block(
             lambda bench: (_levels_v(bench)[0], _levels_v(bench)[-1]),
             differs="Our amplitude is a sign and five bits, which end one step short",
         ),
-        Figure("stable on 7 nF from", Near(216, "Ω", share=0.1), Kind.PREDICTED, least_stable_ohm),
+        Figure(
+            "lowest stable R_S on 7 nF", Near(216, "Ω", share=0.1), Kind.PREDICTED, least_stable_ohm
+        ),
         Figure(
             "ripple on 4.7 nF, 2 mA",
             AtLeast(0.25, "V", words="rings"),

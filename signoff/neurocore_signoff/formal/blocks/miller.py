@@ -26,7 +26,7 @@ def second_beacon_locks() -> Trace:
 
 
 def beacons_far_too_early() -> Trace:
-    """The first only starts the count, and the last finds the highest code."""
+    """The first beacon only starts the count, and the last beacon finds the highest code."""
     beacons = (1 << miller.DCO_BITS) - miller.DCO_RESET_CODE + 1
     return _beacons(*[miller.QUIET_CLOCKS + 2] * beacons)
 

@@ -1,4 +1,4 @@
-"""What the real FLAC and WavPack encoders make of the chip's codes."""
+"""Measures how far the real FLAC and WavPack encoders compress the chip's codes."""
 
 import shutil
 import subprocess
@@ -15,12 +15,12 @@ COMMANDS = {
     "flac": ["flac", "-8", "--silent", "--force", "--lax", "--no-padding", "--no-seektable"],
     "wavpack": ["wavpack", "-hh", "-x3", "-q", "-y"],
 }
-#: Both find what two channels of a file have in common, and FLAC takes at most eight.
+#: Both encoders exploit what two channels of a file share, and FLAC takes at most eight channels.
 CHANNELS_IN_A_FILE = (1, 2, 8)
 
 
 def fewest_bits(encoder: str, codes: NDArray[np.int16], rate_hz: int) -> int:
-    """In the best grouping of the channels, less each file's size when it holds one sample."""
+    """The size in the best grouping of channels, less each file's size with only one sample."""
     if shutil.which(encoder) is None:
         raise MissingToolError(
             f"{encoder} is not installed. On Debian or Ubuntu: sudo apt-get install {encoder}"
@@ -43,7 +43,7 @@ def _bytes(encoder: str, codes: NDArray[np.int16], rate_hz: int) -> int:
         with wave.open(str(source), "wb") as file:
             file.setparams((codes.shape[1], 2, rate_hz, len(codes), "NONE", ""))
             file.writeframes(codes.astype("<i2").tobytes())
-        # FLAC wants to be told that these channels are no loudspeakers.
+        # FLAC must be told that the channels are not a loudspeaker layout.
         layout = ["--channel-map=none"] * (encoder == "flac")
         subprocess.run([*COMMANDS[encoder], *layout, source, "-o", target], check=True)
         return target.stat().st_size

@@ -1,4 +1,4 @@
-"""Prints the bits a sample of the chip's three codecs, beside those of FLAC and WavPack."""
+"""Prints the bits per sample of the chip's three codecs, and of FLAC and WavPack."""
 
 import sys
 from collections.abc import Iterator, Mapping
@@ -22,8 +22,17 @@ from ..instruments.tables import print_table
 from .audio_codecs import COMMANDS, fewest_bits
 
 CODECS = ("raw", "huffman", "adaptive")
-HEADER = ("Recording", "Band", "Raw", "Huffman", "Adaptive", "FLAC", "WavPack", "Over the better")
-#: Name, path within the folder of recordings, and channels.
+HEADER = (
+    "Recording",
+    "Band",
+    "Raw",
+    "Huffman",
+    "Adaptive",
+    "FLAC",
+    "WavPack",
+    "Adaptive over the better of those two",
+)
+#: Each recording's name, its path within the folder of recordings, and the channels to read.
 KNOWN_RECORDINGS = (
     ("cortex", "cortex-openephys", None),
     ("ECoG grid", "ecog-grid/sample_ecog.edf", "0-63"),
@@ -36,7 +45,7 @@ SYNTHETIC_KEYS = {"record.channels": 16, "duration": 2.0}
 def bits_per_sample(
     recording: Recording | None, keys: Mapping[str, object], codecs: tuple[str, ...] = CODECS
 ) -> dict[str, float]:
-    """Each of the chip's figures is a run of the generated Verilog, framing included."""
+    """Each of the chip's codecs is measured in a run of the generated Verilog, with framing."""
     bits, codes = {}, None
     for codec in codecs:
         chosen = {"build.adaptive": True, "stim.channels": 1, **keys, "record.codec": codec}
@@ -81,7 +90,7 @@ def main(
     options: ReadOptions,
     settings: Annotated[list[str] | None, typer.Option("--set")] = None,
 ) -> None:
-    """Takes --input and its flags as `neurocore run` does, or else the folder's two recordings."""
+    """Measures --input, read as `neurocore run` reads it, or else the folder's two recordings."""
     try:
         longest_s = max(LONGEST_S.values())
         opened: dict[str, Recording | None] = {"synthetic brain": None}
@@ -92,7 +101,7 @@ def main(
                 name: open_recording(recordings / path, ReadOptions(channels=chosen), longest_s)
                 for name, path, chosen in KNOWN_RECORDINGS
             }
-        print_table("Bits a sample", HEADER, _rows(opened, parse_overrides(settings or [])))
+        print_table("Bits per sample", HEADER, _rows(opened, parse_overrides(settings or [])))
     except (InputError, MissingToolError) as error:
         print(f"error: {error}", file=sys.stderr)
         raise typer.Exit(2) from None

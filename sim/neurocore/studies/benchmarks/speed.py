@@ -1,4 +1,4 @@
-"""Prints the engines' speed side by side, as it stands in docs/evidence/speed.md."""
+"""Prints the tables of docs/evidence/speed.md, which compare the engines' speed."""
 
 import multiprocessing
 import sys
@@ -19,7 +19,15 @@ from .speed_trials import Keys, Speed
 _Result = TypeVar("_Result")
 
 ENGINES = ("icarus", "verilator", "native", "limit")
-NAMES = ("cocotb on Icarus", "cocotb on Verilator", "native", "the limit")
+NAMES = ("cocotb on Icarus", "cocotb on Verilator", "native", "bare core")
+HEADER = (
+    "Channels",
+    "Engine",
+    "Simulated seconds per second",
+    "Speed relative to Icarus",
+    "Run time relative to the bare Verilated core",
+    "Peak memory",
+)
 #: A shared machine's speed drifts, so the engines take turns, and the median counts.
 REPEATS = 3
 
@@ -33,9 +41,9 @@ def alone(trial: Callable[..., _Result], *arguments: object) -> _Result:
 
 
 def icarus_from_samples(keys: Keys, running_share: float, folder: Path) -> Speed:
-    """A whole run takes Icarus 6 to 20 minutes. This is the least that it can take.
+    """Estimates the least time that Icarus needs, since a whole run takes it 6 to 20 minutes.
 
-    It weighs a short run with `spi_clk` running against one with it parked. Neither has a pulse.
+    The estimate weights two short runs without pulses: `spi_clk` runs in one, and is parked in one.
     """
     wall_s = 0.0
     for share, parked, duration_s in (
@@ -51,8 +59,8 @@ def icarus_from_samples(keys: Keys, running_share: float, folder: Path) -> Speed
 def measure_engines(channels: int, whole_icarus: bool, folder: Path) -> dict[str, Speed]:
     keys = {"record.channels": channels}
     for engine in ENGINES[:-1]:
-        alone(trials.build, "bidirectional", keys, engine)
-    # This also compiles any kernel that is not in its cache.
+        alone(trials.build, keys, engine)
+    # Storing the inputs also compiles any kernel that is not in the cache yet.
     running_share = alone(trials.store_inputs, keys, folder)
     link = (folder / LINK_FILE).read_bytes()
     runs: dict[str, list[Speed]] = {engine: [] for engine in ENGINES}
@@ -60,7 +68,7 @@ def measure_engines(channels: int, whole_icarus: bool, folder: Path) -> dict[str
     def run_whole(engine: str) -> None:
         runs[engine].append(alone(trials.whole_run, keys, engine, folder))
         if (folder / LINK_FILE).read_bytes() != link:
-            raise RuntimeError(f"{engine} gave another link than the first run")
+            raise RuntimeError(f"{engine} gave link data that differs from the first run's")
 
     for _ in range(REPEATS):
         runs["limit"].append(alone(trials.limit, keys, folder))
@@ -89,20 +97,21 @@ def _engine_rows(speeds: dict[int, dict[str, Speed]]) -> Iterator[list[str]]:
 def _other_rows(speeds: dict[int, dict[str, Speed]], folder: Path) -> Iterator[tuple[str, str]]:
     if {128, 1024} <= set(speeds):
         ratio = speeds[128]["native"].rate / speeds[1024]["native"].rate
-        yield "native's time for 1,024 channels over that for 128", f"{ratio:.1f}×"
-    alone(trials.build, "bidirectional", {}, "native")
+        name = "the native engine's run time for 1,024 channels, relative to 128 channels"
+        yield name, f"{ratio:.1f}×"
+    alone(trials.build, {}, "native")
     short, long = (alone(trials.command, "bidirectional", {"duration": s}, folder) for s in (1, 10))
     yield (
-        "peak memory of `neurocore run` for 10 s over that for 1 s",
+        "peak memory of `neurocore run` for a 10 s run, relative to a 1 s run",
         f"{long.peak_bytes / short.peak_bytes:.2f}×: {_megabytes(long)} and {_megabytes(short)}",
     )
-    yield "the whole command for those 10 s", f"{long.rate:.2f} of real time"
+    yield "speed of the whole `neurocore run` command for 10 s", f"{long.rate:.2f} of real time"
     for codec in ("raw", "huffman", "adaptive"):
         alone(trials.command, "broadband", {"record.codec": codec, "duration": 0.25}, folder)
         in_memory, to_file = (alone(trials.decoding, folder, each) for each in (False, True))
         yield (
-            f"decoder on 128 broadband channels, {codec}",
-            f"{in_memory.rate:.1f}× real time; {to_file.rate:.1f}× into `signals.npz`",
+            f"speed of the decoder on 128 broadband channels, {codec}",
+            f"{in_memory.rate:.1f}× real time; {to_file.rate:.1f}× when writing `signals.npz`",
         )
 
 
@@ -118,8 +127,7 @@ def main(
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         speeds = {n: measure_engines(n, whole_icarus, folder) for n in channels or (16, 128, 1024)}
-        header = ("Chip seconds a second", "Over Icarus", "Time over the limit's", "Peak memory")
-        print_table("Engines", ("Channels", "Engine", *header), _engine_rows(speeds))
+        print_table("Engines", HEADER, _engine_rows(speeds))
         print_table("Scale", ("Measure", "Result"), list(_other_rows(speeds, folder)))
 
 

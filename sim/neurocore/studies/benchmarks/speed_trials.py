@@ -1,4 +1,4 @@
-"""What `make bench` times. Each trial runs in a process of its own, for its peak memory."""
+"""The trials of `make bench`. Each runs in its own process, so that peak memory can be measured."""
 
 import pickle
 import resource
@@ -32,18 +32,18 @@ class Speed(NamedTuple):
 
     @property
     def rate(self) -> float:
-        """Chip seconds in a wall second."""
+        """Simulated seconds per second of wall time."""
         return self.chip_s / self.wall_s
 
 
-def build(scenario: str, keys: Keys, engine: str) -> None:
-    plan = _plan(scenario, keys)
+def build(keys: Keys, engine: str) -> None:
+    plan = _plan(keys)
     build_simulator(plan, core_verilog(plan.config), engine)
 
 
 def whole_run(keys: Keys, engine: str, folder: Path) -> Speed:
-    """From the engine's start to its end, so the loading of the models counts against it."""
-    plan = _plan("bidirectional", keys)
+    """Times the engine from start to end, which includes loading the models."""
+    plan = _plan(keys)
     simulator = build_simulator(plan, core_verilog(plan.config), engine)
     started_s = time.perf_counter()
     outcome = _passed(simulator(plan, folder, lambda _: None))
@@ -51,8 +51,8 @@ def whole_run(keys: Keys, engine: str, folder: Path) -> Speed:
 
 
 def mid_recording(keys: Keys, engine: str, folder: Path) -> Speed:
-    """Without the recording's ends, so that a short run's setup does not count against it."""
-    plan = _plan("bidirectional", keys)
+    """Times only the middle of the recording, so that a short run's setup is left out."""
+    plan = _plan(keys)
     simulator = build_simulator(plan, core_verilog(plan.config), engine)
     times_s: dict[float, float] = {}
 
@@ -66,8 +66,8 @@ def mid_recording(keys: Keys, engine: str, folder: Path) -> Speed:
 
 
 def store_inputs(keys: Keys, folder: Path) -> float:
-    """Returns the share of the run in which `spi_clk` ran."""
-    plan = _plan("bidirectional", keys)
+    """Stores the core's inputs for `limit`. Returns the share of the run in which `spi_clk` ran."""
+    plan = _plan(keys)
     steps: list[Step] = []
     library = build_library(plan, core_verilog(plan.config))
     outcome = _passed(native.simulate(library, plan, folder, lambda _: None, steps.append))
@@ -82,8 +82,8 @@ def store_inputs(keys: Keys, folder: Path) -> float:
 
 
 def limit(keys: Keys, folder: Path) -> Speed:
-    """The bare core on the stored inputs, in one call."""
-    plan = _plan("bidirectional", keys)
+    """Times the bare Verilated core, which replays the stored inputs in one call."""
+    plan = _plan(keys)
     steps, chip_s = pickle.loads((folder / STEPS_FILE).read_bytes())
     packed = pack_steps(steps)
     with closing(NativeCore(build_library(plan, core_verilog(plan.config)), plan, folder)) as core:
@@ -98,7 +98,7 @@ def limit(keys: Keys, folder: Path) -> Speed:
 
 
 def command(scenario: str, keys: Keys, folder: Path) -> Speed:
-    """All of `neurocore run --engine native`, with the decoding and the report."""
+    """Times all of `neurocore run --engine native`, with the decoding and the report."""
     started_s = time.perf_counter()
     request = running.Request(scenario, folder, keys, engine="native")
     summary = running.run(request, running.Silent()).summary
@@ -108,7 +108,7 @@ def command(scenario: str, keys: Keys, folder: Path) -> Speed:
 
 
 def decoding(folder: Path, to_file: bool) -> Speed:
-    """The second of two passes, since the first loads the kernels."""
+    """Times the second of two decoding passes, since the first pass loads the kernels."""
     for _ in range(2):
         started_s = time.perf_counter()
         link = signals.open_link(folder / exchange.LINK_FILE)
@@ -120,8 +120,8 @@ def decoding(folder: Path, to_file: bool) -> Speed:
     return Speed(link.samples / link.header.rate_hz, wall_s, _peak_bytes())
 
 
-def _plan(scenario: str, keys: Keys) -> Plan:
-    return make_plan(load_scenario(scenario, keys), None, waves=False, note=lambda _: None)
+def _plan(keys: Keys) -> Plan:
+    return make_plan(load_scenario("bidirectional", keys), None, waves=False, note=lambda _: None)
 
 
 def _passed(outcome: Outcome) -> Outcome:
@@ -131,11 +131,11 @@ def _passed(outcome: Outcome) -> Outcome:
 
 
 def _peak_bytes() -> int:
-    """Of this process or its simulator, whichever took more."""
+    """The peak memory of this process or of its simulator, whichever is larger."""
     unit_bytes = 1 if sys.platform == "darwin" else 1024
     processes = (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
     peaks = [unit_bytes * resource.getrusage(who).ru_maxrss for who in processes]
-    # On Linux, that figure for this process starts from the size of its parent.
+    # On Linux, a process's `ru_maxrss` starts from the size of its parent.
     if (status := Path("/proc/self/status")).exists():
         peaks[0] = 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0])
     return max(peaks)

@@ -1,8 +1,16 @@
-"""Turns one block of the RTL into Verilog, and gives the simulator of that."""
+"""Turns one block of the RTL into Verilog, and builds a simulator for that block."""
 
+from functools import cache
 from typing import Any
 
+from neurocore_model.protocol import blocks
 from neurocore_tb.engines.block_simulator import BlockSimulator
+
+
+@cache
+def shared_simulator(name: str, **options: object) -> BlockSimulator:
+    """The one simulator of the block with this name. Reset it before each run."""
+    return simulator_of(blocks.module_of(blocks.describe(name), "neurocore_rtl").LOGIC(**options))
 
 
 def simulator_of(block: Any, seed: int = 1) -> BlockSimulator:  # noqa: ANN401

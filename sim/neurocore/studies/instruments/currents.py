@@ -1,7 +1,11 @@
 """The currents that the chip drives, found from the charge that a pulse leaves on a capacitor."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from neurocore_model.host.stimulation import Source
 from neurocore_tb.board.outcome import Outcome
@@ -26,7 +30,7 @@ def load_plan(scenario: str, keys: Mapping[str, object]) -> Plan:
 def pulse_each(
     engine: str, plan: Plan, groups: Sequence[Sequence[Source]], stim_range: int = 0
 ) -> Outcome:
-    """One pulse from each group of sources in turn. A source may reach its compliance."""
+    """Runs one pulse from each group of sources in turn. A source may reach its compliance."""
     first = plan.schedule[0]
     pulse = replace(with_widest_limits(first.stimulation), range=stim_range)
     schedule = tuple(
@@ -43,7 +47,7 @@ def pulse_each(
 def currents_a(
     engine: str, plan: Plan, groups: Sequence[Sequence[Source]], stim_range: int = 0
 ) -> list[list[float]]:
-    """For each source of each group, in a plan from `load_plan`. Anodic is positive."""
+    """The current of each source in each group, anodic positive. `plan` is from `load_plan`."""
     pulses = pulse_each(engine, plan, groups, stim_range).pulses
     return [
         [pulse.each_unbalanced_v[source.electrode] * LOAD_F / PHASE_S for source in sources]
@@ -51,8 +55,14 @@ def currents_a(
     ]
 
 
+def staircase_bits(staircase_a: ArrayLike) -> float:
+    """The resolution, counting only the steps that are larger than half an ideal step."""
+    found_a = np.ravel(staircase_a)
+    return math.log2(1 + np.sum(np.diff(found_a) > found_a[-1] / len(found_a) / 2))
+
+
 def mismatches(engine: str, plan: Plan, sources: int, amplitude: int) -> list[float]:
-    """Each source's anodic over its cathodic current, less 1."""
+    """Each source's ratio of anodic to cathodic current, less 1."""
     groups = [[Source(n, amplitude, anodic) for n in range(sources)] for anodic in (True, False)]
     return [-up / down - 1 for up, down in zip(*currents_a(engine, plan, groups), strict=True)]
 

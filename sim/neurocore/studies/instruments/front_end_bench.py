@@ -20,9 +20,9 @@ from . import tones
 from .harness import decoded_of, small_plan, with_source
 
 CHANNELS = 16
-#: In a spectrum. A quarter as many go before them, for the filters to settle.
+#: The samples in a spectrum. A quarter as many are run before them, so that the filters settle.
 SAMPLES = 4096
-#: Of the sweep's tones, over full scale.
+#: The levels of the sweep's tones, relative to full scale.
 SWEEP_DB = 3 - 1.5 * np.arange(2 * CHANNELS - 1)
 ARTIFACT_PEAK_V, ARTIFACT_PHASE_S, ARTIFACT_CURRENT_A = 0.1, 4e-3, 480e-6
 RECOVERED_V = 100e-6
@@ -31,31 +31,31 @@ RECOVERED_V = 100e-6
 class Function:
     """A signal source. `volts_at` takes a column of times, and gives a column for each channel."""
 
-    def __init__(self, volts_at: Callable[[Floats], Floats], rate_hz: float) -> None:
-        self._volts_at, self._rate_hz, self._step = volts_at, rate_hz, 0
+    def __init__(self, channels: int, volts_at: Callable[[Floats], Floats], rate_hz: float) -> None:
+        self._channels, self._volts_at, self._rate_hz, self._step = channels, volts_at, rate_hz, 0
 
     def read(self, steps: int) -> Floats:
         self._step += steps
         time_s = np.arange(self._step - steps, self._step)[:, None] / self._rate_hz
-        return np.broadcast_to(self._volts_at(time_s), (steps, CHANNELS))
+        return np.broadcast_to(self._volts_at(time_s), (steps, self._channels)).copy()
 
 
 class Artifact(NamedTuple):
-    """What it added to the decoded signal, against the time from its start."""
+    """The voltage that an artifact added to the decoded signal, against the time from its start."""
 
     time_s: Floats
     added_v: Floats
 
     @property
     def recovery_s(self) -> float:
-        """From its end until the last sample that it has moved by more than `RECOVERED_V`."""
+        """The time from the pulse's end to the last sample that is off by over `RECOVERED_V`."""
         moved = np.abs(self.added_v) > RECOVERED_V
         after_end_s = float(self.time_s[moved][-1] - 2 * ARTIFACT_PHASE_S)
         return math.inf if moved[-1] else max(0.0, after_end_s)
 
     @property
     def followed_v(self) -> float:
-        """From the end of its first phase to the end of its second."""
+        """The decoded signal's swing between the ends of the pulse's two phases."""
         ends = self.time_s.searchsorted(np.array([0.85, 1.85]) * ARTIFACT_PHASE_S)
         return float(abs(np.diff(self.added_v[ends])[0]))
 
@@ -91,15 +91,15 @@ class FrontEndBench:
 
     @property
     def tone_hz(self) -> float:
-        """1 kHz where the band has spikes, and else 31 Hz."""
+        """The test tone's frequency: 1 kHz if the band has spikes, and otherwise 31 Hz."""
         return 1003.0 if self.band_hz[1] > 2e3 else 31.1
 
     def play(self, duration_s: float, volts_at: Callable[[Floats], Floats]) -> Floats:
-        plan = with_source(self.plan(duration_s), partial(Function, volts_at))
+        plan = with_source(self.plan(duration_s), partial(Function, CHANNELS, volts_at))
         return input_v(decoded_of(plan, self.engine))
 
     def tones(self, frequency_hz: ArrayLike, peak_v: ArrayLike, samples: int = SAMPLES) -> Floats:
-        """The decoded volts. Each argument is one number, or one for each channel."""
+        """Plays tones and returns the decoded volts. Give one number, or one per channel."""
         plan = tones.with_tones(self.plan(1.25 * samples / self.rate_hz), frequency_hz, peak_v)
         return input_v(decoded_of(plan, self.engine))[-samples:]
 
@@ -115,7 +115,7 @@ class FrontEndBench:
         return float(np.sqrt(density[(hz >= low_hz) & (hz <= high_hz)].mean(axis=1).sum() * hz[1]))
 
     def sweep(self) -> tuple[float, float]:
-        """The highest SNDR, and the dynamic range: the tone that loses 1 dB over the idle noise."""
+        """The peak SNDR, and the dynamic range from idle noise to the tone that loses 1 dB."""
         peaks_v = np.append(self.full_scale_v * 10 ** (SWEEP_DB / 20), 0)
         volts = np.hstack([self.tones(self.tone_hz, half) for half in np.split(peaks_v, 2)])
         tone, rest = tones.tone_and_rest(volts, self.rate_hz, self.tone_hz, self.band_hz[1])
@@ -125,7 +125,7 @@ class FrontEndBench:
         return 10 * math.log10(max(tone / rest)), 10 * math.log10(largest / rest[-1])
 
     def artifact(self) -> Artifact:
-        """The chip's own stimulator puts it on the next electrode, on top of a small tone."""
+        """Pulses an electrode, and measures the artifact on the next one over a small tone."""
         usual = Tissue()
         usual_v = ARTIFACT_CURRENT_A * usual.transfer_ohm(2, 1)[1, 0]
         keys = {
@@ -144,7 +144,7 @@ class FrontEndBench:
         return Artifact(time_s, (input_v(pulsed) - input_v(quiet))[:, 1])
 
     def record(self, recording: Recording | None, duration_s: float) -> Decoded:
-        """Without a recording, the synthetic brain."""
+        """Records and decodes `recording`, or the synthetic brain if `recording` is None."""
         return decoded_of(self.plan(duration_s, recording), self.engine)
 
     def fidelity(self, recording: Recording, duration_s: float) -> float:

@@ -20,7 +20,7 @@ _SCRIPT = (
 
 
 def gates_per_channel(config: ChipConfig) -> float:
-    """In two-input NANDs, from the pins to the counts. Memories are flip-flops, of four each."""
+    """The logic from the pins to the counts, in two-input NANDs. A bit of memory counts as four."""
     from neurocore_rtl.export.verilog import to_verilog
     from neurocore_rtl.front_ends import logic_of
 
@@ -36,5 +36,5 @@ def _transistors(verilog: str) -> int:
         Path(folder, "block.v").write_text(verilog, encoding="utf-8")
         subprocess.run([sys.executable, "-c", _YOSYS, "-q", "-p", _SCRIPT], cwd=folder, check=True)
         statistics = json.loads(Path(folder, "cells.json").read_text("utf-8"))
-    # Yosys adds a plus if it has left cells out, which is then no number.
+    # If Yosys has left cells out, it appends a plus sign, and `int` then fails.
     return int(statistics["design"]["estimated_num_transistors"])

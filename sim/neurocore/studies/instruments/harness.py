@@ -33,7 +33,7 @@ class ExperimentError(RuntimeError):
 
 
 def small_scenario(name: str, keys: Mapping[str, object]) -> Scenario:
-    """One pulse into a dummy load, unless `keys` say otherwise."""
+    """Loads a scenario with one pulse into a dummy load, unless `keys` say otherwise."""
     return load_scenario(name, _KEYS | dict(keys))
 
 
@@ -53,7 +53,7 @@ def with_electrodes(plan: Plan, **values: Sequence[float]) -> Plan:
 
 
 def with_widest_limits(stimulation: Stimulation) -> Stimulation:
-    """For other pulses than the planned one. All guards stay on, and so does their timing."""
+    """Widens the limits for pulses that were not planned. All guards stay on, with their timing."""
     assert stimulation.history is not None
     widest = dict.fromkeys(("anodic_swing_nc", "cathodic_swing_nc", "moved_nc"), LARGEST_LIMIT)
     limits = Limits(LARGEST_LIMIT, LARGEST_LIMIT, LARGEST_LIMIT, 0)
@@ -66,7 +66,7 @@ def with_source(plan: Plan, open_source: Callable[[float], SignalSource]) -> Pla
 
 @contextmanager
 def simulated(plan: Plan, engine: str) -> Iterator[tuple[Outcome, Path]]:
-    """The outcome, and the link's file."""
+    """Runs the plan, and yields its outcome and the path of the link's file."""
     simulator = build_simulator(plan, core_verilog(plan.config), engine)
     with tempfile.TemporaryDirectory() as folder:
         outcome = simulator(plan, Path(folder), lambda _: None)

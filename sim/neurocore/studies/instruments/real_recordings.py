@@ -1,4 +1,4 @@
-"""The real recordings that stand in for those of the sources, which are not public."""
+"""The real recordings that stand in for the sources' own recordings, which are not public."""
 
 from pathlib import Path
 
@@ -14,7 +14,7 @@ def open_cortex(recordings: Path) -> Recording:
 
 
 def open_ecog(recordings: Path) -> Recording:
-    """The first two rows of its grid."""
+    """Opens the first two rows of the ECoG grid."""
     return _open(recordings, ECOG, ReadOptions(channels="0-15"))
 
 

@@ -11,10 +11,10 @@ from neurocore_model.host.spike_decoder import SpikeReader
 from neurocore_tb.board.plan import Plan
 
 from ...results.signals import spike_microvolts
-from .harness import small_plan
+from .harness import link_file_of, small_plan
 
 CHANNELS = 16
-#: This link carries all channels in raw mode.
+#: This link rate is enough for all channels in raw mode.
 _KEYS = {"record.channels": CHANNELS, "stim.pulses": 0, "link.rate": "4.8 Mb/s"}
 
 
@@ -27,3 +27,8 @@ def raw_spike_band_v(link_file: Path) -> NDArray[np.float64]:
     reader = SpikeReader(LinkReader(link_file))
     blocks = [spike_microvolts(each.codes, each.valid, reader) for each in reader.raw_blocks()]
     return np.concatenate(blocks) * 1e-6
+
+
+def raw_run_v(plan: Plan, engine: str) -> NDArray[np.float64]:
+    with link_file_of(plan, engine) as path:
+        return raw_spike_band_v(path)

@@ -3,10 +3,11 @@
 from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import signal
 
 from neurocore_model.analog import STEP_CLOCKS, Tone
+from neurocore_model.analog.numeric import Floats
 from neurocore_model.host.decoder import Decoded
 from neurocore_model.protocol.nominal import MODULATOR_STEP_V
 from neurocore_model.protocol.pins import ControlOutputs
@@ -17,26 +18,24 @@ from neurocore_tb.board.recorders import open_recorders
 
 from .harness import ExperimentError, with_source
 
-Floats = NDArray[np.float64]
-
-#: Its side lobes lie 150 dB down, and its main lobe reaches this many bins to each side.
+#: The window's side lobes lie 150 dB down. Its main lobe spans this many bins to each side.
 _WINDOW, _LOBE_BINS = ("kaiser", 20.0), 8
 
 
 def with_tones(plan: Plan, frequency_hz: ArrayLike, peak_v: ArrayLike) -> Plan:
-    """Each is one number, or one for each channel."""
+    """Gives the plan tones as its signal. Give one frequency and peak, or one per channel."""
     channels = plan.record.stream.channels
     return with_source(plan, partial(_tones, channels, frequency_hz, peak_v))
 
 
 def _tones(channels: int, frequency_hz: ArrayLike, peak_v: ArrayLike, rate_hz: float) -> Tone:
-    """The LFP chain reads the spike chain's tones too. Those past its rate are left out for it."""
+    """The LFP chain reads the spike chain's tones too, so tones past half its rate are dropped."""
     fits = np.asarray(frequency_hz) < rate_hz / 2
     return Tone(channels, rate_hz, np.where(fits, frequency_hz, 0), peak_v)
 
 
 def summed_bits_v(plan: Plan, decoded: Decoded) -> Floats:
-    """The running sums of the bits that the chip read in a run without pulses, at the converter.
+    """The converter's input, as running sums of the bits that the chip read in a pulseless run.
 
     The chip does not send those bits. So the front end is run again, and its bits count only if
     they give every sample that the chip did send.
@@ -83,7 +82,7 @@ def tone_peaks(samples: Floats, rate_hz: float, tones_hz: ArrayLike) -> Floats:
 
 
 def samples_per_period(samples: Floats) -> float:
-    """Of a clean tone, from its rising zero crossings."""
+    """The period of a clean tone in samples, from its rising zero crossings."""
     rises = np.flatnonzero((samples[:-1] < 0) & (samples[1:] >= 0))
     if len(rises) < 2:
         raise ExperimentError("the tone did not come through")

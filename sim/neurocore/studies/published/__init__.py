@@ -1,1 +1,1 @@
-"""The sources' published figures, each measured in a co-simulation of the generated Verilog."""
+"""Defines a published figure and its tolerance, measures the topics, and renders the results."""

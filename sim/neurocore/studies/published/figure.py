@@ -38,9 +38,9 @@ class Figure:
     target: Target
     kind: Kind
     measure: Callable[[Bench], Value]
-    #: The parameter that was chosen for a fitted figure.
+    #: For a fitted figure, the parameter that we chose.
     fitted: str = ""
-    #: Why it does not come out. Giving a reason puts that verdict on record.
+    #: Why the figure is not reproduced. Giving a reason puts the verdict "differs" on record.
     differs: str = ""
     needs_recordings: bool = False
 
@@ -59,7 +59,7 @@ class Figure:
 class Block:
     title: str
     source: str
-    #: The conditions of its measurements, and why the tolerances are what they are.
+    #: The conditions of the block's measurements, and the reasons for the tolerances.
     method: str
     figures: Sequence[Figure]
 
@@ -68,7 +68,7 @@ class Row(NamedTuple):
     figure: Figure
     verdict: Verdict
     measured: str = ""
-    #: The check that failed in its run.
+    #: The check that failed in the figure's run.
     failure: str = ""
 
     @property

@@ -33,7 +33,7 @@ def section(measured: Measured) -> str:
 
 
 def tally(rows: Sequence[Row]) -> str:
-    """It keeps the kinds apart, since only a predicted figure tests the models."""
+    """Counts the verdicts. The kinds stay apart, since only a predicted figure tests the models."""
     counts = Counter(row.verdict for row in rows)
     kinds = Counter(row.figure.kind for row in rows if row.verdict == Verdict.REPRODUCED)
     by_kind = ", ".join(f"{count} {kind}" for kind, count in sorted(kinds.items()))

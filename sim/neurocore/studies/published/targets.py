@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -11,21 +10,8 @@ from ...text.quantities import show
 #: One number, or several that belong together.
 Value = float | Sequence[float]
 
-#: These take no SI prefix. Each has so many decimals.
+#: These units take no SI prefix. Each maps to the number of decimals that are shown.
 _PLAIN_UNITS = {"": 2, "bits": 2, "samples": 1, "dB": 1, "%": 2, "×": 1}
-
-
-class Target(Protocol):
-    @property
-    def unit(self) -> str: ...
-
-    @property
-    def published(self) -> str: ...
-
-    @property
-    def tolerance(self) -> str: ...
-
-    def met_by(self, measured: Value) -> bool: ...
 
 
 def shown(value: Value, unit: str, *, as_published: bool = False) -> str:
@@ -40,7 +26,7 @@ def shown(value: Value, unit: str, *, as_published: bool = False) -> str:
 
 @dataclass(frozen=True)
 class Near:
-    """Within `by`, in the figure's unit, or within `share` of the value; with neither, equal."""
+    """A target that is met within `by` units or `share` of the value. With neither it is exact."""
 
     value: Value
     unit: str
@@ -66,7 +52,7 @@ class Near:
 class AtMost:
     limit: float
     unit: str
-    #: What the source says, if that is no number. The limit is then ours.
+    #: The source's wording, if the source gives no number. The limit is then ours.
     words: str = ""
 
     @property
@@ -88,3 +74,6 @@ class AtLeast(AtMost):
 
     def met_by(self, measured: Value) -> bool:
         return bool(np.min(measured) >= self.limit)
+
+
+Target = Near | AtMost

@@ -1,4 +1,4 @@
-"""Finds the blocks, and measures those that are asked for."""
+"""Finds the topics in `studies`, and measures the figures of the chosen topics."""
 
 import importlib
 import pkgutil
@@ -39,7 +39,7 @@ def _of_each_topic(attribute: str) -> dict[str, Any]:
 def measure_topics(
     topics: Sequence[str], engine: str, recordings: Path | None
 ) -> Iterator[Measured]:
-    """All topics if none is named. Bad input is refused before the first run."""
+    """Measures the named topics, or all if none is named. Bad input is refused before any run."""
     known = all_blocks()
     if unknown := [topic for topic in topics if topic not in known]:
         raise InputError(f"there is no topic {unknown[0]}. Choose from {', '.join(known)}")
