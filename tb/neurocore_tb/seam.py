@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from neurocore_model.analog.recorder import STEP_CLOCKS, Samples
 from neurocore_model.protocol import words
+from neurocore_model.protocol.block import FASTEST_LINK_HZ
 from neurocore_model.protocol.pins import ControlInputs, ControlOutputs
 
 PS_PER_S = 10**12
@@ -30,7 +31,7 @@ RESET_RELEASE_PS = 8 * TURN_PS + INPUT_OFFSET_PS
 BLOCK_CLOCKS = 1024
 BLOCK_STEPS = BLOCK_CLOCKS // STEP_CLOCKS
 #: The longest time between two reads of an uplink, and a lower bound on its clock's period.
-UPLINK_LOOK_PS, SHORTEST_LINK_PERIOD_PS = 4 * 10**9, 32_000
+UPLINK_LOOK_PS, SHORTEST_LINK_PERIOD_PS = 4 * 10**9, round(PS_PER_S / FASTEST_LINK_HZ)
 
 
 def next_input_time(time_ps: int) -> int:

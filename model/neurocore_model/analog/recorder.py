@@ -141,7 +141,7 @@ class Recorder(ABC):
 
     def preview(self, steps: int, means: StimMeans | None = None) -> Samples:
         """The samples of the next steps. `means` has a row for each sample of the source."""
-        require_count(1, steps=steps)
+        require_count(0, steps=steps)
         if self.step == 0:
             self._states[0] = amplifiers_settled_on(self.sites.next_signal_v())
         self._preview = self._run(steps, self._chains, self.sites.peek(self._points(steps), means))
@@ -149,7 +149,7 @@ class Recorder(ABC):
 
     def commit(self, steps: int) -> Recorded:
         """Accept the first steps of the last preview, as they were previewed, and drop the rest."""
-        require_count(1, steps=steps)
+        require_count(0, steps=steps)
         preview, points = self._preview, self._points(steps)
         if preview is None or steps > preview.steps:
             held = preview.steps if preview else 0

@@ -13,6 +13,8 @@ from .words import AMPL_AMPLITUDE
 
 #: `AMPLITUDE_HIGH` widens the amplitude codes of at most 4 sources, to 8 bits.
 MOST_WIDE_SOURCES, WIDE_CODE_BITS = 4, 8
+#: The harness keeps the samples of an uplink whose clock is no faster.
+FASTEST_LINK_HZ = 31.25e6
 
 
 def key(
@@ -79,6 +81,10 @@ class UplinkBlock(Block):
     #: The bit rate while the uplink is sending. `rec_clk` must be at least this fast.
     burst_bps: float = 0.0
 
+    def __post_init__(self) -> None:
+        if self.clock and (self.clock.pin != "link_clk" or self.clock.fastest_hz > FASTEST_LINK_HZ):
+            raise ValueError(f"{self.name}: the clock must be link_clk, at 31.25 MHz or less")
+
     @property
     def is_paced(self) -> bool:
         """Whether the uplink paces the serializer. If not, it takes a bit in each `rec_clk`."""
@@ -108,6 +114,9 @@ class StimulatorBlock(Block):
     replenishes: bool = False
 
     def __post_init__(self) -> None:
+        # The guards count nanocoulombs exactly only with such steps.
+        if not set(self.steps_a) <= {ua / 1e6 for ua in range(1, 8001) if 8000 % ua == 0}:
+            raise ValueError(f"{self.name}: each step must be whole microamperes that divide 8,000")
         is_small = self.sources is not None and self.sources <= MOST_WIDE_SOURCES
         if self.has_wide_codes and not (self.code_bits == WIDE_CODE_BITS and is_small):
             raise ValueError(

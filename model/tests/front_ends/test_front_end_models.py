@@ -91,7 +91,8 @@ def test_later_turns_are_sampled_later_in_quarters_of_a_frame(name, hz, quarters
 
 
 @pytest.mark.parametrize(
-    "change", [{"number": 0}, {"code_bits": 17}, {"turn_cycles": 1}, {"rounds": 99}]
+    "change",
+    [{"number": 16}, {"channels": 4}, {"code_bits": 17}, {"turn_cycles": 1}, {"rounds": 99}],
 )
 def test_a_spec_that_the_core_cannot_build_names_its_fault(change):
     with pytest.raises(ValueError, match=r"sar: \w+ must be"):

@@ -49,7 +49,7 @@ def test_every_flipped_bit_and_cut_in_the_header_is_refused():
 REFUSALS = {
     "it is empty": b"",
     "does not begin like a link file": b"time,uv\n0,1\n",
-    "version 3, and this release reads up to 2: install a newer": framed_header(b"{}", version=3),
+    "version 4, and this release reads up to 3: install a newer": framed_header(b"{}", version=4),
     "codec is missing": framed_header(b"[]"),
     "not valid .*recursion": framed_header(b"[" * 500_000),
     "not valid .*utf-8": framed_header(b'"\xff"'),

@@ -9,7 +9,7 @@ from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.registers import FAULT
 from neurocore_model.protocol.words import PackageType
 
-from ..primitives.ports import connect, expose, register_layout, register_ports
+from ..primitives.ports import Assembly, connect, register_layout, register_ports
 from .ddu import Ddu
 from .package import commits, stores
 from .register_file import RegisterFile, settings
@@ -22,21 +22,16 @@ from .trigger import Trigger
 from .watchdog import Watchdog
 from .waveform_memory import WaveformMemory
 
+_OF_A_TRAIN = "halted active playing end_pass started abort"
+_OF_THE_BALANCING = "tbcb_start tbcb_done tbcb_gives_up evidence booking booking_done"
 
-class Gcu(wiring.Component):
+
+class Gcu(Assembly):
     """The GCU only wires its parts up. Each host-written register is an output, in lower case."""
 
     def __init__(self, config: ChipConfig) -> None:
-        self._config = config
         super().__init__(
             {
-                "chip_id": In(range(words.SLOTS)),
-                "csb_i": In(1),
-                "data_i": In(1),
-                "csb_oe": Out(1),
-                "data_o": Out(1),
-                "busy_i": In(1),
-                "halted": In(1),
                 "trigger_pin": In(1 + config.closed_loop),
                 "wait_i": In(1),
                 "wait_o": Out(1),
@@ -45,39 +40,29 @@ class Gcu(wiring.Component):
                 "tripped": In(config.stim_channels),
                 "compliance": In(config.stim_channels),
                 "rested": In(1),
-                "playing": Out(1),
-                "end_pass": Out(1),
-                "active": Out(1),
-                "started": Out(1),
-                "abort": Out(1),
                 "lcu_bus": Out(LcuBus),
                 "lcu_selected": Out(config.stim_channels),
                 "initialised": In(config.stim_channels),
-                "tbcb_start": Out(1),
-                "tbcb_done": In(1),
-                "tbcb_gives_up": In(1),
                 "tbcb_timeouts": In(config.stim_channels),
-                "evidence": Out(1),
-                "booking": Out(1),
-                "booking_done": In(1),
                 "host_is_silent": Out(1),
                 "upset": Out(1),
                 "register_is_upset": Out(1),
                 "taking_frames": In(1),
                 "global_setup": Out(words.GLOBAL_SETUP.width),
-            }
-            | register_ports(Out, settings(config))
+            },
+            spi=(SpiPort(), "chip_id csb_i data_i csb_oe data_o"),
+            ddu=(Ddu(), "busy_i"),
+            replies=(ReplyQueue(), "chip_id"),
+            registers=(RegisterFile(config), ["chip_id", *register_ports(Out, settings(config))]),
+            sequencer=(Sequencer(), f"{_OF_A_TRAIN} {_OF_THE_BALANCING}"),
         )
 
     def elaborate(self, platform: object) -> Module:
-        m = Module()
-        m.submodules.spi = spi = SpiPort()
-        m.submodules.ddu = ddu = Ddu()
-        m.submodules.replies = replies = ReplyQueue()
-        m.submodules.registers = registers = RegisterFile(self._config)
+        m, parts = super().elaborate(platform), self.parts
+        spi, ddu, replies = parts.spi, parts.ddu, parts.replies
+        registers, sequencer = parts.registers, parts.sequencer
         m.submodules.waveform = waveform = WaveformMemory()
         m.submodules.player = player = TablePlayer()
-        m.submodules.sequencer = sequencer = Sequencer()
         m.submodules.trigger_input = trigger = Trigger(len(self.trigger_pin))
         m.submodules.watchdog_timer = watchdog = Watchdog()
         package = ddu.package
@@ -85,12 +70,6 @@ class Gcu(wiring.Component):
         resync = spi.events.is_break | self.halted
 
         wiring.connect(m, replies.reply, spi.reply)
-        expose(m, self, spi, "chip_id csb_i data_i csb_oe data_o")
-        expose(m, self, registers, ["chip_id", *register_ports(Out, settings(self._config))])
-        expose(m, self, sequencer, "halted active playing end_pass started abort evidence")
-        expose(m, self, sequencer, "tbcb_start tbcb_done tbcb_gives_up booking booking_done")
-        expose(m, self, ddu, "busy_i")
-        expose(m, self, replies, "chip_id")
         connect(m, ddu, registers, "candidate package limits_set")
         connect(m, ddu, replies, "error error_word")
         connect(m, ddu, waveform, "package")

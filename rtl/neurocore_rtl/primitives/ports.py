@@ -39,7 +39,6 @@ def block_pins(block: Block) -> Ports:
 
 def connect(m: Module, first: object, second: object, names: str | Iterable[str]) -> None:
     """Connects the ports of these names. `wiring.connect` checks their directions and shapes."""
-    names = names.split() if isinstance(names, str) else list(names)
     if names:
         wiring.connect(m, _narrowed(first, names), _narrowed(second, names))
 
@@ -49,6 +48,28 @@ def expose(m: Module, outer: object, inner: object, names: str | Iterable[str]) 
     connect(m, wiring.flipped(outer), inner, names)
 
 
-def _narrowed(interface: wiring.Component, names: list[str]) -> SimpleNamespace:
+class Assembly(wiring.Component):
+    """A component that has some ports of its parts as its own, besides `ports`.
+
+    Each keyword names a submodule, and gives the part with the names of the ports that are shown.
+    """
+
+    def __init__(self, ports: Ports, **parts: tuple[wiring.Component, str | Iterable[str]]) -> None:
+        self.parts = SimpleNamespace(**{name: part for name, (part, _) in parts.items()})
+        self._shown = parts
+        for part, names in parts.values():
+            ports = ports | dict(_narrowed(part, names).signature.members)
+        super().__init__(ports)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        for name, (part, names) in self._shown.items():
+            m.submodules[name] = part
+            expose(m, self, part, names)
+        return m
+
+
+def _narrowed(interface: wiring.Component, names: str | Iterable[str]) -> SimpleNamespace:
+    names = names.split() if isinstance(names, str) else names
     signature = wiring.Signature({name: interface.signature.members[name] for name in names})
     return SimpleNamespace(signature=signature, **{n: getattr(interface, n) for n in names})

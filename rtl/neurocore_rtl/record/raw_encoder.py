@@ -1,17 +1,16 @@
 """The raw codec."""
 
 from amaranth import Const, Module
-from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol.stream import COUNT_BITS
 
-from ..primitives.ports import expose
+from ..primitives.ports import Assembly
 from .scanner import ChannelScanner
-from .streams import CountPort, LaneChannel, Symbol, flow
+from .streams import Symbol, flow
 
 
-class RawEncoder(wiring.Component):
+class RawEncoder(Assembly):
     """Gives the low `count_bits` of each count, one per clock, from two clocks after `start`.
 
     The encoder never stalls. If the argument `count_bits` is None, it becomes an input port.
@@ -20,19 +19,13 @@ class RawEncoder(wiring.Component):
     def __init__(self, count_bits: int | None = COUNT_BITS) -> None:
         self._count_bits = count_bits
         super().__init__(
-            {
-                "start": In(1),
-                "last_channel": In(LaneChannel),
-                "counts": Out(CountPort),
-                "o": Out(flow(Symbol)),
-            }
-            | ({} if count_bits else {"count_bits": In(Symbol["length"].shape)})
+            {"o": Out(flow(Symbol))}
+            | ({} if count_bits else {"count_bits": In(Symbol["length"].shape)}),
+            scanner=(ChannelScanner(), "start last_channel counts"),
         )
 
     def elaborate(self, platform: object) -> Module:
-        m = Module()
-        m.submodules.scanner = scanner = ChannelScanner()
-        expose(m, self, scanner, "start last_channel counts")
+        m, scanner = super().elaborate(platform), self.parts.scanner
         count = scanner.o.payload.count
         if self._count_bits:
             length, bits = self._count_bits, count[: self._count_bits]

@@ -1,17 +1,17 @@
 """Keeps each channel's code, for key frames."""
 
 from amaranth import Module, Mux
-from amaranth.lib import memory, wiring
+from amaranth.lib import memory
 from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol.stream import CODE_BITS, count_idle
 
-from ..primitives.ports import expose
+from ..primitives.ports import Assembly
 from .scanner import ChannelScanner
-from .streams import ChannelCode, Code, CountPort, LaneChannel, check_lane_channels, flow
+from .streams import ChannelCode, Code, check_lane_channels, flow
 
 
-class CodeSummer(wiring.Component):
+class CodeSummer(Assembly):
     """Adds a frame's counts to the codes, and gives the codes as they were before that frame.
 
     The codes come one per clock, from two clocks after `start`, and never stall. While
@@ -23,22 +23,14 @@ class CodeSummer(wiring.Component):
         check_lane_channels(channels)
         self._channels, self._idle, self._code_bits = channels, count_idle(order), code_bits
         super().__init__(
-            {
-                "start": In(1),
-                "first_frame": In(1),
-                "last_channel": In(LaneChannel),
-                "counts": Out(CountPort),
-                "o": Out(flow(Code)),
-                "fresh": Out(flow(ChannelCode)),
-            }
+            {"first_frame": In(1), "o": Out(flow(Code)), "fresh": Out(flow(ChannelCode))},
+            scanner=(ChannelScanner(), "start last_channel counts"),
         )
 
     def elaborate(self, platform: object) -> Module:
-        m = Module()
-        m.submodules.scanner = scanner = ChannelScanner()
+        m, scanner = super().elaborate(platform), self.parts.scanner
         m.submodules.codes = codes = memory.Memory(shape=CODE_BITS, depth=self._channels, init=[])
         read, write = codes.read_port(), codes.write_port()
-        expose(m, self, scanner, "start last_channel counts")
         sample = scanner.o.payload
         before = Mux(self.first_frame, 0, read.data)
         m.d.comb += [

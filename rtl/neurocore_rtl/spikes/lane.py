@@ -8,7 +8,7 @@ from neurocore_model.protocol import spikes
 from neurocore_model.protocol.spikes import SpikeBuffer, SpikeMode, SpikePart
 from neurocore_model.protocol.stream import WORD_BITS
 
-from ..primitives.ports import expose
+from ..primitives.ports import Assembly
 from ..record.packets.arbiter import PacketArbiter
 from ..record.streams import LaneChannel, channels_up_to, check_lane_channels, flow
 from .byte_packetizer import BytePacketizer
@@ -22,10 +22,10 @@ from .streams import Period, SpikeSetup
 #: The converters' pins that have a bit for each channel, except `sar_dac`.
 CHANNEL_PINS = ("sar_above", "spike_over", "spike_under", "afifo_mode", "afifo_convert")
 #: The ports of a source of samples that the lane hands on, if the source has them.
-_SOURCE_PORTS = ("sar_dac", *CHANNEL_PINS, "begins", "fresh_codes", "spike_filter")
+_SOURCE_PORTS = ("last_channel", "sar_dac", *CHANNEL_PINS, "begins", "fresh_codes", "spike_filter")
 
 
-class SpikeLane(wiring.Component):
+class SpikeLane(Assembly):
     """Wires up one lane's spike path, and copies the modes. Only `o` may stall, and for any time.
 
     `modes` is read at `begins`, and `last_channel` in the next clock. A lane that is not in use
@@ -37,26 +37,23 @@ class SpikeLane(wiring.Component):
         self._lane, self._channels, self._analog = lane, channels, buffer == SpikeBuffer.ANALOG
         on_codes = buffer == SpikeBuffer.CODES
         self._converter = CodeFilter(channels) if on_codes else Converter(channels, self._analog)
-        members = self._converter.signature.members
-        self._source_name = "code_filter" if on_codes else "converter"
-        self._source_ports = {name: members[name] for name in _SOURCE_PORTS if name in members}
+        shown = [name for name in _SOURCE_PORTS if name in self._converter.signature.members]
+        source = {"code_filter" if on_codes else "converter": (self._converter, shown)}
         super().__init__(
             {
                 "begins": In(1),
                 "modes": In(2 * channels),
-                "last_channel": In(LaneChannel),
                 "period": In(Period),
                 "setup": In(SpikeSetup),
                 "detection": Out(flow(LaneChannel)),
                 "o": Out(stream.Signature(WORD_BITS)),
                 "empty": Out(1),
-            }
-            | self._source_ports
+            },
+            **source,
         )
 
     def elaborate(self, platform: object) -> Module:
-        m = Module()
-        m.submodules[self._source_name] = converter = self._converter
+        m, converter = super().elaborate(platform), self._converter
         m.submodules.detector = detector = SpikeDetector(self._channels, self._analog)
         m.submodules.epochs = epochs = EpochBuffer(self._lane, self._channels)
         m.submodules.rate_counter = counter = RateCounter(self._channels)
@@ -75,7 +72,6 @@ class SpikeLane(wiring.Component):
             self.detection.valid.eq(detector.o.valid & detector.o.payload.detected),
             self.detection.payload.eq(detector.o.payload.channel),
         ]
-        expose(m, self, converter, ["last_channel", *self._source_ports])
 
         rates = self._add_rates(m, counter, (low & high).any())
         raw = self._add_raw(m, (low & ~high).any())

@@ -10,6 +10,7 @@ from neurocore_model.protocol import nominal
 from ..errors import InputError, as_input_error
 from ..scenario import Scenario
 from ..scenario.block_keys import chosen_keys
+from ..scenario.keys import place_among
 from ..scenario.sections import Record
 
 
@@ -22,7 +23,7 @@ def plan_front_end(scenario: Scenario, channels: int) -> FrontEnd[Any]:
         channels,
         lfp=is_lfp,
         gain_step=usual_step if record.gain_step is None else record.gain_step,
-        lowpass=nominal.LFP_LOWPASS_HZ.index(record.lowpass),
+        lowpass=place_among(nominal.LFP_LOWPASS_HZ, "Hz", "record.lowpass", record.lowpass),
         order=record.decimator_order,
         measures_impedance=scenario.stim.mode == "impedance",
     )

@@ -23,6 +23,7 @@ from neurocore_tb.board.plan import RecordPlan, SpikePlan
 from ..errors import InputError, as_input_error
 from ..results.run_warnings import RunWarning
 from ..scenario import Scenario
+from ..scenario.keys import place_among
 from ..scenario.spike_sections import Loop, Spikes
 from ..text.quantities import show
 
@@ -51,6 +52,7 @@ def plan_spikes(scenario: Scenario, front_end: FrontEnd[Any]) -> SpikePlan | Non
     modes = _modes(keys, front_end.request.channels)
     if not any(modes) and scenario.loop.source not in ("spike", "rate"):
         return None
+    highpass = place_among(nominal.SPIKE_HIGHPASS_HZ, "Hz", "spikes.highpass", keys.highpass)
     tracking = keys.threshold is None
     if keys.buffer == "analog" and (tracking or keys.detector == "energy"):
         raise InputError(
@@ -80,7 +82,6 @@ def plan_spikes(scenario: Scenario, front_end: FrontEnd[Any]) -> SpikePlan | Non
         rate_window=max(1, round(keys.rate_window * rate_hz)),
         first_sample=scenario.record.first_sample,
     )
-    highpass = nominal.SPIKE_HIGHPASS_HZ.index(keys.highpass)
     header = SpikeHeader(settings, uv_per_code, rate_hz)
     return SpikePlan(header, keys.gain_step, highpass, code_filter)
 

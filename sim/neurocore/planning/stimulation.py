@@ -27,12 +27,14 @@ from neurocore_model.protocol.words import (
 
 from ..errors import InputError, as_input_error
 from ..scenario import Scenario
-from ..scenario.stim_sections import FULL_SCALES_A
+from ..scenario.keys import place_among
 from ..text.quantities import show
 from . import analog_parts
 from .guards import currents_of_voltages, load_of, plan_guards
 from .waveform import compile_shape
 
+#: The full scales of the voltage loop's current, which Haas 2019 calls the ranges.
+FULL_SCALES_A = (1e-3, 2e-3, 5e-3, 10e-3)
 LONGEST_DISCHARGE_S = 0.1
 
 
@@ -66,10 +68,12 @@ class StimPlanner:
                 f"the pulse peaks at {show(max(map(abs, waveform.codes)) * waveform.step, unit)}, "
                 f"and differs from the wanted one by {waveform.relative_error:.2%} rms"
             )
-        sources = self._sources(waveform)
+        sources, stim_range = self._sources(waveform), waveform.range
+        if in_volts:
+            stim_range = place_among(FULL_SCALES_A, "A", "stim.loop_current", stim.loop_current)
         return Stimulation(
             table=waveform.table,
-            range=FULL_SCALES_A.index(stim.loop_current) if in_volts else waveform.range,
+            range=stim_range,
             sources=sources,
             mirrored=tuple(
                 each.electrode for each in sources if each.anodic_first != waveform.anodic_first

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, get_type_hints
+from typing import Any, Literal, get_type_hints
 
 from pydantic import create_model
 
@@ -10,7 +10,7 @@ from neurocore_model import front_ends
 from neurocore_model.protocol import blocks
 
 from ..errors import InputError
-from .keys import Section, key, listed, one_of, quantity
+from .keys import Section, key, listed, place_among, quantity
 
 
 def fields_of(keys: type, prefix: str = "") -> dict[str, Any]:
@@ -23,7 +23,6 @@ def fields_of(keys: type, prefix: str = "") -> dict[str, Any]:
         if choices and unit is None:
             kind = Literal[choices]
         elif choices:
-            kind = Annotated[kind, one_of(choices, unit)]
             meaning += f"; {listed(choices, unit)}"
         elif isinstance(default, tuple):
             kind, default = list[int], list(default)
@@ -60,6 +59,9 @@ def chosen_keys(scenario: Section, choosing_key: str) -> Any:  # noqa: ANN401
             value = getattr(getattr(scenario, section), field.name)
             value = tuple(value) if isinstance(value, list) else value
             if block == chosen:
+                choices, unit = field.metadata["choices"], field.metadata["unit"]
+                if choices and unit is not None:
+                    place_among(choices, unit, f"{section}.{field.name}", value)
                 values[field.name] = value
             elif value != field.default:
                 raise InputError(

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any, get_args
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from neurocore_model.protocol.config import MAX_RECORD_CHANNELS
 
+from ..errors import InputError
 from ..text import quantities
 from ..text.channel_lists import parse_channels
 
@@ -29,15 +30,12 @@ def quantity(unit: str) -> Any:  # noqa: ANN401
     return Annotated[float, _in(unit), Unit(unit)]
 
 
-def one_of(choices: tuple[float, ...], unit: str) -> AfterValidator:
-    """Annotates a quantity that can take only these values."""
-    return AfterValidator(partial(_one_of, choices, unit))
-
-
-def _one_of(choices: tuple[float, ...], unit: str, value: float) -> float:
+def place_among(choices: tuple[float, ...], unit: str, name: str, value: float) -> int:
+    """The index of a key's value, if the chip offers only these values."""
     if value not in choices:
-        raise ValueError(f"is not available; choose {listed(choices, unit)}")
-    return value
+        shown = quantities.show(value, unit)
+        raise InputError(f"{name} = {shown} is not available; choose {listed(choices, unit)}")
+    return choices.index(value)
 
 
 def listed(choices: tuple[float, ...], unit: str) -> str:

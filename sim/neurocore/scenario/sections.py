@@ -3,13 +3,12 @@
 docs/reference/scenarios.md is made from them.
 """
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import create_model
 
 from neurocore_model.protocol import blocks, stream
 from neurocore_model.protocol.config import DEFAULT_FRONT_END, MAX_RECORD_CHANNELS
-from neurocore_model.protocol.nominal import LFP_LOWPASS_HZ
 
 from .block_keys import CHOICES, fields_of, section_of
 from .keys import (
@@ -21,7 +20,6 @@ from .keys import (
     SiemensPerMetre,
     Volts,
     key,
-    one_of,
 )
 from .spike_sections import Loop, Spikes
 from .stim_sections import Electrode, Events, Limits, Safety, Stim
@@ -34,7 +32,6 @@ if TYPE_CHECKING:
 else:
     FrontEndName = Literal[tuple(CHOICES["record.front_end"])]
     UplinkName = Literal[tuple(CHOICES["link.code"])]
-Corner = Annotated[Hertz, one_of(LFP_LOWPASS_HZ, "Hz")]
 
 
 class Signal(Section):
@@ -56,7 +53,7 @@ class Record(Section):
         "or spike detection needs it",
     )
     gain_step: int | None = key(None, "gain step `AFE_SETUP.gain`; unset, the usual step", 0, 3)
-    lowpass: Corner = key(300.0, "upper corner of the LFP band: 150, 200, 250 or 300 Hz")
+    lowpass: Hertz = key(300.0, "upper corner of the LFP band: 150, 200, 250 or 300 Hz")
     decimator_order: Literal[2, 3] = key(2, "order of the decimator's sinc filter")
     codec: Literal["raw", "huffman", "adaptive"] = key("huffman", "how samples are packed")
     spatial: Literal["none", "adjacent", "reference"] = key(

@@ -1,13 +1,11 @@
 """The keys of the spike path and of the closed loop."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
-from neurocore_model.protocol import nominal, spikes
+from neurocore_model.protocol import spikes
 from neurocore_model.protocol.config import MAX_RECORD_CHANNELS
 
-from .keys import Channels, Hertz, Ratio, Seconds, Section, Volts, key, one_of
-
-Corner = Annotated[Hertz, one_of(nominal.SPIKE_HIGHPASS_HZ, "Hz")]
+from .keys import Channels, Hertz, Ratio, Seconds, Section, Volts, key
 
 
 class Spikes(Section):
@@ -40,7 +38,7 @@ class Spikes(Section):
         0,
         3,
     )
-    highpass: Corner = key(300.0, "lower corner of the spike band: 85, 160, 300 or 590 Hz")
+    highpass: Hertz = key(300.0, "lower corner of the spike band: 85, 160, 300 or 590 Hz")
     buffer: Literal["digital", "analog"] = key(
         "digital", "the kind of buffer that keeps the 16 samples before a spike"
     )

@@ -1,6 +1,6 @@
 """The keys of stimulation, electrodes and safety."""
 
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Literal
 
 from neurocore_model.protocol.config import MAX_STIM_CHANNELS, StimulatorKind
 
@@ -18,7 +18,6 @@ from .keys import (
     SquareMetres,
     Volts,
     key,
-    one_of,
 )
 
 if TYPE_CHECKING:
@@ -28,9 +27,6 @@ else:
 ShapeName = Literal[
     "rectangular", "monophasic", "asymmetric", "triphasic", "exponential", "gaussian", "sampled"
 ]
-#: The full scales of the voltage loop's current, which Haas 2019 calls the ranges.
-FULL_SCALES_A = (1e-3, 2e-3, 5e-3, 10e-3)
-FullScale = Annotated[Amperes, one_of(FULL_SCALES_A, "A")]
 
 
 class Stim(Section):
@@ -73,7 +69,7 @@ class Stim(Section):
     sample_interval: Seconds = key(10e-6, "`sampled`: how long each current lasts", 125e-9, 1.0)
     tolerance: Ratio = key(0.1, "largest relative rms error allowed in the compiled pulse", 0, 1)
 
-    loop_current: FullScale = key(2e-3, "full-scale current in voltage mode: 1, 2, 5 or 10 mA")
+    loop_current: Amperes = key(2e-3, "full-scale current in voltage mode: 1, 2, 5 or 10 mA")
     loop_rate: Hertz = key(1e6, "update rate of the voltage loop", 31.4e3, 2e6)
     loop_fast: bool = key(
         False, "the voltage loop acts three clocks after a sample, not a step after"

@@ -1,15 +1,14 @@
 """All stimulation channels, with what their guards and voltage loops share."""
 
 from amaranth import Array, Cat, Module, Mux, Value
-from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.config import ChipConfig
 
-from ...primitives.ports import expose, register_layout, register_ports
+from ...primitives.ports import Assembly, expose, register_ports
 from .channel import StimChannel
-from .faults import Alarms, FaultLatch
+from .faults import FaultLatch
 from .guard import totals_layout
 from .lcu import LcuAction, LcuBus
 from .limits import LIMIT_REGISTERS, LimitScaler
@@ -26,7 +25,7 @@ _GATHERED = (
 )  # fmt: skip
 
 
-class StimBank(wiring.Component):
+class StimBank(Assembly):
     """The bank wires the channels up. `above` is asynchronous. Nothing changes between passes.
 
     `tight` and `mirrored` have a bit per channel. `totals` gives the totals of channel `booked`.
@@ -41,33 +40,28 @@ class StimBank(wiring.Component):
                 "bus": In(LcuBus),
                 "selected": In(count),
                 "playing": In(1),
-                "end_pass": In(1),
                 "tight": In(count),
                 "mirrored": In(count),
-                "alarms": In(Alarms),
                 "booked": In(range(count + 1)),
                 "totals": Out(totals_layout(config.stim_code_bits)),
-                "overdrawn": In(count),
                 "upset": Out(1),
                 "at_compliance": In(count),
                 "too_soon": In(1),
                 "above": In(count),
                 "sample": Out(1),
                 "driving": Out(1),
-                "fault": Out(1),
-                "causes": Out(register_layout(registers.FAULT)),
-                "tripped": Out(count),
-                "compliance": Out(count),
             }
             | register_ports(In, SETTINGS)
-            | {name: Out(len(self._each(name))) for name in _GATHERED}
+            | {name: Out(len(self._each(name))) for name in _GATHERED},
+            scaler=(LimitScaler(config), ["end_pass", *register_ports(In, LIMIT_REGISTERS)]),
+            faults=(FaultLatch(count), "overdrawn alarms fault causes tripped compliance"),
         )
 
     def _each(self, output: str) -> Value:
         return Cat(getattr(channel, output) for channel in self._channels)
 
     def elaborate(self, platform: object) -> Module:
-        m = Module()
+        m = super().elaborate(platform)
         for number, channel in enumerate(self._channels):
             m.submodules[f"channel_{number}"] = channel
             m.d.comb += [channel.bus.eq(self.bus), channel.selected.eq(self.selected[number])]
@@ -80,11 +74,7 @@ class StimBank(wiring.Component):
         return m
 
     def _add_guard_support(self, m: Module) -> None:
-        count = self._config.stim_channels
-        m.submodules.scaler = limits = LimitScaler(self._config)
-        m.submodules.faults = faults = FaultLatch(count)
-        expose(m, self, limits, ["end_pass", *register_ports(In, LIMIT_REGISTERS)])
-        expose(m, self, faults, "overdrawn alarms fault causes tripped compliance")
+        limits, faults = self.parts.scaler, self.parts.faults
         totals = Array(channel.totals.as_value() for channel in self._channels)
         m.d.comb += [
             self.totals.eq(totals[self.booked]),

@@ -1,67 +1,48 @@
 """One stimulator's logic: the local control unit (LCU), the voltage loop, and their guard."""
 
 from amaranth import Module, Mux
-from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from neurocore_model.protocol import words
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.nominal import ZERO_VOLT_LEVEL
 from neurocore_model.protocol.pins import VM_LEVEL_BITS, VM_TUNE_BITS
 
 from ...primitives.parity import CheckedState
-from ...primitives.ports import expose
-from .guard import Guard, Trips, limits_layout, totals_layout
-from .lcu import HIGH_AMPLITUDE_BITS, Lcu, LcuAction, LcuBus
+from ...primitives.ports import Assembly
+from .guard import Guard
+from .lcu import Lcu, LcuAction
 from .voltage_loop import VoltageLoop
 
+_TO_THE_GUARD = "limits mirrored end_pass too_soon fault at_compliance"
+_FROM_THE_GUARD = "trips totals driving anodic cathodic replenishing"
 
-class StimChannel(wiring.Component):
+
+class StimChannel(Assembly):
     """A channel's pins follow `bus` by one clock. `trips` is valid for the next rising edge."""
 
     def __init__(self, config: ChipConfig) -> None:
         self._config = config
         super().__init__(
             {
-                "bus": In(LcuBus),
-                "selected": In(1),
-                "amplitude_high": In(HIGH_AMPLITUDE_BITS),
-                "limits": In(limits_layout(config.stim_code_bits)),
-                "mirrored": In(1),
-                "end_pass": In(1),
-                "too_soon": In(1),
-                "fault": In(1),
-                "at_compliance": In(1),
-                "trips": Out(Trips),
-                "totals": Out(totals_layout(config.stim_code_bits)),
                 "upset": Out(1),
-                "driving": Out(1),
                 "loop_tick": In(1),
                 "calibrate": In(1),
                 "above": In(1),
                 "regulates_voltage": Out(1),
                 "level": Out(VM_LEVEL_BITS),
                 "tune": Out(VM_TUNE_BITS),
-                "initialised": Out(1),
-                "gain": Out(words.AMPL_GAIN.width),
                 "code": Out(config.stim_code_bits),
-                "anodic": Out(1),
-                "cathodic": Out(1),
-                "replenishing": Out(1),
                 "discharge": Out(1),
                 "test_voltage": Out(1),
                 "amplifier_reset": Out(1),
                 "disconnected": Out(1),
-            }
+            },
+            lcu=(Lcu(config.stim_code_bits), "bus selected amplitude_high initialised gain"),
+            guard=(Guard(config.stim_code_bits), f"{_TO_THE_GUARD} {_FROM_THE_GUARD}"),
         )
 
     def elaborate(self, platform: object) -> Module:
-        m = Module()
-        m.submodules.lcu = lcu = Lcu(self._config.stim_code_bits)
-        m.submodules.guard = guard = Guard(self._config.stim_code_bits)
-        expose(m, self, lcu, "bus selected amplitude_high initialised gain")
-        expose(m, self, guard, "limits mirrored end_pass too_soon fault at_compliance")
-        expose(m, self, guard, "trips totals driving anodic cathodic replenishing")
+        m, lcu, guard = super().elaborate(platform), self.parts.lcu, self.parts.guard
         now, coming = lcu.now, lcu.coming
         is_anodic = coming.anodic | coming.test_current
         m.d.comb += [

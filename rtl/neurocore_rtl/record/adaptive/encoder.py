@@ -2,12 +2,12 @@
 
 from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import In
 
 from neurocore_model.protocol.adaptive import OLDEST_AGE, check_order
 
-from ...primitives.ports import connect, expose
-from ..streams import CountPort, LaneChannel, Symbol, check_lane_channels, flow
+from ...primitives.ports import Assembly, connect
+from ..streams import check_lane_channels
 from .predictor import Predictor
 from .scales import ScaleTracker
 from .shapes import Age
@@ -15,7 +15,7 @@ from .taps import TapSource
 from .words import WordWriter
 
 
-class AdaptiveEncoder(wiring.Component):
+class AdaptiveEncoder(Assembly):
     """Encodes channels 0 to `last_channel` after each `start`. `key` is valid with `start`.
 
     The encoder never stalls. For n channels the last symbol is valid `frame_clocks(n)` = 4 n + 6
@@ -28,27 +28,19 @@ class AdaptiveEncoder(wiring.Component):
         check_order(order)
         self._channels, self._order = channels, order
         super().__init__(
-            {
-                "start": In(1),
-                "key": In(1),
-                "last_channel": In(LaneChannel),
-                "counts": Out(CountPort),
-                "o": Out(flow(Symbol)),
-            }
+            {"key": In(1)},
+            taps=(TapSource(channels, order), "start last_channel counts"),
+            words=(WordWriter(channels, order), "o"),
         )
 
     def elaborate(self, platform: object) -> Module:
-        m = Module()
-        m.submodules.taps = taps = TapSource(self._channels, self._order)
+        m, taps, words = super().elaborate(platform), self.parts.taps, self.parts.words
         m.submodules.predictor = predictor = Predictor(self._channels, self._order)
         m.submodules.scales = scales = ScaleTracker(self._channels, self._order)
-        m.submodules.words = words = WordWriter(self._channels, self._order)
-        expose(m, self, taps, "start last_channel counts")
         wiring.connect(m, taps.o, predictor.i)
         connect(m, predictor, scales, "coming step")
         wiring.connect(m, predictor.o, scales.i)
         wiring.connect(m, scales.o, words.i)
-        wiring.connect(m, words.o, wiring.flipped(self.o))
 
         age = Signal(Age)
         with m.If(self.start):
