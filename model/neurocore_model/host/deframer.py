@@ -6,41 +6,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels import inlined_kernel, kernel
+from ..protocol import stream
 from ..protocol.packet import LAST_VARIANTS, WORD_BYTES, Packet
-from ..protocol.stream import (
-    CRC32_POLYNOMIAL,
-    CRC_WORDS,
-    HEADER_WORDS,
-    PACKET_FRAMES,
-    PACKET_KIND,
-    PACKET_LANE,
-    PACKET_PAYLOAD_WORDS,
-    PACKET_VARIANT,
-    SYNC_WORD,
-    WORD_BITS,
-    PacketKind,
-)
 
-FRAMING_WORDS = HEADER_WORDS + CRC_WORDS
+FRAMING_WORDS = stream.HEADER_WORDS + stream.CRC_WORDS
 
 _ROW_FIELDS = "kind", "lane", "variant", "frames", "first_sample", "payload_start", "payload_words"
 #: What the header of a packet says, and where its payload begins in `PacketTable.words`.
 PACKET_ROW = np.dtype([(name, np.int64) for name in _ROW_FIELDS])
 
 # Compiled code can read plain numbers, but not the fields of a `Bits`.
-_KIND_LSB = PACKET_KIND.lsb
-_LANE_MASK, _LANE_LSB = PACKET_LANE.mask, PACKET_LANE.lsb
-_PAYLOAD_WORDS_MASK = PACKET_PAYLOAD_WORDS.mask
-_FRAMES_MASK, _VARIANT_LSB = PACKET_FRAMES.mask, PACKET_VARIANT.lsb
-_LAST_VARIANTS = np.array([LAST_VARIANTS.get(kind, -1) for kind in range(1 << PACKET_KIND.width)])
+_KIND_LSB = stream.PACKET_KIND.lsb
+_LANE_MASK, _LANE_LSB = stream.PACKET_LANE.mask, stream.PACKET_LANE.lsb
+_PAYLOAD_WORDS_MASK = stream.PACKET_PAYLOAD_WORDS.mask
+_FRAMES_MASK, _VARIANT_LSB = stream.PACKET_FRAMES.mask, stream.PACKET_VARIANT.lsb
+_LAST_VARIANTS = np.array(
+    [LAST_VARIANTS.get(kind, -1) for kind in range(1 << stream.PACKET_KIND.width)]
+)
 _CRC_MASK = 0xFFFF_FFFF
 
 
 def _crc_tables() -> NDArray[np.uint32]:
     """What the low (row 0) and the high (row 1) byte of a word each add to the CRC register."""
     registers = np.arange(256, dtype=np.uint32) << np.array([[16], [24]], np.uint32)
-    for _ in range(WORD_BITS):
-        registers = registers << 1 ^ (registers >> 31) * CRC32_POLYNOMIAL
+    for _ in range(stream.WORD_BITS):
+        registers = registers << 1 ^ (registers >> 31) * stream.CRC32_POLYNOMIAL
     return registers.astype(np.uint32)
 
 
@@ -57,7 +47,7 @@ class PacketTable(NamedTuple):
         data = self.words.astype(">u2").tobytes()
         return [
             Packet(
-                PacketKind(kind),
+                stream.PacketKind(kind),
                 lane,
                 frames,
                 first_sample,
@@ -124,12 +114,12 @@ def _scan(
             position += 1
             continue
 
-        available_words = (total_bits - position) // WORD_BITS
+        available_words = (total_bits - position) // stream.WORD_BITS
         length = FRAMING_WORDS
         if available_words >= length:
             description = _word_at(data, position, 1)
             kind, variant = description >> _KIND_LSB, _word_at(data, position, 2) >> _VARIANT_LSB
-            if _word_at(data, position, 0) == SYNC_WORD and variant <= last_variants[kind]:
+            if _word_at(data, position, 0) == stream.SYNC_WORD and variant <= last_variants[kind]:
                 length += description & _PAYLOAD_WORDS_MASK
                 packet = words[used_words : used_words + length]
                 if available_words >= length and _copy_and_check(data, position, packet):
@@ -138,12 +128,12 @@ def _scan(
                     row["lane"] = (description & _LANE_MASK) >> _LANE_LSB
                     row["variant"] = variant
                     row["frames"] = packet[2] & _FRAMES_MASK
-                    row["first_sample"] = np.int64(packet[3]) << WORD_BITS | packet[4]
-                    row["payload_start"] = used_words + HEADER_WORDS
+                    row["first_sample"] = np.int64(packet[3]) << stream.WORD_BITS | packet[4]
+                    row["payload_start"] = used_words + stream.HEADER_WORDS
                     row["payload_words"] = length - FRAMING_WORDS
                     found += 1
                     used_words += length
-                    position += length * WORD_BITS
+                    position += length * stream.WORD_BITS
                     rejecting = False
                     continue
         if available_words < length and not final:
@@ -171,8 +161,8 @@ def _copy_and_check(data: NDArray[np.uint8], position: int, packet: NDArray[np.u
     for word in range(len(packet)):
         packet[word] = _word_at(data, position, word)
     crc = _CRC_MASK
-    for value in packet[1:-CRC_WORDS]:
-        top = crc >> WORD_BITS ^ value
-        crc = crc << WORD_BITS & _CRC_MASK
+    for value in packet[1 : -stream.CRC_WORDS]:
+        top = crc >> stream.WORD_BITS ^ value
+        crc = crc << stream.WORD_BITS & _CRC_MASK
         crc ^= _CRC_TABLES[0, top & 0xFF] ^ _CRC_TABLES[1, top >> 8 & 0xFF]
-    return bool(crc ^ _CRC_MASK == np.int64(packet[-2]) << WORD_BITS | packet[-1])
+    return bool(crc ^ _CRC_MASK == np.int64(packet[-2]) << stream.WORD_BITS | packet[-1])

@@ -7,6 +7,7 @@ from enum import IntEnum
 from numbers import Integral, Real
 from typing import Any, BinaryIO, TypeVar
 
+from ..protocol import stream
 from ..protocol.config import MAX_RECORD_CHANNELS
 from ..protocol.packet import CRC_BYTES, Packet, crc32_bzip2
 from ..protocol.registers import SPIKE_LEVELS, SPIKE_RATES
@@ -18,16 +19,6 @@ from ..protocol.spikes import (
     Detector,
     SpikeMode,
     SpikeSettings,
-)
-from ..protocol.stream import (
-    CODE_BITS,
-    DECIMATOR_ORDERS,
-    GROUP_CHANNELS,
-    LONGEST_KEY_INTERVAL,
-    SAMPLE_INDEX_BITS,
-    Codec,
-    Spatial,
-    StreamSettings,
 )
 
 #: The first byte and the line ends reveal a transfer that treated the file as text.
@@ -42,12 +33,15 @@ LONGEST_CHANNEL_NAME = 256
 _PREAMBLE = struct.Struct(f">{len(MAGIC)}sHI")
 _SETTING_RANGES = {
     "channels": (1, MAX_RECORD_CHANNELS),
-    "reference": (0, GROUP_CHANNELS - 1),
-    "key_interval": (1, LONGEST_KEY_INTERVAL),
-    "first_sample": (0, (1 << SAMPLE_INDEX_BITS) - 1),
-    "order": (min(DECIMATOR_ORDERS), max(DECIMATOR_ORDERS)),
+    "reference": (0, stream.GROUP_CHANNELS - 1),
+    "key_interval": (1, stream.LONGEST_KEY_INTERVAL),
+    "first_sample": (0, (1 << stream.SAMPLE_INDEX_BITS) - 1),
+    "order": (min(stream.DECIMATOR_ORDERS), max(stream.DECIMATOR_ORDERS)),
 }
-_CODE_RANGES = {"code_bits": (1, CODE_BITS), "lowest_code": (-(1 << CODE_BITS - 1), 0)}
+_CODE_RANGES = {
+    "code_bits": (1, stream.CODE_BITS),
+    "lowest_code": (-(1 << stream.CODE_BITS - 1), 0),
+}
 _SPIKE_RANGES = {
     "upper": (0, (1 << SPIKE_LEVELS["upper"].bits.width) - 1),
     "lower": (0, (1 << SPIKE_LEVELS["lower"].bits.width) - 1),
@@ -83,7 +77,7 @@ class SpikeHeader:
 
 @dataclass(frozen=True)
 class LinkHeader:
-    settings: StreamSettings
+    settings: stream.StreamSettings
     rate_hz: float
     uv_per_code: float
     channel_names: tuple[str, ...]
@@ -106,13 +100,13 @@ class LinkHeader:
             raise LinkFormatError(f"a channel name has at most {LONGEST_CHANNEL_NAME} characters")
 
     def to_bytes(self) -> bytes:
-        version = 1 if self.settings.code_bits == CODE_BITS else 2
+        version = 1 if self.settings.code_bits == stream.CODE_BITS else 2
         if self.spikes is not None and self.spikes.rate_hz != SPIKE_RATE_HZ:
             version = 3
         fields = {
             **{name: int(getattr(self.settings, name)) for name in _whole_numbers(version)},
-            "codec": Codec(self.settings.codec).name.lower(),
-            "spatial": Spatial(self.settings.spatial).name.lower(),
+            "codec": stream.Codec(self.settings.codec).name.lower(),
+            "spatial": stream.Spatial(self.settings.spatial).name.lower(),
             "rate_hz": float(self.rate_hz),
             "uv_per_code": float(self.uv_per_code),
             "channel_names": list(self.channel_names),
@@ -130,7 +124,7 @@ class LinkHeader:
 
 def _lowest_codes(code_bits: int) -> tuple[int, ...]:
     """The allowed values of `lowest_code`. Codes of 16 bits are always signed."""
-    return -(1 << code_bits - 1), *[0] * (code_bits < CODE_BITS)
+    return -(1 << code_bits - 1), *[0] * (code_bits < stream.CODE_BITS)
 
 
 def _whole_numbers(version: int) -> list[str]:
@@ -236,9 +230,9 @@ def _member(choices: type[_Choice], key: str, name: object) -> _Choice:
 
 
 def _parse_description(fields: _Description, version: int) -> LinkHeader:
-    settings = StreamSettings(
-        codec=_member(Codec, "codec", fields["codec"]),
-        spatial=_member(Spatial, "spatial", fields["spatial"]),
+    settings = stream.StreamSettings(
+        codec=_member(stream.Codec, "codec", fields["codec"]),
+        spatial=_member(stream.Spatial, "spatial", fields["spatial"]),
         **{name: fields[name] for name in _whole_numbers(version)},
     )
     return LinkHeader(

@@ -4,32 +4,28 @@ import cmath
 import math
 
 from ..checks import require_above
-from ..protocol.loop import (
-    BAND_BITS,
-    COEFFICIENT_FRACTION_BITS,
-    SPIKE_WEIGHT,
-    LoopSettings,
-    LoopSource,
-)
+from ..protocol import loop
 from ..protocol.registers import LOOP_BAND, LOOP_SETUP
 from ..protocol.spikes import SHORTEST_WINDOW, SPIKE_RATE_HZ
 
-_ONE = 1 << COEFFICIENT_FRACTION_BITS
+_ONE = 1 << loop.COEFFICIENT_FRACTION_BITS
 _LARGEST_COEFFICIENT = (1 << LOOP_BAND["damping"].bits.width) - 1
 _LARGEST_SHIFT = (1 << LOOP_SETUP["shift"].bits.width) - 1
 _LONGEST_HOLD_OFF = (1 << LOOP_SETUP["hold_off"].bits.width) - 1
 _CHANNELS = 1 << LOOP_SETUP["channel"].bits.width
 #: A sine of higher rms is clipped at the filter's output.
-_LARGEST_RMS = ((1 << BAND_BITS - 1) - 1) / math.sqrt(2)
+_LARGEST_RMS = ((1 << loop.BAND_BITS - 1) - 1) / math.sqrt(2)
 #: Rounding may change an edge's gain by this much, like moving the band by a sixth of its width.
 _EDGE_TOLERANCE_DB = 1.5
 #: The design needs more than two iterations only near half the sample rate.
 _DESIGN_ROUNDS = 32
 
 
-def spike_loop(channel: int, *, hold_off_s: float, sample_rate_hz: float) -> LoopSettings:
+def spike_loop(channel: int, *, hold_off_s: float, sample_rate_hz: float) -> loop.LoopSettings:
     """Settings that fire on each spike. In this module, `sample_rate_hz` is the frame rate."""
-    return _settings(LoopSource.SPIKES, channel, 0, SPIKE_WEIGHT, hold_off_s, sample_rate_hz)
+    return _settings(
+        loop.LoopSource.SPIKES, channel, 0, loop.SPIKE_WEIGHT, hold_off_s, sample_rate_hz
+    )
 
 
 def rate_loop(
@@ -40,7 +36,7 @@ def rate_loop(
     hold_off_s: float,
     sample_rate_hz: float,
     spike_rate_hz: float = SPIKE_RATE_HZ,
-) -> LoopSettings:
+) -> loop.LoopSettings:
     """Settings that fire on the mean spike rate. The time constant is rounded to 2ⁿ frames."""
     require_above(0, rate_hz=rate_hz)
     shift = _shift(time_constant_s, sample_rate_hz)
@@ -48,14 +44,14 @@ def rate_loop(
         raise ValueError(
             f"no channel detects {rate_hz:g} spikes a second: choose {highest_hz:.0f} Hz or less"
         )
-    threshold = round(SPIKE_WEIGHT * rate_hz / sample_rate_hz)
-    if threshold <= SPIKE_WEIGHT >> shift:
+    threshold = round(loop.SPIKE_WEIGHT * rate_hz / sample_rate_hz)
+    if threshold <= loop.SPIKE_WEIGHT >> shift:
         rounded_s = (1 << shift) / sample_rate_hz
         raise ValueError(
             f"one spike in {rounded_s:g} s is already a rate of {1 / rounded_s:g} Hz, so each "
             f"would fire at {rate_hz:g} Hz: choose a higher rate or a longer time constant"
         )
-    return _settings(LoopSource.SPIKES, channel, shift, threshold, hold_off_s, sample_rate_hz)
+    return _settings(loop.LoopSource.SPIKES, channel, shift, threshold, hold_off_s, sample_rate_hz)
 
 
 def band_power_loop(
@@ -68,7 +64,7 @@ def band_power_loop(
     hold_off_s: float,
     sample_rate_hz: float,
     uv_per_unit: float,
-) -> LoopSettings:
+) -> loop.LoopSettings:
     """Settings that fire on the mean power in a band. `uv_per_unit` is the band-pass's unit."""
     require_above(0, rms_uv=rms_uv, uv_per_unit=uv_per_unit)
     band = band_coefficients(low_hz, high_hz, sample_rate_hz)
@@ -88,7 +84,7 @@ def band_power_loop(
         )
     shift = _shift(time_constant_s, sample_rate_hz)
     return _settings(
-        LoopSource.BAND_POWER, channel, shift, round(rms**2), hold_off_s, sample_rate_hz, *band
+        loop.LoopSource.BAND_POWER, channel, shift, round(rms**2), hold_off_s, sample_rate_hz, *band
     )
 
 
@@ -174,7 +170,7 @@ def _shift(time_constant_s: float, sample_rate_hz: float) -> int:
 
 
 def _settings(
-    source: LoopSource,
+    source: loop.LoopSource,
     channel: int,
     shift: int,
     threshold: int,
@@ -182,7 +178,7 @@ def _settings(
     sample_rate_hz: float,
     frequency: int = 0,
     damping: int = 0,
-) -> LoopSettings:
+) -> loop.LoopSettings:
     require_above(0, hold_off_s=hold_off_s, sample_rate_hz=sample_rate_hz)
     if not 0 <= channel < _CHANNELS:
         raise ValueError(f"the watched channel must be 0 to {_CHANNELS - 1}, not {channel}")
@@ -194,4 +190,4 @@ def _settings(
             f"{_LONGEST_HOLD_OFF / sample_rate_hz:g} s or less"
         )
     hold_off = max(1, math.ceil(frames))
-    return LoopSettings(source, channel, shift, threshold, frequency, damping, hold_off)
+    return loop.LoopSettings(source, channel, shift, threshold, frequency, damping, hold_off)

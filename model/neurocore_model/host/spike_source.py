@@ -8,15 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels import kernel
+from ..protocol import spikes
 from ..protocol.packet import WORD_BYTES
-from ..protocol.spikes import (
-    EPOCH_PREFIX_WORDS,
-    PREAMBLE_SAMPLES,
-    SERIAL_BITS,
-    SpikeMode,
-    SpikePart,
-    SpikeSettings,
-)
 from ..protocol.stream import INDEX_MODULUS, WORD_BITS, PacketKind
 from .decoder import LinkReader
 from .deframer import FRAMING_WORDS
@@ -24,8 +17,8 @@ from .deframer import FRAMING_WORDS
 #: A packet is still put in its place if at most this many of its variant have overtaken it.
 REORDER_PACKETS = 64
 
-_PREFIX_BYTES = EPOCH_PREFIX_WORDS * WORD_BYTES
-_PARTS = tuple(SpikePart)
+_PREFIX_BYTES = spikes.EPOCH_PREFIX_WORDS * WORD_BYTES
+_PARTS = tuple(spikes.SpikePart)
 # At one position, a recording's END sorts before the next START, and START before the data.
 _END_RANK, _START_RANK = -2, -1
 
@@ -36,7 +29,7 @@ class SpikeEvent(NamedTuple):
     position: int
     #: A snippet's channel within its lane. END and START have negative ranks, to sort first.
     rank: int
-    part: SpikePart
+    part: spikes.SpikePart
     #: The number of periods from `position` on that the packet shows to have been recorded.
     periods: int = 0
     #: A snippet's serial number, or the total number of snippets in END.
@@ -57,7 +50,7 @@ class _PlacedTable(NamedTuple):
 class SpikeSource:
     """Reads each variant separately, since a lane's variants overtake each other without limit."""
 
-    def __init__(self, link: LinkReader, settings: SpikeSettings) -> None:
+    def __init__(self, link: LinkReader, settings: spikes.SpikeSettings) -> None:
         self.settings = settings
         self.packets = self.link_bits = 0
         self._link = link
@@ -73,9 +66,9 @@ class SpikeSource:
     def counter_restarted(self) -> bool:
         return any(watch.restarted for watch in self._resets)
 
-    def events(self, lane: int, part: SpikePart) -> Iterator[SpikeEvent]:
+    def events(self, lane: int, part: spikes.SpikePart) -> Iterator[SpikeEvent]:
         """The lane's packets of this variant among its STARTs and ENDs, in order of time."""
-        bounds = _in_order(self._parsed(lane, (SpikePart.START, SpikePart.END)))
+        bounds = _in_order(self._parsed(lane, (spikes.SpikePart.START, spikes.SpikePart.END)))
         return heapq.merge(bounds, _in_order(self._parsed(lane, (part,))))
 
     def _tables(self) -> Iterator[_PlacedTable]:
@@ -86,7 +79,7 @@ class SpikeSource:
             _unwrap(positions, recent)
             yield _PlacedTable(rows, positions, table.words)
 
-    def _parsed(self, lane: int, parts: tuple[SpikePart, ...]) -> Iterator[SpikeEvent]:
+    def _parsed(self, lane: int, parts: tuple[spikes.SpikePart, ...]) -> Iterator[SpikeEvent]:
         parser = _Parser(self.settings, lane)
         remaining = self._resets[lane].packets_before
         for rows, positions, words in self._tables():
@@ -104,34 +97,36 @@ class SpikeSource:
 
 
 class _Parser:
-    def __init__(self, settings: SpikeSettings, lane: int) -> None:
+    def __init__(self, settings: spikes.SpikeSettings, lane: int) -> None:
         self._settings = settings
         modes = settings.lane_modes(lane)
-        self._raw_channels = modes.count(SpikeMode.RAW)
-        self._rate_channels = modes.count(SpikeMode.RATES)
-        self._epoch_channels = {n for n, mode in enumerate(modes) if mode == SpikeMode.EPOCHS}
+        self._raw_channels = modes.count(spikes.SpikeMode.RAW)
+        self._rate_channels = modes.count(spikes.SpikeMode.RATES)
+        self._epoch_channels = {
+            n for n, mode in enumerate(modes) if mode == spikes.SpikeMode.EPOCHS
+        }
 
     def parse(
-        self, part: SpikePart, position: int, frames: int, payload: bytes
+        self, part: spikes.SpikePart, position: int, frames: int, payload: bytes
     ) -> SpikeEvent | None:
         """Parse a packet, or return None if no chip with these settings would send it."""
-        if part == SpikePart.EPOCH:
+        if part == spikes.SpikePart.EPOCH:
             channel = int.from_bytes(payload[:WORD_BYTES])
             serial = int.from_bytes(payload[WORD_BYTES:_PREFIX_BYTES])
             codes = _unpadded(payload[_PREFIX_BYTES:], frames)
-            fits = frames <= self._settings.window and position >= PREAMBLE_SAMPLES
+            fits = frames <= self._settings.window and position >= spikes.PREAMBLE_SAMPLES
             if codes and fits and channel in self._epoch_channels:
                 return SpikeEvent(position, channel, part, frames, serial, codes)
-        elif part == SpikePart.RAW:
+        elif part == spikes.SpikePart.RAW:
             if codes := _unpadded(payload, frames * self._raw_channels):
                 return SpikeEvent(position, 0, part, frames, data=codes)
-        elif part == SpikePart.RATES:
+        elif part == spikes.SpikePart.RATES:
             if frames == 1 and (counts := _unpadded(payload, self._rate_channels)):
                 return SpikeEvent(position, 0, part, self._settings.rate_window, data=counts)
-        elif part == SpikePart.START:
+        elif part == spikes.SpikePart.START:
             if frames == 0 and not payload:
                 return SpikeEvent(position, _START_RANK, part)
-        elif frames == 0 and 8 * len(payload) == SERIAL_BITS:
+        elif frames == 0 and 8 * len(payload) == spikes.SERIAL_BITS:
             return SpikeEvent(position, _END_RANK, part, serial=int.from_bytes(payload))
         return None
 
@@ -177,7 +172,7 @@ class _ResetWatch:
         self.packets_before = 0
         self._after_stale_start = self._ended = False
         self._last = self._second_last = -1
-        self._last_of_variant = [-1] * len(SpikePart)
+        self._last_of_variant = [-1] * len(spikes.SpikePart)
 
     def scan(self, variants: list[int], positions: list[int]) -> None:
         for variant, position in zip(variants, positions, strict=True):
@@ -188,19 +183,19 @@ class _ResetWatch:
                 return
             self.packets_before += 1
             self._after_stale_start = (
-                variant == SpikePart.START
+                variant == spikes.SpikePart.START
                 and position < self._last
                 and position <= self._second_last
             )
             if not self._after_stale_start:
-                self._ended = variant == SpikePart.END
+                self._ended = variant == spikes.SpikePart.END
                 self._second_last, self._last = self._last, position
                 self._last_of_variant[variant] = position
 
     def _fits(self, variant: int, position: int) -> bool:
         """Whether the packet continues the packets that came before the stale START."""
-        if variant in (SpikePart.START, SpikePart.END):
-            return position >= self._last and (variant == SpikePart.START or not self._ended)
+        if variant in (spikes.SpikePart.START, spikes.SpikePart.END):
+            return position >= self._last and (variant == spikes.SpikePart.START or not self._ended)
         return position >= self._last_of_variant[variant] and not self._ended
 
 

@@ -8,22 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels import inlined_kernel, kernel
-from ..protocol.loop import (
-    BAND_BITS,
-    COEFFICIENT_FRACTION_BITS,
-    FILTER_CODES_PER_STEP,
-    SPIKE_WEIGHT,
-    STATE_BITS,
-    STATE_FRACTION_BITS,
-    WAKE_CLOCKS,
-    LoopSettings,
-    LoopSource,
-)
+from ..protocol import loop
 from ..protocol.spikes import CLOCK_MULTIPLE_STEP, period_clocks
 from ..protocol.stream import DECIMATION_RATIO, codes_per_step
 
-_STATE_LIMIT = 1 << STATE_BITS - 1
-_LARGEST_OUTPUT = (1 << BAND_BITS - 1) - 1
+_STATE_LIMIT = 1 << loop.STATE_BITS - 1
+_LARGEST_OUTPUT = (1 << loop.BAND_BITS - 1) - 1
 
 
 class Firing(NamedTuple):
@@ -38,7 +28,9 @@ class BandPass:
 
     def __init__(self, frequency: int, damping: int, order: int = 2) -> None:
         self._coefficients = frequency, damping
-        self._scale = FILTER_CODES_PER_STEP // codes_per_step(order) << STATE_FRACTION_BITS
+        self._scale = (
+            loop.FILTER_CODES_PER_STEP // codes_per_step(order) << loop.STATE_FRACTION_BITS
+        )
         self._state = 0, 0
 
     def feed(self, codes: NDArray[np.integer]) -> NDArray[np.int64]:
@@ -58,7 +50,7 @@ class LoopReference:
 
     def __init__(
         self,
-        settings: LoopSettings,
+        settings: loop.LoopSettings,
         clock_multiple: int,
         order: int = 2,
         first_period_clock: int = 0,
@@ -66,7 +58,7 @@ class LoopReference:
         has_spike_band: bool = True,
     ) -> None:
         """`first_period_clock` is half a sample period if a restart falls in the middle of one."""
-        by_period = settings.source == LoopSource.SPIKES and has_spike_band
+        by_period = settings.source == loop.LoopSource.SPIKES and has_spike_band
         if by_period and clock_multiple % CLOCK_MULTIPLE_STEP:
             raise ValueError(
                 f"spikes need a clock multiple in steps of {CLOCK_MULTIPLE_STEP}, "
@@ -92,20 +84,20 @@ class LoopReference:
     @property
     def known_clocks(self) -> int:
         """The highest `until_clock` that the input given so far allows."""
-        if self.settings.source == LoopSource.OFF:
+        if self.settings.source == loop.LoopSource.OFF:
             return sys.maxsize
         return self._next_input_clock + 1
 
     def add_codes(self, codes: NDArray[np.integer]) -> None:
         """The watched channel's next codes, one for each frame."""
-        if self.settings.source == LoopSource.BAND_POWER:
+        if self.settings.source == loop.LoopSource.BAND_POWER:
             self._add_inputs(self._band_pass.feed(np.asarray(codes)) ** 2)
 
     def add_detections(self, detections: NDArray[np.bool_]) -> None:
         """Whether the watched channel has a detection, for each of the next periods."""
-        if self.settings.source == LoopSource.SPIKES:
+        if self.settings.source == loop.LoopSource.SPIKES:
             _require_vector("detections", flags := np.asarray(detections, np.bool_))
-            self._add_inputs(flags * np.int64(SPIKE_WEIGHT))
+            self._add_inputs(flags * np.int64(loop.SPIKE_WEIGHT))
 
     def set_stimulating(self, clock: int, level: bool) -> None:
         """Set `stimulating` to `level` from `clock` on. Call this before `advance` passes it."""
@@ -136,7 +128,7 @@ class LoopReference:
 
     def _run_to(self, clock: int) -> list[Firing]:
         settings, multiple = self.settings, self._clock_multiple
-        if settings.source == LoopSource.OFF:
+        if settings.source == loop.LoopSource.OFF:
             self._clock = max(self._clock, clock)
         firings = []
         while self._clock < clock:
@@ -156,7 +148,7 @@ class LoopReference:
             )
             self._input_clocks, self._inputs = self._input_clocks[used:], self._inputs[used:]
             if fired:
-                trigger_clock = (self._clock // multiple + WAKE_CLOCKS) * multiple
+                trigger_clock = (self._clock // multiple + loop.WAKE_CLOCKS) * multiple
                 self._wake_end = trigger_clock + multiple
                 firings.append(Firing(self._clock, trigger_clock))
         return firings
@@ -177,11 +169,11 @@ def _filter_in_place(
     values: NDArray[np.int64], frequency: int, damping: int, low: int, band: int
 ) -> tuple[int, int]:
     for frame in range(len(values)):
-        low = _limit(low + (frequency * band >> COEFFICIENT_FRACTION_BITS))
-        out = _limit(damping * band >> COEFFICIENT_FRACTION_BITS)
+        low = _limit(low + (frequency * band >> loop.COEFFICIENT_FRACTION_BITS))
+        out = _limit(damping * band >> loop.COEFFICIENT_FRACTION_BITS)
         high = _limit(values[frame] - low - out)
-        band = _limit(band + (frequency * high >> COEFFICIENT_FRACTION_BITS))
-        values[frame] = min(max(out >> STATE_FRACTION_BITS, -_LARGEST_OUTPUT), _LARGEST_OUTPUT)
+        band = _limit(band + (frequency * high >> loop.COEFFICIENT_FRACTION_BITS))
+        values[frame] = min(max(out >> loop.STATE_FRACTION_BITS, -_LARGEST_OUTPUT), _LARGEST_OUTPUT)
     return low, band
 
 

@@ -3,24 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ..protocol import stream
 from ..protocol.packet import WORD_BYTES, Packet
-from ..protocol.stream import (
-    INDEX_MODULUS,
-    MARKED,
-    PACKET_FRAMES,
-    PACKET_TARGET_WORDS,
-    WORD_BITS,
-    Codec,
-    PacketKind,
-    StreamSettings,
-    count_idle,
-)
 from .adaptive import AdaptiveEncoder
 from .decimator import require_columns
 from .encoder import EncodedFrames, encode_frames
 from .marks import Marks, mark_bits
 
-_TARGET_BITS = PACKET_TARGET_WORDS * WORD_BITS
+_TARGET_BITS = stream.PACKET_TARGET_WORDS * stream.WORD_BITS
 
 
 class Packetizer:
@@ -30,7 +20,7 @@ class Packetizer:
     The FIFO is not modelled: the caller says which frames the chip dropped.
     """
 
-    def __init__(self, settings: StreamSettings, lane: int = 0) -> None:
+    def __init__(self, settings: stream.StreamSettings, lane: int = 0) -> None:
         if not 0 <= lane < settings.lanes:
             raise ValueError(f"{settings.channels} channels use no lane {lane}")
         if settings.key_interval < 1:
@@ -43,13 +33,13 @@ class Packetizer:
         self._codes = np.zeros(self._channels.stop - self._channels.start, np.int16)
         self._frames_to_key = 0
         self._adaptive = None
-        if settings.codec == Codec.ADAPTIVE:
+        if settings.codec == stream.Codec.ADAPTIVE:
             self._adaptive = AdaptiveEncoder(len(self._codes), settings.order)
         self._open_packet()
 
     def _open_packet(self) -> None:
         self._marked = False
-        self._kind = PacketKind.SAMPLES
+        self._kind = stream.PacketKind.SAMPLES
         self._frames = self._payload_bits = 0
         self._pieces: list[NDArray[np.uint8]] = []
 
@@ -57,10 +47,10 @@ class Packetizer:
         if self._running:
             raise RuntimeError("the recording has already started")
         self._running = True
-        self._next_sample = int(sample_index) % INDEX_MODULUS
+        self._next_sample = int(sample_index) % stream.INDEX_MODULUS
         self._codes[:] = 0
         self._frames_to_key = 0
-        return [Packet(PacketKind.START, self.lane, 0, self._next_sample)]
+        return [Packet(stream.PacketKind.START, self.lane, 0, self._next_sample)]
 
     def feed(
         self,
@@ -95,7 +85,7 @@ class Packetizer:
     def stop(self) -> list[Packet]:
         self._require_running()
         self._running = False
-        return [*self._close(), Packet(PacketKind.END, self.lane, 0, self._next_sample)]
+        return [*self._close(), Packet(stream.PacketKind.END, self.lane, 0, self._next_sample)]
 
     def _require_running(self) -> None:
         if not self._running:
@@ -112,7 +102,7 @@ class Packetizer:
                 packets += self._close()
                 self._marked = True
             if self._frames_to_key == 0:
-                self._kind = PacketKind.KEY
+                self._kind = stream.PacketKind.KEY
                 self._append(np.unpackbits(self._codes.astype(">i2").view(np.uint8)))
                 self._frames_to_key = self.settings.key_interval
             if self._marked:
@@ -120,13 +110,15 @@ class Packetizer:
                 stop = first + 1
             else:
                 full = offsets.searchsorted(offsets[first] + _TARGET_BITS - self._payload_bits)
-                most_frames = min(self._frames_to_key, PACKET_FRAMES.mask - self._frames)
+                most_frames = min(self._frames_to_key, stream.PACKET_FRAMES.mask - self._frames)
                 stop = min(int(full), first + most_frames, next_marked)
             self._append(bits[offsets[first] : offsets[stop]])
             self._advance(counts[first:stop])
             self._frames += stop - first
             self._frames_to_key -= stop - first
-            is_full = self._payload_bits >= _TARGET_BITS or self._frames == PACKET_FRAMES.mask
+            is_full = (
+                self._payload_bits >= _TARGET_BITS or self._frames == stream.PACKET_FRAMES.mask
+            )
             if is_full or self._frames_to_key == 0:
                 packets += self._close()
             first = stop
@@ -144,17 +136,19 @@ class Packetizer:
         self._payload_bits += len(bits)
 
     def _advance(self, counts: NDArray[np.integer]) -> None:
-        change = counts.sum(axis=0, dtype=np.int64) - count_idle(self.settings.order) * len(counts)
+        change = counts.sum(axis=0, dtype=np.int64) - stream.count_idle(self.settings.order) * len(
+            counts
+        )
         self._codes += change.astype(np.int16)
-        self._next_sample = (self._next_sample + len(counts)) % INDEX_MODULUS
+        self._next_sample = (self._next_sample + len(counts)) % stream.INDEX_MODULUS
 
     def _close(self) -> list[Packet]:
         if self._frames == 0:
             return []
         payload = np.packbits(np.concatenate(self._pieces)).tobytes()
         payload += bytes(-len(payload) % WORD_BYTES)
-        first_sample = (self._next_sample - self._frames) % INDEX_MODULUS
-        variant = MARKED * self._marked
+        first_sample = (self._next_sample - self._frames) % stream.INDEX_MODULUS
+        variant = stream.MARKED * self._marked
         packet = Packet(self._kind, self.lane, self._frames, first_sample, payload, variant)
         self._open_packet()
         return [packet]

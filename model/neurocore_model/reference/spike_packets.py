@@ -11,16 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..protocol import spikes
 from ..protocol.packet import WORD_BYTES, Packet
-from ..protocol.spikes import (
-    PREAMBLE_SAMPLES,
-    RATE_BITS,
-    RAW_TARGET_WORDS,
-    SERIAL_BITS,
-    SpikeMode,
-    SpikePart,
-    SpikeSettings,
-)
 from ..protocol.stream import INDEX_MODULUS, LANE_CHANNELS, PacketKind
 from .decimator import require_columns
 
@@ -31,7 +23,7 @@ EPOCH_PREFIX = struct.Struct(">HI")
 class LaneSource:
     """Frames the packets of a lane. Its methods count periods from the recording's start."""
 
-    def __init__(self, settings: SpikeSettings, lane: int) -> None:
+    def __init__(self, settings: spikes.SpikeSettings, lane: int) -> None:
         if lane < 0 or not settings.lane_modes(lane):
             raise ValueError(f"{len(settings.modes)} channels use no lane {lane}")
         self.settings = settings
@@ -40,13 +32,13 @@ class LaneSource:
         self.periods = 0
 
     def start_packet(self) -> Packet:
-        return self._packet(SpikePart.START, 0, 0, b"")
+        return self._packet(spikes.SpikePart.START, 0, 0, b"")
 
-    def _columns(self, mode: SpikeMode) -> NDArray[np.intp]:
+    def _columns(self, mode: spikes.SpikeMode) -> NDArray[np.intp]:
         in_mode = np.array(self.settings.lane_modes(self.lane)) == mode
         return np.flatnonzero(in_mode) + self.lane * LANE_CHANNELS
 
-    def _packet(self, part: SpikePart, period: int, frames: int, payload: bytes) -> Packet:
+    def _packet(self, part: spikes.SpikePart, period: int, frames: int, payload: bytes) -> Packet:
         index = (self.settings.first_sample + period) % INDEX_MODULUS
         padded = payload + bytes(-len(payload) % WORD_BYTES)
         return Packet(PacketKind.SPIKES, self.lane, frames, index, padded, part)
@@ -59,9 +51,9 @@ class _OpenEpoch(NamedTuple):
 
 
 class EpochPackets(LaneSource):
-    def __init__(self, settings: SpikeSettings, lane: int) -> None:
+    def __init__(self, settings: spikes.SpikeSettings, lane: int) -> None:
         super().__init__(settings, lane)
-        self.columns = self._columns(SpikeMode.EPOCHS)
+        self.columns = self._columns(spikes.SpikeMode.EPOCHS)
         #: The number of serial numbers given out. This count does not wrap.
         self.serials = 0
         self._open: deque[_OpenEpoch] = deque()
@@ -77,8 +69,8 @@ class EpochPackets(LaneSource):
         """The snippets that these periods complete. `dropped` marks detections with no slot."""
         rows, channels = np.nonzero(detections[:, self.columns])
         for row, channel in zip(rows.tolist(), channels.tolist(), strict=True):
-            if self.periods + row < PREAMBLE_SAMPLES:
-                raise ValueError(f"no detection can come before period {PREAMBLE_SAMPLES}")
+            if self.periods + row < spikes.PREAMBLE_SAMPLES:
+                raise ValueError(f"no detection can come before period {spikes.PREAMBLE_SAMPLES}")
             if dropped is None or not dropped[row, self.columns[channel]]:
                 self._open.append(_OpenEpoch(self.periods + row, channel, self.serials))
             self.serials += 1
@@ -87,7 +79,7 @@ class EpochPackets(LaneSource):
         packets = []
         while self._open and self._open[0].period + self.settings.window <= self.periods:
             packets.append(self._close(self._open.popleft()))
-        self._recent = self._recent[-PREAMBLE_SAMPLES - self.settings.window :]
+        self._recent = self._recent[-spikes.PREAMBLE_SAMPLES - self.settings.window :]
         return packets
 
     def stop(self) -> list[Packet]:
@@ -95,22 +87,24 @@ class EpochPackets(LaneSource):
         return [self._close(self._open.popleft()) for _ in range(len(self._open))]
 
     def end_packet(self) -> Packet:
-        total = (self.serials % (1 << SERIAL_BITS)).to_bytes(SERIAL_BITS // 8)
-        return self._packet(SpikePart.END, self.periods, 0, total)
+        total = (self.serials % (1 << spikes.SERIAL_BITS)).to_bytes(spikes.SERIAL_BITS // 8)
+        return self._packet(spikes.SpikePart.END, self.periods, 0, total)
 
     def _close(self, epoch: _OpenEpoch) -> Packet:
         age = self.periods - epoch.period
-        first_row = len(self._recent) - age - PREAMBLE_SAMPLES
+        first_row = len(self._recent) - age - spikes.PREAMBLE_SAMPLES
         samples = self._recent[first_row:, epoch.channel][: min(age, self.settings.window)]
         channel = int(self.columns[epoch.channel]) % LANE_CHANNELS
-        prefix = EPOCH_PREFIX.pack(channel, epoch.serial % (1 << SERIAL_BITS))
-        return self._packet(SpikePart.EPOCH, epoch.period, len(samples), prefix + samples.tobytes())
+        prefix = EPOCH_PREFIX.pack(channel, epoch.serial % (1 << spikes.SERIAL_BITS))
+        return self._packet(
+            spikes.SpikePart.EPOCH, epoch.period, len(samples), prefix + samples.tobytes()
+        )
 
 
 class RawPackets(LaneSource):
-    def __init__(self, settings: SpikeSettings, lane: int) -> None:
+    def __init__(self, settings: spikes.SpikeSettings, lane: int) -> None:
         super().__init__(settings, lane)
-        self.columns = self._columns(SpikeMode.RAW)
+        self.columns = self._columns(spikes.SpikeMode.RAW)
         self._open = b""
 
     def feed(self, raw_codes: NDArray[np.uint8]) -> list[Packet]:
@@ -119,11 +113,13 @@ class RawPackets(LaneSource):
         self.periods += len(raw_codes)
         if width == 0:
             return []
-        frames = -(-RAW_TARGET_WORDS * WORD_BYTES // width)
+        frames = -(-spikes.RAW_TARGET_WORDS * WORD_BYTES // width)
         data, size = self._open + raw_codes.tobytes(), frames * width
         first_period = self.periods - len(data) // width
         packets = [
-            self._packet(SpikePart.RAW, first_period + at // width, frames, data[at : at + size])
+            self._packet(
+                spikes.SpikePart.RAW, first_period + at // width, frames, data[at : at + size]
+            )
             for at in range(0, len(data) - size + 1, size)
         ]
         self._open = data[len(packets) * size :]
@@ -139,15 +135,15 @@ class RawPackets(LaneSource):
         if not payload:
             return []
         frames = len(payload) // len(self.columns)
-        return [self._packet(SpikePart.RAW, self.periods - frames, frames, payload)]
+        return [self._packet(spikes.SpikePart.RAW, self.periods - frames, frames, payload)]
 
 
 class RatesPackets(LaneSource):
-    def __init__(self, settings: SpikeSettings, lane: int) -> None:
+    def __init__(self, settings: spikes.SpikeSettings, lane: int) -> None:
         super().__init__(settings, lane)
         if settings.rate_window < 1:
             raise ValueError(f"the rate window must be 1 or more, not {settings.rate_window}")
-        self.columns = self._columns(SpikeMode.RATES)
+        self.columns = self._columns(spikes.SpikeMode.RATES)
         self._counts = np.zeros(len(self.columns), np.int64)
 
     def feed(
@@ -164,9 +160,9 @@ class RatesPackets(LaneSource):
         for stop in range(window - first_period % window, len(detections) + 1, window):
             counts = self._counts + detections[counted:stop].sum(axis=0)
             if dropped is None or not dropped[stop - 1]:
-                rates = np.minimum(counts, (1 << RATE_BITS) - 1).astype(np.uint8).tobytes()
+                rates = np.minimum(counts, (1 << spikes.RATE_BITS) - 1).astype(np.uint8).tobytes()
                 packets.append(
-                    self._packet(SpikePart.RATES, first_period + stop - window, 1, rates)
+                    self._packet(spikes.SpikePart.RATES, first_period + stop - window, 1, rates)
                 )
             self._counts[:] = 0
             counted = stop
@@ -177,7 +173,7 @@ class RatesPackets(LaneSource):
 class SpikePacketizer:
     """Call `start`, `feed` any number of times, and `stop`. Period 0 has `first_sample`."""
 
-    def __init__(self, settings: SpikeSettings, lane: int = 0) -> None:
+    def __init__(self, settings: spikes.SpikeSettings, lane: int = 0) -> None:
         self.settings = settings
         self._epochs = EpochPackets(settings, lane)
         self._raw = RawPackets(settings, lane)

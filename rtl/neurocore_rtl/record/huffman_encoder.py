@@ -4,22 +4,14 @@ from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, enum, wiring
 from amaranth.lib.wiring import In, Out
 
+from neurocore_model.protocol import stream
 from neurocore_model.protocol.huffman import CODE_WORDS, ESCAPE
-from neurocore_model.protocol.stream import (
-    COUNT_BITS,
-    COUNT_IDLE,
-    COUNT_MAX,
-    GROUP_CHANNELS,
-    LANE_CHANNELS,
-    WORD_BITS,
-    Spatial,
-)
 
 from .streams import CountPort, FrozenSettings, LaneChannel, Symbol, flow
 
-Member = range(GROUP_CHANNELS)
+Member = range(stream.GROUP_CHANNELS)
 #: A length of 0 stands for a residual that has no code word.
-TableEntry = data.StructLayout({"bits": WORD_BITS, "length": range(WORD_BITS + 1)})
+TableEntry = data.StructLayout({"bits": stream.WORD_BITS, "length": range(stream.WORD_BITS + 1)})
 
 
 class EncoderState(enum.Enum, shape=2):  # type: ignore[call-arg]
@@ -61,7 +53,7 @@ class HuffmanEncoder(wiring.Component):
 
     def _read_groups(self, m: Module) -> data.View:
         state = Signal(EncoderState)
-        group = Signal(range(LANE_CHANNELS // GROUP_CHANNELS))
+        group = Signal(range(stream.LANE_CHANNELS // stream.GROUP_CHANNELS))
         position, last_member, first_member, member = (
             Signal(Member, name=name)
             for name in ("position", "last_member", "first_member", "member")
@@ -101,14 +93,14 @@ class HuffmanEncoder(wiring.Component):
         return job
 
     def _residual(self, m: Module, job: data.View) -> Value:
-        count = self.counts.count[:COUNT_BITS]
-        minuend = Signal(COUNT_BITS)
-        residual = Signal(range(-COUNT_MAX, COUNT_MAX + 1))
+        count = self.counts.count[: stream.COUNT_BITS]
+        minuend = Signal(stream.COUNT_BITS)
+        residual = Signal(range(-stream.COUNT_MAX, stream.COUNT_MAX + 1))
         with m.If(job.state != EncoderState.IDLE):
-            with m.If(job.opens_group | (self.spatial == Spatial.ADJACENT)):
+            with m.If(job.opens_group | (self.spatial == stream.Spatial.ADJACENT)):
                 m.d.sync += minuend.eq(count)
-        alone = job.opens_group | (self.spatial == Spatial.NONE)
-        m.d.comb += residual.eq(Mux(alone, count - COUNT_IDLE, minuend - count))
+        alone = job.opens_group | (self.spatial == stream.Spatial.NONE)
+        m.d.comb += residual.eq(Mux(alone, count - stream.COUNT_IDLE, minuend - count))
         return residual
 
     def _look_up(self, m: Module, residual: Value) -> data.View:
@@ -129,23 +121,26 @@ class HuffmanEncoder(wiring.Component):
         with m.Else():
             m.d.comb += [
                 word.bits.eq(
-                    Cat(self.counts.count[:COUNT_BITS], Const(ESCAPE.bits, ESCAPE.length))
+                    Cat(self.counts.count[: stream.COUNT_BITS], Const(ESCAPE.bits, ESCAPE.length))
                 ),
-                word.length.eq(ESCAPE.length + COUNT_BITS),
+                word.length.eq(ESCAPE.length + stream.COUNT_BITS),
             ]
         return word
 
     def _send(self, m: Module, job: data.View, word: data.View) -> None:
         # How much longer the group's code words are than its counts.
         excess_bits = Signal(
-            range(GROUP_CHANNELS * -COUNT_BITS, GROUP_CHANNELS * (WORD_BITS - COUNT_BITS) + 1)
+            range(
+                stream.GROUP_CHANNELS * -stream.COUNT_BITS,
+                stream.GROUP_CHANNELS * (stream.WORD_BITS - stream.COUNT_BITS) + 1,
+            )
         )
         falls_back = Signal()
         symbol = self.o.payload
         m.d.sync += self.o.valid.eq(0)
         with m.Switch(job.state):
             with m.Case(EncoderState.MEASURE):
-                m.d.sync += excess_bits.eq(excess_bits + word.length - COUNT_BITS)
+                m.d.sync += excess_bits.eq(excess_bits + word.length - stream.COUNT_BITS)
             with m.Case(EncoderState.FLAG):
                 flag = excess_bits > 0
                 m.d.sync += [
@@ -160,6 +155,6 @@ class HuffmanEncoder(wiring.Component):
                 m.d.sync += [
                     self.o.valid.eq(1),
                     symbol.bits.eq(Mux(falls_back, self.counts.count, word.bits)),
-                    symbol.length.eq(Mux(falls_back, COUNT_BITS, word.length)),
+                    symbol.length.eq(Mux(falls_back, stream.COUNT_BITS, word.length)),
                     symbol.last.eq(job.ends_frame),
                 ]

@@ -4,13 +4,7 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, enum, wiring
 from amaranth.lib.wiring import In, Out
 
-from neurocore_model.protocol.stream import (
-    DECIMATION_RATIO,
-    GROUP_CHANNELS,
-    LANE_CHANNELS,
-    OVERLOAD_CLOCKS,
-    WORD_BITS,
-)
+from neurocore_model.protocol import stream
 
 from .streams import LaneChannel, Symbol, Tick, channels_up_to, check_lane_channels, flow
 
@@ -56,7 +50,7 @@ class Marker(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         in_use = channels_up_to(self.last_channel, self._channels)
-        frame_ends = self.tick.valid & (self.tick.payload.step == DECIMATION_RATIO - 1)
+        frame_ends = self.tick.valid & (self.tick.payload.step == stream.DECIMATION_RATIO - 1)
         events = self._collect_events(m, frame_ends, in_use)
         if self._judged:
             overloaded = self.bits & in_use
@@ -73,7 +67,7 @@ class Marker(wiring.Component):
     def _collect_events(self, m: Module, frame_ends: Value, in_use: Value) -> data.View:
         """Returns the stimulation and blanking events of the last whole frame."""
         layout = data.StructLayout(
-            {"stimulating": 1, "pulses": DECIMATION_RATIO, "blanked": self._blankable}
+            {"stimulating": 1, "pulses": stream.DECIMATION_RATIO, "blanked": self._blankable}
         )
         now, so_far, finished = (
             Signal(layout, name=name) for name in ("now", "so_far", "finished")
@@ -99,24 +93,24 @@ class Marker(wiring.Component):
         with m.If(self.tick.valid):
             m.d.sync += unchanged.eq(still)
             with m.Switch(step):
-                with m.Case(0, OVERLOAD_CLOCKS):
+                with m.Case(0, stream.OVERLOAD_CLOCKS):
                     m.d.sync += [first_bits.eq(self.bits), unchanged.eq(in_use)]
-                with m.Case(OVERLOAD_CLOCKS - 1):
+                with m.Case(stream.OVERLOAD_CLOCKS - 1):
                     m.d.sync += overloaded.eq(still)
-                with m.Case(DECIMATION_RATIO - 1):
+                with m.Case(stream.DECIMATION_RATIO - 1):
                     m.d.sync += overloaded.eq(overloaded | still)
         return overloaded
 
     def _send(self, m: Module, events: data.View, overloaded: Value) -> None:
         state = Signal(MarkerState)
-        group = Signal(range(LANE_CHANNELS // GROUP_CHANNELS))
+        group = Signal(range(stream.LANE_CHANNELS // stream.GROUP_CHANNELS))
         blanking, overload = (
-            Signal(GROUP_CHANNELS, name=name) for name in ("blanking", "overload")
+            Signal(stream.GROUP_CHANNELS, name=name) for name in ("blanking", "overload")
         )
         symbol, has_pulses = self.o.payload, events.pulses.any()
         m.d.comb += [
-            blanking.eq(events.blanked.word_select(group, GROUP_CHANNELS)),
-            overload.eq(overloaded.word_select(group, GROUP_CHANNELS)),
+            blanking.eq(events.blanked.word_select(group, stream.GROUP_CHANNELS)),
+            overload.eq(overloaded.word_select(group, stream.GROUP_CHANNELS)),
             self.o.valid.eq(state != MarkerState.IDLE),
         ]
 
@@ -125,7 +119,7 @@ class Marker(wiring.Component):
             m.d.sync += state.eq(then)
 
         def send_mask(mask: Value, present: Value, then: object) -> None:
-            send(mask, Mux(present, WORD_BITS, 0), then)
+            send(mask, Mux(present, stream.WORD_BITS, 0), then)
 
         with m.Switch(state):
             with m.Case(MarkerState.IDLE), m.If(self.start):
@@ -137,9 +131,9 @@ class Marker(wiring.Component):
                     send(self.marked, 1, MarkerState.IDLE)
                     m.d.comb += symbol.last.eq(1)
             with m.Case(MarkerState.PULSES_HIGH):
-                send_mask(events.pulses[WORD_BITS:], has_pulses, MarkerState.PULSES_LOW)
+                send_mask(events.pulses[stream.WORD_BITS :], has_pulses, MarkerState.PULSES_LOW)
             with m.Case(MarkerState.PULSES_LOW):
-                send_mask(events.pulses[:WORD_BITS], has_pulses, MarkerState.BLANKING_FLAG)
+                send_mask(events.pulses[: stream.WORD_BITS], has_pulses, MarkerState.BLANKING_FLAG)
             with m.Case(MarkerState.BLANKING_FLAG):
                 send(blanking.any(), 1, MarkerState.BLANKING_MASK)
             with m.Case(MarkerState.BLANKING_MASK):

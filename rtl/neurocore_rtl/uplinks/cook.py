@@ -2,25 +2,18 @@
 
 from amaranth import Cat, Module, Signal, Value
 
-from neurocore_model.protocol.blocks.cook import (
-    BLOCK,
-    FRAME_SYMBOLS,
-    PREAMBLE_SHORTS,
-    PREAMBLE_SYMBOLS,
-    SCRAMBLER_BITS,
-    SCRAMBLER_TAP,
-    SLOT_CYCLES,
-    SYMBOL_SHORTS,
-    SYMBOL_SLOTS,
-    Mode,
-)
+from neurocore_model.protocol.blocks import cook
 
 from .interface import Uplink
 
-_PREAMBLE_INDEX_BITS = (PREAMBLE_SYMBOLS - 1).bit_length()
+_PREAMBLE_INDEX_BITS = (cook.PREAMBLE_SYMBOLS - 1).bit_length()
 _PREAMBLE = tuple(
-    sum(1 << slot % SYMBOL_SLOTS for slot in PREAMBLE_SHORTS if slot // SYMBOL_SLOTS == symbol)
-    for symbol in range(PREAMBLE_SYMBOLS)
+    sum(
+        1 << slot % cook.SYMBOL_SLOTS
+        for slot in cook.PREAMBLE_SHORTS
+        if slot // cook.SYMBOL_SLOTS == symbol
+    )
+    for symbol in range(cook.PREAMBLE_SYMBOLS)
 )
 
 
@@ -32,28 +25,28 @@ class CookUplink(Uplink):
     """
 
     def __init__(self) -> None:
-        super().__init__(BLOCK)
+        super().__init__(cook.BLOCK)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         # These three counters are modular.
-        cycle = Signal(range(SLOT_CYCLES[Mode.LOAD_SHIFT]))
-        slot = Signal(range(SYMBOL_SLOTS))
-        symbol = Signal(range(FRAME_SYMBOLS))
-        scrambler = Signal(SCRAMBLER_BITS, init=(1 << SCRAMBLER_BITS) - 1)
+        cycle = Signal(range(cook.SLOT_CYCLES[cook.Mode.LOAD_SHIFT]))
+        slot = Signal(range(cook.SYMBOL_SLOTS))
+        symbol = Signal(range(cook.FRAME_SYMBOLS))
+        scrambler = Signal(cook.SCRAMBLER_BITS, init=(1 << cook.SCRAMBLER_BITS) - 1)
         earlier_bit = Signal()
-        later_shorts = Signal(SYMBOL_SLOTS - 1)
+        later_shorts = Signal(cook.SYMBOL_SLOTS - 1)
 
         slot_ends = Signal()
         in_preamble = Signal()
         key = Signal()
         scrambled = Signal()
-        shorts = Signal(SYMBOL_SLOTS)
-        takes_two = self.cook_mode == Mode.QUATERNARY
+        shorts = Signal(cook.SYMBOL_SLOTS)
+        takes_two = self.cook_mode == cook.Mode.QUATERNARY
         m.d.comb += [
             slot_ends.eq(~self.cook_mode[1] | cycle.all()),
             in_preamble.eq(~symbol[_PREAMBLE_INDEX_BITS:].any()),
-            key.eq(scrambler[-1] ^ scrambler[SCRAMBLER_TAP - 1]),
+            key.eq(scrambler[-1] ^ scrambler[cook.SCRAMBLER_TAP - 1]),
             scrambled.eq(self.bit ^ key),
             self.take.eq(slot_ends & ~in_preamble & slot[1] & (slot[0] | takes_two)),
         ]
@@ -68,11 +61,13 @@ class CookUplink(Uplink):
         with m.Elif(in_preamble):
             _look_up(m, shorts, symbol[:_PREAMBLE_INDEX_BITS], _PREAMBLE)
         with m.Elif(takes_two):
-            _look_up(m, shorts, Cat(scrambled, earlier_bit), SYMBOL_SHORTS[Mode.QUATERNARY])
+            _look_up(
+                m, shorts, Cat(scrambled, earlier_bit), cook.SYMBOL_SHORTS[cook.Mode.QUATERNARY]
+            )
         with m.Elif(self.cook_mode[1]):
-            _look_up(m, shorts, scrambled, SYMBOL_SHORTS[Mode.LOAD_SHIFT])
+            _look_up(m, shorts, scrambled, cook.SYMBOL_SHORTS[cook.Mode.LOAD_SHIFT])
         with m.Else():
-            _look_up(m, shorts, scrambled, SYMBOL_SHORTS[Mode.BINARY])
+            _look_up(m, shorts, scrambled, cook.SYMBOL_SHORTS[cook.Mode.BINARY])
 
         m.d.sync += cycle.eq(cycle + 1)
         with m.If(slot_ends):

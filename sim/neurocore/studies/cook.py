@@ -8,15 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from plotly import graph_objects as go
 
-from neurocore_model.protocol.blocks.cook import (
-    CARRIER_HZ,
-    FRAME_SLOTS,
-    PREAMBLE_SLOTS,
-    SLOT_CYCLES,
-    Mode,
-    frame_bits,
-    frame_cycles,
-)
+from neurocore_model.protocol.blocks import cook
 from neurocore_model.uplinks.cook import Circuit, Link, coupling_at
 from neurocore_model.uplinks.cook.code import MASK, SHORT, frame_key
 from neurocore_model.uplinks.cook.tanks import PRIMARY_A, SECONDARY_V, SOURCE_V, Floats, Tanks
@@ -38,7 +30,7 @@ _RECOVERY_CYCLES = 16
 
 
 class Sent(NamedTuple):
-    mode: Mode
+    mode: cook.Mode
     bits: LineBits
     samples: Samples
     #: The cycles in which the block took a bit.
@@ -53,21 +45,21 @@ class Power(NamedTuple):
     primary_w: float
 
 
-def send(mode: Mode, bits: LineBits) -> Sent:
+def send(mode: cook.Mode, bits: LineBits) -> Sent:
     """Runs the block's Verilog on `bits`, which must fill whole frames."""
     block = shared_simulator("cook")
     block.clock(cook_mode=mode)
     block.reset()
     block.feed("bit", "take", bits)
-    frames = len(bits) // frame_bits(mode)
-    pins = block.trace(frames * frame_cycles(mode) + _TAIL_SLOTS * SLOT_CYCLES[mode])
+    frames = len(bits) // cook.frame_bits(mode)
+    pins = block.trace(frames * cook.frame_cycles(mode) + _TAIL_SLOTS * cook.SLOT_CYCLES[mode])
     samples = pins["cook_short"] * SHORT | pins["cook_mask"] * MASK
     return Sent(mode, bits, samples.astype(np.uint8), pins["take"].astype(np.uint8))
 
 
 @cache
-def send_random(mode: Mode, least_bits: int = 10**6) -> Sent:
-    count = -(-least_bits // frame_bits(mode)) * frame_bits(mode)
+def send_random(mode: cook.Mode, least_bits: int = 10**6) -> Sent:
+    count = -(-least_bits // cook.frame_bits(mode)) * cook.frame_bits(mode)
     return send(mode, np.random.default_rng(1).integers(0, 2, count, np.uint8))
 
 
@@ -106,9 +98,9 @@ def idle_power(circuit: Circuit) -> Power:
 @cache
 def lone_short() -> Samples:
     """The samples from a lone short on. Data that cancels the scrambler leaves no other short."""
-    bits = frame_key(Mode.BINARY).copy()
+    bits = frame_key(cook.Mode.BINARY).copy()
     bits[len(bits) // 2] ^= 1
-    data = send(Mode.BINARY, bits).samples[2 * PREAMBLE_SLOTS : FRAME_SLOTS]
+    data = send(cook.Mode.BINARY, bits).samples[2 * cook.PREAMBLE_SLOTS : cook.FRAME_SLOTS]
     return data[np.argmax(data & SHORT) :][: 1 + _RECOVERY_CYCLES]
 
 
@@ -121,7 +113,11 @@ def recovery(circuit: Circuit) -> Floats:
 DISTANCES_CM = (1, 2, 3, 3.5, 4, 5)
 NOISES_V = (0.04, 0.08)
 FRAMES_OF_COOK = 512
-NAMES = {Mode.QUATERNARY: "Quaternary", Mode.BINARY: "Binary", Mode.LOAD_SHIFT: "Load shift"}
+NAMES = {
+    cook.Mode.QUATERNARY: "Quaternary",
+    cook.Mode.BINARY: "Binary",
+    cook.Mode.LOAD_SHIFT: "Load shift",
+}
 
 
 def _circuits() -> list[Circuit]:
@@ -154,7 +150,7 @@ def print_power(sends: list[Sent], figure: go.Figure) -> None:
     table, delivered_w = [], []
     for cm, circuit in zip(DISTANCES_CM, _circuits(), strict=True):
         idle = idle_power(circuit)
-        frames = (sent.samples[: 8 * FRAME_SLOTS] for sent in sends)
+        frames = (sent.samples[: 8 * cook.FRAME_SLOTS] for sent in sends)
         delivered_w.append([power(samples, circuit).load_w for samples in frames])
         link = f"{circuit.coupling:.3f}", f"{idle.drive_v:.2f} V"
         efficiency = f"{100 * idle.load_w / idle.primary_w:.0f} %"
@@ -180,7 +176,7 @@ def timing_rows() -> Iterator[tuple[str, ...]]:
 
 def waves_figure(sent: Sent) -> go.Figure:
     figure = rows(["secondary, V", "primary coil, V"], "carrier cycles")
-    samples = sent.samples[PREAMBLE_SLOTS:][:64]
+    samples = sent.samples[cook.PREAMBLE_SLOTS :][:64]
     for colour, (name, late) in enumerate((("at the zero crossing", 0), ("at the peak", 0.25))):
         tanks = Tanks(Circuit(coupling_at(0.035), LIGHT_LOAD_OHM, late_cycles=late))
         waves = np.concatenate(list(tanks.waves(samples)))
@@ -192,8 +188,8 @@ def waves_figure(sent: Sent) -> go.Figure:
 
 def print_tables(engine: str) -> None:
     """The block is simulated alone, so it runs in Verilator whatever `engine` is."""
-    cycles = FRAMES_OF_COOK * FRAME_SLOTS
-    sends = [send_random(m, cycles // frame_cycles(m) * frame_bits(m)) for m in Mode]
+    cycles = FRAMES_OF_COOK * cook.FRAME_SLOTS
+    sends = [send_random(m, cycles // cook.frame_cycles(m) * cook.frame_bits(m)) for m in cook.Mode]
     titles = [f"bit error rate at {show(max(NOISES_V), 'V')}", "delivered, mW"]
     reach = rows(titles, "distance, cm", 240).update_yaxes(type="log", row=1)
     print_errors(sends, reach)
@@ -203,7 +199,7 @@ def print_tables(engine: str) -> None:
     write_plots("cook", reach, waves_figure(sends[0]))
 
 
-MODES = (Mode.QUATERNARY, Mode.BINARY)
+MODES = (cook.Mode.QUATERNARY, cook.Mode.BINARY)
 #: Ha's mean gap of 4.33 cycles ends in this cycle after a short.
 FIFTH_CYCLE = 4
 
@@ -214,8 +210,8 @@ def _prototype(distance_m: float, load_w: float) -> Circuit:
 
 
 def rates_bps(bench: Bench) -> list[float]:
-    between = slice(PREAMBLE_SLOTS, FRAME_SLOTS)
-    return [CARRIER_HZ * float(send_random(mode).takes[between].mean()) for mode in MODES]
+    between = slice(cook.PREAMBLE_SLOTS, cook.FRAME_SLOTS)
+    return [cook.CARRIER_HZ * float(send_random(mode).takes[between].mean()) for mode in MODES]
 
 
 def rectification(bench: Bench) -> list[float]:
@@ -224,13 +220,13 @@ def rectification(bench: Bench) -> list[float]:
 
 def wrong_bits(bench: Bench) -> float:
     conditions = ((0.01, 11.5e-3), (0.01, 1e-4), (0.01, 1e-3), (0.02, 1e-3), (0.035, 1e-3))
-    sent = send_random(Mode.QUATERNARY)
+    sent = send_random(cook.Mode.QUATERNARY)
     return sum(errors(sent, _prototype(*condition)) for condition in conditions)
 
 
 def lowest_peak(cycles: slice) -> float:
     """The lowest peak in percent, in Ha's figure 7.5 with the prototype's Q for the primary."""
-    radians_per_s, primary_h, secondary_h = 2 * np.pi * CARRIER_HZ, 3e-6, 470e-9
+    radians_per_s, primary_h, secondary_h = 2 * np.pi * cook.CARRIER_HZ, 3e-6, 470e-9
     circuit = Circuit(
         0.15, load_ohm=1e3, source_ohm=0, primary_h=primary_h, secondary_h=secondary_h,
         primary_ohm=radians_per_s * primary_h / 75.85,
@@ -246,7 +242,7 @@ def timing_gain(distance_m: float, load_ohm: float) -> float:
 
 
 def power_kept(*loads_w: float) -> list[float]:
-    samples = send_random(Mode.QUATERNARY).samples[: 4 * FRAME_SLOTS]
+    samples = send_random(cook.Mode.QUATERNARY).samples[: 4 * cook.FRAME_SLOTS]
     circuits = [_prototype(0.01, load_w) for load_w in loads_w]
     return [100 * power(samples, c).load_w / idle_power(c).load_w for c in circuits]
 

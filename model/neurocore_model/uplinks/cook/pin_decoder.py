@@ -2,13 +2,7 @@
 
 import numpy as np
 
-from ...protocol.blocks.cook import (
-    FRAME_SLOTS,
-    PREAMBLE_SLOTS,
-    SYMBOL_SHORTS,
-    SYMBOL_SLOTS,
-    mode_of,
-)
+from ...protocol.blocks import cook
 from ..interface import LineBits, LineError, Samples
 from .code import MASK, PREAMBLE, SHORT, data_bits
 
@@ -19,9 +13,9 @@ class PinDecoder:
     """A `Line` that gives each symbol's bits with its last sample."""
 
     def __init__(self, binary: bool) -> None:
-        self._mode = mode_of(binary)
-        shorts = SYMBOL_SHORTS[self._mode]
-        self._values = np.full(1 << SYMBOL_SLOTS, _NO_SYMBOL, np.uint8)
+        self._mode = cook.mode_of(binary)
+        shorts = cook.SYMBOL_SHORTS[self._mode]
+        self._values = np.full(1 << cook.SYMBOL_SLOTS, _NO_SYMBOL, np.uint8)
         self._values[list(shorts)] = range(len(shorts))
         self._seen = 0
         self._last_short: Samples = np.zeros(1, np.uint8)
@@ -37,18 +31,18 @@ class PinDecoder:
             # A preamble's first slot is shorted.
             silent = int(shorts.argmax()) if shorts.any() else len(shorts)
             shorts = shorts[silent:]
-            if self._seen - len(shorts) > FRAME_SLOTS:
-                raise LineError(f"no preamble has begun in the first {FRAME_SLOTS} cycles")
+            if self._seen - len(shorts) > cook.FRAME_SLOTS:
+                raise LineError(f"no preamble has begun in the first {cook.FRAME_SLOTS} cycles")
             if not len(shorts):
                 return bits[0]
             self._origin = self._seen - len(shorts)
-        while len(shorts) >= SYMBOL_SLOTS:
+        while len(shorts) >= cook.SYMBOL_SLOTS:
             cycle = self._seen - len(shorts)
-            slot = (cycle - self._origin) % FRAME_SLOTS
-            end = PREAMBLE_SLOTS if slot < PREAMBLE_SLOTS else FRAME_SLOTS
-            count = min(end - slot, len(shorts) - len(shorts) % SYMBOL_SLOTS)
+            slot = (cycle - self._origin) % cook.FRAME_SLOTS
+            end = cook.PREAMBLE_SLOTS if slot < cook.PREAMBLE_SLOTS else cook.FRAME_SLOTS
+            count = min(end - slot, len(shorts) - len(shorts) % cook.SYMBOL_SLOTS)
             part, shorts = shorts[:count], shorts[count:]
-            if slot >= PREAMBLE_SLOTS:
+            if slot >= cook.PREAMBLE_SLOTS:
                 bits.append(self._data(part, slot, cycle))
             elif (wrong := part != PREAMBLE[slot:][:count]).any():
                 raise LineError(f"the preamble is wrong in cycle {cycle + wrong.argmax()}")
@@ -64,9 +58,11 @@ class PinDecoder:
         return shorts[1:]
 
     def _data(self, shorts: Samples, slot: int, cycle: int) -> LineBits:
-        patterns = sum(shorts[place::SYMBOL_SLOTS] << place for place in range(SYMBOL_SLOTS))
+        patterns = sum(
+            shorts[place :: cook.SYMBOL_SLOTS] << place for place in range(cook.SYMBOL_SLOTS)
+        )
         values = self._values[patterns]
         if (wrong := values == _NO_SYMBOL).any():
-            first = cycle + SYMBOL_SLOTS * wrong.argmax()
+            first = cycle + cook.SYMBOL_SLOTS * wrong.argmax()
             raise LineError(f"the shorts from cycle {first} on are no symbol")
-        return data_bits(self._mode, values, (slot - PREAMBLE_SLOTS) // SYMBOL_SLOTS)
+        return data_bits(self._mode, values, (slot - cook.PREAMBLE_SLOTS) // cook.SYMBOL_SLOTS)

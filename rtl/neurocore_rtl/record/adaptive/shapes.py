@@ -3,31 +3,26 @@
 from amaranth import Const, Mux, Shape, Value, signed
 from amaranth.lib import data
 
-from neurocore_model.protocol.adaptive import (
-    CLOCKS_PER_CHANNEL,
-    FIRST_STEP_SHIFT,
-    LARGEST_STEP,
-    OLDEST_AGE,
-    PREDICTION_FRACTION_BITS,
-    TAPS,
-    sample_fraction_bits,
-)
+from neurocore_model.protocol import adaptive
 from neurocore_model.protocol.stream import count_bits
 
 from ..streams import LaneChannel
 
 #: A channel's taps pass through the datapath in rows, one a clock.
-Row = range(CLOCKS_PER_CHANNEL)
-ROW_TAPS = len(TAPS) // CLOCKS_PER_CHANNEL
+Row = range(adaptive.CLOCKS_PER_CHANNEL)
+ROW_TAPS = len(adaptive.TAPS) // adaptive.CLOCKS_PER_CHANNEL
 #: A frame's age is 1 in a key frame, and 0 only before the first frame.
-Age = range(OLDEST_AGE + 1)
+Age = range(adaptive.OLDEST_AGE + 1)
 #: How far a weight moves if its input is positive.
-Step = range(-LARGEST_STEP << FIRST_STEP_SHIFT, (LARGEST_STEP << FIRST_STEP_SHIFT) + 1)
+Step = range(
+    -adaptive.LARGEST_STEP << adaptive.FIRST_STEP_SHIFT,
+    (adaptive.LARGEST_STEP << adaptive.FIRST_STEP_SHIFT) + 1,
+)
 
 
 def level_shape(order: int) -> Shape:
     """The shape of a sample, or of an average of samples."""
-    return signed(count_bits(order) + sample_fraction_bits(order))
+    return signed(count_bits(order) + adaptive.sample_fraction_bits(order))
 
 
 def tap_row(order: int) -> data.StructLayout:
@@ -50,7 +45,7 @@ def miss_report(order: int) -> data.StructLayout:
         {
             "channel": LaneChannel,
             "count": count_bits(order),
-            "size": count_bits(order) - 1 + PREDICTION_FRACTION_BITS,
+            "size": count_bits(order) - 1 + adaptive.PREDICTION_FRACTION_BITS,
             "too_low": 1,
             "last": 1,
         }

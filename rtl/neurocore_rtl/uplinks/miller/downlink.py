@@ -4,12 +4,7 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from neurocore_model.protocol.blocks.miller import (
-    ARGUMENT_BITS,
-    COMMAND_BITS,
-    ID_BITS,
-    QUIET_CLOCKS,
-)
+from neurocore_model.protocol.blocks import miller
 
 from ...primitives.cdc import Synchronizer
 
@@ -27,7 +22,7 @@ class PulseDetector(wiring.Component):
                 "envelope": In(1),
                 "deaf": In(1),
                 "pulse": Out(1),
-                "gap": Out(range(QUIET_CLOCKS + 1)),
+                "gap": Out(range(miller.QUIET_CLOCKS + 1)),
                 "quiet": Out(1),
             }
         )
@@ -39,7 +34,7 @@ class PulseDetector(wiring.Component):
         m.d.comb += [
             level.i.eq(self.envelope),
             self.pulse.eq(earlier[1] & ~earlier[0] & ~level.o & ~self.deaf),
-            self.quiet.eq(self.gap == QUIET_CLOCKS),
+            self.quiet.eq(self.gap == miller.QUIET_CLOCKS),
         ]
         m.d.sync += earlier.eq(Mux(self.deaf, 0, Cat(level.o, earlier[0])))
         with m.If(self.pulse):
@@ -59,21 +54,21 @@ class CommandReader(wiring.Component):
                 "pulse": In(1),
                 "bit": In(1),
                 "valid": Out(1),
-                "id": Out(ID_BITS),
-                "argument": Out(ARGUMENT_BITS),
+                "id": Out(miller.ID_BITS),
+                "argument": Out(miller.ARGUMENT_BITS),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        word = Signal(COMMAND_BITS)
-        length = Signal(range(COMMAND_BITS + 2))
+        word = Signal(miller.COMMAND_BITS)
+        length = Signal(range(miller.COMMAND_BITS + 2))
         with m.If(~self.run):
             m.d.sync += length.eq(0)
-        with m.Elif(self.pulse & (length <= COMMAND_BITS)):
+        with m.Elif(self.pulse & (length <= miller.COMMAND_BITS)):
             m.d.sync += [word.eq(Cat(self.bit, word[:-1])), length.eq(length + 1)]
         m.d.comb += [
-            self.valid.eq((length == COMMAND_BITS) & word.xor()),
+            self.valid.eq((length == miller.COMMAND_BITS) & word.xor()),
             Cat(self.argument, self.id).eq(word[1:]),
         ]
         return m
