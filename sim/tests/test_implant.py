@@ -96,7 +96,7 @@ def test_noise_loses_samples_that_are_all_counted_and_spoils_none(run, scenario,
         ({"link.code": "cook", "link.rate": "2 Mb/s"}, "link.rate is a setting of nrz"),
         ({"link.snr_db": 10}, "Set link.code=miller"),
         ({"link.code": "miller", "link.distance": "2 cm"}, "Set link.code=cook"),
-        ({"link.code": "miller", "link.subcarrier": "3 MHz"}, "Choose 2, 4, 6, 8 or 10 MHz"),
+        ({"link.code": "miller", "link.subcarrier": "3 MHz"}, "choose 2, 4, 6, 8 or 10 MHz"),
         (
             {"link.code": "miller", "record.front_end": "dual-mode", "dual_mode.mode": "base-band"},
             "needs a rec_clk of 1 MHz",

@@ -171,8 +171,8 @@ def test_the_longest_period_is_timed_on_the_chip(run):
         ({"electrode.area": 1e-8}, "the guard on charge per phase"),
         ({"electrode.r_s": "50k"}, "compliance"),
         ({"stim.shape": "monophasic", "stim.balance": "none"}, "the guard on net charge"),
-        ({"limits.phase_time": "150us"}, "the guard on the longest phase"),
-        ({"limits.rest": "5ms"}, "the guard on the shortest rest"),
+        ({"limits.phase_time": "150us"}, "the guard on a phase's time reached its limit of 150"),
+        ({"limits.rest": "5ms"}, "before the shortest rest of 5000"),
         ({"stim.balance_cycles": 2}, "timed out"),
     ],
 )

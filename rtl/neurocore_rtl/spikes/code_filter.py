@@ -44,11 +44,12 @@ class CodeFilter(wiring.Component):
         )
         read, write = words.read_port(), words.write_port()
         fresh, sample = self.fresh_codes, self.o.payload
-        frozen = Signal.like(self.spike_filter)
+        setting = self.spike_filter
+        frozen_leak, frozen_shift = Signal(len(setting.leak)), Signal(len(setting.shift))
         held = Signal(ChannelCode)
         is_open = Signal()
         with m.If(self.begins):
-            m.d.sync += frozen.eq(self.spike_filter)
+            m.d.sync += [frozen_leak.eq(setting.leak), frozen_shift.eq(setting.shift)]
         m.d.sync += [
             is_open.eq((is_open | self.period.begins) & ~self.period.ends),
             self.o.valid.eq(fresh.valid & is_open),
@@ -66,7 +67,7 @@ class CodeFilter(wiring.Component):
             read.en.eq(fresh.valid),
             baseline.eq(Mux(self.period.first | ~self.o.valid, value, read.data)),
             difference.eq(value - baseline),
-            step.eq((difference * frozen.leak).shift_right(LEAK_BITS)),
+            step.eq((difference * frozen_leak).shift_right(LEAK_BITS)),
             write.addr.eq(held.channel),
             # The baseline only moves toward a code, so it cannot leave the range of the codes.
             write.data.eq(baseline + step),
@@ -76,6 +77,6 @@ class CodeFilter(wiring.Component):
             sample.channel.eq(held.channel),
             sample.last.eq(held.channel == self.last_channel),
             sample.mode.eq(Cat(plane.bit_select(held.channel, 1) for plane in self.mode_planes)),
-            sample.code.eq(centred(saturate(scaled >> frozen.shift, SAR_BITS))),
+            sample.code.eq(centred(saturate(scaled >> frozen_shift, SAR_BITS))),
         ]
         return m

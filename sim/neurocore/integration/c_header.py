@@ -18,7 +18,7 @@ _OPENING = """\
 
 #include <stdint.h>
 """
-_IN_ASCII = str.maketrans({"µ": "u", "γ": "gamma", "Δ": "Delta", "Σ": "Sigma"})
+_IN_ASCII = str.maketrans({"µ": "u", "γ": "gamma", "Δ": "Delta", "Σ": "Sigma", "³": "3"})
 _BUS = """\
 /* The bus carries 16-bit words, the most significant bit first.
  *   write: REG_WRITE_HEADER, chip and address, high half, low half, REG_WRITE_FOOTER | crc

@@ -56,12 +56,12 @@ def chosen_keys(scenario: Section, choosing_key: str) -> Any:  # noqa: ANN401
     chosen, values = getattr(getattr(scenario, section), name), {}
     for block, (section, keys) in CHOICES[choosing_key].items():
         for field in dataclasses.fields(keys):
-            value = getattr(getattr(scenario, section), field.name)
-            value = tuple(value) if isinstance(value, list) else value
+            given = getattr(getattr(scenario, section), field.name)
+            value = tuple(given) if isinstance(given, list) else given
             if block == chosen:
                 choices, unit = field.metadata["choices"], field.metadata["unit"]
                 if choices and unit is not None:
-                    place_among(choices, unit, f"{section}.{field.name}", value)
+                    place_among(choices, unit, f"{section}.{field.name}", given)
                 values[field.name] = value
             elif value != field.default:
                 raise InputError(

@@ -129,7 +129,7 @@ def _pulse(build, rng, electrode, share):
         -safety.window_low_v * electrode["electrode.c_dl"],
     )
     step_a = rng.choice(config.stim.steps_a)
-    compliant_a = analog_parts.COMPLIANCES_V[config.stimulator] / 2 / electrode["electrode.r_s"]
+    compliant_a = config.stim.compliance_v / 2 / electrode["electrode.r_s"]
     wanted_a = min(charge_c / log_uniform(rng, 5e-6, 300e-6), compliant_a)
     current_a = step_a * min(max(1, int(wanted_a / step_a)), (1 << config.stim_code_bits) - 1)
     clocks = min(max(8, int(charge_c / current_a * SPI_CLOCK_HZ)), 8000)

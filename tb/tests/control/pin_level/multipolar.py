@@ -269,7 +269,7 @@ async def an_upset_neither_closes_a_switch_of_the_fabric_nor_reroutes_it(dut):
         await connect(bench, electrodes)
         await bench.clocks(16)
         closed = sum(1 << 16 * source + to for source, to in electrodes.items())
-        await bench.deposit(bench.inner("switch_fabric.closed"), 2**64 - 1)
+        await bench.deposit(bench.inner("multipolar.switch_fabric.closed"), 2**64 - 1)
         assert bench.outputs.fabric == closed
     await bench.flip(bench.inner("gcu.registers.pump_parity"))
     await connect(bench, {0: 5})
