@@ -78,3 +78,14 @@ def test_version_2_raw_codes_without_a_sign():
     assert decoded.valid.all()
     assert decoded.codes[:5, 1].tolist() == [23, 49, 54, 55, 56]
     assert decoded.codes[-1].tolist() == [15, 56, 30]
+
+
+def test_version_3_spikes_at_the_rate_of_the_codes():
+    # The chip recorded a tone of 1 kHz, and each snippet of 3 ms was followed by the next.
+    decoded = decode_all(SAMPLES / "link-v3.bin")
+    assert decoded.header.spikes.rate_hz == 20_000
+    assert decoded.codes[:3].tolist() == [[1, -2], [8, 5], [13, 11]]
+    spikes = read_spikes(LinkReader(SAMPLES / "link-v3.bin"))
+    assert list(spikes.epochs) == [(16 + 60 * n, channel) for n in range(14) for channel in (0, 1)]
+    assert spikes.epochs[16, 0][:6] == [128, 134, 138, 141, 145, 143]
+    assert spikes.report.warnings == []
