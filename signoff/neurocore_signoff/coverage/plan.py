@@ -5,7 +5,7 @@ import re
 import tomllib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -50,7 +50,7 @@ class Exclusion(_Entry):
 
 def read_features() -> list[Feature]:
     files = sorted((_HERE / "test_plan").glob("*.toml"))
-    return [Feature.model_validate(each) for file in files for each in _entries(file, "feature")]
+    return [Feature(build=f.stem, **each) for f in files for each in _entries(f, "feature")]
 
 
 def read_exclusions() -> list[Exclusion]:
@@ -59,7 +59,7 @@ def read_exclusions() -> list[Exclusion]:
     ]
 
 
-def _entries(file: Path, table: str) -> list[object]:
+def _entries(file: Path, table: str) -> list[dict[str, Any]]:
     return list(tomllib.loads(file.read_text("utf-8"))[table])
 
 
