@@ -45,7 +45,8 @@ class CodeFilter(wiring.Component):
         read, write = words.read_port(), words.write_port()
         fresh, sample = self.fresh_codes, self.o.payload
         setting = self.spike_filter
-        frozen_leak, frozen_shift = Signal(len(setting.leak)), Signal(len(setting.shift))
+        frozen_leak = Signal(len(setting.leak))
+        frozen_shift = Signal(len(setting.shift))
         held = Signal(ChannelCode)
         is_open = Signal()
         with m.If(self.begins):
