@@ -23,6 +23,7 @@ from .primitives.ports import block_pins, connect, expose, plain_ports, register
 from .record.held_settings import HeldSettings
 from .record.path import RecordingPath, optional_registers
 from .stimulators.interface import OutputStage
+from .uplinks.reply_relay import ReplyRelay
 
 MODULE_NAME = "neurocore"
 
@@ -80,6 +81,10 @@ class Neurocore(wiring.Component):
             bank.alarms.watchdog.eq(gcu.host_is_silent),
         ]
         recording = self._add_recording(m, gcu)
+        if self._config.wireless:
+            m.submodules.reply_relay = relay = ReplyRelay()
+            connect(m, gcu, relay, "csb_oe data_o")
+            wiring.connect(m, relay.o, recording.reply_packets)
         for name in self._config.implant_blocks:
             add_block(m, self, blocks.describe(name), recording)
         return m

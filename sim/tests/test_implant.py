@@ -112,7 +112,7 @@ def test_a_plan_that_the_link_cannot_carry_is_refused(run, keys, words):
 @pytest.mark.parametrize(("balance", "lasts_s"), supply.CASES)
 def test_a_sag_ends_the_pulse_and_none_starts_until_the_supply_is_back(balance, lasts_s):
     outcome = supply.sag("native", balance, lasts_s)
-    (low_s, back_s), (cut, later) = outcome.supply_halts_s, outcome.pulses
+    (low_s, back_s), (cut, later) = outcome.supplied.halt_changes_s, outcome.pulses
     assert 50e-6 < low_s - cut.start_s < 200e-6
     assert cut.start_s + cut.current_s == pytest.approx(low_s, abs=1e-9)
     assert abs(cut.unbalanced_v) > 50e-3

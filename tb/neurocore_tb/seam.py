@@ -5,6 +5,7 @@ between those, so no simulator ever has a race to decide. The engine reports a c
 picosecond after the change.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,8 @@ BLOCK_CLOCKS = 1024
 BLOCK_STEPS = BLOCK_CLOCKS // STEP_CLOCKS
 #: The longest time between two reads of an uplink, and a lower bound on its clock's period.
 UPLINK_LOOK_PS, SHORTEST_LINK_PERIOD_PS = 4 * 10**9, round(PS_PER_S / FASTEST_LINK_HZ)
+#: The optional blocks' clock runs with this half period until it has risen so often since time 0.
+POWER_CLOCK = ("power_half_ps", "power_clocks")
 
 
 def next_input_time(time_ps: int) -> int:
@@ -51,6 +54,8 @@ class Observation(NamedTuple):
     link_bytes: tuple[bytes, ...]
     #: Outputs that were X or Z. They read as 0 above.
     unknown: tuple[str, ...]
+    #: The outputs of the optional blocks. Only a block without its own clock wakes the board.
+    block_outputs: Mapping[str, int]
 
 
 class AnalogTraces(NamedTuple):
@@ -62,6 +67,7 @@ class AnalogTraces(NamedTuple):
     converter_v: float = 0.0
     input_v: float = 0.0
     amplifier_v: float = 0.0
+    supply_v: float = 0.0
 
 
 class Block(NamedTuple):
@@ -88,6 +94,8 @@ class Drive(NamedTuple):
     link_hold: bool
     #: The static pins that set an uplink up.
     link_straps: int
+    #: The inputs of the optional blocks, and `POWER_CLOCK`. An input that is left out is 0.
+    block_inputs: Mapping[str, int]
     traces: AnalogTraces | None
 
     @property

@@ -108,6 +108,8 @@ class ElectrodeArray:
         self.electrodes = tuple(electrodes)
         self.stimulator = stimulator
         self.tbcb = tbcb
+        #: The sources' compliance from the next change of the pins on.
+        self.compliance_v = float(stimulator.compliance_v)
         self._stages = OutputStages(stimulator, self.sources, seed)
         self.anodic_gains = self._stages.anodic_gains
         self._shifters = LevelShifters(channels, stimulator.parasitic_c1)
@@ -287,8 +289,7 @@ class ElectrodeArray:
             if (electrode := routes[source]) is not None:
                 source_a[electrode] = current_a
         arcs = np.empty((self.channels, 2), ARC)
-        compliance_v = float(self.stimulator.compliance_v)
-        shunts = self._shunts(pins)
+        shunts, compliance_v = self._shunts(pins), self.compliance_v
         at_rest, any_limited = solve(arcs, self._cells, state, source_a, shunts, compliance_v)
 
         compliance, knee_ps = 0, {}

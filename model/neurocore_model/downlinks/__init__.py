@@ -1,1 +1,10 @@
-"""The links that carry commands to the chip without a wire."""
+"""The model of each downlink, as `MODEL` in the module of its name."""
+
+from ..protocol import blocks
+from ..protocol.block import Block
+from .interface import Downlink
+
+
+def model_of(block: Block) -> type[Downlink]:
+    model: type[Downlink] = blocks.module_of(block, "neurocore_model").MODEL
+    return model

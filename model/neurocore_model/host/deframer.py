@@ -65,7 +65,11 @@ class Deframer:
     packets that it touches.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, *, with_replies: bool = False) -> None:
+        """REPLY packets are for the host that is listening, and have no place in link.bin."""
+        self._last_variants = _LAST_VARIANTS.copy()
+        if with_replies:
+            self._last_variants[stream.PacketKind.REPLY] = 0
         #: The number of stretches outside valid packets that held anything but zeros.
         self.rejected = 0
         self._data = b""
@@ -86,7 +90,7 @@ class Deframer:
         rows = np.empty(len(words) // FRAMING_WORDS, PACKET_ROW)
         padded = np.frombuffer(data + b"\0", np.uint8)
         found, used_words, position, rejected, self._rejecting = _scan(
-            padded, self._position, final, self._rejecting, _LAST_VARIANTS, rows, words
+            padded, self._position, final, self._rejecting, self._last_variants, rows, words
         )
         self.rejected += rejected
         self._data, self._position = data[position // 8 :], position % 8

@@ -1,1 +1,13 @@
-"""The power converters: references of their controllers, and the circuits that those steer."""
+"""The power converters. One that can feed a system run has a `MODEL` in the module of its name."""
+
+from functools import cache
+
+from ..protocol import blocks
+from .interface import Converter
+
+
+@cache
+def known() -> dict[str, type[Converter]]:
+    described = (block for block in blocks.all_blocks() if block.family == "power")
+    modules = {block.name: blocks.module_of(block, "neurocore_model") for block in described}
+    return {name: module.MODEL for name, module in modules.items() if hasattr(module, "MODEL")}

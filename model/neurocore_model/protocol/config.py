@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from . import blocks, frames, spikes
+from . import blocks, fec, frames, spikes
 from .adaptive import check_order
 from .block import Block, StimulatorBlock, UplinkBlock
 from .blocks import LinkCode as LinkCode
@@ -50,6 +50,12 @@ class ChipConfig:
     buck: bool = False
     ir3: bool = False
     buck_boost: bool = False
+    #: Each serial output has forward error correction.
+    fec: bool = False
+    #: The chip's replies also leave by the uplink, so that a host with a downlink needs no wire.
+    wireless: bool = False
+    #: The spike path sends its snippets in a Huffman code.
+    spike_huffman: bool = False
 
     def __post_init__(self) -> None:
         if self.front_end == DEFAULT_FRONT_END:
@@ -79,6 +85,10 @@ class ChipConfig:
                 f"the {self.link.title} carries one lane, not {self.serial_outputs}. Record at "
                 f"most {LANE_CHANNELS} channels, and leave spikes.lane out"
             )
+        if self.wireless and not self.downlink:
+            raise ValueError("a wireless build needs a downlink")
+        if self.spike_huffman and not self.spikes:
+            raise ValueError("a code for snippets needs the spike path")
         self._check_front_end(self.converters)
         if self.clock_multiple not in (allowed := self.clock_multiples):
             raise ValueError(
@@ -115,6 +125,10 @@ class ChipConfig:
         """The stimulator, the uplink and the optional blocks that are built."""
         optional = (blocks.describe(name) for name in blocks.OPTIONAL if getattr(self, name))
         return (self.stim, self.link, *optional)
+
+    @property
+    def downlink(self) -> Block | None:
+        return next((block for block in self.blocks if block.family == "downlinks"), None)
 
     @property
     def has_spike_band(self) -> bool:
@@ -204,6 +218,7 @@ class ChipConfig:
             frames.worst_case_bits_per_clock(self.lane_channels(0), codec, self.decimator_order)
             for codec in self.codecs
         )
+        needed *= fec.expansion(self.fec)
         return next(multiple for multiple in self.clock_multiples if multiple >= needed)
 
     @property

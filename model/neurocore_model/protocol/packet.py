@@ -27,7 +27,7 @@ MAX_PAYLOAD_BYTES = PACKET_PAYLOAD_WORDS.mask * WORD_BYTES
 
 _HEADER = struct.Struct(">HHHI")
 _MIRRORED_BYTES = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
-#: The highest variant of each kind.
+#: The highest variant of each kind that link.bin holds.
 LAST_VARIANTS: dict[int, int] = {
     PacketKind.SAMPLES: MARKED,
     PacketKind.KEY: MARKED,

@@ -120,12 +120,15 @@ REC_BUILD = _register(
     "REC_BUILD", 0x09, Access.READ_ONLY,
     Field("converter_channels", Bits(28, 24), "channels that share a converter; 0 if none do"),
     Field("front_end", Bits(23, 20), "the number of the front end"),
+    Field("fec", Bits(19, 19), "the serial outputs have forward error correction"),
     Field("closed_loop", Bits(18, 18), "the closed loop is built"),
     Field("spike_lane", Bits(17, 17), "spikes leave on `spike_data`"),
     Field("spike_buffer", Bits(16, 15),
           "0 no spike path, 1 a digital buffer, 2 an analog FIFO, 3 on the front end's codes"),
     Field("adaptive", Bits(14, 14), "the adaptive encoder is built"),
     Field("decimator_order", Bits(13, 12), "sinc filter's order, which sets the counts' width"),
+    Field("spike_huffman", Bits(11, 11), "snippets are sent in a Huffman code"),
+    Field("wireless", Bits(10, 10), "replies also leave by the uplink"),
     Field("clock_multiple", Bits(8, 0), "periods of `rec_clk` in a modulator clock"),
 )  # fmt: skip
 REFUSAL = _status_register(

@@ -44,6 +44,8 @@ PACKET_TARGET_WORDS = 512
 FIFO_WORDS = 1024
 DEFAULT_KEY_INTERVAL = 1024
 LONGEST_KEY_INTERVAL = (1 << 15) - 1
+#: A REPLY packet's index counts the chip's reply words in this many bits.
+REPLY_COUNT_BITS = 8
 
 
 class PacketKind(IntEnum):
@@ -52,6 +54,7 @@ class PacketKind(IntEnum):
     START = 3
     END = 4
     SPIKES = 5
+    REPLY = 6
 
 
 class Codec(IntEnum):

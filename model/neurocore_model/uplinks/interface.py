@@ -44,6 +44,16 @@ class Uplink(ABC, Generic[_Keys]):
     def rate_bps(self) -> float | None:
         """The mean rate of data bits. None leaves the rate to the planner."""
 
+    @property
+    def is_noisy(self) -> bool:
+        """Whether the keys give the channel any noise."""
+        return False
+
+    @property
+    def receiver_delay_ps(self) -> int:
+        """An upper bound on the time from a bit on the pins until `air` gives the bit."""
+        return 600_000_000
+
     @abstractmethod
     def pin_decoder(self) -> Line:
         """The exact inverse of the logic. It raises `LineError` if the pins break the code."""

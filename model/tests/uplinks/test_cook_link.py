@@ -45,7 +45,7 @@ def in_pieces(line, samples):
 
 
 def test_the_rates_are_those_after_the_preambles():
-    assert [round(data_rate_bps(binary), -3) for binary in (False, True)] == [6_568e3, 3_284e3]
+    assert [round(data_rate_bps(mode), -3) for mode in Mode] == [6_568e3, 3_284e3, 411e3]
 
 
 @pytest.mark.parametrize("binary", [False, True])
@@ -77,7 +77,7 @@ def test_silence_and_every_run_of_four_symbols_arrive(distance_m):
     values = np.concatenate([np.zeros(992, np.uint8), np.resize(runs, 2 * 992)])
     bits = np.concatenate([data_bits(Mode.QUATERNARY, frame) for frame in values.reshape(3, -1)])
     samples = modulated(Mode.QUATERNARY, bits)
-    assert np.array_equal(Air(False, distance_m, 0, 1).feed(samples), bits)
+    assert np.array_equal(Air(Mode.QUATERNARY, distance_m, 0, 1).feed(samples), bits)
 
 
 @pytest.mark.parametrize("reset_cycles", [0, 3, 4])
@@ -89,15 +89,15 @@ def test_load_shift_keying_arrives_however_its_slots_lie(reset_cycles):
 
 def test_noise_makes_the_same_errors_however_the_samples_are_cut():
     bits, samples = random_frames()
-    whole = Air(False, 0.01, 0.3, 7).feed(samples)
+    whole = Air(Mode.QUATERNARY, 0.01, 0.3, 7).feed(samples)
     assert 0 < np.mean(whole != bits) < 0.05
-    assert np.array_equal(in_pieces(Air(False, 0.01, 0.3, 7), samples), whole)
+    assert np.array_equal(in_pieces(Air(Mode.QUATERNARY, 0.01, 0.3, 7), samples), whole)
 
 
 def test_the_first_frame_is_delivered_within_half_a_millisecond():
     bits, samples = random_frames()
     early = samples[: int(0.5e-3 * CARRIER_HZ)]
-    assert np.array_equal(Air(False, 0.01, 0, 1).feed(early), bits[:FRAME_BITS])
+    assert np.array_equal(Air(Mode.QUATERNARY, 0.01, 0, 1).feed(early), bits[:FRAME_BITS])
 
 
 @pytest.mark.parametrize("polarity", [1, -1])
@@ -125,13 +125,13 @@ def test_a_lost_short_costs_only_its_own_symbol():
     samples = samples.copy()
     cycle = 1000 + np.argmax(samples[1000:] & 1)
     samples[cycle] = 0
-    wrong = np.flatnonzero(Air(False, 0.01, 0, 1).feed(samples) != bits)
+    wrong = np.flatnonzero(Air(Mode.QUATERNARY, 0.01, 0, 1).feed(samples) != bits)
     assert set(wrong // 2) == {(cycle - LEAD - 128) // 4}
 
 
 @pytest.mark.parametrize("noise_v", [0, 0.1])
 def test_an_idle_carrier_gives_no_bits(noise_v):
-    assert len(Air(False, 0.01, noise_v, 1).feed(np.zeros(8 * FRAME, np.uint8))) == 0
+    assert len(Air(Mode.QUATERNARY, 0.01, noise_v, 1).feed(np.zeros(8 * FRAME, np.uint8))) == 0
 
 
 def test_the_tanks_agree_with_scipy_on_the_t_equivalent_circuit():
@@ -165,8 +165,11 @@ def test_the_idle_tank_is_settled_and_rises_through_zero_at_the_clock():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: Air(False, 0.2, 0, 1), "0.01 to 0.05 m apart, not 0.2 m"),
-        (lambda: Air(False, 0.01, -1, 1), "noise_v must be a finite number of at least 0"),
+        (lambda: Air(Mode.QUATERNARY, 0.2, 0, 1), "0.01 to 0.05 m apart, not 0.2 m"),
+        (
+            lambda: Air(Mode.QUATERNARY, 0.01, -1, 1),
+            "noise_v must be a finite number of at least 0",
+        ),
         (lambda: Circuit(1.0), "coupling must be below 1"),
         (lambda: Circuit(0.1, load_ohm=0), "load_ohm must be a finite number above 0"),
     ],

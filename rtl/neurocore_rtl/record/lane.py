@@ -1,6 +1,6 @@
 """Up to 128 channels, from modulator bits or converters' results to one serial output."""
 
-from amaranth import EnableInserter, Module, Mux, Value
+from amaranth import Module, Mux, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -20,8 +20,8 @@ from ..primitives.ports import connect, expose
 from .adaptive import AdaptiveEncoder
 from .marker import Marker
 from .packets.arbiter import PacketArbiter
+from .packets.output import add_serial_output
 from .packets.packetizer import Packetizer
-from .packets.serializer import Serializer
 from .raw_encoder import RawEncoder
 from .split_encoder import huffman_encoder
 from .streams import ChannelCode, FrozenSettings, LaneChannel, Tick, flow
@@ -33,7 +33,7 @@ class Lane(wiring.Component):
 
     A frame is in the FIFO within `frames.lane_clocks` of its last tick. No build has a shorter
     frame, so nothing before the FIFO ever has to stall. `hold` stalls the FIFO's output. Packets
-    at `spike_packets` go out when the FIFO has none.
+    at `reply_packets` go out before the FIFO's, and those at `spike_packets` when it has none.
     """
 
     def __init__(self, config: ChipConfig, lane: int) -> None:
@@ -47,6 +47,7 @@ class Lane(wiring.Component):
         self._blankable = config.blankable_channels if lane == 0 else 1
         self._front_end = logic_of(config.converters)
         self._shared = config.spikes and not config.spike_lane
+        self._has_replies = config.wireless and lane == 0
         super().__init__(
             {
                 "start": In(1),
@@ -66,6 +67,7 @@ class Lane(wiring.Component):
                 "empty": Out(1),
             }
             | ({"spike_packets": In(stream.Signature(WORD_BITS))} if self._shared else {})
+            | ({"reply_packets": In(stream.Signature(WORD_BITS))} if self._has_replies else {})
             | ({"room": In(1)} if config.link.is_paced else {})
         )
 
@@ -84,7 +86,7 @@ class Lane(wiring.Component):
         wiring.connect(m, summer.o, packetizer.codes)
         wiring.connect(m, summer.fresh, wiring.flipped(self.fresh_codes))
         self._add_marker(m, packetizer, counts)
-        self._add_serializer(m, packetizer)
+        self._add_output(m, packetizer)
 
         wanted = self.settings.channels - self._lane * LANE_CHANNELS
         in_use, last_channel = self.in_use, self.last_channel
@@ -122,19 +124,19 @@ class Lane(wiring.Component):
             marker.start.eq(packetizer.mark_frame),
         ]
 
-    def _add_serializer(self, m: Module, packetizer: Packetizer) -> None:
-        serializer, is_paced = Serializer(), self._config.link.is_paced
-        m.submodules.serializer = EnableInserter(self.room)(serializer) if is_paced else serializer
-        m.d.comb += [serializer.hold.eq(self.hold), self.data.eq(serializer.data)]
+    def _add_output(self, m: Module, packetizer: Packetizer) -> None:
+        sources = [wiring.flipped(self.reply_packets)] if self._has_replies else []
+        sources += [packetizer.o, *([wiring.flipped(self.spike_packets)] if self._shared else [])]
         packets = packetizer.o
-        if self._shared:
-            m.submodules.arbiter = arbiter = PacketArbiter(2)
-            wiring.connect(m, packetizer.o, arbiter.i[0])
-            wiring.connect(m, wiring.flipped(self.spike_packets), arbiter.i[1])
+        if len(sources) > 1:
+            m.submodules.arbiter = arbiter = PacketArbiter(len(sources))
+            for source, port in zip(sources, arbiter.i, strict=True):
+                wiring.connect(m, source, port)
             packets = arbiter.o
-        wiring.connect(m, packets, serializer.i)
-        if is_paced:
-            m.d.comb += packets.ready.eq(serializer.i.ready & self.room)
+        room = self.room if self._config.link.is_paced else None
+        m.d.comb += self.data.eq(
+            add_serial_output(m, "{}", packets, self.hold, room, self._config.fec)
+        )
 
     def _add_encoders(
         self, m: Module, packetizer: Packetizer, raw_bits: Value | None

@@ -1,14 +1,14 @@
 """The recording side of the chip: one timebase, its lanes, the spike path and the closed loop."""
 
 from amaranth import Cat, Module, Mux, Signal, Value
-from amaranth.lib import data, wiring
+from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In
 
 from neurocore_model.protocol import pins, registers
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.registers import Register
 from neurocore_model.protocol.spikes import SpikeBuffer
-from neurocore_model.protocol.stream import DECIMATION_RATIO, LANE_CHANNELS
+from neurocore_model.protocol.stream import DECIMATION_RATIO, LANE_CHANNELS, WORD_BITS
 
 from ..front_ends import logic_of
 from ..loop.controller import LoopController
@@ -16,7 +16,7 @@ from ..primitives.ports import connect, expose, plain_ports, register_ports
 from ..spikes.lane import CHANNEL_PINS, SpikeLane
 from ..spikes.timebase import SpikeTimebase
 from .lane import Lane
-from .packets.serializer import Serializer
+from .packets.output import add_serial_output
 from .streams import RecordSettings
 from .timebase import Timebase
 
@@ -51,9 +51,10 @@ class RecordingPath(wiring.Component):
         outputs = pins.record_output_widths(config) | {"begins": 1}
         if config.link.is_paced:
             inputs["link_room"] = outputs["link_data"] = 1
-        super().__init__(
-            plain_ports(inputs, outputs) | register_ports(In, optional_registers(config))
-        )
+        ports = plain_ports(inputs, outputs) | register_ports(In, optional_registers(config))
+        if config.wireless:
+            ports["reply_packets"] = In(stream.Signature(WORD_BITS))
+        super().__init__(ports)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -72,6 +73,8 @@ class RecordingPath(wiring.Component):
             ]
         if self._config.link.is_paced:
             m.d.comb += lanes[0].room.eq(self.link_room)
+        if self._config.wireless:
+            expose(m, self, lanes[0], "reply_packets")
         empty = [lane.empty for lane in lanes]
         spike_lanes: list[SpikeLane] = []
         if self._config.spikes:
@@ -143,12 +146,9 @@ class RecordingPath(wiring.Component):
                 outer, inner = self._of_lane(getattr(self, name), number), getattr(spikes, name)
                 m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
         if config.spike_lane:
-            m.submodules[f"spike_serializer_{number}"] = serializer = Serializer()
-            wiring.connect(m, spikes.o, serializer.i)
-            m.d.comb += [
-                serializer.hold.eq(self.link_hold),
-                self.spike_data[number].eq(serializer.data),
-            ]
+            name = f"spike_{{}}_{number}"
+            bit = add_serial_output(m, name, spikes.o, self.link_hold, None, config.fec)
+            m.d.comb += self.spike_data[number].eq(bit)
         else:
             wiring.connect(m, spikes.o, lane.spike_packets)
         return spikes

@@ -1,16 +1,12 @@
 """Takes the serializer's bits from `rec_clk` to an uplink's clock."""
 
-from amaranth import Cat, DomainRenamer, Module, Mux, Signal, Value
+from amaranth import Const, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ..primitives.cdc import Synchronizer
+from ..primitives.gray_counts import add_gray_counts
 
 DEPTH_BITS = 4
-
-
-def _gray(count: Value) -> Value:
-    return count ^ count[1:]
 
 
 class BitCrossing(wiring.Component):
@@ -26,28 +22,10 @@ class BitCrossing(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         bits = Signal(1 << DEPTH_BITS)
-        # The counts wrap.
-        written = Signal(DEPTH_BITS + 1)
-        written_gray = Signal.like(written)
-        read = Signal.like(written)
-        read_gray = Signal.like(written)
-        m.submodules.read_synchronizer = seen_read = Synchronizer(len(read))
-        seen_written = DomainRenamer("link")(Synchronizer(len(read)))
-        m.submodules.written_synchronizer = seen_written
-        m.d.comb += [
-            seen_read.i.eq(read_gray),
-            seen_written.i.eq(written_gray),
-            self.room.eq(written_gray != Cat(seen_read.o[:-2], ~seen_read.o[-2:])),
-        ]
+        fifo = add_gray_counts(m, DEPTH_BITS, "link", put=Const(1), take=self.take)
+        m.d.comb += self.room.eq(fifo.has_room)
         with m.If(self.room):
-            m.d.sync += [
-                bits.bit_select(written[:-1], 1).eq(self.data),
-                written.eq(written + 1),
-                written_gray.eq(_gray((written + 1)[: len(written)])),
-            ]
-        has_bit = read_gray != seen_written.o
+            m.d.sync += bits.bit_select(fifo.write_place, 1).eq(self.data)
         with m.If(self.take):
-            m.d.link += self.bit.eq(Mux(has_bit, bits.bit_select(read[:-1], 1), 0))
-        with m.If(self.take & has_bit):
-            m.d.link += [read.eq(read + 1), read_gray.eq(_gray((read + 1)[: len(read)]))]
+            m.d.link += self.bit.eq(Mux(fifo.has_entry, bits.bit_select(fifo.read_place, 1), 0))
         return m

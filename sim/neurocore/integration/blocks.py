@@ -40,9 +40,10 @@ def _path_size(config: ChipConfig) -> str:
             "the spike path and the closed loop come only with the whole core. "
             "Leave out their keys, or --block"
         )
-    if config.link.is_paced:
+    if config.link.is_paced or config.wireless:
         raise InputError(
-            "an uplink comes only with the whole core. Leave out link.code, or --block"
+            "an uplink comes only with the whole core. Leave out link.code and build.wireless, "
+            "or --block"
         )
     if config.converters.is_shared:
         raise InputError(
@@ -53,7 +54,7 @@ def _path_size(config: ChipConfig) -> str:
     return (
         f"{config.record_channels} channels ({config.blankable_channels} can be blanked), "
         f"order {config.decimator_order}, codecs {codecs}, "
-        f"clk = {config.clock_multiple} x the modulator clock"
+        f"clk = {config.clock_multiple} x the modulator clock{', with FEC' * config.fec}"
     )
 
 

@@ -21,7 +21,7 @@ from .yosys import running_yosys
 #: A gate-level netlist of the largest build stays well below this.
 MOST_VERILOG_BYTES = 1 << 29
 _CACHED_FILE = "neurocore.v"
-_BUILD_KEYS = ("voltage_mode", "huffman", "tbcb", "adaptive", "closed_loop", *OPTIONAL)
+_BUILD_KEYS = ("voltage_mode", "huffman", "tbcb", "adaptive", "closed_loop", "wireless", *OPTIONAL)
 
 
 def _build_key(name: str, built: int) -> str:
@@ -39,6 +39,8 @@ _SETTING_OF_ID_FIELD: dict[str, Callable[[int], str]] = {
     "link_code": lambda code: f"link.code={_name(LinkCode, code)}",
     **{name: partial(_build_key, name) for name in _BUILD_KEYS},
     "decimator_order": lambda order: f"record.decimator_order={order}",
+    "fec": lambda built: f"link.fec={str(bool(built)).lower()}",
+    "spike_huffman": lambda built: f"spikes.huffman={str(bool(built)).lower()}",
     "spike_lane": lambda built: f"spikes.lane={str(bool(built)).lower()}",
     "spike_buffer": lambda kind: (
         "build.spikes=true --set spikes.buffer="

@@ -6,6 +6,7 @@ from typing import Any
 
 from neurocore_model import uplinks
 from neurocore_model.protocol import blocks, stream
+from neurocore_model.protocol.block import Block
 from neurocore_model.protocol.config import MAX_STIM_CHANNELS, ChipConfig
 from neurocore_model.uplinks.interface import Uplink
 
@@ -49,7 +50,17 @@ def chip_config(scenario: Scenario, channels: int) -> ChipConfig:
             closed_loop=scenario.build.closed_loop or scenario.loop.source != "none",
             front_end=front_end.spec,
             link_code=blocks.LinkCode[scenario.link.code.upper()],
-            **{name: getattr(scenario.build, name) for name in blocks.OPTIONAL},
+            fec=scenario.link.fec,
+            wireless=scenario.build.wireless,
+            spike_huffman=bool(buffer) and scenario.spikes.huffman,
+            **{name: _is_built(scenario, blocks.describe(name)) for name in blocks.OPTIONAL},
         )
     multiple = clock_multiple(scenario, config, front_end, spikes, plan_uplink(scenario))
     return replace(config, link_bits_per_clock=multiple)
+
+
+def _is_built(scenario: Scenario, block: Block) -> bool:
+    """An optional block is built if its key says so, or if the run needs it."""
+    takes_commands = scenario.build.wireless and block.family == "downlinks"
+    feeds_the_chip = scenario.supply.converter == block.name
+    return bool(getattr(scenario.build, block.name)) or takes_commands or feeds_the_chip

@@ -6,7 +6,7 @@ from typing import Any
 
 from neurocore_model.front_ends.interface import FrontEnd
 from neurocore_model.host.link_file import SpikeHeader
-from neurocore_model.protocol import frames, spikes, stream
+from neurocore_model.protocol import fec, frames, spikes, stream
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.spikes import SpikeMode
 from neurocore_model.uplinks.interface import Uplink
@@ -20,6 +20,10 @@ from ..text.quantities import show
 EXPECTED_BITS_PER_SAMPLE = {"raw": 11.2, "huffman": 5.0, "adaptive": 4.0}
 #: Bits that each packet spends on its header, its CRC and the idle bit.
 FRAMING_BITS = (stream.HEADER_WORDS + stream.CRC_WORDS) * stream.WORD_BITS + 1
+#: What a key frame costs: the channel's code, and what the adaptive codec spends on learning.
+KEY_BITS_PER_CHANNEL = {"raw": 16, "huffman": 16, "adaptive": 48}
+#: On a link that errs, key frames may add this share to the bits.
+MOST_KEY_SHARE = 0.1
 
 
 def clock_multiple(
@@ -30,21 +34,8 @@ def clock_multiple(
     uplink: Uplink[Any],
 ) -> int:
     """Without `link.rate`, the link loses nothing but snippets beyond `spikes.expected_rate`."""
-    band, order = front_end.band, config.decimator_order
-    lane_channels = min(front_end.request.channels, stream.LANE_CHANNELS)
-    count_bits = stream.count_bits(order)
-    if scenario.record.codec == "raw":
-        count_bits = min(count_bits, front_end.mode.unsigned_bits or front_end.spec.code_bits)
-    sample_bits = EXPECTED_BITS_PER_SAMPLE[scenario.record.codec] + count_bits - stream.COUNT_BITS
-    expected = lane_channels * band.sample_rate_hz * sample_bits
-    codec = stream.Codec[scenario.record.codec.upper()]
-    worst = frames.worst_case_bits_per_clock(lane_channels, codec, order) * band.modulator_hz
-    if spike_plan:
-        lanes = [_spike_rates(scenario, spike_plan.header, lane) for lane in range(config.lanes)]
-        steady, mean = max(s for s, _ in lanes), max(s + epochs for s, epochs in lanes)
-        expected = max(expected, mean) if config.spike_lane else expected + mean
-        worst = max(worst, steady) if config.spike_lane else worst + steady
-
+    band = front_end.band
+    expected, worst = _line_rates(scenario, front_end, spike_plan)
     rate = uplink.rate_bps
     if config.link.is_paced and rate:
         return _multiple_for_uplink(config, rate, expected, band.modulator_hz)
@@ -67,6 +58,44 @@ def clock_multiple(
     if expected > multiple * band.modulator_hz:
         raise _too_slow("link.rate rounds to", multiple * band.modulator_hz, expected, remedy)
     return multiple
+
+
+def usual_key_interval(
+    scenario: Scenario, front_end: FrontEnd[Any], spike_plan: SpikePlan | None, uplink: Uplink[Any]
+) -> int:
+    """An error costs the samples up to the next key frame, so a link that errs gets many."""
+    codec, rate_hz = scenario.record.codec, front_end.band.sample_rate_hz
+    # The adaptive codec has to learn again after each key frame.
+    longest = round(rate_hz if codec == "adaptive" else min(rate_hz, stream.DEFAULT_KEY_INTERVAL))
+    if scenario.link.fec or not (uplink.is_noisy and uplink.rate_bps):
+        return longest
+    expected, _ = _line_rates(scenario, front_end, spike_plan)
+    spare_bps = min(MOST_KEY_SHARE * expected, uplink.rate_bps - expected)
+    key_bits = FRAMING_BITS + KEY_BITS_PER_CHANNEL[codec] * front_end.request.channels
+    return min(longest, math.ceil(key_bits * rate_hz / spare_bps)) if spare_bps > 0 else longest
+
+
+def _line_rates(
+    scenario: Scenario, front_end: FrontEnd[Any], spike_plan: SpikePlan | None
+) -> tuple[float, float]:
+    """The bit rate that the busiest output is expected to need, and its rate at worst."""
+    band, order, channels = front_end.band, front_end.order, front_end.request.channels
+    lane_channels = min(channels, stream.LANE_CHANNELS)
+    count_bits = stream.count_bits(order)
+    if scenario.record.codec == "raw":
+        count_bits = min(count_bits, front_end.mode.unsigned_bits or front_end.spec.code_bits)
+    sample_bits = EXPECTED_BITS_PER_SAMPLE[scenario.record.codec] + count_bits - stream.COUNT_BITS
+    expected = lane_channels * band.sample_rate_hz * sample_bits
+    codec = stream.Codec[scenario.record.codec.upper()]
+    worst = frames.worst_case_bits_per_clock(lane_channels, codec, order) * band.modulator_hz
+    if spike_plan:
+        lane_numbers = range(math.ceil(channels / stream.LANE_CHANNELS))
+        lanes = [_spike_rates(scenario, spike_plan.header, lane) for lane in lane_numbers]
+        steady, mean = max(s for s, _ in lanes), max(s + epochs for s, epochs in lanes)
+        expected = max(expected, mean) if scenario.spikes.lane else expected + mean
+        worst = max(worst, steady) if scenario.spikes.lane else worst + steady
+    expansion = fec.expansion(scenario.link.fec)
+    return expected * expansion, worst * expansion
 
 
 def _multiple_for_uplink(config: ChipConfig, rate: float, expected: float, clock_hz: int) -> int:

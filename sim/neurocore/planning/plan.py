@@ -17,6 +17,7 @@ from .record import plan_record
 from .schedule import check_idle_events, plan_schedule
 from .spikes import plan_loop
 from .stimulation import StimPlanner
+from .supply import RADIO_MARGIN_PS, plan_supply
 
 
 def make_plan(
@@ -26,6 +27,11 @@ def make_plan(
     config = chip_config(scenario, record.stream.channels)
     for text in record.mode.notes:
         note(text)
+    if config.wireless and record.frames * record.frame_ps < RADIO_MARGIN_PS:
+        raise InputError(
+            "the downlink cannot stop so short a recording in time. Choose a duration of at least "
+            f"{show(RADIO_MARGIN_PS / PS_PER_S, 's')}"
+        )
     loop = plan_loop(scenario, record, note)
     planner = StimPlanner(scenario, config, note) if scenario.stim.pulses else None
     if planner is None:
@@ -45,6 +51,7 @@ def make_plan(
         stimulator=analog_parts.stimulator(scenario, config),
         tbcb=analog_parts.tbcb(scenario, config),
         tissue=analog_parts.tissue(scenario),
+        supply=plan_supply(scenario),
         loop=loop,
         uplink=plan_uplink(scenario),
         stimulator_model=stimulators.model_of(config.stimulator),

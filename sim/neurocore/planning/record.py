@@ -6,7 +6,7 @@ from functools import partial
 
 from neurocore_model import analog
 from neurocore_model.protocol import nominal
-from neurocore_model.protocol.stream import DEFAULT_KEY_INTERVAL, Codec, Spatial, StreamSettings
+from neurocore_model.protocol.stream import Codec, Spatial, StreamSettings
 from neurocore_tb.board.plan import RecordPlan
 
 from ..errors import InputError
@@ -14,7 +14,9 @@ from ..recordings import Recording, RecordingSource
 from ..scenario import Scenario
 from ..scenario.keys import LONGEST_RUN_S
 from ..text.quantities import show
+from .build import plan_uplink
 from .front_end import plan_front_end
+from .link_rate import usual_key_interval
 from .spikes import plan_spikes
 
 
@@ -29,6 +31,7 @@ def plan_record(scenario: Scenario, recording: Recording | None) -> RecordPlan:
             "Set record.band=broadband"
         )
     code_bits, unsigned_bits = front_end.spec.code_bits, front_end.mode.unsigned_bits
+    spikes = plan_spikes(scenario, front_end)
     return RecordPlan(
         front_end=front_end,
         stream=StreamSettings(
@@ -36,7 +39,8 @@ def plan_record(scenario: Scenario, recording: Recording | None) -> RecordPlan:
             codec=Codec[record.codec.upper()],
             spatial=Spatial[record.spatial.upper()],
             reference=record.reference,
-            key_interval=_key_interval(scenario, band),
+            key_interval=_key_interval(scenario, band)
+            or usual_key_interval(scenario, front_end, spikes, plan_uplink(scenario)),
             first_sample=record.first_sample,
             order=front_end.order,
             code_bits=unsigned_bits or code_bits,
@@ -46,16 +50,13 @@ def plan_record(scenario: Scenario, recording: Recording | None) -> RecordPlan:
         channel_names=names,
         open_source=_source(scenario, recording, front_end.source_rate_hz),
         ideal=record.ideal,
-        spikes=plan_spikes(scenario, front_end),
+        spikes=spikes,
     )
 
 
-def _key_interval(scenario: Scenario, band: nominal.Band) -> int:
+def _key_interval(scenario: Scenario, band: nominal.Band) -> int | None:
     interval, second = scenario.record.key_interval, round(band.sample_rate_hz)
-    if interval is None:
-        # The adaptive codec has to learn again after each key frame.
-        return second if scenario.record.codec == "adaptive" else min(second, DEFAULT_KEY_INTERVAL)
-    if interval > second:
+    if interval is not None and interval > second:
         raise InputError(
             f"record.key_interval = {interval} would let one error cost more than a second of "
             f"data. Choose at most {second} in this band"

@@ -11,15 +11,15 @@ from neurocore_tb.board.plan import Interruption, RecordPlan, Scheduled
 from neurocore_tb.seam import PS_PER_S, SPI_PERIOD_PS
 
 from ..errors import InputError
+from ..scenario import Scenario
 from ..scenario.stim_sections import Events, Stim
 from ..text.quantities import show
 from .stimulation import StimPlanner
+from .supply import bus_margin_ps, recovery_ps
 
 LATEST_DEFAULT_START_PS = PS_PER_S // 100
 #: Clocks from the end of a pass until the next pass can start, without balancing.
 TURNAROUND_CLOCKS = 3
-#: Longer than the commands that start a train and stop a recording take on the bus.
-BUS_MARGIN_PS = 50_000_000
 
 
 def plan_schedule(planner: StimPlanner, record: RecordPlan) -> tuple[Scheduled, ...]:
@@ -55,7 +55,7 @@ def plan_schedule(planner: StimPlanner, record: RecordPlan) -> tuple[Scheduled, 
         scheduled = Scheduled(train, 0, by_trigger=True)
     if scheduled.interruption:
         _check_event_in_run(scheduled.interruption, train, room_ps, planner.note)
-        _check_bus_is_free(scheduled.interruption, stim, start_ps, record)
+        _check_bus_is_free(scheduled.interruption, planner.scenario, start_ps, record)
     if train.voltage_loop and stim.calibrate:
         return Scheduled(planner.calibration(train), None, pulses=False), scheduled
     return (scheduled,)
@@ -108,19 +108,23 @@ def _require_before(event: Interruption, end_ps: int) -> None:
         )
 
 
-def _check_bus_is_free(event: Interruption, stim: Stim, start_ps: int, record: RecordPlan) -> None:
+def _check_bus_is_free(
+    event: Interruption, scenario: Scenario, start_ps: int, record: RecordPlan
+) -> None:
     """The host stops the recording in the middle of its last frame, and needs its clock then."""
     from_ps = start_ps + event.after_clocks * SPI_PERIOD_PS
     until_ps = from_ps + event.lasts_clocks * SPI_PERIOD_PS
+    until_ps += recovery_ps(scenario) * (event.kind == "supply_sag")
+    stim, margin_ps = scenario.stim, bus_margin_ps(scenario)
     stop_ps = record.frames * record.frame_ps - record.frame_ps // 2
-    if from_ps - BUS_MARGIN_PS < stop_ps < until_ps + BUS_MARGIN_PS:
+    if from_ps - margin_ps < stop_ps < until_ps + margin_ps:
         # A longer run has a later default start, and `show` may round down by half a percent.
         until_ps += LATEST_DEFAULT_START_PS - start_ps if stim.start is None else 0
         until_ps += until_ps // 100
         raise InputError(
             f"events.{event.kind} coincides with the end of the recording, when the host needs "
             f"the bus. Choose a duration of at least "
-            f"{show((until_ps + BUS_MARGIN_PS + 2 * record.frame_ps) / PS_PER_S, 's', 3)}"
+            f"{show((until_ps + margin_ps + 2 * record.frame_ps) / PS_PER_S, 's', 3)}"
         )
 
 

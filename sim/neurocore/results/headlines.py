@@ -26,6 +26,13 @@ def headline_figures(summary: dict[str, Any]) -> dict[str, str]:
             figures["Tone"] += "; the artifacts count as noise"
     if link["bits_per_sample"] is not None:
         figures["Link"] = f"{link['bits_per_sample']:.2f} bits a sample, framing included"
+        if fec := link.get("fec"):
+            figures["Link"] = figures["Link"].replace("framing", "framing and error correction")
+            if fec["codewords"]:
+                figures["Link"] += (
+                    f"; {counted(fec['corrected_bits'], 'bit')} mended, and "
+                    f"{fec['failed_codewords']:,} of {fec['codewords']:,} codewords beyond repair"
+                )
         # A channel at its rail compresses very well.
         if record["clipped_channels"]:
             figures["Link"] += "; clipped channels count too"
@@ -36,6 +43,8 @@ def headline_figures(summary: dict[str, Any]) -> dict[str, str]:
     if stim["pulses"]:
         figures |= _stim_figures(stim, summary["scenario"]["stim"]["balance"])
         figures["Safety"] = _nearest_limit(summary["safety"])
+    if summary.get("supply", {}).get("up_s") is not None:
+        figures["Supply"] = _supply(summary["supply"])
     figures["Checked"] = (
         f"{checked['packets']:,} packets and {checked['pin_changes']:,} pin changes "
         "equal the references"
@@ -56,6 +65,16 @@ def _recorded(record: dict[str, Any], link: dict[str, Any]) -> str:
         words += f"; {percent(record['stimulated_share'])} are flagged as stimulation"
     if clipped := record["clipped_channels"]:
         words += f"; {counted(len(clipped), 'channel')} clipped"
+    return words
+
+
+def _supply(supply: dict[str, Any]) -> str:
+    lowest, highest = (show(supply[name], "V", 3) for name in ("lowest_v", "highest_v"))
+    words = (
+        f"{supply['converter']}, up in {show(supply['up_s'], 's', 3)}, then {lowest} to {highest}"
+    )
+    if halts := (len(supply["halt_changes_s"]) + 1) // 2:
+        words += f"; {counted(halts, 'halt')} and {counted(len(supply['resets_s']), 'reset')}"
     return words
 
 

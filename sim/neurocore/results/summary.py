@@ -6,6 +6,7 @@ from typing import Any
 
 from neurocore_model.host.decoder import LinkReader
 from neurocore_model.host.spike_decoder import SpikeReader
+from neurocore_model.protocol import fec
 from neurocore_tb.board.outcome import Outcome
 from neurocore_tb.board.plan import Plan
 
@@ -46,7 +47,7 @@ class Run:
 
 def summarize(run: Run, *, strict: bool = False) -> dict[str, Any]:
     """The content of summary.json. With `strict`, a warning fails a run whose checks all held."""
-    outcome = run.outcome
+    outcome, converter = run.outcome, run.scenario.supply.converter
     findings = outcome.findings if outcome.pulses else ()
     spike_report = run.spikes.report if run.spikes else None
     figures = {
@@ -76,7 +77,9 @@ def summarize(run: Run, *, strict: bool = False) -> dict[str, Any]:
         "versions": run.versions,
         "checked": {"pin_changes": outcome.pin_changes_checked, "packets": outcome.packets_checked},
         **figures,
-        "supply": {"halt_changes_s": list(outcome.supply_halts_s)},
+        "supply": _finite(
+            {"converter": run.scenario.supply.converter, **outcome.supplied._asdict()}
+        ),
         "safety": _finite([asdict(each) | {"violated": each.violated} for each in findings]),
         "notes": [
             *(note for note in run.notes if not isinstance(note, RunWarning)),
@@ -116,9 +119,12 @@ def _lost_last_frames(run: Run) -> int:
 def _link(run: Run) -> dict[str, Any]:
     plan, report = run.plan, run.link.report
     delivered = run.link.samples * plan.record.stream.channels - report.lost_samples
+    line_bits = report.link_bits * fec.expansion(plan.config.fec)
     return {
         "code": run.scenario.link.code,
-        "bits_per_sample": report.link_bits / delivered if delivered else None,
+        "bits_per_sample": line_bits / delivered if delivered else None,
+        "fec": run.outcome.recorded.corrections._asdict() if plan.config.fec else None,
+        "key_interval": plan.record.stream.key_interval,
         "lost_samples": report.lost_samples + _lost_last_frames(run) * plan.record.stream.channels,
         "packets": report.packets,
         "lanes": plan.record.stream.lanes,

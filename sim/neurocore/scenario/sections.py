@@ -7,12 +7,15 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import create_model
 
+from neurocore_model import power
 from neurocore_model.protocol import blocks, stream
 from neurocore_model.protocol.config import DEFAULT_FRONT_END, MAX_RECORD_CHANNELS
 
 from .block_keys import CHOICES, fields_of, section_of
 from .keys import (
     LONGEST_RUN_S,
+    Amperes,
+    Farads,
     Hertz,
     Metres,
     Seconds,
@@ -29,9 +32,11 @@ FORMAT_VERSION = 1
 if TYPE_CHECKING:
     FrontEndName = str
     UplinkName = str
+    ConverterName = str
 else:
     FrontEndName = Literal[tuple(CHOICES["record.front_end"])]
     UplinkName = Literal[tuple(CHOICES["link.code"])]
+    ConverterName = Literal[("none", *power.known())]
 
 
 class Signal(Section):
@@ -62,7 +67,7 @@ class Record(Section):
     reference: int = key(0, "reference channel in each group", 0, stream.GROUP_CHANNELS - 1)
     key_interval: int | None = key(
         None,
-        "samples between key frames; unset, one second, and at most 1,024 unless adaptive",
+        "samples between key frames; unset, [chosen from the link](../blocks/fec.md#key-frames)",
         1,
         25_000,
     )
@@ -72,6 +77,18 @@ class Record(Section):
 
 class Link(Section):
     code: UplinkName = key("nrz", "the uplink: a wire, or a [radio link](../blocks/implant.md)")
+    fec: bool = key(False, "build [forward error correction](../blocks/fec.md) into the link")
+
+
+class Supply(Section):
+    converter: ConverterName = key(
+        "none", "the [converter](../blocks/implant.md#the-supply) that is built to feed the chip"
+    )
+    field: Volts = key(1.1, "amplitude of the unloaded tank, if the converter has a coil", 0.1, 1.8)
+    storage: Farads = key(470e-9, "capacitance that is added to the converter's", 47e-9, 4.7e-6)
+    core_current: Amperes | None = key(
+        None, "load without the stimulators; unset, that of the converter's published chip", 0, 0.1
+    )
 
 
 class Tissue(Section):
@@ -87,6 +104,9 @@ class Build(Section):
     closed_loop: bool = key(False, "build the closed loop even if the run does not use it")
     tbcb: bool = key(True, "build the controller for time-based charge balancing (TBCB)")
     voltage_mode: bool = key(True, "build the standard stimulator's voltage loop")
+    wireless: bool = key(
+        False, "take commands by the downlink, and [reply by the uplink](../blocks/implant.md)"
+    )
 
 
 class Host(Section):
@@ -106,6 +126,7 @@ class _CommonKeys(Section):
     record: Record = Record()
     spikes: Spikes = Spikes()
     link: Link = Link()
+    supply: Supply = Supply()
     loop: Loop = Loop()
     stim: Stim = Stim()
     electrode: Electrode = Electrode()

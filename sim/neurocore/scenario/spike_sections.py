@@ -42,6 +42,7 @@ class Spikes(Section):
     buffer: Literal["digital", "analog"] = key(
         "digital", "the kind of buffer that keeps the 16 samples before a spike"
     )
+    huffman: bool = key(False, "build the Huffman code for snippets, and send snippets in it")
     lane: bool = key(False, "send spike data on output pins of its own")
     expected_rate: Hertz = key(30.0, "firing rate per channel that the link is sized for", 0, 800)
 

@@ -39,7 +39,7 @@ def print_tables(engine: str) -> None:
     for (balance, lasts_s), colour in zip(CASES, COLOURS, strict=True):
         outcome, outage = sag(engine, balance, lasts_s), show(lasts_s, "s")
         cut, trace = outcome.pulses[0], outcome.first_pulse
-        low_s, back_s = (time_s - cut.start_s for time_s in outcome.supply_halts_s)
+        low_s, back_s = (time_s - cut.start_s for time_s in outcome.supplied.halt_changes_s)
         low, ends, back = (show(time_s, "s", 4) for time_s in (low_s, cut.current_s, back_s))
         left, residual = (show(volts, "V", 3) for volts in (cut.unbalanced_v, cut.residual_v))
         later_pulses = len(outcome.pulses) - 1

@@ -2,7 +2,6 @@
 
 from typing import BinaryIO
 
-from neurocore_model.host.link_file import LinkWriter
 from neurocore_model.protocol import words
 from neurocore_model.protocol.pins import SUPPLY_OUTPUTS, ControlInputs, ControlOutputs
 
@@ -10,16 +9,17 @@ from .. import seam
 from ..seam import AnalogTraces, Drive, Observation, next_input_time
 from .checks import CheckError
 from .control_scoreboard import ControlScoreboard
+from .converter_supply import ConverterSupply
 from .electrode_side import ElectrodeSide
-from .front_end import FrontEnd
 from .host import HostPorts
 from .host_bus import CHIP_ID, HostBus
 from .host_recording import HostRecording
 from .oscillator import Oscillator
 from .outcome import Outcome
 from .plan import Plan
-from .power_supply import PowerSupply
-from .record_checks import RecordChecks
+from .power_supply import PlainSupply
+from .radio_bus import RadioBus
+from .recording_side import RecordingSide
 
 POWER_UP_INPUTS = ControlInputs(resetb=0, chip_id=CHIP_ID)
 #: `spi_clk` runs on for longer than any of the chip's own time-outs before it is parked.
@@ -36,15 +36,14 @@ class Board:
         self._is_paced, self._straps = plan.config.link.is_paced, plan.uplink.straps
         self._electrodes = ElectrodeSide(plan)
         self._oscillator = Oscillator()
-        self._supply = PowerSupply(self._electrodes.array)
-        writer = LinkWriter(link_file, plan.record.link_header)
+        array = self._electrodes.array
+        self._supply = ConverterSupply(plan, array) if plan.supply else PlainSupply(array)
         self._control = ControlScoreboard(
             plan.config, plan.core_version, POWER_UP_INPUTS, self._oscillator
         )
-        self._record_checks = RecordChecks(plan, self._oscillator, writer.write)
-        self._front_end = FrontEnd(plan, self._electrodes.array, self._record_checks)
-        self._bus = HostBus()
-        recording = HostRecording(plan, self._bus, self._front_end, self._record_checks)
+        self._bus = RadioBus(plan) if plan.config.wireless else HostBus()
+        self._side = RecordingSide(plan, array, self._oscillator, self._bus, link_file)
+        recording = HostRecording(plan, self._bus, self._side)
         pulses = self._electrodes.pulses
         self._program = plan.host(
             HostPorts(plan, self._bus, recording, self._oscillator, self._supply, pulses)
@@ -60,34 +59,34 @@ class Board:
     @property
     def progress(self) -> float:
         """The part of the recording that is done."""
-        record, started_ps = self._plan.record, self._front_end.started_ps
+        record, started_ps = self._plan.record, self._side.first.started_ps
         if started_ps is None:
             return 0.0
         return min(1.0, (self._bus.now_ps - started_ps) / (record.frames * record.frame_ps))
 
     def finish(self) -> Outcome:
-        side = self._electrodes
+        side, first = self._electrodes, self._side.first
         return Outcome(
             failed_check=self._failure,
             chip_seconds=self._bus.now_ps / seam.PS_PER_S,
-            recording_start_s=(self._front_end.started_ps or 0) / seam.PS_PER_S,
-            recording_pins=self._front_end.first_pins,
+            recording_start_s=(first.started_ps or 0) / seam.PS_PER_S,
+            recording_pins=first.first_pins,
             pin_changes_checked=self._control.changes_checked,
-            packets_checked=self._record_checks.packets_checked,
+            packets_checked=self._side.packets_checked,
             stimulations=tuple(self._program.results),
             pulses=tuple(side.pulses.pulses),
             first_pulse=side.pulses.first_pulse,
             findings=side.findings(self._bus.now_ps),
             artifact=side.artifacts.artifact if side.artifacts else None,
             energy=side.energy.figures(self._plan.probed_electrode) if side.energy else None,
-            supply_halts_s=tuple(ps / seam.PS_PER_S for ps in self._supply.turns_ps),
-            recorded=self._record_checks.recorded,
-            input_excerpt_v=self._front_end.input_excerpt_v,
+            supplied=self._supply.supplied,
+            recorded=self._side.recorded,
+            input_excerpt_v=first.input_excerpt_v,
         )
 
     def read_ahead(self) -> None:
         """Prepares the next block. An engine may call this between steps, from another thread."""
-        self._front_end.read_ahead()
+        self._side.front_end.read_ahead()
 
     def step(self, seen: Observation) -> Drive | None:
         try:
@@ -97,34 +96,40 @@ class Board:
             return None
 
     def _step(self, seen: Observation) -> Drive | None:
-        now_ps = self._bus.now_ps = seen.time_ps
+        now_ps, has_coil = seen.time_ps, not self._supply.coil_is_away
+        link_hold, link_due_ps = self._link_hold(now_ps)
+        self._bus.now_ps = now_ps
         self._check_control(seen)
         tracing = self._plan.waves_ps is not None and now_ps in self._plan.waves_ps
-        self._record_checks.activity.advance(now_ps)
-        block = self._front_end.advance(seen, single_steps=tracing)
+        self._side.checks.activity.advance(now_ps)
+        block = self._side.front_end.advance(seen, single_steps=tracing)
         if seen.control != self._bus.pins:
             self._pins_changed(now_ps - seam.REPORT_DELAY_PS, seen.control)
         if block:
-            self._electrodes.forget_before(now_ps - 2 * self._front_end.step_ps)
-        self._record_checks.observe(seen)
-        self._supply.advance(now_ps)
+            self._electrodes.forget_before(now_ps - 2 * self._side.front_end.step_ps)
+        self._side.checks.observe(seen, is_in_reach=has_coil)
+        self._supply.advance(seen)
+        if self._inputs.resetb and self._supply.holds_reset(now_ps):
+            self._side.chip_was_reset()
+            self._bus.chip_was_reset()
+        self._bus.observe(seen, has_carrier=not self._supply.coil_is_away, link_is_held=link_hold)
         host_due_ps = next(self._host, None)
         if host_due_ps is None:
             return None
         self._drive_inputs(seen)
-        link_hold, link_due_ps = self._link_hold(now_ps)
+        release_ps = self._supply.release_ps or 0
         parking_ps = self._active_ps + PARKING_DELAY_PS
         deadlines = [
             host_due_ps,
             link_due_ps,
-            self._front_end.deadline_ps,
+            self._side.front_end.deadline_ps,
             self._electrodes.feedback_due_ps,
             self._oscillator.deadline_ps(now_ps),
             self._supply.deadline_ps(now_ps),
             next_input_time(now_ps + seam.UPLINK_LOOK_PS) if self._is_paced else None,
             next_input_time(now_ps + seam.BLOCK_CLOCKS * self._plan.record.modulator_period_ps),
             next_input_time(parking_ps) if now_ps < parking_ps else None,
-            seam.RESET_RELEASE_PS if now_ps < seam.RESET_RELEASE_PS else None,
+            release_ps if now_ps < release_ps else None,
             next_input_time(now_ps + TRACE_INTERVAL_PS)
             if tracing and self._electrodes.pulses.in_pulse
             else None,
@@ -136,6 +141,7 @@ class Board:
             block=block,
             link_hold=link_hold,
             link_straps=self._straps,
+            block_inputs={**self._bus.block_inputs, **self._supply.block_inputs},
             traces=self._traces(now_ps) if tracing else None,
         )
 
@@ -152,18 +158,18 @@ class Board:
     def _pins_changed(self, time_ps: int, pins: ControlOutputs) -> None:
         self._active_ps = time_ps
         self._bus.pins_changed(time_ps, pins)
-        self._record_checks.activity.pins_changed(time_ps, pins)
+        self._side.checks.activity.pins_changed(time_ps, pins)
         analog_pins = pins._replace(**_NOT_ANALOG)
         if analog_pins != self._analog_pins:
             self._analog_pins = analog_pins
             self._electrodes.pins_changed(time_ps, analog_pins)
-            self._front_end.pins_changed(time_ps, analog_pins)
-            self._supply.pins_changed(time_ps)
+            self._side.front_end.pins_changed(time_ps, analog_pins)
+            self._supply.pins_changed(time_ps, analog_pins)
 
     def _drive_inputs(self, seen: Observation) -> None:
         now_ps = seen.time_ps
         inputs = self._inputs._replace(
-            resetb=int(now_ps >= seam.RESET_RELEASE_PS),
+            resetb=int(not self._supply.holds_reset(now_ps)),
             halt=int(self._oscillator.halt(now_ps) | self._supply.halts),
             csb_i=self._bus.csb,
             data_i=self._bus.data,
@@ -179,7 +185,7 @@ class Board:
 
     def _link_hold(self, now_ps: int) -> tuple[bool, int | None]:
         """Returns the level of `link_hold`, and the time of its next change."""
-        stall, started_ps = self._plan.link_stall_ps, self._front_end.started_ps
+        stall, started_ps = self._plan.link_stall_ps, self._side.first.started_ps
         if started_ps is None or not stall or now_ps - started_ps >= stall.stop:
             return False, None
         held = now_ps - started_ps >= stall.start
@@ -191,11 +197,17 @@ class Board:
             or self._bus.talking
             or now_ps < self._active_ps + PARKING_DELAY_PS
             or not self._control.quiescent
+            or (not self._inputs.resetb and self._supply.release_ps is not None)
         )
 
     def _traces(self, now_ps: int) -> AnalogTraces:
         probe, channel = self._electrodes.array.probe(now_ps), self._plan.probed_electrode
+        others = *self._side.front_end.latest_v, self._supply.volts(now_ps)
         electrode = (probe.current_a, probe.electrode_v, probe.double_layer_v, probe.converter_v)
         return AnalogTraces._make(
-            [*(float(v[channel]) for v in electrode), *self._front_end.latest_v]
+            [
+                *(float(v[channel]) for v in electrode),
+                *self._side.front_end.latest_v,
+                self._supply.volts(now_ps),
+            ]
         )

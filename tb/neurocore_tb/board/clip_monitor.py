@@ -46,7 +46,7 @@ class ClipMonitor:
             2 * max(record.mode.delay_s, 0) * record.band.sample_rate_hz
         )
         self._last_stimulated = -self._tail_frames - 1
-        self._frames = self._stimulated_frames = self._quiet_frames = 0
+        self.frames = self._stimulated_frames = self._quiet_frames = 0
         self._overloaded_frames, self._saturated_frames = np.zeros((2, channels), np.int64)
 
     def amplified(
@@ -62,7 +62,7 @@ class ClipMonitor:
 
     def marked(self, flags: NDArray[np.uint8], spike_codes: NDArray[np.uint8] | None) -> None:
         """Take the next frames' flags, and any spike samples that were made of their codes."""
-        frames = self._frames + np.arange(len(flags))
+        frames = self.frames + np.arange(len(flags))
         stimulated = flags[:, 0] & Flag.STIMULATION.value != 0
         latest = np.maximum.accumulate(np.where(stimulated, frames, self._last_stimulated))
         quiet = frames - latest > self._tail_frames
@@ -71,7 +71,7 @@ class ClipMonitor:
             at_rail = (spike_codes[quiet] == 0) | (spike_codes[quiet] == 2 * SAR_MIDDLE - 1)
             self._saturated_frames += np.count_nonzero(at_rail, axis=0)
         self._last_stimulated = int(latest[-1])
-        self._frames += len(flags)
+        self.frames += len(flags)
         self._stimulated_frames += int(stimulated.sum())
         self._quiet_frames += int(quiet.sum())
 
@@ -82,5 +82,5 @@ class ClipMonitor:
         return Clipping(
             continuous=np.maximum(self._continuous.shares, overloaded),
             spike_band=np.maximum(self._spike_band.shares, saturated),
-            stimulated_share=self._stimulated_frames / max(self._frames, 1),
+            stimulated_share=self._stimulated_frames / max(self.frames, 1),
         )

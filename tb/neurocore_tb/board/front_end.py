@@ -40,6 +40,8 @@ class FrontEnd:
         self._first_quiet_step = 0
         self._block_is_quiet = True
         self._excerpt = [np.zeros((0, min(EXCERPT_CHANNELS, plan.record.stream.channels)))]
+        #: The frames of the signal that lie before this recording.
+        self.skipped_frames = 0
         self.started_ps: int | None = None
         self.ended_ps: int | None = None
         #: Input and amplifier voltage of the probed channel in the last finished step.
@@ -114,7 +116,9 @@ class FrontEnd:
     def _start(self, time_ps: int) -> Block:
         self.started_ps, self.first_pins = time_ps, self._pins
         self._checks.started(time_ps)
-        self._recorder, self._spike_recorder = open_recorders(self._plan, self._pins)
+        self._recorder, self._spike_recorder = open_recorders(
+            self._plan, self._pins, self.skipped_frames
+        )
         return self._begin_block(self._recorder, 1, None)
 
     def _begin_block(self, recorder: Recorder, steps: int, means: StimMeans | None) -> Block:

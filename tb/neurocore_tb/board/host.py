@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from neurocore_model.protocol import registers, words
 
-from ..seam import RESET_RELEASE_PS, SPI_PERIOD_PS
+from ..seam import SPI_PERIOD_PS
 from .checks import CheckError, WrongBuildError, at
 from .host_bus import Action, HostBus
 from .host_recording import HostRecording
@@ -15,6 +15,8 @@ from .outcome import StimResult
 from .plan import Plan
 from .power_supply import PowerSupply
 from .stim_monitor import StimMonitor
+
+_SUPPLY_REMEDY = "Raise supply.storage or supply.field, or lower stim.current or the core's load"
 
 
 class HostPorts(NamedTuple):
@@ -44,14 +46,24 @@ class Host(ABC):
         """The host's own program. The run ends when the program does."""
 
     def run(self) -> Action[None]:
-        for due_ps in chain(self._identify(), self.play()):
+        for due_ps in chain(self.identify(), self.play()):
             yield due_ps
             if self.ports.bus.error:
                 yield from self._give_up()
+            if overload := self.ports.supply.overload:
+                yield from self._wait_for_the_stop()
+                raise CheckError(f"{overload}. {_SUPPLY_REMEDY}")
 
-    def _identify(self) -> Action[None]:
-        bus, plan = self.ports.bus, self.ports.plan
-        yield from bus.wait_until(RESET_RELEASE_PS + words.FIRST_HOST_EDGE * SPI_PERIOD_PS)
+    def identify(self) -> Action[None]:
+        """Waits until the chip has left its reset, and checks its build."""
+        bus, plan, supply = self.ports.bus, self.ports.plan, self.ports.supply
+        yield from bus.wait_while(lambda: not supply.release_ps, bus.now_ps + supply.RETURN_PS)
+        if supply.release_ps is None:
+            raise CheckError(
+                f"{at(bus.now_ps)}, the supply has reached only {supply.volts(bus.now_ps):.2f} V, "
+                "so the chip has not started. Raise supply.field, or lower supply.storage"
+            )
+        yield from bus.wait_until(supply.release_ps + words.FIRST_HOST_EDGE * SPI_PERIOD_PS)
         found: dict[str, int] = {}
         for register in registers.IDENTITY:
             found |= register.unpack((yield from bus.read(register)))
@@ -65,10 +77,13 @@ class Host(ABC):
         assert bus.error is not None
         why = f"in DDU state {bus.error.state.name}"
         yield from bus.stop_at_once()
-        schedule = self.ports.plan.schedule
-        clocks = max((each.stimulation.longest_clocks for each in schedule), default=0)
-        yield from bus.wait_for(lambda: not bus.pins.busy_o, clocks * SPI_PERIOD_PS, "the stop")
+        yield from self._wait_for_the_stop()
         if registers.REFUSAL.since_version <= self.ports.plan.core_version:
             reason = words.Refusal((yield from bus.read(registers.REFUSAL)))
             why += f", for the reason {reason.name}"
         raise CheckError(f"{at(refused_ps)}, the chip refused a command {why}")
+
+    def _wait_for_the_stop(self) -> Action[None]:
+        bus, schedule = self.ports.bus, self.ports.plan.schedule
+        clocks = max((each.stimulation.longest_clocks for each in schedule), default=0)
+        return bus.wait_for(lambda: not bus.pins.busy_o, clocks * SPI_PERIOD_PS, "the stop")

@@ -2,15 +2,16 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Mapping
 from typing import TypeVar
 
 from neurocore_model.host import commands, replies
 from neurocore_model.protocol import registers, words
+from neurocore_model.protocol.packet import Packet
 from neurocore_model.protocol.pins import ControlOutputs
 from neurocore_model.protocol.registers import Register
 
-from ..seam import INPUT_OFFSET_PS, SPI_PERIOD_PS, TURN_PS, next_input_time
+from ..seam import INPUT_OFFSET_PS, SPI_PERIOD_PS, TURN_PS, Observation, next_input_time
 from .checks import CheckError, at
 
 _Result = TypeVar("_Result")
@@ -47,6 +48,26 @@ class HostBus:
         self._reply_start_ps = 0
         self._reply_bits: list[int] = []
         self._replies: deque[int] = deque()
+        #: The levels that the host gives to a downlink's inputs.
+        self.block_inputs: Mapping[str, int] = {}
+        #: An upper bound on the time that a read takes.
+        self.read_ps = REPLY_TIMEOUT_PS
+
+    def sending_ps(self, word_count: int) -> int:
+        """The time that it takes to get a command of so many words to the chip."""
+        return word_count * WORD_PS
+
+    def observe(self, seen: Observation, *, has_carrier: bool, link_is_held: bool) -> None:
+        self.now_ps = seen.time_ps
+
+    def chip_was_reset(self) -> None:
+        self._replies.clear()
+
+    def check_reply(self, packet: Packet) -> None:
+        """Takes each REPLY packet as the chip has sent it. A wired host needs none."""
+
+    def hear_reply(self, packet: Packet) -> None:
+        """Takes each REPLY packet that has reached the host."""
 
     def pins_changed(self, time_ps: int, pins: ControlOutputs) -> None:
         before, self.pins = self.pins, pins
@@ -61,10 +82,16 @@ class HostBus:
         if not pins.csb_oe:
             self._select_released_ps = time_ps
             word = sum(bit << place for place, bit in enumerate(reversed(self._reply_bits)))
-            if error := replies.parse_error(word):
-                self.error = error
-            else:
-                self._replies.append(word)
+            self._chip_said(word)
+
+    def _chip_said(self, word: int) -> None:
+        self._take_word(word)
+
+    def _take_word(self, word: int) -> None:
+        if error := replies.parse_error(word):
+            self.error = error
+        else:
+            self._replies.append(word)
 
     def wait_until(self, time_ps: int) -> Action[None]:
         return self.wait_while(lambda: True, time_ps)
@@ -87,7 +114,7 @@ class HostBus:
     def _keep_alive_due_ps(self, deadline_ps: int) -> int | None:
         """The next keep-alive's time; None if the host is talking, silent or needs the bus soon."""
         due_ps = next_input_time(self._sent_ps + (self.keep_alive_ps or 0))
-        done_ps = max(due_ps, self.now_ps) + (len(KEEP_ALIVE) + 2) * WORD_PS
+        done_ps = max(due_ps, self.now_ps) + self.sending_ps(len(KEEP_ALIVE) + 2)
         is_free = not self.talking and done_ps < min(deadline_ps, self.keep_alive_until_ps)
         return due_ps if is_free else None
 
@@ -137,6 +164,9 @@ class HostBus:
             REPLY_TIMEOUT_PS,
             f"the answer to a read of {register.name}",
         )
+        return self._value()
+
+    def _value(self) -> int:
         reply = [self._replies.popleft() for _ in range(words.REPLY_WORDS)]
         try:
             return replies.register_value(reply, CHIP_ID)

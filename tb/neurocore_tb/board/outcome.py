@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neurocore_model.analog import Finding
+from neurocore_model.host.fec import Corrections
 from neurocore_model.protocol.pins import ControlOutputs
 from neurocore_model.protocol.spikes import SpikePart
 
@@ -122,6 +123,23 @@ class Recorded(NamedTuple):
     spike_parts: dict[SpikePart, int]
     #: When the closed loop fired, from the first sample.
     loop_firings_s: tuple[float, ...]
+    #: What the host's error correction did.
+    corrections: Corrections
+
+
+class Supplied(NamedTuple):
+    """What happened on the supply."""
+
+    #: When the monitor raised `halt`, and when it took it back.
+    halt_changes_s: tuple[float, ...]
+    #: When the supply fell so far that the chip was reset.
+    resets_s: tuple[float, ...]
+    #: The rest is None with an ideal source. The voltages count from when the supply was up.
+    up_s: float | None = None
+    lowest_v: float | None = None
+    highest_v: float | None = None
+    #: Periods after which the controller's outputs equalled its reference's.
+    periods_checked: int | None = None
 
 
 @dataclass(frozen=True)
@@ -142,8 +160,7 @@ class Outcome:
     artifact: Artifact | None
     #: The account of the first pulsed electrode over the whole run, if the stimulator keeps one.
     energy: dict[str, float] | None
-    #: When the supply monitor raised `halt`, and when it took it back.
-    supply_halts_s: tuple[float, ...]
+    supplied: Supplied
     recorded: Recorded
     #: The start of the true signal at the amplifiers' step rate, for the first few channels.
     input_excerpt_v: NDArray[np.float64]

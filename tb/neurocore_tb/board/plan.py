@@ -10,6 +10,7 @@ from neurocore_model.host.cancellation import Cancellation
 from neurocore_model.host.link_file import LinkHeader, SpikeHeader
 from neurocore_model.host.stimulation import Stimulation
 from neurocore_model.host.waveform import Waveform
+from neurocore_model.power.interface import Converter
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.loop import LoopSettings
 from neurocore_model.protocol.nominal import Band
@@ -79,6 +80,14 @@ class RecordPlan:
         return LinkHeader(self.stream, rate_hz, mode.uv_per_code, names, spikes, mode.content)
 
 
+class SupplyPlan(NamedTuple):
+    converter: type[Converter]
+    field_v: float
+    storage_f: float
+    #: What the chip draws at the nominal voltage, without its stimulators.
+    core_a: float
+
+
 class Interruption(NamedTuple):
     #: "abort" for a break, "stop" for STOP_STIM, "clock_stop" or "supply_sag".
     kind: str
@@ -121,6 +130,8 @@ class Plan:
     host: Callable[["HostPorts"], "Host"]
     #: Makes the electrodes and their analog circuits, from the arguments of `ElectrodeArray`.
     electrode_array: type[analog.ElectrodeArray] = analog.ElectrodeArray
+    #: None gives the chip an ideal source.
+    supply: SupplyPlan | None = None
     #: The closed loop starts the last stimulation of the schedule, as often as it fires.
     loop: LoopSettings | None = None
     #: The stretch in which `link_hold` is high, counted from the first sample.
@@ -138,6 +149,7 @@ class Plan:
 
     @property
     def lane_rate_bps(self) -> float:
+        """The rate on the line, which includes the bits of the error correction."""
         paced_bps = self.uplink.rate_bps if self.config.link.is_paced else None
         return paced_bps or self.config.clock_multiple * self.record.band.modulator_hz
 

@@ -1,10 +1,12 @@
 """Joins the references of the recording side, and hands each its part of what the board sees."""
 
 from collections.abc import Callable
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
 
+from neurocore_model.host.fec import Corrections
 from neurocore_model.protocol.packet import Packet
 from neurocore_model.protocol.stream import Flag, PacketKind
 
@@ -24,7 +26,15 @@ from .spike_scoreboard import SpikeScoreboard
 
 
 class RecordChecks:
-    def __init__(self, plan: Plan, oscillator: Oscillator, store: Callable[[Packet], None]) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        oscillator: Oscillator,
+        store: Callable[[Packet], None],
+        check_reply: Callable[[Packet], None],
+    ) -> None:
+        """`store` gets what the host hears, and `check_reply` each REPLY that the chip sends."""
+        self._check_reply = check_reply
         settings, spikes = plan.record.stream, plan.record.spikes
         self._config = plan.config
         self._rec_clock = RecClock(plan)
@@ -51,6 +61,7 @@ class RecordChecks:
             self.clip_monitor.clipping,
             self._spikes.produced if self._spikes else {},
             tuple(self._loop.firings_s) if self._loop else (),
+            reduce(Corrections.plus, (each.corrections for each in self._receivers)),
         )
 
     @property
@@ -84,13 +95,16 @@ class RecordChecks:
         if self._spikes:
             self._spikes.stopped()
 
-    def finish(self) -> None:
+    def finish_receiving(self) -> None:
         for receiver in self._receivers:
             receiver.finish()
+
+    def finish(self) -> None:
+        self.finish_receiving()
         if self._loop:
             self._loop.finish()
 
-    def observe(self, seen: Observation) -> None:
+    def observe(self, seen: Observation, *, is_in_reach: bool) -> None:
         loop_pins = seen.loop_wake, seen.loop_trigger
         if self._loop and self._first_clock is not None:
             self._loop.observe(
@@ -100,7 +114,8 @@ class RecordChecks:
             raise CheckError(f"{at(seen.time_ps)}, the closed loop fired outside a recording")
         for output, data in enumerate(seen.link_bytes):
             if data:
-                self._receive(output, self._receivers[output].observe(seen.time_ps, data))
+                receiver = self._receivers[output]
+                self._receive(output, receiver.observe(seen.time_ps, data, is_in_reach=is_in_reach))
 
     def _receive(self, output: int, packets: list[Packet]) -> None:
         for_spikes, lane = divmod(output, self._config.lanes)
@@ -114,7 +129,9 @@ class RecordChecks:
                 "not a packet with a valid CRC"
             )
         for packet in packets:
-            if packet.kind != PacketKind.SPIKES and not for_spikes:
+            if packet.kind == PacketKind.REPLY and output == 0 and self._config.wireless:
+                self._check_reply(packet)
+            elif packet.kind < PacketKind.SPIKES and not for_spikes:
                 self._lanes[lane].receive(packet)
             elif (
                 self._spikes

@@ -6,14 +6,12 @@ from neurocore_model.protocol import registers, words
 from ..seam import SPI_PERIOD_PS, TURN_PS
 from .checks import CheckError, at
 from .host import Host, HostPorts
-from .host_bus import CHIP_ID, REPLY_TIMEOUT_PS, WORD_PS, Action
+from .host_bus import CHIP_ID, WORD_PS, Action
 from .outcome import StimResult
 from .plan import Interruption, Scheduled
 
 #: The chip acts on a break on the 33rd rising edge, which is half a clock after a falling edge.
 BREAK_LEAD_PS = (2 * words.BREAK_CLOCKS + 1) * SPI_PERIOD_PS // 2
-#: An upper bound on the time that the supply takes to recover once its source is back.
-SUPPLY_RETURN_PS = 100_000_000
 #: The register that names a fault's channels, where that is not TRIPPED.
 _FAULT_CHANNELS: dict[str, registers.Register | None] = {
     "compliance": registers.COMPLIANCE,
@@ -24,6 +22,7 @@ _FAULT_CHANNELS: dict[str, registers.Register | None] = {
 }
 #: The host feeds the watchdog this many times in each watchdog period.
 WATCHDOG_FEEDS = 4
+_START_WORDS = len(commands.start_stim())
 
 
 class ScenarioPlayer(Host):
@@ -31,6 +30,7 @@ class ScenarioPlayer(Host):
         super().__init__(ports)
         self._plan, self._bus, self._recording, self._oscillator, self._supply, self._stim = ports
         self._sent: list[list[int]] = []
+        self._was_busy_at_halt = False
 
     def play(self) -> Action[None]:
         bus, plan = self._bus, self._plan
@@ -43,7 +43,10 @@ class ScenarioPlayer(Host):
                     yield from self._recording.start()
                     if plan.host_silence_ps is not None:
                         bus.keep_alive_until_ps = self._recording.started_ps + plan.host_silence_ps
-                yield from self._wait_until(self._recording.started_ps + scheduled.start_ps)
+                # A radio is slower than the wire, so the host begins to send that much earlier.
+                lead_ps = bus.sending_ps(_START_WORDS) - _START_WORDS * WORD_PS
+                due_ps = self._recording.started_ps + scheduled.start_ps
+                yield from self._wait_until(due_ps - lead_ps)
             by_loop = plan.loop and scheduled is plan.schedule[-1]
             yield from (self._leave_to_loop if by_loop else self._stimulate)(scheduled)
             if self.results[-1].failure:
@@ -77,13 +80,26 @@ class ScenarioPlayer(Host):
         yield from bus.wait_for(lambda: bus.pins.busy_o == 1, TURN_PS, "the stimulation to start")
         start_ps = bus.busy_since_ps + SPI_PERIOD_PS
         if scheduled.interruption:
+            resets = len(self._supply.resets_ps)
             yield from self._interrupt(scheduled.interruption, start_ps)
+            if len(self._supply.resets_ps) > resets:
+                yield from self._come_back(scheduled, start_ps, pulses_before)
+                return
         end_ps = bus.now_ps + scheduled.stimulation.longest_clocks * SPI_PERIOD_PS + TURN_PS
         while bus.pins.busy_o and (stop_due_ps := self._recording.stop_due_ps) is not None:
             yield from bus.wait_while(lambda: bus.pins.busy_o == 1, stop_due_ps)
             yield from self._recording.stop_if_due_by(bus.now_ps)
         yield from self._wait_for_rest(end_ps - bus.now_ps)
         yield from self._read_result(scheduled, start_ps, 1, pulses_before)
+
+    def _come_back(self, scheduled: Scheduled, start_ps: int, pulses_before: int) -> Action[None]:
+        """The chip has forgotten everything. The host records on, and leaves the train ended."""
+        begun = len(self._stim.pulses) - pulses_before
+        is_cut = begun < scheduled.stimulation.passes or self._was_busy_at_halt
+        self.results.append(StimResult(scheduled, start_ps, begun, is_cut, {}))
+        self._sent = []
+        yield from self.identify()
+        yield from self._recording.resume()
 
     def _leave_to_loop(self, scheduled: Scheduled) -> Action[None]:
         """The trigger is armed, and the host does nothing until the recording ends."""
@@ -111,7 +127,7 @@ class ScenarioPlayer(Host):
             yield from self._send(commands.stop_stim())
             return
         lasts_ps = interruption.lasts_clocks * SPI_PERIOD_PS
-        yield from self._recording.stop_if_due_by(at_ps + lasts_ps + 2 * WORD_PS)
+        yield from self._recording.stop_if_due_by(at_ps + lasts_ps + bus.sending_ps(2))
         if interruption.kind == "abort":
             yield from bus.send_break(at_ps - BREAK_LEAD_PS)
             return
@@ -132,20 +148,22 @@ class ScenarioPlayer(Host):
         yield from bus.wait_while(lambda: not supply.halts, back_ps)
         if not supply.halts:
             return
+        self._was_busy_at_halt = bool(bus.pins.busy_o)
         yield from bus.wait_until(bus.now_ps + WORD_PS)
         trains, start = bus.trains, commands.start_stim()
-        ask_ps = back_ps - (len(start) + 2) * WORD_PS
+        ask_ps = back_ps - bus.sending_ps(len(start) + 2)
         if bus.now_ps < ask_ps:
             yield from bus.wait_until(ask_ps)
-            yield from bus.send(start)
-        yield from bus.wait_for(lambda: not supply.halts, lasts_ps + SUPPLY_RETURN_PS, "the supply")
+            if not supply.resets_ps:
+                yield from bus.send(start)
+        yield from bus.wait_for(lambda: not supply.halts, lasts_ps + supply.RETURN_PS, "the supply")
         yield from bus.wait_until(bus.now_ps + WORD_PS)
         if bus.trains != trains:
             raise CheckError(f"{at(bus.now_ps)}, a train has started while the supply was low")
 
     def _take_faults(self, scheduled: Scheduled) -> Action[dict[str, tuple[int, ...]]]:
         """Each bit of FAULT that is set, with its electrodes. The chip's latches are cleared."""
-        if not self._bus.pins.fault_o:
+        if not (self._plan.config.wireless or self._bus.pins.fault_o):
             return {}
         lcus = scheduled.stimulation.lcus(self._plan.config)
         faults = {}
@@ -155,7 +173,8 @@ class ScenarioPlayer(Host):
                 named_in = _FAULT_CHANNELS.get(cause, registers.TRIPPED)
                 channels = (yield from self._read(named_in)) if named_in else 0
                 faults[cause] = tuple(lcus[lcu].electrode for lcu in lcus if channels >> lcu & 1)
-        yield from self._send(commands.reg_write(registers.FAULT_CLEAR, CHIP_ID, clear=1))
+        if faults:
+            yield from self._send(commands.reg_write(registers.FAULT_CLEAR, CHIP_ID, clear=1))
         return faults
 
     def _wait_for_rest(self, timeout_ps: int) -> Action[None]:
@@ -167,11 +186,12 @@ class ScenarioPlayer(Host):
         yield from self._bus.wait_until(time_ps)
 
     def _send(self, package: list[int]) -> Action[None]:
-        yield from self._recording.stop_if_due_by(self._bus.now_ps + (len(package) + 1) * WORD_PS)
+        sending_ps = self._bus.sending_ps(len(package) + 1)
+        yield from self._recording.stop_if_due_by(self._bus.now_ps + sending_ps)
         yield from self._bus.send(package)
 
     def _read(self, register: registers.Register) -> Action[int]:
-        yield from self._recording.stop_if_due_by(self._bus.now_ps + REPLY_TIMEOUT_PS)
+        yield from self._recording.stop_if_due_by(self._bus.now_ps + self._bus.read_ps)
         return (yield from self._bus.read(register))
 
 

@@ -18,7 +18,7 @@ from ..seam import SHORTEST_LINK_PERIOD_PS
 from . import verilator_rules
 from .cache import cache_error, cached_folder
 from .compilers import run_compiler
-from .harness import TOP
+from .harness import TOP, Harness
 
 CORE_FILE = "neurocore.v"
 HARNESS_FILE = "harness.v"
@@ -80,6 +80,7 @@ def build_native(core: str, harness: str, waves: bool, config: ChipConfig) -> Pa
     main = cpp_source("native.cpp")
     defined = "#define HAS_SPIKES\n" * config.has_spike_band
     defined += f"#define HAS_UPLINK {SHORTEST_LINK_PERIOD_PS}\n" * config.link.is_paced
+    defined += "#define HAS_POWER_CLOCK\n" * bool(Harness(config).polled_outputs.width)
     return _build_verilated("native", core, harness, waves, flags, defined + main)
 
 

@@ -40,6 +40,9 @@ class CocotbPort(HarnessPort):
             int(get_sim_time("step")), outputs, record_outputs, *counters, tuple(unknown)
         )
 
+    def _read_polled_outputs(self) -> int:
+        return _read_bits(self._dut.polled_outputs)[0]
+
     def _read_spike_samples(self) -> int:
         return int(self._dut.spike_samples.value)
 

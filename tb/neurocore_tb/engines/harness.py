@@ -65,23 +65,38 @@ class Bundle:
             vector >>= width
         return values
 
+    def named(self, vector: int) -> dict[str, int]:
+        return dict(zip(self.widths, self.unpack(vector), strict=True))
+
     def flagged(self, vector: int) -> list[str]:
         """The fields with any bit set."""
-        return [name for name, bits in zip(self.widths, self.unpack(vector), strict=True) if bits]
+        return [name for name, bits in self.named(vector).items() if bits]
 
 
 class Harness:
     def __init__(self, config: ChipConfig) -> None:
         self._config = config
+        optional = config.blocks[2:]
+        self._power_clocks = [block.clock.pin for block in optional if block.clock]
+        self.block_inputs = dict.fromkeys(seam.POWER_CLOCK, 32) if self._power_clocks else {}
+        for block in optional:
+            self.block_inputs |= {**block.inputs, **({block.clock.reset: 1} if block.clock else {})}
+        self.block_inputs.pop("resetb", None)
         self.inputs = Bundle(
             pins.control_input_widths(config)
             | {"spi_clk_runs": 1, "link_hold": 1, "link_straps": 3 * config.link.is_paced}
-            | {"block_start": 32, "spike_block_start": 32, "apply_toggle": 1}
+            | {"block_start": 32, "spike_block_start": 32, **self.block_inputs, "apply_toggle": 1}
         )
         # In one vector with the others, all control outputs would be worked out on each rec_clk.
         self.outputs = Bundle(pins.control_output_widths(config))
         self.record_outputs = Bundle(
-            {"mod_run": 1} | dict.fromkeys(("loop_wake", "loop_trigger"), int(config.closed_loop))
+            {"mod_run": 1}
+            | dict.fromkeys(("loop_wake", "loop_trigger"), int(config.closed_loop))
+            | {name: bits for b in optional if not b.clock for name, bits in b.outputs.items()}
+        )
+        #: The outputs that change too often to wake Python.
+        self.polled_outputs = Bundle(
+            {name: bits for b in optional if b.clock for name, bits in b.outputs.items()}
         )
         self._mod_word_clocks = _power_of_two_below(WORD_BITS // config.record_channels)
         self._link_bits = 8 if config.link.is_paced else config.serial_outputs
@@ -104,14 +119,15 @@ class Harness:
         self.link_word_bytes = self._link_word_clocks * self._link_bits // 8
 
     def power_up_vector(self, power_up: ControlInputs) -> int:
-        return self.inputs.pack([*power_up, 1, 0, 0, 0, 0, 0])
+        return self.inputs.pack([*power_up, 1] + [0] * (5 + len(self.block_inputs)))
 
     def verilog(self, power_up: ControlInputs, *, waves: bool, native: bool) -> str:
         """Renders the harness. The `native` engine makes the clocks and watches outputs itself."""
         config, spec = self._config, self._config.converters
         converter_pins = pins.converter_input_widths(config) | pins.converter_output_widths(config)
-        outputs = self.outputs.built | self.record_outputs.built
+        outputs = self.outputs.built | self.record_outputs.built | self.polled_outputs.built
         ports = pins.built(pins.control_input_widths(self._config)) | outputs
+        ports |= {n: bits for n, bits in self.block_inputs.items() if n not in seam.POWER_CLOCK}
         harness = TEMPLATES.get_template("harness.v.j2").render(
             config=self._config,
             converter_pins=pins.built(converter_pins | {"mod_bits": 0}),
@@ -122,12 +138,14 @@ class Harness:
             inputs=self.inputs,
             outputs=self.outputs,
             record_outputs=self.record_outputs,
+            polled_outputs=self.polled_outputs,
+            power_clocks=self._power_clocks,
             wires=self.inputs.built | outputs,
             plain_ports=[port for port in ports if port not in ("csb_i", "data_i")],
             power_up=self.power_up_vector(power_up),
             channels=self._config.record_channels,
             lanes=self._link_bits,
-            **self._implant(),
+            **self._uplink(),
             clock_multiple=self._config.clock_multiple,
             mod_word_clocks=self._mod_word_clocks,
             mod_word_bytes=self.mod_word_bytes,
@@ -142,15 +160,11 @@ class Harness:
         )
         return f"{harness}\n\n{analog_side(spec)}" if spec.is_shared else harness
 
-    def _implant(self) -> dict[str, object]:
-        """Only the uplink works in a system run. The other blocks' inputs are held low."""
+    def _uplink(self) -> dict[str, object]:
         link = self._config.link
-        connected = {link.clock.pin: 1, **link.inputs, **link.outputs} if link.clock else {}
-        inputs = pins.implant_input_widths(self._config)
         return {
-            "uplink_pins": connected,
+            "uplink_pins": {link.clock.pin: 1, **link.inputs, **link.outputs} if link.clock else {},
             "uplink_side": uplinks.model_of(link).HARNESS.strip("\n").rstrip(),
-            "idle_inputs": {name: bits for name, bits in inputs.items() if name not in connected},
         }
 
     def sample_words(self, block: seam.Block) -> bytes:

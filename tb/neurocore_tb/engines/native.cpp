@@ -60,7 +60,7 @@ struct Step {
 struct Report {
     uint64_t time_ps;
     uint32_t record_outputs, mod_clocks, spike_samples, link_words_done;
-    const void *outputs, *link_words;
+    const void *outputs, *polled_outputs, *link_words;
     const char* error;
     uint32_t core_stopped;
 };
@@ -149,6 +149,10 @@ public:
 #ifdef HAS_UPLINK
         top_->link_clk = 0;
 #endif
+#ifdef HAS_POWER_CLOCK
+        top_->power_clk = 0;
+        report.polled_outputs = &top_->polled_outputs;
+#endif
         report.outputs = &top_->outputs;
         report.link_words = &top_->rootp->harness__DOT__link_words;
 #if VM_TRACE
@@ -182,7 +186,20 @@ public:
             top_->rec_clk ^= 1;
             settle(now_ps);
         }
-        while (!changed && (now_ps = std::min({spi_.next_ps, rec_.next_ps, link_ps_})) <= step.until_ps) {
+#ifdef HAS_POWER_CLOCK
+        const uint64_t power_half_ps = top_->power_request >> 32;
+        const uint32_t power_clocks = top_->power_request;
+        if (power_ps_ == NEVER && power_rises_ != power_clocks) power_ps_ = now_ps + power_half_ps;
+#endif
+        while (!changed
+               && (now_ps = std::min({spi_.next_ps, rec_.next_ps, link_ps_, power_ps_})) <= step.until_ps) {
+#ifdef HAS_POWER_CLOCK
+            if (now_ps == power_ps_) {
+                power_rises_ += top_->power_clk ^= 1;
+                const bool goes_on = top_->power_clk || power_rises_ != power_clocks;
+                power_ps_ = goes_on ? now_ps + power_half_ps : NEVER;
+            }
+#endif
             if (now_ps == spi_.next_ps) {
                 top_->spi_clk ^= 1;
                 spi_.pass_edge();
@@ -248,6 +265,12 @@ private:
     uint64_t link_ps_ = HAS_UPLINK;  // its first rise
 #else
     static constexpr uint64_t link_ps_ = NEVER;
+#endif
+#ifdef HAS_POWER_CLOCK
+    uint64_t power_ps_ = NEVER;
+    uint32_t power_rises_ = 0;
+#else
+    static constexpr uint64_t power_ps_ = NEVER;
 #endif
     VerilatedContext context_;
     std::unique_ptr<Vtop> top_;

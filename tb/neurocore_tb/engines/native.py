@@ -47,6 +47,10 @@ class NativePort(HarnessPort):
             report.time_ps, levels, report.record_outputs, report.mod_clocks, report.link_words_done
         )
 
+    def _read_polled_outputs(self) -> int:
+        size = self._harness.polled_outputs.size_bytes
+        return int.from_bytes(ctypes.string_at(self._core.report.polled_outputs, size), "little")
+
     def _read_spike_samples(self) -> int:
         return int(self._core.report.spike_samples)
 

@@ -61,6 +61,7 @@ class Report(ctypes.Structure):
         ("spike_samples", c_uint32),
         ("link_words_done", c_uint32),
         ("outputs", c_void_p),
+        ("polled_outputs", c_void_p),
         ("link_words", c_void_p),
         ("error", c_char_p),
         ("core_stopped", c_uint32),

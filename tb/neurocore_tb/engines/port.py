@@ -8,6 +8,8 @@ from neurocore_model.protocol.pins import ControlOutputs
 from ..seam import AnalogTraces, Drive, Observation
 from .harness import Harness
 
+_RECORDING_OUTPUTS = "mod_run", "loop_wake", "loop_trigger"
+
 
 class Reading(NamedTuple):
     """The harness's variables of these names."""
@@ -38,7 +40,10 @@ class HarnessPort(ABC):
         if reading.outputs != self._outputs:
             self._outputs = reading.outputs
             self._control = ControlOutputs._make(harness.outputs.unpack(reading.outputs))
-        mod_run, wake, trigger = map(bool, harness.record_outputs.unpack(reading.record_outputs))
+        levels = harness.record_outputs.named(reading.record_outputs)
+        mod_run, wake, trigger = (bool(levels.pop(name)) for name in _RECORDING_OUTPUTS)
+        if harness.polled_outputs.widths:
+            levels |= harness.polled_outputs.named(self._read_polled_outputs())
         unknown = list(reading.unknown)
         words = []
         while self._link_words_read != reading.link_words_done:
@@ -58,6 +63,7 @@ class HarnessPort(ABC):
             reading.mod_clocks,
             link_bytes,
             tuple(unknown),
+            levels,
         )
 
     def drive(self, drive: Drive) -> None:
@@ -69,6 +75,7 @@ class HarnessPort(ABC):
                 self._write_words("spike_words", self._harness.spike_words(block.spike_codes))
         levels = [*drive.control, drive.spi_clk_runs, drive.link_hold, drive.link_straps]
         levels += [self._block_start, self._spike_block_start]
+        levels += [drive.block_inputs.get(name, 0) for name in self._harness.block_inputs]
         if levels != self._levels:
             self._levels = levels
             self._apply_toggle ^= 1
@@ -78,6 +85,9 @@ class HarnessPort(ABC):
 
     @abstractmethod
     def _read(self) -> Reading: ...
+
+    @abstractmethod
+    def _read_polled_outputs(self) -> int: ...
 
     @abstractmethod
     def _read_spike_samples(self) -> int: ...

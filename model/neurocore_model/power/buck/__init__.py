@@ -1,1 +1,5 @@
-"""The buck converter: its circuit, the reference of its logic, and the loop that joins them."""
+"""The buck converter: its circuit and its envelope model, its logic's reference, and their loop."""
+
+from .envelope import BuckEnvelope
+
+MODEL = BuckEnvelope

@@ -41,7 +41,7 @@ class BuckLogic:
             return False
         if self._average:
             # The divider takes a clock for each tap of its result.
-            self._dividing_clocks += 1
+            self._dividing_clocks = min(self._dividing_clocks + 1, self._average)
             return self._dividing_clocks >= self._average
         crossed = pins["buck_above"] != self._was_above
         self._crossings += crossed

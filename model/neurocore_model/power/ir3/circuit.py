@@ -17,12 +17,13 @@ TARGET_V = 0.8
 OUTPUT_F = 1e-9
 NARROWEST_S, WIDEST_S = 0.4e-9, 2.5e-9
 _AMPLIFIER_GAIN = 10 ** (68.2 / 20)
-_DOMINANT_F, _ZERO_OHMS, _NOISE_F = 22e-12, 88.6e3, 0.6e-12
+DOMINANT_F, ZERO_OHMS, NOISE_F = 22e-12, 88.6e3, 0.6e-12
 # We chose the remaining values.
 _AMPLIFIER_S, _AMPLIFIER_LIMIT_A = 1e-6, 100e-9
-_START_WIDTH_S = 0.8e-9
+#: A passive start leaves the control at a width of 0.8 ns.
+START_CONTROL_V = (WIDEST_S - 0.8e-9) / (WIDEST_S - NARROWEST_S) * TARGET_V
 #: The part of a pulse's width that the gate's edges take.
-_EDGES_S = 0.1e-9
+EDGES_S = 0.1e-9
 _GOOD_FROM_V, _GOOD_DOWN_TO_V = 0.45, 0.35
 
 # Places in the state, whose order `_advance` gives.
@@ -48,8 +49,9 @@ class Ir3Parameters:
 class Ir3Circuit:
     """The rectifier's circuit, which starts with an empty tank and an empty output."""
 
-    def __init__(self, parameters: Ir3Parameters | None = None) -> None:
+    def __init__(self, parameters: Ir3Parameters | None = None, storage_f: float = 0.0) -> None:
         self._parameters = parameters or Ir3Parameters()
+        self._output_f = OUTPUT_F + storage_f
         self._state = np.zeros(7)
 
     @property
@@ -60,7 +62,7 @@ class Ir3Circuit:
 
     @property
     def width_s(self) -> float:
-        return _width_s(self._state[_CONTROL])
+        return width_of(self._state[_CONTROL])
 
     def advance(
         self, outputs: Mapping[str, ArrayLike], field_v: float, load_ohms: float
@@ -73,52 +75,65 @@ class Ir3Circuit:
         return _advance(
             self._state, gates, float(field_v), float(load_ohms), TANK.farads, TANK.recovery,
             float(own.switch_ohms), float(own.diode_drop_v), own.too_narrow_s, own.backs_off,
+            self._output_f,
         )  # fmt: skip
 
 
 @float_kernel
-def _width_s(control_v: float) -> float:
+def width_of(control_v: float) -> float:
     return WIDEST_S - (WIDEST_S - NARROWEST_S) * control_v / TARGET_V
+
+
+@float_kernel
+def is_good(supply_v: float, was_good: float) -> float:
+    """The power-on detector, as 0 or 1."""
+    return 1.0 * (supply_v > (_GOOD_DOWN_TO_V if was_good else _GOOD_FROM_V))
+
+
+@float_kernel
+def amplifier_a(supply_v: float, control_v: float, backs_off: bool) -> float:
+    """The error amplifier's current into the control node, less what its finite gain takes."""
+    drive = math.tanh(_AMPLIFIER_S * (supply_v - TARGET_V) / 2 / _AMPLIFIER_LIMIT_A)
+    leak_a = (control_v - TARGET_V / 2) * _AMPLIFIER_S / _AMPLIFIER_GAIN
+    return _AMPLIFIER_LIMIT_A * (1.0 if backs_off else drive) - leak_a
 
 
 @float_kernel
 def _advance(
     state: NDArray[np.float64], gates: NDArray[np.bool_], field_v: float, load_ohms: float,
     tank_f: float, recovery: float, ohms: float, diode_v: float, narrow_s: float, backs_off: bool,
+    output_f: float,
 ) -> NDArray[np.float64]:  # fmt: skip
     peak_v, supply_v, control_v, dominant_v, wide, narrow, good = state
-    kept = math.exp(-1 / (CARRIER_HZ * load_ohms * OUTPUT_F))
+    kept = math.exp(-1 / (CARRIER_HZ * load_ohms * output_f))
     supplies_v = np.empty(gates.shape[1])
     for cycle in range(len(supplies_v)):
         passive, wake, safe = gates[0, cycle], gates[1, cycle], gates[2, cycle]
-        width_s = _width_s(control_v)
+        width_s = width_of(control_v)
         for half in range(2):
             peak_v += recovery * (field_v - peak_v)
             if wake:
-                closed_s = width_s - _EDGES_S
+                closed_s = width_s - EDGES_S
                 charge, peak_v, end_v = conduct(peak_v, supply_v, closed_s, ohms, tank_f, False)
                 if safe and half == 0:
                     wide, narrow = 1.0 * (end_v < supply_v), 1.0 * (width_s < narrow_s)
-                supply_v = max(supply_v + charge / OUTPUT_F, 0.0)
+                supply_v = max(supply_v + charge / output_f, 0.0)
             # A switch that is off has its gate on the supply, so it is a diode.
             charge, peak_v, _ = conduct(peak_v, supply_v + diode_v, math.inf, ohms, tank_f, True)
-            supply_v += charge / OUTPUT_F
+            supply_v += charge / output_f
         supply_v *= kept
         supplies_v[cycle] = supply_v
-        good = 1.0 * (supply_v > (_GOOD_DOWN_TO_V if good else _GOOD_FROM_V))
+        good = is_good(supply_v, good)
 
         if passive:
-            start = (WIDEST_S - _START_WIDTH_S) / (WIDEST_S - NARROWEST_S)
-            control_v = dominant_v = start * TARGET_V
+            control_v = dominant_v = START_CONTROL_V
             wide = narrow = 0.0
             continue
-        drive = math.tanh(_AMPLIFIER_S * (supply_v - TARGET_V) / 2 / _AMPLIFIER_LIMIT_A)
-        amplifier_a = _AMPLIFIER_LIMIT_A * (1.0 if wide and backs_off else drive)
-        leak_a = (control_v - TARGET_V / 2) * _AMPLIFIER_S / _AMPLIFIER_GAIN
-        zero_a = (control_v - dominant_v) / _ZERO_OHMS
-        control_v += (amplifier_a - leak_a - zero_a) / (CARRIER_HZ * _NOISE_F)
+        net_a = amplifier_a(supply_v, control_v, bool(wide) and backs_off)
+        zero_a = (control_v - dominant_v) / ZERO_OHMS
+        control_v += (net_a - zero_a) / (CARRIER_HZ * NOISE_F)
         control_v = min(max(control_v, 0.0), TARGET_V)
-        dominant_v += zero_a / (CARRIER_HZ * _DOMINANT_F)
+        dominant_v += zero_a / (CARRIER_HZ * DOMINANT_F)
     for place, value in enumerate((peak_v, supply_v, control_v, dominant_v, wide, narrow, good)):
         state[place] = value
     return supplies_v

@@ -47,10 +47,6 @@ SCRAMBLER_BITS = 11
 SCRAMBLER_TAP = 9
 
 
-def mode_of(binary: bool) -> Mode:
-    return Mode.BINARY if binary else Mode.QUATERNARY
-
-
 def frame_bits(mode: Mode) -> int:
     return (FRAME_SYMBOLS - PREAMBLE_SYMBOLS) * SYMBOL_BITS[mode]
 
@@ -59,16 +55,17 @@ def frame_cycles(mode: Mode) -> int:
     return FRAME_SLOTS * SLOT_CYCLES[mode]
 
 
-def data_rate_bps(binary: bool) -> float:
+def data_rate_bps(mode: Mode) -> float:
     """The data rate that remains after the preambles' overhead."""
-    mode = mode_of(binary)
     return CARRIER_HZ * frame_bits(mode) / frame_cycles(mode)
 
 
 @dataclass(frozen=True)
 class Keys:
     symbols: str = key(
-        "quaternary", "whether a symbol has two bits or one", choices=("quaternary", "binary")
+        "quaternary",
+        "whether a symbol has two bits or one, or is plain load-shift keying",
+        choices=("quaternary", "binary", "load-shift"),
     )
     distance: float = key(10e-3, "distance between the coils", unit="m", limits=(10e-3, 50e-3))
     noise: float = key(0.0, "rms noise at the host's pick-off", unit="V", limits=(0, 10))

@@ -1,6 +1,6 @@
 """Cyclic on-off keying: the reference of its logic, the coupled tanks, and the host's receiver."""
 
-from ...protocol.blocks.cook import CARRIER_PERIOD_PS, Keys, data_rate_bps
+from ...protocol.blocks.cook import CARRIER_PERIOD_PS, SLOT_CYCLES, Keys, Mode, data_rate_bps
 from ..interface import Line, Uplink
 from .air import Air, Link
 from .circuit import DISTANCES_M, Circuit, coupling_at
@@ -18,18 +18,26 @@ class Cook(Uplink[Keys]):
     """
 
     @property
-    def straps(self) -> int:
-        return int(self.keys.symbols == "binary")
+    def straps(self) -> Mode:
+        return Mode[self.keys.symbols.upper().replace("-", "_")]
 
     @property
     def rate_bps(self) -> float:
-        return data_rate_bps(bool(self.straps))
+        return data_rate_bps(self.straps)
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.keys.noise > 0
+
+    @property
+    def receiver_delay_ps(self) -> int:
+        return super().receiver_delay_ps * SLOT_CYCLES[self.straps]
 
     def pin_decoder(self) -> Line:
-        return PinDecoder(bool(self.straps))
+        return PinDecoder(self.straps)
 
     def air(self, seed: int) -> Line:
-        return Air(bool(self.straps), self.keys.distance, self.keys.noise, seed)
+        return Air(self.straps, self.keys.distance, self.keys.noise, seed)
 
 
 MODEL = Cook

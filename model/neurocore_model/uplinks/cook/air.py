@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...checks import require_at_least
-from ...protocol.blocks.cook import Mode, mode_of
+from ...protocol.blocks.cook import Mode
 from ..interface import LineBits, Samples
 from .circuit import Circuit, coupling_at
 from .receiver import Receiver
@@ -36,5 +36,5 @@ class Link:
 class Air(Link):
     """Ha's coils at a distance, with the generator set to deliver 1 mW."""
 
-    def __init__(self, binary: bool, distance_m: float, noise_v: float, seed: int) -> None:
-        super().__init__(mode_of(binary), Circuit(coupling_at(distance_m)), noise_v, seed)
+    def __init__(self, mode: Mode, distance_m: float, noise_v: float, seed: int) -> None:
+        super().__init__(Mode(mode), Circuit(coupling_at(distance_m)), noise_v, seed)

@@ -12,8 +12,9 @@ _NO_SYMBOL = 255
 class PinDecoder:
     """A `Line` that gives each symbol's bits with its last sample."""
 
-    def __init__(self, binary: bool) -> None:
-        self._mode = cook.mode_of(binary)
+    def __init__(self, mode: cook.Mode) -> None:
+        self._mode = cook.Mode(mode)
+        self._slot_cycles = cook.SLOT_CYCLES[self._mode]
         shorts = cook.SYMBOL_SHORTS[self._mode]
         self._values = np.full(1 << cook.SYMBOL_SLOTS, _NO_SYMBOL, np.uint8)
         self._values[list(shorts)] = range(len(shorts))
@@ -31,21 +32,25 @@ class PinDecoder:
             # A preamble's first slot is shorted.
             silent = int(shorts.argmax()) if shorts.any() else len(shorts)
             shorts = shorts[silent:]
-            if self._seen - len(shorts) > cook.FRAME_SLOTS:
-                raise LineError(f"no preamble has begun in the first {cook.FRAME_SLOTS} cycles")
+            if self._seen - len(shorts) > (cycles := cook.frame_cycles(self._mode)):
+                raise LineError(f"no preamble has begun in the first {cycles} cycles")
             if not len(shorts):
                 return bits[0]
             self._origin = self._seen - len(shorts)
-        while len(shorts) >= cook.SYMBOL_SLOTS:
+        step = self._slot_cycles
+        while symbols := len(shorts) // (step * cook.SYMBOL_SLOTS):
             cycle = self._seen - len(shorts)
-            slot = (cycle - self._origin) % cook.FRAME_SLOTS
+            slot = (cycle - self._origin) // step % cook.FRAME_SLOTS
             end = cook.PREAMBLE_SLOTS if slot < cook.PREAMBLE_SLOTS else cook.FRAME_SLOTS
-            count = min(end - slot, len(shorts) - len(shorts) % cook.SYMBOL_SLOTS)
-            part, shorts = shorts[:count], shorts[count:]
+            count = min(end - slot, symbols * cook.SYMBOL_SLOTS)
+            cycles, shorts = np.split(shorts, [count * step])
+            part = cycles[::step]
+            if step > 1 and (wrong := cycles != part.repeat(step)).any():
+                raise LineError(f"the switch moves within a slot in cycle {cycle + wrong.argmax()}")
             if slot >= cook.PREAMBLE_SLOTS:
                 bits.append(self._data(part, slot, cycle))
             elif (wrong := part != PREAMBLE[slot:][:count]).any():
-                raise LineError(f"the preamble is wrong in cycle {cycle + wrong.argmax()}")
+                raise LineError(f"the preamble is wrong in cycle {cycle + step * wrong.argmax()}")
         self._unfinished = shorts
         return np.concatenate(bits)
 
@@ -63,6 +68,6 @@ class PinDecoder:
         )
         values = self._values[patterns]
         if (wrong := values == _NO_SYMBOL).any():
-            first = cycle + cook.SYMBOL_SLOTS * wrong.argmax()
+            first = cycle + self._slot_cycles * cook.SYMBOL_SLOTS * wrong.argmax()
             raise LineError(f"the shorts from cycle {first} on are no symbol")
         return data_bits(self._mode, values, (slot - cook.PREAMBLE_SLOTS) // cook.SYMBOL_SLOTS)

@@ -48,6 +48,10 @@ class Miller(Uplink[miller.Keys]):
     def rate_bps(self) -> float:
         return float(miller.DATA_RATE_BPS)
 
+    @property
+    def is_noisy(self) -> bool:
+        return self.keys.snr_db is not None
+
     def pin_decoder(self) -> Line:
         return PinDecoder(self.straps)
 

@@ -94,9 +94,12 @@ def link_loss(run: Subject) -> Iterator[RunWarning]:
 
 
 def _link_remedy(run: Subject, spikes_alone: bool) -> str:
+    if run.plan.supply and run.outcome.supplied.halt_changes_s:
+        return "The chip was without its power source. Lower events.supply_sag_for"
     if run.plan.link_stall_ps:
         return "The link was held for longer than the chip can buffer. Lower events.link_stall_for"
     if radio := run.plan.uplink.REMEDY:
+        radio += "" if run.plan.config.fec else ", set link.fec=true"
         return f"{radio}, or send less with record.channels or record.codec"
     if spikes_alone:
         return (
