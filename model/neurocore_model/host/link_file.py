@@ -23,7 +23,7 @@ from ..protocol.spikes import (
 
 #: The first byte and the line ends reveal a transfer that treated the file as text.
 MAGIC = b"\x89NCLNK\r\n"
-#: Version 2 adds codes of fewer than 16 bits, and version 3 adds other rates of spike samples.
+#: Version 2 adds codes of fewer than 16 bits. Version 3 adds other spike rates and coded snippets.
 #: A file has the lowest version that can describe it, so that older readers open it.
 FORMAT_VERSION = 3
 MAX_DESCRIPTION_BYTES = 1 << 20
@@ -101,7 +101,7 @@ class LinkHeader:
 
     def to_bytes(self) -> bytes:
         version = 1 if self.settings.code_bits == stream.CODE_BITS else 2
-        if self.spikes is not None and self.spikes.rate_hz != SPIKE_RATE_HZ:
+        if self.spikes and (self.spikes.rate_hz != SPIKE_RATE_HZ or self.spikes.settings.huffman):
             version = 3
         fields = {
             **{name: int(getattr(self.settings, name)) for name in _whole_numbers(version)},
@@ -140,6 +140,7 @@ def _describe_spikes(spikes: SpikeHeader, version: int) -> dict[str, object]:
         "tracking": bool(settings.tracking),
         "uv_per_code": float(spikes.uv_per_code),
         **({"rate_hz": float(spikes.rate_hz)} if version > 2 else {}),
+        **({"huffman": True} if settings.huffman else {}),
     }
 
 
@@ -252,6 +253,7 @@ def _parse_spikes(description: object, version: int) -> SpikeHeader:
         _member(Detector, "spikes.detector", fields["detector"]),
         fields.typed("tracking", bool),
         **{name: fields[name] for name in _SPIKE_RANGES},
+        huffman=version > 2 and "huffman" in fields and fields.typed("huffman", bool),
     )
     rate_hz = fields.scale("rate_hz") if version > 2 else SPIKE_RATE_HZ
     return SpikeHeader(settings, fields.scale("uv_per_code"), rate_hz)

@@ -13,6 +13,7 @@ from ..protocol.packet import WORD_BYTES
 from ..protocol.stream import INDEX_MODULUS, WORD_BITS, PacketKind
 from .decoder import LinkReader
 from .deframer import FRAMING_WORDS
+from .snippets import decoded_snippet
 
 #: A packet is still put in its place if at most this many of its variant have overtaken it.
 REORDER_PACKETS = 64
@@ -113,7 +114,8 @@ class _Parser:
         if part == spikes.SpikePart.EPOCH:
             channel = int.from_bytes(payload[:WORD_BYTES])
             serial = int.from_bytes(payload[WORD_BYTES:_PREFIX_BYTES])
-            codes = _unpadded(payload[_PREFIX_BYTES:], frames)
+            unpack = decoded_snippet if self._settings.huffman else _unpadded
+            codes = unpack(payload[_PREFIX_BYTES:], frames)
             fits = frames <= self._settings.window and position >= spikes.PREAMBLE_SAMPLES
             if codes and fits and channel in self._epoch_channels:
                 return SpikeEvent(position, channel, part, frames, serial, codes)

@@ -112,6 +112,8 @@ class StimulatorBlock(Block):
     can_hold_voltage: bool = False
     #: Whether an output marks the clocks in which a source takes back the charge of its pass.
     replenishes: bool = False
+    #: Whether the chip has no body electrode, so that each pulsed electrode needs a return.
+    needs_returns: bool = False
 
     def __post_init__(self) -> None:
         # The guards count nanocoulombs exactly only with such steps.

@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from . import blocks
+from . import blocks, fabric
 from .bits import Access as Access
 from .bits import Bits
 from .bits import Field as Field
@@ -54,6 +54,7 @@ def _numbered(kinds: type[IntEnum]) -> str:
 ID = _register(
     "ID", 0x00, Access.READ_ONLY,
     Field("version", Bits(31, 28), "version of the core"),
+    Field("stimulator_high", Bits(25, 25), "adds 4 to `stimulator`"),
     Field("voltage_mode", Bits(24, 24), "the voltage loop is built"),
     Field("stimulator", Bits(23, 22), _numbered(blocks.StimulatorKind)),
     Field("tbcb", Bits(21, 21), "the TBCB controller is built"),
@@ -354,7 +355,9 @@ SPIKE_REGISTERS = (SPIKE_SETUP, SPIKE_LEVELS, SPIKE_RATES)
 LOOP_REGISTERS = (LOOP_SETUP, LOOP_THRESHOLD, LOOP_BAND)
 #: These registers identify the chip's build.
 IDENTITY = (ID, REC_BUILD)
-_OF_BLOCKS = tuple(register for block in blocks.all_blocks() for register in block.registers)
+_OF_BLOCKS = tuple(
+    {register: None for block in blocks.all_blocks() for register in block.registers}
+)
 # Also expose each block's registers by name in this module, where users' programs look for them.
 globals().update({register.name: register for register in _OF_BLOCKS})
 
@@ -414,7 +417,8 @@ def built(config: ChipConfig, version: int = CORE_VERSION) -> tuple[Register, ..
 def id_value(config: ChipConfig, version: int = CORE_VERSION) -> int:
     return ID.pack(
         voltage_mode=config.has_voltage_loop,
-        stimulator=config.stimulator,
+        stimulator=config.stimulator % 4,
+        stimulator_high=config.stimulator // 4,
         version=version,
         tbcb=config.tbcb,
         huffman=config.huffman,
@@ -445,6 +449,9 @@ def values_not_built(config: ChipConfig) -> list[tuple[Register, Field, int]]:
         missing.append((BALANCE, BALANCE["mode"], BalanceMode.TBCB))
         missing.append((BALANCE, BALANCE["mode"], BalanceMode.CHARGE_PACKS))
     missing += [(STIM_RANGE, STIM_RANGE["range"], n) for n in range(len(config.stim.steps_a), 4)]
+    if config.stim.fabric:
+        absent = range(config.stim_channels, fabric.MOST_SOURCES)
+        missing += [(fabric.FABRIC, fabric.FABRIC[f"connect_{n}"], 1) for n in absent]
     missing += [(REC_CODEC, REC_CODEC["codec"], c) for c in Codec if c not in config.codecs]
     if config.spike_buffer == SpikeBuffer.ANALOG:
         # Both need every sample as a number, which is what the analog FIFO is there to avoid.

@@ -80,7 +80,7 @@ class SpikePart(IntEnum):
 
 @dataclass(frozen=True)
 class SpikeSettings:
-    """What the host set in the spike registers."""
+    """What the host set in the spike registers, and so what a decoder must know."""
 
     #: One mode for each channel that is sent.
     modes: tuple[SpikeMode, ...]
@@ -94,6 +94,8 @@ class SpikeSettings:
     #: 26.2 ms, as in Yeager's chip.
     rate_window: int = 655
     first_sample: int = 0
+    #: Whether the build sends its snippets in the Huffman code.
+    huffman: bool = False
 
     def lane_modes(self, lane: int) -> tuple[SpikeMode, ...]:
         return self.modes[lane * LANE_CHANNELS :][:LANE_CHANNELS]

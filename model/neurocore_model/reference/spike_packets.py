@@ -6,12 +6,14 @@ snippet, raw and rate packets, which depends on when the link is free.
 
 import struct
 from collections import deque
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..protocol import spikes
+from ..protocol.huffman import CODE_WORDS, ESCAPE, CodeWord
 from ..protocol.packet import WORD_BYTES, Packet
 from ..protocol.stream import INDEX_MODULUS, LANE_CHANNELS, PacketKind
 from .decimator import require_columns
@@ -96,9 +98,18 @@ class EpochPackets(LaneSource):
         samples = self._recent[first_row:, epoch.channel][: min(age, self.settings.window)]
         channel = int(self.columns[epoch.channel]) % LANE_CHANNELS
         prefix = EPOCH_PREFIX.pack(channel, epoch.serial % (1 << spikes.SERIAL_BITS))
-        return self._packet(
-            spikes.SpikePart.EPOCH, epoch.period, len(samples), prefix + samples.tobytes()
-        )
+        body = coded_snippet(samples.tobytes()) if self.settings.huffman else samples.tobytes()
+        return self._packet(spikes.SpikePart.EPOCH, epoch.period, len(samples), prefix + body)
+
+
+def coded_snippet(samples: bytes) -> bytes:
+    """The code word of each sample's difference to the one before, padded to whole bytes."""
+    words: list[CodeWord] = []
+    for before, sample in pairwise([spikes.SAR_MIDDLE, *samples]):
+        word = CODE_WORDS.get(sample - before)
+        words += [word] if word else [ESCAPE, CodeWord(sample, spikes.SAR_BITS)]
+    bits = "".join(f"{word.bits:0{word.length}b}" for word in words)
+    return np.packbits(np.frombuffer(bits.encode(), np.uint8) & 1).tobytes()
 
 
 class RawPackets(LaneSource):

@@ -126,11 +126,11 @@ def _ratio(numerator: float, denominator: float) -> float:
 
 class Stage(OutputStage):
     def pins(self, guarded: Guarded) -> dict[str, int]:
-        return {"stim_replenish": guarded.replenishing}
+        return super().pins(guarded) | {"stim_replenish": guarded.replenishing}
 
 
 class Adiabatic(StimulatorModel):
-    stage = Stage
+    stage: type[OutputStage] = Stage
 
     def __init__(self, rails: AdiabaticRails) -> None:
         self.rails = rails

@@ -3,9 +3,11 @@
 The methods here describe a binary DAC whose source i is wired to electrode i.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
 
+from ..protocol.bits import Register
 from ..protocol.pins import STIM_CODE_BITS, ControlOutputs
 from ..reference.control.lcu import LcuPins
 from ..reference.control.registers import RegisterFile
@@ -60,15 +62,35 @@ class Meter(Protocol):
     def figures(self, electrode: int) -> dict[str, float]: ...
 
 
+class Pump(ABC):
+    """What makes a stimulator's rails, and so sets the compliance of the array's sources."""
+
+    #: The register and the field with which the host starts and stops the pump.
+    STOP: ClassVar[tuple[Register, str]]
+
+    @abstractmethod
+    def __init__(self, array: "ElectrodeArray") -> None: ...
+
+    @abstractmethod
+    def pins_changing(self, time_ps: int, pins: ControlOutputs) -> None:
+        """Call this with every change of the pins, before the array is given the change."""
+
+    @abstractmethod
+    def figures(self) -> dict[str, float | None]: ...
+
+
 class StimulatorModel:
     #: The class of the output stage's reference model.
     stage: type[OutputStage] = OutputStage
     #: The size of each of the DAC's cells, in steps of current.
     cell_steps: tuple[int, ...] = tuple(1 << bit for bit in range(STIM_CODE_BITS))
+    #: The model of the charge pump, if the stimulator has one.
+    pump: type[Pump] | None = None
 
     def cells(self, pins: ControlOutputs, source: int) -> int:
         """A bit for each of the source's cells that these pins switch on."""
-        return pins.stim_code >> source * STIM_CODE_BITS & (1 << STIM_CODE_BITS) - 1
+        bits = len(self.cell_steps)
+        return pins.stim_code >> source * bits & (1 << bits) - 1
 
     def routes(self, pins: ControlOutputs, sources: int) -> Routes:
         return range(sources)

@@ -167,7 +167,7 @@ def test_the_idle_tank_is_settled_and_rises_through_zero_at_the_clock():
     [
         (lambda: Air(Mode.QUATERNARY, 0.2, 0, 1), "0.01 to 0.05 m apart, not 0.2 m"),
         (
-            lambda: Air(Mode.QUATERNARY, 0.01, -1, 1),
+            lambda: Air(Mode.BINARY, 0.01, -1, 1),
             "noise_v must be a finite number of at least 0",
         ),
         (lambda: Circuit(1.0), "coupling must be below 1"),

@@ -1,17 +1,15 @@
 """Spatial differences and Huffman code words (Park 2016, section 4.3.1), with our raw fall-back."""
 
-from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, enum, wiring
 from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol import stream
-from neurocore_model.protocol.huffman import CODE_WORDS, ESCAPE
 
+from .code_table import code_word_of
 from .streams import CountPort, FrozenSettings, LaneChannel, Symbol, flow
 
 Member = range(stream.GROUP_CHANNELS)
-#: A length of 0 stands for a residual that has no code word.
-TableEntry = data.StructLayout({"bits": stream.WORD_BITS, "length": range(stream.WORD_BITS + 1)})
 
 
 class EncoderState(enum.Enum, shape=2):  # type: ignore[call-arg]
@@ -48,7 +46,8 @@ class HuffmanEncoder(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         job = self._read_groups(m)
-        self._send(m, job, self._look_up(m, self._residual(m, job)))
+        escaped = self.counts.count[: stream.COUNT_BITS]
+        self._send(m, job, code_word_of(m, self._residual(m, job), escaped))
         return m
 
     def _read_groups(self, m: Module) -> data.View:
@@ -102,30 +101,6 @@ class HuffmanEncoder(wiring.Component):
         alone = job.opens_group | (self.spatial == stream.Spatial.NONE)
         m.d.comb += residual.eq(Mux(alone, count - stream.COUNT_IDLE, minuend - count))
         return residual
-
-    def _look_up(self, m: Module, residual: Value) -> data.View:
-        """The residual's code word, or the escape and the count."""
-        # A narrow index keeps the table small, in gates and in a simulator.
-        index = Signal(range(min(CODE_WORDS), max(CODE_WORDS) + 1))
-        entry = Signal(TableEntry)
-        word = Signal(TableEntry)
-        m.d.comb += index.eq(residual)
-        with m.Switch(index):
-            for value, code_word in CODE_WORDS.items():
-                with m.Case(value):
-                    m.d.comb += entry.eq(
-                        TableEntry.const({"bits": code_word.bits, "length": code_word.length})
-                    )
-        with m.If((index == residual) & (entry.length != 0)):
-            m.d.comb += word.eq(entry)
-        with m.Else():
-            m.d.comb += [
-                word.bits.eq(
-                    Cat(self.counts.count[: stream.COUNT_BITS], Const(ESCAPE.bits, ESCAPE.length))
-                ),
-                word.length.eq(ESCAPE.length + stream.COUNT_BITS),
-            ]
-        return word
 
     def _send(self, m: Module, job: data.View, word: data.View) -> None:
         # How much longer the group's code words are than its counts.

@@ -124,7 +124,7 @@ class RecordingPath(wiring.Component):
     ) -> SpikeLane:
         config = self._config
         m.submodules[f"spike_lane_{number}"] = spikes = SpikeLane(
-            number, config.lane_channels(number), config.spike_buffer
+            number, config.lane_channels(number), config.spike_buffer, config.spike_huffman
         )
         modes = Cat(getattr(self, r.name.lower()) for r in registers.SPIKE_MODES[: config.groups])
         m.d.comb += [

@@ -17,6 +17,7 @@ from .converter import Converter
 from .detector import SpikeDetector
 from .epochs import EpochBuffer
 from .rates import RateCounter
+from .snippet_coder import SnippetCoder
 from .streams import Period, SpikeSetup
 
 #: The converters' pins that have a bit for each channel, except `sar_dac`.
@@ -32,8 +33,9 @@ class SpikeLane(Assembly):
     must be given a `period` of zeros.
     """
 
-    def __init__(self, lane: int, channels: int, buffer: SpikeBuffer) -> None:
+    def __init__(self, lane: int, channels: int, buffer: SpikeBuffer, huffman: bool) -> None:
         check_lane_channels(channels)
+        self._huffman = huffman
         self._lane, self._channels, self._analog = lane, channels, buffer == SpikeBuffer.ANALOG
         on_codes = buffer == SpikeBuffer.CODES
         self._converter = CodeFilter(channels) if on_codes else Converter(channels, self._analog)
@@ -75,12 +77,17 @@ class SpikeLane(Assembly):
 
         rates = self._add_rates(m, counter, (low & high).any())
         raw = self._add_raw(m, (low & ~high).any())
-        for source, port in zip((epochs.o, rates.o, raw.o), arbiter.i, strict=True):
+        snippets, empty = epochs.o, epochs.empty
+        if self._huffman:
+            m.submodules.snippet_coder = coder = SnippetCoder(self._lane)
+            wiring.connect(m, epochs.o, coder.i)
+            snippets, empty = coder.o, empty & coder.empty
+        for source, port in zip((snippets, rates.o, raw.o), arbiter.i, strict=True):
             wiring.connect(m, source, port)
         wiring.connect(m, arbiter.o, wiring.flipped(self.o))
         m.d.comb += [
             epochs.others_empty.eq(rates.empty & raw.empty),
-            self.empty.eq(epochs.empty),
+            self.empty.eq(empty),
         ]
         return m
 

@@ -7,7 +7,7 @@ from .interface import OutputStage
 
 class Adiabatic(OutputStage):
     def elaborate(self, platform: object) -> Module:
-        m = Module()
+        m = super().elaborate(platform)
         m.d.comb += self.stim_replenish.eq(Mux(self.no_current, 0, self.replenishing))
         return m
 

@@ -91,7 +91,8 @@ def _small(kind: StimulatorKind, stimulators: int, closed_loop: bool) -> Design:
     fabric, name = blocks.stimulator(kind).fabric, kind.name.lower()
     count, closed_loop = (fabric[0], False) if fabric else (stimulators, closed_loop)
     config = ChipConfig(16, count, huffman=False, stimulator=kind, closed_loop=closed_loop)
-    files = (*_EVERYTHING, *(_FABRIC if fabric else ["register_parity"]), "upsets")
+    own = [*["fabric"] * bool(fabric), *["attenuator"] * bool(config.stim.body_v)]
+    files = (*_EVERYTHING, "register_parity", *own, "upsets")
     return core(name, f"{name} core × {count}", config, files)
 
 

@@ -118,6 +118,8 @@ def wrong_build(path: Path, found: dict[str, int], config: ChipConfig) -> InputE
     wanted = registers.identity_fields(
         config, found["version"] if is_known else registers.CORE_VERSION
     )
+    for fields in (found := dict(found), wanted):
+        fields["stimulator"] += 4 * fields.pop("stimulator_high")
     differing = [name for name in wanted if found[name] != wanted[name]]
     settings = [
         f"--set {setting(found[name])}"

@@ -4,9 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Literal
 
-from neurocore_model import analog
+from neurocore_model import analog, stimulators
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.safety import MATERIALS, SafetyLimits
+from neurocore_model.stimulators.interface import Pump
 
 from ..errors import InputError
 from ..scenario import Scenario
@@ -99,3 +100,10 @@ def tbcb(scenario: Scenario, config: ChipConfig) -> analog.TbcbAnalog:
 def tissue(scenario: Scenario) -> analog.Tissue:
     keys = scenario.tissue
     return analog.Tissue(keys.conductivity, keys.pitch, keys.columns)
+
+
+def pump(scenario: Scenario, config: ChipConfig) -> type[Pump] | None:
+    model = stimulators.model_of(config.stimulator).pump
+    if scenario.stim.pump and model is None:
+        raise InputError(f"the {config.stim.title} has no charge pump. Leave stim.pump out")
+    return model if scenario.stim.pump else None

@@ -51,6 +51,7 @@ def make_plan(
         stimulator=analog_parts.stimulator(scenario, config),
         tbcb=analog_parts.tbcb(scenario, config),
         tissue=analog_parts.tissue(scenario),
+        pump=analog_parts.pump(scenario, config),
         supply=plan_supply(scenario),
         loop=loop,
         uplink=plan_uplink(scenario),

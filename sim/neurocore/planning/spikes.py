@@ -81,6 +81,7 @@ def plan_spikes(scenario: Scenario, front_end: FrontEnd[Any]) -> SpikePlan | Non
         window=window,
         rate_window=max(1, round(keys.rate_window * rate_hz)),
         first_sample=scenario.record.first_sample,
+        huffman=keys.huffman,
     )
     header = SpikeHeader(settings, uv_per_code, rate_hz)
     return SpikePlan(header, keys.gain_step, highpass, code_filter)

@@ -46,6 +46,8 @@ class StimPlanner:
         self.config = config
         self._pulsed = analog_parts.checked_electrodes("stim.electrodes", stim.electrodes, config)
         self._returns = analog_parts.checked_electrodes("stim.returns", stim.returns, config)
+        if config.stim.needs_returns:
+            self._returns = self._paired_returns()
         if not self._pulsed or set(self._pulsed) & set(self._returns):
             raise InputError("stim.electrodes must list an electrode, and none of stim.returns")
         if stim.mode == "voltage" and not config.has_voltage_loop:
@@ -123,6 +125,18 @@ class StimPlanner:
             )
             for n in self._pulsed
         ]
+
+    def _paired_returns(self) -> list[int]:
+        """Unless they are listed, electrodes 0 and 1 are each other's return, and so on."""
+        reason = f"the {self.config.stim.title} drives pairs of electrodes, and none to the body"
+        if self._stim.mode == "impedance":
+            raise InputError(f"{reason}, which stim.mode = impedance needs. Take another kind")
+        returns = self._returns or [number ^ 1 for number in self._pulsed]
+        if len(returns) != len(self._pulsed) or set(returns) & set(self._pulsed):
+            raise InputError(f"{reason}. List as many other stim.returns as stim.electrodes")
+        if not self._returns:
+            self.note(f"stim.returns is {returns}, since {reason}")
+        return returns
 
     def _sources(self, waveform: Waveform) -> tuple[Source, ...]:
         first = waveform.anodic_first

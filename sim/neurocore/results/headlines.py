@@ -165,6 +165,9 @@ def _stim_figures(stim: dict[str, Any], balance: str) -> dict[str, str]:
             f"from {show(dipole['uncancelled_v'], 'V', 3)}, "
             f"with {show(dipole['current_a'], 'A')} on electrodes {dipole['electrodes']}"
         )
+    if (pump := stim.get("pump")) and pump["lowest_v"]:
+        start = f"up in {show(pump['start_s'], 's', 3)}" if pump["start_s"] else "never fully up"
+        figures["Charge pump"] = f"{start}; at least {show(pump['lowest_v'], 'V', 3)} under load"
     if energy := stim["energy"]:
         provided, wasted, back = (
             show(energy[f"{name}_j"], "J", 3) for name in ("provided", "wasted", "replenished")

@@ -162,6 +162,7 @@ def stim_figures(
         "settling": _settling(waveform, outcome) if waveform and in_volts else None,
         "impedances": [_impedance(measurement) for measurement in measurements],
         "cancellation": _cancellation(plan, outcome),
+        "pump": outcome.pump,
         "energy": outcome.energy if pulses else None,
     }
 

@@ -77,9 +77,7 @@ def summarize(run: Run, *, strict: bool = False) -> dict[str, Any]:
         "versions": run.versions,
         "checked": {"pin_changes": outcome.pin_changes_checked, "packets": outcome.packets_checked},
         **figures,
-        "supply": _finite(
-            {"converter": run.scenario.supply.converter, **outcome.supplied._asdict()}
-        ),
+        "supply": _finite({"converter": converter, **outcome.supplied._asdict()}),
         "safety": _finite([asdict(each) | {"violated": each.violated} for each in findings]),
         "notes": [
             *(note for note in run.notes if not isinstance(note, RunWarning)),

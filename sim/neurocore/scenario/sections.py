@@ -85,7 +85,7 @@ class Supply(Section):
         "none", "the [converter](../blocks/implant.md#the-supply) that is built to feed the chip"
     )
     field: Volts = key(1.1, "amplitude of the unloaded tank, if the converter has a coil", 0.1, 1.8)
-    storage: Farads = key(470e-9, "capacitance that is added to the converter's", 47e-9, 4.7e-6)
+    storage: Farads = key(100e-9, "capacitance that is added to the converter's", 47e-9, 4.7e-6)
     core_current: Amperes | None = key(
         None, "load without the stimulators; unset, that of the converter's published chip", 0, 0.1
     )

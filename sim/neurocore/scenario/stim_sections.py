@@ -41,7 +41,7 @@ class Stim(Section):
         "current", "pulse a set current or a set voltage, or measure the electrodes' impedance"
     )
     electrodes: Channels = key([0], "electrodes that are pulsed, as a list or as `0-3,8`")
-    returns: Channels = key([], "electrodes that get the opposite pulse")
+    returns: Channels = key([], "electrodes that get the opposite pulse; if needed, the neighbours")
     protect: Channels = key([], "recording channels at which a second dipole cancels the artifact")
     pulses: int = key(10, "pulses in the train; 0 for none", 0, 65_535)
     start: Seconds | None = key(
@@ -82,6 +82,8 @@ class Stim(Section):
     compliance: Volts | None = key(
         None, "the highest voltage of a source; unset, the stimulator's own", 0.1, 100
     )
+
+    pump: bool = key(False, "the rails come from the model of the charge pump, which starts empty")
 
     balance: Literal["tbcb", "passive", "charge-packs", "none"] = key(
         "tbcb", "the charge balancing that follows each pulse"

@@ -79,6 +79,7 @@ class Board:
             findings=side.findings(self._bus.now_ps),
             artifact=side.artifacts.artifact if side.artifacts else None,
             energy=side.energy.figures(self._plan.probed_electrode) if side.energy else None,
+            pump=side.pump.figures() if side.pump else None,
             supplied=self._supply.supplied,
             recorded=self._side.recorded,
             input_excerpt_v=first.input_excerpt_v,
@@ -159,6 +160,8 @@ class Board:
         self._active_ps = time_ps
         self._bus.pins_changed(time_ps, pins)
         self._side.checks.activity.pins_changed(time_ps, pins)
+        if self._electrodes.pump:
+            self._electrodes.pump.pins_changing(time_ps, pins)
         analog_pins = pins._replace(**_NOT_ANALOG)
         if analog_pins != self._analog_pins:
             self._analog_pins = analog_pins
@@ -204,10 +207,4 @@ class Board:
         probe, channel = self._electrodes.array.probe(now_ps), self._plan.probed_electrode
         others = *self._side.front_end.latest_v, self._supply.volts(now_ps)
         electrode = (probe.current_a, probe.electrode_v, probe.double_layer_v, probe.converter_v)
-        return AnalogTraces._make(
-            [
-                *(float(v[channel]) for v in electrode),
-                *self._side.front_end.latest_v,
-                self._supply.volts(now_ps),
-            ]
-        )
+        return AnalogTraces._make([*(float(v[channel]) for v in electrode), *others])

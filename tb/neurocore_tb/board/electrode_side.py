@@ -17,6 +17,7 @@ class ElectrodeSide:
         self.pulses = StimMonitor(self.array, plan.traced_electrodes)
         self.artifacts = ArtifactMonitor(plan, self.array) if plan.cancellation else None
         self.energy = plan.stimulator_model.energy_meter(self.array)
+        self.pump = plan.pump(self.array) if plan.pump else None
         self._safety = analog.SafetyMonitor(self.array, plan.safety)
         self._feedback = self.array.feedback(0)
         self.feedback_due_ps: int | None = None

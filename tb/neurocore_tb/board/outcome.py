@@ -160,6 +160,8 @@ class Outcome:
     artifact: Artifact | None
     #: The account of the first pulsed electrode over the whole run, if the stimulator keeps one.
     energy: dict[str, float] | None
+    #: The figures of the charge pump, if the run has its model.
+    pump: dict[str, float | None] | None
     supplied: Supplied
     recorded: Recorded
     #: The start of the true signal at the amplifiers' step rate, for the first few channels.

@@ -18,7 +18,7 @@ from neurocore_model.protocol.registers import CORE_VERSION
 from neurocore_model.protocol.spikes import CodeFilterSettings, SpikeSettings
 from neurocore_model.protocol.stream import DECIMATION_RATIO, StreamSettings
 from neurocore_model.safety import SafetyLimits
-from neurocore_model.stimulators.interface import StimulatorModel
+from neurocore_model.stimulators.interface import Pump, StimulatorModel
 from neurocore_model.uplinks.interface import Uplink
 
 from ..seam import BLOCK_CLOCKS, PS_PER_S
@@ -130,6 +130,8 @@ class Plan:
     host: Callable[["HostPorts"], "Host"]
     #: Makes the electrodes and their analog circuits, from the arguments of `ElectrodeArray`.
     electrode_array: type[analog.ElectrodeArray] = analog.ElectrodeArray
+    #: None gives the stimulators ideal rails.
+    pump: type[Pump] | None = None
     #: None gives the chip an ideal source.
     supply: SupplyPlan | None = None
     #: The closed loop starts the last stimulation of the schedule, as often as it fires.

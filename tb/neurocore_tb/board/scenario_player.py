@@ -51,6 +51,9 @@ class ScenarioPlayer(Host):
             yield from (self._leave_to_loop if by_loop else self._stimulate)(scheduled)
             if self.results[-1].failure:
                 break
+        if plan.pump:
+            register, field = plan.pump.STOP
+            yield from self._send(commands.reg_write(register, CHIP_ID, **{field: 0}))
         if not recording:
             yield from self._recording.start()
         yield from self._recording.finish()

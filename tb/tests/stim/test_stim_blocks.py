@@ -15,8 +15,8 @@ from neurocore_rtl.control.stimulation.guard import Guard, Trips, limits_layout
 from neurocore_rtl.control.stimulation.limits import LimitScaler, RestTimer
 from neurocore_rtl.control.stimulation.voltage_loop import LoopTimer, VoltageLoop
 from neurocore_rtl.control.trigger import Trigger
-from neurocore_rtl.stimulators.multipolar.fabric import SwitchFabric
 from neurocore_rtl.stimulators.multipolar.pump_clock import PumpClock
+from neurocore_rtl.stimulators.switch_fabric import SwitchFabric
 from record.clocked_bench import pack
 
 LIMITS = limits_layout(5)

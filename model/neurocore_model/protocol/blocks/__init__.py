@@ -10,11 +10,13 @@ from ..block import Block, StimulatorBlock, UplinkBlock
 
 
 class StimulatorKind(IntEnum):
-    """The value of `ID.stimulator`, which has two bits."""
+    """The number in `ID.stimulator` and `ID.stimulator_high`, which have three bits together."""
 
     STANDARD = 0
     MULTIPOLAR = 1
     ADIABATIC = 2
+    DIFFERENTIAL = 3
+    SWITCHED = 4
 
 
 class LinkCode(IntEnum):

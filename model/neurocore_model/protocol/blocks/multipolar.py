@@ -2,22 +2,15 @@
 
 from ..bits import Access, Bits, Field, Register
 from ..block import WIDE_CODE_BITS, StimulatorBlock
+from ..fabric import ELECTRODES as ELECTRODES
+from ..fabric import FABRIC
 
-SOURCES, ELECTRODES = 4, 16
+SOURCES = 4
 #: The segmented DAC takes this many bits of `stim_code` as they are, and the rest as unary lines.
 DAC_BINARY_BITS = 6
 DAC_UNARY_LINES = 3
 PUMP_PHASES = 4
 
-FABRIC = Register(
-    "FABRIC", 0x2B, Access.STIMULATION,
-    tuple(field for n in reversed(range(SOURCES)) for field in (
-        Field(f"connect_{n}", Bits(8 * n + 4, 8 * n + 4), f"source {n} is connected"),
-        Field(f"electrode_{n}", Bits(8 * n + 3, 8 * n), f"the electrode of source {n}"),
-    )),
-    # Each guard counts one source, so two sources must never share an electrode.
-    distinct=tuple((f"connect_{n}", f"electrode_{n}") for n in range(SOURCES)),
-)  # fmt: skip
 PUMP = Register("PUMP", 0x2D, Access.STIMULATION, (
     Field("run", Bits(8, 8), "the charge pump's clock runs"),
     Field("half_clocks", Bits(7, 0), "clocks in half of the pump's period", reset=80, minimum=4),

@@ -1,67 +1,34 @@
-"""The references of the switch fabric, the DAC's decoder and the pump's clock."""
+"""The references of the DAC's decoder and the pump's clock."""
 
 from ...protocol.block import WIDE_CODE_BITS
-from ...protocol.blocks.multipolar import (
-    DAC_BINARY_BITS,
-    DAC_UNARY_LINES,
-    ELECTRODES,
-    FABRIC,
-    PUMP,
-    SOURCES,
-)
-from ...reference.control.lcu import LcuPins
+from ...protocol.blocks.multipolar import DAC_BINARY_BITS, DAC_UNARY_LINES, PUMP, SOURCES
 from ...reference.control.registers import RegisterFile
 from ...reference.control.timebase import NEVER
-from ..interface import Guarded, OutputStage
+from ..interface import Guarded
+from ..switch_fabric import FabricStage
 
-_DEAD_CLOCKS = 8
-_ALL_ELECTRODES = (1 << ELECTRODES) - 1
 #: φ1 and φ2 rise at this count of their turn.
 _PUMP_GAP_CLOCKS = 2
 
 
-class Stage(OutputStage):
+class Stage(FabricStage):
     def __init__(self, register_file: RegisterFile) -> None:
         super().__init__(register_file)
         self._pump = Pump(register_file)
-        self._setting = register_file.value(FABRIC)
-        self._closed: dict[int, int] = {}
-        self._closes_at = NEVER
 
     def rise(self, now: int) -> None:
-        if (setting := self.register_file.value(FABRIC)) != self._setting:
-            self._setting, self._closed, self._closes_at = setting, {}, now + _DEAD_CLOCKS
-        elif now == self._closes_at:
-            fields, self._closes_at = FABRIC.unpack(setting), NEVER
-            connected = (source for source in range(SOURCES) if fields[f"connect_{source}"])
-            self._closed = {source: fields[f"electrode_{source}"] for source in connected}
+        super().rise(now)
         self._pump.rise(now)
 
     def due(self, now: int) -> int:
-        changed = self.register_file.value(FABRIC) != self._setting
-        return min(now if changed else self._closes_at, self._pump.due(now))
-
-    def electrode_of(self, source: int) -> int | None:
-        return self._closed.get(source)
+        return min(super().due(now), self._pump.due(now))
 
     def pins(self, guarded: Guarded) -> dict[str, int]:
-        switches = sum(1 << ELECTRODES * source + to for source, to in self._closed.items())
         unary = 0
         for source in range(SOURCES):
             code = guarded.code >> WIDE_CODE_BITS * source & (1 << WIDE_CODE_BITS) - 1
             unary |= (1 << (code >> DAC_BINARY_BITS)) - 1 << DAC_UNARY_LINES * source
-        return {"fabric": switches, "dac_unary": unary, "pump_phase": self._pump.phases}
-
-    def at_electrodes(self, sources: LcuPins) -> LcuPins:
-        return sources._replace(
-            discharge=self._route(sources.discharge),
-            test_voltage=self._route(sources.test_voltage),
-            rec_reset=self._route(sources.rec_reset),
-            rec_connect=_ALL_ELECTRODES & ~self._route(~sources.rec_connect),
-        )
-
-    def _route(self, sources: int) -> int:
-        return sum((sources >> source & 1) << to for source, to in self._closed.items())
+        return super().pins(guarded) | {"dac_unary": unary, "pump_phase": self._pump.phases}
 
 
 class Pump:
