@@ -10,6 +10,7 @@ from neurocore.planning import make_plan
 from neurocore.results.spike_results import true_spikes
 from neurocore.scenario import load_scenario
 from neurocore_model import front_ends
+from neurocore_model.protocol import blocks
 from neurocore_model.protocol.blocks import LinkCode, StimulatorKind
 from neurocore_model.protocol.stream import Codec
 
@@ -22,13 +23,14 @@ CHOICES = {
 }
 #: A tone that fires each kind of loop, and a pulse that each stimulator can give.
 SMALL = {
-    "duration": "40 ms", "record.channels": 2, "stim.channels": 4, "stim.pulses": 1,
+    "duration": "40 ms", "record.channels": 2, "stim.pulses": 1,
     "stim.current": "100 uA", "stim.phase": "50 us", "stim.period": "1 ms",
     "signal.kind": "tone", "signal.frequency": 150, "signal.peak": "400 uV",
     "spikes.threshold": "60 uV", "loop.channel": 1, "loop.low": 100, "loop.high": 200,
     "loop.level": "30 uV", "loop.rate": 150, "loop.time_constant": "16 ms",
     "loop.hold_off": "8 ms",
 }  # fmt: skip
+ON_CODES = {"record.front_end": "sar", "record.channels": 16, "stim.channels": 1}
 TOO_SLOW_FOR_SPIKES = ("dual-mode", "autoranging")
 #: CI runs one of so many rows, and the nightly run has the others.
 ROWS_FOR_ONE_IN_CI = 12
@@ -78,7 +80,8 @@ def test_a_combination_is_refused_only_if_the_front_end_is_too_slow_for_spikes()
     ],
 )
 def test_each_pair_records_and_stimulates(run, keys):
-    finished = run("bidirectional", "--engine=native", keys=SMALL | keys).passed()
+    sources = blocks.describe(keys["stim.stimulator"]).sources or 4
+    finished = run("bidirectional", keys=SMALL | keys | {"stim.channels": sources}).passed()
     assert finished.signals["valid"].all()
     assert np.ptp(finished.signals["continuous_uv"][:, 1]) > 200
     assert finished.summary["stim"]["pulses"] >= 1
@@ -96,7 +99,7 @@ def test_each_pair_records_and_stimulates(run, keys):
     ],
 )
 def test_the_spikes_found_in_the_codes_are_the_brains(run, name):
-    keys = {"record.front_end": name, "record.channels": 16, "stim.channels": 1, "duration": 0.5}
+    keys = ON_CODES | {"record.front_end": name, "duration": 0.5}
     keys |= {"record.band": "broadband"} if name == "delta-sigma" else {}
     finished = run("spikes", "--engine=native", "--strict", keys=keys).passed()
     found = finished.signals
@@ -110,6 +113,34 @@ def test_the_spikes_found_in_the_codes_are_the_brains(run, name):
     assert (~is_near.any(axis=0)).sum() / 16 / 0.5 <= 2, "false alarms a channel and second"
     troughs_uv = np.nanmin(found["spike_uv"][is_near.any(axis=0)], axis=1)
     assert 60 < -np.median(troughs_uv) < 200
+
+
+def test_snippets_in_the_codes_have_the_flags_of_their_own_time(run):
+    keys = ON_CODES | {"duration": 0.28, "stim.pulses": 1, "stim.start": "20 ms"}
+    finished = run("spikes", keys=keys | {"signal.firing_rate": 50}).passed()
+    time_s, flagged = finished.signals["spike_time_s"], finished.signals["spike_flags"] & 1 == 1
+    assert 0 < flagged.sum() == finished.summary["spikes"]["stimulated_epochs"]
+    assert (abs(time_s[flagged] - 20e-3) < 4e-3).all()
+    assert (abs(time_s - 12.5 * 20e-3) < 20e-3).any()
+
+
+@pytest.mark.nightly
+@pytest.mark.parametrize(("hold_off", "firings"), [("20 ms", 2), ("200 ms", 0)])
+def test_a_firing_on_the_offset_at_the_start_is_warned_of(run, tmp_path, hold_off, firings):
+    np.save(tmp_path / "offset.npy", np.full((600, 4), 5000.0))
+    keys = {"record.front_end": "autoranging", "loop.source": "band-power", "loop.channel": 3}
+    keys |= {"spikes.mode": "off", "loop.hold_off": hold_off}
+    finished = run("closed-loop", "--input", tmp_path / "offset.npy", "--rate=2000", keys=keys)
+    assert finished.passed().summary["loop"]["start_up_triggers"] == firings
+    assert ("false-trigger" in finished.kinds) == bool(firings)
+
+
+def test_a_loop_on_an_envelope_is_not_held_against_the_band_before_it():
+    keys = {"record.front_end": "dual-mode", "dual_mode.mode": "base-band", "spikes.mode": "off"}
+    keys |= {"loop.source": "band-power", "loop.low": 0.5, "loop.high": 2, "loop.hold_off": 1}
+    notes = []
+    make_plan(load_scenario("closed-loop", keys), None, waves=False, note=notes.append)
+    assert not any(hasattr(note, "kind") for note in notes)
 
 
 def test_a_loop_that_watches_what_the_front_end_takes_away_is_warned_of():

@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 from itertools import islice
 
 import numpy as np
@@ -17,8 +18,8 @@ from .spike_source import SpikeEvent, SpikeSource
 from .spike_track import EpochTrack, SpikeTrack
 
 BLOCK_EPOCHS = 4096
-#: The spike path runs only beside the LFP band, where 25 spike periods last as long as 2 frames.
-ALIKE_PERIODS, ALIKE_FRAMES = 25, 2
+#: No chip has more spike samples in a frame. A damaged header cannot claim more either.
+MOST_PERIODS_IN_A_FRAME = 100
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class EpochBlock:
     lengths: NDArray[np.int64]
     #: [snippets, window]; 0 past a snippet's length.
     codes: NDArray[np.uint8]
+    #: A sample period's length in frames of the continuous stream: 2/25 in a separate spike band.
+    period_frames: Fraction
 
 
 @dataclass(frozen=True)
@@ -88,7 +91,9 @@ class SpikeReader:
         self._link = link
         self._lanes = range(link.header.settings.lanes)
         self._source = SpikeSource(link, self._settings)
-        self._known_periods = link.samples * ALIKE_PERIODS // ALIKE_FRAMES
+        ratio = np.clip(link.header.rate_hz / self.header.rate_hz, 1 / MOST_PERIODS_IN_A_FRAME, 1)
+        self._period_frames = Fraction(float(ratio)).limit_denominator(MOST_PERIODS_IN_A_FRAME)
+        self._known_periods = link.samples // self._period_frames
 
         epochs = [self._epoch_track(lane) for lane in self._lanes]
         raw = self._tracks(SpikePart.RAW, self.raw_channels)
@@ -113,6 +118,7 @@ class SpikeReader:
                 np.array(channels, np.int64),
                 np.array([len(epoch) for epoch in codes], np.int64),
                 np.frombuffer(padded, np.uint8).reshape(-1, window),
+                self._period_frames,
             )
 
     def raw_blocks(self) -> Iterator[RawBlock]:

@@ -1,5 +1,6 @@
 """The front end that a scenario chooses, and the settings that it cannot honour."""
 
+import dataclasses
 from typing import Any
 
 from neurocore_model import front_ends
@@ -9,7 +10,7 @@ from neurocore_model.protocol import nominal
 
 from ..errors import InputError, as_input_error
 from ..scenario import Scenario
-from ..scenario.block_keys import chosen_keys
+from ..scenario.block_keys import chosen_keys, section_name
 from ..scenario.keys import place_among
 from ..scenario.sections import Record
 
@@ -46,5 +47,7 @@ def _what_it_lacks(record: Record, front_end: FrontEnd[Any]) -> str | None:
         remedy = "Choose a front end with a low-gain mode"
         if front_end.mode.low_gain_db:
             remedy = "Take record.band=broadband, with a lower gain and the lowest high-pass"
+            if dataclasses.fields(front_end.KEYS):
+                remedy += f"; see the keys of [{section_name(front_end.NAME)}]"
         return f"cannot measure impedance: it {reason}. {remedy}"
     return None

@@ -97,7 +97,8 @@ def _code_filter(
             f"the front end {front_end.NAME} records up to {show(mode.band_hz[1], 'Hz')} at "
             f"{mode.sample_rate_hz:,} samples a second, and a spike needs "
             f"{show(LOWEST_SPIKE_BAND_HZ, 'Hz')} and {SLOWEST_SPIKE_RATE_HZ:,} samples a second. "
-            "Record the full band of a faster front end, or do without spikes"
+            "Record the full band of a faster front end, or set spikes.mode=off and "
+            "take no loop.source that needs spikes"
         )
     code_uv = mode.uv_per_code / 10 ** (mode.spike_boost_db / 20)
     shift = max(0, round(math.log2(wanted_uv / code_uv)))
@@ -188,7 +189,8 @@ def plan_loop(
 
 def _note_band_outside(keys: Loop, front_end: FrontEnd[Any], note: Callable[[str], None]) -> None:
     low_hz, high_hz = front_end.mode.band_hz
-    if not low_hz <= math.sqrt(keys.low * keys.high) <= high_hz:
+    # Samples that are not the signal itself, such as an envelope, have a band of their own.
+    if not (front_end.mode.content or low_hz <= math.sqrt(keys.low * keys.high) <= high_hz):
         text = (
             f"the loop watches {show(keys.low, 'Hz')} to {show(keys.high, 'Hz')}, but the front "
             f"end passes {show(low_hz, 'Hz')} to {show(high_hz, 'Hz')}, so the loop needs a "

@@ -1,21 +1,24 @@
-"""Tells which firings of the closed loop its own stimulation caused.
+"""Tells which firings of the closed loop an artifact or the start of the recording caused.
 
 The same signal and noise are played once more through the amplifiers and the references, without
-any stimulation. A firing for which the replay shows too little signal was caused by an artifact.
+any stimulation and without the offset that the signal has at its start. A firing for which the
+replay shows too little signal had another cause.
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from neurocore_model.analog.recorder import Samples
+from neurocore_model.analog.sources import Lookahead
 from neurocore_model.protocol.loop import SPIKE_WEIGHT, LoopSettings, LoopSource
 from neurocore_model.reference.loop import BandPass
 from neurocore_model.reference.spikes import SpikeDetector
 from neurocore_tb.board.outcome import Outcome
-from neurocore_tb.board.plan import Plan
+from neurocore_tb.board.plan import Plan, RecordPlan
 from neurocore_tb.board.recorders import FrameReference, Frames, open_recorders
 
 from ..scenario import Scenario
@@ -31,19 +34,18 @@ REMEMBERED_TIME_CONSTANTS = 8
 _BLOCK_STEPS = 512
 
 
-def self_triggers_s(scenario: Scenario, plan: Plan, outcome: Outcome) -> list[float]:
+def unprompted_firings_s(scenario: Scenario, plan: Plan, outcome: Outcome) -> list[float]:
     """The times of the firings that the signal does not explain, counted from the first sample."""
     loop, firings_s = plan.loop, outcome.recorded.loop_firings_s
     pulse_ends_s = [pulse.end_s - outcome.recording_start_s for pulse in outcome.pulses]
-    suspects_s = [time_s for time_s in firings_s if pulse_ends_s and time_s > pulse_ends_s[0]]
-    if loop is None or not suspects_s:
+    if loop is None or not firings_s:
         return []
     rate_hz = plan.record.band.sample_rate_hz
     source, recent_frames = _replay(scenario, plan, outcome, loop)
     remembered = recent_frames + (REMEMBERED_TIME_CONSTANTS << loop.shift)
-    ends_s = np.array(pulse_ends_s)
+    ends_s = np.array([0.0, *pulse_ends_s])
     inputs, end, found = np.zeros(0), 0, []
-    for time_s in suspects_s:
+    for time_s in firings_s:
         # Two more frames cover the roundings of the firing's time.
         now = int(time_s * rate_hz) + 2
         while end < now:
@@ -87,9 +89,21 @@ def _replay(
     return source, round(span_s * plan.record.band.sample_rate_hz) + 2
 
 
+class _FromZero:
+    """The run's signal, less its first sample."""
+
+    def __init__(self, record: RecordPlan, rate_hz: float) -> None:
+        self._source = Lookahead(record.open_source(rate_hz), record.stream.channels)
+        self._offsets_v = self._source.peek(1).copy()
+
+    def read(self, steps: int) -> Floats:
+        return self._source.take(steps) - self._offsets_v
+
+
 def _unstimulated(plan: Plan, outcome: Outcome) -> Iterator[tuple[Frames, Samples | None]]:
     """The run's frames and spike samples with the same signal and noise, and no stimulation."""
-    recorder, spike_recorder = open_recorders(plan, outcome.recording_pins)
+    record = replace(plan.record, open_source=partial(_FromZero, plan.record))
+    recorder, spike_recorder = open_recorders(replace(plan, record=record), outcome.recording_pins)
     reference = FrameReference(plan)
     while True:
         recorder.preview(_BLOCK_STEPS)

@@ -13,7 +13,7 @@ from neurocore_tb.board.outcome import Outcome
 from neurocore_tb.board.plan import Plan, RecordPlan
 
 from ..scenario import Scenario
-from .loop_replay import self_triggers_s
+from .loop_replay import unprompted_firings_s
 
 #: The synthetic brain's spikes last this long, so a later pulse is not a response to a spike.
 LATEST_ANSWER_S = 3e-3
@@ -104,7 +104,10 @@ def loop_figures(scenario: Scenario, plan: Plan, outcome: Outcome) -> dict[str, 
     first_pulses = outcome.pulses[:: plan.schedule[-1].stimulation.passes]
     times_s = [pulse.start_s - outcome.recording_start_s for pulse in first_pulses]
     firings_s = outcome.recorded.loop_firings_s
-    unprompted_s = self_triggers_s(scenario, plan, outcome)
+    unprompted_s = unprompted_firings_s(scenario, plan, outcome)
+    # No artifact comes before the first firing, so an unbroken run from it on is the start's doing.
+    at_start = sum(early == firing for early, firing in zip(unprompted_s, firings_s, strict=False))
+    unprompted_s = unprompted_s[at_start:]
     latencies_s, spike_count = [], None
     if scenario.loop.source == "spike" and (known := true_spikes(plan.record)):
         onsets_s = known[0][known[1] == plan.loop.channel] - SPIKE_ONSET_S
@@ -118,6 +121,7 @@ def loop_figures(scenario: Scenario, plan: Plan, outcome: Outcome) -> dict[str, 
         "triggers": len(times_s),
         "trigger_times_s": times_s,
         "firings": len(firings_s),
+        "start_up_triggers": at_start,
         "self_triggers": len(unprompted_s),
         "self_trigger_times_s": unprompted_s,
         "true_spikes": spike_count,

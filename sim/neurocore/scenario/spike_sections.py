@@ -25,7 +25,7 @@ class Spikes(Section):
     )
     polarity: Literal["both", "negative", "positive"] = key("both", "spike polarity to detect")
     threshold: Volts | None = key(
-        None, "fixed threshold at the electrode; unset, the threshold tracks the noise", 0, 1
+        None, "fixed threshold behind the high-pass; unset, the threshold tracks the noise", 0, 1
     )
     upper: Volts | None = key(None, "fixed positive threshold; unset, `spikes.threshold`", 0, 1)
     lag: int = key(2, "lag of the energy operator, in samples", 1, spikes.LONGEST_LAG)

@@ -18,7 +18,7 @@ _SKIPPED_AT_ONCE = 4096
 
 
 def open_recorders(
-    plan: Plan, pins: ControlOutputs, skipped_frames: int
+    plan: Plan, pins: ControlOutputs, skipped_frames: int = 0
 ) -> tuple[Recorder, Recorder | None]:
     """The front end's recorder, and the recorder of its separate spike band if that is in use."""
     record, front_end = plan.record, plan.record.front_end

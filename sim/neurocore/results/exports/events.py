@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neurocore_model.host.decoder import DecodedBlock
-from neurocore_model.host.spike_decoder import ALIKE_FRAMES, ALIKE_PERIODS, EpochBlock
+from neurocore_model.host.spike_decoder import EpochBlock
 from neurocore_model.protocol.spikes import PREAMBLE_SAMPLES
 from neurocore_model.protocol.stream import DECIMATION_RATIO
 
@@ -25,8 +25,9 @@ def epoch_flags(
 ) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
     """For each snippet: the OR of the flags of the frames it overlaps, and if all are valid."""
     starts = block.positions - PREAMBLE_SAMPLES
-    first = starts * ALIKE_FRAMES // ALIKE_PERIODS
-    last = ((starts + block.lengths) * ALIKE_FRAMES - 1) // ALIKE_PERIODS
+    frames_alike, periods_alike = block.period_frames.as_integer_ratio()
+    first = starts * frames_alike // periods_alike
+    last = ((starts + block.lengths) * frames_alike - 1) // periods_alike
     # The rows are filled up by repeating their last frame.
     frames = np.minimum(first[:, None] + np.arange((last - first).max() + 1), last[:, None])
     channels = block.channels[:, None]

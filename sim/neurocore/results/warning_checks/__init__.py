@@ -27,6 +27,7 @@ _CHECKS = (
     impedance.inaccurate,
     loop.missing_trains,
     loop.self_trigger,
+    loop.start_up_trigger,
     loop.false_trigger,
 )
 

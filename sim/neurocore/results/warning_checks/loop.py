@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from ...text.quantities import show
+from ...text.wording import counted
 from ..run_warnings import RunWarning
 from .subject import Subject
 
@@ -47,12 +48,25 @@ def self_trigger(run: Subject) -> Iterator[RunWarning]:
         )
 
 
+def start_up_trigger(run: Subject) -> Iterator[RunWarning]:
+    loop, keys = run.figures["loop"], run.scenario.loop
+    if loop and loop["start_up_triggers"]:
+        yield RunWarning(
+            "false-trigger",
+            f"the first {counted(loop['start_up_triggers'], 'firing')} of the closed loop on "
+            f"channel {keys.channel} came from the electrode's offset, which enters the filters as "
+            f"a step when the recording begins. Raise loop.hold_off from "
+            f"{show(keys.hold_off, 's')} until the filters have settled",
+        )
+
+
 def false_trigger(run: Subject) -> Iterator[RunWarning]:
     loop, keys = run.figures["loop"], run.scenario.loop
     if loop is None or loop["true_spikes"] is None:
         return
-    # Firings on an artifact have a warning of their own.
-    on_noise = loop["triggers"] - (loop["answered_spikes"] or 0) - loop["self_triggers"]
+    # Firings on an artifact or at the start have warnings of their own.
+    on_noise = loop["triggers"] - (loop["answered_spikes"] or 0)
+    on_noise -= loop["self_triggers"] + loop["start_up_triggers"]
     if on_noise > MOST_FALSE_SHARE * loop["triggers"]:
         yield RunWarning(
             "false-trigger",
