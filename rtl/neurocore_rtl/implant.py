@@ -14,7 +14,7 @@ from .uplinks.interface import Uplink
 
 
 def add_block(m: Module, top: wiring.Component, block: Block, recording: RecordingPath) -> None:
-    logic = blocks.module_of(block, "neurocore_rtl").LOGIC()
+    logic = blocks.logic_of(block)()
     expose(m, top, logic, block_pins(block))
     domain = "sync"
     if clock := block.clock:

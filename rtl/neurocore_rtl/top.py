@@ -111,7 +111,7 @@ class Neurocore(wiring.Component):
             gcu.any_fault.eq(bank.fault | self.fault_i),
             gcu.fault_causes.eq(bank.causes),
         ]
-        stage: OutputStage = blocks.module_of(config.stim, "neurocore_rtl").LOGIC(config)
+        stage: OutputStage = blocks.logic_of(config.stim)(config)
         m.submodules[config.stim.name] = stage
         connect(m, bank, stage, "code anodic cathodic replenishing")
         connect(m, gcu, stage, "register_is_upset")

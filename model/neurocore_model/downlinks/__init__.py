@@ -6,5 +6,5 @@ from .interface import Downlink
 
 
 def model_of(block: Block) -> type[Downlink]:
-    model: type[Downlink] = blocks.module_of(block, "neurocore_model").MODEL
+    model: type[Downlink] = blocks.model_of(block)
     return model

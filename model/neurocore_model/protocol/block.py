@@ -17,6 +17,10 @@ MOST_WIDE_SOURCES, WIDE_CODE_BITS = 4, 8
 FASTEST_LINK_HZ = 31.25e6
 
 
+class BlockError(ValueError):
+    """A block's files do not keep to docs/guide/adding-a-block.md. The message names the block."""
+
+
 def key(
     default: object,
     meaning: str,
@@ -83,7 +87,7 @@ class UplinkBlock(Block):
 
     def __post_init__(self) -> None:
         if self.clock and (self.clock.pin != "link_clk" or self.clock.fastest_hz > FASTEST_LINK_HZ):
-            raise ValueError(f"{self.name}: the clock must be link_clk, at 31.25 MHz or less")
+            raise BlockError(f"{self.name}: the clock must be link_clk, at 31.25 MHz or less")
 
     @property
     def is_paced(self) -> bool:
@@ -118,10 +122,10 @@ class StimulatorBlock(Block):
     def __post_init__(self) -> None:
         # The guards count nanocoulombs exactly only with such steps.
         if not set(self.steps_a) <= {ua / 1e6 for ua in range(1, 8001) if 8000 % ua == 0}:
-            raise ValueError(f"{self.name}: each step must be whole microamperes that divide 8,000")
+            raise BlockError(f"{self.name}: each step must be whole microamperes that divide 8,000")
         is_small = self.sources is not None and self.sources <= MOST_WIDE_SOURCES
         if self.has_wide_codes and not (self.code_bits == WIDE_CODE_BITS and is_small):
-            raise ValueError(
+            raise BlockError(
                 f"{self.name}: a code has {AMPL_AMPLITUDE.width} bits, or {WIDE_CODE_BITS} behind "
                 f"a fabric with at most {MOST_WIDE_SOURCES} sources"
             )

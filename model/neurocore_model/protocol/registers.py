@@ -1,13 +1,14 @@
 """The register map. The logic, the host and docs/reference/registers.md all come from it."""
 
 from enum import IntEnum
+from itertools import pairwise
 
 from . import blocks, fabric
 from .bits import Access as Access
 from .bits import Bits
 from .bits import Field as Field
 from .bits import Register as Register
-from .block import MOST_WIDE_SOURCES
+from .block import MOST_WIDE_SOURCES, BlockError
 from .config import MAX_RECORD_CHANNELS, ChipConfig
 from .front_end import MOST_WEIGHTED_CHANNELS, UNIT_WEIGHT, WEIGHT_BITS, FrontEndSpec
 from .loop import LoopSettings, LoopSource
@@ -372,8 +373,9 @@ _COMMON = (
     *SPIKE_REGISTERS, SPIKE_FILTER, *LOOP_REGISTERS, *SPIKE_MODES,
 )  # fmt: skip
 REGISTERS = tuple(sorted((*_COMMON, *_OF_BLOCKS), key=lambda register: register.address))
-if len({register.address for register in REGISTERS}) < len(REGISTERS):
-    raise ValueError("two registers have the same address")
+for _first, _second in pairwise(REGISTERS):
+    if _first.address == _second.address:
+        raise BlockError(f"{_first.name} and {_second.name} are both at {_first.address:#x}")
 
 
 def setup_of(front_end: FrontEndSpec) -> Register:

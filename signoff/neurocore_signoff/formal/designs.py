@@ -77,7 +77,7 @@ def _alone(name: str, title: str, build: Callable[[], object], values: Mapping[s
 
 def described(name: str, **values: object) -> Design:
     block = blocks.describe(name)
-    return _alone(name, block.title, blocks.module_of(block, "neurocore_rtl").LOGIC, values)
+    return _alone(name, block.title, blocks.logic_of(block), values)
 
 
 def front_end(name: str, **values: object) -> Design:

@@ -6,11 +6,13 @@ import sys
 import threading
 import time
 import traceback
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NoReturn
 
+from neurocore_model.protocol.block import BlockError
 from neurocore_tb.engines.errors import CoreStoppedError, SimulatorError
 from neurocore_tb.tools import MissingToolError
 
@@ -79,6 +81,10 @@ def ending_with_a_message() -> Iterator[None]:
 
 def _cause_and_remedy(error: Exception) -> str:
     if isinstance(error, InputError | MissingToolError | SimulatorError):
+        return str(error)
+    if isinstance(error, BlockError):
+        # Amaranth would warn of every part of a core that the error has left unfinished.
+        warnings.simplefilter("ignore")
         return str(error)
     if isinstance(error, OSError):
         cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)

@@ -9,6 +9,7 @@ from pydantic import create_model
 
 from neurocore_model import power
 from neurocore_model.protocol import blocks, stream
+from neurocore_model.protocol.block import BlockError
 from neurocore_model.protocol.config import DEFAULT_FRONT_END, MAX_RECORD_CHANNELS
 
 from .block_keys import CHOICES, fields_of, section_of
@@ -145,7 +146,7 @@ def _block_sections() -> dict[str, type[Section]]:
     link: dict[str, Any] = {}
     for name, (_, keys) in CHOICES["link.code"].items():
         if shared := link.keys() & (fields := fields_of(keys, f"`{name}`: ")).keys():
-            raise ValueError(f"two uplinks have the key link.{shared.pop()}. Rename it in {name}")
+            raise BlockError(f"two uplinks have the key link.{shared.pop()}. Rename it in {name}")
         link |= fields
     optional = map(blocks.describe, blocks.OPTIONAL)
     build = {each.name: (bool, key(False, f"build the {each.title}")) for each in optional}

@@ -15,7 +15,7 @@ from .power_controller import PowerController
 from .power_supply import PowerSupply
 
 #: The monitor's thresholds, as shares of the nominal voltage.
-RESET_BELOW, HALT_BELOW, GOOD_ABOVE = 0.6, 0.8, 0.9
+RESET_BELOW, HALT_BELOW, GOOD_ABOVE = 0.6, 0.75, 0.9
 #: The chip draws this share of its current while it is held in reset.
 SHARE_IN_RESET = 0.1
 #: How far the circuit is solved ahead, and how often a changing stimulator load is read.

@@ -1,12 +1,11 @@
 """The registry of blocks. Each block's description is `BLOCK` in the module of its name."""
 
-import importlib
+import importlib.util
 from enum import IntEnum
 from functools import cache
-from types import ModuleType
-from typing import cast
+from typing import Any, cast
 
-from ..block import Block, StimulatorBlock, UplinkBlock
+from ..block import Block, BlockError, StimulatorBlock, UplinkBlock
 
 
 class StimulatorKind(IntEnum):
@@ -33,7 +32,7 @@ OPTIONAL = ("ask", "buck", "ir3", "buck_boost")
 
 @cache
 def describe(name: str) -> Block:
-    return cast(Block, importlib.import_module(f".{name.lower()}", __name__).BLOCK)
+    return cast(Block, _defined(name.lower(), f"{__name__}.{name.lower()}", "BLOCK"))
 
 
 def stimulator(kind: StimulatorKind) -> StimulatorBlock:
@@ -48,6 +47,21 @@ def all_blocks() -> tuple[Block, ...]:
     return (*map(stimulator, StimulatorKind), *map(uplink, LinkCode), *map(describe, OPTIONAL))
 
 
-def module_of(block: Block, package: str) -> ModuleType:
-    """Import the block's model or its RTL: the module in `package` that has the block's name."""
-    return importlib.import_module(f"{package}.{block.family}.{block.name}")
+def logic_of(block: Block) -> Any:  # noqa: ANN401
+    return _defined(block.name, f"neurocore_rtl.{block.family}.{block.name}", "LOGIC")
+
+
+def model_of(block: Block) -> Any:  # noqa: ANN401
+    return _defined(block.name, f"neurocore_model.{block.family}.{block.name}", "MODEL")
+
+
+def _defined(block: str, module: str, name: str) -> object:
+    if importlib.util.find_spec(module) is None:
+        raise BlockError(f"{block} is registered, but the module {module} does not exist")
+    if not hasattr(found := importlib.import_module(module), name):
+        raise BlockError(f"{block}: the module {module} does not define {name}")
+    return getattr(found, name)
+
+
+if max(LinkCode) > 3 or max(StimulatorKind) > 7 or len(OPTIONAL) > 5:
+    raise BlockError("the register ID has room for 4 uplinks, 8 stimulators and 5 other blocks")

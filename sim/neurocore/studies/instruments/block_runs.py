@@ -10,7 +10,7 @@ from neurocore_tb.engines.block_simulator import BlockSimulator
 @cache
 def shared_simulator(name: str, **options: object) -> BlockSimulator:
     """The one simulator of the block with this name. Reset it before each run."""
-    return simulator_of(blocks.module_of(blocks.describe(name), "neurocore_rtl").LOGIC(**options))
+    return simulator_of(blocks.logic_of(blocks.describe(name))(**options))
 
 
 def simulator_of(block: Any, seed: int = 1) -> BlockSimulator:  # noqa: ANN401
