@@ -34,7 +34,7 @@ class FrontEnd:
         self._recorder: Recorder | None = None
         self._spike_recorder: Recorder | None = None
         self._pins = self._step_pins = self.first_pins = ControlOutputs()
-        self._first_step = self._end_step = 0
+        self._first_step = self._end_step = self._clocks_before = 0
         self._block_steps = STEPS_AFTER_A_CHANGE
         #: The amplifiers are given a frame to leave their rails after a stimulation.
         self._first_quiet_step = 0
@@ -74,6 +74,7 @@ class FrontEnd:
     def advance(self, seen: Observation, single_steps: bool) -> Block | None:
         """The next block, if one is due."""
         if self._recorder is None or self.started_ps is None:
+            self._clocks_before = seen.mod_clocks
             return self._start(seen.time_ps - REPORT_DELAY_PS) if seen.mod_run else None
         if self.ended_ps is not None:
             if seen.mod_run:
@@ -82,9 +83,10 @@ class FrontEnd:
         step = (seen.time_ps - self.started_ps) // self.step_ps
         if seen.mod_run and step < self._end_step:
             return None
-        if seen.mod_clocks != step * STEP_CLOCKS % 2**32:
+        clocks = (seen.mod_clocks - self._clocks_before) % 2**32
+        if clocks != step * STEP_CLOCKS % 2**32:
             raise CheckError(
-                f"{at(seen.time_ps)}, mod_clk has risen {seen.mod_clocks} times in this recording "
+                f"{at(seen.time_ps)}, mod_clk has risen {clocks} times in this recording "
                 f"and should have risen {step * STEP_CLOCKS} times"
             )
         self._finish_block(self._recorder, step)

@@ -14,6 +14,8 @@ from .reference import Ir3Reference
 
 _PERIOD_S = ir3.PERIOD_CYCLES / ir3.CARRIER_HZ
 _SAMPLED_CYCLES = max(ir3.CYCLES_PER_PULSE)
+#: The added storage slows the analog loop, so the controller waits as long as it can.
+_SETTLE_PERIODS = (1 << ir3.SETTLE_BITS) - 1
 _PARTS = circuit.Ir3Parameters()
 _OHMS, _DIODE_V, _NARROW_S = _PARTS.switch_ohms, _PARTS.diode_drop_v, _PARTS.too_narrow_s
 _TANK_F, _RECOVERY = circuit.TANK.farads, circuit.TANK.recovery
@@ -34,7 +36,7 @@ class Ir3Envelope(Converter):
     def inputs(self) -> Levels:
         names = "ir3_too_wide", "ir3_too_narrow", "ir3_supply_good"
         flags = dict(zip(names, map(int, self.state[-3:]), strict=True))
-        return flags | {"ir3_settle": ir3.SETTLE_PERIODS}
+        return flags | {"ir3_settle": _SETTLE_PERIODS}
 
     def advance(self, outputs: Levels, conditions: Conditions, periods: int) -> Floats:
         rate = outputs["ir3_rate"]
