@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from neurocore.planning import make_plan
+from neurocore.scenario import load_scenario
 from neurocore.studies import supply
 
 SMALLEST = {"record.channels": 3, "stim.channels": 1, "duration": "1 ms"}
@@ -24,6 +26,49 @@ def test_a_radio_link_delivers_what_the_wire_does(run, code):
     assert_same_samples(wire, radio)
     assert (wire.out / "link.bin").read_bytes() == (radio.out / "link.bin").read_bytes()
     assert radio.summary["link"]["code"] == code
+
+
+@pytest.mark.parametrize(
+    "code", ["nrz", *(pytest.param(each, marks=pytest.mark.nightly) for each in ("miller", "cook"))]
+)
+def test_error_correction_changes_nothing_but_the_bits_on_the_line(run, code):
+    plain, coded = (
+        run("lfp", "--engine=icarus", keys=SMALLEST | keys).passed()
+        for keys in ({}, {"link.code": code, "link.fec": "true"})
+    )
+    assert_same_samples(plain, coded)
+    plain_bits, coded_bits = (each.summary["link"]["bits_per_sample"] for each in (plain, coded))
+    assert coded_bits == pytest.approx(plain_bits * 4640 / 4096)
+
+
+@pytest.mark.nightly
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"link.code": "cook", "link.noise": 0.195, "record.channels": 128},
+        {"link.code": "miller", "link.snr_db": 11.5, "record.channels": 64},
+    ],
+    ids=["cook", "miller"],
+)
+def test_error_correction_loses_nothing_at_an_error_rate_of_1e_4(run, keys):
+    keys = keys | {"link.fec": "true", "stim.channels": 1, "duration": 1}
+    link = run("lfp", "--strict", keys=keys).passed().summary["link"]
+    assert link["fec"]["corrected_bits"] / (link["fec"]["codewords"] * 144 * 8) > 1e-4
+
+
+@pytest.mark.parametrize(
+    ("keys", "interval"),
+    [
+        ({}, 1024),
+        ({"link.noise": 0.1}, 34),
+        ({"link.noise": 0.1, "link.fec": True}, 1024),
+        ({"link.noise": 0.1, "record.key_interval": 500}, 500),
+        ({"link.code": "miller", "link.snr_db": 12, "record.channels": 78}, 137),
+    ],
+)
+def test_a_link_that_errs_gets_the_key_frames_that_it_has_room_for(keys, interval):
+    scenario = load_scenario("lfp", {"link.code": "cook"} | keys)
+    assert make_plan(scenario, None, waves=False, note=print).record.stream.key_interval == interval
 
 
 def test_a_link_that_delivers_nothing_has_lost_everything(run):

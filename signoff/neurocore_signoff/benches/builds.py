@@ -17,6 +17,7 @@ _MODULE = re.compile(r"^module \\?(\S+?) ?\(.*?^endmodule$", re.MULTILINE | re.D
 _WRAPPED = re.compile(r"^block\.inner(\.path)?")
 _TOP_AND_NUMBERS = re.compile(r"^(neurocore|block)\.|_\d+(?=\.|$)|\$\d+")
 
+_BESIDE_AN_UPLINK = [("bit_crossing", "uplinks"), ("reply_relay", "uplinks")]
 _BESIDE_THE_CORE = [(each.name, each.family) for each in blocks.all_blocks() if each.inputs]
 
 
@@ -77,6 +78,14 @@ CHOICES = {
         r"recording.*",
         inner="recording.lane.store",
     ),
+    "fec": Choice(
+        ("packets/test_fec.py::test_fec[verilator]",), r"recording.*", inner="recording.lane.fec"
+    ),
+    "snippet_coder": Choice(
+        ("spikes/test_snippet_coder.py::test_snippet_coder[verilator]",),
+        r"recording.*",
+        inner="recording.spike_lane.snippet_coder",
+    ),
     "code_filter": Choice(
         ("spikes/test_code_filter.py::test_code_filter[verilator]",),
         r"recording.*",
@@ -84,7 +93,7 @@ CHOICES = {
     ),
     **{
         name: Choice((f"{folder}/test_{name}.py::test_{name}[verilator]",), f"{name}.*", inner=name)
-        for name, folder in [("bit_crossing", "uplinks"), *_BESIDE_THE_CORE]
+        for name, folder in [*_BESIDE_AN_UPLINK, *_BESIDE_THE_CORE]
     },
     "miller_node": Choice(
         ("uplinks/test_miller_node.py::test_miller_node[verilator]",),

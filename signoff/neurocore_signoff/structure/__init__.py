@@ -1,7 +1,8 @@
 """Lints the Verilog, and checks its netlist for latches, loops, clocks, resets and crossings."""
 
 from collections.abc import Iterator, Sequence
-from itertools import cycle
+from dataclasses import replace
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +22,9 @@ from .waivers import Finding, Waiver, not_waived
 TOP = "neurocore"
 SHOWN_FINDINGS = 3
 _BUFFERS = (SpikeBuffer.CODES, SpikeBuffer.ANALOG)
+_KINDS = list(blocks.StimulatorKind)
+_LEFT_KINDS = _KINDS[1 + len(_BUFFERS) :]
+_SHARED = [spec for spec in front_ends.usual_specs() if spec.is_shared]
 
 
 def _implant_builds() -> Iterator[ChipConfig]:
@@ -28,7 +32,13 @@ def _implant_builds() -> Iterator[ChipConfig]:
     codes = [code for code in blocks.LinkCode if blocks.uplink(code).is_paced]
     for place, code in enumerate(codes):
         optional: dict[str, Any] = dict.fromkeys(blocks.OPTIONAL[place :: len(codes)], True)
-        yield ChipConfig(16, 1, link_code=code, **optional)
+        config = ChipConfig(16, 1, link_code=code, **optional)
+        yield replace(config, fec=True, wireless=True) if config.downlink else config
+
+
+def _stimulated(kind: blocks.StimulatorKind, config: ChipConfig) -> ChipConfig:
+    sources = blocks.stimulator(kind).sources or config.stim_channels
+    return replace(config, stim_channels=sources, stimulator=kind)
 
 
 IMPLANT_BUILDS = {"-".join(config.implant_blocks): config for config in _implant_builds()}
@@ -36,9 +46,8 @@ IMPLANT_BUILDS = {"-".join(config.implant_blocks): config for config in _implant
 BUILDS = {
     "default": ChipConfig(),
     **{
-        block.name: ChipConfig(16, block.sources or 2, stimulator=kind, spike_buffer=buffer)
-        for kind, buffer in zip(list(blocks.StimulatorKind)[1:], cycle(_BUFFERS))
-        for block in [blocks.stimulator(kind)]
+        kind.name.lower(): _stimulated(kind, ChipConfig(16, 2, spike_buffer=buffer))
+        for kind, buffer in zip(_KINDS[1:], _BUFFERS, strict=False)
     },
     "two-full-lanes": ChipConfig(
         144,
@@ -47,13 +56,16 @@ BUILDS = {
         adaptive=True,
         spike_buffer=SpikeBuffer.DIGITAL,
         spike_lane=True,
+        spike_huffman=True,
         closed_loop=True,
     ),
     **IMPLANT_BUILDS,
     **{
-        spec.name: ChipConfig(32, 1, huffman=False, decimator_order=spec.orders[0], front_end=spec)
-        for spec in front_ends.usual_specs()
-        if spec.is_shared
+        spec.name: _stimulated(
+            kind, ChipConfig(32, 1, huffman=False, decimator_order=spec.orders[0], front_end=spec)
+        )
+        # The stimulators that have no build above share one with a front end, to save time.
+        for spec, kind in zip(_SHARED, chain(_LEFT_KINDS, repeat(_KINDS[0])), strict=False)
     },
 }
 

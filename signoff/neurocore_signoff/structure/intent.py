@@ -61,8 +61,8 @@ WAIVERS = (
     ),
     Waiver(
         WIDE,
-        r"bit_crossing\.i(\$\d+)?",
-        "Its synchronizers take Gray-coded counts, so one bit changes at a time.",
+        r"(bit_crossing|reply_relay)\.i(\$\d+)?",
+        "Their synchronizers take Gray-coded counts, so one bit changes at a time.",
     ),
     Waiver(
         WIDE,
@@ -71,9 +71,9 @@ WAIVERS = (
     ),
     Waiver(
         BARE,
-        r"bit_crossing\.bits -> \w+\.bit",
-        "A bit of this FIFO is read only after its count has crossed, and holds until the other "
-        "count has come back.",
+        r"bit_crossing\.bits -> \w+\.bit|reply_relay\.entries -> reply_relay\.entry",
+        "An entry of these FIFOs is read only after its count has crossed, and holds until the "
+        "other count has come back.",
     ),
     Waiver(
         NO_RESET,

@@ -76,11 +76,11 @@ def random_feedback(rng, config, compliance_odds):
     return levels | {"stim_compliance": at_compliance << rng.randrange(channels)}
 
 
-def random_fabric(rng, electrodes=16):
+def random_fabric(rng, electrodes=16, sources=4):
     """Routes among so many electrodes, which are spread over all 16."""
     chosen = rng.sample([7 * n % 16 for n in range(electrodes)], 4)
     fabric = {f"electrode_{n}": to for n, to in enumerate(chosen)}
-    fabric |= {f"connect_{n}": rng.random() < 0.8 for n in range(4)}
+    fabric |= {f"connect_{n}": rng.random() < 0.8 for n in range(sources)}
     return commands.reg_write(registers.FABRIC, **fabric)
 
 
@@ -134,6 +134,8 @@ def random_options(rng, config):
         packages += [
             commands.reg_write(registers.VOLTAGE_LOOP, period_clocks=period_clocks, **loop)
         ]
+    if config.stim.fabric and not config.multipolar:
+        packages.append(random_fabric(rng, sources=config.stim_channels))
     if config.multipolar:
         high = {f"source_{n}": rng.randrange(8) for n in range(4)}
         pump = {"run": rng.getrandbits(1), "half_clocks": rng.randint(4, 60)}

@@ -52,7 +52,7 @@ async def disturb(bench, rng):
 
 def by_source(config, outputs, electrodes):
     """The stimulators that are connected to one of these electrodes."""
-    if not config.multipolar:
+    if not config.stim.fabric:
         return electrodes
     return sum(bool(outputs.fabric >> 16 * n & electrodes) << n for n in range(4))
 
