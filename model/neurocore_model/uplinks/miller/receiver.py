@@ -1,8 +1,9 @@
 """The interrogator's receiver for one subcarrier. It sees nothing but the sampled waveform.
 
-Each burst is found afresh, since the DCO steps between bursts. The square of a half bit's phasor
-does not depend on the data, so the clock error is the one at which these squares add up best. That
-error sets both the subcarrier and the bit rate. A Viterbi search then finds the bits.
+A band-pass isolates the subcarrier, as in Yeager 2014, section 3.2.2. Each burst is then found
+afresh, since the DCO steps between bursts. The square of a half bit's phasor does not depend on the
+data, so the clock error is the one at which these squares add up best. That error sets both the
+subcarrier and the bit rate. A Viterbi search then finds the bits.
 """
 
 from typing import NamedTuple
@@ -32,6 +33,8 @@ _COARSE_STEP = 0.0025
 _LEAST_RANGE = 0.045
 #: A beacon falls anywhere in a DCO period, so the start is tried this many samples either way.
 _START_SAMPLES = 4
+#: The band-pass is as wide as the subcarriers lie apart. Its order is ours.
+_BAND_HZ, _BAND_ORDER = 2e6, 4
 
 
 class Burst(NamedTuple):
@@ -56,6 +59,7 @@ class Receiver:
             raise ValueError(f"the squelch is a coherence from 0 to below 1, not {squelch}")
         self._squelch, self._slot = squelch, 0
         self._pending: Waveform = np.empty(0)
+        self._band_pass = _band_pass(miller.SUBCARRIERS_HZ[subcarrier - 1])
         clocks = miller.HALF_BIT_CLOCKS[subcarrier]
         window = miller.LOCK_WINDOW_CLOCKS / (miller.HALF_BITS_PER_SLOT * clocks)
         steps = int(np.ceil(max(window, _LEAST_RANGE) / _COARSE_STEP))
@@ -79,12 +83,21 @@ class Receiver:
         whole = len(waveform) - len(waveform) % SLOT_SAMPLES
         self._pending, bursts = waveform[whole:], []
         for slot in waveform[:whole].reshape(-1, SLOT_SAMPLES):
-            bits = np.empty(DATA_BITS, np.uint8)
-            clock_error, coherence = _demodulate(slot, bits, *self._tables)
-            if coherence > self._squelch:
-                bursts.append(Burst(self._slot, bits, clock_error, coherence))
+            if slot.min() < slot.max():
+                isolated = np.fft.irfft(np.fft.rfft(slot) * self._band_pass)
+                bits = np.empty(DATA_BITS, np.uint8)
+                clock_error, coherence = _demodulate(isolated, bits, *self._tables)
+                if coherence > self._squelch:
+                    bursts.append(Burst(self._slot, bits, clock_error, coherence))
             self._slot += 1
         return bursts
+
+
+def _band_pass(centre_hz: float) -> Waveform:
+    """The gain of a Butterworth band-pass without delay, in each bin of a slot's spectrum."""
+    hz = np.fft.rfftfreq(SLOT_SAMPLES, SAMPLE_PS * 1e-12)[1:]
+    detuning = (hz**2 - centre_hz**2 + (_BAND_HZ / 2) ** 2) / (hz * _BAND_HZ)
+    return np.append(0.0, (1 + detuning ** (2 * _BAND_ORDER)) ** -0.5)
 
 
 @float_kernel
@@ -100,12 +113,9 @@ def _demodulate(
     fine_mixers: _Phasors,
 ) -> tuple[float, float]:
     """Fills `bits`, and returns the clock's error and the coherence."""
-    if slot.min() == slot.max():
-        return 0.0, 0.0
-    centred = slot - slot.mean()
     blocks = np.zeros(SLOT_SAMPLES // _BLOCK, np.complex128)
     for n in range(SLOT_SAMPLES):
-        blocks[n // _BLOCK] += centred[n] * mixer[n]
+        blocks[n // _BLOCK] += slot[n] * mixer[n]
 
     running = np.zeros(SLOT_SAMPLES + 1, np.complex128)
     halves = np.empty(BURST_HALF_BITS, np.complex128)
@@ -130,7 +140,7 @@ def _demodulate(
 
     phasor, turn, total = 1 + 0j, np.exp(-1j * radians * (1 + error)), 0j
     for n in range(SLOT_SAMPLES):
-        total += centred[n] * phasor
+        total += slot[n] * phasor
         running[n + 1] = total
         phasor *= turn
     length = _HALF_BIT_SAMPLES / (1 + error)
