@@ -1,5 +1,7 @@
 """The converter with predictive digital autoranging of Ha 2019, chapter 3."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +23,8 @@ DECISION_RATE_HZ, BAND_HZ = 32_000, 500.0
 #: Decisions in a sample. With so few, the output shows a recovery within a millisecond.
 ROUNDS = 8
 CODES_PER_STEP = 16
+#: The part of the codes' white rounding noise that falls into the band.
+QUANTIZATION_V = DAC_STEP_V / CODES_PER_STEP * math.sqrt(BAND_HZ * ROUNDS / DECISION_RATE_HZ / 6)
 #: The integrator saturates at the largest step. Ha does not give this.
 CHARGE_LIMIT = LEVELS_PER_STEP << LARGEST_EXPONENT
 #: The four decisions before a recording, the latest in bit 0.
@@ -79,9 +83,16 @@ class Autoranging(Multiplexed[Keys]):
         )
 
     def input_noise(self) -> Spectrum:
-        return input_noise(self.keys.noise, 0.0, BAND_HZ, flicker_corner_hz=0.0)
+        """Ha measured the noise at the output, so the key includes the quantization."""
+        analog_v = math.sqrt(max(self.keys.noise**2 - QUANTIZATION_V**2, 0.0))
+        return input_noise(analog_v, 0.0, BAND_HZ, flicker_corner_hz=0.0)
 
     def reference(self, trims: Integers, cycle_clocks: int) -> Reference:
+        track = self.tracker()
+        return lambda levels: track(levels)[:2]
+
+    def tracker(self) -> Callable[[Integers], tuple[Integers, Flags, Integers]]:
+        """Like `reference`, but also gives the counter after each decision, before the filter."""
         states = np.zeros((self.request.channels, _STATES), np.int64)
         states[:, _HISTORY] = FIRST_HISTORY
         largest_exponent = LARGEST_EXPONENT * self.keys.enable
@@ -91,10 +102,11 @@ class Autoranging(Multiplexed[Keys]):
 @kernel
 def _track(
     levels: Integers, states: NDArray[np.int64], largest_exponent: int
-) -> tuple[Integers, Flags]:
+) -> tuple[Integers, Flags, Integers]:
     frames, _, channels = levels.shape
     codes = np.zeros((frames, channels), np.int32)
     overloads = np.zeros((frames, channels), np.bool_)
+    counters = np.zeros((frames * ROUNDS, channels), np.int32)
     lowest, highest = -(1 << DAC_BITS - 1), (1 << DAC_BITS - 1) - 1
     for channel in range(channels):
         charge, counter, prediction, exponent, history, carried = states[channel]
@@ -114,12 +126,13 @@ def _track(
                 overloads[frame, channel] |= not lowest <= counter + step <= highest
                 counter = min(max(counter + step, lowest), highest)
                 prediction = min(max(counter + step, lowest), highest)
+                counters[frame * ROUNDS + turn, channel] = counter
                 # sinc²: each value is shared between this sample and the next.
                 total += (ROUNDS - turn) * counter
                 carried += turn * counter
             codes[frame, channel] = total * CODES_PER_STEP // ROUNDS**2
         states[channel] = charge, counter, prediction, exponent, history, carried
-    return codes, overloads
+    return codes, overloads, counters
 
 
 FRONT_END = Autoranging

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..analog.amplifier import Lowpass, amplify, input_noise
+from ..analog.amplifier import Lowpass, amplify
 from ..analog.noise import Spectrum
 from ..analog.numeric import Flags, Floats, bus_values
 from ..kernels import kernel
@@ -32,6 +32,10 @@ SPIKE_CORNER, LFP_CORNER = Bits(5, 4), Bits(3, 2)
 SPIKES_ON, LFP_ON = Bits(1, 1), Bits(0, 0)
 CORNERS_HZ = (100.0, 200.0, 400.0, 400.0)
 UNTUNED_HZ, LNA_LOWPASS_HZ, LNA_DB = 0.2, 7.5e3, 39.0
+#: The LFP band, and its noise over the spike band's (table 3.2 and section 5.5).
+LFP_BAND_HZ, LFP_NOISE_RATIO = (0.5, 200.0), 2.9 / 3.3
+#: The 1/f noise ends with the LFP band, since Haas finds the spike band's noise white.
+_FLICKER_CORNERS_HZ = (0.1, 1.0, 10.0, 100.0)
 
 # The fields of an LCU's gain register. Haas gives the steps, and we chose their bit positions.
 SHARED_STEP, LFP_STEP, FILTER_STEP, SPIKE_STEP = Bits(0, 0), Bits(2, 1), Bits(3, 3), Bits(5, 4)
@@ -166,7 +170,14 @@ class Incremental(Multiplexed[Keys]):
     def input_noise(self) -> Spectrum:
         """The key gives the noise after the LNA's low-pass, so use its noise bandwidth."""
         step_hz = FULL_RATE_HZ * FRAME_STEPS
-        return input_noise(self.keys.noise, 200.0, _lna_lowpass(step_hz).b0 * step_hz / 2)
+        spike_band_hz = LFP_BAND_HZ[1], _lna_lowpass(step_hz).b0 * step_hz / 2
+        # With the right share of 1/f noise, the excess of one part cancels the other's deficit.
+        white, flicker = (
+            part.power_v2(*LFP_BAND_HZ) - LFP_NOISE_RATIO**2 * part.power_v2(*spike_band_hz)
+            for part in (Spectrum(1, 0, _FLICKER_CORNERS_HZ), Spectrum(0, 1, _FLICKER_CORNERS_HZ))
+        )
+        shape = Spectrum(1.0, -white / flicker, _FLICKER_CORNERS_HZ)
+        return shape.with_rms(self.keys.noise, *spike_band_hz)
 
     def level_noise(self) -> float:
         return self.keys.adc_noise / self.LEVEL_V
