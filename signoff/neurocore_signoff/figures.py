@@ -5,9 +5,10 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from neurocore.errors import InputError
-from neurocore.studies.published import page
+from neurocore.studies.published import page, tally
 from neurocore.studies.published.figure import Row, Verdict
 from neurocore.studies.published.topics import Measured, measure_topics
 
@@ -25,19 +26,17 @@ def run(folder: Path) -> StepResult:
     except InputError as error:
         return StepResult([Check("The figures can be measured", False, str(error))])
     rows = [row for block in blocks for row in block.rows]
-    counts = Counter(row.verdict for row in rows)
     changes = [row.change for row in rows if row.changed]
     return StepResult(
         checks=[
             Check(
                 "Every measured figure has the verdict on record",
                 not changes,
-                "; ".join(changes) or page.tally(rows),
+                "; ".join(changes) or tally.headline(rows),
             ),
             check_page(blocks, PAGE.read_text(encoding="utf-8"), folder / PAGE.name),
         ],
-        figures={"total": len(rows)}
-        | {verdict.name.lower(): counts[verdict] for verdict in Verdict},
+        figures=summary_counts(rows),
         tables=[
             Table.of(
                 "Published and measured",
@@ -49,6 +48,14 @@ def run(folder: Path) -> StepResult:
     )
 
 
+def summary_counts(rows: Sequence[Row]) -> dict[str, Any]:
+    """The step's part of summary.json: the verdicts, and under `kinds` the headline's counts."""
+    verdicts = Counter(row.verdict for row in rows)
+    kinds = {group.name.lower(): count._asdict() for group, count in tally.counts(rows).items()}
+    by_verdict = {verdict.name.lower(): verdicts[verdict] for verdict in Verdict}
+    return {"total": len(rows), **by_verdict, "kinds": kinds}
+
+
 def check_page(blocks: Sequence[Measured], text: str, fresh_page: Path) -> Check:
     """Writes the page as it should be. A block with a figure that did not run is not compared."""
     claim = f"docs/evidence/{PAGE.name} shows what was measured"
@@ -57,7 +64,7 @@ def check_page(blocks: Sequence[Measured], text: str, fresh_page: Path) -> Check
         return Check(claim, False, "it has lost the marks round its tables")
     rows = [row for block in blocks for row in block.rows]
     wanted = {block.topic: page.section(block) for block in blocks}
-    wanted |= {"the totals": page.tally(rows)}
+    wanted |= {"the totals": tally.headline(rows)}
     fresh = "\n\n".join(wanted.values()) + "\n"
     fresh_page.write_text(_GENERATED.sub(lambda _: fresh, text), encoding="utf-8")
 

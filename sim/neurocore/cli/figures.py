@@ -22,7 +22,7 @@ def figures(
     ] = None,
 ) -> None:
     """Measure the sources' published figures on the generated Verilog, and judge each."""
-    from ..studies.published import page
+    from ..studies.published import page, tally
     from ..studies.published.figure import Row, Verdict
     from ..studies.published.topics import measure_topics
 
@@ -30,7 +30,7 @@ def figures(
     for measured in measure_topics(topics or [], engine, recordings):
         print(page.section(measured), end="\n\n", flush=True)
         rows += measured.rows
-    print(page.tally(rows))
+    print(tally.headline(rows))
     if any(row.verdict == Verdict.NOT_RUN for row in rows):
         warn("some figures need a real recording. Give its folder with --recordings")
     changed = [row for row in rows if row.changed]

@@ -7,7 +7,7 @@ from neurocore_model.stimulators.adiabatic import Adiabatic, AdiabaticRails, Ene
 from neurocore_tb.board.plan import Plan
 
 from .instruments.harness import outcome_of, small_plan
-from .published.figure import Bench, Block, Figure, Kind
+from .published.figure import Bench, Block, Cause, Figure, Kind
 from .published.targets import Near
 
 
@@ -62,7 +62,9 @@ BLOCK = Block(
             Kind.PREDICTED,
             lambda bench: _worked_example(bench, "rectangular").replenished_j,
             differs="Ha's equation 4.3 adds the drop on R_S to the electrode's voltage. The "
-            "current has turned by then, so the circuit subtracts it",
+            "current has turned by then, so the circuit subtracts it. The equation itself gives "
+            "35.5 nJ",
+            cause=Cause.CONFLICT,
         ),
         Figure(
             "provided, wasted, replenished",
@@ -79,6 +81,7 @@ BLOCK = Block(
             fitted="the same",
             differs="Ha's factors imply that fixed rails take 808 nJ, and his definition of those "
             "rails gives 559 nJ",
+            cause=Cause.CONFLICT,
         ),
         Figure(
             "charge returned",
@@ -86,7 +89,9 @@ BLOCK = Block(
             Kind.FITTED,
             lambda bench: 100 * _triphasic(bench).charge_returned,
             fitted="the same",
-            differs="Ha measured it at the supply, and our rails lose no charge",
+            differs="Ha measured it at the supply, and does not say how much charge the rails "
+            "take for themselves. Ours take none",
+            cause=Cause.OMISSION,
         ),
     ],
 )

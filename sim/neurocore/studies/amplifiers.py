@@ -1,8 +1,8 @@
-"""The amplifiers (Park 2016, sections 3.4.1 and 4.5.1; Haas 2019, section 3.2)."""
+"""The amplifiers (Park 2016, sections 3.4.1 and 4.5.1)."""
 
 import math
 from collections.abc import Mapping
-from functools import cache, partial
+from functools import cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -14,10 +14,10 @@ from neurocore_model.protocol.spikes import SPIKE_RATE_HZ
 from neurocore_tb.board.plan import Plan
 
 from .instruments import tones
-from .instruments.front_end_bench import Function
-from .instruments.harness import decoded_of, small_plan, with_source
+from .instruments.front_end_bench import step_highpass_hz
+from .instruments.harness import decoded_of, small_plan
 from .instruments.spike_band import raw_run_v, spike_plan
-from .published.figure import Bench, Block, Figure, Kind
+from .published.figure import Bench, Block, Cause, Figure, Kind
 from .published.targets import Near
 
 Chain = Literal["broadband", "lfp", "spikes"]
@@ -62,11 +62,6 @@ class NoiseSpectrum(NamedTuple):
         return float(self.density_v2_per_hz[inside].sum() * self.hz[1])
 
 
-def _step_v(time_s: Floats) -> Floats:
-    """A step of 1 mV. It comes after the first sample, on which the amplifier starts settled."""
-    return np.where(time_s > 0, 1e-3, 0.0)
-
-
 @cache
 def _response(bench: Bench, chain: Chain, step: int, corner_hz: float | None = None) -> Response:
     """Each channel measures one frequency, so the parts are ideal to make all channels alike."""
@@ -91,13 +86,7 @@ def _noise(bench: Bench, chain: Chain) -> NoiseSpectrum:
 
 
 def highpass_hz(engine: str) -> float:
-    """The high-pass corner, from the time constant with which a step decays in the decoded LFP."""
-    plan = _plan("lfp", {"duration": 0.5, "record.ideal": True})
-    plan = with_source(plan, partial(Function, plan.record.stream.channels, _step_v))
-    decoded = decoded_of(plan, engine)
-    codes = decoded.codes[40:, 0].astype(float)
-    slope_per_s = np.polyfit(np.arange(len(codes)) / decoded.header.rate_hz, np.log(codes), 1)[0]
-    return float(-slope_per_s / (2 * np.pi))
+    return step_highpass_hz(_plan("lfp", {"duration": 0.5, "record.ideal": True}), engine)
 
 
 def _plan(chain: Chain, keys: Mapping[str, object]) -> Plan:
@@ -152,11 +141,9 @@ def first_stage_noise_v(bench: Bench) -> float:
     )
 
 
-_NOT_MODELLED = "The models have Park's amplifiers, with only Haas's switches and low-gain mode"
-
 BLOCK = Block(
     "Amplifiers",
-    "Park 2016 and Haas 2019",
+    "Park 2016",
     "A tone on each channel, a step or silence, read from the summed bits or the raw spike "
     "samples. Park's gains are the sums of his two measured stages, and may be off by 1 dB. "
     "Corners and noise may be off by a tenth, which is 0.8 dB; the noise includes the converters'.",
@@ -196,8 +183,9 @@ BLOCK = Block(
             Near((166, 298), "Hz", share=0.1),
             Kind.INPUT,
             lambda bench: [lowpass_hz(bench, "lfp", hz) for hz in (150, 300)],
-            differs="The model has the corners that Park designed, 150 and 300 Hz, not those "
-            "that he measured",
+            differs="Park designed corners of 150 and 300 Hz, and measured these. The model has "
+            "the designed corners, so that `record.lowpass` gives the corner that it names",
+            cause=Cause.CONFLICT,
         ),
         Figure(
             "spike high-passes", Near((85, 590), "Hz", share=0.1), Kind.INPUT, spike_highpasses_hz
@@ -216,30 +204,6 @@ BLOCK = Block(
         ),
         Figure(
             "LFP and spike noise", Near(5.18e-6, "V", share=0.1), Kind.INPUT, first_stage_noise_v
-        ),
-        Figure(
-            "Haas's LFP and spike gains",
-            Near((39, 57, 45, 69), "dB", by=1),
-            Kind.INPUT,
-            lambda bench: gains_db(bench, "lfp", 0, 3) + gains_db(bench, "spikes", 0, 3),
-            differs=_NOT_MODELLED,
-        ),
-        Figure(
-            "Haas's outer corners",
-            Near((0.2, 7.5e3), "Hz", share=0.1),
-            Kind.INPUT,
-            lambda bench: [highpass_hz(bench.engine), lowpass_hz(bench, "spikes")],
-            differs=_NOT_MODELLED,
-        ),
-        Figure(
-            "Haas's LFP and spike noise",
-            Near((2.9e-6, 3.3e-6), "V", share=0.1),
-            Kind.INPUT,
-            lambda bench: [
-                noise_v(bench, "lfp", 0.2, SPLIT_HZ),
-                noise_v(bench, "spikes", SPLIT_HZ, 7.5e3),
-            ],
-            differs=_NOT_MODELLED,
         ),
     ],
 )

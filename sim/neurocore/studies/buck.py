@@ -22,7 +22,7 @@ from ..text.quantities import show
 from .instruments.block_runs import shared_simulator
 from .instruments.harness import ExperimentError
 from .instruments.tables import print_table, write_plots
-from .published.figure import Bench, Block, Figure, Kind
+from .published.figure import Bench, Block, Cause, Figure, Kind
 from .published.targets import AtLeast, AtMost, Near
 
 LOADS_A = (30e-6, 35e-6, 45e-6, 100e-6, 200e-6, 450e-6, 900e-6, 1.4e-3, 2e-3, 3e-3, 4e-3, 5e-3)
@@ -39,10 +39,10 @@ class Steady(NamedTuple):
     on_times_s: dict[str, float]
 
 
-def _loop(supply_v: float, start_v: float, settings: Settings) -> BuckLoop:
+def _loop(parts: BuckParts, start_v: float, settings: Settings) -> BuckLoop:
     block = shared_simulator("buck")
     block.reset()
-    return BuckLoop(block, BuckCircuit(BuckParts(supply_v=supply_v), start_v), settings)
+    return BuckLoop(block, BuckCircuit(parts, start_v), settings)
 
 
 def _checked(run: Run, load_a: float) -> Run:
@@ -52,13 +52,13 @@ def _checked(run: Run, load_a: float) -> Run:
 
 
 def load_steps(supply_v: float = NOMINAL_SUPPLY_V) -> list[Run]:
-    loop = _loop(supply_v, 0.0, Settings())
+    loop = _loop(BuckParts(supply_v=supply_v), 0.0, Settings())
     return [_checked(loop.run(load_a, cycles), load_a) for load_a, cycles in STEPS]
 
 
 @cache
-def steady(load_a: float, scaling: bool = True) -> Steady:
-    loop = _loop(NOMINAL_SUPPLY_V, START_V, Settings(scaling=scaling))
+def steady(load_a: float, scaling: bool = True, parts: BuckParts | None = None) -> Steady:
+    loop = _loop(parts or BuckParts(), START_V, Settings(scaling=scaling))
     cycles = [*loop.run(load_a, 1).cycles]
     while not cycles[-1].lock and len(cycles) < MOST_COARSE_CYCLES:
         cycles += loop.run(load_a, 1).cycles
@@ -131,13 +131,10 @@ def print_tables(engine: str) -> None:
 
 
 _DELAY = "one cycle from the comparators to their pins"
-_SMALL = (
-    "Near either end of the counter our limit cycle has little room: at 30 µA one tap is almost "
-    "enough. Our comparator has no noise, offset or hysteresis"
-)
 _LIGHT = (
-    "Our edges of 1 ns and the body diodes cost about 8 µW here. Park's own 7 µW of analog and "
-    "6 µW of digital power would allow 73 % at 35 µA and 78 % at 45 µA"
+    "Park's own 7 µW of analog and 6 µW of digital power allow 73 % at 35 µA and only 78 % at "
+    "45 µA, before any loss in conduction. Our edges of 1 ns and the body diodes cost about 8 µW "
+    "more"
 )
 
 
@@ -154,6 +151,17 @@ def droop_v(bench: Bench) -> float:
     return float(REFERENCE_V - load_steps()[1]["lowest_v"].min())
 
 
+def on_time_ratio(bench: Bench) -> float:
+    on_times_s = steady(900e-6).on_times_s
+    return on_times_s["nmos"] / on_times_s["pmos"]
+
+
+def transistor_loss_w(bench: Bench) -> float:
+    """The conduction loss at full load, where nothing but the transistors has any."""
+    parts = BuckParts(inductor_ohm=0, capacitor_ohm=0, dead_time_s=0)
+    return steady(4e-3, parts=parts).end.mean_w("conduction_j")
+
+
 def percent(load_a: float) -> float:
     return 100 * steady(load_a).end.efficiency
 
@@ -168,37 +176,47 @@ BLOCK = Block(
     "The controller's Verilog in closed loop with the switched circuit, from 3.3 to 1 V, at twelve "
     "loads from 30 µA to 5 mA. A limit cycle is taken from peak to peak, once a cycle, so without "
     "the switching ripple. Transients may be a quarter off, since Park does not give the loop's "
-    "timing, on-times a tenth, and efficiencies 3 points.",
+    "timing, on-times and powers a tenth, and efficiencies 3 points. Park simulated the ohmic "
+    "loss for the transistors alone, so in that row the other parts have no resistance.",
     [
         Figure("largest limit cycle", Near(24e-3, "V", share=0.25), Kind.FITTED,
                lambda bench: _limit_cycles()[0].max(), fitted=_DELAY),
         Figure("slowest limit cycle", Near(25e3, "Hz", share=0.25), Kind.FITTED,
                lambda bench: _limit_cycles()[1].min(), fitted=_DELAY),
         Figure("smallest limit cycle", Near(3e-3, "V", share=0.25), Kind.PREDICTED,
-               lambda bench: _limit_cycles()[0].min(), differs=_SMALL),
+               lambda bench: _limit_cycles()[0].min(),
+               differs="Park does not give his comparator's noise, offset or hysteresis, and ours "
+               "has none. At 30 µA one tap is almost enough, so the limit cycle has little room",
+               cause=Cause.OMISSION),
         Figure("fastest limit cycle", Near(125e3, "Hz", share=0.25), Kind.PREDICTED,
                lambda bench: _limit_cycles()[1].max(),
-               differs="The delay that gives Park's largest limit cycle also slows the fastest"),
+               differs="Park does not give the loop's delay. The delay that gives his largest "
+               "limit cycle also slows the fastest", cause=Cause.OMISSION),
         Figure("swing after the hand-over", AtMost(0.1e-3, "V", "no oscillation"), Kind.PREDICTED,
                lambda bench: round(swing_after_v(bench), 6)),
         Figure("droop from 50 µA to 4 mA", Near(0.24, "V", share=0.25), Kind.PREDICTED, droop_v,
                differs="Our counter starts 50 mV down and reaches 4 mA in 13 cycles. A droop of "
-               "240 mV needs some 50 cycles more, which the source does not explain"),
+               "240 mV needs some 50 cycles more, which the source does not explain",
+               cause=Cause.OMISSION),
         Figure("PMOS on-time at 900 µA", Near(39e-9, "s", share=0.1), Kind.PREDICTED,
                lambda bench: steady(900e-6).on_times_s["pmos"]),
-        Figure("NMOS on-time at 900 µA", Near(77e-9, "s", share=0.1), Kind.PREDICTED,
-               lambda bench: steady(900e-6).on_times_s["nmos"],
-               differs="Our delay line has the designed ratio of 2.23. Park's chip had 1.97"),
+        Figure("NMOS over PMOS on-time", Near(1.97, "", share=0.1), Kind.INPUT, on_time_ratio,
+               differs="Park designed the delay line for a ratio of 2.23, which ours has, and "
+               "measured this one", cause=Cause.CONFLICT),
+        Figure("ohmic loss at 4 mA", Near(170e-6, "W", share=0.1), Kind.PREDICTED,
+               transistor_loss_w),
+        Figure("digital power at 35 µA", Near(6e-6, "W", share=0.1), Kind.PREDICTED,
+               lambda bench: steady(35e-6).end.mean_w("switching_j")),
         Figure("efficiency at 35 µA", Near(71, "%", by=3), Kind.PREDICTED,
-               lambda bench: percent(35e-6), differs=_LIGHT),
+               lambda bench: percent(35e-6), differs=_LIGHT, cause=Cause.CONFLICT),
         Figure("lowest efficiency from 45 µA to 4 mA", AtLeast(80, "%"), Kind.PREDICTED,
-               lowest_percent, differs=_LIGHT),
+               lowest_percent, differs=_LIGHT, cause=Cause.CONFLICT),
         Figure("efficiency at 1.4 mA", Near(86.3, "%", by=3), Kind.PREDICTED,
                lambda bench: percent(1.4e-3)),
         Figure("efficiency at 35 µA without scaling", Near(34, "%", by=3), Kind.PREDICTED,
                lambda _: 100 * steady(35e-6, scaling=False).end.efficiency,
                differs="Park calculated it. Sixteen units of 550 fF take 92 µW, and even the "
-               "80 µW that Park gives would allow only 30 %"),
+               "80 µW that Park gives would allow only 30 %", cause=Cause.CONFLICT),
     ],
 )  # fmt: skip
 

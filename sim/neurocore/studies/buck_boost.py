@@ -21,7 +21,7 @@ from ..results.report.drawing import COLOURS, add_to_rows, rows
 from ..text.quantities import show
 from .instruments.block_runs import shared_simulator
 from .instruments.tables import print_table, write_plots
-from .published.figure import Bench, Block, Figure, Kind
+from .published.figure import Bench, Block, Cause, Figure, Kind
 from .published.targets import AtLeast, AtMost, Near
 
 TARGET_V = 2 * RAIL_V
@@ -63,8 +63,14 @@ class Run(NamedTuple):
 
     @property
     def response_s(self) -> float:
-        """The time until the output first rises."""
-        return float(np.flatnonzero(np.diff(self.output_v) > 0)[0] + 2) / CLOCK_HZ
+        """The time until the output stays within the span that it keeps once it has settled."""
+        settled_v = self.output_v[-SETTLED:]
+        # The extremes of the ripple vary a little, so the span gets a tenth of room.
+        room_v = np.ptp(settled_v) / 10
+        outside = (self.output_v < settled_v.min() - room_v) | (
+            self.output_v > settled_v.max() + room_v
+        )
+        return float(np.flatnonzero(outside).max(initial=-1) + 1) / CLOCK_HZ
 
 
 def run(
@@ -169,8 +175,8 @@ def print_tables(engine: str) -> None:
 
 
 _PACKETS = (
-    "One clock of 200 µA takes 25 mV from the published 250 pF, and our switches are on or off "
-    "for whole clocks"
+    "In one clock of Ha's comparator, 200 µA takes 25 mV from his 250 pF, so the rails move by far "
+    "more before his on-off path can act. Our switches are on or off for whole clocks"
 )
 
 
@@ -184,8 +190,8 @@ BLOCK = Block(
     "The arbiter's Verilog in closed loop with the circuit. The field goes 11 dB up to 1.2 V and "
     "down again at 20 µA, with 3 % of noise; mode 0 is boost and 4 is buck3. The range is that of "
     "the fields up to 1.2 V in which the output settles within 5 %. The load steps from 0 to "
-    "200 µA and back at 1.2 V. The response lasts until the output first rises again, and the "
-    "overshoot is that of its means over 1 µs.",
+    "200 µA and back at 1.2 V. The response lasts until the output stays within a tenth of its "
+    "settled ripple, and the overshoot is that of its means over 1 µs.",
     [
         Figure("modes over 11 dB, up and down", Near((0, 1, 2, 3, 4, 3, 2, 1, 0), ""), Kind.FITTED,
                lambda bench: sweep(NOISE).order,
@@ -196,13 +202,13 @@ BLOCK = Block(
         Figure("output at 200 µA", Near(0.8, "V", share=0.01), Kind.INPUT,
                lambda bench: float(load_steps().loaded.output_v[-SETTLED :].mean())),
         Figure("response to the load step", AtMost(0.5e-6, "s"), Kind.PREDICTED,
-               lambda bench: load_steps().loaded.response_s),
+               lambda bench: load_steps().loaded.response_s,
+               after_look="what counts as a response, which Ha does not define"),
         Figure("overshoot", AtMost(1e-3, "V"), Kind.PREDICTED, overshoot_v,
-               differs="The rails are charged in packets, whose mean lies above the comparator's "
-               "level without a load and below it with one. The integrator is slow to follow"),
+               differs=_PACKETS, cause=Cause.CONFLICT),
         Figure("ripple at 200 µA", AtMost(3e-3, "V"), Kind.PREDICTED,
                lambda bench: float(np.ptp(load_steps().loaded.output_v[-SETTLED :])),
-               differs=_PACKETS),
+               differs=_PACKETS, cause=Cause.CONFLICT),
     ],
 )  # fmt: skip
 

@@ -1,22 +1,27 @@
 """Compression of the range and of the LFP (Park 2016, sections 3.4.2 and 4.2.1)."""
 
+import heapq
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from scipy import signal
 
+from neurocore_model.analog.numeric import Floats
 from neurocore_model.host.decoder import Decoded
 
 from .instruments.harness import decoded_of, small_plan
 from .instruments.real_recordings import open_cortex
-from .published.figure import Bench, Block, Figure, Kind
+from .published.figure import Aside, Bench, Block, Cause, Figure, Kind
 from .published.targets import Near
 
 #: Park's ratios start from samples of this size.
 UNCOMPRESSED_BITS = 10
 SPECTRUM_STEP_HZ = 2
 SPECTRUM_END_HZ = 10e3
+#: Park's offline study has 40,000 samples in 2 s, and takes the LFP to end here.
+OFFLINE_RATE_HZ, OFFLINE_LOWPASS_HZ = 20_000, 625
 
 
 def _played(bench: Bench, scenario: str, keys: Mapping[str, object]) -> Decoded:
@@ -26,9 +31,14 @@ def _played(bench: Bench, scenario: str, keys: Mapping[str, object]) -> Decoded:
     return decoded_of(replace(plan, config=small_plan("stim", {}).config), bench.engine)
 
 
+@cache
+def _broadband(bench: Bench) -> Decoded:
+    return _played(bench, "broadband", {"duration": 2.0})
+
+
 def range_compression_db(bench: Bench) -> float:
     """The span of the decoded signal's spectrum, less the span for the counts on the link."""
-    decoded = _played(bench, "broadband", {"duration": 2.0})
+    decoded = _broadband(bench)
     rate_hz, codes = decoded.header.rate_hz, decoded.codes.astype(float)
     spans_db = []
     for samples in (codes, np.diff(codes, axis=0)):
@@ -45,41 +55,58 @@ def lfp_ratio(bench: Bench, spatial: str) -> float:
     return UNCOMPRESSED_BITS * decoded.codes.size / decoded.report.link_bits
 
 
-_NOISE_COSTS_BITS = (
-    "Park coded filtered 10-bit samples with an ideal code. The chip's samples also hold the "
-    "modulator's own noise, which no neighbour shares, and its table is fixed"
+def huffman_bits(symbols: Floats) -> int:
+    """The length of the symbols in their own Huffman code, without its table."""
+    weights, bits = sorted(np.unique(symbols, return_counts=True)[1].tolist()), 0
+    while len(weights) > 1:
+        merged = heapq.heappop(weights) + heapq.heappop(weights)
+        heapq.heappush(weights, merged)
+        bits += merged
+    return max(bits, len(symbols))
+
+
+def offline_ratio(bench: Bench, *, spatial: bool, lowpass: bool = True) -> float:
+    """Park's calculation on the chip's broadband samples: the mean of the channels' ratios."""
+    decoded = _broadband(bench)
+    rate_hz, codes = round(decoded.header.rate_hz), decoded.codes.astype(float)
+    samples = signal.resample_poly(codes, OFFLINE_RATE_HZ, rate_hz, axis=0)
+    if lowpass:
+        sections = signal.butter(4, OFFLINE_LOWPASS_HZ, fs=OFFLINE_RATE_HZ, output="sos")
+        samples = signal.sosfiltfilt(sections, samples, axis=0)
+    quantized = np.rint((samples - samples.min()) / np.ptp(samples) * (2**UNCOMPRESSED_BITS - 1))
+    changes = np.diff(np.diff(quantized, axis=1) if spatial else quantized, axis=0)
+    return float(np.mean([UNCOMPRESSED_BITS * len(own) / huffman_bits(own) for own in changes.T]))
+
+
+def broadband_loss(bench: Bench) -> float:
+    return offline_ratio(bench, spatial=True) / offline_ratio(bench, spatial=True, lowpass=False)
+
+
+_CHOSEN = (
+    "the recording, a Butterworth low-pass of order 4 run both ways, and 10 bits over the span"
 )
 
 BLOCK = Block(
     "Compression",
     "Park 2016",
     "The [cortex recording](#real-recordings) stands in for Park's. The range is the span of the "
-    "mean spectrum from 2 Hz to 10 kHz, decoded against sent, and may be off by half a bit. The "
-    "ratios are 10 bits over the Huffman codec's bits per sample, framing included.",
+    "mean spectrum from 2 Hz to 10 kHz, decoded against sent, and may be off by half a bit. Park "
+    "calculated the ratios offline, and we repeat his steps on 2 s of the chip's broadband "
+    "samples: 20 kS/s, a low-pass of 625 Hz, 10 bits, differences, and each channel's own Huffman "
+    "code without framing. Beside each ratio stands that of the chip's own codec at 2 kS/s, with "
+    "its fixed table and its framing.",
     [
-        Figure(
-            "range",
-            Near(27, "dB", by=3),
-            Kind.FITTED,
-            range_compression_db,
-            fitted="the recording",
-            needs_recordings=True,
-        ),
-        Figure(
-            "LFP, in time",
-            Near(4.3, "×", share=0.1),
-            Kind.OPEN,
-            lambda bench: lfp_ratio(bench, "none"),
-            differs=_NOISE_COSTS_BITS,
-            needs_recordings=True,
-        ),
-        Figure(
-            "LFP, in space and time",
-            Near(5.8, "×", share=0.1),
-            Kind.OPEN,
-            lambda bench: lfp_ratio(bench, "adjacent"),
-            differs=_NOISE_COSTS_BITS,
-            needs_recordings=True,
-        ),
+        Figure("range", Near(27, "dB", by=3), Kind.FITTED, range_compression_db,
+               fitted="the recording", needs_recordings=True),
+        Figure("LFP, in time", Near(4.3, "×", share=0.1), Kind.FITTED,
+               lambda bench: offline_ratio(bench, spatial=False), fitted=_CHOSEN,
+               aside=Aside("on the link", lambda bench: lfp_ratio(bench, "none")),
+               needs_recordings=True),
+        Figure("LFP, in space and time", Near(5.8, "×", share=0.1), Kind.FITTED,
+               lambda bench: offline_ratio(bench, spatial=True), fitted=_CHOSEN,
+               aside=Aside("on the link", lambda bench: lfp_ratio(bench, "adjacent")),
+               needs_recordings=True),
+        Figure("the LFP's ratio over the full band's", Near(3, "×", by=0.5), Kind.FITTED,
+               broadband_loss, fitted=_CHOSEN, needs_recordings=True),
     ],
-)
+)  # fmt: skip

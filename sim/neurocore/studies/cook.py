@@ -19,8 +19,8 @@ from ..text.quantities import show
 from .instruments.block_runs import shared_simulator
 from .instruments.harness import ExperimentError
 from .instruments.tables import print_table, write_plots
-from .published.figure import Bench, Block, Figure, Kind
-from .published.targets import AtLeast, AtMost, Near
+from .published.figure import Bench, Block, Cause, Figure, Kind
+from .published.targets import AtLeast, Near
 
 #: The loads that take 1 and 10 mW from a peak of 1.2 V, and one that takes almost nothing.
 LOAD_1_MW_OHM, LOAD_10_MW_OHM, LIGHT_LOAD_OHM = 720.0, 72.0, 10e3
@@ -224,7 +224,17 @@ def wrong_bits(bench: Bench) -> float:
     return sum(errors(sent, _prototype(*condition)) for condition in conditions)
 
 
-def lowest_peak(cycles: slice) -> float:
+def decision_gap_v(bench: Bench) -> float:
+    """The least rise of the primary's peak after a short, less the largest without one."""
+    samples = send_random(cook.Mode.QUATERNARY).samples[: 4 * cook.FRAME_SLOTS]
+    tanks = Tanks(_prototype(0.01, 10e-3))
+    rises_v = np.diff((tanks.waves(samples, points=64) @ tanks.coil_probe).max(axis=1))
+    # The peak that a short raises lies in the shorted cycle or in the next.
+    alignments = (shorts & SHORT != 0 for shorts in (samples[1:], samples[:-1]))
+    return float(max(rises_v[shorted].min() - rises_v[~shorted].max() for shorted in alignments))
+
+
+def lowest_peak(bench: Bench) -> float:
     """The lowest peak in percent, in Ha's figure 7.5 with the prototype's Q for the primary."""
     radians_per_s, primary_h, secondary_h = 2 * np.pi * cook.CARRIER_HZ, 3e-6, 470e-9
     circuit = Circuit(
@@ -232,7 +242,7 @@ def lowest_peak(cycles: slice) -> float:
         primary_ohm=radians_per_s * primary_h / 75.85,
     )  # fmt: skip
     coils = (replace(circuit, secondary_ohm=radians_per_s * secondary_h / q) for q in (10, 30, 100))
-    return 100 * min(float(recovery(each)[cycles].min()) for each in coils)
+    return 100 * min(float(recovery(each)[FIFTH_CYCLE:].min()) for each in coils)
 
 
 def timing_gain(distance_m: float, load_ohm: float) -> float:
@@ -258,37 +268,37 @@ BLOCK = Block(
     "The Verilog sends a million random bits and drives the switch of Ha's coils. A resistor "
     "stands for the rectifier. Ha gives no noise, so there is none, and no error rate is compared. "
     "The rates are those between the preambles, which take 3.1 %; all else includes them. Good "
-    "timing is a short at the zero crossing and bad timing one at the peak; the limits on their "
-    "ratio are ours.",
+    "timing is a short at the zero crossing and bad timing one at the peak.",
     [
         Figure("rate, quaternary and binary", Near((6.78e6, 3.39e6), "b/s", share=0.001),
-               Kind.PREDICTED, rates_bps),
+               Kind.INPUT, rates_bps),
         Figure("wrong bits at 6.78 Mb/s, to 11.5 mW and to 3.5 cm", Near(0, ""), Kind.PREDICTED,
                wrong_bits),
         Figure("cycles left to rectify, quaternary and binary", Near((81.25, 87.5), "%", by=0.25),
-               Kind.PREDICTED, rectification),
-        Figure("the tank in the fifth cycle after a short, lowest for a Q of 10 to 100",
-               AtLeast(95, "%"), Kind.PREDICTED,
-               lambda bench: lowest_peak(slice(FIFTH_CYCLE, FIFTH_CYCLE + 1))),
-        Figure("its lowest peak from then to the 16th cycle", AtLeast(95, "%"), Kind.PREDICTED,
-               lambda bench: lowest_peak(slice(FIFTH_CYCLE, None)),
-               differs="The tank passes 95 % in time, overshoots, and dips again, since the two "
-               "tanks beat. We took a generator without resistance, as Ha's analysis does; one of "
-               "50 Ω damps the beat"),
+               Kind.INPUT, rectification),
+        Figure("gap between the decisions at 1 cm and 10 mW", Near(0.68, "V", share=0.1),
+               Kind.PREDICTED, decision_gap_v),
+        Figure("the tank from the fifth cycle after a short on, for a Q of 10 to 100",
+               AtLeast(95, "%"), Kind.PREDICTED, lowest_peak,
+               after_look="that the tank must also stay recovered",
+               differs="Ha does not give the generator's resistance, and we took none, as his "
+               "analysis does. The tank then passes 95 % in time, overshoots, and dips again, "
+               "since the two tanks beat. A generator of 50 Ω damps the beat",
+               cause=Cause.OMISSION),
         Figure("the tank after good over bad timing, at 5 cm and 10 kΩ",
                AtLeast(2, "×", words="the energy is kept"), Kind.PREDICTED,
-               lambda bench: timing_gain(0.05, LIGHT_LOAD_OHM)),
-        Figure("the same at 1 cm and 10 mW, where the primary refills the tank at once",
-               AtMost(1.1, "×", words="not given"), Kind.PREDICTED,
-               lambda bench: timing_gain(0.01, LOAD_10_MW_OHM)),
+               lambda bench: timing_gain(0.05, LIGHT_LOAD_OHM),
+               after_look="the weak coupling and the light load. At 1 cm and 10 mW the primary "
+               "refills the tank at once, and the timing makes no difference"),
         Figure("power with data over idle, at 1 and 11.5 mW", AtLeast(81.25, "%"), Kind.PREDICTED,
                lambda bench: power_kept(1e-3, 11.5e-3)),
         Figure("the same at 0.1 and 0.5 mW", AtLeast(100, "%"), Kind.PREDICTED,
                lambda bench: power_kept(1e-4, 5e-4)),
         Figure("the coils' efficiency at 1 cm and 100 Ω", Near(89.2, "%", by=3), Kind.PREDICTED,
-               efficiency, differs="With Ha's coils and a load across the parallel tank, the best "
-               "load is near 650 Ω, where Ha measured it near 100 Ω. The coupling is not given, "
-               "and ours is that of thin rings"),
+               efficiency, uses_verilog=False,
+               differs="Ha puts the load across the parallel tank, and finds it best near 100 Ω. "
+               "With his coils, a load in that place is best near 650 Ω. He does not give the "
+               "coupling, and ours is that of thin rings", cause=Cause.CONFLICT),
     ],
 )  # fmt: skip
 

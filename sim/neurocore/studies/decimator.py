@@ -8,7 +8,7 @@ from neurocore_tb.board.plan import Plan
 
 from .instruments import tones
 from .instruments.harness import decoded_of, small_plan
-from .published.figure import Bench, Block, Figure, Kind
+from .published.figure import Bench, Block, Cause, Figure, Kind
 from .published.targets import AtMost, Near
 
 TONE_HZ = 1003.0
@@ -55,8 +55,10 @@ BLOCK = Block(
             AtMost(0.5, "dB"),
             Kind.OPEN,
             loss_db,
-            differs="The host's summation cancels one of the filter's two orders, so shaped noise "
-            "aliases. Our [third order](../blocks/recording.md#the-third-order) wins it back",
+            differs="Park chose sinc² for noise of first order, but sums after the filter. That "
+            "cancels one of the filter's two orders, so shaped noise aliases. Our "
+            "[third order](../blocks/recording.md#the-third-order) wins it back",
+            cause=Cause.CONFLICT,
         ),
     ],
 )

@@ -20,7 +20,7 @@ from ..text.quantities import show
 from .instruments.harness import ExperimentError, link_file_of, with_source
 from .instruments.spike_band import CHANNELS, raw_run_v, spike_plan
 from .instruments.tables import print_table, write_plots
-from .published.figure import Bench, Block, Figure, Kind
+from .published.figure import Bench, Block, Cause, Figure, Kind
 from .published.targets import AtLeast
 
 HEIGHTS_V = (50e-6, 75e-6, 100e-6, 150e-6)
@@ -175,6 +175,7 @@ BLOCK = Block(
             differs="Yeager's spikes and noise are not ours, and a detector's hits depend on the "
             "shape of both. The [whole curve](../blocks/spikes.md#hits-and-false-alarms) "
             "gives the SNR by the trough, which is 8.5 dB more",
+            cause=Cause.OMISSION,
         )
     ],
 )

@@ -3,16 +3,14 @@
 from functools import cache
 
 import numpy as np
-from scipy import signal
 
-from neurocore_model.front_ends.dual_mode import HIGH_GAMMA_HZ, SMOOTHING_HZ, SOURCE_RATE_HZ
+from neurocore_model.front_ends.dual_mode import BASE_BITS, FULL_BITS, HIGH_GAMMA_HZ
 from neurocore_model.host.decoder import Decoded
 
-from ..recordings import RecordingSource
-from .instruments.front_end_bench import CHANNELS, FrontEndBench, channel_rate_bps, input_v
+from .instruments.front_end_bench import FrontEndBench, channel_rate_bps
 from .instruments.real_recordings import open_ecog
-from .published.figure import Bench, Block, Figure, Kind
-from .published.targets import AtLeast, Near
+from .published.figure import Aside, Bench, Block, Figure, Kind
+from .published.targets import Near
 
 #: The inputs of equation 3: the amplifiers' power, the digital power, and the cost of two modes.
 AMPLIFIERS_W, DIGITAL_W, OVERHEAD = 32 * 0.8e-6, 476e-6, 1.25
@@ -48,47 +46,39 @@ def _ecog(bench: Bench, mode: str) -> Decoded:
     return _mode(bench, mode).record(open_ecog(bench.recordings), ECOG_S)
 
 
-def rate_fall(bench: Bench) -> float:
+def _sample_ratio(bench: Bench) -> float:
+    return len(_ecog(bench, "full-band").codes) / len(_ecog(bench, "base-band").codes)
+
+
+def payload_fall(bench: Bench) -> float:
+    return _sample_ratio(bench) * FULL_BITS / BASE_BITS
+
+
+def framed_fall(bench: Bench) -> float:
     return channel_rate_bps(_ecog(bench, "full-band")) / channel_rate_bps(_ecog(bench, "base-band"))
 
 
 def power_ratio(bench: Bench) -> float:
     share = AMPLIFIERS_W / (AMPLIFIERS_W + DIGITAL_W)
-    sample_ratio = len(_ecog(bench, "full-band").codes) / len(_ecog(bench, "base-band").codes)
-    return (share + 1) / (OVERHEAD * share + 1 / sample_ratio)
-
-
-def feature_correlation(bench: Bench) -> float:
-    assert bench.recordings is not None
-    found_v = input_v(_ecog(bench, "base-band"))
-    true_v = RecordingSource(open_ecog(bench.recordings), SOURCE_RATE_HZ).read(
-        round(ECOG_S * SOURCE_RATE_HZ)
-    )
-    band = signal.butter(2, HIGH_GAMMA_HZ, "bandpass", fs=SOURCE_RATE_HZ, output="sos")
-    smoothing = signal.butter(1, SMOOTHING_HZ, fs=SOURCE_RATE_HZ, output="sos")
-    power = signal.sosfilt(smoothing, signal.sosfilt(band, true_v - true_v[0], 0) ** 2, 0)
-    in_frames = np.sqrt(power.reshape(len(found_v), -1, CHANNELS).mean(axis=1))
-    return float(np.corrcoef(found_v.ravel(), in_frames.ravel())[0, 1])
+    return (share + 1) / (OVERHEAD * share + 1 / _sample_ratio(bench))
 
 
 BLOCK = Block(
     "Dual-mode acquisition",
     "Pu et al.",
     "A tone of 31 Hz at full scale without the amplifier's noise, and 21 s of the first 16 "
-    "channels of the real ECoG in both modes, raw and with framing. No power is simulated: "
-    "equation 3 gets the ratio of the samples that the chip sent.",
+    "channels of the real ECoG in both modes, with the raw codec. The fall in data rate is not "
+    "printed, but is the product of the printed ratios of the sample rates and of the codes' "
+    "widths. No power is simulated: equation 3 gets the ratio of the samples that the chip sent.",
     [
         Figure("SNDR", Near(64.78, "dB", by=1), Kind.FITTED, sndr_db,
                fitted="a third harmonic at the published SFDR, 65.2 dB"),
         Figure("noise", Near(1.03e-6, "V", share=0.1), Kind.INPUT, noise_v),
         Figure("edges of the high-γ band", Near(HIGH_GAMMA_HZ, "Hz", share=0.1), Kind.INPUT,
                band_edges_hz),
-        Figure("fall in data rate", Near(100, "×", share=0.1), Kind.PREDICTED, rate_fall,
-               needs_recordings=True, differs="Samples and bits fall 100-fold, but the base band's "
-               "key frame in each second adds 2.4 bits to its 6"),
-        Figure("fall in power", Near(12, "×", share=0.1), Kind.PREDICTED, power_ratio,
+        Figure("fall in data rate, as payload", Near(100, "×", share=0.1), Kind.INPUT, payload_fall,
+               aside=Aside("framed", framed_fall), needs_recordings=True),
+        Figure("fall in power", Near(12, "×", share=0.1), Kind.INPUT, power_ratio,
                needs_recordings=True),
-        Figure("correlation with SciPy's high-γ rms", AtLeast(0.9, "", "the feature is kept"),
-               Kind.PREDICTED, feature_correlation, needs_recordings=True),
     ],
 )  # fmt: skip

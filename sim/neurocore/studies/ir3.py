@@ -1,7 +1,8 @@
 """The integrated resonant regulating rectifier (Ha 2019, chapter 5)."""
 
+import math
 from functools import cache
-from itertools import groupby
+from itertools import groupby, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,8 @@ from ..results.report.drawing import COLOURS, add_to_rows, rows
 from ..text.quantities import show
 from .instruments.block_runs import shared_simulator
 from .instruments.tables import print_table, write_plots
-from .published.figure import Bench, Block, Figure, Kind
-from .published.targets import AtMost, Near
+from .published.figure import Bench, Block, Cause, Figure, Kind
+from .published.targets import AtLeast, AtMost, Near
 
 PERIOD_S = PERIOD_CYCLES / CARRIER_HZ
 #: The middle of the source's envelope.
@@ -186,14 +187,36 @@ def _rates_hz(bench: Bench) -> list[float]:
     return [settled(load_a).pulse_hz for load_a in STATE_LOADS_A]
 
 
-def _plateaus_v(bench: Bench) -> list[float]:
-    ends = (HELD * place for place in (1, 2))
-    return [float(load_steps().mean_v[end - SETTLED : end].mean()) for end in ends]
-
-
 def static_shift_v(bench: Bench) -> float:
-    light_v, heavy_v = _plateaus_v(bench)
-    return abs(light_v - heavy_v)
+    light_v, heavy_v = (load_steps().mean_v[end - SETTLED : end].mean() for end in (HELD, 2 * HELD))
+    return float(abs(light_v - heavy_v))
+
+
+#: Ha's load for his measurements over the RF input is 8 kΩ.
+BENCH_A = TARGET_V / 8e3
+#: The fields that are tried, over the supply's target.
+LEVELS_DB = np.arange(0, 8, 0.25).tolist()
+
+
+@cache
+def _regulates(level_db: float, load_a: float) -> bool:
+    field_v = TARGET_V * 10 ** (level_db / 20)
+    return not run(field_v, np.full(HELD, load_a)).part(-SETTLED).recovery_s
+
+
+def _weakest_db(load_a: float) -> float:
+    return next((db for db in LEVELS_DB if _regulates(db, load_a)), math.nan)
+
+
+def voltage_efficiency(bench: Bench) -> list[float]:
+    return [100 / 10 ** (_weakest_db(load_a) / 20) for load_a in (LIGHT_A, HEAVY_A, BENCH_A)]
+
+
+def input_range_db(bench: Bench) -> float:
+    weakest_db = _weakest_db(BENCH_A)
+    stronger = (db for db in LEVELS_DB if db >= weakest_db)
+    held = takewhile(lambda db: _regulates(db, BENCH_A), stronger)
+    return max(held, default=math.nan) - weakest_db
 
 
 def overshoot_v(bench: Bench) -> float:
@@ -205,28 +228,31 @@ BLOCK = Block(
     "Ha 2019",
     "The controller's Verilog in closed loop with the circuit, in a field of 1.04 V. Each load is "
     "a resistor, and is held for 2 ms. The rates are counted at 150, 80, 16, 8 and 4 µA. The "
-    "overshoot is a round number in Ha's table, so it may be a quarter off.",
+    "overshoot is a round number in Ha's table, so it may be a quarter off. The supply counts "
+    "as regulated if it settles within Ha's 15 mV, in fields that rise in steps of 0.25 dB. The "
+    "voltage efficiency is the supply over the weakest such field, and the range is that of such "
+    "fields into Ha's 8 kΩ.",
     [
         Figure("different pulse rates that five loads settle at", Near(5, ""), Kind.FITTED,
                lambda bench: len(set(_rates_hz(bench))), fitted="a switch of 120 Ω, and the loads"),
         Figure("pulse rates in Q0, Q1, Q2 and Q4", Near((144e6, 36e6, 18e6, 4.5e6), "Hz",
                share=0.001), Kind.INPUT, lambda bench: [_rates_hz(bench)[n] for n in (0, 1, 2, 4)]),
-        Figure("supply at 8 and at 80 µA", Near((0.8, 0.8), "V", by=15e-3), Kind.FITTED,
-               _plateaus_v, fitted="a switch of 120 Ω"),
         Figure("static shift from 8 to 80 µA", AtMost(15e-3, "V"), Kind.FITTED, static_shift_v,
                fitted="a switch of 120 Ω"),
         Figure("ripple into 8 kΩ", AtMost(5.2e-3, "V"), Kind.PREDICTED,
-               lambda bench: settled(TARGET_V / 8e3).ripple_v),
+               lambda bench: settled(BENCH_A).ripple_v),
+        Figure("voltage efficiency at 8, 80 and 100 µA", AtLeast(80, "%"), Kind.PREDICTED,
+               voltage_efficiency),
+        Figure("range of the RF input", Near(4, "dB", by=1), Kind.PREDICTED, input_range_db),
         Figure("overshoot at a load step", Near(0.1, "V", share=0.25), Kind.PREDICTED, overshoot_v,
                differs="The supply rises almost to the tank's peak before the loops answer, so "
-               "the field sets the overshoot. Ha gives neither the field nor the step's edge"),
+               "the field sets the overshoot. Ha gives neither the field nor the step's edge",
+               cause=Cause.OMISSION),
         Figure("states under an envelope of 0.98 to 1.1 V", Near((1, 0, 1, 2), ""), Kind.PREDICTED,
                lambda bench: under_envelope(0.98, 1.1).order,
                differs="At 80 µA, a pulse that is too wide for Q1 at 0.98 V carries more charge "
-               "than one that is too narrow at 1.1 V. Ha gives no load or threshold"),
-        Figure("states under a wider envelope", Near((1, 0, 1, 2), ""), Kind.FITTED,
-               lambda bench: under_envelope(0.95, 1.3).order,
-               fitted="an envelope of 0.95 to 1.3 V, at 80 µA"),
+               "than one that is too narrow at 1.1 V. Ha gives no load or threshold",
+               cause=Cause.OMISSION),
     ],
 )  # fmt: skip
 

@@ -11,7 +11,7 @@ from neurocore_tb.board.plan import Plan
 
 from .instruments import tones
 from .instruments.harness import decoded_of, small_plan
-from .published.figure import Bench, Block, Figure, Kind
+from .published.figure import Bench, Block, Cause, Figure, Kind
 from .published.targets import Near
 
 TONES_HZ = {BROADBAND: 1003.0, LFP: 100.3}
@@ -104,6 +104,7 @@ BLOCK = Block(
             fitted="the tone's level, the best of 20",
             differs="No level gives it. Park's own 3.32 µV of noise allow only 61 dB at the full "
             "swing, and the amplifier's distortion and the sinc² take the rest",
+            cause=Cause.CONFLICT,
         ),
     ],
 )

@@ -13,7 +13,7 @@ from neurocore_model.protocol.blocks.multipolar import ELECTRODES, SOURCES
 from neurocore_tb.board.plan import Plan
 
 from .instruments import currents
-from .published.figure import Bench, Block, Figure, Kind
+from .published.figure import Bench, Block, Cause, Figure, Kind
 from .published.targets import AtMost, Near
 
 AMPLITUDES = 256
@@ -95,8 +95,10 @@ BLOCK = Block(
             Near(45, "dB", by=3),
             Kind.OPEN,
             suppression_db,
-            differs="Pu et al. measured in a dish. Our medium is uniform and unbounded, and "
-            "needs [another current](../blocks/multipolar.md#artifact-cancellation)",
+            differs="Pu et al. measured in a dish, and give neither its size nor the place of the "
+            "reference. Our medium is uniform and unbounded, and needs "
+            "[another current](../blocks/multipolar.md#artifact-cancellation)",
+            cause=Cause.OMISSION,
         ),
     ],
 )

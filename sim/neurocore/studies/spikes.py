@@ -10,13 +10,13 @@ import numpy as np
 from neurocore_model.analog.numeric import Floats
 from neurocore_model.host.decoder import LinkReader
 from neurocore_model.host.spike_decoder import SpikeReader
-from neurocore_model.protocol.spikes import SAR_BITS, SPIKE_RATE_HZ
+from neurocore_model.protocol.spikes import RATE_BITS, SAR_BITS, SPIKE_RATE_HZ
 
 from ..results.signals import spike_microvolts
 from .instruments import tones
 from .instruments.harness import ExperimentError, link_file_of
 from .instruments.spike_band import CHANNELS, raw_run_v, spike_plan
-from .published.figure import Bench, Block, Figure, Kind
+from .published.figure import Aside, Bench, Block, Figure, Kind
 from .published.targets import Near
 
 RAW_BITS_PER_S = SAR_BITS * SPIKE_RATE_HZ
@@ -61,6 +61,10 @@ def epoch_ratio(bench: Bench, window_s: float, firing_hz: float) -> float:
     return RAW_BITS_PER_S / (firing_hz * _firing(bench, window_s).bits_each)
 
 
+def payload_ratio(bench: Bench, window_s: float, firing_hz: float) -> float:
+    return SPIKE_RATE_HZ / (firing_hz * _firing(bench, window_s).samples_v.shape[1])
+
+
 @cache
 def _overdriven_v(bench: Bench) -> Floats:
     """A tone just past the converter's range, whose samples fall on ever new phases."""
@@ -81,7 +85,8 @@ def threshold_sigmas(bench: Bench) -> float:
 
 class Rates(NamedTuple):
     window_s: float
-    ratio: float
+    payload_ratio: float
+    framed_ratio: float
 
 
 @cache
@@ -95,15 +100,16 @@ def _rates(bench: Bench) -> Rates:
     with link_file_of(plan, bench.engine) as path:
         reader = SpikeReader(LinkReader(path))
         counts = np.concatenate([block.counts for block in reader.rate_blocks()])
-    ratio = CHANNELS * RAW_BITS_PER_S * duration_s / reader.report.link_bits
-    return Rates(float(counts.mean()) / TONE_HZ, ratio)
+    raw_bits, window_s = CHANNELS * RAW_BITS_PER_S * duration_s, float(counts.mean()) / TONE_HZ
+    return Rates(window_s, raw_bits / (counts.size * RATE_BITS), raw_bits / reader.report.link_bits)
 
 
 BLOCK = Block(
     "Spike snippets and firing rates",
     "Park 2016; the last three rows are from Yeager 2014",
-    "The synthetic brain or a tone, on 16 channels. A ratio is 200 kb/s over the bits that the "
-    "link carried for a snippet or a window, at the published firing rate. Times may be off by a "
+    "The synthetic brain or a tone, on 16 channels. A ratio is 200 kb/s over the bits of the "
+    "snippets or the counts, at the published firing rate. The payload is the samples or the "
+    "counts alone, and the framed bits are all that the link carried. Times may be off by a "
     "sample, and the rates' window by one count in the run. The threshold is the median detection "
     "on a background without spikes, which lies up to two codes, 0.4 σ, past it.",
     [
@@ -123,19 +129,20 @@ BLOCK = Block(
         ),
         Figure("threshold over median/0.6745", Near(4, "", by=0.4), Kind.INPUT, threshold_sigmas),
         Figure(
-            "3 ms snippets at 30 spikes/s",
+            "3 ms snippets at 30 spikes/s, as payload",
             Near(10.9, "×", share=0.1),
-            Kind.OPEN,
-            lambda bench: epoch_ratio(bench, 3e-3, 30),
-            differs="Park's ratio is arithmetic, without time stamps or framing. They add a "
-            "quarter to a snippet here",
+            Kind.INPUT,
+            lambda bench: payload_ratio(bench, 3e-3, 30),
+            aside=Aside("framed", lambda bench: epoch_ratio(bench, 3e-3, 30)),
         ),
         Figure(
-            "snippets at 50 spikes/s",
+            "snippets at 50 spikes/s, framed",
             Near(8.3, "×", share=0.1),
             Kind.FITTED,
             lambda bench: epoch_ratio(bench, 1.68e-3, 50),
-            fitted="the snippet's length, 1.68 ms",
+            fitted="the snippet's length, 1.68 ms. Yeager's snippets come in packets with a time "
+            "stamp, whose size he does not give",
+            aside=Aside("as payload", lambda bench: payload_ratio(bench, 1.68e-3, 50)),
         ),
         Figure(
             "window of the rates",
@@ -144,13 +151,12 @@ BLOCK = Block(
             lambda bench: _rates(bench).window_s,
         ),
         Figure(
-            "compression by rates",
+            "compression by rates, as payload",
             Near(700, "×", share=0.1),
             Kind.FITTED,
-            lambda bench: _rates(bench).ratio,
-            fitted="the packet, which is ours",
-            differs="700× leaves 7.5 bits for a count. Ours has 8, and shares a packet's framing "
-            "with 15 others",
+            lambda bench: _rates(bench).payload_ratio,
+            fitted="a count of 8 bits",
+            aside=Aside("framed", lambda bench: _rates(bench).framed_ratio),
         ),
     ],
 )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neurocore_model.analog.tbcb import TbcbAnalog
 from neurocore_model.host.stimulation import Source
 from neurocore_model.host.table import Step, fit_table
 from neurocore_model.protocol import words
@@ -24,7 +25,7 @@ from .instruments.harness import (
     with_widest_limits,
 )
 from .instruments.tables import millivolts, print_table
-from .published.figure import Bench, Block, Figure, Kind
+from .published.figure import Bench, Block, Cause, Figure, Kind
 from .published.targets import AtMost, Near
 
 SIZES_F = (10e-9, 22e-9, 47e-9, 100e-9, 220e-9, 470e-9, 880e-9, 5e-6)
@@ -240,12 +241,46 @@ def unsettled_sizes(bench: Bench) -> float:
     return sum(e.residual_v is None for e in over_sizes(bench.engine, adaptive=False))
 
 
+def _packs_settle(engine: str, windows: Sequence[float]) -> list[bool]:
+    """Whether packs settle from 31 starts, on electrodes that a pack moves by so many windows."""
+    keys = {
+        "stim.shape": "monophasic", "stim.phase": 7.25e-6, "stim.current": 31 * STEP_A,
+        "stim.mismatch": 0, "stim.balance": "charge-packs", "stim.adaptive": False,
+        "stim.balance_cycles": 8, "stim.discharge_time": 1e-5,
+    }  # fmt: skip
+    sizes_f = [UNIT_C / (each * TbcbAnalog().window_v) for each in windows]
+    plan = with_electrodes(small_plan("stim", keys), c_dl_f=sizes_f)
+    first = plan.schedule[0]
+    pulse = with_widest_limits(first.stimulation)
+    schedule = tuple(
+        first._replace(
+            stimulation=replace(
+                pulse, sources=tuple(Source(n, code, True) for n in range(ELECTRODES))
+            ),
+            start_ps=None,
+            tolerated=("balance_timeout",),
+        )
+        for code in range(1, 32)
+    )
+    results = outcome_of(replace(plan, schedule=schedule), engine).stimulations
+    timed_out = {n for result in results for n in result.faults.get("balance_timeout", ())}
+    return [n not in timed_out for n in range(ELECTRODES)]
+
+
+def largest_pack(bench: Bench) -> float:
+    """The voltage of the largest pack up to which all packs settle, over the window's."""
+    windows = np.linspace(1.45, 2.55, 3 * ELECTRODES)
+    settles = [_packs_settle(bench.engine, each.tolist()) for each in np.split(windows, 3)]
+    return float(windows[np.logical_and.accumulate(np.ravel(settles))].max(initial=0))
+
+
 BLOCK = Block(
     "Charge balancing",
     "Pu et al.",
-    "TBCB as published, on 880 nF and 2 MΩ, from nine starts of up to ±1 V. Its time comes in "
+    "TBCB as published, on 880 nF and 2 MΩ, from nine starts of up to ±1 V. The ramp's "
+    "slope is ours, and gives that electrode a loop gain of 0.8. The time comes in "
     "cycles of 80 µs, so a line can fit no better. What is left of 8.6 units of charge must round "
-    "to the published tenth.",
+    "to the published tenth. Packs of twelve sizes each balance 31 starts.",
     [
         Figure(
             "largest residual",
@@ -264,15 +299,23 @@ BLOCK = Block(
             AtMost(0, "", words="none"),
             Kind.OPEN,
             unsettled_sizes,
-            differs="Once a small electrode raises the loop gain past 1, the loop can limit-cycle, "
-            "in [ngspice](oracles.md) too. Our "
+            differs="Pu et al. claim that the loop needs no knowledge of the electrode, but their "
+            "equation 2 has a loop gain that rises as the electrode shrinks. Past a gain of 1 the "
+            "loop can limit-cycle, in [ngspice](oracles.md) too. Our "
             "[adaptive TBCB](../blocks/balancing.md#tbcb-that-adapts) settles on all",
+            cause=Cause.CONFLICT,
         ),
         Figure(
             "charge left by packs of 1 and of 2",
             Near((0.4, 0.6), "", by=0.05),
             Kind.PREDICTED,
             lambda bench: [units_left(bench.engine, units) for units in (1, 2)],
+        ),
+        Figure(
+            "largest pack that settles, over the window",
+            Near(2, "", share=0.1),
+            Kind.PREDICTED,
+            largest_pack,
         ),
         Figure(
             "charge left by TBCB",

@@ -34,7 +34,7 @@ BLOCK = Block(
     "At the highest gain. The offsets are 16 levels from −50 to 50 mV, and what is left of them is "
     "the mean from 75 to 100 ms after the start.",
     [
-        Figure("span of the codes", Near(10, "bits", by=0.05), Kind.PREDICTED, bits),
+        Figure("span of the codes", Near(10, "bits", by=0.05), Kind.INPUT, bits),
         Figure("rate", Near(20e3, "Hz", share=0.01), Kind.INPUT, sample_rate_hz),
         Figure("noise, with the loop closed", Near(6.5e-6, "V", share=0.1), Kind.INPUT,
                lambda bench: _channel(bench).noise_v(100, 10e3)),

@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neurocore_model.protocol.blocks import standard
 from neurocore_model.protocol.nominal import VOLTAGE_STEP_V
 
 from ..results.stim_results import Settling, settling
 from ..text.quantities import show
 from .instruments.harness import ELECTRODES, outcome_of, small_plan, with_electrodes
 from .instruments.tables import millivolts, print_table
-from .published.figure import Bench, Block, Figure, Kind
+from .published.figure import Bench, Block, Cause, Figure, Kind
 from .published.targets import AtLeast, AtMost, Near
 
 STEP_S = 300e-6
@@ -37,9 +38,10 @@ def step_responses(
     *,
     full_scale_a: float = 2e-3,
     fast: bool = False,
+    target_v: float = TARGET_V,
 ) -> list[Settled]:
     keys = _KEYS | {
-        "stim.voltage": TARGET_V, "stim.anodic_first": True, "electrode.c_dl": c_dl_f,
+        "stim.voltage": target_v, "stim.anodic_first": True, "electrode.c_dl": c_dl_f,
         "stim.electrodes": list(range(ELECTRODES)),
         "stim.loop_current": full_scale_a, "stim.loop_fast": fast,
     }  # fmt: skip
@@ -49,7 +51,7 @@ def step_responses(
         padded = [*group, *[group[-1]] * ELECTRODES]
         outcome = outcome_of(with_electrodes(small_plan("voltage", keys), r_s_ohm=padded), engine)
         for column, r_s_ohm in enumerate(group):
-            found = settling(outcome.first_pulse, column, TARGET_V, STEP_S)
+            found = settling(outcome.first_pulse, column, target_v, STEP_S)
             assert found is not None
             results.append(Settled(r_s_ohm, found))
     return results
@@ -94,7 +96,7 @@ def print_tables(engine: str) -> None:
 
 
 AMPLITUDES = (-31, -16, -1, 1, 2, 16, 31)
-FALLING_OHM = range(300, 140, -10)
+FALLING_OHM = range(456, 136, -20)
 
 
 @cache
@@ -103,10 +105,10 @@ def _levels_v(bench: Bench) -> list[float]:
 
 
 def least_stable_ohm(bench: Bench) -> float:
-    """The lowest R_S from which the remaining ripple is smaller than the voltage step."""
+    """The lowest R_S from which the remaining ripple stays within one level."""
     least_ohm = math.nan
     for r_s_ohm, found in step_responses(bench.engine, 7e-9, FALLING_OHM):
-        if found.ripple_v > TARGET_V:
+        if found.ripple_v > VOLTAGE_STEP_V:
             break
         least_ohm = r_s_ohm
     return least_ohm
@@ -117,46 +119,46 @@ def _on_260_ohm(bench: Bench, c_dl_f: float, full_scale_a: float) -> Settling:
     return found.settling
 
 
+def toggling(bench: Bench) -> list[float]:
+    """Half the settled ripple, over the drop that one step of current has on R_S."""
+    found = []
+    for full_scale_a, step_a in zip((1e-3, 2e-3), standard.BLOCK.steps_a, strict=False):
+        (each,) = step_responses(
+            bench.engine, 68e-9, [260], full_scale_a=full_scale_a, target_v=0.5
+        )
+        found.append(each.settling.ripple_v / 2 / (step_a * each.r_s_ohm))
+    return found
+
+
 BLOCK = Block(
     "Voltage mode",
     "Haas 2019",
     "The loop as published, after its calibration. Seven levels give the step, and the outer two "
-    "may be off by half of one. The other rows are steps of 2 V, and the last two have 260 Ω. A "
-    "loop counts as stable if its [ripple](../blocks/voltage-mode.md#stability) ends below the "
-    "step, which is tried every 10 Ω, and as ringing if that exceeds a level.",
+    "may be off by half of one. The other rows are steps of 2 V, or of 0.5 V for the toggling, and "
+    "the last three have 260 Ω. A loop counts as stable if its "
+    "[ripple](../blocks/voltage-mode.md#stability) ends within one level of 250 mV, which is tried "
+    "every 20 Ω, and otherwise as ringing.",
     [
-        Figure(
-            "step",
-            Near(0.25, "V", share=0.01),
-            Kind.PREDICTED,
-            lambda bench: float(np.polyfit(AMPLITUDES, _levels_v(bench), 1)[0]),
-        ),
-        Figure(
-            "range",
-            Near((-8, 8), "V", by=0.125),
-            Kind.PREDICTED,
-            lambda bench: (_levels_v(bench)[0], _levels_v(bench)[-1]),
-            differs="Our amplitude is a sign and five bits, which end one step short",
-        ),
-        Figure(
-            "lowest stable R_S on 7 nF", Near(216, "Ω", share=0.1), Kind.PREDICTED, least_stable_ohm
-        ),
-        Figure(
-            "ripple on 4.7 nF, 2 mA",
-            AtLeast(0.25, "V", words="rings"),
-            Kind.PREDICTED,
-            lambda bench: _on_260_ohm(bench, 4.7e-9, 2e-3).ripple_v,
-        ),
-        Figure(
-            "overshoot on 68 nF, 5 mA",
-            AtMost(0.1, "V"),
-            Kind.PREDICTED,
-            lambda bench: _on_260_ohm(bench, 68e-9, 5e-3).overshoot_v,
-            differs="The counter sheds the charging current by one step a microsecond, and each "
-            "step is 42 mV on 260 Ω. The overshoot thus depends on the waveform, which Haas only "
-            "plots",
-        ),
+        Figure("step", Near(0.25, "V", share=0.01), Kind.INPUT,
+               lambda bench: float(np.polyfit(AMPLITUDES, _levels_v(bench), 1)[0])),
+        Figure("range", Near((-8, 8), "V", by=0.125), Kind.INPUT,
+               lambda bench: (_levels_v(bench)[0], _levels_v(bench)[-1]),
+               differs="The six bits of Haas's equation 4.6 end at 7.75 V. Our amplitude is a sign "
+               "and five bits, which end one step short on the negative side too",
+               cause=Cause.CONFLICT),
+        Figure("lowest stable R_S on 7 nF", Near(216, "Ω", share=0.1), Kind.FITTED,
+               least_stable_ohm, fitted="one step of delay in the loop",
+               after_look="what counts as stable"),
+        Figure("ripple on 4.7 nF, 2 mA", AtLeast(0.25, "V", words="rings"), Kind.PREDICTED,
+               lambda bench: _on_260_ohm(bench, 4.7e-9, 2e-3).ripple_v),
+        Figure("overshoot on 68 nF, 5 mA", AtMost(0.1, "V"), Kind.PREDICTED,
+               lambda bench: _on_260_ohm(bench, 68e-9, 5e-3).overshoot_v,
+               differs="The counter sheds the charging current by one step a microsecond, and each "
+               "step is 42 mV on 260 Ω. The overshoot thus depends on the waveform, which Haas "
+               "only plots", cause=Cause.OMISSION),
+        Figure("toggling on 68 nF over one step's drop on R_S, at 1 and 2 mA",
+               Near((1, 1), "", share=0.1), Kind.PREDICTED, toggling),
     ],
-)
+)  # fmt: skip
 
 TABLES = {"voltage": print_tables}

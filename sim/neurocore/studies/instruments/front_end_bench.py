@@ -64,6 +64,20 @@ def input_v(decoded: Decoded) -> Floats:
     return np.asarray(decoded.codes * decoded.header.uv_per_code * 1e-6, float)
 
 
+def _step_v(time_s: Floats) -> Floats:
+    """A step of 1 mV. It comes after the first sample, on which the amplifier starts settled."""
+    return np.where(time_s > 0, 1e-3, 0.0)
+
+
+def step_highpass_hz(plan: Plan, engine: str) -> float:
+    """The high-pass corner, from the time constant with which a step decays in the decoded LFP."""
+    plan = with_source(plan, partial(Function, plan.record.stream.channels, _step_v))
+    decoded = decoded_of(plan, engine)
+    codes = decoded.codes[40:, 0].astype(float)
+    slope_per_s = np.polyfit(np.arange(len(codes)) / decoded.header.rate_hz, np.log(codes), 1)[0]
+    return float(-slope_per_s / (2 * np.pi))
+
+
 @dataclass(frozen=True)
 class FrontEndBench:
     name: str

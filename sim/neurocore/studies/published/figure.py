@@ -17,6 +17,14 @@ class Kind(StrEnum):
     OPEN = "open"
 
 
+class Cause(StrEnum):
+    """What is to blame for a figure that differs."""
+
+    CONFLICT = "The source conflicts with itself"
+    OMISSION = "The source leaves something out"
+    OURS = "Our design departs from the source"
+
+
 class Verdict(StrEnum):
     REPRODUCED = "reproduced"
     DIFFERS = "differs"
@@ -32,6 +40,13 @@ class Bench:
     recordings: Path | None = None
 
 
+class Aside(NamedTuple):
+    """A second measurement in the figure's unit, which is shown but not judged."""
+
+    label: str
+    measure: Callable[[Bench], Value]
+
+
 @dataclass(frozen=True)
 class Figure:
     name: str
@@ -42,6 +57,11 @@ class Figure:
     fitted: str = ""
     #: Why the figure is not reproduced. Giving a reason puts the verdict "differs" on record.
     differs: str = ""
+    cause: Cause | None = None
+    #: The part of the criterion or of the conditions that was chosen with a result in view.
+    after_look: str = ""
+    aside: Aside | None = None
+    uses_verilog: bool = True
     needs_recordings: bool = False
 
     def __post_init__(self) -> None:
@@ -49,6 +69,13 @@ class Figure:
             raise ValueError(f"{self.name}: a fitted figure, and no other, names its parameter")
         if self.kind == Kind.OPEN and not self.differs:
             raise ValueError(f"{self.name}: an open figure gives its reason")
+        if self.cause and not self.differs:
+            raise ValueError(f"{self.name}: only a figure that differs has a cause")
+
+    @property
+    def is_earnest(self) -> bool:
+        """Whether the figure is a prediction of a printed number, by a criterion fixed before."""
+        return self.kind == Kind.PREDICTED and not (self.after_look or self.target.words)
 
     @property
     def on_record(self) -> Verdict:
@@ -85,8 +112,11 @@ def measure(figure: Figure, bench: Bench) -> Row:
     if figure.needs_recordings and bench.recordings is None:
         return Row(figure, Verdict.NOT_RUN)
     try:
-        value = figure.measure(bench)
+        value, unit = figure.measure(bench), figure.target.unit
+        text = shown(value, unit)
+        if aside := figure.aside:
+            text += f" ({shown(aside.measure(bench), unit)} {aside.label})"
     except ExperimentError as error:
         return Row(figure, Verdict.FAILED, failure=str(error))
     verdict = Verdict.REPRODUCED if figure.target.met_by(value) else Verdict.DIFFERS
-    return Row(figure, verdict, shown(value, figure.target.unit))
+    return Row(figure, verdict, text)

@@ -5,10 +5,9 @@ docs/evidence/figures.md holds this text.
 
 import re
 import textwrap
-from collections import Counter
 from collections.abc import Sequence
 
-from .figure import Row, Verdict
+from .figure import Figure, Row
 from .topics import Measured
 
 HEADER = ("Figure", "Published", "Tolerance", "Measured", "Kind", "Verdict")
@@ -18,7 +17,8 @@ _NO_BREAK = "\N{NO-BREAK SPACE}"
 
 def cells(row: Row) -> tuple[str, ...]:
     figure, target = row.figure, row.figure.target
-    return figure.name, target.published, target.tolerance, row.measured, figure.kind, row.verdict
+    kind = _kind(figure)
+    return figure.name, target.published, target.tolerance, row.measured, kind, row.verdict
 
 
 def section(measured: Measured) -> str:
@@ -32,14 +32,13 @@ def section(measured: Measured) -> str:
     return "\n\n".join(filter(None, parts))
 
 
-def tally(rows: Sequence[Row]) -> str:
-    """Counts the verdicts. The kinds stay apart, since only a predicted figure tests the models."""
-    counts = Counter(row.verdict for row in rows)
-    kinds = Counter(row.figure.kind for row in rows if row.verdict == Verdict.REPRODUCED)
-    by_kind = ", ".join(f"{count} {kind}" for kind, count in sorted(kinds.items()))
-    others = [f"{v}: {counts[v]}" for v in Verdict if counts[v] and v != Verdict.REPRODUCED]
-    reproduced = f"reproduced: {counts[Verdict.REPRODUCED]}" + (f" ({by_kind})" if kinds else "")
-    return "; ".join([f"Figures: {len(rows)}", reproduced, *others]) + "."
+def _kind(figure: Figure) -> str:
+    remarks = {
+        "in words": bool(figure.target.words),
+        "after a look": bool(figure.after_look),
+        "no Verilog": not figure.uses_verilog,
+    }
+    return ", ".join([figure.kind, *(remark for remark, holds in remarks.items() if holds)])
 
 
 def _notes(rows: Sequence[Row]) -> list[str]:
@@ -48,8 +47,9 @@ def _notes(rows: Sequence[Row]) -> list[str]:
     for row in rows:
         figure = row.figure
         fitted = [f"Fitted: {figure.fitted}."] if figure.fitted else []
-        differs = [f"{figure.differs}."] if figure.differs else []
-        if note := " ".join(fitted + differs):
+        looked = [f"Chosen after a look: {figure.after_look}."] if figure.after_look else []
+        differs = [f"{sentence}." for sentence in (figure.cause, figure.differs) if sentence]
+        if note := " ".join(fitted + looked + differs):
             names_of.setdefault(note, []).append(figure.name)
     return [f"*{'; '.join(names)}.* {note}" for note, names in names_of.items()]
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -32,6 +33,7 @@ class Near:
     unit: str
     by: float = 0.0
     share: float = 0.0
+    words: ClassVar[str] = ""
 
     @property
     def published(self) -> str:
