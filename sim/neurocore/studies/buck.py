@@ -15,7 +15,7 @@ from neurocore_model.power.buck.circuit import (
     BuckParts,
 )
 from neurocore_model.power.buck.loop import BuckLoop, Run
-from neurocore_model.protocol.blocks.buck import Settings
+from neurocore_model.protocol.blocks.buck import CLOCK_HZ, TAPS, Settings
 
 from ..results.report.drawing import CHIP_COLOUR, SECOND_COLOUR, line, rows
 from ..text.quantities import show
@@ -162,6 +162,14 @@ def transistor_loss_w(bench: Bench) -> float:
     return steady(4e-3, parts=parts).end.mean_w("conduction_j")
 
 
+def even_losses_a(bench: Bench) -> float:
+    """The load at which the other losses reach that of charging all 16 units."""
+    gates_w = TAPS * BuckParts.unit_f * NOMINAL_SUPPLY_V**2 * CLOCK_HZ
+    ends = (steady(load_a, scaling=False).end for load_a in LOADS_A)
+    others_w = [end.mean_w("conduction_j") + end.mean_w("switching_j") - gates_w for end in ends]
+    return float(np.interp(gates_w, others_w, LOADS_A))
+
+
 def percent(load_a: float) -> float:
     return 100 * steady(load_a).end.efficiency
 
@@ -177,7 +185,8 @@ BLOCK = Block(
     "loads from 30 µA to 5 mA. A limit cycle is taken from peak to peak, once a cycle, so without "
     "the switching ripple. Transients may be a quarter off, since Park does not give the loop's "
     "timing, on-times and powers a tenth, and efficiencies 3 points. Park simulated the ohmic "
-    "loss for the transistors alone, so in that row the other parts have no resistance.",
+    "loss for the transistors alone, so in that row the other parts have no resistance. The load "
+    "of 1 mA is a round number from his plot, and may be a quarter off.",
     [
         Figure("largest limit cycle", Near(24e-3, "V", share=0.25), Kind.FITTED,
                lambda bench: _limit_cycles()[0].max(), fitted=_DELAY),
@@ -204,15 +213,22 @@ BLOCK = Block(
                differs="Park designed the delay line for a ratio of 2.23, which ours has, and "
                "measured this one", cause=Cause.CONFLICT),
         Figure("ohmic loss at 4 mA", Near(170e-6, "W", share=0.1), Kind.PREDICTED,
-               transistor_loss_w),
+               transistor_loss_w,
+               differs="Park does not show this calculation, nor say whether his on-resistances "
+               "are those of one unit or of all 16. We take them for all 16", cause=Cause.OMISSION),
         Figure("digital power at 35 µA", Near(6e-6, "W", share=0.1), Kind.PREDICTED,
-               lambda bench: steady(35e-6).end.mean_w("switching_j")),
+               lambda bench: steady(35e-6).end.mean_w("switching_j"),
+               differs="Park does not give the switches' edges, nor say whether their loss counts "
+               "here. Ours of 1 ns take 4.6 µW, and one unit with its delay cells takes 6.7 µW",
+               cause=Cause.OMISSION),
         Figure("efficiency at 35 µA", Near(71, "%", by=3), Kind.PREDICTED,
                lambda bench: percent(35e-6), differs=_LIGHT, cause=Cause.CONFLICT),
         Figure("lowest efficiency from 45 µA to 4 mA", AtLeast(80, "%"), Kind.PREDICTED,
                lowest_percent, differs=_LIGHT, cause=Cause.CONFLICT),
         Figure("efficiency at 1.4 mA", Near(86.3, "%", by=3), Kind.PREDICTED,
                lambda bench: percent(1.4e-3)),
+        Figure("load up to which the gates' loss dominates without scaling",
+               Near(1e-3, "A", share=0.25), Kind.PREDICTED, even_losses_a),
         Figure("efficiency at 35 µA without scaling", Near(34, "%", by=3), Kind.PREDICTED,
                lambda _: 100 * steady(35e-6, scaling=False).end.efficiency,
                differs="Park calculated it. Sixteen units of 550 fF take 92 µW, and even the "

@@ -203,7 +203,10 @@ BLOCK = Block(
                lambda bench: float(load_steps().loaded.output_v[-SETTLED :].mean())),
         Figure("response to the load step", AtMost(0.5e-6, "s"), Kind.PREDICTED,
                lambda bench: load_steps().loaded.response_s,
-               after_look="what counts as a response, which Ha does not define"),
+               after_look="what counts as a response, which Ha does not define",
+               differs="Ha does not give the integrator's gain. The on-off path answers within "
+               "three clocks, but our integrator then moves the level for many microseconds",
+               cause=Cause.OMISSION),
         Figure("overshoot", AtMost(1e-3, "V"), Kind.PREDICTED, overshoot_v,
                differs=_PACKETS, cause=Cause.CONFLICT),
         Figure("ripple at 200 µA", AtMost(3e-3, "V"), Kind.PREDICTED,

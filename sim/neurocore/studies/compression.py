@@ -86,6 +86,11 @@ _CHOSEN = (
     "the recording, a Butterworth low-pass of order 4 run both ways, and 10 bits over the span"
 )
 
+_OTHER_RECORDING = (
+    "The ratios are properties of Park's recording of the hippocampus, which is not public, and he "
+    "does not give the span of his 10 bits"
+)
+
 BLOCK = Block(
     "Compression",
     "Park 2016",
@@ -101,12 +106,15 @@ BLOCK = Block(
         Figure("LFP, in time", Near(4.3, "×", share=0.1), Kind.FITTED,
                lambda bench: offline_ratio(bench, spatial=False), fitted=_CHOSEN,
                aside=Aside("on the link", lambda bench: lfp_ratio(bench, "none")),
+               differs=_OTHER_RECORDING, cause=Cause.OMISSION,
                needs_recordings=True),
         Figure("LFP, in space and time", Near(5.8, "×", share=0.1), Kind.FITTED,
                lambda bench: offline_ratio(bench, spatial=True), fitted=_CHOSEN,
                aside=Aside("on the link", lambda bench: lfp_ratio(bench, "adjacent")),
+               differs=_OTHER_RECORDING, cause=Cause.OMISSION,
                needs_recordings=True),
         Figure("the LFP's ratio over the full band's", Near(3, "×", by=0.5), Kind.FITTED,
-               broadband_loss, fitted=_CHOSEN, needs_recordings=True),
+               broadband_loss, fitted=_CHOSEN, differs=_OTHER_RECORDING, cause=Cause.OMISSION,
+               needs_recordings=True),
     ],
 )  # fmt: skip

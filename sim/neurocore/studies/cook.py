@@ -225,13 +225,14 @@ def wrong_bits(bench: Bench) -> float:
 
 
 def decision_gap_v(bench: Bench) -> float:
-    """The least rise of the primary's peak after a short, less the largest without one."""
-    samples = send_random(cook.Mode.QUATERNARY).samples[: 4 * cook.FRAME_SLOTS]
+    """The least rise of the primary's peak in a shorted cycle, less the largest in any other."""
+    samples, points = send_random(cook.Mode.QUATERNARY).samples[: 4 * cook.FRAME_SLOTS], 64
     tanks = Tanks(_prototype(0.01, 10e-3))
-    rises_v = np.diff((tanks.waves(samples, points=64) @ tanks.coil_probe).max(axis=1))
-    # The peak that a short raises lies in the shorted cycle or in the next.
-    alignments = (shorts & SHORT != 0 for shorts in (samples[1:], samples[:-1]))
-    return float(max(rises_v[shorted].min() - rises_v[~shorted].max() for shorted in alignments))
+    coil_v = np.abs(tanks.waves(samples, points) @ tanks.coil_probe).ravel()
+    # Each row is centred on the end of a cycle, where the peak shows the whole short.
+    ends_v = coil_v[points // 2 : -points // 2].reshape(-1, points)[:, points // 4 : -points // 4]
+    rises_v, shorted = np.diff(ends_v.max(axis=1)), samples[1:-1] & SHORT != 0
+    return float(rises_v[shorted].min() - rises_v[~shorted].max())
 
 
 def lowest_peak(bench: Bench) -> float:
@@ -277,7 +278,10 @@ BLOCK = Block(
         Figure("cycles left to rectify, quaternary and binary", Near((81.25, 87.5), "%", by=0.25),
                Kind.INPUT, rectification),
         Figure("gap between the decisions at 1 cm and 10 mW", Near(0.68, "V", share=0.1),
-               Kind.PREDICTED, decision_gap_v),
+               Kind.PREDICTED, decision_gap_v,
+               after_look="the peak at the end of each cycle, and not the peak in its middle",
+               differs="Ha gives neither the coupling nor the generator's voltage and resistance, "
+               "and the gap scales with the primary's swing", cause=Cause.OMISSION),
         Figure("the tank from the fifth cycle after a short on, for a Q of 10 to 100",
                AtLeast(95, "%"), Kind.PREDICTED, lowest_peak,
                after_look="that the tank must also stay recovered",

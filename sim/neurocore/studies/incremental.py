@@ -101,7 +101,9 @@ BLOCK = Block(
     [
         Figure("resolution without noise", Near(14, "bits", by=0.5), Kind.PREDICTED, ideal_bits),
         Figure("tone over harmonics, without noise", Near(89.6, "dB", by=3), Kind.PREDICTED,
-               distortion_db),
+               distortion_db,
+               differs="Haas simulated the converter together with its sample-and-hold, and does "
+               "not give that circuit's nonlinearity. Ours is linear", cause=Cause.OMISSION),
         Figure("SNDR with the converter's noise", Near(75.4, "dB", by=1), Kind.FITTED, sndr_db,
                fitted="230 µV of noise on each held sample"),
         Figure("rate of a channel", Near(20e3, "Hz", share=0.01), Kind.INPUT, sample_rate_hz),

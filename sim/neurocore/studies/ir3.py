@@ -199,9 +199,12 @@ LEVELS_DB = np.arange(0, 8, 0.25).tolist()
 
 
 @cache
+def _in_field(level_db: float, load_a: float) -> Run:
+    return run(TARGET_V * 10 ** (level_db / 20), np.full(HELD, load_a)).part(-SETTLED)
+
+
 def _regulates(level_db: float, load_a: float) -> bool:
-    field_v = TARGET_V * 10 ** (level_db / 20)
-    return not run(field_v, np.full(HELD, load_a)).part(-SETTLED).recovery_s
+    return not _in_field(level_db, load_a).recovery_s
 
 
 def _weakest_db(load_a: float) -> float:
@@ -212,11 +215,21 @@ def voltage_efficiency(bench: Bench) -> list[float]:
     return [100 / 10 ** (_weakest_db(load_a) / 20) for load_a in (LIGHT_A, HEAVY_A, BENCH_A)]
 
 
-def input_range_db(bench: Bench) -> float:
+def _regulated_levels_db() -> list[float]:
     weakest_db = _weakest_db(BENCH_A)
     stronger = (db for db in LEVELS_DB if db >= weakest_db)
-    held = takewhile(lambda db: _regulates(db, BENCH_A), stronger)
-    return max(held, default=math.nan) - weakest_db
+    return list(takewhile(lambda db: _regulates(db, BENCH_A), stronger))
+
+
+def input_range_db(bench: Bench) -> float:
+    levels_db = _regulated_levels_db()
+    return levels_db[-1] - levels_db[0] if levels_db else math.nan
+
+
+def states_over_range(bench: Bench) -> list[int]:
+    """The first three states that the loop settles in, from the weakest field up."""
+    states = (int(_in_field(db, BENCH_A).state[-1]) for db in _regulated_levels_db())
+    return [state for state, _ in groupby(states)][:3]
 
 
 def overshoot_v(bench: Bench) -> float:
@@ -244,6 +257,8 @@ BLOCK = Block(
         Figure("voltage efficiency at 8, 80 and 100 µA", AtLeast(80, "%"), Kind.PREDICTED,
                voltage_efficiency),
         Figure("range of the RF input", Near(4, "dB", by=1), Kind.PREDICTED, input_range_db),
+        Figure("settled states into 8 kΩ, as the RF input rises", Near((0, 1, 2), ""),
+               Kind.PREDICTED, states_over_range),
         Figure("overshoot at a load step", Near(0.1, "V", share=0.25), Kind.PREDICTED, overshoot_v,
                differs="The supply rises almost to the tank's peak before the loops answer, so "
                "the field sets the overshoot. Ha gives neither the field nor the step's edge",

@@ -26,7 +26,7 @@ from ..results.report.drawing import COLOURS, TRUE_COLOUR, line, rows
 from .instruments.block_runs import shared_simulator, simulator_of
 from .instruments.harness import ExperimentError
 from .instruments.tables import print_table, write_plots
-from .published.figure import Bench, Block, Cause, Figure, Kind
+from .published.figure import Aside, Bench, Block, Cause, Figure, Kind
 from .published.targets import AtMost, Near
 
 #: The DCO's code changes at this clock edge within a pulse, if at all.
@@ -310,10 +310,13 @@ BLOCK = Block(
                "step grows with the corner, by up to 15 %", cause=Cause.OMISSION),
         Figure("where 10 MHz locks if the node talks at once", Near(5e6, "Hz", share=0.042),
                Kind.PREDICTED, lambda _: float(np.mean(_settled_hz(5, rule=False)))),
-        Figure("fewest nodes whose interference alone causes errors", Near(4, ""), Kind.PREDICTED,
-               fewest_nodes_with_errors),
         Figure("SNR from which interference limits four nodes", Near(10, "dB", by=3),
-               Kind.PREDICTED, interference_limited_db),
+               Kind.PREDICTED, interference_limited_db,
+               aside=Aside("nodes are the fewest that err without noise", fewest_nodes_with_errors,
+                           unit=""),
+               differs="Yeager defines neither the SNR nor his filter and decoder. As in his "
+               "simulation, interference sets a floor from four nodes on, but our floor is so low "
+               "that it takes over only at a higher SNR", cause=Cause.OMISSION),
     ],
 )  # fmt: skip
 

@@ -112,7 +112,10 @@ BLOCK = Block(
                lambda bench: _peak_errors(bench)[0],
                fitted="the two lowest capacitors are 28 % too small"),
         Figure("peak INL in codes", Near(1.5, "", share=0.25), Kind.PREDICTED,
-               lambda bench: _peak_errors(bench)[1]),
+               lambda bench: _peak_errors(bench)[1],
+               differs="Yeager names only the error of the lowest bits. At the size that gives "
+               "his DNL it explains neither his INL nor his effective bits, and he gives no error "
+               "for the larger capacitors", cause=Cause.OMISSION),
         Figure("noise", Near(7.5e-6, "V", share=0.1), Kind.INPUT, noise_v),
     ],
 )  # fmt: skip

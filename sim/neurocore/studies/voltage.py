@@ -148,7 +148,11 @@ BLOCK = Block(
                cause=Cause.CONFLICT),
         Figure("lowest stable R_S on 7 nF", Near(216, "Ω", share=0.1), Kind.FITTED,
                least_stable_ohm, fitted="one step of delay in the loop",
-               after_look="what counts as stable"),
+               after_look="what counts as stable",
+               differs="Haas's equations 4.7 and 4.8 put the boundary at 1 / (f_S · C_DL). That is "
+               "his 200 Ω on 5 nF, but 143 Ω on 7 nF; 216 Ω would fit 4.7 nF. Our loop acts a step "
+               "later than those equations. It stops swinging from rail to rail near 216 Ω, but "
+               "keeps a limit cycle of more than a level well above that", cause=Cause.CONFLICT),
         Figure("ripple on 4.7 nF, 2 mA", AtLeast(0.25, "V", words="rings"), Kind.PREDICTED,
                lambda bench: _on_260_ohm(bench, 4.7e-9, 2e-3).ripple_v),
         Figure("overshoot on 68 nF, 5 mA", AtMost(0.1, "V"), Kind.PREDICTED,
@@ -157,7 +161,10 @@ BLOCK = Block(
                "step is 42 mV on 260 Ω. The overshoot thus depends on the waveform, which Haas "
                "only plots", cause=Cause.OMISSION),
         Figure("toggling on 68 nF over one step's drop on R_S, at 1 and 2 mA",
-               Near((1, 1), "", share=0.1), Kind.PREDICTED, toggling),
+               Near((1, 1), "", share=0.1), Kind.PREDICTED, toggling,
+               differs="The toggling doubles with the full scale, as Haas's does, but is twice as "
+               "large at both. Our loop acts a step later than his linear model",
+               cause=Cause.OURS),
     ],
 )  # fmt: skip
 

@@ -41,10 +41,12 @@ class Bench:
 
 
 class Aside(NamedTuple):
-    """A second measurement in the figure's unit, which is shown but not judged."""
+    """A second measurement of a figure, which is shown but not judged."""
 
     label: str
     measure: Callable[[Bench], Value]
+    #: None stands for the figure's own unit.
+    unit: str | None = None
 
 
 @dataclass(frozen=True)
@@ -115,7 +117,8 @@ def measure(figure: Figure, bench: Bench) -> Row:
         value, unit = figure.measure(bench), figure.target.unit
         text = shown(value, unit)
         if aside := figure.aside:
-            text += f" ({shown(aside.measure(bench), unit)} {aside.label})"
+            beside = shown(aside.measure(bench), unit if aside.unit is None else aside.unit)
+            text += f" ({beside} {aside.label})"
     except ExperimentError as error:
         return Row(figure, Verdict.FAILED, failure=str(error))
     verdict = Verdict.REPRODUCED if figure.target.met_by(value) else Verdict.DIFFERS
