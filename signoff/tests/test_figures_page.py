@@ -5,7 +5,7 @@ import pytest
 from neurocore.studies.published.figure import Bench, Block, Figure, Kind, measure
 from neurocore.studies.published.targets import Near
 from neurocore.studies.published.topics import Measured
-from neurocore_signoff.figures import check_page
+from neurocore_signoff.figures import check_page, summary_counts
 
 EMPTY_PAGE = "# Figures\n\n<!-- figures: begin -->\n<!-- figures: end -->\n"
 
@@ -49,3 +49,12 @@ def test_a_row_that_nothing_measures_fails(fresh, tmp_path):
 def test_what_did_not_run_is_named_as_not_compared(fresh, tmp_path):
     check = check_page(measured(40.1, None), fresh, tmp_path / "again.md")
     assert (check.passed, check.evidence) == (True, "not compared: played, the totals")
+
+
+def test_the_summary_counts_each_kind_apart_and_keeps_its_totals():
+    counts = summary_counts([row for block in measured(45) for row in block.rows])
+    kinds = counts.pop("kinds")
+    assert counts == {"total": 2, "reproduced": 1, "differs": 1, "not_run": 0, "failed": 0}
+    assert list(kinds) == ["predicted", "own_criterion", "fitted", "input", "open"]
+    assert kinds["input"] == {"reproduced": 1, "total": 2}
+    assert kinds["predicted"] == {"reproduced": 0, "total": 0}

@@ -124,6 +124,19 @@ def test_the_vcos_loop_has_its_corner_at_any_gain(corner_hz, gain_step):
     assert abs(responses(model, corner_hz)[0]) == pytest.approx(0.707, abs=0.03)
 
 
+def test_the_incremental_recorder_has_haass_noise_in_the_lfp_band():
+    noise = model_of("incremental").input_noise()
+    assert np.sqrt(noise.power_v2(0.5, 200)) == pytest.approx(2.9e-6)
+
+
+def test_autorangings_noise_includes_its_quantization():
+    model = model_of("autoranging")
+    volts = decoded_v(model, Tone(16, model.source_rate_hz, 0, 0), 2000, ideal=False)[200:]
+    density = 2 * np.abs(np.fft.rfft(volts, axis=0) / len(volts)) ** 2
+    in_band_v2 = density[1 : len(volts) // 8].sum(axis=0).mean()
+    assert np.sqrt(in_band_v2) == pytest.approx(0.99e-6, rel=0.05)
+
+
 def test_each_lcus_register_sets_the_gains_of_its_channels():
     model = model_of("incremental", lfp_gain=39, spike_gain=45)
     # LCU 1 raises its LFP path by 12 dB, and its spike path by 9 dB.

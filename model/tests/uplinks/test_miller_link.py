@@ -11,6 +11,7 @@ from neurocore_model.protocol.blocks.miller import (
 from neurocore_model.uplinks import miller
 from neurocore_model.uplinks.interface import LineError
 from neurocore_model.uplinks.miller import dco
+from neurocore_model.uplinks.miller.receiver import SAMPLE_PS
 
 
 def samples_for(slots, subcarrier, speed=1.0, late_clocks=0):
@@ -77,6 +78,14 @@ def test_the_receiver_measures_the_clock_and_its_squelch_holds_against_noise():
     assert [burst.slot for burst in bursts] == [0, 1]
     errors = [burst.clock_error for burst in bursts]
     assert errors == pytest.approx([12.4 / 12 - 1, 11.9 / 12 - 1], abs=5e-4)
+
+
+def test_the_band_pass_keeps_a_far_stronger_tone_out():
+    data = random_bursts(20)
+    waveform = miller.Backscatter().feed(samples_for(data, 2))
+    tone = 5 * np.sin(2 * np.pi * 7e6 * SAMPLE_PS * 1e-12 * np.arange(len(waveform)))
+    heard = miller.Receiver(2).feed(waveform + tone)
+    assert [burst.bits.tolist() for burst in heard] == data.tolist()
 
 
 def test_a_command_is_two_beacons_and_twelve_gaps():

@@ -185,7 +185,7 @@ BLOCK = Block(
             lambda bench: [lowpass_hz(bench, "lfp", hz) for hz in (150, 300)],
             differs="Park designed corners of 150 and 300 Hz, and measured these. The model has "
             "the designed corners, so that `record.lowpass` gives the corner that it names",
-            cause=Cause.CONFLICT,
+            cause=Cause.OURS,
         ),
         Figure(
             "spike high-passes", Near((85, 590), "Hz", share=0.1), Kind.INPUT, spike_highpasses_hz

@@ -184,7 +184,7 @@ BLOCK = Block(
     "The controller's Verilog in closed loop with the switched circuit, from 3.3 to 1 V, at twelve "
     "loads from 30 µA to 5 mA. A limit cycle is taken from peak to peak, once a cycle, so without "
     "the switching ripple. Transients may be a quarter off, since Park does not give the loop's "
-    "timing, on-times and powers a tenth, and efficiencies 3 points. Park simulated the ohmic "
+    "timing, on-times and powers a tenth, and efficiencies 3 points. Park gives the ohmic "
     "loss for the transistors alone, so in that row the other parts have no resistance. The load "
     "of 1 mA is a round number from his plot, and may be a quarter off.",
     [
@@ -211,7 +211,7 @@ BLOCK = Block(
                lambda bench: steady(900e-6).on_times_s["pmos"]),
         Figure("NMOS over PMOS on-time", Near(1.97, "", share=0.1), Kind.INPUT, on_time_ratio,
                differs="Park designed the delay line for a ratio of 2.23, which ours has, and "
-               "measured this one", cause=Cause.CONFLICT),
+               "measured this one", cause=Cause.OURS),
         Figure("ohmic loss at 4 mA", Near(170e-6, "W", share=0.1), Kind.PREDICTED,
                transistor_loss_w,
                differs="Park does not show this calculation, nor say whether his on-resistances "

@@ -190,8 +190,8 @@ BLOCK = Block(
     "The arbiter's Verilog in closed loop with the circuit. The field goes 11 dB up to 1.2 V and "
     "down again at 20 µA, with 3 % of noise; mode 0 is boost and 4 is buck3. The range is that of "
     "the fields up to 1.2 V in which the output settles within 5 %. The load steps from 0 to "
-    "200 µA and back at 1.2 V. The response lasts until the output stays within a tenth of its "
-    "settled ripple, and the overshoot is that of its means over 1 µs.",
+    "200 µA and back at 1.2 V. The response lasts until the output stays inside its settled "
+    "ripple, widened by a tenth on each side, and the overshoot is that of its means over 1 µs.",
     [
         Figure("modes over 11 dB, up and down", Near((0, 1, 2, 3, 4, 3, 2, 1, 0), ""), Kind.FITTED,
                lambda bench: sweep(NOISE).order,

@@ -258,7 +258,10 @@ BLOCK = Block(
                voltage_efficiency),
         Figure("range of the RF input", Near(4, "dB", by=1), Kind.PREDICTED, input_range_db),
         Figure("settled states into 8 kΩ, as the RF input rises", Near((0, 1, 2), ""),
-               Kind.PREDICTED, states_over_range),
+               Kind.PREDICTED, states_over_range,
+               differs="Ha gives neither the three levels nor the threshold for a narrow pulse. "
+               "Our loop goes from Q1 to Q4 within one step of the field",
+               cause=Cause.OMISSION),
         Figure("overshoot at a load step", Near(0.1, "V", share=0.25), Kind.PREDICTED, overshoot_v,
                differs="The supply rises almost to the tank's peak before the loops answer, so "
                "the field sets the overshoot. Ha gives neither the field nor the step's edge",

@@ -62,7 +62,7 @@ def epoch_ratio(bench: Bench, window_s: float, firing_hz: float) -> float:
 
 
 def payload_ratio(bench: Bench, window_s: float, firing_hz: float) -> float:
-    return SPIKE_RATE_HZ / (firing_hz * _firing(bench, window_s).samples_v.shape[1])
+    return SPIKE_RATE_HZ / (firing_hz * len(_firing(bench, window_s).samples_v[0]))
 
 
 @cache

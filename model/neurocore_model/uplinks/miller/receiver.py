@@ -22,7 +22,7 @@ _Phasors = NDArray[np.complex128]
 
 SAMPLE_PS = 20_000
 SLOT_SAMPLES = miller.BEACON_PERIOD_PS // SAMPLE_PS
-#: Noise alone reaches this coherence in one to four slots of a thousand.
+#: Noise alone reaches this coherence in up to eight slots of a thousand.
 SQUELCH = 0.5
 _HALF_BIT_SAMPLES = miller.BIT_PS / 2 / SAMPLE_PS
 #: The coarse search works on sums of this many samples.
@@ -43,7 +43,7 @@ class Burst(NamedTuple):
     bits: LineBits
     #: The DCO's relative frequency error.
     clock_error: float
-    #: 1 for a clean burst, and about 0.3 for noise.
+    #: 1 for a clean burst, and about 0.35 for noise.
     coherence: float
 
 

@@ -35,6 +35,7 @@ def counts(rows: Sequence[Row]) -> dict[Group, Count]:
 
 def headline(rows: Sequence[Row]) -> str:
     groups = (f"{met} of {total} {group}" for group, (met, total) in counts(rows).items() if total)
-    verdicts = Counter(row.verdict for row in rows if row.verdict != Verdict.REPRODUCED)
+    verdicts = Counter(row.verdict for row in rows)
+    del verdicts[Verdict.REPRODUCED]
     others = (f"{verdict}: {verdicts[verdict]}" for verdict in Verdict if verdicts[verdict])
     return "; ".join([f"Figures: {len(rows)}", f"reproduced: {', '.join(groups)}", *others]) + "."
