@@ -12,6 +12,8 @@ from .logic import BuckLogic
 _PARTS = circuit.BuckParts()
 _SOURCE_V, _HENRIES, _FINE_GAIN_PER_V = _PARTS.supply_v, _PARTS.inductor_h, _PARTS.fine_gain_per_v
 _SERIES_OHM = _PARTS.inductor_ohm + _PARTS.capacitor_ohm
+#: Keeps an empty output from dividing by 0.
+_LEAST_V = 1e-6
 _DIODE_V, _DEAD_S = _PARTS.diode_v, _PARTS.dead_time_s
 _PMOS_OHM, _NMOS_OHM = _PARTS.pmos_ohm, _PARTS.nmos_ohm
 
@@ -60,9 +62,9 @@ def _cycle_charge(output_v: float, taps: int, lock: bool) -> float:
     on_s = length * (circuit.FORWARD_S * (_SOURCE_V - REFERENCE_V) / rising_v + circuit.TAP_LOGIC_S)
     # Units come on as the current grows, so each tap drops about what all drop at the peak.
     peak_a = rising_v * on_s / (_HENRIES + on_s * (_SERIES_OHM / 2 + _PMOS_OHM / taps))
-    falling_v = output_v + peak_a * (_SERIES_OHM / 2 + _NMOS_OHM / taps)
     # A body diode carries the current through the dead time.
-    left_a = max(peak_a - (falling_v + _DIODE_V) * _DEAD_S / _HENRIES, 0.0)
+    left_a = max(peak_a - (output_v + _DIODE_V) * _DEAD_S / _HENRIES, 0.0)
+    falling_v = output_v + left_a * (_SERIES_OHM / 2 + _NMOS_OHM / taps) + _LEAST_V
     charge = (peak_a * on_s + (peak_a + left_a) * _DEAD_S + left_a**2 * _HENRIES / falling_v) / 2
     return min(charge, peak_a * PERIOD_S)
 
