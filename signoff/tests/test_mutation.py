@@ -114,7 +114,7 @@ def test_only_what_a_memory_never_stores_is_equivalent(
 ):
     build = replace(small_build, verilog=WITH_A_MEMORY)
     mutants.prepare(build, tmp_path)
-    drawn = mutants.draw(build, {"block.serializer": 500}, tmp_path, 1)
+    drawn = mutants.draw({"block.serializer": 500}, tmp_path, 1)
     [name] = {each.options["cell"] for each in drawn if cell in each.describe(build.verilog)}
     options = {"mode": mode, "module": "block.serializer", "cell": name, "port": port}
     mutant = mutants.Mutant(1, options | {"portbit": "0"})

@@ -129,7 +129,12 @@ def damaged_link():
 def test_damage_warns_gives_nan_and_exits_0(decode):
     decoded = decode(damaged_link())
     assert decoded.status == 0
-    for loss in ("1280 of 5240 samples", "2 of 6 spike epochs", "244 of 1000 raw", "1 of 8 firing"):
+    for loss in (
+        "1280 of 5240 samples",
+        "2 of 6 spike snippets",
+        "244 of 1000 raw",
+        "1 of 8 firing",
+    ):
         assert f"warning: {loss}" in decoded.stderr
     signals = decoded.signals
     continuous_uv, raw_uv = CONTINUOUS_UV.copy(), SPIKE_UV[:, [1, 130]]

@@ -92,8 +92,8 @@ class SpikeReader:
         self._lanes = range(link.header.settings.lanes)
         self._source = SpikeSource(link, self._settings)
         ratio = np.clip(link.header.rate_hz / self.header.rate_hz, 1 / MOST_PERIODS_IN_A_FRAME, 1)
-        self._period_frames = Fraction(float(ratio)).limit_denominator(MOST_PERIODS_IN_A_FRAME)
-        self._known_periods = link.samples // self._period_frames
+        self.period_frames = Fraction(float(ratio)).limit_denominator(MOST_PERIODS_IN_A_FRAME)
+        self._known_periods = link.samples // self.period_frames
 
         epochs = [self._epoch_track(lane) for lane in self._lanes]
         raw = self._tracks(SpikePart.RAW, self.raw_channels)
@@ -118,7 +118,7 @@ class SpikeReader:
                 np.array(channels, np.int64),
                 np.array([len(epoch) for epoch in codes], np.int64),
                 np.frombuffer(padded, np.uint8).reshape(-1, window),
-                self._period_frames,
+                self.period_frames,
             )
 
     def raw_blocks(self) -> Iterator[RawBlock]:

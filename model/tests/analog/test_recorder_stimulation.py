@@ -132,7 +132,7 @@ def test_results_do_not_depend_on_previews_or_chunks(lfp):
     whole, chunked = run(None), run(np.random.default_rng(0))
     for expected, found in zip(whole, chunked, strict=True):
         assert_array_equal(found, expected)
-    assert_array_equal(whole[1], SyntheticBrain(19, rate_hz, 4).read(1000))
+    assert_array_equal(whole[2], SyntheticBrain(19, rate_hz, 4).read(1000))
 
 
 def test_a_preview_can_be_committed_once_and_no_further_than_it_went():

@@ -13,11 +13,11 @@ from .instruments.harness import ExperimentError, decoded_of, simulated, small_p
 from .instruments.tables import print_table, write_plots
 
 NOISES_V = (0.15, 0.17, 0.195, 0.24, 0.28)
-_RECORDING = {
+_RECORDING: dict[str, object] = {
     "record.channels": 128, "stim.channels": 1, "stim.pulses": 0, "duration": 1.0,
     "link.code": "cook", "seed": 1229,
 }  # fmt: skip
-WAYS = {
+WAYS: dict[str, dict[str, object]] = {
     "No FEC, 1,024 frames between keys": {"record.key_interval": 1024},
     "No FEC, the default of 34 frames": {},
     "FEC": {"link.fec": True},

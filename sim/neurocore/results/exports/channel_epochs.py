@@ -19,6 +19,7 @@ class ChannelEpochs:
 
     def __init__(self, spikes: SpikeReader, scratch: Scratch) -> None:
         modes = spikes.header.settings.modes
+        self._period_frames = spikes.period_frames
         row = np.dtype(
             [
                 ("position", np.int64),
@@ -64,7 +65,13 @@ class ChannelEpochs:
         places = self._starts.copy()
         for start in range(0, self._by_time.rows, BLOCK_EPOCHS):
             rows = self._by_time.read(start, start + BLOCK_EPOCHS).copy()
-            block = EpochBlock(rows["position"], rows["channel"], rows["length"], rows["codes"])
+            block = EpochBlock(
+                rows["position"],
+                rows["channel"],
+                rows["length"],
+                rows["codes"],
+                self._period_frames,
+            )
             rows["flags"], rows["flags_valid"] = epoch_flags(block, self._flags, self._valid)
             for channel in np.unique(block.channels).tolist():
                 own = rows[block.channels == channel]
