@@ -48,6 +48,7 @@ def test_a_coil_that_leaves_in_mid_pulse_ends_the_pulse_and_the_chip_returns_wit
     assert stim["residual_v_max"] < 1e-3
     assert (len(supply["halt_changes_s"]), len(supply["resets_s"])) == (2, 1)
     assert "without its power source" in cut.warning("link-loss")
+    assert cut.summary["link"]["lost_samples"] == (~cut.signals["valid"]).sum()
     assert valid[-40:].all()
     assert not valid[:10].any()
     # The samples after the return lie on the run's own time base.

@@ -17,7 +17,7 @@ LAST = Packet(PacketKind.END, 1, 0, 10)
 
 packets = st.builds(
     Packet,
-    st.sampled_from(PacketKind),
+    st.sampled_from(list(LAST_VARIANTS)),
     st.integers(0, 7),
     st.integers(0, 4095),
     st.integers(0, 2**32 - 1),

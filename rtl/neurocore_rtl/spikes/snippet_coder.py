@@ -101,6 +101,7 @@ class SnippetCoder(wiring.Component):
                 is_last = coded + 1 == samples
                 m.d.comb += [self.i.ready.eq(coded[0] | is_last), packer.i.valid.eq(1)]
                 m.d.comb += [symbol.bits.eq(code_word.bits), symbol.length.eq(code_word.length)]
+                m.d.comb += symbol.last.eq(is_last)
                 m.d.sync += [coded.eq(coded + 1), before.eq(sample)]
                 with m.If(is_last):
                     m.d.sync += state.eq(states.PAD)

@@ -116,14 +116,16 @@ def _lost_last_frames(run: Run) -> int:
 
 def _link(run: Run) -> dict[str, Any]:
     plan, report = run.plan, run.link.report
-    delivered = run.link.samples * plan.record.stream.channels - report.lost_samples
+    # A run never pauses, so what the decoder takes for a pause was lost to a reset of the chip.
+    missing = report.lost_samples + report.paused_samples
+    delivered = run.link.samples * plan.record.stream.channels - missing
     line_bits = report.link_bits * fec.expansion(plan.config.fec)
     return {
         "code": run.scenario.link.code,
         "bits_per_sample": line_bits / delivered if delivered else None,
         "fec": run.outcome.recorded.corrections._asdict() if plan.config.fec else None,
         "key_interval": plan.record.stream.key_interval,
-        "lost_samples": report.lost_samples + _lost_last_frames(run) * plan.record.stream.channels,
+        "lost_samples": missing + _lost_last_frames(run) * plan.record.stream.channels,
         "packets": report.packets,
         "lanes": plan.record.stream.lanes,
         "lane_rate_bps": plan.lane_rate_bps,
