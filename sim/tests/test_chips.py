@@ -52,7 +52,8 @@ def test_a_coil_that_leaves_in_mid_pulse_ends_the_pulse_and_the_chip_returns_wit
     assert valid[-40:].all()
     assert not valid[:10].any()
     # The samples after the return lie on the run's own time base.
-    time_s = np.arange(100)[-40:] / 2000 - cut.summary["record"]["delay_s"]
+    # The shared converter reaches channel 8 half a frame after channel 0.
+    time_s = (np.arange(100)[-40:] + 8 / 16) / 2000 - cut.summary["record"]["delay_s"]
     phases = np.exp(-2j * np.pi * 70 * time_s)
     basis = np.c_[-phases.imag, phases.real, np.ones(40)]
     sine, cosine, _ = np.linalg.lstsq(basis, cut.signals["continuous_uv"][-40:, 8])[0]
