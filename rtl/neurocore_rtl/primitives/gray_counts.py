@@ -26,8 +26,12 @@ def add_gray_counts(m: Module, depth_bits: int, reader: str, put: Value, take: V
     seen_written = DomainRenamer(reader)(Synchronizer(len(read)))
     m.submodules.written_synchronizer = seen_written
     m.d.comb += [seen_read.i.eq(read_gray), seen_written.i.eq(written_gray)]
-    has_room = written_gray != Cat(seen_read.o[:-2], ~seen_read.o[-2:])
-    has_entry = read_gray != seen_written.o
+    has_room = Signal()
+    has_entry = Signal()
+    m.d.comb += [
+        has_room.eq(written_gray != Cat(seen_read.o[:-2], ~seen_read.o[-2:])),
+        has_entry.eq(read_gray != seen_written.o),
+    ]
     with m.If(put & has_room):
         m.d.sync += [written.eq(written + 1), written_gray.eq(_gray((written + 1)[: len(written)]))]
     with m.If(take & has_entry):

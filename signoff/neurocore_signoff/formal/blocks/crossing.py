@@ -39,5 +39,5 @@ PROOFS = (
               r"= ~ (\S+ ?)\[4:3\];", r"= \1[4:3] ^ 2'h2;"), DESIGN),
     Proof("crossing_never_underruns", "An empty bit crossing gives a 0 and keeps its place",
           "it is read when it has run empty", reader_stalls_then_writer_stops,
-          Bug("each `take` moves on", "", r"= take & _w\d+;", "= take;"), DESIGN),
+          Bug("each `take` moves on", "", r"= take & has_entry;", "= take;"), DESIGN),
 )  # fmt: skip
