@@ -39,7 +39,7 @@ async def any_build_tells_its_sizes(dut):
     identity = await bench.read(registers.ID)
     assert identity >> 28 == 2
     assert identity >> 24 & 1 == bench.config.has_voltage_loop
-    assert identity >> 22 & 3 == bench.config.stimulator
+    assert (identity >> 22 & 3) + 4 * (identity >> 25 & 1) == bench.config.stimulator
     assert identity >> 21 & 1 == bench.config.tbcb
     assert identity >> 6 & 0x7F == bench.config.record_channels // 16
     assert identity & 0x3F == len(dut.stim_anodic)
