@@ -74,6 +74,11 @@ def test_a_supply_that_cannot_carry_the_chip_fails_the_run(chip, setting, words)
     assert words in finished.summary["failure"]
 
 
+def test_a_field_that_the_rectifier_cannot_hold_down_is_warned_of(chip):
+    finished = chip("eniac", *SHORT_ENIAC, "--set=supply.field=1.8").passed()
+    assert "Lower supply.field" in finished.warning("over-voltage")
+
+
 @pytest.mark.parametrize(
     ("name", "setting", "words"),
     [

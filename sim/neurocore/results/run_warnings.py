@@ -18,6 +18,7 @@ Kind = Literal[
     "older-core",
     "false-trigger",
     "loop-band",
+    "over-voltage",
 ]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 

@@ -8,7 +8,7 @@ from neurocore_tb.board.plan import Plan
 
 from ...scenario import Scenario
 from ..run_warnings import RunWarning
-from . import impedance, loop, recording, stimulation
+from . import impedance, loop, recording, stimulation, supply
 from .inputs import input_warnings
 from .subject import Subject
 
@@ -29,6 +29,7 @@ _CHECKS = (
     loop.self_trigger,
     loop.start_up_trigger,
     loop.false_trigger,
+    supply.over_voltage,
 )
 
 

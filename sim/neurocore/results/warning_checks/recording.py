@@ -94,7 +94,8 @@ def link_loss(run: Subject) -> Iterator[RunWarning]:
 
 
 def _link_remedy(run: Subject, spikes_alone: bool) -> str:
-    if run.plan.supply and run.outcome.supplied.halt_changes_s:
+    supplied = run.outcome.supplied
+    if run.plan.supply and (supplied.resets_s if spikes_alone else supplied.halt_changes_s):
         return "The chip was without its power source. Lower events.supply_sag_for"
     if run.plan.link_stall_ps:
         return "The link was held for longer than the chip can buffer. Lower events.link_stall_for"

@@ -125,6 +125,8 @@ def residual(run: Subject) -> Iterator[RunWarning]:
         "charge-packs": "Lower stim.pack_time or stim.balance_current",
         "tbcb": "Set stim.adaptive=true, lower stim.balance_current, or check stim.trim",
     }[balance]
+    if run.outcome.supplied.resets_s:
+        remedy = "A reset can cut the discharge short. Raise supply.storage"
     yield RunWarning(
         "residual",
         f"balancing left up to {show(run.figures['stim']['residual_v_max'], 'V', 3)} on "
