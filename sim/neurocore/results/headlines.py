@@ -25,14 +25,14 @@ def headline_figures(summary: dict[str, Any]) -> dict[str, str]:
         if record["stimulated_share"]:
             figures["Tone"] += "; the artifacts count as noise"
     if link["bits_per_sample"] is not None:
-        figures["Link"] = f"{link['bits_per_sample']:.2f} bits a sample, framing included"
-        if fec := link.get("fec"):
-            figures["Link"] = figures["Link"].replace("framing", "framing and error correction")
-            if fec["codewords"]:
-                figures["Link"] += (
-                    f"; {counted(fec['corrected_bits'], 'bit')} mended, and "
-                    f"{fec['failed_codewords']:,} of {fec['codewords']:,} codewords beyond repair"
-                )
+        fec = link.get("fec")
+        overhead = "framing and error correction" if fec else "framing"
+        figures["Link"] = f"{link['bits_per_sample']:.2f} bits a sample, {overhead} included"
+        if fec and fec["codewords"]:
+            figures["Link"] += (
+                f"; {counted(fec['corrected_bits'], 'bit')} mended, and "
+                f"{fec['failed_codewords']:,} of {fec['codewords']:,} codewords beyond repair"
+            )
         # A channel at its rail compresses very well.
         if record["clipped_channels"]:
             figures["Link"] += "; clipped channels count too"
