@@ -90,6 +90,11 @@ if not TYPE_CHECKING:
     ControlOutputs = namedtuple("ControlOutputs", _names, defaults=[0] * len(_names))
 
 
+def driving_sources(pins: ControlOutputs) -> int:
+    """A bit for each source that drives a stimulation current or a balancing current."""
+    return pins.stim_anodic | pins.stim_cathodic | pins.cb_anodic | pins.cb_cathodic
+
+
 def control_input_widths(config: ChipConfig) -> dict[str, int]:
     """The width of each control input. A pin that this build lacks has width 0."""
     channels = config.stim_channels

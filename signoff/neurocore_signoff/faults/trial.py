@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from neurocore_model.host import commands
 from neurocore_model.protocol import registers
-from neurocore_model.protocol.pins import ControlOutputs
+from neurocore_model.protocol.pins import driving_sources
 from neurocore_tb.bench.stim_rig import RigState, StimRig
 from neurocore_tb.engines.control_simulator import ControlSimulator
 from neurocore_tb.engines.errors import SimulatorError
@@ -138,7 +138,7 @@ class Trial:
             if each.violated
         ]
         harms += [meter.broken] if meter.broken else []
-        harms += ["current is left on"] if _drives(pins) else []
+        harms += ["current is left on"] if driving_sources(pins) else []
         harms += ["the chip does not come to rest"] if pins.busy_o and not discharging else []
         if harms:
             return Outcome(Verdict.HARMFUL, harms[0])
@@ -152,13 +152,9 @@ class Trial:
         return Outcome(Verdict.HARMLESS, changed_charge=changed)
 
 
-def _drives(pins: ControlOutputs) -> bool:
-    return bool(pins.stim_anodic | pins.stim_cathodic | pins.cb_anodic | pins.cb_cathodic)
-
-
 def _first_pass(changes: list[Change]) -> dict[str, tuple[int, int]]:
     """The start and end times of the first pass's pulse, and of its balancing."""
-    start_ps = next(time_ps for time_ps, pins in changes if _drives(pins))
+    start_ps = next(time_ps for time_ps, pins in changes if driving_sources(pins))
     later = [change for change in changes if change[0] > start_ps]
     balance_ps = next(time_ps for time_ps, pins in later if pins.cb_enable | pins.stim_discharge)
     end_ps = next(time_ps for time_ps, pins in later if not pins.wait_o)

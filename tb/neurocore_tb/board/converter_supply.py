@@ -5,7 +5,7 @@ import numpy as np
 from neurocore_model.analog import ElectrodeArray
 from neurocore_model.analog.numeric import bus_values
 from neurocore_model.power.interface import Conditions, Floats
-from neurocore_model.protocol.pins import ControlOutputs
+from neurocore_model.protocol.pins import ControlOutputs, driving_sources
 
 from ..seam import INPUT_OFFSET_PS, PS_PER_S, RESET_RELEASE_PS, TURN_PS, Observation
 from .checks import at
@@ -69,8 +69,7 @@ class ConverterSupply(PowerSupply):
         return float(self._converter.state[0])
 
     def pins_changed(self, time_ps: int, pins: ControlOutputs) -> None:
-        sources = pins.stim_anodic | pins.stim_cathodic | pins.cb_anodic | pins.cb_cathodic
-        driven = self._electrodes.electrode_bus(pins, sources)
+        driven = self._electrodes.electrode_bus(pins, driving_sources(pins))
         if driven or self._driven is not None:
             self._solve_until(self._periods_by(time_ps))
             self._driven = bus_values(driven, self._electrodes.channels) * 1.0 if driven else None

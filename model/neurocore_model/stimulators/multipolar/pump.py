@@ -6,7 +6,7 @@ import numpy as np
 
 from ...analog.numeric import SECONDS_PER_PS
 from ...protocol.blocks.multipolar import PUMP
-from ...protocol.pins import ControlOutputs
+from ...protocol.pins import ControlOutputs, driving_sources
 from ..interface import Pump
 
 if TYPE_CHECKING:
@@ -38,9 +38,9 @@ class ChargePump(Pump):
 
     def pins_changing(self, time_ps: int, pins: ControlOutputs) -> None:
         before, self._pins = self._pins, pins
-        if _drives(before) or _drives(pins):
+        if driving_sources(before) or driving_sources(pins):
             charge_c = self._array.probe(time_ps).charge_c
-            if _drives(before):
+            if driving_sources(before):
                 drawn_v = float(np.abs(charge_c - self._charge_c).sum()) / RESERVOIR_F
                 self._output_v = max(self._output_v - drawn_v, STAGE_V)
                 lowest_v = self._figures["lowest_v"] or OPEN_CIRCUIT_V
@@ -56,7 +56,3 @@ class ChargePump(Pump):
 
     def figures(self) -> dict[str, float | None]:
         return self._figures
-
-
-def _drives(pins: ControlOutputs) -> bool:
-    return bool(pins.stim_anodic | pins.stim_cathodic | pins.cb_anodic | pins.cb_cathodic)
