@@ -107,8 +107,8 @@ mutate: setup abc ## count the netlist mutants that the benches kill; takes SEED
 faults: setup ## flip each control flip-flop during a pulse and during balancing
 	$(SIGNOFF) faults
 
-synth: setup cell-library ## area, timing and power at 180 nm, the gate-level run, and two FPGAs
-	$(SIGNOFF) asic fpga
+synth: setup cell-library ## area, timing and power at 180 nm, the gate-level run, two FPGAs, and the chips' power
+	$(SIGNOFF) asic fpga chips
 
 oracles: setup spice ## compare the analog models with ngspice, SciPy and theory
 	$(SIGNOFF) oracles

@@ -26,6 +26,7 @@ STEPS = {
     "mutation": Step("mutation", "Mutation"),
     "fpga": Step("fpga", "FPGAs"),
     "asic": Step("asic", "Area, timing and power"),
+    "chips": Step("asic.chips", "Power of the published chips"),
     "coverage": Step("coverage", "Coverage"),
     "faults": Step("faults", "Flipped bits"),
     "figures": Step("figures", "The published figures"),

@@ -19,10 +19,9 @@ from neurocore_tb.engines.errors import SimulatorError as SimulatorError
 from neurocore_tb.tools import MissingToolError as MissingToolError
 
 from . import running
+from .designs import design_of
 from .errors import InputError as InputError
 from .integration.compiling import compile_stimulation
-from .integration.core import core_verilog
-from .planning import chip_config
 from .results import exports, signals
 from .results.run_warnings import warnings_in
 from .scenario import DEFAULT_SCENARIO, load_scenario
@@ -88,7 +87,7 @@ def configure(
 def generate(setup: Setup) -> str:
     """The Verilog of the core that `setup` runs on."""
     scenario = setup._scenario
-    return core_verilog(chip_config(scenario, scenario.record.channels))
+    return design_of(scenario).verilog(scenario, scenario.record.channels)
 
 
 def run(

@@ -11,16 +11,16 @@ from neurocore_tb.board.outcome import Outcome
 from neurocore_tb.board.plan import Plan
 from neurocore_tb.engines import exchange
 from neurocore_tb.engines.errors import CompileError, SimulatorError
-from neurocore_tb.engines.simulate import ENGINES, build_simulator
+from neurocore_tb.engines.simulate import ENGINES
 
+from .designs import Design, design_of
 from .errors import InputError
 from .files import output_files
 from .files.ownership import Tell, warn_in_python
 from .integration import core
-from .planning import make_plan
 from .recordings import Recording, open_recording
 from .request import Request as Request
-from .results import signals, waves
+from .results import signals
 from .results.report.page import write_report
 from .results.stim_results import measure_impedances
 from .results.summary import Run, summarize
@@ -57,6 +57,10 @@ class Job:
     verilog: str | None = None
     waves: bool = False
 
+    @property
+    def design(self) -> Design:
+        return design_of(self.scenario)
+
 
 class Silent:
     """A `Listener` that shows nothing."""
@@ -82,7 +86,7 @@ def run(request: Request, listener: Listener, tell: Tell = warn_in_python) -> Re
         (work / output_files.SUMMARY_FILE).write_text(json.dumps(summary, indent=2) + "\n")
         write_report(finished, summary, work / output_files.REPORT_FILE)
         if plan.waves_ps is not None:
-            waves.write_layout(work, plan, finished.outcome)
+            job.design.write_layout(work, plan, finished.outcome)
         return Result(output_files.publish(work, request.out, summary["ok"], tell), summary)
 
 
@@ -91,6 +95,7 @@ def open_job(request: Request) -> Job:
         raise InputError(f"--engine {request.engine} is unknown. Choose from {', '.join(ENGINES)}")
     with_input = request.input is not None
     scenario = load_scenario(request.scenario, request.overrides, with_input=with_input)
+    module = design_of(scenario).MODULE
     return Job(
         name=Path(request.scenario).name,
         command=request.command,
@@ -98,7 +103,7 @@ def open_job(request: Request) -> Job:
         recording=_open_input(request, scenario),
         engine=request.engine,
         rtl=request.rtl,
-        verilog=core.read_verilog(request.rtl) if request.rtl else None,
+        verilog=core.read_verilog(request.rtl, module) if request.rtl else None,
         waves=request.waves,
     )
 
@@ -106,7 +111,7 @@ def open_job(request: Request) -> Job:
 def plan_job(job: Job) -> tuple[Plan, list[str]]:
     """The plan, and notes on what was assumed or adjusted for the user."""
     notes = list(job.recording.notes if job.recording else ())
-    plan = make_plan(job.scenario, job.recording, waves=job.waves, note=notes.append)
+    plan = job.design.plan(job.scenario, job.recording, waves=job.waves, note=notes.append)
     notes += input_warnings(job.recording, plan.record.seconds) if job.recording else ()
     return plan, notes
 
@@ -116,7 +121,7 @@ def simulate_job(job: Job, plan: Plan, notes: list[str], work: Path, listener: L
     for note in notes:
         listener.note(note)
     listener.stage("generating Verilog")
-    verilog = job.verilog or core.core_verilog(plan.config)
+    verilog = job.verilog or job.design.verilog(job.scenario, plan.record.stream.channels)
     (work / "neurocore.v").write_text(verilog, encoding="utf-8")
     try:
         outcome, wall_seconds = _simulate(job, plan, verilog, work, listener)
@@ -165,7 +170,9 @@ def _simulate(
 ) -> tuple[Outcome, float]:
     try:
         listener.stage(f"building for {job.engine}")
-        simulator = build_simulator(plan, verilog, job.engine, edited=job.rtl is not None)
+        simulator = job.design.build_simulator(
+            plan, verilog, job.engine, edited=job.rtl is not None
+        )
         listener.stage("simulating")
         started_s = time.monotonic()
         outcome = simulator(plan, work, listener.progress)
@@ -178,6 +185,6 @@ def _simulate(
         core.require_front_end(job.rtl, verilog, job.scenario.record.front_end)
         raise InputError(
             f"{job.rtl} does not compile in {job.engine}. Mend it, and keep the ports of "
-            f"the module neurocore:\n{error}"
+            f"the module {job.design.MODULE}:\n{error}"
         ) from None
     return outcome, time.monotonic() - started_s

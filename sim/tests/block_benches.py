@@ -206,3 +206,15 @@ async def tbcb(_):
     assert await block.watch(2, "cb_enable", cancel=1) == ["30"]
     await block.clock(start=1, cancel=0, channels=0b100)
     assert await block.watch(14, "done", start=0) == ["0" * 12 + "10"]
+
+
+@cocotb.test
+async def aggregator(_):
+    block = Block("aggregator")
+    await block.reset("lanes", link_take=1)
+    packet = Packet(PacketKind.SPIKES, 0, 1, 5, b"ab").to_bytes()
+    link = ""
+    for bit in f"{int.from_bytes(packet):b}" + "0" * 80:
+        link += (await block.watch(1, "link_data", lanes=int(bit) << 3))[0]
+    assert f"{int.from_bytes(packet) ^ 0x3333_3333:b}" in link
+    assert block["dropped"] == 0

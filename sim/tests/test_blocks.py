@@ -86,7 +86,7 @@ def test_all_blocks_work_in_one_design_with_the_core(generate, tmp_path, monkeyp
         hdl_toplevel="neurocore",
         extra_env={"COCOTB_REWRITE_ASSERTION_FILES": "block_benches.py"},
     )
-    assert get_results(results) == (13, 0)
+    assert get_results(results) == (14, 0)
 
 
 @pytest.mark.parametrize(

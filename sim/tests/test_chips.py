@@ -5,6 +5,8 @@ from unittest import mock
 import numpy as np
 import pytest
 
+import neurocore as neurocore_api
+from neurocore.studies import aggregator
 from neurocore_tb.board.host_bus import HostBus
 
 #: Each chip with the real recording that suits it.
@@ -12,6 +14,7 @@ RECORDINGS = {
     "park": ("cortex-openephys",),
     "haas": ("cortex-openephys",),
     "yeager-soc": ("cortex-openephys",),
+    "yeager-node": ("cortex-openephys", "--channels=0-15"),
     "pu": ("ecog-grid/sample_ecog.edf", "--channels=0-31"),
     "eniac": ("ecog-grid/sample_ecog.edf", "--channels=0-15"),
 }
@@ -115,3 +118,31 @@ def test_coded_snippets_decode_to_the_plain_ones(run):
 def test_a_pulse_before_the_pump_is_up_reaches_the_compliance(chip):
     finished = chip("pu", "--set=stim.start=2ms", "--duration=0.05")
     assert "reached its compliance" in finished.summary["failure"]
+
+
+@pytest.mark.nightly
+def test_sixteen_chips_share_one_link():
+    chips = [aggregator.run_chip(number) for number in range(16)]
+    assert len({chip.counts.tobytes() for chip in chips}) == 16
+    assert aggregator.share_link(chips, 420e3).whole_channels == 1024
+    assert aggregator.share_link(chips, 100e3).whole_channels < 1024
+
+
+@pytest.mark.parametrize(
+    ("pin", "level", "words"),
+    [
+        ("adc_data", 0, "of serial port 0 is 0x0000"),
+        ("adc_sync", 0, "with adc_sync = 0"),
+        ("adc_csb", 1, "serial port 0 has sent 0 words, and should have 64"),
+    ],
+)
+def test_a_fault_in_the_serial_port_of_haas_fails_the_run(chip, tmp_path, pin, level, words):
+    keys = {"stim.channels": 1, "stim.pulses": 0, "duration": "100 us"}
+    verilog = neurocore_api.generate(neurocore_api.configure("haas", keys))
+    top, end, rest = verilog.partition("endmodule")
+    assert top.count(f".{pin}({pin})") == 1
+    edited = top.replace(f".{pin}({pin})", f".{pin}()") + f"assign {pin} = {level};\n{end}{rest}"
+    (tmp_path / "core.v").write_text(edited)
+    settings = [f"--set={key}={value}" for key, value in keys.items()]
+    finished = chip("haas", "--engine=icarus", "--rtl", tmp_path / "core.v", *settings)
+    assert (finished.status, words in finished.summary["failure"]) == (1, True), finished.stdout

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from neurocore_model.analog.recorder import STEP_CLOCKS, Samples
 from neurocore_model.protocol import words
 from neurocore_model.protocol.block import FASTEST_LINK_HZ
+from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.pins import ControlInputs, ControlOutputs
 
 PS_PER_S = 10**12
@@ -50,7 +51,7 @@ class Observation(NamedTuple):
     loop_trigger: bool
     #: Rising edges of `mod_clk` with `mod_run` high, modulo 2³².
     mod_clocks: int
-    #: For each bit of `link_data` and then of `spike_data`, what is new since the last observation.
+    #: For each bit of `link_data`, `spike_data` and `watched_outputs`, the new levels.
     link_bytes: tuple[bytes, ...]
     #: Outputs that were X or Z. They read as 0 above.
     unknown: tuple[str, ...]
@@ -101,3 +102,12 @@ class Drive(NamedTuple):
     @property
     def is_whole_block(self) -> bool:
         return self.block is not None and self.block.steps == BLOCK_STEPS
+
+
+def watched_outputs(config: ChipConfig) -> dict[str, int]:
+    """The widths of the front end's `board_outputs` that are logged with the wire's bits.
+
+    The log is only wide enough for the outputs of the first lane's channels.
+    """
+    shares = () if config.link.is_paced else config.converters.board_outputs
+    return {name: -(-config.lane_channels(0) // sharing) for name, sharing in shares}

@@ -1,5 +1,6 @@
 """The recorder and the incremental ΣΔ converters of Haas 2019, chapter 3 and section 5.3."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,8 @@ from ..protocol.block import key
 from ..protocol.front_end import FrontEndSpec, Pin
 from ..protocol.nominal import AMPLIFIER_SWING_V
 from ..protocol.words import AMPL_GAIN, GLOBAL_LOW_GAIN
-from .interface import FRAME_STEPS, Integers, Mode, RefusalError
+from .incremental_port import SerialPort
+from .interface import FRAME_STEPS, BoardPort, Integers, Mode, RefusalError
 from .multiplexed import Amplifiers, Multiplexed, Parts, Reference, from_db
 
 FULL_RATE_HZ, LFP_RATE_HZ = 20_000, 2_000
@@ -96,6 +98,9 @@ class Incremental(Multiplexed[Keys]):
             outputs=(Pin("adc_track", 4), Pin("adc_pong"), Pin("adc_recover"), Pin("adc_reset")),
             board_outputs=tuple((f"adc_{name}", 2 * CHANNELS) for name in ("csb", "data", "sync")),
         )  # fmt: skip
+
+    def board_port(self, widths: Mapping[str, int], clock_multiple: int) -> BoardPort:
+        return SerialPort(widths["adc_csb"], CHANNELS, clock_multiple // self.spec.clock_cycles)
 
     def plan(self) -> Mode:
         keys, lfp = self.keys, self.request.lfp

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Generic, NamedTuple, TypedDict, TypeVar
+from typing import ClassVar, Generic, NamedTuple, Protocol, TypedDict, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -88,6 +88,19 @@ class Mode(NamedTuple):
     spike_boost_db: float = 0.0
 
 
+class BoardPort(Protocol):
+    """The scoreboard of a front end's `board_outputs`. It raises `ValueError` at a difference."""
+
+    def expect(self, codes: NDArray[np.int16]) -> None:
+        """Takes the reference's next codes, as [frames, channels]."""
+
+    def observe(self, pins: Mapping[str, NDArray[np.uint8]]) -> None:
+        """Takes each output's bits in the next periods of `rec_clk`, as [bits, periods]."""
+
+    def finish(self) -> None:
+        """Checks that the port has sent all that was expected."""
+
+
 class Surroundings(TypedDict):
     """The keyword arguments of a `Recorder`."""
 
@@ -140,6 +153,10 @@ class FrontEnd(ABC, Generic[_Keys]):
     def spike_recorder(self, source: SignalSource, surroundings: Surroundings) -> Recorder:
         """The amplifiers of the separate spike band, for a spec that has one."""
         raise RefusalError(f"the front end {self.NAME} has no separate spike band")
+
+    def board_port(self, widths: Mapping[str, int], clock_multiple: int) -> BoardPort:
+        """The scoreboard of the lowest `widths` bits of the `board_outputs`, if there are any."""
+        raise RefusalError(f"the front end {self.NAME} has no outputs of its own")
 
     def draw_trims(self, channels: int, ideal: bool, seed: int) -> Integers:
         """Draw the trims, as [converters, TRIMS], for a build with this many channels."""

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ..analog.amplifier import input_noise
 from ..analog.noise import Spectrum
 from ..analog.numeric import Flags
-from ..kernels import kernel
+from ..kernels import inlined_kernel, kernel
 from ..protocol.bits import Bits, Field
 from ..protocol.block import key
 from ..protocol.front_end import FrontEndSpec, Pin
@@ -133,6 +133,28 @@ class Vco(Multiplexed[Keys]):
         return lambda levels: _count(np.ascontiguousarray(levels), states, *settings)
 
 
+@inlined_kernel
+def pull_of(level: int, dac: int, offset: int, lower_gain: int) -> int:
+    """How much the input speeds one oscillator and slows the other, after both DACs."""
+    residue = level - LEVELS_PER_UV * (DAC_UV * dac + OFFSET_UV * offset)
+    return min(max(residue >> lower_gain, -FREE_RUNNING), FREE_RUNNING)
+
+
+@inlined_kernel
+def integrated(total: int, offset: int, stepping: int) -> tuple[int, int]:
+    """The integrator and the offset DAC, once a code has brought the integrator to `total`."""
+    excess = (total >= INTEGRATOR_LIMIT) - (total < -INTEGRATOR_LIMIT) * 1
+    step = excess if stepping and -MIDDLE_OFFSET <= offset + excess < MIDDLE_OFFSET else 0
+    left = total - step * INTEGRATOR_LIMIT
+    return min(max(left, -INTEGRATOR_LIMIT), INTEGRATOR_LIMIT - 1), offset + step
+
+
+@inlined_kernel
+def modulated(integrator: int, error: int) -> tuple[int, int]:
+    """The fine DAC's next code, and the modulator's next error."""
+    return divmod((integrator >> FRACTION_BITS) + error, DAC_UV // WORD_UV)
+
+
 @kernel
 def _count(
     levels: Integers,
@@ -153,9 +175,8 @@ def _count(
                 # The last cycles' differences of edges wait in `recent`, in two bits each.
                 count += ((recent >> 2 * (lag_cycles - 1) & 3) ^ 2) - 2
                 count = min(max(count, -LARGEST_CODE), LARGEST_CODE)
-                residue = levels[frame, cycle * FRAME_STEPS // frame_cycles, channel]
-                residue -= LEVELS_PER_UV * (DAC_UV * dac + OFFSET_UV * offset)
-                pull = min(max(residue >> lower_gain, -FREE_RUNNING), FREE_RUNNING)
+                level = levels[frame, cycle * FRAME_STEPS // frame_cycles, channel]
+                pull = pull_of(level, dac, offset, lower_gain)
                 ups, faster = divmod(faster + FREE_RUNNING + pull, 1 << EDGE_BITS)
                 downs, slower = divmod(slower + FREE_RUNNING - pull, 1 << EDGE_BITS)
                 recent = (recent << 2 | (ups - downs) & 3) & 0x3F
@@ -165,12 +186,9 @@ def _count(
                     started, offset = 1, first_offset
                 if cycle >= frame_cycles - CHANNELS:
                     codes[frame, channel], count = count, 0
-                    integrator += loop_gain * codes[frame, channel]
-                    excess = (integrator >= INTEGRATOR_LIMIT) - (integrator < -INTEGRATOR_LIMIT) * 1
-                    if stepping and -MIDDLE_OFFSET <= offset + excess < MIDDLE_OFFSET:
-                        offset, integrator = offset + excess, integrator - excess * INTEGRATOR_LIMIT
-                    integrator = min(max(integrator, -INTEGRATOR_LIMIT), INTEGRATOR_LIMIT - 1)
-                dac, error = divmod((integrator >> FRACTION_BITS) + error, DAC_UV // WORD_UV)
+                    total = integrator + loop_gain * codes[frame, channel]
+                    integrator, offset = integrated(total, offset, stepping)
+                dac, error = modulated(integrator, error)
         states[channel] = faster, slower, recent, count, integrator, error, dac, offset, started
     return codes, np.abs(codes) >= OVERLOAD_CODE
 

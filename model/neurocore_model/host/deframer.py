@@ -11,7 +11,9 @@ from ..protocol.packet import LAST_VARIANTS, WORD_BYTES, Packet
 
 FRAMING_WORDS = stream.HEADER_WORDS + stream.CRC_WORDS
 
-_ROW_FIELDS = "kind", "lane", "variant", "frames", "first_sample", "payload_start", "payload_words"
+_ROW_FIELDS = (
+    "kind", "lane", "variant", "frames", "first_sample", "payload_start", "payload_words", "chip",
+)  # fmt: skip
 #: What the header of a packet says, and where its payload begins in `PacketTable.words`.
 PACKET_ROW = np.dtype([(name, np.int64) for name in _ROW_FIELDS])
 
@@ -24,6 +26,8 @@ _LAST_VARIANTS = np.array(
     [LAST_VARIANTS.get(kind, -1) for kind in range(1 << stream.PACKET_KIND.width)]
 )
 _CRC_MASK = 0xFFFF_FFFF
+#: What an aggregator adds to the CRC of chip 1.
+_CHIP_STAMP = _CRC_MASK // (stream.MOST_AGGREGATED_CHIPS - 1)
 
 
 def _crc_tables() -> NDArray[np.uint32]:
@@ -54,7 +58,7 @@ class PacketTable(NamedTuple):
                 data[start * WORD_BYTES : (start + length) * WORD_BYTES],
                 variant,
             )
-            for kind, lane, variant, frames, first_sample, start, length in self.rows.tolist()
+            for kind, lane, variant, frames, first_sample, start, length, _ in self.rows.tolist()
         ]
 
 
@@ -65,8 +69,12 @@ class Deframer:
     packets that it touches.
     """
 
-    def __init__(self, *, with_replies: bool = False) -> None:
-        """REPLY packets are for the host that is listening, and have no place in link.bin."""
+    def __init__(self, *, with_replies: bool = False, chips: int = 1) -> None:
+        """REPLY packets are for the host that is listening, and have no place in link.bin.
+
+        Behind an aggregator of several `chips`, the rows of `scan` tell each packet's chip.
+        """
+        self._chips = chips
         self._last_variants = _LAST_VARIANTS.copy()
         if with_replies:
             self._last_variants[stream.PacketKind.REPLY] = 0
@@ -89,8 +97,9 @@ class Deframer:
         words = np.empty(len(data) // WORD_BYTES, np.uint16)
         rows = np.empty(len(words) // FRAMING_WORDS, PACKET_ROW)
         padded = np.frombuffer(data + b"\0", np.uint8)
+        allowed = self._last_variants, self._chips
         found, used_words, position, rejected, self._rejecting = _scan(
-            padded, self._position, final, self._rejecting, self._last_variants, rows, words
+            padded, self._position, final, self._rejecting, *allowed, rows, words
         )
         self.rejected += rejected
         self._data, self._position = data[position // 8 :], position % 8
@@ -104,6 +113,7 @@ def _scan(
     final: bool,
     rejecting: bool,
     last_variants: NDArray[np.int64],
+    chips: int,
     rows: NDArray[np.void],
     words: NDArray[np.uint16],
 ) -> tuple[int, int, int, int, bool]:
@@ -126,8 +136,10 @@ def _scan(
             if _word_at(data, position, 0) == stream.SYNC_WORD and variant <= last_variants[kind]:
                 length += description & _PAYLOAD_WORDS_MASK
                 packet = words[used_words : used_words + length]
-                if available_words >= length and _copy_and_check(data, position, packet):
+                chip = _copy_and_check(data, position, packet) if available_words >= length else -1
+                if 0 <= chip < chips:
                     row = rows[found]
+                    row["chip"] = chip
                     row["kind"] = kind
                     row["lane"] = (description & _LANE_MASK) >> _LANE_LSB
                     row["variant"] = variant
@@ -161,7 +173,8 @@ def _word_at(data: NDArray[np.uint8], position: int, word: int) -> int:
 
 
 @kernel
-def _copy_and_check(data: NDArray[np.uint8], position: int, packet: NDArray[np.uint16]) -> bool:
+def _copy_and_check(data: NDArray[np.uint8], position: int, packet: NDArray[np.uint16]) -> int:
+    """The chip whose number makes the CRC right, or −1. Without an aggregator, that chip is 0."""
     for word in range(len(packet)):
         packet[word] = _word_at(data, position, word)
     crc = _CRC_MASK
@@ -169,4 +182,5 @@ def _copy_and_check(data: NDArray[np.uint8], position: int, packet: NDArray[np.u
         top = crc >> stream.WORD_BITS ^ value
         crc = crc << stream.WORD_BITS & _CRC_MASK
         crc ^= _CRC_TABLES[0, top & 0xFF] ^ _CRC_TABLES[1, top >> 8 & 0xFF]
-    return bool(crc ^ _CRC_MASK == np.int64(packet[-2]) << stream.WORD_BITS | packet[-1])
+    stamp = crc ^ _CRC_MASK ^ (np.int64(packet[-2]) << stream.WORD_BITS | packet[-1])
+    return -1 if stamp % _CHIP_STAMP else int(stamp // _CHIP_STAMP)

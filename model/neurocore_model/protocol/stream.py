@@ -46,6 +46,9 @@ DEFAULT_KEY_INTERVAL = 1024
 LONGEST_KEY_INTERVAL = (1 << 15) - 1
 #: A REPLY packet's index counts the chip's reply words in this many bits.
 REPLY_COUNT_BITS = 8
+#: An aggregator adds a chip's number to each group of this many bits of the CRC, by XOR.
+CHIP_NUMBER_BITS = 4
+MOST_AGGREGATED_CHIPS = 1 << CHIP_NUMBER_BITS
 
 
 class PacketKind(IntEnum):

@@ -74,3 +74,15 @@ def test_each_stretch_counts_once():
 def test_unknown_kinds_and_variants_are_rejected(header):
     body = bytes.fromhex(header) + bytes(4)
     assert deframe(b"\xeb\x90" + body + crc32_bzip2(body).to_bytes(4)) == ([], 1)
+
+
+def test_no_flipped_bit_gives_a_packet_to_another_chip():
+    packet = Packet(PacketKind.SPIKES, 0, 1, 7, bytes(range(200)) * 5).to_bytes()
+    stamped = int.from_bytes(packet) ^ 0x9999_9999
+
+    def chips_of(bits, chips=16):
+        return Deframer(chips=chips).scan(bits.to_bytes(len(packet)), final=True).rows["chip"]
+
+    assert chips_of(stamped).tolist() == [9]
+    assert not len(chips_of(stamped, chips=9))
+    assert not any(len(chips_of(stamped ^ 1 << bit)) for bit in range(8 * len(packet)))

@@ -11,7 +11,9 @@ from neurocore_model.protocol.blocks.miller import (
 from neurocore_model.uplinks import miller
 from neurocore_model.uplinks.interface import LineError
 from neurocore_model.uplinks.miller import dco
-from neurocore_model.uplinks.miller.receiver import SAMPLE_PS
+from neurocore_model.uplinks.miller.joint_receiver import JointReceiver
+from neurocore_model.uplinks.miller.receiver import SAMPLE_PS, SLOT_SAMPLES
+from neurocore_model.uplinks.miller.sensor_reference import SensorReference
 
 
 def samples_for(slots, subcarrier, speed=1.0, late_clocks=0):
@@ -115,3 +117,21 @@ def test_bad_parameters_are_refused(call, message):
 
 def test_the_description_has_the_fastest_clock_of_the_dco():
     assert BLOCK.clock.fastest_hz == 1e12 / dco.dco_period_ps(dco.CODES - 1, dco.FASTEST)
+
+
+def test_the_joint_receiver_has_no_floor_where_the_band_pass_has_one():
+    rng, slots = np.random.default_rng(16), 300
+    waveform, sent = np.zeros((slots, SLOT_SAMPLES)), []
+    for subcarrier, speed in enumerate(rng.uniform(0.85, 1.15, 5), 1):
+        node = SensorReference(subcarrier, speed)
+        commands = [[]] * 20 + [miller.assignment(subcarrier, subcarrier)] + [[]] * (slots + 20)
+        levels = rng.normal(0, 50 * 256, (len(commands), 1, 4)).astype(np.int32).repeat(8, axis=1)
+        made = list(map(node.slot, commands, levels))
+        reflected = miller.Backscatter(speed).feed(np.concatenate([m.samples for m in made]) & 63)
+        waveform += reflected[40 * SLOT_SAMPLES :][: waveform.size].reshape(waveform.shape)
+        sent.append([each.codes for each in made[40:-1]])
+    joint, plain = JointReceiver([3, 1, 2, 5, 4]), miller.Receiver(3, 0)
+    heard = np.array([miller.node_codes(joint.decode(slot)) for slot in waveform])
+    np.testing.assert_array_equal(heard.transpose(1, 0, 2), np.array(sent)[[2, 0, 1, 4, 3]])
+    alone = miller.node_codes(np.array([burst.bits for burst in plain.feed(waveform.ravel())]))
+    assert (alone != sent[2]).any()

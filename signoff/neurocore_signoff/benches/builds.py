@@ -17,7 +17,11 @@ _MODULE = re.compile(r"^module \\?(\S+?) ?\(.*?^endmodule$", re.MULTILINE | re.D
 _WRAPPED = re.compile(r"^block\.inner(\.path)?")
 _TOP_AND_NUMBERS = re.compile(r"^(neurocore|block)\.|_\d+(?=\.|$)|\$\d+")
 
-_BESIDE_AN_UPLINK = [("bit_crossing", "uplinks"), ("reply_relay", "uplinks")]
+_BESIDE_AN_UPLINK = [
+    ("bit_crossing", "uplinks"),
+    ("reply_relay", "uplinks"),
+    ("aggregator", "uplinks"),
+]
 _BESIDE_THE_CORE = [(each.name, each.family) for each in blocks.all_blocks() if each.inputs]
 
 
@@ -99,6 +103,11 @@ CHOICES = {
         ("uplinks/test_miller_node.py::test_miller_node[verilator]",),
         r"miller_node(?!\.uplink).*",
         inner="miller_node",
+    ),
+    "sensor_node": Choice(
+        ("uplinks/test_sensor_node.py::test_sensor_node[verilator]",),
+        r"sensor_node(\.(loop|settings_reader))?",
+        inner="sensor_node",
     ),
     # Each front end's bench has a test of its name, with this case.
     **{

@@ -145,6 +145,17 @@ BLOCKS = {
         | _ports("adc_plus adc_minus"),
         lambda _: "four channels, 40 bits each 50 us",
     ),
+    "sensor-node": Block(
+        _rtl("uplinks.miller:SensorNode"),
+        _ports("envelope id subcarrier switch dco locked", "miller_{}", "miller_{}")
+        | _ports("plus minus gain dac offset", "adc_{}", "adc_{}"),
+        lambda _: "four channels with their high-pass loops, 40 bits each 50 us",
+    ),
+    "aggregator": Block(
+        _rtl("uplinks.aggregator:Aggregator"),
+        _ports("lanes dropped") | {"link_take": "take", "link_data": "bit"},
+        lambda _: "16 chips on one link",
+    ),
 }
 
 

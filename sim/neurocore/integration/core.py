@@ -76,11 +76,11 @@ def cached_verilog(
     return (folder / _CACHED_FILE).read_text(encoding="utf-8")
 
 
-def read_verilog(path: Path) -> str:
+def read_verilog(path: Path, module: str = "neurocore") -> str:
     text = read_text(path, MOST_VERILOG_BYTES)
-    if not re.search(r"\bmodule\s+\\?neurocore\b", text):
+    if not re.search(rf"\bmodule\s+\\?{module}\b", text):
         raise InputError(
-            f"{path} has no module named neurocore. Give --rtl a file from `neurocore generate`, "
+            f"{path} has no module named {module}. Give --rtl a file from `neurocore generate`, "
             "or an edited copy of one"
         )
     return text

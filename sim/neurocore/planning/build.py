@@ -25,6 +25,11 @@ def plan_uplink(scenario: Scenario) -> Uplink[Any]:
 
 def chip_config(scenario: Scenario, channels: int) -> ChipConfig:
     """The smallest build that runs the scenario with `channels` recording channels."""
+    if scenario.build.node:
+        raise InputError(
+            "build.node = true leaves out the core. For the node's Verilog, use "
+            "`neurocore generate --block sensor-node`"
+        )
     if scenario.record.codec == "huffman" and not scenario.build.huffman:
         raise InputError("build.huffman = false leaves out the codec. Set record.codec=raw too")
     if scenario.stim.balance in ("tbcb", "charge-packs") and not scenario.build.tbcb:

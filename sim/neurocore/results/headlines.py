@@ -36,6 +36,10 @@ def headline_figures(summary: dict[str, Any]) -> dict[str, str]:
         # A channel at its rail compresses very well.
         if record["clipped_channels"]:
             figures["Link"] += "; clipped channels count too"
+    if link.get("node_ids"):
+        pairs = zip(link["node_ids"], link["subcarriers_hz"], strict=True)
+        found = ", ".join(f"ID {node_id} on {show(hz, 'Hz')}" for node_id, hz in pairs)
+        figures["Nodes"] = f"{found}; {counted(link['wrong_samples'], 'wrong sample')}"
     if spikes := summary["spikes"]:
         figures["Spikes"] = _spikes(spikes)
     if loop := summary["loop"]:

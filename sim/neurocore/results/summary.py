@@ -129,7 +129,7 @@ def _link(run: Run) -> dict[str, Any]:
         "packets": report.packets,
         "lanes": plan.record.stream.lanes,
         "lane_rate_bps": plan.lane_rate_bps,
-    }
+    } | (run.outcome.unframed_link or {})
 
 
 def _finite(value: object) -> object:

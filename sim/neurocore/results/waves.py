@@ -1,6 +1,8 @@
 """waves.gtkw: the groups, names and analog traces that GTKWave shows."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from vcd.gtkw import GTKWFlag, GTKWSave, make_translation_filter
@@ -44,27 +46,14 @@ def write_layout(folder: Path, plan: Plan, outcome: Outcome) -> None:
     )
     # The harness has the spikes' own lanes in the upper bits of `link_data`.
     widths["link_data"] += widths["spike_data"]
-    (folder / STATES_FOLDER).mkdir()
-    with (folder / LAYOUT_FILE).open("w", encoding="utf-8") as file:
-        layout = GTKWSave(file)
-        layout.dumpfile(WAVES_FILE, abspath=False)
-        layout.size(1500, 1000)
-        layout.signals_width(260)
-        layout.sst_expanded(False)
-        _zoom_to_first_pulse(layout, plan, outcome)
+    with open_layout(folder, plan, outcome) as layout:
         with layout.group(f"Electrode {plan.probed_electrode}"):
             for name in AnalogTraces._fields:
-                _analog_trace(layout, name)
+                analog_trace(layout, name)
         with layout.group("State machines"):
             for machine in state_machines(config):
-                names = Path(STATES_FOLDER, f"{machine.label}.txt")
-                (folder / names).write_text(make_translation_filter(machine.states, "dec") + "\n")
-                layout.trace(
-                    _traced(f"core.{machine.path}", machine.width),
-                    alias=machine.label,
-                    datafmt="dec",
-                    translate_filter_file=str(names),
-                )
+                signal = traced(f"core.{machine.path}", machine.width)
+                state_trace(layout, folder, machine.label, signal, machine.states)
         groups, link = dict(PIN_GROUPS), config.link
         if config.converters.is_shared:
             groups["Converters"] = (
@@ -78,16 +67,37 @@ def write_layout(folder: Path, plan: Plan, outcome: Outcome) -> None:
             if built := [name for name in names_in_group if widths.get(name, 1)]:
                 with layout.group(group):
                     for name in built:
-                        layout.trace(_traced(name, widths.get(name, 1)))
+                        layout.trace(traced(name, widths.get(name, 1)))
 
 
-def _traced(name: str, width: int) -> str:
+@contextmanager
+def open_layout(folder: Path, plan: Plan, outcome: Outcome) -> Iterator[GTKWSave]:
+    (folder / STATES_FOLDER).mkdir()
+    with (folder / LAYOUT_FILE).open("w", encoding="utf-8") as file:
+        layout = GTKWSave(file)
+        layout.dumpfile(WAVES_FILE, abspath=False)
+        layout.size(1500, 1000)
+        layout.signals_width(260)
+        layout.sst_expanded(False)
+        _zoom_to_first_pulse(layout, plan, outcome)
+        yield layout
+
+
+def state_trace(
+    layout: GTKWSave, folder: Path, label: str, signal: str, states: list[tuple[int, str]]
+) -> None:
+    names = Path(STATES_FOLDER, f"{label}.txt")
+    (folder / names).write_text(make_translation_filter(states, "dec") + "\n")
+    layout.trace(signal, alias=label, datafmt="dec", translate_filter_file=str(names))
+
+
+def traced(name: str, width: int) -> str:
     return f"{TOP}.{name}[{width - 1}:0]" if width > 1 else f"{TOP}.{name}"
 
 
-def _analog_trace(layout: GTKWSave, name: str) -> None:
+def analog_trace(layout: GTKWSave, name: str) -> None:
     # A value is written only when it changes, so lines between the values would be false slopes.
-    layout.trace(_traced(name, 1), datafmt="real", extraflags=GTKWFlag.analog_step)
+    layout.trace(traced(name, 1), datafmt="real", extraflags=GTKWFlag.analog_step)
     for _ in range(ANALOG_EXTRA_ROWS):
         layout.blank(analog_extend=True)
 

@@ -19,6 +19,7 @@ from .keys import (
     Farads,
     Hertz,
     Metres,
+    Ratio,
     Seconds,
     Section,
     SiemensPerMetre,
@@ -108,6 +109,14 @@ class Build(Section):
     wireless: bool = key(
         False, "take commands by the downlink, and [reply by the uplink](../blocks/implant.md)"
     )
+    node: bool = key(False, "build [sensor nodes](../chips/yeager-node.md) in place of the core")
+
+
+class Nodes(Section):
+    ids: list[int] = key([27, 64, 65, 158, 243], "each node's ID, in the order of the channels")
+    speeds: list[Ratio] = key(
+        [0.93, 1.12, 1.0, 0.87, 1.06], "each node's process corner, as a factor on its clock"
+    )
 
 
 class Host(Section):
@@ -136,6 +145,7 @@ class _CommonKeys(Section):
     events: Events = Events()
     tissue: Tissue = Tissue()
     build: Build = Build()
+    nodes: Nodes = Nodes()
     host: Host = Host()
     waves: Waves = Waves()
 

@@ -24,7 +24,7 @@ from neurocore_tb.engines.block_simulator import BlockSimulator
 
 from ..results.report.drawing import COLOURS, TRUE_COLOUR, line, rows
 from .instruments.block_runs import shared_simulator, simulator_of
-from .instruments.harness import ExperimentError
+from .instruments.harness import ExperimentError, decoded_of_scenario
 from .instruments.tables import print_table, write_plots
 from .published.figure import Aside, Bench, Block, Cause, Figure, Kind
 from .published.targets import AtMost, Near
@@ -248,6 +248,7 @@ def print_tables(engine: str) -> None:
 
 
 BURSTS = 600
+TONE_HZ = 1600
 
 
 def _heard() -> list[list[miller.Burst]]:
@@ -272,6 +273,18 @@ def _settled_hz(subcarrier: int, speed: float = 1.0, *, rule: bool = True) -> li
     """The settled subcarrier in 16 slots. Only for the three subcarriers at half the DCO's rate."""
     run = run_uplink(miller.Interrogator(60), subcarrier, speed, silent_until_lock=rule)
     return [float(hz) / 2 for hz in run.dco_hz[-16:]]
+
+
+def tone_v(bench: Bench) -> list[float]:
+    """The lowest and the highest peak of a tone of 150 µV on the four channels of one node."""
+    keys = {
+        "record.channels": 4, "record.gain_step": 3, "duration": "25 ms", "nodes.ids": [1],
+        "signal.kind": "tone", "signal.frequency": TONE_HZ, "signal.peak": "150 µV",
+    }  # fmt: skip
+    codes = decoded_of_scenario("yeager-node", keys, bench.engine).codes[100:]
+    phases = np.exp(-2j * np.pi * TONE_HZ * np.arange(len(codes)) * BEACON_PERIOD_PS * 1e-12)
+    peaks_v = 2e-6 * np.abs(phases @ codes) / len(codes)
+    return [float(peaks_v.min()), float(peaks_v.max())]
 
 
 def residual_percent(bench: Bench) -> float:
@@ -302,6 +315,8 @@ BLOCK = Block(
         Figure("subcarriers of five nodes that talk at once",
                Near((2e6, 4e6, 6e6, 8e6, 10e6), "Hz", share=0.042), Kind.PREDICTED, subcarriers_hz),
         Figure("data rate of a node", Near(800e3, "b/s"), Kind.INPUT, data_rate_bps),
+        Figure("1.6 kHz on a whole node's four channels, lowest and highest",
+               Near((150e-6, 150e-6), "V", share=0.1), Kind.INPUT, tone_v),
         Figure("step of the subcarrier", Near(250e3, "Hz", share=0.01), Kind.INPUT,
                lambda _: float(np.ptp(_settled_hz(3)))),
         Figure("residual error at 6 MHz, over all corners", AtMost(4.2, "%"), Kind.PREDICTED,

@@ -36,6 +36,16 @@ def _staircase_a(bench: Bench) -> NDArray[np.float64]:
     return np.array(currents.currents_a(bench.engine, _plan(dict(_MATCHED)), groups))
 
 
+@cache
+def _nonlinearity_steps(bench: Bench) -> tuple[float, float]:
+    """The peak INL and DNL of the four sources, against the line through their ends."""
+    groups = [[Source(n, code, True) for n in range(SOURCES)] for code in range(1, AMPLITUDES)]
+    plan = _plan({"stim.dac_sigma": 0.004})
+    found_a = np.r_[np.zeros((1, SOURCES)), currents.currents_a(bench.engine, plan, groups)]
+    errors = found_a / found_a[-1] * (AMPLITUDES - 1) - np.arange(AMPLITUDES)[:, None]
+    return float(np.abs(errors).max()), float(np.abs(np.diff(errors, axis=0)).max())
+
+
 def sources_and_electrodes(bench: Bench) -> tuple[float, float]:
     driven = _staircase_a(bench) > 1e-6
     return int(driven.sum(axis=1).max()), int(driven.reshape(-1, ELECTRODES).any(0).sum())
@@ -90,6 +100,24 @@ BLOCK = Block(
         ),
         Figure("voltage span", Near(40, "V", share=0.01), Kind.INPUT, span_v),
         Figure("mismatch", AtMost(1.5, "%"), Kind.INPUT, worst_mismatch_percent),
+        Figure(
+            "peak DNL in steps",
+            Near(0.14, "", share=0.25),
+            Kind.FITTED,
+            lambda bench: _nonlinearity_steps(bench)[1],
+            fitted="a σ of 0.4 % for the DAC's unit cell",
+        ),
+        Figure(
+            "peak INL in steps",
+            Near(1.4, "", share=0.25),
+            Kind.PREDICTED,
+            lambda bench: _nonlinearity_steps(bench)[0],
+            after_look="their upper bounds count as the peaks, since our DAC would meet a bound "
+            "without showing anything",
+            differs="Pu et al. give no cause of the INL. Random mismatch, which is the only cause "
+            "in our model, gives a far smaller INL at their DNL",
+            cause=Cause.OMISSION,
+        ),
         Figure(
             "cancellation of 10 mA by 1.25 mA",
             Near(45, "dB", by=3),

@@ -1,7 +1,7 @@
 """The results of a board's run. They are pickled to cross a process boundary."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -166,6 +166,8 @@ class Outcome:
     recorded: Recorded
     #: The start of the true signal at the amplifiers' step rate, for the first few channels.
     input_excerpt_v: NDArray[np.float64]
+    #: The link's figures for the summary, if link.bin holds the host's packets and not the chip's.
+    unframed_link: dict[str, Any] | None = None
 
     @property
     def failure(self) -> str | None:

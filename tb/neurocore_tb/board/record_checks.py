@@ -1,6 +1,7 @@
 """Joins the references of the recording side, and hands each its part of what the board sees."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import reduce
 
 import numpy as np
@@ -10,7 +11,7 @@ from neurocore_model.host.fec import Corrections
 from neurocore_model.protocol.packet import Packet
 from neurocore_model.protocol.stream import Flag, PacketKind
 
-from ..seam import Observation
+from ..seam import Observation, watched_outputs
 from .activity import ActivityMonitor
 from .checks import CheckError, at
 from .clip_monitor import ClipMonitor
@@ -44,6 +45,9 @@ class RecordChecks:
         self._lanes = [LaneScoreboard(plan, lane) for lane in range(settings.lanes)]
         self._spikes = SpikeScoreboard(plan.config, spikes.settings) if spikes else None
         self._loop = LoopScoreboard(plan) if plan.config.closed_loop else None
+        self._watched, self._port = watched_outputs(plan.config), None
+        if self._watched:
+            self._port = plan.record.front_end.board_port(self._watched, plan.config.clock_multiple)
         self.activity = ActivityMonitor(plan, oscillator)
         self.clip_monitor = ClipMonitor(plan.record)
 
@@ -90,6 +94,9 @@ class RecordChecks:
                 lane.produce(frames.counts, marks)
             if self._loop and frames.codes is not None:
                 self._loop.add_codes(frames.codes)
+            if self._port and frames.codes is not None:
+                with _as_check():
+                    self._port.expect(frames.codes)
 
     def stopped(self) -> None:
         if self._spikes:
@@ -103,6 +110,9 @@ class RecordChecks:
         self.finish_receiving()
         if self._loop:
             self._loop.finish()
+        if self._port:
+            with _as_check():
+                self._port.finish()
 
     def observe(self, seen: Observation, *, is_in_reach: bool) -> None:
         loop_pins = seen.loop_wake, seen.loop_trigger
@@ -112,7 +122,13 @@ class RecordChecks:
             )
         elif any(loop_pins):
             raise CheckError(f"{at(seen.time_ps)}, the closed loop fired outside a recording")
-        for output, data in enumerate(seen.link_bytes):
+        outputs = self._config.serial_outputs
+        if self._port and seen.link_bytes[outputs]:
+            bits = np.unpackbits([np.frombuffer(b, np.uint8) for b in seen.link_bytes[outputs:]], 1)
+            pins = np.split(bits, np.cumsum([*self._watched.values()])[:-1])
+            with _as_check():
+                self._port.observe(dict(zip(self._watched, pins, strict=True)))
+        for output, data in enumerate(seen.link_bytes[:outputs]):
             if data:
                 receiver = self._receivers[output]
                 self._receive(output, receiver.observe(seen.time_ps, data, is_in_reach=is_in_reach))
@@ -143,3 +159,11 @@ class RecordChecks:
                 raise CheckError(
                     f"{name} must not carry a {packet.kind.name} packet of lane {packet.lane}"
                 )
+
+
+@contextmanager
+def _as_check() -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise CheckError(str(error)) from None

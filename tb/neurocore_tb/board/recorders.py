@@ -50,7 +50,7 @@ class Frames(NamedTuple):
 
     counts: NDArray[np.int32]
     overloaded: NDArray[np.bool_]
-    #: None unless the closed loop or the spike path reads them.
+    #: None unless the closed loop, the spike path or a port of the front end reads them.
     codes: NDArray[np.int16] | None
     #: None unless the spike path works on the codes.
     spike_codes: NDArray[np.uint8] | None
@@ -68,7 +68,7 @@ class FrameReference:
         settings = record.spikes.code_filter if record.spikes else None
         self._filter = CodeFilter(settings) if settings else None
         self._summer = None
-        if settings or config.closed_loop:
+        if settings or config.closed_loop or config.converters.board_outputs:
             order, code_bits = config.decimator_order, config.converters.code_bits
             self._summer = CodeSummer(record.stream.channels, order, code_bits)
 

@@ -47,6 +47,12 @@ COCOTB_MAIN = cocotb_tools.config.share_dir / "lib" / "verilator" / "verilator.c
 
 
 def build_icarus(core: str, harness: str, waves: bool) -> list[str]:
+    *program, product = build_icarus_alone(core, harness)
+    return [*program, "-m", cocotb_tools.config.lib_entry("vpi", "icarus"), product]
+
+
+def build_icarus_alone(core: str, harness: str) -> list[str]:
+    """The command for a harness that runs without cocotb."""
     icarus = tools.find_icarus()
 
     def compile_into(folder: Path) -> None:
@@ -59,8 +65,7 @@ def build_icarus(core: str, harness: str, waves: bool) -> list[str]:
     # The product names the installation's own modules by their paths.
     content = [str(icarus.path), icarus.version, core, harness]
     folder = cached_folder("icarus", content, compile_into, _SIMULATOR)
-    library = cocotb_tools.config.lib_entry("vpi", "icarus")
-    return [str(tools.require("vvp", "iverilog")), "-n", "-m", library, str(folder / VVP_FILE)]
+    return [str(tools.require("vvp", "iverilog")), "-n", str(folder / VVP_FILE)]
 
 
 def compile_for_icarus(folder: Path, core: str, harness: str) -> None:
@@ -72,6 +77,13 @@ def build_verilator(core: str, harness: str, waves: bool) -> list[str]:
     flags = [*COCOTB_FLAGS, "--timing", "-CFLAGS", "-DVL_USER_FATAL"]
     main = COCOTB_MAIN.read_text("utf-8") + cpp_source("fatal.cpp")
     return [str(_build_verilated("verilator", core, harness, waves, flags, main))]
+
+
+def build_verilator_alone(core: str, harness: str, waves: bool, main: str) -> list[str]:
+    """The command for a harness that runs without cocotb."""
+    flags = ["--timing", "-CFLAGS", "-DVL_USER_FATAL"]
+    main += cpp_source("fatal.cpp")
+    return [str(_build_verilated("alone", core, harness, waves, flags, main))]
 
 
 def build_native(core: str, harness: str, waves: bool, config: ChipConfig) -> Path:

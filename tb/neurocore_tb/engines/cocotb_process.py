@@ -34,10 +34,8 @@ def simulate(
     plusargs = [
         f"+modulator_period_ps={plan.record.modulator_period_ps}",
         *tools.random_state_plusargs(plan.seed),
+        *waves_plusargs(plan),
     ]
-    if plan.waves_ps is not None:
-        start_ps, stop_ps = plan.waves_ps.start, plan.waves_ps.stop
-        plusargs += [f"+waves_start_ps={start_ps}", f"+waves_length_ps={stop_ps - start_ps}"]
     log: deque[str] = deque(maxlen=LOG_LINES_KEPT)
     with _start([*command, *plusargs], folder) as process:
         assert process.stdout is not None
@@ -53,10 +51,17 @@ def simulate(
     try:
         result: Outcome | Exception = pickle.loads((folder / exchange.RESULT_FILE).read_bytes())
     except (FileNotFoundError, EOFError, pickle.UnpicklingError):
-        raise _early_end(process.returncode, "".join(log).rstrip(), core) from None
+        raise early_end(process.returncode, "".join(log).rstrip(), core) from None
     if isinstance(result, Exception):
         raise result
     return result
+
+
+def waves_plusargs(plan: Plan) -> list[str]:
+    if plan.waves_ps is None:
+        return []
+    start_ps, stop_ps = plan.waves_ps.start, plan.waves_ps.stop
+    return [f"+waves_start_ps={start_ps}", f"+waves_length_ps={stop_ps - start_ps}"]
 
 
 def _start(command: list[str], folder: Path) -> subprocess.Popen[str]:
@@ -76,7 +81,7 @@ def _start(command: list[str], folder: Path) -> subprocess.Popen[str]:
         raise cannot_run(error) from None
 
 
-def _early_end(status: int, log: str, core: str) -> SimulatorError:
+def early_end(status: int, log: str, core: str) -> SimulatorError:
     """The chip is blamed only on evidence: its Verilog reported an error, or asked for the end."""
     if error := _VERILOG_ERROR.search(log):
         return CoreStoppedError(f"{CORE_STOPPED}: {error[0]}")

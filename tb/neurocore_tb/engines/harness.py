@@ -99,7 +99,9 @@ class Harness:
             {name: bits for b in optional if b.clock for name, bits in b.outputs.items()}
         )
         self._mod_word_clocks = _power_of_two_below(WORD_BITS // config.record_channels)
-        self._link_bits = 8 if config.link.is_paced else config.serial_outputs
+        self._watched = seam.watched_outputs(config)
+        self._lanes = 8 if config.link.is_paced else config.serial_outputs
+        self._link_bits = self._lanes + sum(self._watched.values())
         self._link_word_clocks = _power_of_two_below(WORD_BITS // self._link_bits)
         link_clocks = seam.BLOCK_CLOCKS * config.clock_multiple
         if config.link.is_paced:
@@ -144,7 +146,9 @@ class Harness:
             plain_ports=[port for port in ports if port not in ("csb_i", "data_i")],
             power_up=self.power_up_vector(power_up),
             channels=self._config.record_channels,
-            lanes=self._link_bits,
+            lanes=self._lanes,
+            watched=self._watched,
+            logged=self._link_bits,
             **self._uplink(),
             clock_multiple=self._config.clock_multiple,
             mod_word_clocks=self._mod_word_clocks,
@@ -197,7 +201,7 @@ class Harness:
         return self._bit_words(np.asarray(planes, np.uint8).reshape(-1, codes.shape[1]))
 
     def link_bytes(self, data: bytes) -> tuple[bytes, ...]:
-        lanes = self._config.serial_outputs
+        lanes = 1 if self._config.link.is_paced else self._link_bits
         if lanes == 1 or not data:
             return (data,) * lanes
         bits = np.unpackbits(np.frombuffer(data, np.uint8)).reshape(-1, lanes)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
+from ..bits import Bits
 from ..block import Clock, UplinkBlock, key
 
 INPUTS = {"miller_envelope": 1, "miller_id": 8, "miller_subcarrier": 3}
@@ -52,6 +53,24 @@ NODE_CHANNELS = 4
 NODE_CODE_BITS = DATA_BITS // NODE_CHANNELS
 #: The sensor node's additional inputs: the two oscillators of each channel.
 NODE_INPUTS = {"adc_plus": NODE_CHANNELS, "adc_minus": NODE_CHANNELS}
+
+#: The whole node also steers each channel's amplifier and its two DACs of six bits.
+SENSOR_OUTPUTS = {"adc_gain": 2, "adc_dac": 6 * NODE_CHANNELS, "adc_offset": 6 * NODE_CHANNELS}
+#: A longer command has a setting in place of the argument. Only the whole node takes it.
+SETTING_BITS = 9
+SETTING_COMMAND_BITS = ID_BITS + SETTING_BITS + 1
+#: With this bit, a setting is the offset DACs' code, where 32 is 0 V. It also empties the loops.
+IS_OFFSET, OFFSET = Bits(8, 8), Bits(5, 0)
+#: The fields of any other setting, and their values after reset.
+CHANNEL_SETUP = {
+    "gain": Bits(7, 6),
+    "shift": Bits(5, 2),
+    "stepping": Bits(1, 1),
+    "loop": Bits(0, 0),
+}
+CHANNEL_SETUP_RESET = {"gain": 2, "shift": 6, "stepping": 1, "loop": 1}
+#: The DACs' modulators step once in this many clocks, which is near Yeager's 2 MHz.
+MODULATOR_CLOCKS = 8
 
 
 class SlotState(IntEnum):

@@ -22,11 +22,28 @@ def query(node_id: int) -> list[int]:
     return _command(node_id, miller.QUERY)
 
 
-def _command(node_id: int, argument: int) -> list[int]:
+def channel_setup(node_id: int, **fields: int) -> list[int]:
+    """The bits of the command that gives a sensor node all fields of `CHANNEL_SETUP`."""
+    setting = sum(bits.put(fields[name]) for name, bits in miller.CHANNEL_SETUP.items())
+    return _command(node_id, setting, miller.SETTING_BITS)
+
+
+def offset_setup(node_id: int, offset: int) -> list[int]:
+    """The bits of the command that sets a sensor node's offset DACs, and empties its loops."""
+    setting = miller.IS_OFFSET.put(1) | miller.OFFSET.put(offset)
+    return _command(node_id, setting, miller.SETTING_BITS)
+
+
+def _command(node_id: int, argument: int, argument_bits: int = miller.ARGUMENT_BITS) -> list[int]:
     if not 0 <= node_id < 1 << miller.ID_BITS:
         raise ValueError(f"an ID has {miller.ID_BITS} bits, so it cannot be {node_id}")
-    bits = [int(bit) for bit in f"{node_id:0{miller.ID_BITS}b}{argument:0{miller.ARGUMENT_BITS}b}"]
+    bits = [int(bit) for bit in f"{node_id:0{miller.ID_BITS}b}{argument:0{argument_bits}b}"]
     return [*bits, 1 - sum(bits) % 2]
+
+
+def command_pulses_ps(bits: Sequence[int]) -> list[int]:
+    """When the pulses of a command start, from the beacon. No bits give no pulse."""
+    return list(accumulate(miller.SYMBOL_PS[bit] for bit in (0, *bits))) if bits else []
 
 
 def answered_id(bits: LineBits) -> int | None:
@@ -46,7 +63,7 @@ class Interrogator:
         for slot, bits in (commands or {}).items():
             if not 0 <= slot < slots:
                 raise ValueError(f"a command is in slot {slot}, but the last is {slots - 1}")
-            offsets_ps = accumulate(miller.SYMBOL_PS[bit] for bit in (0, *bits))
+            offsets_ps = command_pulses_ps(bits)
             starts_ps += [slot * miller.BEACON_PERIOD_PS + offset_ps for offset_ps in offsets_ps]
         self.pulses_ps = np.sort(starts_ps)
 

@@ -24,7 +24,7 @@ SAMPLE_PS = 20_000
 SLOT_SAMPLES = miller.BEACON_PERIOD_PS // SAMPLE_PS
 #: Noise alone reaches this coherence in up to eight slots of a thousand.
 SQUELCH = 0.5
-_HALF_BIT_SAMPLES = miller.BIT_PS / 2 / SAMPLE_PS
+HALF_BIT_SAMPLES = miller.BIT_PS / 2 / SAMPLE_PS
 #: The coarse search works on sums of this many samples.
 _BLOCK = 5
 #: Half of this step puts the last bit 55 ns off.
@@ -66,10 +66,10 @@ class Receiver:
         coarse = _COARSE_STEP * np.arange(-steps, steps + 1, dtype=np.float64)
         # Between two fine steps, the squares drift apart by under a third of a turn in a burst.
         fine = _COARSE_STEP * np.linspace(-0.5, 0.5, 2 * subcarrier + 1)
-        radians = 2 * np.pi * subcarrier / _HALF_BIT_SAMPLES
+        radians = 2 * np.pi * subcarrier / HALF_BIT_SAMPLES
         block_times = _BLOCK * np.arange(SLOT_SAMPLES // _BLOCK)
         self._tables = (
-            miller.LISTEN_HALF_BITS + (miller.LATENCY_CLOCKS + 0.5) / clocks,
+            lead_half_bits(subcarrier),
             radians,
             np.exp(-1j * radians * np.arange(SLOT_SAMPLES)),
             coarse,
@@ -83,14 +83,22 @@ class Receiver:
         whole = len(waveform) - len(waveform) % SLOT_SAMPLES
         self._pending, bursts = waveform[whole:], []
         for slot in waveform[:whole].reshape(-1, SLOT_SAMPLES):
-            if slot.min() < slot.max():
-                isolated = np.fft.irfft(np.fft.rfft(slot) * self._band_pass)
-                bits = np.empty(DATA_BITS, np.uint8)
-                clock_error, coherence = _demodulate(isolated, bits, *self._tables)
-                if coherence > self._squelch:
-                    bursts.append(Burst(self._slot, bits, clock_error, coherence))
+            if slot.min() < slot.max() and (burst := self.search(slot)).coherence > self._squelch:
+                bursts.append(burst)
             self._slot += 1
         return bursts
+
+    def search(self, slot: Waveform) -> Burst:
+        """The likeliest burst in the samples of one slot."""
+        isolated = np.fft.irfft(np.fft.rfft(slot) * self._band_pass)
+        bits = np.zeros(DATA_BITS, np.uint8)
+        return Burst(self._slot, bits, *_demodulate(isolated, bits, *self._tables))
+
+
+def lead_half_bits(subcarrier: int) -> float:
+    """The mean time from a beacon to the burst."""
+    latency_clocks = miller.LATENCY_CLOCKS + 0.5
+    return miller.LISTEN_HALF_BITS + latency_clocks / miller.HALF_BIT_CLOCKS[subcarrier]
 
 
 def _band_pass(centre_hz: float) -> Waveform:
@@ -104,7 +112,7 @@ def _band_pass(centre_hz: float) -> Waveform:
 def _demodulate(
     slot: Waveform,
     bits: LineBits,
-    lead_half_bits: float,
+    lead: float,
     radians: float,
     mixer: _Phasors,
     coarse: Waveform,
@@ -126,8 +134,8 @@ def _demodulate(
         for n in range(len(blocks)):
             total += blocks[n] * coarse_mixers[step, n]
             running[n + 1] = total
-        length = _HALF_BIT_SAMPLES / _BLOCK / (1 + coarse[step])
-        _cut(running, lead_half_bits * length, length, halves)
+        length = HALF_BIT_SAMPLES / _BLOCK / (1 + coarse[step])
+        _cut(running, lead * length, length, halves)
         sums[:] = 0
         for half in range(BURST_HALF_BITS):
             square = halves[half] * halves[half]
@@ -143,17 +151,17 @@ def _demodulate(
         total += slot[n] * phasor
         running[n + 1] = total
         phasor *= turn
-    length = _HALF_BIT_SAMPLES / (1 + error)
+    length = HALF_BIT_SAMPLES / (1 + error)
     squares, aligned = 0j, np.zeros(BURST_HALF_BITS, np.complex128)
     for shift in range(-_START_SAMPLES, _START_SAMPLES + 1):
-        _cut(running, lead_half_bits * length + shift, length, halves)
+        _cut(running, lead * length + shift, length, halves)
         total = (halves * halves).sum()
         if abs(total) > abs(squares):
             squares = total
             aligned[:] = halves
     if squares == 0:
         return 0.0, 0.0
-    _viterbi((aligned * np.conj(np.sqrt(squares))).real.copy(), bits)
+    viterbi((aligned * np.conj(np.sqrt(squares))).real.copy(), bits)
     return error, abs(squares) / (aligned.real**2 + aligned.imag**2).sum()
 
 
@@ -171,7 +179,7 @@ def _cut(running: _Phasors, start: float, length: float, halves: _Phasors) -> No
 
 
 @float_kernel
-def _viterbi(soft: Waveform, bits: LineBits) -> None:
+def viterbi(soft: Waveform, bits: LineBits) -> None:
     """A state is twice the level at a bit's end, plus that bit. The first level is unknown."""
     count = BURST_HALF_BITS // 2
     scores, following = np.zeros(4), np.empty(4)

@@ -45,9 +45,13 @@ class PulseDetector(wiring.Component):
 
 
 class CommandReader(wiring.Component):
-    """Takes `bit` at each `pulse` while `run` is high. `valid` means a right length and parity."""
+    """Takes `bit` at each `pulse` while `run` is high. `valid` means a right length and parity.
 
-    def __init__(self) -> None:
+    The command has `argument_bits` between its ID and its parity bit.
+    """
+
+    def __init__(self, argument_bits: int = miller.ARGUMENT_BITS) -> None:
+        self._bits = miller.ID_BITS + argument_bits + 1
         super().__init__(
             {
                 "run": In(1),
@@ -55,20 +59,20 @@ class CommandReader(wiring.Component):
                 "bit": In(1),
                 "valid": Out(1),
                 "id": Out(miller.ID_BITS),
-                "argument": Out(miller.ARGUMENT_BITS),
+                "argument": Out(argument_bits),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        word = Signal(miller.COMMAND_BITS)
-        length = Signal(range(miller.COMMAND_BITS + 2))
+        word = Signal(self._bits)
+        length = Signal(range(self._bits + 2))
         with m.If(~self.run):
             m.d.sync += length.eq(0)
-        with m.Elif(self.pulse & (length <= miller.COMMAND_BITS)):
+        with m.Elif(self.pulse & (length <= self._bits)):
             m.d.sync += [word.eq(Cat(self.bit, word[:-1])), length.eq(length + 1)]
         m.d.comb += [
-            self.valid.eq((length == miller.COMMAND_BITS) & word.xor()),
+            self.valid.eq((length == self._bits) & word.xor()),
             Cat(self.argument, self.id).eq(word[1:]),
         ]
         return m

@@ -22,11 +22,15 @@ class MillerUplink(Uplink):
         super().__init__(miller.BLOCK)
         #: High for one clock at each beacon that is heard, and never within a burst.
         self.beacon = Signal()
+        #: Reads the commands. Another reader may copy its inputs, to take longer commands.
+        self.reader = CommandReader()
+        #: High for one clock at the end of a command that was timed with a locked clock.
+        self.command_ends = Signal()
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.detector = detector = PulseDetector()
-        m.submodules.reader = reader = CommandReader()
+        m.submodules.reader = reader = self.reader
         m.submodules.fll = fll = Fll()
         m.submodules.encoder = encoder = Encoder()
         state = Signal(SlotState)
@@ -73,7 +77,8 @@ class MillerUplink(Uplink):
             with m.Case(SlotState.COMMAND), m.If(detector.quiet):
                 m.d.sync += state.eq(SlotState.WAIT)
                 # Only a locked clock can tell the two gaps apart.
-                with m.If(reader.valid & fll.locked):
+                m.d.comb += self.command_ends.eq(fll.locked)
+                with m.If(reader.valid & self.command_ends):
                     is_mine = reader.id == self.miller_id
                     with m.If(reader.argument == miller.QUERY):
                         m.d.sync += [queried.eq(1), addressed.eq(is_mine)]

@@ -98,7 +98,7 @@ def spectra(run: Run) -> Section | None:
 
 def bits_per_sample(run: Run) -> Section | None:
     record = run.plan.record
-    if not run.link.samples:
+    if not run.link.samples or run.outcome.unframed_link:
         return None
     bin_frames = -(-record.frames // MOST_LINK_POINTS)
     bits, samples = np.zeros((2, MOST_LINK_POINTS))

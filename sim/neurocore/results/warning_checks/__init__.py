@@ -19,6 +19,7 @@ _CHECKS = (
     recording.flagged,
     recording.saturated_rates,
     recording.link_loss,
+    recording.wrong_samples,
     stimulation.late_pulses,
     stimulation.missing_pulses,
     stimulation.amplitude,

@@ -93,6 +93,18 @@ def link_loss(run: Subject) -> Iterator[RunWarning]:
         yield RunWarning("link-loss", f"{text}. {_link_remedy(run, spikes_alone)}")
 
 
+def wrong_samples(run: Subject) -> Iterator[RunWarning]:
+    record = run.plan.record
+    if wrong := run.figures["link"].get("wrong_samples"):
+        total = record.frames * record.stream.channels
+        yield RunWarning(
+            "link-loss",
+            f"{wrong:,} of {total:,} samples ({percent(wrong / total)}) reached the host with a "
+            "wrong value. This link has no check bits, so the host cannot tell which, and they "
+            "count as valid. Raise link.snr_db",
+        )
+
+
 def _link_remedy(run: Subject, spikes_alone: bool) -> str:
     supplied = run.outcome.supplied
     if run.plan.supply and (supplied.resets_s if spikes_alone else supplied.halt_changes_s):

@@ -14,8 +14,9 @@ from neurocore_model.host.stimulation import Stimulation
 from neurocore_tb.board.outcome import Outcome
 from neurocore_tb.board.plan import Plan
 from neurocore_tb.engines import exchange
-from neurocore_tb.engines.simulate import build_simulator
+from neurocore_tb.engines.simulate import Simulator, build_simulator
 
+from ...designs import design_of
 from ...integration.core import core_verilog
 from ...planning import make_plan
 from ...recordings import Recording
@@ -65,9 +66,11 @@ def with_source(plan: Plan, open_source: Callable[[float], SignalSource]) -> Pla
 
 
 @contextmanager
-def simulated(plan: Plan, engine: str) -> Iterator[tuple[Outcome, Path]]:
-    """Runs the plan, and yields its outcome and the path of the link's file."""
-    simulator = build_simulator(plan, core_verilog(plan.config), engine)
+def simulated(
+    plan: Plan, engine: str, simulator: Simulator | None = None
+) -> Iterator[tuple[Outcome, Path]]:
+    """Runs the plan, by default on its core, and yields its outcome and the link's file."""
+    simulator = simulator or build_simulator(plan, core_verilog(plan.config), engine)
     with tempfile.TemporaryDirectory() as folder:
         outcome = simulator(plan, Path(folder), lambda _: None)
         if outcome.failure:
@@ -92,3 +95,14 @@ def decoded_of(plan: Plan, engine: str) -> Decoded:
     if not decoded.valid.all():
         raise ExperimentError("the link lost samples")
     return decoded
+
+
+def decoded_of_scenario(name: str, keys: Mapping[str, object], engine: str) -> Decoded:
+    """Runs a scenario at its own size, whatever its design."""
+    scenario = load_scenario(name, keys)
+    design = design_of(scenario)
+    plan = design.plan(scenario, None, waves=False, note=lambda _: None)
+    verilog = design.verilog(scenario, scenario.record.channels)
+    simulator = design.build_simulator(plan, verilog, engine, edited=False)
+    with simulated(plan, engine, simulator) as (_, path):
+        return decode_all(path)
