@@ -1,4 +1,4 @@
-"""Writes the hashes of link.bin and of the control pins' trace for each built-in scenario.
+"""Writes the hashes of link.bin and of the control pins' trace for each scenario of the core.
 
 A change that only moves code must leave samples/fingerprints.json as it is:
 
@@ -41,7 +41,7 @@ def fingerprint(scenario):
 
 
 if __name__ == "__main__":
-    scenarios = sorted(built_in_names())
+    scenarios = [name for name in built_in_names() if not neurocore.configure(name)["build.node"]]
     with ProcessPoolExecutor() as workers:
         found = dict(zip(scenarios, workers.map(fingerprint, scenarios), strict=True))
     Path(sys.argv[1]).write_text(json.dumps(found, indent=1) + "\n", encoding="utf-8")

@@ -124,8 +124,9 @@ def test_a_pulse_before_the_pump_is_up_reaches_the_compliance(chip):
 def test_sixteen_chips_share_one_link():
     chips = [aggregator.run_chip(number) for number in range(16)]
     assert len({chip.counts.tobytes() for chip in chips}) == 16
-    assert aggregator.share_link(chips, 420e3).whole_channels == 1024
-    assert aggregator.share_link(chips, 100e3).whole_channels < 1024
+    fast, slow = (aggregator.share_link(chips, bps) for bps in (800e3, 320e3))
+    assert fast.whole_channels == slow.whole_channels == 1024
+    assert fast.delay_s < 26.2e-3 < slow.delay_s, "only the fast link keeps up with the windows"
 
 
 @pytest.mark.parametrize(

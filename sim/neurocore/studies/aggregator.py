@@ -92,15 +92,20 @@ def share_link(chips: Sequence[ChipRun], rate_bps: float) -> SharedLink:
     from neurocore_rtl.uplinks.aggregator import Aggregator
 
     block, clock_hz = simulator_of(Aggregator()), chips[0].clock_hz
-    # The link gets one more window to empty the queues.
-    lanes = np.zeros(max(len(chip.lane) for chip in chips) * (WINDOWS + 1) // WINDOWS, np.uint16)
+    lanes = np.zeros(max(len(chip.lane) for chip in chips), np.uint16)
     for number, chip in enumerate(chips):
         lanes[: len(chip.lane)] |= chip.lane.astype(np.uint16) << number
-    takes = np.diff(np.floor(np.arange(len(lanes) + 1) * rate_bps / clock_hz)) > 0
-    pieces = np.array_split(np.c_[lanes, takes], -(-len(lanes) // _CLOCKS_AT_ONCE))
-    shown = [block.trace(len(p), lanes=p[:, 0], take=p[:, 1])["bit"] != 0 for p in pieces]
-    # An edge with `take` takes the bit that the edge before it has shown.
-    link = np.concatenate(shown)[:-1][takes[1:]]
+    pieces: list[LineBits] = []
+    # The link goes on until it has emptied the queues.
+    while (start := len(pieces) * _CLOCKS_AT_ONCE) < len(lanes) or pieces[-1].any():
+        levels = lanes[start : start + _CLOCKS_AT_ONCE]
+        clocks = start + np.arange(_CLOCKS_AT_ONCE + 2)
+        takes = np.diff(np.floor(clocks * rate_bps / clock_hz)) > 0
+        levels = np.pad(levels, (0, _CLOCKS_AT_ONCE - len(levels)))
+        shown = block.trace(_CLOCKS_AT_ONCE, lanes=levels, take=takes[:-1])["bit"]
+        # An edge with `take` takes the bit that the edge before it has shown.
+        pieces.append(shown[takes[1:]].astype(np.uint8))
+    link = np.concatenate(pieces)
     table = Deframer(chips=len(chips)).scan(np.packbits(link).tobytes(), final=True)
     packets, whole_channels = table.packets(), 0
     for number, chip in enumerate(chips):
@@ -124,7 +129,8 @@ def share_link(chips: Sequence[ChipRun], rate_bps: float) -> SharedLink:
 
 def _counts(path: Path) -> NDArray[np.integer]:
     blocks = SpikeReader(LinkReader(path)).rate_blocks()
-    return np.concatenate([np.where(block.valid, block.counts, -1) for block in blocks] or [[]])
+    counts = [np.where(block.valid, block.counts, -1) for block in blocks]
+    return np.concatenate(counts) if counts else np.zeros((0, 0), int)
 
 
 def _counts_in(header: LinkHeader, packets: Sequence[Packet]) -> NDArray[np.integer]:

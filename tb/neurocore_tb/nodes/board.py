@@ -94,7 +94,7 @@ class NodeBoard:
             expected = self._references[node].slot(command, each_levels[node])
             self._check(node, samples, expected.samples)
             codes.append(expected.codes)
-            reflected = self._reflections[node].feed(samples & (1 << LOCKED_BIT) - 1)
+            reflected = self._reflections[node].feed(samples & np.uint8((1 << LOCKED_BIT) - 1))
             own, self._ahead[node] = np.split(np.r_[self._ahead[node], reflected], [SLOT_SAMPLES])
             waveform += own
         self.slots_checked += 1

@@ -61,7 +61,7 @@ class SensorReference:
         beacon_ps = self._first_edge_ps + _PULSE_LATENCY_CLOCKS * first_period_ps
 
         def first_edge_from(time_ps: int) -> int:
-            return _PULSE_LATENCY_CLOCKS - (beacon_ps - time_ps) // period_ps
+            return int(_PULSE_LATENCY_CLOCKS - (beacon_ps - time_ps) // period_ps)
 
         clocks = first_edge_from(miller.BEACON_PERIOD_PS)
         codes = self._convert(levels, clocks, first_period_ps, period_ps)
@@ -73,7 +73,7 @@ class SensorReference:
             last_pulse = first_edge_from(command_pulses_ps(command)[-1]) + _PULSE_LATENCY_CLOCKS
             samples[last_pulse + miller.QUIET_CLOCKS + 1 :] = self._status
         elif self._locked and (self._subcarrier if asked is None else asked == self._id):
-            bits = (codes[:, None] >> _CODE_PLACES & 1).ravel()
+            bits = (codes[:, None] >> _CODE_PLACES & 1).astype(np.uint8).ravel()
             if asked is not None:
                 bits = np.unpackbits(np.full(miller.DATA_BITS // miller.ID_BITS, asked, np.uint8))
             burst = burst_levels(bits, number)
