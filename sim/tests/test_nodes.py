@@ -54,6 +54,15 @@ def test_a_signal_past_the_range_is_flagged_and_warned_of(nodes):
     assert finished.signals["flags"].any(axis=0).all()
 
 
+def test_the_host_waits_for_a_slow_loop_and_warns_of_one_that_cannot_settle(nodes):
+    keys = ONE | {"signal.kind": "silence", "record.ideal": "true", "vco.offset": "2.048 mV"}
+    slow = nodes(keys | {"vco.highpass": 25}, "--strict").passed()
+    assert np.abs(slow.signals["continuous_uv"]).max() <= 10
+    stuck = nodes(keys | {"vco.offset": "-4.096 mV", "vco.stepping": "false"}).passed()
+    assert "leave vco.stepping on" in stuck.warning("unsettled")
+    assert stuck.summary["link"]["unsettled_channels"] == [0, 1, 2]
+
+
 def test_each_sample_that_noise_has_changed_is_counted(nodes):
     clean, noisy = nodes(FIVE).passed(), nodes(FIVE | {"link.snr_db": 11}).passed()
     assert noisy.summary["chip_seconds"] == clean.summary["chip_seconds"]

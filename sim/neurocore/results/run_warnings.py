@@ -19,6 +19,7 @@ Kind = Literal[
     "false-trigger",
     "loop-band",
     "over-voltage",
+    "unsettled",
 ]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 

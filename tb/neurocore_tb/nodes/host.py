@@ -27,7 +27,9 @@ LOCKING_SLOTS = 24
 #: Noise can spoil an answer, so the host asks for every ID up to this often.
 QUERY_ROUNDS = 3
 #: The loops take 26 ms to step through the largest offset at their usual corner.
-MOST_SETTLING_SLOTS = 1024
+MOST_SETTLING_SLOTS = 2048
+#: On a steady input, a loop has settled once the median of this many codes is this small.
+_JUDGED_SLOTS, SETTLED_CODES = 5, 2
 _BLOCK_SLOTS = 32
 
 
@@ -41,6 +43,8 @@ class NodeHost:
         #: The subcarrier of each ID that has answered.
         self.subcarriers: dict[int, int] = {}
         self.frames = 0
+        #: The channels whose loops had not taken their offsets away when the recording began.
+        self.unsettled: list[int] = []
         #: For each channel, its samples that were in overload, and those that arrived wrong.
         self.overloaded, self.wrong = np.zeros((2, plan.record.stream.channels), np.int64)
 
@@ -84,7 +88,9 @@ class NodeHost:
         self._slots([()] * LOCKING_SLOTS)
         for _ in range(MOST_SETTLING_SLOTS // _BLOCK_SLOTS if fields["loop"] else 0):
             heard = self._slots([()] * _BLOCK_SLOTS)
-            if np.abs(self._codes(heard[-1])).max() < OVERLOAD_CODE:
+            left = np.median([self._codes(each) for each in heard[-_JUDGED_SLOTS:]], axis=0)
+            self.unsettled = np.flatnonzero(np.abs(left) > SETTLED_CODES).tolist()
+            if not self.unsettled:
                 break
 
     def _codes(self, heard: Heard) -> NDArray[np.int64]:

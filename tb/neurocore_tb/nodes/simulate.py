@@ -76,6 +76,7 @@ def _link_figures(plan: NodesPlan, host: NodeHost) -> dict[str, Any]:
         "lanes": nodes,
         "lane_rate_bps": float(miller.DATA_RATE_BPS),
         "wrong_samples": int(host.wrong.sum()),
+        "unsettled_channels": host.unsettled,
         "node_ids": list(host.subcarriers),
         "subcarriers_hz": [miller.SUBCARRIERS_HZ[n - 1] for n in host.subcarriers.values()],
     }

@@ -16,6 +16,7 @@ __all__ = ["input_warnings", "result_warnings"]
 
 _CHECKS = (
     recording.clipping,
+    recording.unsettled,
     recording.flagged,
     recording.saturated_rates,
     recording.link_loss,

@@ -27,7 +27,10 @@ def clipping(run: Subject) -> Iterator[RunWarning]:
     lower_gain = "Lower record.gain_step"
     if record.front_end.DEFAULT_GAIN_STEPS is None:
         lower_gain = f"See the keys of [{section_name(record.front_end.NAME)}]"
-    bands = [("the recording", found.continuous, f"{lower_gain}, choose another record.front_end,")]
+    other = "choose another record.front_end"
+    if run.outcome.unframed_link:
+        other = f"see the keys of [{section_name(record.front_end.NAME)}]"
+    bands = [("the recording", found.continuous, f"{lower_gain}, {other},")]
     if record.spikes:
         watched = [bool(mode) for mode in record.spikes.settings.modes]
         if run.plan.loop and run.scenario.loop.source != "band-power":
@@ -49,6 +52,19 @@ def clipping(run: Subject) -> Iterator[RunWarning]:
                 "charge with stim.balance"
             )
         yield RunWarning("clipping", text)
+
+
+def unsettled(run: Subject) -> Iterator[RunWarning]:
+    record = run.plan.record
+    if channels := run.figures["link"].get("unsettled_channels"):
+        section = section_name(record.front_end.NAME)
+        yield RunWarning(
+            "unsettled",
+            f"the high-pass loop had not taken the offset of "
+            f"{named_channels(channels, record.channel_names)} away when the host stopped waiting, "
+            f"so the samples hold what is left of it. Raise {section}.highpass, leave "
+            f"{section}.stepping on, or bring {section}.offset nearer to the input's offset",
+        )
 
 
 def flagged(run: Subject) -> Iterator[RunWarning]:
