@@ -22,7 +22,7 @@ def cache_root() -> Path:
 def redirect_library_caches() -> None:
     """Point the libraries at NEUROCORE_CACHE if the user's cache folder cannot be written.
 
-    Wasmtime, Numba and PyNWB each make a folder under XDG_CACHE_HOME, and fail if they cannot.
+    Numba and PyNWB each make a folder under XDG_CACHE_HOME, and fail if they cannot.
     """
     if os.environ.get("NEUROCORE_CACHE") and not _can_hold_files(_user_cache_folder()):
         os.environ["XDG_CACHE_HOME"] = str(cache_root() / "libraries")

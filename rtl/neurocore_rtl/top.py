@@ -263,11 +263,11 @@ class Neurocore(wiring.Component):
         ]
 
 
-def generate_verilog(config: ChipConfig) -> str:
+def generate_verilog(config: ChipConfig, module: str = MODULE_NAME) -> str:
     banner = (
         f"// neurocore: {config.record_channels} recording channels, {config.stim_channels} "
         f"stimulators, rec_clk = {config.clock_multiple} x the modulator clock.\n"
         f"// Front end: {config.converters.name}.\n"
-        "// SPDX-License-Identifier: BSD-2-Clause\n"
+        "// SPDX-License-Identifier: BSD-2-Clause\n\n"
     )
-    return banner + to_verilog(Neurocore(config), MODULE_NAME)
+    return banner + to_verilog(Neurocore(config), module)

@@ -30,4 +30,4 @@ def test_the_stimulators_are_bounded(channels):
 @pytest.mark.parametrize("tbcb", [False, True])
 def test_tbcb_is_built_only_when_asked_for(tbcb):
     config = ChipConfig(record_channels=16, stim_channels=1, huffman=False, tbcb=tbcb)
-    assert ("module \\neurocore.tbcb " in generate_verilog(config)) == tbcb
+    assert ("module neurocore__tbcb_controller " in generate_verilog(config)) == tbcb

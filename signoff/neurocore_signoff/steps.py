@@ -31,6 +31,7 @@ STEPS = {
     "faults": Step("faults", "Flipped bits"),
     "figures": Step("figures", "The published figures"),
     "proofs": Step("formal", "Proofs"),
+    "equivalence": Step("equivalence", "Equivalence to Amaranth's output"),
     "structure": Step("structure", "Lint and structure"),
     "oracles": Step("oracles", "The analog models against oracles"),
 }

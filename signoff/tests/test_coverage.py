@@ -80,7 +80,7 @@ def test_the_plan_names_tests_that_exist_and_blocks_that_are_judged():
 def test_blocks_keep_their_names_inside_a_benchs_wrappers():
     build = Build("spikes", "block", "", ())
     assert build.block_name("block.inner.path.spike_lane_0.raw") == "recording.spike_lane.raw"
-    assert build.block_name("neurocore.stim.limits$131") == "stim.limits"
+    assert build.block_name("neurocore.stim.channel_3.limits") == "stim.channel.limits"
 
 
 def test_the_solver_finds_just_the_moves_that_the_logic_allows(small_build, tmp_path):

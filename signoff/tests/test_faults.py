@@ -85,8 +85,14 @@ def test_idle_channels_unused_entries_and_reserved_bits_are_not_in_use():
     for used, idle in (
         (flip_flop("stim.channel_13.lcu.now"), flip_flop("stim.channel_1.lcu.now")),
         (flip_flop("tbcb.enable", 31), flip_flop("tbcb.enable", 30)),
-        (flip_flop("accounts.charges", 1, 6, 32), flip_flop("accounts.charges", 6, 1, 32)),
-        (flip_flop("gcu.waveform.banks", 0, 128, 256), flip_flop("gcu.waveform.banks", 0, 0, 256)),
+        (
+            flip_flop("accounts.charges.words", 1, 6, 32),
+            flip_flop("accounts.charges.words", 6, 1, 32),
+        ),
+        (
+            flip_flop("gcu.waveform.banks.words", 0, 128, 256),
+            flip_flop("gcu.waveform.banks.words", 0, 0, 256),
+        ),
         (flip_flop("gcu.registers.stim_range", 1), flip_flop("gcu.registers.stim_range", 2)),
     ):
         assert (is_in_use(used, train), is_in_use(idle, train)) == (True, False)
@@ -143,7 +149,10 @@ def test_the_meter_times_the_attenuator_and_excuses_its_last_clock(limit_clocks,
 
 
 def campaign(train, harmful, harmless, idle=0, unflipped=HARMLESS):
-    used, unused = flip_flop("gcu.sequencer.state"), flip_flop("gcu.waveform.banks", depth=256)
+    used, unused = (
+        flip_flop("gcu.sequencer.state"),
+        flip_flop("gcu.waveform.banks.words", depth=256),
+    )
     parts = (
         [(used, HARMFUL)] * harmful + [(used, HARMLESS)] * harmless + [(unused, HARMLESS)] * idle
     )

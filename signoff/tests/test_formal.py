@@ -11,12 +11,12 @@ from neurocore_signoff import formal, programs
 from neurocore_signoff.formal import designs, scenes, solver
 from neurocore_signoff.formal.catalogue import PROOFS
 from neurocore_signoff.formal.model import Model
-from neurocore_signoff.formal.netlist import Netlist
 from neurocore_signoff.formal.proof import Bug
 from neurocore_signoff.formal.prover import prove
 from neurocore_signoff.formal.replay import Replay, replay_all
 from neurocore_signoff.formal.trace import Trace
 from neurocore_signoff.result import Check
+from neurocore_tb.engines.outline import Module
 
 KEEPS_WORDS = next(proof for proof in PROOFS if proof.name == "fifo_keeps_words")
 COVER, CLAIM = "cover_fifo_keeps_words", "claim_fifo_keeps_words"
@@ -39,7 +39,8 @@ def test_the_prover_passes_a_block_and_fails_it_with_a_bug(fifo, tmp_path):
     assert prove(fifo, "", tmp_path / "intact").passed
     bug = KEEPS_WORDS.bug
     netlist = fifo.netlist
-    netlist.modules[netlist.top] = netlist.edited(netlist.top, bug.pattern, bug.replacement)
+    edited = netlist.edited(netlist.top, bug.before, bug.after)
+    netlist.modules[netlist.top] = Module(netlist.top, edited)
     check = prove(fifo, "", tmp_path / "with_bug")
     assert not check.passed
     assert check.evidence.startswith("UNKNOWN at ")
@@ -55,11 +56,6 @@ def test_a_hollow_module_may_put_out_anything(fifo, tmp_path):
 def test_a_probe_that_is_not_connected_is_refused(fifo, tmp_path):
     fifo.netlist.hollow(fifo.netlist.top)
     assert prove(fifo, "", tmp_path).evidence.startswith("ERROR")
-
-
-def test_no_flip_flop_keeps_an_initial_value():
-    verilog = "module top(q);\n  (* init = 1'h0 *)\n  reg q;\nendmodule\n"
-    assert Netlist(verilog, "top").verilog == "module top(q);\n  reg q;\nendmodule\n"
 
 
 def test_a_replay_objects_to_a_harmless_bug_and_to_an_idle_scene(fifo, tmp_path):

@@ -210,8 +210,9 @@ def _ports(component):
 
 def verilog_ports(verilog, module):
     """As an entry of `ports`, but from the exported text."""
-    body = re.search(rf"^module {module}\(.*?^endmodule", verilog, re.MULTILINE | re.DOTALL)[0]
-    declared = re.findall(r"^\s*(input|output)(?: signed)?(?: \[(\d+):0\])? (\w+);", body, re.M)
+    body = re.search(rf"^module {module} ?\(.*?^endmodule", verilog, re.MULTILINE | re.DOTALL)[0]
+    port = r"^\s*(input|output)(?: wire| reg)?(?: signed)?(?: \[(\d+):0\])? (\w+)"
+    declared = re.findall(port, body, re.M)
     return _listed((flow, name, int(top or 0) + 1) for flow, top, name in declared)
 
 

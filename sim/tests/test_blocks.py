@@ -10,6 +10,7 @@ from cocotb_tools.runner import get_runner
 
 from neurocore.integration.blocks import BLOCKS
 from neurocore_tb import tools
+from neurocore_tb.engines.outline import modules_in
 
 HERE = Path(__file__).parent
 SIZES = ("--record-channels=32", "--stim-channels=3")
@@ -51,17 +52,14 @@ def test_the_manual_has_every_block():
 @pytest.mark.parametrize("block", BLOCKS)
 def test_a_block_has_just_the_ports_of_the_manual(generate, block):
     verilog = generate("--block", block, *SIZES).read_text()
-    top = re.search(
-        rf"^module neurocore_{block.replace('-', '_')}\(.*?^endmodule", verilog, re.M | re.S
-    )
-    ports = re.findall(r"^  (in|out)put (?:signed )?(?:\[(\d+):0\] )?(.*);", top[0], re.MULTILINE)
-    found = {name: (direction, int(msb or 0) + 1) for direction, msb, name in ports}
+    top = modules_in(verilog)[f"neurocore_{block.replace('-', '_')}"].variables.values()
+    found = {each.name: (each.direction[:-3], each.width) for each in top if each.direction}
     assert found == promised_ports()[block]
 
 
 @pytest.mark.parametrize("block", BLOCKS)
-def test_a_block_draws_no_more_lint_than_the_core(generate, block):
-    command = [tools.find_verilator().path, "--lint-only", *tools.VERILATOR_WAIVERS]
+def test_a_block_is_clean_in_verilators_lint(generate, block):
+    command = [tools.find_verilator().path, "--lint-only"]
     source = generate("--block", block, *SIZES)
     subprocess.run([*command, source], env=tools.tool_environment(), check=True)
 
@@ -70,7 +68,8 @@ def test_all_blocks_work_in_one_design_with_the_core(generate, tmp_path, monkeyp
     sources = [generate("--block", block, *SIZES) for block in BLOCKS]
     third_order = ["--block=huffman-encoder", "--set=record.decimator_order=3", "--suffix=3"]
     sources += [generate(*third_order), generate("--record-channels=16", "--stim-channels=1")]
-    tops = [re.search(r"^module (\w+)\(", path.read_text(), re.MULTILINE)[1] for path in sources]
+    sources.append(generate("--record-channels=16", "--stim-channels=2", "--suffix=left"))
+    tops = [re.search(r"^module (\w+) \(", path.read_text(), re.MULTILINE)[1] for path in sources]
 
     monkeypatch.syspath_prepend(HERE)
     runner = get_runner("icarus")
@@ -97,7 +96,7 @@ def test_all_blocks_work_in_one_design_with_the_core(generate, tmp_path, monkeyp
         (["--block=adaptive-encoder", "--record-channels=256"], "--block recording-path"),
         (["--block=recording-path", "--set=build.spikes=true"], "only with the whole core"),
         (["--block=spi", "--suffix=a-b"], "letters, digits and underscores"),
-        (["--suffix=wide"], "Give --block too"),
+        (["--suffix=a b"], "letters, digits and underscores"),
     ],
 )
 def test_what_cannot_be_generated_is_refused(neurocore, tmp_path, flags, remedy):

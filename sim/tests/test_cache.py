@@ -213,7 +213,6 @@ def test_a_run_needs_no_home_and_no_writable_installation(root, closed_home, tmp
     command("decode", "build/sim/link.bin", "-o", "signals.nwb")
     libraries = root / "libraries"
     assert list(libraries.glob("numba/*/*.nbc"))
-    assert list(libraries.glob("wasmtime/modules/*/*"))
     for file in filter(Path.is_file, list(root.rglob("*"))):
         os.truncate(file, file.stat().st_size // 2)
     command(*short_run, "--set=stim.channels=1")

@@ -8,10 +8,8 @@ from types import SimpleNamespace
 import find_libpython
 import pytest
 
-from neurocore.cli import installation
 from neurocore_tb import tools
 
-REAL_YOSYS_CHECK = installation._yosys
 ANSWERS = {
     "verilator": "Verilator 5.042 2025-11-02 rev v5.042",
     "iverilog": "Icarus Verilog version 12.0 (stable) ()",
@@ -34,8 +32,6 @@ def programs(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(folder))
     monkeypatch.setenv("NEUROCORE_CACHE", str(tmp_path / "cache"))
     monkeypatch.setattr(find_libpython, "find_libpython", lambda: "/lib/libpython3.so")
-    # Starting Yosys takes a second, so only the tests of its own row do.
-    monkeypatch.setattr(installation, "_yosys", lambda: "0.71")
     # The real ones remember what they found, and other tests must not inherit a stand-in.
     for finder in ("find_icarus", "find_verilator"):
         monkeypatch.setattr(tools, finder, getattr(tools, finder).__wrapped__)
@@ -152,12 +148,3 @@ def test_no_engine_works_without_a_library(neurocore, programs, monkeypatch):
     done = neurocore("doctor")
     assert (done.status, working(done)) == (2, [])
     assert "numba" in line_of(done, "libraries")
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="Wasmtime reads XDG_CACHE_HOME on Linux only")
-def test_no_engine_works_if_wasmtime_has_nowhere_to_write(neurocore, programs, monkeypatch):
-    monkeypatch.setattr(installation, "_yosys", REAL_YOSYS_CHECK)
-    monkeypatch.setenv("XDG_CACHE_HOME", str(programs / "make" / "cache"))
-    done = neurocore("doctor")
-    assert (done.status, working(done)) == (2, [])
-    assert "NEUROCORE_CACHE can be written" in line_of(done, "Yosys")

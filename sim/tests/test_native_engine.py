@@ -23,29 +23,29 @@ def verilog():
 def test_the_idle_blocks_are_wrapped_and_nothing_else_changes(verilog):
     wrapped = wrap_idle_blocks(verilog)
     for name in BLOCKS:
-        assert f"module {name.rstrip()}.unwrapped (" in wrapped
-    assert wrapped.replace(".unwrapped (", " (").startswith(verilog)
-    for flip_flop in ("channel_3.guard.totals", "faults.causes", "gain_search_3.shift"):
+        assert f"module {name}_unwrapped (" in wrapped
+    assert wrapped.replace("_unwrapped (", " (").startswith(verilog)
+    for flip_flop in ("channel_3.guard.counted", "faults.causes", "gain_search_3.shift"):
         assert f"<= block.{flip_flop}" in wrapped
 
 
 @pytest.mark.parametrize(
     "edit",
     [
-        "  always @(negedge clk)\n    was_armed <= 1'h0;\n",
-        "  reg [2:0] words [1:0];\n  always @(posedge clk)\n    words[armed] <= shift;\n",
-        "  \\black_box  box (\n    .clk(clk)\n  );\n",
+        "  always @(negedge clk)\n    was_armed <= 1'b0;\n",
+        "  reg [2:0] words [0:1];\n  always @(posedge clk)\n    words[armed] <= shift;\n",
+        "  black_box box (\n    .clk(clk)\n  );\n",
     ],
 )
 def test_a_block_with_state_that_a_wrapper_cannot_see_is_left_alone(verilog, edit):
     edited = verilog.replace("  reg was_armed;\n", "  reg was_armed;\n" + edit)
     wrapped = wrap_idle_blocks(edited)
-    assert "neurocore.tbcb.unwrapped" not in wrapped
-    assert "neurocore.stim.unwrapped" in wrapped
+    assert "tbcb_controller_unwrapped" not in wrapped
+    assert "stim_bank_unwrapped" in wrapped
 
 
 def test_the_stimulators_are_compiled_once(verilog):
-    assert 'no_inline -module "neurocore*stim*channel"' in rules_for(verilog)
+    assert 'no_inline -module "neurocore*stim_channel"' in rules_for(verilog)
 
 
 @pytest.mark.parametrize(

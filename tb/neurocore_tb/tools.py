@@ -27,7 +27,7 @@ def quoted_for_make(path: str | Path) -> str:
     return shlex.quote(str(path)).replace("$", "$$")
 
 
-#: Amaranth mixes widths on purpose, and Yosys writes overlapping cases in priority order.
+#: The harnesses mix widths, and the cores of the first release draw all three of these warnings.
 VERILATOR_WAIVERS = ("-Wno-WIDTH", "-Wno-CASEOVERLAP", "-Wno-CASEINCOMPLETE")
 #: Together with `random_state_plusargs`, this starts every register and memory at random.
 VERILATOR_RANDOM_STATE = ("--x-assign", "unique", "--x-initial", "unique")

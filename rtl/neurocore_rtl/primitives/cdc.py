@@ -11,6 +11,8 @@ class Synchronizer(wiring.Component):
     def __init__(self, width: int = 1) -> None:
         if width < 1:
             raise ValueError(f"a synchronizer needs at least one bit, not {width}")
+        #: The export writes this module, with these parameters, in the block's place.
+        self.primitive = "synchronizer", {"WIDTH": width}
         super().__init__({"i": In(width), "o": Out(width)})
 
     def elaborate(self, platform: object) -> Module:
@@ -27,6 +29,7 @@ class HalfClockSynchronizer(wiring.Component):
     """
 
     def __init__(self, width: int) -> None:
+        self.primitive = "half_clock_synchronizer", {"WIDTH": width}
         super().__init__({"i": In(width), "o": Out(width)})
 
     def elaborate(self, platform: object) -> Module:
@@ -53,6 +56,7 @@ class ReleaseSynchronizer(wiring.Component):
     def __init__(self, stages: int) -> None:
         if stages < 2:
             raise ValueError(f"a synchronizer needs at least two stages, not {stages}")
+        self.primitive = "release_synchronizer", {"STAGES": stages}
         super().__init__({"i": In(1), "held": Out(stages, init=(1 << stages) - 1)})
 
     def elaborate(self, platform: object) -> Module:

@@ -23,7 +23,8 @@ class CheckedState:
         self._m = m
         signals = [Value.cast(register) for register in registers]
         self._coming = SignalDict(
-            (signal, Signal.like(signal, name=f"coming_{signal.name}")) for signal in signals
+            (signal, Value.cast(Signal.like(register, name=f"coming_{signal.name}")))
+            for signal, register in zip(signals, registers, strict=True)
         )
         parity = parity_bit(name, *signals)
         for signal, coming in self._coming.items():

@@ -83,7 +83,7 @@ def flatten(modules: Mapping[str, Any], library: Library, top: str = "neurocore"
                 shown = "gate" if name.startswith("$") else name
                 cells.append(Cell(kind, shown, path, in_memory, inputs, nets[kind.output][0]))
             else:
-                is_memory = MEMORY_MODULE in cell["type"]
+                is_memory = MEMORY_MODULE in cell["type"].split("\\")
                 inner_path = path if is_memory else f"{path}.{name}".lstrip(".")
                 place(modules[cell["type"]], nets, inner_path, is_memory)
 

@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 
 from neurocore_model.front_ends import usual_specs
 from neurocore_model.protocol import blocks
+from neurocore_tb.engines.outline import unshared
 
 from .. import programs
 
 BENCH_ROOT = programs.CHECKOUT / "tb" / "tests"
-_MODULE = re.compile(r"^module \\?(\S+?) ?\(.*?^endmodule$", re.MULTILINE | re.DOTALL)
+_MODULE = re.compile(r"^module \\?(\S+?) *[#(].*?^endmodule$", re.MULTILINE | re.DOTALL)
 _WRAPPED = re.compile(r"^block\.inner(\.path)?")
-_TOP_AND_NUMBERS = re.compile(r"^(neurocore|block)\.|_\d+(?=\.|$)|\$\d+")
+_TOP_AND_NUMBERS = re.compile(r"^(neurocore|block)\.|_\d+(?=\.|$)")
 
 _BESIDE_AN_UPLINK = [
     ("bit_crossing", "uplinks"),
@@ -179,4 +180,4 @@ def describe(name: str, folder: Path) -> Build:
     if len(designs) != 1:
         raise programs.ProgramError(f"the benches of {name} do not simulate the same Verilog")
     top, verilog = designs.pop()
-    return Build(name, top, verilog, tuple(Bench(**each["bench"]) for each in found))
+    return Build(name, top, unshared(verilog, top), tuple(Bench(**each["bench"]) for each in found))

@@ -5,12 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from neurocore.integration.core import core_verilog
+from neurocore_tb.engines.outline import unshared
 
 from .. import programs
 from ..benches.builds import CHOICES, core_block_name, describe, modules_of
 from ..benches.simulator import Simulator
 from ..result import Check, StepResult
-from ..structure import BUILDS
+from ..structure import BUILDS, TOP
 from . import plan, points
 from .constants import constant_bits
 from .machines import machine_covers
@@ -29,7 +30,8 @@ def run(folder: Path) -> StepResult:
 
 
 def _all_blocks() -> set[str]:
-    modules = (module for config in BUILDS.values() for module in modules_of(core_verilog(config)))
+    cores = (unshared(core_verilog(config), TOP) for config in BUILDS.values())
+    modules = (module for core in cores for module in modules_of(core))
     return set(map(core_block_name, modules))
 
 

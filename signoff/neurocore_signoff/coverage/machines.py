@@ -43,7 +43,7 @@ STATES: dict[str, type[Enum]] = {
         for path, states in each.states.items()
     },
 }
-_STATE_REGISTER = re.compile(r"^  reg (\[\d+:0\] )?state;", re.MULTILINE)
+_STATE_REGISTER = re.compile(r"^  (output )?reg (\[\d+:0\] )?state\b", re.MULTILINE)
 _VERDICT = re.compile(r"^SAT solving finished - (no )?model found", re.MULTILINE)
 
 

@@ -13,7 +13,7 @@ _ONE_FOR_EACH_CHANNEL = re.compile(
     r"(compliance_synchronizer|tbcb\.cp[12]_synchronizer)\.\w+|tbcb\.(enable|timeouts|armed_\w+)"
     r"|stim\.faults\.(tripped|compliance)"
 )
-_ONE_FOR_EACH_ELECTRODE = re.compile(r"accounts\.(charges|holds_charge)|activity\.blanking")
+_ONE_FOR_EACH_ELECTRODE = re.compile(r"accounts\.(charges\.words|holds_charge)|activity\.blanking")
 #: The first table after reset goes into the upper bank.
 _FIRST_LIVE_WORD = 128
 
@@ -30,7 +30,7 @@ def is_in_use(flip_flop: FlipFlop, train: Train) -> bool:
         return number in channels
     if _ONE_FOR_EACH_ELECTRODE.fullmatch(name):
         return number in (source.electrode for source in train.plan.sources)
-    if name == "gcu.waveform.banks":
+    if name == "gcu.waveform.banks.words":
         return 0 <= word - _FIRST_LIVE_WORD < len(train.plan.table.entries)
     for register in registers.REGISTERS:
         if name == f"gcu.registers.{register.name.lower()}":

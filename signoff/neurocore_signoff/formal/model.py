@@ -71,6 +71,7 @@ class Model:
         # Yosys reads no hierarchical names, but `flatten` joins a wire to its namesake inside.
         paths = sorted(set(_INSIDE.findall(harness)))
         netlist.add_read_ports(paths)
+        netlist.add_fields(paths)
         probes = "\n  ".join(
             f"(* hierconn *) wire [{netlist.width(path) - 1}:0] dut.{path};" for path in paths
         )

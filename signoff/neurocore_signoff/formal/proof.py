@@ -6,17 +6,17 @@ from typing import NamedTuple
 from .designs import STANDARD, Design
 from .trace import Trace
 
-#: The modules that most seeded bugs edit, and a pattern for a wire that has only a number.
+#: The modules that most seeded bugs edit.
 GUARD, SEQUENCER = "stim.channel.guard", "gcu.sequencer"
-WIRE = r"_w\d+"
 
 
 class Bug(NamedTuple):
     meaning: str
     #: The module of the generated Verilog to edit, below the top module. "" is the top itself.
     module: str
-    pattern: str
-    replacement: str
+    #: Text that occurs once in that module, and the text that takes its place.
+    before: str
+    after: str
 
 
 class Proof(NamedTuple):

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from .. import programs
+from ..benches.builds import modules_of
 from .model import ELABORATE, TEMPLATES, Model
-from .netlist import READ_ADDRESS, Netlist
 from .proof import Proof
 from .trace import Trace
 
@@ -95,21 +95,21 @@ def _write_models(model: Model, proofs: Sequence[Proof], folder: Path) -> None:
     script += _converted(model, model.netlist.modules, _INTACT)
     for proof in proofs:
         module = ".".join(filter(None, (model.netlist.top, proof.bug.module)))
-        edited = model.netlist.edited(module, proof.bug.pattern, proof.bug.replacement)
+        edited = model.netlist.edited(module, proof.bug.before, proof.bug.after)
         (folder / f"bug_{proof.name}.v").write_text(edited, encoding="utf-8")
         script += f"design -reset\nread_verilog -formal bug_{proof.name}.v\nproc -norom\n"
         script += _converted(model, [module], proof.name)
     programs.yosys(script, folder / "models.log")
 
-    def modules_of(name: str) -> dict[str, str]:
+    def converted(name: str) -> dict[str, str]:
         text = (folder / f"{name}.v").read_text(encoding="utf-8")
         # The only processes are the memories' write ports, which must not see a glitch.
-        return Netlist(text.replace("always @*", "always @(replay.settled)"), "").modules
+        return modules_of(text.replace("always @*", "always @(replay.settled)"))
 
-    intact = modules_of(_INTACT)
+    intact = converted(_INTACT)
     intact["harness"] = intact["harness"].replace("endmodule", f"{_probe_wires(model)}endmodule")
     for name in (*(proof.name for proof in proofs), _INTACT):
-        modules = intact if name == _INTACT else intact | modules_of(name)
+        modules = intact if name == _INTACT else intact | converted(name)
         (folder / f"{name}.v").write_text("\n".join(modules.values()), encoding="utf-8")
 
 
@@ -126,7 +126,7 @@ def _probe_wires(model: Model) -> str:
     for path in model.probes:
         signal = model.netlist.locate(path)[1]
         probe, inside = f"\\dut.{path} ", f"dut.{path.removesuffix(signal)}\\{signal} "
-        drives_inside = READ_ADDRESS.fullmatch(signal)
+        drives_inside = model.netlist.is_added_address(path)
         lines.append(f"{inside} = {probe}" if drives_inside else f"{probe} = {inside}")
     return "".join(f"  assign {line};\n" for line in lines)
 

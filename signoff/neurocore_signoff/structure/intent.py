@@ -33,7 +33,7 @@ FROZEN_SETTINGS = Waiver(
     BARE,
     rf"gcu\.registers\.({_FROZEN}) -> recording\.("
     r"timebase\.(frozen|sample_index)|spike_timebase\.(frozen|running_index)"
-    r"|spike_lane_\d+\.(mode_plane(_|s__)[01]|code_filter\.frozen_(leak|shift))"
+    r"|spike_lane_\d+\.(mode_planes?(_[01])?|code_filter\.frozen_(leak|shift))"
     r"|loop\.(frozen|hold_frames)|front_end\.(frozen|setup))"
     rf"|gcu\.registers\.({_FROZEN}) -> analog_settings\.frozen",
     "The recording settings cannot be written while `REC_RUN.run` is set, and are copied only "
@@ -56,12 +56,12 @@ WAIVERS = (
     ),
     Waiver(
         WIDE,
-        rf"stim_compliance|vm_above|cb_cp[12]|activity\.blanking|{_CONVERTER_INPUTS}",
+        rf"stim_compliance|vm_above|cb_cp[12]|activity\.held_blanking|{_CONVERTER_INPUTS}",
         "Each bit belongs to a channel of its own.",
     ),
     Waiver(
         WIDE,
-        r"(bit_crossing|reply_relay)\.i(\$\d+)?",
+        r"(bit_crossing|reply_relay)\.(read|written)_gray",
         "Their synchronizers take Gray-coded counts, so one bit changes at a time.",
     ),
     Waiver(
@@ -71,19 +71,20 @@ WAIVERS = (
     ),
     Waiver(
         BARE,
-        r"bit_crossing\.bits -> \w+\.bit|reply_relay\.entries -> reply_relay\.entry",
+        r"bit_crossing\.bits -> \w+\.bit_|reply_relay\.entries -> reply_relay\.entry",
         "An entry of these FIFOs is read only after its count has crossed, and holds until the "
         "other count has come back.",
     ),
     Waiver(
         NO_RESET,
-        r".*\._\d+_|recording\.lane_\d+\.(decimator\.bits|adaptive_encoder\.predictor\.waiting)_\d+",
+        r".*\.read_data"
+        r"|recording\.lane_\d+\.(decimator\.bits|adaptive_encoder\.predictor\.waiting)_\d+",
         "The read registers of memories, the sampled modulator bits and the predictor's waiting "
         "rows are loaded before they are used.",
     ),
     Waiver(
         NO_RESET,
-        r"stim\.channel_\d+\.guard\.(run|counter_run|phase_clocks|totals)",
+        r"stim\.channel_\d+\.guard\.(run|counter_run|phase_clocks|counted)",
         "A guard judges only within a pass, and each pass begins these counters anew.",
     ),
 )

@@ -11,49 +11,47 @@ from .waivers import Finding, Waiver
 _START = re.compile(r"^%Warning-", re.MULTILINE)
 _WARNING = re.compile(r"(\w+): (?:\S+:\d+:\d+: )?(.*)")
 _SOURCE_LINE = re.compile(r"^ *\d+ \| *(.*)", re.MULTILINE)
+_OFFERED = (
+    "above|amplitude_high|anodic|attenuator_clocks|calibrate|cathodic|code|loop_tick|no_current"
+    "|playing|register_is_upset|replenishing|setup|stim_range|voltage_loop"
+)
 
 #: A finding's text is the message, " @ ", and the line of Verilog.
 WAIVERS = (
     Waiver(
         "DECLFILENAME",
-        r".* @ module \\neurocore\..*",
+        r".* @ module neurocore__.*",
         "The core is delivered as one file.",
     ),
     Waiver(
         "UNUSEDSIGNAL",
-        r".* @ (wire .*|reg _time_zero;)",
-        "Amaranth keeps a wire for each alias and each field, and makes sums as wide as they can "
-        "get. `_time_zero` only wakes a simulator. Unused registers are not waived.",
+        r".* @ wire .*",
+        "A block leaves some outputs of its parts unread, and Verilog-2005 needs a whole wire to "
+        "take the upper bits of a sum. Unused registers are not waived.",
     ),
     Waiver(
         "UNUSEDSIGNAL",
-        r"Bits of signal are not used: .* @ input \[\d+:0\] .*|.* @ input rec_rst;",
-        "A block takes a whole register or struct, and reads its own fields. One whose only state "
-        "is a memory still gets its domain's reset.",
+        r"Bits of signal are not used: .* @ input wire \[\d+:0\] .*",
+        "A block takes a whole register or struct, and reads its own fields.",
     ),
     Waiver(
-        "WIDTHEXPAND",
-        r"Operator (ADD|SUB|MULS?|NEGATE|SHIFT[LR]|N?EQ|[GL]TE?S?) expects .*",
-        "Yosys leaves it to Verilog to extend the operands of arithmetic and comparisons.",
+        "UNUSEDSIGNAL",
+        rf"Signal is not used: '({_OFFERED})' @ input wire .*",
+        "All kinds of stimulator and front end have one interface, and no kind reads all of it.",
     ),
     Waiver(
-        "WIDTHTRUNC",
-        r"Logical operator LOGNOT expects 1 bit .*|Operator ASSIGNW .* SHIFTR generates .*",
-        "Yosys writes `x == 0` as `!x`, and a part at a variable offset as a shift.",
-    ),
-    Waiver(
-        "CASEINCOMPLETE",
-        r".* @ casez .*",
-        "The value for all other cases is assigned before the `casez`. The netlist has no latch.",
+        "UNUSEDSIGNAL",
+        r"Bits of signal are not used: 'sample'.* @ reg .*",
+        "A stage of the spike path holds a whole sample, and reads its own fields.",
     ),
     Waiver(
         "VARHIDDEN",
-        r".*: '(recording|scales)' @ .*",
-        "A signal has the name of an instance further up. Nothing refers to it by a path.",
+        r".*: 'words' @ .*",
+        "A RAM's array has the name of a FIFO's instance of the RAM.",
     ),
     Waiver(
         "SYNCASYNCNET",
-        r".* @ wire \[1:0\] (held|\\held\$\d+ );",
+        r".* @ wire \[1:0\] \w+_reset_synchronizer_held;",
         "The stages of the reset's synchronizer are one vector: one is data, the other the reset.",
     ),
 )

@@ -21,7 +21,7 @@ def generate(
     ] = None,
     suffix: Annotated[
         str | None,
-        typer.Option(help="Ends the block's module name, so that two sizes fit in one design."),
+        typer.Option(help="Ends the module's name, so that two builds fit in one design."),
     ] = None,
     settings: Settings = None,
 ) -> None:

@@ -4,7 +4,6 @@ import importlib
 import re
 import shutil
 import subprocess
-import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,7 +15,7 @@ from neurocore_tb import tools
 from neurocore_tb.engines.errors import SimulatorError
 from neurocore_tb.tools import MissingToolError
 
-_ALWAYS = ("cache folder", "libraries", "Yosys")
+_ALWAYS = ("cache folder", "libraries")
 _TO_VERILATE = ("Verilator", *tools.BUILD_PROGRAMS, *_ALWAYS)
 ENGINE_NEEDS = {
     "verilator": (*_TO_VERILATE, "libpython"),
@@ -27,16 +26,17 @@ _VERSION = re.compile(r"\d+(?:\.\d+)+")
 
 # Laid out like exported Verilog, with enough instances to trigger verilator_rules.py.
 _TRIAL_CORE = """\
-module \\trial.part (a, y);
-  input a;
-  output y;
+module trial__part (
+  input wire a,
+  output wire y
+);
   assign y = ~a;
 endmodule
-module trial;
+module trial ();
   wire [4:0] chain;
 {}endmodule
 """.format(
-    "".join(f"  \\trial.part  part_{n} (\n    chain[{n}], chain[{n + 1}]\n  );\n" for n in range(4))
+    "".join(f"  trial__part part_{n} (\n    chain[{n}], chain[{n + 1}]\n  );\n" for n in range(4))
 )
 _TRIAL_HARNESS = "module harness;\n  trial trial ();\nendmodule\n"
 # Verilator's delays are coroutines of C++20.
@@ -57,7 +57,6 @@ def examine() -> dict[str, Finding]:
         **{program: partial(_program, program) for program in ("make", "perl", "ar")},
         "libpython": _libpython,
         "libraries": _libraries,
-        "Yosys": _yosys,
         "cache folder": _cache_folder,
         "GTKWave": _gtkwave,
     }
@@ -157,25 +156,6 @@ def _libraries() -> str:
     importlib.import_module("neurocore.running")
     numba.njit(lambda number: number + 1)(1)
     return f"NumPy {numpy.__version__}, Numba {numba.__version__}"
-
-
-def _yosys() -> str:
-    from amaranth._toolchain.yosys import YosysError
-
-    from ..integration.yosys import MODULE, running_yosys
-
-    with running_yosys():
-        done = subprocess.run(
-            [sys.executable, "-m", MODULE, "-V"],
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            text=True,
-            errors="replace",
-            check=False,
-        )
-        if done.returncode:
-            raise YosysError(done.stderr)
-    return _described("in Wasmtime", done.stdout)
 
 
 def _cache_folder() -> str:

@@ -43,10 +43,8 @@ def write_verilog(
     """Write the core, or one block of it. Returns a line that says what was written."""
     if block is not None:
         verilog, content = block_verilog(block, config, suffix), _describe(block, config, suffix)
-    elif suffix is not None:
-        raise InputError("--suffix names a block's module. Give --block too, or leave it out")
     else:
-        verilog = core_verilog(config)
+        verilog = core_verilog(config, _module_name(None, suffix))
         content = f"{config.record_channels} recording channels, {config.stim_channels} stimulators"
     write_text(output, verilog, tell)
     return content
@@ -55,9 +53,7 @@ def write_verilog(
 def block_verilog(name: str, config: ChipConfig, suffix: str | None = None) -> str:
     """One block's Verilog, in which every module's name begins with the top module's name."""
     banner = f"// {_describe(name, config, suffix)}\n// SPDX-License-Identifier: BSD-2-Clause\n"
-    # The export treats a name that ends in a number as an instance, so add the suffix afterwards.
-    plain = _module_name(name, None)
-    return banner + re.sub(rf"\b{plain}\b", _module_name(name, suffix), _exported(name, config))
+    return f"{banner}\n{_exported(name, config, _module_name(name, suffix))}"
 
 
 def _describe(name: str, config: ChipConfig, suffix: str | None) -> str:
@@ -65,23 +61,23 @@ def _describe(name: str, config: ChipConfig, suffix: str | None) -> str:
     return f"module {_module_name(name, suffix)}: {size}"
 
 
-def _module_name(block: str, suffix: str | None) -> str:
+def _module_name(block: str | None, suffix: str | None) -> str:
     if suffix is not None and not re.fullmatch(r"\w{1,64}", suffix, re.ASCII):
         raise InputError(
             f"--suffix {suffix!r:.80} cannot be part of a module's name. "
             "Use up to 64 letters, digits and underscores"
         )
-    return f"neurocore_{block.replace('-', '_')}" + (f"_{suffix}" if suffix else "")
+    return "_".join(filter(None, ("neurocore", block, suffix))).replace("-", "_")
 
 
-def _exported(name: str, config: ChipConfig) -> str:
+def _exported(name: str, config: ChipConfig, module: str) -> str:
     block = find_block(name)
 
     def generate() -> str:
         # Importing Amaranth takes a while, and a cached block does not need it.
         from .block_export import export
 
-        return export(block.build(config), block.ports, _module_name(name, None))
+        return export(block.build(config), block.ports, module)
 
     own = [(files(__package__) / f).read_text("utf-8") for f in ("blocks.py", "block_export.py")]
-    return cached_verilog("block", [name, block.size(config), *own], generate)
+    return cached_verilog("block", [name, module, block.size(config), *own], generate)

@@ -1,24 +1,17 @@
 """Lists the flip-flops and memory bits of one clock, from Verilog as the export writes it."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from typing import NamedTuple
 
-NAME = r"(?:\w+|\\\S+ )"
-_MODULE = re.compile(rf"^module ({NAME})\((.*?)^endmodule", re.MULTILINE | re.DOTALL)
-INSTANCE = re.compile(rf"^  (\\\S+ ) ({NAME}) +\(\n(.*?)^  \);", re.MULTILINE | re.DOTALL)
-_CONNECTION = re.compile(rf"\.({NAME})\(({NAME})\)")
-_ALIAS = re.compile(rf"^  assign ({NAME}) += ({NAME});", re.MULTILINE)
-_REGISTER = re.compile(
-    rf"^  reg (?:signed )?(?:\[(\d+):0\] )?({NAME})(?: +\[(\d+):0\])?;", re.MULTILINE
-)
-_OUTPUT = re.compile(rf"  output (?:signed )?(?:\[\d+:0\] )?({NAME});")
+from .outline import NAME, Module, Variable, modules_in, plain
+
 #: A token includes the dot before an instance's port name, so that the port is not renamed.
 _TOKEN = re.compile(r"\.?(?:\\\S+ |[\w$']+)")
 _CLOCKED_BLOCK = re.compile(
-    rf"^  always @\((?:pos|neg)edge ({NAME}).*\n((?:    .*\n)*)", re.MULTILINE
+    rf"^( +)always @\((?:pos|neg)edge ({NAME}).*\n((?:\1 .*\n)*)", re.MULTILINE
 )
-_TARGET = re.compile(rf"^ +(?:if \(.*\) |else )?({NAME})(?:\[[^=]*\])? +<= ", re.MULTILINE)
+_TARGET = re.compile(rf"^ +(?:[\w', ?]+: )?({NAME})(?:\[[^=]*\])? +<= ", re.MULTILINE)
 
 
 class Storage(NamedTuple):
@@ -47,7 +40,8 @@ class FlipFlop(NamedTuple):
 
 def clocked_storage(verilog: str, top: str, clock: str) -> list[Storage]:
     """Lists the registers and memories that either edge of the port `clock` writes."""
-    return list(_storage(dict(_MODULE.findall(verilog)), top, (), {clock}))
+    modules = modules_in(verilog)
+    return list(_storage(modules, modules[top], (), {clock}))
 
 
 def flip_flops(storage: Storage) -> Iterator[FlipFlop]:
@@ -66,47 +60,45 @@ def expose_storage(verilog: str, storage: Iterable[Storage]) -> str:
     """
     wanted = {(each.module, each.name) for each in storage}
 
-    def expose(module: re.Match[str]) -> str:
-        declared = (name for _, name, _ in _REGISTER.findall(module[2]))
-        names = {name for name in declared if (_plain(module[1]), _plain(name)) in wanted}
+    def exposed(module: Module) -> str:
+        own = [each for each in module.variables.values() if (module.name, each.name) in wanted]
+        names = {each.name for each in own}
+        header, body = module.text.split("\n);\n", 1)
+        body = _TOKEN.sub(
+            lambda token: exposed_name(token[0]) if token[0] in names else token[0], body
+        )
+        for each in own:
+            if each.direction:
+                port = re.search(rf"output reg (.*?)\b{each.name}\b", header)
+                assert port is not None
+                header = header.replace(port[0], port[0].replace(" reg ", " wire "), 1)
+                stored = exposed_name(each.name)
+                body = f"  reg {port[1]}{stored};\n  assign {each.name} = {stored};\n{body}"
+        body = re.sub(
+            r"^(  reg .*\bstored_.*);$",
+            r"\1 /*verilator public_flat_rd*/;",
+            body,
+            flags=re.MULTILINE,
+        )
+        return f"{header}\n);\n{body}"
 
-        def renamed(token: re.Match[str]) -> str:
-            return exposed_name(_plain(token[0])) if token[0] in names else token[0]
+    return "\n".join(map(exposed, modules_in(verilog).values()))
 
-        ports, body = module[2].split(";\n", 1)
-        lines, assignments = [], []
-        for line in body.splitlines():
-            if output := _OUTPUT.fullmatch(line):
-                if output[1] in names:
-                    assignments.append(f"  assign {output[1]} = {_TOKEN.sub(renamed, output[1])};")
-            else:
-                register = _REGISTER.fullmatch(line)
-                line = _TOKEN.sub(renamed, line)
-                if register and register[2] in names:
-                    line = f"{line[:-1]} /*verilator public_flat_rd*/;"
-            lines.append(line)
-        return "\n".join([f"module {module[1]}({ports};", *lines, *assignments, "endmodule"])
 
-    return _MODULE.sub(expose, verilog)
+def written_on_edges(module: Module, clocks: Container[str] | None = None) -> list[Variable]:
+    """The module's own registers and memories that these clocks write, or that any clock writes."""
+    blocks = _CLOCKED_BLOCK.findall(module.text)
+    own = (block for _, clock, block in blocks if clocks is None or clock in clocks)
+    written = {plain(name) for block in own for name in _TARGET.findall(block)}
+    return [each for each in module.variables.values() if each.is_reg and each.name in written]
 
 
 def _storage(
-    bodies: dict[str, str], module: str, path: tuple[str, ...], clocks: set[str]
+    modules: dict[str, Module], module: Module, path: tuple[str, ...], clocks: set[str]
 ) -> Iterator[Storage]:
-    body = bodies[module]
-    aliases = _ALIAS.findall(body)
-    while more := {alias for alias, source in aliases if source in clocks} - clocks:
-        clocks = clocks | more
-    blocks = (block for clock, block in _CLOCKED_BLOCK.findall(body) if clock in clocks)
-    written = {name for block in blocks for name in _TARGET.findall(block)}
-    for top_bit, name, last_word in _REGISTER.findall(body):
-        if name in written:
-            depth = int(last_word) + 1 if last_word else 0
-            yield Storage(_plain(module), path, _plain(name), int(top_bit or 0) + 1, depth)
-    for inner, instance, connections in INSTANCE.findall(body):
-        ports = {port for port, net in _CONNECTION.findall(connections) if net in clocks}
-        yield from _storage(bodies, inner, (*path, _plain(instance)), ports)
-
-
-def _plain(name: str) -> str:
-    return name.strip("\\ ")
+    for each in written_on_edges(module, clocks):
+        yield Storage(module.name, path, each.name, each.width, each.depth)
+    for instance in module.instances:
+        inner = modules[instance.module].with_defaults(instance.parameters)
+        pins = {pin for pin, net in instance.connections.items() if net in clocks}
+        yield from _storage(modules, inner, (*path, instance.name), pins)

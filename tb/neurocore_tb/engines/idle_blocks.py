@@ -6,69 +6,48 @@ edge only if the previous edge changed no flip-flop, and no input has changed si
 """
 
 import re
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Container, Iterator
 
-from .flip_flops import INSTANCE, NAME
+from .flip_flops import written_on_edges
 from .harness import TEMPLATES
+from .outline import Module, descend, modules_in
 
 #: The blocks that are large, and idle for long stretches.
-BLOCKS = ("\\neurocore.stim ", "\\neurocore.tbcb ")
+BLOCKS = ("neurocore__stim_bank", "neurocore__tbcb_controller")
 
-_MODULE = re.compile(r"^module (\\\S+ )(.*?)^endmodule", re.MULTILINE | re.DOTALL)
-_DECLARATION = re.compile(rf"^  (input|output|reg) (?:\[(\d+):0\] )?({NAME});", re.MULTILINE)
-_FLIP_FLOP = re.compile(rf"^ +({NAME})(?:\[[\d:]+\])? <= ", re.MULTILINE)
 _OTHER_CLOCK = re.compile(r"always @\((?!posedge clk, posedge rst\)|posedge clk\))")
 _OTHER_CLOCK_PORT = re.compile(r"\.(clk|rst)\((?!\1\))")
 
 
-class Signal(NamedTuple):
-    name: str
-    width: int
-
-
-class _UnsuitableError(Exception):
-    """The block has state that the wrapper would not see."""
-
-
 def wrap_idle_blocks(verilog: str) -> str:
     """`verilog` must be as the export writes it. A block with another clock is left alone."""
-    bodies = dict(_MODULE.findall(verilog))
+    modules = modules_in(verilog)
     template = TEMPLATES.get_template("idle_block.v.j2")
-    for name in (name for name in BLOCKS if name in bodies):
-        try:
-            flip_flops = list(_flip_flops(bodies, name, "block."))
-        except _UnsuitableError:
+    for name in (name for name in BLOCKS if name in modules):
+        parts = list(descend(modules, modules[name]))
+        if any(_has_hidden_state(module, modules) for _, module in parts):
             continue
-        inner_name = f"{name.rstrip()}.unwrapped "
-        inputs = _declared(bodies[name], "input")
-        verilog = verilog.replace(f"module {name}(", f"module {inner_name}(") + template.render(
+        inner_name, inputs = f"{name}_unwrapped", modules[name].ports("input").items()
+        verilog = verilog.replace(f"module {name} (", f"module {inner_name} (") + template.render(
             name=name,
             inner_name=inner_name,
-            inputs=[each for each in inputs if each.name not in ("clk", "rst")],
-            outputs=_declared(bodies[name], "output"),
-            flip_flops=flip_flops,
+            inputs=[each for each in inputs if each[0] not in ("clk", "rst")],
+            outputs=list(modules[name].ports("output").items()),
+            flip_flops=list(_flip_flops(parts)),
         )
     return verilog
 
 
-def _declared(body: str, kind: str) -> list[Signal]:
-    return [
-        Signal(name, int(top_bit or 0) + 1)
-        for found, top_bit, name in _DECLARATION.findall(body.replace(" signed ", " "))
-        if found == kind
-    ]
+def _has_hidden_state(module: Module, modules: Container[str]) -> bool:
+    """Whether the module has state that the wrapper would not see."""
+    return (
+        any(each.depth for each in module.variables.values())
+        or any(each.module not in modules for each in module.instances)
+        or bool(_OTHER_CLOCK.search(module.text) or _OTHER_CLOCK_PORT.search(module.text))
+    )
 
 
-def _flip_flops(bodies: dict[str, str], module: str, path: str) -> Iterator[Signal]:
-    body = bodies.get(module)
-    if body is None or _OTHER_CLOCK.search(body) or _OTHER_CLOCK_PORT.search(body):
-        raise _UnsuitableError
-    widths = dict(_declared(body, "reg"))
-    clocked = _FLIP_FLOP.findall(body)
-    assignments = sum(" <= " in line and "assign " not in line for line in body.splitlines())
-    if len(clocked) != assignments or not set(clocked) <= set(widths):
-        raise _UnsuitableError
-    yield from (Signal(path + name, widths[name]) for name in dict.fromkeys(clocked))
-    for inner_module, instance, _ in INSTANCE.findall(body):
-        yield from _flip_flops(bodies, inner_module, f"{path}{instance}.")
+def _flip_flops(parts: list[tuple[tuple[str, ...], Module]]) -> Iterator[tuple[str, int]]:
+    for path, module in parts:
+        for each in written_on_edges(module):
+            yield ".".join(("block", *path, each.name)), each.width

@@ -7,16 +7,13 @@ import re
 from collections import Counter
 
 from .. import tools
+from .outline import modules_in
 
 FILE = "rules.vlt"
 #: The data-flow optimizer reaches across modules, which makes each instance's code differ.
 FLAGS = ("-fno-dfg", FILE)
 FEWEST_INSTANCES = 4
 _KNOWN_TO_HAVE_PORT_RULES = (5, 48)
-
-_MODULE = re.compile(r"^module \\(\S+) (.*?)^endmodule", re.MULTILINE | re.DOTALL)
-_INSTANCE = re.compile(r"^  \\(\S+) +\S+ +\($", re.MULTILINE)
-_INPUT = re.compile(r"^  input (?:\[\d+:0\] )?(\w+);", re.MULTILINE)
 
 
 def open_ports(top: str) -> str:
@@ -31,19 +28,24 @@ def open_ports(top: str) -> str:
 
 def rules_for(verilog: str) -> str:
     """Returns rules that change no result. Verilog that is not in the export's layout gets none."""
-    instances = Counter(_INSTANCE.findall(verilog))
+    modules = modules_in(verilog)
+    # Verilator makes a module of its own for each set of a primitive's parameters anyway.
+    instances = Counter(
+        each.module
+        for module in modules.values()
+        for each in module.instances
+        if not each.parameters
+    )
     rules = ["`verilator_config"]
-    for name, body in _MODULE.findall(verilog):
-        if instances[name] < FEWEST_INSTANCES:
-            continue
-        # Verilator matches the name in its own spelling, where a dot has become several letters.
-        pattern = re.sub(r"\W", "*", name)
+    for name in (name for name in modules if instances[name] >= FEWEST_INSTANCES):
+        # Verilator matches the name in its own spelling, where two underscores have become more.
+        pattern = re.sub(r"\W|__", "*", name)
         module = f'-module "{pattern}"'
         rules.append(f"no_inline {module}")
         # Verilator would replace an input by its driver. Only a clock needs that, to stay one net.
         rules += [
             f'public_flat_rd {module} -var "{port}"'
-            for port in _INPUT.findall(body)
+            for port in modules[name].ports("input")
             if not port.endswith(("clk", "rst"))
         ]
     return "\n".join(rules) + "\n"

@@ -76,7 +76,7 @@ async def a_flipped_entry_of_the_table_is_an_upset_when_its_turn_comes(dut):
     for bit in (0, 6, 7, 10, 11):
         await start_train(bench, IN_PULSE)
         # The first table after reset lies in the upper bank. Entry 2 is the next from rise 21 on.
-        await bench.flip(bench.inner("gcu.waveform.banks")[128 + 2], bit)
+        await bench.flip(bench.inner("gcu.waveform.banks.words")[128 + 2], bit)
         await bench.clocks(7)
         await check_upset(bench, f"bit {bit}")
 

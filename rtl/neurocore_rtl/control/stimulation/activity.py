@@ -29,17 +29,17 @@ class ActivityCrossing(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         # The inputs come from gates, whose glitches must not reach the other clock.
-        in_pass = Signal()
+        held_in_pass = Signal()
         had_current = Signal()
         toggle = Signal()
-        blanking = Signal.like(self.blanking)
+        held_blanking = Signal.like(self.blanking)
         m.d.sync += [
-            in_pass.eq(self.in_pass),
-            blanking.eq(self.blanking),
+            held_in_pass.eq(self.in_pass),
+            held_blanking.eq(self.blanking),
             had_current.eq(self.in_pass & (had_current | self.current)),
             toggle.eq(toggle ^ (self.current & ~had_current)),
         ]
-        crossing = Cat(in_pass, toggle, blanking)
+        crossing = Cat(held_in_pass, toggle, held_blanking)
         m.submodules.synchronizer = synchronizer = DomainRenamer("rec")(Synchronizer(len(crossing)))
         toggle_now = Signal()
         toggle_before = Signal()

@@ -39,9 +39,9 @@ PROOFS = (
     Proof("ask_keeps_to_the_hosts_slot",
           "But for breaks, the ASK downlink sends whole words in free slots of the host",
           "a word ends", word_on_a_free_bus,
-          Bug("it begins a slot early", "host", "slot == 3'h7", "slot == 3'h6"), DESIGN),
+          Bug("it begins a slot early", "host", "slot == 3'd7", "slot == 3'd6"), DESIGN),
     Proof("ask_frees_the_bus", "The ASK downlink never holds the bus for more than 48 clocks",
           "a break has cut into a word", break_cuts_a_word,
-          Bug("a break never ends", "host", r"= bits_left - 1'h1;", "= bits_left - !bits_left[5];"),
+          Bug("a break never ends", "host", "bits_left - 6'd1", "bits_left - !bits_left[5]"),
           DESIGN),
 )  # fmt: skip

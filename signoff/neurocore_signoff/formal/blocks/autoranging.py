@@ -19,6 +19,5 @@ PROOFS = (
     Proof("autoranging_never_wraps",
           "An autoranging counter moves only with its comparator, by at most 128",
           "a counter is pushed against its rail", input_above_the_rail,
-          Bug("the counter has no upper rail", "autoranging",
-              r"\$signed\(moved\) > \$signed\(12'h7ff\)", "1'h0"), DESIGN),
+          Bug("the counter has no upper rail", "autoranging", "moved > 13'sh7ff", "1'b0"), DESIGN),
 )  # fmt: skip

@@ -25,5 +25,5 @@ PROOFS = (
     Proof("buck_taps_never_wrap",
           "The buck has 0 to 16 taps, and moves by at most one unless it hands over",
           "it falls from a hand-over on 16 taps to none", overload_then_no_load,
-          Bug("the count has no lower end", "", r"= \| count;", "= 1'h1;"), DESIGN),
+          Bug("the count has no lower end", "", "|count ?", "1'b1 ?"), DESIGN),
 )  # fmt: skip

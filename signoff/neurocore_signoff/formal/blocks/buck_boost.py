@@ -18,5 +18,5 @@ PROOFS = (
     Proof("boost_phases_never_touch", "The boost's phases never overlap, and have a clock between",
           "the first phase follows the second", boosting,
           Bug("the second phase begins a clock early", "",
-              r"= _w\d+ & count\[4\];", "= buck_boost_mode[0] & count[4];"), DESIGN),
+              "pumping & count[4]", "buck_boost_mode[0] & count[4]"), DESIGN),
 )  # fmt: skip

@@ -24,11 +24,12 @@ def preamble_then_data() -> Trace:
 PROOFS = (
     Proof("cook_masks_each_short", "The mask is high just in each shorted cycle and the one after",
           "a data short ends", preamble_then_data,
-          Bug("the mask comes a cycle late", "", r"= cook_short \| _w\d+;", "= cook_short;"),
+          Bug("the mask comes a cycle late", "",
+              "cook_short | (slot_ends & shorts[0])", "cook_short"),
           DESIGN),
     Proof("cook_shorts_one_cycle", "In the COOK modes no short lasts longer than one cycle",
           "a data short ends", preamble_then_data,
           Bug("a short stays for the next slot", "",
-              r"later_shorts <= shorts\[3:1\];", "later_shorts <= shorts[3:1] | shorts[0];"),
+              "later_shorts <= shorts[3:1];", "later_shorts <= shorts[3:1] | shorts[0];"),
           DESIGN),
 )  # fmt: skip

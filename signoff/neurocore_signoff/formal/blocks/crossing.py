@@ -36,8 +36,8 @@ PROOFS = (
     Proof("crossing_never_overfills", "The bit crossing never has room for a 17th bit",
           "it is full after a read", reader_stalls_then_writer_stops,
           Bug("it compares Gray codes as binary ones", "",
-              r"= ~ (\S+ ?)\[4:3\];", r"= \1[4:3] ^ 2'h2;"), DESIGN),
+              "~read_synchronizer_o[4:3]", "read_synchronizer_o[4:3] ^ 2'd2"), DESIGN),
     Proof("crossing_never_underruns", "An empty bit crossing gives a 0 and keeps its place",
           "it is read when it has run empty", reader_stalls_then_writer_stops,
-          Bug("each `take` moves on", "", r"= take & has_entry;", "= take;"), DESIGN),
+          Bug("each `take` moves on", "", "if (take & has_entry)", "if (take)"), DESIGN),
 )  # fmt: skip

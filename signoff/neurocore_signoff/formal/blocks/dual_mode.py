@@ -16,5 +16,5 @@ PROOFS = (
     Proof("capacitors_switch_one_way", "No capacitor of the dual-mode SAR is raised and lowered",
           "all are raised, and lowered in the next turn", lowest_then_highest_code,
           Bug("a raised one is not released", "dual_mode",
-              r"(probe\[0\]\) begin\s+adc_raise <=) 11'h000;", r"\1 adc_raise;"), DESIGN),
+              "(probe[0]) begin adc_raise <= 11'd0;", "(probe[0]) begin"), DESIGN),
 )  # fmt: skip

@@ -18,5 +18,5 @@ def too_wide_twice() -> Trace:
 PROOFS = (
     Proof("ir3_rate_is_one_hot", "The IR³ rectifier has exactly one rate, or none while passive",
           "a pulse is too wide in Q0", too_wide_twice,
-          Bug("it shifts past Q0", "", r"= ~ state\[0\];", "= 1'h1;"), DESIGN),
+          Bug("it shifts past Q0", "", "too_wide & ~state[0]", "too_wide"), DESIGN),
 )  # fmt: skip

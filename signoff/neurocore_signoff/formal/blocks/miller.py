@@ -35,9 +35,10 @@ PROOFS = (
     Proof("miller_is_silent_until_locked",
           "The Miller uplink switches and takes bits only after a beacon that left it locked",
           "a burst follows a silent slot", second_beacon_locks,
-          Bug("it talks without a lock", "", r"(= _w\d+) & miller_locked;", r"\1;"), DESIGN),
+          Bug("it talks without a lock", "",
+              "has_subcarrier) & miller_locked", "has_subcarrier)"), DESIGN),
     Proof("dco_steps_and_never_wraps",
           "The DCO's code moves only at a beacon, by one step, and never wraps",
           "an early beacon finds the highest code", beacons_far_too_early,
-          Bug("the code has no upper end", "fll", "= & code;", "= 1'h0;"), DESIGN),
+          Bug("the code has no upper end", "fll", "& ~(&code)", ""), DESIGN),
 )  # fmt: skip
