@@ -7,6 +7,7 @@ import subprocess
 import numpy as np
 import pytest
 
+from neurocore.integration import pin_list
 from neurocore_model.protocol.blocks import all_blocks
 from neurocore_model.protocol.config import ChipConfig, LinkCode
 from neurocore_signoff.asic import buffering, gate_simulator, library, timing
@@ -264,7 +265,7 @@ def test_blocks(path, name):
 def test_each_link_and_converter_is_timed_on_its_own_clock():
     built = [block for config in IMPLANT_BUILDS.values() for block in config.implant_blocks]
     assert sorted(built) == sorted(block.name for block in all_blocks() if block.inputs)
-    clocks = timing.clocks_of_ports(
+    clocks = pin_list.clocks_of_ports(
         ChipConfig(16, 1, link_code=LinkCode.COOK, ir3=True, buck_boost=True)
     )
     ports = ("cook_short", "ir3_settle", "buck_boost_low", "mod_bits", "halt")

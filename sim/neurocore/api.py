@@ -3,7 +3,7 @@
 import os
 import tempfile
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from pathlib import Path
@@ -22,6 +22,7 @@ from . import running
 from .designs import design_of
 from .errors import InputError as InputError
 from .integration.compiling import compile_stimulation
+from .integration.user_verilog import Sources, parse_ties
 from .results import exports, signals
 from .results.run_warnings import warnings_in
 from .scenario import DEFAULT_SCENARIO, load_scenario
@@ -96,20 +97,23 @@ def run(
     *,
     recording: Input | PathLike | None = None,
     engine: Literal["verilator", "icarus", "native"] = "verilator",
-    rtl: PathLike | None = None,
+    rtl: PathLike | Sequence[PathLike] | None = None,
     waves: bool = False,
     strict: bool = False,
+    include: Sequence[PathLike] = (),
+    tie: Mapping[str, int] | None = None,
 ) -> Result:
     """Simulate, and write the results into `out`. A failed check raises nothing: see `ok`.
 
-    With `strict`, any of the result's `warnings` makes `ok` false too.
+    With `strict`, any of the result's `warnings` makes `ok` false too. `rtl`, `include` and `tie`
+    give your own Verilog, as the flags with these names do.
     """
     path, options = None, ReadOptions()
     if recording is not None:
         played = recording if isinstance(recording, Input) else Input(recording)
         fields = {name: _plain(value) for name, value in vars(played).items()}
         path, options = Path(fields.pop("path")), ReadOptions(**fields)
-    rtl_path = None if rtl is None else Path(rtl)
+    ties = parse_ties([f"{name}={_plain(level)}" for name, level in (tie or {}).items()])
     request = running.Request(
         setup._name,
         Path(out),
@@ -117,11 +121,15 @@ def run(
         path,
         options,
         engine,
-        rtl_path,
+        Sources(_paths(rtl or ()), _paths(include), ties),
         waves,
         strict=strict,
     )
     return Result(*running.run(request, running.Silent()))
+
+
+def _paths(given: PathLike | Sequence[PathLike]) -> tuple[Path, ...]:
+    return (Path(given),) if isinstance(given, str | os.PathLike) else tuple(map(Path, given))
 
 
 def decode(link: PathLike) -> Arrays:

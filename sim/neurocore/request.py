@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from .integration.user_verilog import Sources
 from .text.read_options import ReadOptions, as_flags
 
 
@@ -17,7 +18,7 @@ class Request:
     input: Path | None = None
     read_options: ReadOptions = field(default_factory=ReadOptions)
     engine: str = "verilator"
-    rtl: Path | None = None
+    rtl: Sources = field(default_factory=Sources)
     waves: bool = False
     #: A warning fails the run.
     strict: bool = False
@@ -26,11 +27,12 @@ class Request:
     def command(self) -> str:
         """The command line that repeats the run, into the usual folder."""
         flags = {"--engine": self.engine, "--input": self.input}
-        given = flags | as_flags(self.read_options) | {"--rtl": self.rtl}
+        given = flags | as_flags(self.read_options)
         words = ["neurocore", "run", str(self.scenario), *["--waves"] * self.waves]
         words += ["--strict"] * self.strict
         for flag, value in given.items():
             words += [] if value is None else [flag, str(value)]
+        words += self.rtl.flags
         for key, setting in self.overrides.items():
             text = setting if isinstance(setting, str) else json.dumps(setting)
             words += ["--set", f"{key}={text}"]

@@ -2,11 +2,11 @@
 
 import json
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-from neurocore_tb.board.checks import WrongBuildError
+from neurocore_tb.board.checks import RUN_ON_PS, WrongBuildError
 from neurocore_tb.board.outcome import Outcome
 from neurocore_tb.board.plan import Plan
 from neurocore_tb.engines import exchange
@@ -18,6 +18,7 @@ from .errors import InputError
 from .files import output_files
 from .files.ownership import Tell, warn_in_python
 from .integration import core
+from .integration.user_verilog import Sources
 from .recordings import Recording, open_recording
 from .request import Request as Request
 from .results import signals
@@ -52,8 +53,8 @@ class Job:
     scenario: Scenario
     recording: Recording | None
     engine: str
-    #: The file that was given with --rtl, and its text.
-    rtl: Path | None = None
+    #: The user's own Verilog, and its text.
+    rtl: Sources = field(default_factory=Sources)
     verilog: str | None = None
     waves: bool = False
 
@@ -86,7 +87,7 @@ def run(request: Request, listener: Listener, tell: Tell = warn_in_python) -> Re
         (work / output_files.SUMMARY_FILE).write_text(json.dumps(summary, indent=2) + "\n")
         write_report(finished, summary, work / output_files.REPORT_FILE)
         if plan.waves_ps is not None:
-            job.design.write_layout(work, plan, finished.outcome)
+            job.design.write_layout(work, finished.plan, finished.outcome)
         return Result(output_files.publish(work, request.out, summary["ok"], tell), summary)
 
 
@@ -103,7 +104,7 @@ def open_job(request: Request) -> Job:
         recording=_open_input(request, scenario),
         engine=request.engine,
         rtl=request.rtl,
-        verilog=core.read_verilog(request.rtl, module) if request.rtl else None,
+        verilog=request.rtl.read(module) if request.rtl.files else None,
         waves=request.waves,
     )
 
@@ -113,7 +114,9 @@ def plan_job(job: Job) -> tuple[Plan, list[str]]:
     notes = list(job.recording.notes if job.recording else ())
     plan = job.design.plan(job.scenario, job.recording, waves=job.waves, note=notes.append)
     notes += input_warnings(job.recording, plan.record.seconds) if job.recording else ()
-    return plan, notes
+    if job.verilog:
+        notes += job.rtl.open_inputs(job.verilog, job.design.MODULE, job.design.inputs(plan))
+    return replace(plan, tied_inputs=job.rtl.ties), notes
 
 
 def simulate_job(job: Job, plan: Plan, notes: list[str], work: Path, listener: Listener) -> Run:
@@ -128,10 +131,15 @@ def simulate_job(job: Job, plan: Plan, notes: list[str], work: Path, listener: L
     except WrongBuildError as error:
         version = core.older_version(error.found, plan.config)
         if version is None:
-            raise core.wrong_build(job.rtl or Path("the core"), error.found, plan.config) from None
+            raise core.wrong_build(job.rtl, error.found, plan.config) from None
         # The run ended at its first read, so beginning again costs little.
         plan = replace(plan, core_version=version)
         notes = [*notes, core.older_core_warning(job.rtl, version)]
+        outcome, wall_seconds = _simulate(job, plan, verilog, work, listener)
+    if window_ps := _window_of_difference(job, plan, outcome):
+        note = "the run was repeated, so that the waves hold the difference"
+        listener.note(note)
+        plan, notes = replace(plan, waves_ps=window_ps), [*notes, note]
         outcome, wall_seconds = _simulate(job, plan, verilog, work, listener)
     listener.stage("decoding")
     link = signals.open_link(work / exchange.LINK_FILE)
@@ -154,6 +162,17 @@ def simulate_job(job: Job, plan: Plan, notes: list[str], work: Path, listener: L
     )
 
 
+def _window_of_difference(job: Job, plan: Plan, outcome: Outcome) -> range | None:
+    """Where the waves must move to. A stretch that the user has chosen stays."""
+    window_ps, difference = plan.waves_ps, outcome.difference
+    if not (window_ps and difference) or job.scenario.waves.start:
+        return None
+    if difference.time_ps + RUN_ON_PS in window_ps:
+        return None
+    start_ps = max(difference.time_ps - len(window_ps) // 2, 0) // 1000 * 1000
+    return range(start_ps, start_ps + len(window_ps))
+
+
 def _open_input(request: Request, scenario: Scenario) -> Recording | None:
     if request.input is not None:
         return open_recording(request.input, request.read_options, scenario.duration)
@@ -170,14 +189,12 @@ def _simulate(
 ) -> tuple[Outcome, float]:
     try:
         listener.stage(f"building for {job.engine}")
-        simulator = job.design.build_simulator(
-            plan, verilog, job.engine, edited=job.rtl is not None
-        )
+        simulator = job.design.build_simulator(plan, verilog, job.engine, edited=bool(job.verilog))
         listener.stage("simulating")
         started_s = time.monotonic()
         outcome = simulator(plan, work, listener.progress)
     except CompileError as error:
-        if job.rtl is None:
+        if not job.verilog:
             raise SimulatorError(
                 f"{job.engine} refuses the generated core. Try another version of the simulator, "
                 f"or another --engine:\n{error}"

@@ -170,7 +170,7 @@ def test_swapped_recording_channels_fail(short_stim, run, tmp_path):
         "lfp", "--rtl", tmp_path / "swapped.v", "--engine", "icarus", "--duration", "3ms"
     )
     assert finished.status == 1
-    assert "packet 1 of lane 0" in finished.stdout
+    assert re.search(r"channel 0 has the code .* \(packet 1 of lane 0\)", finished.stdout)
 
 
 def test_the_kept_verilog_runs_again_and_another_build_is_refused(short_stim, run):

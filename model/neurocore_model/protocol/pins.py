@@ -175,6 +175,17 @@ def implant_output_widths(config: ChipConfig) -> dict[str, int]:
     return {name: width for each in outputs for name, width in each.items()}
 
 
+def input_widths(config: ChipConfig) -> dict[str, int]:
+    """All inputs of the core, with its clocks."""
+    of_blocks = record_input_widths(config) | implant_input_widths(config)
+    return built({"spi_clk": 1, "rec_clk": 1} | control_input_widths(config) | of_blocks)
+
+
+def output_widths(config: ChipConfig) -> dict[str, int]:
+    of_blocks = record_output_widths(config) | implant_output_widths(config)
+    return built(control_output_widths(config) | of_blocks)
+
+
 def converter_input_widths(config: ChipConfig) -> dict[str, int]:
     return config.converters.input_widths(config.record_channels) | spike_input_widths(config)
 

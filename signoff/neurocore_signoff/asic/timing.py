@@ -4,10 +4,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from neurocore_model.protocol import pins
+from neurocore.integration import pin_list
 from neurocore_model.protocol.config import ChipConfig
-from neurocore_model.protocol.nominal import BROADBAND
-from neurocore_model.protocol.words import SPI_CLOCK_HZ
 from neurocore_tb import tools
 
 from .. import programs
@@ -15,8 +13,6 @@ from ..result import Check, StepResult, Table
 from .functions import constant_nets
 from .netlist import Netlist
 
-#: The share of a clock period that the circuit outside each pin may take.
-OUTSIDE_SHARE = 0.1
 NS_PER_S = 1e9
 
 
@@ -35,10 +31,7 @@ def require_opensta() -> Path:
 
 def analyse_timing(netlist: Netlist, config: ChipConfig, folder: Path) -> StepResult:
     """`folder` is where the netlist was synthesized."""
-    clocks_hz = {
-        "spi_clk": float(SPI_CLOCK_HZ),
-        "rec_clk": float(config.clock_multiple * BROADBAND.modulator_hz),
-    } | {block.clock.pin: block.clock.fastest_hz for block in config.blocks if block.clock}
+    clocks_hz = pin_list.clocks_hz(config)
     script = Path(__file__).with_suffix(".tcl").read_text(encoding="utf-8")
     (folder / "timing.tcl").write_text(_settings(netlist, config, clocks_hz) + script, "utf-8")
     log = folder / "timing.log"
@@ -51,16 +44,8 @@ def analyse_timing(netlist: Netlist, config: ChipConfig, folder: Path) -> StepRe
     return judge_timing(clocks_hz, figures, untimed)
 
 
-def clocks_of_ports(config: ChipConfig) -> dict[str, str]:
-    """Maps ports to their clocks. Any port that is left out belongs to `spi_clk`."""
-    of_recording = pins.record_input_widths(config) | pins.record_output_widths(config)
-    return dict.fromkeys(of_recording, "rec_clk") | {
-        port: block.clock_pin for block in config.blocks for port in (*block.inputs, *block.outputs)
-    }
-
-
 def _settings(netlist: Netlist, config: ChipConfig, clocks_hz: Mapping[str, float]) -> str:
-    clocks = clocks_of_ports(config)
+    clocks = pin_list.clocks_of_ports(config)
 
     def by_clock(ports: Iterable[str]) -> str:
         names: dict[str, list[str]] = {clock: [] for clock in clocks_hz}
@@ -70,17 +55,13 @@ def _settings(netlist: Netlist, config: ChipConfig, clocks_hz: Mapping[str, floa
         return " ".join(f"{clock} {{{' '.join(each)}}}" for clock, each in names.items())
 
     periods = " ".join(f"{clock} {NS_PER_S / hz}" for clock, hz in clocks_hz.items())
-    # On the falling edges of `spi_clk` the bus changes, and reset is released.
-    falling = [
-        "spi_clk",
-        *(b.clock.pin for b in config.blocks if b.clock and b.clock.fed_on_falling_edge),
-    ]
+    falling = pin_list.fed_on_falling_edge(config)
     edges = " ".join(
         f"{clock} {'-clock_fall' if clock in falling else '{}'}" for clock in clocks_hz
     )
     return (
         f"set period {{{periods}}}\n"
-        f"set outside_share {OUTSIDE_SHARE}\n"
+        f"set outside_share {pin_list.OUTSIDE_SHARE}\n"
         f"array set inputs {{{by_clock(netlist.inputs)}}}\n"
         f"array set outputs {{{by_clock(netlist.outputs)}}}\n"
         f"array set launching_edge {{{edges}}}\n"

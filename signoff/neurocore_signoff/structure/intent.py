@@ -1,25 +1,14 @@
 """How the core is meant to be clocked, and where it departs from the rules on purpose."""
 
+from neurocore.integration.pin_list import synchronous_inputs
 from neurocore_model.front_ends import all_registers, usual_specs
-from neurocore_model.protocol.blocks import all_blocks
 from neurocore_model.protocol.registers import Access
 
 from .rules import BARE, GATED, NO_RESET, WIDE, Pins
 from .waivers import Waiver
 
-
-def _synchronous_inputs() -> dict[str, list[str]]:
-    inputs = {
-        "spi_clk": ["resetb", "chip_id", "csb_i", "data_i", "busy_i", "wait_i", "fault_i"],
-        "rec_clk": ["mod_bits", "sar_above", "spike_over", "spike_under", "adc_above"],
-    }
-    for block in all_blocks():
-        inputs.setdefault(block.clock_pin, []).extend(block.synchronous_inputs)
-    return inputs
-
-
 PINS = Pins(
-    _synchronous_inputs(), both_edges=("spi_clk",), reset="resetb", chain_resets=("power_resetb",)
+    synchronous_inputs(), both_edges=("spi_clk",), reset="resetb", chain_resets=("power_resetb",)
 )
 
 #: `REC_RUN.run` as `rec_clk` sees it.

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from ..errors import as_input_error
+from ..integration.user_verilog import Sources, parse_ties
 from ..text.read_options import ReadOptions
 
 SCENARIO_HELP = "A TOML file, or one of the built-in scenarios that `neurocore scenarios` lists."
@@ -21,7 +22,17 @@ Out = Annotated[Path, Option(help="The folder for the results.")]
 Input = Annotated[Path | None, Option("--input", help="A recording: a file or a folder.")]
 Duration = Annotated[str | None, Option(metavar="SECONDS", help="How long to record.")]
 Engine = Annotated[str, Option(help="verilator, icarus or native.")]
-Rtl = Annotated[Path | None, Option(help="Simulate this Verilog instead of generating it.")]
+Rtl = Annotated[
+    list[Path] | None,
+    Option(help="Simulate this Verilog instead of generating it; may be repeated."),
+]
+Include = Annotated[
+    list[Path] | None, Option(help="A folder with files that --rtl includes; may be repeated.")
+]
+Tie = Annotated[
+    list[str] | None,
+    Option(metavar="PIN=LEVEL", help="The level of an input that --rtl adds; may be repeated."),
+]
 Strict = Annotated[bool, Option("--strict", help="Fail, with status 1, on any warning.")]
 
 
@@ -29,6 +40,12 @@ def overrides_of(settings: list[str] | None, duration: str | None) -> dict[str, 
     from ..scenario import parse_overrides
 
     return parse_overrides(settings or []) | ({} if duration is None else {"duration": duration})
+
+
+def sources_of(
+    rtl: list[Path] | None, include: list[Path] | None, tie: list[str] | None
+) -> Sources:
+    return Sources(tuple(rtl or ()), tuple(include or ()), parse_ties(tie or ()))
 
 
 def with_read_options(command: Callable[..., None]) -> Callable[..., None]:

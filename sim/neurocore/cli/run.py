@@ -20,6 +20,8 @@ def run(
     duration: flags.Duration = None,
     engine: flags.Engine = "verilator",
     rtl: flags.Rtl = None,
+    include: flags.Include = None,
+    tie: flags.Tie = None,
     waves: Annotated[bool, typer.Option("--waves", help="Write traces for GTKWave.")] = False,
     settings: flags.Settings = None,
     strict: flags.Strict = False,
@@ -29,8 +31,9 @@ def run(
     from .console import RunDisplay, verdict_lines
 
     overrides = flags.overrides_of(settings, duration)
+    sources = flags.sources_of(rtl, include, tie)
     request = running.Request(
-        scenario, out, overrides, input_path, options, engine, rtl, waves, strict=strict
+        scenario, out, overrides, input_path, options, engine, sources, waves, strict=strict
     )
     with RunDisplay() as display:
         folder, summary = running.run(request, display, display.note)

@@ -41,6 +41,8 @@ def sweep(
     duration: flags.Duration = None,
     engine: flags.Engine = "native",
     rtl: flags.Rtl = None,
+    include: flags.Include = None,
+    tie: flags.Tie = None,
     settings: flags.Settings = None,
     strict: flags.Strict = False,
 ) -> None:
@@ -50,7 +52,8 @@ def sweep(
     from .console import RunDisplay
 
     overrides = flags.overrides_of(settings, duration)
-    request = Request(scenario, out, overrides, input_path, options, engine, rtl, strict=strict)
+    sources = flags.sources_of(rtl, include, tie)
+    request = Request(scenario, out, overrides, input_path, options, engine, sources, strict=strict)
     with RunDisplay() as display:
         table = run_sweep(
             Sweep(request, vary or [], draws, require or [], scheduler, workers), display

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from neurocore_model.protocol import pins
 from neurocore_tb.board.outcome import Outcome
 from neurocore_tb.board.plan import Plan
 from neurocore_tb.engines.simulate import Simulator, build_simulator
@@ -34,6 +35,9 @@ class Core(Design):
 
     def verilog(self, scenario: Scenario, channels: int) -> str:
         return core_verilog(chip_config(scenario, channels))
+
+    def inputs(self, plan: Plan) -> set[str]:
+        return set(pins.input_widths(plan.config))
 
     def build_simulator(self, plan: Plan, verilog: str, engine: str, *, edited: bool) -> Simulator:
         return build_simulator(plan, verilog, engine, edited=edited)

@@ -32,6 +32,10 @@ class Design(ABC):
         """The Verilog that runs the scenario with this many recording channels."""
 
     @abstractmethod
+    def inputs(self, plan: Plan) -> set[str]:
+        """The inputs of the top module that a run drives."""
+
+    @abstractmethod
     def build_simulator(self, plan: Plan, verilog: str, engine: str, *, edited: bool) -> Simulator:
         """`edited` Verilog comes from the user."""
 

@@ -53,6 +53,9 @@ class Nodes(Design):
     def verilog(self, scenario: Scenario, channels: int) -> str:
         return block_verilog("sensor-node", ChipConfig())
 
+    def inputs(self, plan: Plan) -> set[str]:
+        return {*harness.SET_UP_PINS, *harness.PINS}
+
     def build_simulator(self, plan: Plan, verilog: str, engine: str, *, edited: bool) -> Simulator:
         assert isinstance(plan, NodesPlan)
         return simulate.build_simulator(plan, verilog, engine)

@@ -67,10 +67,10 @@ def write_text(path: Path, text: str, tell: Tell = warn_in_python) -> None:
         staged.write_text(text, encoding="utf-8")
 
 
-def check_room(out: Path, names: Sequence[str] = RESULT_FILES) -> None:
+def check_room(out: Path, names: Sequence[str] = RESULT_FILES, flag: str = "--out") -> None:
     for path in (out / name for name in names):
         if path.is_dir() and path.name != _STATES_FOLDER:
-            raise InputError(f"{path} is a folder, where a result must go. Choose another --out")
+            raise InputError(f"{path} is a folder, where a result must go. Choose another {flag}")
 
 
 def publish(work: Path, out: Path, ok: bool, tell: Tell = warn_in_python) -> Path:

@@ -1,4 +1,4 @@
-"""The core's Verilog: generated once for each build, or read from a user's file."""
+"""The core's Verilog, generated once for each build, and how a user's core differs from it."""
 
 import importlib.metadata
 import re
@@ -14,11 +14,9 @@ from neurocore_model.protocol.spikes import SpikeBuffer
 from neurocore_tb.engines.cache import cached_folder, source_digest
 
 from ..errors import InputError
-from ..files.text_files import read_text
 from ..results.run_warnings import RunWarning
+from .user_verilog import Sources
 
-#: A gate-level netlist of the largest build stays well below this.
-MOST_VERILOG_BYTES = 1 << 29
 _CACHED_FILE = "neurocore.v"
 _BUILD_KEYS = ("voltage_mode", "huffman", "tbcb", "adaptive", "closed_loop", "wireless", *OPTIONAL)
 
@@ -74,22 +72,12 @@ def cached_verilog(
     return (folder / _CACHED_FILE).read_text(encoding="utf-8")
 
 
-def read_verilog(path: Path, module: str = "neurocore") -> str:
-    text = read_text(path, MOST_VERILOG_BYTES)
-    if not re.search(rf"\bmodule\s+\\?{module}\b", text):
-        raise InputError(
-            f"{path} has no module named {module}. Give --rtl a file from `neurocore generate`, "
-            "or an edited copy of one"
-        )
-    return text
-
-
-def require_front_end(path: Path, verilog: str, wanted: str) -> None:
+def require_front_end(sources: Sources, verilog: str, wanted: str) -> None:
     """Refuses Verilog for another front end: its ports differ, so its registers cannot be read."""
-    named = re.match(r"// neurocore: .*\n(?:// Front end: ([\w-]+)\.)?", verilog)
+    named = re.search(r"^// neurocore: .*\n(?:// Front end: ([\w-]+)\.)?", verilog, re.MULTILINE)
     if named and (found := named[1] or DEFAULT_FRONT_END.name) != wanted:
         raise InputError(
-            f"{path} has the front end {found}, and this run needs {wanted}. Generate it again "
+            f"{sources} has the front end {found}, and this run needs {wanted}. Generate it again "
             f"with the run's keys, or run with --set record.front_end={found}"
         )
 
@@ -101,17 +89,17 @@ def older_version(found: dict[str, int], config: ChipConfig) -> int | None:
     return version if is_older and found == registers.identity_fields(config, version) else None
 
 
-def older_core_warning(path: Path | None, version: int) -> RunWarning:
+def older_core_warning(sources: Sources, version: int) -> RunWarning:
     return RunWarning(
         "older-core",
-        f"{path} is version {version} of the core, and this release generates version "
+        f"{sources} is version {version} of the core, and this release generates version "
         f"{registers.CORE_VERSION}. The older core has no charge accounts, balancing budgets, "
         "comparator test, ceilings, watchdog or parity, so this run declared none of them. "
         "Generate the core again with `neurocore generate` to get these guards",
     )
 
 
-def wrong_build(path: Path, found: dict[str, int], config: ChipConfig) -> InputError:
+def wrong_build(sources: Sources, found: dict[str, int], config: ChipConfig) -> InputError:
     is_known = 1 <= found["version"] <= registers.CORE_VERSION
     wanted = registers.identity_fields(
         config, found["version"] if is_known else registers.CORE_VERSION
@@ -126,7 +114,7 @@ def wrong_build(path: Path, found: dict[str, int], config: ChipConfig) -> InputE
     ]
     differences = ", ".join(f"{name} {found[name]} for {wanted[name]}" for name in differing)
     return InputError(
-        f"{path} is another build than this run needs: its registers have "
+        f"{sources} is another build than this run needs: its registers have "
         f"{differences}. Generate it again with --record-channels "
         f"{config.record_channels} --stim-channels {config.stim_channels} and the run's keys"
         + (f", or run with {' '.join(settings)}" if settings else "")

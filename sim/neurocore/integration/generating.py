@@ -44,10 +44,21 @@ def write_verilog(
     if block is not None:
         verilog, content = block_verilog(block, config, suffix), _describe(block, config, suffix)
     else:
-        verilog = core_verilog(config, _module_name(None, suffix))
-        content = f"{config.record_channels} recording channels, {config.stim_channels} stimulators"
+        verilog, content = core_verilog(config, _module_name(None, suffix)), _size(config)
     write_text(output, verilog, tell)
     return content
+
+
+def write_core_package(folder: Path, config: ChipConfig, suffix: str | None, tell: Tell) -> str:
+    """Returns a line that says what was written."""
+    from .package import write_package
+
+    write_package(folder, config, _module_name(None, suffix), tell)
+    return _size(config)
+
+
+def _size(config: ChipConfig) -> str:
+    return f"{config.record_channels} recording channels, {config.stim_channels} stimulators"
 
 
 def block_verilog(name: str, config: ChipConfig, suffix: str | None = None) -> str:

@@ -20,6 +20,7 @@ Kind = Literal[
     "loop-band",
     "over-voltage",
     "unsettled",
+    "open-input",
 ]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 

@@ -8,10 +8,13 @@ from pathlib import Path
 from vcd.gtkw import GTKWFlag, GTKWSave, make_translation_filter
 
 from neurocore_model.protocol import pins
+from neurocore_tb.board.checks import RUN_ON_PS, Difference
 from neurocore_tb.board.outcome import Outcome
 from neurocore_tb.board.plan import Plan
 from neurocore_tb.engines.harness import TOP, WAVES_FILE
 from neurocore_tb.seam import PS_PER_S, AnalogTraces
+
+from .difference_waves import SCOPE, add_to_waves, variables_of
 
 LAYOUT_FILE = "waves.gtkw"
 STATES_FOLDER = "waves.states"
@@ -79,7 +82,12 @@ def open_layout(folder: Path, plan: Plan, outcome: Outcome) -> Iterator[GTKWSave
         layout.size(1500, 1000)
         layout.signals_width(260)
         layout.sst_expanded(False)
-        _zoom_to_first_pulse(layout, plan, outcome)
+        difference, window_ps = outcome.difference, plan.waves_ps
+        if difference and window_ps and difference.time_ps in window_ps:
+            add_to_waves(folder, difference, window_ps)
+            _show_difference(layout, difference, window_ps)
+        else:
+            _zoom_to_first_pulse(layout, plan, outcome)
         yield layout
 
 
@@ -91,8 +99,8 @@ def state_trace(
     layout.trace(signal, alias=label, datafmt="dec", translate_filter_file=str(names))
 
 
-def traced(name: str, width: int) -> str:
-    return f"{TOP}.{name}[{width - 1}:0]" if width > 1 else f"{TOP}.{name}"
+def traced(name: str, width: int, scope: str = TOP) -> str:
+    return f"{scope}.{name}[{width - 1}:0]" if width > 1 else f"{scope}.{name}"
 
 
 def analog_trace(layout: GTKWSave, name: str) -> None:
@@ -102,6 +110,20 @@ def analog_trace(layout: GTKWSave, name: str) -> None:
         layout.blank(analog_extend=True)
 
 
+def _show_difference(layout: GTKWSave, difference: Difference, window_ps: range) -> None:
+    """Puts the marker on the difference, with the next changes in sight."""
+    later_ps = (
+        time_ps - difference.time_ps for each in difference.traces for time_ps, _ in each.expected
+    )
+    margin_ps = max(RUN_ON_PS, 2 * min((each for each in later_ps if each > 0), default=0))
+    start_ps = max(window_ps.start, difference.time_ps - margin_ps)
+    _zoom(layout, range(start_ps, start_ps + 2 * margin_ps), difference.time_ps)
+    is_signed = any(each.is_signed for each in difference.traces)
+    with layout.group("Difference"):
+        for name, width in variables_of(difference):
+            layout.trace(traced(name, width, SCOPE), datafmt="signed" if is_signed else "hex")
+
+
 def _zoom_to_first_pulse(layout: GTKWSave, plan: Plan, outcome: Outcome) -> None:
     shown_ps = plan.waves_ps
     assert shown_ps is not None
@@ -109,5 +131,9 @@ def _zoom_to_first_pulse(layout: GTKWSave, plan: Plan, outcome: Outcome) -> None
     if len(times_ps) and int(times_ps[0]) in shown_ps:
         margin_ps = (times_ps[-1] - times_ps[0]) / 8
         shown_ps = range(int(times_ps[0] - margin_ps), int(times_ps[-1] + margin_ps))
+    _zoom(layout, shown_ps)
+
+
+def _zoom(layout: GTKWSave, shown_ps: range, marker_ps: int = -1) -> None:
     layout.timestart(max(0, shown_ps.start))
-    layout.zoom_markers(-math.log2(len(shown_ps) * _PIXELS_PER_FRAME / _WAVE_PIXELS))
+    layout.zoom_markers(-math.log2(len(shown_ps) * _PIXELS_PER_FRAME / _WAVE_PIXELS), marker_ps)

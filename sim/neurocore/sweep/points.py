@@ -39,7 +39,7 @@ def code_digest() -> str:
 
 def portable(job: Job) -> tuple[Job, str]:
     """The job with its recording in memory, and a digest of the job apart from its scenario."""
-    digest = hashlib.sha256(repr((code_digest(), job.engine, job.verilog)).encode())
+    digest = hashlib.sha256(repr((code_digest(), job.engine, job.verilog, job.rtl.ties)).encode())
     if recording := job.recording:
         size = 8 * recording.samples * len(recording.channel_names)
         if size > MOST_RECORDING_BYTES:

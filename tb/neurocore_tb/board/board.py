@@ -7,7 +7,7 @@ from neurocore_model.protocol.pins import SUPPLY_OUTPUTS, ControlInputs, Control
 
 from .. import seam
 from ..seam import AnalogTraces, Drive, Observation, next_input_time
-from .checks import CheckError
+from .checks import RUN_ON_PS, CheckError
 from .control_scoreboard import ControlScoreboard
 from .converter_supply import ConverterSupply
 from .electrode_side import ElectrodeSide
@@ -54,7 +54,9 @@ class Board:
         self._loop_trigger = False
         self._active_ps = 0
         self._mismatch: CheckError | None = None
-        self._failure: str | None = None
+        self._failure: CheckError | None = None
+        self._drive: Drive | None = None
+        self._end_ps = 0
 
     @property
     def progress(self) -> float:
@@ -66,8 +68,10 @@ class Board:
 
     def finish(self) -> Outcome:
         side, first = self._electrodes, self._side.first
+        failure = self._failure
         return Outcome(
-            failed_check=self._failure,
+            failed_check=None if failure is None else str(failure),
+            difference=self._control.difference or (failure.difference if failure else None),
             chip_seconds=self._bus.now_ps / seam.PS_PER_S,
             recording_start_s=(first.started_ps or 0) / seam.PS_PER_S,
             recording_pins=first.first_pins,
@@ -90,11 +94,22 @@ class Board:
         self._side.front_end.read_ahead()
 
     def step(self, seen: Observation) -> Drive | None:
+        if self._failure:
+            self._control.follow(seen)
+            return self._run_on(seen)
         try:
-            return self._step(seen)
+            self._drive = self._step(seen)
         except CheckError as error:
-            self._failure = str(self._mismatch or error)
+            self._failure = self._mismatch or error
+            self._end_ps = next_input_time(seen.time_ps + RUN_ON_PS)
+            return self._run_on(seen)
+        return self._drive
+
+    def _run_on(self, seen: Observation) -> Drive | None:
+        """Holds the inputs for a moment, since no viewer shows a change at the end of the waves."""
+        if not (self._drive and self._plan.waves_ps) or seen.time_ps >= self._end_ps:
             return None
+        return self._drive._replace(until_ps=self._end_ps, block=None, traces=None)
 
     def _step(self, seen: Observation) -> Drive | None:
         now_ps, has_coil = seen.time_ps, not self._supply.coil_is_away
@@ -153,6 +168,8 @@ class Board:
                 self._control.check(seen)
             except CheckError as error:
                 self._mismatch = error
+        else:
+            self._control.follow(seen)
         if self._mismatch and self._program.identified:
             raise self._mismatch
 

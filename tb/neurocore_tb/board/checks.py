@@ -1,10 +1,36 @@
 """The errors that end a system run, and parts of their messages."""
 
-from ..seam import PS_PER_S
+from typing import NamedTuple
+
+from ..seam import PS_PER_S, TURN_PS
+
+#: With waves, the simulation goes on for this long after a difference, so that it can be seen.
+RUN_ON_PS = 4 * TURN_PS
+#: A time in picoseconds, and the level from then on.
+Change = tuple[int, int]
+
+
+class TracePair(NamedTuple):
+    name: str
+    width: int
+    found: list[Change]
+    expected: list[Change]
+    is_signed: bool = False
+
+
+class Difference(NamedTuple):
+    """Where the chip first differs from its reference model, and both sides around that time."""
+
+    time_ps: int
+    traces: list[TracePair]
 
 
 class CheckError(Exception):
     """The chip did not do what it must."""
+
+    def __init__(self, message: str, difference: Difference | None = None) -> None:
+        super().__init__(message)
+        self.difference = difference
 
 
 class WrongBuildError(Exception):

@@ -11,8 +11,9 @@ from neurocore_model.protocol.stream import PacketKind
 from neurocore_model.reference.marks import Marks
 from neurocore_model.reference.packets import Packetizer
 
-from .checks import CheckError, wrong_byte
+from .checks import CheckError, Difference, TracePair, at, wrong_byte
 from .plan import Plan
+from .wrong_codes import first_wrong_codes
 
 #: A frame takes at least one bit, so no more than this many can wait in a lane's FIFO.
 MOST_FRAMES_IN_FLIGHT = stream.FIFO_WORDS * stream.WORD_BITS
@@ -38,6 +39,10 @@ class LaneScoreboard:
         self._waiting_frames = 0
         self._ahead_of_counts: deque[Packet] = deque()
         self._uncompared: deque[Packet] = deque()
+        self._record = plan.record
+        self._since_key: list[Packet] = []
+        #: When the first frame began.
+        self.started_ps = 0
         self.packets_checked = 0
         self.ended = False
 
@@ -58,11 +63,30 @@ class LaneScoreboard:
         while self._uncompared and self._expected:
             found, expected = self._uncompared.popleft(), self._expected.popleft()
             if found != expected:
-                raise CheckError(
-                    f"packet {self.packets_checked} of {self._name} {_difference(found, expected)}"
-                )
+                raise self._wrong_packet(found, expected)
+            if found.kind == PacketKind.KEY:
+                self._since_key.clear()
+            self._since_key.append(found)
             self.packets_checked += 1
             self.ended = found.kind == PacketKind.END and not self._waiting_frames
+
+    def _wrong_packet(self, found: Packet, expected: Packet) -> CheckError:
+        packet = f"packet {self.packets_checked} of {self._name}"
+        wrong = first_wrong_codes(self._record.stream, self._since_key, found, expected)
+        if wrong is None:
+            return CheckError(f"{packet} {_difference(found, expected)}")
+        frame_ps, first = self._record.frame_ps, wrong.right_frames
+        time_ps = self.started_ps + wrong.frame * frame_ps
+        sent, due = (
+            [(time_ps + (row - first) * frame_ps, value) for row, value in enumerate(each.tolist())]
+            for each in (wrong.found, wrong.expected)
+        )
+        name = f"channel_{wrong.channel}_{wrong.quantity}"
+        return CheckError(
+            f"{at(time_ps)}, in frame {wrong.frame}, channel {wrong.channel} has the "
+            f"{wrong.quantity} {sent[first][1]} and should have {due[first][1]} ({packet})",
+            Difference(time_ps, [TracePair(name, stream.CODE_BITS, sent, due, is_signed=True)]),
+        )
 
     def _follow(self, packet: Packet) -> bool:
         """Run the reference over the frames that `packet` claims; False if it must wait."""

@@ -11,6 +11,7 @@ from neurocore_model.host.fec import Corrections
 from neurocore_model.protocol.pins import ControlOutputs
 from neurocore_model.protocol.spikes import SpikePart
 
+from .checks import Difference
 from .plan import Scheduled
 
 _FAULT_WORDS = {
@@ -168,6 +169,8 @@ class Outcome:
     input_excerpt_v: NDArray[np.float64]
     #: The link's figures for the summary, if link.bin holds the host's packets and not the chip's.
     unframed_link: dict[str, Any] | None = None
+    #: What the failed check found, if that can be shown in the waves.
+    difference: Difference | None = None
 
     @property
     def failure(self) -> str | None:

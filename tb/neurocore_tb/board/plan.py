@@ -1,7 +1,7 @@
 """The plan of a board's run. It is pickled to cross a process boundary."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from neurocore_model import analog
@@ -148,6 +148,8 @@ class Plan:
     block_clocks: int = BLOCK_CLOCKS
     #: The stretch of simulated time that goes into the waves.
     waves_ps: range | None = None
+    #: The level of each input that the user has added to the Verilog.
+    tied_inputs: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def lane_rate_bps(self) -> float:

@@ -74,6 +74,8 @@ class RecordChecks:
 
     def started(self, time_ps: int) -> None:
         self._first_clock = self._rec_clock.rises_by(time_ps)
+        for lane in self._lanes:
+            lane.started_ps = time_ps
         loop = self._loop
         self.activity.start(time_ps, loop.set_stimulating if loop else lambda clock, level: None)
 

@@ -37,6 +37,7 @@ COCOTB_FLAGS = (
 _SHARED_FLAGS = ("--no-timing", "-LDFLAGS", "-shared", "-CFLAGS", "-fPIC -fvisibility=hidden")
 _SIMULATOR = "the simulator for this build of the core"
 _ROOT_IN_MAKEFILE = re.compile(r"^VERILATOR_ROOT = (.+)$", re.MULTILINE)
+_TIME_UNITS = re.compile(r"(?:`timescale|\btime(?:unit|precision)\b)[\w \t/]*")
 _MAKE_VARIABLES = (
     *(*tools.VERILATOR_MAKE_VARIABLES, "OPT_FAST=-O2", "OPT_GLOBAL=-O2"),
     # make splits a path at its spaces, and Verilator's makefile refuses a folder with one. So make
@@ -166,6 +167,8 @@ def _build_verilated(
 
 
 def _write_sources(folder: Path, core: str, harness: str) -> list[str]:
+    # The harness, the board and the waves take a step of the simulator for a picosecond.
+    core = _TIME_UNITS.sub(lambda units: re.sub(r"10{0,2}\s*fs", "1ps", units[0]), core)
     (folder / CORE_FILE).write_text(core, encoding="utf-8", errors="surrogateescape")
     (folder / HARNESS_FILE).write_text(harness, encoding="utf-8")
     return [HARNESS_FILE, CORE_FILE]

@@ -23,6 +23,8 @@ from .harness import TOP
 LOG_LINES_KEPT = 25
 #: How Verilator and Icarus report an error of the Verilog, such as `$fatal`, and its place.
 _VERILOG_ERROR = re.compile(r"(?:%Error|%Fatal|FATAL): \S+\.s?vh?:\d+:.*")
+#: Icarus goes on after `$error` and after a failed assertion, where Verilator stops.
+_PASSING_ERROR = re.compile(r"\bERROR: \S+:\d+:.*")
 _ROUTINE_LINE = re.compile(r" *\S+ns INFO ")
 _STOPPING_TASK = re.compile(r"\$(?:finish|stop)\b")
 
@@ -41,6 +43,7 @@ def simulate(
         assert process.stdout is not None
         try:
             for line in process.stdout:
+                refuse_errors_of_the_core(line)
                 if (part_done := exchange.parse_progress(line)) is not None:
                     on_progress(part_done)
                 elif line.strip() and not _ROUTINE_LINE.match(line):
@@ -79,6 +82,11 @@ def _start(command: list[str], folder: Path) -> subprocess.Popen[str]:
         )
     except OSError as error:
         raise cannot_run(error) from None
+
+
+def refuse_errors_of_the_core(log: str) -> None:
+    if error := _PASSING_ERROR.search(log):
+        raise CoreStoppedError(f"{CORE_STOPPED}: {error[0]}")
 
 
 def early_end(status: int, log: str, core: str) -> SimulatorError:

@@ -1,6 +1,6 @@
 """The Verilog around the core in a system run, and the layout of its exchange with Python."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -123,7 +123,9 @@ class Harness:
     def power_up_vector(self, power_up: ControlInputs) -> int:
         return self.inputs.pack([*power_up, 1] + [0] * (5 + len(self.block_inputs)))
 
-    def verilog(self, power_up: ControlInputs, *, waves: bool, native: bool) -> str:
+    def verilog(
+        self, power_up: ControlInputs, tied_inputs: Mapping[str, int], *, waves: bool, native: bool
+    ) -> str:
         """Renders the harness. The `native` engine makes the clocks and watches outputs itself."""
         config, spec = self._config, self._config.converters
         converter_pins = pins.converter_input_widths(config) | pins.converter_output_widths(config)
@@ -136,6 +138,7 @@ class Harness:
             spec=spec,
             spike_rows=SAR_BITS * BLOCK_SPIKE_SAMPLES,
             top=TOP,
+            tied_inputs=tied_inputs,
             seam=seam,
             inputs=self.inputs,
             outputs=self.outputs,

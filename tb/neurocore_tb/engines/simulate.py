@@ -22,14 +22,18 @@ def build_simulator(plan: Plan, core: str, engine: str, *, edited: bool = False)
     if engine == "native":
         return partial(native.simulate, build_library(plan, core, edited=edited))
     waves = plan.waves_ps is not None
-    harness = Harness(plan.config).verilog(POWER_UP_INPUTS, waves=waves, native=False)
+    harness = Harness(plan.config).verilog(
+        POWER_UP_INPUTS, plan.tied_inputs, waves=waves, native=False
+    )
     builder = {"verilator": build.build_verilator, "icarus": build.build_icarus}[engine]
     return partial(cocotb_process.simulate, builder(core, harness, waves), core)
 
 
 def build_library(plan: Plan, core: str, *, edited: bool = False) -> Path:
     waves = plan.waves_ps is not None
-    harness = Harness(plan.config).verilog(POWER_UP_INPUTS, waves=waves, native=True)
+    harness = Harness(plan.config).verilog(
+        POWER_UP_INPUTS, plan.tied_inputs, waves=waves, native=True
+    )
     # In waves, the wrappers would change the signals' paths.
     core = core if edited or waves else wrap_idle_blocks(core)
     return build.build_native(core, harness, waves, plan.config)

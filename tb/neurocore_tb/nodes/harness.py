@@ -1,6 +1,6 @@
 """The Verilog around the sensor nodes, and the layout of its input."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import jinja2
 import numpy as np
@@ -24,6 +24,7 @@ PINS = {
     **miller.NODE_INPUTS,
     **miller.SENSOR_OUTPUTS,
 }
+SET_UP_PINS = ("clk", "resetb", "miller_id", "miller_subcarrier")
 #: The first beacon and each node's first clock edge come at this time.
 START_PS = 1_000_000
 #: In a sample, the bit that stands for an X or a Z at any output.
@@ -32,7 +33,7 @@ _PULSE_GRID_PS = miller.SYMBOL_PS[0]
 _PULSE_WORDS = 2
 
 
-def harness_verilog(nodes: int, *, waves: bool) -> str:
+def harness_verilog(nodes: int, tied_inputs: Mapping[str, int], *, waves: bool) -> str:
     loader = jinja2.ChoiceLoader(
         [jinja2.PackageLoader(package, ".") for package in (__package__, "neurocore_tb.engines")]
     )
@@ -41,6 +42,7 @@ def harness_verilog(nodes: int, *, waves: bool) -> str:
         top=TOP,
         module=MODULE,
         pins=PINS,
+        tied_inputs=tied_inputs,
         nodes=nodes,
         node_words=1 + (1 << miller.DCO_BITS),
         vco=vco,

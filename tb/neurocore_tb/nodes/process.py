@@ -21,7 +21,7 @@ from neurocore_model.uplinks.interface import Samples
 
 from .. import tools
 from ..engines import build
-from ..engines.cocotb_process import early_end, waves_plusargs
+from ..engines.cocotb_process import early_end, refuse_errors_of_the_core, waves_plusargs
 from ..engines.compilers import cannot_run
 from ..engines.exchange import SIMULATOR_ENDED
 from .harness import first_input, harness_verilog
@@ -32,7 +32,7 @@ _LOG_BYTES_KEPT = 2000
 
 def build_command(plan: NodesPlan, verilog: str, engine: str) -> list[str]:
     waves = plan.waves_ps is not None
-    harness = harness_verilog(len(plan.nodes), waves=waves)
+    harness = harness_verilog(len(plan.nodes), plan.tied_inputs, waves=waves)
     if engine == "icarus":
         return build.build_icarus_alone(verilog, harness)
     main = (files(__package__) / "main.cpp").read_text("utf-8")
@@ -93,8 +93,12 @@ class NodeProcess:
             self._process.wait()
             for thread in self._threads:
                 thread.join()
-            if kind is None and self._process.returncode:
-                raise self._early_end()
+            if kind is None:
+                self._log.seek(0)
+                for line in self._log:
+                    refuse_errors_of_the_core(line.decode(errors="replace"))
+                if self._process.returncode:
+                    raise self._early_end()
 
     def send(self, slot_input: bytes) -> None:
         self._unsent.put(slot_input)
