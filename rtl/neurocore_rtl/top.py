@@ -1,6 +1,6 @@
 """The module `neurocore`: clock domains, blocks, and the gates that work with no clock."""
 
-from amaranth import Cat, ClockDomain, DomainRenamer, Module, Mux, Signal, Value
+from amaranth import Cat, ClockDomain, DomainRenamer, Fragment, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In
 
@@ -20,6 +20,7 @@ from .export.verilog import to_verilog
 from .implant import add_block, add_domain
 from .primitives.cdc import HalfClockSynchronizer, Synchronizer
 from .primitives.ports import block_pins, connect, expose, plain_ports, register_ports
+from .primitives.test_access import TestAccess, reset_for
 from .record.held_settings import HeldSettings
 from .record.path import RecordingPath, optional_registers
 from .stimulators.interface import OutputStage
@@ -41,6 +42,7 @@ class Neurocore(wiring.Component):
             | pins.control_input_widths(config)
             | pins.record_input_widths(config)
             | pins.implant_input_widths(config)
+            | pins.tester_input_widths(config)
         )
         outputs = (
             pins.control_output_widths(config)
@@ -52,11 +54,30 @@ class Neurocore(wiring.Component):
             ports |= block_pins(blocks.describe(name))
         super().__init__(ports)
 
-    def elaborate(self, platform: object) -> Module:
+    def elaborate(self, platform: object) -> Module | Fragment:
+        if not self._config.dft:
+            return self._wired(platform)
+        access = TestAccess(
+            is_on=self.test_mode,
+            reset=~self.test_resetb,
+            clocks_on=self.test_mode & self.test_clocks,
+            bypass=self.test_mode & self.test_bypass,
+        )
+        m = self._wired(access)
+        # A scan chain can put the core into any state, so these gates come after all other logic.
+        with m.If(self.test_mode):
+            held = pins.levels_in_test_mode(self._config)
+            m.d.comb += [getattr(self, name).eq(level) for name, level in held.items()]
+        return Fragment.get(m, access)
+
+    def _wired(self, platform: object) -> Module:
         m = Module()
         # The host releases reset on a falling edge, so this domain needs no reset synchronizer.
         m.domains.sync = control = ClockDomain(async_reset=True)
-        m.d.comb += [control.clk.eq(self.spi_clk), control.rst.eq(~self.resetb)]
+        m.d.comb += [
+            control.clk.eq(self.spi_clk),
+            control.rst.eq(reset_for(platform, ~self.resetb)),
+        ]
         m.submodules.halt_catcher = halt = HaltCatcher()
         m.submodules.gcu = gcu = Gcu(self._config)
         expose(m, self, gcu, "chip_id csb_i data_i data_o busy_i wait_i wait_o")
@@ -80,13 +101,13 @@ class Neurocore(wiring.Component):
             bank.alarms.upset.eq(Cat(upsets).any()),
             bank.alarms.watchdog.eq(gcu.host_is_silent),
         ]
-        recording = self._add_recording(m, gcu)
+        recording = self._add_recording(m, platform, gcu)
         if self._config.wireless:
             m.submodules.reply_relay = relay = ReplyRelay()
             connect(m, gcu, relay, "csb_oe data_o")
             wiring.connect(m, relay.o, recording.reply_packets)
         for name in self._config.implant_blocks:
-            add_block(m, self, blocks.describe(name), recording)
+            add_block(m, platform, self, blocks.describe(name), recording)
         return m
 
     def _add_stimulators(
@@ -196,8 +217,8 @@ class Neurocore(wiring.Component):
         ]
         return tbcb
 
-    def _add_recording(self, m: Module, gcu: Gcu) -> RecordingPath:
-        add_domain(m, "rec", self.rec_clk, self.resetb)
+    def _add_recording(self, m: Module, platform: object, gcu: Gcu) -> RecordingPath:
+        add_domain(m, platform, "rec", self.rec_clk, self.resetb)
         on_rec_clk = DomainRenamer("rec")
         m.submodules.run_synchronizer = run = on_rec_clk(Synchronizer())
         m.submodules.hold_synchronizer = hold = on_rec_clk(Synchronizer())

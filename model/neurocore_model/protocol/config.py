@@ -56,6 +56,8 @@ class ChipConfig:
     wireless: bool = False
     #: The spike path sends its snippets in a Huffman code.
     spike_huffman: bool = False
+    #: The core has the inputs for a scan test.
+    dft: bool = False
 
     def __post_init__(self) -> None:
         if self.front_end == DEFAULT_FRONT_END:

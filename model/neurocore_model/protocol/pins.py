@@ -105,10 +105,9 @@ def control_input_widths(config: ChipConfig) -> dict[str, int]:
     return {name: wide.get(name, 1) for name in ControlInputs._fields}
 
 
-def control_output_widths(config: ChipConfig) -> dict[str, int]:
-    """The width of each control output. A pin that this build lacks has width 0."""
-    spec = config.converters
-    bits_per_channel = {
+def bits_per_stimulator(config: ChipConfig) -> dict[str, int]:
+    """The control outputs that have a field for each stimulator, with the width of that field."""
+    return {
         "stim_code": config.stim_code_bits,
         "stim_anodic": 1,
         "stim_cathodic": 1,
@@ -120,8 +119,13 @@ def control_output_widths(config: ChipConfig) -> dict[str, int]:
         "vm_level": VM_LEVEL_BITS * config.has_voltage_loop,
         "vm_tune": VM_TUNE_BITS * config.has_voltage_loop,
     }
+
+
+def control_output_widths(config: ChipConfig) -> dict[str, int]:
+    """The width of each control output. A pin that this build lacks has width 0."""
+    spec = config.converters
     wide = (
-        {name: bits * config.stim_channels for name, bits in bits_per_channel.items()}
+        {name: bits * config.stim_channels for name, bits in bits_per_stimulator(config).items()}
         | dict.fromkeys(ELECTRODE_SWITCHES, config.electrodes)
         | dict.fromkeys(STIMULATOR_OUTPUTS, 0)
         | config.stim.output_widths(config.stim_channels)
@@ -175,9 +179,27 @@ def implant_output_widths(config: ChipConfig) -> dict[str, int]:
     return {name: width for each in outputs for name, width in each.items()}
 
 
+def tester_input_widths(config: ChipConfig) -> dict[str, int]:
+    """The inputs for a scan test. While `test_mode` is low, the others have no effect."""
+    names = ("test_mode", "test_resetb", "test_clocks", "test_bypass")
+    return dict.fromkeys(names, 1) if config.dft else {}
+
+
+def levels_in_test_mode(config: ChipConfig) -> dict[str, int]:
+    """The outputs that `test_mode` holds, whatever the flip-flops hold, with their levels."""
+    control = built(control_output_widths(config))
+    stimulating = [name for name in control if name.startswith(("stim_", "cb_", "vm_"))]
+    own = config.stim.output_widths(config.stim_channels)
+    levels = dict.fromkeys([*stimulating, *own, "rec_connect"], 0)
+    for block in map(blocks.describe, config.implant_blocks):
+        levels |= dict.fromkeys(block.outputs, 0) | dict(block.reset_levels)
+    return levels | {"stim_discharge": (1 << config.electrodes) - 1}
+
+
 def input_widths(config: ChipConfig) -> dict[str, int]:
     """All inputs of the core, with its clocks."""
     of_blocks = record_input_widths(config) | implant_input_widths(config)
+    of_blocks |= tester_input_widths(config)
     return built({"spi_clk": 1, "rec_clk": 1} | control_input_widths(config) | of_blocks)
 
 

@@ -55,6 +55,7 @@ def _numbered(kinds: type[IntEnum]) -> str:
 ID = _register(
     "ID", 0x00, Access.READ_ONLY,
     Field("version", Bits(31, 28), "version of the core"),
+    Field("dft", Bits(26, 26), "the inputs for a scan test are built"),
     Field("stimulator_high", Bits(25, 25), "adds 4 to `stimulator`"),
     Field("voltage_mode", Bits(24, 24), "the voltage loop is built"),
     Field("stimulator", Bits(23, 22), _numbered(blocks.StimulatorKind)),
@@ -423,6 +424,7 @@ def id_value(config: ChipConfig, version: int = CORE_VERSION) -> int:
         stimulator_high=config.stimulator // 4,
         version=version,
         tbcb=config.tbcb,
+        dft=config.dft,
         huffman=config.huffman,
         link_code=config.link_code,
         **{name: getattr(config, name) for name in blocks.OPTIONAL},

@@ -11,6 +11,7 @@ from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.registers import REGISTER_BITS, REGISTERS, Access, Register
 from neurocore_model.protocol.words import PackageType, Refusal
 
+from ..primitives.clock_gate import gate_clock
 from ..primitives.parity import CheckedSetting
 from ..primitives.ports import register_layout, register_ports
 from .package import Candidate, PackageBus, commits
@@ -91,6 +92,8 @@ class RegisterFile(wiring.Component):
                     m.d.comb += self.read_value.eq(self._value(register))
 
         self._store(m, staged, addressed, address)
+        is_written = package.store | package.commit
+        gate_clock(m, platform, is_written | self.disarm | self.fault_clear.clear)
         return m
 
     def _store(self, m: Module, staged: list[Signal], addressed: Value, address: Value) -> None:

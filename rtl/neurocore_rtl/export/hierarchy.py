@@ -100,7 +100,8 @@ def _members(component: object) -> Iterator[Member]:
 
 def _block(name: str, parent: Block | None, fragment: Fragment) -> Block:
     origins = fragment.origins or (None,)
-    origin = next((each for each in origins if isinstance(each, wiring.Component)), None)
+    # A component may have another one stand in for it, as a memory does in a build for a scan test.
+    origin = next((each for each in origins[::-1] if isinstance(each, wiring.Component)), None)
     # A transformer, such as a renamer of domains, wraps what it was applied to.
     origin = origin or next((each for each in origins if "_elaboratable_" not in dir(each)), None)
     block = Block(name, parent, fragment, origin, {id(m.signal): m for m in _members(origin)})

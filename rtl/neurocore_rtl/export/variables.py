@@ -218,7 +218,8 @@ def _clock_names(block: Block) -> dict[int, str]:
     names = {}
     domains = block.fragment.domains.values()
     for pin in ("clk", "rst"):
-        used = [getattr(d, pin) for d in domains if id(getattr(d, pin)) in block.signals]
+        signals = {id(signal): signal for signal in (getattr(each, pin) for each in domains)}
+        used = [signal for key, signal in signals.items() if key in block.signals]
         from_outside = [signal for signal in used if id(signal) in block.ports]
         names |= {id(signal): signal.name for signal in used}
         if len(from_outside) == 1 and block.parent:

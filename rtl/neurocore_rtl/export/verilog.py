@@ -7,6 +7,7 @@ from amaranth.hdl import Signal, _ir
 from amaranth.lib import wiring
 
 from . import primitives
+from .clock_gates import connect_clock_gates
 from .hierarchy import Block, block_tree, elaborate
 from .modules import Module, Part, write_module
 from .names import Namespace, snake_case
@@ -39,6 +40,8 @@ def to_verilog(block: wiring.Component, name: str) -> str:
 
 
 def export(design: _ir.Design, name: str) -> Export:
+    """The design has its clock gates connected afterwards."""
+    connect_clock_gates(design.fragment)
     return _Exporter(name).run(block_tree(design))
 
 

@@ -8,6 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol.stream import DECIMATION_RATIO, DECIMATOR_ORDERS, GROUP_CHANNELS
 
+from ..primitives.clock_gate import gate_clock
 from .streams import CountPort, FramePlace, Tick, check_lane_channels, flow
 
 
@@ -84,6 +85,8 @@ class Decimator(wiring.Component):
             for group, count in enumerate(counts):
                 with m.Case(group):
                     m.d.sync += self.counts.count.eq(count)
+        has_work = self.tick.valid | self._visiting | self.frame.valid
+        gate_clock(m, platform, has_work | self.counts.enable)
         return m
 
     def _add_group(self, m: Module, group: int) -> Value:
@@ -104,14 +107,17 @@ class Decimator(wiring.Component):
         m.d.comb += [moved[to].eq(left[of]) for to, of in pairwise(self._sums.members)]
         before = Mux(self._first_step, moved, sums_read.data)
         # One adder serves all sums, since none ever carries out of its field.
-        after = before + Mux(bits.bit_select(self._member, 1), self._weights, 0)
+        is_one = bits.bit_select(self._member, 1)
+        after = before + Mux(is_one, self._weights, 0)
         m.d.comb += [
             sums_read.addr.eq(self._member),
             sums_write.addr.eq(self._member),
             sums_write.data.eq(after),
-            sums_write.en.eq(self._visiting),
+            # A 0 leaves the sums as they are, so half of all writes can be spared.
+            sums_write.en.eq(self._visiting & (is_one | self._first_step)),
             counts_write.addr.eq(self._member),
-            counts_write.data.eq(self._sums(sums_write.data).sum_0),
+            # Data that changed in every step would take power at the inputs of all 16 words.
+            counts_write.data.eq(Mux(self._finishing, self._sums(sums_write.data).sum_0, 0)),
             counts_write.en.eq(self._finishing),
             counts_read.addr.eq(self.counts.channel[: len(self._member)]),
         ]

@@ -6,6 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol import stream
 
+from ..primitives.clock_gate import gate_clock
 from .code_table import code_word_of
 from .streams import CountPort, FrozenSettings, LaneChannel, Symbol, flow
 
@@ -45,12 +46,15 @@ class HuffmanEncoder(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        job = self._read_groups(m)
+        job, is_reading = self._read_groups(m)
         escaped = self.counts.count[: stream.COUNT_BITS]
         self._send(m, job, code_word_of(m, self._residual(m, job), escaped))
+        is_coding = (job.state != EncoderState.IDLE) | self.o.valid
+        gate_clock(m, platform, self.start | is_reading | is_coding)
         return m
 
-    def _read_groups(self, m: Module) -> data.View:
+    def _read_groups(self, m: Module) -> tuple[data.View, Value]:
+        """Returns the job for the coding stage, and whether a group is being read."""
         state = Signal(EncoderState)
         group = Signal(range(stream.LANE_CHANNELS // stream.GROUP_CHANNELS))
         position, last_member, first_member, member = (
@@ -84,12 +88,14 @@ class HuffmanEncoder(wiring.Component):
                     m.d.sync += [state.eq(EncoderState.MEASURE), group.eq(group + 1)]
 
         job = Signal(Job)
-        m.d.sync += [
-            job.state.eq(state),
-            job.opens_group.eq(position == 0),
-            job.ends_frame.eq(pass_ends & last_group),
-        ]
-        return job
+        is_reading = state != EncoderState.IDLE
+        m.d.sync += job.state.eq(state)
+        with m.If(is_reading):
+            m.d.sync += [
+                job.opens_group.eq(position == 0),
+                job.ends_frame.eq(pass_ends & last_group),
+            ]
+        return job, is_reading
 
     def _residual(self, m: Module, job: data.View) -> Value:
         count = self.counts.count[: stream.COUNT_BITS]

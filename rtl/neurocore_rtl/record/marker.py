@@ -6,6 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol import stream
 
+from ..primitives.clock_gate import gate_clock
 from .streams import LaneChannel, Symbol, Tick, channels_up_to, check_lane_channels, flow
 
 
@@ -51,7 +52,8 @@ class Marker(wiring.Component):
         m = Module()
         in_use = channels_up_to(self.last_channel, self._channels)
         frame_ends = self.tick.valid & (self.tick.payload.step == stream.DECIMATION_RATIO - 1)
-        events = self._collect_events(m, frame_ends, in_use)
+        events, has_news = self._collect_events(m, frame_ends, in_use)
+        awake = self.tick.valid | has_news | self.start | self.o.valid
         if self._judged:
             overloaded = self.bits & in_use
             m.d.comb += self.marked.eq(events.as_value().any() | overloaded.any())
@@ -59,13 +61,17 @@ class Marker(wiring.Component):
             overloaded = self._find_overloads(m, in_use)
             just_ended = Signal()
             m.d.sync += just_ended.eq(frame_ends)
+            awake |= just_ended
             with m.If(just_ended):
                 m.d.sync += self.marked.eq(events.as_value().any() | overloaded.any())
         self._send(m, events, overloaded)
+        gate_clock(m, platform, awake)
         return m
 
-    def _collect_events(self, m: Module, frame_ends: Value, in_use: Value) -> data.View:
-        """Returns the stimulation and blanking events of the last whole frame."""
+    def _collect_events(
+        self, m: Module, frame_ends: Value, in_use: Value
+    ) -> tuple[data.View, Value]:
+        """Returns the events of the last whole frame, and whether this frame's may change."""
         layout = data.StructLayout(
             {"stimulating": 1, "pulses": stream.DECIMATION_RATIO, "blanked": self._blankable}
         )
@@ -82,7 +88,7 @@ class Marker(wiring.Component):
             m.d.sync += [finished.eq(with_now), so_far.eq(0)]
         with m.Else():
             m.d.sync += so_far.eq(Mux(self.recording, with_now, 0))
-        return finished
+        return finished, Mux(self.recording, now.as_value(), so_far.as_value()).any()
 
     def _find_overloads(self, m: Module, in_use: Value) -> Signal:
         first_bits, unchanged, overloaded = (

@@ -20,6 +20,7 @@ class ChannelScanner(wiring.Component):
                 "last_channel": In(LaneChannel),
                 "counts": Out(CountPort),
                 "o": Out(flow(Count)),
+                "awake": Out(1),
             }
         )
 
@@ -39,5 +40,6 @@ class ChannelScanner(wiring.Component):
             self.o.payload.channel.eq(answered),
             self.o.payload.count.eq(self.counts.count),
             self.o.payload.last.eq(~reading),
+            self.awake.eq(self.start | reading | self.o.valid | (answered != channel)),
         ]
         return m

@@ -6,6 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol.stream import CODE_BITS, count_idle
 
+from ..primitives.clock_gate import gate_clock
 from ..primitives.ports import Assembly
 from .scanner import ChannelScanner
 from .streams import ChannelCode, Code, check_lane_channels, flow
@@ -47,4 +48,5 @@ class CodeSummer(Assembly):
             self.fresh.payload.channel.eq(sample.channel),
             self.fresh.payload.code.eq(write.data[: self._code_bits].as_signed()),
         ]
+        gate_clock(m, platform, scanner.awake)
         return m

@@ -2,6 +2,7 @@
 
 The flip-flops of both sides are paired by the signals that they hold. Each block's next states,
 clocks, resets and memory ports must then be the same functions of all flip-flops and inputs.
+Amaranth's side has no clock gates. On our side, a flip-flop behind a shut gate keeps its state.
 """
 
 import re
@@ -20,6 +21,7 @@ from .. import programs
 from ..mutation.equivalence import find_abc
 from ..result import Check, StepResult, Table
 from ..structure import BUILDS
+from ..structure.netlist import KEEP_CLOCK_GATES
 from .circuit import Circuit
 
 TOP = "top"
@@ -29,6 +31,8 @@ _ALONE = ("miller-node", "sensor-node", "aggregator")
 NOT_DONE = (
     "The proof has Yosys read the Verilog. A simulator that reads the same text in another way is "
     "caught only by the benches.",
+    "The proof takes a clock gate to pass a clock exactly when it is enabled. A bench checks the "
+    "gate's own body.",
     "A memory's array is compared by its size and its ports, and not by its content.",
 )
 
@@ -69,8 +73,8 @@ def run(folder: Path) -> StepResult:
 
 def pair_of(component: Any) -> Pair:  # noqa: ANN401
     design = elaborate(component, TOP)
-    exported = export(design, TOP)
     text, wires = rtlil.convert_fragment(design, name=TOP, emit_src=False)
+    exported = export(design, TOP)
     paths = [
         (".".join(path), ".".join(wires[signal][1:]))
         for signal, path in exported.places
@@ -83,7 +87,8 @@ def compare(pair: Pair, folder: Path) -> Verdict:
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "ours.v").write_text(pair.verilog, encoding="utf-8")
     (folder / "theirs.il").write_text(pair.rtlil, encoding="utf-8")
-    ours = Circuit.read("read_verilog -nomem2reg ours.v", TOP, folder / "ours.log")
+    reading = f"read_verilog -nomem2reg ours.v\n{KEEP_CLOCK_GATES}"
+    ours = Circuit.read(reading, TOP, folder / "ours.log")
     theirs = Circuit.read("read_rtlil theirs.il", TOP, folder / "theirs.log")
     for our_path, their_path in pair.paths:
         nets = zip(ours.nets.get(our_path, ()), theirs.nets.get(their_path, ()), strict=False)

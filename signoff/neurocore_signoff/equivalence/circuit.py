@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import programs
+from ..structure.netlist import is_clock_gate
 
 #: Yosys numbers its nets, and writes a constant as "0", "1" or "x".
 Net = int | str
@@ -62,7 +63,9 @@ class Circuit:
                     self.sources[net] = f"{name}[{place}]"
                 else:
                     self.sinks[f"{name}[{place}]"] = net
-        for cell in module["cells"].values():
+        #: The free clock and the enable of each gated clock.
+        self._gated: dict[Net, tuple[Net, Net]] = {}
+        for cell in sorted(module["cells"].values(), key=is_clock_gate, reverse=True):
             self._add_cell(cell)
 
     @classmethod
@@ -77,9 +80,11 @@ class Circuit:
     def name_flip_flop(self, output: Net, name: str) -> None:
         cell = self.flip_flops.pop(output)
         self.sources[output], self.kinds[name] = name, cell["type"]
-        for pin, (net,) in cell["connections"].items():
-            if pin != "Q":
-                self.sinks[f"{name}:{pin}"] = net
+        pins = {pin: net for pin, (net,) in cell["connections"].items() if pin != "Q"}
+        if pins["C"] in self._gated and cell["type"].startswith("$_DFF_P"):
+            pins["C"], is_open = self._gated[pins["C"]]
+            pins["D"] = self._gate("$_MUX_", output, pins["D"], is_open)
+        self.sinks |= {f"{name}:{pin}": net for pin, net in pins.items()}
 
     def cone(self, sinks: Iterable[str]) -> tuple[list[Net], set[str]]:
         """The gates that drive these sinks, and the sources that those gates read."""
@@ -113,6 +118,9 @@ class Circuit:
         if kind in _GATES:
             inputs, rows = _GATES[kind]
             self.gates[pins["Y"][0]] = Gate(tuple(pins[pin][0] for pin in inputs), rows)
+        elif is_clock_gate(cell):
+            is_open = self._gate("$_OR_", *pins["enable"], *pins["test_enable"])
+            self._gated[pins["gated_clk"][0]] = pins["clk"][0], is_open
         elif kind.startswith("$_DFF_"):
             self.flip_flops[pins["Q"][0]] = cell
         elif kind.startswith(("$memrd", "$memwr")):
@@ -129,11 +137,12 @@ class Circuit:
             return
         self.kinds[f"{memory}.write"] = int(cell["parameters"]["CLK_POLARITY"], 2)
         # A port's pins count only while it writes, and several ports may share the lanes of a word.
+        clock, is_open = self._gated.get(pins["CLK"][0], (pins["CLK"][0], "1"))
         for bit, (enable, data) in enumerate(zip(pins["EN"], pins["DATA"], strict=True)):
-            seen = {"E": "1", "D": data, "C": pins["CLK"][0]}
+            seen, writes = {"E": "1", "D": data, "C": clock}, self._gate("$_AND_", enable, is_open)
             for pin, net in (seen | {f"A{n}": net for n, net in enumerate(address)}).items():
                 name = f"{memory}.write[{bit}]:{pin}"
-                active = self._gate("$_AND_", enable, net)
+                active = self._gate("$_AND_", writes, net)
                 self.sinks[name] = self._gate("$_OR_", active, self.sinks.get(name, "0"))
 
     def _gate(self, kind: str, *inputs: Net) -> Net:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from neurocore_tb.engines.outline import Module, modules_in, unshared
+from neurocore_tb.engines.outline import Module, modules_in, unshared, without_clock_gates
 
 from ..programs import ProgramError
 
@@ -16,7 +16,7 @@ class Netlist:
 
     def __init__(self, verilog: str, top: str) -> None:
         self.top = top
-        self.modules = modules_in(unshared(verilog, top))
+        self.modules = modules_in(unshared(without_clock_gates(verilog), top))
 
     @property
     def verilog(self) -> str:

@@ -70,9 +70,9 @@ BUILDS = {
 }
 
 CLAIMS = {
-    "There is no latch": (rules.LATCH,),
+    "There is no latch outside the clock gates": (rules.LATCH,),
     "There is no combinational loop": (rules.LOOP,),
-    "Every flip-flop is clocked straight from a clock pin": (rules.CLOCK,),
+    "Every flip-flop is clocked from a clock pin, through one clock gate at most": (rules.CLOCK,),
     "Every reset is released in step with its clock": (rules.RESET, rules.NO_RESET),
     "Every crossing goes straight into a synchronizer": (rules.BARE, rules.GATED, rules.WIDE),
 }

@@ -45,7 +45,7 @@ WAIVERS = (
     ),
     Waiver(
         WIDE,
-        rf"stim_compliance|vm_above|cb_cp[12]|activity\.held_blanking|{_CONVERTER_INPUTS}",
+        rf"stim_compliance|vm_above|cb_cp[12]|activity\.blanking_register\.o|{_CONVERTER_INPUTS}",
         "Each bit belongs to a channel of its own.",
     ),
     Waiver(

@@ -3,7 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +15,12 @@ Edges = Mapping[Node, Iterable[Node]]
 
 _LATCHES = ("$dlatch", "$adlatch", "$dlatchsr", "$sr")
 _BITWISE = ("$not", "$and", "$or", "$xor", "$xnor")
-_ELABORATE = """read_verilog {file}
-hierarchy -check -top {top}
+#: The Yosys command after which each clock gate stays one cell.
+KEEP_CLOCK_GATES = "blackbox *__clock_gate"
+CLOCK_GATE = "clock gate"
+_ELABORATE = f"""read_verilog {{file}}
+{KEEP_CLOCK_GATES}
+hierarchy -check -top {{top}}
 proc -norom
 opt_clean
 rename -wire t:$*dff* t:$*latch*
@@ -34,10 +38,11 @@ opt -noff -keepdc
 
 @dataclass(frozen=True)
 class Register:
-    """Flip-flops under one name, or a write port of a memory."""
+    """Flip-flops under one name, a write port of a memory, or the latch of a clock gate."""
 
     name: str
     kind: str
+    #: The clock before any clock gate.
     clock: Node
     rising: bool
     #: The asynchronous reset, and the level at which it acts.
@@ -60,6 +65,13 @@ class Netlist:
         self._nets = module["netnames"]
         for name, cell in module["cells"].items():
             self._add_cell(name, cell)
+        gates = (cell["connections"] for cell in module["cells"].values() if is_clock_gate(cell))
+        free = {pins["gated_clk"][0]: pins["clk"][0] for pins in gates}
+        # A gate passes rising edges only, so a falling edge behind one stays a foreign clock.
+        self.registers = [
+            replace(each, clock=free.get(each.clock, each.clock)) if each.rising else each
+            for each in self.registers
+        ]
         for node, drivers in self.fan_in.items():
             for driver in drivers:
                 self.fan_out[driver].append(node)
@@ -94,6 +106,11 @@ class Netlist:
         memory = [parameters["MEMID"].lstrip("\\")] if "MEMID" in parameters else []
         if kind in _LATCHES:
             self.latches.append(name.removesuffix(kind))
+        elif is_clock_gate(cell):
+            enables = [*ports["enable"], *ports["test_enable"]]
+            self.registers.append(
+                Register(name, CLOCK_GATE, *ports["clk"], True, None, enables, ())
+            )
         elif "CLK" in ports and not kind.startswith("$memrd"):
             self.registers.append(_register(name, cell, memory))
         elif kind in ("$mux", "$pmux") or (kind in _BITWISE and _has_one_width(ports)):
@@ -105,6 +122,10 @@ class Netlist:
             self.fan_in.update({bit: [name] for port in outputs for bit in ports[port]})
         if kind in ("$not", "$logic_not") and _has_one_width(ports) and len(ports["Y"]) == 1:
             self._inverse_of[ports["Y"][0]] = ports["A"][0]
+
+
+def is_clock_gate(cell: Mapping[str, Any]) -> bool:
+    return str(cell["type"]).endswith("__clock_gate")
 
 
 def reach(start: Iterable[Node], edges: Edges) -> set[Node]:

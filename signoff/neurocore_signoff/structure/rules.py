@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
-from .netlist import Netlist, Node, Register, reach
+from .netlist import CLOCK_GATE, Netlist, Node, Register, reach
 from .synchronizers import first_stages, is_release_chain
 from .waivers import Finding
 
@@ -149,7 +149,7 @@ def _resets(netlist: Netlist, pins: Pins) -> Iterator[Finding]:
     for register in netlist.registers:
         if register.kind == "$dff":
             yield Finding(NO_RESET, register.name)
-        elif register.kind != "$memwr_v2" and not is_release_chain(register):
+        elif register.kind not in ("$memwr_v2", CLOCK_GATE) and not is_release_chain(register):
             origin = register.reset and netlist.before_inverters(*register.reset)
             if origin is None or released_with.get(origin) != register.clock:
                 yield Finding(RESET, register.name)

@@ -19,6 +19,7 @@ from .registers import registers
 from .run import run
 from .scenarios import scenarios
 from .sweep import sweep
+from .verify import verify
 
 
 class _Commands(TyperGroup):
@@ -41,6 +42,7 @@ app.command()(inspect)
 app.command()(sweep)
 app.command()(decode)
 app.command()(generate)
+app.command()(verify)
 app.command("compile")(compile_words)
 app.command()(registers)
 app.command()(scenarios)

@@ -27,11 +27,14 @@ Rtl = Annotated[
     Option(help="Simulate this Verilog instead of generating it; may be repeated."),
 ]
 Include = Annotated[
-    list[Path] | None, Option(help="A folder with files that --rtl includes; may be repeated.")
+    list[Path] | None,
+    Option(help="A folder with files that your Verilog includes; may be repeated."),
 ]
 Tie = Annotated[
     list[str] | None,
-    Option(metavar="PIN=LEVEL", help="The level of an input that --rtl adds; may be repeated."),
+    Option(
+        metavar="PIN=LEVEL", help="The level of an input that your Verilog adds; may be repeated."
+    ),
 ]
 Strict = Annotated[bool, Option("--strict", help="Fail, with status 1, on any warning.")]
 

@@ -18,7 +18,9 @@ from ..results.run_warnings import RunWarning
 from .user_verilog import Sources
 
 _CACHED_FILE = "neurocore.v"
-_BUILD_KEYS = ("voltage_mode", "huffman", "tbcb", "adaptive", "closed_loop", "wireless", *OPTIONAL)
+_BUILD_KEYS = (
+    "voltage_mode", "huffman", "tbcb", "adaptive", "closed_loop", "wireless", "dft", *OPTIONAL,
+)  # fmt: skip
 
 
 def _build_key(name: str, built: int) -> str:

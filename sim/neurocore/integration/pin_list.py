@@ -18,7 +18,7 @@ class Pin(NamedTuple):
     direction: str
     bits: int
     clock: str
-    #: "clock", "synchronous" or "asynchronous".
+    #: "clock", "synchronous", "asynchronous", or "test" for an input that only a tester moves.
     timing: str
 
 
@@ -29,6 +29,8 @@ def pin_list(config: ChipConfig) -> list[Pin]:
     for name, bits in pins.input_widths(config).items():
         if name in clocks_hz(config):
             listed.append(Pin(name, "input", bits, name, "clock"))
+        elif name in pins.tester_input_widths(config):
+            listed.append(Pin(name, "input", bits, "spi_clk", "test"))
         else:
             timing = "synchronous" if name in synchronous else "asynchronous"
             listed.append(Pin(name, "input", bits, clocks.get(name, "spi_clk"), timing))

@@ -35,6 +35,8 @@ class Sources:
             raise InputError("--include and --tie describe your own Verilog. Give it with --rtl")
 
     def __str__(self) -> str:
+        if len(self.files) > 2:
+            return f"{self.files[0]} with {len(self.files) - 1} more files"
         return " with ".join(map(str, self.files)) or "the core"
 
     @property
@@ -43,7 +45,7 @@ class Sources:
         given = {"--rtl": self.files, "--include": self.include_folders, "--tie": ties}
         return [word for flag, each in given.items() for one in each for word in (flag, str(one))]
 
-    def read(self, module: str) -> str:
+    def read(self, module: str | None = None) -> str:
         """One text that needs no other file, in which errors still name the user's own lines."""
         for folder in self.include_folders:
             if not folder.is_dir():
@@ -51,7 +53,7 @@ class Sources:
         files = {path.resolve(): path for path in self.files}.values()
         texts = {path: self._expanded([path]) for path in files}
         text = texts[self.files[0]] if len(texts) == 1 else _joined(texts)
-        if not re.search(rf"\bmodule\s+\\?{module}\b", text):
+        if module and not re.search(rf"\bmodule\s+\\?{module}\b", text):
             raise InputError(
                 f"{self} has no module named {module}. Give --rtl a file from "
                 "`neurocore generate`, or an edited copy of one"
@@ -78,14 +80,7 @@ class Sources:
     def open_inputs(self, verilog: str, module: str, driven: Collection[str]) -> list[RunWarning]:
         """Checks the ties, and warns of each input that is neither tied nor in `driven`."""
         added = {name: bits for name, bits in inputs_of(verilog, module) if name not in driven}
-        for name, level in self.ties.items():
-            if name not in added:
-                raise InputError(
-                    f"--tie {name}: {self} adds no such input to the module {module}. "
-                    f"It adds {', '.join(added) or 'no input'}"
-                )
-            if (bits := added[name]) and level >> bits:
-                raise InputError(f"--tie {name}={level}: that input holds 0 to {2**bits - 1}")
+        require_ties_fit(self, module, added)
         return [
             RunWarning(
                 "open-input",
@@ -95,6 +90,18 @@ class Sources:
             for name in added
             if name not in self.ties
         ]
+
+
+def require_ties_fit(sources: Sources, module: str, added: Mapping[str, int | None]) -> None:
+    """`added` has each input that the generated design lacks, with its width if that is known."""
+    for name, level in sources.ties.items():
+        if name not in added:
+            raise InputError(
+                f"--tie {name}: {sources} adds no such input to the module {module}. "
+                f"It adds {', '.join(added) or 'no input'}"
+            )
+        if (bits := added[name]) and level >> bits:
+            raise InputError(f"--tie {name}={level}: that input holds 0 to {2**bits - 1}")
 
 
 def parse_ties(typed: Sequence[str]) -> dict[str, int]:

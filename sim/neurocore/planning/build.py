@@ -56,6 +56,7 @@ def chip_config(scenario: Scenario, channels: int) -> ChipConfig:
             front_end=front_end.spec,
             link_code=blocks.LinkCode[scenario.link.code.upper()],
             fec=scenario.link.fec,
+            dft=scenario.build.dft,
             wireless=scenario.build.wireless,
             spike_huffman=bool(buffer) and scenario.spikes.huffman,
             **{name: _is_built(scenario, blocks.describe(name)) for name in blocks.OPTIONAL},

@@ -117,7 +117,7 @@ def _show_difference(layout: GTKWSave, difference: Difference, window_ps: range)
     )
     margin_ps = max(RUN_ON_PS, 2 * min((each for each in later_ps if each > 0), default=0))
     start_ps = max(window_ps.start, difference.time_ps - margin_ps)
-    _zoom(layout, range(start_ps, start_ps + 2 * margin_ps), difference.time_ps)
+    zoom(layout, range(start_ps, start_ps + 2 * margin_ps), difference.time_ps)
     is_signed = any(each.is_signed for each in difference.traces)
     with layout.group("Difference"):
         for name, width in variables_of(difference):
@@ -131,9 +131,9 @@ def _zoom_to_first_pulse(layout: GTKWSave, plan: Plan, outcome: Outcome) -> None
     if len(times_ps) and int(times_ps[0]) in shown_ps:
         margin_ps = (times_ps[-1] - times_ps[0]) / 8
         shown_ps = range(int(times_ps[0] - margin_ps), int(times_ps[-1] + margin_ps))
-    _zoom(layout, shown_ps)
+    zoom(layout, shown_ps)
 
 
-def _zoom(layout: GTKWSave, shown_ps: range, marker_ps: int = -1) -> None:
+def zoom(layout: GTKWSave, shown_ps: range, marker_ps: int = -1) -> None:
     layout.timestart(max(0, shown_ps.start))
     layout.zoom_markers(-math.log2(len(shown_ps) * _PIXELS_PER_FRAME / _WAVE_PIXELS), marker_ps)

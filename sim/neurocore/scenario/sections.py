@@ -109,6 +109,7 @@ class Build(Section):
     wireless: bool = key(
         False, "take commands by the downlink, and [reply by the uplink](../blocks/implant.md)"
     )
+    dft: bool = key(False, "add the [inputs for a scan test](../guide/scan-test.md)")
     node: bool = key(False, "build [sensor nodes](../chips/yeager-node.md) in place of the core")
 
 

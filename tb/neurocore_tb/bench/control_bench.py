@@ -86,7 +86,8 @@ class ControlBench:
     async def power_up(self) -> None:
         """Hold all inputs still through a reset, and start to watch the outputs."""
         record_inputs = pins.built(pins.record_input_widths(self.config))
-        held_low = dict.fromkeys(["spi_clk", "rec_clk", *record_inputs], 0)
+        tester_inputs = pins.tester_input_widths(self.config)
+        held_low = dict.fromkeys(["spi_clk", "rec_clk", *record_inputs, *tester_inputs], 0)
         input_pins = pins.built(pins.control_input_widths(self.config))
         levels = {name: getattr(self.inputs, name) for name in input_pins}
         for name, level in (levels | held_low).items():

@@ -89,12 +89,18 @@ def build_verilator_alone(core: str, harness: str, waves: bool, main: str) -> li
 
 def build_native(core: str, harness: str, waves: bool, config: ChipConfig) -> Path:
     """The library that `NativeCore` loads."""
-    flags = [*_SHARED_FLAGS, "-CFLAGS", "-DVL_USER_FATAL -DVL_USER_FINISH"]
     main = cpp_source("native.cpp")
     defined = "#define HAS_SPIKES\n" * config.has_spike_band
     defined += f"#define HAS_UPLINK {SHORTEST_LINK_PERIOD_PS}\n" * config.link.is_paced
     defined += "#define HAS_POWER_CLOCK\n" * bool(Harness(config).polled_outputs.width)
-    return _build_verilated("native", core, harness, waves, flags, defined + main)
+    return build_stoppable(core, harness, defined + main, waves=waves)
+
+
+def build_stoppable(core: str, harness: str, main: str, *, waves: bool = False) -> Path:
+    """A library in which Verilog that ends the simulation throws `CoreStopped`."""
+    flags = [*_SHARED_FLAGS, "-CFLAGS", "-DVL_USER_FATAL -DVL_USER_FINISH"]
+    main = cpp_source("core_stopped.cpp") + main
+    return _build_verilated("native", core, harness, waves, flags, main)
 
 
 def build_shared(kind: str, core: str, harness: str, main: str) -> Path:
@@ -112,15 +118,26 @@ def wrapper_module(ports: Sequence[str], instance: str) -> str:
 
 def verilate(folder: Path, core: str, harness: str, main: str, own_flags: Sequence[str]) -> None:
     """Translates the Verilog into C++ and a makefile, in `folder`."""
-    verilator = tools.find_verilator().path
     (folder / MAIN_FILE).write_text(main, encoding="utf-8")
     (folder / verilator_rules.FILE).write_text(verilator_rules.rules_for(core), encoding="utf-8")
     sources = [*_write_sources(folder, core, harness), MAIN_FILE]
+    _run_verilator([*_verilator_flags(own_flags), *sources], folder)
+
+
+def write_ports(folder: Path, core: str, module: str) -> Path:
+    """Writes Verilator's syntax tree of `core`, in which `module` comes first."""
+    flags = ["--json-only", "--no-json-edit-nums", "--no-timing", "-Wno-fatal", "-Mdir", "."]
+    flags += ["--timescale", "1ps/1ps", "--top-module", module, "--prefix", "core"]
+    _run_verilator([*flags, *_write_sources(folder, core, "")], folder)
+    return folder / "core.tree.json"
+
+
+def _run_verilator(arguments: Sequence[str], folder: Path) -> None:
+    verilator = tools.find_verilator().path
     # Verilator's wrapper hands the path of its own program to a shell, without quotes.
     program = verilator.resolve().with_name("verilator_bin")
     variables = {"VERILATOR_BIN": shlex.quote(str(program))} if program.exists() else {}
-    command = [str(verilator), *_verilator_flags(own_flags), *sources]
-    run_compiler(command, folder, variables, reads_verilog=True)
+    run_compiler([str(verilator), *arguments], folder, variables, reads_verilog=True)
 
 
 def _verilator_flags(own_flags: Sequence[str]) -> list[str]:

@@ -148,8 +148,7 @@ class ControlSimulator:
         own = dict.fromkeys(("spi_clk", "rec_clk", "resetb"), 1)
         inputs = own | {name: input_widths[name] for name in _INPUTS}
         outputs = pins.built(self._widths) | {"csb_oe": 1, "data_o": 1}
-        all_inputs = input_widths | pins.record_input_widths(config)
-        nets = dict.fromkeys(pins.built(all_inputs | pins.implant_input_widths(config)), "'0")
+        nets = dict.fromkeys(pins.input_widths(config), "'0")
         nets |= {name: name for name in (*pins.built(inputs), *outputs)}
         nets |= {"chip_id": f"3'd{CHIP_ID}", "data_i": "host_data | data_o"}
         nets |= {"csb_i": "!(host_selects || csb_oe)"}

@@ -4,7 +4,7 @@ import re
 from collections.abc import Container, Iterable, Iterator
 from typing import NamedTuple
 
-from .outline import NAME, Module, Variable, modules_in, plain
+from .outline import CLOCK_GATE, NAME, Module, Variable, modules_in, plain
 
 #: A token includes the dot before an instance's port name, so that the port is not renamed.
 _TOKEN = re.compile(r"\.?(?:\\\S+ |[\w$']+)")
@@ -96,6 +96,11 @@ def written_on_edges(module: Module, clocks: Container[str] | None = None) -> li
 def _storage(
     modules: dict[str, Module], module: Module, path: tuple[str, ...], clocks: set[str]
 ) -> Iterator[Storage]:
+    clocks = clocks | {
+        each.connections["gated_clk"]
+        for each in module.instances
+        if each.module.endswith(CLOCK_GATE) and each.connections["clk"] in clocks
+    }
     for each in written_on_edges(module, clocks):
         yield Storage(module.name, path, each.name, each.width, each.depth)
     for instance in module.instances:

@@ -138,7 +138,7 @@ class Harness:
             spec=spec,
             spike_rows=SAR_BITS * BLOCK_SPIKE_SAMPLES,
             top=TOP,
-            tied_inputs=tied_inputs,
+            tied_inputs=dict.fromkeys(pins.tester_input_widths(config), 0) | dict(tied_inputs),
             seam=seam,
             inputs=self.inputs,
             outputs=self.outputs,

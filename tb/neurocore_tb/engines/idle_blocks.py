@@ -15,8 +15,8 @@ from .outline import Module, descend, modules_in
 #: The blocks that are large, and idle for long stretches.
 BLOCKS = ("neurocore__stim_bank", "neurocore__tbcb_controller")
 
-_OTHER_CLOCK = re.compile(r"always @\((?!posedge clk, posedge rst\)|posedge clk\))")
-_OTHER_CLOCK_PORT = re.compile(r"\.(clk|rst)\((?!\1\))")
+_OTHER_CLOCK = re.compile(r"always @\((?!posedge (gated_)?clk(, posedge rst)?\))")
+_OTHER_CLOCK_PORT = re.compile(r"\.(?:gated_)?(clk|rst)\((?!(gated_)?\1\))")
 
 
 def wrap_idle_blocks(verilog: str) -> str:

@@ -16,6 +16,9 @@ _DECLARATION = re.compile(
     rf"^  (?:(input|output) )?(wire|reg) (?:signed )?(?:\[(\S+):0\] )?({NAME})(?: \[0:(\S+)\])?",
     re.MULTILINE,
 )
+#: The end of the name of a clock gate's module.
+CLOCK_GATE = "clock_gate"
+_WIRE = "  assign gated_clk = clk;\n"
 _INSTANCE_NUMBER = re.compile(r"_\d+(?=\.|$)")
 
 
@@ -139,3 +142,12 @@ def descend(
             yield from descend(
                 modules, inner.with_defaults(instance.parameters), (*path, instance.name)
             )
+
+
+def without_clock_gates(verilog: str) -> str:
+    """Makes each clock gate a wire. The sign-off proves that this changes no flip-flop's state."""
+    for name, gate in modules_in(verilog).items():
+        if name.endswith(CLOCK_GATE):
+            header = gate.text.partition("\n);\n")[0]
+            verilog = verilog.replace(gate.text, f"{header}\n);\n{_WIRE}endmodule\n")
+    return verilog

@@ -5,6 +5,20 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ...primitives.cdc import Synchronizer
+from ...primitives.clock_gate import gate_clock
+
+
+class FollowingRegister(wiring.Component):
+    """`o` follows `i` by one clock. The register is clocked only when `i` has changed."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__({"i": In(width), "o": Out(width)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.d.sync += self.o.eq(self.i)
+        gate_clock(m, platform, self.o != self.i)
+        return m
 
 
 class ActivityCrossing(wiring.Component):
@@ -32,14 +46,14 @@ class ActivityCrossing(wiring.Component):
         held_in_pass = Signal()
         had_current = Signal()
         toggle = Signal()
-        held_blanking = Signal.like(self.blanking)
+        m.submodules.blanking_register = blanking = FollowingRegister(len(self.blanking))
+        m.d.comb += blanking.i.eq(self.blanking)
         m.d.sync += [
             held_in_pass.eq(self.in_pass),
-            held_blanking.eq(self.blanking),
             had_current.eq(self.in_pass & (had_current | self.current)),
             toggle.eq(toggle ^ (self.current & ~had_current)),
         ]
-        crossing = Cat(held_in_pass, toggle, held_blanking)
+        crossing = Cat(held_in_pass, toggle, blanking.o)
         m.submodules.synchronizer = synchronizer = DomainRenamer("rec")(Synchronizer(len(crossing)))
         toggle_now = Signal()
         toggle_before = Signal()

@@ -6,6 +6,7 @@ from amaranth.lib.wiring import In, Out
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.config import ChipConfig
 
+from ...primitives.clock_gate import gate_clock
 from ...primitives.ports import Assembly, expose, register_ports
 from .channel import StimChannel
 from .faults import FaultLatch
@@ -69,8 +70,10 @@ class StimBank(Assembly):
                 m.d.comb += channel.amplitude_high.eq(self.amplitude_high[f"source_{number}"])
         m.d.comb += [getattr(self, name).eq(self._each(name)) for name in _GATHERED]
         self._add_guard_support(m)
+        awake = self._each("awake").any() | self.parts.faults.awake
         if self._config.has_voltage_loop:
-            self._add_loop_timer(m)
+            awake |= self._add_loop_timer(m).awake
+        gate_clock(m, platform, awake)
         return m
 
     def _add_guard_support(self, m: Module) -> None:
@@ -92,7 +95,7 @@ class StimBank(Assembly):
                 channel.at_compliance.eq(self.at_compliance[number]),
             ]
 
-    def _add_loop_timer(self, m: Module) -> None:
+    def _add_loop_timer(self, m: Module) -> LoopTimer:
         m.submodules.loop_timer = timer = LoopTimer()
         action = self.bus.action
         goes_on = (action == LcuAction.NONE) | (action == LcuAction.EXECUTE)
@@ -108,3 +111,4 @@ class StimBank(Assembly):
                 channel.calibrate.eq(self.voltage_loop.calibrate),
                 channel.above.eq(self.above[number]),
             ]
+        return timer

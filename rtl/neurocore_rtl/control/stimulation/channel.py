@@ -25,6 +25,7 @@ class StimChannel(Assembly):
         super().__init__(
             {
                 "upset": Out(1),
+                "awake": Out(1),
                 "loop_tick": In(1),
                 "calibrate": In(1),
                 "above": In(1),
@@ -65,11 +66,13 @@ class StimChannel(Assembly):
         code.update(self.code.eq(guard.code))
         polarity_is_wrong = (guard.anodic ^ guard.cathodic ^ guard.driving) & self.code.any()
         m.d.comb += self.upset.eq(lcu.upset | code.upset | polarity_is_wrong)
+        awake = lcu.awake | guard.awake | (self.code != guard.code) | code.upset
         if self._config.has_voltage_loop:
-            self._add_voltage_loop(m, lcu, guard)
+            awake |= self._add_voltage_loop(m, lcu, guard).awake
+        m.d.comb += self.awake.eq(awake)
         return m
 
-    def _add_voltage_loop(self, m: Module, lcu: Lcu, guard: Guard) -> None:
+    def _add_voltage_loop(self, m: Module, lcu: Lcu, guard: Guard) -> VoltageLoop:
         m.submodules.voltage_loop = loop = VoltageLoop()
         now = lcu.now
         loop_sets_current = lcu.voltage_mode & ~lcu.coming.test_current
@@ -91,3 +94,4 @@ class StimChannel(Assembly):
                 guard.pin_is_anodic.eq(loop.current > 0),
                 guard.pin_is_cathodic.eq(loop.current < 0),
             ]
+        return loop

@@ -29,6 +29,7 @@ class FaultLatch(wiring.Component):
                 "tripped": Out(channels),
                 "compliance": Out(channels),
                 "fault": Out(1),
+                "awake": Out(1),
             }
         )
 
@@ -39,6 +40,8 @@ class FaultLatch(wiring.Component):
         tripped = self.tripped
         for name, channels in found.items():
             tripped |= 0 if name == "compliance" else channels
+        causes = (self.trips.as_value(), self.overdrawn, self.alarms.as_value())
+        m.d.comb += self.awake.eq(self.clear | Cat(each.any() for each in causes).any())
         with m.If(self.clear):
             m.d.sync += [latch.eq(0) for latch in (self.causes, self.tripped, self.compliance)]
             m.d.sync += self.fault.eq(0)

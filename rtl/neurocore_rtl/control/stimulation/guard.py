@@ -86,6 +86,7 @@ class Guard(wiring.Component):
                 "anodic": Out(1),
                 "cathodic": Out(1),
                 "replenishing": Out(1),
+                "awake": Out(1),
             }
         )
 
@@ -107,6 +108,8 @@ class Guard(wiring.Component):
             self.anodic.eq(drives & self.pin_is_anodic),
             self.cathodic.eq(drives & self.pin_is_cathodic),
         ]
+        has_current = self.driving | was_driving | self.anodic | self.cathodic | self.replenishing
+        m.d.comb += self.awake.eq(self.asks | has_current | self.begin_pass | self.discharging)
         past_phase = self._judge_phase(m, judged, drives)
         self._judge_totals(m, judged, drives, past_phase)
         return m

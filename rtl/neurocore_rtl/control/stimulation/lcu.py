@@ -71,6 +71,7 @@ class Lcu(wiring.Component):
                 "coming": Out(working_layout(code_bits)),
                 "asks": Out(1),
                 "upset": Out(1),
+                "awake": Out(1),
             }
         )
 
@@ -110,6 +111,9 @@ class Lcu(wiring.Component):
             self.asks.eq((coming.on | coming.test_current) & path_is_safe),
             self.voltage_mode.eq(initial.voltage_mode),
         ]
+        bus = self.bus
+        is_set_up = self.selected | bus.discard | bus.commit | bus.uninitialise
+        m.d.comb += self.awake.eq((bus.action != LcuAction.NONE) | is_set_up | state.upset)
         return m
 
     def _configure(

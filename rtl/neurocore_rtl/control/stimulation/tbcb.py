@@ -9,6 +9,7 @@ from neurocore_model.protocol.config import MAX_STIM_CHANNELS
 from neurocore_model.protocol.pins import CB_SHIFT_BITS
 
 from ...primitives.cdc import Synchronizer
+from ...primitives.clock_gate import gate_clock
 from ...primitives.parity import CheckedState
 from ...primitives.ports import expose, register_layout
 from .attenuator_timer import LIMIT_BITS, AttenuatorTimer
@@ -184,6 +185,10 @@ class TbcbController(wiring.Component):
             m.d.sync += self.timeouts.eq(0)
         with m.Elif(self.gives_up & ~self.abort):
             m.d.sync += self.timeouts.eq(self.timeouts | Mux(self.stuck, stuck, self.enable))
+        is_busy = Cat(running, self.reset, self.sample, self.convert, checked.upset).any()
+        has_channels = (self.enable | armed_anodic | armed_cathodic).any()
+        begins = self.start | self.begin_train | self.begin_pass
+        gate_clock(m, platform, is_busy | has_channels | begins)
         self._add_searches(m, Mux(detecting, negative | positive, 0), negative)
         return m
 

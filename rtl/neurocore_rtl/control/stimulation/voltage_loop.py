@@ -26,6 +26,7 @@ class LoopTimer(wiring.Component):
                 "needed": In(1),
                 "tick": Out(1),
                 "sample": Out(1),
+                "awake": Out(1),
             }
         )
 
@@ -36,6 +37,7 @@ class LoopTimer(wiring.Component):
         # Calibration must see each step's result before it takes the next.
         lead = Mux(self.setup.fast | self.setup.calibrate, FAST_LEAD_CLOCKS, 0)
         m.d.comb += self.tick.eq(self.in_pass & (clock == period))
+        m.d.comb += self.awake.eq(self.in_pass | (clock != 1) | self.sample)
         m.d.sync += [
             clock.eq(Mux(self.in_pass & ~self.tick, clock + 1, 1)),
             self.sample.eq(self.in_pass & self.needed & (clock + lead == period)),
@@ -56,6 +58,7 @@ class VoltageLoop(wiring.Component):
                 "begin_tuning": In(1),
                 "tuning": In(1),
                 "tune": Out(VM_TUNE_BITS),
+                "awake": Out(1),
             }
         )
 
@@ -65,6 +68,7 @@ class VoltageLoop(wiring.Component):
         counter = Signal.like(self.current)
         m.d.comb += above.i.eq(self.above)
         m.d.sync += counter.eq(self.current)
+        m.d.comb += self.awake.eq(self.regulating | counter.any() | self.begin_tuning | self.tuning)
 
         with m.If(~self.regulating):
             m.d.comb += self.current.eq(0)

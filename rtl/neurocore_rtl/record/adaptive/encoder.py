@@ -6,6 +6,7 @@ from amaranth.lib.wiring import In
 
 from neurocore_model.protocol.adaptive import OLDEST_AGE, check_order
 
+from ...primitives.clock_gate import gate_clock
 from ...primitives.ports import Assembly, connect
 from ..streams import check_lane_channels
 from .predictor import Predictor
@@ -50,4 +51,5 @@ class AdaptiveEncoder(Assembly):
             predictor.fresh.eq(age == 1),
             scales.age.eq(age),
         ]
+        gate_clock(m, platform, taps.awake | predictor.awake | words.awake)
         return m

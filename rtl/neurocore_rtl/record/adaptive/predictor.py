@@ -39,6 +39,7 @@ class Predictor(wiring.Component):
                 "coming": Out(flow(LaneChannel)),
                 "o": Out(flow(miss_report(order))),
                 "step": In(Step),
+                "awake": Out(1),
             }
         )
 
@@ -109,6 +110,7 @@ class Predictor(wiring.Component):
             waiting.moves.eq(Cat(value != 0 for value in taps.inputs)),
             waiting.negative.eq(Cat(value[-1] for value in taps.inputs)),
         ]
+        stages = [self.i.valid, valid, self.coming.valid, self.o.valid]
         for stage in range(_WAIT_CLOCKS):
             later = Signal(Waiting, name=f"waiting_{stage}", reset_less=True)
             later_valid = Signal(name=f"waiting_valid_{stage}")
@@ -116,6 +118,8 @@ class Predictor(wiring.Component):
             with m.If(valid):
                 m.d.sync += later.eq(waiting)
             waiting, valid = later, later_valid
+            stages.append(valid)
+        m.d.comb += self.awake.eq(Cat(stages).any())
 
         row = Signal(Row)
         moved = Signal(WeightRow)

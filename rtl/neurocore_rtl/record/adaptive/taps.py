@@ -35,6 +35,7 @@ class TapSource(wiring.Component):
                 "last_channel": In(LaneChannel),
                 "counts": Out(CountPort),
                 "o": Out(flow(tap_row(order))),
+                "awake": Out(1),
             }
         )
 
@@ -74,12 +75,10 @@ class TapSource(wiring.Component):
         with m.Else():
             m.d.sync += [row.eq(0), channel.eq(Mux(last, 0, channel + 1)), reading.eq(~last)]
         out = self.o.payload
-        m.d.sync += [
-            self.o.valid.eq(reading),
-            out.row.eq(row),
-            out.channel.eq(channel),
-            out.last.eq(last),
-        ]
+        m.d.sync += self.o.valid.eq(reading)
+        with m.If(reading):
+            m.d.sync += [out.row.eq(row), out.channel.eq(channel), out.last.eq(last)]
+        m.d.comb += self.awake.eq(self.start | reading | self.o.valid)
 
     def _remember_past(self, m: Module, newest: Value, ends_channel: Value) -> dict[str, Value]:
         level = level_shape(self._order)
@@ -126,6 +125,6 @@ class TapSource(wiring.Component):
                 m.d.sync += mean.eq(approach(mean, levels[f"x{lag}"], shift))
             for lag, neighbour in enumerate(neighbours.values()):
                 m.d.sync += neighbour.eq(levels[f"x{lag}"])
-        with m.Elif(~self.o.valid):
+        with m.Elif(self.counts.enable & ~self.o.valid):
             m.d.sync += [register.eq(0) for register in (means | neighbours).values()]
         return means | neighbours

@@ -22,7 +22,9 @@ class WordWriter(wiring.Component):
 
     def __init__(self, channels: int, order: int) -> None:
         self._channels, self._count_bits = channels, count_bits(order)
-        super().__init__({"i": In(flow(split_rank(order))), "o": Out(flow(Symbol))})
+        super().__init__(
+            {"i": In(flow(split_rank(order))), "o": Out(flow(Symbol)), "awake": Out(1)}
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -37,6 +39,7 @@ class WordWriter(wiring.Component):
         tail_length = Mux(sends_count, self._count_bits, rank.low_length)
 
         m.d.sync += [word_sent.eq(self.i.valid), self.o.valid.eq(self.i.valid | word_sent)]
+        m.d.comb += self.awake.eq(self.i.valid | word_sent | self.o.valid)
         with m.If(self.i.valid):
             m.d.sync += [
                 sends_count.eq(given_up | escapes),

@@ -36,6 +36,7 @@ class PacketFifo(wiring.Component):
                 "open_words": Out(range(2 * depth)),
                 "used_words": Out(range(2 * depth)),
                 "empty": Out(1),
+                "awake": Out(1),
             }
         )
 
@@ -71,6 +72,7 @@ class PacketFifo(wiring.Component):
             read.en.eq(advances & stored),
             self.o.payload.eq(read.data),
             self.empty.eq(~stored & ~self.o.valid),
+            self.awake.eq(write.en | advances & ~self.empty),
         ]
         with m.If(advances):
             m.d.sync += [self.o.valid.eq(stored), read_pointer.eq(read_pointer + stored)]

@@ -18,6 +18,7 @@ from neurocore_model.protocol.stream import (
     PacketKind,
 )
 
+from ...primitives.clock_gate import gate_clock
 from ..streams import Code, FramePlace, FrozenSettings, Symbol, check_lane_channels, flow
 from .fifo import PREFIX_WORDS, PacketFifo
 from .header import STORED_HEADER_WORDS, frames_word, length_word
@@ -101,14 +102,16 @@ class Packetizer(wiring.Component):
         has_frames = (self._kind == PacketKind.SAMPLES) | (self._kind == PacketKind.KEY)
         payload_words = Signal(PACKET_PAYLOAD_WORDS.width)
         m.d.comb += payload_words.eq(fifo.open_words - STORED_HEADER_WORDS)
-        self._sequence(m, fifo.used_words <= most_used, has_frames, payload_words)
+        is_sequencing = self._sequence(m, fifo.used_words <= most_used, has_frames, payload_words)
         self._write_body(m, packer, has_frames)
         self._write_prefix(m, fifo, payload_words)
+        gate_clock(m, platform, is_sequencing | fifo.awake)
         return m
 
     def _sequence(
         self, m: Module, has_room: Value, has_frames: Value, payload_words: Value
-    ) -> None:
+    ) -> Value:
+        """Returns whether the state machine has anything to do."""
         state, kind, frames, key_due = self._state, self._kind, self._packet_frames, self._key_due
         frames_since_key = Signal.like(self.key_interval)
         ending = Signal()
@@ -182,6 +185,9 @@ class Packetizer(wiring.Component):
                     state.eq(Mux(ended, PacketizerState.IDLE, PacketizerState.WAIT)),
                     frames.eq(0),
                 ]
+        waits = (state == PacketizerState.WAIT) & ~(put_off | ending | self.frame.valid)
+        idles = (state == PacketizerState.IDLE) & ~self.start
+        return ~(waits | idles) | self.sum_frame | self.mark_frame | self.encode_frame
 
     def _write_body(self, m: Module, packer: BitPacker, has_frames: Value) -> None:
         # A frame is packed while the next is in progress. The index is modular.

@@ -13,6 +13,8 @@ from neurocore_model.protocol.stream import (
     WORD_BITS,
 )
 
+from ...primitives.clock_gate import gate_clock
+
 CRC_BITS = CRC_WORDS * WORD_BITS
 #: Header words after the sync and the word that tells the length.
 LATER_HEADER_WORDS = HEADER_WORDS - 2
@@ -74,4 +76,6 @@ class Serializer(wiring.Component):
                 m.d.sync += [self.data.eq(~crc[-1]), crc.eq(crc << 1)]
                 with m.If(bit.all()):
                     m.d.sync += state.eq(SerializerState.IDLE)
+        is_at_rest = (state == SerializerState.IDLE) & (bit == 0) & crc.all()
+        gate_clock(m, platform, self.i.valid | ~is_at_rest | shifter.any() | self.data)
         return m
