@@ -113,11 +113,11 @@ def refusals(host: Host) -> None:
         rig.run(words.SILENCE_CLOCKS)
 
     def read_twice() -> None:
-        # The host's slot comes before that of chip 7, so the reply waits while the host talks.
-        host.chip_id = words.SLOTS - 1
-        rig.set(chip_id=host.chip_id)
-        rig.reset()
-        host.send(2 * commands.reg_read(registers.ID))
+        for word in 2 * commands.reg_read(registers.ID):
+            # The host and the chip take turns, word by word.
+            while rig.edge % words.SLOTS != words.HOST_ID or rig.level("csb_oe"):
+                rig.run(1)
+            host.send([word])
 
     def with_fault() -> None:
         host.send(commands.limits(WIDE_LIMITS))

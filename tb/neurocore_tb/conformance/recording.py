@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from neurocore_model.host import commands
-from neurocore_model.protocol import pins, registers
+from neurocore_model.protocol import pins, registers, words
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.registers import Access, Register
 from neurocore_model.protocol.stream import DECIMATION_RATIO, FIFO_WORDS, Codec
@@ -35,6 +35,10 @@ def codecs(codec: Codec, host: Host) -> None:
         host.rig.doing = f"in a recording with the codec {codec.name}"
         _start(host, codec, all_channels=turn < 8)
         _record(host, host.rng.randint(4, 48) if turn else 140)
+        if turn % 4 == 1:
+            host.write(registers.REC_RUN, run=0)
+            host.write(registers.REC_RUN, run=1)
+            _run_frames(host, 8)
         _stop(host)
         if turn % 4 == 3:
             host.rig.reset()
@@ -138,6 +142,7 @@ def _run_frames(host: Host, frames: int) -> bool:
     """Returns whether the converters ran to the end. `spi_clk` stands still in some stretches."""
     rig = host.rig
     ticks = frames * DECIMATION_RATIO * host.config.clock_multiple
+    rig.run(words.SLOTS)
     parks = not rig.level("busy_o") and host.rng.random() < 0.7
     with rig.clocked_by(*rig.running - {"spi_clk"} if parks else rig.running):
         rig.run(ticks)
@@ -152,5 +157,5 @@ def _stop(host: Host) -> None:
     host.write(registers.REC_RUN, run=0)
     host.write(registers.AFE_SETUP, **any_fields(host.rng, registers.AFE_SETUP))
     host.read(registers.REC_STATUS)
-    _run_frames(host, host.rng.choice([0, 1, 4]))
+    _run_frames(host, host.rng.choice([2, 4]))
     host.read(registers.REC_STATUS)
