@@ -20,6 +20,7 @@ from .rig import Pattern
 #: The fields that are lengths of time or levels, with the largest value that still has an effect
 #: within a short recording.
 _SHORT = {"frames": 40, "rate_window": 40, "hold_off": 8, "threshold": 1 << 20}
+_LONGEST_WAIT_TICKS = 3_000_000
 
 
 def cases(config: ChipConfig) -> Iterator[tuple[str, Callable[[Host], None]]]:
@@ -150,7 +151,10 @@ def _run_frames(host: Host, frames: int) -> bool:
 
 
 def _record(host: Host, frames: int) -> None:
-    require(_run_frames(host, frames), "start a recording")
+    """A recording begins once the link has sent all that the recording before it has left."""
+    deadline = host.rig.ticks + _LONGEST_WAIT_TICKS
+    while not _run_frames(host, frames):
+        require(host.rig.ticks < deadline, "start a recording")
 
 
 def _stop(host: Host) -> None:
