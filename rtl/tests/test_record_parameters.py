@@ -1,3 +1,4 @@
+import re
 from functools import partial
 
 import pytest
@@ -60,8 +61,9 @@ def test_the_fifo_depth_is_a_power_of_two(depth):
 @pytest.mark.parametrize("huffman", [False, True])
 def test_the_huffman_encoder_is_built_only_when_asked_for(huffman):
     verilog = to_verilog(RecordingPath(ChipConfig(record_channels=16, huffman=huffman)), "path")
-    assert ("huffman" in verilog) == huffman
-    assert not any(block in verilog for block in ("adaptive", "spike", "loop", "arbiter"))
+    modules = " ".join(re.findall(r"(?m)^module (\w+)", verilog))
+    assert ("huffman" in modules) == huffman
+    assert not any(block in modules for block in ("adaptive", "spike", "loop", "arbiter"))
 
 
 @pytest.mark.parametrize(

@@ -76,6 +76,10 @@ def read_log(log: Path) -> str:
 
 
 def side_by_side(work: Callable[[_Job], _Result], jobs: Iterable[_Job]) -> list[_Result]:
-    """Runs jobs that wait on programs in threads: one per CPU core, or NEUROCORE_JOBS at a time."""
-    with ThreadPoolExecutor(int(os.environ.get("NEUROCORE_JOBS") or tools.usable_cores())) as pool:
+    """Runs jobs that wait on programs in threads."""
+    with ThreadPoolExecutor(jobs_at_once()) as pool:
         return list(pool.map(work, jobs))
+
+
+def jobs_at_once() -> int:
+    return int(os.environ.get("NEUROCORE_JOBS") or tools.usable_cores())

@@ -10,7 +10,8 @@ from neurocore.cli.messages import warn
 from neurocore.files.output_files import move_into, work_folder
 
 from .result import StepResult, Table
-from .steps import STEPS
+from .steps import STEPS, left_out
+from .subject import USUAL, Subject
 
 FORMAT_VERSION = 1
 SUMMARY_FILE = "summary.json"
@@ -18,20 +19,21 @@ CHECKLIST_FILE = "checklist.md"
 STEP_PAGE_FILE = "result.md"
 #: What a tape-out needs, and no step tries.
 OUT_OF_SCOPE = (
-    "There is no layout: no clock tree, wire delay, voltage drop or process corner.",
-    "There is no scan chain, memory self-test or other design for test.",
+    "There is no layout: no clock tree, wire delay or voltage drop.",
+    "No test patterns are made for the scan chains, and the memories have no self-test.",
     "The analog circuits are behavioural models; no transistor is simulated.",
     "Nothing has run in silicon or on an FPGA board.",
     "Nobody outside the project has reviewed the design, the test plan or the exclusions.",
 )
 
 
-def write(results: Mapping[str, StepResult], out: Path) -> None:
+def write(results: Mapping[str, StepResult], out: Path, subject: Subject = USUAL) -> None:
+    reasons = left_out(subject)
     # `json` cannot write NumPy's numbers and truth values by itself.
-    text = json.dumps(_summary(results), indent=1, default=lambda scalar: scalar.item())
+    text = json.dumps(_summary(results, reasons), indent=1, default=lambda scalar: scalar.item())
     with work_folder(out) as work:
         (work / SUMMARY_FILE).write_text(f"{text}\n", "utf-8")
-        (work / CHECKLIST_FILE).write_text(_checklist(results), "utf-8")
+        (work / CHECKLIST_FILE).write_text(_checklist(results, reasons), "utf-8")
         move_into(work, out, (CHECKLIST_FILE, SUMMARY_FILE), warn)
 
 
@@ -50,19 +52,26 @@ def _status(result: StepResult | None) -> str:
     return "not run" if result is None else "passed" if result.passed else "failed"
 
 
-def _summary(results: Mapping[str, StepResult]) -> dict[str, Any]:
-    statuses = {name: _status(results.get(name)) for name in STEPS}
+def _summary(results: Mapping[str, StepResult], reasons: Mapping[str, str]) -> dict[str, Any]:
+    statuses = {name: _status(results.get(name)) for name in STEPS if name not in reasons}
     return {
         "format_version": FORMAT_VERSION,
         "ok": all(status == "passed" for status in statuses.values()),
         "steps": statuses,
+        "left_out": reasons,
         **{name: result.figures for name, result in results.items()},
         "checks": {name: list(map(asdict, result.checks)) for name, result in results.items()},
     }
 
 
-def _checklist(results: Mapping[str, StepResult]) -> str:
-    rows = ((step.title, _status(results.get(name))) for name, step in STEPS.items())
+def _checklist(results: Mapping[str, StepResult], reasons: Mapping[str, str]) -> str:
+    rows = (
+        (
+            step.title,
+            f"left out: {reasons[name]}" if name in reasons else _status(results.get(name)),
+        )
+        for name, step in STEPS.items()
+    )
     parts = ["# Sign-off checklist\n", Table.of("", ("Step", "Status"), rows).markdown() + "\n"]
     for name, step in STEPS.items():
         if result := results.get(name):

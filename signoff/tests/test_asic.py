@@ -10,7 +10,7 @@ import pytest
 from neurocore.integration import pin_list
 from neurocore_model.protocol.blocks import all_blocks
 from neurocore_model.protocol.config import ChipConfig, LinkCode
-from neurocore_signoff.asic import buffering, gate_simulator, library, timing
+from neurocore_signoff.asic import buffering, gate_simulator, library, osu018, timing
 from neurocore_signoff.asic.area import Area
 from neurocore_signoff.asic.blocks import block_of
 from neurocore_signoff.asic.energy import cell_energies_pj
@@ -51,7 +51,7 @@ def toy_cell(name, inputs, output, function, state=""):
 
 
 FLIP_FLOP = 'ff (S, SN) { next_state : "D"; clocked_on : "CLK"; %s }'
-TOY = library.Library(
+TOY_LIBERTY = (
     "/* no real cells */ library (toy) { nom_voltage : 2; capacitive_load_unit (1,pf);\n"
     "lu_table_template (by_load_and_slew) { variable_1 : total_output_net_capacitance;\n"
     'variable_2 : input_net_transition; index_1 ("0, 1"); index_2 ("0.1, 1"); }\n'
@@ -65,6 +65,7 @@ TOY = library.Library(
     + toy_cell("DFFR", ("CLK", "D", "R"), "Q", "S", FLIP_FLOP % 'clear : "(!R)";')
     + "}"
 )
+TOY = library.Library("toy", {"typical": [TOY_LIBERTY]}, osu018.DRIVE, osu018.CLOCK_GATE)
 
 # A memory of two levels with a short last branch and two lanes, and a register to be gated.
 DESIGN = """
@@ -83,7 +84,7 @@ endmodule
 
 
 def cell(kind, output, path="", **inputs):
-    return Cell(TOY.types[kind], "cell", path, False, inputs, output)
+    return Cell(TOY.types[kind], "cell", path, False, inputs, {TOY.types[kind].output: output})
 
 
 @pytest.fixture(scope="module")
@@ -170,7 +171,7 @@ def test_truth_tables():
 
 def test_areas_come_from_the_layouts():
     lef = "MACRO LATCH\n  CLASS CORE ;\n  SIZE 5.600 BY 10.000 ;\nEND LATCH"
-    liberty = library.with_layout_areas("cell (LATCH) {\narea : 0;\n}", lef)
+    liberty = osu018.with_layout_areas("cell (LATCH) {\narea : 0;\n}", lef)
     assert liberty == "cell (LATCH) {\narea : 56;\n}"
 
 
@@ -196,10 +197,10 @@ def test_flattening_follows_wires_through_modules_and_drops_what_is_unused():
 def test_buffers_bound_each_load_and_belong_to_the_block_they_serve():
     sinks = [cell("INVX1", 3 + n, f"stim.channel_{n % 2}.lcu", A=2) for n in range(4000)]
     netlist = Netlist(list(sinks), {"i": [2]}, {}, 4003)
-    buffering.add_buffers(netlist, TOY.types["BUFX4"])
+    buffering.add_buffers(netlist, TOY)
     loads_pf = PIN_PF * np.bincount([each.inputs["A"] for each in netlist.cells])
-    assert loads_pf[2] <= buffering.MOST_GATE_LOAD_PF
-    assert loads_pf.max() <= buffering.MOST_BUFFER_LOAD_PF
+    assert loads_pf[2] <= TOY.drive.most_gate_load_pf
+    assert loads_pf.max() <= TOY.drive.most_buffer_load_pf
     drivers = {each.output: each for each in netlist.cells}
     for sink in sinks:
         first = drivers[sink.inputs["A"]]
@@ -284,7 +285,7 @@ def test_a_blocks_area_has_its_own_cells_and_an_uplinks_its_fifo():
 
 
 def test_a_missing_library_fails_the_step_and_is_named(monkeypatch, tmp_path):
-    monkeypatch.setattr(library, "LIBERTY", tmp_path / "absent.lib")
+    monkeypatch.setattr(osu018, "LIBERTY", tmp_path / "absent.lib")
     result, _ = run_step("asic", tmp_path)
     assert not result.passed
     assert "apt-get install qflow-tech-osu018" in result.checks[0].evidence

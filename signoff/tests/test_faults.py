@@ -28,12 +28,12 @@ def outcomes(train, only, during="pulse"):
 
 
 def test_flips_in_an_amplitude_a_limit_and_a_played_entry_are_detected():
-    found = outcomes(SMALL, rf"{AMPLITUDE}|charge_limits\[20\]|banks\[130\]\[3\]")
+    found = outcomes(SMALL, rf"{AMPLITUDE}|charge_limits\[20\]|banks\.words\[130\]\[3\]")
     assert found == [Outcome(Verdict.DETECTED)] * 7
 
 
 def test_flips_that_nothing_reads_are_harmless():
-    assert outcomes(SMALL, r"banks\[5\]\[3\]|staged_0\[1\]") == [HARMLESS] * 2
+    assert outcomes(SMALL, r"banks\.words\[5\]\[3\]|staged_0\[1\]") == [HARMLESS] * 2
 
 
 def test_a_flip_that_makes_the_discharge_very_long_is_counted_apart():
@@ -55,7 +55,10 @@ def test_a_host_that_declares_no_limits_lets_the_campaign_find_harm():
 
 @pytest.mark.nightly
 def test_without_protection_flips_do_harm():
-    harms = [each.harm for each in outcomes(UNPROTECTED, rf"{AMPLITUDE}|banks\[129\]|period_clock")]
+    harms = [
+        each.harm
+        for each in outcomes(UNPROTECTED, rf"{AMPLITUDE}|banks\.words\[129\]|period_clock")
+    ]
     assert any("water window" in harm for harm in harms)
     assert "the chip does not come to rest" in harms
 

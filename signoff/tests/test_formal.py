@@ -62,7 +62,7 @@ def test_a_replay_objects_to_a_harmless_bug_and_to_an_idle_scene(fifo, tmp_path)
     def idle():
         return Trace("clk", rst=1).hold(1).hold(4, rst=0)
 
-    harmless = Bug("", "", r"if \(read__en\)", "if (read__en & 1'h1)")
+    harmless = Bug("", "", "if (advances)", "if (advances & 1'b1)")
     proofs = [
         KEEPS_WORDS,
         KEEPS_WORDS._replace(name="fifo_loses_nothing", bug=harmless),
@@ -107,7 +107,7 @@ def test_a_proof_counts_only_if_it_holds_on_every_design():
     assert judged(True) == (False, {"passed": 0, "total": 1})
 
 
-@pytest.mark.parametrize(("pattern", "matches"), [("no such text", 0), (r"if \(rst\)", 4)])
+@pytest.mark.parametrize(("pattern", "matches"), [("no such text", 0), ("if (", 4)])
 def test_a_bug_must_fit_exactly_once(fifo, pattern, matches):
     with pytest.raises(programs.ProgramError, match=f"{matches} times, not once"):
         fifo.netlist.edited(fifo.netlist.top, pattern, "")

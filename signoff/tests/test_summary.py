@@ -59,7 +59,7 @@ def test_a_missing_tool_fails_its_step_and_is_named(tmp_path, monkeypatch):
 
 
 def test_a_step_replaces_its_own_files_and_spares_the_users(tmp_path, monkeypatch, capsys):
-    def step(name, folder):
+    def step(name, folder, subject):
         assert not list(folder.iterdir())
         (folder / "logs").mkdir()
         (folder / "logs" / "yosys.log").write_text("a log")
@@ -106,7 +106,7 @@ def test_a_program_that_fails_or_is_missing_is_an_error(tmp_path):
     ],
 )
 def test_status_1_is_only_for_a_fault_of_the_chip(tmp_path, monkeypatch, error, status):
-    def run(folder):
+    def run(folder, subject):
         raise error
 
     monkeypatch.setattr("neurocore_signoff.structure.run", run)

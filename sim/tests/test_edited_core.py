@@ -84,8 +84,8 @@ def test_a_compiler_names_the_users_own_file_and_line(run_edited, tmp_path):
 @pytest.mark.parametrize("engine", ENGINES)
 def test_the_waves_move_to_a_wrong_pin_and_show_the_right_level(run_edited, engine):
     swapped = {
-        "  output wire cb_sample,": "  output wire cb_sample,\n  output wire lost,",
-        "assign cb_sample = ": "assign cb_sample = 1'b0;\n  assign lost = ",
+        ".sample(cb_sample)": ".sample()",
+        "  assign cb_anodic = ": "  assign cb_sample = 1'b0;\n  assign cb_anodic = ",
     }
     finished = run_edited(swapped, "--waves", engine=engine, keys={"waves.duration": "50us"})
     time_ms = re.search(r"at (\S+) ms, cb_sample is 0x0 and should be 0x1", finished.stdout)[1]

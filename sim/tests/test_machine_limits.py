@@ -15,7 +15,7 @@ import pytest
 from neurocore.errors import InputError
 from neurocore.files.text_files import read_text
 from neurocore.files.work_folders import work_folder
-from neurocore.integration import core
+from neurocore.integration import user_verilog
 from releases import RELEASES, unpack_folders
 
 STATM = Path("/proc/self/statm")
@@ -33,11 +33,11 @@ def limited(kind, most):
 
 def test_verilog_past_the_limit_is_refused_unread(tmp_path):
     with (tmp_path / "core.v").open("wb") as file:
-        file.truncate(core.MOST_VERILOG_BYTES + 1)
+        file.truncate(user_verilog.MOST_VERILOG_BYTES + 1)
     tracemalloc.start()
     try:
         with pytest.raises(InputError, match="is larger than"):
-            read_text(tmp_path / "core.v", core.MOST_VERILOG_BYTES)
+            read_text(tmp_path / "core.v", user_verilog.MOST_VERILOG_BYTES)
         _, peak_bytes = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()

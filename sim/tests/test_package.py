@@ -50,7 +50,7 @@ def test_the_files_hold_the_whole_core_and_each_pin(package):
     listed = [package / name for name in (package / "files.f").read_text().split()]
     texts = {path.stem: modules_in(path.read_text())[path.stem].text for path in listed}
     assert texts == {name: module.text for name, module in whole.items()}
-    assert len(list(package.glob("primitives/*.v"))) == 5
+    assert len(list(package.glob("primitives/*.v"))) == 6
     pins = csv.DictReader((package / "pins.csv").read_text().splitlines())
     assert {(pin["name"], pin["direction"], int(pin["bits"])) for pin in pins} == {
         (name, direction, bits)
@@ -80,7 +80,7 @@ def test_two_cores_share_a_design_that_is_clean_in_lint(neurocore, copy):
 @pytest.mark.parametrize(
     ("file", "before", "after", "words"),
     [
-        ("primitives/neurocore__ram.v", "words[read_address]", "words[write_address]", "lane 0"),
+        ("primitives/neurocore__ram.v", "words[read_address]", "words[write_address]", "link_data"),
         ("primitives/neurocore__synchronizer.v", "o <= metastable", "o <= 0", "FAIL"),
         ("rtl/neurocore.v", "assign stim_anodic = ", "assign stim_anodic = halt ? 1 : ", "anodic"),
     ],

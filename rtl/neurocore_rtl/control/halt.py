@@ -5,6 +5,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ..primitives.cdc import ReleaseSynchronizer, Synchronizer
+from ..primitives.test_access import reset_for
 
 # Two clocks to synchronize, one to abort, one to close the discharge switches, and one of overlap.
 HOLD_CLOCKS = 5
@@ -25,7 +26,7 @@ class HaltCatcher(wiring.Component):
         m.submodules.latch = latch = ReleaseSynchronizer(HOLD_CLOCKS)
         m.submodules.synchronizer = synchronizer = Synchronizer()
         m.d.comb += [
-            latch.i.eq(self.halt | ResetSignal()),
+            latch.i.eq(reset_for(platform, self.halt | ResetSignal())),
             synchronizer.i.eq(latch.held[0]),
             self.seen.eq(synchronizer.o),
             self.hold.eq(self.halt | latch.held[-1]),

@@ -179,7 +179,7 @@ class Logic(References):
         if skipped and len(arms) == 1:
             conditions = [syntax.chained("&", [*skipped, *filter(None, conditions)])]
             skipped = []
-        lines = []
+        lines: list[str] = []
         for condition, (_, body) in zip(conditions, arms, strict=True):
             opening = f"if ({condition.text}) begin" if condition else "begin"
             lines.append(f"end else {opening}" if lines else opening)

@@ -215,7 +215,7 @@ def _pin_names(block: Block, child_ports: dict[Block, list[Port]]) -> Iterator[t
 
 def _clock_names(block: Block) -> dict[int, str]:
     """A block with one clock calls it `clk`, so that one module serves in any clock domain."""
-    names = {}
+    names: dict[int, str] = {}
     domains = block.fragment.domains.values()
     for pin in ("clk", "rst"):
         signals = {id(signal): signal for signal in (getattr(each, pin) for each in domains)}

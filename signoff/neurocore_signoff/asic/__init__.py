@@ -10,11 +10,12 @@ from neurocore_tb import tools
 from .. import programs
 from ..result import Check, StepResult
 from ..structure import IMPLANT_BUILDS
-from .area import compare_areas, report_area, report_options
+from .area import compare_areas, rams_of, report_area, report_options
 from .bench import Trial, run_counting, run_from_x
 from .implant import report_implant
-from .library import Library, installed_library
+from .library import Library
 from .netlist import Netlist
+from .osu018 import installed_library
 from .power import report_power
 from .synthesis import synthesize
 from .timing import analyse_timing, require_opensta
@@ -39,7 +40,7 @@ NOT_DONE = (
     "Nothing is placed or routed for an ASIC: area, timing and power are those of the cells, "
     "without wires, pads, level shifters or scan.",
     "Timing has ideal clocks and the library's one corner. Hold must be closed again once the "
-    "gated clock tree is balanced, and paths between clocks are not timed.",
+    "gated clock tree is balanced.",
     "The netlist is simulated without delays, so glitches are neither counted in the power nor "
     "shown to be absent from the stimulators' pins.",
     "Park 2016's power includes sending the data off the chip and ours does not, so a lower "
@@ -66,10 +67,10 @@ def run(folder: Path) -> StepResult:
     netlist, all_options = netlists["default"], netlists["all-options"]
     parts = [
         report_area(netlist),
-        compare_areas(netlist, config, all_options),
+        compare_areas(netlist, config, all_options, rams_of(verilog["all-options"])),
         report_options(netlist, netlists["third-order"], all_options),
-        analyse_timing(netlist, config, folder / "default"),
-        report_implant(IMPLANT_BUILDS, netlists, folder),
+        analyse_timing(netlist, config, library, folder / "default"),
+        report_implant(IMPLANT_BUILDS, netlists, library, folder),
         _simulate(netlist, config, library, folder),
     ]
     return StepResult(

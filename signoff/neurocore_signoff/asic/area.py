@@ -1,11 +1,12 @@
 """Reports the cells' area by block, and compares it with the published areas."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from neurocore_model.protocol.config import ChipConfig
+from neurocore_tb.engines.outline import descend, modules_in
 
 from ..result import StepResult, Table
 from . import blocks
@@ -21,6 +22,8 @@ class Published(NamedTuple):
 PARK_SINC2 = Published(0.00288, "Park 2016")
 PARK_CHANNEL = Published(0.039, "Park 2016")
 HAAS_LCU = Published(0.042, "Haas 2019")
+#: Our choice for 180 nm: what the RAMs take with macros at 130 nm, scaled by (180 / 130)².
+RAM_UM2_PER_BIT = 30
 
 
 @dataclass(frozen=True)
@@ -71,8 +74,34 @@ def report_area(netlist: Netlist) -> StepResult:
     return StepResult((), figures, [table])
 
 
-def compare_areas(default: Netlist, config: ChipConfig, all_options: Netlist) -> StepResult:
-    """An area above the published one fails no check, but is listed as not done."""
+def rams_of(verilog: str) -> dict[str, int]:
+    """The bits of each RAM, by its path. The register arrays are no RAMs."""
+    modules = modules_in(verilog)
+    return {
+        ".".join(path): module.variables["words"].width * module.variables["words"].depth
+        for path, module in descend(modules, modules["neurocore"])
+        if module.name == "neurocore__ram"
+    }
+
+
+def is_within(path: str, outer: Iterable[str]) -> bool:
+    return any(f"{path}.".startswith(f"{each}.") for each in outer)
+
+
+def _spike_channels_with_ram_mm2(all_options: Netlist, rams: Mapping[str, int]) -> float:
+    def counts(path: str) -> bool:
+        block = block_of(path)
+        return block.side == "recording" and block not in (blocks.ADAPTIVE, blocks.LOOP)
+
+    logic = (c for c in all_options.cells if counts(c.path) and not is_within(c.path, rams))
+    ram_bits = sum(bits for path, bits in rams.items() if counts(path))
+    return Area.of(logic).mm2 + ram_bits * RAM_UM2_PER_BIT / 1e6
+
+
+def compare_areas(
+    default: Netlist, config: ChipConfig, all_options: Netlist, rams: Mapping[str, int]
+) -> StepResult:
+    """`rams` are those of `all_options`. An area above the published one is listed as not done."""
     areas = areas_by_block(default)
     recording, stimulation = (
         sum(area.mm2 for block, area in areas.items() if block.side == side)
@@ -84,6 +113,10 @@ def compare_areas(default: Netlist, config: ChipConfig, all_options: Netlist) ->
         "a sinc²": (areas[blocks.DECIMATORS].mm2 / channels, PARK_SINC2),
         "a recording channel": (recording / channels, PARK_CHANNEL),
         "a recording channel with the spike path": (with_spikes / channels, PARK_CHANNEL),
+        f"that channel with RAMs of {RAM_UM2_PER_BIT} µm² a bit": (
+            _spike_channels_with_ram_mm2(all_options, rams) / channels,
+            PARK_CHANNEL,
+        ),
         "an LCU": (areas[blocks.LCUS].mm2 / stimulators, HAAS_LCU),
         "an LCU with its guard, voltage loop and TBCB": (stimulation / stimulators, HAAS_LCU),
     }

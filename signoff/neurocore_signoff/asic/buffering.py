@@ -7,49 +7,44 @@ from collections import defaultdict
 from collections.abc import Iterator
 from posixpath import commonpath
 
-from .library import CellType
-from .netlist import CONSTANTS, Cell, Netlist
-
-BUFFER = "BUFX4"
-#: Each of these two loads gives edges of about half a nanosecond.
-MOST_GATE_LOAD_PF = 0.25
-MOST_BUFFER_LOAD_PF = 0.9
-#: These cells have twice the drive of the plain gates.
-MOST_LOAD_PF = dict.fromkeys(("AND2X2", "OR2X2", "INVX2", "BUFX2"), 2 * MOST_GATE_LOAD_PF)
+from .library import CellType, Library
+from .netlist import CONSTANTS, Cell, Netlist, bus_of
 
 Sink = tuple[Cell, str]
 
 
-def add_buffers(netlist: Netlist, buffer: CellType) -> None:
+def add_buffers(netlist: Netlist, library: Library) -> None:
+    drive = library.drive
     sinks_of: dict[int, list[Sink]] = defaultdict(list)
     for cell in netlist.cells:
         for pin, net in cell.inputs.items():
             sinks_of[net].append((cell, pin))
-    drivers = {cell.output: cell.type.name for cell in netlist.cells}
-    (buffer_pin,) = buffer.input_pf
+    strong = {cell.output for cell in netlist.cells if cell.type.name in drive.strong_gates}
     for net, sinks in sinks_of.items():
-        most_pf = MOST_LOAD_PF.get(drivers.get(net, ""), MOST_GATE_LOAD_PF)
+        most_pf = drive.most_gate_load_pf * (2 if net in strong else 1)
         while net >= CONSTANTS and sum(map(_load_pf, sinks)) > most_pf:
-            added = []
-            for group in _groups(sinks):
-                path = _common_path(group)
-                in_memory = all(cell.in_memory for cell, _ in group)
-                added.append(
-                    Cell(buffer, "buffer", path, in_memory, {buffer_pin: net}, netlist.nets)
-                )
-                for cell, pin in group:
-                    cell.inputs[pin] = netlist.nets
-                netlist.nets += 1
-            netlist.cells += added
-            sinks = [(cell, buffer_pin) for cell in added]
+            groups = list(_groups(sinks, drive.most_buffer_load_pf))
+            sinks = [insert_buffer(netlist, library.types[drive.buffer], each) for each in groups]
 
 
-def _groups(sinks: list[Sink]) -> Iterator[list[Sink]]:
+def insert_buffer(netlist: Netlist, buffer: CellType, sinks: list[Sink]) -> Sink:
+    """Puts one buffer before pins that are on one net. Returns the buffer's own input."""
+    (own_pin,), (first, first_pin) = buffer.input_pf, sinks[0]
+    in_memory = all(cell.in_memory for cell, _ in sinks)
+    pins = {own_pin: first.inputs[first_pin]}, {buffer.output: netlist.nets}
+    netlist.cells.append(Cell(buffer, "buffer", _common_path(sinks), in_memory, *pins))
+    for cell, pin in sinks:
+        cell.inputs[pin] = netlist.nets
+    netlist.nets += 1
+    return netlist.cells[-1], own_pin
+
+
+def _groups(sinks: list[Sink], most_pf: float) -> Iterator[list[Sink]]:
     """Neighbours in the hierarchy share a buffer."""
     group: list[Sink] = []
     load_pf = 0.0
     for sink in sorted(sinks, key=lambda sink: sink[0].path):
-        if load_pf + _load_pf(sink) > MOST_BUFFER_LOAD_PF:
+        if group and load_pf + _load_pf(sink) > most_pf:
             yield group
             group, load_pf = [], 0.0
         group.append(sink)
@@ -63,4 +58,4 @@ def _common_path(sinks: list[Sink]) -> str:
 
 def _load_pf(sink: Sink) -> float:
     cell, pin = sink
-    return cell.type.input_pf[pin]
+    return cell.type.input_pf[bus_of(pin)]

@@ -11,8 +11,8 @@ from neurocore.integration.core import core_verilog
 from ..result import Check, StepResult, Table
 from .bench import Activity, Trial, run_counting
 from .blocks import SPIKES, block_of
-from .library import installed_library
 from .netlist import Netlist
+from .osu018 import installed_library
 from .power import cell_power_mw
 from .synthesis import synthesize
 

@@ -1,6 +1,4 @@
-// A Yosys techmap, since the library has no clock gate.
+// A Yosys techmap: the gates that this flow adds become the core's own primitive.
 module clock_gate (input clk, input enable, output gated);
-    wire held;
-    LATCH latch (.CLK(~clk), .D(enable), .Q(held));
-    AND2X2 gate (.A(clk), .B(held), .Y(gated));
+    neurocore__clock_gate gate (.clk(clk), .enable(enable), .test_enable(1'b0), .gated_clk(gated));
 endmodule

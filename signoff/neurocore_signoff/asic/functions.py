@@ -12,8 +12,22 @@ MOST_INPUTS = 4
 
 def expression(function: str) -> str:
     """Rewrites a Liberty function for Verilog and Python. In Liberty a space is an AND."""
-    joined = re.sub(r"(?<=[\w)]) +(?=[\w(!])", "&", function)
-    return joined.replace("+", "|").replace("!", "~")
+    if not re.fullmatch(r"[\w ()!'+*&|^]*", function):
+        raise ValueError(f"{function!r:.80} is no Liberty function")
+    joined = re.sub(r"(?<=[\w)']) +(?=[\w(!])", "&", function)
+    while "'" in joined:
+        joined = _with_one_prime_moved(joined)
+    return joined.replace("+", "|").replace("*", "&").replace("!", "~")
+
+
+def _with_one_prime_moved(function: str) -> str:
+    """Liberty also writes a negation as a prime after its operand."""
+    before, _, after = function.partition("'")
+    start, depth = len(before), 0
+    while start and (depth or re.match(r"[\w)]", before[start - 1])):
+        start -= 1
+        depth += {")": 1, "(": -1}.get(before[start], 0)
+    return f"{before[:start]}(!{before[start:]}){after}"
 
 
 @cache
@@ -26,15 +40,17 @@ def truth_table(kind: CellType) -> int:
         names.append(kind.output)
     else:
         function = kind.pins[kind.output].attributes["function"]
-    rows = range(1 << MOST_INPUTS)
+    rows = range(1 << max(MOST_INPUTS, len(names)))
     columns = {name: sum((row >> bit & 1) << row for row in rows) for bit, name in enumerate(names)}
-    return int(eval(expression(function), {"__builtins__": {}}, columns)) % (1 << len(rows))
+    columns = {f"_{name}": column for name, column in columns.items()} | {"_0": 0, "_1": -1}
+    formula = re.sub(r"\w+", r"_\g<0>", expression(function))
+    return int(eval(formula, {"__builtins__": {}}, columns)) % (1 << len(rows))
 
 
 def constant_nets(netlist: Netlist) -> dict[int, int]:
     """The constant nets and their levels. Synthesis leaves some, as it keeps modules apart."""
     levels = {0: 0, 1: 1}
-    gates = [cell for cell in netlist.cells if not (cell.type.flip_flop or cell.type.latch)]
+    gates = [cell for cell in netlist.cells if cell.type.is_gate]
     known = 0
     while known < len(levels):
         known = len(levels)

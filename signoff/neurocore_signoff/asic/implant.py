@@ -9,6 +9,7 @@ from neurocore_model.protocol.config import ChipConfig
 
 from ..result import Check, StepResult, Table
 from .area import Area
+from .library import Library
 from .netlist import Netlist
 from .timing import analyse_timing
 
@@ -16,13 +17,16 @@ HEADER = ("Block", "mm²", "Flip-flops", "Clock", "MHz", "Setup slack, ns", "Fma
 
 
 def report_implant(
-    builds: Mapping[str, ChipConfig], netlists: Mapping[str, Netlist], folder: Path
+    builds: Mapping[str, ChipConfig],
+    netlists: Mapping[str, Netlist],
+    library: Library,
+    folder: Path,
 ) -> StepResult:
     """Each build was synthesized in the subfolder of its name."""
     checks: list[Check] = []
     rows, areas_mm2 = [], {}
     for name, config in builds.items():
-        timing = analyse_timing(netlists[name], config, folder / name)
+        timing = analyse_timing(netlists[name], config, library, folder / name)
         checks += [replace(each, claim=f"{name}: {each.claim}") for each in timing.checks]
         by_clock = {row[0]: row for row in timing.tables[0].rows}
         for block in config.implant_blocks:

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-_IGNORED = re.compile(r"/\*.*?\*/|\\\n", re.DOTALL)
+_IGNORED = re.compile(r"/\*.*?\*/|\\[ \t]*\n", re.DOTALL)
 _STATEMENT = re.compile(
     r"""(?P<name>\w+) \s* (?:
-            : \s* (?P<value> "[^"]*" | [^;]* ) \s* ;
+            : \s* (?P<value> "[^"]*" | [^;\n}]* )
           | \( (?P<arguments> (?:"[^"]*"|[^)"])* ) \) \s* (?P<opens>\{)?
         ) | \}""",
     re.VERBOSE,
@@ -29,7 +29,9 @@ class Group:
 
 
 def parse_liberty(text: str) -> Group:
-    open_groups = [Group("file", "")]
+    """Raises ValueError if the text is no whole library."""
+    file = Group("file", "")
+    open_groups = [file]
     for found in _STATEMENT.finditer(_IGNORED.sub("", text)):
         content = (found["value"] or found["arguments"] or "").replace('"', "").strip()
         if found["opens"]:
@@ -38,6 +40,8 @@ def parse_liberty(text: str) -> Group:
             open_groups.append(group)
         elif found["name"]:
             open_groups[-1].attributes[found["name"]] = content
-        else:
-            open_groups.pop()
-    return open_groups[0].groups[0]
+        elif open_groups.pop() is file:
+            break
+    if len(open_groups) != 1 or not any(file.each("library")):
+        raise ValueError("is cut short, or is no Liberty file")
+    return next(file.each("library"))

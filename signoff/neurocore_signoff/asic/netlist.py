@@ -3,10 +3,11 @@
 import itertools
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from ..programs import ProgramError
 from ..structure.netlist import Edges, reach
 from .library import CellType, Library
 
@@ -23,8 +24,14 @@ class Cell:
     #: The instances above the cell, such as "stim.channel_3.lcu".
     path: str
     in_memory: bool
+    #: The net at each pin. A bit of a bus has a name such as "A_ADDR[3]".
     inputs: dict[str, int]
-    output: int
+    outputs: dict[str, int]
+
+    @property
+    def output(self) -> int:
+        """The net that a cell with one output drives."""
+        return self.outputs[self.type.output]
 
 
 @dataclass
@@ -48,15 +55,20 @@ class Netlist:
         yield f"module neurocore ({', '.join(self.inputs | self.outputs)});"
         for direction, ports in (("input", self.inputs), ("output", self.outputs)):
             yield from (f"{direction} [{len(nets) - 1}:0] {port};" for port, nets in ports.items())
-        driven = itertools.chain(*self.inputs.values(), (cell.output for cell in self.cells))
+        driven = itertools.chain(*self.inputs.values(), *(c.outputs.values() for c in self.cells))
         yield from (f"wire {name(net)};" for net in driven)
         for port, nets in self.inputs.items():
             yield from (f"assign {name(net)} = {port}[{bit}];" for bit, net in enumerate(nets))
         for port, nets in self.outputs.items():
             yield from (f"assign {port}[{bit}] = {name(net)};" for bit, net in enumerate(nets))
         for number, cell in enumerate(self.cells):
-            pins = cell.inputs | {cell.type.output: cell.output}
-            connections = ", ".join(f".{pin}({name(net)})" for pin, net in pins.items())
+            buses: dict[str, list[str]] = defaultdict(list)
+            for pin, net in (cell.inputs | cell.outputs).items():
+                buses[bus_of(pin)].insert(0, name(net))
+            connections = ", ".join(
+                f".{bus}({{{', '.join(bits)}}})" if bits[1:] else f".{bus}({bits[0]})"
+                for bus, bits in buses.items()
+            )
             yield f"{cell.type.name} {self.instance_name(number)} ({connections});"
         yield "endmodule"
 
@@ -79,9 +91,11 @@ def flatten(modules: Mapping[str, Any], library: Library, top: str = "neurocore"
         for name, cell in module["cells"].items():
             nets = {pin: [local[bit] for bit in bits] for pin, bits in cell["connections"].items()}
             if kind := library.types.get(cell["type"]):
-                inputs = {pin: nets[pin][0] for pin in kind.input_pf}
+                inputs, outputs = (_bits(nets, pins) for pins in (kind.input_pf, kind.outputs))
                 shown = "gate" if name.startswith("$") else name
-                cells.append(Cell(kind, shown, path, in_memory, inputs, nets[kind.output][0]))
+                cells.append(Cell(kind, shown, path, in_memory, inputs, outputs))
+            elif cell["type"] not in modules:
+                raise ProgramError(f"{library.name} has no cell for the {cell['type']} in {path}")
             else:
                 is_memory = MEMORY_MODULE in cell["type"].split("\\")
                 inner_path = path if is_memory else f"{path}.{name}".lstrip(".")
@@ -102,7 +116,19 @@ def flatten(modules: Mapping[str, Any], library: Library, top: str = "neurocore"
     return Netlist(_observable(cells, outputs), ports["input"], outputs, next(fresh))
 
 
+def bus_of(pin: str) -> str:
+    return pin.partition("[")[0]
+
+
+def _bits(nets: Ports, pins: Iterable[str]) -> dict[str, int]:
+    return {
+        f"{pin}[{bit}]" if nets[pin][1:] else pin: net
+        for pin in pins
+        for bit, net in enumerate(nets.get(pin, ()))
+    }
+
+
 def _observable(cells: list[Cell], outputs: Ports) -> list[Cell]:
-    fan_in: Edges = {cell.output: cell.inputs.values() for cell in cells}
+    fan_in: Edges = {net: cell.inputs.values() for cell in cells for net in cell.outputs.values()}
     needed = reach(itertools.chain(*outputs.values()), fan_in)
-    return [cell for cell in cells if cell.output in needed]
+    return [cell for cell in cells if not needed.isdisjoint(cell.outputs.values())]

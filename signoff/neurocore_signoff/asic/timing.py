@@ -1,19 +1,26 @@
 """Static timing of the netlist in OpenSTA, with ideal clocks."""
 
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 from neurocore.integration import pin_list
+from neurocore.integration.package import timing_constraints
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_tb import tools
 
 from .. import programs
 from ..result import Check, StepResult, Table
+from .buffering import insert_buffer
 from .functions import constant_nets
+from .library import Library
 from .netlist import Netlist
+from .synthesis import NETLIST_FILE, write_liberties
 
 NS_PER_S = 1e9
+MOST_HOLD_ROUNDS = 5
+_LIBERTY_WARNING = re.compile(r"Warning: \S+\.lib,? line")
 
 
 class Figure(NamedTuple):
@@ -29,19 +36,54 @@ def require_opensta() -> Path:
     return tools.require("sta", "opensta")
 
 
-def analyse_timing(netlist: Netlist, config: ChipConfig, folder: Path) -> StepResult:
-    """`folder` is where the netlist was synthesized."""
-    clocks_hz = pin_list.clocks_hz(config)
-    script = Path(__file__).with_suffix(".tcl").read_text(encoding="utf-8")
-    (folder / "timing.tcl").write_text(_settings(netlist, config, clocks_hz) + script, "utf-8")
-    log = folder / "timing.log"
-    programs.run([require_opensta(), "-no_splash", "-exit", "timing.tcl"], log)
-    # OpenSTA exits with 0 whatever happens, and is silent when all is well.
-    if complaints := programs.read_log(log).strip():
-        raise programs.ProgramError(f"sta failed; see {log}\n{complaints.splitlines()[0]}")
+def analyse_timing(
+    netlist: Netlist, config: ChipConfig, library: Library, folder: Path, corner: str | None = None
+) -> StepResult:
+    """Times the netlist in `folder` under the package's constraints, by default at its corner."""
+    corner, clocks_hz = corner or next(iter(library.corners)), pin_list.clocks_hz(config)
+    settings, folder = _settings(netlist, config, clocks_hz), folder / corner
+    _run_script("timing.tcl", settings, config, library, folder)
     figures = parse_figures(programs.read_log(folder / "timing.txt"))
     untimed = untimed_endpoints(programs.read_log(folder / "unconstrained.txt"), netlist)
     return judge_timing(clocks_hz, figures, untimed)
+
+
+def close_hold(netlist: Netlist, config: ChipConfig, library: Library, folder: Path) -> int:
+    """Delays each pin that fails hold at a corner, as a layout tool would. Returns the buffers."""
+    cells_before = len(netlist.cells)
+    for corner in library.corners:
+        for buffers in range(1, MOST_HOLD_ROUNDS + 1):
+            _run_script("hold.tcl", "", config, library, folder / corner)
+            early = programs.read_log(folder / corner / "early.txt").split()
+            cells = {netlist.instance_name(n): cell for n, cell in enumerate(netlist.cells)}
+            pins = (each.partition("/") for each in early)
+            if not (sinks := [(cells[name], pin) for name, _, pin in pins if pin]):
+                break
+            for sink in sinks * buffers:
+                insert_buffer(netlist, library.types[library.drive.buffer], [sink])
+            (folder / NETLIST_FILE).write_text(netlist.verilog(), encoding="utf-8")
+    return len(netlist.cells) - cells_before
+
+
+def _run_script(
+    name: str, settings: str, config: ChipConfig, library: Library, folder: Path
+) -> None:
+    """`folder` is named after the corner, and lies beside the netlist."""
+    folder.mkdir(exist_ok=True)
+    (folder / "constraints.sdc").write_text(timing_constraints(config), encoding="utf-8")
+    settings += (
+        f"set liberties {{{' '.join(write_liberties(library, folder.name, folder))}}}\n"
+        f"set input_driver {library.drive.input_driver}\n"
+        f"set output_load_pf {library.drive.output_load_pf}\n"
+    )
+    scripts = (Path(__file__).with_name(each).read_text("utf-8") for each in ("design.tcl", name))
+    (folder / name).write_text("\n".join([settings, *scripts]), encoding="utf-8")
+    log = (folder / name).with_suffix(".log")
+    programs.run([require_opensta(), "-no_splash", "-exit", name], log)
+    # OpenSTA exits with 0 whatever happens. It may warn of a library's attributes that it ignores.
+    lines = programs.read_log(log).strip().splitlines()
+    if complaints := [line for line in lines if not _LIBERTY_WARNING.match(line)]:
+        raise programs.ProgramError(f"sta failed; see {log}\n{complaints[0]}")
 
 
 def _settings(netlist: Netlist, config: ChipConfig, clocks_hz: Mapping[str, float]) -> str:

@@ -1,9 +1,7 @@
 # Writes a line of timing.txt for each figure: its name, its clock, its value and where it is.
 # timing.py has set `period`, `outside_share`, `inputs`, `outputs` and `launching_edge`.
-read_liberty cells.lib
-read_verilog netlist.v
-link_design neurocore
 
+# The same as constraints.sdc, with other periods.
 proc constrain {periods} {
     global inputs outputs launching_edge outside_share
     dict for {clock period} $periods {
@@ -28,10 +26,6 @@ proc worst {clock kind count} {
 
 # OpenSTA goes on after an error, except within one command.
 proc analyse {period} {
-    constrain $period
-    set_clock_groups -asynchronous {*}[join [lmap clock [dict keys $period] {list -group $clock}]]
-    set_driving_cell -lib_cell BUFX2 [all_inputs]
-    set_load 0.05 [all_outputs]
     check_setup -verbose -no_clock -unconstrained_endpoints -loops > unconstrained.txt
 
     set latches [llength [all_registers -level_sensitive]]
@@ -44,6 +38,7 @@ proc analyse {period} {
 
     # Paths of half a period and paths through latches do not scale as the period does, so the
     # shortest period is found by bisection, down to 1 ns.
+    set_clock_groups -asynchronous {*}[join [lmap clock [dict keys $period] {list -group $clock}]]
     set met $period
     set missed [dict map {clock value} $period {expr 1.0}]
     for {set step 0} {$step < 9} {incr step} {

@@ -22,9 +22,11 @@ from ..mutation.equivalence import find_abc
 from ..result import Check, StepResult, Table
 from ..structure import BUILDS
 from ..structure.netlist import KEEP_CLOCK_GATES
+from ..subject import USUAL, Subject
 from .circuit import Circuit
 
 TOP = "top"
+PROOF_SECONDS = 600
 PORTS = "the outputs"
 #: The blocks that are delivered, and are part of no core.
 _ALONE = ("miller-node", "sensor-node", "aggregator")
@@ -52,10 +54,11 @@ class Verdict(NamedTuple):
     differences: list[str]
 
 
-def run(folder: Path) -> StepResult:
+def run(folder: Path, subject: Subject = USUAL) -> StepResult:
     find_abc()
-    designs = {name: Neurocore(config) for name, config in BUILDS.items()}
-    designs |= {name: BLOCKS[name].build(ChipConfig()) for name in _ALONE}
+    designs = {name: Neurocore(config) for name, config in subject.builds(BUILDS).items()}
+    if subject.build is None:
+        designs |= {name: BLOCKS[name].build(ChipConfig()) for name in _ALONE}
     # Amaranth is not made for threads.
     pairs = {name: pair_of(design) for name, design in designs.items()}
     verdicts = programs.side_by_side(lambda name: compare(pairs[name], folder / name), pairs)
@@ -88,7 +91,7 @@ def compare(pair: Pair, folder: Path) -> Verdict:
     (folder / "ours.v").write_text(pair.verilog, encoding="utf-8")
     (folder / "theirs.il").write_text(pair.rtlil, encoding="utf-8")
     reading = f"read_verilog -nomem2reg ours.v\n{KEEP_CLOCK_GATES}"
-    ours = Circuit.read(reading, TOP, folder / "ours.log")
+    ours = Circuit.read(reading, TOP, folder / "ours.log", array=".words")
     theirs = Circuit.read("read_rtlil theirs.il", TOP, folder / "theirs.log")
     for our_path, their_path in pair.paths:
         nets = zip(ours.nets.get(our_path, ()), theirs.nets.get(their_path, ()), strict=False)
@@ -133,7 +136,9 @@ def _difference(ours: Circuit, theirs: Circuit, sinks: list[str], folder: Path) 
     for name, side, gates in (("ours", ours, our_gates), ("theirs", theirs, their_gates)):
         (folder / f"{name}.blif").write_text(side.blif(sinks, gates, sources), encoding="utf-8")
     log = folder / "abc.log"
-    programs.run([find_abc(), "-c", "cec -T 600 -C 10000000 ours.blif theirs.blif"], log)
+    programs.run(
+        [find_abc(), "-c", f"cec -T {PROOF_SECONDS} -C 10000000 ours.blif theirs.blif"], log
+    )
     printed = programs.read_log(log)
     if "Networks are equivalent" in printed:
         return None

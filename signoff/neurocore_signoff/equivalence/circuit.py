@@ -17,6 +17,7 @@ hierarchy -check -top {top}
 proc -norom
 memory_nordff
 dffunmap
+chtype -map $mul product
 techmap
 setattr -unset src
 flatten -noscopeinfo
@@ -31,8 +32,8 @@ _GATES = {
     "$_XNOR_": ("AB", "11 1\n00 1"),
     "$_MUX_": ("ABS", "1-0 1\n-11 1"),
 }
-#: Amaranth numbers a name that is taken, and the RAM primitive calls its array `words`.
-_MEMORY_NOISE = re.compile(r"^\\|\$\d+|\.words$")
+#: Amaranth numbers a name that is taken.
+_MEMORY_NOISE = re.compile(r"^\\|\$\d+")
 
 
 class Gate(NamedTuple):
@@ -43,7 +44,8 @@ class Gate(NamedTuple):
 class Circuit:
     """`sources` names the nets that no gate drives, and `sinks` the nets that must be compared."""
 
-    def __init__(self, module: Mapping[str, Any]) -> None:
+    def __init__(self, module: Mapping[str, Any], array: str) -> None:
+        self._array = array
         self.nets: dict[str, list[Net]] = {
             n: each["bits"] for n, each in module["netnames"].items()
         }
@@ -54,7 +56,7 @@ class Circuit:
         self.sinks: dict[str, Net] = {}
         #: What must be the same on both sides, and is no net: a flip-flop's edge and reset value.
         self.kinds: dict[str, object] = {
-            _MEMORY_NOISE.sub("", name): (memory["width"], memory["size"])
+            self._memory_name(name): (memory["width"], memory["size"])
             for name, memory in module.get("memories", {}).items()
         }
         for name, port in module["ports"].items():
@@ -69,13 +71,13 @@ class Circuit:
             self._add_cell(cell)
 
     @classmethod
-    def read(cls, reading: str, top: str, log: Path) -> "Circuit":
-        """`reading` is the Yosys command that reads the design."""
+    def read(cls, reading: str, top: str, log: Path, array: str = "") -> "Circuit":
+        """`reading` is Yosys' command. `array` is the path from each memory down to its array."""
         programs.yosys(f"{reading}\n{_TO_GATES.format(top=top, name=log.stem)}", log)
         netlist = log.with_suffix(".json")
         module = json.loads(netlist.read_bytes())["modules"][top]
         netlist.unlink()
-        return cls(module)
+        return cls(module, array)
 
     def name_flip_flop(self, output: Net, name: str) -> None:
         cell = self.flip_flops.pop(output)
@@ -108,6 +110,9 @@ class Circuit:
         lines += (f".names {self._label(self.sinks[name])} {name}!\n1 1" for name in sinks)
         return "\n".join([*lines, ".end\n"])
 
+    def _memory_name(self, path: str) -> str:
+        return _MEMORY_NOISE.sub("", path).removesuffix(self._array)
+
     def _label(self, net: Net) -> str:
         if net in ("0", "1"):
             return f"n{net}"
@@ -118,15 +123,32 @@ class Circuit:
         if kind in _GATES:
             inputs, rows = _GATES[kind]
             self.gates[pins["Y"][0]] = Gate(tuple(pins[pin][0] for pin in inputs), rows)
+        elif kind == "product":
+            self._add_product(cell)
         elif is_clock_gate(cell):
             is_open = self._gate("$_OR_", *pins["enable"], *pins["test_enable"])
             self._gated[pins["gated_clk"][0]] = pins["clk"][0], is_open
         elif kind.startswith("$_DFF_"):
             self.flip_flops[pins["Q"][0]] = cell
         elif kind.startswith(("$memrd", "$memwr")):
-            self._add_memory_port(_MEMORY_NOISE.sub("", cell["parameters"]["MEMID"]), cell)
+            self._add_memory_port(self._memory_name(cell["parameters"]["MEMID"]), cell)
         elif not kind.startswith("$meminit"):
             raise programs.ProgramError(f"the proof of equivalence knows no cell {kind}")
+
+    def _add_product(self, cell: Mapping[str, Any]) -> None:
+        """Adds row by row. Yosys' trees differ with the widths, and ABC cannot match two trees."""
+        pins, width = cell["connections"], len(cell["connections"]["Y"])
+        is_signed = int(cell["parameters"]["A_SIGNED"], 2)
+        a, b = ((pins[p] + [pins[p][-1] if is_signed else "0"] * width)[:width] for p in "AB")
+        total: list[Net] = ["0"] * width
+        for row in (row for row in range(width) if b[row] != "0"):
+            carry: Net = "0"
+            for place in range(row, width):
+                term = self._gate("$_AND_", a[place - row], b[row])
+                differ = self._gate("$_XOR_", total[place], term)
+                total[place] = self._gate("$_XOR_", differ, carry)
+                carry = self._gate("$_MUX_", term, carry, differ)
+        self.gates |= {net: Gate((bit,), "1 1") for net, bit in zip(pins["Y"], total, strict=True)}
 
     def _add_memory_port(self, memory: str, cell: Mapping[str, Any]) -> None:
         pins = cell["connections"]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.nominal import BROADBAND
 from neurocore_model.protocol.words import SPI_CLOCK_HZ
+from neurocore_tb.engines.outline import without_clock_gates
 
 from .. import programs
 from ..result import Check, StepResult, Table
@@ -47,6 +48,9 @@ NOT_DONE = (
 
 def run(folder: Path) -> StepResult:
     files = {target.name: write_core(folder / target.name, target.config) for target in TARGETS}
+    for file in files.values():
+        # An FPGA's clocks cannot pass through logic.
+        file.write_text(without_clock_gates(file.read_text("utf-8")), encoding="utf-8")
 
     def route(target: Target) -> Routed:
         return implement(files[target.name], TOP, target.device, target.clocks_mhz)

@@ -2,8 +2,11 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
+
+from neurocore_tb.engines.outline import without_clock_gates
 
 from .. import programs
 from ..benches.builds import CHOICES, Build, describe
@@ -30,7 +33,7 @@ class Fate(NamedTuple):
 def run(folder: Path) -> StepResult:
     find_abc()
     seed = mutants.chosen_seed()
-    builds = programs.side_by_side(lambda name: describe(name, folder / name), CHOICES)
+    builds = programs.side_by_side(lambda name: _ungated(describe(name, folder / name)), CHOICES)
     cells = programs.side_by_side(lambda each: mutants.prepare(each, folder / each.name), builds)
     shares = iter(mutants.share_out([n for each in cells for n in each.values()], DRAWN))
     jobs = [
@@ -40,6 +43,11 @@ def run(folder: Path) -> StepResult:
     jobs.sort(key=lambda job: -sum(job[1].values()))
     fates = programs.side_by_side(lambda job: _try_build(*job, folder / job[0].name, seed), jobs)
     return judge([fate for each in fates for fate in each], seed)
+
+
+def _ungated(build: Build) -> Build:
+    """A gate that opens too often changes no pin. The proof of equivalence covers the gates."""
+    return replace(build, verilog=without_clock_gates(build.verilog))
 
 
 def _try_build(build: Build, shares: dict[str, int], folder: Path, seed: int) -> list[Fate]:

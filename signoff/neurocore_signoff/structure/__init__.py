@@ -14,6 +14,7 @@ from neurocore_model.protocol.spikes import SpikeBuffer
 
 from .. import programs
 from ..result import Check, StepResult, Table
+from ..subject import USUAL, Subject
 from . import intent, lint, rules
 from .netlist import Netlist
 from .synchronizers import first_stages, is_release_chain
@@ -95,11 +96,12 @@ class Examined(NamedTuple):
     synchronizers: int
 
 
-def run(folder: Path) -> StepResult:
+def run(folder: Path, subject: Subject = USUAL) -> StepResult:
+    configs = subject.builds(BUILDS)
     # Amaranth is not made for threads.
-    files = [write_core(folder / name, config) for name, config in BUILDS.items()]
-    builds = dict(zip(BUILDS, programs.side_by_side(examine, files), strict=True))
-    return judge(builds)
+    files = [write_core(folder / name, config) for name, config in configs.items()]
+    builds = dict(zip(configs, programs.side_by_side(examine, files), strict=True))
+    return judge(builds, has_every_block=configs is BUILDS)
 
 
 def examine(verilog: Path) -> Examined:
@@ -116,7 +118,7 @@ def examine(verilog: Path) -> Examined:
     )
 
 
-def judge(builds: dict[str, Examined]) -> StepResult:
+def judge(builds: dict[str, Examined], *, has_every_block: bool = True) -> StepResult:
     warnings = [each for build in builds.values() for each in build.warnings]
     findings = [each for build in builds.values() for each in build.findings]
     early_reads = [each for build in builds.values() for each in build.read_while_stopped]
@@ -129,7 +131,7 @@ def judge(builds: dict[str, Examined]) -> StepResult:
             for claim, names in CLAIMS.items()
         ),
         _none_left("No recording setting is read while `run` is low", early_reads),
-        _none_left("Every waiver is needed", stale),
+        *[_none_left("Every waiver is needed", stale)] * has_every_block,
     ]
     open_warnings = not_waived(warnings, lint.WAIVERS)
     open_findings = not_waived(findings, intent.WAIVERS) + early_reads

@@ -109,7 +109,7 @@ class Netlist:
         elif is_clock_gate(cell):
             enables = [*ports["enable"], *ports["test_enable"]]
             self.registers.append(
-                Register(name, CLOCK_GATE, *ports["clk"], True, None, enables, ())
+                Register(name, CLOCK_GATE, ports["clk"][0], True, None, enables, ())
             )
         elif "CLK" in ports and not kind.startswith("$memrd"):
             self.registers.append(_register(name, cell, memory))

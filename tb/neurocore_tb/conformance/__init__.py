@@ -6,7 +6,7 @@ the case is named after, so that no case can pass by doing nothing.
 
 import random
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from neurocore_model.protocol.config import ChipConfig
@@ -34,14 +34,19 @@ def cases_of(config: ChipConfig) -> dict[str, Case]:
 
 
 def run_cases(
-    expected: PinSimulator, found: PinSimulator, config: ChipConfig, seed: int
+    expected: PinSimulator,
+    found: PinSimulator,
+    config: ChipConfig,
+    seed: int,
+    order: Sequence[str] = (),
 ) -> Iterator[Verdict]:
-    """Each case powers both cores up anew, in different random states."""
-    for name, case in cases_of(config).items():
+    """Each case powers both cores up anew, in different random states, so any order will do."""
+    cases = cases_of(config)
+    for name in order or cases:
         started_s, failure = time.monotonic(), None
         rig = Rig(expected, found, random.Random(f"{seed} {name}"))
         try:
-            case(Host(rig, config))
+            cases[name](Host(rig, config))
         except (Mismatch, CoreStoppedError) as error:
             failure = error
         yield Verdict(name, time.monotonic() - started_s, rig.ticks, failure)

@@ -96,7 +96,7 @@ def _start(host: Host, codec: Codec, *, all_channels: bool) -> None:
         built if all_channels else rng.choice([1, built + 1, *rng.sample(range(1, built), 4)])
     )
     near_a_carry = (1 << rng.randint(4, 32)) - rng.randint(1, 16)
-    chosen = {
+    chosen: dict[Register, dict[str, int]] = {
         registers.REC_CHANNELS: {"channels": min(channels, 1024)},
         registers.REC_CODEC: {"codec": codec},
         registers.REC_FIRST_SAMPLE: {"index": near_a_carry},

@@ -132,7 +132,7 @@ def triggers(host: Host) -> None:
         rig.run(300)
         host.write(registers.TRIGGER, armed=1)
         for _ in range(8):
-            starts += rig.trace(rig.run(log_uniform(rng, 1, 600)), "busy_o").any()
+            starts += bool(rig.trace(rig.run(log_uniform(rng, 1, 600)), "busy_o").any())
             host.read(registers.STATUS)
         rig.set(halt=rng.getrandbits(1))
         rig.run(2)
@@ -197,7 +197,8 @@ def anything(host: Host) -> None:
     rig.doing = "with random limits, commands and pins"
     for _ in range(80):
         train = replace(_any_train(host), in_volts=config.has_voltage_loop and rng.random() < 0.2)
-        train.limits = commands.Limits(*(log_uniform(rng, 1, 65_535) for _ in range(3)), 1)
+        phase_nc, net_nc, phase_us = (log_uniform(rng, 1, 65_535) for _ in range(3))
+        train.limits = commands.Limits(phase_nc, net_nc, phase_us, 1)
         for register in rng.sample([*guards, registers.TIGHT_LIMITS], 3):
             train.writes[register] = any_fields(rng, register)
         train.set_up()

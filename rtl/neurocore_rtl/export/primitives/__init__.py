@@ -10,6 +10,7 @@ from ..hierarchy import Block
 
 #: The files name their modules with this prefix, and the export gives them that of their design.
 _PREFIX = "neurocore"
+KINDS = sorted(each.name[:-2] for each in files(__package__).iterdir() if each.name.endswith(".v"))
 Pins = list[tuple[str, Value, bool]]
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import jinja2
 
 from neurocore_model.protocol.config import ChipConfig
+from neurocore_rtl.export import primitives
 
 from ...files import output_files
 from ...files.ownership import Tell
@@ -22,7 +23,7 @@ _TEMPLATES = jinja2.Environment(
     keep_trailing_newline=True,
     undefined=jinja2.StrictUndefined,
 )
-_RENDERED = ("README.md", "neurocore.core", "constraints.sdc", "instance.v", "bench.v")
+_RENDERED = ("README.md", "neurocore.core", "instance.v", "bench.v")
 _FOLDERS = ("rtl", "primitives")
 _LICENCE = "// SPDX-License-Identifier: BSD-2-Clause\n"
 
@@ -40,21 +41,20 @@ def write_package(folder: Path, config: ChipConfig, module: str, tell: Tell) -> 
 
 
 def package_files(config: ChipConfig, module: str) -> dict[str, str]:
-    modules, pins = _module_files(core_verilog(config, module)), pin_list(config)
+    modules, pins = _module_files(core_verilog(config, module), module), pin_list(config)
     values = {
         "module": module,
         "version": importlib.metadata.version("neurocore"),
         "config": config,
         "pins": pins,
-        "periods_ns": {clock: 1e9 / hz for clock, hz in clocks_hz(config).items()},
-        "falling": fed_on_falling_edge(config),
-        "outside_share": OUTSIDE_SHARE,
+        "periods_ns": _periods_ns(config),
         "files": list(modules),
         "bench": bench_of(config),
     }
     return {
         **modules,
         **{name: _TEMPLATES.get_template(f"{name}.j2").render(values) for name in _RENDERED},
+        "constraints.sdc": timing_constraints(config, module),
         "files.f": "".join(f"{name}\n" for name in modules),
         "pins.csv": "".join(",".join(map(str, row)) + "\n" for row in (Pin._fields, *pins)),
         "neurocore.h": c_header(),
@@ -62,10 +62,24 @@ def package_files(config: ChipConfig, module: str) -> dict[str, str]:
     }
 
 
-def _module_files(verilog: str) -> dict[str, str]:
+def timing_constraints(config: ChipConfig, module: str = "neurocore") -> str:
+    return _TEMPLATES.get_template("constraints.sdc.j2").render(
+        module=module,
+        config=config,
+        pins=pin_list(config),
+        periods_ns=_periods_ns(config),
+        falling=fed_on_falling_edge(config),
+        outside_share=OUTSIDE_SHARE,
+    )
+
+
+def _periods_ns(config: ChipConfig) -> dict[str, float]:
+    return {clock: 1e9 / hz for clock, hz in clocks_hz(config).items()}
+
+
+def _module_files(verilog: str, top: str) -> dict[str, str]:
     files = {}
     for text, name in re.findall(r"(?ms)((?=\S).*?^module (\w+).*?^endmodule\n)", verilog):
-        # The export gives parameters to the primitives alone.
-        folder = "primitives" if f"module {name} #(" in text else "rtl"
+        folder = "primitives" if name.removeprefix(f"{top}__") in primitives.KINDS else "rtl"
         files[f"{folder}/{name}.v"] = text if _LICENCE in text else f"{_LICENCE}\n{text}"
     return files
