@@ -46,6 +46,7 @@ def run_cases(
         started_s, failure = time.monotonic(), None
         rig = Rig(expected, found, random.Random(f"{seed} {name}"))
         try:
+            rig.reset()
             cases[name](Host(rig, config))
         except (Mismatch, CoreStoppedError) as error:
             failure = error

@@ -68,6 +68,7 @@ def require_ports(found: Ports, wanted: Ports, *, of_any_width: bool = False) ->
 
 def read_identity(core: PinSimulator) -> dict[str, int]:
     bus, fields = Bus(Rig(core, None, random.Random(0))), dict[str, int]()
+    bus.rig.reset()
     for register in registers.IDENTITY:
         if (own := bus.try_to_read(register)) is None:
             raise NotConformingError(f"the core does not answer a read of {register.name}")

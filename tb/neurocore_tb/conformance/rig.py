@@ -85,7 +85,6 @@ class Rig:
         self._is_compared = False
         self.set(csb_i=1, chip_id=1, **dict.fromkeys([*self.resets, *self.clocks], 1))
         self.set(**{SOUND_COMPARATORS: -1})
-        self.reset()
 
     def set(self, **levels: int) -> None:
         """The pins take these levels in the next tick, and hold them."""

@@ -49,4 +49,8 @@ EXPORT const char* pins_run(Core* core, uint64_t rows, const uint8_t* inputs, ui
     return nullptr;
 }
 
-EXPORT void pins_close(Core* core) { delete core; }
+EXPORT void pins_close(Core* core) {
+    // The model leaves the thread's current context, which may be that of a core that is gone.
+    Verilated::threadContextp(&core->context);
+    delete core;
+}
