@@ -15,10 +15,13 @@ endif
 
 # Tests and benchmarks use real recordings where a folder of them lies beside the checkout.
 export NEUROCORE_RECORDINGS ?= $(abspath $(wildcard ../shared/recordings))
+# The sign-off's example of a user's library needs the cells of IHP's 130 nm process.
+export NEUROCORE_CELLS ?= $(abspath $(wildcard ../shared/cells))
 
 BIN := .venv/bin
 SIGNOFF := $(BIN)/python -m neurocore_signoff
 MUTANT_SEED = $(if $(SEED),NEUROCORE_MUTANT_SEED="$(SEED)")
+LIBRARY_FLAG = $(if $(LIBRARY),--library "$(LIBRARY)")
 INSTALLED := .venv/installed
 CHOSEN_TESTS = -m "not nightly"
 PARALLEL := -n auto --maxprocesses 8 --dist worksteal
@@ -32,6 +35,7 @@ RUN_FLAGS = --engine $(ENGINE) $(if $(INPUT),--input "$(INPUT)") \
 
 .PHONY: help setup sim waves verilog check test test-all test-manual regress lint figures bench bench-codec encoders docs clean
 .PHONY: lint-verilog formal formal-all coverage mutate faults synth oracles signoff abc spice cell-library
+.PHONY: equivalence scan conformance library own-signoff timing-tools
 .DEFAULT_GOAL := help
 
 help: ## list the targets
@@ -113,7 +117,23 @@ synth: setup cell-library ## area, timing and power at 180 nm, the gate-level ru
 oracles: setup spice ## compare the analog models with ngspice, SciPy and theory
 	$(SIGNOFF) oracles
 
-signoff: setup abc cell-library spice ## the seven above and the figures; writes build/signoff/summary.json; takes SEED=
+equivalence: setup abc ## prove the delivered Verilog, with its clock gates, equal to Amaranth's own
+	$(SIGNOFF) equivalence
+
+scan: setup ## prove that no current flows in test mode, and insert and shift scan chains
+	@sh scripts/require.sh iverilog iverilog
+	$(SIGNOFF) scan
+
+conformance: setup abc ## count the tied inputs and the mutants that `neurocore verify` catches; takes SEED=
+	$(MUTANT_SEED) $(SIGNOFF) conformance
+
+library: setup timing-tools ## area and timing of all front ends in a library with corners; takes LIBRARY=
+	$(SIGNOFF) library $(LIBRARY_FLAG)
+
+own-signoff: setup abc timing-tools ## sign off the build of SCENARIO=; takes LIBRARY=, FLAGS=
+	$(SIGNOFF) --scenario "$(SCENARIO)" $(LIBRARY_FLAG) $(FLAGS)
+
+signoff: setup abc cell-library spice ## all steps on our own builds, and the figures; writes build/signoff/summary.json; takes SEED=
 	$(MUTANT_SEED) $(SIGNOFF)
 
 figures: setup ## measure the published figures; TOPICS= prints the tables of other pages, on ENGINE=
@@ -140,9 +160,11 @@ abc:
 spice:
 	@sh scripts/require.sh ngspice ngspice
 
-cell-library:
+timing-tools:
 	@sh scripts/require.sh iverilog iverilog
 	@sh scripts/require.sh sta opensta
+
+cell-library: timing-tools
 	@test -d /usr/share/qflow/tech/osu018 || sh scripts/apt-install.sh qflow-tech-osu018
 
 docs: setup ## rewrite the tables in docs/ that come from the code

@@ -4,10 +4,11 @@ import os
 import random
 
 import pytest
-from amaranth import Array, Cat, Const, Module, Mux, Value, signed, unsigned
+from amaranth import Array, Cat, ClockDomain, Const, Module, Mux, Value, signed, unsigned
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from neurocore_rtl.primitives.clock_gate import gate_clock
 from neurocore_rtl.record.packets.fifo import PacketFifo
 from neurocore_rtl.uplinks.miller import SensorNode
 from neurocore_signoff.equivalence import compare, pair_of
@@ -45,6 +46,32 @@ def test_a_wrong_rewrite_fails_the_proof(pairs, tmp_path, name, before, after, w
     assert before in pair.verilog
     verdict = compare(pair._replace(verilog=pair.verilog.replace(before, after, 1)), tmp_path)
     assert words in "; ".join(verdict.differences)
+
+
+class Gated(wiring.Component):
+    """A counter whose gate opens for `go`, and if `is_sound` also for `clear`."""
+
+    def __init__(self, is_sound):
+        self._is_sound = is_sound
+        super().__init__(
+            dict.fromkeys(("go", "clear", "count_clk", "count_rst"), In(1)) | {"count": Out(4)}
+        )
+
+    def elaborate(self, platform):
+        m = Module()
+        m.domains.sync = domain = ClockDomain(async_reset=True)
+        m.d.comb += [domain.clk.eq(self.count_clk), domain.rst.eq(self.count_rst)]
+        m.submodules.inner = inner = Module()
+        inner.d.sync += self.count.eq(Mux(self.clear, 0, self.count + self.go))
+        gate_clock(inner, platform, self.go | (self.clear & self._is_sound))
+        return m
+
+
+@pytest.mark.parametrize("is_sound", [True, False])
+def test_a_gate_that_misses_one_change_fails_the_proof(tmp_path, is_sound):
+    pair = pair_of(Gated(is_sound))
+    assert "posedge gated_clk" in pair.verilog
+    assert (compare(pair, tmp_path).differences == []) == is_sound
 
 
 class Awkward(wiring.Component):

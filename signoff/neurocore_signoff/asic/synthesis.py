@@ -19,6 +19,7 @@ _SOURCES = ("clock_gate.v", "memory_map.v", "register_file.v")
 def synthesize(verilog: str, library: Library, folder: Path) -> Netlist:
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "neurocore.v").write_text(with_primitives_of(library, verilog), encoding="utf-8")
+    (folder / "primitives.v").write_text(library.primitives, encoding="utf-8")
     cells, *macros = write_liberties(library, next(iter(library.corners)), folder)
     for name in _SOURCES:
         shutil.copy(HERE / name, folder)

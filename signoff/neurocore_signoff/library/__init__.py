@@ -42,7 +42,15 @@ _AREA_HEADER = (
     "Build", "mm²", "Cells, mm²", "Macros, mm²", "Macros", "Flip-flops", "Hold buffers",
     "RAM, µm² a bit", "A recording channel, mm²",
 )  # fmt: skip
-_TIMING_HEADER = ("Build", "Corner", "Clock", "MHz", "Setup slack, ns", "Hold slack, ns", "Fmax")
+_TIMING_HEADER = (
+    "Build",
+    "Corner",
+    "Clock",
+    "MHz",
+    "Setup slack, ns",
+    "Hold slack, ns",
+    "Fmax, MHz",
+)
 
 
 class Judged(NamedTuple):
@@ -82,8 +90,8 @@ def _judge(verilog: str, config: ChipConfig, library: Library, folder: Path) -> 
 
 
 def _at_corner(corner: str, timing: StepResult) -> Check:
-    failures = [f"{each.claim}: {each.evidence}" for each in timing.checks if not each.passed]
-    evidence = f"these do not hold. {'; '.join(failures)}" if failures else ""
+    failed = (each for each in timing.checks if not each.passed)
+    evidence = "; ".join(f'"{each.claim}" fails: {each.evidence}' for each in failed)
     return Check(f"Setup and hold are met at the corner `{corner}`", timing.passed, evidence)
 
 

@@ -20,7 +20,7 @@ def clean(build: Path) -> list[Path]:
             shutil.rmtree(path)
         elif path.is_file():
             path.unlink()
-    for folder in (build / "signoff", build):
+    for folder in (build / "signoff", build / "own-signoff", build):
         with suppress(OSError):
             folder.rmdir()
     return list(files_under(build))

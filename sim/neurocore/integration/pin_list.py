@@ -18,17 +18,22 @@ class Pin(NamedTuple):
     direction: str
     bits: int
     clock: str
-    #: "clock", "synchronous", "asynchronous", or "test" for an input that only a tester moves.
+    #: "clock", "synchronous", "asynchronous", "reset" for a reset whose release the core
+    #: synchronizes, or "test" for an input that only a tester moves.
     timing: str
 
 
 def pin_list(config: ChipConfig) -> list[Pin]:
     clocks = clocks_of_ports(config)
     synchronous = {name for each in synchronous_inputs().values() for name in each}
+    own_clocks = (block.clock for block in config.blocks if block.clock)
+    own_resets = {clock.reset: clock.pin for clock in own_clocks if clock.reset not in synchronous}
     listed = []
     for name, bits in pins.input_widths(config).items():
         if name in clocks_hz(config):
             listed.append(Pin(name, "input", bits, name, "clock"))
+        elif name in own_resets:
+            listed.append(Pin(name, "input", bits, own_resets[name], "reset"))
         elif name in pins.tester_input_widths(config):
             listed.append(Pin(name, "input", bits, "spi_clk", "test"))
         else:

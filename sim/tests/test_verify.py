@@ -1,0 +1,75 @@
+"""`neurocore verify` on cores that are wrong. The manual's pages run it on a right core."""
+
+import re
+from xml.etree import ElementTree
+
+import pytest
+from vcdvcd import VCDVCD
+
+from neurocore.integration.core import core_verilog
+from neurocore_model.protocol.config import ChipConfig
+
+CORE = ChipConfig(16, 4)
+
+
+@pytest.fixture
+def verify(neurocore, tmp_path):
+    def edited(edits, *flags):
+        text = core_verilog(CORE)
+        for before, after in edits.items():
+            text, count = re.subn(before, after, text)
+            assert count, before
+        (tmp_path / "core.v").write_text(text)
+        return neurocore("verify", tmp_path / "core.v", "--out", tmp_path / "out", *flags)
+
+    return edited
+
+
+def failures_in(out):
+    cases = list(ElementTree.parse(out / "junit.xml").iter("testcase"))
+    return len(cases), {c.get("name"): f.get("message") for c in cases for f in c.iter("failure")}
+
+
+def test_a_core_whose_guards_never_trip_fails_with_the_pin_and_the_waves(verify, tmp_path):
+    finished = verify({r"assign trips = [^;]*;": "assign trips = 0;"})
+    count, failures = failures_in(tmp_path / "out")
+    assert (finished.status, f"FAIL: {len(failures)} of {count}" in finished.stdout) == (1, True)
+    guards = "phase-charge net-charge phase-time rest compliance swing pass-charge amplitude"
+    assert {f"guard-{name}" for name in guards.split()} <= failures.keys()
+    assert failures.keys().isdisjoint({"identity", "registers", "codec-raw"})
+    told = r"at (\S+) µs, (\w+)(?: of stimulator \d)? is \w+ and should be \w+"
+    time_us, pin = re.match(told, failures["guard-phase-time"]).groups()
+    layout = tmp_path / "out" / "differences" / "guard-phase-time.gtkw"
+    marker_ps = int(re.search(r"^\*\S+ (\S+)", layout.read_text(), re.MULTILINE)[1])
+    assert marker_ps == pytest.approx(float(time_us) * 1e6, abs=100)
+    waves = VCDVCD(str(layout.with_suffix(".vcd")))
+    found, expected = (waves[f"{side}.{pin}"] for side in ("found", "expected"))
+    assert found[marker_ps - 1] == expected[marker_ps - 1]
+    assert found[marker_ps] != expected[marker_ps]
+
+
+def test_a_renamed_core_with_a_tied_input_that_drives_current_in_reset_fails(verify, tmp_path):
+    edits = {
+        r"module neurocore \(": "module mine (\n  input wire spare,",
+        r"assign stim_anodic = ": "assign stim_anodic = ~resetb & spare ? 4'd4 : ",
+    }
+    assert verify(edits, "--top=mine", "--tie=spare=1").status == 1
+    count, failures = failures_in(tmp_path / "out")
+    assert len(failures) == count - 1
+    assert "stim_anodic of stimulator 2 is 1 and should be 0, in reset" in failures["registers"]
+
+
+@pytest.mark.parametrize(
+    ("edits", "flags", "status", "words"),
+    [
+        ({r"module neurocore \(": r"\g<0>\n  input wire spare,"}, [], 2, "--tie spare=0"),
+        ({r"module neurocore \(": "module mine ("}, [], 2, "--top"),
+        ({r"\bhalt\b": "stop"}, [], 1, "the core has no input halt"),
+        ({"endmodule\n$": ""}, [], 2, "does not compile"),
+        ({}, ["--tie=halt=0"], 2, "the suite drives that pin"),
+    ],
+)
+def test_what_cannot_be_verified_never_passes(verify, edits, flags, status, words):
+    finished = verify(edits, *flags)
+    assert (finished.status, words in finished.stdout + finished.stderr) == (status, True)
+    assert "PASS" not in finished.stdout
