@@ -80,7 +80,7 @@ def run_neurocore(words, neurocore, page):
 
 def run_line(line, neurocore, page):
     words = shlex.split(line, comments=True)
-    if words[0] == "neurocore" and not {">", "|", "&&"} & set(words):
+    if words[0] == "neurocore" and not {">", "|", "&&"} & set(words) and "*" not in line:
         return run_neurocore(words[1:], neurocore, page)
     if any(word.endswith("pytest") for word in words):
         assert all((ROOT / word).exists() for word in words if "/tests" in word), line

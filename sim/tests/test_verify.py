@@ -1,4 +1,4 @@
-"""`neurocore verify` on cores that are wrong. The manual's pages run it on a right core."""
+"""`neurocore verify` on cores that are wrong. docs/guide/verify.md runs it on a right core."""
 
 import re
 from xml.etree import ElementTree
