@@ -28,7 +28,7 @@ TIED_BUILDS = {
 INVISIBLE_INPUTS = ("test_clocks",)
 NOT_DONE = (
     "The mutants are drawn in one build of 16 + 4 channels, which has no optional block.",
-    "The clock gates have no mutants, since most faults in them change the power alone.",
+    "The mutants' clock gates are wires, so a fault in a gate's enable counts as equivalent.",
 )
 
 

@@ -103,7 +103,7 @@ def switchable_verilog(build: Build, mutants: Sequence[Mutant], folder: Path) ->
     """Verilog in which `+mutant=N` picks a mutant, and `+limit_ns=T` ends a run that hangs."""
     script = [f"read_rtlil {NETLIST_FILE}"]
     script += [f"{each.command} -ctrl {SWITCH} {SWITCH_BITS} {each.number}" for each in mutants]
-    script.append("opt_clean; write_verilog -noattr mutants.v")
+    script.append("opt_clean; write_verilog -noattr -noparallelcase mutants.v")
     programs.yosys("\n".join(script), folder / "mutate.log")
     verilog = (folder / "mutants.v").read_text("utf-8")
     top = modules_of(verilog)[build.top]

@@ -17,7 +17,7 @@ from .pulses import Train, biphasic, finish
 
 _CLOCKS_PER_US = words.SPI_CLOCK_HZ // 10**6
 #: Each case has at least this many trains, and two for each stimulator.
-_FEWEST_TRAINS = 12
+_FEWEST_TRAINS = 24
 _MOST_NC = 30_000
 
 
@@ -147,7 +147,23 @@ def amplitude(pulse: Pulse) -> None:
     pulse.host.write(registers.CEILINGS, amplitude_ua=ceiling_ua - 1)
 
 
+def _many_small_bookings(pulse: Pulse) -> None:
+    """No pin shows an account, but over hundreds of passes a small error moves the trip."""
+    train, rng = pulse.train, pulse.rng
+    first, code, mismatch = rng.randint(3, 12), rng.randint(1, 3), rng.randint(128, 500)
+    train.table, train.divider, train.codes = biphasic(first, first - 1), 0, {pulse.channel: code}
+    train.mode, train.passes = BalanceMode.NONE, 10_000
+    clock_nc = 1e9 * pulse.host.config.stim.steps_a[train.stim_range] * code / words.SPI_CLOCK_HZ
+    pass_nc = clock_nc * (1 + (2 * first - 1) * mismatch / 512)
+    limit_nc = min(65_000, 1 + int(rng.uniform(200, 600) * pass_nc))
+    pulse.with_history(registers.ACCOUNT, limit_nc=limit_nc, mismatch=mismatch)
+    train.set_up()
+
+
 def account(pulse: Pulse) -> None:
+    if pulse.rng.random() < 0.5:
+        _many_small_bookings(pulse)
+        return
     train, mismatch = pulse.train, log_uniform(pulse.rng, 0, 500)
     second_units = pulse.rng.randint(1, max(1, pulse.units // 2))
     train.table, train.mode, train.passes = biphasic(pulse.units, second_units), BalanceMode.NONE, 9

@@ -72,7 +72,7 @@ def voltage_mode(host: Host) -> None:
 
 def balancing(host: Host) -> None:
     modes = list(BalanceMode) if host.config.tbcb else [BalanceMode.NONE, BalanceMode.PASSIVE]
-    for turn in range(48):
+    for turn in range(80):
         mode = modes[turn % len(modes)] if turn < 16 else modes[1]
         host.rig.doing = f"in a train with the balancing mode {mode.name}"
         history = {registers.ACCOUNT: {"enable": turn // len(modes) % 2}}
@@ -82,8 +82,13 @@ def balancing(host: Host) -> None:
             state = host.rig.numbers.bit_generator.state
             for pin in ("cb_cp1", "cb_cp2"):
                 host.rig.numbers.bit_generator.state = state
-                wander(host.rig, pin, 50 * (turn - 31))
+                wander(host.rig, pin, 50 * (1 + turn % 16))
             host.write(registers.TBCB_TIMING, max_cycles=40, convert_ticks=3, tick_clocks=5)
+        if turn >= 48:
+            # The budget then runs out at a time that depends on each gain of the search.
+            host.write(registers.ACCOUNT, enable=1)
+            host.write(registers.BALANCE, mode=mode, adaptive=1, level=host.rng.randint(8, 15))
+            host.write(registers.BALANCE_BUDGET, whole_nc=log_uniform(host.rng, 1, 8))
         host.send(commands.start_stim())
         finish(host)
 
