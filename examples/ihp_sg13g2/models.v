@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: BSD-2-Clause
 //
-// Simulation models of the SG13G2 cells that the primitives in this folder use. They are our own,
-// and have no timing. Before a tape-out, simulate with the models of the process design kit.
+// Simulation models of the SG13G2 cells that the primitives in this folder use, and of the
+// flip-flop. They are our own, and have no timing. Before a tape-out, simulate with
+// the models of the process design kit.
 
 module sg13g2_slgcp_1 (input wire CLK, GATE, SCE, output wire GCLK);
   reg is_open;
@@ -10,6 +11,12 @@ module sg13g2_slgcp_1 (input wire CLK, GATE, SCE, output wire GCLK);
   always @* if (!CLK) is_open = GATE | SCE;
   /* verilator lint_on LATCH */
   assign GCLK = CLK & is_open;
+endmodule
+
+// The model that Yosys makes of this cell has an inverter before its reset. A netlist then has
+// thousands of different resets, each of which a simulator must watch.
+module sg13g2_dfrbpq_1 (input wire CLK, D, RESET_B, output reg Q);
+  always @(posedge CLK, negedge RESET_B) Q <= RESET_B ? D : 1'b0;
 endmodule
 
 // Port A writes and port B reads. Any other use of a macro gives X, since it is not modelled.

@@ -94,6 +94,9 @@ def test_a_macros_buses_keep_the_order_of_their_bits(described):
         ('"cells.lib"', '"*.*"', "names several files"),
         ("__clock_gate", "__ram", "has the module neurocore__clock_gate"),
         ("__clock_gate", "__sram", "neurocore__sram is no primitive"),
+        ('name = "mine"', 'name = ""\ndont_use = ["x*"]', "dont_use names x"),
+        ("[corners", '[corners.slow]\ncells = "cells.lib"\n[corners', "have the same `cells`"),
+        (";\nendmodule", ";\n  sram ram ();\nendmodule", "use sram, and `models` does not"),
         ("} } } }", "} }", "a.lib is cut short"),
     ],
 )

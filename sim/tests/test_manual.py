@@ -21,6 +21,7 @@ import pytest
 
 from manual import INDEX, PAGES, ROOT, steps_of
 from neurocore import running
+from neurocore.integration import verifying
 from neurocore.sweep import sweeping
 
 WHOLE = bool(os.environ.get("NEUROCORE_WHOLE_MANUAL"))
@@ -64,8 +65,11 @@ def run_neurocore(words, neurocore, page):
     if WHOLE:
         finished = neurocore(*words)
     else:
+        suite = verifying.conformance.run_cases if page.name == "verify.md" else PlannedError
         with (
             mock.patch.object(running, "simulate_job", side_effect=PlannedError),
+            # One page runs the suite whole, which shows that a right core passes.
+            mock.patch.object(verifying.conformance, "run_cases", side_effect=suite),
             mock.patch.object(sweeping, "_run_points", plan_points),
         ):
             try:
@@ -80,7 +84,7 @@ def run_neurocore(words, neurocore, page):
 
 def run_line(line, neurocore, page):
     words = shlex.split(line, comments=True)
-    if words[0] == "neurocore" and not {">", "|", "&&"} & set(words) and "*" not in line:
+    if words[0] == "neurocore" and not {">", "|", "&&"} & set(words):
         return run_neurocore(words[1:], neurocore, page)
     if any(word.endswith("pytest") for word in words):
         assert all((ROOT / word).exists() for word in words if "/tests" in word), line

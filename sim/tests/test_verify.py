@@ -1,12 +1,15 @@
 """`neurocore verify` on cores that are wrong. docs/guide/verify.md runs it on a right core."""
 
 import re
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 from vcdvcd import VCDVCD
 
+from neurocore.errors import InputError
 from neurocore.integration.core import core_verilog
+from neurocore.integration.user_verilog import listed_sources, unseen_in_simulation
 from neurocore_model.protocol.config import ChipConfig
 
 CORE = ChipConfig(16, 4)
@@ -31,12 +34,14 @@ def failures_in(out):
 
 
 def test_a_core_whose_guards_never_trip_fails_with_the_pin_and_the_waves(verify, tmp_path):
-    finished = verify({r"assign trips = [^;]*;": "assign trips = 0;"})
+    cases = "--case=guard-*", "--case=refusals"
+    finished = verify({r"assign trips = [^;]*;": "assign trips = 0;"}, *cases)
+    assert "not the whole suite" in finished.stdout
     count, failures = failures_in(tmp_path / "out")
     assert (finished.status, f"FAIL: {len(failures)} of {count}" in finished.stdout) == (1, True)
     guards = "phase-charge net-charge phase-time rest compliance swing pass-charge amplitude"
     assert {f"guard-{name}" for name in guards.split()} <= failures.keys()
-    assert failures.keys().isdisjoint({"identity", "registers", "codec-raw"})
+    assert failures.keys().isdisjoint({"identity", "refusals", "guard-watchdog"})
     told = r"at (\S+) µs, (\w+)(?: of stimulator \d)? is \w+ and should be \w+"
     time_us, pin = re.match(told, failures["guard-phase-time"]).groups()
     layout = tmp_path / "out" / "differences" / "guard-phase-time.gtkw"
@@ -66,6 +71,8 @@ def test_a_renamed_core_with_a_tied_input_that_drives_current_in_reset_fails(ver
         ({r"module neurocore \(": "module mine ("}, [], 2, "--top"),
         ({r"\bhalt\b": "stop"}, [], 1, "the core has no input halt"),
         ({"endmodule\n$": ""}, [], 2, "does not compile"),
+        ({r"(?s)module neurocore__clock_gate.*?endmodule\n": r"\g<0>\g<0>"}, [], 2, "Duplicate"),
+        ({}, ["--case=guards"], 2, "--case guards fits no case"),
         ({}, ["--tie=halt=0"], 2, "the suite drives that pin"),
     ],
 )
@@ -73,3 +80,36 @@ def test_what_cannot_be_verified_never_passes(verify, edits, flags, status, word
     finished = verify(edits, *flags)
     assert (finished.status, words in finished.stdout + finished.stderr) == (status, True)
     assert "PASS" not in finished.stdout
+
+
+@pytest.mark.nightly
+@pytest.mark.parametrize(
+    ("edit", "case"),
+    [
+        ({r"reg \[16:0\] phase_clocks": "reg [15:0] phase_clocks"}, "guard-largest-limits"),
+        ({r"reg \[27:0\] silent_clocks": "reg [21:0] silent_clocks"}, "guard-largest-limits"),
+        ({r"gcu_time_limits\[15:0\]": "gcu_time_limits[14:0]"}, "guard-largest-limits"),
+        ({r"( run_synchronizer \(\s+\.clk\()\w+": r"\1spi_clk"}, "clock-pauses"),
+    ],
+)
+def test_a_short_counter_and_a_synchronizer_on_the_wrong_clock_fail(verify, tmp_path, edit, case):
+    assert verify(edit, "--case", case).status == 1
+    assert list(failures_in(tmp_path / "out")[1]) == [case]
+
+
+@pytest.mark.parametrize(
+    "code", ["// synopsys translate_off", "`ifndef SYNTHESIS", "assign a = b ? 4'bz : c;"]
+)
+def test_code_that_a_simulation_cannot_judge_draws_a_warning(code):
+    assert len(unseen_in_simulation(code)) == 1
+    assert unseen_in_simulation(core_verilog(CORE)) == []
+
+
+def test_a_list_of_files_counts_from_its_own_folder(tmp_path):
+    (tmp_path / "files.f").write_text("\ufeff// the core\r\nrtl/a.v  # top\r\n+incdir+x+y\r\nb.v")
+    files, folders = listed_sources([tmp_path / "files.f", Path("c.v")])
+    assert files == [tmp_path / "rtl/a.v", tmp_path / "b.v", Path("c.v")]
+    assert folders == [tmp_path / "x", tmp_path / "y"]
+    (tmp_path / "files.f").write_text("+define+FAST a.v")
+    with pytest.raises(InputError, match="has the option"):
+        listed_sources([tmp_path / "files.f"])

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 _IGNORED = re.compile(r"/\*.*?\*/|\\[ \t]*\n", re.DOTALL)
 _STATEMENT = re.compile(
@@ -28,6 +29,7 @@ class Group:
         return [float(number) for number in self.attributes[attribute].split(",")]
 
 
+@lru_cache(maxsize=64)
 def parse_liberty(text: str) -> Group:
     """Raises ValueError if the text is no whole library."""
     file = Group("file", "")

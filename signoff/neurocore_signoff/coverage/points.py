@@ -38,7 +38,8 @@ def clock_and_reset(module_text: str) -> tuple[str, str]:
     found = _CLOCKED_BLOCK.search(module_text)
     if found is None:
         raise ProgramError(f"a cover needs a module with a clock: {module_text[:60]}")
-    return found[1], found[2]
+    # Behind a shut gate a cover would see nothing.
+    return found[1].removeprefix("gated_"), found[2]
 
 
 def with_covers(build: Build, covers: Mapping[str, Sequence[Cover]]) -> str:

@@ -91,7 +91,7 @@ def score(
         ],
         not_done=[
             "Coverage is measured on small builds; the counts of a module's instances add up.",
-            "Toggles are not counted in Yosys' nameless wires, or in memories of over 256 bits.",
+            "Toggles are not counted in memories of over 256 bits.",
         ],
     )
 

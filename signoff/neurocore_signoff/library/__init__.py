@@ -1,6 +1,7 @@
 """Area, timing at each corner, and two simulations, in a library that a user brings."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -15,6 +16,7 @@ from neurocore_tb import tools
 from .. import programs
 from ..asic.area import Area, is_within, rams_of
 from ..asic.blocks import block_of
+from ..asic.liberty import parse_liberty
 from ..asic.library import Library
 from ..asic.netlist import Netlist
 from ..asic.synthesis import synthesize
@@ -122,6 +124,18 @@ def _area_row(area: dict[str, Any]) -> tuple[object, ...]:
     )
 
 
+def _corner_rows(library: Library) -> Iterator[tuple[str, str, str]]:
+    """What the Liberty files say of themselves, since a corner's name is only a label."""
+
+    def conditions(text: str) -> str:
+        given = parse_liberty(text).attributes
+        return f"{given.get('nom_voltage', '?')} V at {given.get('nom_temperature', '?')} °C"
+
+    for corner, (cells, *macros) in library.corners.items():
+        of_macros = ", ".join(dict.fromkeys(map(conditions, macros)))
+        yield corner, f"{parse_liberty(cells).name}: {conditions(cells)}", of_macros
+
+
 def _report(library: Library, builds: dict[str, Judged]) -> StepResult:
     checks = chain.from_iterable(
         [replace(each, claim=f"{name}: {each.claim}") for each in build.checks]
@@ -140,6 +154,7 @@ def _report(library: Library, builds: dict[str, Judged]) -> StepResult:
         for row in result.tables[0].rows
     )
     tables = [
+        Table.of("Corners", ("Corner", "Standard cells", "Macros"), _corner_rows(library)),
         Table.of(f"Area in {library.name}", _AREA_HEADER, areas),
         Table.of("Timing", _TIMING_HEADER, timings),
     ]

@@ -1,6 +1,7 @@
 """Reads a user's library.toml; docs/guide/own-library.md describes the format."""
 
 import difflib
+import fnmatch
 import glob
 import os
 import re
@@ -17,7 +18,7 @@ from neurocore.scenario.toml_text import parse_toml
 from neurocore_rtl.export.primitives import KINDS
 
 from ..asic.liberty import parse_liberty
-from ..asic.library import Drive, Library, modules_named_in
+from ..asic.library import CellType, Drive, Library, modules_named_in
 
 MOST_DESCRIPTION_BYTES = 1 << 20
 MOST_LIBERTY_BYTES = 1 << 30
@@ -68,6 +69,7 @@ def read_library(path: Path) -> Library:
     library = Library(given.name, corners, drive, primitives, models, given.dont_use)
     _require_primitives(path, library)
     _require_buffer(path, library)
+    _require_cells(path, library)
     return library
 
 
@@ -143,13 +145,36 @@ def _require_buffer(path: Path, library: Library) -> None:
     drive = library.drive
     buffer = library.types.get(drive.buffer)
     if buffer is None:
-        alike = difflib.get_close_matches(drive.buffer, library.types)
+        alike = difflib.get_close_matches(
+            drive.buffer, [name for name, kind in library.types.items() if _is_buffer(kind)]
+        )
         hint = f". It has {', '.join(alike)}" if alike else ""
         raise InputError(f"{path}: the library has no cell {drive.buffer}{hint}")
-    function = buffer.pins[buffer.output].attributes["function"] if buffer.is_gate else ""
-    if [function.strip("() ")] != list(buffer.input_pf):
+    if not _is_buffer(buffer):
         raise InputError(f"{path}: {drive.buffer} is no buffer. Name a cell that does not invert")
     # With less, no tree of buffers would ever be light enough.
     least_pf = 2 * max(buffer.input_pf.values())
     if min(drive.most_gate_load_pf, drive.most_buffer_load_pf) < least_pf:
         raise InputError(f"{path}: each load must be at least {least_pf:.2g} pF, for two buffers")
+
+
+def _is_buffer(kind: CellType) -> bool:
+    function = kind.pins[kind.output].attributes["function"] if kind.is_gate else ""
+    return [function.strip("() ")] == list(kind.input_pf)
+
+
+def _require_cells(path: Path, library: Library) -> None:
+    for name in library.dont_use:
+        if not fnmatch.filter(library.types, name):
+            raise InputError(f"{path}: dont_use names {name}, and the library has no such cell")
+    used = library.types.keys() & re.findall(r"\w+", library.primitives)
+    without_function = {name for name in used if not library.types[name].is_gate}
+    if missing := sorted(without_function.difference(modules_named_in(library.models))):
+        raise InputError(f"{path}: the primitives use {missing[0]}, and `models` does not have it")
+    owners: dict[str, str] = {}
+    for corner, texts in library.corners.items():
+        if (owner := owners.setdefault(texts[0], corner)) != corner:
+            raise InputError(f"{path}: the corners {owner} and {corner} have the same `cells`")
+        cells = {cell.name for text in texts for cell in parse_liberty(text).each("cell")}
+        if missing := sorted(used - cells):
+            raise InputError(f"{path}: the corner {corner} has no Liberty file for {missing[0]}")

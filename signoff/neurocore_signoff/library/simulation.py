@@ -14,7 +14,6 @@ from ..asic.netlist import Netlist
 from ..asic.synthesis import NETLIST_FILE, write_liberties
 from ..result import Check
 
-SEED = 1
 _MODELS_FILE = "models.v"
 
 
@@ -22,7 +21,7 @@ def verify_primitives(library: Library, folder: Path) -> Check:
     """`folder` is where the build was synthesized."""
     sources = Sources((folder / "neurocore.v", _write_models(library, folder)))
     outcomes = verifying.verify(
-        sources, "neurocore", folder / "verify", SEED, lambda *_: None, lambda _: None
+        sources, "neurocore", folder / "verify", verifying.Choice(), lambda *_: None, lambda _: None
     )
     failures = [f"{each.case}: {each.text}" for each in outcomes if not each.passed]
     claim = "The core with the library's primitives passes the conformance suite"

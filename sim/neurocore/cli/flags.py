@@ -10,7 +10,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from ..errors import as_input_error
-from ..integration.user_verilog import Sources, parse_ties
+from ..integration.user_verilog import Sources, listed_sources, parse_ties
 from ..text.read_options import ReadOptions
 
 SCENARIO_HELP = "A TOML file, or one of the built-in scenarios that `neurocore scenarios` lists."
@@ -48,7 +48,8 @@ def overrides_of(settings: list[str] | None, duration: str | None) -> dict[str, 
 def sources_of(
     rtl: list[Path] | None, include: list[Path] | None, tie: list[str] | None
 ) -> Sources:
-    return Sources(tuple(rtl or ()), tuple(include or ()), parse_ties(tie or ()))
+    files, folders = listed_sources(rtl or ())
+    return Sources(tuple(files), (*(include or ()), *folders), parse_ties(tie or ()))
 
 
 def with_read_options(command: Callable[..., None]) -> Callable[..., None]:

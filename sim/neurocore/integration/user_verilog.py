@@ -19,6 +19,17 @@ _INPUTS = re.compile(
     r"(.*?)(?=[;)]|\b(?:input|output|inout)\b)",
     re.DOTALL,
 )
+_UNSEEN = {
+    r"\b(?:synthesis|synopsys|pragma|cadence)\s+(?:translate|synthesis)_off\b": (
+        "Synthesis drops what follows, and the suite does not. Verify the netlist too"
+    ),
+    r"(?<=`)(?:ifn?def|elsif)\s+(?:\w*SYNTH\w*|VERILATOR|YOSYS|SIM(?:ULATION)?)\b": (
+        "Synthesis may take the other branch. Verify the netlist too"
+    ),
+    r"\d*'[bodh]_*z[z_]*\b": (
+        "Verilator takes a floating net for 0. Run the package's bench in Icarus too"
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -102,6 +113,35 @@ def require_ties_fit(sources: Sources, module: str, added: Mapping[str, int | No
             )
         if (bits := added[name]) and level >> bits:
             raise InputError(f"--tie {name}={level}: that input holds 0 to {2**bits - 1}")
+
+
+def listed_sources(paths: Sequence[Path]) -> tuple[list[Path], list[Path]]:
+    """The files and the include folders. A `.f` file lists them, from its own folder on."""
+    files, folders = [], list[Path]()
+    for path in paths:
+        if path.suffix != ".f":
+            files.append(path)
+            continue
+        text = re.sub(r"(?m)(?:^|\s)(?://|#).*", "", read_text(path, MOST_VERILOG_BYTES))
+        for word in text.split():
+            if word.startswith("+incdir+"):
+                folders += (path.parent / each for each in word.split("+")[2:] if each)
+            elif word.startswith(("-", "+")):
+                raise InputError(f"{path} has the option {word:.80}. List only files and +incdir+")
+            else:
+                files.append(path.parent / word)
+        if not files:
+            raise InputError(f"{path} lists no file")
+    return files, folders
+
+
+def unseen_in_simulation(verilog: str) -> list[str]:
+    """A sentence for each kind of code that may act otherwise in a chip than in Verilator."""
+    return [
+        f"the Verilog has `{found[0].strip()}`. {reason}"
+        for pattern, reason in _UNSEEN.items()
+        if (found := re.search(pattern, verilog, re.IGNORECASE))
+    ]
 
 
 def parse_ties(typed: Sequence[str]) -> dict[str, int]:

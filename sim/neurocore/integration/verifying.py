@@ -1,7 +1,8 @@
 """The work of `neurocore verify`: find the build of a user's core, and run the suite on it."""
 
+import fnmatch
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
@@ -19,7 +20,7 @@ from ..files import output_files
 from ..files.ownership import Tell
 from ..results import mismatch
 from .core import core_verilog
-from .user_verilog import Sources, require_ties_fit
+from .user_verilog import Sources, require_ties_fit, unseen_in_simulation
 
 JUNIT_FILE = "junit.xml"
 WAVES_FOLDER = "differences"
@@ -41,21 +42,37 @@ class Outcome(NamedTuple):
 Listener = Callable[[Outcome, float], None]
 
 
+class Choice(NamedTuple):
+    """Which cases run."""
+
+    seed: int = 1
+    #: Patterns with wildcards for the cases' names. With no pattern, all cases run.
+    cases: Sequence[str] = ()
+
+    def among(self, names: Collection[str]) -> list[str]:
+        for pattern in self.cases:
+            if not fnmatch.filter(names, pattern):
+                raise InputError(f"--case {pattern} fits no case. Choose from {', '.join(names)}")
+        return [n for n in names if any(fnmatch.fnmatch(n, each) for each in self.cases or "*")]
+
+
 def verify(
-    sources: Sources, top: str | None, out: Path, seed: int, listen: Listener, tell: Tell
+    sources: Sources, top: str | None, out: Path, choice: Choice, listen: Listener, tell: Tell
 ) -> list[Outcome]:
     output_files.check_room(out, [JUNIT_FILE])
     verilog = sources.read()
     module = _top_module(sources, verilog, top)
+    for sentence in unseen_in_simulation(verilog):
+        tell(sentence)
     with output_files.work_folder(out) as work:
         outcomes = []
         try:
-            for outcome, part_done in _outcomes(sources, verilog, module, seed, work, out):
+            for outcome, part_done in _outcomes(sources, verilog, module, choice, work, out):
                 outcomes.append(outcome)
                 listen(outcome, part_done)
         except CompileError as error:
             raise InputError(f"{sources} does not compile in Verilator:\n{error}") from None
-        _write_junit(work / JUNIT_FILE, outcomes, seed)
+        _write_junit(work / JUNIT_FILE, outcomes, choice)
         output_files.move_into(work, out, _RESULTS, tell)
     return outcomes
 
@@ -75,17 +92,18 @@ def _top_module(sources: Sources, verilog: str, top: str | None) -> str:
 
 
 def _outcomes(
-    sources: Sources, verilog: str, module: str, seed: int, work: Path, out: Path
+    sources: Sources, verilog: str, module: str, choice: Choice, work: Path, out: Path
 ) -> Iterator[tuple[Outcome, float]]:
     try:
         found, config = _identified(sources, verilog, module)
     except (identity.NotConformingError, CoreStoppedError) as error:
         yield Outcome("identity", 0, str(error), passed=False), 1
         return
+    names = choice.among(conformance.cases_of(config))
     yield Outcome("identity", 0, f"{module}: {_build_in_words(config)}", passed=True), 0
     expected = PinSimulator(core_verilog(config), "neurocore", found.ports, {})
-    count = len(conformance.cases_of(config))
-    for done, verdict in enumerate(conformance.run_cases(expected, found, config, seed), 1):
+    verdicts = conformance.run_cases(expected, found, config, choice.seed, names)
+    for done, verdict in enumerate(verdicts, 1):
         case, wall_s, ticks, failure = verdict
         text = f"the core stopped the simulation: {failure}" if failure else f"{ticks:,} clocks"
         if isinstance(failure, Mismatch):
@@ -93,7 +111,7 @@ def _outcomes(
             (work / WAVES_FOLDER).mkdir(exist_ok=True)
             mismatch.write_waves(work / layout, failure, config)
             text = f"{mismatch.describe(failure, config)}. Waves: {out / layout}"
-        yield Outcome(case, wall_s, text, passed=failure is None), done / count
+        yield Outcome(case, wall_s, text, passed=failure is None), done / len(names)
 
 
 def _identified(sources: Sources, verilog: str, module: str) -> tuple[PinSimulator, ChipConfig]:
@@ -145,13 +163,16 @@ def _build_in_words(config: ChipConfig) -> str:
     )
 
 
-def _write_junit(path: Path, outcomes: list[Outcome], seed: int) -> None:
+def _write_junit(path: Path, outcomes: list[Outcome], choice: Choice) -> None:
     failures = sum(not each.passed for each in outcomes)
     suites = ElementTree.Element("testsuites")
     counts = {"tests": str(len(outcomes)), "failures": str(failures), "errors": "0"}
     suite = ElementTree.SubElement(suites, "testsuite", counts, name="neurocore verify")
     properties = ElementTree.SubElement(suite, "properties")
-    ElementTree.SubElement(properties, "property", name="seed", value=str(seed))
+    ElementTree.SubElement(properties, "property", name="seed", value=str(choice.seed))
+    ElementTree.SubElement(
+        properties, "property", name="cases", value=" ".join(choice.cases or "*")
+    )
     for case, wall_s, text, passed in outcomes:
         element = ElementTree.SubElement(
             suite, "testcase", classname="conformance", name=case, time=f"{wall_s:.3f}"

@@ -13,12 +13,16 @@ from neurocore_model.protocol.words import Command, Entry
 from ..engines.pin_simulator import SOUND_COMPARATORS
 from .host import Host, require
 from .noise import log_uniform, wander
-from .pulses import Train, biphasic, finish
+from .pulses import LONGEST_TIME, Train, biphasic, finish, held
 
 _CLOCKS_PER_US = words.SPI_CLOCK_HZ // 10**6
 #: Each case has at least this many trains, and two for each stimulator.
 _FEWEST_TRAINS = 24
 _MOST_NC = 30_000
+_LARGEST_LIMIT = 0xFFFF
+_LONGEST_PHASE_UNITS = (words.TABLE_ENTRIES - 2) * LONGEST_TIME
+#: Half a second. The watchdog's whole range would take minutes to simulate.
+_LONGEST_SILENCE = 1 << 22
 
 
 class Pulse:
@@ -218,6 +222,51 @@ _OF_THE_BALANCING = (balance_timeout, balance_charge, comparator)
 def cases(config: ChipConfig) -> Iterator[tuple[str, Callable[[Host], None]]]:
     for prepare in (*_OF_A_PASS, *_OF_THE_BALANCING * config.tbcb):
         yield f"guard-{prepare.__name__.replace('_', '-')}", partial(_trip, prepare)
+    yield "guard-largest-limits", largest_limits
+
+
+def largest_limits(host: Host) -> None:
+    """Trips the guards near the tops of their ranges, so that each counter needs its top bits."""
+    rng, config = host.rng, host.config
+    clocks = 8 * _LONGEST_PHASE_UNITS
+    step_nc = 1e9 * config.stim.steps_a[0] * clocks / words.SPI_CLOCK_HZ
+    code = max(1, min((1 << config.stim_code_bits) - 1, int(_LARGEST_LIMIT / step_nc)))
+    most_nc = int(rng.uniform(0.7, 0.95) * min(code * step_nc, _LARGEST_LIMIT))
+    most_us = int(rng.uniform(0.7, 0.95) * clocks / _CLOCKS_PER_US)
+    top_half = partial(rng.randint, _LARGEST_LIMIT // 2 + 1, 2 * _LARGEST_LIMIT // 3)
+
+    def pulse(*, is_long: bool) -> Pulse:
+        made = Pulse(host, rng.randrange(config.stim_channels), 0)
+        phase = [Entry(Command.STIM_ON, 0), *held(Command.STIM_OFF, _LONGEST_PHASE_UNITS)]
+        table, codes = phase if is_long else biphasic(2, 2), {made.channel: code if is_long else 1}
+        made.train = Train(host, table, 7, codes, mode=BalanceMode.NONE)
+        made.train.writes[registers.ACCOUNT] = {"enable": 0}
+        return made
+
+    def long_rest(made: Pulse) -> None:
+        rest_us = top_half()
+        made.limit(shortest_rest_us=rest_us)
+        made.train.passes, made.train.period_clocks = 2, _CLOCKS_PER_US * rest_us
+        host.rig.run(_CLOCKS_PER_US * rest_us)
+
+    def long_silence(made: Pulse) -> None:
+        made.train.passes, made.train.period_clocks = 10_000, 10_000
+        made.train.writes[registers.WATCHDOG] = {"clocks": _LONGEST_SILENCE + top_half()}
+
+    swing_nc = {"anodic_nc": most_nc, "cathodic_nc": most_nc}
+    of_a_long_phase: dict[str, Callable[[Pulse], None]] = {
+        "phase_time": lambda made: made.limit(longest_phase_us=most_us),
+        "phase_charge": lambda made: made.limit(phase_charge_nc=most_nc),
+        "net_charge": lambda made: made.limit(net_charge_nc=most_nc),
+        "swing": lambda made: made.with_history(registers.SWING_LIMITS, **swing_nc),
+        "pass_charge": lambda made: made.with_history(registers.PASS_LIMIT, moved_nc=most_nc),
+        "account": lambda made: made.with_history(registers.ACCOUNT, limit_nc=most_nc),
+    }
+    for cause, prepare in (of_a_long_phase | {"rest": long_rest, "watchdog": long_silence}).items():
+        host.rig.doing = f"in a train that should set FAULT.{cause} at a large limit"
+        prepare(made := pulse(is_long=cause in of_a_long_phase))
+        require(made.train.play()[cause], f"set FAULT.{cause} at a large limit")
+        host.rig.reset()
 
 
 def _trip(prepare: Callable[[Pulse], None], host: Host) -> None:

@@ -13,7 +13,7 @@ from .noise import any_fields, log_uniform, wander
 WIDE_LIMITS = commands.Limits(65_535, 65_535, 65_535, 0)
 LONGEST_TIME = (1 << words.TIMING_TIME.width) - 1
 #: No train of a case lasts longer.
-_LONGEST_TRAIN_TICKS = 3_000_000
+_LONGEST_TRAIN_TICKS = 5_000_000
 _AFTERMATH = (
     registers.STATUS, registers.TRIPPED, registers.COMPLIANCE, registers.BALANCE_TIMEOUTS,
     registers.INITIALISED,

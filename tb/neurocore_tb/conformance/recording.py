@@ -28,6 +28,7 @@ def cases(config: ChipConfig) -> Iterator[tuple[str, Callable[[Host], None]]]:
         yield f"codec-{codec.name.lower()}", partial(codecs, codec)
     yield "link-stalls", stalls
     yield "recording-with-pulses", with_pulses
+    yield "clock-pauses", clock_pauses
 
 
 def codecs(codec: Codec, host: Host) -> None:
@@ -85,6 +86,35 @@ def with_pulses(host: Host) -> None:
         _run_frames(host, 32)
         host.send_break()
         _stop(host)
+        rig.reset()
+
+
+def clock_pauses(host: Host) -> None:
+    """The clocks run in random turns, so a flip-flop on the wrong clock gains or loses an edge."""
+    rig, rng = host.rig, host.rng
+
+    def in_turns(turns: int) -> None:
+        for _ in range(turns):
+            with rig.clocked_by(*rng.sample(rig.clocks, rng.randint(1, len(rig.clocks)))):
+                rig.run(log_uniform(rng, 1, 40))
+
+    run_everything(host)
+    rig.doing = "while the clocks run in turns"
+    for _ in range(6):
+        Train(host, any_table(host, 6), passes=20, period_clocks=200).set_up()
+        with rig.clocked_by("spi_clk"):
+            _start(host, rng.choice(host.config.codecs), all_channels=True)
+            host.send(commands.start_stim())
+        wander(rig, "link_hold", 40, 0.3)
+        in_turns(400)
+        with rig.clocked_by("spi_clk"):
+            host.send_break()
+            host.write(registers.REC_RUN, run=0)
+        for _ in range(4):
+            in_turns(30)
+            with rig.clocked_by("spi_clk"):
+                host.read(registers.REC_STATUS)
+        rig.set(link_hold=0)
         rig.reset()
 
 

@@ -35,6 +35,8 @@ COCOTB_FLAGS = (
     f"-Wl,-rpath,{_LIBRARIES} -L{_LIBRARIES} -lcocotbvpi_verilator",
 )
 _SHARED_FLAGS = ("--no-timing", "-LDFLAGS", "-shared", "-CFLAGS", "-fPIC -fvisibility=hidden")
+#: Verilator would otherwise take the first of two modules with one name, and drop the second.
+_ONE_OF_EACH_MODULE = "-Werror-MODDUP"
 _SIMULATOR = "the simulator for this build of the core"
 _ROOT_IN_MAKEFILE = re.compile(r"^VERILATOR_ROOT = (.+)$", re.MULTILINE)
 _TIME_UNITS = re.compile(r"(?:`timescale|\btime(?:unit|precision)\b)[\w \t/]*")
@@ -145,7 +147,12 @@ def _verilator_flags(own_flags: Sequence[str]) -> list[str]:
         *("--cc", "--exe", "-O3", "--prefix", "Vtop", "--top-module", TOP, "--no-MMD"),
         *("--timescale", "1ps/1ps", "-Mdir", OBJECTS_FOLDER, "-o", f"../{PRODUCT_FILE}"),
         # An edited core may draw warnings; only errors stop its build.
-        *("-Wno-fatal", *tools.VERILATOR_WAIVERS, *tools.VERILATOR_RANDOM_STATE),
+        *(
+            "-Wno-fatal",
+            _ONE_OF_EACH_MODULE,
+            *tools.VERILATOR_WAIVERS,
+            *tools.VERILATOR_RANDOM_STATE,
+        ),
         *(*verilator_rules.FLAGS, *own_flags),
     ]
 
