@@ -97,7 +97,7 @@ def test_the_waves_move_to_a_wrong_pin_and_show_the_right_level(run_edited, engi
 
 @pytest.mark.parametrize("codec", ["huffman", "raw"])
 def test_a_wrong_sample_has_its_time_channel_frame_and_both_values(run_edited, codec):
-    weight = {"(bits_1[member] ? weights : 20'd0)": "(bits_1[member] ? weights + 20'd1 : 20'd0)"}
+    weight = {"(is_one_b[0] ? weights : 20'd0)": "(is_one_b[0] ? weights + 20'd1 : 20'd0)"}
     finished = run_edited(weight, "--waves", keys={"record.codec": codec})
     told = r"at (\S+) ms, in frame 0, channel 16 has the code (\S+) and should have (\S+) "
     time_ms, found, expected = re.search(told, finished.stdout).groups()

@@ -1,6 +1,6 @@
 """Lets a block say when it needs its clock. The export then gives the block a clock gate."""
 
-from amaranth import ClockSignal, Module, Value
+from amaranth import ClockSignal, Module, ResetSignal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -27,8 +27,12 @@ def gate_clock(m: Module, platform: object, awake: Value) -> None:
     any state, even one that only a flipped bit can reach. The sign-off proves that.
     """
     m.submodules.clock_gate = gate = ClockGate()
+    # A simulator resets a flip-flop only at an edge. A reset that is on from time 0 has no edge.
+    is_forced: Value = ResetSignal()
+    if isinstance(platform, TestAccess):
+        is_forced |= platform.clocks_on
     m.d.comb += [
         gate.clk.eq(ClockSignal()),
         gate.enable.eq(awake),
-        gate.test_enable.eq(platform.clocks_on if isinstance(platform, TestAccess) else 0),
+        gate.test_enable.eq(is_forced),
     ]

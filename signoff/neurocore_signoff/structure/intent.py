@@ -39,6 +39,12 @@ WAIVERS = (
         "They have a whole `spi_clk` to settle, and no more current flows in that pass.",
     ),
     Waiver(
+        BARE,
+        r"rec_reset_synchronizer\.held -> recording\..*\.clock_gate",
+        "The reset opens the clock gates. It rises with no clock, but then it also resets the "
+        "flip-flops behind the gates, and it falls in step with the clock.",
+    ),
+    Waiver(
         GATED,
         r"(halt|resetb) -> halt_catcher\.latch\.held",
         "Either pin sets the latch, through one OR, which cannot pulse while both are at rest.",

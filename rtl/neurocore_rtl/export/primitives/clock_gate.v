@@ -1,4 +1,5 @@
 // Passes each high phase of `clk` that begins while `enable` or `test_enable` is high.
+// `test_enable` is high in reset, and when a tester opens the gates.
 //
 // The gates only save power. On an FPGA, replace the body by `assign gated_clk = clk;`.
 module neurocore__clock_gate (
