@@ -76,7 +76,7 @@ CHOICES = {
     ),
     "analog_fifo": Choice(
         ("spikes/test_spike_path.py::test_spike_path[analog-verilator]",),
-        r"recording\.(spike_timebase|spike_lane\.converter|spike_serializer)",
+        r"recording\.(spike_timebase|spike_lane\.converter|spike_serializer.*)",
     ),
     "code_store": Choice(
         ("front_ends/test_code_store.py::test_code_store[verilator]",),

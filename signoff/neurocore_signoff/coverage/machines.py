@@ -17,6 +17,7 @@ from neurocore_rtl.record.packets.packetizer import PacketizerState
 from neurocore_rtl.record.packets.serializer import SerializerState
 from neurocore_rtl.record.timebase import TimebaseState
 from neurocore_rtl.spikes.byte_packetizer import BytePacketizerState
+from neurocore_rtl.spikes.snippet_coder import SnippetCoderState
 
 from .. import programs
 from ..benches.builds import Build
@@ -36,6 +37,7 @@ STATES: dict[str, type[Enum]] = {
     "spike_serializer": SerializerState,
     "raw": BytePacketizerState,
     "rates": BytePacketizerState,
+    "snippet_coder": SnippetCoderState,
     "band_power": BandPowerState,
     **{
         path.rpartition(".")[2]: states

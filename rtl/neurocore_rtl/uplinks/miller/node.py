@@ -128,15 +128,15 @@ class HighPassLoop(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        state = Signal(vco.State)
+        kept = Signal(vco.State)
         integrator, offset = vco.integrate(
-            m, state.integrator, self.offset, self.code, self.shift, self.stepping
+            m, kept.integrator, self.offset, self.code, self.shift, self.stepping
         )
         with m.If(self.restarts):
-            m.d.sync += [state.integrator.eq(0), self.offset.eq(self.first_offset)]
+            m.d.sync += [kept.integrator.eq(0), self.offset.eq(self.first_offset)]
         with m.Elif(self.integrates):
-            m.d.sync += [state.integrator.eq(integrator), self.offset.eq(offset)]
-        with_error = vco.modulate(m, state.integrator, state.error)
+            m.d.sync += [kept.integrator.eq(integrator), self.offset.eq(offset)]
+        with_error = vco.modulate(m, kept.integrator, kept.error)
         with m.If(self.modulates):
-            m.d.sync += Cat(state.error, self.dac).eq(with_error)
+            m.d.sync += Cat(kept.error, self.dac).eq(with_error)
         return m
