@@ -47,6 +47,7 @@ def test_a_core_whose_guards_never_trip_fails_with_the_pin_and_the_waves(verify,
     layout = tmp_path / "out" / "differences" / "guard-phase-time.gtkw"
     marker_ps = int(re.search(r"^\*\S+ (\S+)", layout.read_text(), re.MULTILINE)[1])
     assert marker_ps == pytest.approx(float(time_us) * 1e6, abs=100)
+    assert "found.stim_anodic[3:0]" in layout.read_text()
     waves = VCDVCD(str(layout.with_suffix(".vcd")))
     found, expected = (waves[f"{side}.{pin}"] for side in ("found", "expected"))
     assert found[marker_ps - 1] == expected[marker_ps - 1]

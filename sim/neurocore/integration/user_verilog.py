@@ -119,7 +119,7 @@ def listed_sources(paths: Sequence[Path]) -> tuple[list[Path], list[Path]]:
     """The files and the include folders. A `.f` file lists them, from its own folder on."""
     files, folders = [], list[Path]()
     for path in paths:
-        if path.suffix != ".f":
+        if path.suffix.lower() != ".f":
             files.append(path)
             continue
         text = re.sub(r"(?m)(?:^|\s)(?://|#).*", "", read_text(path, MOST_VERILOG_BYTES))

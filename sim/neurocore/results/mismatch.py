@@ -57,6 +57,14 @@ def write_waves(layout_path: Path, mismatch: Mismatch, config: ChipConfig) -> No
                 changes.append((int(row), number, mismatch.layout.level(rows[row], pin)))
         for row, number, level in sorted(changes):
             writer.change(variables[number], time_ps(mismatch.first_row + row), level)
+        # GTKWave jumps to time 0 if its view reaches past the waves' end.
+        last_ps = time_ps(mismatch.first_row + len(mismatch.found))
+        writer.flush(max(last_ps, time_ps(mismatch.row) + 2 * _MARGIN_PS))
+
+    def trace_name(side: str, pin: str) -> str:
+        """GTKWave silently leaves out a vector whose name lacks its range."""
+        return f"{side}.{pin}" + f"[{widths[pin] - 1}:0]" * (widths[pin] > 1)
+
     with layout_path.open("w", encoding="utf-8") as file:
         layout = GTKWSave(file)
         layout.dumpfile(waves_path.name, abspath=False)
@@ -68,8 +76,8 @@ def write_waves(layout_path: Path, mismatch: Mismatch, config: ChipConfig) -> No
         with layout.group("Difference"):
             for pin in (pin for pin in mismatch.pins if pin in outputs):
                 for side, color in (("found", GTKWColor.red), ("expected", GTKWColor.green)):
-                    layout.trace(f"{side}.{pin}", alias=f"{pin} {side}", color=color)
+                    layout.trace(trace_name(side, pin), alias=f"{pin} {side}", color=color)
         for title, shown in (("Inputs", pins.input_widths(config)), ("Outputs", outputs)):
             with layout.group(title):
                 for pin in shown:
-                    layout.trace(f"found.{pin}")
+                    layout.trace(trace_name("found", pin))

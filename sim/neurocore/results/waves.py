@@ -116,7 +116,8 @@ def _show_difference(layout: GTKWSave, difference: Difference, window_ps: range)
         time_ps - difference.time_ps for each in difference.traces for time_ps, _ in each.expected
     )
     margin_ps = max(RUN_ON_PS, 2 * min((each for each in later_ps if each > 0), default=0))
-    start_ps = max(window_ps.start, difference.time_ps - margin_ps)
+    # GTKWave jumps to time 0 if the view reaches past the waves' end, so the marker is off centre.
+    start_ps = max(window_ps.start, difference.time_ps - 3 * margin_ps // 2)
     zoom(layout, range(start_ps, start_ps + 2 * margin_ps), difference.time_ps)
     is_signed = any(each.is_signed for each in difference.traces)
     with layout.group("Difference"):
