@@ -36,7 +36,7 @@ def reset_for(platform: object, usual: Value) -> Value:
 class BypassedMemory(wiring.Component):
     """A memory that a scan test can go round.
 
-    With `bypass`, `observed` takes the parity of the inputs in each clock and is the read data. So
+    With `bypass`, `observed` takes the parity of the inputs at each access and is the read data. So
     the logic before the memory can be observed, and the logic after it can be controlled.
     """
 
@@ -56,7 +56,9 @@ class BypassedMemory(wiring.Component):
         inputs = Cat(
             outer_write.data, outer_write.addr, outer_write.en, outer_read.addr, outer_read.en
         )
-        with m.If(bypass):
+        # The memory's block has its clock whenever the memory is used, and may not otherwise.
+        is_used = outer_write.en.any() | (outer_read.en if read.domain != "comb" else 0)
+        with m.If(bypass & is_used):
             m.d[write.domain] += observed.eq(Cat(inputs[bit::width].xor() for bit in range(width)))
         m.d.comb += [
             write.addr.eq(outer_write.addr),

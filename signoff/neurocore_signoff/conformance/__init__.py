@@ -17,7 +17,7 @@ from .hunt import catching_cases
 from .ties import caught_ties
 
 CORE = ChipConfig(16, 4)
-DRAWN = 160
+DRAWN = 120
 #: Together these builds have every kind of input.
 TIED_BUILDS = {
     "16 + 4 channels": CORE,

@@ -20,6 +20,8 @@ SEED_STRIDE = 1000
 NETLIST_FILE = "netlist.il"
 SWITCH = "mutant_number"
 SWITCH_BITS = 10
+#: Yosys gives each memory these pins, though a read port with no clock has none of them.
+ABSENT_PORTS = ("RD_CLK", "RD_EN", "RD_ARST", "RD_SRST")
 
 
 class Mutant(NamedTuple):
@@ -94,7 +96,8 @@ def draw(shares: Mapping[str, int], folder: Path, seed: int) -> list[Mutant]:
             words = line.split()[1:]
             pairs = zip(words[::2], words[1::2], strict=True)
             options = {name.removeprefix("-"): value for name, value in pairs}
-            mutants.append(Mutant(len(mutants) + 1, options))
+            if options["port"] not in ABSENT_PORTS:
+                mutants.append(Mutant(len(mutants) + 1, options))
         (folder / f"{place}.list").unlink()
     return mutants
 

@@ -8,6 +8,7 @@ import importlib
 import importlib.util
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 
 from neurocore_model.host import commands
 from neurocore_model.protocol import registers
@@ -65,10 +66,9 @@ def exercise(block: Block, host: Host) -> None:
 def tester_inputs(host: Host) -> None:
     rig = host.rig
     run_everything(host)
-    for mode in (0, 1) * 3:
+    for mode, bypass, clocks in product((0, 1), repeat=3):
         rig.doing = f"with `test_mode` at {mode}"
-        rig.set(test_mode=mode, test_bypass=1)
-        wander(rig, "test_clocks", 10)
+        rig.set(test_mode=mode, test_bypass=bypass, test_clocks=clocks)
         rig.reset()
         Train(host, passes=50).set_up()
         host.write(registers.REC_RUN, run=1)
