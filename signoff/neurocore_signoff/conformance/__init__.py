@@ -10,8 +10,8 @@ from neurocore_tb.engines.outline import unshared, without_clock_gates
 
 from .. import programs, structure
 from ..benches.builds import Build, modules_of
-from ..mutation import LEAST_KILLED, Fate, mutants
-from ..mutation.equivalence import equivalent_within, find_abc
+from ..mutation import LEAST_KILLED, Fate, fate_after, mutants
+from ..mutation.equivalence import find_abc
 from ..result import Check, StepResult, Table
 from .hunt import catching_cases
 from .ties import caught_ties
@@ -54,16 +54,9 @@ def fates_of_mutants(folder: Path, seed: int) -> list[Fate]:
     switchable = mutants.switchable_verilog(build, drawn, folder)
     switches = [[f"+mutant={each.number}"] for each in drawn]
     cases = catching_cases(switchable, build.top, CORE, ["+mutant=0"], switches)
-
-    def fate(mutant: mutants.Mutant) -> Fate:
-        block, fault = build.block_name(mutant.module), mutant.describe(verilog)
-        if case := cases[mutant.number - 1]:
-            return Fate(block, fault, "killed", case)
-        if scope := equivalent_within(build, mutant, folder):
-            return Fate(block, fault, "equivalent", scope)
-        return Fate(block, fault, "survived", f"mutant {mutant.number}")
-
-    return programs.side_by_side(fate, drawn)
+    return programs.side_by_side(
+        lambda mutant: fate_after(cases[mutant.number - 1], build, mutant, folder), drawn
+    )
 
 
 def judge(ties: dict[str, dict[str, bool]], fates: list[Fate], seed: int) -> StepResult:

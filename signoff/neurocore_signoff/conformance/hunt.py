@@ -7,6 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 from neurocore.integration.core import core_verilog
+from neurocore.integration.verifying import Choice
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_tb import conformance
 from neurocore_tb.conformance.identity import ports_of_build
@@ -14,8 +15,7 @@ from neurocore_tb.engines.pin_simulator import PinSimulator
 
 from .. import programs
 
-#: The seed that `neurocore verify` takes by default.
-SEED = 1
+SEED = Choice().seed
 Switch = Sequence[str]
 
 

@@ -57,9 +57,14 @@ def _try_build(build: Build, shares: dict[str, int], folder: Path, seed: int) ->
 
 
 def fate_of(build: Build, mutant: Mutant, trial: Trial, folder: Path) -> Fate:
+    return fate_after(trial.killer(mutant), build, mutant, folder)
+
+
+def fate_after(killer: str | None, build: Build, mutant: Mutant, folder: Path) -> Fate:
+    """`killer` is the test that failed on the mutant. Without one, a proof is tried."""
     block, fault = build.block_name(mutant.module), mutant.describe(build.verilog)
-    if test := trial.killer(mutant):
-        return Fate(block, fault, "killed", test)
+    if killer:
+        return Fate(block, fault, "killed", killer)
     if scope := equivalent_within(build, mutant, folder):
         return Fate(block, fault, "equivalent", scope)
     return Fate(block, fault, "survived", f"{build.name}, mutant {mutant.number}")

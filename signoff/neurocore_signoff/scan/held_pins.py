@@ -6,8 +6,8 @@ from neurocore_model.protocol import pins
 from neurocore_model.protocol.config import ChipConfig
 
 from .. import programs
+from ..structure import TOP
 
-TOP = "neurocore"
 #: Only the top's own gates stay. What a block or a flip-flop drove is then free in the proof.
 _TO_GATES = f"""read_verilog core.v
 blackbox {TOP}__*

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import programs
+from ..structure import TOP
 from ..structure.netlist import is_clock_gate
 
-TOP = "neurocore"
 SCANNED_FILE = "scanned.v"
 _FLATTEN = f"""read_verilog core.v
 hierarchy -check -top {TOP}
