@@ -198,7 +198,7 @@ class Logic(References):
                 )
         has_wildcards = any("-" in "".join(patterns or ()) for patterns, _ in statement.arms)
         lines = [f"case{'z' * has_wildcards} ({self.expressions.whole(test).text})"]
-        arms = [*statement.arms, *[(None, ())] * (statement.arms[-1][0] is not None)]
+        arms = [*statement.arms, *[(None, ())] * (not statement.is_complete)]
         for patterns, statements in arms:
             label = ", ".join(self._label(each, names) for each in patterns or ()) or "default"
             body = self._statements(statements, arrow)

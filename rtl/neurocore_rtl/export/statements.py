@@ -29,6 +29,13 @@ class Case(NamedTuple):
     test: Value
     arms: Sequence[tuple[Patterns, Sequence["Statement"]]]
 
+    @property
+    def is_complete(self) -> bool:
+        """Whether each value of `test` has an arm."""
+        listed = [pattern for patterns, _ in self.arms for pattern in patterns or ()]
+        values = sum(1 << pattern.count("-") for pattern in listed)
+        return self.arms[-1][0] is None or values == 1 << len(self.test)
+
 
 Statement = Assign | If | Case
 

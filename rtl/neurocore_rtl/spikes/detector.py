@@ -1,5 +1,7 @@
 """Finds spikes, tracks the noise, and delays the samples by the preamble."""
 
+from typing import NamedTuple
+
 from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, memory, wiring
 from amaranth.lib.wiring import In, Out
@@ -14,17 +16,40 @@ MEDIAN_BITS = SAR_BITS - 1 + spikes.MEDIAN_FRACTION_BITS
 #: The low bits of the median, which only the tracker uses.
 FINE_BITS = spikes.MEDIAN_FRACTION_BITS - spikes.LEVEL_FRACTION_BITS
 HALF_STEP = 1 << spikes.LEVEL_FRACTION_BITS - 1
-#: No energy reaches the square of this.
-HIGHEST_ENERGY_LEVEL = 4095
+#: No magnitude reaches this level, and no energy reaches its square.
+HIGHEST_LEVEL = 4095
 History = data.ArrayLayout(SAR_BITS, spikes.PREAMBLE_SAMPLES)
+Measured = data.StructLayout(
+    {
+        # The magnitude, or the energy, in the units of `level` or of its square.
+        "strength": signed(2 * (SAR_BITS + spikes.LEVEL_FRACTION_BITS)),
+        "level": range(HIGHEST_LEVEL + 1),
+        "is_watched": 1,
+    }
+)
+
+
+class Stage(NamedTuple):
+    """The sample that is in one stage of the pipeline."""
+
+    valid: Value
+    sample: data.View
+
+    def delayed(self, m: Module, name: str) -> "Stage":
+        later = Stage(Signal(name=f"{name}_valid"), Signal(Converted, name=name))
+        m.d.sync += later.valid.eq(self.valid)
+        with m.If(self.valid):
+            m.d.sync += later.sample.eq(self.sample)
+        return later
 
 
 class SpikeDetector(wiring.Component):
     """The spike detector of docs/blocks/spike-path.md, on one datapath for a lane's channels.
 
-    `o` follows `i` by one clock, and never stalls. Nothing is read from the memories in a
-    recording's first period, so they need no reset. With the analog FIFO, the detector only keeps
-    track of the windows.
+    `o` follows `i` by two clocks, and never stalls. One clock measures a sample and the next
+    judges it, since a RAM and two multipliers in a row are too slow for one clock. Nothing is read
+    from the memories in a recording's first period, so they need no reset. With the analog FIFO,
+    the detector only keeps track of the windows, and `o` follows `i` by one clock.
     """
 
     def __init__(self, channels: int, analog: bool) -> None:
@@ -40,17 +65,24 @@ class SpikeDetector(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        sample = Signal(Converted)
         judged = self.o.payload
-        m.d.sync += self.o.valid.eq(self.i.valid)
-        with m.If(self.i.valid):
-            m.d.sync += sample.eq(self.i.payload)
-        m.d.comb += [judged[name].eq(sample[name]) for name in ("channel", "last", "mode")]
+        entering = Stage(self.i.valid, self.i.payload)
+        leaving = entering.delayed(m, "sample")
         if self._analog:
-            m.d.comb += judged.delayed.eq(sample.code)
-        crosses = sample.crosses if self._analog else self._judge(m, sample.code)
+            crosses = leaving.sample.crosses
+        else:
+            measured, delayed_code = self._measure(m, entering, leaving)
+            entering, leaving = leaving, leaving.delayed(m, "measured_sample")
+            held = Signal(Measured)
+            with m.If(entering.valid):
+                m.d.sync += [held.eq(measured), leaving.sample.code.eq(delayed_code)]
+            crosses = self._crosses(held)
+        m.d.comb += [judged[name].eq(leaving.sample[name]) for name in ("channel", "last", "mode")]
+        m.d.comb += [self.o.valid.eq(leaving.valid), judged.delayed.eq(leaving.sample.code)]
 
-        position, next_position = self._state(m, "positions", Signal(Position).shape().width, 0)
+        position, next_position = self._state(
+            m, "positions", Signal(Position).shape().width, 0, (entering, leaving)
+        )
         # A field that is computed from another of its struct looks like a loop to Verilator.
         detected = crosses & self.period.armed & (position == 0)
         in_window = detected | (position != 0)
@@ -63,38 +95,49 @@ class SpikeDetector(wiring.Component):
         ]
         return m
 
-    def _state(self, m: Module, name: str, width: int, first: int) -> tuple[Signal, Signal]:
-        """Adds a memory with a word per channel. Returns this sample's word and its update."""
+    def _state(
+        self, m: Module, name: str, width: int, first: int, stages: tuple[Stage, Stage]
+    ) -> tuple[Signal, Signal]:
+        """Adds a memory with a word per channel. Returns the later stage's word and its update."""
         m.submodules[name] = words = memory.Memory(shape=width, depth=self._channels, init=[])
         read, write = words.read_port(), words.write_port()
-        value = Signal(width, name=f"from_{name}")
+        value, (asking, using) = Signal(width, name=f"from_{name}"), stages
         m.d.comb += [
-            read.addr.eq(self.i.payload.channel),
-            read.en.eq(self.i.valid),
-            value.eq(Mux(self.period.first | ~self.o.valid, first, read.data)),
-            write.addr.eq(self.o.payload.channel),
-            write.en.eq(self.o.valid),
+            read.addr.eq(asking.sample.channel),
+            read.en.eq(asking.valid),
+            value.eq(Mux(self.period.first | ~using.valid, first, read.data)),
+            write.addr.eq(using.sample.channel),
+            write.en.eq(using.valid),
         ]
         return value, write.data
 
-    def _judge(self, m: Module, code: Value) -> Value:
-        """Returns whether the sample crosses the threshold."""
-        setup = self.setup
-        earlier, next_earlier = self._state(m, "histories", History.size, 0)
+    def _measure(self, m: Module, asking: Stage, using: Stage) -> tuple[Value, Value]:
+        """Returns the `Measured` of the later stage's sample, and the channel's oldest code."""
+        setup, code, stages = self.setup, using.sample.code, (asking, using)
+        earlier, next_earlier = self._state(m, "histories", History.size, 0, stages)
         history = History(earlier)
-        m.d.comb += [next_earlier.eq(Cat(code, earlier)), self.o.payload.delayed.eq(history[-1])]
+        m.d.comb += next_earlier.eq(Cat(code, earlier))
 
         positive, by_energy = code[-1], setup.detector == Detector.ENERGY
         magnitude = Cat(1, Mux(positive, code[:-1], ~code[:-1])) * HALF_STEP
         field = Mux(positive | by_energy, setup.upper, setup.lower)
-        level = field * self._track(m, magnitude) >> spikes.FIRST_MEDIAN.bit_length() - 1
-        above = Mux(by_energy, self._energy_above(m, code, history, level), magnitude > level)
-        return above & (field != 0)
+        level = field * self._track(m, magnitude, stages) >> spikes.FIRST_MEDIAN.bit_length() - 1
+        measured = Signal(Measured)
+        m.d.comb += [
+            measured.strength.eq(Mux(by_energy, self._energy(m, code, history), magnitude)),
+            measured.level.eq(Mux(level > HIGHEST_LEVEL, HIGHEST_LEVEL, level)),
+            measured.is_watched.eq(field != 0),
+        ]
+        return measured.as_value(), history[-1]
 
-    def _track(self, m: Module, magnitude: Value) -> Value:
+    def _crosses(self, measured: data.View) -> Value:
+        level, by_energy = measured.level, self.setup.detector == Detector.ENERGY
+        return measured.is_watched & (measured.strength > Mux(by_energy, level * level, level))
+
+    def _track(self, m: Module, magnitude: Value, stages: tuple[Stage, Stage]) -> Value:
         """Returns the median of the channel's magnitudes before this one."""
         first = spikes.FIRST_MEDIAN << spikes.MEDIAN_FRACTION_BITS
-        median, next_median = self._state(m, "medians", MEDIAN_BITS, first)
+        median, next_median = self._state(m, "medians", MEDIAN_BITS, first, stages)
         error = magnitude - median[FINE_BITS:]
         clamped = Signal(range(-HALF_STEP, HALF_STEP + 1))
         m.d.comb += clamped.eq(
@@ -105,7 +148,7 @@ class SpikeDetector(wiring.Component):
         m.d.comb += next_median.eq(median + Mux(self.setup.tracking, change, 0))
         return median[FINE_BITS:]
 
-    def _energy_above(self, m: Module, code: Value, history: data.View, level: Value) -> Value:
+    def _energy(self, m: Module, code: Value, history: data.View) -> Value:
         newest, middle, oldest = (
             Signal(signed(SAR_BITS + 1), name=name) for name in ("newest", "middle", "oldest")
         )
@@ -117,9 +160,7 @@ class SpikeDetector(wiring.Component):
                         middle.eq(_half_steps(history[lag - 1])),
                         oldest.eq(_half_steps(history[2 * lag - 1])),
                     ]
-        limited = Signal(range(HIGHEST_ENERGY_LEVEL + 1))
-        m.d.comb += limited.eq(Mux(level > HIGHEST_ENERGY_LEVEL, HIGHEST_ENERGY_LEVEL, level))
-        return (middle * middle - newest * oldest) * HALF_STEP**2 > limited * limited
+        return (middle * middle - newest * oldest) * HALF_STEP**2
 
 
 def _half_steps(code: Value) -> Value:

@@ -1,6 +1,7 @@
 """The register file: reset values, access rules, ranges, and when a write shows."""
 
 from collections import Counter
+from operator import attrgetter
 
 import cocotb
 
@@ -16,6 +17,7 @@ from neurocore_rtl.control.register_file import REPORTED, WRITABLE
 
 CONFIG = ChipConfig(record_channels=48, stim_channels=5, huffman=False, tbcb=False)
 OPTIONAL_BLOCKS = ChipConfig(32, adaptive=True, spike_buffer=SpikeBuffer.ANALOG, closed_loop=True)
+CONFIGS = {"registers": CONFIG, "optional_registers": OPTIONAL_BLOCKS}
 LIMITS = ("charge_limits", "time_limits")
 
 
@@ -81,8 +83,33 @@ async def registers_refuse_each_unknown_address_and_a_read_during_a_reply(dut):
 
 @cocotb.test
 @cocotb.parametrize(build=["registers", "optional_registers"])
+async def each_register_judges_each_bit_and_the_ends_of_each_range(dut, build):
+    bench = await SteppedBench.after_reset(dut, build)
+    reference = RegisterFile(CONFIGS[build])
+    for register in sorted(
+        set(WRITABLE) & set(registers.built(CONFIGS[build])), key=attrgetter("address")
+    ):
+        values = [register.reset ^ 1 << bit for bit in range(32)]
+        for field in register.fields:
+            ends = field.minimum - 1, field.minimum, field.maximum or 0, (field.maximum or 0) + 1
+            others = register.reset & ~field.bits.mask
+            values += [others | end << field.bits.lsb & field.bits.mask for end in ends]
+        for value in values:
+            await bench.reset()
+            data = [register.address, *divmod(value, 1 << 16)]
+            expected = None if reference.accepts(register, value) else (2, Refusal.BAD_VALUE)
+            outcome = await refused_at(bench, PackageType.REG_WRITE, data)
+            assert outcome == expected, f"{register.name} = {value:#x}"
+        await bench.clock(answering=1)
+        waiting = await refused_at(bench, PackageType.REG_READ, [register.address])
+        assert waiting == (0, Refusal.REPLY_WAITING)
+        await bench.clock(answering=0)
+
+
+@cocotb.test
+@cocotb.parametrize(build=["registers", "optional_registers"])
 async def registers_follow_the_reference_through_random_accesses(dut, build):
-    config = {"registers": CONFIG, "optional_registers": OPTIONAL_BLOCKS}[build]
+    config = CONFIGS[build]
     bench = await SteppedBench.after_reset(dut, build)
     rng, outcomes = bench.rng, Counter()
     for access in range(1000):
