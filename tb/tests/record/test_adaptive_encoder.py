@@ -124,6 +124,16 @@ async def heavy_tails_at_every_scale(dut):
 
 
 @cocotb.test()
+async def outliers_of_every_size_reach_the_rare_code_words(dut):
+    bench = Bench(dut)
+    await bench.reset()
+    # Outliers are rare, so a channel's scale settles again between two of them.
+    shape = 500, 16
+    outliers = bench.noise.uniform(-24, 24, shape) * (bench.noise.random(shape) < 0.06)
+    await bench.check(np.geomspace(0.15, 8, 16) * (bench.noise.standard_normal(shape) + outliers))
+
+
+@cocotb.test()
 async def extremes_reach_the_worst_case_and_saturate_the_prediction(dut):
     bench = Bench(dut)
     await bench.reset()

@@ -1,7 +1,6 @@
 """The register file: reset values, access rules, ranges, and when a write shows."""
 
 from collections import Counter
-from operator import attrgetter
 
 import cocotb
 
@@ -86,9 +85,7 @@ async def registers_refuse_each_unknown_address_and_a_read_during_a_reply(dut):
 async def each_register_judges_each_bit_and_the_ends_of_each_range(dut, build):
     bench = await SteppedBench.after_reset(dut, build)
     reference = RegisterFile(CONFIGS[build])
-    for register in sorted(
-        set(WRITABLE) & set(registers.built(CONFIGS[build])), key=attrgetter("address")
-    ):
+    for register in (each for each in registers.built(CONFIGS[build]) if each in WRITABLE):
         values = [register.reset ^ 1 << bit for bit in range(32)]
         for field in register.fields:
             ends = field.minimum - 1, field.minimum, field.maximum or 0, (field.maximum or 0) + 1
