@@ -74,7 +74,8 @@ def test_equivalence_is_proved_only_where_it_holds(
     assert equivalent_within(small_build, mutant, tmp_path) == scope
 
 
-#: Writes `data` while `go` is high, and offers 0 to the memory at other times.
+#: Writes `data` while `go` is high, and offers 0 to the memory at other times. Yosys makes a
+#: second memory, with no write port, of the case statement.
 WITH_A_MEMORY = r"""module block(clk, go, address, data, word);
   input clk;
   input go;
@@ -92,7 +93,13 @@ module \block.serializer (clk, go, address, data, word);
   output [1:0] word;
   reg [1:0] words [0:3];
   wire [1:0] offered = data & {go, go};
-  assign word = words[address] ^ data;
+  reg [1:0] entry;
+  always @* case ({address, data})
+    0: entry = 1; 1: entry = 3; 2: entry = 2; 3: entry = 0; 4: entry = 2; 5: entry = 1;
+    6: entry = 3; 7: entry = 3; 8: entry = 0; 9: entry = 1; default: entry = 2;
+  endcase
+  wire [1:0] coded = entry;
+  assign word = words[address] ^ coded;
   always @(posedge clk)
     if (go) words[address] <= offered;
 endmodule

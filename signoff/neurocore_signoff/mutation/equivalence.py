@@ -40,7 +40,7 @@ def equivalent_within(build: Build, mutant: Mutant, folder: Path) -> str | None:
         scopes += parents
     if parents:
         scopes.append(build.top)
-    # To compare the flip-flops too is the stronger claim, and yet often the easier proof.
+    # The module's own logic, with its flip-flops, is the stronger claim and yet the easier proof.
     attempts = [(mutant.module, True), *((scope, False) for scope in scopes)]
     for place, (scope, with_state) in enumerate(attempts):
         circuit = folder / f"proof_{mutant.number}_{place}.aig"
@@ -62,13 +62,16 @@ def _write_miter(mutant: Mutant, scope: str, with_state: bool, circuit: Path) ->
         script += [
             f"read_rtlil {NETLIST_FILE}",
             change,
-            f"hierarchy -top {scope}; flatten; opt_clean; memory_nordff",
+            f"hierarchy -top {scope}; cd {scope}",
+            # Each part then gives free outputs, and must get the same inputs.
+            "expose -evert c:* t:$* %d" if with_state else "",
+            "cd; flatten; opt_clean; memory_nordff",
+            # The tables that Yosys has made of case statements become gates.
+            "memory_map -rom-only",
             f"techmap -max_iter 1 -map {ENABLED_WRITES}",
             "expose -dff" if with_state else "",
             # Mutant and chip get the same free data from a memory, and must access it alike.
             "expose -evert t:$mem_v2",
-            # The tables that Yosys has made of case statements are left, and become gates.
-            "memory_map",
             f"rename {scope} {name}; design -stash {name}",
         ]
     script += [

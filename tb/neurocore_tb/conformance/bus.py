@@ -11,7 +11,7 @@ from neurocore_model.protocol.words import PackageType, Refusal
 
 from .host import Host, require
 from .noise import any_fields
-from .pulses import WIDE_LIMITS, Train, any_command
+from .pulses import WIDE_LIMITS, Train, any_command, command_of_each_kind, finish
 
 _ALL_ONES = (1 << REGISTER_BITS) - 1
 
@@ -19,6 +19,7 @@ _ALL_ONES = (1 << REGISTER_BITS) - 1
 def cases(config: ChipConfig) -> Iterator[tuple[str, Callable[[Host], None]]]:
     yield "registers", read_and_write
     yield "register-locks", locks
+    yield "commands-while-active", commands_while_active
     yield "addresses", addresses
     yield "refusals", refusals
     yield "damaged-commands", damaged_commands
@@ -75,6 +76,27 @@ def locks(host: Host) -> None:
     write_all("during a recording")
     host.rig.set(busy_i=1)
     write_all("with busy_i high")
+
+
+def commands_while_active(host: Host) -> None:
+    """This chip or another becomes active before each word of each kind of command."""
+    rig, refusals = host.rig, 0
+    for pin in ("busy_i", "trigger"):
+        rig.doing = f"after a command during which {pin} rises"
+        for command in command_of_each_kind(host):
+            for place in range(len(command)):
+                Train(host, passes=2, period_clocks=400).set_up()
+                host.write(registers.TRIGGER, armed=1)
+                host.send(command[:place])
+                rig.set(**{pin: 1})
+                rig.run(words.SLOTS)
+                host.send(command[place:])
+                host.listen()
+                rig.set(**{pin: 0})
+                finish(host)
+                refusals += host.read(registers.REFUSAL)["reason"] == Refusal.ACTIVE
+                rig.reset()
+    require(refusals, "have a command refused while the chip is active")
 
 
 def addresses(host: Host) -> None:

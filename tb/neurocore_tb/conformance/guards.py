@@ -7,6 +7,7 @@ from functools import partial
 from neurocore_model.host import commands
 from neurocore_model.protocol import registers, words
 from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.nominal import BALANCE_STEP_A
 from neurocore_model.protocol.registers import BalanceMode
 from neurocore_model.protocol.words import Command, Entry
 
@@ -28,9 +29,13 @@ _LONGEST_SILENCE = 1 << 22
 class Pulse:
     """A biphasic pulse of a random size, in which `channel` has the largest amplitude."""
 
-    def __init__(self, host: Host, channel: int, turn: int) -> None:
+    def __init__(self, host: Host, number: int) -> None:
         rng, config = host.rng, host.config
-        self.host, self.rng, self.channel, self.turn = host, rng, channel, turn
+        round_number, channel = divmod(number, config.stim_channels)
+        turn = round_number + channel
+        self.host, self.rng, self.channel = host, rng, channel
+        #: The pulse's place in its case, and a count that each stimulator sees all values of.
+        self.number, self.turn = number, turn
         stim_range = turn % len(config.stim.steps_a)
         code = rng.randint(2, (1 << config.stim_code_bits) - 1)
         self.current_ua = round(1e6 * config.stim.steps_a[stim_range]) * code
@@ -70,7 +75,8 @@ class Pulse:
 
 
 def phase_charge(pulse: Pulse) -> None:
-    limit_nc, way = pulse.part_of(pulse.phase_nc), pulse.rng.randrange(3)
+    limit_nc, way = pulse.part_of(pulse.phase_nc), pulse.number % 3
+    pulse.train.writes[registers.ACCOUNT] = {"enable": pulse.number // 3 % 2}
     if way == 0:
         pulse.limit(phase_charge_nc=limit_nc)
     elif way == 1:
@@ -79,7 +85,8 @@ def phase_charge(pulse: Pulse) -> None:
         pulse.train.writes[registers.CEILINGS] = {"phase_nc": limit_nc}
     # A short phase comes first, so that the count must begin anew or carry on, as the mode says.
     lead = biphasic(1 + pulse.units // 8, 1 + pulse.units // 16)
-    pulse.train.table = lead * pulse.rng.getrandbits(1) + pulse.train.table
+    leads = [lead, [*lead, Entry(Command.INV_POL, 0)], []]
+    pulse.train.table = leads[pulse.number // 6 % len(leads)] + pulse.train.table
     pulse.train.set_up()
 
 
@@ -223,6 +230,8 @@ def cases(config: ChipConfig) -> Iterator[tuple[str, Callable[[Host], None]]]:
     for prepare in (*_OF_A_PASS, *_OF_THE_BALANCING * config.tbcb):
         yield f"guard-{prepare.__name__.replace('_', '-')}", partial(_trip, prepare)
     yield "guard-largest-limits", largest_limits
+    if config.tbcb:
+        yield "guard-largest-budgets", largest_budgets
 
 
 def largest_limits(host: Host) -> None:
@@ -236,7 +245,7 @@ def largest_limits(host: Host) -> None:
     top_half = partial(rng.randint, _LARGEST_LIMIT // 2 + 1, 2 * _LARGEST_LIMIT // 3)
 
     def pulse(*, is_long: bool) -> Pulse:
-        made = Pulse(host, rng.randrange(config.stim_channels), 0)
+        made = Pulse(host, rng.randrange(config.stim_channels))
         phase = [Entry(Command.STIM_ON, 0), *held(Command.STIM_OFF, _LONGEST_PHASE_UNITS)]
         table, codes = phase if is_long else biphasic(2, 2), {made.channel: code if is_long else 1}
         made.train = Train(host, table, 7, codes, mode=BalanceMode.NONE)
@@ -250,7 +259,8 @@ def largest_limits(host: Host) -> None:
         host.rig.run(_CLOCKS_PER_US * rest_us)
 
     def long_silence(made: Pulse) -> None:
-        made.train.passes, made.train.period_clocks = 10_000, 10_000
+        """The train's second pass comes just before the trip, so the period is a long one too."""
+        made.train.passes, made.train.period_clocks = 3, _LONGEST_SILENCE + top_half() // 2
         made.train.writes[registers.WATCHDOG] = {"clocks": _LONGEST_SILENCE + top_half()}
 
     swing_nc = {"anodic_nc": most_nc, "cathodic_nc": most_nc}
@@ -269,13 +279,32 @@ def largest_limits(host: Host) -> None:
         host.rig.reset()
 
 
+def largest_budgets(host: Host) -> None:
+    """Spends the budgets of the balancing over the longest cycles, at the largest current."""
+    rng, level, ticks, tick_clocks = host.rng, 15, 15, 4095
+    cycle_nc = 1e9 * level * BALANCE_STEP_A * ticks * tick_clocks / words.SPI_CLOCK_HZ
+    for name, most_nc in (("cycle_nc", 0.9 * cycle_nc), ("whole_nc", 8 * cycle_nc)):
+        host.rig.doing = f"in a balancing that should spend a large BALANCE_BUDGET.{name}"
+        made = Pulse(host, rng.randrange(host.config.stim_channels))
+        made.train.table, made.train.codes = biphasic(2, 2), {made.channel: 1}
+        made.train.writes[registers.BALANCE] = {"level": level, "adaptive": 0}
+        timing = {"convert_ticks": ticks, "tick_clocks": tick_clocks, "max_cycles": 20}
+        made.train.writes[registers.TBCB_TIMING] = timing
+        budget_nc = int(rng.uniform(0.8, 1) * min(most_nc, _LARGEST_LIMIT))
+        made.with_history(registers.BALANCE_BUDGET, **{name: budget_nc})
+        made.keep_balancing()
+        host.send(commands.start_stim())
+        require(finish(host)["balance_charge"], f"spend a large BALANCE_BUDGET.{name}")
+        host.rig.reset()
+
+
 def _trip(prepare: Callable[[Pulse], None], host: Host) -> None:
     """`prepare` has the name of the bit of FAULT that it provokes."""
     cause, channels = prepare.__name__, host.config.stim_channels
     for number in range(max(_FEWEST_TRAINS, 2 * channels)):
-        turn, channel = divmod(number, channels)
+        pulse, channel = Pulse(host, number), number % channels
         host.rig.doing = f"in a train that should set FAULT.{cause} on stimulator {channel}"
-        prepare(Pulse(host, channel, turn + channel))
+        prepare(pulse)
         if not (host.rig.level("busy_o") or host.rig.level("fault_o")):
             host.send(commands.start_stim())
         require(finish(host)[cause], f"set FAULT.{cause} on stimulator {channel}")

@@ -46,22 +46,24 @@ def any_table(host: Host, entries: int) -> list[Entry]:
 
 
 def any_command(host: Host) -> list[int]:
+    return host.rng.choice(command_of_each_kind(host))
+
+
+def command_of_each_kind(host: Host) -> list[list[int]]:
     rng = host.rng
     register = rng.choice(registers.built(host.config))
     settings = [rng.getrandbits(words.WORD_BITS) & 0x23FF for _ in range(3)]
-    return rng.choice(
-        [
-            commands.timing(any_table(host, 3), rng.randrange(8)),
-            commands.ampl(settings),
-            commands.global_setup(rng.getrandbits(words.GLOBAL_SETUP.width)),
-            commands.start_stim(),
-            commands.stop_stim(),
-            commands.rst_lcu(),
-            commands.limits(WIDE_LIMITS),
-            commands.reg_read(register),
-            commands.reg_write(register, **any_fields(rng, register)),
-        ]
-    )
+    return [
+        commands.timing(any_table(host, 3), rng.randrange(8)),
+        commands.ampl(settings),
+        commands.global_setup(rng.getrandbits(words.GLOBAL_SETUP.width)),
+        commands.start_stim(),
+        commands.stop_stim(),
+        commands.rst_lcu(),
+        commands.limits(WIDE_LIMITS),
+        commands.reg_read(register),
+        commands.reg_write(register, **any_fields(rng, register)),
+    ]
 
 
 @dataclass

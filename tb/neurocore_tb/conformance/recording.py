@@ -26,6 +26,7 @@ _LONGEST_WAIT_TICKS = 3_000_000
 def cases(config: ChipConfig) -> Iterator[tuple[str, Callable[[Host], None]]]:
     for codec in config.codecs:
         yield f"codec-{codec.name.lower()}", partial(codecs, codec)
+    yield "overloads", overloads
     yield "link-stalls", stalls
     yield "recording-with-pulses", with_pulses
     yield "clock-pauses", clock_pauses
@@ -44,6 +45,19 @@ def codecs(codec: Codec, host: Host) -> None:
         _stop(host)
         if turn % 4 == 3:
             host.rig.reset()
+
+
+def overloads(host: Host) -> None:
+    """Each input stays at one level for about a frame, so any mix of channels is overloaded."""
+    config = host.config
+    run_everything(host)
+    host.rig.doing = "in a recording with overloaded channels"
+    for frames in (0.3, 1, 2):
+        _start(host, host.rng.choice(config.codecs), all_channels=frames < 2)
+        for pin in pins.built(pins.converter_input_widths(config)):
+            wander(host.rig, pin, frames * DECIMATION_RATIO * config.clock_multiple / 2)
+        _record(host, 60)
+        _stop(host)
 
 
 def stalls(host: Host) -> None:

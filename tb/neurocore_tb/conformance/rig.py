@@ -115,7 +115,10 @@ class Rig:
             self.run(_RESET_TICKS)
             self.set(**dict.fromkeys(self.resets, 1))
             self.edge = 0
-            self.run(2 * _RESET_TICKS)
+            # A clock that stands still here has its falling edge first after the release.
+            with self.clocked_by("spi_clk", *(c for c in self.clocks if self.rng.getrandbits(1))):
+                self.run(1)
+            self.run(2 * _RESET_TICKS - 1)
 
     def level(self, pin: str) -> int:
         return self._levels.level(self._history[-1][0][-1], pin)
