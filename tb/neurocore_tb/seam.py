@@ -32,6 +32,7 @@ RESET_RELEASE_PS = 8 * TURN_PS + INPUT_OFFSET_PS
 #: The most modulator clocks in one block, and between two looks at the link.
 BLOCK_CLOCKS = 1024
 BLOCK_STEPS = BLOCK_CLOCKS // STEP_CLOCKS
+LONG_BLOCK_STEPS = 16
 #: The longest time between two reads of an uplink, and a lower bound on its clock's period.
 UPLINK_LOOK_PS, SHORTEST_LINK_PERIOD_PS = 4 * 10**9, round(PS_PER_S / FASTEST_LINK_HZ)
 #: The optional blocks' clock runs with this half period until it has risen so often since time 0.
@@ -100,8 +101,9 @@ class Drive(NamedTuple):
     traces: AnalogTraces | None
 
     @property
-    def is_whole_block(self) -> bool:
-        return self.block is not None and self.block.steps == BLOCK_STEPS
+    def is_long(self) -> bool:
+        """Whether the core is likely to run for long enough to be worth waking a thread."""
+        return self.block is not None and self.block.steps >= LONG_BLOCK_STEPS
 
 
 def watched_outputs(config: ChipConfig) -> dict[str, int]:

@@ -7,6 +7,7 @@ from neurocore_model.protocol.pins import SUPPLY_OUTPUTS, ControlInputs, Control
 
 from .. import seam
 from ..seam import AnalogTraces, Drive, Observation, next_input_time
+from .backlog import Backlog
 from .checks import RUN_ON_PS, CheckError
 from .control_scoreboard import ControlScoreboard
 from .converter_supply import ConverterSupply
@@ -42,7 +43,8 @@ class Board:
             plan.config, plan.core_version, POWER_UP_INPUTS, self._oscillator
         )
         self._bus = RadioBus(plan) if plan.config.wireless else HostBus()
-        self._side = RecordingSide(plan, array, self._oscillator, self._bus, link_file)
+        self._backlog = Backlog()
+        self._side = RecordingSide(plan, array, self._oscillator, self._bus, link_file, self._backlog)
         recording = HostRecording(plan, self._bus, self._side)
         pulses = self._electrodes.pulses
         self._program = plan.host(
@@ -89,8 +91,12 @@ class Board:
             input_excerpt_v=first.input_excerpt_v,
         )
 
-    def read_ahead(self) -> None:
-        """Prepares the next block. An engine may call this between steps, from another thread."""
+    def work_beside(self) -> None:
+        """Checks the last steps and prepares the next block, which `step` would do otherwise.
+
+        An engine may call this from another thread while it runs a `Drive` that `is_long`.
+        """
+        self._backlog.work()
         self._side.front_end.read_ahead()
 
     def step(self, seen: Observation) -> Drive | None:
@@ -100,7 +106,8 @@ class Board:
         try:
             self._drive = self._step(seen)
         except CheckError as error:
-            self._failure = self._mismatch or error
+            earlier = self._backlog.work()
+            self._failure = self._mismatch or earlier or error
             self._end_ps = next_input_time(seen.time_ps + RUN_ON_PS)
             return self._run_on(seen)
         return self._drive
@@ -115,7 +122,8 @@ class Board:
         now_ps, has_coil = seen.time_ps, not self._supply.coil_is_away
         link_hold, link_due_ps = self._link_hold(now_ps)
         self._bus.now_ps = now_ps
-        self._check_control(seen)
+        self._pace_checks(seen)
+        self._backlog.add(self._check_control, seen)
         tracing = self._plan.waves_ps is not None and now_ps in self._plan.waves_ps
         self._side.checks.activity.advance(now_ps)
         block = self._side.front_end.advance(seen, single_steps=tracing)
@@ -123,14 +131,16 @@ class Board:
             self._pins_changed(now_ps - seam.REPORT_DELAY_PS, seen.control)
         if block:
             self._electrodes.forget_before(now_ps - 2 * self._side.front_end.step_ps)
-        self._side.checks.observe(seen, is_in_reach=has_coil)
+        self._backlog.add(self._side.checks.observe, seen, is_in_reach=has_coil)
         self._supply.advance(seen)
         if self._inputs.resetb and self._supply.holds_reset(now_ps):
+            self._backlog.pace(is_due=True, may_wait=False)
             self._side.chip_was_reset()
             self._bus.chip_was_reset()
         self._bus.observe(seen, has_carrier=not self._supply.coil_is_away, link_is_held=link_hold)
         host_due_ps = next(self._host, None)
         if host_due_ps is None:
+            self._backlog.pace(is_due=True, may_wait=False)
             return None
         self._drive_inputs(seen)
         release_ps = self._supply.release_ps or 0
@@ -159,6 +169,18 @@ class Board:
             link_straps=self._straps,
             block_inputs={**self._bus.block_inputs, **self._supply.block_inputs},
             traces=self._traces(now_ps) if tracing else None,
+        )
+
+    def _pace_checks(self, seen: Observation) -> None:
+        """During a train, the checks wait for the next long drive.
+
+        No input of the chip depends on them then, unless replies come over the link. A failure
+        ends the run at the same step whether or not the engine has called `work_beside`.
+        """
+        is_needed = self._plan.waves_ps or self._plan.config.wireless or seen.unknown
+        self._backlog.pace(
+            is_due=bool(self._drive and self._drive.is_long),
+            may_wait=bool(seen.control.busy_o and seen.mod_run and not is_needed),
         )
 
     def _check_control(self, seen: Observation) -> None:
@@ -201,7 +223,8 @@ class Board:
         if inputs != self._inputs or seen.loop_trigger != self._loop_trigger:
             self._inputs, self._loop_trigger = inputs, seen.loop_trigger
             self._active_ps = now_ps
-            self._control.drive(inputs._replace(trigger=inputs.trigger | seen.loop_trigger))
+            triggered = inputs._replace(trigger=inputs.trigger | seen.loop_trigger)
+            self._backlog.add(self._control.drive, triggered)
 
     def _link_hold(self, now_ps: int) -> tuple[bool, int | None]:
         """Returns the level of `link_hold`, and the time of its next change."""
@@ -216,6 +239,7 @@ class Board:
             not self._plan.park_clock
             or self._bus.talking
             or now_ps < self._active_ps + PARKING_DELAY_PS
+            or bool(self._bus.pins.busy_o)
             or not self._control.quiescent
             or (not self._inputs.resetb and self._supply.release_ps is not None)
         )

@@ -28,7 +28,10 @@ class ElectrodeSide:
         for monitor in (self.pulses, self.artifacts, self.energy):
             if monitor:
                 monitor.pins_changed(time_ps, pins)
-        self.feedback_due_ps = next_input_time(time_ps)
+        self.feedback_due_ps = due_ps = next_input_time(time_ps)
+        # Most changes of the pins move no comparator, so the board need not wake for them.
+        if due_ps > time_ps and self.array.feedback(due_ps) == self._feedback:
+            self.feedback(due_ps)
 
     def feedback(self, now_ps: int) -> analog.Feedback:
         if self.feedback_due_ps is not None and now_ps >= self.feedback_due_ps:

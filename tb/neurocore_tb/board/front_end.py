@@ -8,6 +8,7 @@ from neurocore_model.front_ends.interface import FRAME_STEPS
 from neurocore_model.protocol.pins import ControlOutputs
 
 from ..seam import REPORT_DELAY_PS, Block, Observation, next_input_time
+from .backlog import Backlog
 from .checks import CheckError, at
 from .plan import Plan
 from .record_checks import RecordChecks
@@ -16,6 +17,7 @@ from .recorders import open_recorders
 EXCERPT_CHANNELS = 4
 EXCERPT_STEPS = 16_384
 #: Pin changes come in bursts, so the next block is short. Each quiet block doubles the length.
+#: After a pass of a train, the next block is as long as the gap before that pass.
 STEPS_AFTER_A_CHANGE = 2
 
 
@@ -26,16 +28,18 @@ class FrontEnd:
     the step in progress, and the result does not depend on how long the blocks were.
     """
 
-    def __init__(self, plan: Plan, electrodes: ElectrodeArray, checks: RecordChecks) -> None:
+    def __init__(self, plan: Plan, electrodes: ElectrodeArray, checks: RecordChecks, backlog: Backlog) -> None:
         self._plan = plan
         self._electrodes = electrodes
-        self._checks = checks
+        self._checks, self._backlog = checks, backlog
         self.step_ps = STEP_CLOCKS * plan.record.modulator_period_ps
+        self._most_steps = plan.block_clocks // STEP_CLOCKS
         self._recorder: Recorder | None = None
         self._spike_recorder: Recorder | None = None
         self._pins = self._step_pins = self.first_pins = ControlOutputs()
         self._first_step = self._end_step = self._clocks_before = 0
-        self._block_steps = STEPS_AFTER_A_CHANGE
+        self._block_steps = self._gap_steps = STEPS_AFTER_A_CHANGE
+        self._pass_end_step = 0
         #: The amplifiers are given a frame to leave their rails after a stimulation.
         self._first_quiet_step = 0
         self._block_is_quiet = True
@@ -70,6 +74,11 @@ class FrontEnd:
             if was_stimulating:
                 self._first_quiet_step = self._end_step + 1 + FRAME_STEPS
             self._block_steps = STEPS_AFTER_A_CHANGE
+            if pins.wait_o and not was_stimulating:
+                self._gap_steps = max(self._end_step - self._pass_end_step, STEPS_AFTER_A_CHANGE)
+            elif was_stimulating and not pins.wait_o:
+                self._pass_end_step = self._end_step
+                self._block_steps = min(self._gap_steps, self._most_steps)
 
     def advance(self, seen: Observation, single_steps: bool) -> Block | None:
         """The next block, if one is due."""
@@ -102,7 +111,8 @@ class FrontEnd:
         self._block_is_quiet = not self._pins.wait_o and step >= self._first_quiet_step
         if step < self._first_quiet_step:
             steps = min(steps, self._first_quiet_step - step)
-        self._block_steps = min(2 * self._block_steps, self._plan.block_clocks // STEP_CLOCKS)
+        if steps == self._block_steps:
+            self._block_steps = min(2 * self._block_steps, self._most_steps)
         start_ps = self.started_ps + (step - 1) * self.step_ps
         points = self._plan.record.mode.step_points
         means = self._electrodes.step_means(start_ps, self.step_ps // points, steps * points)
@@ -135,8 +145,9 @@ class FrontEnd:
             return
         signals = recorder.commit(steps)
         spike_codes = self._spike_recorder.commit(steps).samples if self._spike_recorder else None
-        self._checks.sampled(signals.samples, spike_codes)
-        self._checks.clip_monitor.amplified(
+        self._backlog.add(self._checks.sampled, signals.samples, spike_codes)
+        self._backlog.add(
+            self._checks.clip_monitor.amplified,
             steps,
             recorder.clipped_steps,
             self._spike_recorder.clipped_steps if self._spike_recorder else None,

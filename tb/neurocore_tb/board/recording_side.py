@@ -14,6 +14,7 @@ from neurocore_model.protocol.packet import Packet
 from neurocore_model.protocol.spikes import SpikePart
 from neurocore_model.protocol.stream import INDEX_MODULUS, PacketKind
 
+from .backlog import Backlog
 from .front_end import FrontEnd
 from .host_bus import HostBus
 from .oscillator import Oscillator
@@ -32,7 +33,9 @@ class RecordingSide:
         oscillator: Oscillator,
         bus: HostBus,
         link_file: BinaryIO,
+        backlog: Backlog,
     ) -> None:
+        self._backlog = backlog
         self._plan, self._electrodes, self._oscillator = plan, electrodes, oscillator
         self._bus, self._writer = bus, LinkWriter(link_file, plan.record.link_header)
         self._all: list[tuple[FrontEnd, RecordChecks]] = []
@@ -70,7 +73,7 @@ class RecordingSide:
 
     def _begin(self) -> None:
         self.checks = RecordChecks(self._plan, self._oscillator, self._store, self._bus.check_reply)
-        self.front_end = FrontEnd(self._plan, self._electrodes, self.checks)
+        self.front_end = FrontEnd(self._plan, self._electrodes, self.checks, self._backlog)
         self._all.append((self.front_end, self.checks))
 
     def _store(self, packet: Packet) -> None:

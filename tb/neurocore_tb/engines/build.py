@@ -37,7 +37,7 @@ COCOTB_FLAGS = (
 _SHARED_FLAGS = ("--no-timing", "-LDFLAGS", "-shared", "-CFLAGS", "-fPIC -fvisibility=hidden")
 #: Verilator would otherwise take the first of two modules with one name, and drop the second.
 _ONE_OF_EACH_MODULE = "-Werror-MODDUP"
-_SIMULATOR = "the simulator for this build of the core"
+SIMULATOR = "the simulator for this build of the core"
 _ROOT_IN_MAKEFILE = re.compile(r"^VERILATOR_ROOT = (.+)$", re.MULTILINE)
 _TIME_UNITS = re.compile(r"(?:`timescale|\btime(?:unit|precision)\b)[\w \t/]*")
 _MAKE_VARIABLES = (
@@ -67,7 +67,7 @@ def build_icarus_alone(core: str, harness: str) -> list[str]:
 
     # The product names the installation's own modules by their paths.
     content = [str(icarus.path), icarus.version, core, harness]
-    folder = cached_folder("icarus", content, compile_into, _SIMULATOR)
+    folder = cached_folder("icarus", content, compile_into, SIMULATOR)
     return [str(tools.require("vvp", "iverilog")), "-n", str(folder / VVP_FILE)]
 
 
@@ -90,12 +90,16 @@ def build_verilator_alone(core: str, harness: str, waves: bool, main: str) -> li
 
 
 def build_native(core: str, harness: str, waves: bool, config: ChipConfig) -> Path:
-    """The library that `NativeCore` loads."""
-    main = cpp_source("native.cpp")
+    """The library that `NativeCore` loads, as Verilator compiles it."""
+    main = cpp_source("verilated_core.cpp") + native_main(config)
+    return build_stoppable(core, harness, main, waves=waves)
+
+
+def native_main(config: ChipConfig) -> str:
     defined = "#define HAS_SPIKES\n" * config.has_spike_band
     defined += f"#define HAS_UPLINK {SHORTEST_LINK_PERIOD_PS}\n" * config.link.is_paced
     defined += "#define HAS_POWER_CLOCK\n" * bool(Harness(config).polled_outputs.width)
-    return build_stoppable(core, harness, defined + main, waves=waves)
+    return defined + cpp_source("native.cpp")
 
 
 def build_stoppable(core: str, harness: str, main: str, *, waves: bool = False) -> Path:
@@ -126,7 +130,7 @@ def verilate(folder: Path, core: str, harness: str, main: str, own_flags: Sequen
     _run_verilator([*_verilator_flags(own_flags), *sources], folder)
 
 
-def write_ports(folder: Path, core: str, module: str) -> Path:
+def write_syntax_tree(folder: Path, core: str, module: str) -> Path:
     """Writes Verilator's syntax tree of `core`, in which `module` comes first."""
     flags = ["--json-only", "--no-json-edit-nums", "--no-timing", "-Wno-fatal", "-Mdir", "."]
     flags += ["--timescale", "1ps/1ps", "--top-module", module, "--prefix", "core"]
@@ -157,14 +161,18 @@ def _verilator_flags(own_flags: Sequence[str]) -> list[str]:
     ]
 
 
+def compiler_versions() -> list[str]:
+    """Unlike machines may share a home folder, and with it the cache."""
+    versions = tools.find_verilator().version, tools.first_line("g++", "--version")
+    return [*versions, platform.machine(), *platform.libc_ver()]
+
+
 def _build_verilated(
     kind: str, core: str, harness: str, waves: bool, own_flags: list[str], main: str
 ) -> Path:
     flags = [*own_flags, *(("--trace", "--no-trace-params") if waves else ())]
     toolchain = [
-        *(tools.find_verilator().version, importlib.metadata.version("cocotb")),
-        # Unlike machines may share a home folder, and with it the cache.
-        *(tools.first_line("g++", "--version"), platform.machine(), *platform.libc_ver()),
+        *(*compiler_versions(), importlib.metadata.version("cocotb")),
         *(*_verilator_flags(flags), *_MAKE_VARIABLES),
     ]
 
@@ -187,7 +195,7 @@ def _build_verilated(
         shutil.rmtree(objects)
 
     content = [*toolchain, verilator_rules.rules_for(core), main, core, harness]
-    return cached_folder(kind, content, compile_into, _SIMULATOR) / PRODUCT_FILE
+    return cached_folder(kind, content, compile_into, SIMULATOR) / PRODUCT_FILE
 
 
 def _write_sources(folder: Path, core: str, harness: str) -> list[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 
 import jinja2
 import numpy as np
@@ -58,12 +59,14 @@ class Bundle:
             vector = vector << width | value
         return vector
 
+    @cached_property
+    def _fields(self) -> list[tuple[int, int]]:
+        """Each field's lowest bit and mask."""
+        lows = accumulate(self.widths.values(), initial=0)
+        return [(low, (1 << bits) - 1) for low, bits in zip(lows, self.widths.values(), strict=False)]
+
     def unpack(self, vector: int) -> list[int]:
-        values = []
-        for width in self.widths.values():
-            values.append(vector & (1 << width) - 1)
-            vector >>= width
-        return values
+        return [vector >> low & mask for low, mask in self._fields]
 
     def named(self, vector: int) -> dict[str, int]:
         return dict(zip(self.widths, self.unpack(vector), strict=True))
@@ -102,6 +105,7 @@ class Harness:
         self._watched = seam.watched_outputs(config)
         self._lanes = 8 if config.link.is_paced else config.serial_outputs
         self._link_bits = self._lanes + sum(self._watched.values())
+        self._logged_lanes = 1 if config.link.is_paced else self._link_bits
         self._link_word_clocks = _power_of_two_below(WORD_BITS // self._link_bits)
         link_clocks = seam.BLOCK_CLOCKS * config.clock_multiple
         if config.link.is_paced:
@@ -119,6 +123,12 @@ class Harness:
             step_words = seam.BLOCK_STEPS * config.record_channels // WORD_LEVELS
             self._block_words = self._trim_words + step_words
         self.link_word_bytes = self._link_word_clocks * self._link_bits // 8
+
+    @property
+    def shared_variables(self) -> list[str]:
+        """What an engine reads or fills inside the harness."""
+        of_spikes = ["spike_words", "spike_samples"] * self._config.has_spike_band
+        return ["mod_words", "mod_clocks", "link_words", "link_words_done", *of_spikes]
 
     def power_up_vector(self, power_up: ControlInputs) -> int:
         return self.inputs.pack([*power_up, 1] + [0] * (5 + len(self.block_inputs)))
@@ -181,7 +191,10 @@ class Harness:
 
     def _bit_words(self, bits: NDArray[np.uint8]) -> bytes:
         """`bits` is clocks × channels. The modulators of spare channels are off."""
-        packed = np.packbits(bits, axis=1, bitorder="little")
+        if bits.shape[1] % 8:
+            bits = np.pad(bits, ((0, 0), (0, -bits.shape[1] % 8)))
+        # NumPy packs one long row several times faster than many short ones.
+        packed = np.packbits(bits, bitorder="little").reshape(len(bits), bits.shape[1] // 8)
         words = -(-len(bits) // self._mod_word_clocks)
         rows = np.zeros(
             (words * self._mod_word_clocks, self._config.record_channels // 8), np.uint8
@@ -204,7 +217,7 @@ class Harness:
         return self._bit_words(np.asarray(planes, np.uint8).reshape(-1, codes.shape[1]))
 
     def link_bytes(self, data: bytes) -> tuple[bytes, ...]:
-        lanes = 1 if self._config.link.is_paced else self._link_bits
+        lanes = self._logged_lanes
         if lanes == 1 or not data:
             return (data,) * lanes
         bits = np.unpackbits(np.frombuffer(data, np.uint8)).reshape(-1, lanes)

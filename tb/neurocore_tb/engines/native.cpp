@@ -1,24 +1,15 @@
-// Steps the Verilated harness from edge to edge, as its own clocks do under cocotb.
-// native_core.py is the other side of this interface.
+// Steps the harness from edge to edge, as its own clocks do under cocotb. native_core.py is the
+// other side of this interface. verilated_core.cpp or translated_core.cpp comes before this file.
 
 #include <algorithm>
-#include <cerrno>
 #include <cstdint>
 #include <cstring>
 #include <memory>
 #include <stdexcept>
 #include <string>
 
-#include "Vtop.h"
-#include "Vtop___024root.h"
-#include "verilated.h"
-#if VM_TRACE
-#include "verilated_vcd_c.h"
-#endif
-
 #define EXPORT extern "C" __attribute__((visibility("default")))
-
-void Vtop___024root___eval(Vtop___024root*);
+#define TOGGLE(clock) do { PORT(clock) ^= 1; TOUCH(clock); } while (false)
 
 namespace {
 
@@ -50,27 +41,6 @@ struct Report {
     const char* error;
     uint32_t core_stopped;
 };
-
-#if VM_TRACE
-const std::string CANNOT_WRITE_WAVES = "cannot write the waves: ";
-
-// Verilator takes a failed write for fatal, even in a destructor. So the failure is kept for later.
-class WavesFile : public VerilatedVcdFile {
-public:
-    ssize_t write(const char* bytes, ssize_t size) override {
-        const ssize_t written = failure_ ? size : VerilatedVcdFile::write(bytes, size);
-        if (written >= 0 || errno == EINTR) return written;
-        failure_ = errno;
-        return size;
-    }
-    void throw_any_failure() const {
-        if (failure_) throw std::runtime_error(CANNOT_WRITE_WAVES + std::strerror(failure_));
-    }
-
-private:
-    int failure_ = 0;
-};
-#endif
 
 // spi_clk stops and starts only between turns, so the slots keep their place in time.
 class SpiClock {
@@ -117,129 +87,110 @@ private:
 };
 
 template <typename Target>
-void fill(Target& target, Bytes bytes) {
+bool fill(Target& target, Bytes bytes) {
     if (bytes.size > sizeof target) throw std::runtime_error("more bytes than the harness holds");
     if (bytes.size) std::memcpy(static_cast<void*>(&target), bytes.data, bytes.size);
+    return bytes.size;
 }
 
 class Core {
 public:
     Core(const Setup& setup, Report& report)
-        : setup_(setup), report_(report), spi_(setup), rec_(setup) {
-        context_.threads(1);
-        context_.randReset(2);
-        context_.randSeed(setup.seed);
-        context_.traceEverOn(VM_TRACE);
-        top_ = std::make_unique<Vtop>(&context_, "");
-        top_->spi_clk = top_->rec_clk = 0;
+        : setup_(setup), report_(report), spi_(setup), rec_(setup),
+          harness_(setup.seed, setup.waves_path) {
+        PORT(spi_clk) = PORT(rec_clk) = 0;
 #ifdef HAS_UPLINK
-        top_->link_clk = 0;
+        PORT(link_clk) = 0;
 #endif
 #ifdef HAS_POWER_CLOCK
-        top_->power_clk = 0;
-        report.polled_outputs = &top_->polled_outputs;
+        PORT(power_clk) = 0;
+        report.polled_outputs = &PORT(polled_outputs);
 #endif
-        report.outputs = &top_->outputs;
-        report.link_words = &top_->rootp->harness__DOT__link_words;
-#if VM_TRACE
-        top_->trace(&waves_, 99);
-        // The tracer was made before the model had set the time scale, and took it for 1 s.
-        waves_.set_time_unit(context_.timeunitString());
-        waves_.set_time_resolution(context_.timeprecisionString());
-        waves_.open(setup.waves_path);
-        if (!waves_.isOpen()) throw std::runtime_error(CANNOT_WRITE_WAVES + std::strerror(errno));
-#endif
+        report.outputs = &PORT(outputs);
+        report.link_words = &INNER(link_words);
     }
 
     // Runs until `until_ps`, or until just after an output changes.
     void advance(const Step& step) {
-        Verilated::threadContextp(&context_);
-        auto& root = *top_->rootp;
-        std::memcpy(seen_outputs_, &top_->outputs, sizeof seen_outputs_);
-        fill(top_->inputs, step.inputs);
-        fill(root.harness__DOT__mod_words, step.mod_words);
+        harness_.enter_thread();
+        std::memcpy(seen_outputs_, &PORT(outputs), sizeof seen_outputs_);
+        if (fill(PORT(inputs), step.inputs)) TOUCH(inputs);
+        if (fill(INNER(mod_words), step.mod_words)) TOUCH(mod_words);
 #ifdef HAS_SPIKES
-        fill(root.harness__DOT__spike_words, step.spike_words);
+        if (fill(INNER(spike_words), step.spike_words)) TOUCH(spike_words);
 #endif
 #if VM_TRACE
-        fill(top_->traces, step.traces);
+        fill(PORT(traces), step.traces);
 #endif
         uint64_t now_ps = report_.time_ps;
         spi_.steer(step.spi_clk_runs, now_ps);
-        bool changed = (step.inputs.size || step.traces.size) && settle(now_ps);
+        bool changed = settle(now_ps, step.inputs.size || step.traces.size);
         // Two pulses at power-up, for the reason that clocks.v.j2 gives.
         for (; power_up_edges_; --power_up_edges_) {
-            top_->rec_clk ^= 1;
-            settle(now_ps);
+            TOGGLE(rec_clk);
+            settle(now_ps, true);
         }
 #ifdef HAS_POWER_CLOCK
-        const uint64_t power_half_ps = top_->power_request >> 32;
-        const uint32_t power_clocks = top_->power_request;
+        const uint64_t power_half_ps = PORT(power_request) >> 32;
+        const uint32_t power_clocks = PORT(power_request);
         if (power_ps_ == NEVER && power_rises_ != power_clocks) power_ps_ = now_ps + power_half_ps;
 #endif
         while (!changed
                && (now_ps = std::min({spi_.next_ps, rec_.next_ps, link_ps_, power_ps_})) <= step.until_ps) {
 #ifdef HAS_POWER_CLOCK
             if (now_ps == power_ps_) {
-                power_rises_ += top_->power_clk ^= 1;
-                const bool goes_on = top_->power_clk || power_rises_ != power_clocks;
+                TOGGLE(power_clk);
+                power_rises_ += PORT(power_clk);
+                const bool goes_on = PORT(power_clk) || power_rises_ != power_clocks;
                 power_ps_ = goes_on ? now_ps + power_half_ps : NEVER;
             }
 #endif
             if (now_ps == spi_.next_ps) {
-                top_->spi_clk ^= 1;
+                TOGGLE(spi_clk);
                 spi_.pass_edge();
             }
             if (now_ps == rec_.next_ps) {
-                top_->rec_clk ^= 1;
+                TOGGLE(rec_clk);
                 rec_.pass_edge();
             }
 #ifdef HAS_UPLINK
             const bool link_turns = now_ps == link_ps_;
-            top_->link_clk ^= link_turns;
-            changed = settle(now_ps);
-            link_ps_ += link_turns * top_->link_half_ps;
+            if (link_turns) TOGGLE(link_clk);
+            changed = settle(now_ps, true);
+            link_ps_ += link_turns * PORT(link_half_ps);
 #else
-            changed = settle(now_ps);
+            changed = settle(now_ps, true);
 #endif
         }
         report_.time_ps = changed ? now_ps + setup_.report_delay_ps : step.until_ps;
-        report_.record_outputs = top_->record_outputs;
-        report_.mod_clocks = root.harness__DOT__mod_clocks;
-        report_.link_words_done = root.harness__DOT__link_words_done;
+        report_.record_outputs = PORT(record_outputs);
+        report_.mod_clocks = INNER(mod_clocks);
+        report_.link_words_done = INNER(link_words_done);
 #ifdef HAS_SPIKES
-        report_.spike_samples = root.harness__DOT__spike_samples;
+        report_.spike_samples = INNER(spike_samples);
 #endif
 #if VM_TRACE
-        waves_file_.throw_any_failure();
+        harness_.check_waves();
 #endif
     }
 
     void close_waves() {
 #if VM_TRACE
-        waves_.close();
-        waves_file_.throw_any_failure();
+        harness_.close_waves();
 #endif
     }
 
 private:
     // Returns whether an output has changed in this step.
-    bool settle(uint64_t now_ps) {
-        context_.time(now_ps);
-#if VM_TRACE
-        top_->eval_step();
-#else
-        // `eval_step` is this, with two locks round it that take as long as an idle edge.
-        if (now_ps) Vtop___024root___eval(top_->rootp);
-        else top_->eval_step();
-#endif
+    __attribute__((always_inline)) bool settle(uint64_t now_ps, bool has_news) {
+        const bool moved = harness_.settle(now_ps);
 #if VM_TRACE
         // A time is dumped once, so time 0 only after the last edge of the power-up.
         const bool shown = setup_.waves_start_ps <= now_ps && now_ps <= setup_.waves_stop_ps;
-        if (shown && power_up_edges_ <= 1) waves_.dump(now_ps);
+        if (has_news && shown && power_up_edges_ <= 1) harness_.dump(now_ps);
 #endif
-        return top_->record_outputs != report_.record_outputs
-               || std::memcmp(seen_outputs_, &top_->outputs, sizeof seen_outputs_) != 0;
+        return moved && (PORT(record_outputs) != report_.record_outputs
+                         || std::memcmp(seen_outputs_, &PORT(outputs), sizeof seen_outputs_) != 0);
     }
 
     const Setup setup_;
@@ -258,13 +209,8 @@ private:
 #else
     static constexpr uint64_t power_ps_ = NEVER;
 #endif
-    VerilatedContext context_;
-    std::unique_ptr<Vtop> top_;
-    unsigned char seen_outputs_[sizeof(Vtop::outputs)];
-#if VM_TRACE
-    WavesFile waves_file_;
-    VerilatedVcdC waves_{&waves_file_};
-#endif
+    Harness harness_;
+    unsigned char seen_outputs_[sizeof PORT(outputs)];
 };
 
 template <typename Action>

@@ -85,11 +85,10 @@ def simulate(
         port.power_up()
         reported_s = 0.0
         while drive := board.step(port.observe()):
-            # Only a whole block keeps the core busy long enough to be worth waking a thread.
-            reading = second_core.submit(board.read_ahead) if drive.is_whole_block else None
+            work = second_core.submit(board.work_beside) if drive.is_long else None
             port.run(drive)
-            if reading:
-                reading.result()
+            if work:
+                work.result()
             if time.monotonic() > reported_s + exchange.PROGRESS_INTERVAL_S:
                 reported_s = time.monotonic()
                 on_progress(board.progress)

@@ -70,11 +70,8 @@ class Report(ctypes.Structure):
 
 def pack_steps(steps: Sequence[Step]) -> ctypes.Array[_Step]:
     packed = (_Step * len(steps))()
-    for target, step in zip(packed, steps, strict=True):
-        target.until_ps, target.spi_clk_runs = step[:2]
-        for name, data in zip(Step._fields[2:], step[2:], strict=True):
-            if data:
-                setattr(target, name, _Bytes(data, len(data)))
+    for place, (until_ps, spi_clk_runs, *fields) in enumerate(steps):
+        packed[place] = until_ps, spi_clk_runs, *[(data, len(data)) for data in fields]
     return packed
 
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from .. import tools
 from ..seam import SPI_PERIOD_PS
-from .build import build_stoppable, cpp_source, write_ports
+from .build import build_stoppable, cpp_source, write_syntax_tree
 from .cache import cached_folder
 from .compilers import load_library
 from .errors import CoreStoppedError
@@ -107,7 +107,7 @@ def ports_of(verilog: str, module: str) -> Ports:
     """Asks Verilator, which works out the parameters and macros in the ports' widths."""
 
     def list_into(folder: Path) -> None:
-        tree = write_ports(folder, verilog, module)
+        tree = write_syntax_tree(folder, verilog, module)
         found = list(_ports_in(json.loads(tree.read_bytes())))
         tree.unlink()
         ways = ({n: bits for n, way, bits in found if way == each} for each in ("INPUT", "OUTPUT"))

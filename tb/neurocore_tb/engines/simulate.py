@@ -8,8 +8,8 @@ from ..board.board import POWER_UP_INPUTS
 from ..board.outcome import Outcome
 from ..board.plan import Plan
 from . import build, cocotb_process, native
+from .build_translated import build_translated
 from .harness import Harness
-from .idle_blocks import wrap_idle_blocks
 
 ENGINES = ("verilator", "icarus", "native")
 
@@ -34,6 +34,10 @@ def build_library(plan: Plan, core: str, *, edited: bool = False) -> Path:
     harness = Harness(plan.config).verilog(
         POWER_UP_INPUTS, plan.tied_inputs, waves=waves, native=True
     )
-    # In waves, the wrappers would change the signals' paths.
-    core = core if edited or waves else wrap_idle_blocks(core)
+    # The translator keeps no signal for the waves, and has been checked on generated cores only.
+    if not (edited or waves):
+        main = build.cpp_source("translated_core.cpp") + build.native_main(plan.config)
+        shown = Harness(plan.config).shared_variables
+        if library := build_translated(f"{harness}\n{core}", shown, main):
+            return library
     return build.build_native(core, harness, waves, plan.config)

@@ -185,17 +185,6 @@ class Lcu:
         )
 
 
-class _Packed(NamedTuple):
-    pins: LcuPins
-    drives: Mapping[int, Drive]
-    level_shifters: tuple[int, int]
-
-
-def side_by_side(levels: Iterable[int], bits: int) -> int:
-    """Pack the channels' levels into one bus, with `bits` bits for each channel."""
-    return sum(level << bits * channel for channel, level in enumerate(levels) if level)
-
-
 class LcuBank:
     """All LCUs of a chip. The sequencer's orders reach the initialised ones."""
 
@@ -204,25 +193,31 @@ class LcuBank:
     ) -> None:
         self._lcus = [Lcu(code_bits, has_loop) for _ in range(channels)]
         self._has_loop = has_loop
-        self._pin_bits = LcuPins._make([1] * len(LcuPins._fields))._replace(
-            code=code_bits, gain=words.AMPL_GAIN.width
-        )
-        self._packed: _Packed | None = None
+        pin_bits = LcuPins._make([1] * len(LcuPins._fields))
+        pin_bits = pin_bits._replace(code=code_bits, gain=words.AMPL_GAIN.width)
+        #: Each channel's bits in the buses of `pins`, and then in those of `level_shifters`.
+        self._bus_bits = (*pin_bits, VM_LEVEL_BITS, VM_TUNE_BITS)
+        self._buses = [0] * len(self._bus_bits)
+        self._pins = LcuPins._make(self._buses[:-2])
+        self._drives: dict[int, Drive] = {}
+        #: The channels that may have changed since the buses were packed.
+        self._stale = set(range(channels))
 
     def __len__(self) -> int:
         return len(self._lcus)
 
     def _initialised(self) -> list[Lcu]:
-        """Return the initialised LCUs for a change, and drop the packed pins as stale."""
-        self._packed = None
-        return [lcu for lcu in self._lcus if lcu.initialised]
+        """Return the initialised LCUs for a change."""
+        channels = [channel for channel, lcu in enumerate(self._lcus) if lcu.initialised]
+        self._stale.update(channels)
+        return [self._lcus[channel] for channel in channels]
 
     def configure(self, word: int) -> None:
         """Take a data word of AMPL that is meant for this chip."""
         channel = words.AMPL_LCU.get(word)
         if channel < len(self._lcus):
             self._lcus[channel].configure(word)
-            self._packed = None
+            self._stale.add(channel)
 
     def set_amplitude_high(self, channel: int, bits: int) -> None:
         self._lcus[channel].amplitude_high = bits
@@ -230,7 +225,7 @@ class LcuBank:
     def set_low_gain(self, low_gain: bool) -> None:
         for lcu in self._lcus:
             lcu.low_gain = low_gain
-        self._packed = None
+        self._stale.update(range(len(self._lcus)))
 
     @property
     def any_regulates(self) -> bool:
@@ -243,9 +238,9 @@ class LcuBank:
 
     def step_loops(self, above: int, tunes: int) -> None:
         """A tick of the voltage loop. Both masks have a bit for each channel."""
-        self._packed = None
         for channel, lcu in enumerate(self._lcus):
             if lcu.initialised and lcu.regulates:
+                self._stale.add(channel)
                 lcu.step_loop(above >> channel & 1, tunes >> channel & 1)
 
     def forget(self) -> None:
@@ -274,27 +269,33 @@ class LcuBank:
 
     @property
     def pins(self) -> LcuPins:
-        return (self._packed or self._pack()).pins
+        self._pack()
+        return self._pins
 
     @property
     def drives(self) -> Mapping[int, Drive]:
         """The drive of each channel that asks for current."""
-        return (self._packed or self._pack()).drives
+        self._pack()
+        return self._drives
 
     @property
     def level_shifters(self) -> tuple[int, int]:
         """`vm_level` and `vm_tune`."""
-        return (self._packed or self._pack()).level_shifters
+        self._pack()
+        return self._buses[-2], self._buses[-1]
 
-    def _pack(self) -> _Packed:
-        by_pin = zip(*(lcu.pins for lcu in self._lcus), strict=True)
-        with_loop = self._lcus if self._has_loop else []
-        self._packed = _Packed(
-            LcuPins._make(map(side_by_side, by_pin, self._pin_bits)),
-            {channel: drive for channel, lcu in enumerate(self._lcus) if (drive := lcu.drive)},
-            (
-                side_by_side((lcu.level for lcu in with_loop), VM_LEVEL_BITS),
-                side_by_side((lcu.tune for lcu in with_loop), VM_TUNE_BITS),
-            ),
-        )
-        return self._packed
+    def _pack(self) -> None:
+        if not self._stale:
+            return
+        drives = dict(self._drives)
+        while self._stale:
+            lcu = self._lcus[channel := self._stale.pop()]
+            levels = (*lcu.pins, *((lcu.level, lcu.tune) if self._has_loop else (0, 0)))
+            self._buses = [
+                bus & ~((1 << bits) - 1 << bits * channel) | level << bits * channel
+                for bus, level, bits in zip(self._buses, levels, self._bus_bits, strict=True)
+            ]
+            drives.pop(channel, None)
+            if drive := lcu.drive:
+                drives[channel] = drive
+        self._pins, self._drives = LcuPins._make(self._buses[:-2]), dict(sorted(drives.items()))

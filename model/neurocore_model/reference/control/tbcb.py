@@ -4,7 +4,6 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from ...protocol.pins import CB_SHIFT_BITS
-from .lcu import side_by_side
 from .timebase import NEVER
 
 MAX_SHIFT = (1 << CB_SHIFT_BITS) - 1
@@ -174,7 +173,7 @@ class AdaptiveShifts:
 
     def start_train(self) -> None:
         self._shifts = [MAX_SHIFT] * self._channels
-        self.pins = side_by_side(self._shifts, CB_SHIFT_BITS)
+        self.pins = _bus_of(self._shifts)
 
     def start_balancing(self) -> None:
         self._last_anodic = self._last_cathodic = self._overshot = 0
@@ -193,4 +192,8 @@ class AdaptiveShifts:
         for channel, shift in enumerate(self._shifts):
             change = (reversed_now >> channel & 1) - (too_weak >> channel & 1)
             self._shifts[channel] = max(0, min(shift + change, MAX_SHIFT))
-        self.pins = side_by_side(self._shifts, CB_SHIFT_BITS)
+        self.pins = _bus_of(self._shifts)
+
+
+def _bus_of(shifts: list[int]) -> int:
+    return sum(shift << CB_SHIFT_BITS * channel for channel, shift in enumerate(shifts) if shift)
