@@ -22,6 +22,10 @@ def memory_words(memory: Memory) -> int:
     return 1 << (-(-stride_bits(memory) * memory.depth // WORD_BITS) - 1).bit_length()
 
 
+def _is_parity(node: Node) -> bool:
+    return node.kind == "parity" or (node.kind == "choose" and _is_parity(node.operands[2]))
+
+
 class Writer:
     def __init__(self, division: Division) -> None:
         self.division, circuit = division, division.circuit
@@ -74,7 +78,7 @@ class Writer:
                 call = f"write<{write.data.width}>({place}, {data}, -{enable}); "
                 if readers.keys() == {part}:
                     # A memory that feeds only itself sums up data, which no branch can predict.
-                    yield call + self._set_bits("stale_clocked", [self._places[part]], f"-{enable} & ")
+                    yield call + self.marks(readers, f"-{enable} & ")
                 else:
                     yield f"if ({enable}) {{ {call}{self.marks(readers)}}}"
 
@@ -114,19 +118,21 @@ class Writer:
         if part.edges and any(each.edges and each is not part for each in readers):
             # Each part that runs at this edge must still find the value from before the edge.
             store = f"*s.late_end++ = {{&{name}, {value}}}; "
+        if node.kind == "watch" and not node.detail:
+            return self._edges(node, f"{value} & ~{name}", f"{name} & ~{value}") + store
+        if (register := self.division.circuit.registers.get(node)) and _is_parity(register.next):
+            # The parity of a counter changes at times that no branch can predict.
+            return self.marks(readers, f"-({name} ^ {value}) & ") + store
         by_bits: dict[int, list[Part]] = defaultdict(list)
         for reader, bits in readers.items():
             by_bits[bits].append(reader)
-        effects = "".join(
-            self.marks(parts)
-            if bits == ones(node.width)
-            else f"if (flipped & {literal(bits)}) {{ {self.marks(parts)}}} "
-            for bits, parts in by_bits.items()
-        )
-        if node.kind == "watch" and not node.detail:
-            return self._edges(node, f"{value} & ~{name}", f"{name} & ~{value}") + store
+        effects = self._marks_by(part, by_bits.pop(ones(node.width), []))
+        for bits, parts in by_bits.items():
+            effects += f"if (flipped & {literal(bits)}) {{ {self._marks_by(part, parts)}}} "
         effects += "s.outputs_moved = true; " * (node.kind == "watch")
-        return f"if (const Word flipped = {name} ^ {value}) {{ {store}{effects}}}" if effects else store
+        if not effects:
+            return store
+        return f"if (const Word flipped = {name} ^ {value}; rare(flipped)) {{ {store}{effects}}}"
 
     def _edges(self, watch: Node, rises: str, falls: str) -> str:
         statements = ""
@@ -135,14 +141,22 @@ class Writer:
                 statements += f"if ({happens}) {{ s.has_edge = true; {self._set_bits('clocked', places)}}} "
         return statements
 
-    def marks(self, readers: Collection[Part]) -> str:
-        """Statements that make these parts run again."""
+    def _marks_by(self, part: Part, readers: list[Part]) -> str:
+        """A mark in the word of `stale` that is being worked through is handed back instead."""
+        word = None if part.edges else self._places[part] // WORD_BITS
+        near = [r for r in readers if not r.edges and self._places[r] // WORD_BITS == word]
+        mask = sum(1 << self._places[each] % WORD_BITS for each in near)
+        far = [each for each in readers if each not in near]
+        return f"next_parts |= {literal(mask)}; " * bool(near) + self.marks(far)
+
+    def marks(self, readers: Collection[Part], gate: str = "") -> str:
+        """Statements that make these parts run again. `gate` stands before each mask."""
         places = [self._places[each] for each in readers if not each.edges]
         clocked = [self._places[each] for each in readers if each.edges]
         return (
-            self._set_bits("stale", places)
-            + self._set_bits("stale_words", [place // WORD_BITS for place in places])
-            + self._set_bits("stale_clocked", clocked)
+            self._set_bits("stale", places, gate)
+            + self._set_bits("stale_words", [place // WORD_BITS for place in places], gate)
+            + self._set_bits("stale_clocked", clocked, gate)
         )
 
     @staticmethod

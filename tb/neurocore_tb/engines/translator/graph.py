@@ -165,6 +165,10 @@ class Graph:
         values = [each.value for each in operands]
         if None not in values:
             return self.constant(OPERATIONS[kind].fold(*values), width)
+        if kind == "xor" and width == 1 and any(each.kind == "parity" for each in operands):
+            # One parity of many words is much cheaper than the parity of each.
+            words = [each.operands[0] if each.kind == "parity" else each for each in operands]
+            return self.apply("parity", 1, self.apply("xor", max(w.width for w in words), *words))
         shorter = self._without_operation(kind, width, operands, values)
         return shorter if shorter and shorter.width == width else self.node(kind, width, *operands)
 
