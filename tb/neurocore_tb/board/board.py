@@ -44,7 +44,9 @@ class Board:
         )
         self._bus = RadioBus(plan) if plan.config.wireless else HostBus()
         self._backlog = Backlog()
-        self._side = RecordingSide(plan, array, self._oscillator, self._bus, link_file, self._backlog)
+        self._side = RecordingSide(
+            plan, array, self._oscillator, self._bus, link_file, self._backlog
+        )
         recording = HostRecording(plan, self._bus, self._side)
         pulses = self._electrodes.pulses
         self._program = plan.host(

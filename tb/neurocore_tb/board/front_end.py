@@ -28,7 +28,9 @@ class FrontEnd:
     the step in progress, and the result does not depend on how long the blocks were.
     """
 
-    def __init__(self, plan: Plan, electrodes: ElectrodeArray, checks: RecordChecks, backlog: Backlog) -> None:
+    def __init__(
+        self, plan: Plan, electrodes: ElectrodeArray, checks: RecordChecks, backlog: Backlog
+    ) -> None:
         self._plan = plan
         self._electrodes = electrodes
         self._checks, self._backlog = checks, backlog

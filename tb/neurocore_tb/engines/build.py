@@ -13,8 +13,7 @@ import cocotb_tools.config
 
 from neurocore_model.protocol.config import ChipConfig
 
-from .. import tools
-from ..seam import SHORTEST_LINK_PERIOD_PS
+from .. import seam, tools
 from . import verilator_rules
 from .cache import cache_error, cached_folder
 from .compilers import run_compiler
@@ -82,6 +81,26 @@ def build_verilator(core: str, harness: str, waves: bool) -> list[str]:
     return [str(_build_verilated("verilator", core, harness, waves, flags, main))]
 
 
+def build_verilator_stepped(core: str, harness: str, config: ChipConfig) -> list[str]:
+    """Like `build_verilator`, but faster, for a `stepped` harness round Verilog with no delays."""
+    setup = (
+        *(seam.SPI_PERIOD_PS, seam.TURN_PS, 0, config.clock_multiple),
+        *(seam.GRID_PS, seam.REPORT_DELAY_PS),
+    )
+    main = cpp_source("verilated_core.cpp", HAS_NO_PORTS=1)
+    main += (
+        cpp_source("fatal.cpp")
+        + native_main(config)
+        + cpp_source(
+            "cocotb_steps.cpp",
+            SETUP=f"{{{', '.join(map(str, setup))}}}",
+            SPI_CLK_RUNS=Harness(config).inputs.lowest_bit("spi_clk_runs"),
+        )
+    )
+    flags = [*COCOTB_FLAGS, "--no-timing", "-CFLAGS", "-DVL_USER_FATAL"]
+    return [str(_build_verilated("stepped", core, harness, False, flags, main))]
+
+
 def build_verilator_alone(core: str, harness: str, waves: bool, main: str) -> list[str]:
     """The command for a harness that runs without cocotb."""
     flags = ["--timing", "-CFLAGS", "-DVL_USER_FATAL"]
@@ -91,13 +110,13 @@ def build_verilator_alone(core: str, harness: str, waves: bool, main: str) -> li
 
 def build_native(core: str, harness: str, waves: bool, config: ChipConfig) -> Path:
     """The library that `NativeCore` loads, as Verilator compiles it."""
-    main = cpp_source("verilated_core.cpp") + native_main(config)
+    main = cpp_source("verilated_core.cpp") + native_main(config) + cpp_source("native_library.cpp")
     return build_stoppable(core, harness, main, waves=waves)
 
 
 def native_main(config: ChipConfig) -> str:
     defined = "#define HAS_SPIKES\n" * config.has_spike_band
-    defined += f"#define HAS_UPLINK {SHORTEST_LINK_PERIOD_PS}\n" * config.link.is_paced
+    defined += f"#define HAS_UPLINK {seam.SHORTEST_LINK_PERIOD_PS}\n" * config.link.is_paced
     defined += "#define HAS_POWER_CLOCK\n" * bool(Harness(config).polled_outputs.width)
     return defined + cpp_source("native.cpp")
 

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 from .. import tools
@@ -27,8 +28,9 @@ def build_translated(verilog: str, shown: Sequence[str], main: str) -> Path | No
         sources = {MAIN_FILE: main} | {f"logic_{n}.cpp": text for n, text in enumerate(logic)}
         for name, text in (sources | {translator.HEADER_FILE: header}).items():
             (folder / name).write_text(text, encoding="utf-8")
-        with ThreadPoolExecutor(len(sources)) as threads:
-            list(threads.map(lambda name: run_compiler(["g++", *_FLAGS, "-c", name], folder), sources))
+        commands = [["g++", *_FLAGS, "-c", name] for name in sources]
+        with ThreadPoolExecutor(len(commands)) as threads:
+            list(threads.map(partial(run_compiler, folder=folder), commands))
         objects = [str(Path(name).with_suffix(".o")) for name in sources]
         run_compiler(["g++", "-shared", "-o", PRODUCT_FILE, *objects], folder)
         for file in folder.iterdir():
@@ -37,6 +39,7 @@ def build_translated(verilog: str, shown: Sequence[str], main: str) -> Path | No
 
     content = [*compiler_versions(), *_FLAGS, source_digest(translator.__name__), main, verilog]
     try:
-        return cached_folder("translated", [*content, *shown], compile_into, SIMULATOR) / PRODUCT_FILE
+        folder = cached_folder("translated", [*content, *shown], compile_into, SIMULATOR)
     except translator.UntranslatableError:
         return None
+    return folder / PRODUCT_FILE

@@ -53,6 +53,9 @@ class Bundle:
     def size_bytes(self) -> int:
         return -(-self.width // 8)
 
+    def lowest_bit(self, name: str) -> int:
+        return self._fields[list(self.widths).index(name)][0]
+
     def pack(self, values: Sequence[int]) -> int:
         vector = 0
         for width, value in zip(reversed(self.widths.values()), reversed(values), strict=True):
@@ -63,7 +66,9 @@ class Bundle:
     def _fields(self) -> list[tuple[int, int]]:
         """Each field's lowest bit and mask."""
         lows = accumulate(self.widths.values(), initial=0)
-        return [(low, (1 << bits) - 1) for low, bits in zip(lows, self.widths.values(), strict=False)]
+        return [
+            (low, (1 << bits) - 1) for low, bits in zip(lows, self.widths.values(), strict=False)
+        ]
 
     def unpack(self, vector: int) -> list[int]:
         return [vector >> low & mask for low, mask in self._fields]
@@ -134,9 +139,15 @@ class Harness:
         return self.inputs.pack([*power_up, 1] + [0] * (5 + len(self.block_inputs)))
 
     def verilog(
-        self, power_up: ControlInputs, tied_inputs: Mapping[str, int], *, waves: bool, native: bool
+        self,
+        power_up: ControlInputs,
+        tied_inputs: Mapping[str, int],
+        *,
+        waves: bool,
+        native: bool,
+        stepped: bool = False,
     ) -> str:
-        """Renders the harness. The `native` engine makes the clocks and watches outputs itself."""
+        """native.cpp clocks a `native` harness through ports, and a `stepped` one from inside."""
         config, spec = self._config, self._config.converters
         converter_pins = pins.converter_input_widths(config) | pins.converter_output_widths(config)
         outputs = self.outputs.built | self.record_outputs.built | self.polled_outputs.built
@@ -173,6 +184,7 @@ class Harness:
             link_ring_words=self.link_ring_words,
             waves=waves,
             native=native,
+            stepped=stepped or native,
             waves_file=WAVES_FILE,
         )
         return f"{harness}\n\n{analog_side(spec)}" if spec.is_shared else harness

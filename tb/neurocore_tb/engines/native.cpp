@@ -1,5 +1,5 @@
-// Steps the harness from edge to edge, as its own clocks do under cocotb. native_core.py is the
-// other side of this interface. verilated_core.cpp or translated_core.cpp comes before this file.
+// Steps the harness from edge to edge, as its own clocks do in clocks.v.j2.
+// verilated_core.cpp or translated_core.cpp comes before this file.
 
 #include <algorithm>
 #include <cstdint>
@@ -8,7 +8,6 @@
 #include <stdexcept>
 #include <string>
 
-#define EXPORT extern "C" __attribute__((visibility("default")))
 #define TOGGLE(clock) do { PORT(clock) ^= 1; TOUCH(clock); } while (false)
 
 namespace {
@@ -110,8 +109,10 @@ public:
         report.link_words = &INNER(link_words);
     }
 
-    // Runs until `until_ps`, or until just after an output changes.
-    void advance(const Step& step) {
+    Harness& harness() { return harness_; }
+
+    // Runs until `until_ps`, or until just after an output changes. Returns whether one has.
+    bool advance(const Step& step) {
         harness_.enter_thread();
         std::memcpy(seen_outputs_, &PORT(outputs), sizeof seen_outputs_);
         if (fill(PORT(inputs), step.inputs)) TOUCH(inputs);
@@ -172,6 +173,7 @@ public:
 #if VM_TRACE
         harness_.check_waves();
 #endif
+        return changed;
     }
 
     void close_waves() {
@@ -213,34 +215,4 @@ private:
     unsigned char seen_outputs_[sizeof PORT(outputs)];
 };
 
-template <typename Action>
-void reporting_errors(Report* report, Action action) {
-    static thread_local std::string message;
-    try {
-        action();
-    } catch (const std::exception& error) {
-        message = error.what();
-        report->error = message.c_str();
-        report->core_stopped = dynamic_cast<const CoreStopped*>(&error) != nullptr;
-    }
-}
-
 }  // namespace
-
-EXPORT void* core_open(const Setup* setup, Report* report) {
-    Core* core = nullptr;
-    reporting_errors(report, [&] { core = new Core(*setup, *report); });
-    return core;
-}
-
-EXPORT void core_advance(void* core, const Step* steps, uint64_t count, Report* report) {
-    reporting_errors(report, [&] {
-        for (uint64_t index = 0; index < count; ++index)
-            static_cast<Core*>(core)->advance(steps[index]);
-    });
-}
-
-EXPORT void core_close(void* handle, Report* report) {
-    const std::unique_ptr<Core> core(static_cast<Core*>(handle));
-    if (core) reporting_errors(report, [&] { core->close_waves(); });
-}

@@ -71,7 +71,7 @@ class Report(ctypes.Structure):
 def pack_steps(steps: Sequence[Step]) -> ctypes.Array[_Step]:
     packed = (_Step * len(steps))()
     for place, (until_ps, spi_clk_runs, *fields) in enumerate(steps):
-        packed[place] = until_ps, spi_clk_runs, *[(data, len(data)) for data in fields]
+        packed[place] = _Step(until_ps, spi_clk_runs, *[(data, len(data)) for data in fields])
     return packed
 
 

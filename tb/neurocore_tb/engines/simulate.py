@@ -22,11 +22,17 @@ def build_simulator(plan: Plan, core: str, engine: str, *, edited: bool = False)
     if engine == "native":
         return partial(native.simulate, build_library(plan, core, edited=edited))
     waves = plan.waves_ps is not None
+    # Edited Verilog may have delays, which only the simulator's own clocks can be run with.
+    stepped = engine == "verilator" and not (edited or waves)
     harness = Harness(plan.config).verilog(
-        POWER_UP_INPUTS, plan.tied_inputs, waves=waves, native=False
+        POWER_UP_INPUTS, plan.tied_inputs, waves=waves, native=False, stepped=stepped
     )
-    builder = {"verilator": build.build_verilator, "icarus": build.build_icarus}[engine]
-    return partial(cocotb_process.simulate, builder(core, harness, waves), core)
+    if stepped:
+        command = build.build_verilator_stepped(core, harness, plan.config)
+    else:
+        builder = {"verilator": build.build_verilator, "icarus": build.build_icarus}[engine]
+        command = builder(core, harness, waves)
+    return partial(cocotb_process.simulate, command, core)
 
 
 def build_library(plan: Plan, core: str, *, edited: bool = False) -> Path:
@@ -37,6 +43,7 @@ def build_library(plan: Plan, core: str, *, edited: bool = False) -> Path:
     # The translator keeps no signal for the waves, and has been checked on generated cores only.
     if not (edited or waves):
         main = build.cpp_source("translated_core.cpp") + build.native_main(plan.config)
+        main += build.cpp_source("native_library.cpp")
         shown = Harness(plan.config).shared_variables
         if library := build_translated(f"{harness}\n{core}", shown, main):
             return library

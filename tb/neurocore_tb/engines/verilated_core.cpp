@@ -13,8 +13,12 @@
 
 void Vtop___024root___eval(Vtop___024root*);
 
-#define PORT(name) harness_.top->name
 #define INNER(name) harness_.top->rootp->harness__DOT__##name
+#ifdef HAS_NO_PORTS
+#define PORT INNER
+#else
+#define PORT(name) harness_.top->name
+#endif
 #define TOUCH(name)
 
 #if VM_TRACE

@@ -7,7 +7,7 @@ import re
 from collections import Counter
 
 from .. import tools
-from .outline import modules_in
+from .outline import CLOCK_GATE, modules_in
 
 FILE = "rules.vlt"
 #: The data-flow optimizer reaches across modules, which makes each instance's code differ.
@@ -41,7 +41,8 @@ def rules_for(verilog: str) -> str:
         # Verilator matches the name in its own spelling, where two underscores have become more.
         pattern = re.sub(r"\W|__", "*", name)
         module = f'-module "{pattern}"'
-        rules.append(f"no_inline {module}")
+        # A clock gate is too small to be worth a call.
+        rules += [f"no_inline {module}"] * (not name.endswith(CLOCK_GATE))
         # Verilator would replace an input by its driver. Only a clock needs that, to stay one net.
         rules += [
             f'public_flat_rd {module} -var "{port}"'

@@ -196,7 +196,6 @@ async def loop_counts_against_the_comparator_and_saturates(dut):
     counter = 0
     for above in [0] * 35 + [1] * 70 + [bench.rng.getrandbits(1) for _ in range(50)]:
         await bench.clock(regulating=1, tuning=1, above=above)
-        await bench.clock()
         await bench.pulse(tick=1)
         counter = min(31, max(-31, counter + 1 - 2 * above))
         assert bench["current"] == counter & 63

@@ -1,6 +1,6 @@
 """The local control units: one for each stimulator."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from ...protocol import words

@@ -1,15 +1,19 @@
 """All stimulation channels, with what their guards and voltage loops share."""
 
+from types import SimpleNamespace
+
 from amaranth import Array, Cat, Module, Mux, Value
 from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.config import ChipConfig
 
+from ...primitives.cdc import Synchronizer
 from ...primitives.clock_gate import gate_clock
-from ...primitives.ports import Assembly, expose, register_ports
+from ...primitives.ports import Assembly, register_ports
+from ...primitives.quiet_wire import quiet_copies
 from .channel import StimChannel
-from .faults import FaultLatch
+from .faults import Alarms, FaultLatch
 from .guard import totals_layout
 from .lcu import LcuAction, LcuBus
 from .limits import LIMIT_REGISTERS, LimitScaler
@@ -18,6 +22,9 @@ from .voltage_loop import LoopTimer
 #: The registers that steer the bank, each under its name in lower case.
 SETTINGS = (
     *LIMIT_REGISTERS, registers.FAULT_CLEAR, registers.VOLTAGE_LOOP, registers.AMPLITUDE_HIGH,
+)  # fmt: skip
+_FROM_THE_FREE_CLOCK = (
+    "bus", "selected", "playing", "end_pass", "too_soon", "at_compliance", "overdrawn", "alarms",
 )  # fmt: skip
 #: The channel outputs that the bank concatenates into buses.
 _GATHERED = (
@@ -41,6 +48,7 @@ class StimBank(Assembly):
                 "bus": In(LcuBus),
                 "selected": In(count),
                 "playing": In(1),
+                "end_pass": In(1),
                 "tight": In(count),
                 "mirrored": In(count),
                 "booked": In(range(count + 1)),
@@ -48,14 +56,16 @@ class StimBank(Assembly):
                 "upset": Out(1),
                 "at_compliance": In(count),
                 "too_soon": In(1),
+                "overdrawn": In(count),
+                "alarms": In(Alarms),
                 "above": In(count),
                 "sample": Out(1),
                 "driving": Out(1),
             }
             | register_ports(In, SETTINGS)
             | {name: Out(len(self._each(name))) for name in _GATHERED},
-            scaler=(LimitScaler(config), ["end_pass", *register_ports(In, LIMIT_REGISTERS)]),
-            faults=(FaultLatch(count), "overdrawn alarms fault causes tripped compliance"),
+            scaler=(LimitScaler(config), register_ports(In, LIMIT_REGISTERS)),
+            faults=(FaultLatch(count), "fault causes tripped compliance"),
         )
 
     def _each(self, output: str) -> Value:
@@ -63,16 +73,33 @@ class StimBank(Assembly):
 
     def elaborate(self, platform: object) -> Module:
         m = super().elaborate(platform)
+        sources = {name: getattr(self, name) for name in _FROM_THE_FREE_CLOCK}
+        if self._config.has_voltage_loop:
+            m.submodules.above_synchronizer = above = Synchronizer(len(self.above))
+            m.d.comb += above.i.eq(self.above)
+            sources["above"] = above.o
+        quiet = quiet_copies(m, **sources)
+        m.d.comb += [
+            self.parts.scaler.end_pass.eq(quiet.end_pass),
+            self.parts.faults.overdrawn.eq(quiet.overdrawn),
+            self.parts.faults.alarms.eq(quiet.alarms),
+        ]
         for number, channel in enumerate(self._channels):
             m.submodules[f"channel_{number}"] = channel
-            m.d.comb += [channel.bus.eq(self.bus), channel.selected.eq(self.selected[number])]
+            m.d.comb += [
+                channel.bus.eq(quiet.bus),
+                channel.selected.eq(quiet.selected[number]),
+                channel.end_pass.eq(quiet.end_pass),
+                channel.too_soon.eq(quiet.too_soon),
+                channel.at_compliance.eq(quiet.at_compliance[number]),
+            ]
             if self._config.stim.has_wide_codes:
                 m.d.comb += channel.amplitude_high.eq(self.amplitude_high[f"source_{number}"])
         m.d.comb += [getattr(self, name).eq(self._each(name)) for name in _GATHERED]
         self._add_guard_support(m)
         awake = self._each("awake").any() | self.parts.faults.awake
         if self._config.has_voltage_loop:
-            awake |= self._add_loop_timer(m).awake
+            awake |= self._add_loop_timer(m, quiet).awake
         gate_clock(m, platform, awake)
         return m
 
@@ -87,21 +114,19 @@ class StimBank(Assembly):
             faults.clear.eq(self.fault_clear.clear),
         ]
         for number, channel in enumerate(self._channels):
-            expose(m, self, channel, "end_pass too_soon")
             m.d.comb += [
                 channel.limits.eq(Mux(self.tight[number], limits.tight, limits.common)),
                 channel.mirrored.eq(self.mirrored[number]),
                 channel.fault.eq(faults.fault),
-                channel.at_compliance.eq(self.at_compliance[number]),
             ]
 
-    def _add_loop_timer(self, m: Module) -> LoopTimer:
+    def _add_loop_timer(self, m: Module, quiet: SimpleNamespace) -> LoopTimer:
         m.submodules.loop_timer = timer = LoopTimer()
-        action = self.bus.action
+        action = quiet.bus.action
         goes_on = (action == LcuAction.NONE) | (action == LcuAction.EXECUTE)
         m.d.comb += [
             timer.setup.eq(self.voltage_loop),
-            timer.in_pass.eq(self.playing & goes_on),
+            timer.in_pass.eq(quiet.playing & goes_on),
             timer.needed.eq(self._each("regulates_voltage").any()),
             self.sample.eq(timer.sample),
         ]
@@ -109,6 +134,6 @@ class StimBank(Assembly):
             m.d.comb += [
                 channel.loop_tick.eq(timer.tick),
                 channel.calibrate.eq(self.voltage_loop.calibrate),
-                channel.above.eq(self.above[number]),
+                channel.above.eq(quiet.above[number]),
             ]
         return timer

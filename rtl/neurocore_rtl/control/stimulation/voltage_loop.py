@@ -7,7 +7,6 @@ from amaranth.lib.wiring import In, Out
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.pins import STIM_CODE_BITS, VM_TUNE_BITS
 
-from ...primitives.cdc import Synchronizer
 from ...primitives.ports import register_layout
 
 LARGEST_CODE = (1 << STIM_CODE_BITS) - 1
@@ -46,7 +45,7 @@ class LoopTimer(wiring.Component):
 
 
 class VoltageLoop(wiring.Component):
-    """One channel's loop counter. `current` is its next value, and `above` is asynchronous."""
+    """One channel's loop counter. `current` is its next value, and `above` is synchronized."""
 
     def __init__(self) -> None:
         super().__init__(
@@ -64,23 +63,21 @@ class VoltageLoop(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.above_synchronizer = above = Synchronizer()
         counter = Signal.like(self.current)
-        m.d.comb += above.i.eq(self.above)
         m.d.sync += counter.eq(self.current)
         m.d.comb += self.awake.eq(self.regulating | counter.any() | self.begin_tuning | self.tuning)
 
         with m.If(~self.regulating):
             m.d.comb += self.current.eq(0)
-        with m.Elif(self.tick & above.o & (counter != -LARGEST_CODE)):
+        with m.Elif(self.tick & self.above & (counter != -LARGEST_CODE)):
             m.d.comb += self.current.eq(counter - 1)
-        with m.Elif(self.tick & ~above.o & (counter != LARGEST_CODE)):
+        with m.Elif(self.tick & ~self.above & (counter != LARGEST_CODE)):
             m.d.comb += self.current.eq(counter + 1)
         with m.Else():
             m.d.comb += self.current.eq(counter)
 
         with m.If(self.begin_tuning):
             m.d.sync += self.tune.eq(0)
-        with m.Elif(self.tuning & self.tick & above.o & ~self.tune.all()):
+        with m.Elif(self.tuning & self.tick & self.above & ~self.tune.all()):
             m.d.sync += self.tune.eq(self.tune + 1)
         return m

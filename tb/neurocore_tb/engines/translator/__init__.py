@@ -49,7 +49,11 @@ def translate(tree: Item, shown: Iterable[str], sources: int) -> tuple[str, list
         words=lambda bits: max(1, -(-bits // WORD_BITS)),
     )
     logic = _TEMPLATES.get_template("logic.cpp.j2")
-    parts = list(zip(division.combinational + division.clocked, logic_functions + edge_functions, strict=True))
+    parts = list(
+        zip(
+            division.combinational + division.clocked, logic_functions + edge_functions, strict=True
+        )
+    )
     return header, [
         logic.render(header=HEADER_FILE, writer=writer, functions=parts[first::sources])
         for first in range(sources)

@@ -1,4 +1,4 @@
-"""Writes a divided circuit as C++. model.cpp.j2 has the scheduler that runs the parts."""
+"""Writes a divided circuit as C++. model.h.j2 has the scheduler that runs the parts."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping
@@ -20,6 +20,12 @@ def stride_bits(memory: Memory) -> int:
 def memory_words(memory: Memory) -> int:
     """A power of two, so that a mask keeps any address within the array."""
     return 1 << (-(-stride_bits(memory) * memory.depth // WORD_BITS) - 1).bit_length()
+
+
+def _is_a_mask(choice: Node, worked_out: Collection[Node]) -> bool:
+    """Whether the choice is between 0 and a value that is at hand, and so needs no branch."""
+    _, if_true, if_false = choice.operands
+    return if_false.value == 0 and if_true.source[0] not in worked_out
 
 
 def _is_parity(node: Node) -> bool:
@@ -64,9 +70,8 @@ class Writer:
                 texts[node] = f"t{node.number}"
         for node in (each for each in part.nodes if each in self.names):
             yield self._store(node, texts[node], part)
-        yield from (
-            f"const Word r{n} = {self._operand(each, texts)};" for n, each in enumerate(part.results)
-        )
+        for place, result in enumerate(part.results):
+            yield f"const Word r{place} = {self._operand(result, texts)};"
         results = (f"r{n}" for n, _ in enumerate(part.results))
         for register in part.registers:
             yield self._store(register.stored, next(results), part)
@@ -98,7 +103,7 @@ class Writer:
                 return operands[0]
             case "latch":
                 return f"({operands[0]} ? {operands[1]} : s.{self.names[node]})"
-            case "choose" if node.operands[2].value == 0 and node.operands[1].source[0] not in texts:
+            case "choose" if _is_a_mask(node, texts):
                 return f"(-{operands[0]} & {operands[1]})"
             case "join":
                 lows = accumulate((each.width for each in node.operands), initial=0)
@@ -138,7 +143,8 @@ class Writer:
         statements = ""
         for level, happens in enumerate((falls, rises)):
             if places := [self._places[part] for part in self._clocked_by[Edge(watch, level)]]:
-                statements += f"if ({happens}) {{ s.has_edge = true; {self._set_bits('clocked', places)}}} "
+                marks = _set_bits("clocked", places)
+                statements += f"if ({happens}) {{ s.has_edge = true; {marks}}} "
         return statements
 
     def _marks_by(self, part: Part, readers: list[Part]) -> str:
@@ -154,14 +160,14 @@ class Writer:
         places = [self._places[each] for each in readers if not each.edges]
         clocked = [self._places[each] for each in readers if each.edges]
         return (
-            self._set_bits("stale", places, gate)
-            + self._set_bits("stale_words", [place // WORD_BITS for place in places], gate)
-            + self._set_bits("stale_clocked", clocked, gate)
+            _set_bits("stale", places, gate)
+            + _set_bits("stale_words", [place // WORD_BITS for place in places], gate)
+            + _set_bits("stale_clocked", clocked, gate)
         )
 
-    @staticmethod
-    def _set_bits(array: str, places: list[int], gate: str = "") -> str:
-        masks: dict[int, int] = defaultdict(int)
-        for place in sorted(places):
-            masks[place // WORD_BITS] |= 1 << place % WORD_BITS
-        return "".join(f"s.{array}[{word}] |= {gate}{literal(mask)}; " for word, mask in masks.items())
+
+def _set_bits(array: str, places: list[int], gate: str = "") -> str:
+    masks: dict[int, int] = defaultdict(int)
+    for place in sorted(places):
+        masks[place // WORD_BITS] |= 1 << place % WORD_BITS
+    return "".join(f"s.{array}[{word}] |= {gate}{literal(mask)}; " for word, mask in masks.items())

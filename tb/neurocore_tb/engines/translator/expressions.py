@@ -10,7 +10,7 @@ _BITWISE = {"AND": "and", "OR": "or", "XOR": "xor"}
 _ARITHMETIC = {
     "ADD": "add", "SUB": "subtract", "MUL": "multiply", "MULS": "multiply", "MODDIV": "remainder",
 }  # fmt: skip
-#: Each comparison as `less`: whether the operands change places, and whether the result is inverted.
+#: Each comparison as `less`: whether the operands swap, and whether the result is inverted.
 _ORDERS = {"LT": (False, False), "GT": (True, False), "GTE": (False, True), "LTE": (True, True)}
 
 

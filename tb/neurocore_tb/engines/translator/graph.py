@@ -27,7 +27,7 @@ def _shifted(word: int, distance: int) -> int:
 
 
 class Operation(NamedTuple):
-    """The same function in C++ and in Python. model.cpp defines the helpers."""
+    """The same function in C++ and in Python. model.h.j2 defines the helpers."""
 
     cpp: str
     fold: Callable[..., int]

@@ -88,7 +88,7 @@ class _Instance:
                         raise unknown(each)
                     target = self.variables[only(each, "lhsp")["varp"]]
                     target.initial = number_of(only(each, "rhsp"))
-            case "ALWAYS" if item["keyword"] == "cont_assign":
+            case "ALWAYS" if item["keyword"] == "cont_assign" or _is_a_quiet_wire(item):
                 for each in item["stmtsp"]:
                     self._drive(only(each, "lhsp"), partial(self._value, only(each, "rhsp")))
             case "ALWAYS" if item["sentreep"]:
@@ -168,18 +168,13 @@ class _Instance:
             return process.values
 
     def add_clocked_logic(self, circuit: Circuit) -> None:
-        graph = self._graph
         for item in self._clocked:
             with self._process(is_clocked=True) as process:
                 edges = frozenset(self._edges(item))
                 process.run(item["stmtsp"])
                 for variable, value in process.values.items():
-                    stored = variable.read(graph, 0, variable.width)
-                    spans = word_spans(variable.width)
-                    for (low, bits), old, new in zip(spans, stored, graph.words(value), strict=True):
-                        start = variable.initial
-                        initial = None if start is None else start >> low & ones(bits)
-                        circuit.registers[old] = Register(old, new, edges, initial)
+                    for each in self._registers(variable, value, edges):
+                        circuit.registers[each.stored] = each
             for memory, write in process.writes:
                 if memory.writes and memory.edges != edges:
                     raise UntranslatableError(f"{memory.name} is written on two clocks")
@@ -188,6 +183,14 @@ class _Instance:
         for part in self._parts:
             part.add_clocked_logic(circuit)
 
+    def _registers(
+        self, variable: Variable, value: Vector, edges: frozenset[Edge]
+    ) -> Iterator[Register]:
+        stored, start = variable.read(self._graph, 0, variable.width), variable.initial
+        words = zip(word_spans(variable.width), stored, self._graph.words(value), strict=True)
+        for (low, bits), old, new in words:
+            yield Register(old, new, edges, None if start is None else start >> low & ones(bits))
+
     def _edges(self, process: Item) -> Iterator[Edge]:
         for sense in only(process, "sentreep")["sensesp"]:
             if sense["edgeType"] not in _LEVELS_AFTER or sense["condp"]:
@@ -195,6 +198,15 @@ class _Instance:
             bit = self._graph.select(self._value(only(sense, "sensp")), 0, 1)
             watch = self._graph.node("watch", 1, *bit)
             yield from (Edge(watch, level) for level in _LEVELS_AFTER[sense["edgeType"]])
+
+
+def _is_a_quiet_wire(process: Item) -> bool:
+    """Whether the process has the form `always @(i) o <= i`."""
+    senses = [sense for each in process["sentreep"] for sense in each["sensesp"]]
+    match senses, process["stmtsp"]:
+        case [{"edgeType": "CHANGED", "sensp": [{"varp": sensed}]}], [{"rhsp": [{"varp": read}]}]:
+            return bool(sensed == read)
+    return False
 
 
 def _connect(variable: Variable, low: int, width: int, value: Callable[[], Vector]) -> None:

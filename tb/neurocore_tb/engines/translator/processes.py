@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Protocol
 
 from .expressions import Expressions
@@ -121,8 +122,8 @@ class Process(Expressions):
     ) -> Vector:
         graph = self.graph
         if self._is_clocked or (if_true and if_false):
-            sides = (side or variable.read(graph, 0, variable.width) for side in (if_true, if_false))
-            return graph.chosen(test, *sides)
+            held = partial(variable.read, graph, 0, variable.width)
+            return graph.chosen(test, if_true or held(), if_false or held())
         if self._reached.value != 1 or not if_true or variable.width != 1:
             raise UntranslatableError(f"{variable.name} is a latch, and not a clock gate's")
         return (graph.node("latch", 1, test, if_true[0]),)

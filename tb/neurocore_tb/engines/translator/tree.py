@@ -52,8 +52,8 @@ def number_of(constant: Item) -> int:
 
 
 def only(item: Item, field: str) -> Item:
-    child: Item
-    (child,) = item[field]
+    children: list[Item] = item[field]
+    (child,) = children
     return child
 
 

@@ -127,7 +127,8 @@ class Vectors(Graph):
             raise UntranslatableError("the distance of a shift is a whole word wide")
 
         def share(word: Node, gap: int, bits: int) -> Node:
-            moved = self.apply("subtract" if to_left else "add", WORD_BITS, self.constant(gap), places)
+            kind = "subtract" if to_left else "add"
+            moved = self.apply(kind, WORD_BITS, self.constant(gap), places)
             return self.apply("shift", bits, word, moved)
 
         words = list(enumerate(self.words(vector)))
