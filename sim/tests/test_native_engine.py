@@ -1,18 +1,22 @@
 """What only the native engine has. Other files hold it against the cocotb engines."""
 
+import json
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from neurocore import running
 from neurocore.integration.core import core_verilog
-from neurocore.studies.benchmarks import speed, speed_trials
+from neurocore.scenario.loading import built_in_names
+from neurocore.studies.benchmarks import releases, speed, speed_trials
 from neurocore_model.protocol.config import ChipConfig
-from neurocore_tb.engines.idle_blocks import BLOCKS, wrap_idle_blocks
+from neurocore_tb.engines import native, simulate, translator
+from neurocore_tb.engines.build import write_syntax_tree
 from neurocore_tb.engines.verilator_rules import rules_for
 
-SMALL = {"record.channels": 20, "stim.channels": 4}
+SMALL = speed_trials.Work("bidirectional", {"record.channels": 20, "stim.channels": 4})
 
 
 @pytest.fixture(scope="module")
@@ -20,28 +24,32 @@ def verilog():
     return core_verilog(ChipConfig(32, 4, link_bits_per_clock=16))
 
 
-def test_the_idle_blocks_are_wrapped_and_nothing_else_changes(verilog):
-    wrapped = wrap_idle_blocks(verilog)
-    for name in BLOCKS:
-        assert f"module {name}_unwrapped (" in wrapped
-    assert wrapped.replace("_unwrapped (", " (").startswith(verilog)
-    for flip_flop in ("channel_3.guard.counted", "faults.causes", "gain_search_3.shift"):
-        assert f"<= block.{flip_flop}" in wrapped
+@pytest.mark.parametrize("scenario", built_in_names())
+def test_the_translator_takes_the_core_of_each_scenario(scenario, monkeypatch, tmp_path):
+    def translate_only(verilog, shown, main):
+        tree = json.loads(write_syntax_tree(tmp_path, verilog, "harness").read_bytes())
+        return translator.translate(tree, shown, 1)[0]
+
+    job = running.open_job(running.Request(scenario, tmp_path))
+    if job.design.MODULE == "neurocore":
+        monkeypatch.setattr(simulate, "build_translated", translate_only)
+        plan = running.plan_job(job)[0]
+        assert "class Model" in simulate.build_library(plan, core_verilog(plan.config))
+    else:
+        assert job.scenario.build.node
 
 
-@pytest.mark.parametrize(
-    "edit",
-    [
-        "  always @(negedge clk)\n    was_armed <= 1'b0;\n",
-        "  reg [2:0] words [0:1];\n  always @(posedge clk)\n    words[armed] <= shift;\n",
-        "  black_box box (\n    .clk(clk)\n  );\n",
-    ],
-)
-def test_a_block_with_state_that_a_wrapper_cannot_see_is_left_alone(verilog, edit):
-    edited = verilog.replace("  reg was_armed;\n", "  reg was_armed;\n" + edit)
-    wrapped = wrap_idle_blocks(edited)
-    assert "tbcb_controller_unwrapped" not in wrapped
-    assert "stim_bank_unwrapped" in wrapped
+def test_verilator_takes_over_what_the_translator_refuses(tmp_path):
+    plan = running.plan_job(running.open_job(running.Request("stim", tmp_path, SMALL.keys)))[0]
+    verilog = core_verilog(plan.config)
+    strange = verilog.replace("endmodule", "  always @(posedge halt) $finish;\nendmodule", 1)
+    links = []
+    for core, kind in ((verilog, "translated"), (strange, "native")):
+        library = simulate.build_library(plan, core)
+        assert library.parent.name.startswith(kind)
+        assert native.simulate(library, plan, tmp_path, lambda _: None).failure is None
+        links.append((tmp_path / "link.bin").read_bytes())
+    assert links[0] == links[1]
 
 
 def test_the_stimulators_are_compiled_once(verilog):
@@ -59,11 +67,11 @@ def test_the_stimulators_are_compiled_once(verilog):
     ],
 )
 def test_passing_over_idle_blocks_changes_nothing(run, scenario, keys):
-    wrapped, plain = (run(scenario, "--engine", e, keys=keys) for e in ("native", "verilator"))
-    assert (wrapped.out / "link.bin").read_bytes() == (plain.out / "link.bin").read_bytes()
+    translated, plain = (run(scenario, "--engine", e, keys=keys) for e in ("native", "verilator"))
+    assert (translated.out / "link.bin").read_bytes() == (plain.out / "link.bin").read_bytes()
     about_the_engine = dict.fromkeys(("engine", "wall_seconds", "command", "versions"))
-    assert wrapped.summary | about_the_engine == plain.summary | about_the_engine
-    assert wrapped.summary["stim"]["pulses"] > 0
+    assert translated.summary | about_the_engine == plain.summary | about_the_engine
+    assert translated.summary["stim"]["pulses"] > 0
 
 
 def test_edited_verilog_is_what_runs_and_cannot_end_the_process(run, verilog, tmp_path):
@@ -78,7 +86,7 @@ def test_edited_verilog_is_what_runs_and_cannot_end_the_process(run, verilog, tm
 def test_runs_in_two_threads_do_not_meet(tmp_path):
     def link_of(seed, folder):
         (tmp_path / folder).mkdir()
-        keys = SMALL | {"seed": seed, "duration": 0.25}
+        keys = SMALL.but({"seed": seed, "duration": 0.25})
         speed_trials.whole_run(keys, "native", tmp_path / folder)
         return (tmp_path / folder / "link.bin").read_bytes()
 
@@ -105,19 +113,26 @@ print((cached_folder("kind", ["content"], build) / "product").read_text())
 
 
 def test_the_limit_repeats_a_run_from_its_stored_inputs(tmp_path):
-    keys = SMALL | {"duration": 0.2, "stim.pulses": 2}
+    keys = SMALL.but({"duration": 0.2, "stim.pulses": 2})
     # From the first pulse until the timer of the rest stops, 65.5 ms after the second; then until
     # the end of that block of 16 ms.
     assert 0.0865 / 0.21 < speed_trials.store_inputs(keys, tmp_path) < 0.104 / 0.2
     assert speed_trials.limit(keys, tmp_path).chip_s > 0.2
     with pytest.raises(RuntimeError, match="did not repeat the recording"):
-        speed_trials.limit(keys | {"duration": 0.3}, tmp_path)
+        speed_trials.limit(keys.but({"duration": 0.3}), tmp_path)
 
 
 def test_ten_times_the_duration_takes_no_more_memory(run, tmp_path):
     run("lfp", "--duration", "0.1").passed()
     short, long = (
-        speed.alone(speed_trials.command, "lfp", SMALL | {"duration": seconds}, tmp_path)
+        speed.alone(speed_trials.command, SMALL.but({"duration": seconds}), tmp_path)
         for seconds in (1, 10)
     )
     assert long.peak_bytes < 1.2 * short.peak_bytes
+
+
+def test_the_benchmark_times_the_command_and_does_without_the_history(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert releases.install_release(tmp_path / "release") is None
+    with pytest.raises(RuntimeError, match="no-such-scenario"):
+        releases.this_checkout(tmp_path).rate(speed_trials.Work("no-such-scenario", {}), "native")

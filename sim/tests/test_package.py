@@ -50,7 +50,7 @@ def test_the_files_hold_the_whole_core_and_each_pin(package):
     listed = [package / name for name in (package / "files.f").read_text().split()]
     texts = {path.stem: modules_in(path.read_text())[path.stem].text for path in listed}
     assert texts == {name: module.text for name, module in whole.items()}
-    assert len(list(package.glob("primitives/*.v"))) == 6
+    assert len(list(package.glob("primitives/*.v"))) == 7
     pins = csv.DictReader((package / "pins.csv").read_text().splitlines())
     assert {(pin["name"], pin["direction"], int(pin["bits"])) for pin in pins} == {
         (name, direction, bits)

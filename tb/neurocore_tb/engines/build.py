@@ -40,7 +40,7 @@ SIMULATOR = "the simulator for this build of the core"
 _ROOT_IN_MAKEFILE = re.compile(r"^VERILATOR_ROOT = (.+)$", re.MULTILINE)
 _TIME_UNITS = re.compile(r"(?:`timescale|\btime(?:unit|precision)\b)[\w \t/]*")
 _MAKE_VARIABLES = (
-    *(*tools.VERILATOR_MAKE_VARIABLES, "OPT_FAST=-O2", "OPT_GLOBAL=-O2"),
+    *(*tools.VERILATOR_MAKE_VARIABLES, "OPT_FAST=-O2", "OPT_GLOBAL=-O1"),
     # make splits a path at its spaces, and Verilator's makefile refuses a folder with one. So make
     # gets relative paths only, and reaches Verilator's own files through a link.
     *("CURDIR=.", "VERILATOR_ROOT=verilator-root"),

@@ -6,6 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
+from neurocore_model.caches import compile_log
+
 from .. import tools
 from . import translator
 from .build import MAIN_FILE, PRODUCT_FILE, SIMULATOR, compiler_versions, write_syntax_tree
@@ -40,6 +42,7 @@ def build_translated(verilog: str, shown: Sequence[str], main: str) -> Path | No
     content = [*compiler_versions(), *_FLAGS, source_digest(translator.__name__), main, verilog]
     try:
         folder = cached_folder("translated", [*content, *shown], compile_into, SIMULATOR)
-    except translator.UntranslatableError:
+    except translator.UntranslatableError as error:
+        compile_log.info("compiling with Verilator, since the translator does not know %s", error)
         return None
     return folder / PRODUCT_FILE

@@ -66,20 +66,28 @@ class PinSimulator:
             tied_inputs=ties,
             sound_comparators=SOUND_COMPARATORS,
         )
-        main = cpp_source(
-            "pins.cpp",
-            INPUT_BYTES=self.inputs.size_bytes,
-            LEVEL_BYTES=self.levels.size_bytes,
-            ROW_PS=SPI_PERIOD_PS // TICK_ROWS,
-        )
-        self._library = library = load_library(build_stoppable(verilog, harness, main))
-        library.pins_open.argtypes, library.pins_open.restype = (c_int, c_int, c_void_p), c_void_p
-        library.pins_run.argtypes = (c_void_p, c_uint64, c_void_p, c_void_p)
-        library.pins_run.restype = c_char_p
-        library.pins_close.argtypes = (c_void_p,)
+        self._library = self.compiled(verilog, harness)
+
+    def compiled(self, verilog: str, harness: str) -> ctypes.CDLL:
+        main = rows_main(self.inputs.size_bytes, self.levels.size_bytes)
+        return load_rows_library(build_stoppable(verilog, harness, main))
 
     def power_up(self, seed: int) -> "PoweredCore":
         return PoweredCore(self._library, self.levels.size_bytes, seed, self.plusargs)
+
+
+def rows_main(input_bytes: int, level_bytes: int) -> str:
+    row_ps = SPI_PERIOD_PS // TICK_ROWS
+    return cpp_source("pins.cpp", INPUT_BYTES=input_bytes, LEVEL_BYTES=level_bytes, ROW_PS=row_ps)
+
+
+def load_rows_library(path: Path) -> ctypes.CDLL:
+    library = load_library(path)
+    library.pins_open.argtypes, library.pins_open.restype = (c_int, c_int, c_void_p), c_void_p
+    library.pins_run.argtypes = (c_void_p, c_uint64, c_void_p, c_void_p)
+    library.pins_run.restype = c_char_p
+    library.pins_close.argtypes = (c_void_p,)
+    return library
 
 
 class PoweredCore:

@@ -1,19 +1,12 @@
-// A plain wire, which needs no cell and need not be replaced.
+// A plain wire, which synthesis turns into no cell. `assign o = i;` may replace the body.
 //
-// The simulator Verilator works out logic whenever a flip-flop before it is clocked. Behind
-// its form of this wire, it does so only when the value changes, and so it skips an idle block.
+// The simulator Verilator works out logic whenever a flip-flop before it is clocked. Behind this
+// form of a wire, it does so only when the value changes, and so it skips an idle block.
 module neurocore__quiet_wire #(
   parameter WIDTH = 1
 ) (
   input wire [WIDTH-1:0] i,
-  output wire [WIDTH-1:0] o
+  output reg [WIDTH-1:0] o
 );
-`ifdef VERILATOR
-  reg [WIDTH-1:0] passed;
-
-  always @(i) passed <= i;
-  assign o = passed;
-`else
-  assign o = i;
-`endif
+  always @(i) o <= i;
 endmodule

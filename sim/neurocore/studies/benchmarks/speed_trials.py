@@ -22,7 +22,14 @@ from ...results import signals
 from ...scenario import load_scenario
 
 STEPS_FILE = "steps.pickle"
-Keys = Mapping[str, object]
+
+
+class Work(NamedTuple):
+    scenario: str
+    keys: Mapping[str, object]
+
+    def but(self, keys: Mapping[str, object]) -> "Work":
+        return Work(self.scenario, {**self.keys, **keys})
 
 
 class Speed(NamedTuple):
@@ -36,23 +43,23 @@ class Speed(NamedTuple):
         return self.chip_s / self.wall_s
 
 
-def build(keys: Keys, engine: str) -> None:
-    plan = _plan(keys)
+def build(work: Work, engine: str) -> None:
+    plan = _plan(work)
     build_simulator(plan, core_verilog(plan.config), engine)
 
 
-def whole_run(keys: Keys, engine: str, folder: Path) -> Speed:
+def whole_run(work: Work, engine: str, folder: Path) -> Speed:
     """Times the engine from start to end, which includes loading the models."""
-    plan = _plan(keys)
+    plan = _plan(work)
     simulator = build_simulator(plan, core_verilog(plan.config), engine)
     started_s = time.perf_counter()
     outcome = _passed(simulator(plan, folder, lambda _: None))
     return Speed(outcome.chip_seconds, time.perf_counter() - started_s, _peak_bytes())
 
 
-def mid_recording(keys: Keys, engine: str, folder: Path) -> Speed:
+def mid_recording(work: Work, engine: str, folder: Path) -> Speed:
     """Times only the middle of the recording, so that a short run's setup is left out."""
-    plan = _plan(keys)
+    plan = _plan(work)
     simulator = build_simulator(plan, core_verilog(plan.config), engine)
     times_s: dict[float, float] = {}
 
@@ -65,9 +72,9 @@ def mid_recording(keys: Keys, engine: str, folder: Path) -> Speed:
     return Speed((last - first) * recording_s, times_s[last] - times_s[first], _peak_bytes())
 
 
-def store_inputs(keys: Keys, folder: Path) -> float:
+def store_inputs(work: Work, folder: Path) -> float:
     """Stores the core's inputs for `limit`. Returns the share of the run in which `spi_clk` ran."""
-    plan = _plan(keys)
+    plan = _plan(work)
     steps: list[Step] = []
     library = build_library(plan, core_verilog(plan.config))
     outcome = _passed(native.simulate(library, plan, folder, lambda _: None, steps.append))
@@ -81,9 +88,9 @@ def store_inputs(keys: Keys, folder: Path) -> float:
         return float(running_ps / core.report.time_ps)
 
 
-def limit(keys: Keys, folder: Path) -> Speed:
-    """Times the bare Verilated core, which replays the stored inputs in one call."""
-    plan = _plan(keys)
+def limit(work: Work, folder: Path) -> Speed:
+    """Times the bare core, which replays the stored inputs in one call."""
+    plan = _plan(work)
     steps, chip_s = pickle.loads((folder / STEPS_FILE).read_bytes())
     packed = pack_steps(steps)
     with closing(NativeCore(build_library(plan, core_verilog(plan.config)), plan, folder)) as core:
@@ -97,10 +104,10 @@ def limit(keys: Keys, folder: Path) -> Speed:
     return Speed(chip_s, wall_s, _peak_bytes())
 
 
-def command(scenario: str, keys: Keys, folder: Path) -> Speed:
+def command(work: Work, folder: Path) -> Speed:
     """Times all of `neurocore run --engine native`, with the decoding and the report."""
     started_s = time.perf_counter()
-    request = running.Request(scenario, folder, keys, engine="native")
+    request = running.Request(work.scenario, folder, work.keys, engine="native")
     summary = running.run(request, running.Silent()).summary
     if not summary["ok"]:
         raise RuntimeError(summary["failure"])
@@ -120,8 +127,12 @@ def decoding(folder: Path, to_file: bool) -> Speed:
     return Speed(link.samples / link.header.rate_hz, wall_s, _peak_bytes())
 
 
-def _plan(keys: Keys) -> Plan:
-    return make_plan(load_scenario("bidirectional", keys), None, waves=False, note=lambda _: None)
+def frame_s(work: Work) -> float:
+    return 1 / _plan(work).record.band.sample_rate_hz
+
+
+def _plan(work: Work) -> Plan:
+    return make_plan(load_scenario(*work), None, waves=False, note=lambda _: None)
 
 
 def _passed(outcome: Outcome) -> Outcome:

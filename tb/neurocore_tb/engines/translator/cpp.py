@@ -70,8 +70,8 @@ class Writer:
                 texts[node] = f"t{node.number}"
         for node in (each for each in part.nodes if each in self.names):
             yield self._store(node, texts[node], part)
-        for place, result in enumerate(part.results):
-            yield f"const Word r{place} = {self._operand(result, texts)};"
+        for number, result in enumerate(part.results):
+            yield f"const Word r{number} = {self._operand(result, texts)};"
         results = (f"r{n}" for n, _ in enumerate(part.results))
         for register in part.registers:
             yield self._store(register.stored, next(results), part)
