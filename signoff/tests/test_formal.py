@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from neurocore_model.verilog_outline import Module
 from neurocore_signoff import formal, programs
 from neurocore_signoff.formal import designs, scenes, solver
 from neurocore_signoff.formal.catalogue import PROOFS
@@ -16,7 +17,6 @@ from neurocore_signoff.formal.prover import prove
 from neurocore_signoff.formal.replay import Replay, replay_all
 from neurocore_signoff.formal.trace import Trace
 from neurocore_signoff.result import Check
-from neurocore_tb.engines.outline import Module
 
 KEEPS_WORDS = next(proof for proof in PROOFS if proof.name == "fifo_keeps_words")
 COVER, CLAIM = "cover_fifo_keeps_words", "claim_fifo_keeps_words"

@@ -9,8 +9,8 @@ from cocotb_tools.check_results import get_results
 from cocotb_tools.runner import get_runner
 
 from neurocore.integration.blocks import BLOCKS
+from neurocore_model.verilog_outline import modules_in
 from neurocore_tb import tools
-from neurocore_tb.engines.outline import modules_in
 
 HERE = Path(__file__).parent
 SIZES = ("--record-channels=32", "--stim-channels=3")

@@ -11,9 +11,9 @@ import pytest
 from neurocore.integration.core import core_verilog
 from neurocore.integration.package import package_files
 from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.verilog_outline import modules_in
 from neurocore_signoff.structure import BUILDS
 from neurocore_tb import tools
-from neurocore_tb.engines.outline import modules_in
 
 SIZE = ("--record-channels=16", "--stim-channels=2")
 FUSESOC = Path(sys.executable).with_name("fusesoc")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from neurocore_model.protocol.config import ChipConfig
-from neurocore_tb.engines.outline import descend, modules_in
+from neurocore_model.verilog_outline import descend, modules_in
 
 from ..result import StepResult, Table
 from . import blocks

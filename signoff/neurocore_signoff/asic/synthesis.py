@@ -4,7 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
-from neurocore_tb.engines.outline import modules_in
+from neurocore_model.verilog_outline import modules_in
 
 from .. import programs
 from .buffering import add_buffers

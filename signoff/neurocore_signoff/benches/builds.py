@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from neurocore_model.front_ends import usual_specs
 from neurocore_model.protocol import blocks
-from neurocore_tb.engines.outline import unshared
+from neurocore_rtl.export.variants import unshared
 
 from .. import programs
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from neurocore.integration.core import core_verilog
 from neurocore_model.protocol.config import ChipConfig
-from neurocore_tb.engines.outline import unshared, without_clock_gates
+from neurocore_rtl.export.variants import unshared, without_clock_gates
 
 from .. import programs, structure
 from ..benches.builds import Build, modules_of

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from neurocore.integration.core import core_verilog
-from neurocore_tb.engines.outline import unshared
+from neurocore_rtl.export.variants import unshared
 
 from .. import programs
 from ..benches.builds import CHOICES, core_block_name, describe, modules_of

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterable
 
-from neurocore_tb.engines.outline import Module, modules_in, unshared, without_clock_gates
+from neurocore_model.verilog_outline import Module, modules_in
+from neurocore_rtl.export.variants import unshared, without_clock_gates
 
 from ..programs import ProgramError
 

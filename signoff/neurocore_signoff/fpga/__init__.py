@@ -7,7 +7,7 @@ from typing import NamedTuple
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.nominal import BROADBAND
 from neurocore_model.protocol.words import SPI_CLOCK_HZ
-from neurocore_tb.engines.outline import without_clock_gates
+from neurocore_rtl.export.variants import without_clock_gates
 
 from .. import programs
 from ..result import Check, StepResult, Table

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from neurocore_tb.engines.outline import without_clock_gates
+from neurocore_rtl.export.variants import without_clock_gates
 
 from .. import programs
 from ..benches.builds import CHOICES, Build, describe

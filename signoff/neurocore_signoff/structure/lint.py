@@ -41,7 +41,7 @@ WAIVERS = (
     ),
     Waiver(
         "UNUSEDSIGNAL",
-        r"Bits of signal are not used: 'sample'.* @ reg .*",
+        r"Bits of signal are not used: '(measured_)?sample'.* @ reg .*",
         "A stage of the spike path holds a whole sample, and reads its own fields.",
     ),
     Waiver(

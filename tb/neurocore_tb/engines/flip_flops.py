@@ -4,7 +4,7 @@ import re
 from collections.abc import Container, Iterable, Iterator
 from typing import NamedTuple
 
-from .outline import CLOCK_GATE, NAME, Module, Variable, modules_in, plain
+from neurocore_model.verilog_outline import CLOCK_GATE, NAME, Module, Variable, modules_in, plain
 
 #: A token includes the dot before an instance's port name, so that the port is not renamed.
 _TOKEN = re.compile(r"\.?(?:\\\S+ |[\w$']+)")

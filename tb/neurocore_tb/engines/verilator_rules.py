@@ -6,8 +6,9 @@ That halves the build of 32 stimulators, and their code then fits the processor'
 import re
 from collections import Counter
 
+from neurocore_model.verilog_outline import CLOCK_GATE, modules_in
+
 from .. import tools
-from .outline import CLOCK_GATE, modules_in
 
 FILE = "rules.vlt"
 #: The data-flow optimizer reaches across modules, which makes each instance's code differ.

@@ -1,4 +1,7 @@
-"""Reads the modules, variables and instances of Verilog that has the export's layout."""
+"""Reads the modules, variables and instances of Verilog that has the export's layout.
+
+The export and the testbench both need this, and neither may import the other.
+"""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -18,8 +21,6 @@ _DECLARATION = re.compile(
 )
 #: The end of the name of a clock gate's module.
 CLOCK_GATE = "clock_gate"
-_WIRE = "  assign gated_clk = clk;\n"
-_INSTANCE_NUMBER = re.compile(r"_\d+(?=\.|$)")
 
 
 class Variable(NamedTuple):
@@ -102,36 +103,6 @@ def modules_in(verilog: str) -> dict[str, Module]:
     return {plain(each[1]): Module(plain(each[1]), each[0]) for each in _MODULE.finditer(verilog)}
 
 
-def unshared(verilog: str, top: str) -> str:
-    """Gives each place in the design a copy of its module, so that a tool can judge each place.
-
-    A copy is named by its path, as `neurocore.stim.channel.guard`, and has its parameters as
-    defaults. Numbered instances keep one copy if they are alike. No logic is rewritten.
-    """
-    modules, copies, originals = modules_in(verilog), dict[str, str](), set[str]()
-
-    def copy(module: Module, path: str) -> str:
-        text = module.text
-        originals.add(module.name)
-        for instance in module.instances:
-            if instance.module.startswith(f"{top}__"):
-                inner = modules[instance.module].with_defaults(instance.parameters)
-                name = copy(inner, f"{path}.{instance.name}")
-                connections = instance.text[instance.text.index(" (\n") :]
-                text = text.replace(instance.text, f"  \\{name}  {instance.name}{connections}")
-        if path == top:
-            return copies.setdefault(top, text)
-        for name in (_INSTANCE_NUMBER.sub("", path), path):
-            renamed = text.replace(f"module {module.name} ", f"module \\{name} ", 1)
-            if copies.setdefault(name, renamed) == renamed:
-                break
-        return name
-
-    copy(modules[top], top)
-    foreign = (each.text for name, each in modules.items() if name not in originals)
-    return "\n".join([copies.pop(top), *copies.values(), *foreign])
-
-
 def descend(
     modules: Mapping[str, Module], module: Module, path: tuple[str, ...] = ()
 ) -> Iterator[tuple[tuple[str, ...], Module]]:
@@ -142,12 +113,3 @@ def descend(
             yield from descend(
                 modules, inner.with_defaults(instance.parameters), (*path, instance.name)
             )
-
-
-def without_clock_gates(verilog: str) -> str:
-    """Makes each clock gate a wire. The sign-off proves that this changes no flip-flop's state."""
-    for name, gate in modules_in(verilog).items():
-        if name.endswith(CLOCK_GATE):
-            header = gate.text.partition("\n);\n")[0]
-            verilog = verilog.replace(gate.text, f"{header}\n);\n{_WIRE}endmodule\n")
-    return verilog
