@@ -41,7 +41,7 @@ BLOCKS = (
         "stimulation",
         r"accounts|tbcb\.meter|gcu\.watchdog_timer",
     ),
-    Block("voltage loops", "stimulation", _CHANNEL + "voltage_loop"),
+    Block("voltage loops", "stimulation", _CHANNEL + r"voltage_loop|stim\.above_synchronizer"),
     FABRIC,
     Block("channel outputs, limits, faults", "stimulation", "stim|rest|compliance"),
     Block("TBCB", "stimulation", "tbcb"),

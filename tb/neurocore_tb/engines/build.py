@@ -40,7 +40,7 @@ SIMULATOR = "the simulator for this build of the core"
 _ROOT_IN_MAKEFILE = re.compile(r"^VERILATOR_ROOT = (.+)$", re.MULTILINE)
 _TIME_UNITS = re.compile(r"(?:`timescale|\btime(?:unit|precision)\b)[\w \t/]*")
 _MAKE_VARIABLES = (
-    *(*tools.VERILATOR_MAKE_VARIABLES, "OPT_FAST=-O2", "OPT_GLOBAL=-O1"),
+    *(*tools.VERILATOR_MAKE_VARIABLES, "OPT_FAST=-O2"),
     # make splits a path at its spaces, and Verilator's makefile refuses a folder with one. So make
     # gets relative paths only, and reaches Verilator's own files through a link.
     *("CURDIR=.", "VERILATOR_ROOT=verilator-root"),
@@ -190,9 +190,11 @@ def _build_verilated(
     kind: str, core: str, harness: str, waves: bool, own_flags: list[str], main: str
 ) -> Path:
     flags = [*own_flags, *(("--trace", "--no-trace-params") if waves else ())]
+    # Only delays and waves keep Verilator's runtime busy. Otherwise a quick build counts for more.
+    variables = (*_MAKE_VARIABLES, f"OPT_GLOBAL={'-O2' if waves or '--timing' in flags else '-Og'}")
     toolchain = [
         *(*compiler_versions(), importlib.metadata.version("cocotb")),
-        *(*_verilator_flags(flags), *_MAKE_VARIABLES),
+        *(*_verilator_flags(flags), *variables),
     ]
 
     def compile_into(folder: Path) -> None:
@@ -200,7 +202,7 @@ def _build_verilated(
         verilate(folder, core, harness, main, flags)
         root = _ROOT_IN_MAKEFILE.findall((objects / "Vtop.mk").read_text("utf-8"))[0]
         (objects / "verilator-root").symlink_to(root)
-        make = ["make", "-f", "Vtop.mk", f"-j{tools.usable_cores()}", *_MAKE_VARIABLES]
+        make = ["make", "-f", "Vtop.mk", f"-j{tools.usable_cores()}", *variables]
 
         def keep_runtime(runtime: Path) -> None:
             run_compiler(make, objects)

@@ -32,6 +32,8 @@ HEADER = (
 )
 #: A shared machine's speed drifts, so the engines take turns, and the median counts.
 REPEATS = 3
+#: A sample must last for several reports of progress.
+SHORTEST_SAMPLE_S = 4e-3
 TRAIN = Work(
     "bidirectional",
     {"duration": "2s", "stim.period": "7.692ms", "stim.phase": "90us", "stim.pulses": 255},
@@ -66,7 +68,7 @@ def icarus_from_samples(work: Work, running_share: float, folder: Path) -> Speed
     """
     wall_s = 0.0
     for share, parked, frames in ((running_share, False, 10), (1 - running_share, True, 80)):
-        duration_s = frames * trials.frame_s(work)
+        duration_s = max(frames * trials.frame_s(work), SHORTEST_SAMPLE_S)
         short = work.but({"stim.pulses": 0, "host.park_clock": parked, "duration": duration_s})
         sample = alone(trials.mid_recording, short, "icarus", folder)
         wall_s += share / sample.rate
