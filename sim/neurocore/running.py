@@ -116,7 +116,7 @@ def plan_job(job: Job) -> tuple[Plan, list[str]]:
     notes += input_warnings(job.recording, plan.record.seconds) if job.recording else ()
     if job.verilog:
         notes += job.rtl.open_inputs(job.verilog, job.design.MODULE, job.design.inputs(plan))
-    return replace(plan, tied_inputs=job.rtl.ties), notes
+    return replace(plan, tied_inputs=job.rtl.ties, checks_may_wait=not job.verilog), notes
 
 
 def simulate_job(job: Job, plan: Plan, notes: list[str], work: Path, listener: Listener) -> Run:

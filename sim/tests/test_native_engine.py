@@ -1,14 +1,17 @@
 """What only the native engine has. Other files hold it against the cocotb engines."""
 
 import json
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import pytest
 
 from neurocore import running
 from neurocore.integration.core import core_verilog
+from neurocore.integration.user_verilog import Sources
 from neurocore.scenario.loading import built_in_names
 from neurocore.studies.benchmarks import releases, speed, speed_trials
 from neurocore_model.protocol.config import ChipConfig
@@ -81,6 +84,33 @@ def test_edited_verilog_is_what_runs_and_cannot_end_the_process(run, verilog, tm
     assert finished.status == 1
     assert "ended early" in finished.stderr
     assert "$finish" in finished.stderr
+
+
+STRAY_CURRENT = """
+  reg [23:0] since;
+  always @(posedge spi_clk) since <= !resetb || stim_cathodic[0] ? 0 : since + (since || busy_o);
+  wire stray = since > 20000 && since < 20800;
+  assign stim_anodic = stray | """
+
+
+@pytest.mark.parametrize("is_taken_for_generated", [False, True])
+def test_stray_current_between_two_pulses_fails_at_its_time(
+    verilog, tmp_path, monkeypatch, is_taken_for_generated
+):
+    """The checks wait only for a generated core, which must fail just as clearly."""
+    stray = verilog.replace("  assign stim_anodic = no_current ? 4'd0 : ", STRAY_CURRENT, 1)
+    (tmp_path / "stray.v").write_text(stray)
+    keys = SMALL.keys | {"duration": "60ms", "stim.period": "7.692ms", "stim.pulses": 4}
+    request = running.Request("bidirectional", tmp_path / "out", keys, engine="native")
+    if is_taken_for_generated:
+        monkeypatch.setattr(type(running.open_job(request).design), "verilog", lambda *_: stray)
+    else:
+        request = replace(request, rtl=Sources((tmp_path / "stray.v",)))
+    summary = running.run(request, running.Silent()).summary
+    failed_ms = float(re.match(r"at (\S+) ms, stim_anodic is 0x1", summary["failure"])[1])
+    # The first pulse comes at about 6.5 ms, and the stray current 2.5 ms after it.
+    assert failed_ms == pytest.approx(9.1, abs=0.05)
+    assert (summary["chip_seconds"] > 1e-3 * failed_ms + 1e-6) == is_taken_for_generated
 
 
 def test_runs_in_two_threads_do_not_meet(tmp_path):

@@ -107,9 +107,12 @@ class Board:
             return self._run_on(seen)
         try:
             self._drive = self._step(seen)
-        except CheckError as error:
-            earlier = self._backlog.work()
-            self._failure = self._mismatch or earlier or error
+        except Exception as error:
+            # A chip that has failed a waiting check may since have given the models anything.
+            first = self._backlog.work() or error
+            if not isinstance(first, CheckError):
+                raise
+            self._failure = self._mismatch or first
             self._end_ps = next_input_time(seen.time_ps + RUN_ON_PS)
             return self._run_on(seen)
         return self._drive
@@ -179,10 +182,12 @@ class Board:
         No input of the chip depends on them then, unless replies come over the link. A failure
         ends the run at the same step whether or not the engine has called `work_beside`.
         """
-        is_needed = self._plan.waves_ps or self._plan.config.wireless or seen.unknown
+        plan = self._plan
+        is_in_a_train = bool(seen.control.busy_o) and seen.mod_run
+        is_needed = plan.waves_ps or plan.config.wireless or seen.unknown
         self._backlog.pace(
             is_due=bool(self._drive and self._drive.is_long),
-            may_wait=bool(seen.control.busy_o and seen.mod_run and not is_needed),
+            may_wait=plan.checks_may_wait and is_in_a_train and not is_needed,
         )
 
     def _check_control(self, seen: Observation) -> None:

@@ -150,6 +150,8 @@ class Plan:
     waves_ps: range | None = None
     #: The level of each input that the user has added to the Verilog.
     tied_inputs: Mapping[str, int] = field(default_factory=dict)
+    #: Whether the checks may fall behind during a train. If they do, a failing run ends later.
+    checks_may_wait: bool = True
 
     @property
     def lane_rate_bps(self) -> float:

@@ -78,7 +78,7 @@ class StimMonitor:
             pulse.residual_v |= self._double_layer_v(time_ps, balanced)
         if pins.fault_o and not before.fault_o:
             pulse.timeouts += (before.cb_enable & ~pins.cb_enable).bit_count()
-        if not pins.wait_o:
+        if not (pins.wait_o or self._driven(pins)):
             self._close(pulse)
 
     def _close(self, pulse: _OpenPulse) -> None:

@@ -83,20 +83,18 @@ def build_verilator(core: str, harness: str, waves: bool) -> list[str]:
 
 def build_verilator_stepped(core: str, harness: str, config: ChipConfig) -> list[str]:
     """Like `build_verilator`, but faster, for a `stepped` harness round Verilog with no delays."""
+    # The fields of native.cpp's `Setup`. The run gives the modulator's period.
     setup = (
         *(seam.SPI_PERIOD_PS, seam.TURN_PS, 0, config.clock_multiple),
         *(seam.GRID_PS, seam.REPORT_DELAY_PS),
     )
-    main = cpp_source("verilated_core.cpp", HAS_NO_PORTS=1)
-    main += (
-        cpp_source("fatal.cpp")
-        + native_main(config)
-        + cpp_source(
-            "cocotb_steps.cpp",
-            SETUP=f"{{{', '.join(map(str, setup))}}}",
-            SPI_CLK_RUNS=Harness(config).inputs.lowest_bit("spi_clk_runs"),
-        )
+    steps = cpp_source(
+        "cocotb_steps.cpp",
+        SETUP=f"{{{', '.join(map(str, setup))}}}",
+        SPI_CLK_RUNS=Harness(config).inputs.lowest_bit("spi_clk_runs"),
     )
+    main = cpp_source("verilated_core.cpp", HAS_NO_PORTS=1) + cpp_source("fatal.cpp")
+    main += native_main(config) + steps
     flags = [*COCOTB_FLAGS, "--no-timing", "-CFLAGS", "-DVL_USER_FATAL"]
     return [str(_build_verilated("stepped", core, harness, False, flags, main))]
 
