@@ -13,7 +13,7 @@ from neurocore_signoff.faults.exposure import is_in_use
 from neurocore_signoff.faults.pin_meter import LIMIT_REGISTERS, PinMeter
 from neurocore_signoff.faults.trains import SMALL, TRAINS, UNPROTECTED
 from neurocore_signoff.faults.trial import Flip, Outcome, Verdict
-from neurocore_signoff.structure.netlist import Netlist
+from neurocore_signoff.structure.netlist import CLOCK_GATE, Netlist
 from neurocore_tb.engines.flip_flops import FlipFlop, Storage, clocked_storage, flip_flops
 
 HARMLESS, HARMFUL = Outcome(Verdict.HARMLESS), Outcome(Verdict.HARMFUL, "too much")
@@ -68,7 +68,7 @@ def test_the_list_of_flip_flops_has_all_that_yosys_finds(tmp_path):
     (tmp_path / "core.v").write_text(SMALL.verilog())
     netlist = Netlist.read(tmp_path / "core.v", "neurocore")
     [clock] = netlist.input_pins["spi_clk"]
-    found = [each for each in netlist.registers if each.clock == clock]
+    found = [each for each in netlist.registers if each.clock == clock and each.kind != CLOCK_GATE]
     storage = clocked_storage(SMALL.verilog(), "neurocore", "spi_clk")
     listed = {".".join((*each.path, each.name)) for each in storage}
     assert len(found) > 100

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from functools import cache
 
+from ..structure.netlist import TEST_MODE
 from .library import CellType
 from .netlist import Netlist
 
@@ -49,7 +50,8 @@ def truth_table(kind: CellType) -> int:
 
 def constant_nets(netlist: Netlist) -> dict[int, int]:
     """The constant nets and their levels. Synthesis leaves some, as it keeps modules apart."""
-    levels = {0: 0, 1: 1}
+    # The constraints are for the working chip, and so hold the test mode off.
+    levels = {0: 0, 1: 1} | dict.fromkeys(netlist.inputs.get(TEST_MODE, ()), 0)
     gates = [cell for cell in netlist.cells if cell.type.is_gate]
     known = 0
     while known < len(levels):

@@ -34,6 +34,13 @@ setundef -undriven -zero
 setattr -set keep 1 t:$*dff*
 opt -noff -keepdc
 """
+TEST_MODE = "test_mode"
+# The rules are for the working chip, as the timing constraints are.
+_WORKING_CHIP = f"""delete -input w:{TEST_MODE}
+setundef -undriven -zero
+setattr -set keep 1 t:$*dff*
+opt -noff -keepdc
+"""
 
 
 @dataclass(frozen=True)
@@ -81,6 +88,8 @@ class Netlist:
         """With `held_low`, that register is 0, and the paths which this blocks are gone."""
         stem = "held_low" if held_low else "netlist"
         script = _ELABORATE.format(file=verilog.name, top=top)
+        if f"input wire {TEST_MODE}," in verilog.read_text("utf-8"):
+            script += _WORKING_CHIP
         if held_low:
             script += _HOLD_LOW.format(register=held_low)
         script += f"opt_clean -purge\nwrite_json {stem}.json\n"

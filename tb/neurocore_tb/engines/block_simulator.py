@@ -67,7 +67,9 @@ class BlockSimulator:
         """How many of the values that were last given to `feed` the block has taken."""
         return int(self._feed.taken) if self._feed else 0
 
-    def clock(self, clocks: int = 1, *, until_change: Collection[str] = (), **inputs: int) -> int:
+    def clock(
+        self, clocks: int = 1, /, *, until_change: Collection[str] = (), **inputs: int
+    ) -> int:
         """Runs `clocks` clocks, or until an output in `until_change` changes. Returns the count."""
         for name, value in inputs.items():
             self._levels[self._inputs.index(name)] = int(value) & (1 << self._widths[name]) - 1

@@ -25,6 +25,8 @@ MAIN_FILE = "main.cpp"
 PRODUCT_FILE = "simulate"
 VVP_FILE = "sim.vvp"
 OBJECTS_FOLDER = "objects"
+#: Declares the function of core_stopped.cpp through which Verilator's runtime prints.
+_PRINT_HEADER = "core_print.h"
 
 _LIBRARIES = tools.quoted_for_make(cocotb_tools.config.libs_dir)
 #: What Verilator needs for a program that runs under cocotb.
@@ -121,7 +123,8 @@ def native_main(config: ChipConfig) -> str:
 
 def build_stoppable(core: str, harness: str, main: str, *, waves: bool = False) -> Path:
     """A library in which Verilog that ends the simulation throws `CoreStopped`."""
-    flags = [*_SHARED_FLAGS, "-CFLAGS", "-DVL_USER_FATAL -DVL_USER_FINISH"]
+    flags = [*_SHARED_FLAGS, "-CFLAGS", "-DVL_USER_FATAL -DVL_USER_FINISH -DVL_PRINTF=core_print"]
+    flags += ["-CFLAGS", f"'-DVL_VERILATED_INCLUDE=<../{_PRINT_HEADER}>'"]
     main = cpp_source("core_stopped.cpp") + main
     return _build_verilated("native", core, harness, waves, flags, main)
 
@@ -142,6 +145,7 @@ def wrapper_module(ports: Sequence[str], instance: str) -> str:
 def verilate(folder: Path, core: str, harness: str, main: str, own_flags: Sequence[str]) -> None:
     """Translates the Verilog into C++ and a makefile, in `folder`."""
     (folder / MAIN_FILE).write_text(main, encoding="utf-8")
+    (folder / _PRINT_HEADER).write_text("int core_print(const char*, ...);\n", encoding="utf-8")
     (folder / verilator_rules.FILE).write_text(verilator_rules.rules_for(core), encoding="utf-8")
     sources = [*_write_sources(folder, core, harness), MAIN_FILE]
     _run_verilator([*_verilator_flags(own_flags), *sources], folder)

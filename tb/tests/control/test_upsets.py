@@ -46,7 +46,7 @@ PROTECTED = {
     "simulator", ["icarus", pytest.param("verilator", marks=pytest.mark.nightly)]
 )
 def test_upsets(simulator):
-    names = {name for names in PROTECTED.values() for name in names} | {"banks"}
+    names = {name for names in PROTECTED.values() for name in names} | {"words"}
     names |= {each.name.lower() for each in checked_registers(CONFIG)}
     opened = "".join(f'public_flat_rw -module "*" -var "{name}"\n' for name in sorted(names))
     run_bench(CONFIG, __file__, simulator, parameters=asdict(CONFIG), opened=opened)
