@@ -31,14 +31,17 @@ class ElectrodeSide:
         self.feedback_due_ps = due_ps = next_input_time(time_ps)
         # Most changes of the pins move no comparator, so the board need not wake for them.
         if due_ps > time_ps and self.array.feedback(due_ps) == self._feedback:
-            self.feedback(due_ps)
+            self._wake_at_next_change(due_ps)
 
     def feedback(self, now_ps: int) -> analog.Feedback:
         if self.feedback_due_ps is not None and now_ps >= self.feedback_due_ps:
             self._feedback = self.array.feedback(now_ps)
-            change_ps = self.array.next_feedback_change_ps(now_ps)
-            self.feedback_due_ps = None if change_ps is None else next_input_time(change_ps)
+            self._wake_at_next_change(now_ps)
         return self._feedback
+
+    def _wake_at_next_change(self, after_ps: int) -> None:
+        change_ps = self.array.next_feedback_change_ps(after_ps)
+        self.feedback_due_ps = None if change_ps is None else next_input_time(change_ps)
 
     def forget_before(self, time_ps: int) -> None:
         self.array.forget_before(max(0, min(time_ps, self.pulses.changed_ps)))

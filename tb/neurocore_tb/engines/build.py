@@ -96,7 +96,7 @@ def build_verilator_stepped(core: str, harness: str, config: ChipConfig) -> list
         SPI_CLK_RUNS=Harness(config).inputs.lowest_bit("spi_clk_runs"),
     )
     main = cpp_source("verilated_core.cpp", HAS_NO_PORTS=1) + cpp_source("fatal.cpp")
-    main += native_main(config) + steps
+    main += _stepper(config) + steps
     flags = [*COCOTB_FLAGS, "--no-timing", "-CFLAGS", "-DVL_USER_FATAL"]
     return [str(_build_verilated("stepped", core, harness, False, flags, main))]
 
@@ -110,11 +110,15 @@ def build_verilator_alone(core: str, harness: str, waves: bool, main: str) -> li
 
 def build_native(core: str, harness: str, waves: bool, config: ChipConfig) -> Path:
     """The library that `NativeCore` loads, as Verilator compiles it."""
-    main = cpp_source("verilated_core.cpp") + native_main(config) + cpp_source("native_library.cpp")
-    return build_stoppable(core, harness, main, waves=waves)
+    return build_stoppable(core, harness, library_main("verilated_core.cpp", config), waves=waves)
 
 
-def native_main(config: ChipConfig) -> str:
+def library_main(core_file: str, config: ChipConfig) -> str:
+    """The C++ of the library that `NativeCore` loads, round either kind of compiled core."""
+    return cpp_source(core_file) + _stepper(config) + cpp_source("native_library.cpp")
+
+
+def _stepper(config: ChipConfig) -> str:
     defined = "#define HAS_SPIKES\n" * config.has_spike_band
     defined += f"#define HAS_UPLINK {seam.SHORTEST_LINK_PERIOD_PS}\n" * config.link.is_paced
     defined += "#define HAS_POWER_CLOCK\n" * bool(Harness(config).polled_outputs.width)

@@ -85,10 +85,10 @@ def expose_storage(verilog: str, storage: Iterable[Storage]) -> str:
     return "\n".join(map(exposed, modules_in(verilog).values()))
 
 
-def written_on_edges(module: Module, clocks: Container[str] | None = None) -> list[Variable]:
-    """The module's own registers and memories that these clocks write, or that any clock writes."""
+def written_on_edges(module: Module, clocks: Container[str]) -> list[Variable]:
+    """The module's own registers and memories that these clocks write."""
     blocks = _CLOCKED_BLOCK.findall(module.text)
-    own = (block for _, clock, block in blocks if clocks is None or clock in clocks)
+    own = (block for _, clock, block in blocks if clock in clocks)
     written = {plain(name) for block in own for name in _TARGET.findall(block)}
     return [each for each in module.variables.values() if each.is_reg and each.name in written]
 

@@ -42,8 +42,7 @@ def build_library(plan: Plan, core: str, *, edited: bool = False) -> Path:
     )
     # The translator keeps no signal for the waves, and has been checked on generated cores only.
     if not (edited or waves):
-        main = build.cpp_source("translated_core.cpp") + build.native_main(plan.config)
-        main += build.cpp_source("native_library.cpp")
+        main = build.library_main("translated_core.cpp", plan.config)
         shown = Harness(plan.config).shared_variables
         if library := build_translated(f"{harness}\n{core}", shown, main):
             return library

@@ -62,7 +62,7 @@ def alone(trial: Callable[..., _Result], *arguments: object) -> _Result:
 
 
 def icarus_from_samples(work: Work, running_share: float, folder: Path) -> Speed:
-    """Estimates the least time that Icarus needs, since a whole run takes it 6 to 20 minutes.
+    """Estimates the least time that Icarus needs, since a whole run takes it minutes.
 
     The estimate weights two short runs without pulses: `spi_clk` runs in one, and is parked in one.
     """

@@ -8,8 +8,7 @@ docs/evidence/speed.md describes what the translator takes, and how it is checke
 import sys
 from collections.abc import Iterable
 
-import jinja2
-
+from ..harness import TEMPLATES
 from .cpp import Writer, literal, memory_words
 from .graph import WORD_BITS, ones
 from .graph import UntranslatableError as UntranslatableError
@@ -18,11 +17,6 @@ from .parts import Division
 from .tree import Item, Tree
 
 HEADER_FILE = "model.h"
-_TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader(__package__, "."),
-    trim_blocks=True,
-    undefined=jinja2.StrictUndefined,
-)
 #: Logic is followed back from its readers, with several calls for each wire on the way.
 _RECURSION_LIMIT = 20_000
 
@@ -37,7 +31,7 @@ def translate(tree: Item, shown: Iterable[str], sources: int) -> tuple[str, list
     writer, circuit = Writer(division), division.circuit
     logic_functions = [f"logic_{place}" for place in range(len(division.combinational))]
     edge_functions = [f"edge_{place}" for place in range(len(division.clocked))]
-    header = _TEMPLATES.get_template("model.h.j2").render(
+    header = TEMPLATES.get_template("translator/model.h.j2").render(
         circuit=circuit,
         division=division,
         writer=writer,
@@ -48,7 +42,7 @@ def translate(tree: Item, shown: Iterable[str], sources: int) -> tuple[str, list
         ones=ones,
         words=lambda bits: max(1, -(-bits // WORD_BITS)),
     )
-    logic = _TEMPLATES.get_template("logic.cpp.j2")
+    logic = TEMPLATES.get_template("translator/logic.cpp.j2")
     parts = list(
         zip(
             division.combinational + division.clocked, logic_functions + edge_functions, strict=True
