@@ -110,6 +110,7 @@ public:
     }
 
     Harness& harness() { return harness_; }
+    uint64_t next_edge_ps() const { return std::min({spi_.next_ps, rec_.next_ps, link_ps_, power_ps_}); }
 
     // Runs until `until_ps`, or until just after an output changes. Returns whether one has.
     bool advance(const Step& step) {
@@ -136,8 +137,7 @@ public:
         const uint32_t power_clocks = PORT(power_request);
         if (power_ps_ == NEVER && power_rises_ != power_clocks) power_ps_ = now_ps + power_half_ps;
 #endif
-        while (!changed
-               && (now_ps = std::min({spi_.next_ps, rec_.next_ps, link_ps_, power_ps_})) <= step.until_ps) {
+        while (!changed && (now_ps = next_edge_ps()) <= step.until_ps) {
 #ifdef HAS_POWER_CLOCK
             if (now_ps == power_ps_) {
                 TOGGLE(power_clk);
