@@ -6,10 +6,14 @@ The names in `__all__` are the Python API, which docs/guide/python.md describes.
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from neurocore_tb.board.checks import CheckError
+    from neurocore_tb.board.refusals import RefusedError
     from neurocore_tb.engines.errors import SimulatorError
     from neurocore_tb.tools import MissingToolError
 
     from .api import (
+        Chip,
+        Cluster,
         Input,
         Result,
         Setup,
@@ -23,9 +27,13 @@ if TYPE_CHECKING:
     from .errors import InputError
 
 __all__ = [
+    "CheckError",
+    "Chip",
+    "Cluster",
     "Input",
     "InputError",
     "MissingToolError",
+    "RefusedError",
     "Result",
     "Setup",
     "SimulatorError",

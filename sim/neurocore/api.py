@@ -1,88 +1,40 @@
 """The Python API: what the commands do, as functions. Import these names from `neurocore`."""
 
-import os
 import tempfile
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import reduce
 from pathlib import Path
-from typing import Any, Literal
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any
 
 from neurocore_model.host.decoder import LinkReader
 from neurocore_model.host.spike_decoder import SpikeReport
 from neurocore_model.protocol.words import SLOTS
+from neurocore_tb.board.checks import CheckError as CheckError
+from neurocore_tb.board.refusals import RefusedError as RefusedError
 from neurocore_tb.engines.errors import SimulatorError as SimulatorError
 from neurocore_tb.tools import MissingToolError as MissingToolError
 
 from . import running
+from .api_types import Engine, PathLike, load_arrays, plain, request_of
+from .api_types import Input as Input
+from .api_types import Result as Result
+from .api_types import Setup as Setup
 from .designs import design_of
 from .errors import InputError as InputError
 from .integration.compiling import compile_stimulation
-from .integration.user_verilog import Sources, parse_ties
+from .live.chip import Chip as Chip
+from .live.chip import Cluster as Cluster
 from .results import exports, signals
-from .results.run_warnings import warnings_in
-from .scenario import DEFAULT_SCENARIO, load_scenario
-from .scenario.loading import require_key
-from .text.read_options import ReadOptions
-
-PathLike = str | os.PathLike[str]
-Arrays = dict[str, NDArray[Any]]
-
-
-class Setup:
-    """A checked scenario, from `configure`. `setup["stim.current"]` is a value in SI units."""
-
-    def __init__(self, scenario: str | Path, settings: Mapping[str, object]) -> None:
-        self._name, self._settings = scenario, dict(settings)
-        self._scenario = load_scenario(scenario, settings)
-
-    def __getitem__(self, key: str) -> Any:  # noqa: ANN401
-        require_key(key)
-        return reduce(getattr, key.split("."), self._scenario)
-
-    def __repr__(self) -> str:
-        return f"neurocore.configure({str(self._name)!r}, {self._settings!r})"
-
-
-@dataclass(frozen=True)
-class Input(ReadOptions):
-    """A recording to play. The fields are the flags of `neurocore run`."""
-
-    path: PathLike
-
-
-@dataclass(frozen=True)
-class Result:
-    """A finished run: the folder with its files, and the content of its summary.json."""
-
-    folder: Path
-    summary: dict[str, Any]
-
-    @property
-    def ok(self) -> bool:
-        """Whether all checks held. If not, `summary["failure"]` names the check that failed."""
-        return bool(self.summary["ok"])
-
-    @property
-    def warnings(self) -> list[dict[str, str]]:
-        """Reasons to doubt the result though all checks held. Each has `kind` and `text`."""
-        return warnings_in(self.summary)
-
-    def signals(self) -> Arrays:
-        """The arrays of the run's signals.npz."""
-        return _load(self.folder / "signals.npz")
+from .results.signals import Arrays
+from .scenario import DEFAULT_SCENARIO
 
 
 def configure(
     scenario: PathLike = DEFAULT_SCENARIO, settings: Mapping[str, object] | None = None
 ) -> Setup:
     """A built-in scenario or a TOML file, with `settings` such as {"stim.current": "320 µA"}."""
-    plain = {key: _plain(value) for key, value in (settings or {}).items()}
-    return Setup(scenario if isinstance(scenario, str) else Path(scenario), plain)
+    values = {key: plain(value) for key, value in (settings or {}).items()}
+    return Setup(scenario if isinstance(scenario, str) else Path(scenario), values)
 
 
 def generate(setup: Setup) -> str:
@@ -96,7 +48,7 @@ def run(
     out: PathLike,
     *,
     recording: Input | PathLike | None = None,
-    engine: Literal["verilator", "icarus", "native"] = "verilator",
+    engine: Engine = "verilator",
     rtl: PathLike | Sequence[PathLike] | None = None,
     waves: bool = False,
     strict: bool = False,
@@ -108,35 +60,17 @@ def run(
     With `strict`, any of the result's `warnings` makes `ok` false too. `rtl`, `include` and `tie`
     give your own Verilog, as the flags with these names do.
     """
-    path, options = None, ReadOptions()
-    if recording is not None:
-        played = recording if isinstance(recording, Input) else Input(recording)
-        fields = {name: _plain(value) for name, value in vars(played).items()}
-        path, options = Path(fields.pop("path")), ReadOptions(**fields)
-    ties = parse_ties([f"{name}={_plain(level)}" for name, level in (tie or {}).items()])
-    request = running.Request(
-        setup._name,
-        Path(out),
-        setup._settings,
-        path,
-        options,
-        engine,
-        Sources(_paths(rtl or ()), _paths(include), ties),
-        waves,
-        strict=strict,
+    request = request_of(
+        setup, out, recording, engine, rtl, include, tie, waves=waves, strict=strict
     )
     return Result(*running.run(request, running.Silent()))
-
-
-def _paths(given: PathLike | Sequence[PathLike]) -> tuple[Path, ...]:
-    return (Path(given),) if isinstance(given, str | os.PathLike) else tuple(map(Path, given))
 
 
 def decode(link: PathLike) -> Arrays:
     """Decode a link.bin into the arrays of signals.npz. Damaged data gives a warning and NaN."""
     with tempfile.TemporaryDirectory() as folder:
         _export(link, Path(folder, "signals.npz"), signals.write_signals)
-        return _load(Path(folder, "signals.npz"))
+        return load_arrays(Path(folder, "signals.npz"))
 
 
 def export(link: PathLike, path: PathLike) -> None:
@@ -162,15 +96,3 @@ def _export(
     spikes = write(reader, path)
     for warning in exports.export_warnings(reader, spikes, path):
         warnings.warn(warning, stacklevel=3)
-
-
-def _load(path: Path) -> Arrays:
-    with np.load(path) as arrays:
-        return dict(arrays)
-
-
-def _plain(value: object) -> Any:  # noqa: ANN401
-    """Converts NumPy values and sequences into the plain numbers and lists of a scenario."""
-    if isinstance(value, np.generic | np.ndarray):
-        return value.tolist()
-    return [_plain(each) for each in value] if isinstance(value, list | tuple | range) else value

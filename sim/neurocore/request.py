@@ -26,9 +26,12 @@ class Request:
     @property
     def command(self) -> str:
         """The command line that repeats the run, into the usual folder."""
+        return self.command_line("run")
+
+    def command_line(self, name: str, *extra: str) -> str:
         flags = {"--engine": self.engine, "--input": self.input}
         given = flags | as_flags(self.read_options)
-        words = ["neurocore", "run", str(self.scenario), *["--waves"] * self.waves]
+        words = ["neurocore", name, str(self.scenario), *extra, *["--waves"] * self.waves]
         words += ["--strict"] * self.strict
         for flag, value in given.items():
             words += [] if value is None else [flag, str(value)]

@@ -2,11 +2,14 @@
 
 import json
 import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from neurocore_tb.board.checks import RUN_ON_PS, WrongBuildError
+from neurocore_tb.board.link_files import numbered
 from neurocore_tb.board.outcome import Outcome
 from neurocore_tb.board.plan import Plan
 from neurocore_tb.engines import exchange
@@ -57,6 +60,8 @@ class Job:
     rtl: Sources = field(default_factory=Sources)
     verilog: str | None = None
     waves: bool = False
+    #: Whether a user's program is the host, in place of the scenario player.
+    is_live: bool = False
 
     @property
     def design(self) -> Design:
@@ -83,19 +88,28 @@ def run(request: Request, listener: Listener, tell: Tell = warn_in_python) -> Re
     output_files.check_room(request.out)
     with output_files.work_folder(request.out) as work:
         finished = simulate_job(job, plan, notes, work, listener)
-        summary = summarize(finished, strict=request.strict)
-        (work / output_files.SUMMARY_FILE).write_text(json.dumps(summary, indent=2) + "\n")
-        write_report(finished, summary, work / output_files.REPORT_FILE)
-        if plan.waves_ps is not None:
-            job.design.write_layout(work, finished.plan, finished.outcome)
-        return Result(output_files.publish(work, request.out, summary["ok"], tell), summary)
+        return publish(job, [finished], work, request, tell)
 
 
-def open_job(request: Request) -> Job:
+def publish(job: Job, runs: Sequence[Run], work: Path, request: Request, tell: Tell) -> Result:
+    """Writes the summary and the report of `runs`, which has a run for each link file."""
+    first = runs[0]
+    summary = summarize(first, strict=request.strict, later=runs[1:])
+    (work / output_files.SUMMARY_FILE).write_text(json.dumps(summary, indent=2) + "\n")
+    write_report(first, summary, work / output_files.REPORT_FILE)
+    if first.plan.waves_ps is not None:
+        job.design.write_layout(work, first.plan, first.outcome)
+    return Result(output_files.publish(work, request.out, summary["ok"], tell), summary)
+
+
+def open_job(request: Request, *, is_live: bool = False) -> Job:
+    """A live job has no duration."""
     if request.engine not in ENGINES:
         raise InputError(f"--engine {request.engine} is unknown. Choose from {', '.join(ENGINES)}")
     with_input = request.input is not None
     scenario = load_scenario(request.scenario, request.overrides, with_input=with_input)
+    if is_live:
+        scenario = scenario.model_copy(update={"duration": None})
     module = design_of(scenario).MODULE
     return Job(
         name=Path(request.scenario).name,
@@ -106,14 +120,17 @@ def open_job(request: Request) -> Job:
         rtl=request.rtl,
         verilog=request.rtl.read(module) if request.rtl.files else None,
         waves=request.waves,
+        is_live=is_live,
     )
 
 
 def plan_job(job: Job) -> tuple[Plan, list[str]]:
     """The plan, and notes on what was assumed or adjusted for the user."""
     notes = list(job.recording.notes if job.recording else ())
-    plan = job.design.plan(job.scenario, job.recording, waves=job.waves, note=notes.append)
-    notes += input_warnings(job.recording, plan.record.seconds) if job.recording else ()
+    make = job.design.plan_live if job.is_live else job.design.plan
+    plan = make(job.scenario, job.recording, waves=job.waves, note=notes.append)
+    if job.recording and not plan.is_live:
+        notes += input_warnings(job.recording, plan.record.seconds)
     if job.verilog:
         notes += job.rtl.open_inputs(job.verilog, job.design.MODULE, job.design.inputs(plan))
     return replace(plan, tied_inputs=job.rtl.ties, checks_may_wait=not job.verilog), notes
@@ -123,18 +140,12 @@ def simulate_job(job: Job, plan: Plan, notes: list[str], work: Path, listener: L
     """Simulates, and leaves the Verilog, the link, the signals and any waves in `work`."""
     for note in notes:
         listener.note(note)
-    listener.stage("generating Verilog")
-    verilog = job.verilog or job.design.verilog(job.scenario, plan.record.stream.channels)
-    (work / "neurocore.v").write_text(verilog, encoding="utf-8")
+    verilog = write_verilog(job, plan, [work], listener)
     try:
         outcome, wall_seconds = _simulate(job, plan, verilog, work, listener)
     except WrongBuildError as error:
-        version = core.older_version(error.found, plan.config)
-        if version is None:
-            raise core.wrong_build(job.rtl, error.found, plan.config) from None
         # The run ended at its first read, so beginning again costs little.
-        plan = replace(plan, core_version=version)
-        notes = [*notes, core.older_core_warning(job.rtl, version)]
+        plan, notes = plan_for_older_core(job, plan, notes, error)
         outcome, wall_seconds = _simulate(job, plan, verilog, work, listener)
     if window_ps := _window_of_difference(job, plan, outcome):
         note = "the run was repeated, so that the waves hold the difference"
@@ -142,9 +153,43 @@ def simulate_job(job: Job, plan: Plan, notes: list[str], work: Path, listener: L
         plan, notes = replace(plan, waves_ps=window_ps), [*notes, note]
         outcome, wall_seconds = _simulate(job, plan, verilog, work, listener)
     listener.stage("decoding")
-    link = signals.open_link(work / exchange.LINK_FILE)
+    if outcome.has_refused_settings:
+        raise InputError(outcome.failed_check)
+    return decoded_run(job, plan, outcome, notes, work, wall_seconds)
+
+
+def write_verilog(job: Job, plan: Plan, folders: Sequence[Path], listener: Listener) -> str:
+    listener.stage("generating Verilog")
+    verilog = job.verilog or job.design.verilog(job.scenario, plan.record.stream.channels)
+    for folder in folders:
+        (folder / output_files.CORE_FILE).write_text(verilog, encoding="utf-8")
+    return verilog
+
+
+def plan_for_older_core(
+    job: Job, plan: Plan, notes: list[str], error: WrongBuildError
+) -> tuple[Plan, list[str]]:
+    """Refuses a core that differs from the plan's in more than its version."""
+    version = core.older_version(error.found, plan.config)
+    if version is None:
+        raise core.wrong_build(job.rtl, error.found, plan.config) from None
+    return replace(plan, core_version=version), [*notes, core.older_core_warning(job.rtl, version)]
+
+
+def decoded_run(
+    job: Job,
+    plan: Plan,
+    outcome: Outcome,
+    notes: Sequence[str],
+    work: Path,
+    wall_seconds: float,
+    link_file: int = 0,
+) -> Run:
+    """Decodes the link file with this number into its file of signals."""
+    link = signals.open_link(work / numbered(exchange.LINK_FILE, link_file))
     spikes = signals.open_spikes(link)
-    signals.write_signals(link, work / "signals.npz")
+    signals.write_signals(link, work / numbered(output_files.SIGNALS_FILE, link_file))
+    verilog = (work / output_files.CORE_FILE).read_bytes().decode()
     return Run(
         name=job.name,
         command=job.command,
@@ -187,12 +232,19 @@ def _open_input(request: Request, scenario: Scenario) -> Recording | None:
 def _simulate(
     job: Job, plan: Plan, verilog: str, work: Path, listener: Listener
 ) -> tuple[Outcome, float]:
-    try:
+    with compile_errors_explained(job, verilog):
         listener.stage(f"building for {job.engine}")
         simulator = job.design.build_simulator(plan, verilog, job.engine, edited=bool(job.verilog))
         listener.stage("simulating")
         started_s = time.monotonic()
         outcome = simulator(plan, work, listener.progress)
+    return outcome, time.monotonic() - started_s
+
+
+@contextmanager
+def compile_errors_explained(job: Job, verilog: str) -> Iterator[None]:
+    try:
+        yield
     except CompileError as error:
         if not job.verilog:
             raise SimulatorError(
@@ -204,4 +256,3 @@ def _simulate(
             f"{job.rtl} does not compile in {job.engine}. Mend it, and keep the ports of "
             f"the module {job.design.MODULE}:\n{error}"
         ) from None
-    return outcome, time.monotonic() - started_s

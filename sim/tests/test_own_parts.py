@@ -6,21 +6,19 @@ import pytest
 
 from neurocore.studies.instruments.harness import outcome_of, small_plan
 from neurocore_model.analog import ElectrodeArray
-from neurocore_model.host import commands
 from neurocore_model.protocol import registers
 from neurocore_tb.board.host import Host
-from neurocore_tb.board.host_bus import CHIP_ID
 
 
 class CountingHost(Host):
     """Writes a register and reads it back, and then records."""
 
     def play(self):
-        bus, recording = self.ports.bus, self.ports.recording
-        yield from bus.send(commands.reg_write(registers.TRAIN_PASSES, CHIP_ID, passes=77))
-        assert (yield from bus.read(registers.TRAIN_PASSES)) == 77
-        yield from recording.start()
-        yield from recording.finish()
+        (chip,) = self.chips
+        yield from chip.write(registers.TRAIN_PASSES, passes=77)
+        assert (yield from chip.read(registers.TRAIN_PASSES)) == 77
+        yield from chip.recording.start(chip.plan.record.frames)
+        yield from chip.recording.finish()
 
 
 class HalfCapacitance(ElectrodeArray):

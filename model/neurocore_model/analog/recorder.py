@@ -84,8 +84,9 @@ class Recorder(ABC):
         stim_channels: int = 0,
         ideal: bool = False,
         seed: int = 0,
+        first_step: int = 0,
     ) -> None:
-        """`source` must run at the design's `source_rate_hz`."""
+        """`source` must run at the design's `source_rate_hz`, and be at `first_step` of the run."""
         require_count(1, channels=channels)
         self.design, self.ideal = self.design_for(pins), ideal
         spread = generator(seed, Stream.GAIN_MISMATCH).standard_normal(channels)
@@ -93,16 +94,16 @@ class Recorder(ABC):
         self.relative_gains = 1 + (0.0 if ideal else self.design.gain_sigma) * spread
         noise = None
         if self.design.noise.white_v2_per_hz and not ideal:
-            rng = generator(seed, self.design.noise_stream)
+            rng = generator(seed, self.design.noise_stream, first_step)
             noise = Noise(channels, self.design.source_rate_hz, self.design.noise, rng)
         self.sites = Sites(channels, source, noise, tissue, stim_channels)
         self._white = Lookahead(
-            WhiteNoise(channels, generator(seed, Stream.CONVERTER_NOISE)), channels
+            WhiteNoise(channels, generator(seed, Stream.CONVERTER_NOISE, first_step)), channels
         )
         self._has_white = False
         self._states = np.stack([amplifiers_settled_on(np.zeros(channels))] * self.design.stages)
-        #: The number of steps that have been committed.
-        self.step = 0
+        #: The next step that is to be committed.
+        self.step = self._first_step = first_step
         self._preview: _Preview | None = None
         self._steering: object = None
         self.set_pins(pins)
@@ -142,7 +143,7 @@ class Recorder(ABC):
     def preview(self, steps: int, means: StimMeans | None = None) -> Samples:
         """The samples of the next steps. `means` has a row for each sample of the source."""
         require_count(0, steps=steps)
-        if self.step == 0:
+        if self.step == self._first_step:
             self._states[0] = amplifiers_settled_on(self.sites.next_signal_v())
         self._preview = self._run(steps, self._chains, self.sites.peek(self._points(steps), means))
         return self._preview.samples

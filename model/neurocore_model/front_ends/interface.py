@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Generic, NamedTuple, Protocol, TypedDict, TypeVar
+from typing import ClassVar, Generic, NamedTuple, NotRequired, Protocol, TypedDict, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,6 +44,8 @@ class Request(Generic[_Keys]):
     #: The order of the sinc filter, if the front end has one.
     order: int = 2
     measures_impedance: bool = False
+    #: `AFE_SETUP.lfp_band` has the opposite of `lfp`, which then only chooses the clock.
+    has_other_band: bool = False
 
     @property
     def lowpass_hz(self) -> float:
@@ -87,6 +89,10 @@ class Mode(NamedTuple):
     #: How much more the spikes are amplified than `uv_per_code` says.
     spike_boost_db: float = 0.0
 
+    @property
+    def spike_uv_per_code(self) -> float:
+        return float(self.uv_per_code / 10 ** (self.spike_boost_db / 20))
+
 
 class BoardPort(Protocol):
     """The scoreboard of a front end's `board_outputs`. It raises `ValueError` at a difference."""
@@ -109,6 +115,7 @@ class Surroundings(TypedDict):
     stim_channels: int
     ideal: bool
     seed: int
+    first_step: NotRequired[int]
 
 
 class FrontEnd(ABC, Generic[_Keys]):

@@ -1,10 +1,11 @@
 """Decodes the spike packets in bounded memory; docs/guide/decoding.md says how loss is reported."""
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import islice
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +34,17 @@ class EpochBlock:
     codes: NDArray[np.uint8]
     #: A sample period's length in frames of the continuous stream: 2/25 in a separate spike band.
     period_frames: Fraction
+
+    @classmethod
+    def of(
+        cls, snippets: Sequence[tuple[int, int, bytes]], window: int, period_frames: Fraction
+    ) -> Self:
+        """Each snippet is a position, a channel and the codes."""
+        padded = bytearray().join(codes.ljust(window, b"\0") for _, _, codes in snippets)
+        numbers = [(position, channel, len(codes)) for position, channel, codes in snippets]
+        positions, channels, lengths = np.array(numbers, np.int64).reshape(-1, 3).T.copy()
+        codes = np.frombuffer(padded, np.uint8).reshape(-1, window)
+        return cls(positions, channels, lengths, codes, period_frames)
 
 
 @dataclass(frozen=True)
@@ -71,6 +83,18 @@ class SpikeReport:
     warnings: list[str]
 
 
+def period_frames(frame_rate_hz: float, spike_rate_hz: float) -> Fraction:
+    """The length of the spike path's sample period, in frames."""
+    ratio = np.clip(frame_rate_hz / spike_rate_hz, 1 / MOST_PERIODS_IN_A_FRAME, 1)
+    return Fraction(float(ratio)).limit_denominator(MOST_PERIODS_IN_A_FRAME)
+
+
+def lane_columns(channels: NDArray[np.intp], lanes: int) -> list[slice]:
+    """Each lane's share of these channels, which are sorted."""
+    edges = channels.searchsorted(LANE_CHANNELS * np.arange(lanes + 1)).tolist()
+    return [slice(edges[lane], edges[lane + 1]) for lane in range(lanes)]
+
+
 class SpikeReader:
     """Reads a file's spikes. Opening scans it for the report, and each iterator rereads it.
 
@@ -91,8 +115,7 @@ class SpikeReader:
         self._link = link
         self._lanes = range(link.header.settings.lanes)
         self._source = SpikeSource(link, self._settings)
-        ratio = np.clip(link.header.rate_hz / self.header.rate_hz, 1 / MOST_PERIODS_IN_A_FRAME, 1)
-        self.period_frames = Fraction(float(ratio)).limit_denominator(MOST_PERIODS_IN_A_FRAME)
+        self.period_frames = period_frames(link.header.rate_hz, self.header.rate_hz)
         self._known_periods = link.samples // self.period_frames
 
         epochs = [self._epoch_track(lane) for lane in self._lanes]
@@ -111,15 +134,7 @@ class SpikeReader:
         window = self._settings.window
         merged = heapq.merge(*map(self._lane_epochs, self._lanes))
         while batch := list(islice(merged, BLOCK_EPOCHS)):
-            positions, channels, codes = zip(*batch, strict=True)
-            padded = bytearray().join(epoch.ljust(window, b"\0") for epoch in codes)
-            yield EpochBlock(
-                np.array(positions, np.int64),
-                np.array(channels, np.int64),
-                np.array([len(epoch) for epoch in codes], np.int64),
-                np.frombuffer(padded, np.uint8).reshape(-1, window),
-                self.period_frames,
-            )
+            yield EpochBlock.of(batch, window, self.period_frames)
 
     def raw_blocks(self) -> Iterator[RawBlock]:
         """The raw samples of the whole time base, in order, if there is a raw channel."""
@@ -133,7 +148,7 @@ class SpikeReader:
             stop = min(start + block_periods, self.samples)
             shape = stop - start, len(self.raw_channels)
             block = RawBlock(start, np.zeros(shape, np.uint8), np.zeros(shape, np.bool_))
-            for lane, columns in enumerate(self._columns(self.raw_channels)):
+            for lane, columns in enumerate(lane_columns(self.raw_channels, len(self._lanes))):
                 while (event := pending[lane]) is not None and event.position < stop:
                     _copy_raw(event, block, columns)
                     if event.stop > stop:
@@ -143,7 +158,7 @@ class SpikeReader:
 
     def rate_blocks(self) -> Iterator[RateBlock]:
         """Every window of every recording, in order. A pause has none."""
-        columns = self._columns(self.rate_channels)
+        columns = lane_columns(self.rate_channels, len(self._lanes))
         window = self._settings.rate_window
         block, filled = self._empty_rate_block(), 0
         for start, windows, counts in self._window_runs():
@@ -165,11 +180,6 @@ class SpikeReader:
         shape = BLOCK_SAMPLES // max(1, len(self.rate_channels)), len(self.rate_channels)
         starts = np.zeros(shape[0], np.int64)
         return RateBlock(starts, np.zeros(shape, np.uint8), np.zeros(shape, np.bool_))
-
-    def _columns(self, channels: NDArray[np.intp]) -> list[slice]:
-        """Each lane's share of the channels."""
-        edges = channels.searchsorted(LANE_CHANNELS * np.arange(len(self._lanes) + 1)).tolist()
-        return [slice(edges[lane], edges[lane + 1]) for lane in self._lanes]
 
     def _tracks(self, part: SpikePart, channels: NDArray[np.intp]) -> list[SpikeTrack]:
         """One track for each lane, or none if no channel sends this part."""

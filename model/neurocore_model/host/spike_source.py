@@ -81,7 +81,7 @@ class SpikeSource:
             yield _PlacedTable(rows, positions, table.words)
 
     def _parsed(self, lane: int, parts: tuple[spikes.SpikePart, ...]) -> Iterator[SpikeEvent]:
-        parser = _Parser(self.settings, lane)
+        parser = SpikeParser(self.settings, lane)
         remaining = self._resets[lane].packets_before
         for rows, positions, words in self._tables():
             own = np.flatnonzero(rows["lane"] == lane)[:remaining]
@@ -97,7 +97,7 @@ class SpikeSource:
                     yield event
 
 
-class _Parser:
+class SpikeParser:
     def __init__(self, settings: spikes.SpikeSettings, lane: int) -> None:
         self._settings = settings
         modes = settings.lane_modes(lane)

@@ -18,6 +18,7 @@ from .inspect import inspect
 from .registers import registers
 from .run import run
 from .scenarios import scenarios
+from .serve import serve
 from .sweep import sweep
 from .verify import verify
 
@@ -40,6 +41,7 @@ app = typer.Typer(
 app.command()(run)
 app.command()(inspect)
 app.command()(sweep)
+app.command()(serve)
 app.command()(decode)
 app.command()(generate)
 app.command()(verify)

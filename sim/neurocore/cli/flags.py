@@ -36,6 +36,7 @@ Tie = Annotated[
         metavar="PIN=LEVEL", help="The level of an input that your Verilog adds; may be repeated."
     ),
 ]
+Waves = Annotated[bool, Option("--waves", help="Write traces for GTKWave.")]
 Strict = Annotated[bool, Option("--strict", help="Fail, with status 1, on any warning.")]
 
 

@@ -22,7 +22,7 @@ def run(
     rtl: flags.Rtl = None,
     include: flags.Include = None,
     tie: flags.Tie = None,
-    waves: Annotated[bool, typer.Option("--waves", help="Write traces for GTKWave.")] = False,
+    waves: flags.Waves = False,
     settings: flags.Settings = None,
     strict: flags.Strict = False,
 ) -> None:

@@ -9,6 +9,7 @@ from neurocore_tb.board.outcome import Outcome
 from neurocore_tb.board.plan import Plan
 from neurocore_tb.engines.simulate import Simulator
 
+from ..errors import InputError
 from ..recordings import Recording
 from ..scenario import Scenario
 
@@ -26,6 +27,17 @@ class Design(ABC):
         waves: bool,
         note: Callable[[str], None],
     ) -> Plan: ...
+
+    def plan_live(
+        self,
+        scenario: Scenario,
+        recording: Recording | None,
+        *,
+        waves: bool,
+        note: Callable[[str], None],
+    ) -> Plan:
+        """The plan for a user's own host."""
+        raise InputError(f"{self.MODULE} has no control bus for a host. Choose another scenario")
 
     @abstractmethod
     def verilog(self, scenario: Scenario, channels: int) -> str:

@@ -5,6 +5,7 @@ Only neurocore's own unedited files are replaced; ownership.py sets any other fi
 
 import json
 import os
+import re
 import shutil
 import signal
 import threading
@@ -30,12 +31,15 @@ from .work_folders import work_folder as work_folder
 
 SUMMARY_FILE = "summary.json"
 REPORT_FILE = "report.html"
-_CORE_FILE = "neurocore.v"
+CORE_FILE = "neurocore.v"
+SIGNALS_FILE = "signals.npz"
+#: A live host's recordings with other settings than the first have files of their own.
+_LATER_RECORDING = re.compile(r"link-\d+\.bin|signals-\d+\.npz")
 _STATES_FOLDER = "waves.states"
 _WAVES_FILES = ("waves.vcd", "waves.gtkw", _STATES_FOLDER)
 #: In the order of moving. The summary vouches for the other files, so it comes last.
 RESULT_FILES = (
-    _CORE_FILE, "link.bin", "signals.npz", REPORT_FILE, *_WAVES_FILES, SUMMARY_FILE,
+    CORE_FILE, "link.bin", SIGNALS_FILE, REPORT_FILE, *_WAVES_FILES, SUMMARY_FILE,
 )  # fmt: skip
 FAILED_FOLDER = "failed"
 SWEEP_TABLE_FILE = "results.csv"
@@ -82,7 +86,9 @@ def publish(work: Path, out: Path, ok: bool, tell: Tell = warn_in_python) -> Pat
         out.mkdir(exist_ok=True)
     if _holds_a_sweep(out):
         set_aside([out / REPORT_FILE], tell)
-    move_into(work, out, RESULT_FILES, tell, outdated=_unrecorded_waves(out))
+    names = {path.name for path in (*work.iterdir(), *out.iterdir()) if path.is_file()}
+    later = sorted(filter(_LATER_RECORDING.fullmatch, names))
+    move_into(work, out, (*later, *RESULT_FILES), tell, outdated=_unrecorded_waves(out))
     return out
 
 
@@ -104,7 +110,7 @@ def move_into(
         users = [path for path in staged if _is_users(path, manifest)]
         taken = [path for path in users if digest_of(path) != digests[path]]
         # An edited core that was given to --rtl from here stays the user's, so later runs spare it.
-        spared = {out / _CORE_FILE} & set(users) - set(taken)
+        spared = {out / CORE_FILE} & set(users) - set(taken)
         due = [path for path in staged if path not in spared]
         entries = {n: d for n, d in manifest.digests.items() if n.split("/")[0] not in names}
         # This is the last write, so a full disk shows before any result has moved.
@@ -176,7 +182,7 @@ def _holds_a_sweep(out: Path) -> bool:
 def _holds_a_passed_run(out: Path) -> bool:
     if (out / SUMMARY_FILE).exists():
         return _earlier_summary(out).get("ok") is not False
-    return any((out / name).exists() for name in RESULT_FILES if name != _CORE_FILE)
+    return any((out / name).exists() for name in RESULT_FILES if name != CORE_FILE)
 
 
 @contextmanager

@@ -79,6 +79,17 @@ def _interruption(events: Events) -> Interruption | None:
     return given[0] if given else None
 
 
+def refuse_scripts(scenario: Scenario) -> None:
+    """Refuses the events that only the scenario player brings about."""
+    event = _interruption(scenario.events)
+    if event or scenario.events.host_silence is not None:
+        raise InputError(
+            f"events.{event.kind if event else 'host_silence'} is part of the script that "
+            "`neurocore run` plays, and here your program is the host. Leave the key out, and stop "
+            "the train or set the pin `halt` from the program"
+        )
+
+
 def check_idle_events(events: Events, record: RecordPlan, note: Callable[[str], None]) -> None:
     """Checks the scenario's events in a run that has no pulse train for them to interrupt."""
     if event := _interruption(events):

@@ -100,7 +100,7 @@ def _code_filter(
             "Record the full band of a faster front end, or set spikes.mode=off and "
             "take no loop.source that needs spikes"
         )
-    code_uv = mode.uv_per_code / 10 ** (mode.spike_boost_db / 20)
+    code_uv = mode.spike_uv_per_code
     shift = max(0, round(math.log2(wanted_uv / code_uv)))
     leak = round(highpass_leak(highpass_hz, mode.sample_rate_hz) * (1 << spikes.LEAK_BITS))
     return CodeFilterSettings(leak, shift), code_uv * (1 << shift)

@@ -18,6 +18,8 @@ def verdict(summary: dict[str, Any]) -> tuple[str, str]:
 def headline_figures(summary: dict[str, Any]) -> dict[str, str]:
     record, link, stim, checked = (summary[part] for part in ("record", "link", "stim", "checked"))
     figures = {"Recorded": _recorded(record, link)}
+    for number, each in enumerate(summary.get("later_recordings", ()), 2):
+        figures[f"In link-{number}.bin"] = _recorded(each["record"], each["link"])
     if record["sndr_db"] is not None:
         figures["Tone"] = f"{record['sndr_db']:.1f} dB SNDR on the first channel"
         if 0 in record["clipped_channels"]:
@@ -134,6 +136,8 @@ def _stim_figures(stim: dict[str, Any], balance: str) -> dict[str, str]:
     if stim["waveform"]:
         peak = show(stim["voltage_v"], "V") if stim["voltage_v"] else show(stim["current_a"], "A")
         pulses += f" of {peak}, with phases of up to {show(stim['phase_s'], 's')}"
+    elif stim.get("peak_current_a"):
+        pulses += f" of up to {show(stim['peak_current_a'], 'A', 3)}"
     if stim["rate_hz"]:
         pulses += f", at {show(stim['rate_hz'], 'Hz')}"
     if stim["reached_v"] is not None:

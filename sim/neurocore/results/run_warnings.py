@@ -21,6 +21,10 @@ Kind = Literal[
     "over-voltage",
     "unsettled",
     "open-input",
+    "fault",
+    "refused",
+    "settings",
+    "input-ended",
 ]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 

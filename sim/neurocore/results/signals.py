@@ -2,22 +2,31 @@
 
 import zipfile
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 from neurocore_model.host.decoder import DecodedBlock, LinkReader
-from neurocore_model.host.link_file import LinkFormatError
-from neurocore_model.host.spike_decoder import SpikeReader, SpikeReport
-from neurocore_model.protocol.spikes import PREAMBLE_SAMPLES, SAR_MIDDLE
+from neurocore_model.host.link_file import LinkFormatError, LinkHeader, SpikeHeader
+from neurocore_model.host.live_decoder import LiveDecoder
+from neurocore_model.host.spike_decoder import (
+    EpochBlock,
+    RateBlock,
+    RawBlock,
+    SpikeReader,
+    SpikeReport,
+)
+from neurocore_model.protocol.spikes import PREAMBLE_SAMPLES, SAR_MIDDLE, SpikeMode
 
 from ..errors import InputError, as_input_error
-from .exports.events import epoch_flags, pulse_times_s
+from .exports.events import Cells, epoch_flags, pulse_times_s
 from .exports.spool import Scratch, Spool
 
 FORMAT_VERSION = 1
+Arrays = dict[str, NDArray[Any]]
 #: The SAR's code for 0 V: the edge between its two middle steps.
 _ZERO_CODE = SAR_MIDDLE - 0.5
 
@@ -30,18 +39,20 @@ class _Archive(Scratch):
         self.spools: dict[str, Spool] = {}
         self._path = path
 
-    def array(self, name: str, dtype: DTypeLike, *row_shape: int) -> Spool:
-        self.spools[name] = self.spool(dtype, *row_shape)
-        return self.spools[name]
+    def append(self, arrays: Arrays) -> None:
+        for name, rows in arrays.items():
+            if name not in self.spools:
+                self.spools[name] = self.spool(rows.dtype, *rows.shape[1:])
+            self.spools[name].append(rows)
 
-    def write(self, small: dict[str, Any]) -> None:
+    def write(self, small: Arrays) -> None:
         with zipfile.ZipFile(self._path, "w") as archive:
             for name, spool in self.spools.items():
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                     spool.write_npy(member)
             for name, value in small.items():
                 with archive.open(f"{name}.npy", "w") as member:
-                    np.lib.format.write_array(member, np.array(value), allow_pickle=False)
+                    np.lib.format.write_array(member, value, allow_pickle=False)
 
 
 def open_link(path: Path) -> LinkReader:
@@ -62,27 +73,22 @@ def write_signals(link: LinkReader, path: Path) -> SpikeReport | None:
     """Writes signals.npz and completes `link.report`. Returns the spike report, if there is one."""
     header = link.header
     spikes = open_spikes(link)
-    small: dict[str, Any] = {
-        "format_version": FORMAT_VERSION,
-        "uv_per_code": header.uv_per_code,
-        "rate_hz": header.rate_hz,
-        "channel_names": header.channel_names,
-    }
     with _Archive(path) as archive:
-        _spool_continuous(archive, link)
-        if spikes is not None:
-            _spool_epochs(archive, spikes)
-            small |= {
-                "spike_rate_hz": float(spikes.header.rate_hz),
-                "spike_preamble": PREAMBLE_SAMPLES,
-            }
-            if len(spikes.raw_channels):
-                _spool_raw(archive, spikes)
-                small["spike_raw_channels"] = spikes.raw_channels.astype("<i4")
-            if len(spikes.rate_channels):
-                _spool_rates(archive, spikes)
-                small["firing_rate_channels"] = spikes.rate_channels.astype("<i4")
-        archive.write(small)
+        # The arrays without rows come first, so that every array exists.
+        nothing = LiveDecoder(header).nothing()
+        archive.append(continuous_arrays(nothing.frames, header))
+        for block in link.blocks():
+            archive.append(continuous_arrays(block, header))
+        if spikes and nothing.spikes:
+            known = archive.spools["flags"], archive.spools["valid"]
+            no_epochs, no_raw, no_rates = nothing.spikes
+            for epochs in chain([no_epochs], spikes.epochs()):
+                archive.append(epoch_arrays(epochs, spikes.header, *known))
+            for raw in chain([no_raw], spikes.raw_blocks()):
+                archive.append(raw_arrays(raw, spikes.header))
+            for rates in chain([no_rates], spikes.rate_blocks()):
+                archive.append(rate_arrays(rates, spikes.header))
+        archive.write(describing_arrays(header))
     return None if spikes is None else spikes.report
 
 
@@ -103,53 +109,62 @@ def centred_codes(codes: NDArray[np.uint8], valid: NDArray[np.bool_]) -> NDArray
 
 def firing_rates(spikes: SpikeReader) -> Iterator[tuple[NDArray[np.float64], NDArray[np.float64]]]:
     """Blocks of each rate window's midpoint in seconds, and of the firing rates in hertz."""
-    window = spikes.header.settings.rate_window
-    for block in spikes.rate_blocks():
-        rates_hz = np.where(block.valid, block.counts * (spikes.header.rate_hz / window), np.nan)
-        yield (block.starts + window / 2) / spikes.header.rate_hz, rates_hz
+    return (_firing_rates(block, spikes.header) for block in spikes.rate_blocks())
 
 
-def _spool_continuous(archive: _Archive, link: LinkReader) -> None:
-    channels = link.header.settings.channels
-    uv = archive.array("continuous_uv", "<f4", channels)
-    codes = archive.array("continuous_codes", "<i4", channels)
-    valid = archive.array("valid", np.bool_, channels)
-    flags = archive.array("flags", np.uint8, channels)
-    pulse_times = archive.array("pulse_time_s", "<f8")
-    for block in link.blocks():
-        uv.append(microvolts(block, link.header.uv_per_code))
-        codes.append(block.codes)
-        valid.append(block.valid)
-        flags.append(block.flags)
-        pulse_times.append(pulse_times_s(block, link.header.rate_hz))
+def _firing_rates(
+    block: RateBlock, header: SpikeHeader
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    window = header.settings.rate_window
+    rates_hz = np.where(block.valid, block.counts * (header.rate_hz / window), np.nan)
+    return (block.starts + window / 2) / header.rate_hz, rates_hz
 
 
-def _spool_epochs(archive: _Archive, spikes: SpikeReader) -> None:
-    window = spikes.header.settings.window
-    times = archive.array("spike_time_s", "<f8")
-    channels = archive.array("spike_channel", "<i4")
-    uv = archive.array("spike_uv", "<f4", window)
-    flags = archive.array("spike_flags", np.uint8)
-    flags_valid = archive.array("spike_flags_valid", np.bool_)
-    for block in spikes.epochs():
-        times.append(block.positions / spikes.header.rate_hz)
-        channels.append(block.channels)
-        sent = np.arange(window) < block.lengths[:, None]
-        uv.append(spike_microvolts(block.codes, sent, spikes))
-        marked, known = epoch_flags(block, archive.spools["flags"], archive.spools["valid"])
-        flags.append(marked)
-        flags_valid.append(known)
+def describing_arrays(header: LinkHeader) -> Arrays:
+    """The arrays that do not grow with the recording."""
+    small: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "uv_per_code": header.uv_per_code,
+        "rate_hz": header.rate_hz,
+        "channel_names": header.channel_names,
+    }
+    if spikes := header.spikes:
+        small |= {"spike_rate_hz": float(spikes.rate_hz), "spike_preamble": PREAMBLE_SAMPLES}
+        for name, mode in (("spike_raw", SpikeMode.RAW), ("firing_rate", SpikeMode.RATES)):
+            if len(channels := np.flatnonzero(np.array(spikes.settings.modes) == mode)):
+                small[f"{name}_channels"] = channels.astype("<i4")
+    return {name: np.array(value) for name, value in small.items()}
 
 
-def _spool_raw(archive: _Archive, spikes: SpikeReader) -> None:
-    uv = archive.array("spike_raw_uv", "<f4", len(spikes.raw_channels))
-    for block in spikes.raw_blocks():
-        uv.append(spike_microvolts(block.codes, block.valid, spikes))
+def continuous_arrays(block: DecodedBlock, header: LinkHeader) -> Arrays:
+    return {
+        "continuous_uv": microvolts(block, header.uv_per_code).astype("<f4"),
+        "continuous_codes": block.codes.astype("<i4"),
+        "valid": block.valid,
+        "flags": block.flags,
+        "pulse_time_s": pulse_times_s(block, header.rate_hz).astype("<f8"),
+    }
 
 
-def _spool_rates(archive: _Archive, spikes: SpikeReader) -> None:
-    rates = archive.array("firing_rate_hz", "<f4", len(spikes.rate_channels))
-    times = archive.array("firing_rate_time_s", "<f8")
-    for times_s, rates_hz in firing_rates(spikes):
-        rates.append(rates_hz)
-        times.append(times_s)
+def epoch_arrays(block: EpochBlock, header: SpikeHeader, flags: Cells, valid: Cells) -> Arrays:
+    """`flags` and `valid` are the continuous stream's."""
+    sent = np.arange(header.settings.window) < block.lengths[:, None]
+    marked, known = epoch_flags(block, flags, valid)
+    return {
+        "spike_time_s": (block.positions / header.rate_hz).astype("<f8"),
+        "spike_channel": block.channels.astype("<i4"),
+        "spike_uv": (centred_codes(block.codes, sent) * header.uv_per_code).astype("<f4"),
+        "spike_flags": marked,
+        "spike_flags_valid": known,
+    }
+
+
+def raw_arrays(block: RawBlock, header: SpikeHeader) -> Arrays:
+    uv = centred_codes(block.codes, block.valid) * header.uv_per_code
+    return {"spike_raw_uv": uv.astype("<f4")} if uv.shape[1] else {}
+
+
+def rate_arrays(block: RateBlock, header: SpikeHeader) -> Arrays:
+    times_s, rates_hz = _firing_rates(block, header)
+    arrays = {"firing_rate_hz": rates_hz.astype("<f4"), "firing_rate_time_s": times_s.astype("<f8")}
+    return dict(arrays) if rates_hz.shape[1] else {}

@@ -47,7 +47,7 @@ def spike_figures(
         **lost,
         "stimulated_epochs": _stimulated_epochs(outcome, spikes),
         "saturated_rate_channels": _saturated_rate_channels(spikes),
-        "bits_per_s": report.link_bits / seconds,
+        "bits_per_s": report.link_bits / seconds if seconds else 0.0,
         "compression": all_bits / report.link_bits if is_whole else None,
     }
 
@@ -59,7 +59,7 @@ def _lost(outcome: Outcome, spikes: SpikeReader) -> dict[str, int]:
         return {loss.key: getattr(report, loss.key) for loss in SPIKE_LOSSES.values()}
     delivered = {
         SpikePart.EPOCH: report.epochs,
-        SpikePart.RAW: spikes.samples * len(spikes.raw_channels) - report.lost_raw_samples,
+        SpikePart.RAW: sum(int(block.valid.sum()) for block in spikes.raw_blocks()),
         SpikePart.RATES: sum(int(block.valid.sum()) for block in spikes.rate_blocks()),
     }
     made = outcome.recorded.spike_parts

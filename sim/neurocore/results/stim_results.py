@@ -57,7 +57,7 @@ class Swing(NamedTuple):
 def measure_impedances(
     scenario: Scenario, plan: Plan, outcome: Outcome, link: LinkReader
 ) -> list[Measurement]:
-    if scenario.stim.mode != "impedance" or outcome.failed_check:
+    if scenario.stim.mode != "impedance" or plan.is_live or outcome.failed_check:
         return []
     front_end, rate_hz = plan.record.front_end, link.header.rate_hz
     pulse_clocks = impedance.pulse_clocks_for(scenario.stim.phase, front_end)
@@ -120,18 +120,29 @@ def _timing(scenario: Scenario, plan: Plan, outcome: Outcome) -> dict[str, Any]:
     stim = scenario.stim
     starts_s = np.array([pulse.start_s for pulse in outcome.pulses]) - outcome.recording_start_s
     asked, intervals_s = stim.pulses, np.diff(starts_s)
-    if stim.pulses and stim.mode == "impedance":
+    periods_s = np.full(len(intervals_s), stim.period)
+    if plan.is_live:
+        # The host may stop a train when it likes, and decides when the next train starts.
+        asked, trains = len(starts_s), outcome.trains
+        first_s = np.array([train.start_s for train in trains]) - outcome.recording_start_s
+        numbers = first_s.searchsorted(starts_s, "right") - 1
+        is_within = np.diff(numbers) == 0
+        intervals_s = intervals_s[is_within]
+        periods_s = np.array([train.period_s for train in trains])[numbers[1:][is_within]]
+    elif stim.pulses and stim.mode == "impedance":
         asked = len(plan.schedule)
     elif plan.loop:
         asked *= len(outcome.recorded.loop_firings_s)
         # The signal decides when a train starts, so the intervals between trains do not count.
         intervals_s = intervals_s[np.arange(1, len(starts_s)) % stim.pulses != 0]
+        periods_s = periods_s[: len(intervals_s)]
     # The voltage loop's first current comes up to one of its steps after the phase begins.
-    slack_s = LATE_SHARE * stim.period + (stim.mode == "voltage") / stim.loop_rate
+    slack_s = LATE_SHARE * periods_s + (stim.mode == "voltage") / stim.loop_rate
+    is_late = intervals_s > periods_s + np.maximum(slack_s, 1 / SPI_CLOCK_HZ)
     return {
         "pulses_asked": asked,
-        "recorded_pulses": int((starts_s < plan.record.seconds).sum()),
-        "late_pulses": int((intervals_s > stim.period + max(slack_s, 1 / SPI_CLOCK_HZ)).sum()),
+        "recorded_pulses": int(((starts_s >= 0) & (starts_s < plan.record.seconds)).sum()),
+        "late_pulses": int(is_late.sum()),
         "rate_hz": float(1 / intervals_s.mean()) if len(intervals_s) else None,
     }
 
@@ -143,10 +154,13 @@ def stim_figures(
     in_volts = scenario.stim.mode == "voltage"
     peak = max(map(abs, waveform.codes)) * waveform.step if waveform else None
     weakest = weakest_swing(scenario, plan, outcome)
+    faults = {cause for result in outcome.stimulations for cause in result.faults}
+    faults |= {fault.cause for fault in outcome.faults if plan.is_live}
     return {
         "pulses": len(pulses),
         **_timing(scenario, plan, outcome),
         "current_a": None if in_volts else peak,
+        "peak_current_a": max((pulse.peak_a for pulse in pulses), default=0.0),
         "voltage_v": peak if in_volts else None,
         "reached_v": weakest.weaker_peak[1] if weakest else None,
         "phase_s": waveform.longest_phase_clocks / SPI_CLOCK_HZ if waveform else None,
@@ -157,8 +171,9 @@ def stim_figures(
         "residual_v_max": max((abs(pulse.residual_v) for pulse in pulses), default=0.0),
         "balance_s_max": max((pulse.balance_s for pulse in pulses), default=0.0),
         "balance_timeouts": sum(pulse.balance_timeouts for pulse in pulses),
-        "aborted": any(result.aborted for result in outcome.stimulations),
-        "faults": sorted({cause for result in outcome.stimulations for cause in result.faults}),
+        "aborted": any(result.aborted for result in outcome.stimulations)
+        or (plan.is_live and any(train.was_aborted for train in outcome.trains)),
+        "faults": sorted(faults),
         "settling": _settling(waveform, outcome) if waveform and in_volts else None,
         "impedances": [_impedance(measurement) for measurement in measurements],
         "cancellation": _cancellation(plan, outcome),

@@ -1,6 +1,7 @@
 """summary.json: the verdict and the figures of a run."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -15,7 +16,7 @@ from .run_warnings import RunWarning, strict_failure
 from .spike_results import loop_figures, spike_figures
 from .stim_results import Measurement, stim_figures
 from .tone import sndr_db
-from .warning_checks import result_warnings
+from .warning_checks import recording_warnings, result_warnings
 from .warning_checks.recording import clipped_channels
 
 FORMAT_VERSION = 1
@@ -43,23 +44,32 @@ class Run:
     wall_seconds: float
     #: Notes from before the simulation. A note that is a `RunWarning` becomes a warning.
     notes: tuple[str, ...]
+    #: The frames of the time base in which a live host had stopped the recording.
+    paused_frames: int = 0
 
 
-def summarize(run: Run, *, strict: bool = False) -> dict[str, Any]:
-    """The content of summary.json. With `strict`, a warning fails a run whose checks all held."""
+def summarize(run: Run, *, strict: bool = False, later: Sequence[Run] = ()) -> dict[str, Any]:
+    """The content of summary.json. With `strict`, a warning fails a run whose checks all held.
+
+    `later` has a run for each further link file.
+    """
     outcome, converter = run.outcome, run.scenario.supply.converter
     findings = outcome.findings if outcome.pulses else ()
     spike_report = run.spikes.report if run.spikes else None
     figures = {
-        "record": _record(run),
-        "link": _link(run),
-        "spikes": spike_figures(run.plan.record, outcome, run.spikes),
+        **_recording_figures(run),
         "loop": loop_figures(run.scenario, run.plan, outcome),
         "stim": _finite(stim_figures(run.scenario, run.plan, outcome, run.measurements)),
     }
-    planned = [note for note in run.notes if isinstance(note, RunWarning)]
-    found = result_warnings(run.scenario, run.plan, outcome, figures)
-    warnings = [warning.as_entry() for warning in (*planned, *found)]
+    found = [note for note in run.notes if isinstance(note, RunWarning)]
+    found += result_warnings(run.scenario, run.plan, outcome, figures)
+    further = [_recording_figures(each) for each in later]
+    for each, own in zip(later, further, strict=True):
+        for warning in recording_warnings(each.scenario, each.plan, each.outcome, own):
+            found.append(RunWarning(warning.kind, f"in {each.link.path.name}, {warning}"))
+    if run.plan.is_live:
+        figures["later_recordings"] = further
+    warnings = [warning.as_entry() for warning in found]
     failure = outcome.failure or (strict_failure(warnings) if strict else None)
     return {
         "format_version": FORMAT_VERSION,
@@ -89,6 +99,11 @@ def summarize(run: Run, *, strict: bool = False) -> dict[str, Any]:
     }
 
 
+def _recording_figures(run: Run) -> dict[str, Any]:
+    spikes = spike_figures(run.plan.record, run.outcome, run.spikes)
+    return {"record": _record(run), "link": _link(run), "spikes": spikes}
+
+
 def _record(run: Run) -> dict[str, Any]:
     record, signal = run.plan.record, run.scenario.signal
     has_tone = signal.kind == "tone" and run.input_name is None
@@ -99,6 +114,7 @@ def _record(run: Run) -> dict[str, Any]:
         "front_end": run.scenario.record.front_end,
         "channels": record.stream.channels,
         "samples": run.link.samples,
+        "start_s": run.outcome.recording_start_s,
         "rate_hz": record.band.sample_rate_hz,
         "gain_db": record.mode.gain_db,
         "delay_s": record.mode.delay_s,
@@ -116,16 +132,17 @@ def _lost_last_frames(run: Run) -> int:
 
 def _link(run: Run) -> dict[str, Any]:
     plan, report = run.plan, run.link.report
-    # A run never pauses, so what the decoder takes for a pause was lost to a reset of the chip.
+    # What the decoder takes for a pause may have been lost to a reset of the chip.
     missing = report.lost_samples + report.paused_samples
     delivered = run.link.samples * plan.record.stream.channels - missing
+    unsent_frames = _lost_last_frames(run) - run.paused_frames
     line_bits = report.link_bits * fec.expansion(plan.config.fec)
     return {
         "code": run.scenario.link.code,
         "bits_per_sample": line_bits / delivered if delivered else None,
         "fec": run.outcome.recorded.corrections._asdict() if plan.config.fec else None,
         "key_interval": plan.record.stream.key_interval,
-        "lost_samples": missing + _lost_last_frames(run) * plan.record.stream.channels,
+        "lost_samples": max(0, missing + unsent_frames * plan.record.stream.channels),
         "packets": report.packets,
         "lanes": plan.record.stream.lanes,
         "lane_rate_bps": plan.lane_rate_bps,

@@ -36,8 +36,7 @@ class ActivityMonitor:
     def __init__(self, plan: Plan, oscillator: Oscillator) -> None:
         self._oscillator = oscillator
         self._rec_clock = RecClock(plan)
-        self._channels = plan.record.stream.channels
-        self._blankable = (1 << min(self._channels, plan.config.blankable_channels)) - 1
+        self._blankable = (1 << plan.config.blankable_channels) - 1
         self._levels = _Levels()
         self._sampling_edge: int | None = None
         self._had_current = False
@@ -78,9 +77,9 @@ class ActivityMonitor:
             self._seen = self._changes.popleft()
         on_stimulating(0, self._seen.stimulating)
 
-    def marks(self, frames: int) -> Marks:
+    def marks(self, frames: int, channels: int) -> Marks:
         """Returns the marks of the next `frames` frames, which must be over, without overloads."""
-        marks = Marks.none(frames, self._channels)
+        marks = Marks.none(frames, channels)
         frame_clocks = DECIMATION_RATIO * self._rec_clock.multiple
         first_clock, end_clock = self._next_clock, self._next_clock + frames * frame_clocks
         clock = self._next_clock
@@ -99,7 +98,8 @@ class ActivityMonitor:
             ]
             if self._seen.stimulating:
                 rows |= Flag.STIMULATION.value
-            rows[:, list(set_bits(self._seen.blanked))] |= Flag.BLANKING.value
+            blanked = self._seen.blanked & (1 << channels) - 1
+            rows[:, list(set_bits(blanked))] |= Flag.BLANKING.value
             clock = until
         self._next_clock = end_clock
         return marks

@@ -33,6 +33,14 @@ class CheckError(Exception):
         self.difference = difference
 
 
+class NoAnswerError(CheckError):
+    """The host has waited in vain."""
+
+
+class SettingsError(CheckError):
+    """The board cannot simulate what the host or a model asks for, though the chip is sound."""
+
+
 class WrongBuildError(Exception):
     """The chip works, but it reports a different build than the plan asks for."""
 

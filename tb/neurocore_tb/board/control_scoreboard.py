@@ -23,6 +23,8 @@ class ControlScoreboard:
         self._clock = clock
         self._reference = ControlReference(config, version)
         self._reference.drive(inputs)
+        #: Gives the value that a register must hold now.
+        self.register = self._reference.register
         self._edges = 0
         self._pins = self._reference.outputs
         self._widths = control_output_widths(config)
@@ -73,6 +75,7 @@ class ControlScoreboard:
             (self._clock.time_of_edge(edge), pins)
             for edge, pins in self._reference.advance(edges - self._edges)
         ]
+        self._reference.recording(seen.mod_run)
         self._edges, self._pins = edges, seen.control
         self._expected += changes
         for side, pins in ((self._found, seen.control), (self._expected, self._reference.outputs)):

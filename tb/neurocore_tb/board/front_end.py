@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from neurocore_model.analog import STEP_CLOCKS, ElectrodeArray, Recorder, StimMeans
+from neurocore_model.analog import STEP_CLOCKS, ElectrodeArray, StimMeans
 from neurocore_model.front_ends.interface import FRAME_STEPS
 from neurocore_model.protocol.pins import ControlOutputs
 
@@ -29,35 +29,33 @@ class FrontEnd:
     """
 
     def __init__(
-        self, plan: Plan, electrodes: ElectrodeArray, checks: RecordChecks, backlog: Backlog
+        self,
+        plan: Plan,
+        electrodes: ElectrodeArray,
+        checks: RecordChecks,
+        backlog: Backlog,
+        pins: ControlOutputs,
     ) -> None:
         self._plan = plan
         self._electrodes = electrodes
         self._checks, self._backlog = checks, backlog
         self.step_ps = STEP_CLOCKS * plan.record.modulator_period_ps
         self._most_steps = plan.block_clocks // STEP_CLOCKS
-        self._recorder: Recorder | None = None
-        self._spike_recorder: Recorder | None = None
-        self._pins = self._step_pins = self.first_pins = ControlOutputs()
-        self._first_step = self._end_step = self._clocks_before = 0
+        self._recorder, self._spike_recorder = open_recorders(plan, pins)
+        self._pins = self._step_pins = pins
+        self._started_ps = self._first_step = self._end_step = self._clocks_before = 0
         self._block_steps = self._gap_steps = STEPS_AFTER_A_CHANGE
         self._pass_end_step = 0
         #: The amplifiers are given a frame to leave their rails after a stimulation.
         self._first_quiet_step = 0
         self._block_is_quiet = True
         self._excerpt = [np.zeros((0, min(EXCERPT_CHANNELS, plan.record.stream.channels)))]
-        #: The frames of the signal that lie before this recording.
-        self.skipped_frames = 0
-        self.started_ps: int | None = None
-        self.ended_ps: int | None = None
         #: Input and amplifier voltage of the probed channel in the last finished step.
         self.latest_v = (0.0, 0.0)
 
     @property
-    def deadline_ps(self) -> int | None:
-        if self.started_ps is None or self.ended_ps is not None:
-            return None
-        return next_input_time(self.started_ps + self._end_step * self.step_ps)
+    def deadline_ps(self) -> int:
+        return next_input_time(self._started_ps + self._end_step * self.step_ps)
 
     @property
     def input_excerpt_v(self) -> NDArray[np.float64]:
@@ -71,27 +69,24 @@ class FrontEnd:
             rec_connect=pins.rec_connect & self._step_pins.rec_connect,
             rec_reset=pins.rec_reset | self._step_pins.rec_reset,
         )
-        if self.started_ps is not None:
-            self._end_step = (time_ps - self.started_ps) // self.step_ps + 1
-            if was_stimulating:
-                self._first_quiet_step = self._end_step + 1 + FRAME_STEPS
-            self._block_steps = STEPS_AFTER_A_CHANGE
-            if pins.wait_o and not was_stimulating:
-                self._gap_steps = max(self._end_step - self._pass_end_step, STEPS_AFTER_A_CHANGE)
-            elif was_stimulating and not pins.wait_o:
-                self._pass_end_step = self._end_step
-                self._block_steps = min(self._gap_steps, self._most_steps)
+        self._end_step = (time_ps - self._started_ps) // self.step_ps + 1
+        if was_stimulating:
+            self._first_quiet_step = self._end_step + 1 + FRAME_STEPS
+        self._block_steps = STEPS_AFTER_A_CHANGE
+        if pins.wait_o and not was_stimulating:
+            self._gap_steps = max(self._end_step - self._pass_end_step, STEPS_AFTER_A_CHANGE)
+        elif was_stimulating and not pins.wait_o:
+            self._pass_end_step = self._end_step
+            self._block_steps = min(self._gap_steps, self._most_steps)
+
+    def start(self, seen: Observation) -> Block:
+        """The first block, for the observation in which `mod_run` has risen."""
+        self._started_ps, self._clocks_before = seen.time_ps - REPORT_DELAY_PS, seen.mod_clocks
+        return self._begin_block(1, None)
 
     def advance(self, seen: Observation, single_steps: bool) -> Block | None:
-        """The next block, if one is due."""
-        if self._recorder is None or self.started_ps is None:
-            self._clocks_before = seen.mod_clocks
-            return self._start(seen.time_ps - REPORT_DELAY_PS) if seen.mod_run else None
-        if self.ended_ps is not None:
-            if seen.mod_run:
-                raise CheckError(f"{at(seen.time_ps)}, mod_run rose again unasked")
-            return None
-        step = (seen.time_ps - self.started_ps) // self.step_ps
+        """The next block, if one is due. Call this until `mod_run` has fallen."""
+        step = (seen.time_ps - self._started_ps) // self.step_ps
         if seen.mod_run and step < self._end_step:
             return None
         clocks = (seen.mod_clocks - self._clocks_before) % 2**32
@@ -100,9 +95,8 @@ class FrontEnd:
                 f"{at(seen.time_ps)}, mod_clk has risen {clocks} times in this recording "
                 f"and should have risen {step * STEP_CLOCKS} times"
             )
-        self._finish_block(self._recorder, step)
+        self._finish_block(step)
         if not seen.mod_run:
-            self.ended_ps = seen.time_ps - REPORT_DELAY_PS
             self._checks.stopped()
             return None
         self._recorder.set_pins(self._step_pins)
@@ -115,34 +109,26 @@ class FrontEnd:
             steps = min(steps, self._first_quiet_step - step)
         if steps == self._block_steps:
             self._block_steps = min(2 * self._block_steps, self._most_steps)
-        start_ps = self.started_ps + (step - 1) * self.step_ps
+        start_ps = self._started_ps + (step - 1) * self.step_ps
         points = self._plan.record.mode.step_points
         means = self._electrodes.step_means(start_ps, self.step_ps // points, steps * points)
-        return self._begin_block(self._recorder, steps, means)
+        return self._begin_block(steps, means)
 
     def read_ahead(self) -> None:
         steps = self._end_step - self._first_step + self._block_steps
-        if self._recorder:
-            self._recorder.read_ahead(steps)
+        self._recorder.read_ahead(steps)
         if self._spike_recorder:
             self._spike_recorder.read_ahead(steps)
 
-    def _start(self, time_ps: int) -> Block:
-        self.started_ps, self.first_pins = time_ps, self._pins
-        self._checks.started(time_ps)
-        self._recorder, self._spike_recorder = open_recorders(
-            self._plan, self._pins, self.skipped_frames
-        )
-        return self._begin_block(self._recorder, 1, None)
-
-    def _begin_block(self, recorder: Recorder, steps: int, means: StimMeans | None) -> Block:
+    def _begin_block(self, steps: int, means: StimMeans | None) -> Block:
         self._end_step = self._first_step + steps
         self._step_pins = self._pins
         spike_codes = self._spike_recorder.preview(steps, means) if self._spike_recorder else None
-        return Block(steps, recorder.preview(steps, means), self._checks.frames.trims, spike_codes)
+        samples = self._recorder.preview(steps, means)
+        return Block(steps, samples, self._checks.frames.trims, spike_codes)
 
-    def _finish_block(self, recorder: Recorder, end_step: int) -> None:
-        steps = end_step - self._first_step
+    def _finish_block(self, end_step: int) -> None:
+        recorder, steps = self._recorder, end_step - self._first_step
         if steps == 0:
             return
         signals = recorder.commit(steps)

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Mapping
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from neurocore_model.host import commands, replies
 from neurocore_model.protocol import registers, words
@@ -12,7 +12,7 @@ from neurocore_model.protocol.pins import ControlOutputs
 from neurocore_model.protocol.registers import Register
 
 from ..seam import INPUT_OFFSET_PS, SPI_PERIOD_PS, TURN_PS, Observation, next_input_time
-from .checks import CheckError, at
+from .checks import CheckError, NoAnswerError, at
 
 _Result = TypeVar("_Result")
 #: An action may be resumed before the time that it yields, and then checks its condition again.
@@ -24,6 +24,16 @@ WORD_PS = 3 * TURN_PS
 #: A read of a chip that is not on the bus counts for the watchdog, and draws no reply.
 KEEP_ALIVE = commands.reg_read(registers.ID, CHIP_ID + 1)
 REPLY_TIMEOUT_PS = 4 * words.REPLY_WORDS * WORD_PS
+#: After so long without a word, no chip has anything more to say.
+QUIET_PS = 2 * TURN_PS
+MOST_UNREAD_WORDS = 4096
+
+
+class Refusal(NamedTuple):
+    """An error word on the bus."""
+
+    time_ps: int
+    chip: int
 
 
 class HostBus:
@@ -40,6 +50,9 @@ class HostBus:
         self.talking = False
         #: The chip's latest error word, if it has sent one.
         self.error: replies.ErrorWord | None = None
+        #: The error words that were on the bus, whether or not the host has heard them.
+        self.refusals: list[Refusal] = []
+        self._unread: deque[int] = deque(maxlen=MOST_UNREAD_WORDS)
         #: While it waits, the host sends a command at this interval, for the watchdog.
         self.keep_alive_ps: int | None = None
         self.keep_alive_until_ps: float = math.inf
@@ -47,7 +60,7 @@ class HostBus:
         self._select_released_ps = 0
         self._reply_start_ps = 0
         self._reply_bits: list[int] = []
-        self._replies: deque[int] = deque()
+        self._replies: deque[int] = deque(maxlen=MOST_UNREAD_WORDS)
         #: The levels that the host gives to a downlink's inputs.
         self.block_inputs: Mapping[str, int] = {}
         #: An upper bound on the time that a read takes.
@@ -82,12 +95,35 @@ class HostBus:
         if not pins.csb_oe:
             self._select_released_ps = time_ps
             word = sum(bit << place for place, bit in enumerate(reversed(self._reply_bits)))
+            if replies.parse_error(word):
+                slot = self._reply_start_ps % TURN_PS // SPI_PERIOD_PS
+                self.refusals.append(Refusal(self._reply_start_ps, slot))
             self._chip_said(word)
 
     def _chip_said(self, word: int) -> None:
         self._take_word(word)
 
+    def take_words(self) -> list[int]:
+        """The replies and the error words that the host has heard since the last call."""
+        heard = list(self._unread)
+        self._unread.clear()
+        self._replies.clear()
+        return heard
+
+    def until_quiet(self) -> Action[None]:
+        """Waits until the host has heard all that the chips have to say."""
+        yield from self.wait_until(self.now_ps + QUIET_PS)
+        while self.pins.csb_oe or self.now_ps < self._select_released_ps + QUIET_PS:
+            yield from self.wait_until(self.now_ps + TURN_PS)
+
+    def until_clocked(self) -> Action[None]:
+        """Wakes `spi_clk`, and waits for the first falling edge of a turn."""
+        self.talking = True
+        yield from self.wait_until((self.now_ps // TURN_PS + 2) * TURN_PS)
+        self.talking = False
+
     def _take_word(self, word: int) -> None:
+        self._unread.append(word)
         if error := replies.parse_error(word):
             self.error = error
         else:
@@ -99,7 +135,7 @@ class HostBus:
     def wait_for(self, condition: Callable[[], bool], timeout_ps: int, what: str) -> Action[None]:
         yield from self.wait_while(lambda: not condition(), self.now_ps + timeout_ps)
         if not condition():
-            raise CheckError(f"{at(self.now_ps)}, the host gave up waiting for {what}")
+            raise NoAnswerError(f"{at(self.now_ps)}, the host gave up waiting for {what}")
 
     def wait_while(self, condition: Callable[[], bool], deadline_ps: int) -> Action[None]:
         """`condition` must depend on pins alone, since only a pin's change is sure to wake us."""
@@ -157,19 +193,19 @@ class HostBus:
             self._select_released_ps = edge_ps
         self.talking, self._sent_ps = False, self.now_ps
 
-    def read(self, register: Register) -> Action[int]:
-        yield from self.send(commands.reg_read(register, CHIP_ID))
+    def read(self, register: Register, chip: int = CHIP_ID) -> Action[int]:
+        yield from self.send(commands.reg_read(register, chip))
         yield from self.wait_for(
             lambda: len(self._replies) >= words.REPLY_WORDS,
             REPLY_TIMEOUT_PS,
             f"the answer to a read of {register.name}",
         )
-        return self._value()
+        return self._value(chip)
 
-    def _value(self) -> int:
+    def _value(self, chip: int = CHIP_ID) -> int:
         reply = [self._replies.popleft() for _ in range(words.REPLY_WORDS)]
         try:
-            return replies.register_value(reply, CHIP_ID)
+            return replies.register_value(reply, chip)
         except ValueError as error:
             raise CheckError(f"{at(self.now_ps)}, {error}") from error
 

@@ -22,16 +22,15 @@ MOST_FRAMES_IN_FLIGHT = stream.FIFO_WORDS * stream.WORD_BITS
 class LaneScoreboard:
     """Checks one lane. Only the chip knows when its FIFO was full, so the model copies drops."""
 
-    def __init__(self, plan: Plan, lane: int) -> None:
+    def __init__(self, plan: Plan, lane: int, started_ps: int) -> None:
         settings = plan.record.stream
         self._name = f"lane {lane}"
         self._lossless = (
             plan.lane_rate_bps
             >= plan.config.lossless_clock_multiple * plan.record.band.modulator_hz
             and settings.key_interval >= stream.DEFAULT_KEY_INTERVAL
-            and not plan.link_stall_ps
         )
-        self._most_unsent = MOST_FRAMES_IN_FLIGHT + len(plan.link_stall_ps) // plan.record.frame_ps
+        self._held_ps = 0
         self._reference = Packetizer(settings, lane)
         self._expected = deque(self._reference.start(settings.first_sample))
         self._next_sample = settings.first_sample
@@ -41,10 +40,18 @@ class LaneScoreboard:
         self._uncompared: deque[Packet] = deque()
         self._record = plan.record
         self._since_key: list[Packet] = []
-        #: When the first frame began.
-        self.started_ps = 0
+        self._started_ps = started_ps
         self.packets_checked = 0
         self.ended = False
+
+    @property
+    def _most_unsent(self) -> int:
+        return MOST_FRAMES_IN_FLIGHT + self._held_ps // self._record.frame_ps
+
+    def was_held(self, duration_ps: int) -> None:
+        """`link_hold` was high for this long, so the lane may drop frames."""
+        self._lossless = False
+        self._held_ps += duration_ps
 
     def produce(self, counts: NDArray[np.int32], marks: Marks) -> None:
         self._waiting.append((counts, *marks))
@@ -76,7 +83,7 @@ class LaneScoreboard:
         if wrong is None:
             return CheckError(f"{packet} {_difference(found, expected)}")
         frame_ps, first = self._record.frame_ps, wrong.right_frames
-        time_ps = self.started_ps + wrong.frame * frame_ps
+        time_ps = self._started_ps + wrong.frame * frame_ps
         sent, due = (
             [(time_ps + (row - first) * frame_ps, value) for row, value in enumerate(each.tolist())]
             for each in (wrong.found, wrong.expected)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neurocore_model.protocol.loop import LoopSettings
+from neurocore_model.protocol.spikes import period_clocks
 from neurocore_model.protocol.stream import DECIMATION_RATIO
 from neurocore_model.reference.loop import LoopReference
 
@@ -21,8 +22,14 @@ class LoopScoreboard:
     def __init__(self, plan: Plan) -> None:
         settings, order = plan.loop or LoopSettings(), plan.record.stream.order
         self._channel, self._multiple = settings.channel, plan.config.clock_multiple
+        # Two frames are a whole number of periods of a separate spike band.
+        first_period_clock = plan.record.first_frame % 2 * period_clocks(self._multiple) // 2
         self._reference = LoopReference(
-            settings, self._multiple, order, has_spike_band=plan.config.has_spike_band
+            settings,
+            self._multiple,
+            order,
+            first_period_clock=first_period_clock,
+            has_spike_band=plan.config.has_spike_band,
         )
         self._levels = (False, False)
         self._found: deque[tuple[int, tuple[bool, bool]]] = deque()

@@ -1,6 +1,6 @@
 """The results of a board's run. They are pickled to cross a process boundary."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from neurocore_model.analog import Finding
 from neurocore_model.host.fec import Corrections
+from neurocore_model.protocol.loop import LoopSettings
 from neurocore_model.protocol.pins import ControlOutputs
 from neurocore_model.protocol.spikes import SpikePart
 
 from .checks import Difference
-from .plan import Scheduled
+from .plan import RecordPlan, Scheduled
 
 _FAULT_WORDS = {
     "phase_charge": "the guard on charge per phase reached its limit of {phase_nc} nC",
@@ -86,6 +87,8 @@ class Pulse:
     balance_timeouts: int
     #: Each electrode's lowest and highest voltage while it was driven.
     each_swing_v: dict[int, tuple[float, float]]
+    #: The largest magnitude of the stimulation current through any electrode.
+    peak_a: float
 
     @property
     def end_s(self) -> float:
@@ -126,6 +129,48 @@ class Recorded(NamedTuple):
     loop_firings_s: tuple[float, ...]
     #: What the host's error correction did.
     corrections: Corrections
+
+
+class Take(NamedTuple):
+    """The recordings that share one link file, since they have the same settings."""
+
+    #: The settings that the chip had. The frames count to the end of the last recording.
+    record: RecordPlan
+    loop: LoopSettings | None
+    #: Simulated time at which the first sample began, and the control outputs at that time.
+    start_s: float
+    pins: ControlOutputs
+    recordings: int
+    paused_frames: int
+    recorded: Recorded
+    input_excerpt_v: NDArray[np.float64]
+
+    @classmethod
+    def empty(cls, record: RecordPlan, corrections: Corrections) -> "Take":
+        never = np.zeros(record.stream.channels)
+        parts = dict.fromkeys((SpikePart.EPOCH, SpikePart.RAW, SpikePart.RATES), 0)
+        recorded = Recorded(Clipping(never, never, 0.0), parts, (), corrections)
+        no_frames = replace(record, frames=0)
+        return cls(no_frames, None, 0.0, ControlOutputs(), 0, 0, recorded, np.zeros((0, 0)))
+
+
+class Train(NamedTuple):
+    start_s: float
+    #: What the registers asked for.
+    passes: int
+    period_s: float
+    was_aborted: bool = False
+
+
+class Fault(NamedTuple):
+    """A bit of the register FAULT that the chip has set."""
+
+    #: Simulated time since power-up.
+    time_s: float
+    #: The name of the bit.
+    cause: str
+    #: Empty if the cause concerns the whole chip.
+    electrodes: tuple[int, ...]
 
 
 class Supplied(NamedTuple):
@@ -171,6 +216,16 @@ class Outcome:
     unframed_link: dict[str, Any] | None = None
     #: What the failed check found, if that can be shown in the waves.
     difference: Difference | None = None
+    #: Whether `failed_check` is the fault of the user's input, and not of the chip.
+    has_refused_settings: bool = False
+    #: What a live host has left undone, or how the host's program has failed.
+    host_failure: str | None = None
+    #: One for each link file. The entries above that concern the recording are the first take's.
+    takes: tuple[Take, ...] = ()
+    trains: tuple[Train, ...] = ()
+    faults: tuple[Fault, ...] = ()
+    #: When the chip sent an error word.
+    refusals_s: tuple[float, ...] = ()
 
     @property
     def failure(self) -> str | None:
@@ -182,4 +237,5 @@ class Outcome:
             if finding.violated
         ]
         faults = [result.failure for result in self.stimulations]
-        return "; ".join(filter(None, [self.failed_check, *violations, *faults])) or None
+        failures = [self.failed_check, *violations, *faults, self.host_failure]
+        return "; ".join(filter(None, failures)) or None

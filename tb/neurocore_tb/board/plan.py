@@ -1,6 +1,7 @@
 """The plan of a board's run. It is pickled to cross a process boundary."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -24,7 +25,8 @@ from neurocore_model.uplinks.interface import Uplink
 from ..seam import BLOCK_CLOCKS, PS_PER_S
 
 if TYPE_CHECKING:
-    from .host import Host, HostPorts
+    from .controls import Controls
+    from .host import Host
 
 MOST_TRACED_ELECTRODES = 4
 
@@ -52,6 +54,8 @@ class RecordPlan:
     open_source: Callable[[float], analog.SignalSource]
     ideal: bool
     spikes: SpikePlan | None = None
+    #: The frames from the run's first sample to this recording's.
+    first_frame: int = 0
 
     @property
     def band(self) -> Band:
@@ -72,6 +76,11 @@ class RecordPlan:
     @property
     def seconds(self) -> float:
         return self.frames / self.band.sample_rate_hz
+
+    def spike_periods(self, frames: int) -> int:
+        """The spike path's periods that begin in so many frames from the first sample."""
+        rate_hz = self.spikes.header.rate_hz if self.spikes else 0
+        return math.ceil(frames * rate_hz / self.band.sample_rate_hz)
 
     @property
     def link_header(self) -> LinkHeader:
@@ -126,8 +135,8 @@ class Plan:
     tissue: analog.Tissue
     stimulator_model: StimulatorModel
     uplink: Uplink[Any]
-    #: Makes the host, which decides what the chip is told.
-    host: Callable[["HostPorts"], "Host"]
+    #: Makes the host, which decides what the chips on the bus are told.
+    host: Callable[[Sequence["Controls"]], "Host"]
     #: Makes the electrodes and their analog circuits, from the arguments of `ElectrodeArray`.
     electrode_array: type[analog.ElectrodeArray] = analog.ElectrodeArray
     #: None gives the stimulators ideal rails.
@@ -152,6 +161,8 @@ class Plan:
     tied_inputs: Mapping[str, int] = field(default_factory=dict)
     #: Whether the checks may fall behind during a train. If they do, a failing run ends later.
     checks_may_wait: bool = True
+    #: A live host decides by itself when to record and to stimulate.
+    is_live: bool = False
 
     @property
     def lane_rate_bps(self) -> float:

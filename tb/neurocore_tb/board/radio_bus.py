@@ -11,7 +11,7 @@ from neurocore_model.protocol.registers import Register
 from neurocore_model.protocol.stream import PacketKind
 
 from ..seam import PS_PER_S, SPI_PERIOD_PS, TURN_PS, Observation
-from .checks import CheckError, at
+from .checks import CheckError, NoAnswerError, at
 from .host_bus import CHIP_ID, Action, HostBus
 from .plan import Plan
 
@@ -91,17 +91,22 @@ class RadioBus(HostBus):
         yield from self.wait_until(falling_edge_ps - self.sending_ps(0))
         yield from self._send_frame(None)
 
-    def read(self, register: Register) -> Action[int]:
+    def until_quiet(self) -> Action[None]:
+        yield from super().until_quiet()
+        if self._unrelayed:
+            yield from self.wait_until(self.now_ps + self._patience_ps)
+
+    def read(self, register: Register, chip: int = CHIP_ID) -> Action[int]:
         for _ in range(READ_ATTEMPTS):
             self._replies.clear()
-            yield from self.send(commands.reg_read(register, CHIP_ID))
+            yield from self.send(commands.reg_read(register, chip))
             left_ps = self._patience_ps
             while left_ps > 0:
                 yield from self.wait_until(self.now_ps + self._poll_ps)
                 if len(self._replies) >= words.REPLY_WORDS:
-                    return self._value()
+                    return self._value(chip)
                 left_ps -= 0 if self._link_is_held else self._poll_ps
-        raise CheckError(
+        raise NoAnswerError(
             f"{at(self.now_ps)}, the uplink has brought no whole answer to {READ_ATTEMPTS} reads "
             f"of {register.name}"
         )

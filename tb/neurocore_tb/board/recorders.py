@@ -6,20 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neurocore_model.analog.recorder import Recorder, Samples
-from neurocore_model.analog.sources import SignalSource
 from neurocore_model.front_ends.interface import FRAME_STEPS, Surroundings
 from neurocore_model.protocol.pins import ControlOutputs
 from neurocore_model.reference.code_filter import CodeFilter
 from neurocore_model.reference.decimator import CodeSummer
 
-from .plan import Plan, RecordPlan
-
-_SKIPPED_AT_ONCE = 4096
+from .plan import Plan
 
 
-def open_recorders(
-    plan: Plan, pins: ControlOutputs, skipped_frames: int = 0
-) -> tuple[Recorder, Recorder | None]:
+def open_recorders(plan: Plan, pins: ControlOutputs) -> tuple[Recorder, Recorder | None]:
     """The front end's recorder, and the recorder of its separate spike band if that is in use."""
     record, front_end = plan.record, plan.record.front_end
     surroundings = Surroundings(
@@ -28,21 +23,14 @@ def open_recorders(
         stim_channels=plan.config.electrodes,
         ideal=record.ideal,
         seed=plan.seed,
+        first_step=record.first_frame * FRAME_STEPS,
     )
-    source = _source(record, front_end.source_rate_hz, skipped_frames)
+    source = record.open_source(front_end.source_rate_hz)
     recorder = front_end.recorder(source, surroundings, plan.config.stim_channels)
     if not (record.spikes and plan.config.has_spike_band):
         return recorder, None
-    source = _source(record, front_end.SPIKE_SOURCE_RATE_HZ, skipped_frames)
+    source = record.open_source(front_end.SPIKE_SOURCE_RATE_HZ)
     return recorder, front_end.spike_recorder(source, surroundings)
-
-
-def _source(record: RecordPlan, rate_hz: int, skipped_frames: int) -> SignalSource:
-    source = record.open_source(rate_hz)
-    skipped = round(skipped_frames * rate_hz / record.band.sample_rate_hz)
-    for done in range(0, skipped, _SKIPPED_AT_ONCE):
-        source.read(min(_SKIPPED_AT_ONCE, skipped - done))
-    return source
 
 
 class Frames(NamedTuple):

@@ -1,76 +1,73 @@
 """The host that plays a scenario: it configures, records, stimulates, and reads back."""
 
+from collections.abc import Sequence
+
 from neurocore_model.host import commands
 from neurocore_model.protocol import registers, words
 
 from ..seam import SPI_PERIOD_PS, TURN_PS
 from .checks import CheckError, at
-from .host import Host, HostPorts
-from .host_bus import CHIP_ID, WORD_PS, Action
+from .controls import Controls
+from .host import Host
+from .host_bus import WORD_PS, Action
 from .outcome import StimResult
 from .plan import Interruption, Scheduled
 
 #: The chip acts on a break on the 33rd rising edge, which is half a clock after a falling edge.
 BREAK_LEAD_PS = (2 * words.BREAK_CLOCKS + 1) * SPI_PERIOD_PS // 2
-#: The register that names a fault's channels, where that is not TRIPPED.
-_FAULT_CHANNELS: dict[str, registers.Register | None] = {
-    "compliance": registers.COMPLIANCE,
-    **dict.fromkeys(
-        ("balance_timeout", "balance_charge", "comparator"), registers.BALANCE_TIMEOUTS
-    ),
-    **dict.fromkeys(("watchdog", "upset")),
-}
 #: The host feeds the watchdog this many times in each watchdog period.
 WATCHDOG_FEEDS = 4
 _START_WORDS = len(commands.start_stim())
 
 
 class ScenarioPlayer(Host):
-    def __init__(self, ports: HostPorts) -> None:
-        super().__init__(ports)
-        self._plan, self._bus, self._recording, self._oscillator, self._supply, self._stim = ports
+    def __init__(self, chips: Sequence[Controls]) -> None:
+        super().__init__(chips)
+        (self._chip,) = chips
+        self._plan, self._recording = self._chip.plan, self._chip.recording
+        self._supply, self._stim = self._chip.supply, self._chip.site.electrodes.pulses
         self._sent: list[list[int]] = []
         self._was_busy_at_halt = False
 
     def play(self) -> Action[None]:
-        bus, plan = self._bus, self._plan
+        bus, plan = self.bus, self._plan
         recording = False
         for scheduled in plan.schedule:
             yield from self._configure(scheduled)
             if scheduled.start_ps is not None:
                 if not recording:
                     recording = True
-                    yield from self._recording.start()
+                    yield from self._recording.start(plan.record.frames)
                     if plan.host_silence_ps is not None:
                         bus.keep_alive_until_ps = self._recording.started_ps + plan.host_silence_ps
                 # A radio is slower than the wire, so the host begins to send that much earlier.
                 lead_ps = bus.sending_ps(_START_WORDS) - _START_WORDS * WORD_PS
                 due_ps = self._recording.started_ps + scheduled.start_ps
-                yield from self._wait_until(due_ps - lead_ps)
+                yield from self._chip.wait_until(due_ps - lead_ps)
             by_loop = plan.loop and scheduled is plan.schedule[-1]
             yield from (self._leave_to_loop if by_loop else self._stimulate)(scheduled)
             if self.results[-1].failure:
                 break
         if plan.pump:
             register, field = plan.pump.STOP
-            yield from self._send(commands.reg_write(register, CHIP_ID, **{field: 0}))
+            yield from self._chip.write(register, **{field: 0})
         if not recording:
-            yield from self._recording.start()
+            yield from self._recording.start(plan.record.frames)
         yield from self._recording.finish()
 
     def _configure(self, scheduled: Scheduled) -> Action[None]:
-        stimulation, plan = scheduled.stimulation, self._plan
-        self._bus.keep_alive_ps = stimulation.watchdog_clocks * SPI_PERIOD_PS // WATCHDOG_FEEDS
-        packages = stimulation.packages(plan.config, CHIP_ID, plan.core_version)
+        stimulation = scheduled.stimulation
+        self.bus.keep_alive_ps = stimulation.watchdog_clocks * SPI_PERIOD_PS // WATCHDOG_FEEDS
+        packages = self._chip.packages_of(stimulation)
         if packages != self._sent:
             self._sent = packages
             for package in packages:
-                yield from self._send(package)
+                yield from self._chip.send(package)
         if scheduled.by_trigger:
-            yield from self._send(commands.reg_write(registers.TRIGGER, CHIP_ID, armed=1))
+            yield from self._chip.write(registers.TRIGGER, armed=1)
 
     def _stimulate(self, scheduled: Scheduled) -> Action[None]:
-        bus, pulses_before = self._bus, len(self._stim.pulses)
+        bus, pulses_before = self.bus, len(self._stim.pulses)
         if bus.pins.fault_o:
             # The watchdog also runs while the trigger is armed.
             yield from self._read_result(scheduled, bus.now_ps, 0, pulses_before)
@@ -79,7 +76,7 @@ class ScenarioPlayer(Host):
             yield from self._recording.stop_if_due_by(bus.now_ps + WORD_PS)
             yield from bus.pulse_trigger()
         else:
-            yield from self._send(commands.start_stim())
+            yield from self._chip.send(commands.start_stim())
         yield from bus.wait_for(lambda: bus.pins.busy_o == 1, TURN_PS, "the stimulation to start")
         start_ps = bus.busy_since_ps + SPI_PERIOD_PS
         if scheduled.interruption:
@@ -92,7 +89,7 @@ class ScenarioPlayer(Host):
         while bus.pins.busy_o and (stop_due_ps := self._recording.stop_due_ps) is not None:
             yield from bus.wait_while(lambda: bus.pins.busy_o == 1, stop_due_ps)
             yield from self._recording.stop_if_due_by(bus.now_ps)
-        yield from self._wait_for_rest(end_ps - bus.now_ps)
+        yield from self._chip.wait_for_rest(end_ps - bus.now_ps)
         yield from self._read_result(scheduled, start_ps, 1, pulses_before)
 
     def _come_back(self, scheduled: Scheduled, start_ps: int, pulses_before: int) -> Action[None]:
@@ -101,33 +98,33 @@ class ScenarioPlayer(Host):
         is_cut = begun < scheduled.stimulation.passes or self._was_busy_at_halt
         self.results.append(StimResult(scheduled, start_ps, begun, is_cut, {}))
         self._sent = []
-        yield from self.identify()
+        yield from self._chip.identify()
         yield from self._recording.resume()
 
     def _leave_to_loop(self, scheduled: Scheduled) -> Action[None]:
         """The trigger is armed, and the host does nothing until the recording ends."""
-        bus, start_ps = self._bus, self._bus.now_ps
+        bus, start_ps = self.bus, self.bus.now_ps
         pulses_before, trains_before = len(self._stim.pulses), bus.trains
         yield from self._recording.finish()
-        yield from self._send(commands.reg_write(registers.TRIGGER, CHIP_ID, armed=0))
+        yield from self._chip.write(registers.TRIGGER, armed=0)
         longest_ps = scheduled.stimulation.longest_clocks * SPI_PERIOD_PS + TURN_PS
-        yield from self._wait_for_rest(longest_ps)
+        yield from self._chip.wait_for_rest(longest_ps)
         yield from self._read_result(scheduled, start_ps, bus.trains - trains_before, pulses_before)
 
     def _read_result(
         self, scheduled: Scheduled, start_ps: int, trains: int, pulses_before: int
     ) -> Action[None]:
-        status = registers.STATUS.unpack((yield from self._read(registers.STATUS)))
+        status = registers.STATUS.unpack((yield from self._chip.read(registers.STATUS)))
         faults = yield from self._take_faults(scheduled)
         result = StimResult(scheduled, start_ps, status["passes"], bool(status["aborted"]), faults)
         self.results.append(result)
         _check_passes(result, trains, len(self._stim.pulses) - pulses_before)
 
     def _interrupt(self, interruption: Interruption, start_ps: int) -> Action[None]:
-        bus, at_ps = self._bus, start_ps + interruption.after_clocks * SPI_PERIOD_PS
+        bus, at_ps = self.bus, start_ps + interruption.after_clocks * SPI_PERIOD_PS
         if interruption.kind == "stop":
-            yield from self._wait_until(at_ps)
-            yield from self._send(commands.stop_stim())
+            yield from self._chip.wait_until(at_ps)
+            yield from self._chip.send(commands.stop_stim())
             return
         lasts_ps = interruption.lasts_clocks * SPI_PERIOD_PS
         yield from self._recording.stop_if_due_by(at_ps + lasts_ps + bus.sending_ps(2))
@@ -140,13 +137,13 @@ class ScenarioPlayer(Host):
         if interruption.kind == "supply_sag":
             yield from self._ride_out_sag(max(at_ps, bus.now_ps), lasts_ps)
         else:
-            back_ps = self._oscillator.fail(max(at_ps, bus.now_ps), lasts_ps)
+            back_ps = self._chip.oscillator.fail(max(at_ps, bus.now_ps), lasts_ps)
             yield from bus.wait_until(back_ps + WORD_PS)
         bus.keep_alive_ps = keep_alive_ps
 
     def _ride_out_sag(self, at_ps: int, lasts_ps: int) -> Action[None]:
         """Asks for another train during the sag, as an unaware host would. Nothing must start."""
-        bus, supply, back_ps = self._bus, self._supply, at_ps + lasts_ps
+        bus, supply, back_ps = self.bus, self._supply, at_ps + lasts_ps
         supply.fail(bus.now_ps, at_ps, lasts_ps)
         yield from bus.wait_while(lambda: not supply.halts, back_ps)
         if not supply.halts:
@@ -166,36 +163,13 @@ class ScenarioPlayer(Host):
 
     def _take_faults(self, scheduled: Scheduled) -> Action[dict[str, tuple[int, ...]]]:
         """Each bit of FAULT that is set, with its electrodes. The chip's latches are cleared."""
-        if not (self._plan.config.wireless or self._bus.pins.fault_o):
+        if not (self._plan.config.wireless or self.bus.pins.fault_o):
             return {}
         lcus = scheduled.stimulation.lcus(self._plan.config)
-        faults = {}
-        causes = registers.FAULT.unpack((yield from self._read(registers.FAULT)))
-        for cause, is_set in causes.items():
-            if is_set:
-                named_in = _FAULT_CHANNELS.get(cause, registers.TRIPPED)
-                channels = (yield from self._read(named_in)) if named_in else 0
-                faults[cause] = tuple(lcus[lcu].electrode for lcu in lcus if channels >> lcu & 1)
-        if faults:
-            yield from self._send(commands.reg_write(registers.FAULT_CLEAR, CHIP_ID, clear=1))
-        return faults
-
-    def _wait_for_rest(self, timeout_ps: int) -> Action[None]:
-        bus = self._bus
-        return bus.wait_for(lambda: not bus.pins.busy_o, timeout_ps, "the end of the stimulation")
-
-    def _wait_until(self, time_ps: int) -> Action[None]:
-        yield from self._recording.stop_if_due_by(time_ps)
-        yield from self._bus.wait_until(time_ps)
-
-    def _send(self, package: list[int]) -> Action[None]:
-        sending_ps = self._bus.sending_ps(len(package) + 1)
-        yield from self._recording.stop_if_due_by(self._bus.now_ps + sending_ps)
-        yield from self._bus.send(package)
-
-    def _read(self, register: registers.Register) -> Action[int]:
-        yield from self._recording.stop_if_due_by(self._bus.now_ps + self._bus.read_ps)
-        return (yield from self._bus.read(register))
+        return {
+            cause: tuple(lcus[lcu].electrode for lcu in lcus if channels >> lcu & 1)
+            for cause, channels in (yield from self._chip.take_faults()).items()
+        }
 
 
 def _check_passes(result: StimResult, trains: int, pulses_seen: int) -> None:

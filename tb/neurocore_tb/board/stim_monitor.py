@@ -24,6 +24,7 @@ class _OpenPulse:
     current_end_ps: int = 0
     balance_end_ps: int = 0
     timeouts: int = 0
+    peak_a: float = 0.0
     unbalanced_v: dict[int, float] = field(default_factory=dict)
     residual_v: dict[int, float] = field(default_factory=dict)
     swing_v: dict[int, tuple[float, float]] = field(default_factory=dict)
@@ -92,13 +93,16 @@ class StimMonitor:
                 balance_s=(pulse.balance_end_ps - pulse.current_end_ps) / PS_PER_S,
                 balance_timeouts=pulse.timeouts,
                 each_swing_v=pulse.swing_v,
+                peak_a=pulse.peak_a,
             )
         )
 
     def _widen_swing(self, pulse: _OpenPulse, time_ps: int, electrodes: int) -> None:
         """A constant current takes the voltage furthest just before the pins change."""
-        voltages = self._electrodes.probe(time_ps - 1).electrode_v.tolist()
+        probe = self._electrodes.probe(time_ps - 1)
+        voltages = probe.electrode_v.tolist()
         for number in set_bits(electrodes):
+            pulse.peak_a = max(pulse.peak_a, abs(float(probe.current_a[number])))
             low_v, high_v = pulse.swing_v.get(number, (0.0, 0.0))
             pulse.swing_v[number] = min(low_v, voltages[number]), max(high_v, voltages[number])
 

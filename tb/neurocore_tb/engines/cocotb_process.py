@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
+import cloudpickle
 import cocotb_tools.config
 import find_libpython
 
@@ -32,7 +33,7 @@ _STOPPING_TASK = re.compile(r"\$(?:finish|stop)\b")
 def simulate(
     command: list[str], core: str, plan: Plan, folder: Path, on_progress: Callable[[float], None]
 ) -> Outcome:
-    (folder / exchange.PLAN_FILE).write_bytes(pickle.dumps(plan))
+    (folder / exchange.PLAN_FILE).write_bytes(cloudpickle.dumps(plan))
     plusargs = [
         f"+modulator_period_ps={plan.record.modulator_period_ps}",
         *tools.random_state_plusargs(plan.seed),

@@ -4,9 +4,11 @@ import pickle
 import time
 import traceback
 from asyncio import CancelledError
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
 import cocotb
 from cocotb.simtime import get_sim_time
 from cocotb.triggers import First, Timer
@@ -75,13 +77,13 @@ async def _run_board(dut: Any, plan: Plan, board: Board) -> Outcome:  # noqa: AN
     port = CocotbPort(dut, Harness(plan.config))
     reported_s = 0.0
     await Timer(FIRST_LOOK_PS, "step")
-    while drive := board.step(seen := port.observe()):
-        port.drive(drive)
+    while drives := board.step([seen := port.observe()]):
+        port.drive(drive := drives[0])
         if time.monotonic() > reported_s + exchange.PROGRESS_INTERVAL_S:
             reported_s = time.monotonic()
             exchange.report_progress(board.progress)
         await First(Timer(drive.until_ps - seen.time_ps, "step"), dut.wake.value_change)
-    return board.finish()
+    return board.finish()[0]
 
 
 @cocotb.test()
@@ -89,14 +91,14 @@ async def system_run(dut: Any) -> None:  # noqa: ANN401
     plan: Plan = pickle.loads(Path(exchange.PLAN_FILE).read_bytes())
     result: Outcome | Exception
     try:
-        with Path(exchange.LINK_FILE).absolute().open("wb") as link_file:
-            result = await _run_board(dut, plan, Board(plan, link_file))
+        with closing(Board([plan], [Path.cwd()])) as board:
+            result = await _run_board(dut, plan, board)
     except CancelledError:
         print(exchange.SIMULATOR_ENDED, flush=True)
         raise
     except Exception as error:
         result = _portable(error)
-    Path(exchange.RESULT_FILE).write_bytes(pickle.dumps(result))
+    Path(exchange.RESULT_FILE).write_bytes(cloudpickle.dumps(result))
     if isinstance(result, Exception):
         raise result
     assert result.failure is None, result.failure

@@ -1,8 +1,10 @@
 """How a run and its simulator's process talk: files in the work folder, and lines of progress."""
 
+from ..board.link_files import LinkFile
+
 PLAN_FILE = "plan.pickle"
 RESULT_FILE = "result.pickle"
-LINK_FILE = "link.bin"
+LINK_FILE = LinkFile.NAME
 SIMULATOR_ENDED = "neurocore: the simulator ended under the running test"
 PROGRESS_INTERVAL_S = 0.1
 _PROGRESS_MARK = "neurocore progress "

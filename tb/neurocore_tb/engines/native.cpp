@@ -110,6 +110,7 @@ public:
     }
 
     Harness& harness() { return harness_; }
+    uint64_t report_delay_ps() const { return setup_.report_delay_ps; }
     uint64_t next_edge_ps() const { return std::min({spi_.next_ps, rec_.next_ps, link_ps_, power_ps_}); }
 
     // Runs until `until_ps`, or until just after an output changes. Returns whether one has.

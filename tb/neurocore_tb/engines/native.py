@@ -3,18 +3,19 @@
 import ctypes
 import struct
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 
-from ..board.board import POWER_UP_INPUTS, Board
+from ..board.board import Board
 from ..board.outcome import Outcome
 from ..board.plan import Plan
+from ..board.site import POWER_UP_INPUTS
 from ..seam import FIRST_LOOK_PS, AnalogTraces, Drive
 from . import exchange
 from .harness import Harness
-from .native_core import NativeCore, Step, pack_steps
+from .native_core import NativeCore, Step, advance_together, pack_steps
 from .port import HarnessPort, Reading
 
 
@@ -28,16 +29,16 @@ class NativePort(HarnessPort):
         self._write_inputs(self._harness.power_up_vector(POWER_UP_INPUTS))
         self._write_traces(AnalogTraces())
         while self._core.report.time_ps < FIRST_LOOK_PS:
-            self._advance(FIRST_LOOK_PS, spi_clk_runs=True)
+            self._core.advance(pack_steps([self._step(FIRST_LOOK_PS, spi_clk_runs=True)]))
 
-    def run(self, drive: Drive) -> None:
+    def step_of(self, drive: Drive) -> Step:
         self.drive(drive)
-        self._advance(drive.until_ps, drive.spi_clk_runs)
+        return self._step(drive.until_ps, drive.spi_clk_runs)
 
-    def _advance(self, until_ps: int, spi_clk_runs: bool) -> None:
+    def _step(self, until_ps: int, spi_clk_runs: bool) -> Step:
         step, self._written = Step(until_ps, spi_clk_runs, **self._written), {}
         self._on_step(step)
-        self._core.advance(pack_steps([step]))
+        return step
 
     def _read(self) -> Reading:
         report = self._core.report
@@ -76,17 +77,30 @@ def simulate(
     on_step: Callable[[Step], None] = lambda _: None,
 ) -> Outcome:
     """Runs `plan`. `on_step` gets every input of the core, enough to replay it without models."""
-    with (
-        closing(NativeCore(library, plan, folder)) as core,
-        (folder / exchange.LINK_FILE).open("wb") as link_file,
-        ThreadPoolExecutor(1) as second_core,
-    ):
-        board, port = Board(plan, link_file), NativePort(core, Harness(plan.config), on_step)
-        port.power_up()
+    return simulate_cluster(library, [plan], [folder], on_progress, on_step)[0]
+
+
+def simulate_cluster(
+    library: Path,
+    plans: Sequence[Plan],
+    folders: Sequence[Path],
+    on_progress: Callable[[float], None],
+    on_step: Callable[[Step], None] = lambda _: None,
+) -> list[Outcome]:
+    """Runs a copy of the core for each plan, all on one bus."""
+    with ExitStack() as stack:
+        pairs = zip(plans, folders, strict=True)
+        cores = [stack.enter_context(closing(NativeCore(library, *pair))) for pair in pairs]
+        board = stack.enter_context(closing(Board(plans, folders)))
+        second_core = stack.enter_context(ThreadPoolExecutor(1))
+        ports = [NativePort(core, Harness(plans[0].config), on_step) for core in cores]
+        for port in ports:
+            port.power_up()
         reported_s = 0.0
-        while drive := board.step(port.observe()):
-            work = second_core.submit(board.work_beside) if drive.is_long else None
-            port.run(drive)
+        while drives := board.step([port.observe() for port in ports]):
+            work = second_core.submit(board.work_beside) if drives[0].is_long else None
+            steps = [port.step_of(drive) for port, drive in zip(ports, drives, strict=True)]
+            advance_together(cores, pack_steps(steps))
             if work:
                 work.result()
             if time.monotonic() > reported_s + exchange.PROGRESS_INTERVAL_S:

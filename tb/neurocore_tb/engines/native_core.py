@@ -117,12 +117,23 @@ class NativeCore:
         raise SimulatorError(f"the simulator ended early: {cause}. {CHECK_THE_MACHINE}")
 
 
+def advance_together(cores: Sequence[NativeCore], steps: ctypes.Array[_Step]) -> None:
+    """Gives each core its step. All stop at the first step's end, or when any output changes."""
+    if len(cores) == 1:
+        cores[0].advance(steps)
+        return
+    handles = (c_void_p * len(cores))(*(core._core for core in cores))
+    cores[0]._library.cores_advance(handles, steps, len(cores), cores[0].report)
+    cores[0]._raise_any_error()
+
+
 @cache
 def _load(path: Path) -> ctypes.CDLL:
     library, report = load_library(path), ctypes.POINTER(Report)
     library.core_open.argtypes = ctypes.POINTER(_Setup), report
     library.core_open.restype = c_void_p
     library.core_advance.argtypes = c_void_p, ctypes.POINTER(_Step), c_uint64, report
+    library.cores_advance.argtypes = c_void_p, ctypes.POINTER(_Step), c_uint64, report
     library.core_close.argtypes = c_void_p, report
-    library.core_advance.restype = library.core_close.restype = None
+    library.core_advance.restype = library.cores_advance.restype = library.core_close.restype = None
     return library

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from ..board.board import POWER_UP_INPUTS
 from ..board.outcome import Outcome
 from ..board.plan import Plan
+from ..board.site import POWER_UP_INPUTS
 from . import build, cocotb_process, native
 from .build_translated import build_translated
 from .harness import Harness

@@ -28,22 +28,23 @@ class DeltaSigma(FrontEnd[NoKeys]):
 
     def plan(self) -> Mode:
         request = self.request
-        band = nominal.LFP if request.lfp else nominal.BROADBAND
-        top_hz = request.lowpass_hz if request.lfp else BROADBAND_LOWPASS_HZ
+        clocked = nominal.LFP if request.lfp else nominal.BROADBAND
+        band = nominal.LFP if request.lfp != request.has_other_band else nominal.BROADBAND
+        top_hz = request.lowpass_hz if band.lfp else BROADBAND_LOWPASS_HZ
         return Mode(
-            sample_rate_hz=round(band.sample_rate_hz),
+            sample_rate_hz=round(clocked.sample_rate_hz),
             uv_per_code=band.uv_per_code(request.gain_step, request.order),
             band_hz=(Amplifier.highpass_hz, top_hz),
-            delay_s=chain_delay_s(band, request.lowpass, request.order),
+            delay_s=chain_delay_s(clocked, request.lowpass, request.order),
             gain_db=band.gains_db[request.gain_step],
             range_v=nominal.AMPLIFIER_SWING_V / band.gain(request.gain_step),
             low_gain_db=FIRST_STAGES[band].gain_db,
             # The modulators' counts are means over time, so only the model's steps are too coarse.
-            pulse_step_s=STEP_CLOCKS / band.modulator_hz,
+            pulse_step_s=STEP_CLOCKS / clocked.modulator_hz,
         )
 
     def recorder(self, source: SignalSource, surroundings: Surroundings, lcus: int) -> Recorder:
-        return ModulatorRecorder(self.request.channels, source, **surroundings)
+        return ModulatorRecorder(self.request.channels, source, self.source_rate_hz, **surroundings)
 
     def spike_recorder(self, source: SignalSource, surroundings: Surroundings) -> Recorder:
         return SpikeRecorder(self.request.channels, source, **surroundings)

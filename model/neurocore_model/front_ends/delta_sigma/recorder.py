@@ -1,5 +1,7 @@
 """The amplifiers and modulators of Park 2016, from the electrodes to the modulators' bits."""
 
+from typing import Any
+
 from ...analog.amplifier import (
     CUBIC_PER_V2,
     Amplifier,
@@ -13,6 +15,7 @@ from ...analog.amplifier import (
 )
 from ...analog.numeric import Floats
 from ...analog.recorder import STEP_CLOCKS, Chains, Design, Recorder, step_rate_hz
+from ...analog.sources import SignalSource
 from ...protocol.nominal import Band
 from ...protocol.pins import ControlOutputs
 from ...protocol.stream import DECIMATION_RATIO
@@ -52,10 +55,22 @@ class ParkRecorder(Recorder):
 class ModulatorRecorder(ParkRecorder):
     """The Δ-ΔΣ recorder. Its samples are bits, `STEP_CLOCKS` rows per step, where 1 means up."""
 
+    def __init__(
+        self,
+        channels: int,
+        source: SignalSource,
+        rate_hz: float | None = None,
+        **surroundings: Any,  # noqa: ANN401
+    ) -> None:
+        """Without `rate_hz`, the steps have the rate that suits the band of the pins."""
+        self._rate_hz = rate_hz
+        super().__init__(channels, source, **surroundings)
+
     def design_for(self, pins: ControlOutputs) -> Design:
-        band = band_of(pins)
+        band, amplifier = band_of(pins), self.amplifier
+        rate_hz = self._rate_hz or step_rate_hz(band)
         # The second stage is the modulator.
-        return Design(step_rate_hz(band), self.amplifier.noise(band), self.amplifier.gain_sigma, 2)
+        return Design(rate_hz, amplifier.noise(band), amplifier.gain_sigma, 2)
 
     def chains(self, pins: ControlOutputs) -> Chains:
         band = band_of(pins)

@@ -1,6 +1,6 @@
 """Pulses, gaps and the flags of spikes, found block by block."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,10 @@ from neurocore_model.host.spike_decoder import EpochBlock
 from neurocore_model.protocol.spikes import PREAMBLE_SAMPLES
 from neurocore_model.protocol.stream import DECIMATION_RATIO
 
-from .spool import Spool
+
+class Cells(Protocol):
+    def take(self, rows: NDArray[np.int64], columns: NDArray[np.int64]) -> NDArray[Any]:
+        """array[rows, columns], with 0 for a row that does not exist."""
 
 
 def pulse_times_s(block: DecodedBlock, rate_hz: float) -> NDArray[np.float64]:
@@ -21,7 +24,7 @@ def pulse_times_s(block: DecodedBlock, rate_hz: float) -> NDArray[np.float64]:
 
 
 def epoch_flags(
-    block: EpochBlock, flags: Spool, valid: Spool
+    block: EpochBlock, flags: Cells, valid: Cells
 ) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
     """For each snippet: the OR of the flags of the frames it overlaps, and if all are valid."""
     starts = block.positions - PREAMBLE_SAMPLES
@@ -29,7 +32,9 @@ def epoch_flags(
     first = starts * frames_alike // periods_alike
     last = ((starts + block.lengths) * frames_alike - 1) // periods_alike
     # The rows are filled up by repeating their last frame.
-    frames = np.minimum(first[:, None] + np.arange((last - first).max() + 1), last[:, None])
+    frames = np.minimum(
+        first[:, None] + np.arange((last - first).max(initial=0) + 1), last[:, None]
+    )
     channels = block.channels[:, None]
     return (
         np.bitwise_or.reduce(flags.take(frames, channels), axis=1),

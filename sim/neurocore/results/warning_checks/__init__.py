@@ -1,6 +1,6 @@
 """Finds the warnings of a run. docs/guide/results.md gives each rule with its threshold."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from neurocore_tb.board.outcome import Outcome
@@ -8,19 +8,25 @@ from neurocore_tb.board.plan import Plan
 
 from ...scenario import Scenario
 from ..run_warnings import RunWarning
-from . import impedance, loop, recording, stimulation, supply
+from . import host, impedance, loop, recording, stimulation, supply
 from .inputs import input_warnings
 from .subject import Subject
 
-__all__ = ["input_warnings", "result_warnings"]
+__all__ = ["input_warnings", "recording_warnings", "result_warnings"]
 
-_CHECKS = (
+_RECORDING_CHECKS = (
     recording.clipping,
     recording.unsettled,
     recording.flagged,
     recording.saturated_rates,
     recording.link_loss,
     recording.wrong_samples,
+    host.odd_settings,
+)
+_CHECKS = (
+    *_RECORDING_CHECKS,
+    host.cleared_faults,
+    host.refusals,
     stimulation.late_pulses,
     stimulation.missing_pulses,
     stimulation.amplitude,
@@ -39,7 +45,20 @@ def result_warnings(
     scenario: Scenario, plan: Plan, outcome: Outcome, figures: dict[str, Any]
 ) -> Iterator[RunWarning]:
     """Yields the warnings of every check. `figures` has the sections of the summary."""
+    return _warnings(_CHECKS, Subject(scenario, plan, outcome, figures))
+
+
+def recording_warnings(
+    scenario: Scenario, plan: Plan, outcome: Outcome, figures: dict[str, Any]
+) -> Iterator[RunWarning]:
+    """Yields the warnings that concern one link file."""
+    return _warnings(_RECORDING_CHECKS, Subject(scenario, plan, outcome, figures))
+
+
+def _warnings(
+    checks: Iterable[Callable[[Subject], Iterator[RunWarning]]], run: Subject
+) -> Iterator[RunWarning]:
     # A run that a check has cut short lacks samples and pulses for that reason alone.
-    if outcome.failed_check is None:
-        for check in _CHECKS:
-            yield from check(Subject(scenario, plan, outcome, figures))
+    if run.outcome.failed_check is None:
+        for check in checks:
+            yield from check(run)

@@ -14,7 +14,7 @@ from .subject import Subject
 
 def unresolved(run: Subject) -> Iterator[RunWarning]:
     keys = run.scenario.stim
-    if keys.mode != "impedance" or not keys.pulses:
+    if keys.mode != "impedance" or not run.plan.schedule:
         return
     found = {each["electrode"]: each for each in run.figures["stim"]["impedances"]}
     at_compliance = {

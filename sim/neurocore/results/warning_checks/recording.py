@@ -69,7 +69,8 @@ def unsettled(run: Subject) -> Iterator[RunWarning]:
 
 def flagged(run: Subject) -> Iterator[RunWarning]:
     share = run.outcome.recorded.clipping.stimulated_share
-    is_judged = run.plan.waveform and run.plan.record.frames >= FEWEST_JUDGED_FRAMES
+    has_trains = run.plan.waveform or run.plan.is_live
+    is_judged = has_trains and run.plan.record.frames >= FEWEST_JUDGED_FRAMES
     if is_judged and share > MOST_FLAGGED_SHARE:
         yield RunWarning(
             "flagged",
@@ -127,6 +128,11 @@ def _link_remedy(run: Subject, spikes_alone: bool) -> str:
         return "The chip was without its power source. Lower events.supply_sag_for"
     if run.plan.link_stall_ps:
         return "The link was held for longer than the chip can buffer. Lower events.link_stall_for"
+    if run.plan.is_live and not run.plan.uplink.REMEDY:
+        return (
+            "A reset loses what the chip has not sent, and so does a full buffer while link_hold "
+            "is high. Otherwise raise link.rate"
+        )
     if radio := run.plan.uplink.REMEDY:
         radio += "" if run.plan.config.fec else ", set link.fec=true"
         return f"{radio}, or send less with record.channels or record.codec"

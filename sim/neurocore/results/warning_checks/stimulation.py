@@ -22,14 +22,15 @@ _ACTIVE_BALANCERS = ("tbcb", "charge-packs")
 def late_pulses(run: Subject) -> Iterator[RunWarning]:
     stim, keys = run.figures["stim"], run.scenario.stim
     # The closed loop may well begin a train just before the recording ends.
-    outside = 0 if run.plan.loop else stim["pulses"] - stim["recorded_pulses"]
+    outside = 0 if run.plan.loop or run.plan.is_live else stim["pulses"] - stim["recorded_pulses"]
     after_the_end = f"{counted(outside, 'pulse')} began after the recording's end"
     if stim["late_pulses"]:
+        period_s = run.outcome.trains[-1].period_s if run.plan.is_live else keys.period
         yield RunWarning(
             "late-pulses",
             f"{stim['late_pulses']:,} of {stim['pulses']:,} pulses came late, so "
             f"{show(stim['rate_hz'], 'Hz')} were delivered where stim.period asks for "
-            f"{show(1 / keys.period, 'Hz')}{f', and {after_the_end}' * (outside > 0)}. A pulse and "
+            f"{show(1 / period_s, 'Hz')}{f', and {after_the_end}' * (outside > 0)}. A pulse and "
             f"its balancing took up to {show(_longest_pulse_s(run), 's', 3)}. Raise stim.period, "
             "or balance faster with stim.balance or stim.balance_current",
         )
@@ -46,7 +47,7 @@ def missing_pulses(run: Subject) -> Iterator[RunWarning]:
     # A user who leaves stim.pulses at its default has asked for no particular number. Without
     # active balancing, though, charge builds up, and the first pulses say little of the last.
     any_count_will_do = "pulses" not in keys.model_fields_set and keys.balance in _ACTIVE_BALANCERS
-    if run.plan.loop or run.was_cut_short or any_count_will_do:
+    if run.plan.loop or run.plan.is_live or run.was_cut_short or any_count_will_do:
         return
     if stim["pulses"] < stim["pulses_asked"]:
         yield RunWarning(

@@ -18,7 +18,7 @@ class Subject(NamedTuple):
     @property
     def was_cut_short(self) -> bool:
         """Whether a fault or one of the scenario's events ended the stimulation early."""
-        return any(
+        return bool(self.plan.is_live and self.outcome.faults) or any(
             result.failure
             # An event that comes after the train's end has changed nothing.
             or (

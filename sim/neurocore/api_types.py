@@ -1,0 +1,107 @@
+"""The objects that the Python API takes and gives."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from .errors import InputError
+from .integration.user_verilog import Sources, parse_ties
+from .request import Request
+from .results.run_warnings import warnings_in
+from .results.signals import Arrays
+from .scenario import load_scenario
+from .scenario.loading import require_key
+from .text.read_options import ReadOptions
+
+Engine = Literal["verilator", "icarus", "native"]
+PathLike = str | os.PathLike[str]
+
+
+class Setup:
+    """A checked scenario, from `configure`. `setup["stim.current"]` is a value in SI units."""
+
+    def __init__(self, scenario: str | Path, settings: Mapping[str, object]) -> None:
+        self._name, self._settings = scenario, dict(settings)
+        self._scenario = load_scenario(scenario, settings)
+
+    def __getitem__(self, key: str) -> Any:  # noqa: ANN401
+        require_key(key)
+        return reduce(getattr, key.split("."), self._scenario)
+
+    def __repr__(self) -> str:
+        return f"neurocore.configure({str(self._name)!r}, {self._settings!r})"
+
+
+@dataclass(frozen=True)
+class Input(ReadOptions):
+    """A recording to play. The fields are the flags of `neurocore run`."""
+
+    path: PathLike
+
+
+@dataclass(frozen=True)
+class Result:
+    """A finished run: the folder with its files, and the content of its summary.json."""
+
+    folder: Path
+    summary: dict[str, Any]
+
+    @property
+    def ok(self) -> bool:
+        """Whether all checks held. If not, `summary["failure"]` names the check that failed."""
+        return bool(self.summary["ok"])
+
+    @property
+    def warnings(self) -> list[dict[str, str]]:
+        """Reasons to doubt the result though all checks held. Each has `kind` and `text`."""
+        return warnings_in(self.summary)
+
+    def signals(self) -> Arrays:
+        """The arrays of the run's signals.npz."""
+        return load_arrays(self.folder / "signals.npz")
+
+
+def request_of(
+    setup: Setup,
+    out: PathLike,
+    recording: Input | PathLike | None,
+    engine: str,
+    rtl: PathLike | Sequence[PathLike] | None,
+    include: Sequence[PathLike],
+    tie: Mapping[str, int] | None,
+    *,
+    waves: bool,
+    strict: bool,
+) -> Request:
+    if not isinstance(setup, Setup):
+        raise InputError(f"{setup!r:.60} is no Setup. Make one with neurocore.configure")
+    path, options = None, ReadOptions()
+    if recording is not None:
+        played = recording if isinstance(recording, Input) else Input(recording)
+        fields = {name: plain(value) for name, value in vars(played).items()}
+        path, options = Path(fields.pop("path")), ReadOptions(**fields)
+    ties = parse_ties([f"{name}={plain(level)}" for name, level in (tie or {}).items()])
+    sources = Sources(_paths(rtl or ()), _paths(include), ties)
+    name, settings = setup._name, setup._settings
+    return Request(name, Path(out), settings, path, options, engine, sources, waves, strict=strict)
+
+
+def _paths(given: PathLike | Sequence[PathLike]) -> tuple[Path, ...]:
+    return (Path(given),) if isinstance(given, str | os.PathLike) else tuple(map(Path, given))
+
+
+def load_arrays(path: Path) -> Arrays:
+    with np.load(path) as arrays:
+        return dict(arrays)
+
+
+def plain(value: object) -> Any:  # noqa: ANN401
+    """Converts NumPy values and sequences into the plain numbers and lists of a scenario."""
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    return [plain(each) for each in value] if isinstance(value, list | tuple | range) else value

@@ -1,0 +1,1 @@
+"""A simulated chip that a user's own program drives, step by step."""

@@ -1,0 +1,199 @@
+"""The host that does what a user's program asks for, one request at a time."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from neurocore_model.host import commands
+from neurocore_model.host.stimulation import Stimulation
+from neurocore_model.protocol import registers
+from neurocore_model.protocol.pins import ControlOutputs
+from neurocore_model.protocol.registers import Register
+
+from ..seam import TURN_PS
+from .checks import CheckError
+from .controls import SILENCE_PS, Controls
+from .host import Host
+from .host_bus import Action
+from .line import Line
+from .outcome import Fault
+from .refusals import RefusedError
+from .site import HostPins
+
+#: While it waits, the host looks this often whether the program has been interrupted.
+LOOK_INTERVAL_S = 0.05
+NEVER_PS = 2**62
+#: The request that cuts the present request short, and has no answer of its own.
+INTERRUPT = None
+
+
+class Request(NamedTuple):
+    #: The name of a method of `LiveHost`.
+    action: str
+    arguments: tuple[Any, ...]
+
+
+class ChipStatus(NamedTuple):
+    pins: ControlOutputs
+    host_pins: HostPins
+    link_files: int
+    #: The faults since the last answer.
+    faults: list[Fault]
+
+
+class Answer(NamedTuple):
+    #: What the action has returned, or its `RefusedError`.
+    value: Any
+    time_ps: int
+    chips: list[ChipStatus]
+
+
+class LiveHost(Host):
+    """Each public method is an action that a program can ask for. `chip` counts from 0."""
+
+    GIVES_UP_AT_A_REFUSAL = False
+
+    def __init__(self, line_folder: Path, chips: Sequence[Controls]) -> None:
+        super().__init__(chips)
+        self._line_folder = line_folder
+        self._faults_told = [0] * len(chips)
+        self._looked_s = 0.0
+        self._is_over = False
+        #: Whether words were sent unchecked, so that a chip may be deaf or inside a command.
+        self._is_in_doubt = False
+
+    def play(self) -> Action[None]:
+        for chip in self.chips:
+            chip.confirms = True
+        self.bus.take_words()
+        with closing(Line.join(self._line_folder)) as self._line:
+            self._answer(None)
+            while not self._is_over:
+                if (request := self._line.receive()) is INTERRUPT:
+                    continue
+                try:
+                    value = yield from getattr(self, request.action)(*request.arguments)
+                except RefusedError as error:
+                    value = error
+                self._answer(value)
+
+    def wait(self, duration_ps: int) -> Action[None]:
+        return self._wait_while(lambda: True, self.bus.now_ps + duration_ps)
+
+    def wait_for_rest(self, longest_ps: int = NEVER_PS) -> Action[None]:
+        return self._wait_while(lambda: bool(self.bus.pins.busy_o), self.bus.now_ps + longest_ps)
+
+    def send(self, package: Sequence[int]) -> Action[list[int]]:
+        """Returns the words with which the chips have answered."""
+        self.bus.take_words()
+        yield from self.chips[0].send(package)
+        return self.bus.take_words()
+
+    def command(self, package: Sequence[int]) -> Action[None]:
+        yield from self._listening(*self.chips).send(package)
+
+    def read(self, chip: int, register: Register) -> Action[int]:
+        self.bus.take_words()
+        return self._listening(self.chips[chip]).read(register)
+
+    def write(self, chip: int, register: Register, fields: Mapping[str, int]) -> Action[None]:
+        """The register's other fields keep their values."""
+        if len(fields) < len(register.fields):
+            fields = {**register.unpack((yield from self.read(chip, register))), **fields}
+        yield from self._listening(self.chips[chip]).write(register, **fields)
+
+    def set_pins(self, chip: int, levels: Mapping[str, int]) -> Action[None]:
+        return self.chips[chip].set_pins(**levels)
+
+    def reset(self, duration_ps: int) -> Action[None]:
+        yield from self.chips[0].reset(duration_ps, [chip.site for chip in self.chips])
+
+    def start_recording(self, chip: int) -> Action[None]:
+        return self._listening(self.chips[chip]).recording.start()
+
+    def stop_recording(self, chip: int) -> Action[None]:
+        return self._listening(self.chips[chip]).recording.stop()
+
+    def load(self, stimulation: Stimulation) -> Action[None]:
+        """The commands without an address reach all chips, so each is sent only once."""
+        packages = (each for chip in self.chips for each in chip.packages_of(stimulation))
+        for package in dict.fromkeys(map(tuple, packages)):
+            yield from self.command(package)
+
+    def stop_at_once(self) -> Action[None]:
+        yield from self.bus.stop_at_once()
+        yield from self.bus.wait_until(self.bus.now_ps + TURN_PS)
+
+    def take_faults(self, chip: int) -> Action[dict[str, int]]:
+        self.bus.take_words()
+        return self._listening(self.chips[chip]).take_faults()
+
+    def send_unchecked(self, package: Sequence[int]) -> Action[None]:
+        """Puts the words on the bus and no more, as firmware does."""
+        self._is_in_doubt = True
+        return self.bus.send(package)
+
+    def take_words(self) -> Action[list[int]]:
+        yield from ()
+        return self.bus.take_words()
+
+    def wind_up(self) -> Action[list[int]]:
+        """Ends any train and recording. Returns each chip's FAULT, and the run then ends."""
+        self._is_over = True
+        try:
+            return (yield from self._wind_up())
+        except RefusedError as error:
+            raise CheckError(f"the host could not end the session: {error}") from None
+
+    def _wind_up(self) -> Action[list[int]]:
+        bus = self.bus
+        for chip in self.chips:
+            if any(chip.site.host_pins):
+                yield from chip.set_pins(**HostPins()._asdict())
+        if self._is_in_doubt:
+            # An open command times out first, and the chip is deaf for as long again.
+            yield from bus.until_quiet()
+            yield from bus.wait_until(bus.now_ps + 2 * SILENCE_PS)
+        for chip in self.chips:
+            if chip.site.register(registers.TRIGGER):
+                yield from chip.write(registers.TRIGGER, armed=0)
+        if bus.pins.busy_o:
+            yield from self.command(commands.stop_stim())
+            yield from self.wait_for_rest()
+        causes = []
+        for number, chip in enumerate(self.chips):
+            bus.take_words()
+            if chip.site.side.recordings:
+                yield from chip.recording.stop()
+            has_fault = chip.site.pins.fault_o
+            causes.append((yield from self.read(number, registers.FAULT)) if has_fault else 0)
+        return causes
+
+    def _listening(self, *chips: Controls) -> Controls:
+        """A halted chip ignores a command without a word, which a program must not overlook."""
+        for chip in chips:
+            if chip.site.host_pins.halt:
+                raise RefusedError("HALT", f"chip {chip.id} ignores commands while halt is high")
+        return chips[0]
+
+    def _wait_while(self, condition: Callable[[], bool], deadline_ps: int) -> Action[None]:
+        return self.bus.wait_while(lambda: condition() and not self._is_interrupted(), deadline_ps)
+
+    def _is_interrupted(self) -> bool:
+        if (now_s := time.monotonic()) < self._looked_s + LOOK_INTERVAL_S:
+            return False
+        self._looked_s = now_s
+        return self._line.has_message()
+
+    def _answer(self, value: object) -> None:
+        statuses = []
+        for number, site in enumerate(chip.site for chip in self.chips):
+            site.catch_up()
+            files, faults = site.side.files, site.log.faults[self._faults_told[number] :]
+            for file in files:
+                file.flush()
+            self._faults_told[number] += len(faults)
+            statuses.append(ChipStatus(site.pins, site.host_pins, len(files), faults))
+        self._line.send(Answer(value, self.bus.now_ps, statuses))
