@@ -98,6 +98,21 @@ def test_a_short_counter_and_a_synchronizer_on_the_wrong_clock_fail(verify, tmp_
     assert list(failures_in(tmp_path / "out")[1]) == [case]
 
 
+@pytest.mark.nightly
+@pytest.mark.parametrize(
+    ("edit", "case"),
+    [
+        ({r"(coming\[4:0\] = )pass_amplitude": r"\1host_amplitude"}, "new-amplitudes"),
+        ({r"ddu_candidate_word\[7:5\]": "ddu_candidate_word[6:5]"}, "new-amplitude-words"),
+    ],
+)
+def test_a_core_that_takes_a_new_amplitude_too_soon_or_too_large_fails(
+    verify, tmp_path, edit, case
+):
+    assert verify(edit, "--case", case).status == 1
+    assert list(failures_in(tmp_path / "out")[1]) == [case]
+
+
 @pytest.mark.parametrize(
     "code", ["// synopsys translate_off", "`ifndef SYNTHESIS", "assign a = b ? 4'bz : c;"]
 )

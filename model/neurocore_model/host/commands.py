@@ -1,6 +1,6 @@
 """Builds the words of each SPI command. The released API calls a command a package."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, astuple, dataclass
 
 from ..protocol import registers, words
@@ -69,6 +69,17 @@ def gain_word(chip: int, lcu: int, gain: int) -> int:
 def ampl(data: Sequence[int]) -> list[int]:
     """An AMPL command, with data words from `amplitude_word` and `gain_word`."""
     return package(PackageType.AMPL, data)
+
+
+def new_amplitudes(chip: int, codes: Mapping[int, int]) -> list[int]:
+    """A NEW_AMPL command: from the next pass on, each LCU in `codes` has its new amplitude."""
+    if chip == words.ALL_CHIPS:
+        raise ValueError(f"NEW_AMPL cannot address all chips; name one of 1 to {words.SLOTS - 1}")
+    data = [
+        words.WORD_CHIP.put(chip) | words.AMPL_LCU.put(lcu) | words.NEW_AMPL_AMPLITUDE.put(code)
+        for lcu, code in codes.items()
+    ]
+    return package(PackageType.NEW_AMPL, data)
 
 
 def global_setup(setup: int) -> list[int]:

@@ -39,6 +39,7 @@ AMPL_GAIN = Bits(6, 0)
 AMPL_VOLTAGE_MODE = Bits(6, 6)
 AMPL_ANODIC_FIRST = Bits(5, 5)
 AMPL_AMPLITUDE = Bits(4, 0)
+NEW_AMPL_AMPLITUDE = Bits(7, 0)
 GLOBAL_SETUP = Bits(11, 0)
 GLOBAL_LOW_GAIN = Bits(11, 11)
 GLOBAL_AFTER_RESET = 0b0100_0000_0011
@@ -70,6 +71,7 @@ class PackageType(IntEnum):
     REG_READ = 7
     STOP_STIM = 8
     LIMITS = 9
+    NEW_AMPL = 10
 
 
 #: The number of data words that each command may have.
@@ -83,6 +85,7 @@ DATA_WORDS = {
     PackageType.REG_READ: range(1, 2),
     PackageType.STOP_STIM: range(1),
     PackageType.LIMITS: range(4, 5),
+    PackageType.NEW_AMPL: range(1, 128),
 }
 
 
@@ -94,6 +97,7 @@ class DduState(IntEnum):
     START_STIM = 4
     RST_LCU = 5
     REGISTER = 6
+    #: Also the state inside NEW_AMPL.
     STOP_OR_LIMITS = 7
 
 

@@ -143,6 +143,37 @@ def test_only_version_2_hears_stop_stim_after_an_error(version, passes):
     assert host.chip.register(registers.STATUS) >> 16 == passes
 
 
+@pytest.mark.parametrize(("version", "reason", "codes"), [(1, 3, [5, 5]), (2, 0, [5, 9])])
+def test_only_version_2_takes_a_new_amplitude(version, reason, codes):
+    host = Host(version=version)
+    host.send(commands.reg_write(registers.TRAIN_PASSES, passes=2))
+    host.send([*PREPARE, *START_STIM, *commands.new_amplitudes(1, {0: 9})])
+    host.clocks(200_000)
+    assert host.chip.register(registers.REFUSAL) == reason
+    assert [code for _, code in host.history("stim_code", 0) if code] == codes
+
+
+def test_new_amplitudes_gives_the_words_of_the_manual():
+    assert commands.new_amplitudes(1, {0: 9}) == [0xE801, 0x2009, 0x6A1C]
+    assert commands.new_amplitudes(7, {31: 255, 2: 0})[:3] == [0xE802, 0xFFFF, 0xE200]
+
+
+@pytest.mark.parametrize(
+    ("chip", "codes", "message"),
+    [
+        (0, {0: 1}, "cannot address all chips; name one of 1 to 7"),
+        (8, {0: 1}, "8 does not fit"),
+        (1, {}, "NEW_AMPL takes 1 to 127 data words, not 0"),
+        (1, {32: 1}, "32 does not fit"),
+        (1, {0: 256}, "256 does not fit"),
+        (1, {0: -1}, "-1 does not fit"),
+    ],
+)
+def test_new_amplitudes_refuses_what_no_word_can_say(chip, codes, message):
+    with pytest.raises(ValueError, match=message):
+        commands.new_amplitudes(chip, codes)
+
+
 @pytest.mark.parametrize(("version", "error_words"), [(1, 1), (2, 0)])
 def test_only_version_2_knows_the_new_registers(version, error_words):
     host = Host(version=version)

@@ -40,9 +40,10 @@ class DduPhase(enum.Enum, shape=2):  # type: ignore[call-arg]
 class Ddu(wiring.Component):
     """The DDU checks a word in the clock of `events.has_word`; `package.commit` is a clock later.
 
-    `register_objection` is the register file's answer to `candidate`. A bad event raises `error`,
-    with `error_word`, in the same clock, and `refusal` keeps the reason. `stop` marks a STOP_STIM,
-    even one that follows an error. `resync` (a break or a halt) overrides everything else.
+    `register_objection` is the register file's answer to `candidate`, and `amplitude_overflows`
+    judges `candidate` as a data word of NEW_AMPL. A bad event raises `error`, with `error_word`, in
+    the same clock, and `refusal` keeps the reason. `stop` marks a STOP_STIM, even one that follows
+    an error. `resync` (a break or a halt) overrides everything else.
     """
 
     def __init__(self) -> None:
@@ -56,6 +57,7 @@ class Ddu(wiring.Component):
                 "fault": In(1),
                 "candidate": Out(Candidate),
                 "register_objection": In(Refusal),
+                "amplitude_overflows": In(1),
                 "package": Out(PackageBus),
                 "stop": Out(1),
                 "refusal": Out(Refusal),
@@ -146,6 +148,10 @@ class Ddu(wiring.Component):
             m.d.comb += objection.eq(Refusal.ACTIVE)
         with m.Elif(kind.matches(*REGISTER_ACCESSES)):
             m.d.comb += objection.eq(self.register_objection)
+        with m.Elif(
+            (state == DduPhase.DATA) & (kind == PackageType.NEW_AMPL) & self.amplitude_overflows
+        ):
+            m.d.comb += objection.eq(Refusal.BAD_VALUE)
         return objection
 
     def _listen_for_stop(self, m: Module, ignoring: Value) -> None:

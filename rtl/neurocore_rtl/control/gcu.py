@@ -11,7 +11,7 @@ from neurocore_model.protocol.words import PackageType
 
 from ..primitives.ports import Assembly, connect, register_layout, register_ports
 from .ddu import Ddu
-from .package import commits, stores
+from .package import commits
 from .register_file import RegisterFile, settings
 from .replies import ReplyQueue
 from .sequencer import Sequencer
@@ -30,6 +30,7 @@ class Gcu(Assembly):
     """The GCU only wires its parts up. Each host-written register is an output, in lower case."""
 
     def __init__(self, config: ChipConfig) -> None:
+        self._code_bits = config.stim_code_bits
         super().__init__(
             {
                 "trigger_pin": In(1 + config.closed_loop),
@@ -137,17 +138,27 @@ class Gcu(Assembly):
             self.upset.eq(registers.upset | waveform.upset | player.upset | sequencer.upset),
         ]
 
-        for_this_chip = package.word[words.WORD_CHIP.slice] == self.chip_id
-        selects = stores(package, PackageType.AMPL) & for_this_chip
         m.d.comb += [
-            self.lcu_selected.eq(selects << package.word[words.AMPL_LCU.slice]),
             self.lcu_bus.action.eq(sequencer.action),
             self.lcu_bus.command.eq(waveform.entry.command),
             self.lcu_bus.low_gain.eq(registers.global_setup[words.GLOBAL_LOW_GAIN.slice]),
-            self.lcu_bus.setting.eq(package.word),
-            self.lcu_bus.discard.eq(package.begin),
-            self.lcu_bus.commit.eq(commits(package, PackageType.AMPL)),
-            self.lcu_bus.uninitialise.eq(commits(package, PackageType.RST_LCU)),
             self.lcu_bus.everyone.eq(self.fault_causes.upset),
         ]
+        self._hand_commands_to_lcus(m, ddu)
         return m
+
+    def _hand_commands_to_lcus(self, m: Module, ddu: Ddu) -> None:
+        package, word = ddu.package, ddu.candidate.word
+        for_this_chip = word[words.WORD_CHIP.slice] == self.chip_id
+        beyond_the_code = word[words.NEW_AMPL_AMPLITUDE.slice][self._code_bits :]
+        sets_lcus = package.type.matches(PackageType.AMPL, PackageType.NEW_AMPL)
+        selects = package.store & sets_lcus & for_this_chip
+        m.d.comb += [
+            ddu.amplitude_overflows.eq(for_this_chip & beyond_the_code.any()),
+            self.lcu_selected.eq(selects << word[words.AMPL_LCU.slice]),
+            self.lcu_bus.setting.eq(word),
+            self.lcu_bus.amplitude_only.eq(package.type == PackageType.NEW_AMPL),
+            self.lcu_bus.discard.eq(package.begin),
+            self.lcu_bus.commit.eq(package.commit & sets_lcus),
+            self.lcu_bus.uninitialise.eq(commits(package, PackageType.RST_LCU)),
+        ]

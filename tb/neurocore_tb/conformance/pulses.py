@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from neurocore_model.host import commands
 from neurocore_model.protocol import fabric, registers, words
 from neurocore_model.protocol.registers import BalanceMode, Register
-from neurocore_model.protocol.words import Command, Entry
+from neurocore_model.protocol.words import Command, Entry, PackageType
 
 from .host import Host, require
 from .noise import any_fields, log_uniform, wander
@@ -56,6 +56,7 @@ def command_of_each_kind(host: Host) -> list[list[int]]:
     return [
         commands.timing(any_table(host, 3), rng.randrange(8)),
         commands.ampl(settings),
+        commands.package(PackageType.NEW_AMPL, [word & 0x233F for word in settings]),
         commands.global_setup(rng.getrandbits(words.GLOBAL_SETUP.width)),
         commands.start_stim(),
         commands.stop_stim(),

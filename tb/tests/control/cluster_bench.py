@@ -21,6 +21,8 @@ OWN_OUTPUTS = (
     *("csb_oe", "data_o", "busy_o", "wait_o", "fault_o"),
     *("stim_anodic", "stim_cathodic", "stim_discharge"),
 )
+#: This output has the lowest bit of each chip's `stim_code`.
+ODD_CODES = "odd_codes"
 SHARED_INPUTS = ("spi_clk", "resetb", "trigger")
 
 
@@ -31,7 +33,7 @@ class Cluster(wiring.Component):
         super().__init__(
             {name: In(1) for name in (*SHARED_INPUTS, "host_selects", "host_data")}
             | {name: In(len(CHIPS)) for name in OWN_INPUTS}
-            | {name: Out(len(CHIPS)) for name in OWN_OUTPUTS}
+            | {name: Out(len(CHIPS)) for name in (*OWN_OUTPUTS, ODD_CODES)}
         )
 
     def elaborate(self, platform):
@@ -52,6 +54,7 @@ class Cluster(wiring.Component):
             wires = {name: Signal(width) for name, width in pins.built(outputs).items()}
             wires |= {name: getattr(self, name)[bit] for name in OWN_OUTPUTS}
             wires["data_oe"] = data_oe[bit]
+            m.d.comb += self.odd_codes[bit].eq(wires["stim_code"][0])
             m.submodules[f"chip_{chip}"] = Instance(
                 "neurocore",
                 *(("i", name, value) for name, value in inputs.items()),
@@ -83,7 +86,7 @@ class ClusterBench:
         while True:
             await RisingEdge(self.dut.spi_clk)
             await ReadOnly()
-            for name in OWN_OUTPUTS:
+            for name in (*OWN_OUTPUTS, ODD_CODES):
                 self._levels[name].append(int(self.dut[name].value))
             drivers = self.level("csb_oe").bit_count() + int(self.dut.host_selects.value)
             assert drivers <= 1, f"a collision at rise {self.now}"

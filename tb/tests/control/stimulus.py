@@ -14,14 +14,26 @@ def random_table(rng, longest=12):
     ]
 
 
-def random_ampl(rng, chip, channels):
-    """Mostly amplitudes in current mode, for LCUs that exist."""
+def _random_lcu_words(rng, chip, channels, usual_bits, odds):
+    """The odds are for any word, and for 8 bits and `usual_bits` to an LCU that exists."""
     data = []
     for _ in range(rng.randint(1, 4)):
         here = chip << 13 | rng.randrange(channels) << 8
-        choices = [rng.getrandbits(16), here | rng.getrandbits(8), here | rng.getrandbits(6)]
-        data += rng.choices(choices, [1, 2, 4])
-    return commands.ampl(data)
+        choices = [rng.getrandbits(16), *(here | rng.getrandbits(n) for n in (8, usual_bits))]
+        data += rng.choices(choices, odds)
+    return data
+
+
+def random_ampl(rng, chip, channels):
+    """Mostly amplitudes in current mode, for LCUs that exist."""
+    return commands.ampl(_random_lcu_words(rng, chip, channels, usual_bits=6, odds=(1, 2, 4)))
+
+
+def random_new_ampl(rng, chip, channels):
+    """Mostly amplitudes that fit any build, for LCUs that exist."""
+    return commands.package(
+        PackageType.NEW_AMPL, _random_lcu_words(rng, chip, channels, usual_bits=5, odds=(1, 1, 8))
+    )
 
 
 def random_value(rng, register):
@@ -56,6 +68,7 @@ def random_package(rng, chip, channels):
         [
             commands.timing(random_table(rng, 4), rng.randrange(8)),
             random_ampl(rng, chip, channels),
+            random_new_ampl(rng, chip, channels),
             commands.global_setup(rng.getrandbits(12)),
             commands.start_stim(),
             commands.rst_lcu(),

@@ -3,7 +3,8 @@
 import cocotb
 
 import launch
-from control.cluster_bench import CHIPS, CONFIG, Cluster, ClusterBench
+from control.cluster_bench import CHIPS, CONFIG, ODD_CODES, Cluster, ClusterBench
+from control.pin_level.new_amplitudes import new_ampl
 from control.pin_level.setups import LIMITS, SHORT_PULSE, START_STIM
 from neurocore_model.host import commands
 from neurocore_model.protocol import registers
@@ -76,6 +77,31 @@ async def trains_stay_together_when_balancing_times_differ(dut):
     assert bench.history("wait_o", start)[:4] == [(2, ALL), (40, 0b10), (72, 0), (103, ALL)]
     assert bench.history("stim_anodic", start) == together(11, 111, 161, 311)
     assert bench.history("busy_o", start) == [(2, ALL), (340, 0)]
+
+
+@cocotb.test
+async def one_new_ampl_reaches_all_chips_in_the_same_pass(dut):
+    bench = await ready(dut, passes=3)
+    # The command takes effect 218 clocks after START_STIM: just before the second pass, or with it.
+    for period, code, odd_codes in [(216, 24, [(3, ALL)]), (215, 25, [(433, ALL)])]:
+        await write(bench, registers.TRAIN_PERIOD, clocks=period)
+        start = await bench.send(START_STIM)
+        await bench.send(new_ampl(*((chip, 0, code) for chip in CHIPS)))
+        await bench.until(start + 3 * period)
+        assert bench.history(ODD_CODES, start)[::2] == odd_codes
+        assert bench.history("stim_anodic", start) == together(11, 11 + period, 11 + 2 * period)
+    assert bench.chip_words() == []
+
+
+@cocotb.test
+async def only_the_addressed_chip_refuses_too_large_a_new_amplitude(dut):
+    bench = await ready(dut)
+    await bench.send(new_ampl(*((chip, 0, 24) for chip in CHIPS), (3, 0, 32)))
+    await bench.clocks(1030)
+    start = await bench.send(START_STIM)
+    await bench.clocks(20)
+    assert bench.chip_words() == [(3, 0xAE87)]
+    assert bench.history(ODD_CODES, start) == [(3, 0b100)]
 
 
 @cocotb.test

@@ -20,6 +20,7 @@ from control.pin_level.hostile_guards import *  # noqa: F403
 from control.pin_level.hostile_history import *  # noqa: F403
 from control.pin_level.long_counts import *  # noqa: F403
 from control.pin_level.long_counts_at_random import *  # noqa: F403
+from control.pin_level.new_amplitudes import *  # noqa: F403
 from control.pin_level.packages import *  # noqa: F403
 from control.pin_level.recording import *  # noqa: F403
 from control.pin_level.refusals import *  # noqa: F403

@@ -8,6 +8,7 @@ from control.pin_level.setups import (
     START_STIM,
     prepare,
     pulse_starts,
+    stimulate,
     words_sent,
     write,
 )
@@ -39,6 +40,17 @@ async def a_bench_without_a_version_follows_version_1(dut):
     assert (words_sent(bench), pulse_starts(bench, start)) == ([0xAD06], [11, 211])
     await bench.send_break()
     assert await bench.read(registers.ID) >> 28 == 1
+
+
+@cocotb.test
+async def version_1_refuses_new_ampl_as_a_bad_header(dut):
+    bench = ControlBench(dut, BUILD)
+    await bench.power_up()
+    await prepare(bench, SHORT_PULSE)
+    await bench.send(commands.new_amplitudes(1, {0: 9}))
+    await bench.send_break()
+    start = await stimulate(bench)
+    assert (words_sent(bench), bench.history("stim_code", start)[0]) == ([0xA0A0], (3, 5))
 
 
 @cocotb.test

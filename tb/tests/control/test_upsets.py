@@ -37,8 +37,11 @@ PROTECTED = {
     "gcu.player": ("lead", "position", "unit", "clock_in_unit"),
     "gcu.sequencer": ("state", "active", "balancer", "passes", "period_clock", "discharged_clocks"),
     "tbcb": ("state", "clock", "convert_tick", "cycle", "enable", "armed_anodic"),
-    "stim.channel_0.lcu": ("now", "initialised", "retiring"),
-    "stim.channel_2.lcu": ("now", "initialised"),
+    "stim.channel_0.lcu": (
+        *("now", "initialised", "retiring"),
+        *("initial_", "host_amplitude", "pass_amplitude"),
+    ),
+    "stim.channel_2.lcu": ("now", "initialised", "staged_amplitude", "has_amplitude"),
 }
 
 

@@ -36,6 +36,7 @@ class HostileHost:
         self._case, self._rig, self._rng, self._tally = case, rig, rng, tally
         self._config, plan = case.config, case.plan
         self._pass_clocks, self._period_clocks = plan.pass_clocks, plan.period_clocks
+        self._code = 1
         self._electrode_of = list(range(self._config.stim_channels))
         for lcu, source in plan.lcus(self._config).items():
             self._electrode_of[lcu] = source.electrode
@@ -46,7 +47,7 @@ class HostileHost:
         changes = (self._change_pulse, self._change_balancing, self._change_train, self._reroute)
         interruptions = (
             self._let_run, self._let_run, self._stop, self._break, self._halt, self._keep_aborting,
-            self._write_while_active,
+            self._write_while_active, self._change_amplitudes,
         )  # fmt: skip
         while self._has_time():
             for change in changes:
@@ -127,6 +128,21 @@ class HostileHost:
         self._rng.choice([self._change_pulse, self._change_balancing, self._reroute])()
         self._write(registers.FAULT_CLEAR, clear=1)
 
+    def _change_amplitudes(self):
+        """A ramp across the limits, with jumps. A return electrode need not follow the others."""
+        rng, sources, code = self._rng, self._config.stim_channels, self._code
+        largest = (1 << self._config.stim_code_bits) - 1
+        for _ in range(rng.randint(1, 12)):
+            code = min(largest, math.ceil(code * rng.uniform(0.6, 1.6)))
+            codes = {
+                lcu: rng.choice([code] * 6 + [rng.randint(0, largest)])
+                for lcu in rng.sample(range(sources), rng.randint(1, sources))
+            }
+            assert self._rig.send(commands.new_amplitudes(CHIP_ID, codes)), "NEW_AMPL is refused"
+            pause_clocks = rng.uniform(0, min(self._period_clocks, LONGEST_TRAIN_CLOCKS // 12))
+            if self._rig.wait_for_rest(int(pause_clocks)):
+                break
+
     def _draw_table(self, step_a):
         """With an amplitude for it. Most go near a limit on charge, and not on time or voltage."""
         rng, config, scenario = self._rng, self._config, self._case.scenario
@@ -156,6 +172,7 @@ class HostileHost:
         rng, config = self._rng, self._config
         stim_range, step_a = rng.choice(list(enumerate(config.stim.steps_a)))
         table, code = self._draw_table(step_a)
+        self._code = max(1, code)
         self._pass_clocks = sum(max(1, each.time * (table.divider + 1)) for each in table.entries)
 
         lcus = rng.sample(range(config.stim_channels), rng.randint(1, config.stim_channels))

@@ -31,7 +31,7 @@ GUARDS = (
 )  # fmt: skip
 ACTIONS = (
     "let_run", "stop", "break", "halt", "keep_aborting", "write_while_active", "voltage_mode",
-    "reroute", "train_without_fault",
+    "change_amplitudes", "reroute", "train_without_fault",
 )  # fmt: skip
 
 each_build = pytest.mark.parametrize(

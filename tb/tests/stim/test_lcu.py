@@ -120,11 +120,21 @@ async def configure_at_random(bench, reference):
         assert await bench.order(uninitialise=1) == reference.pins
 
 
+async def renew_amplitude_at_random(bench, reference):
+    if bench.rng.random() < 0.2:
+        code = bench.rng.getrandbits(5)
+        reference.set_new_amplitude(0, code)
+        await bench.order(discard=1)
+        await bench.order(selected=1, setting=code, amplitude_only=1)
+        assert await bench.order(commit=1, amplitude_only=1) == reference.pins
+
+
 async def play_random_pass(bench, reference):
     rng = bench.rng
     reference.start_pass()
     assert await bench.order(LcuAction.BEGIN_PASS) == reference.pins
     for command in rng.choices([*EFFECTS, *[Command.STIM_ON] * 3], k=rng.randrange(12)):
+        await renew_amplitude_at_random(bench, reference)
         reference.execute(command)
         assert await bench.execute(command) == reference.pins, command.name
     reference.execute(Command.END_STIM)

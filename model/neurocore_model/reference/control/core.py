@@ -27,7 +27,7 @@ class Core:
         self.replies = Replies()
         self.register_file = RegisterFile(config, version)
         self.recording = RecordingSetup(config, self.register_file, holds_pins=version > 1)
-        self.ddu = Ddu(self.register_file, always_hears_stop=version > 1)
+        self.ddu = Ddu(self.register_file, config.stim_code_bits, version)
         self.trigger = Trigger()
         self._watchdog = Watchdog(self.register_file)
         self.stimulators = Stimulators(config, self.register_file, version)
@@ -141,6 +141,11 @@ class Core:
                 for word in data:
                     if words.WORD_CHIP.get(word) == chip_id:
                         self.lcus.configure(word)
+            case PackageType.NEW_AMPL:
+                for word in data:
+                    if words.WORD_CHIP.get(word) == chip_id:
+                        amplitude = words.NEW_AMPL_AMPLITUDE.get(word)
+                        self.lcus.set_new_amplitude(words.AMPL_LCU.get(word), amplitude)
             case PackageType.GLOBAL:
                 self._global_setup = data[0]
                 self.lcus.set_low_gain(bool(words.GLOBAL_LOW_GAIN.get(data[0])))

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ...protocol import registers, words
-from ...protocol.registers import Register
+from ...protocol.pins import STIM_CODE_BITS
+from ...protocol.registers import CORE_VERSION, Register
 from ...protocol.words import DduState, PackageType, Refusal
 from .bus import BusEvent
 from .registers import RegisterFile
@@ -19,9 +20,10 @@ _STATES = {
     PackageType.REG_READ: DduState.REGISTER,
     PackageType.STOP_STIM: DduState.STOP_OR_LIMITS,
     PackageType.LIMITS: DduState.STOP_OR_LIMITS,
+    PackageType.NEW_AMPL: DduState.STOP_OR_LIMITS,
 }
 _REGISTER_ACCESSES = {PackageType.REG_WRITE, PackageType.REG_READ}
-_ALLOWED_WHILE_BUSY = _REGISTER_ACCESSES | {PackageType.STOP_STIM}
+_ALLOWED_WHILE_BUSY = _REGISTER_ACCESSES | {PackageType.STOP_STIM, PackageType.NEW_AMPL}
 _DATA_MASKS = {
     PackageType.TIMING: words.TIMING_COMMAND.mask | words.TIMING_TIME.mask,
     PackageType.GLOBAL: words.GLOBAL_SETUP.mask,
@@ -63,9 +65,16 @@ class Package:
 
 
 class Ddu:
-    def __init__(self, register_file: RegisterFile, always_hears_stop: bool = True) -> None:
+    def __init__(
+        self,
+        register_file: RegisterFile,
+        code_bits: int = STIM_CODE_BITS,
+        version: int = CORE_VERSION,
+    ) -> None:
         self._register_file = register_file
-        self._always_hears_stop = always_hears_stop
+        self._code_bits = code_bits
+        self._always_hears_stop = version > 1
+        self._known_types = set(_STATES) - (set() if version > 1 else {PackageType.NEW_AMPL})
         self._heard_stop_header = False
         self._open: Package | None = None
         self.ignoring = False
@@ -95,7 +104,7 @@ class Ddu:
             return self._fail(Refusal.TIMED_OUT if timed_out else Refusal.WRONG_LENGTH, 0, chip)
         package = self._open
         if package is None:
-            if not (refusal := _header_refusal(found, chip)):
+            if not (refusal := _header_refusal(found, self._known_types, chip)):
                 self._open = Package(PackageType(words.PACKAGE_TYPE.get(found)), found)
         elif len(package.data) < words.HEADER_COUNT.get(package.header):
             package.data.append(found)
@@ -116,6 +125,10 @@ class Ddu:
 
     def _data_refusal(self, package: Package, chip: Conditions) -> Refusal:
         word = package.data[-1]
+        if package.kind is PackageType.NEW_AMPL:
+            fits = words.NEW_AMPL_AMPLITUDE.get(word).bit_length() <= self._code_bits
+            is_addressed = words.WORD_CHIP.get(word) == chip.chip_id
+            return Refusal.BAD_VALUE if is_addressed and not fits else Refusal.NONE
         if package.kind not in _REGISTER_ACCESSES:
             stray = word & ~_DATA_MASKS.get(package.kind, word)
             return Refusal.STRAY_BIT if stray else Refusal.NONE
@@ -147,9 +160,9 @@ class Ddu:
         )
 
 
-def _header_refusal(header: int, chip: Conditions) -> Refusal:
+def _header_refusal(header: int, known_types: set[PackageType], chip: Conditions) -> Refusal:
     code = words.PACKAGE_TYPE.get(header)
-    if words.MARK.get(header) != words.HEADER_MARK or code not in _STATES:
+    if words.MARK.get(header) != words.HEADER_MARK or code not in known_types:
         return Refusal.BAD_HEADER
     kind = PackageType(code)
     stray_divider = words.HEADER_DIVIDER.get(header) and kind is not PackageType.TIMING

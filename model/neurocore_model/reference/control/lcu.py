@@ -43,11 +43,13 @@ class Lcu:
         self._loop_steps = 0
         #: The amplitude's bits above the five in the AMPL word.
         self.amplitude_high = 0
+        #: The amplitude from a NEW_AMPL that has come since the AMPL word.
+        self.new_amplitude: int | None = None
         self.initialised = False
         self.gain = 0
         self._setup = 0
         self._leaves_at_rest = False
-        self._amplitude = 0
+        self._amplitude = self._amplitude_at_start = 0
         self._anodic = False
         self.connected = True
         self._clear_switches()
@@ -65,15 +67,18 @@ class Lcu:
             self.gain = words.AMPL_GAIN.get(word)
         else:
             self._setup = word
+            self.new_amplitude = None
             self.initialised = True
 
     @property
     def _initial_amplitude(self) -> int:
+        if self.new_amplitude is not None:
+            return self.new_amplitude
         low_bits = words.AMPL_AMPLITUDE.get(self._setup)
         return self.amplitude_high << words.AMPL_AMPLITUDE.width | low_bits
 
     def start_pass(self) -> None:
-        self._amplitude = self._initial_amplitude
+        self._amplitude = self._amplitude_at_start = self._initial_amplitude
         self._anodic = bool(words.AMPL_ANODIC_FIRST.get(self._setup))
         self.connected = False
 
@@ -94,7 +99,7 @@ class Lcu:
             case Command.INV_POL:
                 self._anodic = not self._anodic
             case Command.INIT_DAC:
-                self._amplitude = self._initial_amplitude
+                self._amplitude = self._amplitude_at_start
             case Command.DISCH:
                 self.discharging = not self.discharging
             case Command.RST_LNA:
@@ -218,6 +223,10 @@ class LcuBank:
         if channel < len(self._lcus):
             self._lcus[channel].configure(word)
             self._stale.add(channel)
+
+    def set_new_amplitude(self, channel: int, amplitude: int) -> None:
+        if channel < len(self._lcus):
+            self._lcus[channel].new_amplitude = amplitude
 
     def set_amplitude_high(self, channel: int, bits: int) -> None:
         self._lcus[channel].amplitude_high = bits

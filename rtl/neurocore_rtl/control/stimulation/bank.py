@@ -34,7 +34,7 @@ _GATHERED = (
 
 
 class StimBank(Assembly):
-    """The bank wires the channels up. `above` is asynchronous. Nothing changes between passes.
+    """The bank wires the channels up. `above` is asynchronous.
 
     `tight` and `mirrored` have a bit per channel. `totals` gives the totals of channel `booked`.
     """

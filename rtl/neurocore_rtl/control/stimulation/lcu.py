@@ -1,11 +1,10 @@
 """The local control unit (LCU): one stimulator's amplitude, polarity and switches."""
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, enum, wiring
 from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol import registers, words
-from neurocore_model.protocol.pins import STIM_CODE_BITS
 from neurocore_model.protocol.words import Command
 
 from ...primitives.parity import CheckedSetting, CheckedState
@@ -32,7 +31,8 @@ LcuBus = data.StructLayout(
         "action": LcuAction,
         "command": words.TIMING_COMMAND.width,  # for EXECUTE
         "low_gain": 1,
-        "setting": words.AMPL_IS_GAIN.msb + 1,  # low byte of an AMPL word, staged on `selected`
+        "setting": words.AMPL_IS_GAIN.msb + 1,  # low byte of a data word, staged on `selected`
+        "amplitude_only": 1,  # `setting` and `commit` belong to NEW_AMPL, and not to AMPL
         "discard": 1,  # forget what is staged
         "commit": 1,  # adopt what is staged
         "uninitialise": 1,
@@ -40,7 +40,8 @@ LcuBus = data.StructLayout(
     }
 )
 
-Initial = data.StructLayout({"amplitude": STIM_CODE_BITS, "anodic": 1, "voltage_mode": 1})
+#: What an AMPL word sets besides the amplitude.
+Initial = data.StructLayout({"anodic": 1, "voltage_mode": 1})
 Staged = data.StructLayout(
     {"initial": Initial, "has_initial": 1, "gain": words.AMPL_GAIN.width, "has_gain": 1}
 )
@@ -56,9 +57,11 @@ class Lcu(wiring.Component):
     """An LCU's state `now` follows `bus` by one clock, and `coming` is the next value of `now`.
 
     `asks` is high if `coming` calls for current. `amplitude_high` widens an AMPL word's amplitude.
+    The initial amplitude may change in any clock, since a pass works with a copy from its start.
     """
 
     def __init__(self, code_bits: int) -> None:
+        self._code_bits = code_bits
         super().__init__(
             {
                 "bus": In(LcuBus),
@@ -79,22 +82,24 @@ class Lcu(wiring.Component):
         m = Module()
         now, coming = self.now, self.coming
         initial = Signal(Initial)
-        first_amplitude = Cat(initial.amplitude, self.amplitude_high)
+        initial_amplitude, amplitude_is_upset = self._keep_amplitude(m)
+        pass_amplitude = Signal(self._code_bits)
         retiring = Signal()
-        state = CheckedState(m, "state", now, self.initialised, retiring)
+        state = CheckedState(m, "state", now, pass_amplitude, self.initialised, retiring)
         setting = CheckedSetting(m, "initial", initial)
         self._configure(m, setting, state, retiring)
 
         m.d.comb += coming.eq(now)
         with m.If(self.initialised | self.bus.everyone), m.Switch(self.bus.action):
             with m.Case(LcuAction.BEGIN_PASS):
+                state.update(pass_amplitude.eq(initial_amplitude))
                 m.d.comb += [
-                    coming.amplitude.eq(first_amplitude),
+                    coming.amplitude.eq(initial_amplitude),
                     coming.anodic.eq(initial.anodic),
                     coming.disconnected.eq(1),
                 ]
             with m.Case(LcuAction.EXECUTE):
-                self._execute(m, now, coming, first_amplitude)
+                self._execute(m, now, coming, pass_amplitude)
             with m.Case(LcuAction.END_PASS):
                 m.d.comb += [coming.eq(0), coming.disconnected.eq(now.disconnected)]
             with m.Case(LcuAction.ISOLATE):
@@ -107,7 +112,7 @@ class Lcu(wiring.Component):
         path_is_safe = ~coming.discharge & (coming.disconnected | self.bus.low_gain)
         state.update(now.eq(coming))
         m.d.comb += [
-            self.upset.eq(state.upset | self.initialised & setting.upset),
+            self.upset.eq(state.upset | amplitude_is_upset | self.initialised & setting.upset),
             self.asks.eq((coming.on | coming.test_current) & path_is_safe),
             self.voltage_mode.eq(initial.voltage_mode),
         ]
@@ -116,22 +121,53 @@ class Lcu(wiring.Component):
         m.d.comb += self.awake.eq((bus.action != LcuAction.NONE) | is_set_up | state.upset)
         return m
 
+    def _keep_amplitude(self, m: Module) -> tuple[Value, Value]:
+        """Returns the initial amplitude, and whether it or the staged amplitude is damaged.
+
+        The amplitude has a parity bit of its own, so a new amplitude hides no flipped polarity.
+        """
+        bus, low_bits = self.bus, words.AMPL_AMPLITUDE.width
+        staged_amplitude = Signal(self._code_bits)
+        has_amplitude = Signal()
+        staged = CheckedSetting(m, "staged_amplitude", staged_amplitude, has_amplitude)
+        with m.If(bus.discard):
+            staged.write(Const(0, self._code_bits + 1))
+        with m.Elif(self.selected & (bus.amplitude_only | ~bus.setting[words.AMPL_IS_GAIN.slice])):
+            staged.write(Cat(bus.setting[: self._code_bits], 1))
+
+        host_amplitude = Signal(self._code_bits)
+        if self._code_bits > low_bits:
+            has_high_bits = Signal()
+            held = CheckedSetting(m, "host_amplitude", host_amplitude, has_high_bits)
+            widened = Cat(host_amplitude[:low_bits], self.amplitude_high)
+            amplitude = Mux(has_high_bits, host_amplitude, widened)
+        else:
+            held, amplitude = CheckedSetting(m, "host_amplitude", host_amplitude), host_amplitude
+        with m.If(bus.commit & has_amplitude & ~staged.upset):
+            held.write(Cat(staged_amplitude, bus.amplitude_only))
+        return amplitude, staged.upset | self.initialised & held.upset
+
     def _configure(
         self, m: Module, initial: CheckedSetting, state: CheckedState, retiring: Signal
     ) -> None:
         bus = self.bus
         staged = Signal(Staged)
+        selected, commit = self.selected & ~bus.amplitude_only, bus.commit & ~bus.amplitude_only
 
         with m.If(bus.discard):
             m.d.sync += [staged.has_initial.eq(0), staged.has_gain.eq(0)]
-        with m.Elif(self.selected & bus.setting[words.AMPL_IS_GAIN.slice]):
+        with m.Elif(selected & bus.setting[words.AMPL_IS_GAIN.slice]):
             m.d.sync += [staged.gain.eq(bus.setting), staged.has_gain.eq(1)]
-        with m.Elif(self.selected):
-            m.d.sync += [staged.initial.eq(bus.setting), staged.has_initial.eq(1)]
+        with m.Elif(selected):
+            m.d.sync += [
+                staged.initial.anodic.eq(bus.setting[words.AMPL_ANODIC_FIRST.slice]),
+                staged.initial.voltage_mode.eq(bus.setting[words.AMPL_VOLTAGE_MODE.slice]),
+                staged.has_initial.eq(1),
+            ]
 
-        with m.If(bus.commit & staged.has_gain):
+        with m.If(commit & staged.has_gain):
             m.d.sync += self.gain.eq(staged.gain)
-        with m.If(bus.commit & staged.has_initial):
+        with m.If(commit & staged.has_initial):
             initial.write(staged.initial.as_value())
             state.update(self.initialised.eq(1))
 

@@ -118,7 +118,8 @@ async def ddu_follows_the_reference_through_damaged_packages(dut):
         else:
             seen["error"] += 1
         levels = {"active": active, "busy_i": busy_i, "limits_set": limits_set, "fault": fault}
-        verdict = await judge(bench, event, **levels)
+        overflows = isinstance(event, int) and event >> 13 == 7 and event & 0xFF > 31
+        verdict = await judge(bench, event, amplitude_overflows=overflows, **levels)
         assert bench["refusal"] == register_file.value(registers.REFUSAL)
         assert verdict == expected, f"{event} at clock {bench.now}"
     assert seen.keys() == {"error", *PackageType.__members__}

@@ -6,7 +6,13 @@ from collections import Counter
 import cocotb
 
 from control.pin_level.setups import LIMITS, START_STIM, clear_fault, powered, write
-from control.stimulus import corrupted, random_feedback, random_package, random_setup
+from control.stimulus import (
+    corrupted,
+    random_feedback,
+    random_new_ampl,
+    random_package,
+    random_setup,
+)
 from neurocore_model.host import commands
 from neurocore_model.protocol import registers
 
@@ -14,7 +20,7 @@ from neurocore_model.protocol import registers
 async def disturb(bench, rng):
     """One of the things that can happen to a chip, whether it stimulates or not."""
     chip, channels = bench.inputs.chip_id, bench.config.stim_channels
-    match rng.randrange(19):
+    match rng.randrange(22):
         case 0:
             await bench.send_break()
         case 1:
@@ -43,6 +49,8 @@ async def disturb(bench, rng):
             await bench.drive(**{pin: 1})
             await bench.edges(rng.choice([1, 2, 5, 60]))
             await bench.drive(**{pin: 0})
+        case 10 | 11 | 12:
+            await bench.send(random_new_ampl(rng, chip, channels))
         case _:
             for _ in range(rng.randint(1, 6)):
                 await bench.edges(rng.randint(1, 24))

@@ -136,6 +136,11 @@ async def attack(bench, rng, target):
         case 2 | 3:
             # A doubled footer would leave the package whole.
             await bench.send([*corrupted(rng, loosen[:-1]), loosen[-1]])
+        case 4 | 5:
+            # At amplitude 0, the pins do not show the polarity of a voltage loop.
+            lcu = rng.randrange(bench.config.stim_channels)
+            code = rng.randrange(1, 1 << bench.config.stim_code_bits)
+            await bench.send(commands.new_amplitudes(bench.inputs.chip_id, {lcu: code}))
         case _:
             levels = random_feedback(
                 rng, bench.config, compliance_odds=0.3 * (target == "compliance")

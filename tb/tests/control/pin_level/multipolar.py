@@ -3,6 +3,7 @@
 import cocotb
 
 from control.pin_level.deposits import DepositBench
+from control.pin_level.new_amplitudes import codes_played
 from control.pin_level.setups import (
     ACCOUNT,
     AMPLITUDE,
@@ -59,6 +60,18 @@ async def the_high_bits_of_an_amplitude_may_be_written_after_its_ampl_word(dut):
     await set_wide_amplitudes(bench, {0: 0xA5})
     await write(bench, registers.AMPLITUDE_HIGH, source_0=2)
     assert bench.history("stim_code", await stimulate(bench))[0] == (3, 0x45)
+
+
+@cocotb.test
+async def new_ampl_overrides_the_high_bits_until_the_sources_next_ampl_word(dut):
+    bench = await ready(dut, SHORT_PULSE)
+    await set_wide_amplitudes(bench, dict.fromkeys(range(4), 0xA5))
+    await bench.send(commands.new_amplitudes(1, {0: 0x03, 1: 0x5A, 2: 0xDA}))
+    await write(bench, registers.AMPLITUDE_HIGH, **{f"source_{n}": 7 for n in range(4)})
+    assert await codes_played(bench) == [0x03, 0x5A, 0xDA, 0xE5]
+    await bench.send(commands.ampl([commands.gain_word(1, 0, 1)]))
+    await set_amplitudes(bench, {1: 2})
+    assert await codes_played(bench) == [0x03, 0xE2, 0xDA, 0xE5]
 
 
 @cocotb.test

@@ -65,7 +65,8 @@ async def a_flipped_parity_bit_of_each_group_is_an_upset(dut):
         *("tbcb.tbcb", "accounts.accounts", "stim.channel_0.lcu.initial"),
         *(f"stim.channel_{n}.lcu.state" for n in range(bench.config.stim_channels)),
     ]
-    groups.append("stim.channel_0.code")
+    groups += ["stim.channel_0.code", "stim.channel_0.lcu.host_amplitude"]
+    groups.append("stim.channel_2.lcu.staged_amplitude")
     for number, group in enumerate(groups):
         await start_train(bench, IN_BALANCING if number % 2 else IN_PULSE)
         await bench.flip(bench.inner(f"{group}_parity"))
