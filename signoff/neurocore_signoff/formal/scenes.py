@@ -82,6 +82,11 @@ def switches_under_current() -> Trace:
     return started(WIDE, *((command, 2) for command in order + order_of_switches)).hold(32)
 
 
+def new_amplitude_in_a_pulse() -> Trace:
+    trace = started(WIDE, (Command.STIM_ON, 0), (Command.INIT_DAC, 80))
+    return trace.send(commands.new_amplitudes(HostTrace.CHIP, {0: AMPLITUDE + 1})).hold(32)
+
+
 def voltage_out_of_reach() -> Trace:
     packages = commands.limits(WIDE), _amplitude(voltage_mode=True), commands.start_stim()
     return HostTrace().send(*packages).hold(280)
