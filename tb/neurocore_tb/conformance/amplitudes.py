@@ -37,6 +37,8 @@ def in_a_train(host: Host) -> None:
         Train(
             host,
             _RELOADING_TABLE,
+            # In the other turns, some LCUs are not initialised.
+            codes={} if turn % 2 else dict.fromkeys(lcus, 1),
             in_volts=in_volts,
             mode=BalanceMode.NONE,
             passes=1000,

@@ -5,7 +5,6 @@ import cocotb
 from control.pin_level.deposits import DepositBench
 from control.pin_level.setups import (
     AMPLITUDE,
-    FULL_DISCHARGE_CLOCKS,
     NET_CHARGE,
     PASS_CHARGE,
     PHASE_CHARGE,
@@ -65,6 +64,7 @@ async def commit_on_each_clock(bench, pin, level_of, clocks_into_a_pass=CLOCKS_I
     """LCUs 0 and 2 begin with 5 and 9. `level_of` gives the pin's level for their two codes."""
     largest, old = (1 << bench.config.stim_code_bits) - 1, (5, 9)
     await write(bench, registers.TRAIN_PASSES, passes=3)
+    await write(bench, registers.BALANCE, mode=registers.BalanceMode.PASSIVE)
     for turn, clock in enumerate(clocks_into_a_pass):
         new = [(largest, 6), (10, largest - 10)][turn % 2]
         period = COMMIT - FIRST_PASS - clock
@@ -195,7 +195,6 @@ async def a_new_amplitude_may_reach_each_limit_and_not_one_step_more(dut):
     for fault, declare, clocks_to_the_trip in limits:
         await bench.reset()
         await prepare(bench, table_of(*phases(clocks, 2, 1)))
-        await write(bench, registers.DISCHARGE_TIME, clocks=FULL_DISCHARGE_CLOCKS)
         await write(bench, registers.TRAIN_PASSES, passes=9)
         await write(bench, registers.TRAIN_PERIOD, clocks=128)
         await guard_history(bench)
