@@ -142,7 +142,8 @@ def test_a_new_amplitude_reaches_the_electrode_with_the_next_pulse(open_chip):
             chip.set_amplitude(1.1e-3)
     stim = chip.result.summary["stim"]
     assert (chip.result.ok, chip.result.warnings, stim["pulses"]) == (True, [], 2)
-    assert stim["peak_current_a"] == pytest.approx(320e-6, rel=0.03)
+    # The default `stim.mismatch` makes the anodic phase a tenth stronger.
+    assert stim["peak_current_a"] == pytest.approx(1.1 * 320e-6, rel=0.03)
 
 
 @pytest.mark.parametrize("recovers", [True, False])
