@@ -69,7 +69,7 @@ check: lint ## lint, and a quick test of each package
 	@sh scripts/require.sh iverilog iverilog
 	$(BIN)/pytest -q $(PARALLEL) $(CHOSEN_TESTS) $(QUICK_TESTS)
 
-test: setup encoders abc ## run the tests, in Icarus and Verilator; leaves build/junit.xml; takes FLAGS=
+test: setup encoders abc spice ## run the tests, in Icarus and Verilator; leaves build/junit.xml; takes FLAGS=
 	@sh scripts/require.sh iverilog iverilog
 	$(BIN)/pytest $(PARALLEL) $(CHOSEN_TESTS) --junitxml build/junit.xml $(FLAGS)
 

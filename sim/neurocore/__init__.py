@@ -6,6 +6,7 @@ The names in `__all__` are the Python API, which docs/guide/python.md describes.
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from neurocore_model.analog.parts import AmplifierModel, ElectrodeModel, SignalModel
     from neurocore_tb.board.checks import CheckError
     from neurocore_tb.board.refusals import RefusedError
     from neurocore_tb.engines.errors import SimulatorError
@@ -27,15 +28,18 @@ if TYPE_CHECKING:
     from .errors import InputError
 
 __all__ = [
+    "AmplifierModel",
     "CheckError",
     "Chip",
     "Cluster",
+    "ElectrodeModel",
     "Input",
     "InputError",
     "MissingToolError",
     "RefusedError",
     "Result",
     "Setup",
+    "SignalModel",
     "SimulatorError",
     "compile_waveform",
     "configure",

@@ -6,6 +6,9 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from neurocore_model.analog.parts import AmplifierModel as AmplifierModel
+from neurocore_model.analog.parts import ElectrodeModel as ElectrodeModel
+from neurocore_model.analog.parts import SignalModel as SignalModel
 from neurocore_model.host.decoder import LinkReader
 from neurocore_model.host.spike_decoder import SpikeReport
 from neurocore_model.protocol.words import SLOTS
@@ -24,17 +27,25 @@ from .errors import InputError as InputError
 from .integration.compiling import compile_stimulation
 from .live.chip import Chip as Chip
 from .live.chip import Cluster as Cluster
+from .own_parts import load_parts
 from .results import exports, signals
 from .results.signals import Arrays
 from .scenario import DEFAULT_SCENARIO
 
 
 def configure(
-    scenario: PathLike = DEFAULT_SCENARIO, settings: Mapping[str, object] | None = None
+    scenario: PathLike = DEFAULT_SCENARIO,
+    settings: Mapping[str, object] | None = None,
+    *,
+    parts: Sequence[object] = (),
 ) -> Setup:
-    """A built-in scenario or a TOML file, with `settings` such as {"stim.current": "320 µA"}."""
+    """A built-in scenario or a TOML file, with `settings` such as {"stim.current": "320 µA"}.
+
+    `parts` lists your own analog models: objects, classes, Python files or SPICE netlists.
+    """
     values = {key: plain(value) for key, value in (settings or {}).items()}
-    return Setup(scenario if isinstance(scenario, str) else Path(scenario), values)
+    loaded = load_parts(parts if isinstance(parts, list | tuple) else [parts])
+    return Setup(scenario if isinstance(scenario, str) else Path(scenario), values, loaded)
 
 
 def generate(setup: Setup) -> str:

@@ -11,11 +11,12 @@ import numpy as np
 
 from .errors import InputError
 from .integration.user_verilog import Sources, parse_ties
+from .own_parts import Parts, with_names
 from .request import Request
 from .results.run_warnings import warnings_in
 from .results.signals import Arrays
 from .scenario import load_scenario
-from .scenario.loading import require_key
+from .scenario.loading import require_key, table_key
 from .text.read_options import ReadOptions
 
 Engine = Literal["verilator", "icarus", "native"]
@@ -25,13 +26,16 @@ PathLike = str | os.PathLike[str]
 class Setup:
     """A checked scenario, from `configure`. `setup["stim.current"]` is a value in SI units."""
 
-    def __init__(self, scenario: str | Path, settings: Mapping[str, object]) -> None:
-        self._name, self._settings = scenario, dict(settings)
-        self._scenario = load_scenario(scenario, settings)
+    def __init__(
+        self, scenario: str | Path, settings: Mapping[str, object], parts: Parts | None = None
+    ) -> None:
+        self._name, self._settings, self._parts = scenario, dict(settings), parts or Parts()
+        self._scenario = with_names(load_scenario(scenario, settings), self._parts)
 
     def __getitem__(self, key: str) -> Any:  # noqa: ANN401
         require_key(key)
-        return reduce(getattr, key.split("."), self._scenario)
+        value: Any = reduce(getattr, table_key(key).split("."), self._scenario)
+        return value if table_key(key) == key else value.get(key.rpartition(".")[2])
 
     def __repr__(self) -> str:
         return f"neurocore.configure({str(self._name)!r}, {self._settings!r})"
@@ -88,7 +92,18 @@ def request_of(
     ties = parse_ties([f"{name}={plain(level)}" for name, level in (tie or {}).items()])
     sources = Sources(_paths(rtl or ()), _paths(include), ties)
     name, settings = setup._name, setup._settings
-    return Request(name, Path(out), settings, path, options, engine, sources, waves, strict=strict)
+    return Request(
+        name,
+        Path(out),
+        settings,
+        path,
+        options,
+        engine,
+        sources,
+        waves,
+        strict=strict,
+        parts=setup._parts,
+    )
 
 
 def _paths(given: PathLike | Sequence[PathLike]) -> tuple[Path, ...]:
@@ -104,4 +119,6 @@ def plain(value: object) -> Any:  # noqa: ANN401
     """Converts NumPy values and sequences into the plain numbers and lists of a scenario."""
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
+    if isinstance(value, Mapping):
+        return {name: plain(each) for name, each in value.items()}
     return [plain(each) for each in value] if isinstance(value, list | tuple | range) else value

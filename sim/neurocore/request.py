@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from .integration.user_verilog import Sources
+from .own_parts import Parts
 from .text.read_options import ReadOptions, as_flags
 
 
@@ -22,6 +23,7 @@ class Request:
     waves: bool = False
     #: A warning fails the run.
     strict: bool = False
+    parts: Parts = field(default_factory=Parts)
 
     @property
     def command(self) -> str:
@@ -35,8 +37,10 @@ class Request:
         words += ["--strict"] * self.strict
         for flag, value in given.items():
             words += [] if value is None else [flag, str(value)]
-        words += self.rtl.flags
+        words += self.rtl.flags + self.parts.flags
         for key, setting in self.overrides.items():
-            text = setting if isinstance(setting, str) else json.dumps(setting)
-            words += ["--set", f"{key}={text}"]
+            is_table = isinstance(setting, dict)
+            for name, value in setting.items() if isinstance(setting, dict) else [("", setting)]:
+                text = value if isinstance(value, str) else json.dumps(value)
+                words += ["--set", f"{key}{'.' * is_table}{name}={text}"]
         return shlex.join(words)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
+from neurocore_model.analog.parts import PartError
 from neurocore_tb.board.checks import RUN_ON_PS, WrongBuildError
 from neurocore_tb.board.link_files import numbered
 from neurocore_tb.board.outcome import Outcome
@@ -17,11 +18,12 @@ from neurocore_tb.engines.errors import CompileError, SimulatorError
 from neurocore_tb.engines.simulate import ENGINES
 
 from .designs import Design, design_of
-from .errors import InputError
+from .errors import InputError, as_input_error
 from .files import output_files
 from .files.ownership import Tell, warn_in_python
 from .integration import core
 from .integration.user_verilog import Sources
+from .own_parts import Parts, with_names, with_own_parts
 from .recordings import Recording, open_recording
 from .request import Request as Request
 from .results import signals
@@ -62,6 +64,7 @@ class Job:
     waves: bool = False
     #: Whether a user's program is the host, in place of the scenario player.
     is_live: bool = False
+    parts: Parts = field(default_factory=Parts)
 
     @property
     def design(self) -> Design:
@@ -114,13 +117,14 @@ def open_job(request: Request, *, is_live: bool = False) -> Job:
     return Job(
         name=Path(request.scenario).name,
         command=request.command,
-        scenario=scenario,
+        scenario=with_names(scenario, request.parts),
         recording=_open_input(request, scenario),
         engine=request.engine,
         rtl=request.rtl,
         verilog=request.rtl.read(module) if request.rtl.files else None,
         waves=request.waves,
         is_live=is_live,
+        parts=request.parts,
     )
 
 
@@ -129,6 +133,8 @@ def plan_job(job: Job) -> tuple[Plan, list[str]]:
     notes = list(job.recording.notes if job.recording else ())
     make = job.design.plan_live if job.is_live else job.design.plan
     plan = make(job.scenario, job.recording, waves=job.waves, note=notes.append)
+    has_input = job.recording is not None
+    plan = with_own_parts(plan, job.scenario, job.parts, notes.append, has_input=has_input)
     if job.recording and not plan.is_live:
         notes += input_warnings(job.recording, plan.record.seconds)
     if job.verilog:
@@ -232,7 +238,7 @@ def _open_input(request: Request, scenario: Scenario) -> Recording | None:
 def _simulate(
     job: Job, plan: Plan, verilog: str, work: Path, listener: Listener
 ) -> tuple[Outcome, float]:
-    with compile_errors_explained(job, verilog):
+    with errors_explained(job, verilog):
         listener.stage(f"building for {job.engine}")
         simulator = job.design.build_simulator(plan, verilog, job.engine, edited=bool(job.verilog))
         listener.stage("simulating")
@@ -242,9 +248,10 @@ def _simulate(
 
 
 @contextmanager
-def compile_errors_explained(job: Job, verilog: str) -> Iterator[None]:
+def errors_explained(job: Job, verilog: str) -> Iterator[None]:
     try:
-        yield
+        with as_input_error(kind=PartError):
+            yield
     except CompileError as error:
         if not job.verilog:
             raise SimulatorError(

@@ -48,7 +48,9 @@ def test_the_steps_add_up_to_the_file_and_equal_a_run(open_chip, tmp_path):
         chip.stop_recording()
         pieces.append(chip.advance(0))
     assert (chip.result.ok, chip.result.warnings) == (True, [])
-    assert {"report.html", "link.bin", "neurocore.v"} < set(os.listdir(chip.result.folder))
+    assert {"report.html", "link.bin", "neurocore.v"} < {
+        p.name for p in chip.result.folder.iterdir()
+    }
     whole = chip.result.signals()
     assert len(whole["valid"]) == 395
     assert_add_up(pieces, whole, GROWING)
@@ -305,7 +307,7 @@ def test_a_recording_is_played_and_its_end_is_told(open_chip, tmp_path):
     ("before", "after", "found"),
     [
         ("assign stim_anodic = ", "assign stim_anodic = 4'h2 & {4{busy_o}} | ", "stim_anodic"),
-        (".i(rec_run__run)", ".i(1'b0)", "mod_run has not risen"),
+        (".i(gcu_rec_run_run)", ".i(1'b0)", "mod_run has not risen"),
     ],
 )
 def test_an_edited_core_that_is_wrong_ends_the_session(open_chip, tmp_path, before, after, found):

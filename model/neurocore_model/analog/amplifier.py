@@ -14,12 +14,14 @@ from ..protocol.pins import ControlOutputs
 from ..protocol.words import GLOBAL_LOW_GAIN
 from .noise import Spectrum
 from .numeric import Flags, Floats
+from .parts.amplifier import AmplifierModel, amplified, settled_state
 
 BROADBAND_LOWPASS_HZ = 10.9e3
 #: a in x − a·x³, for a third harmonic of −64.1 dB at 3.2 mV peak to peak (Park 2016, 4.5.1).
 CUBIC_PER_V2 = 4 * 10 ** (-64.1 / 20) / 1.6e-3**2
 
 _FLICKER_CORNERS_HZ = (0.1, 1.0, 10.0, 100.0, 1000.0)
+_OWN_ROWS = slice(6, None)
 
 
 class _FirstStage(NamedTuple):
@@ -66,6 +68,14 @@ def input_noise(
 ) -> Spectrum:
     """Thermal and 1/f noise that have this rms between two frequencies."""
     return Spectrum(1.0, flicker_corner_hz, _FLICKER_CORNERS_HZ).with_rms(rms_v, low_hz, high_hz)
+
+
+def own_noise(model: AmplifierModel | None) -> Spectrum | None:
+    """The noise that a user's amplifier declares, if it declares any."""
+    if model is None or model.noise_v_per_rt_hz is None:
+        return None
+    white_v2_per_hz = model.noise_v_per_rt_hz**2
+    return Spectrum(white_v2_per_hz, white_v2_per_hz * model.flicker_corner_hz, _FLICKER_CORNERS_HZ)
 
 
 def band_of(pins: ControlOutputs) -> Band:
@@ -137,17 +147,19 @@ class Chain(NamedTuple):
     clamp_v: float
     cubic_per_v2: float
     lowpass: Lowpass
+    #: A user's model, which takes the place of all but the low-pass, and the length of its steps.
+    own: tuple[AmplifierModel, float] | None = None
 
 
-def amplifiers_settled_on(input_v: Floats) -> Floats:
+def amplifiers_settled_on(input_v: Floats, own: AmplifierModel | None = None) -> Floats:
     """The state that `amplify` advances.
 
     The rows are the coupling capacitor's voltage, the low-pass's last two inputs, its last two
-    outputs, and the number of steps in which the gain stage has clipped.
+    outputs, and the number of steps in which the gain stage has clipped. A user's model adds rows.
     """
-    state = np.zeros((6, len(input_v)))
+    state = np.zeros((_OWN_ROWS.start, len(input_v)))
     state[0] = input_v
-    return state
+    return np.vstack([state, settled_state(own, input_v)]) if own else state
 
 
 def last_output_v(state: Floats) -> Floats:
@@ -161,6 +173,18 @@ def clipped_steps(states: Sequence[Floats] | Floats) -> Floats:
 
 
 def amplify(state: Floats, chain: Chain, input_v: Floats) -> Floats:
+    if chain.own:
+        (model, step_s), gains = chain.own, chain.gains * chain.first_stage_factor
+        output_v = amplified(model, state[_OWN_ROWS], input_v, gains, chain.in_reset, step_s)
+        state[5] += (np.abs(output_v) >= AMPLIFIER_SWING_V).sum(axis=0)
+        output_v = output_v.clip(-AMPLIFIER_SWING_V, AMPLIFIER_SWING_V)
+    else:
+        output_v = _gain_stage(state, chain, input_v)
+    _lowpass(state[1], state[2], state[3], state[4], (*chain.lowpass,), AMPLIFIER_SWING_V, output_v)
+    return output_v
+
+
+def _gain_stage(state: Floats, chain: Chain, input_v: Floats) -> Floats:
     output_v = np.empty(input_v.shape)
     # Past this input the cubic would turn back; the output has clipped long before.
     turning_v = (3 * chain.cubic_per_v2) ** -0.5 if chain.cubic_per_v2 else math.inf
@@ -168,7 +192,6 @@ def amplify(state: Floats, chain: Chain, input_v: Floats) -> Floats:
         state[0], input_v, chain.gains, chain.in_reset, chain.first_stage_factor, chain.leak,
         chain.clamp_v, chain.cubic_per_v2, turning_v, AMPLIFIER_SWING_V, output_v, state[5],
     )  # fmt: skip
-    _lowpass(state[1], state[2], state[3], state[4], (*chain.lowpass,), AMPLIFIER_SWING_V, output_v)
     return output_v
 
 

@@ -2,12 +2,12 @@
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from operator import attrgetter
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..checks import require_count
 from ..protocol import blocks
@@ -19,6 +19,9 @@ from .level_shifter import LevelShifters
 from .numeric import SECONDS_PER_PS, Flags, Floats, bus_values, per_channel
 from .stimulator import OutputStages, Stimulator
 from .tbcb import Converters, TbcbAnalog, attenuator_bus
+
+if TYPE_CHECKING:
+    from .parts.track import Track
 
 _steering_pins = attrgetter(
     "stim_range", "stim_code", "stim_anodic", "stim_cathodic", "stim_discharge", "rec_connect",
@@ -61,7 +64,7 @@ class StimMeans(NamedTuple):
     blanked: Flags | None = None
 
 
-class _Epoch(NamedTuple):
+class Epoch(NamedTuple):
     """The time from one change of the steering pins to the next."""
 
     start_ps: int
@@ -72,6 +75,15 @@ class _Epoch(NamedTuple):
     #: `stim_compliance` at the start, and the time at which a stimulator's bit turns over.
     compliance: int
     knee_ps: dict[int, int]
+    #: The electrodes that `arcs` does not describe. Only a `ModelledArray` has any.
+    tracks: Mapping[int, "Track"]
+
+
+class Solved(NamedTuple):
+    arcs: Arcs
+    at_rest: bool
+    any_limited: bool
+    tracks: Mapping[int, "Track"] = {}
 
 
 class ElectrodeArray:
@@ -121,7 +133,7 @@ class ElectrodeArray:
         pins = ControlOutputs(rec_connect=(1 << channels) - 1)
         state = np.zeros((4, channels))
         state[2] = start_v
-        self._origin = self._epoch(0, pins, state, Converters.idle(tbcb, self.sources))
+        self._origin = self._epoch(0, pins, state, Converters.idle(tbcb, self.sources), None)
         self._epochs = [self._origin]
         self._steering = _steering_pins(pins)
         self._applied_ps = 0
@@ -147,11 +159,11 @@ class ElectrodeArray:
         if steering != _steering_pins(last.pins):
             state = self._evaluate(last, time_ps)
             converters = last.converters.after(time_ps, pins, self._sensed_v(last.pins, state[1]))
-            self._epochs.append(self._epoch(time_ps, pins, state, converters))
+            self._epochs.append(self._epoch(time_ps, pins, state, converters, last))
 
     def feedback(self, time_ps: int) -> Feedback:
         """The levels that the chip reads at this time. They can change at once with the pins."""
-        epoch = self._epochs[self._index_at(time_ps)]
+        epoch = self._epoch_at(time_ps)
         compliance = epoch.compliance
         for source, knee_ps in epoch.knee_ps.items():
             compliance ^= (time_ps >= knee_ps) << source
@@ -173,7 +185,7 @@ class ElectrodeArray:
         return sum((bus >> source & 1) << to for source, to in routes if to is not None)
 
     def probe(self, time_ps: int) -> Probe:
-        epoch = self._epochs[self._index_at(time_ps)]
+        epoch = self._epoch_at(time_ps)
         state = self._evaluate(epoch, time_ps)
         converter_v = epoch.converters.voltage_v(time_ps, self._sensed_v(epoch.pins, state[1]))
         if self._block.fabric:
@@ -222,6 +234,30 @@ class ElectrodeArray:
             blanked[touched] |= bus_values(epoch.pins.rec_connect, self.channels) == 0
         return StimMeans(current_a, electrode_v, blanked)
 
+    def extremes_v(self, from_ps: int, to_ps: int, last_v: Floats) -> tuple[Floats, Floats]:
+        """The double layer's lowest and highest voltage after `from_ps`, while the pins hold.
+
+        `last_v` is its voltage at `to_ps`. A Randles cell's voltage moves one way.
+        """
+        return last_v, last_v
+
+    def exposure(self, time_ps: int) -> Floats:
+        """Two rows: the charge that has crossed R_F, and the integral of the voltage across it."""
+        c_dl_f, _, r_f_ohm = self._cells
+        state = self._evaluate(self._epoch_at(time_ps), time_ps)
+        # What went in, less what C_DL holds, up to a constant.
+        crossed_c = state[3] - c_dl_f * state[2]
+        return np.array([crossed_c, crossed_c * r_f_ohm])
+
+    def exposure_after(self, end_ps: int, times_ps: NDArray[np.int64]) -> Floats:
+        """The exposure at these later times, if the electrodes are left alone from `end_ps` on."""
+        c_dl_f, _, r_f_ohm = self._cells
+        drained = -np.expm1((end_ps - times_ps[:, None]) * SECONDS_PER_PS / (r_f_ohm * c_dl_f))
+        drained_c = c_dl_f * self.probe(end_ps).double_layer_v * drained
+        return np.asarray(
+            self.exposure(end_ps) + np.stack([drained_c, drained_c * r_f_ohm], axis=1)
+        )
+
     def forget_before(self, time_ps: int) -> None:
         """Free the history before this time, which can then no longer be queried."""
         if time_ps > self._remembered_ps:
@@ -229,6 +265,9 @@ class ElectrodeArray:
             del self._epochs[: max(0, min(self._index_at(time_ps), len(self._epochs) - 2))]
             self._shifters.forget_before(time_ps)
             self._remembered_ps = time_ps
+
+    def _epoch_at(self, time_ps: int) -> Epoch:
+        return self._epochs[self._index_at(time_ps)]
 
     def _index_at(self, time_ps: int) -> int:
         if time_ps < self._remembered_ps:
@@ -239,7 +278,7 @@ class ElectrodeArray:
             return len(self._epochs) - 1
         return bisect_right(self._epochs, time_ps, key=_start_ps) - 1
 
-    def _spans(self, start_ps: int, stop_ps: int) -> list[tuple[_Epoch, int]]:
+    def _spans(self, start_ps: int, stop_ps: int) -> list[tuple[Epoch, int]]:
         """The epochs between these times, each with its end."""
         first = self._index_at(start_ps)
         epochs = self._epochs[first : bisect_left(self._epochs, stop_ps, key=_start_ps)]
@@ -265,7 +304,7 @@ class ElectrodeArray:
         electrode_v: Floats = self._evaluate(epoch, time_ps)[1]
         return electrode_v
 
-    def _evaluate(self, epoch: _Epoch, time_ps: int) -> Floats:
+    def _evaluate(self, epoch: Epoch, time_ps: int) -> Floats:
         out = np.empty((4, self.channels))
         evaluate(epoch.arcs, self._r_s_ohm, (time_ps - epoch.start_ps) * SECONDS_PER_PS, out)
         return out
@@ -280,17 +319,28 @@ class ElectrodeArray:
         siemens = closed / self.stimulator.discharge_ohm + attenuator_siemens
         return np.array([siemens, -self.tbcb.body_v * attenuator_siemens])
 
+    def _solve(
+        self, time_ps: int, state: Floats, source_a: Floats, shunts: Floats, before: Epoch | None
+    ) -> Solved:
+        arcs = np.empty((self.channels, 2), ARC)
+        return Solved(arcs, *solve(arcs, self._cells, state, source_a, shunts, self.compliance_v))
+
     def _epoch(
-        self, time_ps: int, pins: ControlOutputs, state: Floats, converters: Converters
-    ) -> _Epoch:
+        self,
+        time_ps: int,
+        pins: ControlOutputs,
+        state: Floats,
+        converters: Converters,
+        before: Epoch | None,
+    ) -> Epoch:
         routes, currents_a = self._routes(pins), self._stages.currents_a(pins)
         source_a = np.zeros(self.channels)
         for source, current_a in currents_a.items():
             if (electrode := routes[source]) is not None:
                 source_a[electrode] = current_a
-        arcs = np.empty((self.channels, 2), ARC)
-        shunts, compliance_v = self._shunts(pins), self.compliance_v
-        at_rest, any_limited = solve(arcs, self._cells, state, source_a, shunts, compliance_v)
+        arcs, at_rest, any_limited, tracks = self._solve(
+            time_ps, state, source_a, self._shunts(pins), before
+        )
 
         compliance, knee_ps = 0, {}
         stimulating = pins.stim_anodic | pins.stim_cathodic
@@ -303,4 +353,4 @@ class ElectrodeArray:
                 compliance |= int(arcs[electrode, 0]["limited"]) << source
                 if (knee_s := arcs[electrode, 1]["start_s"]) < math.inf:
                     knee_ps[source] = time_ps + math.floor(knee_s / SECONDS_PER_PS) + 1
-        return _Epoch(time_ps, pins, arcs, converters, at_rest, compliance, knee_ps)
+        return Epoch(time_ps, pins, arcs, converters, at_rest, compliance, knee_ps, tracks)

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 from ..checks import require_count
 from ..protocol.nominal import Band
 from ..protocol.pins import ControlOutputs
-from .amplifier import amplifiers_settled_on, clipped_steps
+from .amplifier import amplifiers_settled_on, clipped_steps, own_noise
 from .electrode_array import StimMeans
 from .noise import Noise, Spectrum, WhiteNoise
 from .numeric import Floats, Stream, generator
+from .parts import AmplifierModel
 from .sites import Sites
 from .sources import Lookahead, SignalSource
 from .tissue import Tissue
@@ -85,10 +86,15 @@ class Recorder(ABC):
         ideal: bool = False,
         seed: int = 0,
         first_step: int = 0,
+        own_amplifier: AmplifierModel | None = None,
     ) -> None:
         """`source` must run at the design's `source_rate_hz`, and be at `first_step` of the run."""
         require_count(1, channels=channels)
         self.design, self.ideal = self.design_for(pins), ideal
+        self.design = self.design._replace(noise=own_noise(own_amplifier) or self.design.noise)
+        #: The field `own` of the first stage's `Chain`.
+        self.own = (own_amplifier, 1 / self.design.source_rate_hz) if own_amplifier else None
+        self._own_amplifier = own_amplifier
         spread = generator(seed, Stream.GAIN_MISMATCH).standard_normal(channels)
         #: Each channel's gain over the nominal gain.
         self.relative_gains = 1 + (0.0 if ideal else self.design.gain_sigma) * spread
@@ -101,7 +107,8 @@ class Recorder(ABC):
             WhiteNoise(channels, generator(seed, Stream.CONVERTER_NOISE, first_step)), channels
         )
         self._has_white = False
-        self._states = np.stack([amplifiers_settled_on(np.zeros(channels))] * self.design.stages)
+        at_rest = amplifiers_settled_on(np.zeros(channels), own_amplifier)
+        self._states = np.stack([at_rest] * self.design.stages)
         #: The next step that is to be committed.
         self.step = self._first_step = first_step
         self._preview: _Preview | None = None
@@ -144,7 +151,7 @@ class Recorder(ABC):
         """The samples of the next steps. `means` has a row for each sample of the source."""
         require_count(0, steps=steps)
         if self.step == self._first_step:
-            self._states[0] = amplifiers_settled_on(self.sites.next_signal_v())
+            self._states[0] = amplifiers_settled_on(self.sites.next_signal_v(), self._own_amplifier)
         self._preview = self._run(steps, self._chains, self.sites.peek(self._points(steps), means))
         return self._preview.samples
 

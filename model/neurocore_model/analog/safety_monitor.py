@@ -7,7 +7,7 @@ import numpy as np
 
 from ..kernels import float_kernel
 from ..safety import MEAN_WINDOW_S, SafetyLimits, shannon_k
-from .electrode_array import ElectrodeArray, Probe
+from .electrode_array import ElectrodeArray
 from .numeric import SECONDS_PER_PS, Floats
 
 #: A phase is over once the opposite current has taken back this share of its charge.
@@ -49,16 +49,14 @@ def _follow_phases(charge_c: Floats, start_c: Floats, peak_c: Floats, largest_c:
 
 
 class _FaradaicMeans:
-    """Each electrode's largest mean current through R_F, over a window that slides."""
+    """Each electrode's largest mean current and mean voltage, over a window that slides."""
 
     def __init__(self, array: ElectrodeArray) -> None:
         self._array = array
-        self._c_dl_f = np.array([cell.c_dl_f for cell in array.electrodes])
-        self.r_f_ohm = np.array([cell.r_f_ohm for cell in array.electrodes])
-        #: The charge that had crossed R_F at each of the latest steps. None crosses before time 0.
-        self._crossed_c = deque([self._crossed(array.probe(0))] * _WINDOW_STEPS, _WINDOW_STEPS)
+        #: The array's `exposure` at each of the latest steps. It does not change before time 0.
+        self._exposures = deque([array.exposure(0)] * _WINDOW_STEPS, _WINDOW_STEPS)
         self._step = 0
-        self._largest_c = np.zeros(array.channels)
+        self._largest = np.zeros((2, array.channels))
 
     def advance(self, time_ps: int) -> None:
         """The pins have not changed since the last call, except at `time_ps` itself."""
@@ -67,50 +65,41 @@ class _FaradaicMeans:
             # While the pins hold, the voltage moves one way. So of the windows that lie wholly in
             # such a stretch, only the first and the last can have the largest mean.
             self._slide_to(self._step + _WINDOW_STEPS + 1)
-            self._crossed_c.clear()
+            self._exposures.clear()
             self._step = last_step - _WINDOW_STEPS - 1
         self._slide_to(last_step)
 
-    def largest_a(self, end_ps: int, end: Probe) -> Floats:
+    def largest(self, end_ps: int) -> Floats:
         """The largest means, including the windows after `end_ps` in which the charge drains."""
         steps = self._step + np.arange(1, _WINDOW_STEPS + 2)
-        after_s = (steps[:, None] * _STEP_PS - end_ps) * SECONDS_PER_PS
-        drained = -np.expm1(-after_s / (self.r_f_ohm * self._c_dl_f))
-        future_c = self._crossed(end) + self._c_dl_f * end.double_layer_v * drained
-        crossed_c = np.vstack([*self._crossed_c, future_c])
-        window_c = np.abs(crossed_c[_WINDOW_STEPS:] - crossed_c[:-_WINDOW_STEPS]).max(axis=0)
-        return np.asarray(np.maximum(self._largest_c, window_c) / MEAN_WINDOW_S)
+        future = self._array.exposure_after(end_ps, steps * _STEP_PS)
+        exposures = np.concatenate([self._exposures, future])
+        windows = np.abs(exposures[_WINDOW_STEPS:] - exposures[:-_WINDOW_STEPS]).max(axis=0)
+        return np.asarray(np.maximum(self._largest, windows) / MEAN_WINDOW_S)
 
     def _slide_to(self, last_step: int) -> None:
         while self._step < last_step:
             self._step += 1
-            crossed_c = self._crossed(self._array.probe(self._step * _STEP_PS))
-            if len(self._crossed_c) == _WINDOW_STEPS:
-                window_c = np.abs(crossed_c - self._crossed_c[0])
-                np.maximum(self._largest_c, window_c, out=self._largest_c)
-            self._crossed_c.append(crossed_c)
-
-    def _crossed(self, probe: Probe) -> Floats:
-        """The charge that has crossed R_F: what went in, less what C_DL holds, up to a constant."""
-        return np.asarray(probe.charge_c - self._c_dl_f * probe.double_layer_v)
+            exposure = self._array.exposure(self._step * _STEP_PS)
+            if len(self._exposures) == _WINDOW_STEPS:
+                np.maximum(self._largest, np.abs(exposure - self._exposures[0]), out=self._largest)
+            self._exposures.append(exposure)
 
 
 class SafetyMonitor:
     """Watches an array from time 0.
 
-    Between pin changes the double layer's voltage moves one way, so probes at the changes find its
-    extremes and those of the charge.
+    Between pin changes the charge moves one way, so probes at the changes find its extremes.
     """
 
     def __init__(self, array: ElectrodeArray, limits: SafetyLimits) -> None:
         self.limits = limits
         self._array = array
-        self._last = array.probe(0)
         self._means = _FaradaicMeans(array)
         self._observed_ps = 0
         self._start_c, self._peak_c, self._largest_c = np.zeros((3, array.channels))
-        self._lowest_v = self._last.double_layer_v.copy()
-        self._highest_v = self._last.double_layer_v.copy()
+        self._lowest_v = array.probe(0).double_layer_v.copy()
+        self._highest_v = self._lowest_v.copy()
 
     def observe(self, time_ps: int) -> None:
         """Call this after each `apply` of the array, and once at the end."""
@@ -118,12 +107,15 @@ class SafetyMonitor:
             raise ValueError(f"time runs backwards, from {self._observed_ps} ps to {time_ps} ps")
         if time_ps == self._observed_ps:
             return
-        self._last = probe = self._array.probe(time_ps)
+        probe = self._array.probe(time_ps)
+        lowest_v, highest_v = self._array.extremes_v(
+            self._observed_ps, time_ps, probe.double_layer_v
+        )
         self._observed_ps = time_ps
         self._means.advance(time_ps)
         _follow_phases(probe.charge_c, self._start_c, self._peak_c, self._largest_c)
-        np.minimum(self._lowest_v, probe.double_layer_v, out=self._lowest_v)
-        np.maximum(self._highest_v, probe.double_layer_v, out=self._highest_v)
+        np.minimum(self._lowest_v, lowest_v, out=self._lowest_v)
+        np.maximum(self._highest_v, highest_v, out=self._highest_v)
 
     def findings(self) -> tuple[Finding, ...]:
         """The worst values so far, including the effect of any charge that is left to drain."""
@@ -131,7 +123,7 @@ class SafetyMonitor:
         area_m2 = np.array([cell.area_m2 for cell in cells])
         density = phase_c / area_m2
         k = np.array([shannon_k(*pair) for pair in zip(phase_c, area_m2, strict=True)])
-        mean_a = self._means.largest_a(self._observed_ps, self._last)
+        mean_a, mean_v = self._means.largest(self._observed_ps)
 
         # The limit depends on the area, so a lesser charge can be the worse one.
         allowed_c = [limits.phase_charge_c(cell.area_m2) for cell in cells]
@@ -144,7 +136,7 @@ class SafetyMonitor:
             Finding(_LOWER_LIMIT, float(self._lowest_v[low]), limits.window_low_v, "V", low),
             _largest("water window, anodic", self._highest_v, limits.window_high_v, "V"),
             _largest("mean current", mean_a, limits.mean_current_a, "A"),
-            _largest("mean voltage", mean_a * self._means.r_f_ohm, limits.mean_voltage_v, "V"),
+            _largest("mean voltage", mean_v, limits.mean_voltage_v, "V"),
         )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..analog.numeric import Flags
+from ..analog.parts import AmplifierModel
 from ..analog.recorder import STEP_CLOCKS, Recorder, Samples
 from ..analog.sources import SignalSource
 from ..analog.tissue import Tissue
@@ -116,6 +117,7 @@ class Surroundings(TypedDict):
     ideal: bool
     seed: int
     first_step: NotRequired[int]
+    own_amplifier: NotRequired[AmplifierModel | None]
 
 
 class FrontEnd(ABC, Generic[_Keys]):
@@ -168,6 +170,11 @@ class FrontEnd(ABC, Generic[_Keys]):
     def draw_trims(self, channels: int, ideal: bool, seed: int) -> Integers:
         """Draw the trims, as [converters, TRIMS], for a build with this many channels."""
         return np.zeros((channels // self.spec.channels, self.TRIMS), np.int32)
+
+    @property
+    def has_amplifier(self) -> bool:
+        """Whether there is a gain stage that a user's model can replace."""
+        return True
 
     @property
     def has_lowpass(self) -> bool:

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from ..analog.amplifier import UNFILTERED, Amplifier, Chain, Lowpass, highpass_leak
 from ..analog.noise import Spectrum
 from ..analog.numeric import Flags, Floats, Stream, generator
+from ..analog.parts import AmplifierModel
 from ..analog.recorder import Chains, Design, Recorder, Samples
 from ..analog.sources import SignalSource
 from ..protocol.pins import ControlOutputs
@@ -41,6 +42,8 @@ class Parts(NamedTuple):
     in_reset: Flags
     relative_gains: Floats
     ideal: bool
+    #: The field `own` of the first stage's `Chain`.
+    own: tuple[AmplifierModel, float] | None = None
 
 
 class Multiplexed(FrontEnd[_Keys]):
@@ -53,6 +56,10 @@ class Multiplexed(FrontEnd[_Keys]):
 
     @abstractmethod
     def input_noise(self) -> Spectrum: ...
+
+    @property
+    def has_amplifier(self) -> bool:
+        return type(self).amplifiers is not Multiplexed.amplifiers
 
     def amplifiers(self, parts: Parts) -> Amplifiers:
         """Build the amplifiers. Settings that the chip controls come from pins, never from keys.
@@ -117,6 +124,7 @@ class Multiplexed(FrontEnd[_Keys]):
             clamp_v=Amplifier.clamp_v if first else math.inf,
             cubic_per_v2=0.0,
             lowpass=lowpass,
+            own=first.own if first else None,
         )
 
 
@@ -134,7 +142,9 @@ class LevelRecorder(Recorder):
 
     def chains(self, pins: ControlOutputs) -> Chains:
         model, points = self._model, self._model.mode.step_points
-        parts = Parts(pins, self._lcus, self.sites.in_reset, self.relative_gains, self.ideal)
+        parts = Parts(
+            pins, self._lcus, self.sites.in_reset, self.relative_gains, self.ideal, self.own
+        )
         amplifiers, noise = model.amplifiers(parts), 0.0 if self.ideal else model.level_noise()
 
         def run(states: Floats, sensed_v: Floats) -> tuple[Samples, Floats]:

@@ -36,6 +36,13 @@ Tie = Annotated[
         metavar="PIN=LEVEL", help="The level of an input that your Verilog adds; may be repeated."
     ),
 ]
+PartFiles = Annotated[
+    list[Path] | None,
+    Option(
+        "--parts",
+        help="Run this Python file or netlist for your own analog models; may be repeated.",
+    ),
+]
 Waves = Annotated[bool, Option("--waves", help="Write traces for GTKWave.")]
 Strict = Annotated[bool, Option("--strict", help="Fail, with status 1, on any warning.")]
 

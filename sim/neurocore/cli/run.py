@@ -23,17 +23,28 @@ def run(
     include: flags.Include = None,
     tie: flags.Tie = None,
     waves: flags.Waves = False,
+    parts: flags.PartFiles = None,
     settings: flags.Settings = None,
     strict: flags.Strict = False,
 ) -> None:
     """Simulate the core with its electrodes, and check every pin and packet."""
     from .. import running
+    from ..own_parts import load_parts
     from .console import RunDisplay, verdict_lines
 
     overrides = flags.overrides_of(settings, duration)
     sources = flags.sources_of(rtl, include, tie)
     request = running.Request(
-        scenario, out, overrides, input_path, options, engine, sources, waves, strict=strict
+        scenario,
+        out,
+        overrides,
+        input_path,
+        options,
+        engine,
+        sources,
+        waves,
+        strict=strict,
+        parts=load_parts(parts or ()),
     )
     with RunDisplay() as display:
         folder, summary = running.run(request, display, display.note)

@@ -25,6 +25,7 @@ def serve(
     include: flags.Include = None,
     tie: flags.Tie = None,
     waves: flags.Waves = False,
+    parts: flags.PartFiles = None,
     settings: flags.Settings = None,
     strict: flags.Strict = False,
 ) -> None:
@@ -32,12 +33,22 @@ def serve(
     from ..live import server
     from ..live.session import Session, for_each_chip
     from ..live.unix_socket import listening
+    from ..own_parts import load_parts
     from ..request import Request
     from .console import RunDisplay, verdict_lines
 
     overrides, sources = flags.overrides_of(settings, None), flags.sources_of(rtl, include, tie)
     request = Request(
-        scenario, out, overrides, input_path, options, engine, sources, waves, strict=strict
+        scenario,
+        out,
+        overrides,
+        input_path,
+        options,
+        engine,
+        sources,
+        waves,
+        strict=strict,
+        parts=load_parts(parts or ()),
     )
     requests = [request] if chips == 1 else for_each_chip(request, chips)
     extra = ["--socket", str(socket), *["--chips", str(chips)] * (chips > 1)]

@@ -41,7 +41,8 @@ class SessionRecord:
         job, plan = self.job, replace(self.plan, schedule=(), waveform=None, cancellation=None)
         if len(self.trains) == 1 and not self.has_own_stimulation:
             (train,) = self.trains
-            job = replace(job, scenario=train.scenario.model_copy(update={"seed": plan.seed}))
+            keys = {"stim": train.scenario.stim, "limits": train.scenario.limits}
+            job = replace(job, scenario=job.scenario.model_copy(update=keys))
             plan = replace(plan, schedule=train.schedule, waveform=train.waveform)
             if train.schedule == self.plan.schedule:
                 plan = replace(plan, cancellation=self.plan.cancellation)

@@ -9,6 +9,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
+from neurocore_model.analog.parts import PartError
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.words import SLOTS
 from neurocore_tb.board.checks import CheckError, WrongBuildError
@@ -21,7 +22,7 @@ from neurocore_tb.engines import native
 from neurocore_tb.engines.simulate import build_library
 
 from .. import running
-from ..errors import InputError
+from ..errors import InputError, as_input_error
 from ..files import output_files
 from ..files.ownership import Tell, warn_in_python
 from ..request import Request
@@ -104,7 +105,7 @@ class Session:
 
     def _power_up(self, verilog: str) -> Answer:
         self._listener.stage(f"building for {self.job.engine}")
-        with running.compile_errors_explained(self.job, verilog):
+        with running.errors_explained(self.job, verilog):
             simulate = self._build(verilog)
         self._listener.stage("simulating")
         self._started_s = time.monotonic()
@@ -142,7 +143,7 @@ class Session:
 
     def _publish(self, host_failures: Sequence[str | None]) -> Outcome:
         self.is_open = False
-        with self._stack:
+        with self._stack, as_input_error(kind=PartError):
             outcomes = self._simulation.outcomes()
             wall_s, results = time.monotonic() - self._started_s, []
             self._listener.stage("decoding")

@@ -12,6 +12,7 @@ from neurocore_tb.board.outcome import Outcome
 from neurocore_tb.board.plan import Plan
 
 from ..scenario import Scenario
+from ..scenario.keys import BUILT_IN_MODEL
 from .run_warnings import RunWarning, strict_failure
 from .spike_results import loop_figures, spike_figures
 from .stim_results import Measurement, stim_figures
@@ -107,6 +108,7 @@ def _recording_figures(run: Run) -> dict[str, Any]:
 def _record(run: Run) -> dict[str, Any]:
     record, signal = run.plan.record, run.scenario.signal
     has_tone = signal.kind == "tone" and run.input_name is None
+    has_tone = has_tone and signal.model in (None, BUILT_IN_MODEL)
     # From half the sample rate up, the samples hold only what is left of the tone's alias.
     has_tone = has_tone and signal.frequency < record.band.sample_rate_hz / 2
     clipping = run.outcome.recorded.clipping

@@ -14,6 +14,7 @@ from ..text import quantities
 from ..text.channel_lists import parse_channels
 
 LONGEST_RUN_S = 24 * 3600.0
+BUILT_IN_MODEL = "built-in"
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ SquareMetres = Annotated[float, _in("m²"), Unit("m²")]
 SiemensPerMetre = Annotated[float, _in("S/m"), Unit("S/m")]
 Coulombs = Annotated[float, _in("C"), Unit("C")]
 Ratio = Annotated[float, _in(""), Unit("")]
+Parameters = dict[str, bool | int | float | str | list[float]]
 Channels = Annotated[list[int], BeforeValidator(_channel_list)]
 
 
@@ -70,6 +72,14 @@ def key(default: object, meaning: str, low: float | None = None, high: float | N
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+
+def model_key(part: str) -> Any:  # noqa: ANN401
+    return key(None, f"the name of [your own {part}](../guide/own-parts.md), or `{BUILT_IN_MODEL}`")
+
+
+def parameters_key() -> Any:  # noqa: ANN401
+    return key({}, "a table of values for the parameters of that model")
 
 
 def unit_of(field: Any) -> str | None:  # noqa: ANN401

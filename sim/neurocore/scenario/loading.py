@@ -58,8 +58,27 @@ def parse_value(text: str) -> object:
 
 
 def require_key(key: str) -> None:
-    if key not in (known := all_keys()):
+    if table_key(key) not in (known := all_keys()):
         raise InputError(_unknown_key(key, list(known)))
+
+
+def unit_of_key(key: str) -> str | None:
+    """The unit of a key; None if it is no quantity. A model's parameter is a plain number."""
+    return "" if table_key(key) != key else unit_of(all_keys()[key])
+
+
+def table_key(key: str) -> str:
+    """The key itself, or for an entry of a model's parameters, the key of that table."""
+    table = key.rpartition(".")[0]
+    return table if table.endswith(".parameters") else key
+
+
+def _with_tables(values: Mapping[str, object]) -> dict[str, object]:
+    gathered: dict[str, Any] = {key: v for key, v in values.items() if table_key(key) == key}
+    for key, value in values.items():
+        if (table := table_key(key)) != key and isinstance(gathered.setdefault(table, {}), dict):
+            gathered[table] = {**gathered[table], key.rpartition(".")[2]: value}
+    return gathered
 
 
 def load_scenario(
@@ -82,7 +101,7 @@ def load_scenario(
     def origin(key: str) -> str:
         return "" if key in overrides else f"{name_or_path}: "
 
-    values |= given
+    values = _with_tables(values | given)
     version = values.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(
@@ -167,6 +186,8 @@ def _cause(error: Mapping[str, Any], unit: str | None) -> str:
     wanted = {
         "int_type": "a whole number",
         "bool_type": "true or false",
+        "string_type": "a name",
+        "dict_type": "a table such as {alpha = 0.8}",
         "list_type": "a list such as [0, 1]",
     }
     if error["type"] not in wanted:

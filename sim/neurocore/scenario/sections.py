@@ -19,12 +19,15 @@ from .keys import (
     Farads,
     Hertz,
     Metres,
+    Parameters,
     Ratio,
     Seconds,
     Section,
     SiemensPerMetre,
     Volts,
     key,
+    model_key,
+    parameters_key,
 )
 from .spike_sections import Loop, Spikes
 from .stim_sections import Electrode, Events, Limits, Safety, Stim
@@ -47,6 +50,13 @@ class Signal(Section):
     peak: Volts = key(1.5e-3, "peak voltage of the `tone` signal", 0, 1)
     firing_rate: Hertz = key(10.0, "firing rate of each neuron in the `brain` signal", 0, 300)
     spike_height: Volts | None = key(None, "`brain` spike height; unset, 100 to 200 µV", 0, 1)
+    model: str | None = model_key("signal")
+    parameters: Parameters = parameters_key()
+
+
+class Amplifier(Section):
+    model: str | None = model_key("amplifier")
+    parameters: Parameters = parameters_key()
 
 
 class Record(Section):
@@ -135,6 +145,7 @@ class _CommonKeys(Section):
     duration: Seconds | None = key(None, "length of the recording", 1e-6, LONGEST_RUN_S)
     signal: Signal = Signal()
     record: Record = Record()
+    amplifier: Amplifier = Amplifier()
     spikes: Spikes = Spikes()
     link: Link = Link()
     supply: Supply = Supply()

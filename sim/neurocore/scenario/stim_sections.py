@@ -12,12 +12,15 @@ from .keys import (
     Farads,
     Hertz,
     Ohms,
+    Parameters,
     Ratio,
     Seconds,
     Section,
     SquareMetres,
     Volts,
     key,
+    model_key,
+    parameters_key,
 )
 
 if TYPE_CHECKING:
@@ -113,6 +116,8 @@ class Electrode(Section):
     material: Literal["platinum", "dielectric", "dummy"] = key("platinum", "sets the safety limits")
     open: Channels = key([], "electrodes whose lead is broken")
     shorted: Channels = key([], "electrodes that are shorted to the body")
+    model: str | None = model_key("electrode")
+    parameters: Parameters = parameters_key()
 
 
 class Safety(Section):

@@ -10,9 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError, as_input_error
-from ..scenario.keys import unit_of
-from ..scenario.loading import parse_value, require_key
-from ..scenario.sections import all_keys
+from ..scenario.loading import parse_value, require_key, unit_of_key
 from ..text import quantities
 
 MOST_POINTS = 100_000
@@ -101,7 +99,7 @@ class Axes:
 def _distribution(key: str, law: str, arguments: list[str]) -> Distribution:
     if law not in LAWS or len(arguments) != 2:
         raise ValueError("write normal(MEAN,SD), uniform(LOW,HIGH) or loguniform(LOW,HIGH)")
-    unit = unit_of(all_keys()[key])
+    unit = unit_of_key(key)
     if unit is None:
         raise ValueError("only a quantity can be drawn. List this key's values instead")
     try:

@@ -10,8 +10,7 @@ from plotly import graph_objects as go
 from ..results.report import drawing
 from ..results.report.drawing import Section
 from ..results.report.rendering import render
-from ..scenario.keys import unit_of
-from ..scenario.sections import all_keys
+from ..scenario.loading import unit_of_key
 from .requirements import Requirement, unit_in
 from .table import Row, Table, Yield
 
@@ -125,5 +124,5 @@ def _place(value: object) -> Any:  # noqa: ANN401
 
 
 def _key_title(key: str) -> str:
-    unit = unit_of(all_keys()[key])
+    unit = unit_of_key(key)
     return f"{key}, {unit}" if unit else key

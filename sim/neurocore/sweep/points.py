@@ -13,6 +13,7 @@ from neurocore_tb.engines.cache import source_digest
 
 from ..errors import InputError
 from ..files.work_folders import work_folder
+from ..own_parts import with_names
 from ..recordings.recording import BlockReader, Floats, Recording
 from ..results.summary import summarize
 from ..running import Job, Silent, plan_job, simulate_job
@@ -40,6 +41,7 @@ def code_digest() -> str:
 def portable(job: Job) -> tuple[Job, str]:
     """The job with its recording in memory, and a digest of the job apart from its scenario."""
     digest = hashlib.sha256(repr((code_digest(), job.engine, job.verilog, job.rtl.ties)).encode())
+    digest.update(job.parts.digest.encode())
     if recording := job.recording:
         size = 8 * recording.samples * len(recording.channel_names)
         if size > MOST_RECORDING_BYTES:
@@ -64,7 +66,7 @@ def run_point(job: Job, point: Point, client_code: str) -> dict[str, Any]:
     if client_code != code_digest():
         raise RuntimeError("this worker has another neurocore than the client. Install the same")
     assert point.scenario is not None
-    job = replace(job, scenario=point.scenario, command=point.command)
+    job = replace(job, scenario=with_names(point.scenario, job.parts), command=point.command)
     # A worker is often killed at a sweep's end, and the next point then clears what it left.
     with work_folder(Path(tempfile.gettempdir())) as work:
         try:

@@ -43,7 +43,9 @@ def run_sweep(sweep: Sweep, listener: Listener) -> Table:
     bounds = [Requirement.parse(text) for text in sweep.required]
     _check_flags(sweep, axes)
     # A recording is cut to the duration as it is opened, and any point may want all of it.
-    longest = {"duration": LONGEST_RUN_S} if "duration" in axes.keys else {}
+    longest: dict[str, object] = {"duration": LONGEST_RUN_S} if "duration" in axes.keys else {}
+    # Where the points name their models, the first name stands for all.
+    longest |= {key: axes.grid[key][0] for key in axes.grid if key.endswith(".model")}
     job, job_digest = portable(
         open_job(replace(request, overrides={**request.overrides, **longest}))
     )

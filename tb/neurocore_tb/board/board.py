@@ -5,11 +5,12 @@ from functools import reduce
 from operator import or_
 from pathlib import Path
 
+from neurocore_model.analog.parts import PartError
 from neurocore_model.protocol.pins import ControlOutputs
 
 from .. import seam
 from ..seam import Drive, Observation, next_input_time
-from .checks import RUN_ON_PS, CheckError
+from .checks import RUN_ON_PS, CheckError, SettingsError
 from .controls import Controls
 from .host_bus import CHIP_ID, HostBus
 from .oscillator import Oscillator
@@ -83,6 +84,8 @@ class Board:
         # A chip that has failed a waiting check may since have given the models anything.
         waiting = ((site, site.backlog.work()) for site in self._sites)
         site, first = next(((s, found) for s, found in waiting if found), (self._checked, error))
+        if isinstance(first, PartError):
+            return SettingsError(str(first))
         if not isinstance(first, CheckError):
             raise error
         site, first = next(((s, s.mismatch) for s in self._sites if s.mismatch), (site, first))

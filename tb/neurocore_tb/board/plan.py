@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from neurocore_model import analog
+from neurocore_model.analog.parts import AmplifierModel
 from neurocore_model.front_ends.interface import FrontEnd, Mode
 from neurocore_model.host.cancellation import Cancellation
 from neurocore_model.host.link_file import LinkHeader, SpikeHeader
@@ -138,7 +139,9 @@ class Plan:
     #: Makes the host, which decides what the chips on the bus are told.
     host: Callable[[Sequence["Controls"]], "Host"]
     #: Makes the electrodes and their analog circuits, from the arguments of `ElectrodeArray`.
-    electrode_array: type[analog.ElectrodeArray] = analog.ElectrodeArray
+    electrode_array: Callable[..., analog.ElectrodeArray] = analog.ElectrodeArray
+    #: None keeps the front end's own amplifier.
+    amplifier: AmplifierModel | None = None
     #: None gives the stimulators ideal rails.
     pump: type[Pump] | None = None
     #: None gives the chip an ideal source.

@@ -23,6 +23,7 @@ def open_recorders(plan: Plan, pins: ControlOutputs) -> tuple[Recorder, Recorder
         stim_channels=plan.config.electrodes,
         ideal=record.ideal,
         seed=plan.seed,
+        own_amplifier=plan.amplifier,
         first_step=record.first_frame * FRAME_STEPS,
     )
     source = record.open_source(front_end.source_rate_hz)

@@ -1,8 +1,10 @@
 """One chip's place on the board: its electrodes, its supply and the scoreboards of its pins."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from neurocore_model.analog.parts import PartError
 from neurocore_model.protocol import words
 from neurocore_model.protocol.pins import SUPPLY_OUTPUTS, ControlInputs, ControlOutputs
 
@@ -105,7 +107,9 @@ class Site:
     def work_beside(self) -> None:
         self.backlog.work()
         if front_end := self.side.front_end:
-            front_end.read_ahead()
+            # The next step meets the error again, and reports it.
+            with suppress(PartError):
+                front_end.read_ahead()
 
     def catch_up(self) -> None:
         """Runs the checks that are waiting, and so stores all packets that have arrived."""

@@ -49,6 +49,7 @@ class ParkRecorder(Recorder):
             clamp_v=float(self.amplifier.clamp_v),
             cubic_per_v2=0.0 if self.ideal else CUBIC_PER_V2,
             lowpass=lowpass,
+            own=self.own,
         )
 
 

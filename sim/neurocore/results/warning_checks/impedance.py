@@ -6,6 +6,7 @@ from typing import Any
 
 from neurocore_model.host.impedance import ACCURACY_DB, PULSE_CLOCKS, SHORTED_OHM, pulse_clocks_for
 
+from ...scenario.keys import BUILT_IN_MODEL
 from ...text.quantities import show
 from ...text.wording import ranges
 from ..run_warnings import RunWarning
@@ -51,6 +52,8 @@ def unresolved(run: Subject) -> Iterator[RunWarning]:
 
 def inaccurate(run: Subject) -> Iterator[RunWarning]:
     """Warns of a wrong measurement, which only the bench can see: it knows the electrodes."""
+    if run.scenario.electrode.model not in (None, BUILT_IN_MODEL):
+        return
     errors = {each["electrode"]: _errors(run, each) for each in run.figures["stim"]["impedances"]}
     if wrong := sorted(electrode for electrode, texts in errors.items() if texts):
         others = f", and so is that of {ranges(wrong[1:])}" if wrong[1:] else ""
