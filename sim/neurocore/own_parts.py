@@ -10,10 +10,12 @@ import types
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
+from importlib.machinery import PathFinder
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import cloudpickle
 from quantiphy import InvalidNumber, Quantity
 
 from neurocore_model.analog.parts import (
@@ -57,9 +59,17 @@ class Parts:
     #: A digest of the files' text.
     digest: str = ""
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """A sweep's workers cannot import the models' classes, so those travel whole."""
+        return _unpickled, (cloudpickle.dumps(vars(self)),)
+
     @property
     def flags(self) -> list[str]:
         return [word for path in self.files for word in ("--parts", str(path))]
+
+
+def _unpickled(data: bytes) -> Parts:
+    return Parts(**cloudpickle.loads(data))
 
 
 def load_parts(given: Iterable[object]) -> Parts:
@@ -194,6 +204,10 @@ def _model_of(given: object) -> dict[str, Model]:
     section = next((name for name, base in BASES.items() if issubclass(kind, base)), None)
     if section is None:
         raise InputError(f"{given!r:.60} is no model. See docs/guide/own-parts.md")
+    module = sys.modules.get(kind.__module__)
+    if module and PathFinder.find_spec(kind.__module__.partition(".")[0]) is None:
+        # A simulator's process could not import the class, as from a test or a notebook.
+        cloudpickle.register_pickle_by_value(module)
     return {kind.__name__: Model(section, partial(_instance, given))}
 
 

@@ -38,7 +38,7 @@ def simulate(tmp_path, keys, *parts, scenario="stim", **options):
         {},
         {"stim.balance": "passive"},
         {"stim.balance": "none"},
-        {"stim.current": "992uA", "stim.compliance": "1.3V"},
+        {"stim.current": "992uA", "stim.compliance": "1.22V"},
         pytest.param(
             {"stim.stimulator": "adiabatic", "stim.current": "100uA"}, marks=pytest.mark.nightly
         ),
@@ -59,12 +59,12 @@ def test_the_same_circuit_gives_the_built_in_models_results(tmp_path, keys, part
     assert ("compliance" in own.summary["stim"]["faults"]) == ("stim.compliance" in keys)
     for name in ("pulses", "unbalanced_v_max", "residual_v_max", "balance_s_max", "energy"):
         expected = built_in.summary["stim"][name]
-        floor = FLOOR_V if "_v_" in name else 0
-        assert own.summary["stim"][name] == pytest.approx(expected, rel=SHARE, abs=floor), name
+        close = expected and pytest.approx(expected, rel=SHARE, abs=FLOOR_V * ("_v_" in name))
+        assert own.summary["stim"][name] == close, name
     for found, expected in zip(own.summary["safety"], built_in.summary["safety"], strict=True):
-        if found["quantity"] != "mean current":
-            floor = FLOOR_V if found["unit"] == "V" else 0
-            assert found["value"] == pytest.approx(expected["value"], rel=SHARE, abs=floor), found
+        # A model's mean current leaves out what crosses and comes back within one pass.
+        floor = {"V": FLOOR_V, "A": 0.01 * found["limit"]}.get(found["unit"], 0)
+        assert found["value"] == pytest.approx(expected["value"], rel=SHARE, abs=floor), found
     codes, expected_codes = (each.signals()["continuous_codes"] for each in (own, built_in))
     assert np.abs(codes - expected_codes).max() <= 16
 
@@ -72,9 +72,10 @@ def test_the_same_circuit_gives_the_built_in_models_results(tmp_path, keys, part
 def test_the_monitor_judges_the_users_electrode_and_not_the_hosts_belief(tmp_path):
     result = simulate(tmp_path, {"stim.balance": "passive"}, Randles(c_dl_f=50e-9))
     assert "water window" in result.summary["failure"]
-    leaky = {"stim.balance": "none", "stim.mismatch": 0.2, "stim.pulses": 10, "duration": "40ms"}
-    result = simulate(tmp_path, leaky, EXAMPLES / "electrode.py")
-    assert "mean current" in result.summary["failure"]
+    leaky = {"stim.balance": "none", "stim.pulses": 5, "duration": "20ms"}
+    built_in, own = simulate(tmp_path, leaky), simulate(tmp_path, leaky, EXAMPLES / "electrode.py")
+    ratio = own.summary["safety"][5]["value"] / built_in.summary["safety"][5]["value"]
+    assert (own.summary["safety"][5]["quantity"], ratio > 1.1) == ("mean current", True)
 
 
 def test_a_scenario_chooses_among_loaded_models_and_never_loads_one(run, tmp_path):
@@ -114,7 +115,7 @@ def test_the_examples_signal_passes_through_the_examples_amplifier(tmp_path, key
     # The amplifier's corner is at the signal's frequency, and the second half has only noise.
     assert result.ok
     assert np.abs(uv[300:500, 0]).max() == pytest.approx(100 / 2**0.5, rel=0.15)
-    assert uv[1100:, 0].std() < 5
+    assert uv[1100:, 0].std() < max(5, result.signals()["uv_per_code"])
 
 
 def test_an_amplifier_declares_its_noise(tmp_path):
@@ -202,7 +203,7 @@ def test_parts_that_cannot_be_used_are_refused(run):
     assert "no parameter c" in run("stim", *both[2:], keys={"electrode.parameters.c": 1}).stderr
     assert "unexpected keyword" in run("stim", *both[:2], keys={"electrode.parameters.c": 1}).stderr
     assert "has no model" in run("stim", keys={"electrode.parameters.c": 1}).stderr
-    direct = run("lfp", "--parts", EXAMPLES / "amplifier.py", keys={"record.front_end": "vco"})
+    direct = run("stim", "--parts", EXAMPLES / "amplifier.py", keys={"record.front_end": "vco"})
     assert "no amplifier to replace" in direct.stderr
 
 

@@ -16,6 +16,7 @@ from .track import CHARGE, ELECTRODE, ELECTRODE_INTEGRAL, INTERFACE, INTERFACE_I
 
 #: An exponential is a straight line over this share of its time constant.
 _STRAIGHT = 1e-6
+_PROBING, _PROBING_S = Drive(100e-9, 0.0, 0.0, 1e3), 100e-6
 
 
 class ModelledArray(ElectrodeArray):
@@ -27,16 +28,16 @@ class ModelledArray(ElectrodeArray):
     def __init__(self, circuits: Mapping[int, Circuit], *arguments: Any) -> None:  # noqa: ANN401
         """`arguments` are those of `ElectrodeArray`."""
         self._circuits, self._modelled = circuits, list(circuits)
-        #: When the latest pass began and ended, and each electrode's charge at its beginning.
-        self._pass_ps, self._charge_before_pass_c = (0.0, 0.0), np.zeros(0)
+        self._capacitances_f: dict[int, float] = {}
+        #: When the latest pass began and ended, and the exposure at its beginning.
+        self._pass_ps, self._before_pass = (0.0, 0.0), np.zeros(0)
         super().__init__(*arguments)
 
     def apply(self, time_ps: int, pins: ControlOutputs) -> None:
         super().apply(time_ps, pins)
         is_in_pass = self._pass_ps[1] == np.inf
         if pins.wait_o and not is_in_pass:
-            self._pass_ps = time_ps, np.inf
-            self._charge_before_pass_c = self.probe(time_ps).charge_c
+            self._before_pass, self._pass_ps = self.exposure(time_ps), (time_ps, np.inf)
         elif is_in_pass and not pins.wait_o:
             self._pass_ps = self._pass_ps[0], time_ps
 
@@ -85,20 +86,27 @@ class ModelledArray(ElectrodeArray):
         return lowest_v, highest_v
 
     def exposure(self, time_ps: int) -> Floats:
-        """Of a model it is not known which charge has crossed. So all that a pass leaves counts."""
+        """A model does not say which charge has crossed, so all counts that it does not hold.
+
+        The charge that it holds is estimated, and only between passes.
+        """
         exposure = super().exposure(time_ps)
         for electrode, track in self._epoch_at(time_ps).tracks.items():
-            exposure[:, electrode] = track.at(time_ps)[[CHARGE, INTERFACE_INTEGRAL]]
+            exposure[:, electrode] = self._exposure_of(electrode, track.at(time_ps))
             if self._pass_ps[0] <= time_ps < self._pass_ps[1]:
-                exposure[0, electrode] = self._charge_before_pass_c[electrode]
+                exposure[0, electrode] = self._before_pass[0, electrode]
         return exposure
 
     def exposure_after(self, end_ps: int, times_ps: NDArray[np.int64]) -> Floats:
         exposures = super().exposure_after(end_ps, times_ps)
         for electrode, track in self._epoch_at(end_ps).tracks.items():
             resting = track.followed_by(NO_DRIVE, end_ps).between(times_ps)
-            exposures[:, :, electrode] = resting[[CHARGE, INTERFACE_INTEGRAL]].T
+            exposures[:, :, electrode] = self._exposure_of(electrode, resting).T
         return exposures
+
+    def _exposure_of(self, electrode: int, rows: Floats) -> Floats:
+        held_c = self._capacitances_f[electrode] * rows[INTERFACE]
+        return np.array([rows[CHARGE] - held_c, rows[INTERFACE_INTEGRAL]])
 
     def _stimulated(self, epoch: Epoch) -> list[tuple[int, Track]]:
         """The sources that drive a stimulation current into a modelled electrode."""
@@ -130,6 +138,7 @@ class ModelledArray(ElectrodeArray):
                     track if drive == track.drive else track.followed_by(drive, time_ps)
                 )
             elif current_a or shunt_a:
+                self._capacitances_f[electrode] = _capacitance_f(circuit)
                 tracks[electrode] = Track(
                     circuit, drive, time_ps, circuit.rest_state(), np.zeros(3)
                 )
@@ -138,6 +147,12 @@ class ModelledArray(ElectrodeArray):
             array[..., self._modelled] = 0
         solved = super()._solve(time_ps, others[0], others[1], others[2], before)
         return solved._replace(at_rest=solved.at_rest and not tracks, tracks=tracks)
+
+
+def _capacitance_f(circuit: Circuit) -> float:
+    """The charge per volt after a small, brief pulse. An interface's slower parts add to it."""
+    values = circuit.respond(circuit.rest_state(), _PROBING, np.array([0.0, _PROBING_S])).values
+    return float(values[CHARGE, -1] / values[INTERFACE, -1]) if values[INTERFACE, -1] > 0 else 0.0
 
 
 def _straight_stretch(span_s: float, ends: tuple[Floats, Floats]) -> Stretch:
