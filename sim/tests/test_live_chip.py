@@ -13,7 +13,8 @@ from neurocore_model.protocol import registers
 
 SMALL = {"record.channels": 20, "stim.channels": 4}
 TRAIN = {"stim.pulses": 1000, "stim.period": "5ms", "stim.current": "640uA"}
-SPIKES = {"spikes.raw": [1], "spikes.rates": [2, 3], "signal.firing_rate": 80}
+SPIKES = {"spikes.raw": [1], "spikes.rates": [2, 3], "signal.firing_rate": 40}
+SPIKES |= {"spikes.expected_rate": 40}
 GROWING = ("continuous_uv", "continuous_codes", "valid", "flags", "pulse_time_s")
 OTHER_ENGINES = ["icarus", pytest.param("verilator", marks=pytest.mark.nightly)]
 
@@ -214,7 +215,7 @@ def test_pins_start_and_halt_a_train_and_a_reset_forgets_it(open_chip):
         pytest.param("spikes", SPIKES | {"record.channels": 130}, marks=pytest.mark.nightly),
         pytest.param("lfp", {"link.code": "cook", "link.fec": True}, marks=pytest.mark.nightly),
         *(
-            pytest.param("lfp", {"record.front_end": name}, marks=pytest.mark.nightly)
+            pytest.param("stim", {"record.front_end": name}, marks=pytest.mark.nightly)
             for name in ("sar", "incremental", "vco", "autoranging", "dual-mode")
         ),
     ],

@@ -78,6 +78,7 @@ class Session:
         except BaseException:
             self.abandon()
             raise
+        self.status = answer or self.status
         causes = answer.value if answer else [0] * len(self.records)
         self._publish([_failure(each, host_failure) for each in causes])
 

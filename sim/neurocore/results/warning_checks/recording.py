@@ -128,7 +128,7 @@ def _link_remedy(run: Subject, spikes_alone: bool) -> str:
         return "The chip was without its power source. Lower events.supply_sag_for"
     if run.plan.link_stall_ps:
         return "The link was held for longer than the chip can buffer. Lower events.link_stall_for"
-    if run.plan.is_live and not run.plan.uplink.REMEDY:
+    if run.plan.is_live and not (run.plan.uplink.REMEDY or spikes_alone):
         return (
             "A reset loses what the chip has not sent, and so does a full buffer while link_hold "
             "is high. Otherwise raise link.rate"
