@@ -1,6 +1,6 @@
 """The module `neurocore`: clock domains, blocks, and the gates that work with no clock."""
 
-from amaranth import Cat, ClockDomain, DomainRenamer, Fragment, Module, Mux, Signal, Value
+from amaranth import Cat, DomainRenamer, Fragment, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In
 
@@ -17,10 +17,10 @@ from .control.stimulation.lcu import LcuAction
 from .control.stimulation.limits import RestTimer
 from .control.stimulation.tbcb import TbcbController
 from .export.verilog import to_verilog
-from .implant import add_block, add_domain
+from .implant import add_block, add_control_domain, add_domain
 from .primitives.cdc import HalfClockSynchronizer, Synchronizer
 from .primitives.ports import block_pins, connect, expose, plain_ports, register_ports
-from .primitives.test_access import TestAccess, reset_for
+from .primitives.test_access import TestAccess
 from .record.held_settings import HeldSettings
 from .record.path import RecordingPath, optional_registers
 from .stimulators.interface import OutputStage
@@ -72,12 +72,7 @@ class Neurocore(wiring.Component):
 
     def _wired(self, platform: object) -> Module:
         m = Module()
-        # The host releases reset on a falling edge, so this domain needs no reset synchronizer.
-        m.domains.sync = control = ClockDomain(async_reset=True)
-        m.d.comb += [
-            control.clk.eq(self.spi_clk),
-            control.rst.eq(reset_for(platform, ~self.resetb)),
-        ]
+        add_control_domain(m, platform, self.spi_clk, self.resetb)
         m.submodules.halt_catcher = halt = HaltCatcher()
         m.submodules.gcu = gcu = Gcu(self._config)
         expose(m, self, gcu, "chip_id csb_i data_i data_o busy_i wait_i wait_o")

@@ -46,6 +46,9 @@ class Clock(NamedTuple):
     reset: str = "resetb"
     #: Whether the block's synchronous inputs change on the falling edge.
     fed_on_falling_edge: bool = False
+    #: A serial port's select input, which is active low. It resets the port's framing while high,
+    #: and the port may use both edges of the clock.
+    select: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -66,6 +69,12 @@ class Block:
     synchronous_inputs: tuple[str, ...] = ()
     #: The core's one-bit input pins that the block also reads.
     core_inputs: tuple[str, ...] = ()
+    #: The core's one-bit output pins that the block reads.
+    core_outputs: tuple[str, ...] = ()
+    #: The outputs that follow `spi_clk`, although the block has a clock of its own.
+    bus_outputs: tuple[str, ...] = ()
+    #: Whether the block listens to the bits of the packets, before any error correction.
+    taps_packets: bool = False
     registers: tuple[Register, ...] = ()
     #: A frozen dataclass, whose fields come from `key`.
     keys: type = NoKeys
@@ -75,6 +84,9 @@ class Block:
     @property
     def clock_pin(self) -> str:
         return self.clock.pin if self.clock else "spi_clk"
+
+    def clock_of(self, pin: str) -> str:
+        return "spi_clk" if pin in self.bus_outputs else self.clock_pin
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

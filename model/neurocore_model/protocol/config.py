@@ -58,6 +58,8 @@ class ChipConfig:
     spike_huffman: bool = False
     #: The core has the inputs for a scan test.
     dft: bool = False
+    #: The last of `blocks.OPTIONAL`.
+    bridge: bool = False
 
     def __post_init__(self) -> None:
         if self.front_end == DEFAULT_FRONT_END:
@@ -82,9 +84,10 @@ class ChipConfig:
         check_order(self.decimator_order)
         if self.spike_lane and not self.spikes:
             raise ValueError("a lane for spikes needs the spike path")
-        if self.link.is_paced and self.serial_outputs > 1:
+        carrier = self.link if self.link.is_paced else self.packet_listener
+        if carrier and self.serial_outputs > 1:
             raise ValueError(
-                f"the {self.link.title} carries one lane, not {self.serial_outputs}. Record at "
+                f"the {carrier.title} carries one lane, not {self.serial_outputs}. Record at "
                 f"most {LANE_CHANNELS} channels, and leave spikes.lane out"
             )
         if self.wireless and not self.downlink:
@@ -131,6 +134,10 @@ class ChipConfig:
     @property
     def downlink(self) -> Block | None:
         return next((block for block in self.blocks if block.family == "downlinks"), None)
+
+    @property
+    def packet_listener(self) -> Block | None:
+        return next((block for block in self.blocks if block.taps_packets), None)
 
     @property
     def has_spike_band(self) -> bool:

@@ -13,6 +13,8 @@ class FifoState(NamedTuple):
     #: The writer's view, and the reader's. Each is right, or lags on the safe side.
     has_room: Value
     has_entry: Value
+    #: The writer's view of whether an entry is still unread.
+    is_in_use: Value
 
 
 def add_gray_counts(m: Module, depth_bits: int, reader: str, put: Value, take: Value) -> FifoState:
@@ -36,7 +38,19 @@ def add_gray_counts(m: Module, depth_bits: int, reader: str, put: Value, take: V
         m.d.sync += [written.eq(written + 1), written_gray.eq(_gray((written + 1)[: len(written)]))]
     with m.If(take & has_entry):
         m.d[reader] += [read.eq(read + 1), read_gray.eq(_gray((read + 1)[: len(read)]))]
-    return FifoState(written[:-1], read[:-1], has_room, has_entry)
+    return FifoState(written[:-1], read[:-1], has_room, has_entry, written_gray != seen_read.o)
+
+
+def add_gray_count(m: Module, bits: int, reader: str, step: Value) -> Value:
+    """Counts each `step` in the domain `sync`, and returns the count as `reader` sees it."""
+    # The count wraps.
+    steps = Signal(bits)
+    steps_gray = Signal.like(steps)
+    m.submodules.steps_synchronizer = seen = DomainRenamer(reader)(Synchronizer(bits))
+    m.d.comb += seen.i.eq(steps_gray)
+    with m.If(step):
+        m.d.sync += [steps.eq(steps + 1), steps_gray.eq(_gray((steps + 1)[:bits]))]
+    return Cat(seen.o[place:].xor() for place in range(bits))
 
 
 def _gray(count: Value) -> Value:

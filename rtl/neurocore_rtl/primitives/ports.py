@@ -11,6 +11,8 @@ from neurocore_model.protocol.block import Block
 from neurocore_model.protocol.registers import REGISTER_BITS, Register
 
 Ports = dict[str, wiring.Member]
+#: The tap on a serializer: its bit, which counts at each edge with the second port high.
+PACKET_TAP = ("packet_bit", "packet_bit_counts")
 
 
 def register_layout(register: Register) -> data.Layout:
@@ -35,6 +37,11 @@ def plain_ports(inputs: Mapping[str, ShapeLike], outputs: Mapping[str, ShapeLike
 def block_pins(block: Block) -> Ports:
     ports = plain_ports({**block.inputs, **dict.fromkeys(block.core_inputs, 1)}, block.outputs)
     return ports | {n: Out(block.outputs[n], init=level) for n, level in block.reset_levels.items()}
+
+
+def inner_ports(block: Block) -> Ports:
+    """The block's inputs that come from inside the core."""
+    return dict.fromkeys((*block.core_outputs, *PACKET_TAP * block.taps_packets), In(1))
 
 
 def connect(m: Module, first: object, second: object, names: str | Iterable[str]) -> None:

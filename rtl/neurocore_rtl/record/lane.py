@@ -16,7 +16,7 @@ from neurocore_model.protocol.stream import (
 
 from ..front_ends import logic_of
 from ..front_ends.interface import Counts
-from ..primitives.ports import connect, expose
+from ..primitives.ports import PACKET_TAP, connect, expose
 from .adaptive import AdaptiveEncoder
 from .marker import Marker
 from .packets.arbiter import PacketArbiter
@@ -69,6 +69,7 @@ class Lane(wiring.Component):
             | ({"spike_packets": In(stream.Signature(WORD_BITS))} if self._shared else {})
             | ({"reply_packets": In(stream.Signature(WORD_BITS))} if self._has_replies else {})
             | ({"room": In(1)} if config.link.is_paced else {})
+            | (dict.fromkeys(PACKET_TAP, Out(1)) if config.packet_listener else {})
         )
 
     def elaborate(self, platform: object) -> Module:
@@ -134,9 +135,11 @@ class Lane(wiring.Component):
                 wiring.connect(m, source, port)
             packets = arbiter.o
         room = self.room if self._config.link.is_paced else None
-        m.d.comb += self.data.eq(
-            add_serial_output(m, "{}", packets, self.hold, room, self._config.fec)
-        )
+        output = add_serial_output(m, "{}", packets, self.hold, room, self._config.fec)
+        m.d.comb += self.data.eq(output.bit)
+        if self._config.packet_listener:
+            tapped = zip(PACKET_TAP, output.tap, strict=True)
+            m.d.comb += [getattr(self, port).eq(value) for port, value in tapped]
 
     def _add_encoders(
         self, m: Module, packetizer: Packetizer, raw_bits: Value | None

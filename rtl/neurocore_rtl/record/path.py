@@ -12,7 +12,7 @@ from neurocore_model.protocol.stream import DECIMATION_RATIO, LANE_CHANNELS, WOR
 
 from ..front_ends import logic_of
 from ..loop.controller import LoopController
-from ..primitives.ports import connect, expose, plain_ports, register_ports
+from ..primitives.ports import PACKET_TAP, connect, expose, plain_ports, register_ports
 from ..spikes.lane import CHANNEL_PINS, SpikeLane
 from ..spikes.timebase import SpikeTimebase
 from .lane import Lane
@@ -51,6 +51,8 @@ class RecordingPath(wiring.Component):
         outputs = pins.record_output_widths(config) | {"begins": 1}
         if config.link.is_paced:
             inputs["link_room"] = outputs["link_data"] = 1
+        if config.packet_listener:
+            outputs |= dict.fromkeys(PACKET_TAP, 1)
         ports = plain_ports(inputs, outputs) | register_ports(In, optional_registers(config))
         if config.wireless:
             ports["reply_packets"] = In(stream.Signature(WORD_BITS))
@@ -75,6 +77,8 @@ class RecordingPath(wiring.Component):
             m.d.comb += lanes[0].room.eq(self.link_room)
         if self._config.wireless:
             expose(m, self, lanes[0], "reply_packets")
+        if self._config.packet_listener:
+            expose(m, self, lanes[0], PACKET_TAP)
         empty = [lane.empty for lane in lanes]
         spike_lanes: list[SpikeLane] = []
         if self._config.spikes:
@@ -147,8 +151,8 @@ class RecordingPath(wiring.Component):
                 m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
         if config.spike_lane:
             name = f"spike_{{}}_{number}"
-            bit = add_serial_output(m, name, spikes.o, self.link_hold, None, config.fec)
-            m.d.comb += self.spike_data[number].eq(bit)
+            output = add_serial_output(m, name, spikes.o, self.link_hold, None, config.fec)
+            m.d.comb += self.spike_data[number].eq(output.bit)
         else:
             wiring.connect(m, spikes.o, lane.spike_packets)
         return spikes

@@ -5,7 +5,7 @@ from enum import IntEnum
 from functools import cache
 from typing import Any, cast
 
-from ..block import Block, BlockError, StimulatorBlock, UplinkBlock
+from ..block import Block, BlockError, Clock, StimulatorBlock, UplinkBlock
 
 
 class StimulatorKind(IntEnum):
@@ -27,7 +27,7 @@ class LinkCode(IntEnum):
 
 
 #: Each optional block has a `ChipConfig` flag, a `[build]` key, and one of bits 17 to 13 of `ID`.
-OPTIONAL = ("ask", "buck", "ir3", "buck_boost")
+OPTIONAL = ("ask", "buck", "ir3", "buck_boost", "bridge")
 
 
 @cache
@@ -45,6 +45,16 @@ def uplink(code: LinkCode) -> UplinkBlock:
 
 def all_blocks() -> tuple[Block, ...]:
     return (*map(stimulator, StimulatorKind), *map(uplink, LinkCode), *map(describe, OPTIONAL))
+
+
+def all_clocks() -> dict[str, Clock]:
+    """The clocks that the blocks bring with them, by their pins."""
+    return {block.clock.pin: block.clock for block in all_blocks() if block.clock}
+
+
+def all_selects() -> dict[str, str]:
+    """The select inputs of the blocks' serial ports, each with its clock."""
+    return {clock.select: pin for pin, clock in all_clocks().items() if clock.select}
 
 
 def logic_of(block: Block) -> Any:  # noqa: ANN401

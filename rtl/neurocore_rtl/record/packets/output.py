@@ -1,16 +1,24 @@
 """One serial output: the serializer, and the error correction if the build has it."""
 
-from amaranth import EnableInserter, Module, Signal, Value
+from typing import NamedTuple
+
+from amaranth import Const, EnableInserter, Module, Signal, Value
 from amaranth.lib import stream, wiring
 
 from .fec import FecEncoder
 from .serializer import Serializer
 
 
+class SerialOutput(NamedTuple):
+    bit: Value
+    #: The values for the ports `PACKET_TAP`.
+    tap: tuple[Value, Value]
+
+
 def add_serial_output(
     m: Module, name: str, packets: stream.Interface, hold: Value, room: Value | None, has_fec: bool
-) -> Value:
-    """Returns the output's bit, which moves on in each clock, or in each clock with `room` high.
+) -> SerialOutput:
+    """The output's bit moves on in each clock, or in each clock with `room` high.
 
     `name` is a pattern that gives the submodules' names, such as `spike_{}_0`.
     """
@@ -27,7 +35,7 @@ def add_serial_output(
     wiring.connect(m, packets, serializer.i)
     if room is not None:
         m.d.comb += packets.ready.eq(serializer.i.ready & room)
-    return data
+    return SerialOutput(data, (serializer.data, Const(1) if room is None else room))
 
 
 def _paced(block: wiring.Component, enable: Value | None) -> object:
