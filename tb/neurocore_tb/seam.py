@@ -35,8 +35,11 @@ BLOCK_STEPS = BLOCK_CLOCKS // STEP_CLOCKS
 LONG_BLOCK_STEPS = 16
 #: The longest time between two reads of an uplink, and a lower bound on its clock's period.
 UPLINK_LOOK_PS, SHORTEST_LINK_PERIOD_PS = 4 * 10**9, round(PS_PER_S / FASTEST_LINK_HZ)
-#: The optional blocks' clock runs with this half period until it has risen so often since time 0.
-POWER_CLOCK = ("power_half_ps", "power_clocks")
+
+
+def counted_clock(pin: str, half_ps: int, rises: int) -> dict[str, int]:
+    """The inputs that run an optional block's clock until it has risen so often since time 0."""
+    return {f"{pin}_half_ps": half_ps, f"{pin}_rises": rises % 2**32}
 
 
 def next_input_time(time_ps: int) -> int:
@@ -56,7 +59,7 @@ class Observation(NamedTuple):
     link_bytes: tuple[bytes, ...]
     #: Outputs that were X or Z. They read as 0 above.
     unknown: tuple[str, ...]
-    #: The outputs of the optional blocks. Only a block without its own clock wakes the board.
+    #: The outputs of the optional blocks and of each `HarnessSide`. Only pins on `spi_clk` wake.
     block_outputs: Mapping[str, int]
 
 
@@ -96,7 +99,7 @@ class Drive(NamedTuple):
     link_hold: bool
     #: The static pins that set an uplink up.
     link_straps: int
-    #: The inputs of the optional blocks, and `POWER_CLOCK`. An input that is left out is 0.
+    #: The inputs of the optional blocks, `counted_clock` and each `HarnessSide`; 0 if left out.
     block_inputs: Mapping[str, int]
     traces: AnalogTraces | None
 

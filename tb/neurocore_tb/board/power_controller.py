@@ -4,7 +4,7 @@ from copy import deepcopy
 
 from neurocore_model.power.interface import Converter, Levels
 
-from ..seam import GRID_PS, POWER_CLOCK, PS_PER_S
+from ..seam import GRID_PS, PS_PER_S, counted_clock
 from .checks import CheckError, at
 
 #: The reset synchronizer takes this many clocks.
@@ -60,5 +60,5 @@ class PowerController:
             expected = converter.clock_reference(inputs)
         self._is_settled = first >= period + RESET_CLOCKS and vars(converter.reference) == before
         self._inputs, self._expected = inputs, expected
-        request = dict(zip(POWER_CLOCK, (self._half_ps, self._clocks % 2**32), strict=True))
+        request = counted_clock(self._clock.pin, self._half_ps, self._clocks)
         self.block_inputs = {**inputs, **request, self._clock.reset: int(is_released)}

@@ -121,8 +121,10 @@ def library_main(core_file: str, config: ChipConfig) -> str:
 def _stepper(config: ChipConfig) -> str:
     defined = "#define HAS_SPIKES\n" * config.has_spike_band
     defined += f"#define HAS_UPLINK {seam.SHORTEST_LINK_PERIOD_PS}\n" * config.link.is_paced
-    defined += "#define HAS_POWER_CLOCK\n" * bool(Harness(config).polled_outputs.width)
-    return defined + cpp_source("native.cpp")
+    harness = Harness(config)
+    defined += "#define HAS_POLLED_OUTPUTS\n" * bool(harness.polled_outputs.width)
+    each_clock = " ".join(f"DO({clock})" for clock in harness.counted_clocks)
+    return f"{defined}#define EACH_COUNTED_CLOCK(DO) {each_clock}\n" + cpp_source("native.cpp")
 
 
 def build_stoppable(core: str, harness: str, main: str, *, waves: bool = False) -> Path:

@@ -21,6 +21,7 @@ from neurocore_model.protocol.spikes import (
 )
 
 from .. import seam
+from .optional_blocks import OptionalBlocks
 
 TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader(__package__, "."),
@@ -84,12 +85,8 @@ class Bundle:
 class Harness:
     def __init__(self, config: ChipConfig) -> None:
         self._config = config
-        optional = config.blocks[2:]
-        self._power_clocks = [block.clock.pin for block in optional if block.clock]
-        self.block_inputs = dict.fromkeys(seam.POWER_CLOCK, 32) if self._power_clocks else {}
-        for block in optional:
-            self.block_inputs |= {**block.inputs, **({block.clock.reset: 1} if block.clock else {})}
-        self.block_inputs.pop("resetb", None)
+        self._blocks = blocks = OptionalBlocks(config)
+        self.counted_clocks, self.block_inputs = blocks.clocks, blocks.inputs
         self.inputs = Bundle(
             pins.control_input_widths(config)
             | {"spi_clk_runs": 1, "link_hold": 1, "link_straps": 3 * config.link.is_paced}
@@ -100,12 +97,10 @@ class Harness:
         self.record_outputs = Bundle(
             {"mod_run": 1}
             | dict.fromkeys(("loop_wake", "loop_trigger"), int(config.closed_loop))
-            | {name: bits for b in optional if not b.clock for name, bits in b.outputs.items()}
+            | blocks.waking_outputs
         )
         #: The outputs that change too often to wake Python.
-        self.polled_outputs = Bundle(
-            {name: bits for b in optional if b.clock for name, bits in b.outputs.items()}
-        )
+        self.polled_outputs = Bundle(blocks.polled_outputs)
         self._mod_word_clocks = _power_of_two_below(WORD_BITS // config.record_channels)
         self._watched = seam.watched_outputs(config)
         self._lanes = 8 if config.link.is_paced else config.serial_outputs
@@ -150,9 +145,8 @@ class Harness:
         """native.cpp clocks a `native` harness through ports, and a `stepped` one from inside."""
         config, spec = self._config, self._config.converters
         converter_pins = pins.converter_input_widths(config) | pins.converter_output_widths(config)
-        outputs = self.outputs.built | self.record_outputs.built | self.polled_outputs.built
-        ports = pins.built(pins.control_input_widths(self._config)) | outputs
-        ports |= {n: bits for n, bits in self.block_inputs.items() if n not in seam.POWER_CLOCK}
+        outputs = self.outputs.built | self.record_outputs.built
+        ports = pins.built(pins.control_input_widths(self._config)) | outputs | self._blocks.pins
         harness = TEMPLATES.get_template("harness.v.j2").render(
             config=self._config,
             converter_pins=pins.built(converter_pins | {"mod_bits": 0}),
@@ -165,8 +159,9 @@ class Harness:
             outputs=self.outputs,
             record_outputs=self.record_outputs,
             polled_outputs=self.polled_outputs,
-            power_clocks=self._power_clocks,
-            wires=self.inputs.built | outputs,
+            counted_clocks=self.counted_clocks,
+            block_sides=self._blocks.verilog,
+            wires=self.inputs.built | ports | self.polled_outputs.built,
             plain_ports=[port for port in ports if port not in ("csb_i", "data_i")],
             power_up=self.power_up_vector(power_up),
             channels=self._config.record_channels,

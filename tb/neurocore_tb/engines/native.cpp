@@ -85,6 +85,34 @@ private:
     uint64_t owed_ = 0;
 };
 
+// An optional block's clock runs until it has risen as often as the board asks.
+class CountedClock {
+public:
+    void steer(uint64_t request, uint64_t now_ps) {
+        half_ps_ = request >> 32;
+        wanted_rises_ = request;
+        if (next_ps == NEVER && rises_ != wanted_rises_) next_ps = now_ps + half_ps_;
+    }
+    void pass_edge(bool has_risen) {
+        rises_ += has_risen;
+        next_ps = has_risen || rises_ != wanted_rises_ ? next_ps + half_ps_ : NEVER;
+    }
+
+    uint64_t next_ps = NEVER;
+
+private:
+    uint64_t half_ps_ = 0;
+    uint32_t rises_ = 0, wanted_rises_ = 0;
+};
+
+// What `Core` does for each counted clock.
+#define DECLARE_CLOCK(pin) CountedClock pin##_;
+#define LOWER_CLOCK(pin) PORT(pin) = 0;
+#define TOGGLE_CLOCK(pin) TOGGLE(pin);
+#define STEER_CLOCK(pin) pin##_.steer(PORT(pin##_request), now_ps);
+#define NEXT_EDGE(pin) , pin##_.next_ps
+#define PASS_EDGE(pin) if (now_ps == pin##_.next_ps) { TOGGLE(pin); pin##_.pass_edge(PORT(pin)); }
+
 template <typename Target>
 bool fill(Target& target, Bytes bytes) {
     if (bytes.size > sizeof target) throw std::runtime_error("more bytes than the harness holds");
@@ -101,8 +129,8 @@ public:
 #ifdef HAS_UPLINK
         PORT(link_clk) = 0;
 #endif
-#ifdef HAS_POWER_CLOCK
-        PORT(power_clk) = 0;
+        EACH_COUNTED_CLOCK(LOWER_CLOCK)
+#ifdef HAS_POLLED_OUTPUTS
         report.polled_outputs = &PORT(polled_outputs);
 #endif
         report.outputs = &PORT(outputs);
@@ -111,7 +139,9 @@ public:
 
     Harness& harness() { return harness_; }
     uint64_t report_delay_ps() const { return setup_.report_delay_ps; }
-    uint64_t next_edge_ps() const { return std::min({spi_.next_ps, rec_.next_ps, link_ps_, power_ps_}); }
+    uint64_t next_edge_ps() const {
+        return std::min({spi_.next_ps, rec_.next_ps, link_ps_ EACH_COUNTED_CLOCK(NEXT_EDGE)});
+    }
 
     // Runs until `until_ps`, or until just after an output changes. Returns whether one has.
     bool advance(const Step& step) {
@@ -131,22 +161,12 @@ public:
         // Two pulses at power-up, for the reason that clocks.v.j2 gives.
         for (; power_up_edges_; --power_up_edges_) {
             TOGGLE(rec_clk);
+            EACH_COUNTED_CLOCK(TOGGLE_CLOCK)
             settle(now_ps, true);
         }
-#ifdef HAS_POWER_CLOCK
-        const uint64_t power_half_ps = PORT(power_request) >> 32;
-        const uint32_t power_clocks = PORT(power_request);
-        if (power_ps_ == NEVER && power_rises_ != power_clocks) power_ps_ = now_ps + power_half_ps;
-#endif
+        EACH_COUNTED_CLOCK(STEER_CLOCK)
         while (!changed && (now_ps = next_edge_ps()) <= step.until_ps) {
-#ifdef HAS_POWER_CLOCK
-            if (now_ps == power_ps_) {
-                TOGGLE(power_clk);
-                power_rises_ += PORT(power_clk);
-                const bool goes_on = PORT(power_clk) || power_rises_ != power_clocks;
-                power_ps_ = goes_on ? now_ps + power_half_ps : NEVER;
-            }
-#endif
+            EACH_COUNTED_CLOCK(PASS_EDGE)
             if (now_ps == spi_.next_ps) {
                 TOGGLE(spi_clk);
                 spi_.pass_edge();
@@ -206,12 +226,7 @@ private:
 #else
     static constexpr uint64_t link_ps_ = NEVER;
 #endif
-#ifdef HAS_POWER_CLOCK
-    uint64_t power_ps_ = NEVER;
-    uint32_t power_rises_ = 0;
-#else
-    static constexpr uint64_t power_ps_ = NEVER;
-#endif
+    EACH_COUNTED_CLOCK(DECLARE_CLOCK)
     Harness harness_;
     unsigned char seen_outputs_[sizeof PORT(outputs)];
 };
