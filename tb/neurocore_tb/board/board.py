@@ -10,13 +10,13 @@ from neurocore_model.protocol.pins import ControlOutputs
 
 from .. import seam
 from ..seam import Drive, Observation, next_input_time
+from .buses import bus_of
 from .checks import RUN_ON_PS, CheckError, SettingsError
 from .controls import Controls
-from .host_bus import CHIP_ID, HostBus
+from .host_bus import CHIP_ID
 from .oscillator import Oscillator
 from .outcome import Outcome
 from .plan import Plan
-from .radio_bus import RadioBus
 from .site import HostPins, Site
 
 
@@ -30,7 +30,7 @@ class Board:
     def __init__(self, plans: Sequence[Plan], folders: Sequence[Path]) -> None:
         self._plan = plan = plans[0]
         self._oscillator = Oscillator()
-        self._bus = bus = RadioBus(plan) if plan.config.wireless else HostBus()
+        self._bus = bus = bus_of(plan)
         self._sites = [
             Site(each, chip_id, bus, self._oscillator, folder)
             for chip_id, (each, folder) in enumerate(zip(plans, folders, strict=True), CHIP_ID)

@@ -31,7 +31,8 @@ class Host(ABC):
         """The host's own program. The run ends when the program does."""
 
     def run(self) -> Action[None]:
-        for due_ps in chain(*(chip.identify() for chip in self.chips), self.play()):
+        identifying = (chip.identify() for chip in self.chips)
+        for due_ps in chain(*identifying, self.play(), self.bus.finish()):
             yield due_ps
             if self.bus.error and self.GIVES_UP_AT_A_REFUSAL:
                 yield from self._give_up()

@@ -76,6 +76,13 @@ class HostBus:
     def chip_was_reset(self) -> None:
         self._replies.clear()
 
+    def check_packet(self, packet: Packet) -> None:
+        """Takes each packet as the chip has sent it. Only a host with a bridge needs them."""
+
+    def finish(self) -> Action[None]:
+        """The host's last action."""
+        yield from ()
+
     def check_reply(self, packet: Packet) -> None:
         """Takes each REPLY packet as the chip has sent it. A wired host needs none."""
 

@@ -111,6 +111,7 @@ class LinkChecks:
                 f"{name} carried bits that are not a packet with a valid CRC"
             )
         for packet in packets:
+            self._bus.check_packet(packet)
             if packet.kind == PacketKind.REPLY and output == 0 and self._config.wireless:
                 self._bus.check_reply(packet)
             else:

@@ -57,7 +57,9 @@ class Site:
         )
         self.register = register = self._control.register
         self.backlog = Backlog()
-        self.side = RecordingSide(plan, array, oscillator, bus, folder, self.backlog, register)
+        # The host's end of the bus has the first chip's bridge or radio, and so that chip's link.
+        hearer = bus if chip_id == CHIP_ID else HostBus()
+        self.side = RecordingSide(plan, array, oscillator, hearer, folder, self.backlog, register)
         self.log = TrainLog(array, register)
         self.pins = self._analog_pins = ControlOutputs()
         self.host_pins = HostPins()
