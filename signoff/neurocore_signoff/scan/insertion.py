@@ -9,6 +9,8 @@ from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from neurocore_model.protocol.blocks import all_clocks
+
 from .. import programs
 from ..structure import TOP
 from ..structure.netlist import is_clock_gate
@@ -70,7 +72,8 @@ def _link(top: dict[str, Any]) -> list[Chain]:
 
 
 def _registers_by_edge(top: dict[str, Any]) -> dict[tuple[str, bool], list[dict[str, Any]]]:
-    clocks = {port["bits"][0]: name for name, port in top["ports"].items() if name.endswith("_clk")}
+    ports = top["ports"]
+    clocks = {ports[n]["bits"][0]: n for n in ports if n.endswith("_clk") or n in all_clocks()}
     for gate in (cell["connections"] for cell in top["cells"].values() if is_clock_gate(cell)):
         clocks[gate["gated_clk"][0]] = clocks[gate["clk"][0]]
     registers: dict[tuple[str, bool], list[dict[str, Any]]] = {}

@@ -2,13 +2,18 @@
 
 from neurocore.integration.pin_list import synchronous_inputs
 from neurocore_model.front_ends import all_registers, usual_specs
+from neurocore_model.protocol.blocks import all_selects
 from neurocore_model.protocol.registers import Access
 
 from .rules import BARE, GATED, NO_RESET, WIDE, Pins
 from .waivers import Waiver
 
 PINS = Pins(
-    synchronous_inputs(), both_edges=("spi_clk",), reset="resetb", chain_resets=("power_resetb",)
+    synchronous_inputs(),
+    both_edges=("spi_clk", *all_selects().values()),
+    reset="resetb",
+    chain_resets=("power_resetb",),
+    selects=tuple(all_selects()),
 )
 
 #: `REC_RUN.run` as `rec_clk` sees it.
@@ -40,7 +45,7 @@ WAIVERS = (
     ),
     Waiver(
         BARE,
-        r"rec_reset_synchronizer\.held -> recording\..*\.clock_gate",
+        r"rec_reset_synchronizer\.held -> (recording|bridge)\..*\.clock_gate",
         "The reset opens the clock gates. It rises with no clock, but then it also resets the "
         "flip-flops behind the gates, and it falls in step with the clock.",
     ),
@@ -56,7 +61,8 @@ WAIVERS = (
     ),
     Waiver(
         WIDE,
-        r"(bit_crossing|reply_relay)\.(read|written)_gray",
+        r"(bit_crossing|reply_relay|bridge\.replies|bridge\.packets\.crossing)\.(read|written)_gray"
+        r"|bridge\.packets\.steps_gray",
         "Their synchronizers take Gray-coded counts, so one bit changes at a time.",
     ),
     Waiver(
@@ -66,9 +72,17 @@ WAIVERS = (
     ),
     Waiver(
         BARE,
-        r"bit_crossing\.bits -> \w+\.bit_|reply_relay\.entries -> reply_relay\.entry",
+        r"bit_crossing\.bits -> \w+\.bit_|reply_relay\.entries -> reply_relay\.entry"
+        r"|bridge\.(replies|packets\.crossing)\.entries\.(array\.)?words"
+        r" -> bridge\.port\.framer\.miso",
         "An entry of these FIFOs is read only after its count has crossed, and holds until the "
         "other count has come back.",
+    ),
+    Waiver(
+        BARE,
+        r"bridge\.port\.(command\.(array\.)?words|orders__length) -> bridge\.sender\..*",
+        "The words of a WRITE and their number are used only after the request has crossed, and "
+        "hold until the answer has come back.",
     ),
     Waiver(
         NO_RESET,

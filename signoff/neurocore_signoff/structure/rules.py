@@ -30,6 +30,8 @@ class Pins:
     reset: str
     #: Other reset pins that may set a `ReleaseSynchronizer`.
     chain_resets: Sequence[str] = ()
+    #: The select pins of serial ports. While high, each may reset flip-flops of its own clock.
+    selects: Sequence[str] = ()
 
 
 class _Source(NamedTuple):
@@ -130,7 +132,7 @@ def _loops(netlist: Netlist) -> Iterator[Finding]:
 
 def _clocks(netlist: Netlist, pins: Pins) -> Iterator[Finding]:
     edges = {(clock, True) for clock in _present(netlist, pins.synchronous)}
-    edges |= {(netlist.input_pins[clock][0], False) for clock in pins.both_edges}
+    edges |= {(clock, False) for clock in _present(netlist, pins.both_edges)}
     for register in netlist.registers:
         if (register.clock, register.rising) not in edges:
             yield Finding(CLOCK, register.name)
@@ -140,6 +142,8 @@ def _resets(netlist: Netlist, pins: Pins) -> Iterator[Finding]:
     """A reset must be released in step with the clock of what it resets."""
     pin = netlist.input_pins[pins.reset][0]
     released_with = {(pin, False): _clock_of_pin(netlist, pins, pins.reset)}
+    for select in set(pins.selects) & set(netlist.input_pins):
+        released_with[netlist.input_pins[select][0], True] = _clock_of_pin(netlist, pins, select)
     for chain in filter(is_release_chain, netlist.registers):
         assert chain.reset is not None
         released_with |= {(bit, True): chain.clock for bit in chain.outputs[1:]}

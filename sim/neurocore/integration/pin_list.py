@@ -57,7 +57,9 @@ def clocks_of_ports(config: ChipConfig) -> dict[str, str]:
     """Maps ports to their clocks. Any port that is left out belongs to `spi_clk`."""
     of_recording = pins.record_input_widths(config) | pins.record_output_widths(config)
     return dict.fromkeys(of_recording, "rec_clk") | {
-        port: block.clock_pin for block in config.blocks for port in (*block.inputs, *block.outputs)
+        port: block.clock_of(port)
+        for block in config.blocks
+        for port in (*block.inputs, *block.outputs)
     }
 
 

@@ -66,6 +66,9 @@ def write_layout(folder: Path, plan: Plan, outcome: Outcome) -> None:
         if link.clock:
             widths |= {**link.inputs, **link.outputs}
             groups["Uplink"] = (link.clock.pin, *link.inputs, *link.outputs)
+        for block in config.blocks[2:]:
+            widths |= {**block.inputs, **block.outputs}
+            groups[block.title] = (block.clock_pin, *block.inputs, *block.outputs)
         for group, names_in_group in groups.items():
             if built := [name for name in names_in_group if widths.get(name, 1)]:
                 with layout.group(group):

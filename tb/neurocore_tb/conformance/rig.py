@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from neurocore_model.protocol.blocks import all_clocks, all_selects
+
 from ..engines.pin_simulator import SOUND_COMPARATORS, TICK_ROWS, Layout, PinSimulator, Rows
 from ..seam import SPI_PERIOD_PS
 
@@ -69,7 +71,7 @@ class Rig:
         self._inputs, self._levels = expected.inputs, expected.levels
         self._expected = expected.power_up(rng.getrandbits(30))
         self._found = found.power_up(rng.getrandbits(30)) if found else None
-        self.clocks = [pin for pin in self.widths if pin.endswith("_clk")]
+        self.clocks = [pin for pin in self.widths if pin.endswith("_clk") or pin in all_clocks()]
         self.resets = [pin for pin in self.widths if pin.endswith("resetb")]
         #: The clocks that run. A clock that stops stays high.
         self.running = {"spi_clk"}
@@ -84,6 +86,7 @@ class Rig:
         self._kept_rows = 0
         self._is_compared = False
         self.set(csb_i=1, chip_id=1, **dict.fromkeys([*self.resets, *self.clocks], 1))
+        self.set(**{pin: 1 for pin in all_selects() if pin in self.widths})
         self.set(**{SOUND_COMPARATORS: -1})
 
     def set(self, **levels: int) -> None:

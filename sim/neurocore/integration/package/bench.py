@@ -7,6 +7,7 @@ import numpy as np
 
 from neurocore_model.host import commands
 from neurocore_model.protocol import pins, registers, words
+from neurocore_model.protocol.blocks import all_selects
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.nominal import BROADBAND
 from neurocore_model.protocol.registers import Register
@@ -35,6 +36,8 @@ class Bench:
     lanes: list[list[int]] = field(default_factory=list)
     #: The reset pins besides `resetb`.
     other_resets: list[str] = field(default_factory=list)
+    #: The select pins of serial ports, which rest high.
+    selects: tuple[str, ...] = tuple(all_selects())
 
 
 class _Host:
