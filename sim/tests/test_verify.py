@@ -17,8 +17,8 @@ CORE = ChipConfig(16, 4)
 
 @pytest.fixture
 def verify(neurocore, tmp_path):
-    def edited(edits, *flags):
-        text = core_verilog(CORE)
+    def edited(edits, *flags, core=CORE):
+        text = core_verilog(core)
         for before, after in edits.items():
             text, count = re.subn(before, after, text)
             assert count, before
@@ -111,6 +111,21 @@ def test_a_core_that_takes_a_new_amplitude_too_soon_or_too_large_fails(
 ):
     assert verify(edit, "--case", case).status == 1
     assert list(failures_in(tmp_path / "out")[1]) == [case]
+
+
+@pytest.mark.nightly
+@pytest.mark.parametrize(
+    "edit",
+    [
+        {r"drops = 1'b1": "drops = 1'b0"},
+        {r"\.drops\(listener_has_word [^)]*\)": ".drops(1'b0)"},
+        {r"framer_word > 16'd129": "framer_word > 16'd128"},
+    ],
+    ids=["lost-packets", "lost-replies", "longest-write"],
+)
+def test_a_bridge_that_is_wrong_at_its_limits_fails(verify, edit):
+    core = ChipConfig(16, 1, huffman=False, bridge=True)
+    assert verify(edit, "--case", "bridge", core=core).status == 1
 
 
 @pytest.mark.parametrize(

@@ -81,8 +81,9 @@ def test_waves_that_fill_the_disk_end_the_run_and_are_no_failure_of_the_chip(tmp
         ({"link.code": "cook"}, {"cook_mode[1:0]", "cook_short", "cook_mask"}),
         ({"record.front_end": "sar"}, {"adc_sample[1:0]", "adc_above[1:0]"}),
         ({"spikes.mode": "epochs", "spikes.lane": "true"}, {"link_data[1:0]"}),
+        ({"build.bridge": "true"}, {"bridge_sck", "bridge_mosi", "bridge_miso", "bridge_ready"}),
     ],
-    ids=["miller", "cook", "sar", "spike-lane"],
+    ids=["miller", "cook", "sar", "spike-lane", "bridge"],
 )
 def test_the_layout_has_the_pins_of_optional_blocks(run, keys, shown):
     small = {"duration": "2ms", "record.channels": 16, "stim.channels": 1}
