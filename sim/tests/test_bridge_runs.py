@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+import neurocore
 from neurocore.integration.core import core_verilog
 from neurocore.studies.instruments.harness import (
     ExperimentError,
@@ -33,9 +34,9 @@ def played(plan, play=None):
     """Runs the plan on the native engine. Returns the outcome, link.bin and the host's bus."""
     buses = []
 
-    def host(ports):
-        buses.append(ports.bus)
-        return (type("Own", (Host,), {"play": play}) if play else ScenarioPlayer)(ports)
+    def host(chips):
+        buses.append(chips[0].bus)
+        return (type("Own", (Host,), {"play": play}) if play else ScenarioPlayer)(chips)
 
     with simulated(replace(plan, host=host), "native") as (outcome, link):
         return outcome, link.read_bytes(), buses[0]
@@ -79,7 +80,7 @@ def test_a_parked_clock_changes_nothing():
 
 def test_firmware_does_its_own_transfers_and_loses_only_whole_flagged_packets():
     def play(self):
-        bus, recording = self.ports.bus, self.ports.recording
+        bus, recording = self.bus, self.chips[0].recording
         bus.drains = False
         read = bridge.write(commands.reg_read(registers.TRAIN_PASSES, CHIP_ID))
         yield from bus.send(commands.reg_write(registers.TRAIN_PASSES, CHIP_ID, passes=77))
@@ -91,7 +92,7 @@ def test_firmware_does_its_own_transfers_and_loses_only_whole_flagged_packets():
         answer = bridge.replies_in((yield from bus.transfer(bridge.read_replies(5))))
         assert replies.register_value(answer, CHIP_ID) == 77
 
-        yield from recording.start()
+        yield from recording.start(self.chips[0].plan.record.frames)
         yield from bus.wait_until(bus.now_ps + 70 * MS)
         first = yield from bus.transfer(bridge.read_packets(1100) + b"\0")
         yield from recording.finish()
@@ -103,7 +104,7 @@ def test_firmware_does_its_own_transfers_and_loses_only_whole_flagged_packets():
         assert not deframer.rejected
 
         bus.sck_hz *= 2
-        with pytest.raises(ValueError, match="up to 16.384 MHz, not 32.768 MHz"):
+        with pytest.raises(ValueError, match=r"up to 16\.384 MHz, not 32\.768 MHz"):
             yield from bus.transfer(bridge.read_packets(1))
 
     packets = []
@@ -118,11 +119,30 @@ def test_firmware_does_its_own_transfers_and_loses_only_whole_flagged_packets():
 )  # fmt: skip
 def test_an_error_word_comes_through_the_bridge_asked_or_not(command, reason):
     def play(self):
-        yield from self.ports.bus.send(command)
-        yield from self.ports.bus.wait_until(self.ports.bus.now_ps + 2 * MS)
+        yield from self.bus.send(command)
+        yield from self.bus.wait_until(self.bus.now_ps + 2 * MS)
 
     with pytest.raises(ExperimentError, match=f"for the reason {reason}"):
         played(small_plan("lfp", FLOOD), play)
+
+
+def test_one_bridge_serves_a_live_cluster(tmp_path):
+    keys = BRIDGE | {"record.channels": 20, "stim.channels": 4, "stim.pulses": 1000}
+    with neurocore.Cluster(neurocore.configure("stim", keys), tmp_path, chips=7) as cluster:
+        assert len(cluster.send(commands.reg_read(registers.ID))) == 7 * 4
+        with pytest.raises(neurocore.RefusedError, match="TIMED_OUT"):
+            cluster.send(commands.stop_stim()[:1])
+        for number in (1, 2):
+            cluster[number].start_recording()
+        cluster.start_train()
+        cluster.advance("50 us")
+        cluster.stop_train(at_once=True)
+        assert [chip.read("STATUS")["aborted"] for chip in cluster] == [1] * 7
+        cluster.wait_for_rest()
+        cluster.reset()
+        cluster[1].start_recording()
+        cluster.advance("1 ms")
+    assert cluster.ok
 
 
 @pytest.mark.parametrize("engine", ["icarus", pytest.param("verilator", marks=pytest.mark.nightly)])

@@ -38,8 +38,8 @@ NOT_DONE = (
     "The links, the bit crossing, the power controllers and two front ends are proved as single "
     "blocks with a synchronous reset, not as wired into a chip. The order of the crossing's bits "
     "is only simulated.",
-    "There is no proof of the other front ends, or of which words the downlink takes from its "
-    "envelope.",
+    "There is no proof of the other front ends, of which words the downlink takes from its "
+    "envelope, or of the bridge's replies and packets.",
     "The proofs model no delay, glitch or metastability.",
     "Each cover and seeded bug is shown on one build, by a scripted trace and not by a search.",
 )

@@ -142,6 +142,13 @@ class BridgeBus(HostBus):
         yield from self.send_break(self.now_ps)
         self._replies.clear()
 
+    def until_quiet(self) -> Action[None]:
+        yield from super().until_quiet()
+        if self.drains and self.scoreboard.replies.is_waiting:
+            with self._in_foreground():
+                yield from self._start_spi_clk()
+                yield from self._wait_for_the_bus()
+
     def finish(self) -> Action[None]:
         """Reads the last packets, which must leave none of the link's packets missing."""
         if not self.drains:

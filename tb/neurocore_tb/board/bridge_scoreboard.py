@@ -67,6 +67,10 @@ class ReplyCheck:
         self._unread: deque[tuple[int, int]] = deque()
         self._may_lack = False
 
+    @property
+    def is_waiting(self) -> bool:
+        return bool(self._unread)
+
     def said(self, time_ps: int, word: int) -> None:
         self._unread.append((time_ps, word))
 

@@ -1,5 +1,7 @@
 """The bridge alone, with the resets that it has in the core."""
 
+import gc
+
 import cocotb
 import pytest
 from cocotb.triggers import Timer
@@ -31,6 +33,8 @@ def test_bridge(simulator):
 def test_a_queue_refuses_a_depth_that_its_counts_cannot_have():
     with pytest.raises(ValueError, match="power of two from 4 on, not 12"):
         WordQueue(12)
+    # Amaranth warns when it frees the queue, which must not fall into another test.
+    gc.collect()
 
 
 async def started(dut, **options):
@@ -79,7 +83,7 @@ async def the_status_shows_this_chip_and_the_cluster(dut):
 @cocotb.test()
 async def a_write_goes_out_back_to_back_once_its_last_bit_is_in(dut):
     bench, spi = await started(dut)
-    for count, spi.pauses in ((1, 0.2), (MOST_WRITE_WORDS, 0.002), (bench.rng.randint(2, 9), 0)):
+    for count, spi.pauses in ((1, 0.2), (MOST_WRITE_WORDS, 0.002), (126, 0), (3, 0)):
         spi.half_ps = bench.rng.randrange(FASTEST_HALF_PS, 2 * FASTEST_HALF_PS)
         words = bench.words(count)
         await spi.transfer(host.write(words))

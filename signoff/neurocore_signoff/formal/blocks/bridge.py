@@ -23,7 +23,7 @@ DESIGN = Design(
         "break_clocks": words.BREAK_CLOCKS,
         "stop_clocks": bridge.STOP_CLOCKS,
         "quiet_clocks": bridge.QUIET_CLOCKS,
-        "write_task": Task.WRITE.value,
+        "tasks": Task,
     },
     hollow=("bridge.inner.packets", "bridge.inner.replies"),
 )
