@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import neurocore
+from neurocore_model.bridges import bridge
 from neurocore_model.host import commands
 from neurocore_model.protocol import registers
 
@@ -373,3 +374,21 @@ def test_a_cluster_shares_its_bus_its_trains_and_its_faults(tmp_path):
     assert [chip.result.summary["stim"]["pulses"] for chip in cluster] == [3, 3, 3]
     first, _, third = (chip.result.signals()["continuous_uv"][:100, 9] for chip in cluster)
     assert abs(first - third).max() > 10
+
+
+def test_a_program_talks_plain_spi_to_the_bridge(open_chip):
+    with open_chip("lfp", {"build.bridge": True}) as chip:
+        chip.start_recording()
+        chip.transfer(bridge.write(commands.reg_read(registers.ID)))
+        chip.advance(0.06)
+        miso = chip.transfer(bridge.read_packets(1000))
+        # The reply to the program's own read is still waiting, and must not be taken for this one.
+        assert chip.read("REC_RUN") == {"run": 1}
+        with pytest.raises(neurocore.RefusedError, match="25 MHz"):
+            chip.transfer(bytes(4), sck_hz=1e9)
+    packets = miso[4:][: 2 * bridge.status_in(miso).packet_words]
+    assert len(packets) > 500
+    assert packets in (chip.result.folder / "link.bin").read_bytes()
+    assert (chip.result.ok, chip.result.warnings) == (True, [])
+    with open_chip() as chip, pytest.raises(neurocore.RefusedError, match=r"build\.bridge"):
+        chip.transfer(bytes(4))

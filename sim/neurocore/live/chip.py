@@ -11,6 +11,7 @@ from neurocore_model.host import commands
 from neurocore_model.protocol import pins, registers, words
 from neurocore_model.protocol.registers import Access, Register
 from neurocore_tb.board.host_bus import CHIP_ID
+from neurocore_tb.board.live_host import MOST_WORDS
 from neurocore_tb.board.site import HostPins
 from neurocore_tb.seam import PS_PER_S
 
@@ -24,8 +25,8 @@ from .arrivals import ArrivalReader, Arrived
 from .session import Session, for_each_chip
 from .trains import PlannedTrain, amplitude_codes, plan_train
 
-#: The longest command has 129 words.
-MOST_WORDS = 256
+#: A transaction of this length empties the bridge's packet queue several times over.
+MOST_TRANSFER_BYTES = 8000
 _KEEP_THE_TRAIN = (
     words.PackageType.REG_READ,
     words.PackageType.START_STIM,
@@ -150,6 +151,17 @@ class _Bus:
         for record in self._session.records:
             record.has_own_stimulation |= words.PACKAGE_TYPE.get(given[0]) not in _KEEP_THE_TRAIN
         return reply
+
+    def transfer(self, data: bytes, sck_hz: float | None = None) -> bytes:
+        """One plain SPI transaction with the bridge. Returns the bytes on MISO."""
+        if not (isinstance(data, bytes | bytearray) and 1 <= len(data) <= MOST_TRANSFER_BYTES):
+            raise InputError(
+                f"{data!r:.60} is no transaction. Give 1 to {MOST_TRANSFER_BYTES} bytes"
+            )
+        miso: bytes = self._session.ask("transfer", bytes(data), sck_hz and float(sck_hz))
+        for record in self._session.records:
+            record.has_own_stimulation = True
+        return miso
 
     def load_train(self, settings: Mapping[str, object] | None = None) -> None:
         """Sends the setup's train and its limits. `settings` has other values for their keys."""

@@ -5,12 +5,13 @@ from collections.abc import Callable
 
 from neurocore_model.protocol import pins
 from neurocore_tb.board.host_bus import CHIP_ID
+from neurocore_tb.board.live_host import MOST_WORDS
 from neurocore_tb.board.site import HostPins
 from neurocore_tb.seam import PS_PER_S
 
 from ..scenario.keys import LONGEST_RUN_S
 from .arrivals import LinkTail
-from .chip import MOST_WORDS
+from .chip import MOST_TRANSFER_BYTES
 from .session import Session
 
 GREETING = "neurocore 1"
@@ -57,6 +58,15 @@ class Requests:
         _require_none(fields)
         self._session.ask("stop_at_once")
         return ""
+
+    def do_spi(self, fields: list[str]) -> str:
+        is_hex = len(fields) == 1 and re.fullmatch("(?:[0-9A-Fa-f]{2})+", fields[0])
+        if not (is_hex and len(fields[0]) <= 2 * MOST_TRANSFER_BYTES):
+            raise BadRequestError(
+                f"spi takes 1 to {MOST_TRANSFER_BYTES} hexadecimal bytes, as in: spi 00000000"
+            )
+        miso: bytes = self._session.ask("transfer", bytes.fromhex(fields[0]), None)
+        return miso.hex().upper()
 
     def do_advance(self, fields: list[str]) -> str:
         session = self._session

@@ -40,10 +40,7 @@ class BridgeBus(HostBus):
     def __init__(self, plan: Plan) -> None:
         super().__init__()
         rec_clk_hz = plan.config.clock_multiple * plan.record.band.modulator_hz
-        #: Whether the host reads in the background. Clear it to read by `transfer` alone.
-        self.drains = True
-        #: The rate of `transfer`. It begins as the highest that every transaction allows.
-        self.sck_hz = self._packets_sck_hz = host.fastest_sck_hz(rec_clk_hz)
+        self._packets_sck_hz = host.fastest_sck_hz(rec_clk_hz)
         #: The level of `bridge_ready`.
         self.is_ready = False
         self.scoreboard = BridgeScoreboard()
@@ -99,22 +96,24 @@ class BridgeBus(HostBus):
         with self._timed():
             self.scoreboard.packets.sent(packet.to_bytes())
 
-    def transfer(self, data: bytes) -> Action[bytes]:
-        """One transaction at `sck_hz`. Returns MISO's bytes, which are the caller's alone.
+    def transfer(self, data: bytes, sck_hz: float | None = None) -> Action[bytes]:
+        """One transaction. Returns MISO's bytes, which are the caller's alone.
 
-        MISO has a pull-up, so a chip in reset gives 0xFF.
+        MISO has a pull-up, so a chip in reset gives 0xFF. Without `sck_hz`, the rate is the highest
+        that every transaction allows.
         """
+        sck_hz = self._packets_sck_hz if sck_hz is None else sck_hz
         is_for_packets = data[:WORD_BYTES] == host.to_bytes([Opcode.READ_PACKETS])
         most_hz = self._packets_sck_hz if is_for_packets else FASTEST_SCK_HZ
-        if not 0 < self.sck_hz <= most_hz:
+        if not 0 < sck_hz <= most_hz:
             raise ValueError(
                 f"this transaction needs an SCK above 0 and up to {most_hz / 1e6:g} MHz, "
-                f"not {self.sck_hz / 1e6:g} MHz"
+                f"not {sck_hz / 1e6:g} MHz"
             )
         with self._in_foreground():
             if data[:WORD_BYTES] in _NEED_SPI_CLK:
                 yield from self._start_spi_clk()
-            yield from self._exchange(data, self.sck_hz)
+            yield from self._exchange(data, sck_hz)
         return self._transaction.miso.ljust(len(data), b"\xff")
 
     def send(self, package: Iterable[int]) -> Action[None]:

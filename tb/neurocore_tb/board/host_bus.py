@@ -53,6 +53,8 @@ class HostBus:
         #: The error words that were on the bus, whether or not the host has heard them.
         self.refusals: list[Refusal] = []
         self._unread: deque[int] = deque(maxlen=MOST_UNREAD_WORDS)
+        #: Whether the host empties a bridge's queues in the background.
+        self.drains = True
         #: While it waits, the host sends a command at this interval, for the watchdog.
         self.keep_alive_ps: int | None = None
         self.keep_alive_until_ps: float = math.inf
@@ -177,6 +179,10 @@ class HostBus:
         self._select_released_ps = edge_ps + words.BREAK_CLOCKS * SPI_PERIOD_PS
         yield from self.wait_until(self._select_released_ps)
         self.csb, self.talking = 1, False
+
+    def transfer(self, data: bytes, sck_hz: float | None = None) -> Action[bytes]:
+        """One transaction of a plain SPI peripheral."""
+        raise ValueError("this host is not on a plain SPI port. Set build.bridge=true, on the wire")
 
     def pulse_trigger(self) -> Action[None]:
         self.talking = True

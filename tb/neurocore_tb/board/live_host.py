@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from neurocore_model.host import commands
 from neurocore_model.host.stimulation import Stimulation
-from neurocore_model.protocol import registers
+from neurocore_model.protocol import registers, words
 from neurocore_model.protocol.pins import ControlOutputs
 from neurocore_model.protocol.registers import Register
 
@@ -16,7 +16,7 @@ from ..seam import TURN_PS
 from .checks import CheckError
 from .controls import SILENCE_PS, Controls
 from .host import Host
-from .host_bus import Action
+from .host_bus import WORD_PS, Action
 from .line import Line
 from .outcome import Fault
 from .refusals import RefusedError
@@ -27,6 +27,14 @@ LOOK_INTERVAL_S = 0.05
 NEVER_PS = 2**62
 #: The request that cuts the present request short, and has no answer of its own.
 INTERRUPT = None
+#: The longest command has 129 words.
+MOST_WORDS = 256
+LONGEST_COMMAND_PS = (words.TABLE_ENTRIES + 2) * WORD_PS
+#: The actions that need chips which are listening, and no unread reply.
+_CHECKED_ACTIONS = (
+    "send", "command", "read", "write", "start_recording", "stop_recording", "load", "take_faults",
+    "wind_up",
+)  # fmt: skip
 
 
 class Request(NamedTuple):
@@ -68,12 +76,16 @@ class LiveHost(Host):
         for chip in self.chips:
             chip.confirms = True
         self.bus.take_words()
+        # What waits in a bridge is the program's to read.
+        self.bus.drains = False
         with closing(Line.join(self._line_folder)) as self._line:
             self._answer(None)
             while not self._is_over:
                 if (request := self._line.receive()) is INTERRUPT:
                     continue
                 try:
+                    if self._is_in_doubt and request.action in _CHECKED_ACTIONS:
+                        yield from self._clear_the_bus()
                     value = yield from getattr(self, request.action)(*request.arguments)
                 except RefusedError as error:
                     value = error
@@ -135,6 +147,14 @@ class LiveHost(Host):
         self._is_in_doubt = True
         return self.bus.send(package)
 
+    def transfer(self, data: bytes, sck_hz: float | None) -> Action[bytes]:
+        try:
+            miso = yield from self.bus.transfer(data, sck_hz)
+        except ValueError as error:
+            raise RefusedError("TRANSFER", str(error)) from None
+        self._is_in_doubt = True
+        return miso
+
     def take_words(self) -> Action[list[int]]:
         yield from ()
         return self.bus.take_words()
@@ -152,10 +172,6 @@ class LiveHost(Host):
         for chip in self.chips:
             if any(chip.site.host_pins):
                 yield from chip.set_pins(**HostPins()._asdict())
-        if self._is_in_doubt:
-            # An open command times out first, and the chip is deaf for as long again.
-            yield from bus.until_quiet()
-            yield from bus.wait_until(bus.now_ps + 2 * SILENCE_PS)
         for chip in self.chips:
             if chip.site.register(registers.TRIGGER):
                 yield from chip.write(registers.TRIGGER, armed=0)
@@ -170,6 +186,15 @@ class LiveHost(Host):
             has_fault = chip.site.pins.fault_o
             causes.append((yield from self.read(number, registers.FAULT)) if has_fault else 0)
         return causes
+
+    def _clear_the_bus(self) -> Action[None]:
+        """An open command times out first, and the chip is then deaf for as long again."""
+        bus, self._is_in_doubt = self.bus, False
+        yield from bus.wait_until(bus.now_ps + LONGEST_COMMAND_PS + 2 * SILENCE_PS)
+        bus.drains = True
+        yield from bus.until_quiet()
+        bus.drains = False
+        bus.take_words()
 
     def _listening(self, *chips: Controls) -> Controls:
         """A halted chip ignores a command without a word, which a program must not overlook."""

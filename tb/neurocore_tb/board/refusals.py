@@ -28,7 +28,7 @@ class RefusedError(Exception):
 
     def __init__(self, reason: str, text: str) -> None:
         super().__init__(reason, text)
-        #: The name of the value of `REFUSAL.reason`, or NO_ANSWER, HALT or UNKNOWN.
+        #: The name of the value of `REFUSAL.reason`, or NO_ANSWER, HALT, TRANSFER or UNKNOWN.
         self.reason = reason
 
     def __str__(self) -> str:

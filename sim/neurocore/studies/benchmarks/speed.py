@@ -16,7 +16,8 @@ from neurocore_tb.engines.exchange import LINK_FILE
 from ..instruments.tables import print_table
 from . import releases
 from . import speed_trials as trials
-from .speed_trials import Speed, Work
+from .speed_trials import TRAIN, Speed, Work
+from .stepping import print_stepping
 
 _Result = TypeVar("_Result")
 
@@ -34,10 +35,6 @@ HEADER = (
 REPEATS = 3
 #: A sample must last for several reports of progress.
 SHORTEST_SAMPLE_S = 4e-3
-TRAIN = Work(
-    "bidirectional",
-    {"duration": "2s", "stim.period": "7.692ms", "stim.phase": "90us", "stim.pulses": 255},
-)
 #: What users run, with the engine.
 USUAL_WORK = {
     "`bidirectional` for 2 s with a 130 Hz train, native": (TRAIN, "native"),
@@ -178,6 +175,7 @@ def main(
         speeds = {n: measure_engines(n, whole_icarus, folder) for n in channels or (16, 128, 1024)}
         print_table("Engines", HEADER, _engine_rows(speeds))
         print_table("Scale", ("Measure", "Result"), list(_other_rows(speeds, folder)))
+    print_stepping()
 
 
 if __name__ == "__main__":

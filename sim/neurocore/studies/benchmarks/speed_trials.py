@@ -32,6 +32,12 @@ class Work(NamedTuple):
         return Work(self.scenario, {**self.keys, **keys})
 
 
+TRAIN = Work(
+    "bidirectional",
+    {"duration": "2s", "stim.period": "7.692ms", "stim.phase": "90us", "stim.pulses": 255},
+)
+
+
 class Speed(NamedTuple):
     chip_s: float
     wall_s: float
