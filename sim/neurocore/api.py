@@ -18,10 +18,11 @@ from neurocore_tb.engines.errors import SimulatorError as SimulatorError
 from neurocore_tb.tools import MissingToolError as MissingToolError
 
 from . import running
-from .api_types import Engine, PathLike, load_arrays, plain, request_of
+from .api_types import Engine, PathLike, load_arrays, paths_of, plain, request_of
 from .api_types import Input as Input
 from .api_types import Result as Result
 from .api_types import Setup as Setup
+from .captures import CaptureOptions, opened_link
 from .designs import design_of
 from .errors import InputError as InputError
 from .integration.compiling import compile_stimulation
@@ -77,16 +78,37 @@ def run(
     return Result(*running.run(request, running.Silent()))
 
 
-def decode(link: PathLike) -> Arrays:
-    """Decode a link.bin into the arrays of signals.npz. Damaged data gives a warning and NaN."""
+def decode(
+    link: PathLike | Sequence[PathLike],
+    *,
+    setup: Setup | None = None,
+    data: Sequence[int | str] = (),
+    clock: int | str | None = None,
+    segment: int | None = None,
+) -> Arrays:
+    """Decode a link.bin into the arrays of signals.npz. Damaged data gives a warning and NaN.
+
+    With the `setup` that describes it, `link` is a raw capture of the link, in one file or several.
+    `data`, `clock` and `segment` are the flags with these names.
+    """
+    options = CaptureOptions(setup._scenario if setup else None, data, clock, segment)
     with tempfile.TemporaryDirectory() as folder:
-        _export(link, Path(folder, "signals.npz"), signals.write_signals)
+        _export(link, options, Path(folder, "signals.npz"), signals.write_signals)
         return load_arrays(Path(folder, "signals.npz"))
 
 
-def export(link: PathLike, path: PathLike) -> None:
-    """Decode a link.bin of any length into an .npz, .nwb or .edf file."""
-    _export(link, Path(path), exports.export)
+def export(
+    link: PathLike | Sequence[PathLike],
+    path: PathLike,
+    *,
+    setup: Setup | None = None,
+    data: Sequence[int | str] = (),
+    clock: int | str | None = None,
+    segment: int | None = None,
+) -> None:
+    """Like `decode`, but for any length, and into an .npz, .nwb or .edf file or a link.bin."""
+    options = CaptureOptions(setup._scenario if setup else None, data, clock, segment)
+    _export(link, options, Path(path), exports.export)
 
 
 def compile_waveform(setup: Setup, *, chip: int = 1) -> dict[str, Any]:
@@ -101,9 +123,12 @@ def compile_waveform(setup: Setup, *, chip: int = 1) -> dict[str, Any]:
 
 
 def _export(
-    link: PathLike, path: Path, write: Callable[[LinkReader, Path], SpikeReport | None]
+    link: PathLike | Sequence[PathLike],
+    options: CaptureOptions,
+    path: Path,
+    write: Callable[[LinkReader, Path], SpikeReport | None],
 ) -> None:
-    reader = signals.open_link(Path(link))
-    spikes = write(reader, path)
-    for warning in exports.export_warnings(reader, spikes, path):
+    with opened_link(paths_of(link), options, path) as (reader, findings):
+        spikes = write(reader, path)
+    for warning in findings.warnings + exports.export_warnings(reader, spikes, path):
         warnings.warn(warning, stacklevel=3)

@@ -90,7 +90,7 @@ def request_of(
         fields = {name: plain(value) for name, value in vars(played).items()}
         path, options = Path(fields.pop("path")), ReadOptions(**fields)
     ties = parse_ties([f"{name}={plain(level)}" for name, level in (tie or {}).items()])
-    sources = Sources(_paths(rtl or ()), _paths(include), ties)
+    sources = Sources(paths_of(rtl or ()), paths_of(include), ties)
     name, settings = setup._name, setup._settings
     return Request(
         name,
@@ -106,7 +106,7 @@ def request_of(
     )
 
 
-def _paths(given: PathLike | Sequence[PathLike]) -> tuple[Path, ...]:
+def paths_of(given: PathLike | Sequence[PathLike]) -> tuple[Path, ...]:
     return (Path(given),) if isinstance(given, str | os.PathLike) else tuple(map(Path, given))
 
 

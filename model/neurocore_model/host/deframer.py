@@ -13,8 +13,10 @@ FRAMING_WORDS = stream.HEADER_WORDS + stream.CRC_WORDS
 
 _ROW_FIELDS = (
     "kind", "lane", "variant", "frames", "first_sample", "payload_start", "payload_words", "chip",
+    "start_bit", "after_damage",
 )  # fmt: skip
-#: What the header of a packet says, and where its payload begins in `PacketTable.words`.
+#: What the header of a packet says, and where its payload begins in `PacketTable.words`. Also where
+#: the packet begins in the stream, and whether bits were rejected since the packet before it.
 PACKET_ROW = np.dtype([(name, np.int64) for name in _ROW_FIELDS])
 
 # Compiled code can read plain numbers, but not the fields of a `Bits`.
@@ -58,7 +60,7 @@ class PacketTable(NamedTuple):
                 data[start * WORD_BYTES : (start + length) * WORD_BYTES],
                 variant,
             )
-            for kind, lane, variant, frames, first_sample, start, length, _ in self.rows.tolist()
+            for kind, lane, variant, frames, first_sample, start, length, *_ in self.rows.tolist()
         ]
 
 
@@ -80,6 +82,8 @@ class Deframer:
             self._last_variants[stream.PacketKind.REPLY] = 0
         #: The number of stretches outside valid packets that held anything but zeros.
         self.rejected = 0
+        #: No later packet begins before this bit of the stream.
+        self.scanned_bits = 0
         self._data = b""
         self._position = 0  # the first bit that has not been scanned
         self._rejecting = False
@@ -102,6 +106,8 @@ class Deframer:
             padded, self._position, final, self._rejecting, *allowed, rows, words
         )
         self.rejected += rejected
+        rows["start_bit"][:found] += self.scanned_bits - self._position
+        self.scanned_bits += position - self._position
         self._data, self._position = data[position // 8 :], position % 8
         return PacketTable(rows[:found], words[:used_words])
 
@@ -147,6 +153,8 @@ def _scan(
                     row["first_sample"] = np.int64(packet[3]) << stream.WORD_BITS | packet[4]
                     row["payload_start"] = used_words + stream.HEADER_WORDS
                     row["payload_words"] = length - FRAMING_WORDS
+                    row["start_bit"] = position
+                    row["after_damage"] = rejecting
                     found += 1
                     used_words += length
                     position += length * stream.WORD_BITS

@@ -5,24 +5,50 @@ from typing import Annotated
 
 import typer
 
+from ..errors import InputError
+from .flags import Settings
 from .messages import warn
 
 
 def decode(
-    link: Annotated[Path, typer.Argument(help="A link.bin.")],
+    link: Annotated[Path, typer.Argument(help="A link.bin, or a raw capture of the link.")],
     output: Annotated[
-        Path, typer.Option("--output", "-o", help="The file to write: .npz, .nwb or .edf.")
+        Path,
+        typer.Option("--output", "-o", help="The file to write: .npz, .nwb, .edf or a link.bin."),
     ],
+    lanes: Annotated[
+        list[Path] | None, typer.Argument(help="Captures of the chip's other serial outputs.")
+    ] = None,
+    scenario: Annotated[
+        str | None,
+        typer.Option(help="For a capture: the TOML file or built-in scenario that describes it."),
+    ] = None,
+    settings: Settings = None,
+    data: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PROBE", help="Read only this probe's packets; may be repeated."),
+    ] = None,
+    clock: Annotated[
+        str | None, typer.Option(metavar="PROBE", help="The probe on rec_clk, if it is not found.")
+    ] = None,
+    segment: Annotated[
+        int | None, typer.Option(help="Which stretch between resets to read, counted from 0.")
+    ] = None,
 ) -> None:
-    """Decode a stored link into a NumPy, NWB or EDF+ file."""
-    from ..results.exports import export, export_warnings, format_of
-    from ..results.signals import open_link
+    """Decode a stored link, or a raw capture of the link, into a NumPy, NWB or EDF+ file."""
+    from ..captures import CaptureOptions, opened_link
+    from ..results.exports import export, export_warnings
+    from ..scenario import load_scenario, parse_overrides
 
-    # Refuse an unknown format before the link is opened, which reads all of it.
-    format_of(output)
-    reader = open_link(link)
-    spikes = export(reader, output, warn)
-    for warning in export_warnings(reader, spikes, output):
+    if settings and scenario is None:
+        raise InputError("--set changes a scenario. Give --scenario too")
+    loaded = None if scenario is None else load_scenario(scenario, parse_overrides(settings or []))
+    options = CaptureOptions(loaded, data or (), clock, segment)
+    with opened_link([link, *(lanes or ())], options, output) as (reader, findings):
+        for note in findings.notes:
+            print(note)
+        spikes = export(reader, output, warn)
+    for warning in findings.warnings + export_warnings(reader, spikes, output):
         warn(warning)
     content = f"{reader.samples:,} samples of {reader.header.settings.channels} channels"
     print(f"{output}: {content}" + (f", and {spikes.epochs:,} spikes" if spikes else ""))

@@ -3,6 +3,7 @@
 See docs/guide/exports.md.
 """
 
+import shutil
 from pathlib import Path
 
 from neurocore_model.host.decoder import LinkReader
@@ -16,9 +17,10 @@ from ...files.ownership import Tell, warn_in_python
 def format_of(path: Path) -> str:
     """The suffix in lower case, if it is one that can be written."""
     suffix = path.suffix.lower()
-    if suffix not in (".npz", ".nwb", ".edf"):
+    if suffix not in (".npz", ".nwb", ".edf", ".bin"):
         raise InputError(
-            f"cannot write {path}: the format is unknown. Give a name in .npz, .nwb or .edf"
+            f"cannot write {path}: the format is unknown. Give a name in .npz, .nwb or .edf, "
+            "or in .bin for a link file"
         )
     return suffix
 
@@ -34,6 +36,8 @@ def export(link: LinkReader, path: Path, tell: Tell = warn_in_python) -> SpikeRe
             from .nwb import write_nwb as write
         case ".edf":
             from .edf import write_edf as write
+        case ".bin":
+            write = _copy_link
         case _:
             from ..signals import write_signals as write
 
@@ -41,6 +45,17 @@ def export(link: LinkReader, path: Path, tell: Tell = warn_in_python) -> SpikeRe
         raise InputError(f"cannot write {path}: it is the link itself. Give another name")
     with replacing(path, tell) as staged:
         return write(link, staged)
+
+
+def _copy_link(link: LinkReader, path: Path) -> SpikeReport | None:
+    from ..signals import open_spikes
+
+    shutil.copyfile(link.path, path)
+    # Only decoding tells what the file has lost.
+    for _ in link.blocks():
+        pass
+    spikes = open_spikes(link)
+    return None if spikes is None else spikes.report
 
 
 def export_warnings(link: LinkReader, spikes: SpikeReport | None, path: Path) -> list[str]:
