@@ -37,7 +37,8 @@ _MARKER_BYTES = _whole_bytes(fec.MARKER, fec.MARKER_BITS)
 def _count_markers(data: bytes) -> int:
     count = 0
     for shift, inner in enumerate(_MARKER_BYTES):
-        place = 0
+        # One byte is found much faster than three, and an idle line has few different bytes.
+        place = 0 if inner[0] in data else len(data)
         while (place := data.find(inner, place + 1)) > 0:
             around = int.from_bytes(data[place - 1 : place + len(inner) + 1])
             count += around >> shift & (1 << fec.MARKER_BITS) - 1 == fec.MARKER

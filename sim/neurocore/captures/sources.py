@@ -45,7 +45,8 @@ class Source(ABC):
         """The layouts that are worth trying from this chunk on."""
 
     def name_of(self, probe: int) -> str:
-        return self._names[probe] if probe < len(self._names) else f"probe {probe}"
+        name = self._names[probe] if self._names else str(probe)
+        return f"probe {name}" if name.isdigit() else name
 
     def is_read(self, probe: int) -> bool:
         return not self._data or probe in self._data
@@ -113,7 +114,7 @@ class SigrokSession(Source):
                 "or export the capture as a VCD or as binary samples"
             ) from None
         self._pieces = sorted(pieces, key=lambda name: (len(name), name))
-        names = [device.get(f"probe{n + 1}", f"probe {n}") for n in range(8 * self._size)]
+        names = [device.get(f"probe{n + 1}", str(n)) for n in range(8 * self._size)]
         super().__init__(path, names, *_named_probes(path, names, options))
 
     def chunks(self) -> Iterator[bytes]:
