@@ -30,7 +30,7 @@ BIPHASIC = [
 ]
 
 
-async def start_pulse(dut: Any) -> ControlBench:  # noqa: ANN401
+async def set_up_pulse(dut: Any) -> ControlBench:  # noqa: ANN401
     bench = ControlBench(dut, BUILD, CHIP_ID)
     await bench.power_up()
     limits = commands.Limits(
@@ -41,13 +41,13 @@ async def start_pulse(dut: Any) -> ControlBench:  # noqa: ANN401
     await bench.send(commands.timing(BIPHASIC))
     await bench.send(commands.ampl([amplitude]))
     await bench.send(commands.reg_write(registers.DISCHARGE_TIME, clocks=100))
-    await bench.send(commands.start_stim())
     return bench
 
 
 @cocotb.test
 async def a_mismatch_leaves_its_share_of_the_charge(dut: Any) -> None:  # noqa: ANN401
-    bench = await start_pulse(dut)
+    bench = await set_up_pulse(dut)
+    await bench.send(commands.start_stim())
     await bench.until_rest()
     (on, _), (off, _) = bench.history("stim_anodic")
     assert off - on == PHASE_CLOCKS
@@ -60,7 +60,8 @@ async def a_mismatch_leaves_its_share_of_the_charge(dut: Any) -> None:  # noqa: 
 
 @cocotb.test
 async def halt_stops_the_current_with_no_clock(dut: Any) -> None:  # noqa: ANN401
-    bench = await start_pulse(dut)
+    bench = await set_up_pulse(dut)
+    await bench.send(commands.start_stim())
     await bench.clocks(PHASE_CLOCKS // 2)
     await bench.stand_still(duration_ns=500)
     assert bench.outputs.stim_anodic == 1

@@ -1,4 +1,4 @@
-"""Runs pulse_bench.py on a core in Icarus: python run.py core.v"""
+"""Runs the two benches of this folder on a core in Icarus: python run.py core.v"""
 
 import argparse
 import sys
@@ -8,8 +8,8 @@ from pathlib import Path
 from cocotb_tools.check_results import get_results
 from cocotb_tools.runner import get_runner
 
-#: The simulator finds it because it lies beside this script.
-BENCH = "pulse_bench"
+#: The simulator finds them because they lie beside this script.
+BENCHES = ["pulse_bench", "recording_bench"]
 
 
 def passes(core: Path) -> bool:
@@ -19,10 +19,10 @@ def passes(core: Path) -> bool:
             sources=[core], hdl_toplevel="neurocore", build_dir=folder, timescale=("1ns", "1ps")
         )
         results = runner.test(
-            test_module=BENCH,
+            test_module=BENCHES,
             hdl_toplevel="neurocore",
             # Left alone, cocotb rewrites the assertions of NumPy and Numba too, which is slow.
-            extra_env={"COCOTB_REWRITE_ASSERTION_FILES": f"{BENCH}.py"},
+            extra_env={"COCOTB_REWRITE_ASSERTION_FILES": "*_bench.py"},
         )
         # Outside pytest the runner returns quietly when a test fails; only this file tells.
         tests, failed = get_results(results)

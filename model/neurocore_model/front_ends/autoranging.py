@@ -1,7 +1,7 @@
 """The converter with predictive digital autoranging of Ha 2019, chapter 3."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +14,8 @@ from ..kernels import kernel
 from ..protocol.bits import Bits, Field
 from ..protocol.block import key
 from ..protocol.front_end import FrontEndSpec, Pin
-from .interface import FRAME_STEPS, Integers, Mode
+from ..protocol.pins import ControlOutputs
+from .interface import FRAME_STEPS, AnalogTwin, Integers, Mode, signed_field
 from .multiplexed import Multiplexed, Reference
 
 CHANNELS, DAC_BITS, LARGEST_EXPONENT = 16, 12, 7
@@ -41,6 +42,24 @@ class Keys:
     noise: float = key(0.99e-6, "rms input noise, up to 500 Hz", unit="V", limits=(0, 1e-3))
 
 
+class _Twin(AnalogTwin):
+    def __init__(self, trims: Sequence[int], settings: ControlOutputs) -> None:
+        super().__init__(trims, settings)
+        self._charges = [0] * CHANNELS
+
+    def answer(self, pins: Mapping[str, int], levels: Sequence[int]) -> Mapping[str, int]:
+        return {"adc_above": self._charge(pins, levels) >= 0}
+
+    def strobe(self, pins: Mapping[str, int], levels: Sequence[int]) -> None:
+        charge = self._charge(pins, levels)
+        self._charges[pins["adc_select"]] = min(max(charge, -CHARGE_LIMIT), CHARGE_LIMIT)
+
+    def _charge(self, pins: Mapping[str, int], levels: Sequence[int]) -> int:
+        channel = pins["adc_select"]
+        dac = signed_field(pins["adc_dac"], channel, DAC_BITS)
+        return self._charges[channel] + levels[channel] - LEVELS_PER_STEP * dac
+
+
 class Autoranging(Multiplexed[Keys]):
     """There are no amplifiers: the electrode is coupled straight to the integrator."""
 
@@ -64,6 +83,11 @@ class Autoranging(Multiplexed[Keys]):
         assign charges[32 * n +: 32] = kept;
     end endgenerate
     """
+    ANALOG_TWIN = _Twin
+
+    @classmethod
+    def keys_of_pins(cls, spec: FrontEndSpec, pins: ControlOutputs) -> dict[str, object]:
+        return {"enable": bool(ENABLE.bits.get(pins.adc_setup))}
 
     def build(self) -> FrontEndSpec:
         return FrontEndSpec(

@@ -1,19 +1,20 @@
 """The dual-mode acquisition of Pu et al.: the full band in 12 bits, or high-γ power in 6."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..analog.amplifier import Lowpass, amplify, input_noise
 from ..analog.noise import Spectrum
-from ..analog.numeric import Flags, Floats, bus_values
+from ..analog.numeric import Flags, Floats, bus_values, set_bits
 from ..protocol.bits import Bits, Field
 from ..protocol.block import key
 from ..protocol.front_end import UNIT_WEIGHT, WEIGHT_BITS, FrontEndSpec, Pin
 from ..protocol.nominal import AMPLIFIER_SWING_V
-from .interface import FRAME_STEPS, Integers, Mode, RefusalError
+from ..protocol.pins import ControlOutputs
+from .interface import FRAME_STEPS, AnalogTwin, Integers, Mode, RefusalError
 from .multiplexed import HEADROOM, Amplifiers, Multiplexed, Parts, Reference, from_db, mismatched
 
 CHANNELS, FULL_BITS, BASE_BITS = 16, 12, 6
@@ -46,6 +47,22 @@ class Keys:
     noise: float = key(1.03e-6, "rms input noise, 2 to 200 Hz", unit="V", limits=(0, 1e-3))
 
 
+class _Twin(AnalogTwin):
+    _held = 0
+
+    def answer(self, pins: Mapping[str, int], levels: Sequence[int]) -> Mapping[str, int]:
+        weights = self.trims[FULL_SWITCHES * BASE_BAND.bits.get(self.settings.adc_setup) :]
+        raised, lowered = (
+            sum(weights[n] for n in set_bits(pins[name]) if n < len(weights))
+            for name in ("adc_raise", "adc_lower")
+        )
+        return {"adc_above": self._held + raised - lowered >= 0}
+
+    def strobe(self, pins: Mapping[str, int], levels: Sequence[int]) -> None:
+        if pins["adc_sample"]:
+            self._held = levels[pins["adc_select"]]
+
+
 class DualMode(Multiplexed[Keys]):
     NAME, SOURCE, KEYS = "dual-mode", "Pu et al.", Keys
     TRIMS, STAGES = FULL_SWITCHES + BASE_SWITCHES, 4
@@ -65,6 +82,11 @@ class DualMode(Multiplexed[Keys]):
     end
     assign adc_above = residue >= 0;
     """
+    ANALOG_TWIN = _Twin
+
+    @classmethod
+    def keys_of_pins(cls, spec: FrontEndSpec, pins: ControlOutputs) -> dict[str, object]:
+        return {"mode": "base-band" if BASE_BAND.bits.get(pins.adc_setup) else "full-band"}
 
     def build(self) -> FrontEndSpec:
         switches = Pin("adc_raise", FULL_SWITCHES), Pin("adc_lower", FULL_SWITCHES)

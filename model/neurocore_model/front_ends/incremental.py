@@ -1,7 +1,8 @@
 """The recorder and the incremental ΣΔ converters of Haas 2019, chapter 3 and section 5.3."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -11,11 +12,13 @@ from ..analog.numeric import Flags, Floats, bus_values
 from ..kernels import kernel
 from ..protocol.bits import Bits
 from ..protocol.block import key
+from ..protocol.config import ChipConfig
 from ..protocol.front_end import FrontEndSpec, Pin
 from ..protocol.nominal import AMPLIFIER_SWING_V
+from ..protocol.pins import ControlOutputs
 from ..protocol.words import AMPL_GAIN, GLOBAL_LOW_GAIN
 from .incremental_port import SerialPort
-from .interface import FRAME_STEPS, BoardPort, Integers, Mode, RefusalError
+from .interface import FRAME_STEPS, AnalogTwin, BoardPort, Integers, Mode, RefusalError
 from .multiplexed import Amplifiers, Multiplexed, Parts, Reference, from_db
 
 FULL_RATE_HZ, LFP_RATE_HZ = 20_000, 2_000
@@ -68,6 +71,25 @@ def highpass_hz(setup: int) -> float:
     return UNTUNED_HZ if UNTUNED.get(setup) else float(4 * 10 ** (TUNING.get(setup) / 5))
 
 
+class _Twin(AnalogTwin):
+    _samples, _integrators = (0, 0), (0, 0, 0)
+
+    def answer(self, pins: Mapping[str, int], levels: Sequence[int]) -> Mapping[str, int]:
+        first, second, third = self._integrators
+        return {"adc_above": 16 * (self._held(pins) + first) + 6 * second + third >= 0}
+
+    def strobe(self, pins: Mapping[str, int], levels: Sequence[int]) -> None:
+        (first, second, third), (ping, pong) = self._integrators, self._samples
+        error = self._held(pins) + FEEDBACK * (1 - 2 * self.answer(pins, levels)["adc_above"])
+        integrated = first + error, second + first, third + second
+        self._integrators = (0, 0, 0) if pins["adc_reset"] else integrated
+        tracked = levels[pins["adc_track"]]
+        self._samples = (tracked, pong) if pins["adc_pong"] else (ping, tracked)
+
+    def _held(self, pins: Mapping[str, int]) -> int:
+        return 0 if pins["adc_recover"] else self._samples[pins["adc_pong"]]
+
+
 class Incremental(Multiplexed[Keys]):
     NAME, SOURCE, KEYS = "incremental", "Haas 2019", Keys
     STAGES, LEVEL_V = 3, FEEDBACK_V / FEEDBACK
@@ -90,6 +112,18 @@ class Incremental(Multiplexed[Keys]):
         end
     end
     """
+    ANALOG_TWIN = _Twin
+
+    @classmethod
+    def of_pins(cls, config: ChipConfig, pins: ControlOutputs) -> Self:
+        """The scale of the codes is that of channel 0."""
+        front_end = super().of_pins(config, pins)
+        shared_db, lfp_db, spikes_db = gains_db(pins.rec_gain % (1 << AMPL_GAIN.width))
+        path_db = lfp_db if LFP_ON.get(pins.rec_setup) else spikes_db
+        uv_per_code = CODE_V / float(from_db(LNA_DB + shared_db + path_db)) * 1e6
+        mode = front_end.mode
+        front_end.mode = mode._replace(uv_per_code=uv_per_code, spike_boost_db=spikes_db - path_db)
+        return front_end
 
     def build(self) -> FrontEndSpec:
         return FrontEndSpec(

@@ -1,10 +1,10 @@
 """What every front end gives: its build, its mode, its amplifiers and its reference."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Generic, NamedTuple, NotRequired, Protocol, TypedDict, TypeVar
+from typing import ClassVar, Generic, NamedTuple, NotRequired, Protocol, Self, TypedDict, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from ..analog.parts import AmplifierModel
 from ..analog.recorder import STEP_CLOCKS, Recorder, Samples
 from ..analog.sources import SignalSource
 from ..analog.tissue import Tissue
+from ..protocol.config import ChipConfig
 from ..protocol.front_end import FrontEndSpec
 from ..protocol.nominal import LFP_LOWPASS_HZ, Band
 from ..protocol.pins import ControlOutputs
@@ -108,6 +109,29 @@ class BoardPort(Protocol):
         """Checks that the port has sent all that was expected."""
 
 
+class AnalogTwin(ABC):
+    """`ANALOG_SIDE` in Python, for a bench that has only the core's Verilog. It lasts a recording.
+
+    `pins` has `adc_select` and the converter's own outputs, and `levels` has its channels' levels.
+    """
+
+    def __init__(self, trims: Sequence[int], settings: ControlOutputs) -> None:
+        self.trims, self.settings = trims, settings
+
+    @abstractmethod
+    def answer(self, pins: Mapping[str, int], levels: Sequence[int]) -> Mapping[str, int]:
+        """The converter's inputs to the core in this period of `rec_clk`."""
+
+    @abstractmethod
+    def strobe(self, pins: Mapping[str, int], levels: Sequence[int]) -> None:
+        """Takes the edge that ends a period with `adc_strobe`."""
+
+
+def signed_field(bus: int, place: int, bits: int) -> int:
+    sign = 1 << bits - 1
+    return ((bus >> bits * place & 2 * sign - 1) ^ sign) - sign
+
+
 class Surroundings(TypedDict):
     """The keyword arguments of a `Recorder`."""
 
@@ -129,6 +153,8 @@ class FrontEnd(ABC, Generic[_Keys]):
     KEYS: ClassVar[type]
     #: The body of the Verilog module that stands for the analog side of a shared converter.
     ANALOG_SIDE: ClassVar[str] = ""
+    #: Without it, the cocotb kit cannot record with a shared converter.
+    ANALOG_TWIN: ClassVar[type[AnalogTwin] | None] = None
     #: The number of integers that describe each converter's mismatch to its analog side.
     TRIMS: ClassVar[int] = 0
     #: What an unset `record.gain_step` means in the full band and the LFP band, if it has steps.
@@ -144,6 +170,21 @@ class FrontEnd(ABC, Generic[_Keys]):
         self.request, self.keys = request, request.keys
         self.spec = self.build()
         self.mode = self.plan()
+
+    @classmethod
+    def of_pins(cls, config: ChipConfig, pins: ControlOutputs) -> Self:
+        """All channels of a build, in the mode that some host has set up."""
+        spec, keys = config.converters, cls.KEYS(**cls.keys_of_pins(config.converters, pins))
+        band = bool(pins.afe_lfp_band), pins.afe_gain, pins.afe_lowpass
+        front_end = cls(Request(keys, config.record_channels, *band, config.decimator_order))
+        setup = {field.name: field.bits.get(pins.adc_setup) for field in spec.setup}
+        front_end.mode = front_end.mode._replace(setup=setup)
+        return front_end
+
+    @classmethod
+    def keys_of_pins(cls, spec: FrontEndSpec, pins: ControlOutputs) -> dict[str, object]:
+        """The keys on which the build, the rate or the reference depends, if there are any."""
+        return {}
 
     @abstractmethod
     def build(self) -> FrontEndSpec: ...

@@ -1,19 +1,20 @@
 """A 10-bit SAR for 8 channels (Yeager 2014, section 4.2) or 16 (Ha 2019, chapter 8)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..analog.amplifier import Lowpass, amplify, input_noise
 from ..analog.noise import Spectrum
-from ..analog.numeric import Flags, Floats
+from ..analog.numeric import Flags, Floats, set_bits
 from ..protocol.bits import Bits, Field
 from ..protocol.block import key
 from ..protocol.front_end import FrontEndSpec, Pin
 from ..protocol.nominal import AMPLIFIER_SWING_V, LFP
+from ..protocol.pins import ControlOutputs
 from ..protocol.stream import GROUP_CHANNELS
-from .interface import FRAME_STEPS, Integers, Mode, RefusalError
+from .interface import FRAME_STEPS, AnalogTwin, Integers, Mode, RefusalError
 from .multiplexed import HEADROOM, Amplifiers, Multiplexed, Parts, Reference, from_db, mismatched
 
 BITS, BINARY_BITS, UNARY_LINES = 10, 6, 15
@@ -35,6 +36,18 @@ class Keys:
     noise: float = key(7.5e-6, "rms input noise, up to 10 kHz", unit="V", limits=(0, 1e-3))
 
 
+class _Twin(AnalogTwin):
+    _held = 0
+
+    def answer(self, pins: Mapping[str, int], levels: Sequence[int]) -> Mapping[str, int]:
+        switches = pins["adc_unary"] << BINARY_BITS | pins["adc_binary"]
+        return {"adc_above": self._held >= sum(self.trims[n] for n in set_bits(switches))}
+
+    def strobe(self, pins: Mapping[str, int], levels: Sequence[int]) -> None:
+        if pins["adc_sample"]:
+            self._held = levels[pins["adc_select"]]
+
+
 class Sar(Multiplexed[Keys]):
     NAME, SOURCE, KEYS = "sar", "Yeager 2014", Keys
     TRIMS = BINARY_BITS + UNARY_LINES
@@ -52,6 +65,11 @@ class Sar(Multiplexed[Keys]):
     end
     assign adc_above = held >= dac;
     """
+    ANALOG_TWIN = _Twin
+
+    @classmethod
+    def keys_of_pins(cls, spec: FrontEndSpec, pins: ControlOutputs) -> dict[str, object]:
+        return {"share": spec.channels}
 
     @property
     def has_lowpass(self) -> bool:

@@ -1,6 +1,7 @@
 """The DC-coupled channel of Yeager 2014, section 3.5: oscillators, counters and two DACs."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,8 @@ from ..kernels import inlined_kernel, kernel
 from ..protocol.bits import Bits, Field
 from ..protocol.block import key
 from ..protocol.front_end import FrontEndSpec, Pin
-from .interface import FRAME_STEPS, Integers, Mode, RefusalError
+from ..protocol.pins import ControlOutputs
+from .interface import FRAME_STEPS, AnalogTwin, Integers, Mode, RefusalError, signed_field
 from .multiplexed import Multiplexed, Reference
 
 CHANNELS, ROUNDS, RATE_HZ = 16, 32, 20_000
@@ -58,6 +60,26 @@ class Keys:
     noise: float = key(6.5e-6, "rms input noise, 100 Hz to 10 kHz", unit="V", limits=(0, 1e-3))
 
 
+class _Twin(AnalogTwin):
+    def __init__(self, trims: Sequence[int], settings: ControlOutputs) -> None:
+        super().__init__(trims, settings)
+        self._phases = {"adc_plus": [0] * CHANNELS, "adc_minus": [0] * CHANNELS}
+
+    def answer(self, pins: Mapping[str, int], levels: Sequence[int]) -> Mapping[str, int]:
+        return {
+            name: sum((phase >> EDGE_BITS & 1) << n for n, phase in enumerate(phases))
+            for name, phases in self._phases.items()
+        }
+
+    def strobe(self, pins: Mapping[str, int], levels: Sequence[int]) -> None:
+        for n, level in enumerate(levels):
+            dac = signed_field(pins["adc_dac"], n, DAC_BITS)
+            offset = signed_field(pins["adc_offset"], n, OFFSET_BITS)
+            pull = pull_of(level, dac, offset, HIGHEST_GAIN_STEP - self.settings.afe_gain)
+            self._phases["adc_plus"][n] += FREE_RUNNING + pull
+            self._phases["adc_minus"][n] += FREE_RUNNING - pull
+
+
 class Vco(Multiplexed[Keys]):
     """The amplifiers come after the DACs, so their gain is part of the analog side."""
 
@@ -86,6 +108,7 @@ class Vco(Multiplexed[Keys]):
         assign adc_minus[n] = slower[{EDGE_BITS}];
     end endgenerate
     """
+    ANALOG_TWIN = _Twin
 
     def build(self) -> FrontEndSpec:
         dacs = Pin("adc_dac", CHANNELS * DAC_BITS), Pin("adc_offset", CHANNELS * OFFSET_BITS)

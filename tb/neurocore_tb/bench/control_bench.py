@@ -76,7 +76,9 @@ class ControlBench:
         self._next_edge_ps = 0
         self._select_low_until = 0
         self._pin_changes: list[tuple[int, str, int]] = []
-        self._mod_run_changes: list[tuple[int, bool]] = []
+        #: The recording side's outputs that the control side reads, as of the last check.
+        self._from_recording = dict.fromkeys(["mod_run", *["loop_trigger"] * config.closed_loop], 0)
+        self._recording_changes: list[tuple[int, str, int]] = []
 
     @property
     def now(self) -> int:
@@ -105,7 +107,8 @@ class ControlBench:
         self._expect_levels(self._output_pins)
         for name in self._output_pins:
             cocotb.start_soon(self._watch(name))
-        cocotb.start_soon(self._watch_mod_run())
+        for name in self._from_recording:
+            cocotb.start_soon(self._watch_recording(name))
         await self._release_reset()
 
     async def reset(self) -> None:
@@ -122,7 +125,7 @@ class ControlBench:
 
     async def drive(self, **levels: int) -> None:
         """Change inputs between two edges, and check what follows with no clock."""
-        changed_ps = _time_ps()
+        changed_ps = now_ps()
         assert not self._clock_runs or changed_ps + SETTLE_PS < self._next_edge_ps, (
             "too many input changes between two edges"
         )
@@ -131,7 +134,7 @@ class ControlBench:
         for name, level in levels.items():
             self.dut[name].value = level & ~self.outputs.csb_oe if name == "csb_i" else level
         for reference in self._references:
-            reference.drive(self.inputs)
+            reference.drive(self._with_loop(self._from_recording))
         await Timer(SETTLE_PS, "ps")
         self._score(driven_ps=changed_ps)
 
@@ -142,10 +145,11 @@ class ControlBench:
         if not self._clock_runs:
             self._clock.start(start_high=self._edges % 2 == 0)
             self._clock_runs = True
-            self._next_edge_ps = _time_ps()
+            self._next_edge_ps = now_ps()
         last_edge_ps = self._next_edge_ps + (count - 1) * HALF_CLOCK_PS
-        await Timer(last_edge_ps + SETTLE_PS - _time_ps(), "ps")
-        self._score(count)
+        end = self._edges + count
+        await Timer(last_edge_ps + SETTLE_PS - now_ps(), "ps")
+        self._score(end - self._edges)
 
     async def clocks(self, count: int) -> None:
         await self.edges(2 * count)
@@ -207,6 +211,15 @@ class ControlBench:
         reply = [sent.word for sent in self.chip_words[earlier:]]
         return replies.register_value(reply, self.inputs.chip_id)
 
+    def written(self, register: Register) -> int:
+        """What the host has written to a register of the recording, without a word on the bus."""
+        # A write takes effect a few clocks after its last word, and so within the test's next wait.
+        if self._clock_runs and self.now <= self._select_low_until + words.SLOTS:
+            edges = (now_ps() - 1 - self._next_edge_ps) // HALF_CLOCK_PS + 1
+            if edges > 0:
+                self._score(edges)
+        return self._references[0].register(register)
+
     def history(self, pin: str, origin: int = 0) -> list[tuple[int, int]]:
         """Each change of an output from clock `origin` on, as (clocks since then, new level)."""
         runs = groupby(self.trace, lambda change: getattr(change.outputs, pin))
@@ -218,14 +231,19 @@ class ControlBench:
         while True:
             await pin.value_change
             level = int(pin.value)  # raises on X or Z
-            self._pin_changes.append((_time_ps(), name, level))
+            self._pin_changes.append((now_ps(), name, level))
             if name == "csb_oe":
                 self.dut.csb_i.value = self.inputs.csb_i & ~level
 
-    async def _watch_mod_run(self) -> None:
+    async def _watch_recording(self, name: str) -> None:
+        pin = self.dut[name]
         while True:
-            await self.dut.mod_run.value_change
-            self._mod_run_changes.append((_time_ps(), bool(self.dut.mod_run.value)))
+            await pin.value_change
+            self._recording_changes.append((now_ps(), name, int(pin.value)))
+
+    def _with_loop(self, from_recording: dict[str, int]) -> ControlInputs:
+        trigger = self.inputs.trigger | from_recording.get("loop_trigger", 0)
+        return self.inputs._replace(trigger=trigger)
 
     def _expect_levels(self, names: Iterable[str]) -> None:
         for name in names:
@@ -236,7 +254,8 @@ class ControlBench:
         """Check the time since the last call, in which `edges` edges came or inputs were driven."""
         seen = dict(self._take_changes())
         forecasts = {each: self._forecast(each, edges, driven_ps) for each in self._references}
-        self._mod_run_changes.clear()
+        self._from_recording.update(change[1:] for change in self._recording_changes)
+        self._recording_changes.clear()
         self._edges += edges
         self._next_edge_ps += edges * HALF_CLOCK_PS
         for time_ps in sorted(set(seen).union(*forecasts.values())):
@@ -269,11 +288,14 @@ class ControlBench:
 
         if driven_ps is not None:
             note(driven_ps, reference.outputs)
-        for time_ps, mod_run in self._mod_run_changes:
+        levels = self._from_recording.copy()
+        for time_ps, name, level in self._recording_changes:
             # An edge at the very time of the change still finds the old level.
             advance_to(self._edges_by(time_ps, edges))
             done = self._edges_by(time_ps, edges)
-            reference.recording(mod_run)
+            levels[name] = level
+            reference.recording(bool(levels["mod_run"]))
+            reference.drive(self._with_loop(levels))
             note(time_ps, reference.outputs)
         advance_to(edges)
         return forecast
@@ -321,5 +343,5 @@ class ControlBench:
             self._select_low_until = self.now + self._edges % 2
 
 
-def _time_ps() -> int:
+def now_ps() -> int:
     return round(get_sim_time("ps"))
