@@ -103,9 +103,8 @@ def test_firmware_does_its_own_transfers_and_loses_only_whole_flagged_packets():
         packets.extend(deframer.feed(b"".join(map(bridge.packet_bytes_in, (first, second)))))
         assert not deframer.rejected
 
-        bus.sck_hz *= 2
         with pytest.raises(ValueError, match=r"up to 16\.384 MHz, not 32\.768 MHz"):
-            yield from bus.transfer(bridge.read_packets(1))
+            yield from bus.transfer(bridge.read_packets(1), 32.768e6)
 
     packets = []
     outcome, _, bus = played(small_plan("lfp", FLOOD), play)
