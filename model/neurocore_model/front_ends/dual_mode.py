@@ -67,6 +67,7 @@ class DualMode(Multiplexed[Keys]):
     NAME, SOURCE, KEYS = "dual-mode", "Pu et al.", Keys
     TRIMS, STAGES = FULL_SWITCHES + BASE_SWITCHES, 4
     LEVEL_V, DEFAULT_GAIN_STEPS = FULL_SCALE_V / FULL_SCALE, (0, 0)
+    UNSIGNED_CODES = BASE_BAND, BASE_BITS
     # The multiplexer gives the switches to one of two arrays. The smaller takes the lowest five.
     ANALOG_SIDE = f"""
     wire [{32 * FULL_SWITCHES - 1}:0] weights = setup[0] ? trims >> {32 * FULL_SWITCHES} : trims;

@@ -14,6 +14,7 @@ from ..analog.parts import AmplifierModel
 from ..analog.recorder import STEP_CLOCKS, Recorder, Samples
 from ..analog.sources import SignalSource
 from ..analog.tissue import Tissue
+from ..protocol.bits import Field
 from ..protocol.config import ChipConfig
 from ..protocol.front_end import FrontEndSpec
 from ..protocol.nominal import LFP_LOWPASS_HZ, Band
@@ -165,6 +166,8 @@ class FrontEnd(ABC, Generic[_Keys]):
     STEP_ROWS: ClassVar[int] = 1
     #: The rate at which `spike_recorder` reads its source.
     SPIKE_SOURCE_RATE_HZ: ClassVar[int] = 0
+    #: The flag of the setup register that gives a mode its `unsigned_bits`, and that width.
+    UNSIGNED_CODES: ClassVar[tuple[Field, int] | None] = None
 
     def __init__(self, request: Request[_Keys]) -> None:
         self.request, self.keys = request, request.keys

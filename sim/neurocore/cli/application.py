@@ -11,6 +11,7 @@ from typer.core import TyperGroup
 from .compile import compile_words
 from .decode import decode
 from .doctor import doctor
+from .driver import driver
 from .endings import ending_with_a_message, unwind_on_signals
 from .figures import figures
 from .generate import generate
@@ -47,6 +48,7 @@ app.command()(generate)
 app.command()(verify)
 app.command("compile")(compile_words)
 app.command()(registers)
+app.command()(driver)
 app.command()(scenarios)
 app.command()(figures)
 app.command()(doctor)
