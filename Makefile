@@ -34,6 +34,7 @@ RUN_FLAGS = --engine $(ENGINE) $(if $(INPUT),--input "$(INPUT)") \
 	$(if $(filter-out all,$(DURATION)),--duration "$(DURATION)") $(FLAGS)
 
 .PHONY: help setup sim waves verilog check test test-all test-manual regress lint figures bench bench-codec encoders docs clean
+.PHONY: bench-driver cross-tools fuzz-tools
 .PHONY: lint-verilog formal formal-all coverage mutate faults synth oracles signoff abc spice cell-library
 .PHONY: equivalence scan conformance library own-signoff timing-tools
 .DEFAULT_GOAL := help
@@ -74,7 +75,7 @@ test: setup encoders abc spice ## run the tests, in Icarus and Verilator; leaves
 	$(BIN)/pytest $(PARALLEL) $(CHOSEN_TESTS) --junitxml build/junit.xml $(FLAGS)
 
 test-all: CHOSEN_TESTS =
-test-all: test ## the same, with the slow repeats on a second engine
+test-all: cross-tools fuzz-tools test ## the same, with the slow repeats on a second engine, and the C library's fuzzing
 
 test-manual: setup ## run every command of the README and docs/ whole, and the report in Chromium
 	@sh scripts/require.sh iverilog iverilog
@@ -149,6 +150,21 @@ bench: setup ## measure the engines side by side; takes FLAGS=
 
 bench-codec: setup encoders ## compare the codecs with FLAC and WavPack; takes INPUT=, FLAGS=
 	$(BIN)/python -m neurocore.studies.benchmarks.codecs $(if $(INPUT),--input "$(INPUT)") $(FLAGS)
+
+bench-driver: setup cross-tools ## the C library's size and instructions on Cortex-M and RV32; takes FLAGS=
+	$(BIN)/python -m neurocore.studies.benchmarks.driver $(FLAGS)
+
+cross-tools:
+	@sh scripts/require.sh arm-none-eabi-gcc gcc-arm-none-eabi
+	@sh scripts/require.sh riscv64-unknown-elf-gcc gcc-riscv64-unknown-elf
+	@sh scripts/require.sh qemu-arm qemu-user
+
+# Debian keeps libFuzzer and the sanitizers of clang in a package of their own.
+fuzz-tools:
+	@sh scripts/require.sh clang clang
+	@sh scripts/require.sh llvm-cov llvm
+	@ls "$$(clang -print-resource-dir)"/lib/*/libclang_rt.fuzzer* >/dev/null 2>&1 || \
+		sh scripts/apt-install.sh "libclang-rt-$$(clang -dumpversion | cut -d. -f1)-dev"
 
 encoders:
 	@sh scripts/require.sh flac flac

@@ -22,6 +22,8 @@ jobs:
         if: always()
       - run: make test-manual
         if: always()
+      - run: make bench-driver
+        if: always()
       - uses: actions/upload-artifact@v4
         if: always()
         with:

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 from neurocore_model.host.decoder import EMPTY_SAMPLES_PER_STORED, LinkReader
 from neurocore_model.host.link_file import LinkFormatError
-from neurocore_model.protocol.packet import LAST_VARIANTS, MAX_PAYLOAD_BYTES
 from neurocore_model.protocol.spikes import SpikeMode, SpikeSettings
-from neurocore_model.protocol.stream import PacketKind, StreamSettings
+from neurocore_model.protocol.stream import StreamSettings
 
+from .damage import mutated
 from .streams import examples, framed_header, seeds
 from .takes import Take, read_spikes, takes
 
@@ -51,26 +51,6 @@ def assert_data_or_refusal(open_link, data):
     if spikes:
         assert spikes.raw.size + spikes.rates.size <= most_samples
         assert sum(map(len, spikes.epochs.values())) <= len(data)
-
-
-def mutated(packet, rng):
-    """One field is changed. `to_bytes` then gives the packet a good CRC."""
-    payload, kind = packet.payload, PacketKind(rng.integers(1, 6))
-    nudge = int(rng.choice([-1, 1]) * 2 ** rng.uniform(0, rng.choice([4, 12, 32])))
-    flipped = int.from_bytes(payload) ^ 1 << int(rng.integers(8 * len(payload))) if payload else 0
-    changes = [
-        {"kind": kind, "variant": int(rng.integers(LAST_VARIANTS[kind] + 1))},
-        {"variant": int(rng.integers(LAST_VARIANTS[packet.kind] + 1))},
-        {"lane": int(rng.integers(4))},
-        {"frames": (packet.frames + nudge) % 4096},
-        {"first_sample": (packet.first_sample + nudge) % 2**32},
-        {"payload": flipped.to_bytes(len(payload))},
-        {"payload": payload[: 2 * rng.integers(len(payload) // 2 + 1)]},
-        {"payload": (payload + rng.bytes(2 * rng.integers(1, 9)))[:MAX_PAYLOAD_BYTES]},
-        {"payload": rng.bytes(len(payload))},
-        {"payload": bytes([rng.choice([0, 255])]) * len(payload)},
-    ]
-    return replace(packet, **changes[rng.integers(len(changes))])
 
 
 @examples(120)

@@ -1,7 +1,5 @@
 """Loss is bounded and visible, whatever a link does to the bits of any kind of stream."""
 
-from itertools import pairwise
-
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -9,49 +7,9 @@ from hypothesis import strategies as st
 from neurocore_model.protocol.spikes import SpikeMode, SpikePart
 from neurocore_model.protocol.stream import PacketKind
 
-from .streams import assert_never_wrong, bits_of, examples, seeds
+from .damage import SPIKE_END, SPIKE_START, is_bound, rearranged, role, transmit
+from .streams import assert_never_wrong, examples, seeds
 from .takes import assert_spikes_add_up, assert_spikes_never_wrong, read_spikes, takes
-
-SPIKE_START = PacketKind.SPIKES, SpikePart.START
-SPIKE_END = PacketKind.SPIKES, SpikePart.END
-
-
-def role(packet):
-    return packet.kind, packet.variant if packet.kind == PacketKind.SPIKES else 0
-
-
-def is_bound(packet):
-    return role(packet) in (SPIKE_START, SPIKE_END, (PacketKind.START, 0), (PacketKind.END, 0))
-
-
-def transmit(take, rng, faults, cut):
-    """The file after bursts of flipped, dropped or added bits, and which packets they spared."""
-    pieces = [bits_of(packet.to_bytes()) for packet in take.packets]
-    edges = np.cumsum([0, *map(len, pieces)])
-    line, intact = np.concatenate(pieces), np.ones(len(pieces), bool)
-    # By packet and not by bit, or the short STARTs and ENDs would hardly ever be hit.
-    weights = np.array([1 + len(pieces) / 20 * is_bound(packet) for packet in take.packets])
-    victims = rng.choice(len(pieces), faults, p=weights / weights.sum())
-    places = [rng.integers(edges[victim], edges[victim + 1]) for victim in victims]
-    if cut:
-        line = line[: rng.integers(len(line))]
-        intact &= edges[1:] <= len(line)
-    # From the back, and none into the next, so that `edges` holds for each.
-    places = sorted({len(line), *(place for place in places if place < len(line))}, reverse=True)
-    for limit, place in pairwise(places):
-        length = rng.choice([1, 1, 3, 8, 21, 300, 5000])
-        noise = rng.integers(0, 2, length, np.uint8) | (np.arange(length) == 0)
-        hit = line[place : min(place + length, limit)]
-        spoiled, replacement = [
-            (len(hit), hit ^ noise[: len(hit)]),
-            (len(hit), hit[:0]),
-            (0, noise),
-        ][rng.integers(3)]
-        line = np.concatenate([line[:place], replacement, line[place + spoiled :]])
-        # Bits dropped from a CRC's end can read the same as bits dropped from the next sync word.
-        reach = spoiled + 16 * (len(replacement) == 0)
-        intact &= (edges[1:] <= place) | (edges[:-1] >= place + reach)
-    return take.file_bytes([]) + np.packbits(line).tobytes(), intact
 
 
 def position_of(packet, take):
@@ -140,16 +98,7 @@ def test_damage_costs_only_the_spike_packets_that_it_touches(open_link, take, se
 @examples(50)
 @given(takes(), seeds)
 def test_lost_repeated_and_moved_packets_never_give_wrong_data(decode, open_link, take, seed):
-    rng, packets = np.random.default_rng(seed), list(take.packets)
-    for _ in range(rng.integers(1, 5)):
-        start, target = rng.integers(len(packets) + 1, size=2)
-        stretch = slice(start, start + rng.integers(1, 6))
-        moved = packets[stretch]
-        if rng.random() < 0.7:
-            del packets[stretch]
-        if rng.random() < 0.7:
-            packets[target:target] = moved
-    data = take.file_bytes(packets)
+    data = take.file_bytes(rearranged(take.packets, np.random.default_rng(seed)))
     assert_never_wrong(decode(data), take.codes, take.marks)
     spikes = read_spikes(open_link(data))
     assert_spikes_never_wrong(spikes, take)

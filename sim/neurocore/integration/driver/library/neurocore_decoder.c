@@ -20,7 +20,8 @@ neurocore_settings_status neurocore_decoder_init(neurocore_decoder *decoder,
         const unsigned rest = channels - first;
         lane->number = decoder->lane_count++;
         lane->first_channel = (uint16_t)first;
-        lane->channels = (uint16_t)(rest < NEUROCORE_LANE_CHANNELS ? rest : NEUROCORE_LANE_CHANNELS);
+        lane->channels =
+            (uint16_t)(rest < NEUROCORE_LANE_CHANNELS ? rest : NEUROCORE_LANE_CHANNELS);
     }
 #if NEUROCORE_WITH_SPIKES
     neurocore_spikes_init(decoder);

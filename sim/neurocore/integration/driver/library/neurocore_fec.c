@@ -15,7 +15,8 @@
 static unsigned marker_errors(const neurocore_fec *fec, unsigned place) {
     const uint32_t found = neurocore_shifted_number(fec->held + place / 8, place % 8, MARKER_BYTES);
     unsigned errors = 0;
-    for (uint32_t wrong = found ^ NEUROCORE_FEC_MARKER; wrong != 0 && errors < NO_MARKER; errors++) {
+    for (uint32_t wrong = found ^ NEUROCORE_FEC_MARKER; wrong != 0 && errors < NO_MARKER;
+         errors++) {
         wrong &= wrong - 1;
     }
     return errors;

@@ -26,7 +26,8 @@ bool neurocore_has_room(const neurocore_settings *settings, const neurocore_lane
         shortest_bits = NEUROCORE_SHORTEST_HUFFMAN_BITS + uncoded_bits(settings);
     }
     const uint32_t frame_bits = shortest_bits * lane->channels * packet->frames;
-    return 8 * (uint32_t)key_bytes(lane, packet) + frame_bits <= UINT32_C(8) * packet->payload_bytes;
+    return 8 * (uint32_t)key_bytes(lane, packet) + frame_bits <=
+           UINT32_C(8) * packet->payload_bytes;
 }
 
 /* Codes wrap round within their width. */
@@ -63,7 +64,8 @@ bool neurocore_load_key(neurocore_decoder *decoder, const neurocore_lane *lane,
 }
 
 static unsigned group_size(unsigned channels, unsigned first) {
-    return channels - first < NEUROCORE_GROUP_CHANNELS ? channels - first : NEUROCORE_GROUP_CHANNELS;
+    return channels - first < NEUROCORE_GROUP_CHANNELS ? channels - first
+                                                       : NEUROCORE_GROUP_CHANNELS;
 }
 
 /* A bit, and if that is 1 a mask of `width` bits. No chip sends an empty mask. */
@@ -78,7 +80,9 @@ static bool read_optional_mask(neurocore_bits *bits, unsigned width, uint32_t *m
 
 static bool read_group_flag(neurocore_bits *bits, uint8_t flag, uint8_t *flags, unsigned size) {
     uint32_t mask;
-    if (!read_optional_mask(bits, NEUROCORE_GROUP_CHANNELS, &mask) || mask >> size != 0) return false;
+    if (!read_optional_mask(bits, NEUROCORE_GROUP_CHANNELS, &mask) || mask >> size != 0) {
+        return false;
+    }
     for (; mask != 0; mask >>= 1, flags++) {
         if (mask & 1) *flags |= flag;
     }

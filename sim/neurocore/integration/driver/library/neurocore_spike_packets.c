@@ -163,7 +163,8 @@ static bool watch_for_reset(const neurocore_decoder *decoder, neurocore_spike_la
     if (own->has_stale_start && !continues(own, part, position)) own->counter_restarted = true;
     release_stale_start(decoder, own);
     if (own->counter_restarted) return false;
-    if (part == NEUROCORE_SPIKE_PART_START && position < own->last && position <= own->second_last) {
+    if (part == NEUROCORE_SPIKE_PART_START && position < own->last &&
+        position <= own->second_last) {
         own->has_stale_start = true;
         own->stale_start = position;
         own->is_stale_start_sound = is_sound_bound(packet, position);

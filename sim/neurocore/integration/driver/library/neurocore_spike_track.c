@@ -47,8 +47,8 @@ static uint32_t missing_before(const neurocore_spike_track *track, uint8_t windo
 }
 
 /* Whether the following event's serial number goes on from the earlier events, not from this. */
-static bool is_outvoted(const neurocore_spike_track *track, uint8_t window, const spike_event *event,
-                        uint32_t missing, const spike_event *following) {
+static bool is_outvoted(const neurocore_spike_track *track, uint8_t window,
+                        const spike_event *event, uint32_t missing, const spike_event *following) {
     if (following == NULL || is_start(following)) return false;
     if (following->serial == (uint64_t)event->serial + 1) return false;
     const uint32_t missing_without = missing_before(track, window, following, track->next_serial);
@@ -59,7 +59,8 @@ static bool is_outvoted(const neurocore_spike_track *track, uint8_t window, cons
 static bool admit_by_serial(neurocore_spike_track *track, uint8_t window, const spike_event *event,
                             const spike_event *following) {
     const bool is_snippet = event->part == NEUROCORE_SPIKE_PART_EPOCH;
-    uint32_t missing = is_start(event) ? 0 : missing_before(track, window, event, track->next_serial);
+    uint32_t missing =
+        is_start(event) ? 0 : missing_before(track, window, event, track->next_serial);
     if (is_snippet && missing != 0 && is_outvoted(track, window, event, missing, following)) {
         return false;
     }
@@ -121,7 +122,9 @@ static bool judge(const neurocore_spike_settings *settings, neurocore_spike_trac
                                  ? admit_by_serial(track, settings->window, event, following)
                                  : admit_by_position(track, event, following);
     if (!is_admitted) return false;
-    if (track->part == NEUROCORE_SPIKE_PART_RATES) count_windows(track, settings->rate_window, event);
+    if (track->part == NEUROCORE_SPIKE_PART_RATES) {
+        count_windows(track, settings->rate_window, event);
+    }
     count(track, event);
     return true;
 }
@@ -185,7 +188,8 @@ void neurocore_track_flush(const neurocore_decoder *decoder, neurocore_spike_tra
         known = (int64_t)(frames * NEUROCORE_SPIKE_BAND_PERIODS / NEUROCORE_SPIKE_BAND_FRAMES);
     }
     if (track->end > known) known = track->end;
-    const bool is_far_ahead = track->candidate.position - known > NEUROCORE_LONGEST_LAST_JUMP_PERIODS;
+    const bool is_far_ahead =
+        track->candidate.position - known > NEUROCORE_LONGEST_LAST_JUMP_PERIODS;
     if (is_far_ahead) track->lacks_a_bound = true;
     if ((is_far_ahead || !judge(settings, track, NULL)) && is_final) {
         retract(decoder, track, &track->candidate);

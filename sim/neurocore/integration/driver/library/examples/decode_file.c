@@ -22,7 +22,8 @@ static void print_frame(void *out, const neurocore_frame *frame) {
 
 static void print_snippet(void *out, const neurocore_snippet *snippet) {
     fprintf(out, "snippet %" PRIu64 " %d=", snippet->position, snippet->channel);
-    for (int n = 0; n < snippet->length; n++) fprintf(out, n == 0 ? "%d" : ",%d", snippet->codes[n]);
+    for (int n = 0; n < snippet->length; n++)
+        fprintf(out, n == 0 ? "%d" : ",%d", snippet->codes[n]);
     fputc('\n', out);
 }
 
@@ -86,8 +87,10 @@ static int decode(const char *path, FILE *file) {
     neurocore_settings settings;
     const char *const problem = read_link_header(file, &settings);
     if (problem != NULL) return refuse(path, problem);
-    const neurocore_settings_status status = neurocore_decoder_init(&decoder, &settings, &callbacks);
-    if (status != NEUROCORE_SETTINGS_OK) return refuse(path, neurocore_settings_status_text(status));
+    const neurocore_settings_status status =
+        neurocore_decoder_init(&decoder, &settings, &callbacks);
+    if (status != NEUROCORE_SETTINGS_OK)
+        return refuse(path, neurocore_settings_status_text(status));
 
     uint8_t chunk[512];
     size_t size;
