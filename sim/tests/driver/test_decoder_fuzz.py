@@ -12,12 +12,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from model.tests.host.test_fec import encoded
-from model.tests.recording.streams import bits_of
+from model.tests.recording.streams import bits_of, random_counts, record
 
 from neurocore_model.protocol import fec, registers
 from neurocore_model.protocol.packet import Packet
 from neurocore_model.protocol.spikes import SpikeBuffer, SpikeMode, SpikeSettings
-from neurocore_model.protocol.stream import Codec, PacketKind, StreamSettings
+from neurocore_model.protocol.stream import Codec, Flag, PacketKind, StreamSettings
+from neurocore_model.reference.marks import Marks
 from neurocore_tb.tools import require
 
 from .c_decoder import SANITIZERS
@@ -35,6 +36,10 @@ def seed_input(stream, has_fec=False):
     spikes = SpikeSettings(modes, window=32, rate_window=20, huffman=stream.order == 3)
     spans = [(0, 9), (11, 16)] if stream.channels < 100 else [(0, 3)]
     packets = VariedTake(stream, spikes, spans=spans, drop_rate=0.05).packets
+    # A mark in a later frame begins a SAMPLES packet.
+    marks = Marks.none(3, stream.channels)
+    marks.flags[1, -1], marks.flags[2], marks.pulses[2] = Flag.OVERLOAD, Flag.STIMULATION, 9
+    packets += record(stream, random_counts(1, 3, stream.channels, stream.order), 20, marks=marks)
     packets += [Packet(PacketKind.REPLY, 0, 0, count, b"\x97\xde") for count in (0, 1)]
     line = b"".join(packet.to_bytes() for packet in packets)
     if has_fec:
@@ -101,4 +106,4 @@ def test_coverage_guided_mutations(library, corpus, tmp_path):
     print(f"{int(executions):,} executions")
     for name in ("lines", "branches"):
         print(f"{totals[name]['covered']} of {totals[name]['count']} {name}")
-    assert totals["lines"]["percent"] > 95
+    assert totals["lines"]["percent"] > 98

@@ -7,13 +7,22 @@ import subprocess
 from hashlib import sha256
 
 import pytest
-from model.tests.recording.streams import framed_header, header_of
+from model.tests.recording.streams import (
+    framed_header,
+    header_of,
+    random_counts,
+    record,
+    true_codes,
+)
 from model.tests.recording.takes import Take
 
+from manual import ROOT
 from neurocore.files.ownership import MANIFEST_FILE
 from neurocore.integration.c_header import c_header
 from neurocore.studies.benchmarks.driver_rig.replay import Kind
 from neurocore.studies.benchmarks.driver_rig.targets import STRICT_FLAGS
+from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.registers import REC_BUILD, identity
 from neurocore_model.protocol.spikes import SpikeMode, SpikeSettings
 from neurocore_model.protocol.stream import StreamSettings
 from neurocore_tb.tools import require
@@ -85,6 +94,30 @@ def test_cpp_links_with_the_library_but_only_with_the_same_macros(library, tmp_p
     assert "neurocore_decoder_init_channels" in compile_in(tmp_path, "g++", *program).stderr
     assert compile_in(tmp_path, "g++", *LEAST, *program).stderr == ""
     assert subprocess.run(tmp_path / "a.out", check=False).returncode == 1
+
+
+def test_the_manuals_program_decodes(library, tmp_path):
+    blocks = re.findall(r"(?s)```c\n(.*?)```", (ROOT / "docs/guide/c-decoder.md").read_text())
+    stream, counts = StreamSettings(32, key_interval=2), random_counts(1, 6, 32)
+    start, first, _, *rest = record(stream, counts)
+    line = b"".join(packet.to_bytes() for packet in (start, first, *rest))
+    (tmp_path / "main.c").write_text(
+        "".join(blocks)
+        + f"""
+        #include <stdio.h>
+        int main(void) {{
+            static const uint8_t line[] = {{{",".join(map(str, line))}}};
+            if (start_decoding({identity(ChipConfig())[REC_BUILD]}) != NULL) return 1;
+            connect_second_line();
+            take_bytes(line, sizeof line);
+            printf("%d %d", latest_codes[31], (int)lost_samples());
+        }}
+        """
+    )
+    done = compile_in(tmp_path, "gcc", *STRICT_FLAGS, "-I", library, "main.c", *sources_of(library))
+    assert done.stderr == ""
+    printed = subprocess.check_output(tmp_path / "a.out").split()
+    assert list(map(int, printed)) == [true_codes(counts)[-1, 31], 2 * 32]
 
 
 @pytest.fixture(scope="module")
