@@ -27,18 +27,23 @@ def test_the_wheel_runs_on_its_own_files_with_a_bare_path(tmp_path):
     program = "import neurocore.cli.application as c; "
     program += f"assert c.__file__.startswith({str(site)!r}); c.main()"
     keys = ["--set=record.channels=20", "--set=stim.channels=4"]
-    done = subprocess.run(
-        [sys.executable, "-c", program, "run", "lfp", "--duration=2ms", "--engine=icarus", *keys],
-        cwd=tmp_path,
-        env={
-            "PATH": "/usr/local/bin:/usr/bin:/bin",
-            "PYTHONPATH": str(site),
-            "HOME": str(Path.home()),
-            "NEUROCORE_CACHE": str(tmp_path / "cache"),
-        },
-        capture_output=True,
-        text=True,
-        check=False,
-    )
-    assert done.returncode == 0, done.stderr
+    for words in (
+        ["driver", "-o", "c"],
+        ["run", "lfp", "--duration=2ms", "--engine=icarus", *keys],
+    ):
+        done = subprocess.run(
+            [sys.executable, "-c", program, *words],
+            cwd=tmp_path,
+            env={
+                "PATH": "/usr/local/bin:/usr/bin:/bin",
+                "PYTHONPATH": str(site),
+                "HOME": str(Path.home()),
+                "NEUROCORE_CACHE": str(tmp_path / "cache"),
+            },
+            capture_output=True,
+            text=True,
+            check=False,
+        )
+        assert done.returncode == 0, done.stderr
+    subprocess.run("gcc -std=c99 -c c/*.c", shell=True, cwd=tmp_path, check=True)
     assert "PASS" in (tmp_path / "build" / "sim" / "report.html").read_text()

@@ -53,8 +53,8 @@ def register_values(plan):
     """The chip's registers by address, once the host of a run has set the recording up."""
     values = {each.address: each.reset for each in front_ends.all_registers()}
     values[REC_BUILD.address] = registers.identity(plan.config)[REC_BUILD]
-    bus = SimpleNamespace(send=lambda package: [package])
-    for header, *data, _ in HostRecording(plan, bus, None)._set_up():
+    site = SimpleNamespace(plan=plan, side=None, chip_id=0)
+    for header, *data, _ in HostRecording(site, None, lambda package: [package])._set_up():
         if words.PACKAGE_TYPE.get(header) == words.PackageType.REG_WRITE:
             values[words.REGISTER_ADDRESS.get(data[0])] = data[1] << 16 | data[2]
     return values | {0: values.get(registers.setup_of(plan.config.converters).address, 0)}

@@ -141,7 +141,7 @@ class _Bench:
 
     def print_instructions(self) -> None:
         host = build_for_host(self._library, self._folder / "host", macro_flags(WHOLE))
-        stacks = []
+        stacks: list[int] = []
 
         def rows() -> Iterator[list[str]]:
             for case in cases():

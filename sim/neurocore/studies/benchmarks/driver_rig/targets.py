@@ -46,8 +46,8 @@ def macro_flags(macros: Mapping[str, int]) -> list[str]:
 
 def build_for_host(library: Path, program: Path, flags: Sequence[str] = ()) -> Path:
     sources = replay.SOURCE, *sorted(library.glob("*.c"))
-    command = [require("gcc", "gcc"), *STRICT_FLAGS, *flags, "-I", library, *sources]
-    subprocess.run([*command, "-o", program], check=True)
+    arguments = *STRICT_FLAGS, *flags, "-I", library, *sources, "-o", program
+    subprocess.run([require("gcc", "gcc"), *map(str, arguments)], check=True)
     return program
 
 
@@ -107,7 +107,7 @@ class CrossBuild:
         if not self._program.exists():
             linking = *_LINKER_FLAGS, "-o", self._program
             self._compile(replay.SOURCE, _BARE_SOURCE, *self._objects(), *linking)
-        command = [require(self.target.emulator, "qemu-user"), *options, self._program]
+        command = [str(require(self.target.emulator, "qemu-user")), *options, str(self._program)]
         # A file arrives in one read, so the count does not depend on a pipe's timing.
         with tempfile.TemporaryFile() as source, tempfile.TemporaryFile() as output:
             source.write(job.to_bytes())
