@@ -31,13 +31,16 @@ class LinkTail:
     """Reads a chip's link files while the simulation is writing them."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder = folder
+        self._folder = self._path = folder
         self.number = self._offset = -1
         self.header: LinkHeader | None = None
 
     def read(self, number: int, most_bytes: int = -1) -> bytes:
         """The next bytes after the header of the link file with this number."""
-        with (self._folder / numbered(LinkFile.NAME, number)).open("rb") as file:
+        if number == self.number and self._path.stat().st_size == self._offset:
+            return b""
+        self._path = self._folder / numbered(LinkFile.NAME, number)
+        with self._path.open("rb") as file:
             if number == self.number:
                 file.seek(self._offset)
             else:
@@ -86,6 +89,13 @@ class ArrivalReader:
         data = self._tail.read(link_files - 1) if link_files else b""
         if is_new and self._tail.header:
             self._begin(self._tail.header)
+        # Most short steps bring no packet.
+        arrived = self._decoded(data) if data else Arrived(self._nothing)
+        arrived.faults, arrived.first_sample = faults, self._samples
+        self._samples += len(arrived["valid"])
+        return arrived
+
+    def _decoded(self, data: bytes) -> Arrived:
         header, (frames, spikes) = self._header, self._decoder.feed(data)
         arrived = Arrived(signals.continuous_arrays(frames, header), **self._describing)
         if spikes and header.spikes:
@@ -95,10 +105,10 @@ class ArrivalReader:
             arrived |= signals.epoch_arrays(epochs, header.spikes, self._flags, self._valid)
             arrived |= signals.raw_arrays(raw, header.spikes)
             arrived |= signals.rate_arrays(rates, header.spikes)
-        arrived.faults, arrived.first_sample = faults, frames.start
         return arrived
 
     def _begin(self, header: LinkHeader) -> None:
         self._header, self._decoder = header, LiveDecoder(header)
         self._describing = signals.describing_arrays(header)
         self._flags, self._valid = (_RecentRows(KEPT_FLAGS_S * header.rate_hz) for _ in range(2))
+        self._nothing, self._samples = self._decoded(b""), 0

@@ -14,6 +14,7 @@ from neurocore_model.protocol import registers
 from neurocore_model.protocol.words import SLOTS
 from neurocore_tb.board.checks import CheckError, WrongBuildError
 from neurocore_tb.board.host_bus import CHIP_ID
+from neurocore_tb.board.line import Line
 from neurocore_tb.board.live_host import Answer, LiveHost
 from neurocore_tb.board.outcome import Fault, Outcome
 from neurocore_tb.board.plan import Plan
@@ -110,7 +111,8 @@ class Session:
             simulate = self._build(verilog)
         self._listener.stage("simulating")
         self._started_s = time.monotonic()
-        self._simulation = self._stack.enter_context(closing(Simulation(simulate)))
+        simulation = Simulation(simulate, is_in_this_process=self.job.engine == "native")
+        self._simulation = self._stack.enter_context(closing(simulation))
         if (answer := self._simulation.answer()) is None:
             # A wrong build raises its error here, before anything is published.
             self._simulation.outcomes()
@@ -124,7 +126,9 @@ class Session:
         else:
             simulator = job.design.build_simulator(self.plan, verilog, job.engine, edited=edited)
 
-        def simulate(line: Path, on_progress: Callable[[float], None]) -> list[Outcome]:
+        def simulate(
+            line: Callable[[], Line], on_progress: Callable[[float], None]
+        ) -> list[Outcome]:
             plans = [replace(each.plan, host=partial(LiveHost, line)) for each in self.records]
             if len(plans) > 1:
                 return native.simulate_cluster(library, plans, folders, on_progress)

@@ -7,12 +7,12 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-from neurocore_tb.board.line import Line
+from neurocore_tb.board.line import Line, line_between_processes, line_between_threads
 from neurocore_tb.board.live_host import INTERRUPT, Answer, Request
 from neurocore_tb.board.outcome import Outcome
 
-#: Runs plans whose host joins the line in the given folder, and reports its progress.
-Simulate = Callable[[Path, Callable[[float], None]], list[Outcome]]
+#: Runs plans whose host joins the line with the given function, and reports its progress.
+Simulate = Callable[[Callable[[], Line], Callable[[float], None]], list[Outcome]]
 
 
 class _AbandonedError(Exception):
@@ -22,17 +22,17 @@ class _AbandonedError(Exception):
 class Simulation:
     """The simulator works only while the program waits in `answer`."""
 
-    def __init__(self, simulate: Simulate) -> None:
+    def __init__(self, simulate: Simulate, *, is_in_this_process: bool) -> None:
         self._folder = tempfile.TemporaryDirectory(prefix="neurocore-", ignore_cleanup_errors=True)
         folder = Path(self._folder.name)
-        self._line = Line.create(folder)
+        ends = line_between_threads() if is_in_this_process else line_between_processes(folder)
+        self._line, join = ends
         self._ending: list[Outcome] | BaseException | None = None
         self._is_abandoned = False
         #: The host answers once when the chips are ready, before any request.
         self._owes_an_answer = True
-        last_word = Line.join(folder)
         self._thread = threading.Thread(
-            target=self._run, args=(simulate, folder, last_word), daemon=True
+            target=self._run, args=(simulate, join, join()), daemon=True
         )
         self._thread.start()
 
@@ -43,8 +43,6 @@ class Simulation:
         return self.answer()
 
     def answer(self) -> Answer | None:
-        # Only this wait may be interrupted, and not the reading of half a message.
-        self._line.has_message(wait_s=None)
         answer: Answer | None = self._line.receive()
         self._owes_an_answer = False
         return answer
@@ -72,10 +70,10 @@ class Simulation:
         self._thread.join()
         self._folder.cleanup()
 
-    def _run(self, simulate: Simulate, folder: Path, last_word: Line) -> None:
+    def _run(self, simulate: Simulate, join: Callable[[], Line], last_word: Line) -> None:
         with closing(last_word):
             try:
-                self._ending = simulate(folder, self._stop_if_abandoned)
+                self._ending = simulate(join, self._stop_if_abandoned)
             except BaseException as error:
                 self._ending = error
             with suppress(OSError):

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from neurocore_model.host import commands
@@ -63,9 +62,9 @@ class LiveHost(Host):
 
     GIVES_UP_AT_A_REFUSAL = False
 
-    def __init__(self, line_folder: Path, chips: Sequence[Controls]) -> None:
+    def __init__(self, join_line: Callable[[], Line], chips: Sequence[Controls]) -> None:
         super().__init__(chips)
-        self._line_folder = line_folder
+        self._join_line = join_line
         self._faults_told = [0] * len(chips)
         self._looked_s = 0.0
         self._is_over = False
@@ -78,7 +77,7 @@ class LiveHost(Host):
         self.bus.take_words()
         # What waits in a bridge is the program's to read.
         self.bus.drains = False
-        with closing(Line.join(self._line_folder)) as self._line:
+        with closing(self._join_line()) as self._line:
             self._answer(None)
             while not self._is_over:
                 if (request := self._line.receive()) is INTERRUPT:

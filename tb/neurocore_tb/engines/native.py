@@ -8,11 +8,13 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+from neurocore_model.analog import STEP_CLOCKS
+
 from ..board.board import Board
 from ..board.outcome import Outcome
 from ..board.plan import Plan
 from ..board.site import POWER_UP_INPUTS
-from ..seam import FIRST_LOOK_PS, AnalogTraces, Drive
+from ..seam import FIRST_LOOK_PS, LONG_BLOCK_STEPS, AnalogTraces, Drive
 from . import exchange
 from .harness import Harness
 from .native_core import NativeCore, Step, advance_together, pack_steps
@@ -94,11 +96,16 @@ def simulate_cluster(
         board = stack.enter_context(closing(Board(plans, folders)))
         second_core = stack.enter_context(ThreadPoolExecutor(1))
         ports = [NativePort(core, Harness(plans[0].config), on_step) for core in cores]
+        long_drive_ps = (LONG_BLOCK_STEPS - 1) * STEP_CLOCKS * plans[0].record.modulator_period_ps
         for port in ports:
             port.power_up()
-        reported_s = 0.0
-        while drives := board.step([port.observe() for port in ports]):
-            work = second_core.submit(board.work_beside) if drives[0].is_long else None
+        reported_s, has_work = 0.0, False
+        while drives := board.step(seen := [port.observe() for port in ports]):
+            # A live host may cut a block's first drive too short for the work to fit beside it.
+            has_work = drives[0].is_long or (has_work and not drives[0].block)
+            work = None
+            if has_work and drives[0].until_ps - seen[0].time_ps >= long_drive_ps:
+                work, has_work = second_core.submit(board.work_beside), False
             steps = [port.step_of(drive) for port, drive in zip(ports, drives, strict=True)]
             advance_together(cores, pack_steps(steps))
             if work:
