@@ -43,6 +43,9 @@ def shannon_k(phase_charge_c: float, area_m2: float) -> float:
 
 MATERIALS = {
     "platinum": SafetyLimits(),
+    # Sputtered iridium oxide takes 1 to 5 mC/cm² (Cogan 2008), and the limit is the lower end.
+    # Shannon's k describes large electrodes, and is the same for every material.
+    "iridium-oxide": SafetyLimits(charge_density_c_per_m2=10.0),
     # A dielectric coat (Ha 2019) splits no water. That it stands ±6 V is our choice.
     "dielectric": SafetyLimits(window_low_v=-6.0, window_high_v=6.0, mean_voltage_v=math.inf),
     # A resistor and a capacitor on a test board.

@@ -33,6 +33,7 @@ from neurocore_tb.board.plan import Plan
 
 from .errors import InputError, as_input_error
 from .files.text_files import read_text
+from .planning.analog_parts import sound_electrodes
 from .scenario import Scenario
 from .scenario.keys import BUILT_IN_MODEL
 
@@ -100,8 +101,7 @@ def with_own_parts(
     with as_input_error(kind=PartError):
         if electrode := _chosen("electrode", scenario, parts, note):
             electrode.rest_state()
-            damaged = {*scenario.electrode.open, *scenario.electrode.shorted}
-            circuits = {n: electrode for n in range(plan.config.electrodes) if n not in damaged}
+            circuits = dict.fromkeys(sound_electrodes(scenario, plan.config), electrode)
             plan = replace(plan, electrode_array=partial(ModelledArray, circuits))
             note("the host still derives its limits from electrode.c_dl, r_s, r_f and area")
         if amplifier := _chosen("amplifier", scenario, parts, note):

@@ -8,7 +8,8 @@ from .amplifier import Amplifier
 from .brain import SyntheticBrain
 from .clock_monitor import ClockMonitor
 from .electrode import Electrode
-from .electrode_array import ElectrodeArray, Feedback, Probe, StimMeans
+from .electrode_array import ElectrodeArray, Feedback, Probe
+from .pieces import StimMeans
 from .recorder import STEP_CLOCKS, Recorded, Recorder, step_rate_hz
 from .safety_monitor import Finding, SafetyMonitor
 from .sources import SignalSource, Silence, Tone

@@ -3,25 +3,31 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ..checks import require_above, require_at_least
 from ..kernels import float_kernel
-from ..protocol.nominal import AMPLIFIER_SWING_V, BROADBAND, LFP, LFP_LOWPASS_HZ, Band
+from ..protocol.nominal import AMPLIFIER_SWING_V, BROADBAND, LFP, Band
 from ..protocol.pins import ControlOutputs
 from ..protocol.words import GLOBAL_LOW_GAIN
+from . import lowpass
+from .lowpass import Lowpass
 from .noise import Spectrum
 from .numeric import Flags, Floats
 from .parts.amplifier import AmplifierModel, amplified, settled_state
+from .pieces import Sensed
 
-BROADBAND_LOWPASS_HZ = 10.9e3
 #: a in x − a·x³, for a third harmonic of −64.1 dB at 3.2 mV peak to peak (Park 2016, 4.5.1).
 CUBIC_PER_V2 = 4 * 10 ** (-64.1 / 20) / 1.6e-3**2
 
 _FLICKER_CORNERS_HZ = (0.1, 1.0, 10.0, 100.0, 1000.0)
-_OWN_ROWS = slice(6, None)
+#: The rows of a stage's state. `_CLIPPED` counts the steps in which the gain stage has clipped.
+_COUPLING, _CLIPPED, _LOWPASS_ROWS = 0, 1, slice(2, 2 + lowpass.STATE_ROWS)
+_OWN_ROWS = slice(_LOWPASS_ROWS.stop, None)
+_WHOLE_STEPS = np.zeros(0)
 
 
 class _FirstStage(NamedTuple):
@@ -47,7 +53,8 @@ class Amplifier:
     #: Standard deviation of the relative gain from channel to channel.
     gain_sigma: float = 0.01
     #: Protection diodes conduct beyond this input, and leave charge on the coupling capacitor.
-    clamp_v: float = 0.6
+    #: Our choice: a diode's 0.6 V beyond a rail, with the input in the middle of a 1 V supply.
+    clamp_v: float = 1.1
 
     def __post_init__(self) -> None:
         require_above(0, highpass_hz=self.highpass_hz, clamp_v=self.clamp_v)
@@ -89,49 +96,6 @@ def first_stage_factor(pins: ControlOutputs) -> float:
     return 1.0
 
 
-class Lowpass(NamedTuple):
-    """(b0 + b1/z + b2/z²) / (1 + a1/z + a2/z²), with a gain of 1 at DC."""
-
-    b0: float
-    b1: float
-    b2: float
-    a1: float
-    a2: float
-
-    @classmethod
-    def design(cls, band: Band, afe_lowpass: int, rate_hz: float) -> "Lowpass":
-        """Butterworth by the bilinear transform: second order for LFP, else first order."""
-        if afe_lowpass not in range(len(LFP_LOWPASS_HZ)):
-            raise ValueError(f"afe_lowpass must be 0, 1, 2 or 3, not {afe_lowpass}")
-        if not band.lfp:
-            # The full band does not fit under the LFP band's step rate, should the pins ask for it.
-            return cls.first_order(min(BROADBAND_LOWPASS_HZ, rate_hz / 4), rate_hz)
-        return cls.second_order(LFP_LOWPASS_HZ[afe_lowpass], rate_hz)
-
-    @classmethod
-    def second_order(cls, corner_hz: float, rate_hz: float) -> "Lowpass":
-        # Written out because importing scipy.signal would add a second to every run.
-        warped = math.tan(math.pi * corner_hz / rate_hz)
-        square, damping = warped**2, math.sqrt(2) * warped
-        a0 = 1 + damping + square
-        b0 = square / a0
-        return cls(b0, 2 * b0, b0, 2 * (square - 1) / a0, (1 - damping + square) / a0)
-
-    @classmethod
-    def first_order(cls, corner_hz: float, rate_hz: float) -> "Lowpass":
-        warped = math.tan(math.pi * corner_hz / rate_hz)
-        b0 = warped / (1 + warped)
-        return cls(b0, b0, 0.0, 2 * b0 - 1, 0.0)
-
-    @property
-    def delay_steps(self) -> float:
-        """The group delay at DC."""
-        return (self.b1 + 2 * self.b2 - self.a1 - 2 * self.a2) / (1 + self.a1 + self.a2)
-
-
-UNFILTERED = Lowpass(1.0, 0.0, 0.0, 0.0, 0.0)
-
-
 def highpass_leak(corner_hz: float, rate_hz: float) -> float:
     return -math.expm1(-2 * math.pi * corner_hz / rate_hz)
 
@@ -152,45 +116,51 @@ class Chain(NamedTuple):
 
 
 def amplifiers_settled_on(input_v: Floats, own: AmplifierModel | None = None) -> Floats:
-    """The state that `amplify` advances.
-
-    The rows are the coupling capacitor's voltage, the low-pass's last two inputs, its last two
-    outputs, and the number of steps in which the gain stage has clipped. A user's model adds rows.
-    """
+    """The state that `amplify` advances. A user's model adds rows of its own."""
     state = np.zeros((_OWN_ROWS.start, len(input_v)))
-    state[0] = input_v
+    state[_COUPLING] = input_v
     return np.vstack([state, settled_state(own, input_v)]) if own else state
 
 
 def last_output_v(state: Floats) -> Floats:
-    output_v: Floats = state[3].clip(-AMPLIFIER_SWING_V, AMPLIFIER_SWING_V)
-    return output_v
+    return lowpass.last_output_v(state[_LOWPASS_ROWS])
 
 
 def clipped_steps(states: Sequence[Floats] | Floats) -> Floats:
     """Clipped steps per stage and channel. A stage's low-pass can hide clipping in the output."""
-    return np.array([state[5] for state in states])
+    return np.array([state[_CLIPPED] for state in states])
 
 
-def amplify(state: Floats, chain: Chain, input_v: Floats) -> Floats:
-    if chain.own:
-        (model, step_s), gains = chain.own, chain.gains * chain.first_stage_factor
-        output_v = amplified(model, state[_OWN_ROWS], input_v, gains, chain.in_reset, step_s)
-        state[5] += (np.abs(output_v) >= AMPLIFIER_SWING_V).sum(axis=0)
-        output_v = output_v.clip(-AMPLIFIER_SWING_V, AMPLIFIER_SWING_V)
-    else:
-        output_v = _gain_stage(state, chain, input_v)
-    _lowpass(state[1], state[2], state[3], state[4], (*chain.lowpass,), AMPLIFIER_SWING_V, output_v)
-    return output_v
+def amplify(state: Floats, chain: Chain, input_v: Floats | Sensed) -> Floats:
+    """The output in each step. The gain stage follows each piece of a step, and clips there."""
+    volts, pieces = input_v if isinstance(input_v, Sensed) else (input_v, None)
+    gain_stage = _own_gain_stage if chain.own else _gain_stage
+    output_v = gain_stage(state, chain, volts, pieces.length if pieces else _WHOLE_STEPS)
+    return lowpass.filtered(state[_LOWPASS_ROWS], chain.lowpass, output_v, pieces)
 
 
-def _gain_stage(state: Floats, chain: Chain, input_v: Floats) -> Floats:
+def _own_gain_stage(state: Floats, chain: Chain, input_v: Floats, lengths: Floats) -> Floats:
+    assert chain.own
+    (model, step_s), gains = chain.own, chain.gains * chain.first_stage_factor
+    lengths, output_v = lengths if len(lengths) else np.ones(len(input_v)), np.empty(input_v.shape)
+    # A model takes steps of one length in a call.
+    for first, end in pairwise(np.flatnonzero(np.diff(lengths, prepend=0, append=0))):
+        output_v[first:end] = amplified(
+            model, state[_OWN_ROWS], input_v[first:end], gains, chain.in_reset,
+            step_s * float(lengths[first]),
+        )  # fmt: skip
+    state[_CLIPPED] += lengths @ (np.abs(output_v) >= AMPLIFIER_SWING_V)
+    return output_v.clip(-AMPLIFIER_SWING_V, AMPLIFIER_SWING_V)
+
+
+def _gain_stage(state: Floats, chain: Chain, input_v: Floats, lengths: Floats) -> Floats:
     output_v = np.empty(input_v.shape)
     # Past this input the cubic would turn back; the output has clipped long before.
     turning_v = (3 * chain.cubic_per_v2) ** -0.5 if chain.cubic_per_v2 else math.inf
     _gain_stages(
-        state[0], input_v, chain.gains, chain.in_reset, chain.first_stage_factor, chain.leak,
-        chain.clamp_v, chain.cubic_per_v2, turning_v, AMPLIFIER_SWING_V, output_v, state[5],
+        state[_COUPLING], input_v, lengths, chain.gains, chain.in_reset, chain.first_stage_factor,
+        chain.leak, chain.clamp_v, chain.cubic_per_v2, turning_v, AMPLIFIER_SWING_V, output_v,
+        state[_CLIPPED],
     )  # fmt: skip
     return output_v
 
@@ -199,6 +169,7 @@ def _gain_stage(state: Floats, chain: Chain, input_v: Floats) -> Floats:
 def _gain_stages(
     coupling_v: Floats,
     input_v: Floats,
+    lengths: Floats,
     gains: Floats,
     in_reset: Flags,
     factor: float,
@@ -211,34 +182,13 @@ def _gain_stages(
     clipped: Floats,
 ) -> None:
     for step in range(len(input_v)):
+        length = lengths[step] if len(lengths) else 1.0
         for channel in range(len(gains)):
             across_v = input_v[step, channel] - coupling_v[channel]
             limit_v = 0.0 if in_reset[channel] else clamp_v
             passed_v = min(max(across_v, -limit_v), limit_v)
-            coupling_v[channel] += (across_v - passed_v) + leak * passed_v
+            coupling_v[channel] += (across_v - passed_v) + length * leak * passed_v
             first_v = min(max(factor * passed_v, -turning_v), turning_v)
             amplified_v = gains[channel] * first_v * (1 - cubic_per_v2 * first_v * first_v)
             output_v[step, channel] = min(max(amplified_v, -swing_v), swing_v)
-            clipped[channel] += abs(amplified_v) > swing_v
-
-
-@float_kernel
-def _lowpass(
-    in1_v: Floats,
-    in2_v: Floats,
-    out1_v: Floats,
-    out2_v: Floats,
-    coefficients: tuple[float, float, float, float, float],
-    swing_v: float,
-    samples_v: Floats,
-) -> None:
-    """Filter in place. In this form the state stays valid when the corner changes."""
-    b0, b1, b2, a1, a2 = coefficients
-    for step in range(len(samples_v)):
-        for channel in range(len(in1_v)):
-            in_v = samples_v[step, channel]
-            out_v = b0 * in_v + b1 * in1_v[channel] + b2 * in2_v[channel]
-            out_v -= a1 * out1_v[channel] + a2 * out2_v[channel]
-            in2_v[channel], in1_v[channel] = in1_v[channel], in_v
-            out2_v[channel], out1_v[channel] = out1_v[channel], out_v
-            samples_v[step, channel] = min(max(out_v, -swing_v), swing_v)
+            clipped[channel] += length * (abs(amplified_v) > swing_v)

@@ -26,7 +26,7 @@ _BLOCK_S = 0.25
 Spikes = tuple[Floats, NDArray[np.int64]]
 
 
-def _spike_shape(time_s: Floats) -> Floats:
+def spike_shape(time_s: Floats) -> Floats:
     """A trough of −1 at time 0 and a slower rebound; smooth enough to sample at 8 kHz."""
     trough = np.exp(-0.5 * (time_s / 0.15e-3) ** 2)
     rebound = np.exp(-0.5 * ((time_s - 0.8e-3) / 0.25e-3) ** 2)
@@ -141,6 +141,6 @@ class SyntheticBrain:
         self._next_block += 1
         firsts = np.ceil((times_s - _SPIKE_LEAD_S) * self.rate_hz).astype(int)
         steps = firsts[:, None] + np.arange(int(_SPIKE_LENGTH_S * self.rate_hz))
-        shapes = _spike_shape(steps / self.rate_hz - times_s[:, None])
+        shapes = spike_shape(steps / self.rate_hz - times_s[:, None])
         waveforms_v = self.spike_heights_v[channels, None] * shapes
         self._pending.extend(zip(firsts.tolist(), channels.tolist(), waveforms_v, strict=True))

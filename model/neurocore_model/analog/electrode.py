@@ -16,6 +16,8 @@ from ..checks import require_above
 from ..kernels import float_kernel
 from .numeric import SECONDS_PER_PS, Floats
 
+SHORTEST_PIECE_S = 0.25e-6
+
 
 @dataclass(frozen=True)
 class Electrode:
@@ -166,25 +168,61 @@ def evaluate(arcs: Arcs, r_s_ohm: Floats, time_s: float, out: Floats) -> None:
 
 
 @float_kernel
-def add_step_means(
+def _piece_end_ps(arcs: Arcs, from_ps: int, shortest_tau_s: float) -> float:
+    """Pieces are short where an exponential begins, and grow as the exponential dies away."""
+    from_s, began_s, end_ps = from_ps * SECONDS_PER_PS, 0.0, math.inf
+    for channel in range(len(arcs)):
+        first, second = arcs[channel, 0], arcs[channel, 1]
+        if first.start_v == 0 and first.short_a == 0:
+            continue
+        if from_s > second.start_s:
+            began_s = max(began_s, second.start_s)
+            shortest_tau_s = min(shortest_tau_s, second.tau_s)
+        else:
+            end_ps = min(end_ps, max(second.start_s / SECONDS_PER_PS, from_ps) + 2)
+            shortest_tau_s = min(shortest_tau_s, first.tau_s)
+    length_s = max(shortest_tau_s / 4, (from_s - began_s) / 2, SHORTEST_PIECE_S)
+    return min(end_ps, from_ps + length_s / SECONDS_PER_PS)
+
+
+@float_kernel
+def piece_means(
     arcs: Arcs,
     r_s_ohm: Floats,
-    first_step_ps: int,
+    from_ps: int,
+    to_ps: int,
+    grid_ps: int,
     step_ps: int,
-    end_ps: int,
-    current_a: Floats,
-    electrode_v: Floats,
-) -> None:
-    """Add what the arcs contribute to each step's mean. They hold from time 0 to `end_ps`."""
-    step_s = step_ps * SECONDS_PER_PS
+    shortest_tau_s: float,
+) -> tuple[NDArray[np.int64], Floats]:
+    """Cut a stretch of the arcs into pieces, also at each step of a grid through `grid_ps`.
+
+    The result is each piece's end, counted from `grid_ps`, and the current and the electrode's
+    voltage as [pieces, 2, channels]. `shortest_tau_s` stands for what the arcs do not describe.
+    """
+    edges_ps, is_slow, has_knee = [from_ps], False, False
+    for channel in range(len(arcs)):
+        has_knee = has_knee or arcs[channel, 1].start_s < math.inf
+    while edges_ps[-1] < to_ps:
+        begin_ps = edges_ps[-1]
+        end_ps = min(to_ps, begin_ps + step_ps - (begin_ps - grid_ps) % step_ps)
+        if not is_slow:
+            longest_ps = _piece_end_ps(arcs, begin_ps, shortest_tau_s)
+            end_ps = int(min(end_ps, longest_ps))
+            is_slow = longest_ps >= begin_ps + step_ps and not has_knee
+        edges_ps.append(end_ps)
+    ends_ps = np.empty(len(edges_ps) - 1, np.int64)
+    for piece in range(len(ends_ps)):
+        ends_ps[piece] = edges_ps[piece + 1] - grid_ps
+
+    means = np.zeros((len(ends_ps), 2, len(arcs)))
     for channel in range(len(arcs)):
         if arcs[channel, 0].start_v == 0 and arcs[channel, 0].short_a == 0:
             continue
         knee_s = arcs[channel, 1].start_s
-        for step in range(len(current_a)):
-            begin_ps = first_step_ps + step * step_ps
-            begin_s = max(begin_ps, 0) * SECONDS_PER_PS
-            end_s = min(begin_ps + step_ps, end_ps) * SECONDS_PER_PS
+        for piece in range(len(ends_ps)):
+            begin_s, end_s = edges_ps[piece] * SECONDS_PER_PS, edges_ps[piece + 1] * SECONDS_PER_PS
+            length_s = (edges_ps[piece + 1] - edges_ps[piece]) * SECONDS_PER_PS
             for index in range(2):
                 arc = arcs[channel, index]
                 from_s = max(begin_s, arc.start_s)
@@ -192,5 +230,6 @@ def add_step_means(
                 if to_s > from_s:
                     charge_c, volt_seconds = _integrals(arc, from_s, to_s)
                     volt_seconds += r_s_ohm[channel] * charge_c
-                    current_a[step, channel] += charge_c / step_s
-                    electrode_v[step, channel] += volt_seconds / step_s
+                    means[piece, 0, channel] += charge_c / length_s
+                    means[piece, 1, channel] += volt_seconds / length_s
+    return ends_ps, means

@@ -14,9 +14,10 @@ from ..protocol import blocks
 from ..protocol.pins import STIMULATOR_OUTPUTS, SUPPLY_OUTPUTS, ControlOutputs
 from ..stimulators import model_of
 from ..stimulators.interface import Routes
-from .electrode import ARC, Arcs, Electrode, Stretch, add_step_means, evaluate, solve
+from .electrode import ARC, Arcs, Electrode, Stretch, evaluate, piece_means, solve
 from .level_shifter import LevelShifters
-from .numeric import SECONDS_PER_PS, Flags, Floats, bus_values, per_channel
+from .numeric import SECONDS_PER_PS, Floats, bus_values, per_channel
+from .pieces import Pieces, StimMeans
 from .stimulator import OutputStages, Stimulator
 from .tbcb import Converters, TbcbAnalog, attenuator_bus
 
@@ -28,6 +29,8 @@ _steering_pins = attrgetter(
     "cb_level", "cb_enable", "cb_reset", "cb_sample", "cb_convert", "cb_anodic", "cb_cathodic",
     "cb_shift", "cb_narrow", *(name for name in STIMULATOR_OUTPUTS if name not in SUPPLY_OUTPUTS),
 )  # fmt: skip
+#: An electrode with no closed form is cut into pieces as if this were its time constant.
+TRACK_TAU_S = 20e-6
 _start_ps = attrgetter("start_ps")
 _ELECTRODE, _STIMULATOR, _TBCB = Electrode(), Stimulator(), TbcbAnalog()
 
@@ -52,16 +55,6 @@ class Feedback(NamedTuple):
     cb_cp2: int
     stim_compliance: int
     vm_above: int
-
-
-class StimMeans(NamedTuple):
-    """Means over each step, as [steps, channels]."""
-
-    current_a: Floats
-    electrode_v: Floats
-    #: Whether the recorder's switch was open for part of a step while the array was not at rest.
-    #: The means then hold voltages that this channel's amplifier never saw.
-    blanked: Flags | None = None
 
 
 class Epoch(NamedTuple):
@@ -207,32 +200,41 @@ class ElectrodeArray:
             if max(from_s, knee_s) < to_s:
                 yield Stretch(second, r_s_ohm, max(from_s, knee_s), to_s)
 
-    def step_means(self, start_ps: int, step_ps: int, steps: int) -> StimMeans | None:
-        """Exact means over consecutive steps, or None if all of them are zero."""
+    def waveform(self, start_ps: int, step_ps: int, steps: int) -> StimMeans | None:
+        """The electrodes during consecutive steps, or None if all are at rest throughout.
+
+        A step is cut into pieces wherever the drive changes or a fast exponential runs.
+        """
         require_count(1, step_ps=step_ps)
         require_count(0, steps=steps)
         spans = self._spans(start_ps, start_ps + steps * step_ps)
-        if all(epoch.at_rest for epoch, _ in spans):
+        if not steps or all(epoch.at_rest for epoch, _ in spans):
             return None
 
-        current_a, electrode_v = np.zeros((2, steps, self.channels))
         blanked = np.zeros((steps, self.channels), bool)
-        for epoch, end_ps in spans:
-            if epoch.at_rest or end_ps == epoch.start_ps:
+        ends_ps, means, from_ps = [np.zeros(1, np.int64)], [], start_ps
+        for index, (epoch, end_ps) in enumerate(spans, 1):
+            # Between two epochs of rest a cut would depend on where the steps begin.
+            if epoch.at_rest and index < len(spans) and spans[index][0].at_rest:
                 continue
-            first_step = max(0, (epoch.start_ps - start_ps) // step_ps)
-            touched = slice(first_step, -((start_ps - end_ps) // step_ps))
-            add_step_means(
-                epoch.arcs,
-                self._r_s_ohm,
-                start_ps + first_step * step_ps - epoch.start_ps,
-                step_ps,
-                end_ps - epoch.start_ps,
-                current_a[touched],
-                electrode_v[touched],
-            )
-            blanked[touched] |= bus_values(epoch.pins.rec_connect, self.channels) == 0
-        return StimMeans(current_a, electrode_v, blanked)
+            piece_ends_ps, piece_rows = self._pieces(epoch, from_ps, end_ps, start_ps, step_ps)
+            ends_ps.append(piece_ends_ps)
+            means.append(piece_rows)
+            if not epoch.at_rest and end_ps > from_ps:
+                touched = slice((from_ps - start_ps) // step_ps, -((start_ps - end_ps) // step_ps))
+                blanked[touched] |= bus_values(epoch.pins.rec_connect, self.channels) == 0
+            from_ps = end_ps
+        rows = means[0] if len(means) == 1 else np.concatenate(means)
+        pieces = Pieces.between(np.concatenate(ends_ps), step_ps) if len(rows) > steps else None
+        return StimMeans(np.ascontiguousarray(rows[:, 0]), rows[:, 1], blanked, pieces)
+
+    def step_means(self, start_ps: int, step_ps: int, steps: int) -> StimMeans | None:
+        """The waveform with one piece for each step."""
+        means = self.waveform(start_ps, step_ps, steps)
+        if means is None or means.pieces is None:
+            return means
+        current_a, electrode_v = map(means.pieces.step_means, means[:2])
+        return StimMeans(current_a, electrode_v, means.blanked)
 
     def extremes_v(self, from_ps: int, to_ps: int, last_v: Floats) -> tuple[Floats, Floats]:
         """The double layer's lowest and highest voltage after `from_ps`, while the pins hold.
@@ -284,6 +286,13 @@ class ElectrodeArray:
         epochs = self._epochs[first : bisect_left(self._epochs, stop_ps, key=_start_ps)]
         ends_ps = [epoch.start_ps for epoch in epochs[1:]] + [stop_ps]
         return list(zip(epochs, ends_ps, strict=False))
+
+    def _pieces(
+        self, epoch: Epoch, from_ps: int, to_ps: int, grid_ps: int, step_ps: int
+    ) -> tuple[NDArray[np.int64], Floats]:
+        zero_ps, tau_s = epoch.start_ps, TRACK_TAU_S if epoch.tracks else math.inf
+        times_ps = from_ps - zero_ps, to_ps - zero_ps, grid_ps - zero_ps
+        return piece_means(epoch.arcs, self._r_s_ohm, *times_ps, step_ps, tau_s)
 
     def _routes(self, pins: ControlOutputs) -> Routes:
         return self._model.routes(pins, self.sources)

@@ -28,6 +28,9 @@ class Stream(IntEnum):
     SPIKE_BAND_NOISE = 8
     CONVERTER_NOISE = 9
     CONVERTER_MISMATCH = 10
+    BETA_BURSTS = 11
+    NEURONS = 12
+    EVOKED_SPIKES = 13
 
 
 def generator(seed: int, stream: Stream, block: int = 0) -> np.random.Generator:

@@ -12,13 +12,16 @@ from ..checks import require_count
 from ..protocol.nominal import Band
 from ..protocol.pins import ControlOutputs
 from .amplifier import amplifiers_settled_on, clipped_steps, own_noise
-from .electrode_array import StimMeans
+from .electrode_array import ElectrodeArray
 from .noise import Noise, Spectrum, WhiteNoise
 from .numeric import Floats, Stream, generator
 from .parts import AmplifierModel
-from .sites import Sites
+from .pieces import Sensed, StimMeans
+from .response import Response
+from .sites import ContactSignal, Sites
 from .sources import Lookahead, SignalSource
 from .tissue import Tissue
+from .wiring import Wiring
 
 #: Periods of `mod_clk` in one step of the amplifiers.
 STEP_CLOCKS = 8
@@ -27,9 +30,9 @@ STEP_CLOCKS = 8
 Samples = NDArray[Any]
 #: A function of the stages' states, which it advances, and the inputs in volts. It returns the
 #: samples, and the amplifiers' outputs in volts.
-Chains = Callable[[Floats, Floats], tuple[Samples, Floats]]
+Chains = Callable[[Floats, Sensed], tuple[Samples, Floats]]
 
-_TISSUE = Tissue()
+_TISSUE, _WIRING = Tissue(), Wiring()
 _steering_pins = attrgetter(
     "afe_lfp_band", "afe_lowpass", "afe_gain", "adc_setup", "adc_weights", "spike_gain",
     "spike_highpass", "rec_setup", "rec_gain", "rec_connect", "rec_reset", "stim_test_voltage",
@@ -58,7 +61,7 @@ class Recorded(NamedTuple):
     """The steps that were committed, with a column for each channel."""
 
     samples: Samples
-    #: The source's own signal, without stimulation, blanking or noise.
+    #: The tissue's own signal, without stimulation, blanking or noise.
     input_v: Floats
     amplifier_v: Floats
 
@@ -66,7 +69,7 @@ class Recorded(NamedTuple):
 class _Preview(NamedTuple):
     steps: int
     chains: Chains
-    sensed_v: Floats
+    sensed: Sensed
     samples: Samples
     amplifier_v: Floats
     end_states: Floats
@@ -87,6 +90,8 @@ class Recorder(ABC):
         seed: int = 0,
         first_step: int = 0,
         own_amplifier: AmplifierModel | None = None,
+        wiring: Wiring = _WIRING,
+        response: Response | None = None,
     ) -> None:
         """`source` must run at the design's `source_rate_hz`, and be at `first_step` of the run."""
         require_count(1, channels=channels)
@@ -102,7 +107,9 @@ class Recorder(ABC):
         if self.design.noise.white_v2_per_hz and not ideal:
             rng = generator(seed, self.design.noise_stream, first_step)
             noise = Noise(channels, self.design.source_rate_hz, self.design.noise, rng)
-        self.sites = Sites(channels, source, noise, tissue, stim_channels)
+        first_sample = int(np.ceil(first_step * self.design.step_points))
+        signal = ContactSignal(channels, source, response, self.design.source_rate_hz, first_sample)
+        self.sites = Sites(channels, signal, noise, tissue, wiring, stim_channels)
         self._white = Lookahead(
             WhiteNoise(channels, generator(seed, Stream.CONVERTER_NOISE, first_step)), channels
         )
@@ -147,8 +154,23 @@ class Recorder(ABC):
         """Prepare the signal and the noise of the next steps, which no pin can change."""
         self.sites.read_ahead(self._points(steps))
 
+    def stimulation(
+        self, electrodes: ElectrodeArray, now_ps: int, step_ps: int, steps: int
+    ) -> StimMeans | None:
+        """What the next steps see of the electrodes, if the first of the steps begins at `now_ps`.
+
+        Each sample of the source sees the electrodes so much earlier that no step needs to know
+        what happens after the step has begun.
+        """
+        points = self.design.step_points
+        point_ps = int(step_ps / points)
+        early_ps = point_ps - point_ps // float(points).as_integer_ratio()[1]
+        late_ps = round((self.points_before(0) - self.step * points) * point_ps)
+        start_ps = now_ps - step_ps - early_ps + late_ps
+        return electrodes.waveform(start_ps, point_ps, self._points(steps))
+
     def preview(self, steps: int, means: StimMeans | None = None) -> Samples:
-        """The samples of the next steps. `means` has a row for each sample of the source."""
+        """The samples of the next steps. A step of `means` is a sample of the source."""
         require_count(0, steps=steps)
         if self.step == self._first_step:
             self._states[0] = amplifiers_settled_on(self.sites.next_signal_v(), self._own_amplifier)
@@ -163,7 +185,7 @@ class Recorder(ABC):
             held = preview.steps if preview else 0
             raise ValueError(f"cannot commit {steps} steps: the preview holds {held}")
         if steps < preview.steps:
-            preview = self._run(steps, preview.chains, preview.sensed_v[:points])
+            preview = self._run(steps, preview.chains, preview.sensed.first(points))
         self._states, self._preview = preview.end_states, None
         self.step += steps
         if self._has_white:
@@ -174,6 +196,6 @@ class Recorder(ABC):
     def _points(self, steps: int) -> int:
         return self.points_before(steps) - self.points_before(0)
 
-    def _run(self, steps: int, chains: Chains, sensed_v: Floats) -> _Preview:
+    def _run(self, steps: int, chains: Chains, sensed: Sensed) -> _Preview:
         states = self._states.copy()
-        return _Preview(steps, chains, sensed_v, *chains(states, sensed_v), states)
+        return _Preview(steps, chains, sensed, *chains(states, sensed), states)

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..analog.amplifier import Lowpass, amplify, input_noise
+from ..analog.amplifier import amplify, input_noise
+from ..analog.lowpass import Lowpass
 from ..analog.noise import Spectrum
 from ..analog.numeric import Flags, Floats, bus_values, set_bits
+from ..analog.pieces import Sensed
 from ..protocol.bits import Bits, Field
 from ..protocol.block import key
 from ..protocol.front_end import UNIT_WEIGHT, WEIGHT_BITS, FrontEndSpec, Pin
@@ -143,16 +145,16 @@ class DualMode(Multiplexed[Keys]):
         )
         cubic = 0.0 if parts.ideal else 4 * THIRD_HARMONIC
 
-        def full_band(states: Floats, input_v: Floats) -> Floats:
-            swing = amplify(states[0], first, input_v) / to_swing / FULL_SCALE_V
+        def full_band(states: Floats, sensed: Sensed) -> Floats:
+            swing = amplify(states[0], first, sensed) / to_swing / FULL_SCALE_V
             return FULL_SCALE * swing * (1 - cubic * swing**2) + (FULL_SCALE >> FULL_BITS)
 
         band_pass = self.stage(ones, lowpass=_band_pass())
         smoothing = self.stage(ones, lowpass=Lowpass.first_order(SMOOTHING_HZ, SOURCE_RATE_HZ))
         weights = bus_values(pins.adc_weights, len(ones), WEIGHT_BITS) / UNIT_WEIGHT
 
-        def base_band(states: Floats, input_v: Floats) -> Floats:
-            band_v = amplify(states[0], first, input_v)
+        def base_band(states: Floats, sensed: Sensed) -> Floats:
+            band_v = amplify(states[0], first, sensed)
             for state in states[1:3]:
                 band_v = amplify(state, band_pass, band_v)
             rms_v = np.sqrt(amplify(states[3], smoothing, band_v**2).clip(0))

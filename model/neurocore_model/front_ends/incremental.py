@@ -6,9 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from ..analog.amplifier import Lowpass, amplify
+from ..analog.amplifier import amplify
+from ..analog.lowpass import Lowpass
 from ..analog.noise import Spectrum
 from ..analog.numeric import Flags, Floats, bus_values
+from ..analog.pieces import Sensed
 from ..kernels import kernel
 from ..protocol.bits import Bits
 from ..protocol.block import key
@@ -240,8 +242,8 @@ class Incremental(Multiplexed[Keys]):
             self.stage(spikes, highpass_hz=CORNERS_HZ[SPIKE_CORNER.get(setup)]),
         )
 
-        def run(states: Floats, input_v: Floats) -> Floats:
-            first_v = amplify(states[0], first, input_v)
+        def run(states: Floats, sensed: Sensed) -> Floats:
+            first_v = amplify(states[0], first, sensed)
             sum_v = LFP_ON.get(setup) * lfp * amplify(states[1], paths[0], first_v)
             sum_v += SPIKES_ON.get(setup) * amplify(states[2], paths[1], first_v)
             return np.asarray((sum_v / AMPLIFIER_SWING_V).clip(-1, 1) * SWING_V / self.LEVEL_V)

@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 from ..analog.numeric import Flags
 from ..analog.parts import AmplifierModel
 from ..analog.recorder import STEP_CLOCKS, Recorder, Samples
+from ..analog.response import Response
 from ..analog.sources import SignalSource
 from ..analog.tissue import Tissue
+from ..analog.wiring import Wiring
 from ..protocol.bits import Field
 from ..protocol.config import ChipConfig
 from ..protocol.front_end import FrontEndSpec
@@ -143,6 +145,8 @@ class Surroundings(TypedDict):
     seed: int
     first_step: NotRequired[int]
     own_amplifier: NotRequired[AmplifierModel | None]
+    wiring: NotRequired[Wiring]
+    response: NotRequired[Response | None]
 
 
 class FrontEnd(ABC, Generic[_Keys]):

@@ -11,10 +11,12 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..analog.amplifier import UNFILTERED, Amplifier, Chain, Lowpass, highpass_leak
+from ..analog.amplifier import Amplifier, Chain, highpass_leak
+from ..analog.lowpass import UNFILTERED, Lowpass
 from ..analog.noise import Spectrum
 from ..analog.numeric import Flags, Floats, Stream, generator
 from ..analog.parts import AmplifierModel
+from ..analog.pieces import Sensed
 from ..analog.recorder import Chains, Design, Recorder, Samples
 from ..analog.sources import SignalSource
 from ..protocol.pins import ControlOutputs
@@ -27,7 +29,7 @@ HEADROOM = 1.25
 LARGEST_LEVEL = 1 << 29
 
 #: A function from the stages' states, which it advances, and the inputs in volts to levels.
-Amplifiers = Callable[[Floats, Floats], Floats]
+Amplifiers = Callable[[Floats, Sensed], Floats]
 #: A function from levels[frames, FRAME_STEPS, channels] to codes and overloads[frames, channels].
 Reference = Callable[[Integers], tuple[Integers, Flags]]
 _Keys = TypeVar("_Keys")
@@ -67,7 +69,7 @@ class Multiplexed(FrontEnd[_Keys]):
         By default there are none, for a converter that takes the electrode's voltage directly.
         """
         limit_v, gains = Amplifier.clamp_v, parts.relative_gains / self.LEVEL_V
-        return lambda _, input_v: input_v.clip(-limit_v, limit_v) * gains
+        return lambda _, sensed: sensed.step_means(sensed.volts.clip(-limit_v, limit_v)) * gains
 
     @abstractmethod
     def reference(self, trims: Integers, cycle_clocks: int) -> Reference:
@@ -147,8 +149,8 @@ class LevelRecorder(Recorder):
         )
         amplifiers, noise = model.amplifiers(parts), 0.0 if self.ideal else model.level_noise()
 
-        def run(states: Floats, sensed_v: Floats) -> tuple[Samples, Floats]:
-            levels = amplifiers(states, sensed_v)[points - 1 :: points]
+        def run(states: Floats, sensed: Sensed) -> tuple[Samples, Floats]:
+            levels = amplifiers(states, sensed)[points - 1 :: points]
             if noise:
                 levels = levels + noise * self.converter_noise(len(levels))
             whole = np.rint(levels).clip(-LARGEST_LEVEL, LARGEST_LEVEL).astype(np.int32)

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..analog.amplifier import Lowpass, amplify, input_noise
+from ..analog.amplifier import amplify, input_noise
+from ..analog.lowpass import Lowpass
 from ..analog.noise import Spectrum
 from ..analog.numeric import Flags, Floats, set_bits
+from ..analog.pieces import Sensed
 from ..protocol.bits import Bits, Field
 from ..protocol.block import key
 from ..protocol.front_end import FrontEndSpec, Pin
@@ -117,8 +119,10 @@ class Sar(Multiplexed[Keys]):
         )
         averages = AVERAGE.bits.get(pins.adc_setup)
 
-        def run(states: Floats, input_v: Floats) -> Floats:
-            output_v = amplify(states[0], chain, _less_mean(input_v) if averages else input_v)
+        def run(states: Floats, sensed: Sensed) -> Floats:
+            if averages:
+                sensed = sensed._replace(volts=_less_mean(sensed.volts))
+            output_v = amplify(states[0], chain, sensed)
             return output_v / to_swing / self.LEVEL_V + self.ZERO_LEVEL
 
         return run

@@ -167,7 +167,7 @@ def test_results_do_not_depend_on_queries_glitches_or_forgetting():
         piecewise.apply(time_ps + 1, glitch)
         piecewise.apply(time_ps + 1, pins._replace(data_o=1))
 
-    for field, expected in enumerate(whole.step_means(0, step_ps, steps)):
+    for field, expected in enumerate(whole.step_means(0, step_ps, steps)[:3]):
         assert_array_equal(np.concatenate([piece[field] for piece in pieces if piece]), expected)
     assert_array_equal(piecewise.probe(events[-1][0] + US), whole.probe(events[-1][0] + US))
     with pytest.raises(ValueError, match="before the history"):

@@ -51,9 +51,9 @@ def test_codes_do_not_depend_on_previews_or_block_sizes():
 
 
 def test_stimulation_arrives_in_its_own_step_and_blanking_keeps_it_out():
-    electrode_v = np.zeros((16, 1))
-    electrode_v[8:] = 300e-6
-    means = StimMeans(np.zeros((16, 1)), electrode_v)
+    electrode_v = np.zeros((100, 1))
+    electrode_v[50:] = 300e-6
+    means = StimMeans(np.zeros((100, 1)), electrode_v)
     options = {"means": means, "stim_channels": 1, "ideal": True}
     uv = microvolts(Silence(1), 1, 16, **options)[:, 0]
     assert np.flatnonzero(uv > 10)[0] == 25

@@ -2,9 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 from neurocore_model import analog, stimulators
+from neurocore_model.analog.parts.constant_phase import ConstantPhase
+from neurocore_model.analog.parts.modelled_array import ModelledArray
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.safety import MATERIALS, SafetyLimits
 from neurocore_model.stimulators.interface import Pump
@@ -12,24 +15,40 @@ from neurocore_model.stimulators.interface import Pump
 from ..errors import InputError
 from ..scenario import Scenario
 from ..text.wording import ranges
+from .contacts import contact
 
 OPEN_OHM = 1e9
 SHORT_OHM = 1.0
 
 
 def nominal_electrode(scenario: Scenario) -> analog.Electrode:
-    keys = scenario.electrode
-    return analog.Electrode(keys.c_dl, keys.r_s, keys.r_f, keys.area)
+    """The electrode that the host plans for, which is the smallest of those that are pulsed."""
+    pulsed = [*scenario.stim.electrodes, *scenario.stim.returns] or [0]
+    return min((contact(scenario, max(n, 0)) for n in pulsed), key=lambda cell: cell.area_m2)
 
 
 def electrodes(scenario: Scenario, config: ChipConfig) -> tuple[analog.Electrode, ...]:
-    each = [nominal_electrode(scenario)] * config.electrodes
+    each = [contact(scenario, number) for number in range(config.electrodes)]
     for number in checked_electrodes("electrode.open", scenario.electrode.open, config):
         each[number] = replace(each[number], r_s_ohm=OPEN_OHM)
     for number in checked_electrodes("electrode.shorted", scenario.electrode.shorted, config):
         # The short bridges the cell, so no double layer charges and no Faradaic current flows.
         each[number] = replace(each[number], r_s_ohm=SHORT_OHM, c_dl_f=1.0)
     return tuple(each)
+
+
+def electrode_array(scenario: Scenario, config: ChipConfig) -> Callable[..., analog.ElectrodeArray]:
+    keys = scenario.electrode
+    if keys.alpha == 1:
+        return analog.ElectrodeArray
+    cells = {n: contact(scenario, n) for n in sound_electrodes(scenario, config)}
+    circuits = {cell: ConstantPhase(cell, keys.alpha) for cell in set(cells.values())}
+    return partial(ModelledArray, {number: circuits[cell] for number, cell in cells.items()})
+
+
+def sound_electrodes(scenario: Scenario, config: ChipConfig) -> list[int]:
+    damaged = {*scenario.electrode.open, *scenario.electrode.shorted}
+    return [number for number in range(config.electrodes) if number not in damaged]
 
 
 def checked_electrodes(key: str, numbers: Sequence[int], config: ChipConfig) -> list[int]:
@@ -93,13 +112,17 @@ def tbcb(scenario: Scenario, config: ChipConfig) -> analog.TbcbAnalog:
     )
     if not config.stim.body_v:
         return analog.TbcbAnalog(stuck=stuck)
-    trim_ohm = scenario.electrode.r_s if scenario.stim.trim is None else scenario.stim.trim
+    trim_ohm = (
+        nominal_electrode(scenario).r_s_ohm if scenario.stim.trim is None else scenario.stim.trim
+    )
     return analog.TbcbAnalog(body_v=config.stim.body_v, trim_ohm=trim_ohm, stuck=stuck)
 
 
 def tissue(scenario: Scenario) -> analog.Tissue:
     keys = scenario.tissue
-    return analog.Tissue(keys.conductivity, keys.pitch, keys.columns)
+    positions_m = tuple(map(tuple, scenario.electrode.positions))
+    is_full = keys.space == "full"
+    return analog.Tissue(keys.conductivity, keys.pitch, keys.columns, positions_m, is_full)
 
 
 def pump(scenario: Scenario, config: ChipConfig) -> type[Pump] | None:

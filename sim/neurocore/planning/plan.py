@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..recordings import Recording
 from ..scenario import Scenario
 from ..text.quantities import show
-from . import analog_parts
+from . import analog_parts, contacts
 from .build import chip_config, plan_uplink
 from .record import plan_record
 from .schedule import check_idle_events, plan_schedule
@@ -25,6 +25,7 @@ def make_plan(
 ) -> Plan:
     record = plan_record(scenario, recording)
     config = chip_config(scenario, record.stream.channels)
+    contacts.check_layout(scenario, record.stream.channels)
     for text in record.mode.notes:
         note(text)
     if config.wireless and record.frames * record.frame_ps < RADIO_MARGIN_PS:
@@ -47,6 +48,9 @@ def make_plan(
         cancellation=planner.cancellation if planner else None,
         protected=tuple(scenario.stim.protect) if planner else (),
         electrodes=analog_parts.electrodes(scenario, config),
+        electrode_array=analog_parts.electrode_array(scenario, config),
+        wiring=contacts.wiring(scenario, config.record_channels),
+        answers=contacts.answers(scenario),
         safety=analog_parts.safety_limits(scenario),
         stimulator=analog_parts.stimulator(scenario, config),
         tbcb=analog_parts.tbcb(scenario, config),

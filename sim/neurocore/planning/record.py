@@ -15,6 +15,7 @@ from ..scenario import Scenario
 from ..scenario.keys import LONGEST_RUN_S
 from ..text.quantities import show
 from .build import plan_uplink
+from .contacts import pair_names
 from .front_end import plan_front_end
 from .link_rate import usual_key_interval
 from .spikes import plan_spikes
@@ -47,7 +48,7 @@ def plan_record(scenario: Scenario, recording: Recording | None) -> RecordPlan:
             lowest_code=0 if unsigned_bits else -(1 << code_bits - 1),
         ),
         frames=_frames(scenario, recording, band),
-        channel_names=names,
+        channel_names=pair_names(scenario, names),
         open_source=_source(scenario, recording, front_end.source_rate_hz),
         ideal=record.ideal,
         spikes=spikes,

@@ -103,7 +103,9 @@ class _FromZero:
 def _unstimulated(plan: Plan, outcome: Outcome) -> Iterator[tuple[Frames, Samples | None]]:
     """The run's frames and spike samples with the same signal and noise, and no stimulation."""
     record = replace(plan.record, open_source=partial(_FromZero, plan.record))
-    recorder, spike_recorder = open_recorders(replace(plan, record=record), outcome.recording_pins)
+    recorder, spike_recorder = open_recorders(
+        replace(plan, record=record), outcome.recording_pins, outcome.response
+    )
     reference = FrameReference(plan)
     while True:
         recorder.preview(_BLOCK_STEPS)

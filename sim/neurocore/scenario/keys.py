@@ -51,6 +51,15 @@ def _channel_list(value: object) -> object:
     return [value] if isinstance(value, int) else value
 
 
+def _pair_list(value: object) -> object:
+    """One pair may stand alone."""
+    if isinstance(value, list | tuple):
+        pairs = [value] if value and all(isinstance(each, int) for each in value) else value
+        if all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs):
+            return [list(pair) for pair in pairs]
+    raise ValueError("write each pair as two channels in brackets, as in [[0, 2], [1, 3]]")
+
+
 Seconds = Annotated[float, _in("s"), Unit("s")]
 Amperes = Annotated[float, _in("A"), Unit("A")]
 Volts = Annotated[float, _in("V"), Unit("V")]
@@ -64,6 +73,7 @@ Coulombs = Annotated[float, _in("C"), Unit("C")]
 Ratio = Annotated[float, _in(""), Unit("")]
 Parameters = dict[str, bool | int | float | str | list[float]]
 Channels = Annotated[list[int], BeforeValidator(_channel_list)]
+Pairs = Annotated[list[list[int]], BeforeValidator(_pair_list)]
 
 
 def key(default: object, meaning: str, low: float | None = None, high: float | None = None) -> Any:  # noqa: ANN401

@@ -2,7 +2,7 @@
 
 import difflib
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,9 @@ from neurocore_model.protocol.config import DEFAULT_FRONT_END
 from ..errors import InputError, as_input_error
 from ..files.text_files import read_text
 from ..text import quantities
+from .impedance_key import keys_for_impedance
 from .keys import unit_of
+from .probes import with_probe
 from .sections import FORMAT_VERSION, Scenario, all_keys
 from .toml_text import parse_toml, require_shallow
 
@@ -93,7 +95,9 @@ def load_scenario(
     values = parse_toml(built_in_text(base, f"{name_or_path}: base = "))
     if with_input:
         del values["duration"]
-    given = own | dict(overrides)
+    values = with_probe(values, Path(), "")
+    given = with_probe(own, Path(name_or_path).parent, f"{name_or_path}: ")
+    given |= with_probe(overrides, Path(), "")
     if given.get("record.front_end", DEFAULT_FRONT_END.name) != DEFAULT_FRONT_END.name:
         # The gain step of a built-in scenario belongs to the default front end.
         values.pop("record.gain_step", None)
@@ -111,17 +115,22 @@ def load_scenario(
     known = all_keys()
     if (unknown := next((key for key in values if key not in known), None)) is not None:
         raise InputError(f"{origin(unknown)}{_unknown_key(unknown, list(known))}")
+    scenario = _validated(values, origin)
+    derived: dict[str, object] = {**keys_for_impedance(scenario)}
+    if "record.band" not in values and _needs_full_band(scenario):
+        derived["record.band"] = "broadband"
+    return _validated(values | derived, origin) if derived else scenario
+
+
+def _validated(values: Mapping[str, object], origin: Callable[[str], str]) -> Scenario:
     try:
-        scenario = Scenario.model_validate(_nest(values))
+        return Scenario.model_validate(_nest(values))
     except ValidationError as errors:
         error = errors.errors()[0]
         key = ".".join(str(part) for part in error["loc"][:2])
         key = key if key in values else str(error["loc"][0])
-        cause = _cause(error, unit_of(known[key]))
+        cause = _cause(error, unit_of(all_keys()[key]))
         raise InputError(f"{origin(key)}{key} = {values[key]!r:.60} {cause}") from None
-    if "record.band" not in values and _needs_full_band(scenario):
-        return Scenario.model_validate(_nest(values | {"record.band": "broadband"}))
-    return scenario
 
 
 def _needs_full_band(scenario: Scenario) -> bool:

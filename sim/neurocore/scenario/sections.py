@@ -19,6 +19,8 @@ from .keys import (
     Farads,
     Hertz,
     Metres,
+    Ohms,
+    Pairs,
     Parameters,
     Ratio,
     Seconds,
@@ -50,11 +52,15 @@ class Signal(Section):
     peak: Volts = key(1.5e-3, "peak voltage of the `tone` signal", 0, 1)
     firing_rate: Hertz = key(10.0, "firing rate of each neuron in the `brain` signal", 0, 300)
     spike_height: Volts | None = key(None, "`brain` spike height; unset, 100 to 200 µV", 0, 1)
+    common_mode: Volts = key(0.0, "peak of the mains on all contacts and the reference", 0, 10)
+    mains: Hertz = key(50.0, "frequency of `signal.common_mode`", 1, 1e3)
     model: str | None = model_key("signal")
     parameters: Parameters = parameters_key()
 
 
 class Amplifier(Section):
+    cmrr_db: float = key(70.0, "common-mode rejection with two equal contacts", 0, 200)
+    input_impedance: Ohms = key(10e6, "impedance of each input at 1 kHz", 1e3, 1e15)
     model: str | None = model_key("amplifier")
     parameters: Parameters = parameters_key()
 
@@ -83,6 +89,7 @@ class Record(Section):
         1,
         25_000,
     )
+    pairs: Pairs = key([], "[bipolar pairs](../guide/electrodes.md#bipolar-pairs), as `[[0, 2]]`")
     first_sample: int = key(0, "where the sample counter starts", 0, 2**32 - 1)
     ideal: bool = key(False, "turns off the recorder's noise, mismatch and distortion")
 
@@ -107,6 +114,16 @@ class Tissue(Section):
     conductivity: SiemensPerMetre = key(0.3, "electrical conductivity of the tissue", 1e-4, 100)
     pitch: Metres = key(10e-3, "distance between neighbouring electrodes", 1e-6, 1)
     columns: int = key(8, "electrodes in a row of the grid", 1, MAX_RECORD_CHANNELS)
+    space: Literal["half", "full"] = key(
+        "half", "the tissue lies on one side of the electrodes, or all round them"
+    )
+    beta: Volts = key(
+        0.0, "rms of the [beta bursts](../guide/answering-tissue.md) that are added", 0, 0.01
+    )
+    suppression: Amperes | None = key(
+        None, "mean cathodic current that halves the beta; unset, none does", 1e-9, 1
+    )
+    evoked_spike: Volts = key(0.0, "height of the spikes that a pulse evokes; 0 for none", 0, 0.01)
 
 
 class Build(Section):

@@ -11,6 +11,7 @@ from .keys import (
     Coulombs,
     Farads,
     Hertz,
+    Metres,
     Ohms,
     Parameters,
     Ratio,
@@ -113,7 +114,23 @@ class Electrode(Section):
     r_s: Ohms = key(1e3, "series resistance", 1e-3, 1e12)
     r_f: Ohms = key(2e6, "Faradaic resistance", 1, 1e15)
     area: SquareMetres = key(4.15e-6, "geometric area", 1e-14, 1e-2)
-    material: Literal["platinum", "dielectric", "dummy"] = key("platinum", "sets the safety limits")
+    material: Literal["platinum", "iridium-oxide", "dielectric", "dummy"] = key(
+        "platinum", "sets the safety limits"
+    )
+    impedance: Ohms | None = key(
+        None, "magnitude at 1 kHz, to which `c_dl` and `r_f` are scaled", 1, 1e9
+    )
+    alpha: Ratio = key(1.0, "exponent of a constant-phase element; 1 is a capacitor", 0.5, 1)
+    mismatch: Ratio = key(
+        0.1, "relative difference in impedance between an amplifier's contacts", 0, 10
+    )
+    probe: str | None = key(
+        None,
+        "a [layout](../guide/electrodes.md#probes): `dbs-lead`, `ecog-grid`, "
+        "`microelectrode-array`, or a probeinterface file",
+    )
+    positions: list[list[Metres]] = key([], "x, y and z of each contact, in place of the grid")
+    areas: list[SquareMetres] = key([], "area of each contact, if the areas differ")
     open: Channels = key([], "electrodes whose lead is broken")
     shorted: Channels = key([], "electrodes that are shorted to the body")
     model: str | None = model_key("electrode")

@@ -5,6 +5,7 @@ from neurocore_model.protocol.pins import ControlOutputs
 
 from ..seam import next_input_time
 from .artifact_monitor import ArtifactMonitor
+from .phase_monitor import PhaseMonitor
 from .plan import Plan
 from .stim_monitor import StimMonitor
 
@@ -16,6 +17,8 @@ class ElectrodeSide:
         )
         self.pulses = StimMonitor(self.array, plan.traced_electrodes)
         self.artifacts = ArtifactMonitor(plan, self.array) if plan.cancellation else None
+        self.response = plan.new_response()
+        self.phases = PhaseMonitor(self.array, self.response) if self.response else None
         self.energy = plan.stimulator_model.energy_meter(self.array)
         self.pump = plan.pump(self.array) if plan.pump else None
         self._safety = analog.SafetyMonitor(self.array, plan.safety)
@@ -25,7 +28,7 @@ class ElectrodeSide:
     def pins_changed(self, time_ps: int, pins: ControlOutputs) -> None:
         self.array.apply(time_ps, pins)
         self._safety.observe(time_ps)
-        for monitor in (self.pulses, self.artifacts, self.energy):
+        for monitor in (self.pulses, self.artifacts, self.energy, self.phases):
             if monitor:
                 monitor.pins_changed(time_ps, pins)
         self.feedback_due_ps = due_ps = next_input_time(time_ps)

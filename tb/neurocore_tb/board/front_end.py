@@ -3,13 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from neurocore_model.analog import STEP_CLOCKS, ElectrodeArray, StimMeans
+from neurocore_model.analog import STEP_CLOCKS, Recorder
+from neurocore_model.analog.recorder import Samples
 from neurocore_model.front_ends.interface import FRAME_STEPS
 from neurocore_model.protocol.pins import ControlOutputs
 
 from ..seam import REPORT_DELAY_PS, Block, Observation, next_input_time
 from .backlog import Backlog
 from .checks import CheckError, at
+from .electrode_side import ElectrodeSide
 from .plan import Plan
 from .record_checks import RecordChecks
 from .recorders import open_recorders
@@ -31,17 +33,17 @@ class FrontEnd:
     def __init__(
         self,
         plan: Plan,
-        electrodes: ElectrodeArray,
+        electrodes: ElectrodeSide,
         checks: RecordChecks,
         backlog: Backlog,
         pins: ControlOutputs,
     ) -> None:
         self._plan = plan
-        self._electrodes = electrodes
+        self._electrodes = electrodes.array
         self._checks, self._backlog = checks, backlog
         self.step_ps = STEP_CLOCKS * plan.record.modulator_period_ps
         self._most_steps = plan.block_clocks // STEP_CLOCKS
-        self._recorder, self._spike_recorder = open_recorders(plan, pins)
+        self._recorder, self._spike_recorder = open_recorders(plan, pins, electrodes.response)
         self._pins = self._step_pins = pins
         self._started_ps = self._first_step = self._end_step = self._clocks_before = 0
         self._block_steps = self._gap_steps = STEPS_AFTER_A_CHANGE
@@ -109,10 +111,7 @@ class FrontEnd:
             steps = min(steps, self._first_quiet_step - step)
         if steps == self._block_steps:
             self._block_steps = min(2 * self._block_steps, self._most_steps)
-        start_ps = self._started_ps + (step - 1) * self.step_ps
-        points = self._plan.record.mode.step_points
-        means = self._electrodes.step_means(start_ps, self.step_ps // points, steps * points)
-        return self._begin_block(steps, means)
+        return self._begin_block(steps, self._started_ps + step * self.step_ps)
 
     def read_ahead(self) -> None:
         steps = self._end_step - self._first_step + self._block_steps
@@ -120,12 +119,19 @@ class FrontEnd:
         if self._spike_recorder:
             self._spike_recorder.read_ahead(steps)
 
-    def _begin_block(self, steps: int, means: StimMeans | None) -> Block:
+    def _begin_block(self, steps: int, now_ps: int | None) -> Block:
+        """Without `now_ps` the block is a recording's first, which sees no stimulation."""
+
+        def preview(recorder: Recorder) -> Samples:
+            if now_ps is None:
+                return recorder.preview(steps)
+            means = recorder.stimulation(self._electrodes, now_ps, self.step_ps, steps)
+            return recorder.preview(steps, means)
+
         self._end_step = self._first_step + steps
         self._step_pins = self._pins
-        spike_codes = self._spike_recorder.preview(steps, means) if self._spike_recorder else None
-        samples = self._recorder.preview(steps, means)
-        return Block(steps, samples, self._checks.frames.trims, spike_codes)
+        spike_codes = preview(self._spike_recorder) if self._spike_recorder else None
+        return Block(steps, preview(self._recorder), self._checks.frames.trims, spike_codes)
 
     def _finish_block(self, end_step: int) -> None:
         recorder, steps = self._recorder, end_step - self._first_step

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neurocore_model.analog import Finding
+from neurocore_model.analog.response import Response
 from neurocore_model.host.fec import Corrections
 from neurocore_model.protocol.loop import LoopSettings
 from neurocore_model.protocol.pins import ControlOutputs
@@ -220,6 +221,8 @@ class Outcome:
     has_refused_settings: bool = False
     #: What a live host has left undone, or how the host's program has failed.
     host_failure: str | None = None
+    #: The tissue's answer to the run's pulses, if the tissue answers.
+    response: Response | None = None
     #: One for each link file. The entries above that concern the recording are the first take's.
     takes: tuple[Take, ...] = ()
     trains: tuple[Train, ...] = ()

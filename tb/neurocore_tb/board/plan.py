@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from neurocore_model import analog
 from neurocore_model.analog.parts import AmplifierModel
+from neurocore_model.analog.response import Answers, Response
+from neurocore_model.analog.wiring import Wiring
 from neurocore_model.front_ends.interface import FrontEnd, Mode
 from neurocore_model.host.cancellation import Cancellation
 from neurocore_model.host.link_file import LinkHeader, SpikeHeader
@@ -142,6 +144,9 @@ class Plan:
     electrode_array: Callable[..., analog.ElectrodeArray] = analog.ElectrodeArray
     #: None keeps the front end's own amplifier.
     amplifier: AmplifierModel | None = None
+    wiring: Wiring = field(default_factory=Wiring)
+    #: None if the tissue adds nothing to the source's signal.
+    answers: Answers | None = None
     #: None gives the stimulators ideal rails.
     pump: type[Pump] | None = None
     #: None gives the chip an ideal source.
@@ -166,6 +171,13 @@ class Plan:
     checks_may_wait: bool = True
     #: A live host decides by itself when to record and to stimulate.
     is_live: bool = False
+
+    def new_response(self) -> Response | None:
+        """The tissue's answer before any stimulation."""
+        if self.answers is None:
+            return None
+        step_s = analog.STEP_CLOCKS / self.record.band.modulator_hz
+        return Response(self.answers, self.tissue, self.config.record_channels, self.seed, step_s)
 
     @property
     def lane_rate_bps(self) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neurocore_model.analog.recorder import Recorder, Samples
+from neurocore_model.analog.response import Response
 from neurocore_model.front_ends.interface import FRAME_STEPS, Surroundings
 from neurocore_model.protocol.pins import ControlOutputs
 from neurocore_model.reference.code_filter import CodeFilter
@@ -14,7 +15,9 @@ from neurocore_model.reference.decimator import CodeSummer
 from .plan import Plan
 
 
-def open_recorders(plan: Plan, pins: ControlOutputs) -> tuple[Recorder, Recorder | None]:
+def open_recorders(
+    plan: Plan, pins: ControlOutputs, response: Response | None = None
+) -> tuple[Recorder, Recorder | None]:
     """The front end's recorder, and the recorder of its separate spike band if that is in use."""
     record, front_end = plan.record, plan.record.front_end
     surroundings = Surroundings(
@@ -24,6 +27,8 @@ def open_recorders(plan: Plan, pins: ControlOutputs) -> tuple[Recorder, Recorder
         ideal=record.ideal,
         seed=plan.seed,
         own_amplifier=plan.amplifier,
+        wiring=plan.wiring,
+        response=response,
         first_step=record.first_frame * FRAME_STEPS,
     )
     source = record.open_source(front_end.source_rate_hz)

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from neurocore_model.analog import ElectrodeArray
 from neurocore_model.host.fec import Corrections
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.packet import Packet
@@ -17,6 +16,7 @@ from neurocore_model.protocol.stream import INDEX_MODULUS
 
 from ..seam import PS_PER_S, REPORT_DELAY_PS, Block, Observation
 from .backlog import Backlog
+from .electrode_side import ElectrodeSide
 from .front_end import FrontEnd
 from .host_bus import HostBus
 from .link_checks import LinkChecks
@@ -48,7 +48,7 @@ class RecordingSide:
     def __init__(
         self,
         plan: Plan,
-        electrodes: ElectrodeArray,
+        electrodes: ElectrodeSide,
         oscillator: Oscillator,
         bus: HostBus,
         folder: Path,
@@ -128,6 +128,8 @@ class RecordingSide:
         plan = replace(plan, record=replace(record, open_source=source))
         checks = self.link.begin(plan, time_ps)
         recording = Recording(plan, checks, self.files[-1], time_ps, self._pins)
+        if self._electrodes.phases and not self.recordings:
+            self._electrodes.phases.zero_ps = time_ps
         self.recordings.append(recording)
         self._by_checks[checks] = recording
         self._counting_from = self._counting_from or recording

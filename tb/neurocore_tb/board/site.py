@@ -59,7 +59,9 @@ class Site:
         self.backlog = Backlog()
         # The host's end of the bus has the first chip's bridge or radio, and so that chip's link.
         hearer = bus if chip_id == CHIP_ID else HostBus()
-        self.side = RecordingSide(plan, array, oscillator, hearer, folder, self.backlog, register)
+        self.side = RecordingSide(
+            plan, self.electrodes, oscillator, hearer, folder, self.backlog, register
+        )
         self.log = TrainLog(array, register)
         self.pins = self._analog_pins = ControlOutputs()
         self.host_pins = HostPins()
@@ -100,6 +102,7 @@ class Site:
             recorded=takes[0].recorded,
             input_excerpt_v=takes[0].input_excerpt_v,
             has_refused_settings=isinstance(failure, SettingsError),
+            response=side.response,
             takes=tuple(takes),
             trains=tuple(self.log.trains),
             faults=tuple(self.log.faults),
@@ -133,7 +136,7 @@ class Site:
         if not side.front_end:
             self.electrodes.forget_before(now_ps)
         elif self._block:
-            self.electrodes.forget_before(now_ps - 2 * side.front_end.step_ps)
+            self.electrodes.forget_before(now_ps - 3 * side.front_end.step_ps)
         is_in_reach = not self.supply.coil_is_away
         self.backlog.add(
             side.link.observe, seen, is_in_reach=is_in_reach, was_held=self.link_is_held

@@ -49,6 +49,7 @@ class NodeBoard:
             stim_channels=0,
             ideal=record.ideal,
             seed=plan.seed,
+            wiring=plan.wiring,
         )
         source = record.open_source(record.front_end.source_rate_hz)
         self._recorder = record.front_end.recorder(source, surroundings, 0)

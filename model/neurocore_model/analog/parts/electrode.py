@@ -51,6 +51,9 @@ class Response(NamedTuple):
 class Circuit(ABC):
     """Anything that can stand in an electrode's place."""
 
+    #: The resistance across the interface, if all charge that crosses is known to take that way.
+    faradaic_ohm: float | None = None
+
     @abstractmethod
     def rest_state(self) -> Floats: ...
 

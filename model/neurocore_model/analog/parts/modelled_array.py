@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...protocol.pins import ControlOutputs
 from ..electrode import ARC, Stretch
-from ..electrode_array import ElectrodeArray, Epoch, Feedback, Solved, StimMeans
+from ..electrode_array import ElectrodeArray, Epoch, Feedback, Solved
 from ..numeric import SECONDS_PER_PS, Floats
 from .electrode import NO_DRIVE, Circuit, Drive
 from .track import CHARGE, ELECTRODE, ELECTRODE_INTEGRAL, INTERFACE, INTERFACE_INTEGRAL, Track
@@ -64,18 +64,6 @@ class ModelledArray(ElectrodeArray):
                 spans_s, points = np.diff(times_ps) * SECONDS_PER_PS, track.between(times_ps).T
                 yield from map(_straight_stretch, spans_s, pairwise(points))
 
-    def step_means(self, start_ps: int, step_ps: int, steps: int) -> StimMeans | None:
-        means = super().step_means(start_ps, step_ps, steps)
-        edges_ps = start_ps + step_ps * np.arange(steps + 1)
-        for epoch, end_ps in self._spans(start_ps, int(edges_ps[-1])) if means else ():
-            for electrode, track in epoch.tracks.items():
-                assert means is not None
-                totals = track.between(edges_ps.clip(epoch.start_ps, end_ps))
-                added = np.diff(totals) / (step_ps * SECONDS_PER_PS)
-                means.current_a[:, electrode] += added[CHARGE]
-                means.electrode_v[:, electrode] += added[ELECTRODE_INTEGRAL]
-        return means
-
     def extremes_v(self, from_ps: int, to_ps: int, last_v: Floats) -> tuple[Floats, Floats]:
         lowest_v, highest_v = last_v.copy(), last_v.copy()
         for epoch, end_ps in self._spans(from_ps, to_ps):
@@ -93,7 +81,8 @@ class ModelledArray(ElectrodeArray):
         exposure = super().exposure(time_ps)
         for electrode, track in self._epoch_at(time_ps).tracks.items():
             exposure[:, electrode] = self._exposure_of(electrode, track.at(time_ps))
-            if self._pass_ps[0] <= time_ps < self._pass_ps[1]:
+            is_estimated = not self._circuits[electrode].faradaic_ohm
+            if is_estimated and self._pass_ps[0] <= time_ps < self._pass_ps[1]:
                 exposure[0, electrode] = self._before_pass[0, electrode]
         return exposure
 
@@ -105,6 +94,8 @@ class ModelledArray(ElectrodeArray):
         return exposures
 
     def _exposure_of(self, electrode: int, rows: Floats) -> Floats:
+        if faradaic_ohm := self._circuits[electrode].faradaic_ohm:
+            return np.array([rows[INTERFACE_INTEGRAL] / faradaic_ohm, rows[INTERFACE_INTEGRAL]])
         held_c = self._capacitances_f[electrode] * rows[INTERFACE]
         return np.array([rows[CHARGE] - held_c, rows[INTERFACE_INTEGRAL]])
 
@@ -116,6 +107,16 @@ class ModelledArray(ElectrodeArray):
             (n, epoch.tracks.get(to)) for n, to in routes if driving >> n & 1 and to is not None
         ]
         return [(source, track) for source, track in pairs if track and track.drive.source_a]
+
+    def _pieces(
+        self, epoch: Epoch, from_ps: int, to_ps: int, grid_ps: int, step_ps: int
+    ) -> tuple[NDArray[np.int64], Floats]:
+        ends_ps, means = super()._pieces(epoch, from_ps, to_ps, grid_ps, step_ps)
+        edges_ps = np.append(from_ps, grid_ps + ends_ps)
+        for electrode, track in epoch.tracks.items():
+            rates = np.diff(track.between(edges_ps)) / (np.diff(edges_ps) * SECONDS_PER_PS)
+            means[:, :, electrode] = rates[[CHARGE, ELECTRODE_INTEGRAL]].T
+        return ends_ps, means
 
     def _evaluate(self, epoch: Epoch, time_ps: int) -> Floats:
         state = super()._evaluate(epoch, time_ps)

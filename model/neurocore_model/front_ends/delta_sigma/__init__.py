@@ -1,6 +1,7 @@
 """The Δ-ΔΣ front end of Park 2016, in the broadband band or beside the spike band."""
 
-from ...analog.amplifier import BROADBAND_LOWPASS_HZ, FIRST_STAGES, Amplifier
+from ...analog.amplifier import FIRST_STAGES, Amplifier
+from ...analog.lowpass import BROADBAND_LOWPASS_HZ
 from ...analog.recorder import STEP_CLOCKS, Recorder
 from ...analog.sources import SignalSource
 from ...protocol import nominal

@@ -6,14 +6,15 @@ from ...analog.amplifier import (
     CUBIC_PER_V2,
     Amplifier,
     Chain,
-    Lowpass,
     amplify,
     band_of,
     first_stage_factor,
     highpass_leak,
     last_output_v,
 )
+from ...analog.lowpass import Lowpass
 from ...analog.numeric import Floats
+from ...analog.pieces import Sensed
 from ...analog.recorder import STEP_CLOCKS, Chains, Design, Recorder, step_rate_hz
 from ...analog.sources import SignalSource
 from ...protocol.nominal import Band
@@ -78,9 +79,9 @@ class ModulatorRecorder(ParkRecorder):
         lowpass = Lowpass.design(band, pins.afe_lowpass, self.design.source_rate_hz)
         chain = self.input_stage(pins, band.gain(pins.afe_gain), lowpass)
 
-        def run(states: Floats, sensed_v: Floats) -> tuple[Bits, Floats]:
+        def run(states: Floats, sensed: Sensed) -> tuple[Bits, Floats]:
             before_v = last_output_v(states[0])
-            amplifier_v = amplify(states[0], chain, sensed_v)
+            amplifier_v = amplify(states[0], chain, sensed)
             return modulate(states[1], before_v, amplifier_v), amplifier_v
 
         return run

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from ...analog.amplifier import FIRST_STAGES, UNFILTERED, Chain, Lowpass, amplify, highpass_leak
-from ...analog.electrode_array import StimMeans
+from ...analog.amplifier import FIRST_STAGES, Chain, amplify, highpass_leak
+from ...analog.lowpass import UNFILTERED, Lowpass
 from ...analog.numeric import Floats, Stream
+from ...analog.pieces import Sensed
 from ...analog.recorder import Chains, Design, Samples, step_rate_hz
 from ...protocol import nominal
 from ...protocol.pins import ControlOutputs
@@ -45,8 +46,8 @@ class SpikeRecorder(ParkRecorder):
         gains = np.full(len(first.gains), gain)
         second = Chain(gains, first.in_reset, 1.0, leak, math.inf, 0.0, UNFILTERED)
 
-        def run(states: Floats, sensed_v: Floats) -> tuple[Samples, Floats]:
-            output_v = amplify(states[1], second, amplify(states[0], first, sensed_v))
+        def run(states: Floats, sensed: Sensed) -> tuple[Samples, Floats]:
+            output_v = amplify(states[1], second, amplify(states[0], first, sensed))
             held_v = output_v[self.points_before(0) % 2 :: 2]
             held = held_v * (SAR_MIDDLE / nominal.AMPLIFIER_SWING_V)
             if not self.ideal:
@@ -55,12 +56,3 @@ class SpikeRecorder(ParkRecorder):
             return codes.astype(np.uint8), output_v
 
         return run
-
-    def preview(self, steps: int, means: StimMeans | None = None) -> Samples:
-        """Here `means` has a row for each step."""
-        if means is not None:
-            points = np.arange(self.points_before(0), self.points_before(steps))
-            rows = points * _STEP_RATE_HZ // SOURCE_RATE_HZ - self.step
-            blanked = None if means.blanked is None else means.blanked[rows]
-            means = StimMeans(means.current_a[rows], means.electrode_v[rows], blanked)
-        return super().preview(steps, means)
