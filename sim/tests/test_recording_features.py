@@ -170,6 +170,20 @@ def test_pulses_are_stamped_and_their_samples_flagged(run):
     assert not flags[-10:].any()
 
 
+def test_the_flags_outlast_a_pulse_by_the_tail(run):
+    keys = {"duration": "20ms", "stim.pulses": 1, "stim.start": "4ms"}
+    flagged = {}
+    for tail in ({"record.tail": 0}, {"record.tail": "3.2ms"}, {}):
+        flags = run("bidirectional", keys=keys | tail).passed().signals["flags"]
+        flagged[tail.get("record.tail")] = np.flatnonzero(flags[:, 0] & Flag.STIMULATION).tolist()
+    first, last = flagged[0][0], flagged[0][-1]
+    assert flagged["3.2ms"] == list(range(first, last + 8))
+    assert flagged[None] == list(range(first, last + 6))
+    refused = run("bidirectional", keys=keys | {"record.tail": "3s"})
+    assert refused.status == 2
+    assert "record.tail = 3 s is 6,000 samples" in refused.stderr
+
+
 def test_a_signal_that_is_too_steep_is_flagged_as_overload(run):
     keys = {"signal.kind": "tone", "signal.frequency": "5kHz", "duration": "4ms"}
     for peak, overloaded in (("0.5mV", False), ("10mV", True)):

@@ -48,6 +48,10 @@ def _status_register(name: str, address: int, *fields: Field) -> Register:
     return Register(name, address, Access.READ_ONLY, fields, since_version=2)
 
 
+def _added_register(name: str, address: int, access: Access, *fields: Field) -> Register:
+    return Register(name, address, access, fields, since_version=2)
+
+
 def _numbered(kinds: type[IntEnum]) -> str:
     return ", ".join(f"{kind.value} {kind.name.lower()}" for kind in kinds)
 
@@ -284,6 +288,10 @@ AFE_SETUP = _register(
     Field("lowpass", Bits(3, 2), "corner of the LFP low-pass: 150, 200, 250 or 300 Hz", reset=3),
     Field("gain", Bits(1, 0), "gain step of the amplifiers", reset=2),
 )  # fmt: skip
+REC_TAIL = _added_register(
+    "REC_TAIL", 0x46, Access.RECORDING,
+    Field("frames", Bits(11, 0), "frames after a stimulation that are marked as stimulated too"),
+)  # fmt: skip
 
 _SPIKES, _LOOP = SpikeSettings(()), LoopSettings()
 SPIKE_SETUP = _register(
@@ -370,7 +378,7 @@ _COMMON = (
     FAULT_CLEAR, TIGHT_LIMITS, TIGHT_CHANNELS, TRIGGER, VOLTAGE_LOOP, AMPLITUDE_HIGH,
     ACCOUNT, SWING_LIMITS, MIRRORED, PASS_LIMIT, BALANCE_BUDGET, FULL_DISCHARGE, CEILINGS, WATCHDOG,
     ATTENUATOR_LIMIT,
-    REC_RUN, REC_CHANNELS, REC_CODEC, REC_KEY_INTERVAL, REC_FIRST_SAMPLE, AFE_SETUP,
+    REC_RUN, REC_CHANNELS, REC_CODEC, REC_KEY_INTERVAL, REC_FIRST_SAMPLE, AFE_SETUP, REC_TAIL,
     *SPIKE_REGISTERS, SPIKE_FILTER, *LOOP_REGISTERS, *SPIKE_MODES,
 )  # fmt: skip
 REGISTERS = tuple(sorted((*_COMMON, *_OF_BLOCKS), key=lambda register: register.address))

@@ -22,6 +22,28 @@ class Marks(NamedTuple):
         return Marks(self.flags[rows], self.pulses[rows])
 
 
+class MarkTail:
+    """The stimulation mark of one recording, whose `REC_TAIL` is `frames`."""
+
+    def __init__(self, frames: int) -> None:
+        self._frames = frames
+        #: The latest stimulated frame, counted from the next frame.
+        self._latest = -frames - 1
+
+    def feed(self, stimulated: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Which of the next frames are marked, given which had a pass, balancing or a pulse."""
+        frames = np.arange(len(stimulated))
+        latest = np.maximum.accumulate(np.where(stimulated, frames, self._latest))
+        self._latest = int(latest.max(initial=self._latest)) - len(frames)
+        return np.asarray(frames - latest <= self._frames)
+
+    def extend(self, marks: Marks) -> NDArray[np.bool_]:
+        """Adds the tail to the next frames' marks, and returns which frames have the mark now."""
+        marked = self.feed(marks.flags[:, 0] & Flag.STIMULATION.value != 0)
+        marks.flags[marked] |= Flag.STIMULATION.value
+        return marked
+
+
 def overloads(bits: NDArray[np.uint8]) -> NDArray[np.bool_]:
     """Find the overloads[frames, channels] in bits[clocks of whole frames, channels]."""
     halves = bits.reshape(-1, DECIMATION_RATIO // OVERLOAD_CLOCKS, OVERLOAD_CLOCKS, bits.shape[1])

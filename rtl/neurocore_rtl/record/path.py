@@ -16,6 +16,7 @@ from ..primitives.ports import PACKET_TAP, connect, expose, plain_ports, registe
 from ..spikes.lane import CHANNEL_PINS, SpikeLane
 from ..spikes.timebase import SpikeTimebase
 from .lane import Lane
+from .mark_tail import MarkTail
 from .packets.output import add_serial_output
 from .streams import RecordSettings
 from .timebase import Timebase
@@ -24,7 +25,11 @@ from .timebase import Timebase
 def optional_registers(config: ChipConfig) -> list[Register]:
     """The registers that are inputs of `RecordingPath`, under their names in lower case."""
     optional = [*registers.SPIKE_REGISTERS, registers.SPIKE_FILTER, *registers.SPIKE_MODES]
-    optional += [*registers.LOOP_REGISTERS, registers.setup_of(config.converters)]
+    optional += [
+        registers.REC_TAIL,
+        *registers.LOOP_REGISTERS,
+        registers.setup_of(config.converters),
+    ]
     return [register for register in registers.built(config) if register in optional]
 
 
@@ -64,11 +69,13 @@ class RecordingPath(wiring.Component):
         lanes = [Lane(self._config, number) for number in range(self._config.lanes)]
         logic_of(self._config.converters).add_to_path(m, self, self._config, lanes)
         expose(m, self, timebase, "run settings begins mod_clk mod_run")
+        tail = self._add_mark_tail(m, timebase)
         for number, lane in enumerate(lanes):
             m.submodules[f"lane_{number}"] = lane
             connect(m, timebase, lane, "tick start sample_index")
-            expose(m, self, lane, "stimulating pulse")
+            expose(m, self, lane, "pulse")
             m.d.comb += [
+                lane.stimulating.eq(self.stimulating | tail.in_tail),
                 lane.recording.eq(timebase.mod_run),
                 lane.settings.eq(timebase.frozen),
                 lane.hold.eq(self.link_hold),
@@ -87,13 +94,24 @@ class RecordingPath(wiring.Component):
                 spike_lanes.append(self._add_spike_lane(m, number, lane, timebase, spike_timebase))
             empty += [spike_timebase.idle, *(lane.empty for lane in spike_lanes)]
         if self._config.closed_loop:
-            self._add_loop(m, timebase, lanes, spike_lanes)
+            self._add_loop(m, timebase, tail, lanes, spike_lanes)
         m.d.comb += [
             lanes[0].blanked.eq(self.blanked),
             timebase.lanes_empty.eq(Cat(empty).all()),
             self.link_data.eq(Cat(lane.data for lane in lanes)),
         ]
         return m
+
+    def _add_mark_tail(self, m: Module, timebase: Timebase) -> MarkTail:
+        m.submodules.mark_tail = tail = MarkTail()
+        last_step = timebase.tick.payload.step == DECIMATION_RATIO - 1
+        m.d.comb += [
+            tail.begins.eq(timebase.begins),
+            tail.frames.eq(self.rec_tail.frames),
+            tail.frame_ends.eq(timebase.tick.valid & last_step),
+            tail.stimulated.eq(self.stimulating | self.pulse),
+        ]
+        return tail
 
     def _of_lane(self, bus: Value, lane: int, bits_per_channel: int = 1) -> Value:
         width = self._config.lane_channels(lane) * bits_per_channel
@@ -158,15 +176,19 @@ class RecordingPath(wiring.Component):
         return spikes
 
     def _add_loop(
-        self, m: Module, timebase: Timebase, lanes: list[Lane], spike_lanes: list[SpikeLane]
+        self,
+        m: Module,
+        timebase: Timebase,
+        tail: MarkTail,
+        lanes: list[Lane],
+        spike_lanes: list[SpikeLane],
     ) -> None:
         m.submodules.loop = loop = LoopController(self._config.decimator_order)
         self._copy_fields(m, loop.setup, registers.LOOP_REGISTERS)
         connect(m, timebase, loop, "begins clock_ends")
-        last_step = timebase.tick.payload.step == DECIMATION_RATIO - 1
         m.d.comb += [
             loop.recording.eq(timebase.mod_run),
-            loop.frame_ends.eq(timebase.tick.valid & last_step),
+            loop.frame_ends.eq(tail.frame_ends),
             loop.stimulating.eq(self.stimulating),
             self.loop_wake.eq(loop.wake),
             self.loop_trigger.eq(loop.trigger),

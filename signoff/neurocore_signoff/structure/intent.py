@@ -28,7 +28,7 @@ FROZEN_SETTINGS = Waiver(
     rf"gcu\.registers\.({_FROZEN}) -> recording\.("
     r"timebase\.(frozen|sample_index)|spike_timebase\.(frozen|running_index)"
     r"|spike_lane_\d+\.(mode_planes?(_[01])?|code_filter\.frozen_(leak|shift))"
-    r"|loop\.(frozen|hold_frames)|front_end\.(frozen|setup))"
+    r"|mark_tail\.frozen|loop\.(frozen|hold_frames)|front_end\.(frozen|setup))"
     rf"|gcu\.registers\.({_FROZEN}) -> analog_settings\.frozen",
     "The recording settings cannot be written while `REC_RUN.run` is set, and are copied only "
     "while its synchronized copy is high.",

@@ -3,9 +3,12 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from neurocore_model import analog
-from neurocore_model.protocol import nominal
+from neurocore_model.front_ends.interface import FrontEnd
+from neurocore_model.host.artifact_tail import artifact_tail_s
+from neurocore_model.protocol import nominal, registers
 from neurocore_model.protocol.stream import Codec, Spatial, StreamSettings
 from neurocore_tb.board.plan import RecordPlan
 
@@ -52,7 +55,20 @@ def plan_record(scenario: Scenario, recording: Recording | None) -> RecordPlan:
         open_source=_source(scenario, recording, front_end.source_rate_hz),
         ideal=record.ideal,
         spikes=spikes,
+        tail_frames=_tail_frames(scenario.record.tail, front_end),
     )
+
+
+def _tail_frames(tail_s: float | None, front_end: FrontEnd[Any]) -> int:
+    rate_hz, most = front_end.mode.sample_rate_hz, registers.REC_TAIL.mask
+    if tail_s is None:
+        return min(math.ceil(artifact_tail_s(front_end.mode, front_end.order) * rate_hz), most)
+    if (frames := math.ceil(round(tail_s * rate_hz, 6))) > most:
+        raise InputError(
+            f"record.tail = {show(tail_s, 's')} is {frames:,} samples, and the chip counts "
+            f"{most:,} at most. Choose {show(most / rate_hz, 's')} or less"
+        )
+    return frames
 
 
 def _key_interval(scenario: Scenario, band: nominal.Band) -> int | None:

@@ -91,6 +91,13 @@ class Record(Section):
     )
     pairs: Pairs = key([], "[bipolar pairs](../guide/electrodes.md#bipolar-pairs), as `[[0, 2]]`")
     first_sample: int = key(0, "where the sample counter starts", 0, 2**32 - 1)
+    tail: Seconds | None = key(
+        None,
+        "time after a stimulation that is flagged too; unset, the "
+        "[artifact's length](link-format.md#the-tail)",
+        0,
+        10,
+    )
     ideal: bool = key(False, "turns off the recorder's noise, mismatch and distortion")
 
 

@@ -42,9 +42,10 @@ class ClipMonitor:
         channels = record.stream.channels
         self._continuous, self._spike_band = _RailTime(channels), _RailTime(channels)
         # The filters take about twice their delay to recover from an artifact.
-        self._tail_frames = 1 + math.ceil(
-            2 * max(record.mode.delay_s, 0) * record.band.sample_rate_hz
-        )
+        recovery_s = 2 * max(record.mode.delay_s, 0)
+        recovery_frames = 1 + math.ceil(recovery_s * record.band.sample_rate_hz)
+        #: The part of the recovery that the chip's own tail has not flagged.
+        self._tail_frames = max(recovery_frames - record.tail_frames, 0)
         self._last_stimulated = -self._tail_frames - 1
         self.frames = self._stimulated_frames = self._quiet_frames = 0
         self._overloaded_frames, self._saturated_frames = np.zeros((2, channels), np.int64)

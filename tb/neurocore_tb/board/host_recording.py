@@ -83,7 +83,8 @@ class HostRecording:
     def _set_up(self) -> Action[None]:
         chip = self._site.chip_id
         for register, fields in self._settings().items():
-            yield from self._send(commands.reg_write(register, chip, **fields))
+            if register.since_version <= self._plan.core_version:
+                yield from self._send(commands.reg_write(register, chip, **fields))
         for package in setup_packages(self._record.mode, self._plan.config, chip):
             yield from self._send(package)
 
@@ -135,6 +136,7 @@ class HostRecording:
             },
             registers.REC_KEY_INTERVAL: {"frames": settings.key_interval},
             registers.REC_FIRST_SAMPLE: {"index": settings.first_sample},
+            registers.REC_TAIL: {"frames": record.tail_frames},
         }
         if spikes := record.spikes:
             writes |= commands.spike_writes(spikes.settings, spikes.gain, spikes.highpass)

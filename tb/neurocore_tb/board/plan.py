@@ -59,6 +59,8 @@ class RecordPlan:
     spikes: SpikePlan | None = None
     #: The frames from the run's first sample to this recording's.
     first_frame: int = 0
+    #: The frames by which the stimulation mark outlasts a stimulation.
+    tail_frames: int = 0
 
     @property
     def band(self) -> Band:

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from neurocore_model.protocol.packet import Packet
 from neurocore_model.protocol.spikes import SpikePart
 from neurocore_model.protocol.stream import INDEX_MODULUS, Flag, PacketKind
+from neurocore_model.reference.marks import MarkTail
 
 from .activity import ActivityMonitor
 from .checks import CheckError
@@ -33,6 +34,7 @@ class RecordChecks:
         self.lanes = [LaneScoreboard(plan, lane, started_ps) for lane in range(settings.lanes)]
         self._spikes = SpikeScoreboard(plan.config, spikes.settings) if spikes else None
         self._loop = loop = LoopScoreboard(plan) if plan.config.closed_loop else None
+        self._tail = MarkTail(plan.record.tail_frames)
         self.clip_monitor = ClipMonitor(plan.record)
         activity.start(started_ps, loop.set_stimulating if loop else lambda clock, level: None)
 
@@ -76,6 +78,7 @@ class RecordChecks:
                 self._loop.add_detections(detections)
         if frames:
             marks = self._activity.marks(len(frames.counts), self.record.stream.channels)
+            self._tail.extend(marks)
             marks.flags[frames.overloaded] |= Flag.OVERLOAD.value
             self.clip_monitor.marked(marks.flags, frames.spike_codes)
             for lane in self.lanes:

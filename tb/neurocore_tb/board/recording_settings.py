@@ -43,7 +43,12 @@ def plan_of_registers(plan: Plan, value: RegisterValues) -> Plan:
     names = (*planned.channel_names, *map(str, range(len(planned.channel_names), channels)))
     spikes = _spikes(plan, value, front_end) if plan.config.spikes else None
     record = replace(
-        planned, front_end=front_end, stream=stream, channel_names=names[:channels], spikes=spikes
+        planned,
+        front_end=front_end,
+        stream=stream,
+        channel_names=names[:channels],
+        spikes=spikes,
+        tail_frames=value(registers.REC_TAIL),
     )
     loop = _loop(value, channels) if plan.config.closed_loop else None
     return replace(plan, record=record, loop=loop)

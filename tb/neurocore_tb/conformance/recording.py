@@ -144,6 +144,7 @@ def _start(host: Host, codec: Codec, *, all_channels: bool) -> None:
         registers.REC_CHANNELS: {"channels": min(channels, 1024)},
         registers.REC_CODEC: {"codec": codec},
         registers.REC_FIRST_SAMPLE: {"index": near_a_carry},
+        registers.REC_TAIL: {"frames": log_uniform(rng, 0, rng.choice([8, 8, 4095]))},
         registers.SPIKE_SETUP: {"enable": int(rng.random() < 0.8)},
         registers.LOOP_SETUP: {"channel": rng.randrange(built), "shift": rng.randrange(5)},
     }

@@ -16,7 +16,7 @@ from neurocore_model.host.link_file import LinkHeader, LinkWriter
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.stream import FIFO_WORDS, LANE_CHANNELS, Flag, PacketKind
 from neurocore_model.reference.decimator import CodeSummer, Decimator
-from neurocore_model.reference.marks import Marks, overloads
+from neurocore_model.reference.marks import Marks, MarkTail, overloads
 from neurocore_model.reference.packets import Packetizer
 from neurocore_rtl.record.streams import RecordSettings
 from neurocore_tb.bench.block_bench import PERIOD_NS, BlockBench
@@ -42,8 +42,8 @@ def host_decode(settings, packets):
 class Recording:
     """What the pins showed of one recording."""
 
-    def __init__(self, settings, first_sample):
-        self.settings, self.first_sample = settings, first_sample
+    def __init__(self, settings, first_sample, tail):
+        self.settings, self.first_sample, self.tail = settings, first_sample, tail
         self.bits = []
         #: (modulator clock, stimulating, pulse, blanked) for each clock that had any.
         self.activity = []
@@ -72,6 +72,7 @@ class Recording:
             marks.flags[frame, [c for c in range(channels) if blanked >> c & 1]] |= (
                 Flag.BLANKING.value
             )
+        MarkTail(self.tail).extend(marks)
         return marks
 
     def check_decoded(self):
@@ -90,7 +91,7 @@ class Recording:
 
 class PathBench(BlockBench):
     def __init__(self, dut):
-        super().__init__(dut, "run", "link_hold", "settings", "mod_bits", *ACTIVITY)
+        super().__init__(dut, "run", "link_hold", "settings", "rec_tail", "mod_bits", *ACTIVITY)
         self.config = ChipConfig(**bench_parameters())
         self.frame_clocks = 32 * self.config.clock_multiple
         self.generator = np.random.default_rng(self.rng.getrandbits(32))
@@ -141,10 +142,10 @@ class PathBench(BlockBench):
             await self.dut.link_data.value_change
             self._changes.append((round(get_sim_time("ns") / PERIOD_NS), self["link_data"]))
 
-    async def start(self, settings):
+    async def start(self, settings, tail=0):
         """Ends in the second clock of the recording."""
         fields = {name: getattr(settings, name) for name, _ in RecordSettings}
-        await self.clock(run=1, settings=pack(RecordSettings, **fields))
+        await self.clock(run=1, settings=pack(RecordSettings, **fields), rec_tail=tail)
         await RisingEdge(self.dut.mod_run)
         await self.clock()
         if self._time_zero is None:
@@ -155,7 +156,7 @@ class PathBench(BlockBench):
         channels = min(settings.channels, self.config.record_channels)
         built = replace(settings, channels=channels, order=self.config.decimator_order)
         self._start_clock = self.now()
-        self.recordings.append(Recording(built, (first_sample + frames) % 2**32))
+        self.recordings.append(Recording(built, (first_sample + frames) % 2**32, tail))
         await self.clock()
 
     async def act(self, clock, stimulating=0, pulse=0, blanked=0):
@@ -171,7 +172,8 @@ class PathBench(BlockBench):
 
     async def stop(self):
         """From here on the settings are noise, as they may be while `run` is low."""
-        await self.clock(run=0, settings=self.rng.getrandbits(RecordSettings.size))
+        settings, tail = self.rng.getrandbits(RecordSettings.size), self.rng.getrandbits(32)
+        await self.clock(run=0, settings=settings, rec_tail=tail)
         await FallingEdge(self.dut.mod_run)
         await self.clock()
 

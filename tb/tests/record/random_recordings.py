@@ -65,7 +65,7 @@ async def long_random_settings_signals_and_marks(dut):
     for channels in [most, most, most - 1, 1, *(rng.randint(2, most) for _ in range(12))]:
         await bench.reset()
         bench.source = mixed_source(bench) if rng.random() < 0.7 else bench.small_noise
-        await bench.start(random_settings(bench, channels))
+        await bench.start(random_settings(bench, channels), rng.choice([0, 1, 2, 4095]))
         for frame in rng.choice([(0, 1, 2), (1, 3), (2,), (1, 2, 3, 4, 5)]):
             await act_in_frame(bench, frame)
         await bench.run_frames(1)

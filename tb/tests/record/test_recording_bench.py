@@ -119,6 +119,7 @@ async def all_codecs_with_pulses_and_restarts(dut):
     await prepare(bench, SHORT_PULSE)
     await write(bench, registers.REC_FIRST_SAMPLE, index=2**32 - 4)
     await write(bench, registers.REC_KEY_INTERVAL, frames=3)
+    await write(bench, registers.REC_TAIL, frames=1)
     async with RecordingBench(bench, volts=tone) as recorder:
         for codec in config.codecs:
             channels = config.record_channels - 15 * codec % 24
@@ -133,7 +134,7 @@ async def all_codecs_with_pulses_and_restarts(dut):
             assert recording.valid.shape[1] == channels
             assert abs(recording.continuous_uv.max() - 300) < 60
             stimulated = recording.flags[:, -1] & Flag.STIMULATION.value != 0
-            assert 1 <= stimulated.sum() <= 2
+            assert 2 <= stimulated.sum() <= 3
             assert (recording.flags[stimulated, 0] & Flag.BLANKING.value).any()
     first_samples = [recording.first_sample for recording in recorder.recordings]
     assert first_samples[0] == 2**32 - 4

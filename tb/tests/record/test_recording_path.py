@@ -198,6 +198,27 @@ async def small_marks_belong_to_the_frame_and_the_modulator_clock_of_their_clock
 
 
 @bench_test
+async def small_marks_have_a_tail_that_restarts_and_ends_with_its_recording(dut):
+    bench = PathBench(dut)
+    await bench.reset()
+    bench.source, frame = bench.silence, bench.frame_clocks
+    await bench.start(StreamSettings(5, Codec.RAW), tail=2)
+    await bench.act(2 * frame - 1, stimulating=1)
+    await bench.act(5 * frame, pulse=1)
+    await bench.act(7 * frame, stimulating=1)
+    await bench.act(11 * frame, blanked=1)
+    await bench.act(13 * frame + 9, stimulating=1)
+    await bench.stop()
+    await bench.start(StreamSettings(5, Codec.RAW), tail=1)
+    await bench.act(frame, stimulating=1)
+    await bench.run_frames(2)
+    await bench.stop()
+    await bench.finish()
+    marked = [np.flatnonzero(each.marks.flags[:, 4]).tolist() for each in bench.recordings]
+    assert marked == [[1, 2, 3, 5, 6, 7, 8, 9, 13], [1, 2]]
+
+
+@bench_test
 async def small_overload_is_a_whole_half_frame_of_equal_decisions(dut):
     bench = PathBench(dut)
     await bench.reset()

@@ -54,7 +54,7 @@ class SpikeBench(BlockBench):
         self.config = config = ChipConfig(**bench_parameters())
         names = (register.name.lower() for register in registers.built(config))
         self._registers = [name for name in names if name.startswith(("spike_", "loop_"))]
-        levels = "run", "link_hold", "stimulating", "pulse", "blanked"
+        levels = "run", "link_hold", "stimulating", "pulse", "blanked", "rec_tail"
         super().__init__(dut, *levels, "settings", "samples", "mod_rows", *self._registers)
         self.generator = np.random.default_rng(self.rng.getrandbits(32))
         self.channels = config.record_channels

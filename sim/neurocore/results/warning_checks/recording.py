@@ -74,9 +74,10 @@ def flagged(run: Subject) -> Iterator[RunWarning]:
     if is_judged and share > MOST_FLAGGED_SHARE:
         yield RunWarning(
             "flagged",
-            f"{percent(share)} of the samples of every channel fall into pulses or their "
-            "balancing, so little of the signal is left. Lengthen stim.period, shorten "
-            "stim.discharge_time, or choose a faster stim.balance",
+            f"{percent(share)} of the samples of every channel fall into pulses, their "
+            "balancing or the artifacts' tails, so little of the signal is left. Lengthen "
+            "stim.period, shorten stim.discharge_time or record.tail, or choose a faster "
+            "stim.balance",
         )
 
 

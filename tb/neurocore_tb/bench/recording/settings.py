@@ -33,6 +33,7 @@ class Settings(NamedTuple):
     loop: LoopSettings
     #: Clocks from the recording's start to its first spike period.
     first_period_clock: int
+    tail_frames: int
 
 
 def front_end_of(config: ChipConfig, pins: ControlOutputs) -> FrontEnd[Any]:
@@ -99,4 +100,5 @@ def settings_of(
     header = LinkHeader(
         stream, mode.sample_rate_hz, mode.uv_per_code, names, spike_header, mode.content
     )
-    return Settings(front_end, header, code_filter, loop, first_period_clock)
+    tail_frames = written(registers.REC_TAIL)
+    return Settings(front_end, header, code_filter, loop, first_period_clock, tail_frames)

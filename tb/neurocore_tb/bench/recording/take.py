@@ -23,6 +23,7 @@ from neurocore_model.protocol.stream import DECIMATION_RATIO, Flag, PacketKind
 from neurocore_model.reference.code_filter import CodeFilter
 from neurocore_model.reference.decimator import CodeSummer
 from neurocore_model.reference.loop import Firing, LoopReference
+from neurocore_model.reference.marks import MarkTail
 
 from ...board.spike_scoreboard import SpikeScoreboard
 from .converters import Modulators, Read, SharedConverters
@@ -78,6 +79,7 @@ class Take:
         self._frames: list[Frame] = []
         self._was_stimulating = self._is_stimulated = False
         self._blanked = self._pulses = 0
+        self._tail = MarkTail(settings.tail_frames)
 
         self._lanes = [LaneCheck(config, stream, n, self._frames) for n in range(stream.lanes)]
         self._spikes = SpikeScoreboard(config, spikes.settings) if spikes else None
@@ -119,8 +121,9 @@ class Take:
         """Gives the frame's codes of all channels that are built, as one row."""
         counts, overloaded = self._count(np.concatenate(self._steps))
         codes, channels = self._summer.feed(counts), self._header.settings.channels
+        marked = self._tail.feed(np.array([self._is_stimulated]))
         flags = (
-            Flag.STIMULATION.value * self._is_stimulated
+            Flag.STIMULATION.value * marked
             | Flag.BLANKING.value * (bus_values(self._blanked, counts.shape[1]) != 0)
             | Flag.OVERLOAD.value * overloaded[0]
         ).astype(np.uint8)
