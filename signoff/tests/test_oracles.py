@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
-from neurocore_model.analog import amplifier, electrode_array, tbcb
+from neurocore_model.analog import electrode_array, lowpass, tbcb
 from neurocore_model.front_ends.delta_sigma import modulator, spike_band
 from neurocore_model.host import loop_design
 from neurocore_model.reference import decimator
@@ -36,8 +36,8 @@ def test_the_filters_and_the_modulator_agree():
 @pytest.mark.parametrize(
     ("module", "name", "wrong", "compare"),
     [
-        (amplifier, "BROADBAND_LOWPASS_HZ", 10.7e3, oracles.filters.broadband_lowpass),
-        (amplifier, "LFP_LOWPASS_HZ", (150, 200, 255, 300), oracles.filters.lfp_lowpasses),
+        (lowpass, "BROADBAND_LOWPASS_HZ", 10.7e3, oracles.filters.broadband_lowpass),
+        (lowpass, "LFP_LOWPASS_HZ", (150, 200, 255, 300), oracles.filters.lfp_lowpasses),
         (spike_band, "FIRST_STAGE_LOWPASS_HZ", 9.3e3, oracles.filters.spike_band),
         (decimator, "sinc_weights", weights_one_clock_late, lambda: [oracles.filters.sinc(2)]),
         (
@@ -82,6 +82,20 @@ def test_an_electrode_that_leaks_a_hundredth_more_is_found(monkeypatch, tmp_path
         electrode_array, "solve", lambda arcs, cells, *rest: solve(arcs, cells * scale, *rest)
     )
     assert disagreeing(oracles.electrode.compare(tmp_path))
+
+
+@needs_ngspice
+def test_an_amplifier_that_sees_only_each_steps_mean_is_found(monkeypatch, tmp_path):
+    monkeypatch.setattr(oracles.artifact, "ALIGNMENTS", (0.4,))
+    assert not disagreeing(oracles.artifact.compare(tmp_path))
+    waveform = electrode_array.ElectrodeArray.waveform
+
+    def step_means(*arguments):
+        means = waveform(*arguments)
+        return type(means)(*map(means.pieces.step_means, means[:2]))
+
+    monkeypatch.setattr(electrode_array.ElectrodeArray, "waveform", step_means)
+    assert len(disagreeing(oracles.artifact.compare(tmp_path))) == len(oracles.artifact.CASES)
 
 
 @needs_ngspice

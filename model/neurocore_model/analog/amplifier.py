@@ -24,9 +24,11 @@ from .pieces import Sensed
 CUBIC_PER_V2 = 4 * 10 ** (-64.1 / 20) / 1.6e-3**2
 
 _FLICKER_CORNERS_HZ = (0.1, 1.0, 10.0, 100.0, 1000.0)
-#: The rows of a stage's state. `_CLIPPED` counts the steps in which the gain stage has clipped.
-_COUPLING, _CLIPPED, _LOWPASS_ROWS = 0, 1, slice(2, 2 + lowpass.STATE_ROWS)
-_OWN_ROWS = slice(_LOWPASS_ROWS.stop, None)
+#: The rows of a stage's state. `_CLIPPED` counts the steps in which the gain stage has clipped,
+#: and so a stage that is no amplifier may use only the rows before it.
+_COUPLING, _LOWPASS_ROWS = 0, slice(1, 1 + lowpass.STATE_ROWS)
+_CLIPPED = _LOWPASS_ROWS.stop
+_OWN_ROWS = slice(_CLIPPED + 1, None)
 _WHOLE_STEPS = np.zeros(0)
 
 

@@ -181,7 +181,7 @@ def _piece_end_ps(arcs: Arcs, from_ps: int, shortest_tau_s: float) -> float:
         else:
             end_ps = min(end_ps, max(second.start_s / SECONDS_PER_PS, from_ps) + 2)
             shortest_tau_s = min(shortest_tau_s, first.tau_s)
-    length_s = max(shortest_tau_s / 4, (from_s - began_s) / 2, SHORTEST_PIECE_S)
+    length_s = max(shortest_tau_s / 4, (from_s - began_s) / 8, SHORTEST_PIECE_S)
     return min(end_ps, from_ps + length_s / SECONDS_PER_PS)
 
 
@@ -193,6 +193,7 @@ def piece_means(
     to_ps: int,
     grid_ps: int,
     step_ps: int,
+    is_driven: bool,
     shortest_tau_s: float,
 ) -> tuple[NDArray[np.int64], Floats]:
     """Cut a stretch of the arcs into pieces, also at each step of a grid through `grid_ps`.
@@ -205,7 +206,10 @@ def piece_means(
         has_knee = has_knee or arcs[channel, 1].start_s < math.inf
     while edges_ps[-1] < to_ps:
         begin_ps = edges_ps[-1]
-        end_ps = min(to_ps, begin_ps + step_ps - (begin_ps - grid_ps) % step_ps)
+        into_ps = (begin_ps - grid_ps) % step_ps
+        # No step of a pulse stays whole, so that all of the pulse takes the continuous filter.
+        end_ps = begin_ps + step_ps // 2 if is_driven and not into_ps else to_ps
+        end_ps = min(max(end_ps, begin_ps + 1), to_ps, begin_ps + step_ps - into_ps)
         if not is_slow:
             longest_ps = _piece_end_ps(arcs, begin_ps, shortest_tau_s)
             end_ps = int(min(end_ps, longest_ps))

@@ -292,7 +292,8 @@ class ElectrodeArray:
     ) -> tuple[NDArray[np.int64], Floats]:
         zero_ps, tau_s = epoch.start_ps, TRACK_TAU_S if epoch.tracks else math.inf
         times_ps = from_ps - zero_ps, to_ps - zero_ps, grid_ps - zero_ps
-        return piece_means(epoch.arcs, self._r_s_ohm, *times_ps, step_ps, tau_s)
+        is_driven = bool(epoch.pins.stim_anodic | epoch.pins.stim_cathodic)
+        return piece_means(epoch.arcs, self._r_s_ohm, *times_ps, step_ps, is_driven, tau_s)
 
     def _routes(self, pins: ControlOutputs) -> Routes:
         return self._model.routes(pins, self.sources)

@@ -6,7 +6,7 @@ See docs/evidence/oracles.md.
 from pathlib import Path
 
 from ..result import Check, StepResult, Table
-from . import electrode, filters, modulator, tbcb
+from . import artifact, electrode, filters, modulator, tbcb
 
 NOT_DONE = (
     "The oracles show that the models solve their circuits, not that those circuits behave like "
@@ -19,6 +19,7 @@ NOT_DONE = (
 def run(folder: Path) -> StepResult:
     comparisons = [
         *electrode.compare(folder),
+        *artifact.compare(folder),
         *tbcb.compare(folder),
         *filters.compare(),
         *modulator.compare(),

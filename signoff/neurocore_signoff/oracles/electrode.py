@@ -73,6 +73,11 @@ def compare(folder: Path) -> Iterator[Comparison]:
 
 def _model(case: Case, edges_s: Floats, times_s: Floats) -> Floats:
     """The model's current, electrode voltage and double-layer voltage."""
+    array = driven_array(case, edges_s)
+    return np.hstack([array.probe(round(time_s * 1e12))[:3] for time_s in times_s])
+
+
+def driven_array(case: Case, edges_s: Floats) -> ElectrodeArray:
     array = ElectrodeArray(1, case.electrode, Stimulator(case.mismatch))
     for start_s, phase in zip(edges_s, case.phases, strict=False):
         pins = ControlOutputs(
@@ -82,10 +87,17 @@ def _model(case: Case, edges_s: Floats, times_s: Floats) -> Floats:
             stim_discharge=int(phase.discharge),
         )
         array.apply(round(start_s * 1e12), pins)
-    return np.hstack([array.probe(round(time_s * 1e12))[:3] for time_s in times_s])
+    return array
 
 
 def _circuit(case: Case, edges_s: Floats, times_s: Floats, log: Path) -> list[Floats]:
+    traces = spice.transient("electrode.cir", *bench(case, edges_s), log, times_s)
+    return [traces[name] for name in ("vammeter#branch", "pad", "layer")]
+
+
+def bench(case: Case, edges_s: Floats) -> tuple[list[str], dict[str, float]]:
+    """The sources that drive a netlist, and the netlist's parameters."""
+
     def source(name: str, levels: Sequence[float]) -> str:
         corners = (
             f"{start_s + EDGE_S:.12g} {level:g} {end_s:.12g} {level:g}"
@@ -96,9 +108,7 @@ def _circuit(case: Case, edges_s: Floats, times_s: Floats, log: Path) -> list[Fl
     currents_a = [p.current_a * (1 + case.mismatch * (p.current_a > 0)) for p in case.phases]
     lines = [source("drive", currents_a), source("close", [p.discharge for p in case.phases])]
     cell = case.electrode
-    values = {
+    return lines, {
         "c_dl": cell.c_dl_f, "r_s": cell.r_s_ohm, "r_f": cell.r_f_ohm, "stop": float(edges_s[-1]),
         "compliance": COMPLIANCE_V, "r_discharge": DISCHARGE_OHM,
     }  # fmt: skip
-    traces = spice.transient("electrode.cir", lines, values, log, times_s)
-    return [traces[name] for name in ("vammeter#branch", "pad", "layer")]

@@ -49,6 +49,8 @@ def headline_figures(summary: dict[str, Any]) -> dict[str, str]:
     if stim["pulses"]:
         figures |= _stim_figures(stim, summary["scenario"]["stim"]["balance"])
         figures["Safety"] = _nearest_limit(summary["safety"])
+    if tissue := _tissue(summary.get("tissue") or {}):
+        figures["Tissue"] = tissue
     if summary.get("supply", {}).get("up_s") is not None:
         figures["Supply"] = _supply(summary["supply"])
     figures["Checked"] = (
@@ -205,3 +207,14 @@ def safety_rows(summary: dict[str, Any]) -> list[list[str]]:
         ]
         for each in summary["safety"]
     ]
+
+
+def _tissue(tissue: dict[str, Any]) -> str:
+    parts = []
+    if (share := tissue.get("burst_share")) is not None:
+        parts.append(f"in beta bursts for {percent(share)} of the time")
+    if curve := tissue.get("recruitment"):
+        ends = curve[:: max(len(curve) - 1, 1)]
+        points = (f"{row['recorded']:.1f} at {show(row['current_a'], 'A')}" for row in ends)
+        parts.append(f"channels with an evoked spike: {', '.join(points)}")
+    return "; ".join(parts)

@@ -25,6 +25,7 @@ Kind = Literal[
     "refused",
     "settings",
     "input-ended",
+    "recruitment",
 ]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 

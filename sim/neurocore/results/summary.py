@@ -16,6 +16,7 @@ from ..scenario.keys import BUILT_IN_MODEL
 from .run_warnings import RunWarning, strict_failure
 from .spike_results import loop_figures, spike_figures
 from .stim_results import Measurement, stim_figures
+from .tissue_results import tissue_figures
 from .tone import sndr_db
 from .warning_checks import recording_warnings, result_warnings
 from .warning_checks.recording import clipped_channels
@@ -60,6 +61,7 @@ def summarize(run: Run, *, strict: bool = False, later: Sequence[Run] = ()) -> d
     figures = {
         **_recording_figures(run),
         "loop": loop_figures(run.scenario, run.plan, outcome),
+        "tissue": tissue_figures(run.scenario, run.plan.record, outcome, run.spikes),
         "stim": _finite(stim_figures(run.scenario, run.plan, outcome, run.measurements)),
     }
     found = [note for note in run.notes if isinstance(note, RunWarning)]

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..headlines import headline_figures, safety_rows, used_share, verdict
 from ..summary import Run
-from . import record_plots, spike_plots, stim_plots
+from . import record_plots, spike_plots, stim_plots, tissue_plots
 from .rendering import render
 
 PLOTS = (
@@ -18,6 +18,7 @@ PLOTS = (
     spike_plots.raw_samples,
     spike_plots.firing_rates,
     spike_plots.closed_loop,
+    tissue_plots.recruitment,
     stim_plots.compiled_shape,
     stim_plots.first_pulse,
     stim_plots.balancing,

@@ -8,7 +8,7 @@ from neurocore_tb.board.plan import Plan
 
 from ...scenario import Scenario
 from ..run_warnings import RunWarning
-from . import host, impedance, loop, recording, stimulation, supply
+from . import host, impedance, loop, recording, stimulation, supply, tissue
 from .inputs import input_warnings
 from .subject import Subject
 
@@ -38,6 +38,7 @@ _CHECKS = (
     loop.start_up_trigger,
     loop.false_trigger,
     supply.over_voltage,
+    tissue.recruitment,
 )
 
 
