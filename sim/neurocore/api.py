@@ -25,7 +25,7 @@ from .api_types import Setup as Setup
 from .captures import CaptureOptions, opened_link
 from .designs import design_of
 from .errors import InputError as InputError
-from .integration.compiling import compile_stimulation
+from .integration.compiling import compile_stimulation, described
 from .live.chip import Chip as Chip
 from .live.chip import Cluster as Cluster
 from .own_parts import load_parts
@@ -116,7 +116,7 @@ def compile_waveform(setup: Setup, *, chip: int = 1) -> dict[str, Any]:
     if chip not in range(1, SLOTS):
         raise InputError(f"chip = {chip} is no ID on the bus. Choose from 1 to {SLOTS - 1}")
     notes: list[str] = []
-    compiled = compile_stimulation(setup._scenario, chip, notes.append)
+    compiled = described(compile_stimulation(setup._scenario, chip, notes.append))
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return compiled

@@ -15,6 +15,8 @@ BREAK_CLOCKS = 32
 SILENCE_CLOCKS = 1024
 #: Clocks from the start of a pass, when the recorders disconnect, to the origin of the table.
 TABLE_LEAD_CLOCKS = 7
+#: Clocks from the end of a pass until the next pass can start, without balancing.
+TURNAROUND_CLOCKS = 3
 TABLE_ENTRIES = 127
 
 # Headers and footers

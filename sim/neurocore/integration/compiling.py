@@ -2,9 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple
 
 from neurocore_model.host import commands
+from neurocore_model.host.stimulation import Stimulation
+from neurocore_model.host.waveform import Waveform
+from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.words import SPI_CLOCK_HZ
 
 from ..errors import InputError
@@ -17,22 +20,35 @@ from ..text.quantities import show
 FORMAT_VERSION = 1
 
 
-def compile_stimulation(
-    scenario: Scenario, chip: int, note: Callable[[str], None]
-) -> dict[str, Any]:
+class Compiled(NamedTuple):
+    config: ChipConfig
+    train: Stimulation
+    waveform: Waveform
+    #: The commands before each START_STIM. A train in current mode needs no calibration.
+    calibration: list[list[int]]
+    packages: list[list[int]]
+
+
+def compile_stimulation(scenario: Scenario, chip: int, note: Callable[[str], None]) -> Compiled:
     config = chip_config(scenario, scenario.record.channels)
     planner = StimPlanner(scenario, config, note)
     waveform = planner.waveform
     if waveform is None or not scenario.stim.pulses:
         raise InputError("this scenario has no pulse to compile. Start from `stim` or `voltage`")
     train = planner.train(scenario.stim.pulses)
-    packages = []
+    calibration = []
     if train.voltage_loop and scenario.stim.calibrate:
-        packages = planner.calibration(train).packages(config, chip)
+        calibration = planner.calibration(train).packages(config, chip)
+    return Compiled(config, train, waveform, calibration, train.packages(config, chip))
+
+
+def described(compiled: Compiled) -> dict[str, Any]:
+    """The content of the JSON file."""
+    _, train, waveform, calibration, packages = compiled
     return {
         "format_version": FORMAT_VERSION,
-        "calibration": _in_hex([*packages, commands.start_stim()]) if packages else [],
-        "packages": _in_hex([*train.packages(config, chip), commands.start_stim()]),
+        "calibration": _in_hex([*calibration, commands.start_stim()]) if calibration else [],
+        "packages": _in_hex([*packages, commands.start_stim()]),
         "limits": asdict(train.limits),
         "history_limits": train.history._asdict() if train.history else None,
         "unit": "V" if train.voltage_loop else "A",

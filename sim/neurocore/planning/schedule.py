@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from neurocore_model.host.stimulation import Stimulation
 from neurocore_model.protocol.registers import BalanceMode
-from neurocore_model.protocol.words import SPI_CLOCK_HZ
+from neurocore_model.protocol.words import SPI_CLOCK_HZ, TURNAROUND_CLOCKS
 from neurocore_tb.board.plan import Interruption, RecordPlan, Scheduled
 from neurocore_tb.seam import PS_PER_S, SPI_PERIOD_PS
 
@@ -18,8 +18,6 @@ from .stimulation import StimPlanner
 from .supply import bus_margin_ps, recovery_ps
 
 LATEST_DEFAULT_START_PS = PS_PER_S // 100
-#: Clocks from the end of a pass until the next pass can start, without balancing.
-TURNAROUND_CLOCKS = 3
 
 
 def plan_schedule(planner: StimPlanner, record: RecordPlan) -> tuple[Scheduled, ...]:

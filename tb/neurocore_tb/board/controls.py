@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from neurocore_model.host import commands
 from neurocore_model.host.stimulation import Stimulation
 from neurocore_model.protocol import registers, words
+from neurocore_model.protocol.reasons import channels_register
 from neurocore_model.protocol.registers import Register
 
 from ..seam import INPUT_OFFSET_PS, SPI_PERIOD_PS, TURN_PS
@@ -14,7 +15,6 @@ from .host_recording import HostRecording
 from .oscillator import Oscillator
 from .refusals import RefusedError, refusal_of
 from .site import Site
-from .train_log import channels_register
 
 #: A chip that has refused a word listens again after so long a silence.
 SILENCE_PS = words.SILENCE_CLOCKS * SPI_PERIOD_PS + WORD_PS

@@ -3,24 +3,8 @@
 from collections.abc import Sequence
 
 from neurocore_model.protocol import registers, words
+from neurocore_model.protocol.reasons import REFUSAL_TEXTS
 from neurocore_model.protocol.words import PackageType, Refusal
-
-_EXPLANATIONS = {
-    Refusal.WRONG_LENGTH: "a word was not 16 bits long",
-    Refusal.TIMED_OUT: "the command has fewer words than its header announces",
-    Refusal.BAD_HEADER: "a header has a wrong mark, type, divider or count",
-    Refusal.STRAY_BIT: "a word has a set bit without a meaning",
-    Refusal.BAD_FOOTER: "the footer has a wrong mark, type or CRC",
-    Refusal.UNKNOWN_ADDRESS: "this build has no such register",
-    Refusal.READ_ONLY: "the register is read only",
-    Refusal.LOCKED: "the register is locked until reset",
-    Refusal.ACTIVE: "a train is under way. Wait for its end, or stop it",
-    Refusal.RECORDING: "a recording is under way. Stop it first",
-    Refusal.REPLY_WAITING: "the answer to the last read has not left yet",
-    Refusal.BAD_VALUE: "the value is out of range, or asks for a block that is not built",
-    Refusal.NO_LIMITS: "a train needs the command LIMITS first",
-    Refusal.FAULT: "a fault is latched. Read FAULT, and clear it",
-}
 
 
 class RefusedError(Exception):
@@ -40,7 +24,7 @@ def refusal_of(chip: int, package: Sequence[int], reason: Refusal | None) -> Ref
     refused = f"chip {chip} has refused {_command_in_words(package)}"
     if reason is None:
         return RefusedError("UNKNOWN", f"{refused}, and this version of the core gives no reason")
-    why = _EXPLANATIONS.get(reason, "it is faulty")
+    why = REFUSAL_TEXTS.get(reason, "it is faulty")
     return RefusedError(reason.name, f"{refused}, since {why}")
 
 

@@ -4,25 +4,12 @@ from neurocore_model.analog import ElectrodeArray
 from neurocore_model.analog.numeric import set_bits
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.pins import ControlOutputs
+from neurocore_model.protocol.reasons import channels_register
 from neurocore_model.protocol.words import SPI_CLOCK_HZ
 
 from ..seam import PS_PER_S
 from .outcome import Fault, Train
 from .recording_settings import RegisterValues
-
-#: The register that names a fault's channels, where that is not TRIPPED.
-_FAULT_CHANNELS: dict[str, registers.Register | None] = {
-    "compliance": registers.COMPLIANCE,
-    **dict.fromkeys(
-        ("balance_timeout", "balance_charge", "comparator"), registers.BALANCE_TIMEOUTS
-    ),
-    **dict.fromkeys(("watchdog", "upset")),
-}
-
-
-def channels_register(cause: str) -> registers.Register | None:
-    """The register that names the channels of this bit of FAULT, if one does."""
-    return _FAULT_CHANNELS.get(cause, registers.TRIPPED)
 
 
 class TrainLog:

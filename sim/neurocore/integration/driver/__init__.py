@@ -1,4 +1,4 @@
-"""The C library that `neurocore driver` writes; docs/guide/c-decoder.md describes it.
+"""The C library that `neurocore driver` writes; docs/guide/firmware.md describes it.
 
 The output is a copy of the folder `library/`, in which each NAME.j2 is rendered as NAME. The README
 joins the templates in `readme/`, in the order of their names. A template calls `module` for the
@@ -36,14 +36,14 @@ def _elements(values: Iterable[object], form: str = "{}", indent: int = 4) -> st
     return textwrap.fill(text, _LINE_COLUMNS, initial_indent=margin, subsequent_indent=margin)
 
 
-_TEMPLATES = jinja2.Environment(
+TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader(__package__, "."),
     trim_blocks=True,
     keep_trailing_newline=True,
     undefined=jinja2.StrictUndefined,
 )
-_TEMPLATES.globals["module"] = partial(importlib.import_module, package=__package__)
-_TEMPLATES.filters |= {"literal": _literal, "elements": _elements}
+TEMPLATES.globals["module"] = partial(importlib.import_module, package=__package__)
+TEMPLATES.filters |= {"literal": _literal, "elements": _elements}
 
 
 def write_driver(folder: Path, tell: Tell = warn_in_python) -> int:
@@ -73,12 +73,12 @@ def driver_files() -> dict[str, str]:
 
 def _rendered(folder: str, suffixes: tuple[str, ...]) -> dict[str, str]:
     texts = {}
-    for path in _TEMPLATES.list_templates():
+    for path in TEMPLATES.list_templates():
         name = path.removeprefix(folder).removesuffix(".j2")
         if path.startswith(folder) and name.endswith(suffixes):
             is_template = path.endswith(".j2")
             texts[name] = (
-                _TEMPLATES.get_template(path).render()
+                TEMPLATES.get_template(path).render()
                 if is_template
                 else Path(__file__).parent.joinpath(path).read_text(encoding="utf-8")
             )

@@ -6,9 +6,12 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "neurocore_fields.h"
 #include "neurocore_link.h"
 
-#define NEUROCORE_FIELD(name, word) (((word) & NEUROCORE_##name##_MASK) >> NEUROCORE_##name##_SHIFT)
+static inline bool neurocore_is_within(uint32_t value, uint32_t lowest, uint32_t highest) {
+    return lowest <= value && value <= highest;
+}
 
 /* A freestanding program need not have <string.h>. */
 static inline void neurocore_clear(void *memory, size_t size) {
