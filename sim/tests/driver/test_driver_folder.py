@@ -75,7 +75,7 @@ def test_other_builds_give_no_warning(library, tmp_path, command):
 
 
 def test_cpp_links_with_the_library_but_only_with_the_same_macros(library, tmp_path):
-    headers = "neurocore_decoder.h", "neurocore_fec.h", "neurocore_registers.h"
+    headers = "neurocore_driver.h", "examples/socket_port.h"
     (tmp_path / "main.cpp").write_text(
         "".join(f'#include "{name}"\n' for name in headers)
         + """
@@ -84,6 +84,8 @@ def test_cpp_links_with_the_library_but_only_with_the_same_macros(library, tmp_p
         int main() {
             const neurocore_settings settings = {};
             neurocore_fec_init(&fec, nullptr, nullptr);
+            if (!neurocore_default_recording().channels || neurocore_crc10(nullptr, 0)) return 9;
+            if (!neurocore_status_text(NEUROCORE_OK) || !neurocore_fault_text(1)) return 9;
             neurocore_decoder_init(&decoder, &settings, nullptr);
             return int(neurocore_crc32(nullptr, 0)) + neurocore_settings_check(&settings);
         }
