@@ -31,7 +31,7 @@ RECORDING_CASE = "a_recording_is_decoded_with_the_chips_own_settings"
 def host(neurocore, short_path, tmp_path):
     """Runs a client to its end. Returns the server's command, the client's rows and its story."""
 
-    def hosted(program, *arguments, scenario="bidirectional", keys=None, flags=()):
+    def hosted(program, *arguments, scenario="bidirectional", keys=None, flags=(), statuses=(0, 0)):
         out, printed = tmp_path / "out", tmp_path / "printed"
         settings = [f"--set={key}={value}" for key, value in (SMALL | (keys or {})).items()]
         with printed.open("w") as file:
@@ -43,7 +43,7 @@ def host(neurocore, short_path, tmp_path):
             if "Listening" not in served.stdout:
                 client.kill()
             story = client.communicate(timeout=60)[1]
-        assert (client.returncode, served.status) == (0, 0), story + served.stdout + served.stderr
+        assert (client.returncode, served.status) == statuses, story + served.stdout + served.stderr
         return served, [line.split() for line in printed.read_text().splitlines()], story
 
     return hosted
@@ -64,7 +64,10 @@ def test_registers_refusals_and_stops(host, firmware):
 def test_trains_and_guards(host, firmware):
     served, _, _ = host(firmware, "bus", *TRAIN_CASES)
     assert set(served.summary["stim"]["faults"]) == {
-        *("phase_charge", "amplitude", "swing", "watchdog")
+        "phase_charge",
+        "amplitude",
+        "swing",
+        "watchdog",
     }
 
 
@@ -148,3 +151,12 @@ def test_the_example_decodes_what_the_session_has_recorded(host, link, library, 
     assert "cleared phase_charge: a phase reached its charge limit, on the channels 0x1" in story
     assert "a start is refused: a fault is latched" in story
     assert served.kinds == ["fault", "refused"]
+
+
+def test_the_example_says_why_it_cannot_go_on(host, link, library):
+    program = link(library / "examples" / "whole_session.c")
+    served, _, story = host(program, "--bridge", statuses=(1, 2))
+    assert "Set build.bridge=true" in story
+    assert "gone away" in served.summary["failure"]
+    done = subprocess.run([program, "x" * 200], capture_output=True, text=True, check=False)
+    assert (done.returncode, "too long" in done.stderr) == (2, True)

@@ -11,11 +11,11 @@ unsigned breaks_sent, words_sent;
 
 const neurocore_train usual_train = {.electrodes = 1 << 1,
                                      .current_ua = 160,
-                                     .phase_us = 100,
+                                     .phase_us = 400,
                                      .gap_us = 10,
                                      .period_us = 4 * MS,
                                      .pulses = 1000};
-const neurocore_limits usual_limits = {32, 1, 200, 10};
+const neurocore_limits usual_limits = {128, 1, 500, 10};
 
 static struct {
     wire_fault fault;

@@ -30,7 +30,7 @@ extern neurocore_device chip;
 extern neurocore_decoder decoder;
 extern unsigned breaks_sent, words_sent;
 
-/* A pulse of 16 nC, and limits that allow twice as much. */
+/* A pulse of 64 nC, and limits that allow twice as much. */
 extern const neurocore_train usual_train;
 extern const neurocore_limits usual_limits;
 

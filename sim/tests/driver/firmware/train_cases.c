@@ -86,9 +86,9 @@ static void each_guard_trips_and_is_cleared(void) {
     DO(neurocore_set_ceilings(&chip, 159, NEUROCORE_CEILINGS_PHASE_NC_RESET, false));
     DO(neurocore_start(&chip));
     require_a_fault(NEUROCORE_FAULT_AMPLITUDE_MASK, 1 << 1);
-    DO(neurocore_set_ceilings(&chip, 160, 16, false));
+    DO(neurocore_set_ceilings(&chip, 160, 64, false));
 
-    neurocore_history_guards guards = {0, 15, 32, 1000, 30, 400, 800, 800, 0, 0};
+    neurocore_history_guards guards = {0, 63, 128, 1000, 30, 400, 800, 800, 0, 0};
     DO(neurocore_set_history_guards(&chip, &guards, false));
     DO(neurocore_start(&chip));
     require_a_fault(NEUROCORE_FAULT_SWING_MASK, 1 << 1);
@@ -102,6 +102,7 @@ static void each_guard_trips_and_is_cleared(void) {
 
     GIVES(neurocore_set_watchdog(&chip, 34000 * MS, false), BAD_ARGUMENT);
     DO(neurocore_set_watchdog(&chip, MS, true));
+    DO(neurocore_set_watchdog(&chip, MS, false));
     DO(neurocore_start(&chip));
     DO(neurocore_wait(&chip, 2 * MS));
     GIVES(neurocore_wait_for_rest(&chip, 6 * MS), STILL_BUSY);
@@ -125,6 +126,7 @@ static void other_registers_name_the_channels_of_other_faults(void) {
     const neurocore_limits limits = {200, 1, 200, 10};
     train.electrodes = 1 << 2;
     train.current_ua = 960;
+    train.phase_us = 100;
     DO(neurocore_set_limits(&chip, &limits));
     DO(neurocore_set_balancing(&chip, &weak));
     DO(neurocore_load_train(&chip, &train));
@@ -139,6 +141,14 @@ static void a_compiled_program_plays(void) {
     GIVES(neurocore_load_program(&chip, &damaged), BAD_ARGUMENT);
     damaged = pulse_program;
     damaged.stimulator = NEUROCORE_STIMULATOR_ADIABATIC;
+    GIVES(neurocore_load_program(&chip, &damaged), WRONG_BUILD);
+    uint16_t start[2];
+    damaged = (neurocore_program){start, neurocore_build_start_stim(start), NULL, 0, 0, 0};
+    GIVES(neurocore_load_program(&chip, &damaged), BAD_ARGUMENT);
+    const neurocore_lcu_setup not_built = {4, 1, false, false};
+    uint16_t ampl[3];
+    damaged =
+        (neurocore_program){ampl, neurocore_build_ampl(ampl, 1, &not_built, 1), NULL, 0, 0, 0};
     GIVES(neurocore_load_program(&chip, &damaged), WRONG_BUILD);
     EQUAL(words_sent, before);
 
