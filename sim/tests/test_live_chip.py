@@ -392,3 +392,13 @@ def test_a_program_talks_plain_spi_to_the_bridge(open_chip):
     assert (chip.result.ok, chip.result.warnings) == (True, [])
     with open_chip() as chip, pytest.raises(neurocore.RefusedError, match=r"build\.bridge"):
         chip.transfer(bytes(4))
+
+
+def test_a_break_wakes_the_parked_clock_of_an_idle_chip(open_chip):
+    with open_chip() as chip:
+        for idle_s in (0.001, 0.0010003, 0.0010007):
+            chip.write("TRIGGER", armed=1)
+            chip.advance(idle_s)
+            chip.stop_train(at_once=True)
+            assert chip.read("TRIGGER") == {"armed": 0}
+    assert (chip.result.ok, chip.result.warnings) == (True, [])

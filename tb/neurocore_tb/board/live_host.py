@@ -134,6 +134,9 @@ class LiveHost(Host):
             yield from self.command(package)
 
     def stop_at_once(self) -> Action[None]:
+        if not self.bus.pins.busy_o:
+            # A parked clock would miss the break's first edges.
+            yield from self.bus.until_clocked()
         yield from self.bus.stop_at_once()
         yield from self.bus.wait_until(self.bus.now_ps + TURN_PS)
 
