@@ -29,6 +29,7 @@ def test_the_wheel_runs_on_its_own_files_with_a_bare_path(tmp_path):
     keys = ["--set=record.channels=20", "--set=stim.channels=4"]
     for words in (
         ["driver", "-o", "c"],
+        ["compile", "-o", "c/pulse.h"],
         ["run", "lfp", "--duration=2ms", "--engine=icarus", *keys],
     ):
         done = subprocess.run(
@@ -46,4 +47,7 @@ def test_the_wheel_runs_on_its_own_files_with_a_bare_path(tmp_path):
         )
         assert done.returncode == 0, done.stderr
     subprocess.run("gcc -std=c99 -c c/*.c", shell=True, cwd=tmp_path, check=True)
+    for example in ("first_train", "whole_session"):
+        linking = f"gcc -I c c/examples/{example}.c c/examples/socket_port.c *.o"
+        subprocess.run(linking, shell=True, cwd=tmp_path, check=True)
     assert "PASS" in (tmp_path / "build" / "sim" / "report.html").read_text()

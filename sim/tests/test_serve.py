@@ -1,11 +1,13 @@
 """`neurocore serve`, as a client in another process meets it."""
 
+import re
 import socket
 import stat
 from unittest import mock
 
 import pytest
 
+from manual import ROOT
 from neurocore.live import unix_socket
 from neurocore_model.host import commands
 from neurocore_model.host.deframer import Deframer
@@ -86,6 +88,15 @@ def test_a_client_is_the_host_and_gets_the_packets_of_the_results(served):
     assert not served.socket.exists()
 
 
+def test_the_manuals_session_is_what_the_server_says(served):
+    page = (ROOT / "docs/guide/firmware.md").read_text()
+    greeting, *lines = re.search(r"(?s)```text\n(.*?)```", page)[1].splitlines()
+    client = Client(served.socket)
+    assert client.greeting == greeting
+    assert [client.ask(line.removeprefix("> ")) for line in lines[::2]] == lines[1::2]
+    assert served.wait() == 0
+
+
 def test_nonsense_is_answered_and_too_much_of_it_ends_the_session(served):
     client = recording_client(served)
     for request in (
@@ -94,6 +105,7 @@ def test_nonsense_is_answered_and_too_much_of_it_ends_the_session(served):
         "answer", "\x00\xff", "advance ٣",
     ):  # fmt: skip
         assert client.ask(request).startswith("error "), request
+    assert client.ask("quit now") == "error this request takes no field"
     assert client.ask("advance 0").startswith("ok")
     assert client.ask("x" * 20_000).startswith("fatal the client has sent a line of over")
     assert served.wait() == 2

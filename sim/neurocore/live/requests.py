@@ -36,6 +36,8 @@ class Requests:
     def answer(self, line: str) -> str:
         name, *fields = line.split() or [""]
         known = sorted(each.removeprefix("do_") for each in dir(self) if each.startswith("do_"))
+        if name == "quit":
+            _require_none(fields)
         if name not in known:
             choices = ", ".join([*known, "quit"])
             raise BadRequestError(f"{name!a:.40} is no request. Choose from {choices}")

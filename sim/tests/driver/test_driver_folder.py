@@ -98,6 +98,15 @@ def test_cpp_links_with_the_library_but_only_with_the_same_macros(library, tmp_p
     assert subprocess.run(tmp_path / "a.out", check=False).returncode == 1
 
 
+def test_the_readme_names_each_header_that_is_not_public(library):
+    needed = compile_in(library, "gcc", "-MM", "neurocore_driver.h").stdout
+    stable = (ROOT / "README.md").read_text().partition("These headers are internal")[2]
+    internal = set(re.findall(r"neurocore_\w+\.h", stable))
+    headers = {file.name for file in library.glob("*.h")}
+    # The decoder's state is private, but its size must be known.
+    assert {name for name in headers if name not in needed} <= internal <= headers
+
+
 def test_the_manuals_program_decodes(library, tmp_path):
     blocks = re.findall(r"(?s)```c\n(.*?)```", (ROOT / "docs/guide/c-decoder.md").read_text())
     stream, counts = StreamSettings(32, key_interval=2), random_counts(1, 6, 32)

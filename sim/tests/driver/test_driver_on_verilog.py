@@ -1,11 +1,13 @@
 """The C driver as the host of the Verilog, through `neurocore serve`. firmware/ has the cases."""
 
 import json
+import re
 import subprocess
 
 import numpy as np
 import pytest
 
+from manual import ROOT
 from releases import RELEASES, unpack_folders
 
 SMALL = {"record.channels": 20, "stim.channels": 4}
@@ -25,6 +27,20 @@ TRAIN_CASES = (
     "a_program_in_voltage_mode_is_calibrated",
 )
 RECORDING_CASE = "a_recording_is_decoded_with_the_chips_own_settings"
+BOARD = """
+    #include "examples/socket_port.h"
+    static socket_port server;
+    neurocore_status board_transfer(void *unused, const uint8_t *out, uint8_t *in, size_t size) {
+        return (void)unused, socket_port_spi(&server).transfer(&server, out, in, size);
+    }
+    neurocore_status board_delay_us(void *unused, uint32_t microseconds) {
+        return (void)unused, socket_port_spi(&server).delay_us(&server, microseconds);
+    }
+    int main(int argc, char **argv) {
+        if (!socket_port_connect(&server, argv[argc - 1], 120)) return 2;
+        return stimulate() != NEUROCORE_OK || !socket_port_quit(&server);
+    }
+"""
 
 
 @pytest.fixture
@@ -151,6 +167,17 @@ def test_the_example_decodes_what_the_session_has_recorded(host, link, library, 
     assert "cleared phase_charge: a phase reached its charge limit, on the channels 0x1" in story
     assert "a start is refused: a fault is latched" in story
     assert served.kinds == ["fault", "refused"]
+
+
+def test_the_manuals_programs_are_real(host, link, library, tmp_path):
+    tutorial, guide = (
+        re.search(r"(?s)```c\n(.*?)```", (ROOT / "docs/guide" / page).read_text())[1]
+        for page in ("first-firmware.md", "firmware.md")
+    )
+    assert tutorial in (library / "examples" / "first_train.c").read_text()
+    (tmp_path / "main.c").write_text(guide + BOARD)
+    served, _, _ = host(link(tmp_path / "main.c"), keys=BRIDGE)
+    assert (served.summary["stim"]["pulses"], served.kinds) == (3, [])
 
 
 def test_the_example_says_why_it_cannot_go_on(host, link, library):

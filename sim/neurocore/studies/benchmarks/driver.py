@@ -138,6 +138,8 @@ class _Bench:
         print_table("Bytes of RAM", header, rows)
         line, fec = (size_of(name, WHOLE) for name in ("neurocore_deframer", "neurocore_fec"))
         print(f"\nA further line takes {line} bytes, and an FEC stage takes {fec}.")
+        chip, bridge = (size_of(name, WHOLE) for name in ("neurocore_device", "neurocore_bridge"))
+        print(f"A chip's handle takes {chip} bytes, and the bridge's port takes {bridge}.")
 
     def print_instructions(self) -> None:
         host = build_for_host(self._library, self._folder / "host", macro_flags(WHOLE))

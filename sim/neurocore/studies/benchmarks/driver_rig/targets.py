@@ -75,8 +75,9 @@ class CrossBuild:
 
     def size_of(self, c_type: str) -> int:
         source = self._folder / f"{c_type}.c"
-        headers = '#include "neurocore_decoder.h"\n#include "neurocore_fec.h"\n'
-        source.write_text(f"{headers}{c_type} one = {{0}};\n", encoding="ascii")
+        source.write_text(
+            f'#include "neurocore_driver.h"\n{c_type} one = {{0}};\n', encoding="ascii"
+        )
         self._compile("-c", source)
         return self._sizes([source.with_suffix(".o")])[0][1]
 
