@@ -312,6 +312,25 @@ def test_firings_on_band_power_after_the_signal_has_gone_are_self_triggers(run, 
     assert "Raise loop.hold_off from 2 ms" in short.warning("self-trigger")
 
 
+def test_interpolation_keeps_the_artifact_from_firing_the_loop(run, tmp_path):
+    """The signal is the same, so only the ringing after each pulse can add firings."""
+    time_s = np.arange(300) / 1000
+    uv = np.zeros((300, 16))
+    uv[:, 1] = 150 * np.sin(2 * np.pi * 60 * time_s) * (time_s < 0.05)
+    np.save(tmp_path / "burst.npy", uv)
+    flags = ("--input", tmp_path / "burst.npy", "--rate", "1000")
+    keys = DIGITAL | {"loop.source": "band-power", "loop.channel": 1, "loop.level": "30uV"}
+    keys |= {"loop.low": 40, "loop.high": 90, "loop.time_constant": "16ms", "limits.rest": "1ms"}
+    keys |= {"stim.phase": "5ms", "stim.current": "32uA", "stim.mismatch": 0}
+    keys |= {"loop.hold_off": "2ms", "stim.balance": "none"}
+    plain, interpolated = (
+        run("closed-loop", *flags, keys=keys | {"loop.interpolate": on}).passed().summary["loop"]
+        for on in ("false", "true")
+    )
+    assert plain["self_triggers"] > 3
+    assert interpolated["triggers"] > interpolated["self_triggers"] == 0
+
+
 def test_firings_that_the_rest_between_trains_refuses_are_counted(run):
     keys = DIGITAL | {"duration": "40ms", "signal.firing_rate": 200, "loop.hold_off": "1ms"}
     finished = run("closed-loop", keys=keys).passed()

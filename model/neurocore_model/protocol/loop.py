@@ -1,5 +1,6 @@
 """Settings and number formats of the closed loop; docs/blocks/closed-loop.md explains them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -15,6 +16,9 @@ BAND_BITS = 16
 SUM_BITS = 45
 #: `loop_trigger` rises with the second modulator clock that begins after `loop_wake` has risen.
 WAKE_CLOCKS = 2
+#: The most marked frames that one straight line replaces, and the fraction bits of its values.
+LONGEST_GAP_FRAMES = 31
+LINE_FRACTION_BITS = 8
 
 
 class LoopSource(IntEnum):
@@ -34,3 +38,10 @@ class LoopSettings:
     frequency: int = 0
     damping: int = 0
     hold_off: int = 20
+    interpolate: bool = False
+
+    @classmethod
+    def of_fields(cls, values: Mapping[str, int]) -> "LoopSettings":
+        """The settings that the fields of the loop's registers hold."""
+        numbers = {name: n for name, n in values.items() if name not in ("source", "interpolate")}
+        return cls(LoopSource(values["source"]), interpolate=bool(values["interpolate"]), **numbers)

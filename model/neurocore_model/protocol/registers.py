@@ -348,6 +348,10 @@ LOOP_BAND = _register(
     Field("frequency", Bits(31, 16), "frequency coefficient f of the band-pass, times 32,768"),
     Field("damping", Bits(15, 0), "damping coefficient q of the band-pass, times 32,768"),
 )  # fmt: skip
+LOOP_FILTER = _added_register(
+    "LOOP_FILTER", 0x5B, Access.RECORDING,
+    Field("interpolate", Bits(0, 0), "the band-pass sees a straight line across marked frames"),
+)  # fmt: skip
 _WEIGHTS_IN_A_REGISTER = REGISTER_BITS // WEIGHT_BITS
 WEIGHTS = tuple(
     _register(
@@ -362,7 +366,7 @@ WEIGHTS = tuple(
 ARRAYS = (SPIKE_MODES, WEIGHTS)
 
 SPIKE_REGISTERS = (SPIKE_SETUP, SPIKE_LEVELS, SPIKE_RATES)
-LOOP_REGISTERS = (LOOP_SETUP, LOOP_THRESHOLD, LOOP_BAND)
+LOOP_REGISTERS = (LOOP_SETUP, LOOP_THRESHOLD, LOOP_BAND, LOOP_FILTER)
 #: These registers identify the chip's build.
 IDENTITY = (ID, REC_BUILD)
 _OF_BLOCKS = tuple(

@@ -11,6 +11,7 @@ from ..kernels import inlined_kernel, kernel
 from ..protocol import loop
 from ..protocol.spikes import CLOCK_MULTIPLE_STEP, period_clocks
 from ..protocol.stream import DECIMATION_RATIO, codes_per_step
+from .interpolation import Interpolator
 
 _STATE_LIMIT = 1 << loop.STATE_BITS - 1
 _LARGEST_OUTPUT = (1 << loop.BAND_BITS - 1) - 1
@@ -33,11 +34,33 @@ class BandPass:
         )
         self._state = 0, 0
 
-    def feed(self, codes: NDArray[np.integer]) -> NDArray[np.int64]:
+    def feed(self, codes: NDArray[np.integer], fraction_bits: int = 0) -> NDArray[np.int64]:
         _require_vector("codes", codes)
-        values = codes.astype(np.int64) * self._scale
+        values = codes.astype(np.int64) * (self._scale >> fraction_bits)
         self._state = _filter_in_place(values, *self._coefficients, *self._state)
         return values
+
+
+class BandPower:
+    """The loop's `input` for each code of one recording, with or without interpolation."""
+
+    def __init__(self, settings: loop.LoopSettings, order: int = 2) -> None:
+        self._band_pass = BandPass(settings.frequency, settings.damping, order)
+        self._interpolator = Interpolator() if settings.interpolate else None
+        self._last_output = 0
+
+    def feed(
+        self, codes: NDArray[np.integer], marked: NDArray[np.bool_] | None = None
+    ) -> NDArray[np.int64]:
+        """`marked` says which frames have the stimulation mark. None stands for no frame."""
+        if self._interpolator is None:
+            return self._band_pass.feed(codes) ** 2
+        marked = np.zeros(len(codes), np.bool_) if marked is None else marked
+        values, counts = self._interpolator.feed(codes, marked)
+        outputs = self._band_pass.feed(values, loop.LINE_FRACTION_BITS)
+        outputs = np.concatenate([[self._last_output], outputs])
+        self._last_output = int(outputs[-1])
+        return outputs[counts] ** 2
 
 
 class LoopReference:
@@ -66,7 +89,7 @@ class LoopReference:
             )
         self.settings = settings
         self._clock_multiple = clock_multiple
-        self._band_pass = BandPass(settings.frequency, settings.damping, order)
+        self._band_power = BandPower(settings, order)
         # An input counts in the last clock of its period, or of the frame after its own.
         if by_period:
             self._input_spacing = period_clocks(clock_multiple)
@@ -88,10 +111,12 @@ class LoopReference:
             return sys.maxsize
         return self._next_input_clock + 1
 
-    def add_codes(self, codes: NDArray[np.integer]) -> None:
-        """The watched channel's next codes, one for each frame."""
+    def add_codes(
+        self, codes: NDArray[np.integer], marked: NDArray[np.bool_] | None = None
+    ) -> None:
+        """The watched channel's next codes, and which of their frames have the stimulation mark."""
         if self.settings.source == loop.LoopSource.BAND_POWER:
-            self._add_inputs(self._band_pass.feed(np.asarray(codes)) ** 2)
+            self._add_inputs(self._band_power.feed(np.asarray(codes), marked))
 
     def add_detections(self, detections: NDArray[np.bool_]) -> None:
         """Whether the watched channel has a detection, for each of the next periods."""

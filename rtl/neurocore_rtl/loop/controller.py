@@ -10,6 +10,7 @@ from neurocore_model.protocol.stream import CODE_BITS
 
 from ..record.streams import flow
 from .band_power import BandPower
+from .interpolator import Interpolator
 
 LoopSetup = data.StructLayout(
     {
@@ -24,7 +25,8 @@ class LoopController(wiring.Component):
     """Raises `wake` two clocks after the `period_ends` or `frame_ends` that reaches the threshold.
 
     `begins` copies `setup` to `frozen`. `code` and `spike` must come from channel `frozen.channel`,
-    and `spike` may come anywhere in its period. The controller never stalls.
+    and `spike` may come anywhere in its period. `is_marked` says whether the frame of `code` has
+    the stimulation mark. The controller never stalls.
     """
 
     def __init__(self, order: int) -> None:
@@ -39,6 +41,7 @@ class LoopController(wiring.Component):
                 "frame_ends": In(1),
                 "period_ends": In(1),
                 "code": In(flow(CODE_BITS)),
+                "is_marked": In(1),
                 "spike": In(1),
                 "stimulating": In(1),
                 "wake": Out(1),
@@ -80,10 +83,15 @@ class LoopController(wiring.Component):
 
     def _input(self, m: Module) -> Value:
         m.submodules.band_power = band = BandPower(self._order)
-        wiring.connect(m, wiring.flipped(self.code), band.code)
+        m.submodules.interpolator = line = Interpolator()
+        wiring.connect(m, wiring.flipped(self.code), line.code)
+        wiring.connect(m, line.o, band.value)
         had_spike = Signal()
         m.d.sync += had_spike.eq((had_spike | self.spike) & ~self.period_ends)
         m.d.comb += [
+            line.clear.eq(self.begins),
+            line.is_marked.eq(self.is_marked & self.frozen.interpolate),
+            line.taken.eq(band.idle),
             band.clear.eq(self.begins),
             band.frequency.eq(self.frozen.frequency),
             band.damping.eq(self.frozen.damping),

@@ -14,6 +14,7 @@ TAIL_BITS = registers.REC_TAIL["frames"].bits.width
 class MarkTail(wiring.Component):
     """`in_tail` is high throughout the `frames` frames after each frame that had `stimulated`.
 
+    `is_marked` says whether the frame in progress has the stimulation mark so far.
     `begins` copies `frames`, and ends any tail. The block never stalls.
     """
 
@@ -25,6 +26,7 @@ class MarkTail(wiring.Component):
                 "frame_ends": In(1),
                 "stimulated": In(1),
                 "in_tail": Out(1),
+                "is_marked": Out(1),
             }
         )
 
@@ -33,7 +35,10 @@ class MarkTail(wiring.Component):
         frozen, frames_left = (Signal(TAIL_BITS, name=name) for name in ("frozen", "frames_left"))
         was_stimulated = Signal()
         has_stimulation = was_stimulated | self.stimulated
-        m.d.comb += self.in_tail.eq(frames_left != 0)
+        m.d.comb += [
+            self.in_tail.eq(frames_left != 0),
+            self.is_marked.eq(has_stimulation | self.in_tail),
+        ]
         m.d.sync += was_stimulated.eq(has_stimulation & ~self.frame_ends)
         with m.If(self.begins):
             m.d.sync += [frozen.eq(self.frames), frames_left.eq(0), was_stimulated.eq(0)]

@@ -186,10 +186,14 @@ class RecordingPath(wiring.Component):
         m.submodules.loop = loop = LoopController(self._config.decimator_order)
         self._copy_fields(m, loop.setup, registers.LOOP_REGISTERS)
         connect(m, timebase, loop, "begins clock_ends")
+        last_frame_is_marked = Signal()
+        with m.If(tail.frame_ends):
+            m.d.sync += last_frame_is_marked.eq(tail.is_marked)
         m.d.comb += [
             loop.recording.eq(timebase.mod_run),
             loop.frame_ends.eq(tail.frame_ends),
             loop.stimulating.eq(self.stimulating),
+            loop.is_marked.eq(last_frame_is_marked),
             self.loop_wake.eq(loop.wake),
             self.loop_trigger.eq(loop.trigger),
         ]

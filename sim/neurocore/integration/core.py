@@ -97,7 +97,7 @@ def older_core_warning(sources: Sources, version: int) -> RunWarning:
         f"{sources} is version {version} of the core, and this release generates version "
         f"{registers.CORE_VERSION}. The older core has no charge accounts, balancing budgets, "
         "comparator test, ceilings, watchdog or parity, so this run declared none of them. "
-        "Its stimulation flags have no tail. "
+        "Its flags have no tail, and its closed loop does not interpolate. "
         "Generate the core again with `neurocore generate` to get these guards",
     )
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from neurocore_model.analog.amplifier import highpass_leak
@@ -177,7 +178,7 @@ def plan_loop(
             return loop_design.rate_loop(keys.channel, rate_hz=keys.rate, **timing)
         _note_band_outside(keys, record.front_end, note)
         units_per_code = FILTER_CODES_PER_STEP / codes_per_step(record.stream.order)
-        return loop_design.band_power_loop(
+        settings = loop_design.band_power_loop(
             keys.channel,
             low_hz=keys.low,
             high_hz=keys.high,
@@ -185,6 +186,7 @@ def plan_loop(
             uv_per_unit=record.mode.uv_per_code / units_per_code,
             **timing,
         )
+        return replace(settings, interpolate=bool(keys.interpolate))
 
 
 def _note_band_outside(keys: Loop, front_end: FrontEnd[Any], note: Callable[[str], None]) -> None:

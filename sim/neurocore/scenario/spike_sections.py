@@ -66,4 +66,9 @@ class Loop(Section):
         40e-6,
         20,
     )
+    interpolate: bool | None = key(
+        None,
+        "the band-pass sees a [straight line](../blocks/closed-loop.md#interpolation) across "
+        "flagged samples; unset, only with the controller",
+    )
     hold_off: Seconds = key(20e-3, "time the loop ignores its input after stimulating", 40e-6, 32)

@@ -40,9 +40,9 @@ class LoopScoreboard:
         self.firings_s: list[float] = []
         self.set_stimulating = self._reference.set_stimulating
 
-    def add_codes(self, codes: NDArray[np.int16]) -> None:
+    def add_codes(self, codes: NDArray[np.int16], marked: NDArray[np.bool_]) -> None:
         """Call this once `set_stimulating` has been told of these frames."""
-        self._reference.add_codes(codes[:, self._channel])
+        self._reference.add_codes(codes[:, self._channel], marked)
         self._marked_clocks += len(codes) * DECIMATION_RATIO * self._multiple
         self._checked_clocks = min(self._marked_clocks, self._reference.known_clocks)
         for wake, trigger in self._reference.advance(self._checked_clocks):

@@ -78,13 +78,13 @@ class RecordChecks:
                 self._loop.add_detections(detections)
         if frames:
             marks = self._activity.marks(len(frames.counts), self.record.stream.channels)
-            self._tail.extend(marks)
+            marked = self._tail.extend(marks)
             marks.flags[frames.overloaded] |= Flag.OVERLOAD.value
             self.clip_monitor.marked(marks.flags, frames.spike_codes)
             for lane in self.lanes:
                 lane.produce(frames.counts, marks)
             if self._loop and frames.codes is not None:
-                self._loop.add_codes(frames.codes)
+                self._loop.add_codes(frames.codes, marked)
             if self._port and frames.codes is not None:
                 self._port.expect(frames.codes)
 

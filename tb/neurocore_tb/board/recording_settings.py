@@ -1,7 +1,7 @@
 """Works out from the chip's registers what a recording is, whatever the host had planned."""
 
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 from neurocore_model.front_ends.interface import FrontEnd, RefusalError
@@ -109,13 +109,12 @@ def _spikes(plan: Plan, value: RegisterValues, front_end: FrontEnd[Any]) -> Spik
 
 
 def _loop(value: RegisterValues, channels: int) -> LoopSettings | None:
-    setup: dict[str, Any] = _fields(value, *registers.LOOP_REGISTERS)
-    if (source := LoopSource(setup["source"])) == LoopSource.OFF:
+    loop = LoopSettings.of_fields(_fields(value, *registers.LOOP_REGISTERS))
+    if loop.source == LoopSource.OFF:
         return None
-    if setup["channel"] >= channels:
+    if loop.channel >= channels:
         raise SettingsError(
             f"a recording of {channels} channels began with the closed loop on channel "
-            f"{setup['channel']}, which has no signal. Raise REC_CHANNELS"
+            f"{loop.channel}, which has no signal. Raise REC_CHANNELS"
         )
-    settings = LoopSettings(**{field.name: setup[field.name] for field in fields(LoopSettings)})
-    return replace(settings, source=source)
+    return loop

@@ -17,7 +17,7 @@ from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.loop import SPIKE_WEIGHT, LoopSettings, LoopSource
 from neurocore_model.protocol.spikes import SpikeMode, SpikeSettings
 from neurocore_model.reference.decimator import CodeSummer, Decimator
-from neurocore_model.reference.loop import BandPass, LoopReference
+from neurocore_model.reference.loop import BandPass, BandPower, LoopReference
 from neurocore_tb.bench.block_bench import PERIOD_NS
 from spikes.spike_bench import ready
 from spikes.spike_launch import SMALL_DIGITAL, run_spike_bench
@@ -214,6 +214,34 @@ async def both_measure_band_power_to_the_last_bit(dut):
     for shift, frequency, damping in ((0, 19_661, 23_456), (3, 21_845, 43_690), (15, 32_768, 4000)):
         loop = replace(BAND, shift=shift, frequency=frequency, damping=damping)
         await check_highest_mean(bench, loop, bits[:14])
+
+
+@cocotb.test()
+async def both_interpolate_across_marked_frames_to_the_last_bit(dut):
+    """The hold-off lasts until the power of the code that ends the gap counts."""
+    bench = await ready(dut)
+    play_tones(bench)
+    frame, order = bench.frame_clocks, bench.config.decimator_order
+
+    async def record(threshold, gap, tail):
+        """Frames 3 to 2 + gap are marked. The last clock takes the power of the frame after."""
+        await bench.reset()
+        loop = replace(BAND, shift=0, threshold=threshold, hold_off=tail + 2, interpolate=True)
+        recording = await bench.start(12, loop=loop, tail=tail)
+        await stimulate(bench, 3 * frame, (gap - tail) * frame - 1)
+        await bench.until((gap + 5) * frame + 1)
+        await bench.stop()
+        await bench.finish()
+        codes, marked = recording.watched(bench.trace("stimulating"))
+        assert np.flatnonzero(marked).tolist() == list(range(3, 3 + gap))
+        power = int(BandPower(loop, order).feed(codes, marked)[3 + gap])
+        assert power != BandPower(BAND, order).feed(codes)[3 + gap]
+        return power, (gap + 5) * frame + 1 in [each.wake_clock for each in recording.firings]
+
+    for gap, tail in ((3, 2), (31, 4)):
+        power, _ = await record(2**32 - 1, gap, tail)
+        assert await record(power, gap, tail) == (power, True)
+        assert await record(power + 1, gap, tail) == (power, False)
 
 
 @cocotb.test()

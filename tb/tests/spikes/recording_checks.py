@@ -10,6 +10,7 @@ from neurocore_model.protocol.spikes import SAR_MIDDLE, SpikeBuffer, SpikeMode, 
 from neurocore_model.protocol.stream import DECIMATION_RATIO, Codec, StreamSettings
 from neurocore_model.reference.decimator import CodeSummer, Decimator
 from neurocore_model.reference.loop import LoopReference
+from neurocore_model.reference.marks import MarkTail
 from neurocore_model.reference.packets import Packetizer
 from neurocore_model.reference.spike_packets import EPOCH_PREFIX
 from neurocore_model.reference.spikes import SpikeDetector
@@ -21,10 +22,10 @@ SAMPLE_CLOCK, RAMP_CLOCKS, WRITE_CLOCK = 1, range(10, 266), 266
 
 
 class Recording:
-    def __init__(self, config, spikes, source, loop, first_clock, first_sample):
+    def __init__(self, config, spikes, source, loop, first_clock, first_sample, tail=0):
         """`first_sample` is the index of the frame and the period that began in clock 0."""
         self._config, self._source = config, source
-        self.loop, self.first_clock = loop, first_clock
+        self.loop, self.first_clock, self.tail = loop, first_clock, tail
         self.enabled, self.channels = source is not None, len(spikes.modes)
         self.period_clocks = stride_clocks(config)
         first_period = -(-first_clock // self.period_clocks)
@@ -99,6 +100,12 @@ class Recording:
             expected = reference.start(self._stream.first_sample)
             assert packets == expected + reference.feed(self.counts) + reference.stop()
 
+    def watched(self, stimulating):
+        """The codes of the loop's channel, and which of their frames are marked."""
+        codes = CodeSummer(self.channels, self._config.decimator_order).feed(self.counts)
+        levels = stimulating[self.first_clock : self.end_clock].reshape(len(codes), -1)
+        return codes[:, self.loop.channel], MarkTail(self.tail).feed(levels.any(axis=1))
+
     def expected_firings(self, stimulating):
         """In clocks of the recording, from the level in each clock of the bench."""
         loop, config = self.loop, self._config
@@ -106,8 +113,7 @@ class Recording:
             return []
         offset = self.first_period_clock - self.first_clock
         reference = LoopReference(loop, config.clock_multiple, config.decimator_order, offset)
-        codes = CodeSummer(self.channels, config.decimator_order).feed(self.counts)
-        reference.add_codes(codes[:, loop.channel])
+        reference.add_codes(*self.watched(stimulating))
         if self.enabled:
             reference.add_detections(self.detections[:, loop.channel])
         levels = stimulating[self.first_clock : self.end_clock]

@@ -36,6 +36,7 @@ def register_values(spikes, enable, loop):
         "loop_setup": registers.LOOP_SETUP.pack(
             source=loop.source, channel=loop.channel, shift=loop.shift, hold_off=loop.hold_off
         ),
+        "loop_filter": loop.interpolate,
         "loop_threshold": loop.threshold,
         "loop_band": registers.LOOP_BAND.pack(frequency=loop.frequency, damping=loop.damping),
     }
@@ -100,7 +101,7 @@ class SpikeBench(BlockBench):
         self.lines = {line: [] for line in self._deframers}
         self._deframed_bytes = 0
 
-    async def start(self, spikes, codes=None, loop=LOOP_OFF):
+    async def start(self, spikes, codes=None, loop=LOOP_OFF, tail=0):
         """Ends in the recording's first clock. `codes` repeat; without them the path is off.
 
         `spikes` may be just the number of channels to send.
@@ -111,6 +112,7 @@ class SpikeBench(BlockBench):
         settings = {"channels": len(spikes.modes), "first_sample": spikes.first_sample}
         await self.clock(
             run=1,
+            rec_tail=tail,
             settings=pack(RecordSettings, key_interval=1024, **settings),
             **{name: values[name] for name in self._registers},
         )
@@ -119,7 +121,7 @@ class SpikeBench(BlockBench):
             self._origin_ns, self._first_sample = round(get_sim_time("ns")), spikes.first_sample
             self._visits = cocotb.start_soon(self._visit_each_period())
         self.recordings.append(
-            Recording(self.config, spikes, codes, loop, self.now(), self._first_sample)
+            Recording(self.config, spikes, codes, loop, self.now(), self._first_sample, tail)
         )
         await self.clock()
         return self.recordings[-1]

@@ -1,7 +1,6 @@
 """The settings that a recording takes from the registers and the pins at its start."""
 
 from collections.abc import Callable
-from dataclasses import fields
 from typing import Any, NamedTuple
 
 from neurocore_model import front_ends
@@ -91,10 +90,9 @@ def settings_of(
 
     loop = LoopSettings()
     if config.closed_loop:
-        values = read(*registers.LOOP_REGISTERS)
-        source = LoopSource(values["source"])
-        if values["channel"] < stream.channels and (spike_header or source != LoopSource.SPIKES):
-            loop = LoopSettings(source, *(values[each.name] for each in fields(LoopSettings)[1:]))
+        asked = LoopSettings.of_fields(read(*registers.LOOP_REGISTERS))
+        if asked.channel < stream.channels and (spike_header or asked.source != LoopSource.SPIKES):
+            loop = asked
 
     names = tuple(map(str, range(stream.channels)))
     header = LinkHeader(

@@ -130,7 +130,7 @@ class Take:
         self._frames.append(Frame(counts[0, :channels], flags[:channels], self._pulses, now))
         self._steps, self._is_stimulated, self._blanked, self._pulses = [], False, 0, 0
 
-        self._loop.add_codes(codes[:, self._loop.settings.channel])
+        self._loop.add_codes(codes[:, self._loop.settings.channel], marked)
         if self._filter:
             self._spike_codes += list(self._filter.feed(codes))
         self.convert_spikes()
