@@ -16,6 +16,7 @@ from .control.stimulation.bank import SETTINGS, StimBank
 from .control.stimulation.lcu import LcuAction
 from .control.stimulation.limits import RestTimer
 from .control.stimulation.tbcb import TbcbController
+from .controller import ramp
 from .export.verilog import to_verilog
 from .implant import add_block, add_control_domain, add_domain
 from .primitives.cdc import HalfClockSynchronizer, Synchronizer
@@ -92,6 +93,8 @@ class Neurocore(wiring.Component):
         upsets = [gcu.upset, bank.upset, self._add_accounts(m, gcu, bank, stage).upset]
         if self._config.tbcb:
             upsets.append(self._add_tbcb(m, gcu, bank, no_current).upset)
+        if self._config.controller:
+            upsets.append(self._add_ramp(m, gcu, bank).upset)
         m.d.comb += [
             bank.alarms.upset.eq(Cat(upsets).any()),
             bank.alarms.watchdog.eq(gcu.host_is_silent),
@@ -211,6 +214,17 @@ class Neurocore(wiring.Component):
             self.cb_cathodic.eq(Mux(no_current, 0, tbcb.cathodic)),
         ]
         return tbcb
+
+    def _add_ramp(self, m: Module, gcu: Gcu, bank: StimBank) -> ramp.Ramp:
+        m.submodules.ramp = block = ramp.Ramp(self._config.stim_code_bits)
+        connect(m, gcu, block, ["active", *register_ports(In, ramp.SETTINGS)])
+        m.d.comb += [
+            block.direction.eq(self.controller_direction),
+            gcu.ramp_status.level.eq(block.level),
+            bank.steered.eq(Mux(gcu.ramp_setup.enable, gcu.ramp_channels.channels, 0)),
+            bank.steered_amplitude.eq(block.level),
+        ]
+        return block
 
     def _add_recording(self, m: Module, platform: object, gcu: Gcu) -> RecordingPath:
         add_domain(m, platform, "rec", self.rec_clk, self.resetb)

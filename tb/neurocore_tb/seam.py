@@ -61,6 +61,7 @@ class Observation(NamedTuple):
     unknown: tuple[str, ...]
     #: The outputs of the optional blocks and of each `HarnessSide`. Only pins on `spi_clk` wake.
     block_outputs: Mapping[str, int]
+    controller_direction: int = 0
 
 
 class AnalogTraces(NamedTuple):

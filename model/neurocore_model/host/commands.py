@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, astuple, dataclass
 
 from ..protocol import registers, words
+from ..protocol.controller import ControllerSettings, RampSettings
 from ..protocol.loop import LoopSettings
 from ..protocol.registers import Register
 from ..protocol.spikes import SpikeSettings
@@ -130,6 +131,26 @@ def spike_writes(
 
 def loop_writes(settings: LoopSettings) -> dict[Register, dict[str, int]]:
     return _writes(registers.LOOP_REGISTERS, asdict(settings))
+
+
+def controller_writes(settings: ControllerSettings) -> dict[Register, dict[str, int]]:
+    """The fields of the registers that let the controller follow its band."""
+    own = _writes(registers.CONTROLLER_REGISTERS, asdict(settings) | {"enable": 1})
+    return loop_writes(settings.band) | own
+
+
+def ramp_writes(
+    settings: RampSettings | None, lcus: Iterable[int]
+) -> dict[Register, dict[str, int]]:
+    """The fields of the registers that let the controller steer these LCUs, or none at all."""
+    if settings is None:
+        return {registers.RAMP_SETUP: {"enable": 0}}
+    return {
+        registers.RAMP_SETUP: {"floor": settings.floor, "ceiling": settings.ceiling, "enable": 1},
+        registers.RAMP_CHANNELS: {"channels": sum(1 << lcu for lcu in lcus)},
+        registers.RAMP_UP: {"clocks": settings.up_clocks},
+        registers.RAMP_DOWN: {"clocks": settings.down_clocks},
+    }
 
 
 def _writes(each: tuple[Register, ...], values: dict[str, int]) -> dict[Register, dict[str, int]]:

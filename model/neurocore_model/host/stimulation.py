@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ..protocol import registers, words
 from ..protocol.config import MAX_STIM_CHANNELS, ChipConfig
+from ..protocol.controller import RampSettings
 from ..protocol.registers import BalanceMode, Register
 from ..stimulators import model_of
 from . import commands
@@ -125,6 +126,8 @@ class Stimulation:
     ceilings: Ceilings = Ceilings()  # noqa: RUF009
     #: 0 for no watchdog.
     watchdog_clocks: int = 0
+    #: With this, the adaptive controller sets the amplitude of all sources.
+    steering: RampSettings | None = None
 
     @property
     def pass_clocks(self) -> int:
@@ -194,4 +197,6 @@ class Stimulation:
             writes.append((registers.WATCHDOG, {"clocks": self.watchdog_clocks}))
         if self.voltage_loop:
             writes.append((registers.VOLTAGE_LOOP, self.voltage_loop._asdict()))
+        if config.controller:
+            writes += commands.ramp_writes(self.steering, self.lcus(config)).items()
         return writes + model_of(config.stimulator).writes(self.lcus(config))

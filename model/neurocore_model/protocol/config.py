@@ -60,6 +60,8 @@ class ChipConfig:
     dft: bool = False
     #: The last of `blocks.OPTIONAL`.
     bridge: bool = False
+    #: The adaptive controller, which needs the closed loop.
+    controller: bool = False
 
     def __post_init__(self) -> None:
         if self.front_end == DEFAULT_FRONT_END:
@@ -94,6 +96,8 @@ class ChipConfig:
             raise ValueError("a wireless build needs a downlink")
         if self.spike_huffman and not self.spikes:
             raise ValueError("a code for snippets needs the spike path")
+        if self.controller and not self.closed_loop:
+            raise ValueError("the controller needs the closed loop's filter")
         self._check_front_end(self.converters)
         if self.clock_multiple not in (allowed := self.clock_multiples):
             raise ValueError(

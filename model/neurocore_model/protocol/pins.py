@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from . import blocks
 from .config import ChipConfig
+from .controller import DIRECTION_BITS
 from .front_end import WEIGHT_BITS
 from .spikes import PREAMBLE_SAMPLES, SAR_BITS, SpikeBuffer
 from .words import AMPL_AMPLITUDE, AMPL_GAIN, GLOBAL_SETUP
@@ -160,6 +161,7 @@ def record_output_widths(config: ChipConfig) -> dict[str, int]:
         {"mod_clk": 1, "mod_run": 1, "link_data": 0 if config.link.is_paced else config.lanes}
         | {"spike_data": config.lanes * config.spike_lane}
         | dict.fromkeys(("loop_wake", "loop_trigger"), int(config.closed_loop))
+        | {"controller_direction": DIRECTION_BITS * config.controller}
         | converter_output_widths(config)
     )
 

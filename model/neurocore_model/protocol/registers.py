@@ -125,6 +125,7 @@ COMPLIANCE = _register(
 )  # fmt: skip
 REC_BUILD = _register(
     "REC_BUILD", 0x09, Access.READ_ONLY,
+    Field("controller", Bits(31, 31), "the adaptive controller is built"),
     Field("converter_channels", Bits(28, 24), "channels that share a converter; 0 if none do"),
     Field("front_end", Bits(23, 20), "the number of the front end"),
     Field("fec", Bits(19, 19), "the serial outputs have forward error correction"),
@@ -145,6 +146,10 @@ REFUSAL = _status_register(
 REC_STATUS = _status_register(
     "REC_STATUS", 0x0B,
     Field("stopped", Bits(0, 0), "`REC_RUN.run` is 0, and the last frame has been taken"),
+)  # fmt: skip
+RAMP_STATUS = _status_register(
+    "RAMP_STATUS", 0x0F,
+    Field("level", Bits(7, 0), "the amplitude that the controller gives the next pass"),
 )  # fmt: skip
 
 STIM_RANGE = _register(
@@ -257,6 +262,26 @@ HISTORY_REGISTERS = (
     SWING_LIMITS, MIRRORED, PASS_LIMIT, BALANCE_BUDGET, ATTENUATOR_LIMIT, FULL_DISCHARGE, ACCOUNT,
 )  # fmt: skip
 
+RAMP_SETUP = _added_register(
+    "RAMP_SETUP", 0x3C, Access.STIMULATION,
+    Field("ceiling", Bits(23, 16), "the controller's highest amplitude"),
+    Field("floor", Bits(15, 8), "the controller's lowest amplitude, with which a train starts"),
+    Field("enable", Bits(0, 0), "the controller steers the LCUs in `RAMP_CHANNELS`"),
+)  # fmt: skip
+RAMP_CHANNELS = _added_register(
+    "RAMP_CHANNELS", 0x3D, Access.STIMULATION,
+    Field("channels", Bits(31, 0), "a bit for each LCU that the controller steers"),
+)  # fmt: skip
+RAMP_UP = _added_register(
+    "RAMP_UP", 0x3E, Access.STIMULATION,
+    Field("clocks", Bits(27, 0), "clocks for each step up", reset=80_000, minimum=1),
+)  # fmt: skip
+RAMP_DOWN = _added_register(
+    "RAMP_DOWN", 0x3F, Access.STIMULATION,
+    Field("clocks", Bits(27, 0), "clocks for each step down", reset=80_000, minimum=1),
+)  # fmt: skip
+RAMP_REGISTERS = (RAMP_SETUP, RAMP_CHANNELS, RAMP_UP, RAMP_DOWN)
+
 REC_RUN = _register(
     "REC_RUN", 0x40, Access.FREE,
     Field("run", Bits(0, 0), "1 records and sends packets"),
@@ -352,6 +377,25 @@ LOOP_FILTER = _added_register(
     "LOOP_FILTER", 0x5B, Access.RECORDING,
     Field("interpolate", Bits(0, 0), "the band-pass sees a straight line across marked frames"),
 )  # fmt: skip
+CONTROLLER_SETUP = _added_register(
+    "CONTROLLER_SETUP", 0x5C, Access.RECORDING,
+    Field("blanking", Bits(31, 16), "frames that are ignored as a recording or a ramp begins"),
+    Field("shift", Bits(5, 2), "the mean is taken over 2^shift frames"),
+    Field("enable", Bits(0, 0), "the controller follows the band power"),
+)  # fmt: skip
+CONTROLLER_UPPER = _added_register(
+    "CONTROLLER_UPPER", 0x5D, Access.RECORDING,
+    Field("upper_power", Bits(29, 0), "mean above which the amplitude rises"),
+)  # fmt: skip
+CONTROLLER_LOWER = _added_register(
+    "CONTROLLER_LOWER", 0x5E, Access.RECORDING,
+    Field("lower_power", Bits(29, 0), "mean below which the amplitude falls"),
+)  # fmt: skip
+CONTROLLER_ONSET = _added_register(
+    "CONTROLLER_ONSET", 0x5F, Access.RECORDING,
+    Field("onset_up", Bits(31, 16), "frames above the upper threshold before the amplitude rises"),
+    Field("onset_down", Bits(15, 0), "frames below the lower threshold before the amplitude falls"),
+)  # fmt: skip
 _WEIGHTS_IN_A_REGISTER = REGISTER_BITS // WEIGHT_BITS
 WEIGHTS = tuple(
     _register(
@@ -367,6 +411,8 @@ ARRAYS = (SPIKE_MODES, WEIGHTS)
 
 SPIKE_REGISTERS = (SPIKE_SETUP, SPIKE_LEVELS, SPIKE_RATES)
 LOOP_REGISTERS = (LOOP_SETUP, LOOP_THRESHOLD, LOOP_BAND, LOOP_FILTER)
+CONTROLLER_REGISTERS = (CONTROLLER_SETUP, CONTROLLER_UPPER, CONTROLLER_LOWER, CONTROLLER_ONSET)
+_OF_THE_CONTROLLER = (*CONTROLLER_REGISTERS, *RAMP_REGISTERS, RAMP_STATUS)
 #: These registers identify the chip's build.
 IDENTITY = (ID, REC_BUILD)
 _OF_BLOCKS = tuple(
@@ -383,7 +429,7 @@ _COMMON = (
     ACCOUNT, SWING_LIMITS, MIRRORED, PASS_LIMIT, BALANCE_BUDGET, FULL_DISCHARGE, CEILINGS, WATCHDOG,
     ATTENUATOR_LIMIT,
     REC_RUN, REC_CHANNELS, REC_CODEC, REC_KEY_INTERVAL, REC_FIRST_SAMPLE, AFE_SETUP, REC_TAIL,
-    *SPIKE_REGISTERS, SPIKE_FILTER, *LOOP_REGISTERS, *SPIKE_MODES,
+    *SPIKE_REGISTERS, SPIKE_FILTER, *LOOP_REGISTERS, *_OF_THE_CONTROLLER, *SPIKE_MODES,
 )  # fmt: skip
 REGISTERS = tuple(sorted((*_COMMON, *_OF_BLOCKS), key=lambda register: register.address))
 for _first, _second in pairwise(REGISTERS):
@@ -424,6 +470,7 @@ def built(config: ChipConfig, version: int = CORE_VERSION) -> tuple[Register, ..
     missing += [] if config.has_voltage_loop else [VOLTAGE_LOOP]
     missing += SPIKE_MODES[config.groups :] if config.spikes else SPIKE_REGISTERS + SPIKE_MODES
     missing += () if config.closed_loop else LOOP_REGISTERS
+    missing += () if config.controller else _OF_THE_CONTROLLER
     missing += [register for register in REGISTERS if register.since_version > version]
     own = of_front_end(config.converters, config.record_channels)
     return tuple(register for register in REGISTERS if register not in missing) + own

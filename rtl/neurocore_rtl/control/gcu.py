@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol import words
 from neurocore_model.protocol.config import ChipConfig
-from neurocore_model.protocol.registers import FAULT
+from neurocore_model.protocol.registers import FAULT, RAMP_STATUS
 from neurocore_model.protocol.words import PackageType
 
 from ..primitives.ports import Assembly, connect, register_layout, register_ports
@@ -31,6 +31,8 @@ class Gcu(Assembly):
 
     def __init__(self, config: ChipConfig) -> None:
         self._code_bits = config.stim_code_bits
+        registers = register_ports(In, [RAMP_STATUS] * config.controller)
+        registers |= register_ports(Out, settings(config))
         super().__init__(
             {
                 "trigger_pin": In(1 + config.closed_loop),
@@ -54,7 +56,7 @@ class Gcu(Assembly):
             spi=(SpiPort(), "chip_id csb_i data_i csb_oe data_o"),
             ddu=(Ddu(), "busy_i"),
             replies=(ReplyQueue(), "chip_id"),
-            registers=(RegisterFile(config), ["chip_id", *register_ports(Out, settings(config))]),
+            registers=(RegisterFile(config), ["chip_id", *registers]),
             sequencer=(Sequencer(), f"{_OF_A_TRAIN} {_OF_THE_BALANCING}"),
         )
 

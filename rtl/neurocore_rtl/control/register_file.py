@@ -62,6 +62,7 @@ class RegisterFile(wiring.Component):
                 "global_setup": Out(words.GLOBAL_SETUP.width, init=words.GLOBAL_AFTER_RESET),
             }
             | register_ports(In, REPORTED)
+            | register_ports(In, [registers.RAMP_STATUS] * config.controller)
             | register_ports(Out, settings(config))
         )
 

@@ -1,24 +1,20 @@
 """Decides when the closed loop fires, as docs/blocks/closed-loop.md specifies."""
 
 from amaranth import Module, Mux, Signal, Value
-from amaranth.lib import data, wiring
+from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from neurocore_model.protocol import loop, registers
 from neurocore_model.protocol.loop import LoopSource
 from neurocore_model.protocol.stream import CODE_BITS
 
+from ..primitives.ports import fields_layout
 from ..record.streams import flow
-from .band_power import BandPower
+from .band_power import POWER_BITS, BandPower
 from .interpolator import Interpolator
+from .leaky_mean import mean_and_leak
 
-LoopSetup = data.StructLayout(
-    {
-        field.name: field.bits.width
-        for register in registers.LOOP_REGISTERS
-        for field in register.fields
-    }
-)
+LoopSetup = fields_layout(registers.LOOP_REGISTERS)
 
 
 class LoopController(wiring.Component):
@@ -44,6 +40,7 @@ class LoopController(wiring.Component):
                 "is_marked": In(1),
                 "spike": In(1),
                 "stimulating": In(1),
+                "power": Out(POWER_BITS),
                 "wake": Out(1),
                 "trigger": Out(1),
             }
@@ -56,9 +53,7 @@ class LoopController(wiring.Component):
         hold_frames = Signal.like(frozen.hold_off)
         disturbed = self.wake | self.stimulating
         held = disturbed | (hold_frames != 0)
-        mean = total >> frozen.shift
-        # Rounded up, so that the sum comes back to 0.
-        leak = mean + ((mean << frozen.shift) != total)
+        mean, leak = mean_and_leak(total, frozen.shift)
         # The sum cannot overflow: a frame adds less than 2³⁰, and leaks at least 2⁻¹⁵ of the sum.
         m.d.sync += total.eq(Mux(held, 0, total - Mux(self.frame_ends, leak, 0) + self._input(m)))
         with m.If(disturbed):
@@ -92,6 +87,7 @@ class LoopController(wiring.Component):
             line.clear.eq(self.begins),
             line.is_marked.eq(self.is_marked & self.frozen.interpolate),
             line.taken.eq(band.idle),
+            self.power.eq(band.power),
             band.clear.eq(self.begins),
             band.frequency.eq(self.frozen.frequency),
             band.damping.eq(self.frozen.damping),

@@ -20,6 +20,11 @@ def register_layout(register: Register) -> data.Layout:
     return data.FlexibleLayout(REGISTER_BITS, fields)
 
 
+def fields_layout(registers: Iterable[Register]) -> data.StructLayout:
+    """The fields of all these registers, side by side."""
+    return data.StructLayout({f.name: f.bits.width for each in registers for f in each.fields})
+
+
 def register_ports(flow: wiring.Flow, registers: Iterable[Register]) -> Ports:
     """A port for each register, under the register's name in lower case."""
     return {

@@ -10,6 +10,7 @@ from neurocore_model.protocol.registers import Register
 from neurocore_model.protocol.spikes import SpikeBuffer
 from neurocore_model.protocol.stream import DECIMATION_RATIO, LANE_CHANNELS, WORD_BITS
 
+from ..controller.direction import DirectionChooser
 from ..front_ends import logic_of
 from ..loop.controller import LoopController
 from ..primitives.ports import PACKET_TAP, connect, expose, plain_ports, register_ports
@@ -30,6 +31,7 @@ def optional_registers(config: ChipConfig) -> list[Register]:
         *registers.LOOP_REGISTERS,
         registers.setup_of(config.converters),
     ]
+    optional += registers.CONTROLLER_REGISTERS
     return [register for register in registers.built(config) if register in optional]
 
 
@@ -197,6 +199,16 @@ class RecordingPath(wiring.Component):
             self.loop_wake.eq(loop.wake),
             self.loop_trigger.eq(loop.trigger),
         ]
+        if self._config.controller:
+            m.submodules.controller = chooser = DirectionChooser()
+            self._copy_fields(m, chooser.setup, registers.CONTROLLER_REGISTERS)
+            connect(m, timebase, chooser, "begins")
+            m.d.comb += [
+                chooser.recording.eq(timebase.mod_run),
+                chooser.frame_ends.eq(tail.frame_ends),
+                chooser.power.eq(loop.power),
+                self.controller_direction.eq(chooser.direction),
+            ]
         channel = Signal(range(LANE_CHANNELS))
         m.d.comb += channel.eq(loop.frozen.channel[: len(channel)])
         for number, lane in enumerate(lanes):

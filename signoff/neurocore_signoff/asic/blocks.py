@@ -20,7 +20,7 @@ DECIMATORS = Block("decimators", "recording", _LANE + "decimator")
 LCUS = Block("LCUs", "stimulation", _CHANNEL + "lcu")
 ADAPTIVE = Block("adaptive encoder", "recording", _LANE + "adaptive_encoder")
 SPIKES = Block("spike path", "recording", r"recording\.(spike|lane_\d+\.arbiter)")
-LOOP = Block("closed loop", "recording", r"recording\.loop")
+LOOP = Block("closed loop", "recording", r"recording\.(loop|controller)")
 FABRIC = Block("switch fabric and pump clock", "stimulation", r"\w+\.(switch_fabric|pump_clock)")
 
 #: A cell belongs to the first block that matches its path.

@@ -83,6 +83,12 @@ CHOICES = {
         r"recording.*",
         inner="recording.lane.store",
     ),
+    "direction": Choice(
+        ("controller/test_direction.py::test_direction[verilator]",),
+        r"recording.*",
+        inner="recording.controller",
+    ),
+    "ramp": Choice(("controller/test_ramp.py::test_ramp[5-verilator]",), r"ramp.*", inner="ramp"),
     "fec": Choice(
         ("packets/test_fec.py::test_fec[verilator]",), r"recording.*", inner="recording.lane.fec"
     ),

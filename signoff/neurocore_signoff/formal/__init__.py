@@ -35,9 +35,9 @@ NOT_DONE = (
     "The FIFOs' proofs assume that the packetizers never overfill them, which is only simulated.",
     "The snippet buffer's order and labels are proved, but its samples are only simulated.",
     "There is no proof of the content of replies, of the codecs or of the spike detectors.",
-    "The links, the bit crossing, the power controllers and two front ends are proved as single "
-    "blocks with a synchronous reset, not as wired into a chip. The order of the crossing's bits "
-    "is only simulated.",
+    "The links, the bit crossing, the power controllers, the adaptive controller's ramp and two "
+    "front ends are proved as single blocks with a synchronous reset, not as wired into a chip. "
+    "The order of the crossing's bits is only simulated.",
     "There is no proof of the other front ends, of which words the downlink takes from its "
     "envelope, or of the bridge's replies and packets.",
     "The proofs model no delay, glitch or metastability.",

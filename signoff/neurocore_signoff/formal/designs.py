@@ -11,6 +11,7 @@ from neurocore_model.protocol import blocks, registers, spikes, stream
 from neurocore_model.protocol.config import ChipConfig, StimulatorKind
 from neurocore_rtl.control.sequencer import SequencerState
 from neurocore_rtl.control.stimulation.tbcb import TbcbPhase
+from neurocore_rtl.controller.ramp import Ramp
 from neurocore_rtl.export.verilog import to_verilog
 from neurocore_rtl.front_ends import logic_of
 from neurocore_rtl.front_ends.multiplexed import Multiplexed
@@ -69,6 +70,10 @@ def epoch_ring(channels: int) -> Design:
     slots, build = spikes.epoch_slots(channels), partial(EpochBuffer, 0, channels)
     design = _alone("epoch_buffer", f"snippet buffer of {slots}", build, {"slots": slots})
     return replace(design, name=f"epochs_{slots}", files=("block", "epoch_ring"))
+
+
+def ramp(code_bits: int) -> Design:
+    return _alone("ramp", "controller's ramp", partial(Ramp, code_bits), {"code_bits": code_bits})
 
 
 def _alone(name: str, title: str, build: Callable[[], object], values: Mapping[str, Any]) -> Design:

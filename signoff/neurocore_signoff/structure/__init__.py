@@ -59,6 +59,7 @@ BUILDS = {
         spike_lane=True,
         spike_huffman=True,
         closed_loop=True,
+        controller=True,
     ),
     **IMPLANT_BUILDS,
     **{

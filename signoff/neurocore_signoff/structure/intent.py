@@ -28,7 +28,8 @@ FROZEN_SETTINGS = Waiver(
     rf"gcu\.registers\.({_FROZEN}) -> recording\.("
     r"timebase\.(frozen|sample_index)|spike_timebase\.(frozen|running_index)"
     r"|spike_lane_\d+\.(mode_planes?(_[01])?|code_filter\.frozen_(leak|shift))"
-    r"|mark_tail\.frozen|loop\.(frozen|hold_frames)|front_end\.(frozen|setup))"
+    r"|mark_tail\.frozen|loop\.(frozen|hold_frames)|controller\.(frozen|blank_frames)"
+    r"|front_end\.(frozen|setup))"
     rf"|gcu\.registers\.({_FROZEN}) -> analog_settings\.frozen",
     "The recording settings cannot be written while `REC_RUN.run` is set, and are copied only "
     "while its synchronized copy is high.",
@@ -64,6 +65,11 @@ WAIVERS = (
         r"(bit_crossing|reply_relay|bridge\.replies|bridge\.packets\.crossing)\.(read|written)_gray"
         r"|bridge\.packets\.steps_gray",
         "Their synchronizers take Gray-coded counts, so one bit changes at a time.",
+    ),
+    Waiver(
+        WIDE,
+        r"recording\.controller\.direction",
+        "Any mixture of two directions' bits is one of the two, or holds the level for one clock.",
     ),
     Waiver(
         WIDE,

@@ -19,7 +19,8 @@ from .user_verilog import Sources
 
 _CACHED_FILE = "neurocore.v"
 _BUILD_KEYS = (
-    "voltage_mode", "huffman", "tbcb", "adaptive", "closed_loop", "wireless", "dft", *OPTIONAL,
+    "voltage_mode", "huffman", "tbcb", "adaptive", "closed_loop", "controller", "wireless", "dft",
+    *OPTIONAL,
 )  # fmt: skip
 
 

@@ -55,6 +55,7 @@ class SessionRecord:
                     "only in a session with one recording, and the setup's own loop and train"
                 )
             own_plan = replace(plan, record=take.record, loop=take.loop if is_judged else None)
+            own_plan = replace(own_plan, controller=take.controller)
             own = replace(
                 outcome,
                 recording_start_s=take.start_s,

@@ -61,6 +61,11 @@ def amplitude_codes(
 ) -> tuple[dict[int, int], float]:
     """The code of each LCU for a pulse with this peak, and the peak that the codes give."""
     waveform, stimulation = train.waveform, train.schedule[-1].stimulation
+    if stimulation.steering:
+        raise InputError(
+            "the controller sets this train's amplitude, so the chip would ignore another. Leave "
+            "controller.enable out of the setup, or start a train with another stim.current"
+        )
     unit = "V" if stimulation.voltage_loop else "A"
     with as_input_error(f"the amplitude {peak!r} "):
         wanted = quantities.parse(peak, unit)

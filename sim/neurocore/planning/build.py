@@ -38,6 +38,7 @@ def chip_config(scenario: Scenario, channels: int) -> ChipConfig:
     front_end = plan_front_end(scenario, channels)
     spikes = plan_spikes(scenario, front_end)
     buffer = spike_buffer(scenario, front_end, is_used=spikes is not None)
+    has_controller = scenario.build.controller or scenario.controller.enable
     with as_input_error():
         config = ChipConfig(
             record_channels=math.ceil(channels / stream.GROUP_CHANNELS) * stream.GROUP_CHANNELS,
@@ -52,7 +53,10 @@ def chip_config(scenario: Scenario, channels: int) -> ChipConfig:
             adaptive=scenario.build.adaptive or scenario.record.codec == "adaptive",
             spike_buffer=buffer,
             spike_lane=bool(buffer) and scenario.spikes.lane,
-            closed_loop=scenario.build.closed_loop or scenario.loop.source != "none",
+            closed_loop=scenario.build.closed_loop
+            or scenario.loop.source != "none"
+            or has_controller,
+            controller=has_controller,
             front_end=front_end.spec,
             link_code=blocks.LinkCode[scenario.link.code.upper()],
             fec=scenario.link.fec,

@@ -13,6 +13,7 @@ from ..scenario import Scenario
 from ..text.quantities import show
 from . import analog_parts, contacts
 from .build import chip_config, plan_uplink
+from .controller import plan_controller
 from .record import plan_record
 from .schedule import check_idle_events, plan_schedule
 from .spikes import plan_loop
@@ -34,6 +35,7 @@ def make_plan(
             f"{show(RADIO_MARGIN_PS / PS_PER_S, 's')}"
         )
     loop = plan_loop(scenario, record, note)
+    controller = plan_controller(scenario, record, loop, note)
     planner = StimPlanner(scenario, config, note) if scenario.stim.pulses else None
     if planner is None:
         check_idle_events(scenario.events, record, note)
@@ -57,7 +59,8 @@ def make_plan(
         tissue=analog_parts.tissue(scenario),
         pump=analog_parts.pump(scenario, config),
         supply=plan_supply(scenario),
-        loop=loop,
+        loop=controller.band if controller and loop else loop,
+        controller=controller,
         uplink=plan_uplink(scenario),
         stimulator_model=stimulators.model_of(config.stimulator),
         host=ScenarioPlayer,

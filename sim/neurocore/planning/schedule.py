@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..scenario import Scenario
 from ..scenario.stim_sections import Events, Stim
 from ..text.quantities import show
+from .controller import steered
 from .stimulation import StimPlanner
 from .supply import bus_margin_ps, recovery_ps
 
@@ -36,7 +37,7 @@ def plan_schedule(planner: StimPlanner, record: RecordPlan) -> tuple[Scheduled, 
         )
     by_loop = planner.scenario.loop.source != "none"
     passes = stim.pulses if by_loop else min(stim.pulses, math.ceil(room_ps / period_ps))
-    train = planner.train(passes)
+    train = steered(planner, planner.train(passes))
     if record.mode.global_setup is not None:
         train = replace(train, global_setup=record.mode.global_setup)
     if train.passes < stim.pulses:

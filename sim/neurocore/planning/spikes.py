@@ -163,11 +163,7 @@ def plan_loop(
             f"loop.source = {keys.source} has no train to start. Set stim.pulses to 1 or more, "
             "in current or voltage mode"
         )
-    if keys.channel >= record.stream.channels:
-        raise InputError(
-            f"loop.channel = {keys.channel} is not recorded. "
-            f"Choose from 0 to {record.stream.channels - 1}"
-        )
+    require_recorded(keys, record)
     timing = {"hold_off_s": keys.hold_off, "sample_rate_hz": record.band.sample_rate_hz}
     with as_input_error("the keys of [loop] do not fit the chip: "):
         if keys.source == "spike":
@@ -176,26 +172,42 @@ def plan_loop(
         if keys.source == "rate" and record.spikes:
             timing["spike_rate_hz"] = record.spikes.header.rate_hz
             return loop_design.rate_loop(keys.channel, rate_hz=keys.rate, **timing)
-        _note_band_outside(keys, record.front_end, note)
-        units_per_code = FILTER_CODES_PER_STEP / codes_per_step(record.stream.order)
-        settings = loop_design.band_power_loop(
-            keys.channel,
-            low_hz=keys.low,
-            high_hz=keys.high,
-            rms_uv=keys.level * 1e6,
-            uv_per_unit=record.mode.uv_per_code / units_per_code,
-            **timing,
+        note_band_outside(keys, record.front_end, "loop.level", note)
+        return replace(band_loop(keys, record, keys.level), interpolate=bool(keys.interpolate))
+
+
+def require_recorded(keys: Loop, record: RecordPlan) -> None:
+    if keys.channel >= record.stream.channels:
+        raise InputError(
+            f"loop.channel = {keys.channel} is not recorded. "
+            f"Choose from 0 to {record.stream.channels - 1}"
         )
-        return replace(settings, interpolate=bool(keys.interpolate))
 
 
-def _note_band_outside(keys: Loop, front_end: FrontEnd[Any], note: Callable[[str], None]) -> None:
+def band_loop(keys: Loop, record: RecordPlan, rms_v: float) -> LoopSettings:
+    """The settings whose threshold is this voltage in the loop's band."""
+    units_per_code = FILTER_CODES_PER_STEP / codes_per_step(record.stream.order)
+    return loop_design.band_power_loop(
+        keys.channel,
+        low_hz=keys.low,
+        high_hz=keys.high,
+        rms_uv=rms_v * 1e6,
+        time_constant_s=keys.time_constant,
+        hold_off_s=keys.hold_off,
+        sample_rate_hz=record.band.sample_rate_hz,
+        uv_per_unit=record.mode.uv_per_code / units_per_code,
+    )
+
+
+def note_band_outside(
+    keys: Loop, front_end: FrontEnd[Any], level_key: str, note: Callable[[str], None]
+) -> None:
     low_hz, high_hz = front_end.mode.band_hz
     # Samples that are not the signal itself, such as an envelope, have a band of their own.
     if not (front_end.mode.content or low_hz <= math.sqrt(keys.low * keys.high) <= high_hz):
         text = (
             f"the loop watches {show(keys.low, 'Hz')} to {show(keys.high, 'Hz')}, but the front "
             f"end passes {show(low_hz, 'Hz')} to {show(high_hz, 'Hz')}, so the loop needs a "
-            "larger signal than loop.level. Move the loop's band, or widen the front end's band"
+            f"larger signal than {level_key}. Move the loop's band, or widen the front end's band"
         )
         note(RunWarning("loop-band", text))

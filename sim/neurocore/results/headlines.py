@@ -46,6 +46,12 @@ def headline_figures(summary: dict[str, Any]) -> dict[str, str]:
         figures["Spikes"] = _spikes(spikes)
     if loop := summary["loop"]:
         figures["Closed loop"] = _loop(loop)
+    if (controller := summary.get("controller")) and controller["ceiling_a"]:
+        figures["Controller"] = (
+            f"{show(controller['mean_current_a'], 'A', 3)} on average; "
+            f"{percent(controller['floor_share'])} of the time at the floor, and "
+            f"{percent(controller['ceiling_share'])} at the ceiling"
+        )
     if stim["pulses"]:
         figures |= _stim_figures(stim, summary["scenario"]["stim"]["balance"])
         figures["Safety"] = _nearest_limit(summary["safety"])

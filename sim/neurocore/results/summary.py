@@ -13,6 +13,7 @@ from neurocore_tb.board.plan import Plan
 
 from ..scenario import Scenario
 from ..scenario.keys import BUILT_IN_MODEL
+from .controller_results import controller_figures
 from .run_warnings import RunWarning, strict_failure
 from .spike_results import loop_figures, spike_figures
 from .stim_results import Measurement, stim_figures
@@ -62,6 +63,7 @@ def summarize(run: Run, *, strict: bool = False, later: Sequence[Run] = ()) -> d
         **_recording_figures(run),
         "loop": loop_figures(run.scenario, run.plan, outcome),
         "tissue": tissue_figures(run.scenario, run.plan.record, outcome, run.spikes),
+        "controller": controller_figures(run.plan, outcome),
         "stim": _finite(stim_figures(run.scenario, run.plan, outcome, run.measurements)),
     }
     found = [note for note in run.notes if isinstance(note, RunWarning)]

@@ -31,7 +31,7 @@ from .keys import (
     model_key,
     parameters_key,
 )
-from .spike_sections import Loop, Spikes
+from .spike_sections import Controller, Loop, Spikes
 from .stim_sections import Electrode, Events, Limits, Safety, Stim
 
 FORMAT_VERSION = 1
@@ -138,6 +138,7 @@ class Build(Section):
     adaptive: bool = key(False, "build the adaptive encoder even if the run does not use it")
     spikes: bool = key(False, "build the spike path even if the run does not use it")
     closed_loop: bool = key(False, "build the closed loop even if the run does not use it")
+    controller: bool = key(False, "build the adaptive controller even if the run does not use it")
     tbcb: bool = key(True, "build the controller for time-based charge balancing (TBCB)")
     voltage_mode: bool = key(True, "build the standard stimulator's voltage loop")
     wireless: bool = key(
@@ -174,6 +175,7 @@ class _CommonKeys(Section):
     link: Link = Link()
     supply: Supply = Supply()
     loop: Loop = Loop()
+    controller: Controller = Controller()
     stim: Stim = Stim()
     electrode: Electrode = Electrode()
     safety: Safety = Safety()

@@ -1,11 +1,11 @@
-"""The keys of the spike path and of the closed loop."""
+"""The keys of the spike path, the closed loop and the adaptive controller."""
 
 from typing import Literal
 
 from neurocore_model.protocol import spikes
 from neurocore_model.protocol.config import MAX_RECORD_CHANNELS
 
-from .keys import Channels, Hertz, Ratio, Seconds, Section, Volts, key
+from .keys import Amperes, Channels, Hertz, Ratio, Seconds, Section, Volts, key
 
 
 class Spikes(Section):
@@ -72,3 +72,20 @@ class Loop(Section):
         "flagged samples; unset, only with the controller",
     )
     hold_off: Seconds = key(20e-3, "time the loop ignores its input after stimulating", 40e-6, 32)
+
+
+class Controller(Section):
+    enable: bool = key(
+        False,
+        "let the [controller](../blocks/controller.md) steer the amplitude, up to `stim.current`",
+    )
+    lower: Volts = key(10e-6, "the in-band rms voltage below which the amplitude falls", 1e-9, 1)
+    upper: Volts = key(20e-6, "the in-band rms voltage above which the amplitude rises", 1e-9, 1)
+    floor: Amperes = key(0.0, "the lowest amplitude, with which a train starts", 0, 0.1)
+    rise: Seconds = key(0.25, "time from the floor to the ceiling", 1e-6, 3600)
+    fall: Seconds = key(0.5, "time from the ceiling to the floor", 1e-6, 3600)
+    onset_up: Seconds = key(20e-3, "time above `upper` before the amplitude rises", 0, 3600)
+    onset_down: Seconds = key(20e-3, "time below `lower` before the amplitude falls", 0, 3600)
+    blanking: Seconds = key(
+        0.1, "time for which the power is ignored after the recording or a ramp begins", 0, 3600
+    )

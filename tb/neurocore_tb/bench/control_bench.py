@@ -77,7 +77,8 @@ class ControlBench:
         self._select_low_until = 0
         self._pin_changes: list[tuple[int, str, int]] = []
         #: The recording side's outputs that the control side reads, as of the last check.
-        self._from_recording = dict.fromkeys(["mod_run", *["loop_trigger"] * config.closed_loop], 0)
+        read = ["mod_run", "loop_trigger", "controller_direction"]
+        self._from_recording = {name: 0 for name in read if pins.record_output_widths(config)[name]}
         self._recording_changes: list[tuple[int, str, int]] = []
 
     @property
@@ -295,6 +296,7 @@ class ControlBench:
             done = self._edges_by(time_ps, edges)
             levels[name] = level
             reference.recording(bool(levels["mod_run"]))
+            reference.steer(levels.get("controller_direction", 0))
             reference.drive(self._with_loop(levels))
             note(time_ps, reference.outputs)
         advance_to(edges)

@@ -76,6 +76,7 @@ class ControlScoreboard:
             for edge, pins in self._reference.advance(edges - self._edges)
         ]
         self._reference.recording(seen.mod_run)
+        self._reference.steer(seen.controller_direction)
         self._edges, self._pins = edges, seen.control
         self._expected += changes
         for side, pins in ((self._found, seen.control), (self._expected, self._reference.outputs)):

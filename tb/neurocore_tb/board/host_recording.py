@@ -144,4 +144,6 @@ class HostRecording:
                 writes[registers.SPIKE_FILTER] = spikes.code_filter._asdict()
         if self._plan.loop:
             writes |= commands.loop_writes(self._plan.loop)
+        if self._plan.controller:
+            writes |= commands.controller_writes(self._plan.controller)
         return writes

@@ -38,7 +38,7 @@ class LinkChecks:
         #: The recordings whose last packet has not been checked yet.
         self._unfinished: list[RecordChecks] = []
         self._observed_ps = 0
-        self._loop_pins = False, False
+        self._loop_pins = False, False, 0
 
     @property
     def ended(self) -> bool:
@@ -70,11 +70,12 @@ class LinkChecks:
             for lane in (lane for checks in self._unfinished for lane in checks.lanes):
                 lane.was_held(seen.time_ps - self._observed_ps)
         self._observed_ps = seen.time_ps
-        if (loop_pins := (seen.loop_wake, seen.loop_trigger)) != self._loop_pins:
+        loop_pins = seen.loop_wake, seen.loop_trigger, seen.controller_direction
+        if loop_pins != self._loop_pins:
             if not self._unfinished:
                 raise CheckError(f"{at(seen.time_ps)}, the closed loop fired outside a recording")
             self._loop_pins = loop_pins
-            self._unfinished[-1].observe_loop(seen.time_ps, loop_pins)
+            self._unfinished[-1].observe_loop(seen.time_ps, *loop_pins)
         outputs = len(self._receivers)
         if self._port and seen.link_bytes[outputs]:
             self._port.observe(seen.link_bytes[outputs:])

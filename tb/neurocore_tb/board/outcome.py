@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from neurocore_model.analog import Finding
 from neurocore_model.analog.response import Response
 from neurocore_model.host.fec import Corrections
+from neurocore_model.protocol.controller import ControllerSettings, Direction
 from neurocore_model.protocol.loop import LoopSettings
 from neurocore_model.protocol.pins import ControlOutputs
 from neurocore_model.protocol.spikes import SpikePart
@@ -90,6 +91,8 @@ class Pulse:
     each_swing_v: dict[int, tuple[float, float]]
     #: The largest magnitude of the stimulation current through any electrode.
     peak_a: float
+    #: The pins `stim_code` when the current began.
+    first_codes: int = 0
 
     @property
     def end_s(self) -> float:
@@ -130,6 +133,8 @@ class Recorded(NamedTuple):
     loop_firings_s: tuple[float, ...]
     #: What the host's error correction did.
     corrections: Corrections
+    #: Each change of the controller's direction, with its time from the first sample.
+    turns: tuple[tuple[float, Direction], ...] = ()
 
 
 class Take(NamedTuple):
@@ -145,6 +150,7 @@ class Take(NamedTuple):
     paused_frames: int
     recorded: Recorded
     input_excerpt_v: NDArray[np.float64]
+    controller: ControllerSettings | None = None
 
     @classmethod
     def empty(cls, record: RecordPlan, corrections: Corrections) -> "Take":

@@ -16,6 +16,7 @@ from neurocore_model.host.stimulation import Stimulation
 from neurocore_model.host.waveform import Waveform
 from neurocore_model.power.interface import Converter
 from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.controller import ControllerSettings
 from neurocore_model.protocol.loop import LoopSettings
 from neurocore_model.protocol.nominal import Band
 from neurocore_model.protocol.registers import CORE_VERSION
@@ -155,6 +156,8 @@ class Plan:
     supply: SupplyPlan | None = None
     #: The closed loop starts the last stimulation of the schedule, as often as it fires.
     loop: LoopSettings | None = None
+    #: The controller steers each stimulation that has `steering`.
+    controller: ControllerSettings | None = None
     #: The stretch in which `link_hold` is high, counted from the first sample.
     link_stall_ps: range = range(0)
     #: From the first sample until the host stops feeding the watchdog; None for never.

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from neurocore_model.protocol.controller import Direction
 from neurocore_model.protocol.packet import Packet
 from neurocore_model.protocol.spikes import SpikePart
 from neurocore_model.protocol.stream import INDEX_MODULUS, Flag, PacketKind
@@ -11,6 +12,7 @@ from neurocore_model.reference.marks import MarkTail
 from .activity import ActivityMonitor
 from .checks import CheckError
 from .clip_monitor import ClipMonitor
+from .controller_scoreboard import ControllerScoreboard
 from .link_scoreboard import LaneScoreboard
 from .loop_scoreboard import LoopScoreboard
 from .plan import Plan
@@ -34,6 +36,10 @@ class RecordChecks:
         self.lanes = [LaneScoreboard(plan, lane, started_ps) for lane in range(settings.lanes)]
         self._spikes = SpikeScoreboard(plan.config, spikes.settings) if spikes else None
         self._loop = loop = LoopScoreboard(plan) if plan.config.closed_loop else None
+        self._controller = None
+        if plan.config.controller:
+            multiple = plan.config.clock_multiple
+            self._controller = ControllerScoreboard(plan.controller, multiple, settings.order)
         self._tail = MarkTail(plan.record.tail_frames)
         self.clip_monitor = ClipMonitor(plan.record)
         activity.start(started_ps, loop.set_stimulating if loop else lambda clock, level: None)
@@ -53,6 +59,13 @@ class RecordChecks:
     @property
     def loop_firings_s(self) -> list[float]:
         return self._loop.firings_s if self._loop else []
+
+    @property
+    def turns(self) -> list[tuple[float, Direction]]:
+        """Each change of the controller's direction, with its time from the first sample."""
+        clock_hz = self._config.clock_multiple * self.record.band.modulator_hz
+        turns = self._controller.turns if self._controller else []
+        return [(clock / clock_hz, direction) for clock, direction in turns]
 
     @property
     def _packet_boards(self) -> list[LaneScoreboard | SpikeScoreboard]:
@@ -85,6 +98,8 @@ class RecordChecks:
                 lane.produce(frames.counts, marks)
             if self._loop and frames.codes is not None:
                 self._loop.add_codes(frames.codes, marked)
+            if self._controller and frames.codes is not None:
+                self._controller.add_codes(frames.codes, marked)
             if self._port and frames.codes is not None:
                 self._port.expect(frames.codes)
 
@@ -96,10 +111,15 @@ class RecordChecks:
         """The last checks, once the recording has `ended`."""
         if self._loop:
             self._loop.finish()
+        if self._controller:
+            self._controller.finish()
 
-    def observe_loop(self, time_ps: int, pins: tuple[bool, bool]) -> None:
+    def observe_loop(self, time_ps: int, wake: bool, trigger: bool, direction: int) -> None:
+        clock = self._rec_clock.rises_by(time_ps) - self._first_clock
         if self._loop:
-            self._loop.observe(self._rec_clock.rises_by(time_ps) - self._first_clock, pins)
+            self._loop.observe(clock, (wake, trigger))
+        if self._controller:
+            self._controller.observe(clock, direction)
 
     def receive(self, packet: Packet, lane: int, name: str, *, for_spikes: bool) -> None:
         """Checks a packet of the serial output `name`, which may be a lane `for_spikes` alone."""

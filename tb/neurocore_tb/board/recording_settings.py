@@ -8,6 +8,7 @@ from neurocore_model.front_ends.interface import FrontEnd, RefusalError
 from neurocore_model.host.front_end_setup import setup_writes
 from neurocore_model.host.link_file import SpikeHeader
 from neurocore_model.protocol import nominal, registers
+from neurocore_model.protocol.controller import ControllerSettings
 from neurocore_model.protocol.loop import LoopSettings, LoopSource
 from neurocore_model.protocol.registers import Register
 from neurocore_model.protocol.spikes import (
@@ -50,8 +51,8 @@ def plan_of_registers(plan: Plan, value: RegisterValues) -> Plan:
         spikes=spikes,
         tail_frames=value(registers.REC_TAIL),
     )
-    loop = _loop(value, channels) if plan.config.closed_loop else None
-    return replace(plan, record=record, loop=loop)
+    loop, controller = _loops(value, channels) if plan.config.closed_loop else (None, None)
+    return replace(plan, record=record, loop=loop, controller=controller)
 
 
 def _fields(value: RegisterValues, *each: Register) -> dict[str, int]:
@@ -108,13 +109,16 @@ def _spikes(plan: Plan, value: RegisterValues, front_end: FrontEnd[Any]) -> Spik
     return SpikePlan(header, setup["gain"], setup["highpass"], code_filter)
 
 
-def _loop(value: RegisterValues, channels: int) -> LoopSettings | None:
+def _loops(
+    value: RegisterValues, channels: int
+) -> tuple[LoopSettings | None, ControllerSettings | None]:
+    """The closed loop's settings and the controller's, each if it is on."""
     loop = LoopSettings.of_fields(_fields(value, *registers.LOOP_REGISTERS))
-    if loop.source == LoopSource.OFF:
-        return None
-    if loop.channel >= channels:
+    controller = ControllerSettings.of_fields(loop, _fields(value, *registers.CONTROLLER_REGISTERS))
+    can_fire = loop.source != LoopSource.OFF
+    if (can_fire or controller) and loop.channel >= channels:
         raise SettingsError(
             f"a recording of {channels} channels began with the closed loop on channel "
             f"{loop.channel}, which has no signal. Raise REC_CHANNELS"
         )
-    return loop
+    return loop if can_fire else None, controller

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from neurocore_model.host.fec import Corrections
 from neurocore_model.protocol import registers
+from neurocore_model.protocol.controller import Direction
 from neurocore_model.protocol.packet import Packet
 from neurocore_model.protocol.pins import ControlOutputs
 from neurocore_model.protocol.spikes import SpikePart
@@ -170,12 +171,14 @@ class RecordingSide:
             return Take.empty(record, corrections)
         parts: Counter[SpikePart] = Counter()
         firings_s: list[float] = []
+        turns: list[tuple[float, Direction]] = []
         frames = [((each.ended_ps or 0) - each.started_ps) // record.frame_ps for each in own]
         starts = [each.plan.record.first_frame - record.first_frame for each in own]
         for each, start in zip(own, starts, strict=True):
             parts.update(each.checks.spike_parts)
             start_s = start / record.band.sample_rate_hz
             firings_s += [start_s + time_s for time_s in each.checks.loop_firings_s]
+            turns += [(start_s + time_s, direction) for time_s, direction in each.checks.turns]
         continuous, spike_band, shares = zip(
             *(each.checks.clip_monitor.clipping for each in own), strict=True
         )
@@ -188,6 +191,7 @@ class RecordingSide:
             pins=own[0].pins,
             recordings=len(own),
             paused_frames=starts[-1] - sum(frames[:-1]),
-            recorded=Recorded(clipping, dict(parts), tuple(firings_s), corrections),
+            recorded=Recorded(clipping, dict(parts), tuple(firings_s), corrections, tuple(turns)),
+            controller=own[0].plan.controller,
             input_excerpt_v=own[0].input_excerpt_v,
         )

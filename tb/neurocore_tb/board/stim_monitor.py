@@ -21,6 +21,7 @@ MOST_TRACE_POINTS = 8000
 @dataclass
 class _OpenPulse:
     start_ps: int
+    first_codes: int
     current_end_ps: int = 0
     balance_end_ps: int = 0
     timeouts: int = 0
@@ -62,7 +63,7 @@ class StimMonitor:
         if self._open is None:
             if not self._driven(pins):
                 return
-            self._open = _OpenPulse(time_ps)
+            self._open = _OpenPulse(time_ps, pins.stim_code)
             since_ps = time_ps - 1
         pulse = self._open
         if not self.pulses and len(self._points) < MOST_TRACE_POINTS:
@@ -94,6 +95,7 @@ class StimMonitor:
                 balance_timeouts=pulse.timeouts,
                 each_swing_v=pulse.swing_v,
                 peak_a=pulse.peak_a,
+                first_codes=pulse.first_codes,
             )
         )
 

@@ -13,7 +13,7 @@ from neurocore_model.protocol.config import ChipConfig
 
 from ..engines.errors import CoreStoppedError
 from ..engines.pin_simulator import PinSimulator
-from . import amplitudes, blocks, bus, guards, recording, trains
+from . import amplitudes, blocks, bus, controller, guards, recording, trains
 from .host import Host
 from .rig import Mismatch, Rig
 
@@ -29,7 +29,7 @@ class Verdict(NamedTuple):
 
 
 def cases_of(config: ChipConfig) -> dict[str, Case]:
-    families = (bus, recording, trains, amplitudes, guards, blocks)
+    families = (bus, recording, trains, amplitudes, controller, guards, blocks)
     return {name: case for family in families for name, case in family.cases(config)}
 
 

@@ -97,6 +97,7 @@ class Harness:
         self.record_outputs = Bundle(
             {"mod_run": 1}
             | dict.fromkeys(("loop_wake", "loop_trigger"), int(config.closed_loop))
+            | {"controller_direction": pins.record_output_widths(config)["controller_direction"]}
             | blocks.waking_outputs
         )
         #: The outputs that change too often to wake Python.

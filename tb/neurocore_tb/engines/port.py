@@ -42,6 +42,7 @@ class HarnessPort(ABC):
             self._control = ControlOutputs._make(harness.outputs.unpack(reading.outputs))
         levels = harness.record_outputs.named(reading.record_outputs)
         mod_run, wake, trigger = (bool(levels.pop(name)) for name in _RECORDING_OUTPUTS)
+        direction = levels.pop("controller_direction")
         if harness.polled_outputs.widths:
             levels |= harness.polled_outputs.named(self._read_polled_outputs())
         unknown = list(reading.unknown)
@@ -64,6 +65,7 @@ class HarnessPort(ABC):
             link_bytes,
             tuple(unknown),
             levels,
+            direction,
         )
 
     def drive(self, drive: Drive) -> None:

@@ -60,6 +60,12 @@ class ControlReference:
             self._core.recording.drive(mod_run)
             self._follow_inputs()
 
+    def steer(self, direction: int) -> None:
+        """Set `controller_direction` between two edges. It is 0 after each reset."""
+        if (ramp := self._core.ramp) and direction != ramp.direction:
+            ramp.direction = direction
+            self._core.wake()
+
     def _follow_inputs(self) -> None:
         self._core.wake()
         self._outputs = self._core.outputs(self._inputs) if self._inputs.resetb else self._in_reset

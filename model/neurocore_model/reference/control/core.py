@@ -8,6 +8,7 @@ from ...protocol.words import Command, Entry, PackageType
 from .bus import BusEvent, Receiver, Replies, Transmitter
 from .ddu import Conditions, Ddu, Package
 from .halt import HaltCatcher
+from .ramp import Ramp
 from .recording import RecordingSetup
 from .registers import RegisterFile
 from .sequencer import Orders
@@ -34,6 +35,7 @@ class Core:
         self.lcus = self.stimulators.lcus
         self.sequencer = self.stimulators.sequencer
         self.guards = self.stimulators.guards
+        self.ramp = Ramp(self.register_file, config.stim_code_bits) if config.controller else None
         self._limits_set = False
         self._global_setup = words.GLOBAL_AFTER_RESET
         self._accepted: Package | None = None
@@ -80,6 +82,9 @@ class Core:
         )
         host_heard = package is not None and not package.after_error
         host_silent = self._watchdog.rise(self.now, self._host_is_watched and not host_heard)
+        if self.ramp:
+            self.lcus.steered, self.lcus.steered_amplitude = self.ramp.steered, self.ramp.level
+            self.ramp.rise(self.now, self.sequencer.active)
         self.stimulators.rise(self.now, inputs, orders)
         if host_silent:
             self.guards.flag("watchdog")
@@ -182,6 +187,7 @@ class Core:
             registers.TRIPPED.address: self.guards.tripped,
             registers.COMPLIANCE.address: self.guards.compliance,
             registers.REC_STATUS.address: int(self.recording.stopped),
+            registers.RAMP_STATUS.address: self.ramp.level if self.ramp else 0,
         }
         return reported.get(register.address, self.register_file.value(register))
 
@@ -210,6 +216,7 @@ class Core:
         self._quiet_until = min(
             self.stimulators.due(self.now, inputs),
             self._watchdog.due(self.now, self._host_is_watched),
+            self.ramp.due(self.now, self.sequencer.active) if self.ramp else NEVER,
         )
         return self._quiet_until
 

@@ -77,8 +77,9 @@ class Lcu:
         low_bits = words.AMPL_AMPLITUDE.get(self._setup)
         return self.amplitude_high << words.AMPL_AMPLITUDE.width | low_bits
 
-    def start_pass(self) -> None:
-        self._amplitude = self._amplitude_at_start = self._initial_amplitude
+    def start_pass(self, steered_amplitude: int | None = None) -> None:
+        amplitude = self._initial_amplitude if steered_amplitude is None else steered_amplitude
+        self._amplitude = self._amplitude_at_start = amplitude
         self._anodic = bool(words.AMPL_ANODIC_FIRST.get(self._setup))
         self.connected = False
 
@@ -207,6 +208,8 @@ class LcuBank:
         self._drives: dict[int, Drive] = {}
         #: The channels that may have changed since the buses were packed.
         self._stale = set(range(channels))
+        #: A bit for each LCU that the controller steers, and the controller's level.
+        self.steered = self.steered_amplitude = 0
 
     def __len__(self) -> int:
         return len(self._lcus)
@@ -257,8 +260,10 @@ class LcuBank:
             lcu.initialised = False
 
     def start_pass(self) -> None:
-        for lcu in self._initialised():
-            lcu.start_pass()
+        for channel, lcu in enumerate(self._lcus):
+            if lcu.initialised:
+                self._stale.add(channel)
+                lcu.start_pass(self.steered_amplitude if self.steered >> channel & 1 else None)
 
     def execute(self, command: Command) -> None:
         for lcu in self._initialised():

@@ -36,13 +36,15 @@ _GATHERED = (
 class StimBank(Assembly):
     """The bank wires the channels up. `above` is asynchronous.
 
-    `tight` and `mirrored` have a bit per channel. `totals` gives the totals of channel `booked`.
+    `tight`, `mirrored` and `steered` have a bit per channel. `totals` gives the totals of channel
+    `booked`.
     """
 
     def __init__(self, config: ChipConfig) -> None:
         self._config = config
         count = config.stim_channels
         self._channels = [StimChannel(config) for _ in range(count)]
+        steering = {"steered": In(count), "steered_amplitude": In(config.stim_code_bits)}
         super().__init__(
             {
                 "bus": In(LcuBus),
@@ -63,6 +65,7 @@ class StimBank(Assembly):
                 "driving": Out(1),
             }
             | register_ports(In, SETTINGS)
+            | (steering if config.controller else {})
             | {name: Out(len(self._each(name))) for name in _GATHERED},
             scaler=(LimitScaler(config), register_ports(In, LIMIT_REGISTERS)),
             faults=(FaultLatch(count), "fault causes tripped compliance"),
@@ -78,6 +81,8 @@ class StimBank(Assembly):
             m.submodules.above_synchronizer = above = Synchronizer(len(self.above))
             m.d.comb += above.i.eq(self.above)
             sources["above"] = above.o
+        if self._config.controller:
+            sources["steered_amplitude"] = self.steered_amplitude
         quiet = quiet_copies(m, **sources)
         m.d.comb += [
             self.parts.scaler.end_pass.eq(quiet.end_pass),
@@ -93,6 +98,11 @@ class StimBank(Assembly):
                 channel.too_soon.eq(quiet.too_soon),
                 channel.at_compliance.eq(quiet.at_compliance[number]),
             ]
+            if self._config.controller:
+                m.d.comb += [
+                    channel.steered.eq(self.steered[number]),
+                    channel.steered_amplitude.eq(quiet.steered_amplitude),
+                ]
             if self._config.stim.has_wide_codes:
                 m.d.comb += channel.amplitude_high.eq(self.amplitude_high[f"source_{number}"])
         m.d.comb += [getattr(self, name).eq(self._each(name)) for name in _GATHERED]

@@ -38,7 +38,11 @@ class StimChannel(Assembly):
                 "amplifier_reset": Out(1),
                 "disconnected": Out(1),
             },
-            lcu=(Lcu(config.stim_code_bits), "bus selected amplitude_high initialised gain"),
+            lcu=(
+                Lcu(config.stim_code_bits, steerable=config.controller),
+                "bus selected amplitude_high initialised gain"
+                + " steered steered_amplitude" * config.controller,
+            ),
             guard=(Guard(config.stim_code_bits), f"{_TO_THE_GUARD} {_FROM_THE_GUARD}"),
         )
 

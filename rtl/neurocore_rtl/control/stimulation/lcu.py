@@ -58,10 +58,11 @@ class Lcu(wiring.Component):
 
     `asks` is high if `coming` calls for current. `amplitude_high` widens an AMPL word's amplitude.
     The initial amplitude may change in any clock, since a pass works with a copy from its start.
+    A `steerable` LCU has `steered_amplitude` as its initial amplitude while `steered` is high.
     """
 
-    def __init__(self, code_bits: int) -> None:
-        self._code_bits = code_bits
+    def __init__(self, code_bits: int, *, steerable: bool = False) -> None:
+        self._code_bits, self._steerable = code_bits, steerable
         super().__init__(
             {
                 "bus": In(LcuBus),
@@ -76,6 +77,7 @@ class Lcu(wiring.Component):
                 "upset": Out(1),
                 "awake": Out(1),
             }
+            | ({"steered": In(1), "steered_amplitude": In(code_bits)} if steerable else {})
         )
 
     def elaborate(self, platform: object) -> Module:
@@ -83,6 +85,8 @@ class Lcu(wiring.Component):
         now, coming = self.now, self.coming
         initial = Signal(Initial)
         initial_amplitude, amplitude_is_upset = self._keep_amplitude(m)
+        if self._steerable:
+            initial_amplitude = Mux(self.steered, self.steered_amplitude, initial_amplitude)
         pass_amplitude = Signal(self._code_bits)
         retiring = Signal()
         state = CheckedState(m, "state", now, pass_amplitude, self.initialised, retiring)

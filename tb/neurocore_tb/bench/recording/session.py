@@ -116,6 +116,8 @@ class Session:
 
         if config.closed_loop:
             self._loop_levels.append((self.now, (read("loop_wake"), read("loop_trigger"))))
+        if config.controller:
+            self._check_direction()
         for pin, levels in self._levels.items():
             levels.append(read(pin))
         self.now += 1
@@ -155,6 +157,15 @@ class Session:
             and self.takes[-1].samples_spike_band
         )
         return converters.answer(self._read)
+
+    def _check_direction(self) -> None:
+        if not self.takes:
+            self._expect("controller_direction", False)
+            return
+        take = self.takes[-1]
+        take.controller.observe(self.now - take.first_clock, self._read("controller_direction"))
+        if take.end_clock is not None and self.now > take.end_clock:
+            take.controller.finish()
 
     def _compare_loop(self) -> None:
         """Call this only when the reference has all frames that the waiting clocks depend on."""

@@ -8,6 +8,7 @@ from neurocore_model.front_ends.interface import FrontEnd
 from neurocore_model.host.link_file import LinkHeader, SpikeHeader
 from neurocore_model.protocol import nominal, registers, spikes
 from neurocore_model.protocol.config import ChipConfig
+from neurocore_model.protocol.controller import ControllerSettings
 from neurocore_model.protocol.loop import LoopSettings, LoopSource
 from neurocore_model.protocol.pins import ControlOutputs
 from neurocore_model.protocol.registers import Register
@@ -33,6 +34,7 @@ class Settings(NamedTuple):
     #: Clocks from the recording's start to its first spike period.
     first_period_clock: int
     tail_frames: int
+    controller: ControllerSettings | None
 
 
 def front_end_of(config: ChipConfig, pins: ControlOutputs) -> FrontEnd[Any]:
@@ -88,15 +90,18 @@ def settings_of(
         )
         spike_header = SpikeHeader(spike_settings, *scale)
 
-    loop = LoopSettings()
+    loop, controller = LoopSettings(), None
     if config.closed_loop:
         asked = LoopSettings.of_fields(read(*registers.LOOP_REGISTERS))
         if asked.channel < stream.channels and (spike_header or asked.source != LoopSource.SPIKES):
             loop = asked
+        controller = ControllerSettings.of_fields(asked, read(*registers.CONTROLLER_REGISTERS))
 
     names = tuple(map(str, range(stream.channels)))
     header = LinkHeader(
         stream, mode.sample_rate_hz, mode.uv_per_code, names, spike_header, mode.content
     )
     tail_frames = written(registers.REC_TAIL)
-    return Settings(front_end, header, code_filter, loop, first_period_clock, tail_frames)
+    return Settings(
+        front_end, header, code_filter, loop, first_period_clock, tail_frames, controller
+    )

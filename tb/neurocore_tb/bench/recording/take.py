@@ -25,6 +25,7 @@ from neurocore_model.reference.decimator import CodeSummer
 from neurocore_model.reference.loop import Firing, LoopReference
 from neurocore_model.reference.marks import MarkTail
 
+from ...board.controller_scoreboard import ControllerScoreboard
 from ...board.spike_scoreboard import SpikeScoreboard
 from .converters import Modulators, Read, SharedConverters
 from .lane_check import Frame, LaneCheck
@@ -97,6 +98,7 @@ class Take:
         )
         #: The closed loop's firings so far, in the clocks of this recording.
         self.firings: list[Firing] = []
+        self.controller = ControllerScoreboard(settings.controller, self._multiple, stream.order)
         self._file = io.BytesIO()
         self._writer = LinkWriter(self._file, self._header)
 
@@ -131,6 +133,7 @@ class Take:
         self._steps, self._is_stimulated, self._blanked, self._pulses = [], False, 0, 0
 
         self._loop.add_codes(codes[:, self._loop.settings.channel], marked)
+        self.controller.add_codes(codes[:, :channels], marked)
         if self._filter:
             self._spike_codes += list(self._filter.feed(codes))
         self.convert_spikes()

@@ -1,0 +1,1 @@
+"""The adaptive controller: from band power to a direction, and from that to an amplitude."""
