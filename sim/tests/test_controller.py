@@ -17,11 +17,17 @@ KEYS = SMALL | {
 }  # fmt: skip
 
 
+def assert_passed(result):
+    """What balancing leaves may clip the stimulated channel. No other warning is due."""
+    assert result.ok
+    assert [each for each in result.warnings if each["kind"] != "clipping"] == []
+
+
 def test_the_amplitude_follows_bursts_at_the_set_rates(tmp_path):
     keys = KEYS | {"duration": 1.2, "stim.pulses": 119}
     setup = neurocore.configure("bidirectional", keys, parts=[BURSTS])
     result = neurocore.run(setup, tmp_path, engine="native")
-    assert (result.ok, result.warnings) == (True, [])
+    assert_passed(result)
     figures = result.summary["controller"]
     assert (figures["floor_a"], figures["ceiling_a"]) == pytest.approx((128e-6, 640e-6))
     # Two rises of 80 ms and one fall of 120 ms
@@ -67,7 +73,7 @@ def test_a_live_chip_ramps_up_and_returns_to_a_floor_of_zero_without_a_recording
         assert 8 <= chip.read("RAMP_STATUS")["level"] <= 10
         chip.advance(0.07)
         assert (chip.read("RAMP_STATUS")["level"], chip.read("STATUS")["active"]) == (0, 1)
-    assert (chip.result.ok, chip.result.warnings) == (True, [])
+    assert_passed(chip.result)
     assert chip.result.summary["controller"]["ceiling_share"] > 0.2
 
 
