@@ -15,7 +15,9 @@ from neurocore_model.reference.control.registers import RegisterFile
 from neurocore_rtl.control.register_file import REPORTED, WRITABLE
 
 CONFIG = ChipConfig(record_channels=48, stim_channels=5, huffman=False, tbcb=False)
-OPTIONAL_BLOCKS = ChipConfig(32, adaptive=True, spike_buffer=SpikeBuffer.ANALOG, closed_loop=True)
+OPTIONAL_BLOCKS = ChipConfig(
+    32, adaptive=True, spike_buffer=SpikeBuffer.ANALOG, closed_loop=True, controller=True
+)
 CONFIGS = {"registers": CONFIG, "optional_registers": OPTIONAL_BLOCKS}
 LIMITS = ("charge_limits", "time_limits")
 
@@ -73,7 +75,7 @@ async def registers_change_whole_and_one_clock_after_the_commit(dut, build):
 async def registers_refuse_each_unknown_address_and_a_read_during_a_reply(dut):
     bench = await SteppedBench.after_reset(dut, "registers")
     known = [at for at in range(256) if await refused_at(bench, PackageType.REG_READ, [at]) is None]
-    assert known == [*range(0x0C), *range(0x20, 0x2B), *range(0x30, 0x38), *range(0x40, 0x46)]
+    assert known == [*range(0x0C), *range(0x20, 0x2B), *range(0x30, 0x38), *range(0x40, 0x47)]
     await bench.clock(chip_id=2, answering=1)
     assert await refused_at(bench, PackageType.REG_READ, [0x4000]) == (0, Refusal.REPLY_WAITING)
     assert await refused_at(bench, PackageType.REG_READ, [0x60FF]) is None
