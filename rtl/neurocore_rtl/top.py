@@ -88,6 +88,8 @@ class Neurocore(wiring.Component):
             self.cb_level.eq(gcu.balance.level),
             self.rec_setup.eq(gcu.global_setup),
         ]
+        if self._config.fine_range:
+            m.d.comb += self.stim_fine.eq(gcu.stim_range.fine)
         no_current = halt.hold | ~self.resetb
         bank, stage = self._add_stimulators(m, gcu, no_current)
         upsets = [gcu.upset, bank.upset, self._add_accounts(m, gcu, bank, stage).upset]

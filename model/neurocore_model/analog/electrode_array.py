@@ -27,7 +27,8 @@ if TYPE_CHECKING:
 _steering_pins = attrgetter(
     "stim_range", "stim_code", "stim_anodic", "stim_cathodic", "stim_discharge", "rec_connect",
     "cb_level", "cb_enable", "cb_reset", "cb_sample", "cb_convert", "cb_anodic", "cb_cathodic",
-    "cb_shift", "cb_narrow", *(name for name in STIMULATOR_OUTPUTS if name not in SUPPLY_OUTPUTS),
+    "cb_shift", "cb_narrow", "stim_fine",
+    *(name for name in STIMULATOR_OUTPUTS if name not in SUPPLY_OUTPUTS),
 )  # fmt: skip
 #: An electrode with no closed form is cut into pieces as if this were its time constant.
 TRACK_TAU_S = 20e-6

@@ -8,7 +8,7 @@ from ..checks import require_above, require_at_least
 from ..protocol import blocks
 from ..protocol.config import StimulatorKind
 from ..protocol.nominal import BALANCE_STEP_A
-from ..protocol.pins import CB_SHIFT_BITS, ControlOutputs
+from ..protocol.pins import CB_SHIFT_BITS, ControlOutputs, selected_range
 from ..stimulators import model_of
 from .numeric import Floats, Stream, bus_field, generator, set_bits
 
@@ -49,7 +49,7 @@ class OutputStages:
         self.anodic_gains = stimulator.anodic_gains(count, seed)
         self._gains: list[float] = self.anodic_gains.tolist()
         self._all = (1 << count) - 1
-        self._steps_a = blocks.stimulator(stimulator.kind).steps_a
+        self._steps_a = blocks.stimulator(stimulator.kind).all_steps_a
         self._model = model_of(stimulator.kind)
         units = np.array(self._model.cell_steps, float)
         cells = np.arange(len(units))
@@ -65,7 +65,7 @@ class OutputStages:
         The balancing current passes through the same output stage, so it has the same mismatch.
         """
         currents_a = {}
-        step_a = self._steps_a[pins.stim_range if len(self._steps_a) > 1 else 0]
+        step_a = self._steps_a[selected_range(pins) if len(self._steps_a) > 1 else 0]
         for source in set_bits((pins.stim_anodic | pins.stim_cathodic) & self._all):
             gain = self._signed_gain(source, pins.stim_anodic, pins.stim_cathodic)
             steps = self._dac_steps[source][self._model.cells(pins, source)]

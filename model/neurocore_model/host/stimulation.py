@@ -109,6 +109,7 @@ class Guards(NamedTuple):
 @dataclass(frozen=True)
 class Stimulation:
     table: Table
+    #: The value of the whole register `STIM_RANGE`.
     range: int
     sources: tuple[Source, ...]
     limits: commands.Limits
@@ -180,7 +181,7 @@ class Stimulation:
     def _writes(self, config: ChipConfig) -> Writes:
         balancing = self.balancing._asdict()
         writes: Writes = [
-            (registers.STIM_RANGE, {"range": self.range}),
+            (registers.STIM_RANGE, registers.STIM_RANGE.unpack(self.range)),
             (registers.TRAIN_PASSES, {"passes": self.passes}),
             (registers.TRAIN_PERIOD, {"clocks": self.period_clocks}),
             (registers.DISCHARGE_TIME, {"clocks": self.balancing.discharge_clocks}),

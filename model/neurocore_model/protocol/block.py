@@ -114,6 +114,11 @@ class StimulatorBlock(Block):
     family: str = "stimulators"
     #: The current of one amplitude code, for each value of `STIM_RANGE`.
     steps_a: tuple[float, ...]
+    #: The steps of the further values that `ChipConfig.fine_range` builds.
+    fine_steps_a: tuple[float, ...] = ()
+    #: The steps of the last values, which that flag builds too. They are for test currents, and
+    #: the guards count each as a step of range 0, so a limit of 1 nC bounds a far smaller charge.
+    test_steps_a: tuple[float, ...] = ()
     #: The highest voltage that a source can hold on an electrode.
     compliance_v: float
     code_bits: int = AMPL_AMPLITUDE.width
@@ -133,8 +138,11 @@ class StimulatorBlock(Block):
 
     def __post_init__(self) -> None:
         # The guards count nanocoulombs exactly only with such steps.
-        if not set(self.steps_a) <= {ua / 1e6 for ua in range(1, 8001) if 8000 % ua == 0}:
+        exact_a = {ua / 1e6 for ua in range(1, 8001) if 8000 % ua == 0}
+        if not {*self.steps_a, *self.fine_steps_a} <= exact_a:
             raise BlockError(f"{self.name}: each step must be whole microamperes that divide 8,000")
+        if any(step_a > self.steps_a[0] for step_a in self.test_steps_a):
+            raise BlockError(f"{self.name}: a test step must not exceed the step of range 0")
         is_small = self.sources is not None and self.sources <= MOST_WIDE_SOURCES
         if self.has_wide_codes and not (self.code_bits == WIDE_CODE_BITS and is_small):
             raise BlockError(
@@ -146,6 +154,11 @@ class StimulatorBlock(Block):
     def sources(self) -> int | None:
         """The number of sources, if it is fixed."""
         return self.fabric[0] if self.fabric else None
+
+    @property
+    def all_steps_a(self) -> tuple[float, ...]:
+        """The step that flows, for each value of `STIM_RANGE` that any build has."""
+        return (*self.steps_a, *self.fine_steps_a, *self.test_steps_a)
 
     @property
     def has_wide_codes(self) -> bool:

@@ -62,6 +62,8 @@ class ChipConfig:
     bridge: bool = False
     #: The adaptive controller, which needs the closed loop.
     controller: bool = False
+    #: The stimulator has its finer ranges too.
+    fine_range: bool = False
 
     def __post_init__(self) -> None:
         if self.front_end == DEFAULT_FRONT_END:
@@ -82,6 +84,10 @@ class ChipConfig:
             raise ValueError(
                 f"the {self.stim.title} has {self.stim.sources} sources, not {self.stim_channels}. "
                 "Leave stim.channels unset"
+            )
+        if self.fine_range and not self.stim.fine_steps_a:
+            raise ValueError(
+                f"the {self.stim.title} has no finer ranges. Leave build.fine_range unset"
             )
         check_order(self.decimator_order)
         if self.spike_lane and not self.spikes:
@@ -124,6 +130,17 @@ class ChipConfig:
     @property
     def stim(self) -> StimulatorBlock:
         return blocks.stimulator(self.stimulator)
+
+    @property
+    def pulse_steps_a(self) -> tuple[float, ...]:
+        """The step of each built range in which the guards are exact."""
+        return self.stim.steps_a + self.stim.fine_steps_a * self.fine_range
+
+    @property
+    def counted_steps_a(self) -> tuple[float, ...]:
+        """The step that the guards count, for each built value of `STIM_RANGE`."""
+        test_ranges = len(self.stim.test_steps_a) * self.fine_range
+        return self.pulse_steps_a + self.stim.steps_a[:1] * test_ranges
 
     @property
     def link(self) -> UplinkBlock:

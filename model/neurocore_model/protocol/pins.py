@@ -11,6 +11,7 @@ from .spikes import PREAMBLE_SAMPLES, SAR_BITS, SpikeBuffer
 from .words import AMPL_AMPLITUDE, AMPL_GAIN, GLOBAL_SETUP
 
 STIM_CODE_BITS = AMPL_AMPLITUDE.width
+STIM_RANGE_BITS = 2
 CB_SHIFT_BITS = 3
 VM_LEVEL_BITS = 6
 VM_TUNE_BITS = 3
@@ -74,6 +75,7 @@ class ControlOutputs(NamedTuple):
     spike_highpass: int = 0
     adc_setup: int = 0
     adc_weights: int = 0
+    stim_fine: int = 0
 
     def __getattr__(self, name: str) -> int:
         """Lets a type checker accept the stimulators' own outputs."""
@@ -94,6 +96,11 @@ if not TYPE_CHECKING:
 def driving_sources(pins: ControlOutputs) -> int:
     """A bit for each source that drives a stimulation current or a balancing current."""
     return pins.stim_anodic | pins.stim_cathodic | pins.cb_anodic | pins.cb_cathodic
+
+
+def selected_range(pins: ControlOutputs) -> int:
+    """The value of the whole register `STIM_RANGE`."""
+    return pins.stim_fine << STIM_RANGE_BITS | pins.stim_range
 
 
 def control_input_widths(config: ChipConfig) -> dict[str, int]:
@@ -131,7 +138,8 @@ def control_output_widths(config: ChipConfig) -> dict[str, int]:
         | dict.fromkeys(STIMULATOR_OUTPUTS, 0)
         | config.stim.output_widths(config.stim_channels)
         | {
-            "stim_range": 2,
+            "stim_range": STIM_RANGE_BITS,
+            "stim_fine": int(config.fine_range),
             "cb_level": 4,
             "rec_setup": GLOBAL_SETUP.width,
             "afe_lowpass": 2,

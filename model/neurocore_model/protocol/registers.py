@@ -59,6 +59,7 @@ def _numbered(kinds: type[IntEnum]) -> str:
 ID = _register(
     "ID", 0x00, Access.READ_ONLY,
     Field("version", Bits(31, 28), "version of the core"),
+    Field("fine_range", Bits(27, 27), "the stimulator's finer ranges are built"),
     Field("dft", Bits(26, 26), "the inputs for a scan test are built"),
     Field("stimulator_high", Bits(25, 25), "adds 4 to `stimulator`"),
     Field("voltage_mode", Bits(24, 24), "the voltage loop is built"),
@@ -154,6 +155,7 @@ RAMP_STATUS = _status_register(
 
 STIM_RANGE = _register(
     "STIM_RANGE", 0x20, Access.STIMULATION,
+    Field("fine", Bits(2, 2), "the steps of `range` are 1 µA, 4 µA, and for tests 125 nA or 2 µA"),
     Field("range", Bits(1, 0), "one step of current is 32, 64, 160 or 320 µA"),
 )  # fmt: skip
 TRAIN_PASSES = _register(
@@ -484,6 +486,7 @@ def id_value(config: ChipConfig, version: int = CORE_VERSION) -> int:
         version=version,
         tbcb=config.tbcb,
         dft=config.dft,
+        fine_range=config.fine_range,
         huffman=config.huffman,
         link_code=config.link_code,
         **{name: getattr(config, name) for name in blocks.OPTIONAL},
@@ -505,6 +508,12 @@ def identity_fields(config: ChipConfig, version: int = CORE_VERSION) -> dict[str
     return {name: value for each in fields for name, value in each.items()}
 
 
+def built_mask(register: Register, config: ChipConfig) -> int:
+    """The register's bits that this build stores."""
+    is_lacking = register == STIM_RANGE and not config.fine_range
+    return register.mask & ~(STIM_RANGE["fine"].bits.mask * is_lacking)
+
+
 def values_not_built(config: ChipConfig) -> list[tuple[Register, Field, int]]:
     """Field values that ask for a block which this build leaves out; writing one is an error."""
     missing: list[tuple[Register, Field, int]] = []
@@ -512,6 +521,8 @@ def values_not_built(config: ChipConfig) -> list[tuple[Register, Field, int]]:
         missing.append((BALANCE, BALANCE["mode"], BalanceMode.TBCB))
         missing.append((BALANCE, BALANCE["mode"], BalanceMode.CHARGE_PACKS))
     missing += [(STIM_RANGE, STIM_RANGE["range"], n) for n in range(len(config.stim.steps_a), 4)]
+    if not config.fine_range:
+        missing.append((STIM_RANGE, STIM_RANGE["fine"], 1))
     if config.stim.fabric:
         absent = range(config.stim_channels, fabric.MOST_SOURCES)
         missing += [(fabric.FABRIC, fabric.FABRIC[f"connect_{n}"], 1) for n in absent]

@@ -101,7 +101,8 @@ class RegisterFile(wiring.Component):
         package, upsets = self.package, []
         m.d.sync += self.fault_clear.clear.eq(0)
         for register in self._writable:
-            held, value = self._value(register), Cat(staged[2], staged[1]) & register.mask
+            mask = registers.built_mask(register, self._config)
+            held, value = self._value(register), Cat(staged[2], staged[1]) & mask
             written = addressed & (address == register.address)
             with m.If(commits(package, PackageType.REG_WRITE) & written):
                 if register.access == Access.STIMULATION and register != registers.FAULT_CLEAR:
@@ -155,14 +156,15 @@ class RegisterFile(wiring.Component):
         return bars
 
     def _is_allowed(self, register: Register, value: Value) -> Value:
-        conditions = [(value & ~register.mask) == 0]
+        mask = registers.built_mask(register, self._config)
+        conditions = [(value & ~mask) == 0]
         for field in register.fields:
             if field.minimum:
                 conditions.append(value[field.bits.slice] >= field.minimum)
             if field.maximum is not None:
                 conditions.append(value[field.bits.slice] <= field.maximum)
         for owner, field, missing in registers.values_not_built(self._config):
-            if owner is register:
+            if owner is register and field.bits.mask & mask:
                 conditions.append(value[field.bits.slice] != missing)
         fields = register_layout(register)(value)
         for (flag, field_name), (other_flag, other_name) in combinations(register.distinct, 2):

@@ -49,6 +49,10 @@ CHOICES = {
         )
         for name in (kind.name.lower() for kind in blocks.StimulatorKind if kind)
     },
+    "fine_range": Choice(
+        ("control/test_fine_range_pins.py::test_fine_range_core[verilator]",),
+        r"stim\.scaler",
+    ),
     "registers": Choice(
         ("control/test_control_blocks.py::test_control_blocks[verilator]",),
         r"optional_registers",

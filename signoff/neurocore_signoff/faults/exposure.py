@@ -34,5 +34,5 @@ def is_in_use(flip_flop: FlipFlop, train: Train) -> bool:
         return 0 <= word - _FIRST_LIVE_WORD < len(train.plan.table.entries)
     for register in registers.REGISTERS:
         if name == f"gcu.registers.{register.name.lower()}":
-            return bool(register.mask >> bit & 1)
+            return bool(registers.built_mask(register, train.config) >> bit & 1)
     return name != "stim.faults.causes" or bool(registers.FAULT.mask >> bit & 1)

@@ -9,7 +9,7 @@ from neurocore_model.analog.numeric import bus_field, set_bits
 from neurocore_model.analog.tbcb import attenuator_bus
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.nominal import BALANCE_STEP_A
-from neurocore_model.protocol.pins import CB_SHIFT_BITS, ControlOutputs
+from neurocore_model.protocol.pins import CB_SHIFT_BITS, ControlOutputs, selected_range
 from neurocore_model.protocol.registers import Register
 from neurocore_model.stimulators import model_of
 from neurocore_tb.seam import SPI_PERIOD_PS
@@ -82,8 +82,8 @@ class PinMeter:
     def _stimulate(self, start_ps: int, end_ps: int, pins: ControlOutputs) -> None:
         if not (driving := pins.stim_anodic | pins.stim_cathodic):
             return
-        declared, steps_a = self._declared, self._config.stim.steps_a
-        step_a = steps_a[pins.stim_range if len(steps_a) > 1 else 0]
+        declared, steps_a = self._declared, self._config.stim.all_steps_a
+        step_a = steps_a[selected_range(pins) if len(steps_a) > 1 else 0]
         is_first = not any(sums.moved_nc for sums in self._passes.values())
         for source, electrode in self._reached(pins, driving):
             current_a = step_a * bus_field(pins.stim_code, source, self._config.stim_code_bits)

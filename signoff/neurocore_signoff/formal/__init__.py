@@ -22,8 +22,8 @@ from .replay import Replay, replay_all
 WHOLE_VARIABLE = "NEUROCORE_WHOLE_PROOFS"
 ONLY_A_PART = (
     "This run proved each claim on one or two small designs. `make formal-all` adds the default "
-    "core with its 32 stimulators, all sources behind the fabric, the other stimulators and the "
-    "larger FIFOs."
+    "core with its 32 stimulators, all sources behind the fabric, the other stimulators, the "
+    "finer ranges and the larger FIFOs."
 )
 NOT_DONE = (
     "The builds that leave out TBCB or voltage mode are not proved.",

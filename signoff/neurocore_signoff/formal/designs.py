@@ -53,7 +53,7 @@ def core(
         "locks": {each: lock for each in built if (lock := registers.lock_of(each))},
         "writable": [each for each in built if each.access != registers.Access.READ_ONLY],
         "values_not_built": registers.values_not_built(config),
-        "steps_ua": [round(step_a * 1e6) for step_a in config.stim.steps_a],
+        "steps_ua": [round(step_a * 1e6) for step_a in config.counted_steps_a],
         "sequencer_states": SequencerState,
         "tbcb_phases": TbcbPhase,
     }
@@ -103,6 +103,12 @@ def _small(kind: StimulatorKind, stimulators: int, closed_loop: bool) -> Design:
 
 DEFAULT = core("default", "default core × 32", ChipConfig(), _EVERYTHING)
 STANDARD = _small(ChipConfig.stimulator, 2, closed_loop=False)
+FINE = core(
+    "fine",
+    "core × 1 with the finer ranges",
+    ChipConfig(16, 1, huffman=False, fine_range=True),
+    (*_EVERYTHING, "register_parity", "upsets"),
+)
 _OTHERS = [_small(kind, 1, closed_loop=True) for kind in StimulatorKind if kind]
 _ROUTED = next(each.values["config"] for each in _OTHERS if "fabric" in each.files)
 FABRIC = core("fabric", f"{_ROUTED.stim.name} core, source 0", _ROUTED, (*_CONTROL, *_FABRIC), 1)
@@ -113,4 +119,4 @@ SMALL_RING, LARGE_RING = epoch_ring(stream.GROUP_CHANNELS), epoch_ring(stream.LA
 #: Each claim is on one of these designs. The slowest come first, so the CPUs finish together.
 DESIGNS = (STANDARD, FABRIC, SMALL_FIFO, SMALL_RING)
 #: The further designs repeat the claims at other sizes, and take too long for CI.
-FURTHER_DESIGNS = (DEFAULT, *_OTHERS, *LARGE_FIFOS, LARGE_RING)
+FURTHER_DESIGNS = (DEFAULT, FINE, *_OTHERS, *LARGE_FIFOS, LARGE_RING)

@@ -60,6 +60,7 @@ BUILDS = {
         spike_huffman=True,
         closed_loop=True,
         controller=True,
+        fine_range=True,
     ),
     **IMPLANT_BUILDS,
     **{

@@ -36,9 +36,9 @@ class Pulse:
         self.host, self.rng, self.channel = host, rng, channel
         #: The pulse's place in its case, and a count that each stimulator sees all values of.
         self.number, self.turn = number, turn
-        stim_range = turn % len(config.stim.steps_a)
+        stim_range = turn % len(config.counted_steps_a)
         code = rng.randint(2, (1 << config.stim_code_bits) - 1)
-        self.current_ua = round(1e6 * config.stim.steps_a[stim_range]) * code
+        self.current_ua = round(1e6 * config.counted_steps_a[stim_range]) * code
         clock_nc = self.current_ua / (1e3 * _CLOCKS_PER_US)
         least, most = max(32, 8 / clock_nc), min(4000, _MOST_NC / clock_nc)
         divider = rng.randrange(8) if least < 4000 else 7
@@ -164,7 +164,8 @@ def _many_small_bookings(pulse: Pulse) -> None:
     first, code, mismatch = rng.randint(3, 12), rng.randint(1, 3), rng.randint(128, 500)
     train.table, train.divider, train.codes = biphasic(first, first - 1), 0, {pulse.channel: code}
     train.mode, train.passes = BalanceMode.NONE, 10_000
-    clock_nc = 1e9 * pulse.host.config.stim.steps_a[train.stim_range] * code / words.SPI_CLOCK_HZ
+    step_a = pulse.host.config.counted_steps_a[train.stim_range]
+    clock_nc = 1e9 * step_a * code / words.SPI_CLOCK_HZ
     pass_nc = clock_nc * (1 + (2 * first - 1) * mismatch / 512)
     limit_nc = min(65_000, 1 + int(rng.uniform(200, 600) * pass_nc))
     pulse.with_history(registers.ACCOUNT, limit_nc=limit_nc, mismatch=mismatch)

@@ -16,7 +16,7 @@ from .rig import Rig
 
 _FLAGS = (
     "voltage_mode", "tbcb", "huffman", "dft", "fec", "closed_loop", "spike_lane", "adaptive",
-    "spike_huffman", "wireless", "controller", *blocks.OPTIONAL,
+    "spike_huffman", "wireless", "controller", "fine_range", *blocks.OPTIONAL,
 )  # fmt: skip
 
 

@@ -140,7 +140,7 @@ class Train:
             for n in range(len(electrodes))
         }
         return writes | {
-            registers.STIM_RANGE: {"range": self.stim_range},
+            registers.STIM_RANGE: registers.STIM_RANGE.unpack(self.stim_range),
             registers.TRAIN_PASSES: {"passes": self.passes},
             registers.TRAIN_PERIOD: {"clocks": self.period_clocks},
             registers.BALANCE: any_fields(rng, registers.BALANCE) | {"mode": mode},

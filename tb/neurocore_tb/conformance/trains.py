@@ -34,7 +34,7 @@ def _any_train(host: Host) -> Train:
         host,
         any_table(host, log_uniform(rng, 2, 24)),
         divider=log_uniform(rng, 0, 7),
-        stim_range=rng.randrange(len(host.config.stim.steps_a)),
+        stim_range=rng.randrange(len(host.config.counted_steps_a)),
         passes=rng.randint(1, 4),
         period_clocks=log_uniform(rng, 16, 2000),
         writes={registers.ACCOUNT: {"enable": rng.getrandbits(1)}},

@@ -62,7 +62,11 @@ async def a_flipped_bit_of_each_register_and_state_is_an_upset(dut):
     for register in checked_registers(CONFIG):
         # A high bit of either time of the discharge would make the discharge last for seconds.
         low = register in (registers.DISCHARGE_TIME, registers.FULL_DISCHARGE)
-        usable = [bit for bit in range(2 if low else 32) if register.mask >> bit & 1]
+        usable = [
+            bit
+            for bit in range(2 if low else 32)
+            if registers.built_mask(register, CONFIG) >> bit & 1
+        ]
         bits[f"gcu.registers.{register.name.lower()}"] = rng.choice(usable)
     for path, bit in bits.items():
         await start_train(bench, rng.choice([IN_PULSE, IN_BALANCING]))

@@ -6,6 +6,9 @@ BLOCK = StimulatorBlock(
     name="standard",
     title="standard stimulator",
     steps_a=(32e-6, 64e-6, 160e-6, 320e-6),
+    # The finer ranges are our own.
+    fine_steps_a=(1e-6, 4e-6),
+    test_steps_a=(125e-9, 2e-6),
     compliance_v=8.0,
     can_hold_voltage=True,
 )

@@ -227,6 +227,7 @@ class Core:
             data_o=self.transmitter.data,
             data_oe=self.transmitter.pulls_select,
             stim_range=field(registers.STIM_RANGE, "range"),
+            stim_fine=field(registers.STIM_RANGE, "fine"),
             cb_level=field(registers.BALANCE, "level"),
             rec_setup=self._global_setup,
             **self.recording.pins,

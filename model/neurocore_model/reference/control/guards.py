@@ -105,7 +105,7 @@ class Guards:
         electrode_of: Callable[[int], int | None],
     ) -> None:
         self._register_file = register_file
-        self._steps_a = config.stim.steps_a
+        self._steps_a = config.counted_steps_a
         self._electrode_of = electrode_of
         self._replenishes = config.stim.replenishes
         #: The channels that drive in this clock, and the driving channels that take charge back.
@@ -154,7 +154,7 @@ class Guards:
 
     @property
     def step_na(self) -> int:
-        return round(self._steps_a[self._register_file.field(registers.STIM_RANGE, "range")] * 1e9)
+        return round(self._steps_a[self._register_file.value(registers.STIM_RANGE)] * 1e9)
 
     def rested(self, now: int) -> bool:
         rest_us = self._register_file.field(registers.TIME_LIMITS, "rest_us")

@@ -43,7 +43,7 @@ class ChargeAccounts(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         # Accounts count in smallest steps × clocks, so they stay valid when the range changes.
-        limit = self.account.limit_nc * counts_per_nc(min(self._config.stim.steps_a))
+        limit = self.account.limit_nc * counts_per_nc(min(self._config.counted_steps_a))
         m.submodules.charges = charges = memory.Memory(
             shape=len(limit), depth=1 << len(self.electrodes[0]), init=[]
         )
@@ -83,6 +83,6 @@ class ChargeAccounts(wiring.Component):
         # The anodic or the cathodic charge, whichever is larger, is half of `moved + net`.
         divisor = 2 * registers.MISMATCH_PARTS
         error = self.account.mismatch * (self.totals.moved + net) + (divisor - 1)
-        steps = self._config.stim.steps_a
-        factor = by_range([round(step_a / min(steps)) for step_a in steps], self.stim_range.range)
+        steps = self._config.counted_steps_a
+        factor = by_range([round(step_a / min(steps)) for step_a in steps], self.stim_range)
         return (net + error.shift_right(divisor.bit_length() - 1)) * factor

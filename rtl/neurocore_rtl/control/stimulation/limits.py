@@ -29,7 +29,7 @@ class LimitScaler(wiring.Component):
     """
 
     def __init__(self, config: ChipConfig) -> None:
-        self._steps_a = config.stim.steps_a
+        self._steps_a = config.counted_steps_a
         super().__init__(
             register_ports(In, LIMIT_REGISTERS)
             | {
@@ -65,7 +65,7 @@ class LimitScaler(wiring.Component):
         return m
 
     def _scaled(self, charge_nc: Value) -> Value:
-        factor = by_range(list(map(counts_per_nc, self._steps_a)), self.stim_range.range)
+        factor = by_range(list(map(counts_per_nc, self._steps_a)), self.stim_range)
         return saturated(charge_nc * factor, len(self.common.phase_charge))
 
     def _bound(self, m: Module, name: str, phase_nc: Value, net_nc: Value) -> None:
@@ -88,7 +88,7 @@ class LimitScaler(wiring.Component):
 
     def _largest_code(self, m: Module) -> Signal:
         """Divides the current ceiling by the step size, and saturates at the largest code."""
-        step_ua = by_range([round(step_a * 1e6) for step_a in self._steps_a], self.stim_range.range)
+        step_ua = by_range([round(step_a * 1e6) for step_a in self._steps_a], self.stim_range)
         largest_code = Signal.like(self.common.largest_code)
         left_ua = self.ceilings.amplitude_ua
         bits: list[Value] = []

@@ -1,6 +1,8 @@
 """Converts the registers' nanocoulombs to the steps × clocks in which the guards count."""
 
 from amaranth import Array, Mux, Value
+from amaranth.lib import data
+from amaranth.utils import ceil_log2
 
 from neurocore_model.protocol.words import SPI_CLOCK_HZ
 
@@ -10,9 +12,10 @@ def counts_per_nc(step_a: float) -> int:
     return round(1e-9 * SPI_CLOCK_HZ / step_a)
 
 
-def by_range(values: list[int], stim_range: Value) -> Value | int:
-    """Selects the entry of `values` for `stim_range`. `values` has one for each built range."""
-    return Array(values)[stim_range] if len(values) > 1 else values[0]
+def by_range(values: list[int], stim_range: data.View) -> Value | int:
+    """Selects the entry of `values` for the register `STIM_RANGE`. Each built range has one."""
+    index = stim_range.as_value()[: ceil_log2(len(values))]
+    return Array(values)[index] if len(values) > 1 else values[0]
 
 
 def least(first: Value, second: Value | int) -> Value:
