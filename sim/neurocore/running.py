@@ -24,6 +24,7 @@ from .files.ownership import Tell, warn_in_python
 from .integration import core
 from .integration.user_verilog import Sources
 from .own_parts import Parts, with_names, with_own_parts
+from .planning.fine_range import with_fine_range
 from .recordings import Recording, open_recording
 from .request import Request as Request
 from .results import signals
@@ -113,7 +114,10 @@ def open_job(request: Request, *, is_live: bool = False) -> Job:
     scenario = load_scenario(request.scenario, request.overrides, with_input=with_input)
     if is_live:
         scenario = scenario.model_copy(update={"duration": None})
-    module = design_of(scenario).MODULE
+    verilog = request.rtl.read(design_of(scenario).MODULE) if request.rtl.files else None
+    if verilog and scenario.build.fine_range is None:
+        # The user's core is built already, so the run does with the ranges that it has.
+        scenario = with_fine_range(scenario, core.has_fine_range(verilog))
     return Job(
         name=Path(request.scenario).name,
         command=request.command,
@@ -121,7 +125,7 @@ def open_job(request: Request, *, is_live: bool = False) -> Job:
         recording=_open_input(request, scenario),
         engine=request.engine,
         rtl=request.rtl,
-        verilog=request.rtl.read(module) if request.rtl.files else None,
+        verilog=verilog,
         waves=request.waves,
         is_live=is_live,
         parts=request.parts,
@@ -179,6 +183,11 @@ def plan_for_older_core(
     version = core.older_version(error.found, plan.config)
     if version is None:
         raise core.wrong_build(job.rtl, error.found, plan.config) from None
+    if any(each.pattern and len(each.pattern.levels) > 1 for each in plan.schedule):
+        raise InputError(
+            f"{job.rtl} is version {version} of the core, which cannot change the amplitude in a "
+            "train. Generate the core again, or leave out the ramp or the steps"
+        )
     return replace(plan, core_version=version), [*notes, core.older_core_warning(job.rtl, version)]
 
 

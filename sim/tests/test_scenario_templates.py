@@ -38,7 +38,8 @@ def test_every_key_stands_in_its_section_under_its_meaning(neurocore):
             explained[section + last.lstrip("# ").split()[0]] = " ".join(prose), last
     assert explained.keys() == all_keys().keys()
     assert explained["stim.pulses"] == (
-        "## pulses: pulses in the train; 0 for none. From 0 to 65535. Default: 10.",
+        "## pulses: pulses in all; 0 for none, or `all` for the whole run, which a frequency or a "
+        "pattern ## implies. From 0 to 100000000000. Default: 10.",
         "pulses = 5",
     )
     assert explained["electrode.c_dl"][1] == '# c_dl = "880 nF"'

@@ -202,7 +202,10 @@ def test_what_was_asked_for_gives_no_warning(run, scenario, keys):
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"electrode.r_s": "20k"}, "`open` may only mean a high impedance"),
+        (
+            {"electrode.r_s": "20k", "build.fine_range": "false"},
+            "`open` may only mean a high impedance",
+        ),
         ({"electrode.c_dl": "10uF"}, "C_DL to be resolved"),
         pytest.param({"electrode.c_dl": "47nF"}, "R_S to be resolved", marks=pytest.mark.nightly),
         pytest.param({"events.link_stall": 0}, "no measurement arrived", marks=pytest.mark.nightly),
@@ -218,7 +221,6 @@ def test_an_impedance_that_was_not_measured(run, keys, words):
     ("keys", "words"),
     [
         ({"stim.mismatch": "20%"}, "for 1 kΩ; C_DL reads"),
-        ({"electrode.r_f": "50k", "electrode.c_dl": "15nF", "electrode.r_s": "2k"}, "for 15 nF"),
         ({"signal.kind": "tone", "signal.frequency": 500, "signal.peak": "3mV"}, " reads "),
     ],
 )

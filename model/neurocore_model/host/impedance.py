@@ -17,6 +17,7 @@ from ..analog.sites import TEST_PULSE_V
 from ..checks import require_above
 from ..front_ends.interface import FrontEnd
 from ..protocol.words import SPI_CLOCK_HZ, TABLE_LEAD_CLOCKS, Command
+from .impedance_tail import fit_tail
 from .shapes import Floats
 from .table import Step, Table, fit_table
 
@@ -26,6 +27,8 @@ PULSE_CLOCKS = range(800, 32_001)
 SHORTED_OHM = 100.0
 #: A value whose error may exceed this is reported as unknown.
 ACCURACY_DB = 1.2
+#: Electrodes are specified by the magnitude of their impedance at this frequency.
+SPECIFIED_HZ = 1e3
 
 _WAIT_CLOCKS = 6400
 _TAIL_CLOCKS = 12_800
@@ -37,6 +40,8 @@ _USABLE_RANGE, _SLOWEST_HZ = 0.93, 20_000
 _TIMING_S = 10e-6
 #: The fit undoes the high-pass, which works only if the corner is at most this frequency.
 _HIGHEST_CORNER_HZ = 1.0
+#: A weaker test current than this cannot show that R_S is below `SHORTED_OHM`.
+_WEAK_CURRENT_A = 4.5e-6
 
 
 class Impedance(NamedTuple):
@@ -45,13 +50,17 @@ class Impedance(NamedTuple):
     state: Literal["ok", "shorted", "open"]
     #: What the fitted circuit gives for each sample, in the samples' own scale.
     fit_v: Floats
+    #: The magnitude of the impedance at `SPECIFIED_HZ`.
+    z_ohm: float | None = None
+    #: How many times stronger the test current could be, before the recorder might clip.
+    headroom: float = 0.0
 
 
 def objection(front_end: FrontEnd[Any]) -> str | None:
     """Why the front end cannot measure impedance in its mode, if it cannot."""
-    mode, largest_v = front_end.mode, _largest_v(front_end)
-    if largest_v < TEST_PULSE_V:
-        return f"records at most {largest_v * 1e3:.3g} mV, and the test pulse has 300 mV"
+    mode, most_v = front_end.mode, largest_v(front_end)
+    if most_v < TEST_PULSE_V:
+        return f"records at most {most_v * 1e3:.3g} mV, and the test pulse has 300 mV"
     if mode.sample_rate_hz < _SLOWEST_HZ or mode.band_hz[1] < _SLOWEST_HZ / 4:
         return f"records up to {mode.band_hz[1]:g} Hz, which is too slow for a pulse of 100 µs"
     if mode.band_hz[0] > _HIGHEST_CORNER_HZ:
@@ -59,7 +68,8 @@ def objection(front_end: FrontEnd[Any]) -> str | None:
     return None
 
 
-def _largest_v(front_end: FrontEnd[Any]) -> float:
+def largest_v(front_end: FrontEnd[Any]) -> float:
+    """The largest response that the fit accepts."""
     return float(_USABLE_RANGE * front_end.range_v * 10 ** (front_end.mode.low_gain_db / 20))
 
 
@@ -138,40 +148,58 @@ def estimate(
     rest_v = float(input_v[between(connect_s + _AFTER_S, start_s - _BEFORE_S)].mean())
     pulse = between(start_s - _BEFORE_S, stop_s + _AFTER_S)
     tail = between(stop_s + _AFTER_S, end_s - _BEFORE_S)
-    # The tail decays through R_F, so extrapolate it back to the pulse's middle.
     middle_s = start_s + pulse_s / 2 + delay_s
-    slope, left_v = np.polyfit(times_s[tail] - middle_s, input_v[tail] - rest_v, 1).tolist()
-    # No electrode sags upward or within 5 ms, so such a slope is noise.
-    sag = float(np.clip(slope, -abs(left_v) * 200, 0))
-    left_v += (slope - sag) * float(times_s[tail].mean() - middle_s)
+    layer = fit_tail(times_s[tail] - middle_s, input_v[tail] - rest_v, pulse_s)
+    left_v, leak_per_s = layer.left_v, layer.leak_per_s
     since_s = (pulse.stop - 0.5) / rate_hz - middle_s
     area_vs = float((input_v[pulse] - rest_v).sum()) / rate_hz
-    ohmic_v = (area_vs - left_v * since_s - sag * since_s**2 / 2) / pulse_s
+    ohmic_v = (area_vs - layer.area_vs(since_s)) / pulse_s
 
     def curve_v(time_s: Floats) -> Floats:
         testing = (time_s >= test_s) & (time_s < test_s + pulse_s)
         flowing = (time_s >= start_s) & (time_s < stop_s)
-        charged_v = left_v * np.clip((time_s - start_s) / pulse_s, 0, 1)
-        sagged_v = sag * np.maximum(time_s - start_s - pulse_s / 2, 0)
-        electrode_v: Floats = rest_v + ohmic_v * flowing + charged_v + sagged_v
+        electrode_v: Floats = (
+            rest_v + ohmic_v * flowing + layer.volts(time_s - start_s - pulse_s / 2)
+        )
         return np.where(time_s >= connect_s, electrode_v, TEST_PULSE_V * testing)
 
     fitted_v = _as_recorded(curve_v, times_s - delay_s, rate_hz, mode.band_hz[1])
     if mode.shaping:
         fitted_v = _filtered(fitted_v, *mode.shaping, rate_hz)
     fit_v = zero + gain * (fitted_v - leak * np.cumsum(fitted_v))
-    if max(np.abs(input_v[test.stop :]).max(), rest_v + ohmic_v + left_v) > _largest_v(front_end):
+    peak_v = ohmic_v + (float(layer.volts(np.array(pulse_s / 2))) if leak_per_s else left_v)
+    if max(np.abs(input_v[test.stop :]).max(), rest_v + peak_v) > largest_v(front_end):
         return Impedance(None, None, "open", fit_v)
 
     share = 1 - 10 ** (-ACCURACY_DB / 20)
     # The high-pass's corner may be a quarter off.
     left_doubt_v = code_v / 6 + abs(ohmic_v) * pulse_s * highpass_per_s / 4
+    if leak_per_s:
+        # Extrapolating a decay magnifies the errors of its samples and of its timing.
+        magnified = math.exp(leak_per_s * (_AFTER_S + pulse_s / 2))
+        left_doubt_v += code_v / 2 * magnified + left_v * leak_per_s * _TIMING_S
     ohmic_doubt_v = (abs(left_v) * _TIMING_S + code_v * 1.5 / rate_hz) / pulse_s + left_doubt_v
+
+    def z_ohm(doubts: int) -> float:
+        """|Z|, if both voltages are off by this many times their doubts."""
+        layer_v = max(0, left_v + doubts * left_doubt_v) / pulse_s
+        layer_v_at_hz = layer_v / complex(leak_per_s, 2 * math.pi * SPECIFIED_HZ)
+        return abs(max(0, ohmic_v + doubts * ohmic_doubt_v) + layer_v_at_hz) / current_a
+
+    has_z = max(z_ohm(1) - z_ohm(0), z_ohm(0) - z_ohm(-1)) < share * z_ohm(0)
+    has_r_s, has_c_dl = ohmic_doubt_v < share * ohmic_v, left_doubt_v < share * left_v
+    is_mute = current_a < _WEAK_CURRENT_A and not (has_z or has_r_s or has_c_dl)
+    is_shorted = ohmic_v + ohmic_doubt_v < SHORTED_OHM * current_a or (
+        is_mute and peak_v < 3 * code_v
+    )
     return Impedance(
-        r_s_ohm=ohmic_v / current_a if ohmic_doubt_v < share * ohmic_v else None,
-        c_dl_f=current_a * pulse_s / left_v if left_doubt_v < share * left_v else None,
-        state="shorted" if ohmic_v + ohmic_doubt_v < SHORTED_OHM * current_a else "ok",
+        r_s_ohm=ohmic_v / current_a if has_r_s else None,
+        c_dl_f=current_a * pulse_s / left_v if has_c_dl else None,
+        state="shorted" if is_shorted else "ok",
         fit_v=fit_v,
+        z_ohm=z_ohm(0) if has_z else None,
+        headroom=(largest_v(front_end) - abs(rest_v))
+        / (abs(peak_v) + ohmic_doubt_v + left_doubt_v),
     )
 
 

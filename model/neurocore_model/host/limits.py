@@ -5,6 +5,7 @@ docs/evidence/safety.md gives the reasoning.
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from ..analog.electrode import Electrode
@@ -60,6 +61,26 @@ class Load(NamedTuple):
         if self.tbcb is None:
             return 0.0
         return self.electrode.c_dl_f * self.tbcb.balanced_v(self.electrode.r_s_ohm)
+
+    def overcounted(self, times: float) -> "Load":
+        """The load as it looks to guards that count each current this many times too high."""
+        cell, safety, stimulator = self.electrode, self.safety, self.stimulator
+        return Load(
+            replace(
+                cell,
+                c_dl_f=cell.c_dl_f * times,
+                r_s_ohm=cell.r_s_ohm / times,
+                r_f_ohm=cell.r_f_ohm / times,
+            ),
+            replace(
+                safety,
+                charge_density_c_per_m2=times * safety.phase_charge_c(cell.area_m2) / cell.area_m2,
+                shannon_k=math.inf,
+                mean_current_a=safety.mean_current_a * times,
+            ),
+            replace(stimulator, discharge_ohm=stimulator.discharge_ohm / times),
+            tbcb=None,
+        )
 
 
 class DerivedLimits(NamedTuple):

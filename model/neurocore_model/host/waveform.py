@@ -1,7 +1,7 @@
 """Compiles a shape into a waveform table; docs/guide/waveforms.md explains how."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import NamedTuple
@@ -57,10 +57,18 @@ class Waveform:
 
 
 def compile_waveform(
-    shape: Shape, steps: Sequence[float], largest_code: int, *, tolerance: float = 0.1
+    shape: Shape,
+    steps: Sequence[float],
+    largest_code: int,
+    *,
+    tolerance: float = 0.1,
+    shown: Callable[[float], str] = "{:g}".format,
 ) -> Waveform:
-    """The table that comes closest to `shape`. `steps` is the size of one code in each range."""
-    _check(shape, steps, largest_code, tolerance)
+    """The table that comes closest to `shape`. `steps` is the size of one code in each range.
+
+    `shown` writes a level for an error's message.
+    """
+    _check(shape, steps, largest_code, tolerance, shown)
     wanted = _on_clocks(shape)
     if not wanted.any():
         raise ValueError("the shape's phases are shorter than a clock of 125 ns; lengthen them")
@@ -92,14 +100,20 @@ def compile_waveform(
     if error > tolerance + 1e-9:
         raise ValueError(
             f"the closest table has a relative error of {error:.1%}, above the tolerance of "
-            f"{tolerance:.1%} (step {best.step:g}, {len(best.table.entries)} of {TABLE_ENTRIES} "
-            "entries, one command in 125 ns); use a smoother shape, levels nearer to whole steps, "
-            "or a higher tolerance"
+            f"{tolerance:.1%} (step {shown(best.step)}, {len(best.table.entries)} of "
+            f"{TABLE_ENTRIES} entries, one command in 125 ns); use a smoother shape, levels nearer "
+            "to whole steps, or a higher tolerance"
         )
     return best
 
 
-def _check(shape: Shape, steps: Sequence[float], largest_code: int, tolerance: float) -> None:
+def _check(
+    shape: Shape,
+    steps: Sequence[float],
+    largest_code: int,
+    tolerance: float,
+    shown: Callable[[float], str],
+) -> None:
     if len(steps) == 0 or not all(math.isfinite(step) and step > 0 for step in steps):
         raise ValueError(f"steps must hold a positive size for each range, not {steps}")
     if not 1 <= largest_code <= 255:
@@ -115,13 +129,14 @@ def _check(shape: Shape, steps: Sequence[float], largest_code: int, tolerance: f
         )
     if shape.peak > (largest_code + 0.5) * max(steps):
         raise ValueError(
-            f"the peak of {shape.peak:g} is too large: the stimulator delivers at most "
-            f"{largest_code * max(steps):g}; lower it, and lengthen the phases for the same charge"
+            f"the peak of {shown(shape.peak)} is too large: the stimulator delivers at most "
+            f"{shown(largest_code * max(steps))}; lower it, and lengthen the phases for the same "
+            "charge"
         )
     if _nearest(shape.peak / min(steps)) < 1:
         raise ValueError(
-            f"the peak of {shape.peak:g} is too small: the stimulator's finest step is "
-            f"{min(steps):g}; raise it to at least half of that"
+            f"the peak of {shown(shape.peak)} is too small: the stimulator's finest step is "
+            f"{shown(min(steps))}; raise it to at least half of that"
         )
 
 

@@ -12,6 +12,7 @@ from neurocore_model.protocol.words import SPI_CLOCK_HZ
 
 from ..errors import InputError
 from ..planning import chip_config
+from ..planning.pattern import one_train
 from ..planning.stimulation import StimPlanner
 from ..results.stim_results import waveform_figures
 from ..scenario import Scenario
@@ -35,7 +36,7 @@ def compile_stimulation(scenario: Scenario, chip: int, note: Callable[[str], Non
     waveform = planner.waveform
     if waveform is None or not scenario.stim.pulses:
         raise InputError("this scenario has no pulse to compile. Start from `stim` or `voltage`")
-    train = planner.train(scenario.stim.pulses)
+    train = one_train(planner, "`neurocore compile`", ", or play it with `neurocore run`")
     calibration = []
     if train.voltage_loop and scenario.stim.calibrate:
         calibration = planner.calibration(train).packages(config, chip)

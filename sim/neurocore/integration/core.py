@@ -20,6 +20,7 @@ from .user_verilog import Sources
 _CACHED_FILE = "neurocore.v"
 _BUILD_KEYS = (
     "voltage_mode", "huffman", "tbcb", "adaptive", "closed_loop", "controller", "wireless", "dft",
+    "fine_range",
     *OPTIONAL,
 )  # fmt: skip
 
@@ -83,6 +84,11 @@ def require_front_end(sources: Sources, verilog: str, wanted: str) -> None:
             f"{sources} has the front end {found}, and this run needs {wanted}. Generate it again "
             f"with the run's keys, or run with --set record.front_end={found}"
         )
+
+
+def has_fine_range(verilog: str) -> bool:
+    """Only a build with the finer ranges has their pin."""
+    return re.search(r"\bstim_fine\b", verilog) is not None
 
 
 def older_version(found: dict[str, int], config: ChipConfig) -> int | None:

@@ -83,8 +83,13 @@ class Member:
         """Returns when the last samples have arrived. The next `advance` gives those samples."""
         self._session.ask("stop_recording", self._number)
 
-    def set_amplitude(self, peak: float | str, electrodes: Iterable[int] | None = None) -> float:
-        """Scales the loaded train from its next pulse on, and returns the peak after rounding."""
+    def set_amplitude(
+        self, peak: float | str | Sequence[float | str], electrodes: Iterable[int] | None = None
+    ) -> float:
+        """Scales the loaded train from its next pulse on, and returns the peak after rounding.
+
+        A list has a peak for each of `stim.electrodes`.
+        """
         record = self._session.records[self._number]
         if record.train is None:
             raise InputError("no train is loaded. Call load_train() or start_train() first")

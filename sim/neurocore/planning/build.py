@@ -13,6 +13,7 @@ from neurocore_model.uplinks.interface import Uplink
 from ..errors import InputError, as_input_error
 from ..scenario import Scenario
 from ..scenario.block_keys import chosen_keys
+from .fine_range import needs_fine_range
 from .front_end import plan_front_end
 from .link_rate import clock_multiple
 from .spikes import plan_spikes, spike_buffer
@@ -61,10 +62,13 @@ def chip_config(scenario: Scenario, channels: int) -> ChipConfig:
             link_code=blocks.LinkCode[scenario.link.code.upper()],
             fec=scenario.link.fec,
             dft=scenario.build.dft,
+            fine_range=bool(scenario.build.fine_range),
             wireless=scenario.build.wireless,
             spike_huffman=bool(buffer) and scenario.spikes.huffman,
             **{name: _is_built(scenario, blocks.describe(name)) for name in blocks.OPTIONAL},
         )
+    if scenario.build.fine_range is None and needs_fine_range(scenario, config, front_end):
+        config = replace(config, fine_range=True)
     multiple = clock_multiple(scenario, config, front_end, spikes, plan_uplink(scenario))
     return replace(config, link_bits_per_clock=multiple)
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from neurocore_model.host.pattern import MOST_PASSES, Pattern
 from neurocore_model.host.stimulation import Stimulation
 from neurocore_model.protocol import registers
 from neurocore_model.protocol.controller import ControllerSettings, RampSettings
@@ -61,11 +62,16 @@ def _frames(name: str, time_s: float, rate_hz: float) -> int:
     return frames
 
 
-def steered(planner: StimPlanner, train: Stimulation) -> Stimulation:
+def steered(planner: StimPlanner, train: Stimulation, pattern: Pattern | None) -> Stimulation:
     """`train`, with its amplitude as the controller's ceiling if the controller is enabled."""
     keys, waveform = planner.scenario.controller, planner.waveform
     if not keys.enable:
         return train
+    if pattern:
+        raise InputError(
+            f"the controller steers one continuous train of at most {MOST_PASSES:,} pulses. Set "
+            "stim.pattern=continuous, and stim.pulses or the duration to fit"
+        )
     if waveform is None or train.voltage_loop or not waveform.constant_amplitude:
         raise InputError(
             "the controller steers only current pulses of one amplitude, since other shapes would "

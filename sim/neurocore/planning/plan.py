@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from neurocore_model import stimulators
-from neurocore_tb.board.plan import Plan, RecordPlan
+from neurocore_tb.board.plan import Plan, RecordPlan, Scheduled
 from neurocore_tb.board.scenario_player import ScenarioPlayer
 from neurocore_tb.seam import PS_PER_S
 
@@ -14,6 +14,7 @@ from ..text.quantities import show
 from . import analog_parts, contacts
 from .build import chip_config, plan_uplink
 from .controller import plan_controller
+from .impedance import lengthened
 from .record import plan_record
 from .schedule import check_idle_events, plan_schedule
 from .spikes import plan_loop
@@ -41,11 +42,14 @@ def make_plan(
         check_idle_events(scenario.events, record, note)
     else:
         analog_parts.note_what_flatters(scenario, note)
+    schedule = plan_schedule(planner, record) if planner else ()
+    if schedule and scenario.stim.mode == "impedance" and config.fine_range:
+        record = _with_room_for_ranging(record, schedule, recording, note)
     return Plan(
         config=config,
         seed=scenario.seed,
         record=record,
-        schedule=plan_schedule(planner, record) if planner else (),
+        schedule=schedule,
         waveform=planner.waveform if planner else None,
         cancellation=planner.cancellation if planner else None,
         protected=tuple(scenario.stim.protect) if planner else (),
@@ -69,6 +73,21 @@ def make_plan(
         park_clock=scenario.host.park_clock,
         waves_ps=_waves_window(scenario, record, note) if waves else None,
     )
+
+
+def _with_room_for_ranging(
+    record: RecordPlan,
+    schedule: tuple[Scheduled, ...],
+    recording: Recording | None,
+    note: Callable[[str], None],
+) -> RecordPlan:
+    longer = lengthened(record, schedule)
+    if longer.frames > record.frames:
+        needed = f"trying the weakest test current first takes {show(longer.seconds, 's')}"
+        if recording:
+            raise InputError(f"{needed}. Choose a longer duration, or a longer recording")
+        note(f"{needed}, so the run lasts that long")
+    return longer
 
 
 def _link_stall(scenario: Scenario, record: RecordPlan, note: Callable[[str], None]) -> range:

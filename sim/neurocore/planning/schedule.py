@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from neurocore_model.host.pattern import MOST_PASSES, Pattern
 from neurocore_model.host.stimulation import Stimulation
 from neurocore_model.protocol.registers import BalanceMode
 from neurocore_model.protocol.words import SPI_CLOCK_HZ, TURNAROUND_CLOCKS
@@ -15,13 +16,18 @@ from ..scenario import Scenario
 from ..scenario.stim_sections import Events, Stim
 from ..text.quantities import show
 from .controller import steered
+from .impedance import ranging_schedule
+from .pattern import one_train, plan_pattern
 from .stimulation import StimPlanner
 from .supply import bus_margin_ps, recovery_ps
 
 LATEST_DEFAULT_START_PS = PS_PER_S // 100
 
 
-def plan_schedule(planner: StimPlanner, record: RecordPlan) -> tuple[Scheduled, ...]:
+def plan_schedule(
+    planner: StimPlanner, record: RecordPlan, single_train: Stimulation | None = None
+) -> tuple[Scheduled, ...]:
+    """A `single_train` takes the place of the scenario's pattern."""
     stim = planner.scenario.stim
     start_ps = _start_ps(stim, record)
     period_ps = planner.period_clocks * SPI_PERIOD_PS
@@ -29,22 +35,28 @@ def plan_schedule(planner: StimPlanner, record: RecordPlan) -> tuple[Scheduled, 
     if stim.mode == "impedance":
         check_idle_events(planner.scenario.events, record, planner.note)
         measurements = planner.measurements(record.front_end)
-        _check_period(planner, measurements[0])
+        if not planner.config.fine_range:
+            _check_period(planner, measurements[0])
         _check_recorded(measurements, record, start_ps + len(measurements) * period_ps)
+        if planner.config.fine_range:
+            return ranging_schedule(planner, record, measurements, start_ps)
         return tuple(
             Scheduled(measurement, start_ps + number * period_ps, tolerated=("compliance",))
             for number, measurement in enumerate(measurements)
         )
     by_loop = planner.scenario.loop.source != "none"
-    passes = stim.pulses if by_loop else min(stim.pulses, math.ceil(room_ps / period_ps))
-    train = steered(planner, planner.train(passes))
+    train, pattern = single_train, None
+    if train is None and by_loop:
+        train = one_train(planner, "the closed loop")
+    elif train is None:
+        train, pattern = _fitted_train(planner, record, room_ps)
+    train = steered(planner, train, pattern)
     if record.mode.global_setup is not None:
         train = replace(train, global_setup=record.mode.global_setup)
-    if train.passes < stim.pulses:
-        planner.note(f"the recording has room for {train.passes} of the {stim.pulses} pulses")
-    if train.passes > 1:
+    event = _interruption(planner.scenario.events)
+    scheduled = Scheduled(train, start_ps, stim.trigger, event, pattern=pattern)
+    if scheduled.passes > 1:
         _check_period(planner, train)
-    scheduled = Scheduled(train, start_ps, stim.trigger, _interruption(planner.scenario.events))
     if by_loop:
         if scheduled.interruption or stim.trigger or stim.start is not None:
             raise InputError(
@@ -53,11 +65,29 @@ def plan_schedule(planner: StimPlanner, record: RecordPlan) -> tuple[Scheduled, 
             )
         scheduled = Scheduled(train, 0, by_trigger=True)
     if scheduled.interruption:
-        _check_event_in_run(scheduled.interruption, train, room_ps, planner.note)
+        _check_event_in_run(scheduled.interruption, scheduled, room_ps, planner.note)
         _check_bus_is_free(scheduled.interruption, planner.scenario, start_ps, record)
     if train.voltage_loop and stim.calibrate:
         return Scheduled(planner.calibration(train), None, pulses=False), scheduled
     return (scheduled,)
+
+
+def _fitted_train(
+    planner: StimPlanner, record: RecordPlan, room_ps: int
+) -> tuple[Stimulation, Pattern | None]:
+    """The first train that the recording has room for, with the pattern unless that is all."""
+    stim = planner.scenario.stim
+    pattern = plan_pattern(planner, -(-room_ps // SPI_PERIOD_PS), record.frame_ps // SPI_PERIOD_PS)
+    # The limits are for the whole pattern, at its full amplitude.
+    train = planner.train(pattern.pulses)
+    if pattern.pulses < stim.most_pulses < math.inf:
+        planner.note(
+            f"the recording has room for {pattern.pulses} of the {stim.most_pulses} pulses"
+        )
+    if stim.pattern == "continuous" and pattern.pulses <= MOST_PASSES:
+        return train, None
+    passes, sources = len(next(pattern.trains())), pattern.levels[0].sources
+    return replace(train, passes=passes, sources=sources), pattern
 
 
 def _interruption(events: Events) -> Interruption | None:
@@ -97,10 +127,11 @@ def check_idle_events(events: Events, record: RecordPlan, note: Callable[[str], 
 
 
 def _check_event_in_run(
-    event: Interruption, train: Stimulation, room_ps: int, note: Callable[[str], None]
+    event: Interruption, scheduled: Scheduled, room_ps: int, note: Callable[[str], None]
 ) -> None:
     """Refuses an event that comes after both the recording and the last pulse have ended."""
-    pulsing_clocks = (train.passes - 1) * train.period_clocks + train.pass_clocks
+    train = scheduled.stimulation
+    pulsing_clocks = scheduled.start_clocks(scheduled.passes - 1) + train.pass_clocks
     _require_before(event, max(room_ps, pulsing_clocks * SPI_PERIOD_PS))
     if event.after_clocks > pulsing_clocks + train.period_clocks:
         note(
@@ -159,6 +190,11 @@ def _check_period(planner: StimPlanner, stimulation: Stimulation) -> None:
         busy_clocks += stimulation.balancing.discharge_clocks
     if stimulation.is_booked:
         busy_clocks += planner.config.stim_channels + 1
+    if busy_clocks > period_clocks and stim.frequency:
+        raise InputError(
+            f"stim.frequency = {show(stim.frequency, 'Hz')} leaves too little time for one pulse. "
+            f"Choose less than {show(SPI_CLOCK_HZ / busy_clocks, 'Hz')}"
+        )
     if busy_clocks > period_clocks:
         raise InputError(
             f"stim.period = {show(stim.period, 's')} is shorter than one pulse. "

@@ -30,8 +30,8 @@ from ..scenario import Scenario
 from ..scenario.keys import place_among
 from ..text.quantities import show
 from . import analog_parts
+from .amplitudes import fitted_waveform, scale_of, wanted_peaks, with_returns
 from .guards import currents_of_voltages, load_of, plan_guards
-from .waveform import compile_shape
 
 #: The full scales of the voltage loop's current, which Haas 2019 calls the ranges.
 FULL_SCALES_A = (1e-3, 2e-3, 5e-3, 10e-3)
@@ -55,7 +55,9 @@ class StimPlanner:
                 "stim.mode = voltage needs the standard stimulator with build.voltage_mode = true"
             )
         self.period_clocks = self._clocks("period", stim.period)
-        self.waveform = None if stim.mode == "impedance" else compile_shape(stim, config)
+        self.waveform = (
+            None if stim.mode == "impedance" else fitted_waveform(stim, config, self._returns)
+        )
         self._load = load_of(scenario, config)
         self._balancing = self._plan_balancing()
         self.cancellation = self._cancel() if stim.protect else None
@@ -70,7 +72,7 @@ class StimPlanner:
                 f"the pulse peaks at {show(max(map(abs, waveform.codes)) * waveform.step, unit)}, "
                 f"and differs from the wanted one by {waveform.relative_error:.2%} rms"
             )
-        sources, stim_range = self._sources(waveform), waveform.range
+        sources, stim_range = self.sources(), waveform.range
         if in_volts:
             stim_range = place_among(FULL_SCALES_A, "A", "stim.loop_current", stim.loop_current)
         return Stimulation(
@@ -112,7 +114,10 @@ class StimPlanner:
         current_a, pulse_s = self.config.stim.steps_a[0], pulse_clocks / SPI_CLOCK_HZ
         pulse = PlannedPulse.of_currents([current_a], [pulse_s], pulse_s, self._stim.period)
         # The host times these passes, so the whole period counts as the pass, and none as rest.
-        guards = self._guards(pulse._replace(pass_s=self._stim.period))
+        pulse = pulse._replace(pass_s=self._stim.period)
+        # With the finer ranges, this current is only used on an electrode that allows it.
+        note = list[str]().append if self.config.fine_range else self.note
+        guards = plan_guards(self.scenario, self._load, self._balancing, pulse, note)
         low_gain = (front_end.mode.global_setup or GLOBAL_AFTER_RESET) | GLOBAL_LOW_GAIN.mask
         return [
             Stimulation(
@@ -138,19 +143,39 @@ class StimPlanner:
             self.note(f"stim.returns is {returns}, since {reason}")
         return returns
 
-    def _sources(self, waveform: Waveform) -> tuple[Source, ...]:
-        first = waveform.anodic_first
-        sources = [Source(number, waveform.amplitude, first) for number in self._pulsed]
-        sources += [Source(number, waveform.amplitude, not first) for number in self._returns]
+    def sources(self, share: float = 1.0) -> tuple[Source, ...]:
+        """The sources of a pulse with this share of the full amplitude."""
+        waveform = self.waveform
+        assert waveform is not None
+        first, codes = waveform.anodic_first, self._codes(waveform, share)
+        sources = [Source(number, codes[number], first) for number in self._pulsed]
+        sources += [Source(number, codes[number], not first) for number in self._returns]
         if dipole := self.cancellation:
-            sources.append(Source(dipole.source, dipole.code, first))
-            sources.append(Source(dipole.sink, dipole.code, not first))
+            code = round(dipole.code * sources[0].amplitude / waveform.amplitude)
+            sources += [Source(dipole.source, code, first), Source(dipole.sink, code, not first)]
         if self.config.stim.fabric and len(sources) > self.config.stim_channels:
             raise InputError(
                 f"stim.electrodes and stim.returns need {len(sources)} sources, and the "
                 f"{self.config.stim.title} has {self.config.stim_channels}. List fewer"
             )
         return tuple(sources)
+
+    def _codes(self, waveform: Waveform, share: float) -> dict[int, int]:
+        """The initial amplitude of each pulsed electrode and each return."""
+        stim, everyone = self._stim, [*self._pulsed, *self._returns]
+        scale = scale_of(waveform, self.config)
+        if scale is None or not stim.has_several_amplitudes:
+            return dict.fromkeys(everyone, waveform.amplitude)
+        peaks, top = wanted_peaks(stim), waveform.amplitude // scale.code
+        if stim.is_ramped:
+            # A ramp's shares are of the peak as compiled, so that the ramp has each unit once.
+            peaks = {n: scale.units(peak) * scale.unit for n, peak in peaks.items()}
+        units = {n: min(scale.units(share * peak), top) for n, peak in peaks.items()}
+        if isinstance(stim.current, list):
+            units = with_returns(units, self._returns, self.config)
+        else:
+            units = dict.fromkeys(everyone, max(units.values()))
+        return {number: count * scale.code for number, count in units.items()}
 
     def _cancel(self) -> Cancellation:
         waveform, protected = self.waveform, self._stim.protect
@@ -180,7 +205,9 @@ class StimPlanner:
                 waveform, self._load, self._stim.loop_current
             )
         else:
-            currents_a = [code * waveform.step for code in waveform.codes]
+            # A return that takes back several currents is stronger than the compiled pulse.
+            gain = max(self._codes(waveform, 1).values()) / waveform.amplitude
+            currents_a = [code * gain * waveform.step for code in waveform.codes]
             durations_s = [(b - a) / SPI_CLOCK_HZ for a, b in pairwise(waveform.edges_clocks)]
         has_returns = bool(self._returns)
         pulse = PlannedPulse.of_currents(currents_a, durations_s, *times, pulses)
@@ -214,7 +241,7 @@ class StimPlanner:
             return self._clocks("discharge_time", stim.discharge_time)
         wanted_s = DISCHARGE_TIME_CONSTANTS * self._load.discharge_tau_s
         clocks = round(min(wanted_s, LONGEST_DISCHARGE_S) * SPI_CLOCK_HZ)
-        if stim.balance == "passive" and stim.pulses > 1 and self.waveform:
+        if stim.balance == "passive" and stim.most_pulses > 1 and self.waveform:
             clocks = min(clocks, round(0.9 * (self.period_clocks - self.waveform.clocks)))
         return max(clocks, DISCHARGE_TIME["clocks"].minimum)
 

@@ -140,14 +140,19 @@ def _nearest_limit(findings: list[dict[str, Any]]) -> str:
 
 
 def _stim_figures(stim: dict[str, Any], balance: str) -> dict[str, str]:
-    pulses = str(stim["pulses"])
+    pulses, pattern = str(stim["pulses"]), stim.get("pattern")
     if stim["waveform"]:
         peak = show(stim["voltage_v"], "V") if stim["voltage_v"] else show(stim["current_a"], "A")
+        levels = len(pattern["levels"]) if pattern else 1
+        peak = f"{levels} amplitudes up to {peak}" if levels > 1 else peak
         pulses += f" of {peak}, with phases of up to {show(stim['phase_s'], 's')}"
     elif stim.get("peak_current_a"):
         pulses += f" of up to {show(stim['peak_current_a'], 'A', 3)}"
     if stim["rate_hz"]:
         pulses += f", at {show(stim['rate_hz'], 'Hz')}"
+    if pattern and pattern["name"] in ("bursts", "cycling"):
+        group = "burst" if pattern["name"] == "bursts" else "on-period"
+        pulses += f" in {counted(pattern['groups'], group)}"
     if stim["reached_v"] is not None:
         pulses += f"; the weakest phase peaked at {show(stim['reached_v'], 'V', 3)}"
     if stim["pulses"] != stim["pulses_asked"]:
@@ -171,6 +176,8 @@ def _stim_figures(stim: dict[str, Any], balance: str) -> dict[str, str]:
             f"{name} unresolved" if value is None else show(value, unit, 3)
             for name, value, unit in parts
         )
+        if each.get("z_1khz_ohm"):
+            values += f", or {show(each['z_1khz_ohm'], 'Ω', 3)} at 1 kHz"
         figures[f"Electrode {each['electrode']}"] = (
             values if each["state"] == "ok" else each["state"]
         )

@@ -1,34 +1,26 @@
 """The figures of a run's stimulation, as they stand in summary.json."""
 
 import math
-from contextlib import suppress
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from neurocore_model.host import impedance
 from neurocore_model.host.decoder import LinkReader
 from neurocore_model.host.waveform import Waveform
 from neurocore_model.protocol.registers import ACCOUNT
 from neurocore_model.protocol.words import SPI_CLOCK_HZ
+from neurocore_tb.board.impedance_ranging import Measurement, measurement_of
 from neurocore_tb.board.outcome import ElectrodeTrace, Outcome
 from neurocore_tb.board.plan import Plan
-from neurocore_tb.seam import PS_PER_S
+from neurocore_tb.seam import PS_PER_S, TURN_PS
 
 from ..scenario import Scenario
-from .signals import microvolts
+from .pattern_results import pattern_figures, pattern_of, played_share, top_share
 
 #: A pulse is late if it follows the one before it by more than the period and this share of it.
 LATE_SHARE = 0.01
-
-
-class Measurement(NamedTuple):
-    electrode: int
-    #: None if the stimulator reached its compliance, which means an open electrode.
-    found: impedance.Impedance | None
-    samples_v: NDArray[np.float64]
 
 
 class Settling(NamedTuple):
@@ -59,32 +51,14 @@ def measure_impedances(
 ) -> list[Measurement]:
     if scenario.stim.mode != "impedance" or plan.is_live or outcome.failed_check:
         return []
-    front_end, rate_hz = plan.record.front_end, link.header.rate_hz
-    pulse_clocks = impedance.pulse_clocks_for(scenario.stim.phase, front_end)
-    length = math.ceil(impedance.measuring_clocks(pulse_clocks) / SPI_CLOCK_HZ * rate_hz)
-    current_a = plan.config.stim.steps_a[0]
-    measurements = []
+    pulse_clocks = impedance.pulse_clocks_for(scenario.stim.phase, plan.record.front_end)
+    best: dict[int, Measurement] = {}
     for result in outcome.stimulations:
-        electrode = result.scheduled.stimulation.sources[0].electrode
-        first = round((result.start_ps / PS_PER_S - outcome.recording_start_s) * rate_hz)
-        samples_v = _stretch_v(link, electrode, first, first + length)
-        if "compliance" in result.faults:
-            measurements.append(Measurement(electrode, None, samples_v))
-        elif not result.aborted and np.isfinite(samples_v).sum() == length:
-            # A large signal can drown the calibration pulse. A warning names what is missing.
-            with suppress(ValueError):
-                found = impedance.estimate(samples_v, front_end, pulse_clocks, current_a)
-                measurements.append(Measurement(electrode, found, samples_v))
-    return measurements
-
-
-def _stretch_v(link: LinkReader, channel: int, first: int, end: int) -> NDArray[np.float64]:
-    parts = [np.zeros(0)]
-    for block in link.blocks():
-        if block.start < end and first < block.start + len(block.codes):
-            rows = slice(max(0, first - block.start), end - block.start)
-            parts.append(microvolts(block, link.header.uv_per_code)[rows, channel] * 1e-6)
-    return np.concatenate(parts)
+        each = measurement_of(result, plan, link, outcome.recording_start_s, pulse_clocks)
+        # A second pass has the stronger current, and counts unless that was too strong.
+        if each and not (each.is_open and each.electrode in best):
+            best[each.electrode] = each
+    return [best[electrode] for electrode in sorted(best)]
 
 
 def settling(trace: ElectrodeTrace, column: int, target_v: float, step_s: float) -> Settling | None:
@@ -108,9 +82,14 @@ def weakest_swing(scenario: Scenario, plan: Plan, outcome: Outcome) -> Swing | N
         return None
     levels_v = [code * plan.waveform.step for code in (0, *plan.waveform.codes)]
     pulsed_v, returned_v = (min(levels_v), max(levels_v)), (0 - max(levels_v), 0 - min(levels_v))
+
+    def wanted_v(electrode: int, share: float) -> tuple[float, float]:
+        low_v, high_v = returned_v if electrode in scenario.stim.returns else pulsed_v
+        return share * low_v, share * high_v
+
     swings = (
-        Swing(electrode, swing_v, returned_v if electrode in scenario.stim.returns else pulsed_v)
-        for pulse in outcome.pulses
+        Swing(electrode, swing_v, wanted_v(electrode, played_share(plan, number)))
+        for number, pulse in enumerate(outcome.pulses)
         for electrode, swing_v in pulse.each_swing_v.items()
     )
     return min(swings, key=lambda swing: swing.weaker_peak, default=None)
@@ -119,8 +98,10 @@ def weakest_swing(scenario: Scenario, plan: Plan, outcome: Outcome) -> Swing | N
 def _timing(scenario: Scenario, plan: Plan, outcome: Outcome) -> dict[str, Any]:
     stim = scenario.stim
     starts_s = np.array([pulse.start_s for pulse in outcome.pulses]) - outcome.recording_start_s
-    asked, intervals_s = stim.pulses, np.diff(starts_s)
-    periods_s = np.full(len(intervals_s), stim.period)
+    planned = plan.schedule[-1].passes if plan.schedule else 0
+    asked = planned if math.isinf(stim.most_pulses) else int(stim.most_pulses)
+    intervals_s = np.diff(starts_s)
+    periods_s, pauses_s = np.full(len(intervals_s), stim.period), np.zeros(1)
     if plan.is_live:
         # The host may stop a train when it likes, and decides when the next train starts.
         asked, trains = len(starts_s), outcome.trains
@@ -130,15 +111,26 @@ def _timing(scenario: Scenario, plan: Plan, outcome: Outcome) -> dict[str, Any]:
         intervals_s = intervals_s[is_within]
         periods_s = np.array([train.period_s for train in trains])[numbers[1:][is_within]]
     elif stim.pulses and stim.mode == "impedance":
-        asked = len(plan.schedule)
+        asked = sum(each.ranging is None for each in plan.schedule)
+        asked += sum(result.scheduled.ranging is not None for result in outcome.stimulations)
+        if plan.config.fine_range:
+            # The host chooses these passes as it goes, so they have no rate.
+            intervals_s = periods_s = np.zeros(0)
     elif plan.loop:
         asked *= len(outcome.recorded.loop_firings_s)
         # The signal decides when a train starts, so the intervals between trains do not count.
-        intervals_s = intervals_s[np.arange(1, len(starts_s)) % stim.pulses != 0]
+        intervals_s = intervals_s[np.arange(1, len(starts_s)) % planned != 0]
         periods_s = periods_s[: len(intervals_s)]
+    elif pattern := pattern_of(plan):
+        due_clocks = [pattern.start_clocks(number) for number in range(len(starts_s))]
+        pauses_s = (np.diff(due_clocks) - pattern.period_clocks) / SPI_CLOCK_HZ
+        # The host can start a train only with a turn of the bus.
+        firsts = [train.start for train in pattern.trains() if 0 < train.start < len(starts_s)]
+        periods_s[np.array(firsts, int) - 1] += TURN_PS / PS_PER_S
     # The voltage loop's first current comes up to one of its steps after the phase begins.
     slack_s = LATE_SHARE * periods_s + (stim.mode == "voltage") / stim.loop_rate
-    is_late = intervals_s > periods_s + np.maximum(slack_s, 1 / SPI_CLOCK_HZ)
+    is_late = intervals_s - pauses_s > periods_s + np.maximum(slack_s, 1 / SPI_CLOCK_HZ)
+    intervals_s = intervals_s[np.broadcast_to(pauses_s == 0, intervals_s.shape)]
     return {
         "pulses_asked": asked,
         "recorded_pulses": int(((starts_s >= 0) & (starts_s < plan.record.seconds)).sum()),
@@ -152,13 +144,14 @@ def stim_figures(
 ) -> dict[str, Any]:
     pulses, waveform = outcome.pulses, plan.waveform
     in_volts = scenario.stim.mode == "voltage"
-    peak = max(map(abs, waveform.codes)) * waveform.step if waveform else None
+    peak = max(map(abs, waveform.codes)) * waveform.step * top_share(plan) if waveform else None
     weakest = weakest_swing(scenario, plan, outcome)
     faults = {cause for result in outcome.stimulations for cause in result.faults}
     faults |= {fault.cause for fault in outcome.faults if plan.is_live}
     return {
         "pulses": len(pulses),
         **_timing(scenario, plan, outcome),
+        "pattern": pattern_figures(scenario, plan, outcome),
         "current_a": None if in_volts else peak,
         "peak_current_a": max((pulse.peak_a for pulse in pulses), default=0.0),
         "voltage_v": peak if in_volts else None,
@@ -174,7 +167,9 @@ def stim_figures(
         "aborted": any(result.aborted for result in outcome.stimulations)
         or (plan.is_live and any(train.was_aborted for train in outcome.trains)),
         "faults": sorted(faults),
-        "settling": _settling(waveform, outcome) if waveform and in_volts else None,
+        "settling": _settling(waveform, played_share(plan, 0), outcome)
+        if waveform and in_volts
+        else None,
         "impedances": [_impedance(measurement) for measurement in measurements],
         "cancellation": _cancellation(plan, outcome),
         "pump": outcome.pump,
@@ -197,11 +192,11 @@ def waveform_figures(waveform: Waveform) -> dict[str, Any]:
     }
 
 
-def _settling(waveform: Waveform, outcome: Outcome) -> dict[str, float] | None:
+def _settling(waveform: Waveform, share: float, outcome: Outcome) -> dict[str, float] | None:
     if not waveform.constant_amplitude:
         return None
     step_s = (waveform.edges_clocks[1] - waveform.edges_clocks[0]) / SPI_CLOCK_HZ
-    found = settling(outcome.first_pulse, 0, waveform.codes[0] * waveform.step, step_s)
+    found = settling(outcome.first_pulse, 0, share * waveform.codes[0] * waveform.step, step_s)
     return found._asdict() if found else None
 
 
@@ -212,6 +207,8 @@ def _impedance(measurement: Measurement) -> dict[str, Any]:
         "state": found.state if found else "open",
         "r_s_ohm": found.r_s_ohm if found else None,
         "c_dl_f": found.c_dl_f if found else None,
+        "z_1khz_ohm": found.z_ohm if found else None,
+        "current_a": measurement.current_a,
     }
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from neurocore_model.host.decoder import LinkReader
 from neurocore_model.host.spike_decoder import SpikeReader
 from neurocore_model.protocol import fec
+from neurocore_tb.board.impedance_ranging import Measurement
 from neurocore_tb.board.outcome import Outcome
 from neurocore_tb.board.plan import Plan
 
@@ -16,7 +17,7 @@ from ..scenario.keys import BUILT_IN_MODEL
 from .controller_results import controller_figures
 from .run_warnings import RunWarning, strict_failure
 from .spike_results import loop_figures, spike_figures
-from .stim_results import Measurement, stim_figures
+from .stim_results import stim_figures
 from .tissue_results import tissue_figures
 from .tone import sndr_db
 from .warning_checks import recording_warnings, result_warnings

@@ -18,6 +18,7 @@ from ..text import quantities
 from .impedance_key import keys_for_impedance
 from .keys import unit_of
 from .probes import with_probe
+from .rate_keys import implied_keys, overridden
 from .sections import FORMAT_VERSION, Scenario, all_keys
 from .toml_text import parse_toml, require_shallow
 
@@ -96,8 +97,8 @@ def load_scenario(
     if with_input:
         del values["duration"]
     values = with_probe(values, Path(), "")
-    given = with_probe(own, Path(name_or_path).parent, f"{name_or_path}: ")
-    given |= with_probe(overrides, Path(), "")
+    given = overridden({}, with_probe(own, Path(name_or_path).parent, f"{name_or_path}: "))
+    given = overridden(given, with_probe(overrides, Path(), ""))
     if given.get("record.front_end", DEFAULT_FRONT_END.name) != DEFAULT_FRONT_END.name:
         # The gain step of a built-in scenario belongs to the default front end.
         values.pop("record.gain_step", None)
@@ -105,7 +106,7 @@ def load_scenario(
     def origin(key: str) -> str:
         return "" if key in overrides else f"{name_or_path}: "
 
-    values = _with_tables(values | given)
+    values = _with_tables(overridden(values, given) | implied_keys(values, given))
     version = values.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(
@@ -117,6 +118,8 @@ def load_scenario(
         raise InputError(f"{origin(unknown)}{_unknown_key(unknown, list(known))}")
     scenario = _validated(values, origin)
     derived: dict[str, object] = {**keys_for_impedance(scenario)}
+    if scenario.stim.frequency:
+        derived["stim.period"] = 1 / scenario.stim.frequency
     if "record.band" not in values and _needs_full_band(scenario):
         derived["record.band"] = "broadband"
     return _validated(values | derived, origin) if derived else scenario

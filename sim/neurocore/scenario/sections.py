@@ -141,6 +141,9 @@ class Build(Section):
     controller: bool = key(False, "build the adaptive controller even if the run does not use it")
     tbcb: bool = key(True, "build the controller for time-based charge balancing (TBCB)")
     voltage_mode: bool = key(True, "build the standard stimulator's voltage loop")
+    fine_range: bool | None = key(
+        None, "build the [finer ranges](../blocks/fine-range.md) of current; unset, if needed"
+    )
     wireless: bool = key(
         False, "take commands by the downlink, and [reply by the uplink](../blocks/implant.md)"
     )

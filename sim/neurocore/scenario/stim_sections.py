@@ -1,6 +1,9 @@
 """The keys of stimulation, electrodes and safety."""
 
+import math
 from typing import TYPE_CHECKING, Literal
+
+from pydantic import ValidatorFunctionWrapHandler, field_serializer, field_validator
 
 from neurocore_model.protocol.config import MAX_STIM_CHANNELS, StimulatorKind
 
@@ -24,9 +27,16 @@ from .keys import (
     parameters_key,
 )
 
+#: More pulses than the longest run has room for.
+MOST_PULSES = 10**11
+
 if TYPE_CHECKING:
     StimulatorName = str
+    PulseCount = int | Literal["all"]
+    Currents = float | list[float]
 else:
+    # `Stim` lets the word and the list through. The unit and the range are those of one number.
+    PulseCount, Currents = int, Amperes
     StimulatorName = Literal[tuple(kind.name.lower() for kind in StimulatorKind)]
 ShapeName = Literal[
     "rectangular", "monophasic", "asymmetric", "triphasic", "exponential", "gaussian", "sampled"
@@ -47,7 +57,13 @@ class Stim(Section):
     electrodes: Channels = key([0], "electrodes that are pulsed, as a list or as `0-3,8`")
     returns: Channels = key([], "electrodes that get the opposite pulse; if needed, the neighbours")
     protect: Channels = key([], "recording channels at which a second dipole cancels the artifact")
-    pulses: int = key(10, "pulses in the train; 0 for none", 0, 65_535)
+    pulses: PulseCount = key(
+        10,
+        "pulses in all; 0 for none, or `all` for the whole run, which a frequency or a pattern "
+        "implies",
+        0,
+        MOST_PULSES,
+    )
     start: Seconds | None = key(
         None,
         "time from the first sample to the train; unset, a tenth of the run and at most 10 ms",
@@ -57,10 +73,34 @@ class Stim(Section):
     period: Seconds = key(
         20e-3, "time from the start of one pulse to the start of the next", 2e-6, 2.0
     )
+    frequency: Hertz | None = key(None, "pulses a second, in place of `stim.period`", 0.5, 500e3)
     trigger: bool = key(False, "start the train from the pin `trigger`, not by START_STIM")
 
+    pattern: Literal["continuous", "bursts", "cycling", "ramp", "steps"] = key(
+        "continuous", "the [pattern](../guide/patterns.md) of the pulses' times and amplitudes"
+    )
+    burst_pulses: int = key(5, "`bursts`: pulses in a burst", 1, MOST_PULSES)
+    burst_rate: Hertz = key(5.0, "`bursts`: bursts a second", 1e-5, 100e3)
+    on_time: Seconds = key(0.2, "`cycling`: how long the pulses are on", 2e-6, LONGEST_RUN_S)
+    off_time: Seconds = key(0.2, "`cycling`: how long the pulses are off", 0, LONGEST_RUN_S)
+    ramp_time: Seconds | None = key(
+        None,
+        "`ramp`, `cycling`: how long the amplitude rises; unset, half of a `ramp`, and no time in "
+        "`cycling`",
+        0,
+        LONGEST_RUN_S,
+    )
+    steps: int = key(5, "`steps`: equal steps of amplitude, up to the full amplitude", 1, 255)
+    step_pulses: int = key(5, "`steps`: pulses at each amplitude", 1, 10**8)
+
     shape: ShapeName = key("rectangular", "the [pulse shape](../guide/waveforms.md)")
-    current: Amperes = key(480e-6, "peak current of the first phase, to the nearest setting", 0, 1)
+    current: Currents = key(
+        480e-6,
+        "peak current of the first phase, to the nearest setting; or a list, with a current for "
+        "each of `stim.electrodes`",
+        0,
+        1,
+    )
     voltage: Volts = key(1.0, "voltage mode: peak of the first phase, in steps of 250 mV", 0, 100)
     phase: Seconds = key(200e-6, "length of the first phase", 125e-9, 1.0)
     gap: Seconds = key(20e-6, "time between the phases of a pulse", 0, 1.0)
@@ -107,6 +147,57 @@ class Stim(Section):
         0,
         1e6,
     )
+
+    @field_validator("pulses", mode="wrap")
+    @classmethod
+    def _count_or_all(cls, value: object, checked: ValidatorFunctionWrapHandler) -> object:
+        if isinstance(value, str) and not value.isdigit() and value != "all":
+            raise ValueError("give a whole number, or all for the whole run")
+        return value if value == "all" else checked(value)
+
+    @field_validator("current", mode="wrap")
+    @classmethod
+    def _one_or_each(cls, value: object, checked: ValidatorFunctionWrapHandler) -> object:
+        if isinstance(value, str):
+            value = _as_list(value) or value
+        return (
+            [checked(each) for each in value] if value and type(value) is list else checked(value)
+        )
+
+    @field_serializer("pulses", "current")
+    def _as_given(self, value: object) -> object:
+        return value
+
+    @property
+    def most_pulses(self) -> float:
+        """The pulses that are asked for. They are infinite if only the run's end ends them."""
+        count = math.inf if self.pulses == "all" else self.pulses
+        return min(count, self.steps * self.step_pulses) if self.pattern == "steps" else count
+
+    @property
+    def rate_key(self) -> str:
+        """The key with which the user has set the rate."""
+        return "stim.period" if self.frequency is None else "stim.frequency"
+
+    @property
+    def strongest_current(self) -> float:
+        return max(self.current) if isinstance(self.current, list) else self.current
+
+    @property
+    def is_ramped(self) -> bool:
+        return self.pattern == "ramp" or (self.pattern == "cycling" and bool(self.ramp_time))
+
+    @property
+    def has_several_amplitudes(self) -> bool:
+        return self.is_ramped or self.pattern == "steps" or isinstance(self.current, list)
+
+
+def _as_list(text: str) -> list[str]:
+    """The currents of `[1mA,2mA]`, which is no TOML. Without brackets, each needs its unit."""
+    is_bracketed = text.startswith("[") and text.endswith("]")
+    parts = [part.strip() for part in (text[1:-1] if is_bracketed else text).split(",")]
+    is_list = is_bracketed or (len(parts) > 1 and all(part.endswith("A") for part in parts))
+    return parts if is_list else []
 
 
 class Electrode(Section):

@@ -37,7 +37,11 @@ def template_of(name: str) -> str:
         if section != open_section:
             lines += ["", f"[{section}]"]
             open_section = section
-        lines += ["", *_key_lines(key, short_key, field, reduce(getattr, key.split("."), scenario))]
+        value: object = reduce(getattr, key.split("."), scenario)
+        if key == "stim.period" and scenario.stim.frequency:
+            # The period follows from the frequency, and a file may not set both.
+            value = None
+        lines += ["", *_key_lines(key, short_key, field, value)]
     return "\n".join(lines) + "\n"
 
 

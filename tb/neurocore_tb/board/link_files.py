@@ -23,7 +23,8 @@ class LinkFile:
 
     def __init__(self, folder: Path, number: int, record: RecordPlan) -> None:
         self.record = record
-        self._file = (folder / numbered(self.NAME, number)).open("wb")
+        self.path = folder / numbered(self.NAME, number)
+        self._file = self.path.open("wb")
         self._writer = LinkWriter(self._file, record.link_header)
         self.flush, self.close = self._file.flush, self._file.close
 

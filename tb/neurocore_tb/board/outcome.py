@@ -1,6 +1,6 @@
 """The results of a board's run. They are pickled to cross a process boundary."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -93,6 +93,7 @@ class Pulse:
     peak_a: float
     #: The pins `stim_code` when the current began.
     first_codes: int = 0
+    each_peak_a: dict[int, float] = field(default_factory=dict)
 
     @property
     def end_s(self) -> float:

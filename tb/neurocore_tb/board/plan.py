@@ -12,6 +12,7 @@ from neurocore_model.analog.wiring import Wiring
 from neurocore_model.front_ends.interface import FrontEnd, Mode
 from neurocore_model.host.cancellation import Cancellation
 from neurocore_model.host.link_file import LinkHeader, SpikeHeader
+from neurocore_model.host.pattern import Pattern
 from neurocore_model.host.stimulation import Stimulation
 from neurocore_model.host.waveform import Waveform
 from neurocore_model.power.interface import Converter
@@ -111,6 +112,16 @@ class Interruption(NamedTuple):
     lasts_clocks: int = 0
 
 
+class Ranging(NamedTuple):
+    """An impedance measurement whose test current follows from an earlier, weaker one."""
+
+    #: The place of the weaker measurement in the schedule.
+    after: int
+    #: The passes to choose from, in rising order of their currents.
+    passes: tuple[Stimulation, ...]
+    pulse_clocks: int
+
+
 class Scheduled(NamedTuple):
     stimulation: Stimulation
     #: The delay from the first sample; a busy chip starts later. None is before the recording.
@@ -121,6 +132,20 @@ class Scheduled(NamedTuple):
     tolerated: tuple[str, ...] = ()
     #: False if the stimulation's table drives no current.
     pulses: bool = True
+    #: With a pattern, `stimulation` is its first train, and has the limits for all of it.
+    pattern: Pattern | None = None
+    #: With this, the host puts a pass of its choice in the place of `stimulation`, or none.
+    ranging: Ranging | None = None
+
+    @property
+    def passes(self) -> int:
+        return self.pattern.pulses if self.pattern else self.stimulation.passes
+
+    def start_clocks(self, number: int) -> int:
+        """When the pass with this number is due, counted from the first pass."""
+        if self.pattern:
+            return self.pattern.start_clocks(number)
+        return number * self.stimulation.period_clocks
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The host that plays a scenario: it configures, records, stimulates, and reads back."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from neurocore_model.host import commands
 from neurocore_model.protocol import registers, words
@@ -10,7 +11,9 @@ from .checks import CheckError, at
 from .controls import Controls
 from .host import Host
 from .host_bus import WORD_PS, Action
+from .impedance_ranging import stronger_pass
 from .outcome import StimResult
+from .pattern_player import PatternPlayer
 from .plan import Interruption, Scheduled
 
 #: The chip acts on a break on the 33rd rising edge, which is half a clock after a falling edge.
@@ -32,7 +35,9 @@ class ScenarioPlayer(Host):
     def play(self) -> Action[None]:
         bus, plan = self.bus, self._plan
         recording = False
-        for scheduled in plan.schedule:
+        for planned in plan.schedule:
+            if (scheduled := (yield from self._decide(planned))) is None:
+                continue
             yield from self._configure(scheduled)
             if scheduled.start_ps is not None:
                 if not recording:
@@ -55,6 +60,15 @@ class ScenarioPlayer(Host):
             yield from self._recording.start(plan.record.frames)
         yield from self._recording.finish()
 
+    def _decide(self, planned: Scheduled) -> Action[Scheduled | None]:
+        """What the host makes of a stimulation that depends on an earlier one's samples."""
+        if planned.ranging is None:
+            return planned
+        yield from self._chip.wait_until(self._recording.started_ps + (planned.start_ps or 0))
+        weakest = self.results[planned.ranging.after]
+        chosen = stronger_pass(self._chip.site, planned.ranging, weakest)
+        return planned._replace(stimulation=chosen) if chosen else None
+
     def _configure(self, scheduled: Scheduled) -> Action[None]:
         stimulation = scheduled.stimulation
         self.bus.keep_alive_ps = stimulation.watchdog_clocks * SPI_PERIOD_PS // WATCHDOG_FEEDS
@@ -72,30 +86,42 @@ class ScenarioPlayer(Host):
             # The watchdog also runs while the trigger is armed.
             yield from self._read_result(scheduled, bus.now_ps, 0, pulses_before)
             return
+        start, event, player = partial(self._start, scheduled), scheduled.interruption, None
+        if scheduled.pattern:
+            player = PatternPlayer(self._chip, scheduled.stimulation, scheduled.pattern, start)
+        yield from start()
+        start_ps = bus.busy_since_ps + SPI_PERIOD_PS
+        if event:
+            resets = len(self._supply.resets_ps)
+            if player:
+                yield from player.play_until(start_ps + event.after_clocks * SPI_PERIOD_PS)
+            yield from self._interrupt(event, start_ps)
+            if len(self._supply.resets_ps) > resets:
+                yield from self._come_back(scheduled, start_ps, pulses_before)
+                return
+        if player and not (event and event.kind in ("stop", "abort")):
+            yield from player.play()
+        end_ps = bus.now_ps + scheduled.stimulation.longest_clocks * SPI_PERIOD_PS + TURN_PS
+        while bus.pins.busy_o and (stop_due_ps := self._recording.stop_due_ps) is not None:
+            yield from bus.wait_while(lambda: bus.pins.busy_o == 1, stop_due_ps)
+            yield from self._recording.stop_if_due_by(bus.now_ps)
+        yield from self._chip.wait_for_rest(end_ps - bus.now_ps)
+        earlier_passes = player.earlier_pulses if player else 0
+        yield from self._read_result(scheduled, start_ps, 1, pulses_before, earlier_passes)
+
+    def _start(self, scheduled: Scheduled) -> Action[None]:
+        bus = self.bus
         if scheduled.by_trigger:
             yield from self._recording.stop_if_due_by(bus.now_ps + WORD_PS)
             yield from bus.pulse_trigger()
         else:
             yield from self._chip.send(commands.start_stim())
         yield from bus.wait_for(lambda: bus.pins.busy_o == 1, TURN_PS, "the stimulation to start")
-        start_ps = bus.busy_since_ps + SPI_PERIOD_PS
-        if scheduled.interruption:
-            resets = len(self._supply.resets_ps)
-            yield from self._interrupt(scheduled.interruption, start_ps)
-            if len(self._supply.resets_ps) > resets:
-                yield from self._come_back(scheduled, start_ps, pulses_before)
-                return
-        end_ps = bus.now_ps + scheduled.stimulation.longest_clocks * SPI_PERIOD_PS + TURN_PS
-        while bus.pins.busy_o and (stop_due_ps := self._recording.stop_due_ps) is not None:
-            yield from bus.wait_while(lambda: bus.pins.busy_o == 1, stop_due_ps)
-            yield from self._recording.stop_if_due_by(bus.now_ps)
-        yield from self._chip.wait_for_rest(end_ps - bus.now_ps)
-        yield from self._read_result(scheduled, start_ps, 1, pulses_before)
 
     def _come_back(self, scheduled: Scheduled, start_ps: int, pulses_before: int) -> Action[None]:
         """The chip has forgotten everything. The host records on, and leaves the train ended."""
         begun = len(self._stim.pulses) - pulses_before
-        is_cut = begun < scheduled.stimulation.passes or self._was_busy_at_halt
+        is_cut = begun < scheduled.passes or self._was_busy_at_halt
         self.results.append(StimResult(scheduled, start_ps, begun, is_cut, {}))
         self._sent = []
         yield from self._chip.identify()
@@ -112,11 +138,17 @@ class ScenarioPlayer(Host):
         yield from self._read_result(scheduled, start_ps, bus.trains - trains_before, pulses_before)
 
     def _read_result(
-        self, scheduled: Scheduled, start_ps: int, trains: int, pulses_before: int
+        self,
+        scheduled: Scheduled,
+        start_ps: int,
+        trains: int,
+        pulses_before: int,
+        earlier_passes: int = 0,
     ) -> Action[None]:
         status = registers.STATUS.unpack((yield from self._chip.read(registers.STATUS)))
         faults = yield from self._take_faults(scheduled)
-        result = StimResult(scheduled, start_ps, status["passes"], bool(status["aborted"]), faults)
+        passes = earlier_passes + status["passes"]
+        result = StimResult(scheduled, start_ps, passes, bool(status["aborted"]), faults)
         self.results.append(result)
         _check_passes(result, trains, len(self._stim.pulses) - pulses_before)
 
@@ -174,7 +206,7 @@ class ScenarioPlayer(Host):
 
 def _check_passes(result: StimResult, trains: int, pulses_seen: int) -> None:
     scheduled = result.scheduled
-    wanted = scheduled.stimulation.passes
+    wanted = scheduled.passes
     if result.faults or scheduled.interruption:
         return
     if (trains and result.passes != wanted) or pulses_seen != trains * wanted * scheduled.pulses:

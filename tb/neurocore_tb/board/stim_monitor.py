@@ -25,7 +25,7 @@ class _OpenPulse:
     current_end_ps: int = 0
     balance_end_ps: int = 0
     timeouts: int = 0
-    peak_a: float = 0.0
+    peaks_a: dict[int, float] = field(default_factory=dict)
     unbalanced_v: dict[int, float] = field(default_factory=dict)
     residual_v: dict[int, float] = field(default_factory=dict)
     swing_v: dict[int, tuple[float, float]] = field(default_factory=dict)
@@ -94,7 +94,8 @@ class StimMonitor:
                 balance_s=(pulse.balance_end_ps - pulse.current_end_ps) / PS_PER_S,
                 balance_timeouts=pulse.timeouts,
                 each_swing_v=pulse.swing_v,
-                peak_a=pulse.peak_a,
+                peak_a=max(pulse.peaks_a.values(), default=0.0),
+                each_peak_a=pulse.peaks_a,
                 first_codes=pulse.first_codes,
             )
         )
@@ -104,7 +105,8 @@ class StimMonitor:
         probe = self._electrodes.probe(time_ps - 1)
         voltages = probe.electrode_v.tolist()
         for number in set_bits(electrodes):
-            pulse.peak_a = max(pulse.peak_a, abs(float(probe.current_a[number])))
+            current_a = abs(float(probe.current_a[number]))
+            pulse.peaks_a[number] = max(pulse.peaks_a.get(number, 0.0), current_a)
             low_v, high_v = pulse.swing_v.get(number, (0.0, 0.0))
             pulse.swing_v[number] = min(low_v, voltages[number]), max(high_v, voltages[number])
 

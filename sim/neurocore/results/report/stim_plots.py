@@ -89,7 +89,7 @@ def impedances(run: Run) -> Section | None:
     if not shown:
         return None
     figure = rows([f"{each.electrode}, mV" for each in shown], "time in the pass, ms", 130)
-    for row, (_, found, samples_v) in enumerate(shown, 1):
+    for row, (_, found, samples_v, _) in enumerate(shown, 1):
         time_ms = np.arange(len(samples_v)) / run.link.header.rate_hz * 1e3
         curves = [("recorded", samples_v, CHIP_COLOUR)]
         if found is not None and found.state == "ok":

@@ -4,7 +4,14 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from neurocore_model.host.impedance import ACCURACY_DB, PULSE_CLOCKS, SHORTED_OHM, pulse_clocks_for
+from neurocore_model.analog.parts.constant_phase import impedance_ohm
+from neurocore_model.host.impedance import (
+    ACCURACY_DB,
+    PULSE_CLOCKS,
+    SHORTED_OHM,
+    SPECIFIED_HZ,
+    pulse_clocks_for,
+)
 
 from ...scenario.keys import BUILT_IN_MODEL
 from ...text.quantities import show
@@ -27,12 +34,15 @@ def unresolved(run: Subject) -> Iterator[RunWarning]:
     shorten = "Lower stim.phase, to 100 µs at least"
     if pulse_clocks_for(keys.phase, run.plan.record.front_end) == PULSE_CLOCKS[0]:
         shorten = "No stim.phase is short enough for such an electrode"
+    weaken = "Lower stim.phase if C_DL is small"
+    if run.plan.config.stim.test_steps_a and not run.plan.config.fine_range:
+        weaken = "A core with build.fine_range=true has weaker test currents"
     doubts = {
         "no measurement arrived whole. Mend any other warning first, or set signal.kind=silence": [
             electrode for electrode in keys.electrodes if electrode not in found
         ],
         "the answer is beyond the recorder's range, so `open` may only mean a high impedance. "
-        "Lower stim.phase if C_DL is small": [
+        f"{weaken}": [
             electrode
             for electrode, each in found.items()
             if each["state"] == "open" and electrode not in at_compliance
@@ -70,9 +80,11 @@ def _errors(run: Subject, found: dict[str, Any]) -> list[str]:
     if found["state"] == "shorted":
         is_wrong = true.r_s_ohm > SHORTED_OHM and _is_off(SHORTED_OHM, true.r_s_ohm)
         return [f"it reads as shorted, and R_S is {show(true.r_s_ohm, 'Ω', 3)}"] * is_wrong
+    z_ohm = abs(impedance_ohm(true, run.scenario.electrode.alpha, SPECIFIED_HZ))
     pairs = {
         "R_S": (found["r_s_ohm"], true.r_s_ohm, "Ω"),
         "C_DL": (found["c_dl_f"], true.c_dl_f, "F"),
+        "|Z|": (found["z_1khz_ohm"], z_ohm, "Ω"),
     }
     return [
         f"{name} reads {show(value, unit, 3)} for {show(true_value, unit, 3)}"

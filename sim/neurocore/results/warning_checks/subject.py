@@ -23,7 +23,7 @@ class Subject(NamedTuple):
             # An event that comes after the train's end has changed nothing.
             or (
                 result.scheduled.interruption
-                and (result.aborted or result.passes < result.scheduled.stimulation.passes)
+                and (result.aborted or result.passes < result.scheduled.passes)
             )
             for result in self.outcome.stimulations
         )
