@@ -16,6 +16,7 @@ from ..protocol.block import key
 from ..protocol.front_end import FrontEndSpec, Pin
 from ..protocol.pins import ControlOutputs
 from .interface import FRAME_STEPS, AnalogTwin, Integers, Mode, signed_field
+from .linear_chain import LinearChain, means_at
 from .multiplexed import Multiplexed, Reference
 
 CHANNELS, DAC_BITS, LARGEST_EXPONENT = 16, 12, 7
@@ -24,6 +25,8 @@ DECISION_RATE_HZ, BAND_HZ = 32_000, 500.0
 #: Decisions in a sample. With so few, the output shows a recovery within a millisecond.
 ROUNDS = 8
 CODES_PER_STEP = 16
+#: In this many samples, even a fixed step climbs to an offset of 30 mV.
+SETTLING_FRAMES = 64
 #: The part of the codes' white rounding noise that falls into the band.
 QUANTIZATION_V = DAC_STEP_V / CODES_PER_STEP * math.sqrt(BAND_HZ * ROUNDS / DECISION_RATE_HZ / 6)
 #: The integrator saturates at the largest step. Ha does not give this.
@@ -105,6 +108,11 @@ class Autoranging(Multiplexed[Keys]):
             delay_s=0.5 / DECISION_RATE_HZ,
             setup={"enable": self.keys.enable},
         )
+
+    def linear_chain(self) -> LinearChain:
+        turns = np.arange(-ROUNDS, ROUNDS)
+        weights = means_at(turns[:, None] * FRAME_STEPS // ROUNDS, ROUNDS - abs(turns))
+        return LinearChain([], weights, zero_v=0.0, settling_frames=SETTLING_FRAMES)
 
     def input_noise(self) -> Spectrum:
         """Ha measured the noise at the output, so the key includes the quantization."""

@@ -17,6 +17,7 @@ from ..protocol.front_end import UNIT_WEIGHT, WEIGHT_BITS, FrontEndSpec, Pin
 from ..protocol.nominal import AMPLIFIER_SWING_V
 from ..protocol.pins import ControlOutputs
 from .interface import FRAME_STEPS, AnalogTwin, Integers, Mode, RefusalError
+from .linear_chain import LinearChain, coupling, held_at
 from .multiplexed import HEADROOM, Amplifiers, Multiplexed, Parts, Reference, from_db, mismatched
 
 CHANNELS, FULL_BITS, BASE_BITS = 16, 12, 6
@@ -130,6 +131,12 @@ class DualMode(Multiplexed[Keys]):
             weights=weights,
             content="rms from 80 to 160 Hz, times each channel's weight",
         )
+
+    def linear_chain(self) -> LinearChain:
+        """That of the full band. The base band is not linear."""
+        lowpass = Lowpass.second_order(FULL_BAND_HZ[1], SOURCE_RATE_HZ)
+        steps = np.arange(self.request.channels) % CHANNELS * FRAME_STEPS // CHANNELS
+        return LinearChain([[coupling(FULL_BAND_HZ[0], SOURCE_RATE_HZ)], [lowpass]], held_at(steps))
 
     def input_noise(self) -> Spectrum:
         return input_noise(self.keys.noise, *FULL_BAND_HZ, flicker_corner_hz=0.0)

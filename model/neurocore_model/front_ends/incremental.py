@@ -21,6 +21,7 @@ from ..protocol.pins import ControlOutputs
 from ..protocol.words import AMPL_GAIN, GLOBAL_LOW_GAIN
 from .incremental_port import SerialPort
 from .interface import FRAME_STEPS, AnalogTwin, BoardPort, Integers, Mode, RefusalError
+from .linear_chain import LinearChain, coupling, held_at
 from .multiplexed import Amplifiers, Multiplexed, Parts, Reference, from_db
 
 FULL_RATE_HZ, LFP_RATE_HZ = 20_000, 2_000
@@ -194,6 +195,15 @@ class Incremental(Multiplexed[Keys]):
         spikes = from_db(keys.spike_gain - keys.lfp_gain) * np.polymul([1, 0], lfp_poles)
         numerator = np.polyadd(spikes, low**2 * np.array(spike_pole))
         return tuple(numerator), tuple(np.polymul(lfp_poles, spike_pole))
+
+    def linear_chain(self) -> LinearChain:
+        keys, rate_hz, setup = self.keys, self.source_rate_hz, self.mode.global_setup or 0
+        boost = float(from_db(self.mode.spike_boost_db))
+        paths = [Lowpass.second_order(keys.lfp_lowpass, rate_hz)] * LFP_ON.get(setup)
+        paths += [coupling(keys.spike_highpass, rate_hz, boost)] * SPIKES_ON.get(setup)
+        stages = [coupling(highpass_hz(setup), rate_hz)], [_lna_lowpass(rate_hz)], paths
+        turns = np.arange(self.request.channels) % CHANNELS
+        return LinearChain(stages, held_at((turns - 1) * FRAME_STEPS // CHANNELS))
 
     def _gain_register(self, has_lfp: bool, has_spikes: bool) -> int:
         for register in range(1 << SPIKE_STEP.msb + 1):

@@ -22,6 +22,7 @@ from ..protocol.front_end import FrontEndSpec
 from ..protocol.nominal import LFP_LOWPASS_HZ, Band
 from ..protocol.pins import ControlOutputs
 from ..protocol.stream import DECIMATION_RATIO, GROUP_CHANNELS
+from .linear_chain import LinearChain, coupling, means_at
 
 #: The amplifiers take this many steps in a frame.
 FRAME_STEPS = DECIMATION_RATIO // STEP_CLOCKS
@@ -206,6 +207,15 @@ class FrontEnd(ABC, Generic[_Keys]):
     @abstractmethod
     def count_reference(self, trims: Integers, clock_multiple: int) -> CountReference:
         """The bit-exact model that turns a recording's samples into counts, from its start."""
+
+    def linear_chain(self) -> LinearChain:
+        """The nominal linear response, against which a recording's error is measured.
+
+        By default it has the mode's high-pass and its delay, and is otherwise flat.
+        """
+        rate_hz, low_hz = self.source_rate_hz, self.mode.band_hz[0]
+        weights = means_at([[-self.mode.delay_s * rate_hz]])
+        return LinearChain([[coupling(low_hz, rate_hz)]], weights, zero_v=None if low_hz else 0.0)
 
     def spike_recorder(self, source: SignalSource, surroundings: Surroundings) -> Recorder:
         """The amplifiers of the separate spike band, for a spec that has one."""

@@ -17,6 +17,7 @@ from ..protocol.nominal import AMPLIFIER_SWING_V, LFP
 from ..protocol.pins import ControlOutputs
 from ..protocol.stream import GROUP_CHANNELS
 from .interface import FRAME_STEPS, AnalogTwin, Integers, Mode, RefusalError
+from .linear_chain import LinearChain, coupling, held_at
 from .multiplexed import HEADROOM, Amplifiers, Multiplexed, Parts, Reference, from_db, mismatched
 
 BITS, BINARY_BITS, UNARY_LINES = 10, 6, 15
@@ -104,6 +105,15 @@ class Sar(Multiplexed[Keys]):
             delay_s=_lowpass(request.lfp, request.lowpass, step_hz).delay_steps / step_hz,
             gain_db=gain_db,
             setup={"average": self.keys.average},
+        )
+
+    def linear_chain(self) -> LinearChain:
+        request, rate_hz, share = self.request, self.source_rate_hz, self.spec.channels
+        lowpass = _lowpass(request.lfp, request.lowpass, rate_hz)
+        return LinearChain(
+            stages=[[coupling(self.keys.highpass, rate_hz)], [lowpass]],
+            weights=held_at(np.arange(request.channels) % share * FRAME_STEPS // share),
+            mix=_less_mean if self.keys.average else None,
         )
 
     def input_noise(self) -> Spectrum:

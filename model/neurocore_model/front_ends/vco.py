@@ -16,6 +16,7 @@ from ..protocol.block import key
 from ..protocol.front_end import FrontEndSpec, Pin
 from ..protocol.pins import ControlOutputs
 from .interface import FRAME_STEPS, AnalogTwin, Integers, Mode, RefusalError, signed_field
+from .linear_chain import LinearChain, highpass, means_at
 from .multiplexed import Multiplexed, Reference
 
 CHANNELS, ROUNDS, RATE_HZ = 16, 32, 20_000
@@ -138,6 +139,19 @@ class Vco(Multiplexed[Keys]):
                 "loop": keys.highpass > 0,
             },
             notes=() if is_exact else (note,),
+        )
+
+    def linear_chain(self) -> LinearChain:
+        # A channel's count ends with its own turn in the frame's last round.
+        frame_cycles, corner_hz = ROUNDS * CHANNELS, self.keys.highpass
+        turns = np.arange(self.request.channels) % CHANNELS
+        cycles = np.arange(frame_cycles)[:, None] + turns - CHANNELS
+        loop = [[highpass(2.0 ** (HIGHPASS_HZ.index(corner_hz) - 8))]] if corner_hz else []
+        return LinearChain(
+            stages=[],
+            weights=means_at(cycles * FRAME_STEPS // frame_cycles),
+            later_stages=loop,
+            zero_v=(self.mode.setup["offset"] - MIDDLE_OFFSET) * OFFSET_UV * 1e-6,
         )
 
     def input_noise(self) -> Spectrum:

@@ -1,16 +1,21 @@
 """The Δ-ΔΣ front end of Park 2016, in the broadband band or beside the spike band."""
 
+import numpy as np
+
 from ...analog.amplifier import FIRST_STAGES, Amplifier
-from ...analog.lowpass import BROADBAND_LOWPASS_HZ
+from ...analog.lowpass import BROADBAND_LOWPASS_HZ, Lowpass
 from ...analog.recorder import STEP_CLOCKS, Recorder
 from ...analog.sources import SignalSource
 from ...protocol import nominal
 from ...protocol.block import NoKeys
 from ...protocol.blocks.delta_sigma import SPEC
 from ...protocol.front_end import FrontEndSpec
+from ...protocol.stream import DECIMATION_RATIO
 from ...reference.decimator import Decimator
 from ...reference.marks import overloads
 from ..interface import CountReference, FrontEnd, Integers, Mode, Surroundings
+from ..linear_chain import LinearChain, coupling, means_at
+from .modulator import MODULATOR_DELAY_CLOCKS
 from .recorder import ModulatorRecorder, chain_delay_s
 from .spike_band import SOURCE_RATE_HZ, SpikeRecorder
 
@@ -43,6 +48,21 @@ class DeltaSigma(FrontEnd[NoKeys]):
             # The modulators' counts are means over time, so only the model's steps are too coarse.
             pulse_step_s=STEP_CLOCKS / clocked.modulator_hz,
         )
+
+    def linear_chain(self) -> LinearChain:
+        request, rate_hz = self.request, self.source_rate_hz
+        band = nominal.LFP if request.lfp != request.has_other_band else nominal.BROADBAND
+        stages = (
+            [coupling(Amplifier.highpass_hz, rate_hz)],
+            [Lowpass.design(band, request.lowpass, rate_hz)],
+        )
+        # The sum of the counts undoes one order of the sinc filter.
+        frame = np.ones(DECIMATION_RATIO)
+        shares = frame if request.order == 2 else np.convolve(frame, frame)
+        clocks = (
+            np.arange(DECIMATION_RATIO - len(shares), DECIMATION_RATIO) - MODULATOR_DELAY_CLOCKS
+        )
+        return LinearChain(stages, means_at(clocks[:, None] / STEP_CLOCKS, shares))
 
     def recorder(self, source: SignalSource, surroundings: Surroundings, lcus: int) -> Recorder:
         return ModulatorRecorder(self.request.channels, source, self.source_rate_hz, **surroundings)
