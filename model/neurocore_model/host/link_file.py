@@ -2,7 +2,7 @@
 
 import json
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from numbers import Integral, Real
 from typing import Any, BinaryIO, TypeVar
@@ -20,6 +20,7 @@ from ..protocol.spikes import (
     SpikeMode,
     SpikeSettings,
 )
+from .pulse_currents import PulseCurrents
 
 #: The first byte and the line ends reveal a transfer that treated the file as text.
 MAGIC = b"\x89NCLNK\r\n"
@@ -52,6 +53,8 @@ _SPIKE_RANGES = {
 }
 #: These bounds exceed any real rate or scale, and keep times and microvolts in a 32-bit float.
 _SMALLEST_SCALE, _LARGEST_SCALE = 1e-20, 1e20
+#: The most that one entry of `pulse_currents` takes.
+_CHANGE_BYTES = 32
 _COPY_AGAIN = "copy the file again, or repeat the run that wrote it"
 
 _Value = TypeVar("_Value")
@@ -84,6 +87,8 @@ class LinkHeader:
     spikes: SpikeHeader | None = None
     #: What the samples are, if they are not the signal itself.
     content: str = ""
+    #: The host's own knowledge, which decoding does not need.
+    pulse_currents: PulseCurrents = field(default=PulseCurrents(), compare=False)
 
     def __post_init__(self) -> None:
         _require_ranges(self.settings, _SETTING_RANGES | _CODE_RANGES)
@@ -115,11 +120,18 @@ class LinkHeader:
             fields["content"] = self.content
         if self.spikes is not None:
             fields["spikes"] = _describe_spikes(self.spikes, version)
-        description = json.dumps(fields, separators=(",", ":")).encode()
+        description = _as_json(fields)
+        if room := max(0, MAX_DESCRIPTION_BYTES - len(description)) // _CHANGE_BYTES:
+            changes = self.pulse_currents.first(max(0, room - 2)).changes
+            description = _as_json(fields | {"pulse_currents": changes}) if changes else description
         if len(description) > MAX_DESCRIPTION_BYTES:
             raise LinkFormatError("the channel names are too long for the header: shorten them")
         checked = _PREAMBLE.pack(MAGIC, version, len(description)) + description
         return checked + crc32_bzip2(checked).to_bytes(CRC_BYTES)
+
+
+def _as_json(fields: dict[str, Any]) -> bytes:
+    return json.dumps(fields, separators=(",", ":")).encode()
 
 
 def _lowest_codes(code_bits: int) -> tuple[int, ...]:
@@ -236,6 +248,7 @@ def _parse_description(fields: _Description, version: int) -> LinkHeader:
         spatial=_member(stream.Spatial, "spatial", fields["spatial"]),
         **{name: fields[name] for name in _whole_numbers(version)},
     )
+    has_currents = "pulse_currents" in fields
     return LinkHeader(
         settings,
         fields.scale("rate_hz"),
@@ -243,6 +256,7 @@ def _parse_description(fields: _Description, version: int) -> LinkHeader:
         tuple(fields.typed("channel_names", list)),
         _parse_spikes(fields["spikes"], version) if "spikes" in fields else None,
         fields.typed("content", str) if "content" in fields else "",
+        PulseCurrents.parse(fields.typed("pulse_currents", list) if has_currents else []),
     )
 
 

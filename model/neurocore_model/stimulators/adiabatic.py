@@ -100,6 +100,9 @@ class EnergyAccount:
     def figures(self, electrode: int) -> dict[str, float]:
         return asdict(self.result(electrode))
 
+    def supplied_j(self) -> float:
+        return sum(self.result(electrode).net_j for electrode in range(len(self._sums)))
+
     def _add(self, sums: _Sums, stretch: Stretch, sign: int, replenishing: bool) -> None:
         ends_v = stretch.electrode_v(stretch.from_s), stretch.electrode_v(stretch.to_s)
         sums.highest_v = max(sums.highest_v, *ends_v)

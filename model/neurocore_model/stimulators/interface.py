@@ -61,6 +61,9 @@ class Meter(Protocol):
 
     def figures(self, electrode: int) -> dict[str, float]: ...
 
+    def supplied_j(self) -> float:
+        """What all electrodes together have cost the supply."""
+
 
 class Pump(ABC):
     """What makes a stimulator's rails, and so sets the compliance of the array's sources."""

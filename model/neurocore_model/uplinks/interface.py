@@ -54,6 +54,11 @@ class Uplink(ABC, Generic[_Keys]):
         """An upper bound on the time from a bit on the pins until `air` gives the bit."""
         return 600_000_000
 
+    @property
+    def bit_energy(self) -> tuple[float | None, str]:
+        """The joules that sending a bit takes, and where they are from; or None and the reason."""
+        return None, "no energy per bit has been published or measured for this uplink"
+
     @abstractmethod
     def pin_decoder(self) -> Line:
         """The exact inverse of the logic. It raises `LineError` if the pins break the code."""

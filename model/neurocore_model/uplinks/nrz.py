@@ -11,6 +11,10 @@ class Wire(Uplink[Keys]):
     def rate_bps(self) -> float | None:
         return self.keys.rate
 
+    @property
+    def bit_energy(self) -> tuple[float, str]:
+        return 12e-3 / 40e6, "the bits sent, through a pad that takes 12 mW at 40 Mb/s (Park 2016)"
+
     def pin_decoder(self) -> Line:
         return self
 

@@ -5,8 +5,10 @@ from neurocore_model.protocol.pins import ControlOutputs
 
 from ..seam import next_input_time
 from .artifact_monitor import ArtifactMonitor
+from .outcome import Delivered
 from .phase_monitor import PhaseMonitor
 from .plan import Plan
+from .stim_meter import StimMeter
 from .stim_monitor import StimMonitor
 
 
@@ -21,14 +23,20 @@ class ElectrodeSide:
         self.phases = PhaseMonitor(self.array, self.response) if self.response else None
         self.energy = plan.stimulator_model.energy_meter(self.array)
         self.pump = plan.pump(self.array) if plan.pump else None
+        self._meter = StimMeter(self.array)
         self._safety = analog.SafetyMonitor(self.array, plan.safety)
         self._feedback = self.array.feedback(0)
         self.feedback_due_ps: int | None = None
 
+    @property
+    def delivered(self) -> Delivered:
+        delivered = self._meter.delivered
+        return delivered._replace(rails_j=self.energy.supplied_j()) if self.energy else delivered
+
     def pins_changed(self, time_ps: int, pins: ControlOutputs) -> None:
         self.array.apply(time_ps, pins)
         self._safety.observe(time_ps)
-        for monitor in (self.pulses, self.artifacts, self.energy, self.phases):
+        for monitor in (self.pulses, self._meter, self.artifacts, self.energy, self.phases):
             if monitor:
                 monitor.pins_changed(time_ps, pins)
         self.feedback_due_ps = due_ps = next_input_time(time_ps)

@@ -48,6 +48,10 @@ class ChipStatus(NamedTuple):
     link_files: int
     #: The faults since the last answer.
     faults: list[Fault]
+    #: The start and the peak current of each pulse since the last answer, or still in progress.
+    pulses: list[tuple[float, float]]
+    #: When the first sample of the latest link file began.
+    file_start_s: float
 
 
 class Answer(NamedTuple):
@@ -66,6 +70,7 @@ class LiveHost(Host):
         super().__init__(chips)
         self._join_line = join_line
         self._faults_told = [0] * len(chips)
+        self._pulses_told = [0] * len(chips)
         self._looked_s = 0.0
         self._is_over = False
         #: Whether words were sent unchecked, so that a chip may be deaf or inside a command.
@@ -222,5 +227,11 @@ class LiveHost(Host):
             for file in files:
                 file.flush()
             self._faults_told[number] += len(faults)
-            statuses.append(ChipStatus(site.pins, site.host_pins, len(files), faults))
+            monitor = site.electrodes.pulses
+            pulses = monitor.peaks_a(self._pulses_told[number])
+            self._pulses_told[number] = len(monitor.pulses)
+            start_s = site.side.file_start_s
+            statuses.append(
+                ChipStatus(site.pins, site.host_pins, len(files), faults, pulses, start_s)
+            )
         self._line.send(Answer(value, self.bus.now_ps, statuses))

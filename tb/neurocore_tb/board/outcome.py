@@ -109,6 +109,18 @@ class Pulse:
         return max(self.each_residual_v.values(), key=abs)
 
 
+class Delivered(NamedTuple):
+    """The sums over all pulses and electrodes. The energies include active balancing."""
+
+    #: What has crossed the tissue, in either direction.
+    charge_c: float = 0.0
+    electrodes_j: float = 0.0
+    rails_j: float = 0.0
+
+
+_NOTHING_DELIVERED = Delivered()
+
+
 class Artifact(NamedTuple):
     """The peak over the protected sites, without and with the cancelling dipole."""
 
@@ -152,6 +164,8 @@ class Take(NamedTuple):
     recorded: Recorded
     input_excerpt_v: NDArray[np.float64]
     controller: ControllerSettings | None = None
+    #: The frame of the file at which each recording began.
+    start_frames: tuple[int, ...] = ()
 
     @classmethod
     def empty(cls, record: RecordPlan, corrections: Corrections) -> "Take":
@@ -236,6 +250,7 @@ class Outcome:
     faults: tuple[Fault, ...] = ()
     #: When the chip sent an error word.
     refusals_s: tuple[float, ...] = ()
+    delivered: Delivered = _NOTHING_DELIVERED
 
     @property
     def failure(self) -> str | None:

@@ -72,6 +72,12 @@ class RecordingSide:
     def packets_checked(self) -> int:
         return sum(each.checks.packets_checked for each in self.recordings)
 
+    @property
+    def file_start_s(self) -> float:
+        """When the first sample of the latest link file began."""
+        own = (each for each in self.recordings if each.file is self.files[-1])
+        return next((each.started_ps / PS_PER_S for each in own), 0.0)
+
     def chip_was_reset(self, time_ps: int) -> None:
         """What the chip had not yet sent is lost, and so stays unchecked."""
         self.link.finish_receiving()
@@ -194,4 +200,5 @@ class RecordingSide:
             recorded=Recorded(clipping, dict(parts), tuple(firings_s), corrections, tuple(turns)),
             controller=own[0].plan.controller,
             input_excerpt_v=own[0].input_excerpt_v,
+            start_frames=tuple(starts),
         )

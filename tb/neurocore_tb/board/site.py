@@ -104,6 +104,7 @@ class Site:
             has_refused_settings=isinstance(failure, SettingsError),
             response=side.response,
             takes=tuple(takes),
+            delivered=side.delivered,
             trains=tuple(self.log.trains),
             faults=tuple(self.log.faults),
             refusals_s=tuple(time_ps / seam.PS_PER_S for time_ps in refusals_ps),

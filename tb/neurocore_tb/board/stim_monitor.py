@@ -53,6 +53,13 @@ class StimMonitor:
         values = np.array(self._points).reshape(-1, 3, len(self._traced)).swapaxes(0, 1)
         return ElectrodeTrace(tuple(self._traced), np.array(self._times_ps) / PS_PER_S, *values)
 
+    def peaks_a(self, first: int) -> list[tuple[float, float]]:
+        """Each pulse's start and peak from this number on. One in progress has its peak so far."""
+        peaks = [(pulse.start_s, pulse.peak_a) for pulse in self.pulses[first:]]
+        if self._open:
+            peaks.append((self._open.start_ps / PS_PER_S, self._open.peak_a or float("nan")))
+        return peaks
+
     def pins_changed(self, time_ps: int, pins: ControlOutputs) -> None:
         """Call this after the electrodes have been given `pins`."""
         pins = pins._replace(vm_sample=0)

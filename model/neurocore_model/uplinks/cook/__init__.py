@@ -33,6 +33,12 @@ class Cook(Uplink[Keys]):
     def receiver_delay_ps(self) -> int:
         return super().receiver_delay_ps * SLOT_CYCLES[self.straps]
 
+    @property
+    def bit_energy(self) -> tuple[float, str]:
+        """A slower mode keeps the circuits on for longer, so its bits cost more."""
+        basis = "the time on the air, with a transmitter that takes 64.44 µW (Ha 2019)"
+        return 64.44e-6 / self.rate_bps, basis
+
     def pin_decoder(self) -> Line:
         return PinDecoder(self.straps)
 

@@ -52,6 +52,15 @@ class Miller(Uplink[miller.Keys]):
     def is_noisy(self) -> bool:
         return self.keys.snr_db is not None
 
+    @property
+    def bit_energy(self) -> tuple[float, str]:
+        """A node takes 10.5 µW, of which its four amplifiers take 6 µW."""
+        basis = (
+            "an upper bound: the bits sent, at the 4.5 µW that a whole node takes beside its "
+            "amplifiers for 800 kb/s (Yeager 2014)"
+        )
+        return 4.5e-6 / 800e3, basis
+
     def pin_decoder(self) -> Line:
         return PinDecoder(self.straps)
 
