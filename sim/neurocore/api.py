@@ -30,6 +30,7 @@ from .live.chip import Chip as Chip
 from .live.chip import Cluster as Cluster
 from .own_parts import load_parts
 from .results import exports, signals
+from .results.artifacts import Removal
 from .results.signals import Arrays
 from .scenario import DEFAULT_SCENARIO
 
@@ -85,15 +86,19 @@ def decode(
     data: Sequence[int | str] = (),
     clock: int | str | None = None,
     segment: int | None = None,
+    remove_artifacts: bool | str = False,
+    artifact_margin: int = 0,
 ) -> Arrays:
     """Decode a link.bin into the arrays of signals.npz. Damaged data gives a warning and NaN.
 
     With the `setup` that describes it, `link` is a raw capture of the link, in one file or several.
-    `data`, `clock` and `segment` are the flags with these names.
+    `data`, `clock` and `segment` are the flags with these names. `remove_artifacts` is True,
+    "interpolate" or "template", and adds `cleaned_uv` and `changed`.
     """
+    removal = Removal.chosen(remove_artifacts, artifact_margin)
     options = CaptureOptions(setup._scenario if setup else None, data, clock, segment)
     with tempfile.TemporaryDirectory() as folder:
-        _export(link, options, Path(folder, "signals.npz"), signals.write_signals)
+        _export(link, options, Path(folder, "signals.npz"), removal, signals.write_signals)
         return load_arrays(Path(folder, "signals.npz"))
 
 
@@ -105,10 +110,13 @@ def export(
     data: Sequence[int | str] = (),
     clock: int | str | None = None,
     segment: int | None = None,
+    remove_artifacts: bool | str = False,
+    artifact_margin: int = 0,
 ) -> None:
     """Like `decode`, but for any length, and into an .npz, .nwb or .edf file or a link.bin."""
     options = CaptureOptions(setup._scenario if setup else None, data, clock, segment)
-    _export(link, options, Path(path), exports.export)
+    removal = Removal.chosen(remove_artifacts, artifact_margin)
+    _export(link, options, Path(path), removal, exports.export)
 
 
 def compile_waveform(setup: Setup, *, chip: int = 1) -> dict[str, Any]:
@@ -126,9 +134,11 @@ def _export(
     link: PathLike | Sequence[PathLike],
     options: CaptureOptions,
     path: Path,
-    write: Callable[[LinkReader, Path], SpikeReport | None],
+    removal: Removal | None,
+    write: Callable[[LinkReader, Path, Removal | None], SpikeReport | None],
 ) -> None:
     with opened_link(paths_of(link), options, path) as (reader, findings):
-        spikes = write(reader, path)
-    for warning in findings.warnings + exports.export_warnings(reader, spikes, path):
+        spikes = write(reader, path, removal)
+    doubts = removal.warnings("artifact_margin") if removal else []
+    for warning in findings.warnings + exports.export_warnings(reader, spikes, path) + doubts:
         warnings.warn(warning, stacklevel=3)

@@ -28,6 +28,8 @@ from .planning.fine_range import with_fine_range
 from .recordings import Recording, open_recording
 from .request import Request as Request
 from .results import signals
+from .results.pulse_currents import add_pulse_currents
+from .results.recording_error import check_error_keys, judge_recording, removal_of
 from .results.report.page import write_report
 from .results.stim_results import measure_impedances
 from .results.summary import Run, summarize
@@ -137,6 +139,7 @@ def plan_job(job: Job) -> tuple[Plan, list[str]]:
     notes = list(job.recording.notes if job.recording else ())
     make = job.design.plan_live if job.is_live else job.design.plan
     plan = make(job.scenario, job.recording, waves=job.waves, note=notes.append)
+    check_error_keys(job.scenario, plan)
     has_input = job.recording is not None
     plan = with_own_parts(plan, job.scenario, job.parts, notes.append, has_input=has_input)
     if job.recording and not plan.is_live:
@@ -201,9 +204,15 @@ def decoded_run(
     link_file: int = 0,
 ) -> Run:
     """Decodes the link file with this number into its file of signals."""
-    link = signals.open_link(work / numbered(exchange.LINK_FILE, link_file))
+    path, removal = work / numbered(exchange.LINK_FILE, link_file), removal_of(job.scenario)
+    currents = add_pulse_currents(path, plan.record, outcome)
+    link = signals.open_link(path)
+    link.header = replace(link.header, pulse_currents=currents)
     spikes = signals.open_spikes(link)
-    signals.write_signals(link, work / numbered(output_files.SIGNALS_FILE, link_file))
+    signals.write_signals(link, work / numbered(output_files.SIGNALS_FILE, link_file), removal)
+    doubts = removal.warnings("record.artifact_margin") if removal else []
+    with as_input_error(kind=PartError):
+        error = judge_recording(job.scenario, plan, outcome, link)
     verilog = (work / output_files.CORE_FILE).read_bytes().decode()
     return Run(
         name=job.name,
@@ -218,7 +227,8 @@ def decoded_run(
         spikes=spikes,
         measurements=measure_impedances(job.scenario, plan, outcome, link),
         wall_seconds=wall_seconds,
-        notes=tuple(notes),
+        notes=(*notes, *doubts),
+        error=error,
     )
 
 

@@ -50,11 +50,13 @@ def test_it_has_the_verdict_first_and_all_that_repeats_the_run(report):
 
 
 def test_the_spectra_hold_the_tones_power(report):
-    true, decoded = plots_of((report.out / "report.html").read_text())["Spectra"]["data"]
+    true, decoded, _ = plots_of((report.out / "report.html").read_text())["Spectra"]["data"]
     for trace in (true, decoded):
         hz, density = values(trace["x"]), values(trace["y"])
         near = np.abs(hz - 100) < 10
-        assert np.sqrt(2 * np.sum(density[near] ** 2) * hz[0]) == pytest.approx(100, rel=0.05)
+        assert np.sqrt(2 * np.sum((density**2 * np.gradient(hz))[near])) == pytest.approx(
+            100, rel=0.05
+        )
 
 
 def test_a_longer_run_has_no_larger_page(report, run):

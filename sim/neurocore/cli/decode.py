@@ -34,21 +34,44 @@ def decode(
     segment: Annotated[
         int | None, typer.Option(help="Which stretch between resets to read, counted from 0.")
     ] = None,
+    remove_artifacts: Annotated[
+        bool,
+        typer.Option("--remove-artifacts", help="Add a copy of the samples without the artifacts."),
+    ] = False,
+    artifact_method: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="How to remove them: interpolate (the default) or template."
+        ),
+    ] = None,
+    artifact_margin: Annotated[
+        int,
+        typer.Option(
+            metavar="SAMPLES", help="Also clean so many samples after each flagged stretch."
+        ),
+    ] = 0,
 ) -> None:
     """Decode a stored link, or a raw capture of the link, into a NumPy, NWB or EDF+ file."""
     from ..captures import CaptureOptions, opened_link
+    from ..results.artifacts import Removal
     from ..results.exports import export, export_warnings
     from ..scenario import load_scenario, parse_overrides
 
     if settings and scenario is None:
         raise InputError("--set changes a scenario. Give --scenario too")
+    if artifact_method and not remove_artifacts:
+        raise InputError(
+            "--artifact-method says how to remove artifacts. Give --remove-artifacts too"
+        )
+    removal = Removal.chosen(artifact_method or remove_artifacts, artifact_margin)
     loaded = None if scenario is None else load_scenario(scenario, parse_overrides(settings or []))
     options = CaptureOptions(loaded, data or (), clock, segment)
     with opened_link([link, *(lanes or ())], options, output) as (reader, findings):
         for note in findings.notes:
             print(note)
-        spikes = export(reader, output, warn)
-    for warning in findings.warnings + export_warnings(reader, spikes, output):
+        spikes = export(reader, output, removal, warn)
+    doubts = removal.warnings("--artifact-margin") if removal else []
+    for warning in findings.warnings + export_warnings(reader, spikes, output) + doubts:
         warn(warning)
     content = f"{reader.samples:,} samples of {reader.header.settings.channels} channels"
     print(f"{output}: {content}" + (f", and {spikes.epochs:,} spikes" if spikes else ""))

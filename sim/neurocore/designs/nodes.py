@@ -28,6 +28,7 @@ _SCENARIO = "yeager-node"
 _OWN_KEYS = (
     "seed", "duration", "format_version", "signal.", "nodes.", "vco.", "waves.", "tissue.columns",
     "record.channels", "record.gain_step", "record.ideal", "link.snr_db",
+    "record.error_channels",
 )  # fmt: skip
 _MOST_CHANNELS = miller.NODE_CHANNELS * len(miller.SUBCARRIERS)
 

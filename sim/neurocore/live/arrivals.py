@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from neurocore_model.host.link_file import LinkHeader, read_header
 from neurocore_model.host.live_decoder import LiveDecoder
+from neurocore_model.host.pulse_currents import PulseCurrents
 from neurocore_tb.board.link_files import LinkFile, numbered
 from neurocore_tb.board.outcome import Fault
 
@@ -94,6 +95,15 @@ class ArrivalReader:
         arrived.faults, arrived.first_sample = faults, self._samples
         self._samples += len(arrived["valid"])
         return arrived
+
+    def add_currents(self, arrived: Arrived, peaks_a: dict[float, float], start_s: float) -> None:
+        """Finds the new pulses in `peaks_a`, by their starts, and drops the pulses before them."""
+        if len(times_s := arrived["pulse_time_s"]):
+            rate_hz = self._header.rate_hz
+            pulses = ((time_s - start_s, peak_a) for time_s, peak_a in peaks_a.items())
+            arrived["pulse_current_a"] = PulseCurrents.of(pulses, rate_hz).at(times_s, rate_hz)
+            for time_s in [each for each in peaks_a if each - start_s < times_s[-1] - 1 / rate_hz]:
+                del peaks_a[time_s]
 
     def _decoded(self, data: bytes) -> Arrived:
         header, (frames, spikes) = self._header, self._decoder.feed(data)

@@ -105,8 +105,10 @@ class Member:
 
     def _arrived(self) -> Arrived:
         faults = self._session.faults[self._number]
-        files = self._session.status.chips[self._number].link_files
-        arrived = self._arrivals.take(files, tuple(faults))
+        status = self._session.status.chips[self._number]
+        arrived = self._arrivals.take(status.link_files, tuple(faults))
+        peaks_a = self._session.peaks_a[self._number]
+        self._arrivals.add_currents(arrived, peaks_a, status.file_start_s)
         faults.clear()
         return arrived
 

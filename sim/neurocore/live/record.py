@@ -65,7 +65,7 @@ class SessionRecord:
             )
             run = running.decoded_run(job, own_plan, own, (), work, wall_seconds, number)
             runs.append(replace(run, paused_frames=take.paused_frames))
-        return [replace(runs[0], notes=tuple(notes)), *runs[1:]]
+        return [replace(runs[0], notes=(*notes, *runs[0].notes)), *runs[1:]]
 
     def _loop_can_be_judged(self, plan: Plan, outcome: Outcome, take: Take) -> bool:
         """The judgement replays the planned recording, and takes each train for the loop's."""

@@ -52,6 +52,8 @@ class Session:
         self.results: list[running.Result] | None = None
         #: The faults of each chip that the program has not been given yet.
         self.faults: list[list[Fault]] = [[] for _ in requests]
+        #: For each chip, the peak current of each pulse whose stamp may still come, by its start.
+        self.peaks_a: list[dict[float, float]] = [{} for _ in requests]
         self.is_open = True
         with ExitStack() as self._stack:
             self.folders = [self._work_folder(request.out) for request in requests]
@@ -142,8 +144,9 @@ class Session:
             kind = InputError if outcome.has_refused_settings else CheckError
             raise kind(f"{outcome.failed_check}. The results so far are in {self.requests[0].out}")
         self.status = answer
-        for faults, chip in zip(self.faults, answer.chips, strict=True):
+        for faults, peaks_a, chip in zip(self.faults, self.peaks_a, answer.chips, strict=True):
             faults += chip.faults
+            peaks_a.update(chip.pulses)
         return answer.value
 
     def _publish(self, host_failures: Sequence[str | None]) -> Outcome:

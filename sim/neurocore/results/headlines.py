@@ -26,6 +26,8 @@ def headline_figures(summary: dict[str, Any]) -> dict[str, str]:
             figures["Tone"] += ", which clipped"
         if record["stimulated_share"]:
             figures["Tone"] += "; the artifacts count as noise"
+    if words := _error(record.get("error_uv_rms")):
+        figures["Error"] = words
     if link["bits_per_sample"] is not None:
         fec = link.get("fec")
         overhead = "framing and error correction" if fec else "framing"
@@ -59,6 +61,8 @@ def headline_figures(summary: dict[str, Any]) -> dict[str, str]:
         figures["Tissue"] = tissue
     if summary.get("supply", {}).get("up_s") is not None:
         figures["Supply"] = _supply(summary["supply"])
+    if power := summary.get("power"):
+        figures["Power"] = _power(power)
     figures["Checked"] = (
         f"{checked['packets']:,} packets and {checked['pin_changes']:,} pin changes "
         "equal the references"
@@ -79,6 +83,32 @@ def _recorded(record: dict[str, Any], link: dict[str, Any]) -> str:
         words += f"; {percent(record['stimulated_share'])} are flagged as stimulation"
     if clipped := record["clipped_channels"]:
         words += f"; {counted(len(clipped), 'channel')} clipped"
+    return words
+
+
+def _error(error: dict[str, Any] | None) -> str | None:
+    def in_band(name: str, title: str) -> str:
+        assert error
+        parts = error[name], error["true"][name], error["raw"][name]
+        worst, true, raw = (show(uv * 1e-6, "V", 3) for uv in parts)
+        words = f"{worst} rms in {title} on channel {error['worst_channel'][name]}"
+        return f"{words} (signal {true}" + (")" if error["method"] == "none" else f", raw {raw})")
+
+    if not error or error["pass_band"] is None:
+        return None
+    bands = {"pass_band": "the pass band", "beta": "beta"}
+    found = [in_band(name, title) for name, title in bands.items() if error[name] is not None]
+    return "; ".join(filter(None, ["at worst " + ", ".join(found), error["note"]]))
+
+
+def _power(power: dict[str, Any]) -> str:
+    def part(name: str) -> str:
+        watts = power[name]["mean_w"]
+        return f"{name} {'unknown' if watts is None else show(watts, 'W', 3)}"
+
+    words = ", ".join(map(part, ("stimulators", "link", "core")))
+    if power["core"]["mean_w"] is not None:
+        words += " (estimated" + (", without some blocks)" if power["core"]["left_out"] else ")")
     return words
 
 

@@ -22,6 +22,7 @@ from neurocore_model.host.spike_decoder import (
 from neurocore_model.protocol.spikes import PREAMBLE_SAMPLES, SAR_MIDDLE, SpikeMode
 
 from ..errors import InputError, as_input_error
+from .artifacts import CleanedBlock, Removal, blocks_of
 from .exports.events import Cells, epoch_flags, pulse_times_s
 from .exports.spool import Scratch, Spool
 
@@ -69,7 +70,9 @@ def open_spikes(link: LinkReader) -> SpikeReader | None:
         return None if link.header.spikes is None else SpikeReader(link)
 
 
-def write_signals(link: LinkReader, path: Path) -> SpikeReport | None:
+def write_signals(
+    link: LinkReader, path: Path, removal: Removal | None = None
+) -> SpikeReport | None:
     """Writes signals.npz and completes `link.report`. Returns the spike report, if there is one."""
     header = link.header
     spikes = open_spikes(link)
@@ -77,8 +80,17 @@ def write_signals(link: LinkReader, path: Path) -> SpikeReport | None:
         # The arrays without rows come first, so that every array exists.
         nothing = LiveDecoder(header).nothing()
         archive.append(continuous_arrays(nothing.frames, header))
-        for block in link.blocks():
+        if removal:
+            no_rows = nothing.frames.valid
+            archive.append(
+                _cleaned_arrays(
+                    CleanedBlock(nothing.frames, no_rows.astype("<f4"), no_rows), header
+                )
+            )
+        for block, cleaned in blocks_of(link, removal):
             archive.append(continuous_arrays(block, header))
+            if cleaned:
+                archive.append(_cleaned_arrays(cleaned, header))
         if spikes and nothing.spikes:
             known = archive.spools["flags"], archive.spools["valid"]
             no_epochs, no_raw, no_rates = nothing.spikes
@@ -88,7 +100,10 @@ def write_signals(link: LinkReader, path: Path) -> SpikeReport | None:
                 archive.append(raw_arrays(raw, spikes.header))
             for rates in chain([no_rates], spikes.rate_blocks()):
                 archive.append(rate_arrays(rates, spikes.header))
-        archive.write(describing_arrays(header))
+        how = (
+            {"removal_method": removal.method, "removal_margin": removal.margin} if removal else {}
+        )
+        archive.write(describing_arrays(header) | {name: np.array(v) for name, v in how.items()})
     return None if spikes is None else spikes.report
 
 
@@ -137,13 +152,20 @@ def describing_arrays(header: LinkHeader) -> Arrays:
 
 
 def continuous_arrays(block: DecodedBlock, header: LinkHeader) -> Arrays:
+    times_s = pulse_times_s(block, header.rate_hz)
     return {
         "continuous_uv": microvolts(block, header.uv_per_code).astype("<f4"),
         "continuous_codes": block.codes.astype("<i4"),
         "valid": block.valid,
         "flags": block.flags,
-        "pulse_time_s": pulse_times_s(block, header.rate_hz).astype("<f8"),
+        "pulse_time_s": times_s.astype("<f8"),
+        "pulse_current_a": header.pulse_currents.at(times_s, header.rate_hz).astype("<f4"),
     }
+
+
+def _cleaned_arrays(block: CleanedBlock, header: LinkHeader) -> Arrays:
+    uv = block.codes * np.float64(header.uv_per_code)
+    return {"cleaned_uv": uv.astype("<f4"), "changed": block.changed}
 
 
 def epoch_arrays(block: EpochBlock, header: SpikeHeader, flags: Cells, valid: Cells) -> Arrays:

@@ -154,6 +154,7 @@ def stim_figures(
         "pattern": pattern_figures(scenario, plan, outcome),
         "current_a": None if in_volts else peak,
         "peak_current_a": max((pulse.peak_a for pulse in pulses), default=0.0),
+        "charge_c": outcome.delivered.charge_c,
         "voltage_v": peak if in_volts else None,
         "reached_v": weakest.weaker_peak[1] if weakest else None,
         "phase_s": waveform.longest_phase_clocks / SPI_CLOCK_HZ if waveform else None,

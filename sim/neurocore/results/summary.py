@@ -15,6 +15,8 @@ from neurocore_tb.board.plan import Plan
 from ..scenario import Scenario
 from ..scenario.keys import BUILT_IN_MODEL
 from .controller_results import controller_figures
+from .power import power_figures
+from .recording_error import RecordingError
 from .run_warnings import RunWarning, strict_failure
 from .spike_results import loop_figures, spike_figures
 from .stim_results import stim_figures
@@ -48,6 +50,7 @@ class Run:
     wall_seconds: float
     #: Notes from before the simulation. A note that is a `RunWarning` becomes a warning.
     notes: tuple[str, ...]
+    error: RecordingError
     #: The frames of the time base in which a live host had stopped the recording.
     paused_frames: int = 0
 
@@ -93,6 +96,7 @@ def summarize(run: Run, *, strict: bool = False, later: Sequence[Run] = ()) -> d
         "versions": run.versions,
         "checked": {"pin_changes": outcome.pin_changes_checked, "packets": outcome.packets_checked},
         **figures,
+        "power": _power([run, *later]),
         "supply": _finite({"converter": converter, **outcome.supplied._asdict()}),
         "safety": _finite([asdict(each) | {"violated": each.violated} for each in findings]),
         "notes": [
@@ -129,7 +133,21 @@ def _record(run: Run) -> dict[str, Any]:
         "clipped_channels": clipped_channels(clipping.continuous),
         "clipped_share_max": float(clipping.continuous.max()),
         "stimulated_share": clipping.stimulated_share,
+        "error_uv_rms": run.error.figures,
     }
+
+
+def _power(runs: Sequence[Run]) -> dict[str, Any]:
+    recorded, bits = [], 0.0
+    for run in runs:
+        record, report = run.plan.record, run.link.report
+        recorded.append((record, record.seconds - run.paused_frames / record.band.sample_rate_hz))
+        if unframed := run.outcome.unframed_link:
+            bits += (unframed["bits_per_sample"] or 0) * record.frames * record.stream.channels
+        else:
+            spike_bits = run.spikes.report.link_bits if run.spikes else 0
+            bits += (report.link_bits + spike_bits) * fec.expansion(run.plan.config.fec)
+    return power_figures(runs[0].plan, runs[0].outcome, recorded, bits)
 
 
 def _lost_last_frames(run: Run) -> int:

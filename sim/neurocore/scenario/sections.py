@@ -16,6 +16,7 @@ from .block_keys import CHOICES, fields_of, section_of
 from .keys import (
     LONGEST_RUN_S,
     Amperes,
+    Channels,
     Farads,
     Hertz,
     Metres,
@@ -99,6 +100,13 @@ class Record(Section):
         10,
     )
     ideal: bool = key(False, "turns off the recorder's noise, mismatch and distortion")
+    remove_artifacts: Literal["none", "interpolate", "template"] = key(
+        "none", "how the host [removes artifacts](../guide/artifacts.md) from a copy of the samples"
+    )
+    artifact_margin: int = key(0, "samples after each flagged stretch that are cleaned too", 0, 500)
+    error_channels: Channels = key(
+        [], "channels that `record.error_uv_rms` judges; unset, those that are not stimulated"
+    )
 
 
 class Link(Section):

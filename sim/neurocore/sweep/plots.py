@@ -22,6 +22,7 @@ _COLOURS = {"passed": drawing.CHIP_COLOUR, "failed": "#c22d2d"}
 _HEADLINES = (
     "stim.residual_v_max", "stim.balance_s_max", "stim.unbalanced_v_max", "record.sndr_db",
     "loop.latency_s_max", "spikes.epochs", "link.bits_per_sample", "link.lost_samples",
+    "record.error_uv_rms.beta", "record.error_uv_rms.pass_band", "power.total_w",
 )  # fmt: skip
 _ABOUT_THE_RUN = ("wall_seconds", "chip_seconds", "seed", "checked.", "warnings.")
 

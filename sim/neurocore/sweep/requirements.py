@@ -13,7 +13,7 @@ _COMPARISONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": ope
 #: A figure's name says its unit.
 _UNITS = {
     "v": "V", "a": "A", "s": "s", "seconds": "s", "hz": "Hz", "ohm": "Ω", "f": "F", "j": "J",
-    "db": "dB", "bps": "b/s",
+    "db": "dB", "bps": "b/s", "w": "W", "c": "C",
 }  # fmt: skip
 
 
@@ -33,7 +33,7 @@ class Requirement(NamedTuple):
             )
         figure, comparison, bound = parts.groups()
         with as_input_error(f"--require {text:.80}: the bound "):
-            return cls(text.strip(), figure, comparison, quantities.parse(bound, unit_in(figure)))
+            return cls(text.strip(), figure, comparison, _bound(figure, bound))
 
     def check_name(self, known: Collection[str]) -> None:
         if self.figure not in known:
@@ -49,6 +49,13 @@ class Requirement(NamedTuple):
             return f"{self.text} cannot be judged: the figure has no number"
         met = _COMPARISONS[self.comparison](value, self.bound)
         return None if met else f"{self.text} is missed with {value:.4g}"
+
+
+def _bound(figure: str, text: str) -> float:
+    """For a figure in microvolts, a bare number is in microvolts too."""
+    if "_uv_" in figure and text.rstrip().endswith("V"):
+        return float(f"{quantities.parse(text, 'V') * 1e6:.15g}")
+    return quantities.parse(text, unit_in(figure))
 
 
 def unit_in(figure: str) -> str:

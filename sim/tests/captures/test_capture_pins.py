@@ -28,6 +28,9 @@ def chip(run):
     signals = finished.signals
     assert len(signals["spike_time_s"]) > 10
     assert len(signals["pulse_time_s"]) == 1
+    assert signals["pulse_current_a"][0] > 0
+    # Only the run's own link.bin knows the currents.
+    finished.captured = signals | {"pulse_current_a": np.float32([np.nan])}
     finished.link, finished.spikes = files.pins_in_waves(finished.out / "waves.vcd").T
     return finished
 
@@ -39,7 +42,7 @@ def decodes(chip, neurocore, tmp_path):
     def command(*arguments):
         done = neurocore("decode", *arguments, *FLAGS, "-o", tmp_path / "signals.npz", out=tmp_path)
         assert (done.status, done.stderr) == (0, "")
-        np.testing.assert_equal(done.signals, chip.signals)
+        np.testing.assert_equal(done.signals, chip.captured)
         return done.stdout
 
     return command
@@ -142,8 +145,8 @@ def test_every_output_equals_that_of_the_runs_link(chip, neurocore, tmp_path):
     lanes = write_lanes(tmp_path, [chip.link, chip.spikes])
     for name in ("link.bin", "captured.edf", "captured.nwb"):
         assert neurocore("decode", *lanes, *FLAGS, "-o", tmp_path / name).status == 0
-    np.testing.assert_equal(api.decode(tmp_path / "link.bin"), chip.signals)
-    np.testing.assert_equal(api.decode(lanes, setup=SETUP), chip.signals)
+    np.testing.assert_equal(api.decode(tmp_path / "link.bin"), chip.captured)
+    np.testing.assert_equal(api.decode(lanes, setup=SETUP), chip.captured)
     with pytest.warns(UserWarning, match="no raw spike channels"):
         api.export(chip.out / "link.bin", tmp_path / "run.edf")
     assert (tmp_path / "run.edf").read_bytes() == (tmp_path / "captured.edf").read_bytes()

@@ -5,6 +5,7 @@ See docs/guide/exports.md.
 
 import shutil
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from neurocore_model.host.decoder import LinkReader
 from neurocore_model.host.spike_decoder import SpikeReport
@@ -12,6 +13,9 @@ from neurocore_model.host.spike_decoder import SpikeReport
 from ...errors import InputError
 from ...files.output_files import replacing
 from ...files.ownership import Tell, warn_in_python
+
+if TYPE_CHECKING:
+    from ..artifacts import Removal
 
 
 def format_of(path: Path) -> str:
@@ -25,7 +29,9 @@ def format_of(path: Path) -> str:
     return suffix
 
 
-def export(link: LinkReader, path: Path, tell: Tell = warn_in_python) -> SpikeReport | None:
+def export(
+    link: LinkReader, path: Path, removal: "Removal | None" = None, tell: Tell = warn_in_python
+) -> SpikeReport | None:
     """Writes `path` and completes `link.report`. Returns the spike report, if there is one.
 
     An earlier file at `path` is replaced, or set aside, only once the new one is whole.
@@ -36,6 +42,11 @@ def export(link: LinkReader, path: Path, tell: Tell = warn_in_python) -> SpikeRe
             from .nwb import write_nwb as write
         case ".edf":
             from .edf import write_edf as write
+        case ".bin" if removal:
+            raise InputError(
+                f"cannot write {path}: a link file holds only the raw packets. To remove "
+                "artifacts, give a name in .npz, .nwb or .edf"
+            )
         case ".bin":
             write = _copy_link
         case _:
@@ -44,10 +55,12 @@ def export(link: LinkReader, path: Path, tell: Tell = warn_in_python) -> SpikeRe
     if path.exists() and path.samefile(link.path):
         raise InputError(f"cannot write {path}: it is the link itself. Give another name")
     with replacing(path, tell) as staged:
-        return write(link, staged)
+        return write(link, staged, removal)
 
 
-def _copy_link(link: LinkReader, path: Path) -> SpikeReport | None:
+def _copy_link(
+    link: LinkReader, path: Path, removal: "Removal | None" = None
+) -> SpikeReport | None:
     from ..signals import open_spikes
 
     shutil.copyfile(link.path, path)

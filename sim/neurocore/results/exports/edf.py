@@ -15,12 +15,13 @@ from neurocore_model.host.spike_decoder import SpikeReader, SpikeReport
 from neurocore_model.protocol.spikes import SpikeMode
 
 from ...errors import InputError
+from ..artifacts import Removal, blocks_of
 from ..signals import open_spikes
 from . import edf_header
 from .edf_annotations import Annotations
-from .edf_header import DIGITAL_MIN, Records
+from .edf_header import DIGITAL_MAX, DIGITAL_MIN, Records
 from .events import Gap, GapFinder, pulse_times_s
-from .names import EDF_LABEL_CHARACTERS, edf_labels
+from .names import EDF_LABEL_CHARACTERS, cleaned_edf_labels, edf_labels
 from .spool import Scratch, Spool
 
 #: EDF has no NaN. A missing sample is put at the rail, since 0 would look like a quiet signal.
@@ -31,24 +32,28 @@ _BLOCK_BYTES = 1 << 20
 _RATE_TOLERANCE = 1e-6
 
 
-def write_edf(link: LinkReader, path: Path) -> SpikeReport | None:
+def write_edf(link: LinkReader, path: Path, removal: Removal | None = None) -> SpikeReport | None:
     _require_numbers_fit(link)
     spikes = open_spikes(link)
     labels = edf_labels(link.header.channel_names)
+    contents = [link.header.content] * len(labels)
+    if removal:
+        contents += [f"{removal.description}; {link.header.content}".rstrip("; ")] * len(labels)
+        labels += cleaned_edf_labels(labels)
     with Scratch(path.parent) as scratch, path.open("wb") as file:
         # The size of a record depends on the annotations, so the codes wait until all are known.
         codes, annotations = scratch.spool("<i2", len(labels)), Annotations(scratch)
-        _read_continuous(link, codes, annotations)
+        _read_continuous(link, removal, codes, annotations)
         if spikes is not None:
             _annotate_spikes(spikes, labels, annotations)
         if link.samples:
-            records = _cut_into_records(link, annotations)
+            records = _cut_into_records(link, len(labels), annotations)
         else:
             records, labels = edf_header.ANNOTATIONS_ONLY, []
         annotation_bytes = annotations.record_bytes(records)
         file.write(
             edf_header.header_bytes(
-                labels, link.header.uv_per_code, records, annotation_bytes, link.header.content
+                labels, link.header.uv_per_code, records, annotation_bytes, contents
             )
         )
         _write_records(file, records, codes, len(labels), annotations)
@@ -83,22 +88,34 @@ def _require_numbers_fit(link: LinkReader) -> None:
             )
 
 
-def _read_continuous(link: LinkReader, codes: Spool, annotations: Annotations) -> None:
+def _read_continuous(
+    link: LinkReader, removal: Removal | None, codes: Spool, annotations: Annotations
+) -> None:
     rate_hz, channels = link.header.rate_hz, link.header.settings.channels
 
-    def annotate(gaps: list[Gap]) -> None:
+    def annotate(kind: str, gaps: list[Gap]) -> None:
         for start, stop, first, last in gaps:
             which = "" if last - first + 1 == channels else f" channels {first}-{last}"
-            # MNE leaves out of its analyses whatever begins with BAD.
-            annotations.add("BAD_gap", start / rate_hz, which, (stop - start) / rate_hz)
+            annotations.add(kind, start / rate_hz, which, (stop - start) / rate_hz)
 
-    finder = GapFinder(np.arange(channels))
-    for block in link.blocks():
-        codes.append(np.where(block.valid, block.codes, _NO_SAMPLE))
-        annotate(finder.feed(block.valid))
+    # MNE leaves out of its analyses whatever begins with BAD.
+    finders = {
+        kind: GapFinder(np.arange(channels)) for kind in ("BAD_gap", "cleaned", "BAD_artifact")
+    }
+    for block, cleaned in blocks_of(link, removal):
+        signals, outside = [np.where(block.valid, block.codes, _NO_SAMPLE)], [block.valid]
+        if cleaned:
+            is_known = np.isfinite(cleaned.codes)
+            rounded = cleaned.codes.round().clip(DIGITAL_MIN, DIGITAL_MAX)
+            signals.append(np.where(is_known, rounded, _NO_SAMPLE))
+            outside += [~(cleaned.changed & is_known), ~cleaned.changed | is_known]
+        codes.append(np.hstack(signals))
+        for (kind, finder), mask in zip(finders.items(), outside, strict=False):
+            annotate(kind, finder.feed(mask))
         for time_s in pulse_times_s(block, rate_hz).tolist():
             annotations.add("pulse", time_s)
-    annotate(finder.finish())
+    for kind, finder in finders.items():
+        annotate(kind, finder.finish())
 
 
 def _annotate_spikes(spikes: SpikeReader, labels: list[str], annotations: Annotations) -> None:
@@ -109,8 +126,8 @@ def _annotate_spikes(spikes: SpikeReader, labels: list[str], annotations: Annota
             annotations.add("spike", position / spikes.header.rate_hz, f"@@{labels[channel]}")
 
 
-def _cut_into_records(link: LinkReader, annotations: Annotations) -> Records:
-    frame_bytes = 2 * link.header.settings.channels + annotations.total_bytes / link.samples
+def _cut_into_records(link: LinkReader, signals: int, annotations: Annotations) -> Records:
+    frame_bytes = 2 * signals + annotations.total_bytes / link.samples
     most_frames = int((edf_header.RECORD_BYTES - _SPARE_BYTES) / frame_bytes)
     records = edf_header.choose_records(link.samples, link.header.rate_hz, most_frames)
     if abs(records.rate_hz / link.header.rate_hz - 1) > _RATE_TOLERANCE:

@@ -51,17 +51,21 @@ def choose_records(samples: int, rate_hz: float, most_frames: int) -> Records:
 
 
 def header_bytes(
-    labels: Sequence[str], uv_per_code: float, records: Records, annotation_bytes: int, content: str
+    labels: Sequence[str],
+    uv_per_code: float,
+    records: Records,
+    annotation_bytes: int,
+    contents: Sequence[str],
 ) -> bytes:
-    """The file's header. `content` goes into each signal's prefiltering field."""
-    filtered = "".join(letter if " " <= letter <= "~" else "?" for letter in content)[:80]
+    """The file's header. `contents` go into the signals' prefiltering fields."""
+    texts = ["".join(c if " " <= c <= "~" else "?" for c in content)[:80] for content in contents]
     digital = DIGITAL_MIN, DIGITAL_MAX
     # The range is that of the codes and not of the data, so a flat channel has a scale too.
     physical_uv = [_number(code * uv_per_code) for code in digital]
     signals = [
         *(
             (label, "", "uV", *physical_uv, *digital, filtered, records.frames, "")
-            for label in labels
+            for label, filtered in zip(labels, texts, strict=False)
         ),
         ("EDF Annotations", "", "", -1, 1, *digital, "", annotation_bytes // 2, ""),
     ]

@@ -18,9 +18,14 @@ class Cells(Protocol):
 
 def pulse_times_s(block: DecodedBlock, rate_hz: float) -> NDArray[np.float64]:
     """The middle of each modulator clock in which a pulse began."""
-    frames = np.flatnonzero(block.pulses)
-    rows, clocks = np.nonzero(block.pulses[frames, None] >> np.arange(DECIMATION_RATIO) & 1)
-    return np.asarray((block.start + frames[rows] + (clocks + 0.5) / DECIMATION_RATIO) / rate_hz)
+    return (block.start + pulse_frames(block.pulses)) / rate_hz
+
+
+def pulse_frames(pulses: NDArray[np.uint32]) -> NDArray[np.float64]:
+    """The same times in frames, counted from the first of `pulses`."""
+    frames = np.flatnonzero(pulses)
+    rows, clocks = np.nonzero(pulses[frames, None] >> np.arange(DECIMATION_RATIO) & 1)
+    return np.asarray(frames[rows] + (clocks + 0.5) / DECIMATION_RATIO)
 
 
 def epoch_flags(

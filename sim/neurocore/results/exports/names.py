@@ -8,6 +8,7 @@ from collections.abc import Sequence
 EDF_LABEL_CHARACTERS = 16
 #: The signals that hold annotations. Some readers look for either in both formats.
 _RESERVED_LABELS = ("EDF Annotations", "BDF Annotations")
+_CLEANED = " clean"
 
 
 def storable(name: str) -> str:
@@ -22,6 +23,13 @@ def nwb_names(names: Sequence[str]) -> list[str]:
 def edf_labels(names: Sequence[str]) -> list[str]:
     labels = [_ascii(name).strip()[:EDF_LABEL_CHARACTERS].rstrip() for name in names]
     return _distinct(labels, EDF_LABEL_CHARACTERS, _RESERVED_LABELS)
+
+
+def cleaned_edf_labels(labels: Sequence[str]) -> list[str]:
+    """The labels of the cleaned copies of the signals with these labels."""
+    kept = EDF_LABEL_CHARACTERS - len(_CLEANED)
+    copies = [label[:kept].rstrip() + _CLEANED for label in labels]
+    return _distinct(copies, EDF_LABEL_CHARACTERS, (*labels, *_RESERVED_LABELS))
 
 
 def _ascii(name: str) -> str:

@@ -16,16 +16,19 @@ from pynwb import NWBHDF5IO, NWBFile
 from neurocore_model.host.decoder import DecodedBlock, LinkReader
 from neurocore_model.host.spike_decoder import SpikeReader, SpikeReport
 
+from ..artifacts import Removal, blocks_of
 from ..signals import centred_codes, firing_rates, open_spikes
 from .channel_epochs import ChannelEpochs
 from .events import Gap, GapFinder, pulse_times_s
-from .nwb_layout import describe_continuous, describe_spikes, snippets_name
+from .nwb_layout import describe_cleaned, describe_continuous, describe_spikes, snippets_name
 from .spool import Scratch
 
 
-def write_nwb(link: LinkReader, path: Path) -> SpikeReport | None:
+def write_nwb(link: LinkReader, path: Path, removal: Removal | None = None) -> SpikeReport | None:
     spikes = open_spikes(link)
     nwb = describe_continuous(link.header)
+    if removal:
+        describe_cleaned(nwb, link.header, removal.description)
     with Scratch(path.parent) as scratch:
         epochs = None
         if spikes is not None:
@@ -35,8 +38,11 @@ def write_nwb(link: LinkReader, path: Path) -> SpikeReport | None:
         with _opened(path) as file:
             gaps = GapFinder(np.arange(link.header.settings.channels))
             gap_table, rate_hz = file["intervals/invalid_times"], link.header.rate_hz
-            for block in link.blocks():
+            for block, cleaned in blocks_of(link, removal):
                 _append_continuous(file, block, rate_hz)
+                if cleaned:
+                    _append(file["processing/artifacts/cleaned"], data=cleaned.codes)
+                    _append(file["processing/artifacts/changed"], data=cleaned.changed)
                 _append_gaps(gap_table, gaps.feed(block.valid), rate_hz)
                 if epochs is not None:
                     epochs.note_flags(block)

@@ -80,6 +80,26 @@ def describe_continuous(header: LinkHeader) -> NWBFile:
     return nwb
 
 
+def describe_cleaned(nwb: NWBFile, header: LinkHeader, how: str) -> None:
+    channels, rate_hz = header.settings.channels, float(header.rate_hz)
+    cleaned = ElectricalSeries(
+        name="cleaned",
+        description=f"A copy of `continuous` with {how}. NaN where lost, paused or not recovered.",
+        data=_no_rows(np.float32, channels),
+        electrodes=_electrodes(nwb, range(channels)),
+        rate=rate_hz,
+        **_scale(header.uv_per_code),
+    )
+    changed = TimeSeries(
+        name="changed",
+        description="1 for each sample of `cleaned` that is not the recorded one.",
+        data=_no_rows(np.uint8, channels),
+        unit="n.a.",
+        rate=rate_hz,
+    )
+    nwb.create_processing_module("artifacts", f"The signal with {how}.").add([cleaned, changed])
+
+
 def describe_spikes(nwb: NWBFile, spikes: SpikeReader, counts: Mapping[int, int]) -> None:
     """Adds the spike series. `counts` has the number of snippets of each `epochs` channel."""
     scale = _scale(spikes.header.uv_per_code)

@@ -6,13 +6,14 @@ from typing import Any
 
 from ..headlines import headline_figures, safety_rows, used_share, verdict
 from ..summary import Run
-from . import record_plots, spike_plots, stim_plots, tissue_plots
+from . import record_plots, recovery_plots, spike_plots, stim_plots, tissue_plots
 from .rendering import render
 
 PLOTS = (
     record_plots.true_and_decoded,
     record_plots.whole_run,
-    record_plots.spectra,
+    recovery_plots.spectra,
+    recovery_plots.band_power,
     spike_plots.snippets,
     spike_plots.raster,
     spike_plots.raw_samples,

@@ -13,7 +13,6 @@ from .drawing import CHIP_COLOUR, SECOND_COLOUR, TRUE_COLOUR, Section, line, row
 from .excerpts import Excerpt, envelope_uv, first_frames
 
 MOST_LINK_POINTS = 300
-FEWEST_SPECTRUM_FRAMES = 64
 
 
 def true_and_decoded(run: Run) -> Section | None:
@@ -65,35 +64,6 @@ def whole_run(run: Run) -> Section | None:
     caption = "The extremes of the same channels over the whole run. Lost samples leave gaps."
     caption += f" They are the {content}." if content else ""
     return Section("The whole run", caption, figure)
-
-
-def spectra(run: Run) -> Section | None:
-    frames = min(run.link.samples, _excerpt_frames(run))
-    if frames < FEWEST_SPECTRUM_FRAMES or run.link.header.content:
-        return None
-    # Importing this takes most of a second, which a run without spectra is spared.
-    from scipy import signal
-
-    band, decoded_uv = run.plan.record.band, _decoded_excerpt(run).uv
-    segment_s = len(decoded_uv) // 4 / band.sample_rate_hz
-    figure = rows(["µV/√Hz"], "frequency, Hz", row_pixels=280)
-    for name, uv, rate_hz, colour in (
-        ("true", run.outcome.input_excerpt_v * 1e6, step_rate_hz(band), TRUE_COLOUR),
-        ("decoded", decoded_uv, band.sample_rate_hz, CHIP_COLOUR),
-    ):
-        hz, _, power = signal.spectrogram(uv.T, rate_hz, "hann", round(segment_s * rate_hz))
-        # A segment with a lost sample is left out.
-        whole = power.transpose(0, 2, 1)[np.isfinite(power).all(axis=1)]
-        shown = (hz > 0) & (hz <= band.sample_rate_hz / 2)
-        if whole.any():
-            figure.add_trace(line(hz[shown], np.sqrt(whole.mean(axis=0))[shown], name, colour))
-    top = max((float(np.max(trace.y)) for trace in figure.data), default=1.0)
-    figure.update_xaxes(type="log").update_yaxes(type="log", autorangeoptions_clipmin=top * 1e-6)
-    caption = (
-        "The mean over the stretch and the channels of the first plot. The decoded signal also "
-        "holds the amplifier's noise and filters, and any stimulation."
-    )
-    return Section("Spectra", caption, figure)
 
 
 def bits_per_sample(run: Run) -> Section | None:
