@@ -57,7 +57,8 @@ class StimMonitor:
         """Each pulse's start and peak from this number on. One in progress has its peak so far."""
         peaks = [(pulse.start_s, pulse.peak_a) for pulse in self.pulses[first:]]
         if self._open:
-            peaks.append((self._open.start_ps / PS_PER_S, self._open.peak_a or float("nan")))
+            peak_a = max(self._open.peaks_a.values(), default=0.0)
+            peaks.append((self._open.start_ps / PS_PER_S, peak_a or float("nan")))
         return peaks
 
     def pins_changed(self, time_ps: int, pins: ControlOutputs) -> None:
