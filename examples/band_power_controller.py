@@ -7,7 +7,7 @@ import neurocore
 
 STEP_S, CHANNEL, MOST_A, FULL_AT_UV = 0.05, 10, 640e-6, 50.0
 
-keys = {"record.channels": 20, "stim.channels": 4, "stim.current": MOST_A}
+keys: dict[str, object] = {"record.channels": 20, "stim.channels": 4, "stim.current": MOST_A}
 keys |= {"stim.period": "7.7 ms", "stim.pulses": 1000, "record.gain_step": 1}
 setup = neurocore.configure("bidirectional", keys, parts=["examples/own_parts/beta_bursts.py"])
 

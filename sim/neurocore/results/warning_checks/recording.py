@@ -16,6 +16,8 @@ MOST_CLIPPED_SHARE = 1e-3
 MOST_FLAGGED_SHARE = 0.5
 #: A shorter recording is meant to show a pulse and not the signal, so its flags are not judged.
 FEWEST_JUDGED_FRAMES = 20
+#: For the same reason, the tails of the flags count only in a recording of so many tails.
+FEWEST_JUDGED_TAILS = 20
 
 
 def clipped_channels(shares: NDArray[np.float64]) -> list[int]:
@@ -71,6 +73,14 @@ def flagged(run: Subject) -> Iterator[RunWarning]:
     share = run.outcome.recorded.clipping.stimulated_share
     has_trains = run.plan.waveform or run.plan.is_live
     is_judged = has_trains and run.plan.record.frames >= FEWEST_JUDGED_FRAMES
+    record, pulses = run.plan.record, run.outcome.pulses
+    if record.frames < FEWEST_JUDGED_TAILS * record.tail_frames:
+        pulses_s = sum(pulse.end_s - pulse.start_s for pulse in pulses)
+        is_judged = (
+            is_judged
+            and pulses_s * record.band.sample_rate_hz + len(pulses)
+            > MOST_FLAGGED_SHARE * record.frames
+        )
     if is_judged and share > MOST_FLAGGED_SHARE:
         yield RunWarning(
             "flagged",
