@@ -5,6 +5,7 @@ A scenario holds only the names of models. Code is loaded from `--parts` or from
 
 import hashlib
 import inspect
+import math
 import sys
 import types
 from collections.abc import Callable, Iterable, Mapping
@@ -28,15 +29,19 @@ from neurocore_model.analog.parts import (
 from neurocore_model.analog.parts.errors import blamed_on
 from neurocore_model.analog.parts.modelled_array import ModelledArray
 from neurocore_model.analog.parts.signal import ModelledSignal
-from neurocore_model.analog.parts.trials import try_amplifier, try_signal
+from neurocore_model.analog.parts.trials import try_amplifier, try_electrode, try_signal
 from neurocore_tb.board.plan import Plan
 
 from .errors import InputError, as_input_error
 from .files.text_files import read_text
 from .planning.analog_parts import sound_electrodes
+from .results.run_warnings import RunWarning
 from .scenario import Scenario
 from .scenario.keys import BUILT_IN_MODEL
+from .text.quantities import show
 
+#: An interface with more than this many times `electrode.c_dl` is taken for a mistake.
+MOST_CAPACITANCE_RATIO = 1000
 #: The scenario's section for each kind of part.
 BASES: dict[str, type] = {
     "electrode": ElectrodeModel,
@@ -100,10 +105,9 @@ def with_own_parts(
     record = plan.record
     with as_input_error(kind=PartError):
         if electrode := _chosen("electrode", scenario, parts, note):
-            electrode.rest_state()
+            _note_electrode(*try_electrode(electrode), scenario, note)
             circuits = dict.fromkeys(sound_electrodes(scenario, plan.config), electrode)
             plan = replace(plan, electrode_array=partial(ModelledArray, circuits))
-            note("the host still derives its limits from electrode.c_dl, r_s, r_f and area")
         if amplifier := _chosen("amplifier", scenario, parts, note):
             if not record.front_end.has_amplifier:
                 raise InputError(
@@ -137,6 +141,23 @@ def with_names(scenario: Scenario, parts: Parts) -> Scenario:
 
 def _names(parts: Parts, section: str) -> list[str]:
     return [name for name, model in parts.models.items() if model.section == section]
+
+
+def _note_electrode(
+    r_s_ohm: float, c_dl_f: float, scenario: Scenario, note: Callable[[str], None]
+) -> None:
+    layer = show(c_dl_f, "F", 3) if math.isfinite(c_dl_f) else "no capacitance"
+    found = f"your electrode answers a small pulse like {show(r_s_ohm, 'Ω', 3)} and {layer}"
+    note(f"{found}; the host still derives its limits from electrode.c_dl, r_s, r_f and area")
+    if c_dl_f > MOST_CAPACITANCE_RATIO * scenario.electrode.c_dl:
+        note(
+            RunWarning(
+                "implausible-input",
+                f"{found}, while electrode.c_dl is {show(scenario.electrode.c_dl, 'F')}, so the "
+                "safety monitor sees almost no voltage across the interface. Check the model's "
+                "units, and that the double layer lies between `interface` and `body`",
+            )
+        )
 
 
 def _chosen(section: str, scenario: Scenario, parts: Parts, note: Callable[[str], None]) -> Any:  # noqa: ANN401

@@ -21,7 +21,7 @@ def passed(result):
 
 
 def test_dbs_recovers_the_beta_to_a_microvolt(study):
-    error = passed(study("dbs", {"duration": 2, "record.error_channels": []}))["record"][
+    error = passed(study("dbs", {"duration": 2, "record.error_channels": [0, 2, 3]}))["record"][
         "error_uv_rms"
     ]
     assert error["beta"] < 1
@@ -67,3 +67,21 @@ def test_a_recruitment_curve_that_the_artifacts_spoil_is_no_pass(study):
     result = study("microstim", {"stim.gap": "600us", "stim.step_pulses": 2, "duration": 0.5})
     assert not result.ok
     assert "recruitment" in [warning["kind"] for warning in result.warnings]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"controller.floor": "2.88mA", "stim.returns": [2]},
+        {"signal.common_mode": "100mV"},
+        {"controller.lower": "0.6uV", "controller.upper": "0.6uV"},
+    ],
+)
+def test_a_controller_that_follows_an_artifact_the_mains_or_the_noise_is_no_pass(study, keys):
+    result = study("adaptive-dbs", {"duration": 0.6, "tissue.beta": 0} | keys)
+    assert "self-trigger" in [warning["kind"] for warning in result.warnings]
+
+
+def test_a_cleaned_signal_that_is_mostly_error_is_no_pass(study):
+    result = study("dbs", {"duration": 0.3, "stim.returns": [2]})
+    assert "error" in [warning["kind"] for warning in result.warnings]

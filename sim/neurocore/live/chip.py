@@ -148,7 +148,7 @@ class _Bus:
 
     def send(self, package: Iterable[int]) -> list[int]:
         """Sends the words of one command, and returns the words of any reply."""
-        given = plain(list(package))
+        given = plain(list(package) if isinstance(package, Iterable) else [package])
         fits = all(isinstance(word, int) and 0 <= word < 1 << words.WORD_BITS for word in given)
         if not (fits and 1 <= len(given) <= MOST_WORDS):
             raise InputError(
@@ -173,6 +173,8 @@ class _Bus:
     def load_train(self, settings: Mapping[str, object] | None = None) -> None:
         """Sends the setup's train and its limits. `settings` has other values for their keys."""
         session = self._session
+        if not isinstance(settings, Mapping | None):
+            raise InputError(f"{settings!r:.60} is no table of keys. Write {{'stim.phase': 1e-4}}")
         values = {key: plain(value) for key, value in (settings or {}).items()}
         train: PlannedTrain = plan_train(session.requests[0], session.plan, values)
         for calibration in train.schedule[:-1]:

@@ -1,5 +1,7 @@
 """A live simulation from its request to its files. The Python API and the socket both use it."""
 
+import atexit
+import sys
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
@@ -44,6 +46,8 @@ class Session:
         listener: running.Listener,
         tell: Tell = warn_in_python,
     ) -> None:
+        # The program may change its working directory before the results are written.
+        requests = [replace(request, out=request.out.absolute()) for request in requests]
         self.requests, self._listener, self._tell = requests, listener, tell
         self.records = [_planned(request, command, n) for n, request in enumerate(requests)]
         self.job, self.plan = self.records[0].job, self.records[0].plan
@@ -58,6 +62,8 @@ class Session:
         with ExitStack() as self._stack:
             self.folders = [self._work_folder(request.out) for request in requests]
             self.status = self._start()
+            atexit.register(self._close_at_exit)
+            self._stack.callback(atexit.unregister, self._close_at_exit)
             self._stack = self._stack.pop_all()
 
     def ask(self, action: str, *arguments: Any) -> Any:  # noqa: ANN401
@@ -89,6 +95,10 @@ class Session:
         """Ends the session without results."""
         self.is_open = False
         self._stack.close()
+
+    def _close_at_exit(self) -> None:
+        self.close(failure := "the program ended without closing the chip")
+        print(f"{failure}. The results so far are in {self.requests[0].out}", file=sys.stderr)
 
     def _work_folder(self, out: Path) -> Path:
         output_files.check_room(out)

@@ -95,7 +95,12 @@ def amplitude_codes(
     count = _units(peak, scale, unit)
     chosen = {source.electrode for source in sources.values()}
     if electrodes is not None:
-        if others := set(electrodes := list(electrodes)) - chosen:
+        if (
+            others := set(
+                electrodes := list(electrodes) if isinstance(electrodes, Iterable) else [electrodes]
+            )
+            - chosen
+        ):
             raise InputError(
                 f"the train does not use electrode {others.pop()}. Choose from {chosen}"
             )

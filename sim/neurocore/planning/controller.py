@@ -28,6 +28,8 @@ def plan_controller(
     """The controller's `band` is `loop` with the band that the two share."""
     keys = scenario.controller
     if not keys.enable:
+        if "enable" not in keys.model_fields_set and keys.model_fields_set:
+            note("the keys of [controller] do nothing without controller.enable")
         return None
     if not scenario.stim.pulses or scenario.stim.mode != "current":
         raise InputError(

@@ -7,6 +7,8 @@ from neurocore_model.protocol.controller import Direction
 from neurocore_tb.board.outcome import Outcome
 from neurocore_tb.board.plan import Plan
 
+from .loop_replay import unprompted_steering_s
+
 _STATES = ("rising", "falling", "holding", "floor", "ceiling")
 
 
@@ -42,6 +44,8 @@ def controller_figures(plan: Plan, outcome: Outcome) -> dict[str, Any] | None:
         return None
     turns = [each for each in outcome.recorded.turns if each[0] < plan.record.seconds]
     figures: dict[str, Any] = {"ramps": sum(turn != Direction.HOLD for _, turn in turns)}
+    unprompted_s = 0.0 if outcome.failed_check else unprompted_steering_s(plan, outcome)
+    figures["unprompted_share"] = unprompted_s and unprompted_s / plan.record.seconds
     names = [*(f"{state}_share" for state in _STATES), "mean_current_a", "floor_a", "ceiling_a"]
     if not (pulses := steered_pulses(plan, outcome)):
         return figures | dict.fromkeys(names)

@@ -55,7 +55,9 @@ def headline_figures(summary: dict[str, Any]) -> dict[str, str]:
             f"{percent(controller['ceiling_share'])} at the ceiling"
         )
     if stim["pulses"]:
-        figures |= _stim_figures(stim, summary["scenario"]["stim"]["balance"])
+        figures |= _stim_figures(
+            stim, summary["scenario"]["stim"]["balance"], is_steered=bool(summary.get("controller"))
+        )
         figures["Safety"] = _nearest_limit(summary["safety"])
     if tissue := _tissue(summary.get("tissue") or {}):
         figures["Tissue"] = tissue
@@ -169,12 +171,13 @@ def _nearest_limit(findings: list[dict[str, Any]]) -> str:
     )
 
 
-def _stim_figures(stim: dict[str, Any], balance: str) -> dict[str, str]:
+def _stim_figures(stim: dict[str, Any], balance: str, *, is_steered: bool) -> dict[str, str]:
     pulses, pattern = str(stim["pulses"]), stim.get("pattern")
     if stim["waveform"]:
         peak = show(stim["voltage_v"], "V") if stim["voltage_v"] else show(stim["current_a"], "A")
         levels = len(pattern["levels"]) if pattern else 1
         peak = f"{levels} amplitudes up to {peak}" if levels > 1 else peak
+        peak = f"the controller's amplitude, at most {peak}" if is_steered else peak
         pulses += f" of {peak}, with phases of up to {show(stim['phase_s'], 's')}"
     elif stim.get("peak_current_a"):
         pulses += f" of up to {show(stim['peak_current_a'], 'A', 3)}"

@@ -1,4 +1,4 @@
-"""Tells which firings of the closed loop an artifact or the start of the recording caused.
+"""Tells when an artifact, and not the tissue, made the closed loop fire or the controller steer.
 
 The same signal and noise are played once more through the amplifiers and the references, without
 any stimulation and without the offset that the signal has at its start. A firing for which the
@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 
 from neurocore_model.analog.recorder import Samples
 from neurocore_model.analog.sources import Lookahead
+from neurocore_model.analog.wiring import Wiring
+from neurocore_model.protocol.controller import Direction
 from neurocore_model.protocol.loop import SPIKE_WEIGHT, LoopSettings, LoopSource
 from neurocore_model.reference.loop import BandPass
 from neurocore_model.reference.spikes import SpikeDetector
@@ -27,6 +29,8 @@ Floats = NDArray[np.float64]
 
 #: A firing is genuine if the signal alone brings the loop's mean to this share of the threshold.
 LEAST_SHARE = 0.5
+#: The tissue is quiet if its own power is under this share of the controller's lower threshold.
+QUIET_SHARE = 0.25
 #: Artifacts move a tracked threshold, so the replay detects spikes at this share of it.
 DETECTION_SHARE = 0.75
 #: Input that is older than this many time constants has left the loop's mean.
@@ -56,6 +60,38 @@ def unprompted_firings_s(scenario: Scenario, plan: Plan, outcome: Outcome) -> li
         if level < LEAST_SHARE * loop.threshold:
             found.append(time_s)
     return found
+
+
+def unprompted_steering_s(plan: Plan, outcome: Outcome) -> float:
+    """For how long the controller raised or held the amplitude though the tissue was quiet.
+
+    This replay has no noise and no mains either, so that only the tissue's signal is left.
+    """
+    settings, turns, rate_hz = (
+        plan.controller,
+        outcome.recorded.turns,
+        plan.record.band.sample_rate_hz,
+    )
+    if settings is None or not turns:
+        return 0.0
+    # Importing these takes a second, which a run without the controller is spared.
+    from scipy.ndimage import maximum_filter1d
+    from scipy.signal import lfilter
+
+    alone = replace(plan, record=replace(plan.record, ideal=True), wiring=Wiring(plan.wiring.pairs))
+    source, blocks, frames = _band_powers(alone, outcome, settings.band), [], 0
+    while frames < plan.record.frames:
+        blocks.append(next(source))
+        frames += len(blocks[-1])
+    leak = 1 / (1 << settings.shift)
+    means = lfilter([leak], [1, leak - 1], np.concatenate(blocks)[: plan.record.frames])
+    # A direction outlasts its cause by the onset time and the blanking, which freezes the mean.
+    memory = settings.onset_down + settings.blanking + (2 << settings.shift) | 1
+    recent = maximum_filter1d(means, memory, origin=memory // 2, mode="nearest")
+    turn_frames = np.array([time_s for time_s, _ in turns]) * rate_hz
+    is_down = np.array([True, *(direction == Direction.DOWN for _, direction in turns)])
+    is_steering = ~is_down[turn_frames.searchsorted(np.arange(len(means)))]
+    return float((is_steering & (recent < QUIET_SHARE * settings.lower_power)).sum() / rate_hz)
 
 
 def _signal_level(

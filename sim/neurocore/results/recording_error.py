@@ -122,7 +122,7 @@ def _judged_channels(
     scenario: Scenario, plan: Plan, outcome: Outcome, notes: list[str]
 ) -> list[int]:
     recorded = set(range(plan.record.stream.channels))
-    if chosen := set(scenario.record.error_channels):
+    if chosen := set(scenario.record.error_channels or (first for first, _ in plan.wiring.pairs)):
         channels = sorted(chosen & recorded)
     elif not (channels := sorted(recorded - stimulated_channels(plan, outcome))):
         channels = sorted(recorded)

@@ -26,6 +26,7 @@ Kind = Literal[
     "settings",
     "input-ended",
     "recruitment",
+    "error",
 ]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 

@@ -105,7 +105,8 @@ class Record(Section):
     )
     artifact_margin: int = key(0, "samples after each flagged stretch that are cleaned too", 0, 500)
     error_channels: Channels = key(
-        [], "channels that `record.error_uv_rms` judges; unset, those that are not stimulated"
+        [],
+        "channels that `record.error_uv_rms` judges; unset, the pairs, or all that are not pulsed",
     )
 
 

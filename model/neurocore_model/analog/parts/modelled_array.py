@@ -13,10 +13,10 @@ from ..electrode_array import ElectrodeArray, Epoch, Feedback, Solved
 from ..numeric import SECONDS_PER_PS, Floats
 from .electrode import NO_DRIVE, Circuit, Drive
 from .track import CHARGE, ELECTRODE, ELECTRODE_INTEGRAL, INTERFACE, INTERFACE_INTEGRAL, Track
+from .trials import try_electrode
 
 #: An exponential is a straight line over this share of its time constant.
 _STRAIGHT = 1e-6
-_PROBING, _PROBING_S = Drive(100e-9, 0.0, 0.0, 1e3), 100e-6
 
 
 class ModelledArray(ElectrodeArray):
@@ -139,7 +139,9 @@ class ModelledArray(ElectrodeArray):
                     track if drive == track.drive else track.followed_by(drive, time_ps)
                 )
             elif current_a or shunt_a:
-                self._capacitances_f[electrode] = _capacitance_f(circuit)
+                # An interface's slower parts hold more than this, and a resistor holds nothing.
+                found_f = try_electrode(circuit)[1]
+                self._capacitances_f[electrode] = found_f if found_f < np.inf else 0.0
                 tracks[electrode] = Track(
                     circuit, drive, time_ps, circuit.rest_state(), np.zeros(3)
                 )
@@ -148,12 +150,6 @@ class ModelledArray(ElectrodeArray):
             array[..., self._modelled] = 0
         solved = super()._solve(time_ps, others[0], others[1], others[2], before)
         return solved._replace(at_rest=solved.at_rest and not tracks, tracks=tracks)
-
-
-def _capacitance_f(circuit: Circuit) -> float:
-    """The charge per volt after a small, brief pulse. An interface's slower parts add to it."""
-    values = circuit.respond(circuit.rest_state(), _PROBING, np.array([0.0, _PROBING_S])).values
-    return float(values[CHARGE, -1] / values[INTERFACE, -1]) if values[INTERFACE, -1] > 0 else 0.0
 
 
 def _straight_stretch(span_s: float, ends: tuple[Floats, Floats]) -> Stretch:

@@ -69,6 +69,10 @@ class SpiceElectrode(Circuit):
         if not self._nodes:
             vectors = self._run([], NO_DRIVE, 1.0)
             nodes = [name for name in vectors if name.startswith("v(") and name != "v(charge)"]
+            if unused := [pin for pin in PINS[:2] if f"v({pin})" not in nodes]:
+                raise PartError(
+                    f"nothing in {self._name} is on its pin {unused[0]}. Check the nodes' names"
+                )
             if max(np.abs(vectors[name]).max() for name in nodes) > _REST_V:
                 raise PartError(
                     f"{self._name} is not at rest without a current. Leave out its sources and "

@@ -1,12 +1,16 @@
-"""Short trials that find the mistakes which would make a run depend on its blocks' lengths."""
+"""Short trials of a user's parts, which find the usual mistakes before a run."""
+
+import math
 
 import numpy as np
 
 from .amplifier import AmplifierModel, amplified, settled_state
+from .electrode import Circuit, Drive
 from .errors import PartError
 from .signal import ModelledSignal, SignalModel
 
 _STEPS, _SPLIT = 48, 17
+_PROBING, _PROBING_S = Drive(100e-9, 0.0, 0.0, 1e3), 100e-6
 
 
 def try_signal(model: SignalModel, channels: int, rate_hz: float) -> None:
@@ -35,3 +39,17 @@ def try_amplifier(model: AmplifierModel, channels: int, rate_hz: float) -> None:
             "calls. Keep all that it remembers in `state`, change `state` in place, and declare "
             "noise with noise_v_per_rt_hz"
         )
+
+
+def try_electrode(circuit: Circuit) -> tuple[float, float]:
+    """R_S and the interface's capacitance under a small, brief pulse."""
+    times_s = np.array([0.0, _PROBING_S / 1000, _PROBING_S])
+    _, electrode_v, interface_v, charge_c = circuit.respond(
+        circuit.rest_state(), _PROBING, times_s
+    ).values
+    # An interface that is a resistor alone has its whole voltage at once.
+    risen_v = float(interface_v[2] - interface_v[1])
+    capacitance_f = (
+        float(charge_c[2]) / interface_v[2] if risen_v > 1e-3 * interface_v[2] > 0 else math.inf
+    )
+    return float(electrode_v[1] - interface_v[1]) / _PROBING.source_a, float(capacitance_f)

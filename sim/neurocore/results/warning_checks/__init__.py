@@ -21,12 +21,14 @@ _RECORDING_CHECKS = (
     recording.saturated_rates,
     recording.link_loss,
     recording.wrong_samples,
+    recording.drowned,
     host.odd_settings,
 )
 _CHECKS = (
     *_RECORDING_CHECKS,
     host.cleared_faults,
     host.refusals,
+    host.empty_trains,
     stimulation.late_pulses,
     stimulation.missing_pulses,
     stimulation.amplitude,
@@ -35,6 +37,7 @@ _CHECKS = (
     impedance.inaccurate,
     loop.missing_trains,
     loop.self_trigger,
+    loop.self_steering,
     loop.start_up_trigger,
     loop.false_trigger,
     supply.over_voltage,

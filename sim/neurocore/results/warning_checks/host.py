@@ -57,3 +57,14 @@ def odd_settings(run: Subject) -> Iterator[RunWarning]:
 
 def _lcu_gains(bus: int, lcus: int) -> set[int]:
     return {bus >> AMPL_GAIN.width * lcu & AMPL_GAIN.mask for lcu in range(lcus)}
+
+
+def empty_trains(run: Subject) -> Iterator[RunWarning]:
+    outcome = run.outcome
+    was_stopped = outcome.faults or any(train.was_aborted for train in outcome.trains)
+    if run.plan.is_live and outcome.trains and not (was_stopped or outcome.pulses):
+        yield RunWarning(
+            "missing-pulses",
+            f"the host started {counted(len(outcome.trains), 'train')}, and no pulse reached an "
+            "electrode. Load a waveform and enable a stimulator first, also after a reset",
+        )

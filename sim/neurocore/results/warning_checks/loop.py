@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 
 from ...text.quantities import show
-from ...text.wording import counted
+from ...text.wording import counted, percent
 from ..run_warnings import RunWarning
 from .subject import Subject
 
 #: The share of trains that may follow no spike. Any detector fires on noise now and then.
 MOST_FALSE_SHARE = 0.5
+#: The share of a run in which the controller may steer against a quiet tissue.
+MOST_UNPROMPTED_SHARE = 0.05
 _THRESHOLD_KEYS = {
     "spike": "spikes.sigmas or spikes.threshold",
     "rate": "loop.rate",
@@ -72,4 +74,16 @@ def false_trigger(run: Subject) -> Iterator[RunWarning]:
             "false-trigger",
             f"{on_noise:,} of the closed loop's {loop['triggers']:,} trains follow no spike of "
             f"channel {keys.channel}. Raise {_THRESHOLD_KEYS[keys.source]}",
+        )
+
+
+def self_steering(run: Subject) -> Iterator[RunWarning]:
+    share = (run.figures["controller"] or {}).get("unprompted_share", 0)
+    if share > MOST_UNPROMPTED_SHARE:
+        yield RunWarning(
+            "self-trigger",
+            f"for {percent(share)} of the run the controller raised or held the amplitude while "
+            f"the tissue on channel {run.scenario.loop.channel} was quiet, so it follows its own "
+            "artifact, the mains or the noise. Choose a loop.channel or a pair away from the "
+            "pulsed contacts, or raise record.tail or controller.lower and controller.upper",
         )

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...scenario.block_keys import section_name
+from ...text.quantities import show
 from ...text.wording import named_channels, percent
 from ..run_warnings import RunWarning
 from ..spike_results import SPIKE_LOSSES
@@ -14,6 +15,8 @@ from .subject import Subject
 #: Share of time allowed at the rail. A neuron firing at 10 Hz with clipped troughs exceeds it.
 MOST_CLIPPED_SHARE = 1e-3
 MOST_FLAGGED_SHARE = 0.5
+#: An error is too large if it passes this share of the signal, and any amplifier's noise.
+MOST_ERROR_SHARE, NOISE_UV = 0.5, 20.0
 #: A shorter recording is meant to show a pulse and not the signal, so its flags are not judged.
 FEWEST_JUDGED_FRAMES = 20
 #: For the same reason, the tails of the flags count only in a recording of so many tails.
@@ -153,3 +156,26 @@ def _link_remedy(run: Subject, spikes_alone: bool) -> str:
             "channel. Raise spikes.expected_rate or link.rate, or list fewer in spikes.epochs"
         )
     return "Raise link.rate or record.key_interval, or compress with record.codec"
+
+
+def drowned(run: Subject) -> Iterator[RunWarning]:
+    """Raw samples have flags to go by. A cleaned copy and a user's amplifier have nothing else."""
+    error, is_cleaned = (
+        run.figures["record"]["error_uv_rms"],
+        run.scenario.record.remove_artifacts != "none",
+    )
+    if not (error and (is_cleaned or run.plan.amplifier)):
+        return
+    name = "pass_band" if is_cleaned else "between_pulses"
+    error_uv, true_uv = error[name], error["true"][name]
+    if error_uv is not None and error_uv > max(MOST_ERROR_SHARE * (true_uv or 0), NOISE_UV):
+        channel = named_channels([error["worst_channel"][name]], run.plan.record.channel_names)
+        remedy = "Check your amplifier's rails, gain and filters"
+        if is_cleaned:
+            remedy = "Record away from the pulsed contacts, or leave less charge with stim.balance"
+        yield RunWarning(
+            "error",
+            f"on {channel} the {'cleaned' if is_cleaned else 'recorded'} signal is wrong by "
+            f"{show(error_uv / 1e6, 'V', 3)} rms, and the true signal has "
+            f"{show((true_uv or 0) / 1e6, 'V', 3)}. {remedy}",
+        )

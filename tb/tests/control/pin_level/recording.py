@@ -26,7 +26,7 @@ class Recorder:
     def __init__(self, dut, config, settings):
         self._dut, self._channels = dut, config.record_channels
         self._generator = np.random.default_rng(cocotb.RANDOM_SEED)
-        self.recording = Recording(settings, settings.first_sample)
+        self.recording = Recording(settings, settings.first_sample, tail=0)
         self.line = []
         #: The modulator clock in which each current began.
         self.currents = []
