@@ -226,7 +226,9 @@ def _model_of(given: object) -> dict[str, Model]:
     if section is None:
         raise InputError(f"{given!r:.60} is no model. See docs/guide/own-parts.md")
     module = sys.modules.get(kind.__module__)
-    if module and PathFinder.find_spec(kind.__module__.partition(".")[0]) is None:
+    # A class from `exec` claims the module `builtins`, which has no file and must be left alone.
+    has_file = hasattr(module, "__file__")
+    if module and has_file and PathFinder.find_spec(kind.__module__.partition(".")[0]) is None:
         # A simulator's process could not import the class, as from a test or a notebook.
         cloudpickle.register_pickle_by_value(module)
     return {kind.__name__: Model(section, partial(_instance, given))}

@@ -12,7 +12,7 @@ ARRAY = Tissue(pitch_m=100e-6, columns=4)
 
 
 def test_the_beta_has_its_rms_and_its_band_on_a_contact_and_on_a_pair():
-    volts = Response(Answers(5e-6), ARRAY, 3, 1, STEP_S).volts(np.arange(400_000) / 200, 3)
+    volts = Response(Answers(5e-6), ARRAY, 3, 1, STEP_S).volts(np.arange(200_000) / 200, 3)
     for each in (*volts.T, volts[:, 0] - volts[:, 2]):
         assert each.std() == pytest.approx(5e-6, rel=0.02)
     power, hz = np.abs(np.fft.rfft(volts[:, 0])) ** 2, np.fft.rfftfreq(len(volts), 1 / 200)

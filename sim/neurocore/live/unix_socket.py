@@ -16,6 +16,8 @@ LONGEST_LINE_BYTES = 16_384
 #: A client that sends requests and never reads the answers would block the server for ever.
 SENDING_PATIENCE_S = 10.0
 _CREDENTIALS = struct.Struct("3i")
+#: A library may have given SIGPIPE its default action, which would end the server with its client.
+_NO_SIGPIPE = getattr(socket, "MSG_NOSIGNAL", 0)
 
 
 class ClientError(Exception):
@@ -103,7 +105,7 @@ class Client:
 
     def write_line(self, text: str) -> None:
         try:
-            self._connection.sendall(_line(text))
+            self._connection.sendall(_line(text), _NO_SIGPIPE)
         except TimeoutError:
             self._connection.setblocking(False)
             raise ClientError("the client sends requests, and does not read the answers") from None
@@ -127,7 +129,7 @@ class Client:
             _turn_away(connection, "only the owner of the socket may connect")
             return []
         with suppress(OSError):
-            connection.sendall(_line(greeting))
+            connection.sendall(_line(greeting), _NO_SIGPIPE)
         return [connection]
 
 
@@ -137,7 +139,7 @@ _HAS_GONE = "the client has gone away without `quit`"
 
 def _turn_away(connection: socket.socket, reason: str) -> None:
     with closing(connection), suppress(OSError):
-        connection.sendall(_line(f"error {reason}"))
+        connection.sendall(_line(f"error {reason}"), _NO_SIGPIPE)
 
 
 def _line(text: str) -> bytes:
