@@ -41,6 +41,7 @@ def test_a_chip_that_is_never_closed_leaves_its_results(tmp_path):
 
 def test_a_train_that_was_never_loaded_gives_a_warning(tmp_path):
     with neurocore.Chip(neurocore.configure("bidirectional", SMALL), tmp_path) as chip:
+        chip.send(commands.limits(commands.Limits(1, 1, 1, 0)))
         chip.send(commands.start_stim())
         chip.advance(0.005)
     assert "missing-pulses" in kinds(chip.result)

@@ -186,46 +186,47 @@ def _piece_end_ps(arcs: Arcs, from_ps: int, shortest_tau_s: float) -> float:
 
 
 @float_kernel
-def piece_means(
+def add_pieces(
     arcs: Arcs,
     r_s_ohm: Floats,
-    from_ps: int,
+    zero_ps: int,
     to_ps: int,
-    grid_ps: int,
     step_ps: int,
     is_driven: bool,
     shortest_tau_s: float,
-) -> tuple[NDArray[np.int64], Floats]:
-    """Cut a stretch of the arcs into pieces, also at each step of a grid through `grid_ps`.
+    edges_ps: NDArray[np.int64],
+    means: Floats,
+    count: int,
+) -> int:
+    """Add pieces to the `count` that there are, up to `to_ps` or until `means` is full.
 
-    The result is each piece's end, counted from `grid_ps`, and the current and the electrode's
-    voltage as [pieces, 2, channels]. `shortest_tau_s` stands for what the arcs do not describe.
+    Times count from the first step, and the arcs begin at `zero_ps`. `means` has the current and
+    the electrode's voltage, as [2, pieces, channels]. `shortest_tau_s` stands for what the arcs do
+    not describe. The result is the new count.
     """
-    edges_ps, is_slow, has_knee = [from_ps], False, False
+    first, is_slow, has_knee = count, False, False
     for channel in range(len(arcs)):
         has_knee = has_knee or arcs[channel, 1].start_s < math.inf
-    while edges_ps[-1] < to_ps:
-        begin_ps = edges_ps[-1]
-        into_ps = (begin_ps - grid_ps) % step_ps
+    while edges_ps[count] < to_ps and count < means.shape[1]:
+        begin_ps = edges_ps[count]
+        into_ps = begin_ps % step_ps
         # No step of a pulse stays whole, so that all of the pulse takes the continuous filter.
         end_ps = begin_ps + step_ps // 2 if is_driven and not into_ps else to_ps
         end_ps = min(max(end_ps, begin_ps + 1), to_ps, begin_ps + step_ps - into_ps)
         if not is_slow:
-            longest_ps = _piece_end_ps(arcs, begin_ps, shortest_tau_s)
-            end_ps = int(min(end_ps, longest_ps))
-            is_slow = longest_ps >= begin_ps + step_ps and not has_knee
-        edges_ps.append(end_ps)
-    ends_ps = np.empty(len(edges_ps) - 1, np.int64)
-    for piece in range(len(ends_ps)):
-        ends_ps[piece] = edges_ps[piece + 1] - grid_ps
+            longest_ps = _piece_end_ps(arcs, begin_ps - zero_ps, shortest_tau_s)
+            end_ps = zero_ps + int(min(end_ps - zero_ps, longest_ps))
+            is_slow = longest_ps >= begin_ps - zero_ps + step_ps and not has_knee
+        count += 1
+        edges_ps[count] = end_ps
 
-    means = np.zeros((len(ends_ps), 2, len(arcs)))
     for channel in range(len(arcs)):
         if arcs[channel, 0].start_v == 0 and arcs[channel, 0].short_a == 0:
             continue
         knee_s = arcs[channel, 1].start_s
-        for piece in range(len(ends_ps)):
-            begin_s, end_s = edges_ps[piece] * SECONDS_PER_PS, edges_ps[piece + 1] * SECONDS_PER_PS
+        for piece in range(first, count):
+            begin_s = (edges_ps[piece] - zero_ps) * SECONDS_PER_PS
+            end_s = (edges_ps[piece + 1] - zero_ps) * SECONDS_PER_PS
             length_s = (edges_ps[piece + 1] - edges_ps[piece]) * SECONDS_PER_PS
             for index in range(2):
                 arc = arcs[channel, index]
@@ -234,6 +235,6 @@ def piece_means(
                 if to_s > from_s:
                     charge_c, volt_seconds = _integrals(arc, from_s, to_s)
                     volt_seconds += r_s_ohm[channel] * charge_c
-                    means[piece, 0, channel] += charge_c / length_s
-                    means[piece, 1, channel] += volt_seconds / length_s
-    return ends_ps, means
+                    means[0, piece, channel] += charge_c / length_s
+                    means[1, piece, channel] += volt_seconds / length_s
+    return count

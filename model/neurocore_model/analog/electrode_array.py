@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from operator import attrgetter
 from typing import TYPE_CHECKING, NamedTuple
@@ -14,10 +15,10 @@ from ..protocol import blocks
 from ..protocol.pins import STIMULATOR_OUTPUTS, SUPPLY_OUTPUTS, ControlOutputs
 from ..stimulators import model_of
 from ..stimulators.interface import Routes
-from .electrode import ARC, Arcs, Electrode, Stretch, evaluate, piece_means, solve
+from .electrode import ARC, Arcs, Electrode, Stretch, add_pieces, evaluate, solve
 from .level_shifter import LevelShifters
-from .numeric import SECONDS_PER_PS, Floats, bus_values, per_channel
-from .pieces import Pieces, StimMeans
+from .numeric import SECONDS_PER_PS, Floats, bus_values, per_channel, set_bits
+from .pieces import PieceList, Pieces, StimMeans
 from .stimulator import OutputStages, Stimulator
 from .tbcb import Converters, TbcbAnalog, attenuator_bus
 
@@ -130,6 +131,7 @@ class ElectrodeArray:
         self._origin = self._epoch(0, pins, state, Converters.idle(tbcb, self.sources), None)
         self._epochs = [self._origin]
         self._steering = _steering_pins(pins)
+        self._probed: deque[tuple[int, Epoch, Probe]] = deque(maxlen=2)
         self._applied_ps = 0
         self._remembered_ps = 0
 
@@ -180,6 +182,10 @@ class ElectrodeArray:
 
     def probe(self, time_ps: int) -> Probe:
         epoch = self._epoch_at(time_ps)
+        # Several monitors ask for the two moments on either side of a pin change.
+        for probed_ps, probed_epoch, probe in self._probed:
+            if probed_ps == time_ps and probed_epoch is epoch:
+                return probe
         state = self._evaluate(epoch, time_ps)
         converter_v = epoch.converters.voltage_v(time_ps, self._sensed_v(epoch.pins, state[1]))
         if self._block.fabric:
@@ -187,7 +193,9 @@ class ElectrodeArray:
             for source, electrode in enumerate(self._routes(epoch.pins)):
                 if electrode is not None:
                     converter_v[electrode] = by_source_v[source]
-        return Probe(state[0], state[1], state[2], converter_v, state[3])
+        probe = Probe(state[0], state[1], state[2], converter_v, state[3])
+        self._probed.append((time_ps, epoch, probe))
+        return probe
 
     def stretches(self, electrode: int, start_ps: int, stop_ps: int) -> Iterator[Stretch]:
         """The exponentials that one electrode follows between these times, in order."""
@@ -206,28 +214,36 @@ class ElectrodeArray:
 
         A step is cut into pieces wherever the drive changes or a fast exponential runs.
         """
-        require_count(1, step_ps=step_ps)
-        require_count(0, steps=steps)
+        if step_ps < 1 or steps < 0:
+            raise ValueError(
+                f"step_ps must be above 0 and steps at least 0, not {step_ps} and {steps}"
+            )
         spans = self._spans(start_ps, start_ps + steps * step_ps)
         if not steps or all(epoch.at_rest for epoch, _ in spans):
             return None
 
-        blanked = np.zeros((steps, self.channels), bool)
-        ends_ps, means, from_ps = [np.zeros(1, np.int64)], [], start_ps
+        blanked, marked = np.zeros((steps, self.channels), bool), (0, 0)
+        found, from_ps = (
+            PieceList(start_ps, step_ps, steps + 4 * len(spans), self.channels),
+            start_ps,
+        )
         for index, (epoch, end_ps) in enumerate(spans, 1):
             # Between two epochs of rest a cut would depend on where the steps begin.
             if epoch.at_rest and index < len(spans) and spans[index][0].at_rest:
                 continue
-            piece_ends_ps, piece_rows = self._pieces(epoch, from_ps, end_ps, start_ps, step_ps)
-            ends_ps.append(piece_ends_ps)
-            means.append(piece_rows)
-            if not epoch.at_rest and end_ps > from_ps:
-                touched = slice((from_ps - start_ps) // step_ps, -((start_ps - end_ps) // step_ps))
-                blanked[touched] |= bus_values(epoch.pins.rec_connect, self.channels) == 0
+            self._add_pieces(epoch, end_ps, found)
+            disconnected = ~epoch.pins.rec_connect & (1 << self.channels) - 1
+            end_step = -((start_ps - end_ps) // step_ps)
+            # Most epochs of a pulse blank nothing that the epoch before has not.
+            is_new = disconnected and (disconnected, end_step) != marked
+            if is_new and not epoch.at_rest and end_ps > from_ps:
+                marked, first_step = (disconnected, end_step), (from_ps - start_ps) // step_ps
+                for channel in set_bits(disconnected):
+                    blanked[first_step:end_step, channel] = True
             from_ps = end_ps
-        rows = means[0] if len(means) == 1 else np.concatenate(means)
-        pieces = Pieces.between(np.concatenate(ends_ps), step_ps) if len(rows) > steps else None
-        return StimMeans(np.ascontiguousarray(rows[:, 0]), rows[:, 1], blanked, pieces)
+        count = found.count
+        pieces = Pieces.between(found.edges_ps[: count + 1], step_ps) if count > steps else None
+        return StimMeans(found.means[0, :count], found.means[1, :count], blanked, pieces)
 
     def step_means(self, start_ps: int, step_ps: int, steps: int) -> StimMeans | None:
         """The waveform with one piece for each step."""
@@ -288,13 +304,18 @@ class ElectrodeArray:
         ends_ps = [epoch.start_ps for epoch in epochs[1:]] + [stop_ps]
         return list(zip(epochs, ends_ps, strict=False))
 
-    def _pieces(
-        self, epoch: Epoch, from_ps: int, to_ps: int, grid_ps: int, step_ps: int
-    ) -> tuple[NDArray[np.int64], Floats]:
-        zero_ps, tau_s = epoch.start_ps, TRACK_TAU_S if epoch.tracks else math.inf
-        times_ps = from_ps - zero_ps, to_ps - zero_ps, grid_ps - zero_ps
+    def _add_pieces(self, epoch: Epoch, end_ps: int, found: PieceList) -> None:
+        zero_ps, to_ps = epoch.start_ps - found.start_ps, end_ps - found.start_ps
+        tau_s = TRACK_TAU_S if epoch.tracks else math.inf
         is_driven = bool(epoch.pins.stim_anodic | epoch.pins.stim_cathodic)
-        return piece_means(epoch.arcs, self._r_s_ohm, *times_ps, step_ps, is_driven, tau_s)
+        while True:
+            found.count = add_pieces(
+                epoch.arcs, self._r_s_ohm, zero_ps, to_ps, found.step_ps, is_driven, tau_s,
+                found.edges_ps, found.means, found.count,
+            )  # fmt: skip
+            if found.count < found.means.shape[1]:
+                return
+            found.grow()
 
     def _routes(self, pins: ControlOutputs) -> Routes:
         return self._model.routes(pins, self.sources)

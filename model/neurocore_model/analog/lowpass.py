@@ -71,8 +71,10 @@ UNFILTERED = Lowpass(1.0, 0.0, 0.0, 0.0, 0.0)
 
 
 def last_output_v(state: Floats) -> Floats:
-    output_v: Floats = (state[2] + state[6]).clip(-AMPLIFIER_SWING_V, AMPLIFIER_SWING_V)
-    return output_v
+    output_v = state[2:3].copy()
+    _add_and_clip(output_v, state[6:7])
+    last_v: Floats = output_v[0]
+    return last_v
 
 
 def filtered(state: Floats, lowpass: Lowpass, input_v: Floats, pieces: Pieces | None) -> Floats:
@@ -84,58 +86,78 @@ def filtered(state: Floats, lowpass: Lowpass, input_v: Floats, pieces: Pieces | 
         if pieces is None:
             steps = len(input_v)
             pieces = Pieces(np.arange(steps), np.zeros(steps), np.ones(steps))
-        input_v, continuous_v = _continuous(state, lowpass.pole, input_v, *pieces)
+        rows_v, pole = input_v, lowpass.pole
+        input_v, continuous_v = np.empty((2, pieces.step[-1] + 1, rows_v.shape[1]))
+        _continuous(state, pole.real, pole.imag, rows_v, *pieces, input_v, continuous_v)
     swing_v = AMPLIFIER_SWING_V if continuous_v is None else math.inf
     _discrete(state[0], state[1], state[2], state[3], lowpass[:5], swing_v, input_v)
     if continuous_v is not None:
-        input_v += continuous_v
-        input_v.clip(-AMPLIFIER_SWING_V, AMPLIFIER_SWING_V, out=input_v)
+        _add_and_clip(input_v, continuous_v)
     return input_v
+
+
+@float_kernel
+def _add_and_clip(sum_v: Floats, added_v: Floats) -> None:
+    for step in range(len(sum_v)):
+        for channel in range(sum_v.shape[1]):
+            total_v = sum_v[step, channel] + added_v[step, channel]
+            sum_v[step, channel] = min(max(total_v, -AMPLIFIER_SWING_V), AMPLIFIER_SWING_V)
+
+
+@float_kernel
+def _decayed(real: float, imaginary: float, steps: float) -> tuple[float, float]:
+    """exp(pole × steps). Complex numbers or new arrays in a kernel would load Numba's compiler."""
+    size = math.exp(real * steps)
+    return size * math.cos(imaginary * steps), size * math.sin(imaginary * steps)
 
 
 @float_kernel
 def _continuous(
     state: Floats,
-    pole: complex,
+    pole_real: float,
+    pole_imaginary: float,
     input_v: Floats,
     steps: NDArray[np.int64],
     starts: Floats,
     lengths: Floats,
-) -> tuple[Floats, Floats]:
-    """The discrete filter's input, and the continuous filter's output, in each step.
+    discrete_v: Floats,
+    output_v: Floats,
+) -> None:
+    """Fill in the discrete filter's input and the continuous filter's output for each step.
 
     During a step of several pieces the discrete filter's input is held, and the continuous filter
     gets the rest. The discrete filter takes a step's value for a sample in the step's middle.
     """
-    shape = (steps[-1] + 1, input_v.shape[1])
-    discrete_v, output_v = np.empty(shape), np.empty(shape)
-    held_v, real_v, imaginary_v = state[0].copy(), state[4], state[5]
-    # The output is the mode's real part. This weight gives a gain of 1 at DC.
-    weight = complex(1.0, pole.real / pole.imag) if pole.imag else complex(1.0, 0.0)
-    half, whole = cmath.exp(pole / 2), cmath.exp(pole)
+    real_v, imaginary_v = state[4], state[5]
+    # The output is the mode's real part. An input's weight of 1 + j·slope gives a gain of 1 at DC.
+    slope = pole_real / pole_imaginary if pole_imaginary else 0.0
+    half, whole = _decayed(pole_real, pole_imaginary, 0.5), _decayed(pole_real, pole_imaginary, 1.0)
     for piece in range(len(steps)):
         step, start, end = steps[piece], starts[piece], starts[piece] + lengths[piece]
         if start == 0:
-            for channel in range(shape[1]):
-                mode_v = complex(real_v[channel], imaginary_v[channel])
-                output_v[step, channel] = (half * mode_v).real
-                mode_v *= whole * (abs(mode_v.real) + abs(mode_v.imag) > _FADED_V)
-                real_v[channel], imaginary_v[channel] = mode_v.real, mode_v.imag
-                if end == 1:
-                    held_v[channel] = input_v[piece, channel]
+            held_v = input_v[piece] if end == 1 else discrete_v[step - 1] if step else state[0]
+            for channel in range(len(real_v)):
+                real, imaginary = real_v[channel], imaginary_v[channel]
+                output_v[step, channel] = half[0] * real - half[1] * imaginary
+                kept = 1.0 if abs(real) + abs(imaginary) > _FADED_V else 0.0
+                real_v[channel] = kept * (whole[0] * real - whole[1] * imaginary)
+                imaginary_v[channel] = kept * (whole[1] * real + whole[0] * imaginary)
                 discrete_v[step, channel] = held_v[channel]
         if lengths[piece] < 1:
-            by_middle = cmath.exp(pole * max(0.5 - end, 0)) - cmath.exp(pole * max(0.5 - start, 0))
-            to_middle = (weight * by_middle).real
-            to_end = weight * (cmath.exp(pole * (1 - end)) - cmath.exp(pole * (1 - start)))
-            for channel in range(shape[1]):
-                rest_v = input_v[piece, channel] - held_v[channel]
+            last = _decayed(pole_real, pole_imaginary, max(0.5 - end, 0.0))
+            first = _decayed(pole_real, pole_imaginary, max(0.5 - start, 0.0))
+            to_middle = last[0] - first[0] - slope * (last[1] - first[1])
+            last = _decayed(pole_real, pole_imaginary, 1 - end)
+            first = _decayed(pole_real, pole_imaginary, 1 - start)
+            to_real = last[0] - first[0] - slope * (last[1] - first[1])
+            to_imaginary = last[1] - first[1] + slope * (last[0] - first[0])
+            for channel in range(len(real_v)):
+                rest_v = input_v[piece, channel] - discrete_v[step, channel]
                 output_v[step, channel] += to_middle * rest_v
-                real_v[channel] += to_end.real * rest_v
-                imaginary_v[channel] += to_end.imag * rest_v
-    for channel in range(shape[1]):
+                real_v[channel] += to_real * rest_v
+                imaginary_v[channel] += to_imaginary * rest_v
+    for channel in range(len(real_v)):
         state[6, channel] = output_v[-1, channel]
-    return discrete_v, output_v
 
 
 @float_kernel

@@ -26,6 +26,20 @@ class Pieces(NamedTuple):
         return np.add.reduceat(rows * self.length[:, None], np.flatnonzero(self.start == 0))
 
 
+class PieceList:
+    """Room for a waveform's pieces, of which `count` are known. Edges count from `start_ps`."""
+
+    def __init__(self, start_ps: int, step_ps: int, room: int, channels: int) -> None:
+        self.start_ps, self.step_ps, self.count = start_ps, step_ps, 0
+        self.edges_ps = np.zeros(room + 1, np.int64)
+        #: The current and the electrode's voltage, as [2, pieces, channels].
+        self.means = np.zeros((2, room, channels))
+
+    def grow(self) -> None:
+        self.edges_ps = np.concatenate([self.edges_ps, self.edges_ps[1:]])
+        self.means = np.concatenate([self.means, np.zeros_like(self.means)], axis=1)
+
+
 class StimMeans(NamedTuple):
     """The electrodes' means over each piece, as [pieces, channels]."""
 

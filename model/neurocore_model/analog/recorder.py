@@ -1,5 +1,6 @@
 """The base of all recorders: amplifiers that run ahead of the digital simulation."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from operator import attrgetter
@@ -107,7 +108,7 @@ class Recorder(ABC):
         if self.design.noise.white_v2_per_hz and not ideal:
             rng = generator(seed, self.design.noise_stream, first_step)
             noise = Noise(channels, self.design.source_rate_hz, self.design.noise, rng)
-        first_sample = int(np.ceil(first_step * self.design.step_points))
+        first_sample = math.ceil(first_step * self.design.step_points)
         signal = ContactSignal(channels, source, response, self.design.source_rate_hz, first_sample)
         self.sites = Sites(channels, signal, noise, tissue, wiring, stim_channels)
         self._white = Lookahead(
@@ -137,7 +138,7 @@ class Recorder(ABC):
 
     def points_before(self, steps_ahead: int) -> int:
         """The number of source samples from the start to `steps_ahead` past the last commit."""
-        return int(np.ceil((self.step + steps_ahead) * self.design.step_points))
+        return math.ceil((self.step + steps_ahead) * self.design.step_points)
 
     def converter_noise(self, samples: int) -> Floats:
         """Standard normal numbers for all of a preview's samples."""

@@ -67,10 +67,12 @@ class FrontEnd:
         """Call this after `advance` for the same observation."""
         was_stimulating, self._pins = self._pins.wait_o, pins
         # A recorder is blanked for a whole step if it was for any part of it.
-        self._step_pins = pins._replace(
-            rec_connect=pins.rec_connect & self._step_pins.rec_connect,
-            rec_reset=pins.rec_reset | self._step_pins.rec_reset,
-        )
+        connect, reset = self._step_pins.rec_connect, self._step_pins.rec_reset
+        self._step_pins = pins
+        if pins.rec_connect & ~connect or reset & ~pins.rec_reset:
+            self._step_pins = pins._replace(
+                rec_connect=pins.rec_connect & connect, rec_reset=pins.rec_reset | reset
+            )
         self._end_step = (time_ps - self._started_ps) // self.step_ps + 1
         if was_stimulating:
             self._first_quiet_step = self._end_step + 1 + FRAME_STEPS

@@ -63,7 +63,7 @@ class StimMonitor:
 
     def pins_changed(self, time_ps: int, pins: ControlOutputs) -> None:
         """Call this after the electrodes have been given `pins`."""
-        pins = pins._replace(vm_sample=0)
+        pins = pins._replace(vm_sample=0) if pins.vm_sample else pins
         if pins == self._pins:
             return
         before, self._pins = self._pins, pins

@@ -103,11 +103,14 @@ def simulate_cluster(
         while drives := board.step(seen := [port.observe() for port in ports]):
             # A live host may cut a block's first drive too short for the work to fit beside it.
             has_work = drives[0].is_long or (has_work and not drives[0].block)
+            # The steps are packed first, or the other thread would take the interpreter meanwhile.
+            steps = pack_steps(
+                [port.step_of(each) for port, each in zip(ports, drives, strict=True)]
+            )
             work = None
             if has_work and drives[0].until_ps - seen[0].time_ps >= long_drive_ps:
                 work, has_work = second_core.submit(board.work_beside), False
-            steps = [port.step_of(drive) for port, drive in zip(ports, drives, strict=True)]
-            advance_together(cores, pack_steps(steps))
+            advance_together(cores, steps)
             if work:
                 work.result()
             if time.monotonic() > reported_s + exchange.PROGRESS_INTERVAL_S:

@@ -30,6 +30,8 @@ class HarnessPort(ABC):
         self._harness = harness
         self._outputs: int | None = None
         self._control = ControlOutputs()
+        self._record_outputs: int | None = None
+        self._recording: tuple[bool, bool, bool, int, dict[str, int]] = (False, False, False, 0, {})
         self._levels: list[int] = []
         self._apply_toggle = 0
         self._mod_clocks = self._block_start = self._spike_block_start = 0
@@ -40,11 +42,14 @@ class HarnessPort(ABC):
         if reading.outputs != self._outputs:
             self._outputs = reading.outputs
             self._control = ControlOutputs._make(harness.outputs.unpack(reading.outputs))
-        levels = harness.record_outputs.named(reading.record_outputs)
-        mod_run, wake, trigger = (bool(levels.pop(name)) for name in _RECORDING_OUTPUTS)
-        direction = levels.pop("controller_direction")
+        if reading.record_outputs != self._record_outputs:
+            self._record_outputs = reading.record_outputs
+            levels = harness.record_outputs.named(reading.record_outputs)
+            mod_run, wake, trigger = (bool(levels.pop(name)) for name in _RECORDING_OUTPUTS)
+            self._recording = mod_run, wake, trigger, levels.pop("controller_direction"), levels
+        mod_run, wake, trigger, direction, levels = self._recording
         if harness.polled_outputs.widths:
-            levels |= harness.polled_outputs.named(self._read_polled_outputs())
+            levels = levels | harness.polled_outputs.named(self._read_polled_outputs())
         unknown = list(reading.unknown)
         words = []
         while self._link_words_read != reading.link_words_done:

@@ -11,6 +11,7 @@ from ...protocol.pins import ControlOutputs
 from ..electrode import ARC, Stretch
 from ..electrode_array import ElectrodeArray, Epoch, Feedback, Solved
 from ..numeric import SECONDS_PER_PS, Floats
+from ..pieces import PieceList
 from .electrode import NO_DRIVE, Circuit, Drive
 from .track import CHARGE, ELECTRODE, ELECTRODE_INTEGRAL, INTERFACE, INTERFACE_INTEGRAL, Track
 from .trials import try_electrode
@@ -108,15 +109,13 @@ class ModelledArray(ElectrodeArray):
         ]
         return [(source, track) for source, track in pairs if track and track.drive.source_a]
 
-    def _pieces(
-        self, epoch: Epoch, from_ps: int, to_ps: int, grid_ps: int, step_ps: int
-    ) -> tuple[NDArray[np.int64], Floats]:
-        ends_ps, means = super()._pieces(epoch, from_ps, to_ps, grid_ps, step_ps)
-        edges_ps = np.append(from_ps, grid_ps + ends_ps)
+    def _add_pieces(self, epoch: Epoch, end_ps: int, found: PieceList) -> None:
+        first = found.count
+        super()._add_pieces(epoch, end_ps, found)
+        edges_ps = found.start_ps + found.edges_ps[first : found.count + 1]
         for electrode, track in epoch.tracks.items():
             rates = np.diff(track.between(edges_ps)) / (np.diff(edges_ps) * SECONDS_PER_PS)
-            means[:, :, electrode] = rates[[CHARGE, ELECTRODE_INTEGRAL]].T
-        return ends_ps, means
+            found.means[:, first : found.count, electrode] = rates[[CHARGE, ELECTRODE_INTEGRAL]]
 
     def _evaluate(self, epoch: Epoch, time_ps: int) -> Floats:
         state = super()._evaluate(epoch, time_ps)
