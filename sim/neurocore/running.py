@@ -117,7 +117,7 @@ def open_job(request: Request, *, is_live: bool = False) -> Job:
     if is_live:
         scenario = scenario.model_copy(update={"duration": None})
     verilog = request.rtl.read(design_of(scenario).MODULE) if request.rtl.files else None
-    if verilog and scenario.build.fine_range is None:
+    if verilog and scenario.build.fine_range is None and not scenario.build.node:
         # The user's core is built already, so the run does with the ranges that it has.
         scenario = with_fine_range(scenario, core.has_fine_range(verilog))
     return Job(
