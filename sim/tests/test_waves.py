@@ -11,7 +11,7 @@ from neurocore_tb.engines.errors import CoreStoppedError, SimulatorError
 
 KEYS = {
     "duration": "1ms", "stim.pulses": 1, "stim.phase": "90us", "stim.gap": "14us",
-    "stim.current": "320uA", "waves.duration": "1.3ms",
+    "stim.current": "320uA", "waves.duration": "1.5ms",
 }  # fmt: skip
 
 
