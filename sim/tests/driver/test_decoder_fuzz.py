@@ -27,6 +27,11 @@ from .varied_takes import VariedTake
 HARNESS = Path(__file__).with_name("fuzz.c")
 SEED = os.environ.get("NEUROCORE_SEED", "1")
 FUZZ_S = 90
+#: The library's control half, which the decoder never calls.
+CONTROL_FILES = (
+    "bridge|checks|commands|device|faults|guards|program|recording|status|stimulation|tables|"
+    "train|waiting|waveform"
+)
 REPAIRS_PACKETS, CHUNKS_OF_125_BYTES = 1, 31 << 1
 MODES = SpikeMode.EPOCHS, SpikeMode.RAW, SpikeMode.RATES, SpikeMode.EPOCHS, *[SpikeMode.OFF] * 12
 
@@ -101,6 +106,7 @@ def test_coverage_guided_mutations(library, corpus, tmp_path):
     merge = [require("llvm-profdata", "llvm"), "merge", "default.profraw", "-o", "profile"]
     subprocess.run(merge, cwd=tmp_path, check=True)
     export = [require("llvm-cov", "llvm"), "export", "-summary-only", "-instr-profile=profile"]
+    export.append(f"-ignore-filename-regex=neurocore_({CONTROL_FILES})[.]")
     summary = subprocess.check_output([*export, program, library], cwd=tmp_path)
     totals = json.loads(summary)["data"][0]["totals"]
     print(f"{int(executions):,} executions")
