@@ -5,13 +5,16 @@ from collections.abc import Callable
 from dataclasses import Field, fields
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from ..errors import as_input_error
 from ..integration.user_verilog import Sources, listed_sources, parse_ties
 from ..text.read_options import ReadOptions
+
+if TYPE_CHECKING:
+    from ..request import Request
 
 SCENARIO_HELP = "A TOML file, or one of the built-in scenarios that `neurocore scenarios` lists."
 Settings = Annotated[
@@ -90,3 +93,30 @@ def _parsed(option: Field[Any], value: Any) -> Any:  # noqa: ANN401
     unit = option.metadata["unit"]
     with as_input_error(f"{option.metadata['flag']} {value} "):
         return quantities.parse(value, unit) if unit and value is not None else value
+
+
+def request_of(
+    scenario: str,
+    out: Path,
+    input_path: Input,
+    options: ReadOptions,
+    engine: Engine,
+    rtl: Rtl,
+    include: Include,
+    tie: Tie,
+    parts: PartFiles,
+    settings: Settings,
+    *,
+    duration: Duration,
+    waves: bool,
+    strict: bool,
+) -> "Request":
+    """The request for the flags that `run`, `serve` and `sweep` share."""
+    from ..own_parts import load_parts
+    from ..request import Request
+
+    overrides, sources = overrides_of(settings, duration), sources_of(rtl, include, tie)
+    return Request(
+        scenario, out, overrides, input_path, options, engine, sources, waves,
+        strict=strict, parts=load_parts(parts or ()),
+    )  # fmt: skip

@@ -29,23 +29,12 @@ def run(
 ) -> None:
     """Simulate the core with its electrodes, and check every pin and packet."""
     from .. import running
-    from ..own_parts import load_parts
     from .console import RunDisplay, verdict_lines
 
-    overrides = flags.overrides_of(settings, duration)
-    sources = flags.sources_of(rtl, include, tie)
-    request = running.Request(
-        scenario,
-        out,
-        overrides,
-        input_path,
-        options,
-        engine,
-        sources,
-        waves,
-        strict=strict,
-        parts=load_parts(parts or ()),
-    )
+    request = flags.request_of(
+        scenario, out, input_path, options, engine, rtl, include, tie, parts, settings,
+        duration=duration, waves=waves, strict=strict,
+    )  # fmt: skip
     with RunDisplay() as display:
         folder, summary = running.run(request, display, display.note)
     print("\n".join(verdict_lines(summary)))

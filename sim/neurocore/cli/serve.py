@@ -33,23 +33,12 @@ def serve(
     from ..live import server
     from ..live.session import Session, for_each_chip
     from ..live.unix_socket import listening
-    from ..own_parts import load_parts
-    from ..request import Request
     from .console import RunDisplay, verdict_lines
 
-    overrides, sources = flags.overrides_of(settings, None), flags.sources_of(rtl, include, tie)
-    request = Request(
-        scenario,
-        out,
-        overrides,
-        input_path,
-        options,
-        engine,
-        sources,
-        waves,
-        strict=strict,
-        parts=load_parts(parts or ()),
-    )
+    request = flags.request_of(
+        scenario, out, input_path, options, engine, rtl, include, tie, parts, settings,
+        duration=None, waves=waves, strict=strict,
+    )  # fmt: skip
     requests = [request] if chips == 1 else for_each_chip(request, chips)
     extra = ["--socket", str(socket), *["--chips", str(chips)] * (chips > 1)]
     with listening(socket) as listener, RunDisplay() as display:

@@ -48,24 +48,13 @@ def sweep(
     strict: flags.Strict = False,
 ) -> None:
     """Run a grid or Monte Carlo draws on Dask. Run it again to go on after an interruption."""
-    from ..own_parts import load_parts
-    from ..running import Request
     from ..sweep import Sweep, run_sweep
     from .console import RunDisplay
 
-    overrides = flags.overrides_of(settings, duration)
-    sources = flags.sources_of(rtl, include, tie)
-    request = Request(
-        scenario,
-        out,
-        overrides,
-        input_path,
-        options,
-        engine,
-        sources,
-        strict=strict,
-        parts=load_parts(parts or ()),
-    )
+    request = flags.request_of(
+        scenario, out, input_path, options, engine, rtl, include, tie, parts, settings,
+        duration=duration, waves=False, strict=strict,
+    )  # fmt: skip
     with RunDisplay() as display:
         table = run_sweep(
             Sweep(request, vary or [], draws, require or [], scheduler, workers), display
