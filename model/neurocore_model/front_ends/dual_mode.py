@@ -133,7 +133,7 @@ class DualMode(Multiplexed[Keys]):
         )
 
     def linear_chain(self) -> LinearChain:
-        """That of the full band. The base band is not linear."""
+        """The chain of the full band. The base band is not linear."""
         lowpass = Lowpass.second_order(FULL_BAND_HZ[1], SOURCE_RATE_HZ)
         steps = np.arange(self.request.channels) % CHANNELS * FRAME_STEPS // CHANNELS
         return LinearChain([[coupling(FULL_BAND_HZ[0], SOURCE_RATE_HZ)], [lowpass]], held_at(steps))

@@ -40,7 +40,7 @@ class ControllerSettings:
         return cls(band, **numbers) if values["enable"] else None
 
     def beside(self, loop: LoopSettings | None) -> "ControllerSettings":
-        """These settings, with the trigger of `loop` on the same channel and band."""
+        """The settings for a trigger `loop` on the same channel and band."""
         band = self.band
         shared = replace(
             loop or LoopSettings(LoopSource.OFF, band.channel),

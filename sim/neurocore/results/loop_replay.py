@@ -74,7 +74,7 @@ def unprompted_steering_s(plan: Plan, outcome: Outcome) -> float:
     )
     if settings is None or not turns:
         return 0.0
-    # Importing these takes a second, which a run without the controller is spared.
+    # Importing SciPy takes a second, which a run without the controller is spared.
     from scipy.ndimage import maximum_filter1d
     from scipy.signal import lfilter
 

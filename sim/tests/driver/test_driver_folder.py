@@ -146,7 +146,7 @@ def decode_file(library, tmp_path_factory):
 
 
 def with_awkward_header():
-    """Its description has blanks, another order, and names that look like keys."""
+    """The link's description has blanks, another order, and names that look like keys."""
     modes = tuple(SpikeMode) * 33
     take = Take(StreamSettings(132), SpikeSettings(modes, rate_window=50), spans=[(2, 12)])
     header = header_of(take.stream, take.spikes).to_bytes()

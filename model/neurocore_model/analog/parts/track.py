@@ -67,7 +67,7 @@ class Track:
         return rows
 
     def corners_ps(self, from_ps: int, to_ps: int) -> NDArray[np.int64]:
-        """These two times, and the table's times between them."""
+        """`from_ps`, the table's times after `from_ps` and before `to_ps`, and `to_ps`."""
         self._reach((to_ps - self.start_ps) * SECONDS_PER_PS)
         times_ps = self.start_ps + np.rint(self.times_s / SECONDS_PER_PS).astype(np.int64)
         return np.concatenate(

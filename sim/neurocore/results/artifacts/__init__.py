@@ -115,7 +115,7 @@ class Removal:
     def _cleaned(
         self, window: DecodedBlock, column: int, stretches: Stretches
     ) -> NDArray[np.float64]:
-        # These load parts of SciPy, which a run without removal is spared.
+        # Both methods load parts of SciPy, which a run without removal is spared.
         from .interpolation import interpolate
         from .template import subtract_template
 
