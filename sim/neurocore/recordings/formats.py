@@ -5,11 +5,19 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..text.read_options import ReadOptions
-from . import blackrock, brainvision, intan, neuralynx, open_ephys, open_ephys_binary, spikeglx
-from .edf import read_edf
 from .folders import beside, files_below, files_in
-from .nwb import read_nwb
 from .stretches import Stretch
+from .systems import (
+    blackrock,
+    brainvision,
+    intan,
+    neuralynx,
+    open_ephys,
+    open_ephys_binary,
+    spikeglx,
+)
+from .systems.edf import read_edf
+from .systems.nwb import read_nwb
 
 
 @dataclass(frozen=True)

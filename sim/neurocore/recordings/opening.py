@@ -10,10 +10,10 @@ from ..errors import InputError
 from ..text.read_options import ReadOptions
 from .folders import files_in
 from .formats import Format, format_of_file, recordings_in
-from .plain_checks import refuse_flags
-from .plain_formats import PLAIN_READERS
-from .recording import Recording
-from .stretches import choose
+from .plain import PLAIN_READERS
+from .plain.checks import refuse_flags
+from .recording import Recording, uv_per_unit
+from .selection import choose
 from .wording import listed, printable, reading
 
 RATES_HZ = (1.0, 10e6)
@@ -55,6 +55,10 @@ def _open(path: Path, options: ReadOptions) -> Recording:
         raise InputError(
             f"--uv-per-bit {options.uv_per_bit} is no scale. Give a number other than 0"
         )
+    if options.unit is not None and not uv_per_unit(options.unit):
+        raise InputError(f"--unit {options.unit} is no unit of voltage. Give nV, uV, mV or V")
+    if options.unit is not None and options.uv_per_bit is not None:
+        raise InputError("--unit and --uv-per-bit each set the scale. Give only one of them")
     if options.rate_hz is not None:
         _check_rate("--rate", options.rate_hz)
     found, kind = _only_recording(path) if path.is_dir() else (path, format_of_file(path))

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from neurocore.errors import InputError
-from neurocore.recordings import csv_rows, csv_table, open_recording
+from neurocore.recordings import open_recording
+from neurocore.recordings.plain import csv_rows, csv_table
 from neurocore.text.read_options import ReadOptions
 
 UV = np.array([[100.5, -100.25], [-0.125, 1234.5], [3.0, 0.0], [-7.75, 12.5]])

@@ -6,7 +6,8 @@ import pytest
 from scipy.io import savemat
 
 from neurocore.errors import InputError
-from neurocore.recordings import mat_variables, open_recording
+from neurocore.recordings import open_recording
+from neurocore.recordings.plain import mat_variables
 from neurocore.text.read_options import ReadOptions
 
 UV = np.arange(-60.0, 60).reshape(40, 3)

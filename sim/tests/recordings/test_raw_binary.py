@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from neurocore.errors import InputError
-from neurocore.recordings import open_recording, raw_binary
+from neurocore.recordings import open_recording
+from neurocore.recordings.plain import raw_binary
 from neurocore.text.read_options import ReadOptions
 
 CODES = np.arange(-60, 60).reshape(40, 3)

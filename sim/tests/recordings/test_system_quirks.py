@@ -54,7 +54,7 @@ def test_edf_leaves_out_what_is_no_voltage_or_has_another_rate(tmp_path):
     assert slow.rate_hz == RATE_HZ / 2
     assert_tones(slow, 1000 * ramp[::2, None])
     assert "1000 and 2000 Hz" in refusal(path, channels="0,EKG")
-    assert "unit '%'. Give the scale with --uv-per-bit" in refusal(path, channels="SpO2")
+    assert "unit '%'. Give the unit with --unit" in refusal(path, channels="SpO2")
 
 
 def test_edf_with_gaps_has_segments(tmp_path):
@@ -122,7 +122,7 @@ def test_open_ephys_experiments_are_segments_and_adcs_a_stream(tmp_path):
 def test_a_channel_that_was_cut_at_a_record_can_be_left_out(tmp_path):
     file = write.open_ephys(tmp_path) / "100_CH1.continuous"
     file.write_bytes(file.read_bytes()[:-2070])
-    assert "100_CH1.continuous is truncated" in refusal(tmp_path)
+    assert "100_CH1.continuous is truncated" in refusal(tmp_path, channels="0-11")
     assert_tones(opened(tmp_path, channels="1-11"), TONES_UV[:, 1:])
 
 

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from .wording import parsing, truncated
+from ...errors import InputError
+from ..wording import parsing, truncated
 
 #: A file before v7.3 cannot be read in parts. This is MATLAB's limit for one variable in it.
 MOST_UNPACKED_BYTES = 1 << 31

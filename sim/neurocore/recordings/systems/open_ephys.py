@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..text.read_options import ReadOptions
+from ...text.read_options import ReadOptions
+from ..columns import Column, codes_of, jumps, spans
+from ..folders import files_in
+from ..stretches import Channel, Stretch
+from ..wording import natural, parsing, truncated
 from .channel_files import compared
-from .columns import Column, codes_of, jumps, spans
-from .folders import files_in
-from .stretches import Channel, Stretch
-from .wording import natural, parsing, truncated
 
 SUFFIX = ".continuous"
 HEADER_BYTES, RECORD_BYTES, RECORD_SAMPLES = 1024, 2070, 1024

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
-from ..text.read_options import ReadOptions
-from .choice import choose_channels
-from .plain_checks import plain_recording, rate_and_scale, refuse_flags
-from .recording import BLOCK_VALUES, BlockReader, Floats, Recording
-from .wording import truncated
+from ...errors import InputError
+from ...text.read_options import ReadOptions
+from ..choice import choose_channels
+from ..recording import BLOCK_VALUES, BlockReader, Floats, Recording
+from ..wording import truncated
+from .checks import plain_recording, rate_and_scale, refuse_flags
 
 #: The stored number that libsndfile gives as 1.0.
 _FULL_SCALE = {

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..text.read_options import ReadOptions
-from .columns import Column, codes_of, interleaved, jumps, spans, whole_records
-from .folders import named
-from .stretches import Channel, Stretch
-from .wording import parsing, truncated
+from ...errors import InputError
+from ...text.read_options import ReadOptions
+from ..columns import Column, codes_of, interleaved, jumps, spans, whole_records
+from ..folders import named
+from ..stretches import Channel, Stretch
+from ..wording import parsing, truncated
 
 RHD_MAGIC, RHS_MAGIC = 0xC6912702, 0xD69127AC
 #: Stream names, by Intan's number for the type of signal.

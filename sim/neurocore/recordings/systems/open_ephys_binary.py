@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..text.read_options import ReadOptions
-from .columns import codes_of, interleaved
-from .folders import files_below, named
-from .stretches import Channel, Stretch
-from .wording import parsing, refuse_if_machine_failed, truncated
+from ...errors import InputError
+from ...text.read_options import ReadOptions
+from ..columns import codes_of, interleaved
+from ..folders import files_below, named
+from ..stretches import Channel, Stretch
+from ..wording import parsing, refuse_if_machine_failed, truncated
 
 STRUCTURE = "structure.oebin"
 #: Event files lie this many levels below their recording's folder.

@@ -9,12 +9,12 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
-from ..errors import InputError
-from ..text.read_options import ReadOptions
-from .columns import Column, codes_of, interleaved, spans
-from .folders import beside, files_in, named
-from .stretches import Channel, Stretch
-from .wording import decoded, parsing, truncated
+from ...errors import InputError
+from ...text.read_options import ReadOptions
+from ..columns import Column, codes_of, interleaved, spans
+from ..folders import beside, files_in, named
+from ..stretches import Channel, Stretch
+from ..wording import decoded, parsing, truncated
 
 DTYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
 LONGEST_TEXT_BYTES = 1 << 26

@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from neurocore_model.protocol.config import MAX_RECORD_CHANNELS
 
-from ..errors import InputError
-from ..text.read_options import ReadOptions
-from .choice import choose_channels
-from .plain_checks import plain_recording, rate_and_scale, refuse_flags, require_columns, scaled_uv
-from .recording import BLOCK_VALUES, BlockReader, Floats, Recording
-from .wording import refuse_if_machine_failed
+from ...errors import InputError
+from ...text.read_options import ReadOptions
+from ..choice import choose_channels
+from ..recording import BLOCK_VALUES, BlockReader, Floats, Recording
+from ..wording import refuse_if_machine_failed
+from .checks import plain_recording, rate_and_scale, refuse_flags, require_columns, scaled_uv
 
 #: No electrode is this quiet, so smaller numbers are in another unit.
 SMALLEST_PEAK_UV = 0.5

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ..text.read_options import ReadOptions
-from .columns import PIECE_BYTES, whole_records
-from .folders import beside, files_in
-from .recording import BlockReader, Floats
-from .stretches import Channel, Stretch
-from .wording import parsing, truncated
+from ...text.read_options import ReadOptions
+from ..columns import PIECE_BYTES, whole_records
+from ..folders import beside, files_in
+from ..recording import BlockReader, Floats
+from ..stretches import Channel, Stretch
+from ..wording import parsing, truncated
 
 SUFFIXES = tuple(f".ns{number}" for number in range(1, 7))
 #: The first bytes of a version 2.1 file, whose scales are in the .nev file, and of later files.

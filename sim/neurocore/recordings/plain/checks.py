@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from neurocore_model.host.link_file import LONGEST_CHANNEL_NAME
 
-from ..errors import InputError
-from ..text.read_options import ReadOptions
-from .recording import BlockReader, Floats, Recording
+from ...errors import InputError
+from ...text.read_options import ReadOptions
+from ..recording import BlockReader, Floats, Recording, uv_per_unit
 
 #: The most columns in a file. The core takes fewer channels, which --channels chooses.
 MOST_COLUMNS = 1 << 16
@@ -40,7 +40,8 @@ def rate_and_scale(
     """The rate and the scales (one for all channels, or one each). A flag overrides the file."""
     own_uv_per_bit = None if None in own_scales else list(filter(None, own_scales))
     rate_hz = own_hz if options.rate_hz is None else options.rate_hz
-    uv_per_bit = own_uv_per_bit if options.uv_per_bit is None else [options.uv_per_bit]
+    given = uv_per_unit(options.unit) if options.unit else options.uv_per_bit
+    uv_per_bit = own_uv_per_bit if given is None else [given]
     if rate_hz is None or uv_per_bit is None:
         missing = {"sample rate": "--rate HZ"} if rate_hz is None else {}
         if uv_per_bit is None:

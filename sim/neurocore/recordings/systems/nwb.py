@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..text.read_options import ReadOptions
-from .columns import spans
-from .recording import BLOCK_VALUES, BlockReader, Floats
-from .stretches import Channel, Stretch
-from .wording import decoded, natural, parsing
+from ...errors import InputError
+from ...text.read_options import ReadOptions
+from ..columns import spans
+from ..recording import BLOCK_VALUES, BlockReader, Floats
+from ..stretches import Channel, Stretch
+from ..wording import decoded, natural, parsing
 
 #: NWB has no column for a channel's name. These are the ones that converters add.
 NAME_COLUMNS = ("channel_name", "label", "name")

@@ -9,13 +9,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..errors import InputError
-from ..text.read_options import ReadOptions
-from .choice import choose_channels
+from ...errors import InputError
+from ...text.read_options import ReadOptions
+from ..choice import choose_channels
+from ..recording import BLOCK_VALUES, BlockReader, Floats, Recording, uv_per_unit
+from ..wording import refuse_if_machine_failed
+from .checks import plain_recording, rate_and_scale, refuse_flags, require_columns, scaled_uv
 from .mat_variables import Variables, read_variables
-from .plain_checks import plain_recording, rate_and_scale, refuse_flags, require_columns, scaled_uv
-from .recording import BLOCK_VALUES, BlockReader, Floats, Recording, uv_per_unit
-from .wording import refuse_if_machine_failed
 
 T = TypeVar("T")
 

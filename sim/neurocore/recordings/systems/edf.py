@@ -10,12 +10,12 @@ from dataclasses import replace
 from itertools import accumulate
 from pathlib import Path
 
-from ..errors import InputError
-from ..text.read_options import ReadOptions
-from .choice import choose_channels
-from .columns import INT24, Column, codes_of, spans, whole_records
-from .stretches import Channel, Stretch, default_channels
-from .wording import decoded, parsing, truncated
+from ...errors import InputError
+from ...text.read_options import ReadOptions
+from ..choice import choose_channels
+from ..columns import INT24, Column, codes_of, spans, whole_records
+from ..stretches import Channel, Stretch, default_channels
+from ..wording import decoded, parsing, truncated
 
 HEADER_BYTES = 256
 FIELD_BYTES = {

@@ -6,11 +6,11 @@ from typing import NamedTuple, TextIO
 
 import numpy as np
 
-from ..errors import InputError
+from ...errors import InputError
+from ..recording import Floats
 from . import csv_cells as cells
 from .csv_header import Column
 from .csv_layout import Layout, broken_cell, open_text, read_line
-from .recording import Floats
 
 PIECE_CHARACTERS = 1 << 20
 

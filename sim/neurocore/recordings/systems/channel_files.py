@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-from .columns import Column
-from .stretches import Channel
-from .wording import truncated
+from ..columns import Column
+from ..stretches import Channel
+from ..wording import truncated
 
 
 def compared(

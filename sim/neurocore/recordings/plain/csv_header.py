@@ -5,8 +5,8 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Literal
 
-from ..files.text_files import mend_micro
-from .recording import uv_per_unit
+from ...files.text_files import mend_micro
+from ..recording import uv_per_unit
 
 _SECONDS = {
     1.0: r"s|secs?|seconds?",

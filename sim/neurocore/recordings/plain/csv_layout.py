@@ -7,12 +7,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import TextIO
 
-from ..errors import InputError
-from ..files.text_files import encoding_of
+from ...errors import InputError
+from ...files.text_files import encoding_of
 from . import csv_cells as cells
+from .checks import require_columns
 from .csv_header import Column, name_columns
 from .csv_top import Row, counts_columns, header_rows, is_numbered_header, split_top
-from .plain_checks import require_columns
 
 LONGEST_LINE = 1 << 21
 #: The layout is judged by this much of the file. The samples must begin in the first half.

@@ -11,12 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..text.read_options import ReadOptions
+from ...text.read_options import ReadOptions
+from ..columns import Column, codes_of, jumps, spans
+from ..folders import files_in
+from ..stretches import Channel, Stretch
+from ..wording import listed, parsing, truncated
 from .channel_files import compared
-from .columns import Column, codes_of, jumps, spans
-from .folders import files_in
-from .stretches import Channel, Stretch
-from .wording import listed, parsing, truncated
 
 SUFFIX = ".ncs"
 HEADER_BYTES, RECORD_BYTES, RECORD_SAMPLES = 16384, 1044, 512

@@ -10,16 +10,16 @@ import numpy as np
 
 from neurocore_model.protocol.config import MAX_RECORD_CHANNELS
 
-from ..errors import InputError
-from ..text.read_options import ReadOptions
+from ...errors import InputError
+from ...text.read_options import ReadOptions
+from ..choice import choose_channels
+from ..recording import BlockReader, Floats, Recording, uv_per_unit
 from . import csv_cells as cells
-from .choice import choose_channels
+from .checks import plain_recording, rate_and_scale, refuse_flags, scaled_uv
 from .csv_header import Column, seconds_per_unit
 from .csv_layout import Layout, find_layout
 from .csv_rows import Piece, Place, numbers, piece_at, pieces
 from .csv_times import Stamps
-from .plain_checks import plain_recording, rate_and_scale, refuse_flags, scaled_uv
-from .recording import BlockReader, Floats, Recording, uv_per_unit
 
 MOST_TABLE_BYTES = 1 << 34
 #: In a time column without a unit, a longer step could as well be milliseconds as seconds.

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from ..errors import InputError
+from ...errors import InputError
 from . import csv_cells as cells
 from .csv_header import is_second_row, is_time_name, is_units_row
 

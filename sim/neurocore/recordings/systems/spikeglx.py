@@ -7,12 +7,12 @@ import math
 import re
 from pathlib import Path
 
-from ..errors import InputError
-from ..text.read_options import ReadOptions
-from .columns import codes_of, interleaved
-from .folders import beside, files_below
-from .stretches import Channel, Stretch
-from .wording import decoded, parsing, truncated
+from ...errors import InputError
+from ...text.read_options import ReadOptions
+from ..columns import codes_of, interleaved
+from ..folders import beside, files_below
+from ..stretches import Channel, Stretch
+from ..wording import decoded, parsing, truncated
 
 NAME = re.compile(
     r"(?P<run>.*?)(_(?P<trigger>g[0-9]+_t([0-9]+|cat)))?"

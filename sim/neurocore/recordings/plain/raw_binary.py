@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
-from ..text.read_options import ReadOptions
-from .choice import choose_channels
-from .plain_checks import MOST_COLUMNS, plain_recording, rate_and_scale, refuse_flags
-from .recording import BLOCK_VALUES, BlockReader, Floats, Recording
+from ...errors import InputError
+from ...text.read_options import ReadOptions
+from ..choice import choose_channels
+from ..recording import BLOCK_VALUES, BlockReader, Floats, Recording
+from .checks import MOST_COLUMNS, plain_recording, rate_and_scale, refuse_flags
 
 _TYPES = ("int8", "uint8", "int16", "uint16", "int32", "uint32", "int64", "float32", "float64")
 _CODES = {name: np.dtype(name).str[1:] for name in _TYPES} | {"single": "f4", "double": "f8"}

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from ..text.read_options import ReadOptions
+from ...text.read_options import ReadOptions
+from ..recording import Recording
 from .csv_table import open_csv
 from .mat import open_mat
 from .npy import open_npy
 from .raw_binary import open_raw_binary
-from .recording import Recording
 from .wav import open_wav
 
 #: Readers by lower-case suffix. Each refuses the flags that do not apply to its format.

@@ -1,0 +1,1 @@
+"""Our own readers of acquisition systems' files. Each module says why it does not use Neo."""
