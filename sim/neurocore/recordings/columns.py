@@ -44,18 +44,12 @@ class Column:
             yield start, self.read(start, min(start + BLOCK_VALUES + 1, count))
 
 
-def interleaved(path: Path, dtype: str, channels: int) -> tuple[list[Column], int]:
-    """The columns of a file that holds nothing but frames, and the number of frames."""
-    width = np.dtype(dtype).itemsize
-    columns = [Column(path, n * width, dtype, channels * width) for n in range(channels)]
-    return columns, whole_records(path, 0, channels * width)
-
-
-def whole_records(path: Path, header_bytes: int, record_bytes: int) -> int:
+def whole_records(path: Path, header_bytes: int, record_bytes: int) -> tuple[int, int]:
+    """The number of whole records, and the bytes that follow them."""
     records, rest = divmod(path.stat().st_size - header_bytes, record_bytes)
-    if records <= 0 or rest:
-        raise truncated(path, "it ends within a record" if records > 0 else "it holds no samples")
-    return records
+    if records <= 0:
+        raise truncated(path, "it holds no whole record of samples")
+    return records, rest
 
 
 def jumps(column: Column, count: int, step: float, tolerance: float = 0) -> list[int]:

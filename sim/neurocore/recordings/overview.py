@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from .opening import LARGEST_UV
+from .plausibility import Spread
 from .recording import Recording
-from .wording import printable
+from .wording import listed, printable
 
 #: The ranges come from this many values at most, so that a long file is answered at once.
 MOST_VALUES = 1 << 26
@@ -28,12 +29,19 @@ def overview_lines(recording: Recording) -> list[str]:
     head = replace(recording, samples=min(recording.samples, MOST_VALUES // count))
     if head.samples < recording.samples:
         facts["Notes"].append(f"the ranges are those of the first {head.duration_s:.3g} s")
+    spread = Spread(count)
+    table = _channel_table(head, spread)
+    facts["Warnings"] = [
+        f"implausible-input: on {listed(head.channel_names[n] for n in doubt.channels)}, "
+        + doubt.text
+        for doubt in spread.doubts()
+    ]
     lines = [
         f"{'' if n else title:9}  {text}"
         for title, texts in facts.items()
         for n, text in enumerate(texts)
     ]
-    return [printable(line) for line in (*lines, "", *_channel_table(head))]
+    return [printable(line) for line in (*lines, "", *table)]
 
 
 def _some(choices: tuple[str, ...]) -> list[str]:
@@ -41,12 +49,14 @@ def _some(choices: tuple[str, ...]) -> list[str]:
     return [*choices[:MOST_CHOICES], *more]
 
 
-def _channel_table(recording: Recording) -> list[str]:
+def _channel_table(recording: Recording, spread: Spread) -> list[str]:
+    """Also gives `spread` the samples, so that they are read only once."""
     count = len(recording.channel_names)
     lowest_uv, highest_uv = np.full(count, np.inf), np.full(count, -np.inf)
     first_bad = np.full(count, -1)
     start = 0
     for block_uv in recording.blocks_uv():
+        spread.add(block_uv)
         good = np.abs(block_uv) <= LARGEST_UV
         lowest_uv = np.minimum(lowest_uv, block_uv.min(0, where=good, initial=np.inf))
         highest_uv = np.maximum(highest_uv, block_uv.max(0, where=good, initial=-np.inf))

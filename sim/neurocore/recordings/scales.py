@@ -8,6 +8,7 @@ from ..errors import InputError
 from ..text.read_options import ReadOptions
 from .recording import uv_per_unit
 from .stretches import Channel
+from .wording import listed
 
 
 def scales_and_offsets_uv(
@@ -25,14 +26,24 @@ def scales_and_offsets_uv(
             notes.append("--uv-per-bit replaces the file's scale")
         return [options.uv_per_bit] * len(channels), [0.0] * len(channels)
     if options.unit is not None:
-        if stated := sorted({channel.unit for channel in channels if channel.unit}):
-            notes.append(f"--unit replaces the file's {' and '.join(stated)}")
-        channels = [replace(channel, unit=options.unit) for channel in channels]
+        channels = _in_unit(channels, options.unit, notes)
     for channel in channels:
         _require_scale(path, channel)
     notes += dict.fromkeys(channel.note for channel in channels if channel.note)
     offsets_uv = [channel.offset * (uv_per_unit(channel.unit) or 0) for channel in channels]
     return [channel.uv_per_bit for channel in channels], offsets_uv
+
+
+def _in_unit(channels: Sequence[Channel], unit: str, notes: list[str]) -> list[Channel]:
+    """Gives `unit` to the channels that lack a unit of voltage, or else to all channels."""
+    lacking = [not uv_per_unit(channel.unit) for channel in channels]
+    changed = lacking if any(lacking) else [True] * len(channels)
+    pairs = list(zip(channels, changed, strict=True))
+    if stated := sorted({each.unit for each, is_changed in pairs if is_changed and each.unit}):
+        notes.append(f"--unit replaces the file's {' and '.join(stated)}")
+    if kept := [each.name for each, is_changed in pairs if not is_changed]:
+        notes.append(f"kept the file's own unit for {listed(kept)}")
+    return [replace(each, unit=unit) if is_changed else each for each, is_changed in pairs]
 
 
 def _require_scale(path: Path, channel: Channel) -> None:

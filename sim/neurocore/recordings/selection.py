@@ -15,7 +15,7 @@ from .columns import OpenCodes
 from .recording import BlockReader, Floats, Recording, uv_per_unit
 from .scales import scales_and_offsets_uv
 from .stretches import Channel, Stretch, default_channels
-from .wording import listed
+from .wording import cause_of, listed
 
 Streams = dict[str, list[Stretch]]
 
@@ -88,7 +88,9 @@ def _stream(path: Path, streams: Streams, wanted: str | None, notes: list[str]) 
         if others:
             notes.append(f"took the stream {stream}; --stream chooses another: {others}")
         faulty = (name for name in names if not _sound(streams[name]))
-        notes += [f"left out the stream {name}: {streams[name][0].fault}" for name in faulty]
+        notes += [
+            f"left out the stream {name}: {cause_of(streams[name][0].fault)}" for name in faulty
+        ]
     return stream
 
 
@@ -119,12 +121,16 @@ def _segment(path: Path, segments: list[Stretch], wanted: int | None, notes: lis
         candidates = named or range(len(segments))
         wanted = max(candidates, key=lambda n: (not segments[n].fault, segments[n].samples))
         if len(segments) > 1:
-            why = "the longest" if len(named) != 1 else "which the path names"
+            why = "which the path names" if 0 < len(named) < len(segments) else "the longest"
             notes.append(
                 f"took segment {wanted} ({segments[wanted].length}), {why}; "
                 f"--segment chooses from 0-{len(segments) - 1}"
             )
-            notes += [f"left out segment {n}: {s.fault}" for n, s in enumerate(segments) if s.fault]
+            notes += [
+                f"left out segment {n}: {cause_of(s.fault)}"
+                for n, s in enumerate(segments)
+                if s.fault
+            ]
     elif not 0 <= wanted < len(segments):
         choices = listed(f"{n} ({_extent(part)})" for n, part in enumerate(segments))
         raise InputError(f"{path} has no segment {wanted}. Give --segment one of: {choices}")
@@ -137,7 +143,9 @@ def _channels(
     path: Path, channels: Sequence[Channel], options: ReadOptions, notes: list[str]
 ) -> list[int]:
     names = [channel.name for channel in channels]
-    chosen = choose_channels(path, names, options.channels, default_channels(channels))
+    # With --unit, a channel that has no unit counts as a voltage.
+    known = [replace(each, unit=each.unit or options.unit or "") for each in channels]
+    chosen = choose_channels(path, names, options.channels, default_channels(known))
     for channel in (channels[n] for n in chosen):
         if channel.fault:
             raise InputError(
@@ -157,7 +165,7 @@ def _channels(
 
 def _why_left_out(channel: Channel) -> str:
     if not (channel.fault or channel.aside or uv_per_unit(channel.unit)):
-        return "not a voltage" if channel.unit else "no unit"
+        return "not a voltage" if channel.unit else "no unit, which --unit would supply"
     return channel.left_out_as or "no scale"
 
 

@@ -51,6 +51,11 @@ def truncated(path: Path, cause: str) -> InputError:
     return InputError(f"{path} is truncated: {cause}. Copy or export it again")
 
 
+def cause_of(error: InputError | str) -> str:
+    """An error's message without its last sentence, the remedy."""
+    return str(error).rpartition(". ")[0] or str(error)
+
+
 def refuse_if_machine_failed(path: Path, error: BaseException) -> None:
     """Raises if `error` is the machine's fault, so that a sound file is not called damaged."""
     number = error.errno if isinstance(error, OSError) else None
@@ -94,3 +99,25 @@ def parsing(path: Path, kind: str) -> Iterator[None]:
         raise InputError(
             f"{path} is truncated or is no {kind} file ({cause}). Copy or export it again"
         ) from None
+
+
+def length_notes(
+    path: Path, held: int, stated: int | None, rest_bytes: int, what: str
+) -> list[str]:
+    """Says how a file that holds `held` whole units, such as records, differs from its header."""
+    findings = []
+    if stated is not None and stated != held:
+        findings.append(f"is said to hold {stated:,} {what}")
+    if rest_bytes:
+        findings.append(f"ends in {rest_bytes:,} spare bytes")
+    if not findings:
+        return []
+    return [
+        f"{path.name} {' and '.join(findings)}, so it may be truncated or was not closed; "
+        f"took its {held:,} whole {what}"
+    ]
+
+
+def until_nul(raw: bytes) -> str:
+    """A text field of fixed size. Some writers leave stale bytes after the NUL that ends it."""
+    return decoded(raw.lstrip(b"\0").partition(b"\0")[0]).strip()

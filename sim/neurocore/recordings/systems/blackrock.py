@@ -1,31 +1,41 @@
-"""Blackrock's .ns1 to .ns6, through Neo. Each file is a stream."""
+"""Blackrock's .ns1 to .ns6. Each file is a stream.
+
+Neo drops the last sample of version 2.1, refuses a file that was not closed, and loads all times of
+a file that has a time on each sample.
+"""
 
 import math
 import struct
-import warnings
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any
+from typing import BinaryIO
 
-import numpy as np
-
+from ...errors import InputError
 from ...text.read_options import ReadOptions
-from ..columns import PIECE_BYTES, whole_records
+from ..columns import Column, codes_of, whole_records
 from ..folders import beside, files_in
-from ..recording import BlockReader, Floats
-from ..stretches import Channel, Stretch
-from ..wording import parsing, truncated
+from ..stretches import Channel, Stretch, unreadable
+from ..wording import length_notes, parsing, until_nul
+from .blackrock_packets import Packets, segments_of
 
 SUFFIXES = tuple(f".ns{number}" for number in range(1, 7))
 #: The first bytes of a version 2.1 file, whose scales are in the .nev file, and of later files.
 OLDEST_MAGIC, MAGICS = b"NEURALSG", (b"NEURALCD", b"BRSMPGRP")
-#: The bytes in all headers, the clock's ticks a second, and the number of channels.
-HEADER = struct.Struct("<10xI276xI16xI")
-#: With a clock in nanoseconds, each frame has a head: a flag, its time and a count of 1.
-FRAME_HEAD = struct.Struct("<9xI")
-#: A shorter pause is only jitter of the nanosecond clock.
-SHORTEST_PAUSE_MS = 0.5
+#: A file gives its sample period in ticks of this clock.
+PERIOD_HZ = 30_000
+#: Version 2.1: the period and the number of channels.
+OLDEST_HEADER = struct.Struct("<16xII")
+#: The major version, the bytes in all headers, the period, the timestamps' rate and the channels.
+HEADER = struct.Struct("<BxI272xII16xI")
+#: A channel's label, its lowest and highest code, the values of those codes, and their unit.
+CHANNEL = struct.Struct("<4x16s2x4h16s20x")
+#: In a .nev file: the number of further headers, and an electrode's number and nanovolts a bit.
+EVENTS_HEADER, ELECTRODE = struct.Struct("<332xI"), struct.Struct("<8sH2xH18x")
+#: The nanovolts a bit of an analog input do not fit their 16 bits, and leave this number.
+OVERFLOWED_NV, ANALOG_INPUT_NV = 21516, 152592.547
+#: In version 2.1, the channels above this number are analog inputs.
+LAST_ELECTRODE = 128
 
 
 def read_blackrock(path: Path, options: ReadOptions) -> list[Stretch]:
@@ -36,75 +46,69 @@ def read_blackrock(path: Path, options: ReadOptions) -> list[Stretch]:
         files = [path]
     else:
         files = [file for suffix in SUFFIXES if (file := beside(path, suffix))]
-    return [stretch for file in files for stretch in _stretches(file.absolute())]
-
-
-def _stretches(path: Path) -> list[Stretch]:
-    with parsing(path, "Blackrock"):
-        neo = _open(path)
-        signals = neo.header["signal_channels"]
-        channels = [
-            Channel(name, gain if unit else math.nan, unit, offset, _aside(name))
-            for name, gain, unit, offset in signals[["name", "gain", "units", "offset"]].tolist()
-        ]
-        rank = any(not channel.aside for channel in channels)
-        stream, rate_hz = path.suffix[1:].lower(), float(signals["sampling_rate"][0])
-        stretches = []
-        for segment in range(neo.segment_count(0)):
-            samples = int(neo.get_signal_size(0, segment, 0))
-            try:
-                neo.get_analogsignal_chunk(0, segment, samples - 1, samples, 0)
-            except ValueError:
-                raise truncated(path, f"it ends before its {samples} samples") from None
-            codes = partial(_reader, path, segment)
-            stretches.append(Stretch(stream, channels, rate_hz, samples, codes, rank))
+    stretches = []
+    for file in files:
+        try:
+            with parsing(file, "Blackrock"), file.open("rb") as stream:
+                stretch = _stretch(file.absolute(), stream)
+            rank = any(not channel.left_out_as for channel in stretch.channels)
+            stretches.append(replace(stretch, stream=file.suffix[1:].lower(), rank=rank))
+        except InputError as error:
+            stretches.append(unreadable(file.suffix[1:].lower(), error))
     return stretches
 
 
-def _aside(name: str) -> str:
-    return "no electrode" if name.startswith("ainp") else ""
+def _stretch(path: Path, file: BinaryIO) -> Stretch:
+    magic = file.read(len(OLDEST_MAGIC))
+    if magic == OLDEST_MAGIC:
+        return _oldest_stretch(path, file)
+    if magic not in MAGICS:
+        raise ValueError("it does not start with Blackrock's mark")
+    version, header_bytes, period, clock_hz, count = HEADER.unpack(file.read(HEADER.size))
+    channels = [_channel(file.read(CHANNEL.size), n) for n in range(count)]
+    packets = Packets(path, header_bytes, count, "Q" if version >= 3 else "I", clock_hz)
+    samples, _ = whole_records(path, header_bytes + packets.head.size, 2 * count)
+    rate_hz = PERIOD_HZ / period if period else None
+    return Stretch(
+        "", channels, rate_hz, samples, codes_of([]), divide=partial(segments_of, packets)
+    )
 
 
-def _open(path: Path) -> Any:  # noqa: ANN401
-    from neo.rawio.blackrockrawio import BlackrockRawIO
-
-    with path.open("rb") as file:
-        head = file.read(HEADER.size)
-        if head[:8] in MAGICS:
-            header_bytes, clock_hz, channels = HEADER.unpack(head)
-            file.seek(header_bytes)
-            if FRAME_HEAD.unpack(file.read(FRAME_HEAD.size)) == (1,) and clock_hz == 10**9:
-                # Neo would silently drop an incomplete frame.
-                whole_records(path, header_bytes, FRAME_HEAD.size + 2 * channels)
-        elif head[:8] != OLDEST_MAGIC:
-            raise ValueError("it does not start with Blackrock's mark")
-    # Neo needs lower-case suffixes and opens every file of the same stem, so give it symlinks.
-    links = TemporaryDirectory(prefix="neurocore-")
-    stem = Path(links.name, "recording")
-    stem.with_suffix(path.suffix.lower()).symlink_to(path)
-    if head[:8] == OLDEST_MAGIC and (events := beside(path, ".nev")):
-        stem.with_suffix(".nev").symlink_to(events)
-    neo = BlackrockRawIO(str(stem), gap_tolerance_ms=SHORTEST_PAUSE_MS)
-    with links, warnings.catch_warnings(action="ignore"):
-        neo.parse_header()
-        if neo.segment_count(0):
-            # Neo keeps the file open from its first read on, so the links can go.
-            neo.get_analogsignal_chunk(0, 0, 0, 1, 0)
-    return neo
+def _channel(header: bytes, number: int) -> Channel:
+    label, low_code, high_code, low, high, unit = CHANNEL.unpack(header)
+    gain = (high - low) / (high_code - low_code or math.nan)
+    return Channel(until_nul(label) or str(number), gain, until_nul(unit), low - low_code * gain)
 
 
-def _reader(path: Path, segment: int, chosen: list[int]) -> BlockReader:
-    with parsing(path, "Blackrock"):
-        neo = _open(path)
-    length = max(1, PIECE_BYTES // (2 * len(neo.header["signal_channels"])))
+def _oldest_stretch(path: Path, file: BinaryIO) -> Stretch:
+    period, count = OLDEST_HEADER.unpack(file.read(OLDEST_HEADER.size))
+    header_bytes = file.tell() + 4 * count
+    samples, rest = whole_records(path, header_bytes, 2 * count)
+    nanovolts = _nanovolts(beside(path, ".nev"))
+    channels = [
+        Channel(
+            f"chan{number}" if number <= LAST_ELECTRODE else f"ainp{number - LAST_ELECTRODE}",
+            nanovolts.get(number, math.nan),
+            "nV",
+        )
+        for (number,) in struct.iter_unpack("<I", file.read(4 * count))
+    ]
+    columns = [Column(path, header_bytes + 2 * n, "<i2", 2 * count) for n in range(count)]
+    notes = tuple(length_notes(path, samples, None, rest, "samples"))
+    rate_hz = PERIOD_HZ / period if period else None
+    return Stretch("", channels, rate_hz, samples, codes_of(columns), notes=notes)
 
-    def read(start: int, stop: int) -> Floats:
-        codes = np.empty((stop - start, len(chosen)))
-        with parsing(path, "Blackrock"):
-            for at in range(start, stop, length):
-                end = min(at + length, stop)
-                piece = neo.get_analogsignal_chunk(0, segment, at, end, 0, chosen)
-                codes[at - start : end - start] = piece
-        return codes
 
-    return read
+def _nanovolts(events: Path | None) -> dict[int, float]:
+    """The nanovolts a bit of each channel that the .nev file has a whole header for."""
+    if events is None or events.stat().st_size < EVENTS_HEADER.size:
+        return {}
+    room = (events.stat().st_size - EVENTS_HEADER.size) // ELECTRODE.size
+    with events.open("rb") as file:
+        (count,) = EVENTS_HEADER.unpack(file.read(EVENTS_HEADER.size))
+        headers = ELECTRODE.iter_unpack(file.read(ELECTRODE.size * min(count, room, 1 << 16)))
+    return {
+        number: ANALOG_INPUT_NV if step_nv == OVERFLOWED_NV else step_nv
+        for kind, number, step_nv in headers
+        if kind == b"NEUEVWAV"
+    }

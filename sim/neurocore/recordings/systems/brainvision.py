@@ -5,14 +5,17 @@ Neo is not used: it drops the resolution of floating-point files and reads no AN
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
 from ...errors import InputError
 from ...text.read_options import ReadOptions
-from ..columns import Column, codes_of, interleaved, spans
+from ..columns import Column, codes_of, spans, whole_records
 from ..folders import beside, files_in, named
+from ..frames import interleaved
+from ..pauses import parts_of
 from ..stretches import Channel, Stretch
 from ..wording import decoded, parsing, truncated
 
@@ -46,31 +49,43 @@ def read_brainvision(path: Path, _: ReadOptions) -> list[Stretch]:
         if data is None:
             missing = header.parent / common["datafile"]
             raise InputError(f"{missing} does not exist. Put it beside {header.name}")
-        infos = sections["channel infos"]
-        channels = [
-            _channel(infos[f"ch{n + 1}"], n) for n in range(int(common["numberofchannels"]))
-        ]
+        infos, count = sections["channel infos"], int(common["numberofchannels"])
+        if not 0 < count <= 2 * len(infos):
+            raise ValueError(f"it describes {len(infos)} of its {count} channels")
+        channels = [_channel(infos.get(f"ch{n + 1}"), n) for n in range(count)]
         binary = sections["binary infos"]
         order = ">" if binary.get("usebigendianorder", "").upper() == "YES" else "<"
         dtype = order + DTYPES[binary["binaryformat"].upper()]
-        columns, samples = interleaved(data.absolute(), dtype, len(channels))
-        if samples < (stated := int(common.get("datapoints") or 0)):
-            raise truncated(data, f"it holds {samples} of its {stated} samples")
+        stated = int(common.get("datapoints") or 0) or None
         if common.get("dataorientation", "").upper() == "VECTORIZED":
-            width = np.dtype(dtype).itemsize
-            columns = [
-                Column(data.absolute(), n * samples * width, dtype, width)
-                for n in range(len(channels))
-            ]
+            columns, samples, notes = _one_after_another(data.absolute(), dtype, channels, stated)
+        else:
+            columns, samples, notes = interleaved(data.absolute(), dtype, count, stated)
         interval_us = float(common.get("samplinginterval") or 0)
     rate_hz = 1e6 / interval_us if interval_us > 0 else None
-    starts = _segment_starts(_part(header, common, "markerfile"))
-    if max(starts, default=0) > samples:
-        raise truncated(data, f"it ends before the segment at sample {max(starts)}")
-    return [
-        Stretch("", channels, rate_hz, stop - start, codes_of(columns, start))
-        for start, stop in spans(starts, samples)
-    ]
+    starts = _segment_starts(header, common, samples, notes)
+    whole = Stretch("", channels, rate_hz, samples, codes_of(columns))
+    return parts_of(whole, spans(starts, samples), *notes)
+
+
+def _one_after_another(
+    data: Path, dtype: str, channels: list[Channel], stated: int | None
+) -> tuple[list[Column], int, list[str]]:
+    """The columns of a vectorized file. A cut costs its last channels, which are marked here."""
+    width = np.dtype(dtype).itemsize
+    samples, rest = whole_records(data, 0, len(channels) * width)
+    if stated is None and rest:
+        raise truncated(data, "its length does not say where each channel begins")
+    if stated is not None and samples > stated:
+        raise InputError(
+            f"{data} is longer than the {stated:,} samples of its header, so it is not known where "
+            "each channel begins. Correct DataPoints in the header"
+        )
+    samples = stated or samples
+    for n in range(data.stat().st_size // (samples * width), len(channels)):
+        channels[n] = replace(channels[n], fault=f"{data} is truncated")
+    columns = [Column(data, n * samples * width, dtype, width) for n in range(len(channels))]
+    return columns, samples, []
 
 
 def _sections(path: Path) -> dict[str, dict[str, str]]:
@@ -95,7 +110,9 @@ def _part(header: Path, common: dict[str, str], key: str) -> Path | None:
     return named(header.parent, name.name) or beside(header, name.suffix)
 
 
-def _channel(line: str, number: int) -> Channel:
+def _channel(line: str | None, number: int) -> Channel:
+    if line is None:
+        return Channel(str(number), math.nan)
     name, _, resolution, unit, *_ = (*map(str.strip, line.split(",")), "", "", "")
     try:
         gain = float(resolution or 1)
@@ -104,9 +121,21 @@ def _channel(line: str, number: int) -> Channel:
     return Channel(name.replace(r"\1", ",") or str(number), gain, unit or "µV")
 
 
-def _segment_starts(markers: Path | None) -> list[int]:
+def _segment_starts(
+    header: Path, common: dict[str, str], samples: int, notes: list[str]
+) -> list[int]:
+    markers = _part(header, common, "markerfile")
     if markers is None:
+        if name := common.get("markerfile"):
+            notes.append(f"{name} is missing, so pauses in the recording would not show")
         return []
-    with parsing(markers, "BrainVision"):
-        marks = (line.split(",") for line in _sections(markers).get("marker infos", {}).values())
-        return [max(0, int(mark[2]) - 1) for mark in marks if mark[0] == "New Segment"]
+    starts, last = [], 0
+    for line in _sections(markers).get("marker infos", {}).values():
+        kind, _, position, *_ = (*map(str.strip, line.split(",")), "", "")
+        # The last line of a file that was not closed may be incomplete.
+        if position.isdecimal():
+            last = max(last, int(position) - 1)
+            starts += [max(0, int(position) - 1)] * (kind.lower() == "new segment")
+    if last > samples and not notes:
+        notes.append(f"{markers.name} marks sample {last:,}, so the samples may be truncated")
+    return [start for start in starts if start < samples]

@@ -1,36 +1,106 @@
-"""Checks that the files agree, for formats that keep each channel in a file of its own."""
+"""Lines up the files of formats that keep each channel in a file of its own.
 
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import replace
+Such files may begin, pause and end at different times. A segment is a stretch of time in which
+every chosen channel has samples.
+"""
 
-from ..columns import Column
-from ..stretches import Channel
-from ..wording import truncated
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import InputError
+from ..columns import Column, codes_of
+from ..recording import BlockReader
+from ..stretches import Stretch
+from ..wording import listed
 
 
-def compared(
-    channels: Sequence[Channel], clocks: Sequence[Column], header_bytes: int
-) -> tuple[list[Channel], Column, int]:
-    """The channels with any faults marked, and an intact file's timestamps and record count."""
-    sizes = [clock.path.stat().st_size - header_bytes for clock in clocks]
-    records = max(sizes) // clocks[0].record_bytes
-    size = records * clocks[0].record_bytes
-    if size not in sizes or records < 1:
-        raise truncated(clocks[sizes.index(min(sizes))].path, "it ends within a record")
-    ends = {
-        n: (clock.read(0, 1)[0], clock.read(records - 1, records)[0])
-        for n, clock in enumerate(clocks)
-        if sizes[n] == size
-    }
-    usual = Counter(ends.values()).most_common(1)[0][0]
-    sound = clocks[next(n for n in ends if ends[n] == usual)]
-    checked = list(channels)
-    for n, clock in enumerate(clocks):
-        if n not in ends:
-            fault = f"{clock.path} is truncated: its length is not that of {sound.path.name}"
-            checked[n] = replace(channels[n], fault=fault)
-        elif ends[n] != usual:
-            fault = f"{clock.path} covers another time than {sound.path.name}"
-            checked[n] = replace(channels[n], fault=fault)
-    return checked, sound, records
+class Run(NamedTuple):
+    """Records of one file that follow each other without a pause."""
+
+    #: How often the file's clock has stepped back before, and the time of the first sample.
+    start: tuple[int, float]
+    first_record: int
+    samples: int
+
+
+@dataclass(frozen=True)
+class Timeline:
+    clock: Column
+    record_samples: int
+    ticks_per_sample: float
+    runs: tuple[Run, ...]
+    #: Whether the file goes on after its last whole, sound record.
+    is_cut: bool = False
+
+    def find(self, time: tuple[int, float]) -> tuple[int, int]:
+        """The place in the file of the sample at `time`, and the samples until the next pause."""
+        number = bisect_right(self.runs, time, key=lambda run: run.start) - 1
+        if number < 0 or self.runs[number].start[0] != time[0]:
+            return 0, 0
+        run = self.runs[number]
+        # The true rate differs a little from the stated one, so count from the nearest record.
+        records = range(run.first_record, run.first_record - (-run.samples // self.record_samples))
+        record = records[bisect_right(records, time[1], key=self._time_of) - 1]
+        within = round((time[1] - self._time_of(record)) / self.ticks_per_sample)
+        place = record * self.record_samples + within
+        return place, run.first_record * self.record_samples + run.samples - place
+
+    def _time_of(self, record: int) -> float:
+        return float(self.clock.read(record, record + 1)[0])
+
+
+def runs_of(clock: Column, parts: Sequence[tuple[int, int]]) -> tuple[Run, ...]:
+    """The runs that have samples, from the first record and the samples of each part."""
+    runs: list[Run] = []
+    for record, samples in (part for part in parts if part[1] > 0):
+        time = float(clock.read(record, record + 1)[0])
+        resets, before = runs[-1].start if runs else (0, -np.inf)
+        runs.append(Run((resets + (time <= before), time), record, samples))
+    return tuple(runs)
+
+
+def shared_segments(
+    columns: Sequence[Column],
+    timeline_of: Callable[[Path], Timeline],
+    whole: Stretch,
+    chosen: list[int],
+) -> list[Stretch]:
+    """A `Stretch.divide`, once it is given the samples' columns and a reader of a file's times."""
+    timelines = {n: timeline_of(columns[n].path) for n in chosen}
+    alike: dict[tuple[Run, ...], list[int]] = {}
+    for n, timeline in timelines.items():
+        alike.setdefault(timeline.runs, []).append(n)
+    groups = sorted(alike.values(), key=len, reverse=True)
+    notes = []
+    if cut := listed(columns[n].path.name for n in chosen if timelines[n].is_cut):
+        notes.append(f"took the whole records of {cut}, which may be truncated or was not closed")
+    odd = listed(columns[n].path.name for group in groups[1:] for n in group)
+    usual = columns[groups[0][0]].path
+    if odd:
+        notes.append(
+            f"{odd} and {usual.name} begin, pause or end at different times; took the times that "
+            "all chosen channels share. --channels can leave some out"
+        )
+    segments = []
+    for time in sorted({run.start for runs in alike for run in runs}):
+        found = [timelines[group[0]].find(time) for group in groups]
+        if (samples := min(left for _, left in found)) > 0:
+            firsts = {n: at for group, (at, _) in zip(groups, found, strict=True) for n in group}
+            codes = partial(_reader, columns, firsts)
+            segments.append(replace(whole, samples=samples, open_codes=codes, divide=None))
+    if odd and not segments:
+        raise InputError(
+            f"{odd} covers another time than {usual}. Choose channels of one time with --channels"
+        )
+    return [replace(each, notes=(*whole.notes, *notes)) for each in segments]
+
+
+def _reader(columns: Sequence[Column], firsts: dict[int, int], chosen: list[int]) -> BlockReader:
+    readers = [codes_of(columns, firsts[n])([n]) for n in chosen]
+    return lambda start, stop: np.hstack([read(start, stop) for read in readers])

@@ -1,22 +1,24 @@
 """Neuralynx: a folder with an .ncs file for each channel.
 
-Neo parses the headers. Its reader is not used: it sorts CSC10 before CSC2, and parts channels
-of one rate by their input range.
+Neo parses the headers. Its reader is not used: it sorts CSC10 before CSC2, parts channels of one
+rate by their input range, and takes the pauses of one file for all.
 """
 
 import math
 import re
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from ...errors import InputError
 from ...text.read_options import ReadOptions
-from ..columns import Column, codes_of, jumps, spans
+from ..columns import Column, codes_of, jumps, spans, whole_records
 from ..folders import files_in
 from ..stretches import Channel, Stretch
-from ..wording import listed, parsing, truncated
-from .channel_files import compared
+from ..wording import cause_of, listed, natural, parsing, truncated
+from .channel_files import Timeline, runs_of, shared_segments
 
 SUFFIX = ".ncs"
 HEADER_BYTES, RECORD_BYTES, RECORD_SAMPLES = 16384, 1044, 512
@@ -24,28 +26,50 @@ HEADER_BYTES, RECORD_BYTES, RECORD_SAMPLES = 16384, 1044, 512
 VALID_AT, SAMPLES_AT = 16, 20
 #: The shortest pause, in records: above jitter and old systems' rounded rates, below a lost record.
 PAUSE_RECORDS = 0.25
+Members = list[tuple[Path, Channel]]
 
 
 def read_neuralynx(path: Path, _: ReadOptions) -> list[Stretch]:
-    """`path` is the folder, or any of its files; an .ncs file picks the stream of its rate."""
-    groups: dict[tuple[float, str], list[tuple[Path, Channel]]] = {}
-    empty, given_hz = [], None
-    for file in files_in(path if path.is_dir() else path.parent, SUFFIX):
+    """`path` is the folder, or any of its files; an .ncs file picks its own stream and part."""
+    groups: dict[tuple[float, str], Members] = {}
+    empty, damaged = [], []
+    for file in files_in((path if path.is_dir() else path.parent).absolute(), SUFFIX):
         if file.stat().st_size == HEADER_BYTES:
             empty.append(file.name)
             continue
-        channel, rate_hz = _header(file)
-        given_hz = rate_hz if file == path else given_hz
-        # A recording that was started again goes on in CSC1_0001.ncs.
-        later = re.search(r"_[0-9]{4}$", file.stem)
-        part = later[0] if later and not channel.name.endswith(later[0]) else ""
-        groups.setdefault((rate_hz, part), []).append((file.absolute(), channel))
+        try:
+            channel, rate_hz = _header(file)
+        except InputError as error:
+            damaged.append((file, error))
+        else:
+            groups.setdefault((rate_hz, _part(file, channel.name)), []).append((file, channel))
+    if damaged and not groups:
+        raise damaged[0][1]
+    for file, fault in damaged:
+        # Its rate is unknown. Among the most channels it most likely keeps their numbers right.
+        part = _part(file, "")
+        members = groups[max(groups, key=lambda key: (key[1] == part, len(groups[key])))]
+        members.append(
+            (file, Channel(file.stem.removesuffix(part), math.nan, fault=cause_of(fault)))
+        )
+        members.sort(key=lambda member: natural(member[0]))
+    given = next((key for key, of in groups.items() if path.absolute() in dict(of)), None)
     notes = (f"left out {listed(empty)}: no samples",) if empty else ()
     return [
-        replace(stretch, rank=rate_hz == given_hz, notes=notes)
-        for (rate_hz, _part), members in sorted(groups.items())
-        for stretch in _stretches(rate_hz, members)
+        replace(
+            _stretch(key[0], members),
+            rank=given is not None and key[0] == given[0],
+            is_named=key == given,
+            notes=notes,
+        )
+        for key, members in sorted(groups.items())
     ]
+
+
+def _part(file: Path, name: str) -> str:
+    """A recording that was started again goes on in CSC1_0001.ncs."""
+    later = re.search(r"_[0-9]{4}$", file.stem)
+    return later[0] if later and not name.endswith(later[0]) else ""
 
 
 def _header(file: Path) -> tuple[Channel, float]:
@@ -53,6 +77,7 @@ def _header(file: Path) -> tuple[Channel, float]:
 
     if file.stat().st_size < HEADER_BYTES:
         raise truncated(file, "it ends within its header")
+    whole_records(file, HEADER_BYTES, RECORD_BYTES)
     with parsing(file, "Neuralynx"):
         text = NlxHeader.get_text_header(file)
         if not text.startswith("####"):
@@ -69,28 +94,37 @@ def _header(file: Path) -> tuple[Channel, float]:
     return channel, rate_hz
 
 
-def _stretches(rate_hz: float, members: list[tuple[Path, Channel]]) -> list[Stretch]:
-    channels, clock, records = compared(
-        [channel for _, channel in members],
-        [Column(file, HEADER_BYTES, "<u8", RECORD_BYTES) for file, _ in members],
-        HEADER_BYTES,
-    )
+def _stretch(rate_hz: float, members: Members) -> Stretch:
     columns = [
         Column(file, HEADER_BYTES + SAMPLES_AT, "<i2", RECORD_BYTES, RECORD_SAMPLES)
         for file, _ in members
     ]
-    valid = Column(clock.path, HEADER_BYTES + VALID_AT, "<u4", RECORD_BYTES)
-    starts: list[int] = []
-    if rate_hz:
-        record_us = 1e6 * RECORD_SAMPLES / rate_hz
-        starts = jumps(clock, records, record_us, PAUSE_RECORDS * record_us)
-    # A record that is not full ends its segment.
+    records = (max(file.stat().st_size for file, _ in members) - HEADER_BYTES) // RECORD_BYTES
+    return Stretch(
+        f"{rate_hz:g}Hz",
+        [channel for _, channel in members],
+        rate_hz or None,
+        records * RECORD_SAMPLES,
+        codes_of(columns),
+        divide=partial(shared_segments, columns, partial(_timeline, rate_hz)),
+    )
+
+
+def _timeline(rate_hz: float, file: Path) -> Timeline:
+    records, rest = whole_records(file, HEADER_BYTES, RECORD_BYTES)
+    clock = Column(file, HEADER_BYTES, "<u8", RECORD_BYTES)
+    valid = Column(file, HEADER_BYTES + VALID_AT, "<u4", RECORD_BYTES)
+    steps_us = np.diff(clock.read(0, min(records, 64)))
+    usual_us = max(float(np.median(steps_us)), 1) if records > 1 else 1
+    record_us = 1e6 * RECORD_SAMPLES / rate_hz if rate_hz else usual_us
+    starts = jumps(clock, records, record_us, PAUSE_RECORDS * record_us)
+    # A record that is not full ends its run.
     for first, counts in valid.blocks(records):
         starts += (np.flatnonzero(counts[:-1] != RECORD_SAMPLES) + first + 1).tolist()
-    stretches = []
+    parts = []
     for start, stop in spans(starts, records):
-        last = min(int(valid.read(stop - 1, stop)[0]), RECORD_SAMPLES)
-        samples = (stop - 1 - start) * RECORD_SAMPLES + last
-        codes = codes_of(columns, start * RECORD_SAMPLES)
-        stretches.append(Stretch(f"{rate_hz:g}Hz", channels, rate_hz or None, samples, codes))
-    return stretches
+        last = int(valid.read(stop - 1, stop)[0])
+        # A count beyond a record's room shows that the record is damaged.
+        parts.append((start, (stop - 1 - start) * RECORD_SAMPLES + last * (last <= RECORD_SAMPLES)))
+    runs = runs_of(clock, parts)
+    return Timeline(clock, RECORD_SAMPLES, record_us / RECORD_SAMPLES, runs, is_cut=bool(rest))

@@ -1,7 +1,11 @@
-"""NWB 2 in HDF5, through h5py. Each ElectricalSeries is a stream."""
+"""NWB 2 in HDF5, through h5py. Each ElectricalSeries is a stream. Neo has no raw reader for NWB."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -10,116 +14,145 @@ import numpy as np
 from ...errors import InputError
 from ...text.read_options import ReadOptions
 from ..columns import spans
-from ..recording import BLOCK_VALUES, BlockReader, Floats
-from ..stretches import Channel, Stretch
-from ..wording import decoded, natural, parsing
+from ..pauses import parts_of, pauses_in, without
+from ..recording import BlockReader, Floats
+from ..stretches import Stretch, unreadable
+from ..wording import natural, parsing
+from .nwb_channels import MOST_CHANNELS, Group, channels_of, text_of
 
-#: NWB has no column for a channel's name. These are the ones that converters add.
-NAME_COLUMNS = ("channel_name", "label", "name")
-MOST_CHANNELS = 100_000
-#: A timestamp step is a pause if it differs from the usual step by more than this fraction.
-PAUSE_STEPS = 0.5
-Group = Any
+INVALID_TIMES = "intervals/invalid_times"
 
 
 def read_nwb(path: Path, _: ReadOptions) -> list[Stretch]:
-    import h5py
-
-    with parsing(path, "NWB"), h5py.File(path, "r", locking=False) as file:
+    stretches = []
+    with _opened(path) as file:
         names: list[str] = []
         file.visit(names.append)
-        series = [
-            file[name]
-            for name in sorted(names, key=natural)
-            if _text(file[name].attrs.get("neurodata_type", "")) == "ElectricalSeries"
-        ]
-        if not series:
-            raise InputError(f"{path} holds no ElectricalSeries. Give an NWB file that has one")
-        return [stretch for group in series for stretch in _stretches(path.absolute(), group)]
+        for name in sorted(names, key=natural):
+            if text_of(file[name].attrs.get("neurodata_type", "")) == "ElectricalSeries":
+                rank = name.startswith("acquisition/")
+                try:
+                    with parsing(path, "NWB"):
+                        stretches += [replace(_stretch(path.absolute(), file[name]), rank=rank)]
+                except InputError as error:
+                    stretches.append(unreadable(name, error, rank))
+        if file.swmr_mode:
+            note = f"{path.name} was not closed; took the samples that had been written"
+            stretches = [replace(each, notes=(*each.notes, note)) for each in stretches]
+    if not stretches:
+        raise InputError(f"{path} holds no ElectricalSeries. Give an NWB file that has one")
+    return stretches
 
 
-def _text(value: object) -> str:
-    return decoded(value) if isinstance(value, bytes) else str(value)
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    import h5py
+
+    with parsing(path, "NWB"):
+        try:
+            file = h5py.File(path, "r", locking=False)
+        except OSError as error:
+            if "already open for write" not in str(error):
+                raise
+            # A recorder that lets others read along marks its file until it closes the file.
+            file = h5py.File(path, "r", locking=False, swmr=True)
+        with file:
+            yield file
 
 
-def _stretches(path: Path, series: Group) -> list[Stretch]:
-    data = series["data"]
+def _stretch(path: Path, series: Group) -> Stretch:
+    data, stream = series["data"], series.name.lstrip("/")
     if data.ndim not in (1, 2) or data.dtype.kind not in "iuf" or data.size == 0:
-        return []
-    count = data.shape[1] if data.ndim == 2 else 1
-    names = _names(series) if "electrodes" in series else None
-    if count > MOST_CHANNELS or (names and len(names) != count):
+        return Stretch(stream, (), None, 0, partial(_reader, path, stream, False))
+    samples, count = (*data.shape, 1)[:2]
+    electrodes = len(series["electrodes"]) if "electrodes" in series else 0
+    notes = []
+    if is_transposed := data.ndim == 2 and count != electrodes == samples:
+        samples, count = count, samples
+        notes.append(
+            f"took the {count} rows of {stream} as channels, since it has {count} electrodes"
+        )
+    if count > MOST_CHANNELS or electrodes not in (0, count):
         raise InputError(
             f"{path}: {series.name} has the shape {data.shape}, which does not fit its "
             "electrodes. Save it as samples × channels"
         )
-    factors = series["channel_conversion"][:] if "channel_conversion" in series else [1] * count
-    conversion, offset = float(data.attrs.get("conversion", 1)), float(data.attrs.get("offset", 0))
-    unit = _text(data.attrs.get("unit", "volts"))
-    channels = [
-        Channel(name, conversion * float(factor), unit, offset)
-        for name, factor in zip(names or map(str, range(count)), factors, strict=True)
-    ]
-    stream = series.name.lstrip("/")
-    rank = stream.startswith("acquisition/")
-    return [
-        Stretch(
-            stream, channels, rate_hz, stop - start, partial(_reader, path, stream, start), rank
-        )
-        for start, stop, rate_hz in _timing(path, series, len(data))
-    ]
+    if "timestamps" in series:
+        stamps = len(series["timestamps"])
+        step_s = float(np.median(np.diff(series["timestamps"][:4096]))) if stamps > 1 else 0
+        rate_hz = 1 / step_s if step_s > 0 else 0
+        if stamps != samples:
+            notes.append(
+                f"{stream} has {samples:,} samples and {stamps:,} timestamps; took all samples"
+            )
+    else:
+        rate_hz = series["starting_time"].attrs.get("rate", 0) if "starting_time" in series else 0
+    return Stretch(
+        stream,
+        channels_of(series, count),
+        float(rate_hz) if 0 < rate_hz < math.inf else None,
+        samples,
+        partial(_reader, path, stream, is_transposed),
+        notes=(*notes,),
+        divide=partial(_segments, path),
+    )
 
 
-def _names(series: Group) -> list[str]:
-    region = series["electrodes"]
-    table = series.file[region.attrs["table"]]
-    column = table[next((name for name in NAME_COLUMNS if name in table), "id")]
-    if max(len(column), len(region)) > MOST_CHANNELS:
-        raise ValueError(f"it has more than {MOST_CHANNELS:,} electrodes")
-    return [_text(name) for name in column[:][region[:]]]
+def _segments(path: Path, whole: Stretch, chosen: list[int]) -> list[Stretch]:
+    with _opened(path) as file:
+        series = file[whole.stream]
+        if whole.rate_hz is None:
+            return parts_of(whole, [(0, whole.samples)])
+        if "timestamps" in series:
+            return _timed_segments(whole, series["timestamps"], 1 / whole.rate_hz)
+        if f"{INVALID_TIMES}/start_time" not in file:
+            return parts_of(whole, [(0, whole.samples)])
+        edges_s = [file[f"{INVALID_TIMES}/{edge}_time"][:] for edge in ("start", "stop")]
+        edges = (np.transpose(edges_s) - series["starting_time"][()]) * whole.rate_hz
+    marked = np.nan_to_num(edges).round().clip(0, whole.samples).astype(int).tolist()
+    return _outside_gaps(whole, chosen, [(start, stop) for start, stop in marked if stop > start])
 
 
-def _timing(path: Path, series: Group, samples: int) -> list[tuple[int, int, float | None]]:
-    """The first sample, the end and the rate of each stretch."""
-    if "timestamps" not in series:
-        stated = series["starting_time"].attrs.get("rate", 0) if "starting_time" in series else 0
-        return [(0, samples, float(stated) if 0 < stated < math.inf else None)]
-    times_s = series["timestamps"]
-    if len(times_s) != samples:
-        raise InputError(
-            f"{path}: {series.name} has {samples} samples and {len(times_s)} timestamps. "
-            "Export it again"
-        )
-    step_s = float(np.median(np.diff(times_s[:4096]))) if samples > 1 else 0
-    if not step_s > 0:
-        return [(0, samples, None)]
-    pauses: list[int] = []
-    for start in range(0, samples - 1, BLOCK_VALUES):
-        steps = np.diff(times_s[start : start + BLOCK_VALUES + 1]) / step_s
-        pauses += (np.flatnonzero(~(np.abs(steps - 1) <= PAUSE_STEPS)) + start + 1).tolist()
-        if len(pauses) > 1000 + start // 1000:
-            # Not sampled evenly, so only --rate can say how to play it.
-            return [(0, samples, None)]
-    timing: list[tuple[int, int, float | None]] = []
-    for start, stop in spans(pauses, samples):
-        elapsed_s = float(times_s[stop - 1] - times_s[start])
-        rate_hz = (stop - start - 1) / elapsed_s if elapsed_s > 0 else 1 / step_s
-        timing.append((start, stop, rate_hz))
-    return timing
+def _timed_segments(whole: Stretch, times_s: Any, step_s: float) -> list[Stretch]:  # noqa: ANN401
+    stamps = min(len(times_s), whole.samples)
+    pauses = pauses_in(lambda start, stop: np.asarray(times_s[start:stop], float), stamps, step_s)
+    if pauses is None:
+        # The series was not sampled evenly, so only --rate can say how to play it.
+        return parts_of(replace(whole, rate_hz=None), [(0, whole.samples)])
+    segments = []
+    for start, stop in spans(pauses, whole.samples):
+        last = min(stop, stamps) - 1
+        elapsed_s = float(times_s[last]) - float(times_s[start])
+        rate_hz = (last - start) / elapsed_s if elapsed_s > 0 else whole.rate_hz
+        segments += parts_of(replace(whole, rate_hz=rate_hz), [(start, stop)])
+    return segments
 
 
-def _reader(path: Path, stream: str, first: int, chosen: list[int]) -> BlockReader:
-    import h5py
+def _outside_gaps(
+    whole: Stretch, chosen: list[int], marked: list[tuple[int, int]]
+) -> list[Stretch]:
+    """An invalid time that holds NaN is a gap. One that holds numbers is played."""
+    read = whole.open_codes(chosen)
+    gaps = [gap for gap in marked if np.isnan(read(sum(gap) // 2, sum(gap) // 2 + 1)).any()]
+    notes = [f"left out the gaps in {INVALID_TIMES}"] * bool(gaps)
+    if others := len(marked) - len(gaps):
+        notes.append(f"{others} of the file's {INVALID_TIMES} hold samples, which are played")
+    return parts_of(whole, without([(0, whole.samples)], gaps), *notes)
 
+
+def _reader(path: Path, stream: str, is_transposed: bool, chosen: list[int]) -> BlockReader:
     def read(start: int, stop: int) -> Floats:
-        with parsing(path, "NWB"), h5py.File(path, "r", locking=False) as file:
-            data, rows = file[stream]["data"], slice(first + start, first + stop)
+        with _opened(path) as file:
+            data, rows = file[stream]["data"], slice(start, stop)
             if missing := _missing_filter(data):
                 raise InputError(
                     f"{path} is compressed with HDF5 filter {missing}, which is not installed. "
-                    "Repack it with gzip"
+                    "Install the package hdf5plugin, or repack the file with gzip"
                 )
-            codes = data[rows][:, None] if data.ndim == 1 else data[rows, chosen]
+            if data.ndim == 1:
+                codes = data[rows][:, None]
+            else:
+                codes = data[chosen, rows].T if is_transposed else data[rows, chosen]
         return np.asarray(codes, np.float64)
 
     return read
@@ -129,5 +162,9 @@ def _missing_filter(data: Group) -> int | None:
     import h5py
 
     settings = data.id.get_create_plist()
-    filters = (settings.get_filter(n)[0] for n in range(settings.get_nfilters()))
+    filters = [settings.get_filter(n)[0] for n in range(settings.get_nfilters())]
+    if not all(map(h5py.h5z.filter_avail, filters)):
+        # Importing the package registers its filters.
+        with suppress(ImportError):
+            import_module("hdf5plugin")
     return next((number for number in filters if not h5py.h5z.filter_avail(number)), None)

@@ -1,18 +1,21 @@
-"""SpikeGLX: a .bin of samples and a .meta beside it, for each stream and trigger.
+"""SpikeGLX: a .bin or .cbin of samples and a .meta beside it, for each stream and trigger.
 
 Neo looks gains up by a channel's place in the file, which is wrong once a subset was saved.
 """
 
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from ...errors import InputError
 from ...text.read_options import ReadOptions
-from ..columns import codes_of, interleaved
+from ..columns import codes_of
 from ..folders import beside, files_below
-from ..stretches import Channel, Stretch
-from ..wording import decoded, parsing, truncated
+from ..frames import interleaved
+from ..stretches import Channel, Stretch, unreadable
+from ..wording import decoded, parsing
+from .mtscomp import compressed_frames
 
 NAME = re.compile(
     r"(?P<run>.*?)(_(?P<trigger>g[0-9]+_t([0-9]+|cat)))?"
@@ -39,8 +42,25 @@ def run_of(meta: Path) -> str:
 
 def read_spikeglx(path: Path, _: ReadOptions) -> list[Stretch]:
     if path.is_dir():
-        return [_stretch(file) for file in files_below(path) if is_meta(file)]
-    return [_stretch(beside(path, ".meta") or path)]
+        return [_stretch_or_fault(file) for file in files_below(path) if is_meta(file)]
+    if not (meta := beside(path, ".meta")):
+        raise InputError(f"{path.with_suffix('.meta')} does not exist. Put it beside {path.name}")
+    return [_stretch_or_fault(meta, wants_compressed=path.suffix.lower() in (".cbin", ".ch"))]
+
+
+def _stretch_or_fault(path: Path, *, wants_compressed: bool = False) -> Stretch:
+    parts = NAME.fullmatch(path.stem)
+    stream, label = (parts["stream"], parts["trigger"] or "") if parts else (path.stem, "")
+    rank = _meta(path).get("typeThis", "imec") == "imec"
+    files = [beside(path, ".bin"), beside(path, ".cbin")]
+    try:
+        if not (data := next(filter(None, files[:: -1 if wants_compressed else 1]), None)):
+            raise InputError(
+                f"{path.with_suffix('.bin')} does not exist. Put it beside {path.name}"
+            )
+        return replace(_stretch(stream, path, data.absolute()), rank=rank, label=label)
+    except InputError as error:
+        return unreadable(stream, error, rank, label)
 
 
 def _meta(path: Path) -> Meta:
@@ -49,10 +69,7 @@ def _meta(path: Path) -> Meta:
     return {key.lstrip("~"): value for key, _, value in (line.partition("=") for line in lines)}
 
 
-def _stretch(path: Path) -> Stretch:
-    data = beside(path, ".bin")
-    if data is None:
-        raise InputError(f"{path.with_suffix('.bin')} does not exist. Put it beside {path.name}")
+def _stretch(stream: str, path: Path, data: Path) -> Stretch:
     with parsing(path, "SpikeGLX"):
         meta = _meta(path)
         device = {"imec": "im", "nidq": "ni", "obx": "ob"}[meta["typeThis"]]
@@ -64,13 +81,18 @@ def _stretch(path: Path) -> Stretch:
             raise ValueError(f"it names {len(saved)} of its {meta['nSavedChans']} channels")
         table = [entry.split() for entry in re.findall(r"\(([^()]*)\)", meta.get("imroTbl", ""))]
         channels = [_channel(name, meta, device, table) for name, _ in saved]
-        if (size := data.stat().st_size) < (stated := int(meta.get("fileSizeBytes") or 0)):
-            raise truncated(data, f"it holds {size} of its {stated} bytes")
-        columns, samples = interleaved(data.absolute(), "<i2", len(channels))
+        stated = int(meta.get("fileSizeBytes") or 0) // (2 * len(channels)) or None
         rate_hz = float(meta.get(f"{device}SampRate") or 0) or None
-    parts = NAME.fullmatch(path.stem)
-    stream, label = (parts["stream"], parts["trigger"] or "") if parts else (path.stem, "")
-    return Stretch(stream, channels, rate_hz, samples, codes_of(columns), device == "im", label)
+    if data.suffix.lower() == ".cbin":
+        codes, samples, notes = compressed_frames(data, len(channels), stated)
+    else:
+        columns, samples, notes = interleaved(data, "<i2", len(channels), stated)
+        codes = codes_of(columns)
+    if stated is None and not notes:
+        notes.append(f"{data.name} was not closed; took its {samples:,} whole samples")
+    if any(key.startswith("imErrFlags") and value[:1] == "1" for key, value in meta.items()):
+        notes.append(f"{path.name} reports errors of the probe's link, so samples may be lost")
+    return Stretch(stream, channels, rate_hz, samples, codes, notes=(*notes,))
 
 
 def _number(entry: tuple[str, str]) -> int:
@@ -95,7 +117,8 @@ def _channel(name: str, meta: Meta, device: str, table: list[list[str]]) -> Chan
         usual_code = 32768
     range_v = float(meta.get(f"{device}AiRangeMax") or math.nan)
     highest_code = int(meta.get(f"{device}MaxInt") or usual_code)
-    return Channel(name, range_v / highest_code / (gain or math.nan), "V")
+    aside = "no electrode" * name.startswith(("XA", "MA"))
+    return Channel(name, range_v / highest_code / (gain or math.nan), "V", aside=aside)
 
 
 def _probe_gain(name: str, meta: Meta, probe: int, table: list[list[str]]) -> float:
