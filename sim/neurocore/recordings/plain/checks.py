@@ -30,6 +30,24 @@ def require_columns(path: Path, columns: int) -> None:
         )
 
 
+def require_flags(path: Path, options: ReadOptions, *, has_rate: bool, has_scale: bool) -> None:
+    """Names all the missing flags at once, before a long file is read to its end."""
+    missing = {}
+    if not has_rate and options.rate_hz is None:
+        missing["sample rate"] = "--rate HZ"
+    if not has_scale and not is_scale_given(options):
+        missing["scale"] = "--uv-per-bit (the µV that the number 1 stands for) or --unit"
+    if missing:
+        raise InputError(
+            f"{path} does not say its {' or its '.join(missing)}. "
+            f"Give {' and '.join(missing.values())}"
+        )
+
+
+def is_scale_given(options: ReadOptions) -> bool:
+    return options.uv_per_bit is not None or options.unit is not None
+
+
 def rate_and_scale(
     path: Path,
     options: ReadOptions,

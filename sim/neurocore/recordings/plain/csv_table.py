@@ -19,7 +19,7 @@ from .checks import plain_recording, rate_and_scale, refuse_flags, scaled_uv
 from .csv_header import Column, seconds_per_unit
 from .csv_layout import Layout, find_layout
 from .csv_rows import Piece, Place, numbers, piece_at, pieces
-from .csv_times import Stamps
+from .stamps import Stamps
 
 MOST_TABLE_BYTES = 1 << 34
 #: In a time column without a unit, a longer step could as well be milliseconds as seconds.

@@ -20,14 +20,16 @@ class Step(NamedTuple):
 class Stamps:
     """Summarizes a column of timestamps piece by piece, in the column's own unit."""
 
-    def __init__(self) -> None:
-        self._count = 0
+    def __init__(self, place: str = "line") -> None:
+        #: What the numbers that come with the stamps count: lines or samples.
+        self.place = place
+        self.count = 0
         self._first = self._last = 0.0
         self._shortest, self._longest = Step(math.inf, 0), Step(-math.inf, 0)
         self._landmarks: list[Floats] = []
 
     def add(self, stamps: Floats, lines: Sequence[int]) -> None:
-        if self._count:
+        if self.count:
             steps, step_lines = np.diff(stamps, prepend=self._last), lines
         else:
             self._first = float(stamps[0])
@@ -37,14 +39,14 @@ class Stamps:
             self._shortest = min(self._shortest, Step(float(steps[low]), step_lines[low]))
             self._longest = max(self._longest, Step(float(steps[high]), step_lines[high]))
         rows = np.arange(0, len(stamps), max(1, len(stamps) // _LANDMARKS))
-        marks = (self._count + rows, stamps[rows] - self._first, np.asarray(lines)[rows])
+        marks = (self.count + rows, stamps[rows] - self._first, np.asarray(lines)[rows])
         self._landmarks.append(np.column_stack(marks))
-        self._count += len(stamps)
+        self.count += len(stamps)
         self._last = float(stamps[-1])
 
     @property
     def step(self) -> float:
-        return (self._last - self._first) / max(1, self._count - 1)
+        return (self._last - self._first) / max(1, self.count - 1)
 
     @property
     def doubt(self) -> float:
@@ -56,19 +58,22 @@ class Stamps:
         """Why the timestamps are not evenly spaced, or None if they are."""
         low, high, step = self._shortest, self._longest, self.step
         if low.size < 0:
-            return f"runs backwards at line {low.line}"
+            return f"runs backwards at {self.place} {low.line}"
         if step <= 0:
             return "does not advance"
+        if not math.isfinite(step):
+            return "is not a number throughout"
         spread = high.size - low.size
         if spread > 0.51 * step and not self._is_rounding():
             if high.size - step >= 0.99 * (step - low.size):
-                return f"has a gap before line {high.line} (a step of {high.size:.6g})"
-            return f"{'steps unevenly' if low.size else 'repeats itself'} at line {low.line}"
+                return f"has a gap before {self.place} {high.line} (a step of {high.size:.6g})"
+            how = "steps unevenly" if low.size else "repeats itself"
+            return f"{how} at {self.place} {low.line}"
         rows, times, lines = np.concatenate(self._landmarks).T
         errors = np.abs(times - rows * step)
         # A recorder's clock may wander by some parts in a million.
-        if errors.max() > 1.01 * spread + 0.01 * step + 1e-5 * step * self._count:
-            return f"changes its rate near line {int(lines[errors.argmax()])}"
+        if errors.max() > 1.01 * spread + 0.01 * step + 1e-5 * step * self.count:
+            return f"changes its rate near {self.place} {int(lines[errors.argmax()])}"
         return None
 
     def rate_hz(self, seconds_per_unit: float) -> float:
@@ -89,4 +94,4 @@ class Stamps:
         # Among steps of one digit, a rare step of two is a lost row, and of zero a repeated row.
         long_share = (self.step - low) / (high - low)
         odd_share = {0: 1 - long_share, 1: long_share}.get(multiple, 1.0)
-        return odd_share >= 0.01 and odd_share * (self._count - 1) > 3.5
+        return odd_share >= 0.01 and odd_share * (self.count - 1) > 3.5
