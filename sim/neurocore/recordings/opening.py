@@ -1,6 +1,8 @@
 """Picks the reader for a file or folder, and checks what it gives."""
 
 import math
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,7 +11,8 @@ import numpy as np
 from ..errors import InputError
 from ..text.read_options import ReadOptions
 from .folders import files_in
-from .formats import Format, format_of_file, recordings_in
+from .format import Format
+from .formats import format_of_file, recordings_in, unknown
 from .plain import PLAIN_READERS
 from .plain.checks import refuse_flags
 from .recording import Recording, uv_per_unit
@@ -61,29 +64,44 @@ def _open(path: Path, options: ReadOptions) -> Recording:
         raise InputError("--unit and --uv-per-bit each set the scale. Give only one of them")
     if options.rate_hz is not None:
         _check_rate("--rate", options.rate_hz)
-    found, kind = _only_recording(path) if path.is_dir() else (path, format_of_file(path))
+    if path.is_dir():
+        return _open_folder(path, options)
+    is_raw_binary = options.dtype is not None or options.columns is not None
+    return _read(path, format_of_file(path, is_raw_binary), options)
+
+
+def _read(path: Path, kind: Format | None, options: ReadOptions) -> Recording:
     if kind is not None:
         idle = ("dtype", "columns") if kind.has_streams else ("dtype", "columns", "stream")
-        refuse_flags(found, options, kind.name, *idle)
-        recording = choose(found, kind.name, kind.read(found, options), options)
-    elif found.is_file() and (reader := PLAIN_READERS.get(found.suffix.lower())):
-        recording = reader(found, options)
-    else:
-        raise InputError(
-            f"{path} is not a kind of recording that neurocore reads. Give one in EDF, BDF, "
-            "BrainVision, Open Ephys, Intan, SpikeGLX, Blackrock, Neuralynx or NWB format, "
-            f"or a file that ends in {', '.join(sorted(PLAIN_READERS))}"
-        )
-    if found != path:
-        note = f"took {found.relative_to(path)}, the recording in {path}"
-        recording = replace(recording, notes=(note, *recording.notes))
-    return recording
+        refuse_flags(path, options, kind.name, *idle)
+        return choose(path, kind.name, kind.read(path, options), options)
+    if reader := PLAIN_READERS.get(path.suffix.lower()):
+        return reader(path, options)
+    raise unknown(path)
 
 
-def _only_recording(folder: Path) -> tuple[Path, Format | None]:
-    found: list[tuple[Path, Format | None]] = [*recordings_in(folder)]
+def _open_folder(folder: Path, options: ReadOptions) -> Recording:
+    first, second = recordings_in(folder)
+    if first:
+        return _read_only_one(folder, first, options, second)
     # Beside an acquisition system's files, plain ones are notes or a sorter's results.
-    found = found or [(file, None) for file in files_in(folder, *TELLING_SUFFIXES)]
+    plain = [(file, None) for file in files_in(folder, *TELLING_SUFFIXES)]
+    if len(plain) == 1 and second:
+        # But one plain file that plays as it is may well be the recording that is meant.
+        with suppress(InputError):
+            return _read_only_one(folder, plain, options, second)
+    is_readable = any(not kind.is_refused for _, kind in second)
+    return _read_only_one(folder, second if is_readable else plain or second, options)
+
+
+def _read_only_one(
+    folder: Path,
+    found: Sequence[tuple[Path, Format | None]],
+    options: ReadOptions,
+    passed_over: Sequence[tuple[Path, Format]] = (),
+) -> Recording:
+    if not found:
+        raise unknown(folder)
     if len(found) > 1:
         names = (
             f"any of its {kind.name} files"
@@ -92,7 +110,12 @@ def _only_recording(folder: Path) -> tuple[Path, Format | None]:
             for path, kind in found
         )
         raise InputError(f"{folder} holds {len(found)} recordings. Give one: {listed(names)}")
-    return found[0] if found else (folder, None)
+    path, kind = found[0]
+    recording = _read(path, kind, options)
+    notes = [f"took {path.relative_to(folder)}, the recording in {folder}"] * (path != folder)
+    if others := [str(p.relative_to(folder)) for p, kind in passed_over if not kind.is_refused]:
+        notes.append(f"passed over {listed(others)}; give the file's own path to play it")
+    return replace(recording, notes=(*notes, *recording.notes))
 
 
 def _check_rate(what: str, rate_hz: float) -> None:
