@@ -18,7 +18,7 @@ from neurocore_tb.engines.errors import SimulatorError as SimulatorError
 from neurocore_tb.tools import MissingToolError as MissingToolError
 
 from . import running
-from .api_types import Engine, PathLike, load_arrays, paths_of, plain, request_of
+from .api_types import Engine, PathLike, Played, load_arrays, paths_of, plain, request_of
 from .api_types import Input as Input
 from .api_types import Result as Result
 from .api_types import Setup as Setup
@@ -60,7 +60,7 @@ def run(
     setup: Setup,
     out: PathLike,
     *,
-    recording: Input | PathLike | None = None,
+    recording: Played | None = None,
     engine: Engine = "verilator",
     rtl: PathLike | Sequence[PathLike] | None = None,
     waves: bool = False,

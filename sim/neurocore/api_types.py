@@ -12,6 +12,7 @@ import numpy as np
 from .errors import InputError
 from .integration.user_verilog import Sources, parse_ties
 from .own_parts import Parts, with_names
+from .recordings.objects import Held, HeldRecording
 from .request import Request
 from .results.run_warnings import warnings_in
 from .results.signals import Arrays
@@ -43,9 +44,16 @@ class Setup:
 
 @dataclass(frozen=True)
 class Input(ReadOptions):
-    """A recording to play. The fields are the flags of `neurocore run`."""
+    """A recording to play. The fields are the flags of `neurocore run`.
 
-    path: PathLike
+    In place of a path, `path` may be an array of samples × channels or a SpikeInterface recording.
+    """
+
+    path: PathLike | Held
+
+
+#: Whatever can be played.
+Played = Input | PathLike | Held
 
 
 @dataclass(frozen=True)
@@ -73,7 +81,7 @@ class Result:
 def request_of(
     setup: Setup,
     out: PathLike,
-    recording: Input | PathLike | None,
+    recording: Played | None,
     engine: str,
     rtl: PathLike | Sequence[PathLike] | None,
     include: Sequence[PathLike],
@@ -84,11 +92,7 @@ def request_of(
 ) -> Request:
     if not isinstance(setup, Setup):
         raise InputError(f"{setup!r:.60} is no Setup. Make one with neurocore.configure")
-    path, options = None, ReadOptions()
-    if recording is not None:
-        played = recording if isinstance(recording, Input) else Input(recording)
-        fields = {name: plain(value) for name, value in vars(played).items()}
-        path, options = Path(fields.pop("path")), ReadOptions(**fields)
+    path, options = (None, ReadOptions()) if recording is None else _source_of(recording)
     ties = parse_ties([f"{name}={plain(level)}" for name, level in (tie or {}).items()])
     sources = Sources(paths_of(rtl or ()), paths_of(include), ties)
     name, settings = setup._name, setup._settings
@@ -104,6 +108,16 @@ def request_of(
         strict=strict,
         parts=setup._parts,
     )
+
+
+def _source_of(recording: Played) -> tuple[Path | HeldRecording, ReadOptions]:
+    played = recording if isinstance(recording, Input) else Input(recording)
+    fields = {name: plain(value) for name, value in vars(played).items() if name != "path"}
+    if isinstance(fields["channels"], list):
+        fields["channels"] = ",".join(map(str, fields["channels"]))
+    given = played.path
+    source = Path(given) if isinstance(given, str | os.PathLike) else HeldRecording(given)
+    return source, ReadOptions(**fields)
 
 
 def paths_of(given: PathLike | Sequence[PathLike]) -> tuple[Path, ...]:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from .integration.user_verilog import Sources
 from .own_parts import Parts
+from .recordings.objects import HeldRecording
 from .text.read_options import ReadOptions, as_flags
 
 
@@ -16,7 +17,7 @@ class Request:
     scenario: str | Path
     out: Path
     overrides: Mapping[str, object] = field(default_factory=dict)
-    input: Path | None = None
+    input: Path | HeldRecording | None = None
     read_options: ReadOptions = field(default_factory=ReadOptions)
     engine: str = "verilator"
     rtl: Sources = field(default_factory=Sources)

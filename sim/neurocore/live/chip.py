@@ -15,7 +15,7 @@ from neurocore_tb.board.live_host import MOST_WORDS
 from neurocore_tb.board.site import HostPins
 from neurocore_tb.seam import PS_PER_S
 
-from ..api_types import Engine, Input, PathLike, Result, Setup, plain, request_of
+from ..api_types import Engine, PathLike, Played, Result, Setup, plain, request_of
 from ..errors import InputError, as_input_error
 from ..request import Request
 from ..running import Silent
@@ -223,7 +223,7 @@ class Chip(Member, _Bus):
         setup: Setup,
         out: PathLike,
         *,
-        recording: Input | PathLike | None = None,
+        recording: Played | None = None,
         engine: Engine = "native",
         rtl: PathLike | Sequence[PathLike] | None = None,
         waves: bool = False,
@@ -253,14 +253,14 @@ class Cluster(_Bus):
         out: PathLike,
         chips: int,
         *,
-        recordings: Sequence[Input | PathLike] | None = None,
+        recordings: Sequence[Played] | None = None,
         rtl: PathLike | Sequence[PathLike] | None = None,
         waves: bool = False,
         strict: bool = False,
         include: Sequence[PathLike] = (),
         tie: Mapping[str, int] | None = None,
     ) -> None:
-        def requests_for(played: Input | PathLike | None) -> list[Request]:
+        def requests_for(played: Played | None) -> list[Request]:
             options = {"waves": waves, "strict": strict}
             request = request_of(setup, out, played, "native", rtl, include, tie, **options)
             return for_each_chip(request, chips)

@@ -4,7 +4,8 @@ import re
 
 #: Depth electrodes are named after their targets, so ACC1, DC1 and TEMP1 may well be electrodes.
 _WORDS = (
-    "trig|triggers?|trg|status|sti(?= )|stim ?trak|sync|ttl|markers?|mkr|events?|annotations?|"
+    "trig|triggers?|trg|status|sti(?= )|stim ?trak|sync|ttl|"
+    "(?:event )?markers?|mkr|events?|annotations?|"
     "din|dout|digital|dig ?in|counter|packet ?counter|battery|"
     "aux|auxiliary|adc|ainp|analog|"
     "accel|accelerometer|acc(?=[ _]?[xyz]$)|gyro|gyroscope|"

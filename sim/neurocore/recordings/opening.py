@@ -13,6 +13,7 @@ from ..text.read_options import ReadOptions
 from .folders import files_in
 from .format import Format
 from .formats import format_of_file, recordings_in, unknown
+from .objects import HeldRecording, sendable
 from .plain import PLAIN_READERS
 from .plain.checks import refuse_flags
 from .recording import Recording, uv_per_unit
@@ -26,7 +27,9 @@ LARGEST_UV = 1e9
 TELLING_SUFFIXES = (".npy", ".wav", ".mat", ".csv", ".tsv")
 
 
-def open_recording(path: Path, options: ReadOptions, longest_s: float | None) -> Recording:
+def open_recording(
+    path: Path | HeldRecording, options: ReadOptions, longest_s: float | None
+) -> Recording:
     """The chosen channels, cut to `longest_s`. Every sample that will be played is checked."""
     recording = describe_recording(path, options)
     if longest_s is not None and longest_s < recording.duration_s:
@@ -34,14 +37,15 @@ def open_recording(path: Path, options: ReadOptions, longest_s: float | None) ->
         samples = math.ceil(longest_s * recording.rate_hz) + 256
         recording = replace(recording, samples=min(samples, recording.samples))
     _check_samples(recording)
-    return recording
+    return recording if isinstance(path, Path) else sendable(recording)
 
 
-def describe_recording(path: Path, options: ReadOptions) -> Recording:
+def describe_recording(path: Path | HeldRecording, options: ReadOptions) -> Recording:
     """The whole recording, with none of its samples checked."""
     try:
-        with reading(path):
-            recording = _open(path, options)
+        _check_options(options)
+        with reading(Path(str(path))):
+            recording = _open(path, options) if isinstance(path, Path) else path.described(options)
         _check_rate(f"the sample rate of {path}", recording.rate_hz)
     except InputError as error:
         raise InputError(printable(str(error))) from None
@@ -54,6 +58,13 @@ def _open(path: Path, options: ReadOptions) -> Recording:
         raise InputError(f"{path} does not exist. Check the recording's path")
     if not (path.is_dir() or path.is_file()):
         raise InputError(f"{path} is a pipe or a device. Save the recording as a file")
+    if path.is_dir():
+        return _open_folder(path, options)
+    is_raw_binary = options.dtype is not None or options.columns is not None
+    return _read(path, format_of_file(path, is_raw_binary), options)
+
+
+def _check_options(options: ReadOptions) -> None:
     if options.uv_per_bit is not None and not 0 < abs(options.uv_per_bit) < math.inf:
         raise InputError(
             f"--uv-per-bit {options.uv_per_bit} is no scale. Give a number other than 0"
@@ -64,10 +75,6 @@ def _open(path: Path, options: ReadOptions) -> Recording:
         raise InputError("--unit and --uv-per-bit each set the scale. Give only one of them")
     if options.rate_hz is not None:
         _check_rate("--rate", options.rate_hz)
-    if path.is_dir():
-        return _open_folder(path, options)
-    is_raw_binary = options.dtype is not None or options.columns is not None
-    return _read(path, format_of_file(path, is_raw_binary), options)
 
 
 def _read(path: Path, kind: Format | None, options: ReadOptions) -> Recording:
@@ -130,9 +137,12 @@ def _check_samples(recording: Recording) -> None:
         if len(bad):
             row, column = bad[0]
             value = "NaN" if np.isnan(block_uv[row, column]) else f"{block_uv[row, column]:g} µV"
+            remedy = (
+                "Mend it" if value == "NaN" else "Correct the scale with --unit or --uv-per-bit"
+            )
             raise InputError(
                 f"{recording.path}: sample {start + row} of channel "
-                f"{recording.channel_names[column]} is {value}. Mend it, or leave it out with "
+                f"{recording.channel_names[column]} is {value}. {remedy}, or leave it out with "
                 "--channels or --duration"
             )
         start += len(block_uv)

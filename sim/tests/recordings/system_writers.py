@@ -58,11 +58,13 @@ def brainvision(folder, unit="µV", resolution=0.1, encoding="utf-8", floats=Fal
     return put(folder / "take.vhdr", "\r\n".join(header).encode(encoding))
 
 
-def open_ephys(folder, file_name="100_{name}", recording_numbers=(0, 0, 0), sign=1):
+def open_ephys(
+    folder, file_name="100_{name}", recording_numbers=(0, 0, 0), sign=1, times=(0, 1024, 2048)
+):
     layout = [("time", "<i8"), ("n", "<u2"), ("take", "<u2"), ("x", ">i2", 1024), ("end", "u1", 10)]
     for n, name in enumerate([*NAMES, "ADC1"]):
         records = np.zeros(3, layout)
-        records["time"], records["n"] = 5000 + 1024 * np.arange(3), 1024
+        records["time"], records["n"] = 5000 + np.array(times), 1024
         records["take"], records["end"] = recording_numbers, [*range(9), 255]
         records["x"] = sign * codes(0.195)[:, n % CHANNELS].reshape(3, 1024)
         keys = {"version": 0.4, "date_created": "'1-Jan-2020 120000'", "channel": f"'{name}'"}
@@ -73,7 +75,7 @@ def open_ephys(folder, file_name="100_{name}", recording_numbers=(0, 0, 0), sign
     return folder
 
 
-def open_ephys_binary(folder, node=101, recording=1, uv=TONES_UV):
+def open_ephys_binary(folder, node=101, recording=1, uv=TONES_UV, numbers=None):
     place = folder / f"Record Node {node}" / "experiment1" / f"recording{recording}"
     electrodes = [{"channel_name": name, "bit_volts": 0.195, "units": "uV"} for name in NAMES]
     adc = {"channel_name": "ADC1", "bit_volts": 0.00015, "units": ""}
@@ -85,7 +87,9 @@ def open_ephys_binary(folder, node=101, recording=1, uv=TONES_UV):
     for name, (rate_hz, channels) in streams.items():
         frames = codes(0.195, uv=uv)[:, np.arange(len(channels)) % CHANNELS]
         data = put(place / "continuous" / name / "continuous.dat", frames)
-        np.save(data.with_name("sample_numbers.npy"), np.arange(len(uv)))
+        np.save(
+            data.with_name("sample_numbers.npy"), np.arange(len(uv)) if numbers is None else numbers
+        )
         described.append(
             {"folder_name": f"{name}/", "sample_rate": rate_hz, "channels": channels}
             | {"num_channels": len(channels), "stream_name": name}
@@ -100,7 +104,8 @@ def _qstring(text):
     return struct.pack("<I", 2 * len(text)) + text.encode("utf-16-le")
 
 
-def intan(folder, rhs=False, layout="blocks", times=None):
+def intan(folder, rhs=False, layout="blocks", times=None, auxiliaries=0):
+    """The auxiliary inputs are only in the header."""
     if rhs:
         header = struct.pack("<Ihhfh", 0xD69127AC, 3, 0, RATE_HZ, 0) + bytes(32 + 2 + 8 + 4 + 12)
         header += 3 * _qstring("") + struct.pack("<hh", 1, 14)
@@ -108,9 +113,10 @@ def intan(folder, rhs=False, layout="blocks", times=None):
         header = struct.pack("<Ihhfh", 0xC6912702, 3, 0, RATE_HZ, 0) + bytes(24 + 2 + 8)
         header += 3 * _qstring("") + struct.pack("<hh", 0, 0)
     header += _qstring("n/a") + struct.pack("<h", 1) + _qstring("Port A") + _qstring("A")
-    header += struct.pack("<3h", 1, CHANNELS, CHANNELS)
-    for n, name in enumerate(NAMES):
-        header += _qstring(f"A-{n:03}") + _qstring(name) + struct.pack("<5h", n, n, 0, 1, n)
+    header += struct.pack("<3h", 1, CHANNELS + auxiliaries, CHANNELS)
+    for n, name in enumerate([*NAMES, *(f"A-AUX{n + 1}" for n in range(auxiliaries))]):
+        header += _qstring(f"A-{n:03}") + _qstring(name)
+        header += struct.pack("<5h", n, n, n >= CHANNELS, 1, n)
         header += bytes(2 * rhs + 2 + 8 + 8)
     times = np.asarray(np.arange(SAMPLES) if times is None else times, "<i4")
     suffix = ".rhs" if rhs else ".rhd"
@@ -159,6 +165,18 @@ def spikeglx(folder, sites=range(CHANNELS), probe=0, band="ap", trigger=0, secon
     return put(place / f"{stem}.bin", frames)
 
 
+def compressed_spikeglx(folder, **options):
+    """Through mtscomp, in chunks of 700 samples."""
+    import mtscomp
+
+    data = spikeglx(folder)
+    shape = {"sample_rate": RATE_HZ, "n_channels": CHANNELS + 1, "dtype": np.int16}
+    packed, index = data.with_suffix(".cbin"), data.with_suffix(".ch")
+    mtscomp.compress(data, packed, index, chunk_duration=0.35, quiet=True, **shape, **options)
+    data.unlink()
+    return packed
+
+
 def blackrock(folder, suffix=".ns3", period=15, second=None, nanoseconds=False):
     names = [*NAMES, "ainp1"]
     magic, version, clock_hz = (
@@ -176,7 +194,7 @@ def blackrock(folder, suffix=".ns3", period=15, second=None, nanoseconds=False):
     if nanoseconds:
         for n, frame in enumerate(frames):
             late_ns = 10**9 * bool(second and n >= second)
-            parts += [struct.pack("<BQI", 1, n * 10**9 // RATE_HZ + late_ns, 1), frame]
+            parts += [struct.pack("<BQI", 1, n * period * 10**9 // 30000 + late_ns, 1), frame]
     else:
         for n, packet in enumerate(np.split(frames, [second] if second else [])):
             parts += [struct.pack("<BII", 1, n * 10**6, len(packet)), packet]

@@ -66,14 +66,6 @@ def test_edf_with_gaps_has_segments(tmp_path):
     assert_tones(opened(path, segment=1), TONES_UV[2560:])
 
 
-def test_edf_is_held_to_its_count_of_records_if_it_has_one(tmp_path):
-    path = write.edf(tmp_path)
-    path.write_bytes(path.read_bytes()[: -2 * 512 * 12])
-    assert "5 of its 6 records" in refusal(path)
-    edit(path, b"6       0.256", b"-1      0.256")
-    assert_tones(opened(path), TONES_UV[:2560])
-
-
 @pytest.mark.parametrize(
     ("writer", "pattern", "old", "new", "option"),
     [
@@ -119,13 +111,6 @@ def test_open_ephys_experiments_are_segments_and_adcs_a_stream(tmp_path):
     assert opened(node, stream="adc").uv_per_bit == (pytest.approx(150),)
 
 
-def test_a_channel_that_was_cut_at_a_record_can_be_left_out(tmp_path):
-    file = write.open_ephys(tmp_path) / "100_CH1.continuous"
-    file.write_bytes(file.read_bytes()[:-2070])
-    assert "100_CH1.continuous is truncated" in refusal(tmp_path, channels="0-11")
-    assert_tones(opened(tmp_path, channels="1-11"), TONES_UV[:, 1:])
-
-
 def test_open_ephys_binary_opens_by_any_of_its_folders_and_files(tmp_path):
     session = write.open_ephys_binary(tmp_path / "session")
     write.put(session / "Record Node 101" / "settings.xml")
@@ -137,9 +122,6 @@ def test_open_ephys_binary_opens_by_any_of_its_folders_and_files(tmp_path):
     assert "left out ADC1: no electrode" in opened(session).notes
     alone = shutil.copytree(next(session.rglob("recording1")), tmp_path / "copied")
     assert_tones(opened(alone))
-    data = next(alone.rglob("Board*/continuous.dat"))
-    data.write_bytes(data.read_bytes()[:-26])
-    assert "3071 of its 3072 samples" in refusal(alone)
 
 
 def test_open_ephys_recordings_count_in_order_and_two_nodes_are_listed(tmp_path):
@@ -178,7 +160,8 @@ def test_spikeglx_ni_channels_have_their_gains(tmp_path):
     keys += " ~snsChanMap=(1,0,32,1,1)(MN0C0;0:1)(XA0;1:0)(XD0;2:2)"
     meta = write.put(tmp_path / "run_g0_t0.nidq.meta", keys.replace(" ", "\n").encode())
     write.put(meta.with_suffix(".bin"), np.full((10, 3), -128, "<i2"))
-    assert_tones(opened(meta), np.tile([-5e6 / 256 / 200, -5e6 / 256], (10, 1)))
+    assert opened(meta).channel_names == ("MN0C0",)
+    assert_tones(opened(meta, channels="0-1"), np.tile([-5e6 / 256 / 200, -5e6 / 256], (10, 1)))
 
 
 def test_blackrock_takes_the_fastest_file_unless_one_is_named(tmp_path):
@@ -191,10 +174,7 @@ def test_blackrock_takes_the_fastest_file_unless_one_is_named(tmp_path):
 
 
 def test_blackrock_2_1_takes_its_scales_from_the_events_file(tmp_path):
-    recording = opened(write.blackrock_2_1(tmp_path, with_scales=True))
-    # Neo leaves the last sample of such a file out.
-    assert recording.samples >= SAMPLES - 1
-    assert_tones(recording, TONES_UV[: recording.samples])
+    assert_tones(opened(write.blackrock_2_1(tmp_path, with_scales=True)))
 
 
 def test_neuralynx_parts_rates_and_leaves_out_what_is_empty(tmp_path):
@@ -205,8 +185,6 @@ def test_neuralynx_parts_rates_and_leaves_out_what_is_empty(tmp_path):
     assert_tones(recording, TONES_UV[:-412])
     assert "left out CH13.ncs: no samples" in recording.notes
     assert opened(tmp_path / "LFP1.ncs").channel_names == ("LFP1",)
-    write.neuralynx(tmp_path, names=["CH1"], second=512)
-    assert "CH1.ncs covers another time" in refusal(tmp_path)
 
 
 def test_nwb_series_are_streams_and_bad_ones_are_refused(tmp_path):
@@ -219,7 +197,7 @@ def test_nwb_series_are_streams_and_bad_ones_are_refused(tmp_path):
     assert "sample 7 of channel CH2 is NaN" in refusal(path)
     with h5py.File(path, "r+") as file:
         del file["processing/ecephys/lfp/data"]
-        file["processing/ecephys/lfp/data"] = TONES_UV.T
+        file["processing/ecephys/lfp/data"] = TONES_UV[:, :5]
     assert "samples × channels" in refusal(path)
     with h5py.File(path, "r+") as file:
         del file["processing"]

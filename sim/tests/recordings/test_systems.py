@@ -12,9 +12,10 @@ import pytest
 
 from neurocore.errors import InputError
 from neurocore.recordings import columns
+from neurocore.recordings.plausibility import doubts_about
 
 from . import system_writers as write
-from .system_checks import assert_tones, opened, refusal, samples_uv
+from .system_checks import assert_tones, edit, opened, refusal, samples_uv
 from .system_writers import NAMES, RATE_HZ, TONES_UV
 
 #: The writer, and a file of samples among those that it writes.
@@ -35,6 +36,7 @@ SYSTEMS = {
     "rhs by channel": (partial(write.intan, rhs=True, layout="channels"), "amp-A-009.dat"),
     "spikeglx": (write.spikeglx, "*.bin"),
     "spikeglx 2.0": (partial(write.spikeglx, second_generation=True), "*.bin"),
+    "spikeglx compressed": (write.compressed_spikeglx, "*.cbin"),
     "blackrock": (write.blackrock, "take.ns3"),
     "blackrock 3.0": (partial(write.blackrock, nanoseconds=True), "take.ns3"),
     "neuralynx": (write.neuralynx, "CH10.ncs"),
@@ -51,7 +53,7 @@ def data_file(request, tmp_path):
 
 def test_each_tone_comes_under_its_own_name_by_any_path(data_file, tmp_path, monkeypatch):
     monkeypatch.setattr(columns, "PIECE_BYTES", 5000)
-    names = [f"AP{n}" for n in range(12)] if data_file.suffix == ".bin" else NAMES
+    names = [f"AP{n}" for n in range(12)] if data_file.suffix.endswith("bin") else NAMES
     before = {path: path.stat().st_mtime_ns for path in (tmp_path, *tmp_path.rglob("*"))}
     for path in (tmp_path, data_file):
         recording = opened(path)
@@ -74,11 +76,50 @@ def test_upper_case_suffixes_are_read_in_another_working_folder(data_file, tmp_p
         assert_tones(pickle.loads(pickled))
 
 
-def test_a_truncated_file_is_named(data_file, tmp_path):
+def test_a_cut_file_gives_its_whole_samples_and_is_named(data_file, tmp_path):
     whole = data_file.read_bytes()
-    for length in (len(whole) - 10, 300 + 1, 0):
-        data_file.write_bytes(whole[:length])
+    data_file.write_bytes(whole[:-11])
+    # HDF5 keeps its index anywhere, and a vectorized file has lost the place of each channel.
+    if data_file.suffix == ".nwb" or (data_file.suffix, len(whole)) == (".eeg", 4 * TONES_UV.size):
         assert f"{data_file.name} is truncated" in refusal(tmp_path)
+        return
+    recording = opened(tmp_path)
+    assert len(TONES_UV) - 1024 <= recording.samples < len(TONES_UV)
+    assert_tones(recording, TONES_UV[: recording.samples])
+    assert any(data_file.name in note and "truncated" in note for note in recording.notes)
+
+
+def test_a_file_without_a_whole_sample_is_refused_or_left_out(data_file, tmp_path):
+    for length in (1, 0):
+        data_file.write_bytes(data_file.read_bytes()[:length])
+        if data_file.stem.endswith(("10", "9")):
+            recording = opened(tmp_path)
+            assert_tones(recording, np.delete(TONES_UV, 9, axis=1))
+            assert any("left out CH10" in note for note in recording.notes)
+            assert "leave CH10 out with --channels" in refusal(tmp_path, channels="9")
+        else:
+            assert f"{data_file.name} is truncated" in refusal(tmp_path)
+
+
+def test_spare_bytes_at_the_end_cost_no_sample(data_file, tmp_path):
+    is_vectorized = (data_file.suffix, data_file.stat().st_size) == (".eeg", 4 * TONES_UV.size)
+    if is_vectorized:
+        edit(tmp_path / "take.vhdr", b"[Binary", b"DataPoints=3072\n[Binary")
+    data_file.write_bytes(data_file.read_bytes() + bytes(7))
+    assert_tones(opened(tmp_path))
+
+
+def test_a_wrong_unit_is_implausible_and_the_right_one_mends_it(data_file):
+    own = opened(data_file)
+    assert not list(doubts_about(own))
+    wrong = [opened(data_file, uv_per_bit=own.uv_per_bit[0] * factor) for factor in (1e-4, 1e3)]
+    assert ["--unit" in next(doubts_about(each)).text for each in wrong] == [True, True]
+    in_nv, in_uv = (samples_uv(opened(data_file, unit=unit)) for unit in ("nV", "µV"))
+    np.testing.assert_allclose(1000 * in_nv, in_uv, atol=1e-9)
+    assert np.log10(in_uv.std() / TONES_UV.std()) % 3 in (
+        pytest.approx(0, abs=0.01),
+        pytest.approx(3, abs=0.01),
+    )
 
 
 def test_flags_replace_rate_and_scale_or_are_refused(data_file):
@@ -107,6 +148,8 @@ def test_flags_replace_rate_and_scale_or_are_refused(data_file):
         ("spikeglx", "SpikeGLX", ""),
         ("spikeglx 2.0", "SpikeGLX", ""),
         ("neuralynx", "Neuralynx", ""),
+        ("blackrock", "Blackrock", "take"),
+        ("blackrock 3.0", "Blackrock", "take"),
     ],
 )
 def test_neo_reads_the_same_microvolts(system, reader, path, tmp_path):
@@ -130,6 +173,9 @@ def test_neo_reads_the_same_microvolts(system, reader, path, tmp_path):
     [
         partial(write.brainvision, second=1024),
         partial(write.open_ephys, recording_numbers=(0, 1, 1)),
+        partial(write.open_ephys, times=(0, 4096, 5120)),
+        partial(write.open_ephys_binary, numbers=np.r_[0:1024, 1025:3073]),
+        partial(write.intan, times=np.r_[0:1024, 5000:7048], layout="channels"),
         partial(write.intan, times=np.r_[0:1024, 5000:7048]),
         partial(write.intan, times=np.r_[0:1024, 5000:7048], layout="signals"),
         partial(write.blackrock, second=1024),
@@ -200,8 +246,8 @@ def test_too_little_memory_to_map_a_file_is_not_called_damage(data_file, monkeyp
             raise OSError(errno.ENOMEM, "Cannot allocate memory")
 
     monkeypatch.setattr(mmap, "mmap", Refused)
-    if data_file.suffix == ".nwb":
-        # HDF5 reads a file without mapping it.
+    if data_file.suffix in (".nwb", ".cbin"):
+        # These files are read without being mapped.
         assert_tones(opened(data_file))
     else:
         with pytest.raises(InputError, match="too little memory to map"):

@@ -88,7 +88,7 @@ def _recording(node: str, structure: Path, given: Path) -> list[Stretch]:
         try:
             with parsing(structure, "Open Ephys"):
                 channels = [_channel(channel) for channel in streams[folder]["channels"]]
-                rank = any(not each.left_out_as and each.unit != "V" for each in channels)
+                rank = any(not each.left_out_as for each in channels)
                 rate_hz = float(streams[folder].get("sample_rate") or 0) or None
                 stretch = _stretch(name, folder, channels, rate_hz)
             stretches.append(replace(stretch, rank=rank, label=label))
