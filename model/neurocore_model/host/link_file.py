@@ -20,6 +20,7 @@ from ..protocol.spikes import (
     SpikeMode,
     SpikeSettings,
 )
+from .contacts import Contacts
 from .pulse_currents import PulseCurrents
 
 #: The first byte and the line ends reveal a transfer that treated the file as text.
@@ -89,6 +90,7 @@ class LinkHeader:
     content: str = ""
     #: The host's own knowledge, which decoding does not need.
     pulse_currents: PulseCurrents = field(default=PulseCurrents(), compare=False)
+    contacts: Contacts = field(default=Contacts(), compare=False)
 
     def __post_init__(self) -> None:
         _require_ranges(self.settings, _SETTING_RANGES | _CODE_RANGES)
@@ -120,6 +122,8 @@ class LinkHeader:
             fields["content"] = self.content
         if self.spikes is not None:
             fields["spikes"] = _describe_spikes(self.spikes, version)
+        if contacts := self.contacts.described():
+            fields["contacts"] = contacts
         description = _as_json(fields)
         if room := max(0, MAX_DESCRIPTION_BYTES - len(description)) // _CHANGE_BYTES:
             changes = self.pulse_currents.first(max(0, room - 2)).changes
@@ -257,6 +261,7 @@ def _parse_description(fields: _Description, version: int) -> LinkHeader:
         _parse_spikes(fields["spikes"], version) if "spikes" in fields else None,
         fields.typed("content", str) if "content" in fields else "",
         PulseCurrents.parse(fields.typed("pulse_currents", list) if has_currents else []),
+        Contacts.parse(fields.typed("contacts", dict) if "contacts" in fields else {}),
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from neurocore_model.host.decoder import LinkReader
@@ -9,6 +10,7 @@ from neurocore_model.host.link_file import MAGIC, LinkHeader, LinkWriter
 
 from ..errors import InputError
 from ..files.work_folders import work_folder
+from ..planning.contacts import known_contacts
 from ..planning.record import plan_record
 from ..results.exports import format_of
 from ..results.signals import open_link
@@ -76,7 +78,9 @@ def _header_of(scenario: Scenario) -> LinkHeader:
             "the scenario describes sensor nodes, which send bare samples and no packets. Only "
             "the core's link can be decoded from a capture"
         )
-    return plan_record(scenario, None).link_header
+    header = plan_record(scenario, None).link_header
+    contacts = known_contacts(scenario, header.settings.channels, is_synthetic=False)
+    return replace(header, contacts=contacts)
 
 
 def _convert(

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import reduce
 from pathlib import Path
 
+from neurocore_model.host.contacts import Contacts
 from neurocore_model.protocol.blocks import miller
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.uplinks.miller.dco import FASTEST, SLOWEST
@@ -49,6 +51,8 @@ class Nodes(Design):
         usual = Scenario()
         wired = scenario.model_copy(update={"link": usual.link, "build": usual.build})
         plan = make_plan(wired, recording, waves=waves, note=note)
+        # The nodes float apart, and lie on no grid.
+        plan = replace(plan, record=replace(plan.record, contacts=Contacts()))
         return NodesPlan(**vars(plan), nodes=nodes, snr_db=scenario.model_dump()["link"]["snr_db"])
 
     def verilog(self, scenario: Scenario, channels: int) -> str:

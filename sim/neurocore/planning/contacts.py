@@ -7,10 +7,13 @@ from neurocore_model import analog
 from neurocore_model.analog.parts.constant_phase import REFERENCE_HZ, impedance_ohm
 from neurocore_model.analog.response import Answers
 from neurocore_model.analog.wiring import Wiring, common_mode_leak
+from neurocore_model.host.contacts import Contacts
 
 from ..errors import InputError
 from ..scenario import Scenario
 from ..scenario.probes import scaled_to
+
+_UM_PER_M = 1e6
 
 
 def contact(scenario: Scenario, number: int) -> analog.Electrode:
@@ -62,6 +65,23 @@ def pair_names(scenario: Scenario, names: Sequence[str]) -> tuple[str, ...]:
             )
         paired[first] = f"{names[first]}-{names[second]}"
     return tuple(paired.get(channel, name) for channel, name in enumerate(names))
+
+
+def known_contacts(scenario: Scenario, channels: int, *, is_synthetic: bool) -> Contacts:
+    """What a link file says of the contacts.
+
+    The default grid is true of a synthetic signal. Of a real signal it would be an invention.
+    """
+    keys, positions_m = scenario.tissue, scenario.electrode.positions[:channels]
+    is_grid = not positions_m and (is_synthetic or "pitch" in keys.model_fields_set)
+    if is_grid:
+        grid = analog.Tissue(pitch_m=keys.pitch, columns=keys.columns)
+        positions_m = grid.places_m(channels).tolist()
+    positions_um = tuple(
+        tuple(round(each * _UM_PER_M, 3) for each in (*position_m, 0.0, 0.0, 0.0)[:3])
+        for position_m in positions_m
+    )
+    return Contacts(positions_um, is_grid, tuple(map(tuple, scenario.record.pairs)))
 
 
 def wiring(scenario: Scenario, channels: int) -> Wiring:

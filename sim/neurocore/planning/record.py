@@ -18,7 +18,7 @@ from ..scenario import Scenario
 from ..scenario.keys import LONGEST_RUN_S
 from ..text.quantities import show
 from .build import plan_uplink
-from .contacts import pair_names
+from .contacts import known_contacts, pair_names
 from .front_end import plan_front_end
 from .link_rate import usual_key_interval
 from .spikes import plan_spikes
@@ -56,6 +56,7 @@ def plan_record(scenario: Scenario, recording: Recording | None) -> RecordPlan:
         ideal=record.ideal,
         spikes=spikes,
         tail_frames=_tail_frames(scenario.record.tail, front_end),
+        contacts=known_contacts(scenario, len(names), is_synthetic=recording is None),
     )
 
 

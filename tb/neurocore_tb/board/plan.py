@@ -11,6 +11,7 @@ from neurocore_model.analog.response import Answers, Response
 from neurocore_model.analog.wiring import Wiring
 from neurocore_model.front_ends.interface import FrontEnd, Mode
 from neurocore_model.host.cancellation import Cancellation
+from neurocore_model.host.contacts import Contacts
 from neurocore_model.host.link_file import LinkHeader, SpikeHeader
 from neurocore_model.host.pattern import Pattern
 from neurocore_model.host.stimulation import Stimulation
@@ -63,6 +64,7 @@ class RecordPlan:
     first_frame: int = 0
     #: The frames by which the stimulation mark outlasts a stimulation.
     tail_frames: int = 0
+    contacts: Contacts = field(default_factory=Contacts)
 
     @property
     def band(self) -> Band:
@@ -93,7 +95,15 @@ class RecordPlan:
     def link_header(self) -> LinkHeader:
         mode, spikes = self.mode, self.spikes.header if self.spikes else None
         rate_hz, names = self.band.sample_rate_hz, self.channel_names
-        return LinkHeader(self.stream, rate_hz, mode.uv_per_code, names, spikes, mode.content)
+        return LinkHeader(
+            self.stream,
+            rate_hz,
+            mode.uv_per_code,
+            names,
+            spikes,
+            mode.content,
+            contacts=self.contacts,
+        )
 
 
 class SupplyPlan(NamedTuple):
