@@ -10,18 +10,22 @@ from pathlib import Path
 
 import numpy as np
 from spikeinterface.extractors import read_nwb_recording, read_nwb_sorting
-from spikeinterface.extractors.nwbextractors import NwbSortingExtractor
+from spikeinterface.extractors.nwbextractors import NwbRecordingExtractor, NwbSortingExtractor
 
 #: A file with raw spike channels has a second series, acquisition/spike_band.
 SERIES = "acquisition/continuous"
 
 
 def describe_recording(path: Path) -> None:
+    if SERIES not in NwbRecordingExtractor.fetch_available_electrical_series_paths(path):
+        print("the link had no samples")
+        return
     recording = read_nwb_recording(path, electrical_series_path=SERIES)
     samples, rate_hz = recording.get_num_samples(), recording.get_sampling_frequency()
     print(f"{recording.get_num_channels()} channels, {samples} samples at {rate_hz:g} Hz")
-    if samples == 0:
-        return
+    if recording.has_probe():
+        width_um, height_um = np.ptp(recording.get_channel_locations(), axis=0)
+        print(f"the contacts span {width_um:g} by {height_um:g} um")
     traces_uv = recording.get_traces(end_frame=min(samples, round(rate_hz)), return_in_uV=True)
     # Missing samples are NaN, which a filter would spread: cut them out or fill them first.
     print(f"missing in the first second: {np.isnan(traces_uv).sum()} samples")

@@ -3,6 +3,7 @@
 import tempfile
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,7 @@ from .live.chip import Cluster as Cluster
 from .own_parts import load_parts
 from .results import exports, signals
 from .results.artifacts import Removal
+from .results.exports.metadata import NO_METADATA, Metadata, load_metadata
 from .results.signals import Arrays
 from .scenario import DEFAULT_SCENARIO
 
@@ -112,11 +114,16 @@ def export(
     segment: int | None = None,
     remove_artifacts: bool | str = False,
     artifact_margin: int = 0,
+    metadata: PathLike | Mapping[str, object] | None = None,
 ) -> None:
-    """Like `decode`, but for any length, and into an .npz, .nwb or .edf file or a link.bin."""
+    """Like `decode`, but for any length, and into an .npz, .nwb or .edf file or a link.bin.
+
+    `metadata` has the subject's and the session's details, as a TOML file or a mapping.
+    """
+    details = load_metadata(metadata)
     options = CaptureOptions(setup._scenario if setup else None, data, clock, segment)
     removal = Removal.chosen(remove_artifacts, artifact_margin)
-    _export(link, options, Path(path), removal, exports.export)
+    _export(link, options, Path(path), removal, partial(exports.export, metadata=details), details)
 
 
 def compile_waveform(setup: Setup, *, chip: int = 1) -> dict[str, Any]:
@@ -136,9 +143,13 @@ def _export(
     path: Path,
     removal: Removal | None,
     write: Callable[[LinkReader, Path, Removal | None], SpikeReport | None],
+    metadata: Metadata = NO_METADATA,
 ) -> None:
     with opened_link(paths_of(link), options, path) as (reader, findings):
         spikes = write(reader, path, removal)
     doubts = removal.warnings("artifact_margin") if removal else []
-    for warning in findings.warnings + exports.export_warnings(reader, spikes, path) + doubts:
+    doubts += exports.export_notes(path, metadata, "metadata=")
+    for warning in (
+        findings.warnings + exports.export_warnings(reader, spikes, path, metadata) + doubts
+    ):
         warnings.warn(warning, stacklevel=3)

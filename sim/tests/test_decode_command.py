@@ -176,7 +176,7 @@ def test_spikes_of_a_cut_file_are_exported_without_samples(decode, tmp_path, kep
     assert decode(data, "a.nwb").status == decode(data, "a.edf").status == 0
     assert pynwb.validate(path=tmp_path / "a.nwb", use_cached_namespaces=False) == []
     with h5py.File(tmp_path / "a.nwb") as file:
-        assert sorted(file["units/spike_times"]) == times_s.tolist()
+        assert sorted(file.get("units/spike_times", [])) == times_s.tolist()
     with pyedflib.EdfReader(str(tmp_path / "a.edf")) as edf:
         onsets_s, _, texts = edf.readAnnotations()
     np.testing.assert_allclose(onsets_s[[text.startswith("spike") for text in texts]], times_s)

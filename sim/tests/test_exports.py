@@ -63,7 +63,9 @@ def exported(link, suffix):
 def read_nwb(path):
     assert pynwb.validate(path=path, use_cached_namespaces=False) == []
     with h5py.File(path) as file:
-        series, table = file["acquisition/continuous"], file["intervals/invalid_times"]
+        series = file["acquisition/continuous"]
+        columns = "start_time", "stop_time", "first_channel", "last_channel"
+        table = file.get("intervals/invalid_times", dict.fromkeys(columns, np.zeros(0)))
         rate_hz = series["starting_time"].attrs["rate"]
         names = file["general/extracellular_ephys/electrodes/channel_name"].asstr()[:]
         times = (np.rint(table[name][:] * rate_hz) for name in ("start_time", "stop_time"))
@@ -162,7 +164,10 @@ def test_decode_warns_of_changed_labels(link_of, neurocore, tmp_path):
 
 def test_a_link_without_samples(link_of, tmp_path):
     link = link_of(np.zeros((0, 3), int))
-    assert exported(link, ".nwb").uv.shape == (0, 3)
+    export(link, tmp_path / "empty.nwb")
+    with pynwb.NWBHDF5IO(tmp_path / "empty.nwb") as io:
+        nwb = io.read()
+        assert (len(nwb.acquisition), len(nwb.electrodes)) == (0, 3)
     export(link, tmp_path / "empty.edf")
     with pyedflib.EdfReader(str(tmp_path / "empty.edf")) as file:
         assert (file.signals_in_file, file.getFileDuration()) == (0, 0)

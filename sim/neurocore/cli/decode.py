@@ -50,11 +50,18 @@ def decode(
             metavar="SAMPLES", help="Also clean so many samples after each flagged stretch."
         ),
     ] = 0,
+    metadata: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.toml", help="The subject's and the session's details, for NWB or EDF+."
+        ),
+    ] = None,
 ) -> None:
     """Decode a stored link, or a raw capture of the link, into a NumPy, NWB or EDF+ file."""
     from ..captures import CaptureOptions, opened_link
     from ..results.artifacts import Removal
-    from ..results.exports import export, export_warnings
+    from ..results.exports import export, export_notes, export_warnings
+    from ..results.exports.metadata import load_metadata
     from ..scenario import load_scenario, parse_overrides
 
     if settings and scenario is None:
@@ -64,14 +71,17 @@ def decode(
             "--artifact-method says how to remove artifacts. Give --remove-artifacts too"
         )
     removal = Removal.chosen(artifact_method or remove_artifacts, artifact_margin)
+    details = load_metadata(metadata)
     loaded = None if scenario is None else load_scenario(scenario, parse_overrides(settings or []))
     options = CaptureOptions(loaded, data or (), clock, segment)
     with opened_link([link, *(lanes or ())], options, output) as (reader, findings):
         for note in findings.notes:
             print(note)
-        spikes = export(reader, output, removal, warn)
+        spikes = export(reader, output, removal, warn, details)
     doubts = removal.warnings("--artifact-margin") if removal else []
-    for warning in findings.warnings + export_warnings(reader, spikes, output) + doubts:
+    for warning in findings.warnings + export_warnings(reader, spikes, output, details) + doubts:
         warn(warning)
+    for note in export_notes(output, details, "--metadata FILE.toml"):
+        print(f"note: {note}")
     content = f"{reader.samples:,} samples of {reader.header.settings.channels} channels"
     print(f"{output}: {content}" + (f", and {spikes.epochs:,} spikes" if spikes else ""))

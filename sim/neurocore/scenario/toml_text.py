@@ -39,7 +39,7 @@ def parse_toml(text: str) -> dict[str, object]:
     text = mend_micro(text.translate(_PLAIN))
     require_shallow(text)
     try:
-        return _flatten(tomllib.loads(text), "")
+        return flatten(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
         raise ValueError(
             f"is not valid TOML: {error!s:.200}. {_remedy(text, str(error))}"
@@ -67,11 +67,11 @@ def _remedy(text: str, error: str) -> str:
     return next(remedy for pattern, remedy in _REMEDIES if re.search(pattern, line))
 
 
-def _flatten(table: Mapping[str, object], prefix: str) -> dict[str, object]:
+def flatten(table: Mapping[str, object], prefix: str = "") -> dict[str, object]:
     flat: dict[str, object] = {}
     for name, value in table.items():
         key = f"{prefix}{name}"
-        entries = _flatten(value, f"{key}.") if isinstance(value, dict) else {key: value}
+        entries = flatten(value, f"{key}.") if isinstance(value, Mapping) else {key: value}
         if twice := next((each for each in entries if each in flat), None):
             raise ValueError(f"sets {twice!r:.80} twice. Keep one")
         flat |= entries

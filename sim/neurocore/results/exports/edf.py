@@ -20,7 +20,9 @@ from ..signals import open_spikes
 from . import edf_header
 from .edf_annotations import Annotations
 from .edf_header import DIGITAL_MAX, DIGITAL_MIN, Records
+from .edf_identity import identity
 from .events import Gap, GapFinder, pulse_times_s
+from .metadata import Metadata
 from .names import EDF_LABEL_CHARACTERS, cleaned_edf_labels, edf_labels
 from .spool import Scratch, Spool
 
@@ -32,7 +34,9 @@ _BLOCK_BYTES = 1 << 20
 _RATE_TOLERANCE = 1e-6
 
 
-def write_edf(link: LinkReader, path: Path, removal: Removal | None = None) -> SpikeReport | None:
+def write_edf(
+    link: LinkReader, path: Path, removal: Removal | None, metadata: Metadata
+) -> SpikeReport | None:
     _require_numbers_fit(link)
     spikes = open_spikes(link)
     labels = edf_labels(link.header.channel_names)
@@ -53,16 +57,21 @@ def write_edf(link: LinkReader, path: Path, removal: Removal | None = None) -> S
         annotation_bytes = annotations.record_bytes(records)
         file.write(
             edf_header.header_bytes(
-                labels, link.header.uv_per_code, records, annotation_bytes, contents
+                labels,
+                link.header.uv_per_code,
+                records,
+                annotation_bytes,
+                contents,
+                identity(metadata),
             )
         )
         _write_records(file, records, codes, len(labels), annotations)
     return None if spikes is None else spikes.report
 
 
-def edf_warnings(link: LinkReader) -> list[str]:
-    """Warnings about the parts of this link that an EDF file changes or leaves out."""
-    header, warnings = link.header, []
+def edf_warnings(link: LinkReader, metadata: Metadata) -> list[str]:
+    """Warnings about the data and the details that an EDF file changes or leaves out."""
+    header, warnings = link.header, identity(metadata).warnings
     pairs = zip(header.channel_names, edf_labels(header.channel_names), strict=True)
     if changed := [(name, label) for name, label in pairs if name != label]:
         warnings.append(

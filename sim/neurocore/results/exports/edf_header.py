@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .edf_identity import Identity
+
 DIGITAL_MIN, DIGITAL_MAX = -(1 << 15), (1 << 15) - 1
 #: The largest record that the specification advises.
 RECORD_BYTES = 61_440
@@ -56,6 +58,7 @@ def header_bytes(
     records: Records,
     annotation_bytes: int,
     contents: Sequence[str],
+    identity: Identity,
 ) -> bytes:
     """The file's header. `contents` go into the signals' prefiltering fields."""
     texts = ["".join(c if " " <= c <= "~" else "?" for c in content)[:80] for content in contents]
@@ -69,13 +72,12 @@ def header_bytes(
         ),
         ("EDF Annotations", "", "", -1, 1, *digital, "", annotation_bytes // 2, ""),
     ]
-    # X is EDF+ for unknown, and 1 January 1985 is its date for a file without one.
     fields = [
         ("0", 8),
-        ("X X X X", 80),
-        ("Startdate X X X neurocore", 80),
-        ("01.01.85", 8),
-        ("00.00.00", 8),
+        (identity.patient, 80),
+        (identity.recording, 80),
+        (identity.start_date, 8),
+        (identity.start_time, 8),
         (256 * (1 + len(signals)), 8),
         ("EDF+C", 44),
         (records.count, 8),

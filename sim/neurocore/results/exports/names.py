@@ -21,7 +21,7 @@ def nwb_names(names: Sequence[str]) -> list[str]:
 
 
 def edf_labels(names: Sequence[str]) -> list[str]:
-    labels = [_ascii(name).strip()[:EDF_LABEL_CHARACTERS].rstrip() for name in names]
+    labels = [plain_ascii(name).strip()[:EDF_LABEL_CHARACTERS].rstrip() for name in names]
     return _distinct(labels, EDF_LABEL_CHARACTERS, _RESERVED_LABELS)
 
 
@@ -32,7 +32,7 @@ def cleaned_edf_labels(labels: Sequence[str]) -> list[str]:
     return _distinct(copies, EDF_LABEL_CHARACTERS, (*labels, *_RESERVED_LABELS))
 
 
-def _ascii(name: str) -> str:
+def plain_ascii(name: str) -> str:
     letters = unicodedata.normalize("NFKD", name).replace("μ", "u")
     bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
     # In an annotation, @@ comes before the channel's label.

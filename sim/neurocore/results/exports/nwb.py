@@ -14,19 +14,24 @@ from numpy.typing import NDArray
 from pynwb import NWBHDF5IO, NWBFile
 
 from neurocore_model.host.decoder import DecodedBlock, LinkReader
+from neurocore_model.host.link_file import LinkHeader
 from neurocore_model.host.spike_decoder import SpikeReader, SpikeReport
+from neurocore_model.protocol.stream import DECIMATION_RATIO
 
 from ..artifacts import Removal, blocks_of
 from ..signals import centred_codes, firing_rates, open_spikes
 from .channel_epochs import ChannelEpochs
 from .events import Gap, GapFinder, pulse_times_s
+from .metadata import Metadata
 from .nwb_layout import describe_cleaned, describe_continuous, describe_spikes, snippets_name
 from .spool import Scratch
 
 
-def write_nwb(link: LinkReader, path: Path, removal: Removal | None = None) -> SpikeReport | None:
+def write_nwb(
+    link: LinkReader, path: Path, removal: Removal | None, metadata: Metadata
+) -> SpikeReport | None:
     spikes = open_spikes(link)
-    nwb = describe_continuous(link.header)
+    nwb = describe_continuous(link.header, metadata)
     if removal:
         describe_cleaned(nwb, link.header, removal.description)
     with Scratch(path.parent) as scratch:
@@ -39,7 +44,8 @@ def write_nwb(link: LinkReader, path: Path, removal: Removal | None = None) -> S
             gaps = GapFinder(np.arange(link.header.settings.channels))
             gap_table, rate_hz = file["intervals/invalid_times"], link.header.rate_hz
             for block, cleaned in blocks_of(link, removal):
-                _append_continuous(file, block, rate_hz)
+                _append_continuous(file, block)
+                _append_pulses(file, block, link.header)
                 if cleaned:
                     _append(file["processing/artifacts/cleaned"], data=cleaned.codes)
                     _append(file["processing/artifacts/changed"], data=cleaned.changed)
@@ -56,7 +62,25 @@ def write_nwb(link: LinkReader, path: Path, removal: Removal | None = None) -> S
             # Lost spikes and a missing end have no time, so no table could tell of them.
             if warnings:
                 file["general/notes"] = "\n".join(warnings)
+            _remove_empty(file)
     return None if spikes is None else spikes.report
+
+
+def _remove_empty(file: h5py.File) -> None:
+    """NWB's best practice allows no table or series without rows."""
+    modules = [f"processing/{name}" for name in file["processing"]]
+    for parent in ("acquisition", "intervals", *modules):
+        for name, child in list(file[parent].items()):
+            if not len(child["id" if "id" in child else "data"]):
+                del file[parent][name]
+        if parent != "acquisition" and not len(file[parent]):
+            del file[parent]
+    pulses = file["events/pulses"]
+    if not len(pulses["id"]):
+        # Programs read this path with h5py, so it stays, as plain arrays that are no NWB table.
+        for each in (pulses, *pulses.values()):
+            for attribute in ("neurodata_type", "namespace", "object_id"):
+                del each.attrs[attribute]
 
 
 def _structure_bytes(nwb: NWBFile) -> bytes:
@@ -80,11 +104,20 @@ def _opened(path: Path) -> Iterator[h5py.File]:
         raise
 
 
-def _append_continuous(file: h5py.File, block: DecodedBlock, rate_hz: float) -> None:
+def _append_continuous(file: h5py.File, block: DecodedBlock) -> None:
     codes = np.where(block.valid, block.codes, np.float32(np.nan))
     _append(file["acquisition/continuous"], data=codes)
     _append(file["acquisition/flags"], data=block.flags)
-    _append_to_table(file["events/pulses"], timestamp=pulse_times_s(block, rate_hz))
+
+
+def _append_pulses(file: h5py.File, block: DecodedBlock, header: LinkHeader) -> None:
+    times_s = pulse_times_s(block, header.rate_hz)
+    currents_a = header.pulse_currents.at(times_s, header.rate_hz)
+    ends_s = times_s + 0.5 / (header.rate_hz * DECIMATION_RATIO)
+    _append_to_table(file["events/pulses"], timestamp=times_s, current_a=currents_a)
+    _append_to_table(
+        file["intervals/pulses"], start_time=times_s, stop_time=ends_s, current_a=currents_a
+    )
 
 
 def _append_epochs(file: h5py.File, epochs: ChannelEpochs, rate_hz: float) -> None:
@@ -113,7 +146,7 @@ def _append_raw(file: h5py.File, spikes: SpikeReader) -> None:
 
 def _append_rates(file: h5py.File, spikes: SpikeReader) -> None:
     for times_s, rates_hz in firing_rates(spikes):
-        _append(file["processing/ecephys/firing_rates"], data=rates_hz, timestamps=times_s)
+        _append_to_table(file["processing/ecephys/firing_rates"], data=rates_hz, timestamps=times_s)
 
 
 def _append_gaps(table: h5py.Group, gaps: list[Gap], rate_hz: float) -> None:

@@ -1,13 +1,16 @@
 """An NWB file whose series and tables are all described, and still have no rows."""
 
 import math
-import uuid
 from collections.abc import Mapping
-from datetime import UTC, datetime
-from importlib.metadata import version
 
 import numpy as np
-from hdmf.common import DynamicTableRegion, ElementIdentifiers, VectorData, VectorIndex
+from hdmf.common import (
+    DynamicTable,
+    DynamicTableRegion,
+    ElementIdentifiers,
+    VectorData,
+    VectorIndex,
+)
 from numpy.typing import ArrayLike, DTypeLike
 from pynwb import H5DataIO, NWBFile, TimeSeries
 from pynwb.ecephys import ElectricalSeries, SpikeEventSeries
@@ -20,10 +23,10 @@ from neurocore_model.host.spike_decoder import SpikeReader
 from neurocore_model.protocol.spikes import PREAMBLE_SAMPLES
 from neurocore_model.protocol.stream import DECIMATION_RATIO
 
-from .names import nwb_names, storable
+from .metadata import Metadata
+from .nwb_electrodes import add_electrodes
+from .nwb_metadata import new_file
 
-#: NWB demands a date and a location, and a link has neither.
-_NO_DATE, _NO_LOCATION = datetime(1970, 1, 1, tzinfo=UTC), "unknown"
 _V_PER_UV = 1e-6
 _CHUNK_BYTES = 1 << 17
 _FLAGS = "the sum of 1 for stimulation, 2 for blanking and 4 for overload"
@@ -33,14 +36,9 @@ def snippets_name(channel: int) -> str:
     return f"spikes_{channel:04}"
 
 
-def describe_continuous(header: LinkHeader) -> NWBFile:
-    nwb = NWBFile(
-        session_description="Decoded from a neurocore link. The start time is a placeholder.",
-        identifier=str(uuid.uuid4()),
-        session_start_time=_NO_DATE,
-        was_generated_by=[["neurocore", version("neurocore")]],
-    )
-    _add_electrodes(nwb, header)
+def describe_continuous(header: LinkHeader, metadata: Metadata) -> NWBFile:
+    nwb = new_file(metadata)
+    add_electrodes(nwb, header, metadata)
     channels = header.settings.channels
     nwb.add_acquisition(
         ElectricalSeries(
@@ -63,9 +61,17 @@ def describe_continuous(header: LinkHeader) -> NWBFile:
         )
     )
     nwb.invalid_times = _gap_table("invalid_times", "continuous")
+    _describe_pulses(nwb, header)
+    return nwb
+
+
+def _describe_pulses(nwb: NWBFile, header: LinkHeader) -> None:
+    """The pulses are stored twice, since pynwb shows an EventsTable only from version 4 on."""
+    stamp = "The middle of the modulator clock in which the pulse began."
+    current = "current_a", np.float32, "The pulse's peak current in amperes; NaN if unknown."
     pulse_times = TimestampVectorData(
         name="timestamp",
-        description="The middle of the modulator clock in which the pulse began.",
+        description=stamp,
         data=_no_rows(np.float64),
         resolution=1 / (header.rate_hz * DECIMATION_RATIO),
     )
@@ -74,10 +80,22 @@ def describe_continuous(header: LinkHeader) -> NWBFile:
             name="pulses",
             description="Stimulation pulses, as the chip stamped them.",
             id=_no_ids(),
-            columns=[pulse_times],
+            columns=[pulse_times, _column(*current)],
         )
     )
-    return nwb
+    nwb.add_time_intervals(
+        TimeIntervals(
+            name="pulses",
+            description="The onsets of the stimulation pulses, as in events/pulses. A row does not "
+            "give the pulse's duration, which the chip does not send.",
+            id=_no_ids(),
+            columns=[
+                _column("start_time", np.float64, stamp),
+                _column("stop_time", np.float64, "The end of that clock, not of the pulse."),
+                _column(*current),
+            ],
+        )
+    )
 
 
 def describe_cleaned(nwb: NWBFile, header: LinkHeader, how: str) -> None:
@@ -115,7 +133,7 @@ def describe_spikes(nwb: NWBFile, spikes: SpikeReader, counts: Mapping[int, int]
             )
         )
         nwb.add_time_intervals(_gap_table("spike_band_gaps", "spike_band"))
-    if counts:
+    if any(counts.values()):
         nwb.units = _units(nwb, counts, spikes.header.rate_hz)
     # Each series costs pynwb milliseconds, so a silent channel gets none.
     derived = [
@@ -138,21 +156,6 @@ def describe_spikes(nwb: NWBFile, spikes: SpikeReader, counts: Mapping[int, int]
         module.add(derived)
     modes = [mode.name.lower() for mode in spikes.header.settings.modes]
     nwb.add_electrode_column("spike_mode", "What the spike path sent of the channel.", modes)
-
-
-def _add_electrodes(nwb: NWBFile, header: LinkHeader) -> None:
-    group = nwb.create_electrode_group(
-        name="channels",
-        description="The channels of the link, in its order.",
-        location=_NO_LOCATION,
-        device=nwb.create_device(name="neurocore"),
-    )
-    nwb.add_electrode_column("channel_name", "The label, made distinct if it is empty or shared.")
-    nwb.add_electrode_column("label", "The channel's name in the link.")
-    for label, name in zip(header.channel_names, nwb_names(header.channel_names), strict=True):
-        nwb.add_electrode(
-            group=group, location=_NO_LOCATION, channel_name=name, label=storable(label)
-        )
 
 
 def _units(nwb: NWBFile, counts: Mapping[int, int], rate_hz: float) -> Units:
@@ -182,15 +185,19 @@ def _index(column: VectorData, lengths: list[int]) -> VectorIndex:
     return VectorIndex(name=f"{column.name}_index", data=ends, target=column)
 
 
-def _firing_rates(spikes: SpikeReader) -> TimeSeries:
+def _firing_rates(spikes: SpikeReader) -> DynamicTable:
+    """A table, since a TimeSeries should list no even times, nor have more columns than rows."""
     window_s = spikes.header.settings.rate_window / spikes.header.rate_hz
-    return TimeSeries(
-        name="firing_rates",
-        description=f"Detections in windows of {window_s:g} s, timed at their middle; NaN where "
-        "lost. The columns are the electrodes whose spike_mode is rates.",
+    rates_hz = VectorData(
+        name="data",
+        description="The rates in hertz of the electrodes whose spike_mode is rates; NaN if lost.",
         data=_no_rows(np.float32, len(spikes.rate_channels)),
-        timestamps=_no_rows(np.float64),
-        unit="Hz",
+    )
+    return DynamicTable(
+        name="firing_rates",
+        description=f"The rate of detections, with a row for each window of {window_s:g} s.",
+        id=_no_ids(),
+        columns=[_column("timestamps", np.float64, "The window's middle, in seconds."), rates_hz],
     )
 
 
