@@ -21,6 +21,7 @@ from neurocore.files.ownership import MANIFEST_FILE
 from neurocore.integration.c_header import c_header
 from neurocore.studies.benchmarks.driver_rig.replay import Kind
 from neurocore.studies.benchmarks.driver_rig.targets import STRICT_FLAGS
+from neurocore_model.host.contacts import Contacts
 from neurocore_model.protocol.config import ChipConfig
 from neurocore_model.protocol.registers import REC_BUILD, identity
 from neurocore_model.protocol.spikes import SpikeMode, SpikeSettings
@@ -152,6 +153,7 @@ def with_awkward_header():
     header = header_of(take.stream, take.spikes).to_bytes()
     fields = json.loads(header[14:-4])
     fields["channel_names"][:3] = '"codec":"raw",', "]}\\", "µ"
+    fields["contacts"] = Contacts(((0.0, -1.5, 2e-5),) * 132, True, ((0, 2),)).described()
     description = json.dumps(dict(reversed(fields.items())), indent=1).encode()
     return framed_header(description) + take.file_bytes()[len(header) :]
 
