@@ -148,7 +148,9 @@ def _export(
     with opened_link(paths_of(link), options, path) as (reader, findings):
         spikes = write(reader, path, removal)
     doubts = removal.warnings("artifact_margin") if removal else []
-    doubts += exports.export_notes(path, metadata, "metadata=")
+    if metadata.given:
+        # A program that gives no details does not aim at an archive, and may fail on any warning.
+        doubts += exports.export_notes(path, metadata, "metadata=")
     for warning in (
         findings.warnings + exports.export_warnings(reader, spikes, path, metadata) + doubts
     ):

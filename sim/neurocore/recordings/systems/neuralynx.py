@@ -1,7 +1,7 @@
 """Neuralynx: a folder with an .ncs file for each channel.
 
-Neo parses the headers. Its reader is not used: it sorts CSC10 before CSC2, parts channels of one
-rate by their input range, and takes the pauses of one file for all.
+Neo parses the headers. Its reader is not used: it sorts CSC10 before CSC2, and parts channels
+of one rate by their input range.
 """
 
 import math

@@ -1,7 +1,6 @@
 """Open Ephys's legacy format: a folder with a .continuous file for each channel.
 
-Neo parses the headers. Its reader is not used: it fills gaps with zeros, and refuses a folder for
-one odd file.
+Neo parses the headers. Its reader is not used: it fills gaps with zeros.
 """
 
 import math
