@@ -6,11 +6,12 @@ from pathlib import Path
 from ..errors import InputError
 from .folders import files_below
 from .format import Format, Found
+from .neo_formats.entries import NEO_FORMATS
 from .plain import PLAIN_READERS
 from .systems.entries import SYSTEMS
 
 #: The first format that claims a file reads it.
-FORMATS = SYSTEMS
+FORMATS = (*SYSTEMS, *NEO_FORMATS)
 
 
 def format_of_file(path: Path, is_raw_binary: bool = False) -> Format | None:
