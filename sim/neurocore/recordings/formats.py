@@ -56,8 +56,9 @@ def unknown(path: Path) -> InputError:
         path.open("rb").close()  # A file that cannot be opened was not recognised either.
         systems = "; ".join(f"{kind.name}, {kind.told_by}" for kind in users)
         return InputError(
-            f"{cause}, or a file that belongs beside it is missing. The suffix {suffix} is used "
-            f"by: {systems}. Copy the whole recording, or export it as EDF or NWB"
+            f"{cause}, or it is damaged, or a file that belongs beside it is missing. "
+            f"The suffix {suffix} is used by: {systems}. Copy the whole recording, "
+            "or export it as EDF or NWB"
         )
     names = ", ".join(dict.fromkeys(kind.name for kind in FORMATS if not kind.is_refused))
     return InputError(

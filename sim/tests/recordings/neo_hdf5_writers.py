@@ -18,7 +18,7 @@ def biocam_3(folder, codes=CODES, stated=None):
         file["3BRecInfo/3BMeaStreams/Raw/Chs"] = sites
         file["3BData/Raw"] = (2048 - codes).astype("<u2").ravel()
         file["3BData"].attrs["Version"] = 102
-    return Written(path, ["ch2-1", "ch2-2", "ch3-7"], codes * 8250 / 4096)
+    return Written(path, ["ch2-1", "ch2-2", "ch3-7"], codes * 8250.0 / 4096)
 
 
 def biocam_4(folder, codes=CODES, gap=False):

@@ -316,7 +316,7 @@ def winedr(folder, codes=CODES):
     path = saved(
         folder / "cell.EDR", "\r\n".join([*lines, ""]).encode().ljust(2048, b"\0"), codes[:, ::-1]
     )
-    return Written(path, ["V0", "V1", "V2"], (codes - 4) * 1000 / 2048)
+    return Written(path, ["V0", "V1", "V2"], (codes - 4.0) * 1000 / 2048)
 
 
 def winwcp(folder, codes=CODES):

@@ -3,6 +3,7 @@
 import gc
 import inspect
 import pickle
+import pkgutil
 import random
 import tracemalloc
 from functools import partial
@@ -61,10 +62,13 @@ def assert_uv(recording, expected_uv):
 
 
 def test_each_of_neos_raw_readers_is_used_or_has_a_reason_not_to_be():
-    from neo.rawio import rawiolist
+    from neo import rawio
 
+    # Neo's own list lacks a reader, so its modules are counted.
+    modules = {m.name for m in pkgutil.iter_modules(rawio.__path__) if m.name.endswith("rawio")}
     used = {entry.reader for entry in ENTRIES if entry.reader}
-    assert used | UNUSED_READERS.keys() == {reader.__name__ for reader in rawiolist}
+    covered = {reader.lower() for reader in used | UNUSED_READERS.keys()}
+    assert covered == modules - {"baserawio", "examplerawio"}
     assert not used & UNUSED_READERS.keys()
 
 
@@ -75,7 +79,7 @@ def test_names_rate_and_microvolts(writer, tmp_path):
     recording = pickle.loads(pickle.dumps(opened(written.path)))
     assert list(recording.channel_names) == written.names
     assert recording.rate_hz == pytest.approx(written.rate_hz)
-    assert not any("cut short" in note for note in recording.notes)
+    assert not any("truncated" in note for note in recording.notes)
     assert_uv(recording, written.uv)
     some = opened(written.path, channels=f"{written.names[0]},{written.names[2]}")
     assert_uv(some, written.uv[:, [0, 2]])
@@ -115,7 +119,7 @@ def test_a_cut_file_gives_its_whole_samples(writer, tmp_path):
     recording = opened(written.path)
     assert len(CODES) - 256 <= recording.samples < len(CODES)
     assert_uv(recording, written.uv[: recording.samples])
-    assert any("cut short" in note for note in recording.notes)
+    assert any("truncated" in note for note in recording.notes)
 
 
 @pytest.mark.parametrize("writer", [write.plexon, write.spike2, write.tdt])

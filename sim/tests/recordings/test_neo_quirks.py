@@ -117,7 +117,7 @@ def test_axon_sweeps_of_one_length_survive_the_loss_of_their_list(tmp_path):
     written.path.write_bytes(written.path.read_bytes()[:-101])
     recording = opened(written.path, segment=1)
     assert_uv(recording, written.uv[BEFORE : 2 * BEFORE])
-    assert "cut short" in notes(recording)
+    assert "truncated" in notes(recording)
 
 
 def test_axon_2(tmp_path):

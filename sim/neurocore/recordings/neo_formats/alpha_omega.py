@@ -15,10 +15,10 @@ import numpy as np
 from ...errors import InputError
 from ..folders import named
 from ..stretches import Channel, Stretch
-from ..wording import decoded
+from ..wording import decoded, until_nul
 from .blocks import BLOCK, PAGE_BLOCKS, Cursor, Page, Track, stretches_in_blocks
-from .frames import cut_short, head, text
 from .general import module
+from .layouts import cut_short, head
 
 END_MARK = 65535
 DEFINITION, SAMPLES = b"2", b"5"
@@ -71,7 +71,7 @@ def _tracks(path: Path) -> Iterator[tuple[int, Track]]:
         if mode == 0:  # The other mode saves only snippets.
             _, gain_percent = tables.SDefContinAnalog.unpack_from(raw, 32)
             step_uv = step_uv if step_uv > 5 else DEFAULT_STEP_UV
-            name = text(raw[38:])
+            name = until_nul(raw[38:])
             channel = Channel(name, step_uv * 100 / gain_percent if gain_percent else math.nan)
             stream = re.split("[ _0-9]", name)[0]
             rate_hz = round(rate_khz * 1000, 3)

@@ -10,12 +10,13 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ...errors import InputError
-from ..columns import Column
+from ..columns import Column, codes_of
 from ..folders import beside, named
+from ..frames import interleaved
 from ..recording import BlockReader, Floats
-from ..stretches import Channel, Stretch
-from .frames import cut_short, cut_where_lost, framed, head, in_pieces, noted
+from ..stretches import Channel, Stretch, unreadable
 from .general import channels_of, frames_of, linked, parsed, rate_of
+from .layouts import cut_short, cut_where_lost, framed, head, in_pieces, noted
 
 NEUROSCOPE_DATA = (".dat", ".lfp", ".eeg")
 NEURONEXUS_ENDS = (".xdat.json", "_data.xdat", "_timestamp.xdat")
@@ -51,7 +52,7 @@ def read_spikegadgets(path: Path) -> list[Stretch]:
             frame_bytes=packet_bytes,
             places_bytes=places,
         )
-        stretches.append(cut_where_lost(replace(whole, rank=is_neural), path, times.read))
+        stretches.append(cut_where_lost(replace(whole, rank=is_neural), times.read))
     return stretches
 
 
@@ -96,7 +97,13 @@ def read_neuroscope(header: Path) -> list[Stretch]:
         for each in root.iterfind("files/file"):
             if each.findtext("extension") == stream and (stated := each.findtext("samplingRate")):
                 rate_hz = float(stated)
-        stretches.append(framed(file, channels, rate_hz, "<i2", stream=stream))
+        try:
+            columns, samples, notes = interleaved(file, "<i2", len(channels))
+        except InputError as error:
+            stretches.append(unreadable(stream, error))
+            continue
+        whole = Stretch(stream, channels, rate_hz, samples, codes_of(columns))
+        stretches.append(noted(whole, *notes))
     return stretches
 
 
@@ -113,7 +120,7 @@ def read_axona(settings: Path) -> list[Stretch]:
             f"{settings} has no .bin file of raw samples beside it, and Axona's .eeg and .egf "
             "files are not read. Copy the .bin file, or export the signals as EDF or NWB"
         )
-    with linked({"recording.set": settings, "recording.bin": data}) as folder:
+    with linked({"recording.set": settings}) as folder:
         neo = parsed("AxonaRawIO", folder / "recording.set")
     values = neo.file_parameters["set"]["file_header"]
     numbers = [4 * (tetrode - 1) + n for tetrode in neo.get_active_tetrode() for n in range(4)]
@@ -124,12 +131,9 @@ def read_axona(settings: Path) -> list[Stretch]:
     ]
     packets, rest = divmod(data.stat().st_size, AXONA_PACKET.itemsize)
     codes = partial(_axona_reader, data, [neo.channel_memory_offset[n] for n in numbers])
-    whole = Stretch("signals", channels, rate_of(neo), 3 * packets, codes)
+    whole = Stretch("signals", channels, float(values["rawRate"]), 3 * packets, codes)
     whole = noted(whole, *[cut_short(data)] * (rest > 0))
-    counter = Column(data, 4, "<u4", AXONA_PACKET.itemsize)
-    # Programs that convert to this format leave the packets' numbers at 0.
-    is_counted = packets > 1 and np.any(counter.read(0, 2))
-    return [cut_where_lost(whole, data, counter.read, 3) if is_counted else whole]
+    return [cut_where_lost(whole, Column(data, 4, "<u4", AXONA_PACKET.itemsize).read, 3)]
 
 
 def _axona_reader(path: Path, places: list[int], chosen: list[int]) -> BlockReader:
@@ -165,5 +169,5 @@ def read_neuronexus(header: Path) -> list[Stretch]:
         if timed < whole.samples:
             whole = noted(replace(whole, samples=timed), cut_short(times))
         whole = replace(whole, stream=str(stream), rank=stream == "ai-pri")
-        stretches.append(cut_where_lost(whole, times, counter.read))
+        stretches.append(cut_where_lost(whole, counter.read))
     return stretches

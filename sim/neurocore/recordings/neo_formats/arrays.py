@@ -12,9 +12,9 @@ from ...errors import InputError
 from ..recording import Floats
 from ..stretches import Channel, Stretch, unreadable
 from ..wording import natural
-from .frames import cut_at, cut_short, cut_where_lost, noted, rank_of
 from .general import stretches_of
 from .hdf5 import Node, Table, opened, require_filters, string
+from .layouts import cut_at, cut_short, cut_where_lost, noted, rank_of
 
 BIOCAM_ROW = 64
 BIOCAM_LIMITS = ("MinAnalogValue", "MaxAnalogValue", "MinDigitalValue", "MaxDigitalValue")
@@ -98,7 +98,7 @@ def read_maxwell(path: Path) -> list[Stretch]:
             if len(table) != MAXWELL_OLD_ROWS:
                 return [whole]
             halves = Table(path, "sig", len(table), [1026, 1027], is_transposed=True)([0, 1])
-            return [cut_where_lost(whole, path, lambda a, b: halves(a, b) @ [1, 1 << 16])]
+            return [cut_where_lost(whole, lambda a, b: halves(a, b) @ [1, 1 << 16])]
         stretches = []
         for well, recordings in file["wells"].items():
             for name, recording in recordings.items():
@@ -110,7 +110,7 @@ def read_maxwell(path: Path) -> list[Stretch]:
                 whole = _maxwell(path, stream, recording, group["raw"], rows, mapping)
                 if "frame_nos" in group:
                     frames = partial(_numbers, Table(path, group["frame_nos"].name, 1, [0]))
-                    whole = cut_where_lost(whole, path, frames)
+                    whole = cut_where_lost(whole, frames)
                 stretches.append(whole)
         return stretches
 

@@ -4,6 +4,7 @@ Neo lists every block in memory, and mostly joins the blocks whatever their time
 walks its blocks a page at a time, and only the place of each page is kept.
 """
 
+import math
 import os
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Mapping
@@ -19,7 +20,7 @@ from ...errors import InputError
 from ..recording import BlockReader, Floats
 from ..stretches import Channel, Stretch
 from ..wording import listed, truncated
-from .frames import cut_short, rank_of, refuse_if_shattered
+from .layouts import cut_short, rank_of, refuse_if_shattered
 
 PAGE_BLOCKS = 1 << 14
 #: A block's channel, the time of its first sample in its track's ticks, and its bytes.
@@ -138,9 +139,11 @@ _Span = tuple[float, int, tuple[int, ...]]
 
 
 def _divide(walk: Walk, group: list[_Index], whole: Stretch, chosen: list[int]) -> list[Stretch]:
-    spans = _spans(group[chosen[0]])
+    spans, origin = _spans(group[chosen[0]], 0), group[chosen[0]].runs[0][0]
     for n in chosen[1:]:
-        spans = _overlaps(spans, _spans(group[n]))
+        # One converter may serve the channels in turn, so a part of a sample is no shift.
+        lag = math.fmod(round(group[n].runs[0][0] - origin, 3), 1)
+        spans = _overlaps(spans, _spans(group[n], lag))
         if not spans:
             raise InputError(
                 f"channel {whole.channels[n].name} was not recorded at the same time as the "
@@ -164,9 +167,12 @@ def _divide(walk: Walk, group: list[_Index], whole: Stretch, chosen: list[int]) 
     ]
 
 
-def _spans(index: _Index) -> list[_Span]:
+def _spans(index: _Index, lag: float) -> list[_Span]:
     stops = [first for _, first in index.runs[1:]] + [index.samples]
-    return [(t, stop - first, (first,)) for (t, first), stop in zip(index.runs, stops, strict=True)]
+    return [
+        (t - lag, stop - first, (first,))
+        for (t, first), stop in zip(index.runs, stops, strict=True)
+    ]
 
 
 def _overlaps(these: list[_Span], those: list[_Span]) -> list[_Span]:
@@ -174,8 +180,7 @@ def _overlaps(these: list[_Span], those: list[_Span]) -> list[_Span]:
     here = there = 0
     while here < len(these) and there < len(those):
         (time, count, firsts), (other_time, other_count, (other_first,)) = these[here], those[there]
-        # One converter may serve the channels in turn, so a part of a sample is no shift.
-        shift = int(round(other_time - time, 3))
+        shift = round(other_time - time)
         start, stop = max(0, shift), min(count, shift + other_count)
         if start < stop:
             moved = (*(first + start for first in firsts), other_first + start - shift)

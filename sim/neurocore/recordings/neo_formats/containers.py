@@ -11,8 +11,8 @@ from ...errors import InputError
 from ..recording import BlockReader
 from ..stretches import Channel, Stretch, unreadable
 from ..wording import natural
-from .frames import rank_of
 from .hdf5 import Node, Table, opened, string
+from .layouts import rank_of
 
 SECONDS = {"s": 1, "ms": 1e-3, "us": 1e-6, "1/Hz": 1, "1/kHz": 1e-3, "1/MHz": 1e-6}
 

@@ -11,8 +11,8 @@ from ...errors import InputError
 from ..folders import named
 from ..stretches import Stretch
 from ..wording import decoded
-from .frames import cut_at, framed, head
 from .general import channels_of, frames_of, parsed, rate_of
+from .layouts import cut_at, framed, head
 
 MICROMED_UNITS = {-1: "nV", 0: "uV", 1: "mV", 2: "V", 100: "%", 101: "bpm", 102: "a.u."}
 #: Where the samples start, whether they are compressed, and the places of the channels' order

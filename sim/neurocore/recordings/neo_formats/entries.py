@@ -13,9 +13,9 @@ from ..stretches import Stretch
 from ..wording import parsing
 from . import amplifiers, arrays, containers, eeg, libraries, patch_clamp, tdt, text_headers
 from .alpha_omega import read_alpha_omega
-from .frames import head
 from .general import quiet
 from .hdf5 import if_holding
+from .layouts import head
 from .neuroexplorer import read_neuroexplorer
 from .plexon import read_plexon
 from .spike2 import read_spike2

@@ -4,7 +4,7 @@ import importlib
 import logging
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -16,7 +16,7 @@ import numpy as np
 from ..recording import BlockReader, Floats
 from ..stretches import Channel, Stretch
 from ..wording import parsing
-from .frames import framed, in_pieces, rank_of
+from .layouts import framed, in_pieces, rank_of
 
 #: One of Neo's raw readers, or a module of Neo. Neo has no type annotations.
 Neo: TypeAlias = Any
@@ -45,15 +45,16 @@ def quiet() -> Iterator[None]:
 def parsed(reader: str, path: Path, stand_ins: Mapping[str, object] = {}, **options: object) -> Neo:
     """Neo's reader of that name. `stand_ins` replace names of its module during the parsing."""
     source = module(reader)
+    names: dict[str, object] = source.__dict__
     stand_ins = {"get_memmap_shape": _open_ended, **stand_ins}
     with quiet():
-        originals = {name: vars(source)[name] for name in stand_ins if name in vars(source)}
-        vars(source).update({name: stand_ins[name] for name in originals})
+        originals = {name: names[name] for name in stand_ins if name in names}
+        names.update({name: stand_ins[name] for name in originals})
         try:
             neo = getattr(source, reader)(str(path), **options)
             neo.parse_header()
         finally:
-            vars(source).update(originals)
+            names.update(originals)
     return neo
 
 
@@ -128,12 +129,12 @@ def stretches_of(reader: str, path: Path) -> list[Stretch]:
 def _reader(
     reader: str, path: Path, segment: tuple[int, int], stream: int, chosen: list[int]
 ) -> BlockReader:
-    guard: Callable[[], Any] = partial(parsing, path, reader.removesuffix("RawIO"))
-    with guard():
+    kind = reader.removesuffix("RawIO")
+    with parsing(path, kind):
         neo = parsed(reader, path)
 
     def read(start: int, stop: int) -> Floats:
-        with guard(), quiet():
+        with parsing(path, kind), quiet():
             codes = neo.get_analogsignal_chunk(*segment, start, stop, stream, chosen)
             return np.asarray(codes, np.float64).reshape(stop - start, len(chosen))
 

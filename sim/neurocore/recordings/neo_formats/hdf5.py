@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import InputError
 from ..recording import BlockReader, Floats
 from ..wording import decoded, parsing
-from .frames import in_pieces
+from .layouts import in_pieces
 
 #: A file, group or dataset of h5py, which has no type annotations.
 Node: TypeAlias = Any
@@ -19,7 +19,7 @@ Node: TypeAlias = Any
 def opened(path: Path) -> Node:
     import h5py
 
-    return h5py.File(path, "r", locking=False)
+    return h5py.File(path, "r")
 
 
 def if_holding(*layouts: tuple[str, ...]) -> Callable[[Path], Path | None]:

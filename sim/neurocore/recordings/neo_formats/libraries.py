@@ -7,8 +7,8 @@ from pathlib import Path
 
 from ...errors import InputError
 from ..stretches import Stretch
-from .frames import noted
 from .general import stretches_of
+from .layouts import noted
 
 
 def _require(path: Path, package: str, otherwise: str) -> None:

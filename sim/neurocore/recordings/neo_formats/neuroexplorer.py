@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from ..stretches import Channel, Stretch
+from ..wording import until_nul
 from .blocks import BLOCK, Cursor, Page, Track, stretches_in_blocks
-from .frames import cut_short, text
 from .general import module
+from .layouts import cut_short
 
 CONTINUOUS = 5
 HEADER_BYTES = 544
@@ -28,7 +29,7 @@ def read_neuroexplorer(path: Path) -> list[Stretch]:
     for number, row in enumerate(rows):
         if row["type"] == CONTINUOUS and row["WFrequency"] > 0 and row["n"] > 0:
             offset_mv = float(row["MVOffset"]) if top["version"] >= 105 else 0.0
-            channel = Channel(text(row["name"]), float(row["ADtoMV"]), "mV", offset_mv)
+            channel = Channel(until_nul(row["name"]), float(row["ADtoMV"]), "mV", offset_mv)
             rate_hz = float(row["WFrequency"])
             tracks[number] = Track(channel, "", rate_hz, float(top["freq"]) / rate_hz)
             starts.append((number, int(row["offset"]), int(row["n"]), int(row["NPointsWave"])))

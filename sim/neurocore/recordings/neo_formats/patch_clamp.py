@@ -11,8 +11,8 @@ import numpy as np
 from ...errors import InputError
 from ..columns import Column, codes_of
 from ..stretches import Stretch
-from .frames import MOST_SEGMENTS, cut_at, cut_short, head, noted, rank_of
 from .general import channels_of, frames_of, module, parsed, rate_of
+from .layouts import MOST_SEGMENTS, cut_at, cut_short, head, noted, rank_of
 
 SECTOR_BYTES = 512
 #: Two of the modes of acquisition. The others have sweeps of one length.

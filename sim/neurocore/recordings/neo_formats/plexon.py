@@ -14,9 +14,10 @@ from typing import Any
 import numpy as np
 
 from ..stretches import Channel, Stretch
+from ..wording import until_nul
 from .blocks import BLOCK, PAGE_BLOCKS, Cursor, Page, Track, stretches_in_blocks
-from .frames import cut_short, text
 from .general import module
+from .layouts import cut_short
 
 #: The type, the time's upper and lower part, the channel, and the waveforms and words in each.
 BLOCK_HEAD = struct.Struct("<HHIH2xHH")
@@ -54,7 +55,7 @@ def _track(top: dict[str, Any], row: dict[str, Any]) -> Track:
         range_mv = top["SlowMaxMagnitudeMV"]
         bits = top["BitsPerSlowSample"] or top["BitsPerSpikeSample"]
     gain = row["Gain"] * (row["PreampGain"] if top["Version"] >= 102 else 1000)
-    name = text(row["Name"])
+    name = until_nul(row["Name"])
     channel = Channel(name, range_mv / 2 ** (bits - 1) / gain if gain and bits else math.nan, "mV")
     # Channels that the user has renamed are streams only by their rate.
     source = re.fullmatch(r"(WB|SPKC|SP|FP|AIF|AI|AD)[ _]?[0-9]+", name)

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..stretches import Channel, Stretch
 from .blocks import BLOCK, Cursor, Page, Track, stretches_in_blocks
-from .frames import cut_short
 from .general import module
+from .layouts import cut_short
 
 #: The next block of the channel, the time of the first sample, and the number of samples.
 BLOCK_HEAD = struct.Struct("<4xii6xH")

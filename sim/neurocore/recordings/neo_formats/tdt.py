@@ -20,9 +20,10 @@ from numpy.typing import NDArray
 from ...errors import InputError
 from ..folders import beside, files_in
 from ..stretches import Channel, Stretch, unreadable
+from ..wording import until_nul
 from .blocks import BLOCK, PAGE_BLOCKS, Cursor, Page, Track, stretches_in_blocks
-from .frames import cut_short, head, text
 from .general import module
+from .layouts import cut_short, head
 
 DTYPES = ("<f4", "<i4", "<i2", "<i1", "<f8", "<i8")
 ENTRY_BYTES = 40
@@ -35,12 +36,11 @@ SevFile = tuple[Path, int, list[tuple[int, int, int]]]
 
 
 def main_file(path: Path) -> Path | None:
-    if listing := beside(path, ".tsq"):
-        return listing
     if path.suffix.lower() != ".sev":
-        return None
-    listings = [f for f in files_in(path.parent, ".tsq") if path.name.startswith(f"{f.stem}_")]
-    return listings[-1] if listings else path
+        return beside(path, ".tsq")
+    # A block may have a thousand .sev files, each of which is looked up here.
+    listings = sorted(path.parent.glob("*.[tT][sS][qQ]"))
+    return next((f for f in reversed(listings) if path.name.startswith(f"{f.stem}_")), path)
 
 
 def read_tdt(path: Path) -> list[Stretch]:
@@ -87,7 +87,8 @@ def _entries(path: Path, first: int) -> NDArray[Any]:
 
 def _numbers(entries: NDArray[Any]) -> NDArray[np.int64]:
     """A number for each pair of store and channel."""
-    return entries["evname"].copy().view("<u4").astype(np.int64) << 16 | entries["channel"]
+    stores = entries["evname"].copy().view("<u4").astype(np.int64)
+    return np.asarray(stores << 16 | entries["channel"])
 
 
 def _listed_tracks(path: Path) -> dict[int, tuple[Track, bool]]:
@@ -99,7 +100,7 @@ def _listed_tracks(path: Path) -> dict[int, tuple[Track, bool]]:
         for number, entry in zip(numbers.tolist(), entries[places], strict=True):
             rate_hz, form = float(entry["frequency"]), int(entry["dataformat"])
             if number not in tracks and rate_hz > 0 and 0 <= form < len(DTYPES):
-                track = _track(text(entry["evname"]), entry["channel"], rate_hz, DTYPES[form])
+                track = _track(until_nul(entry["evname"]), entry["channel"], rate_hz, DTYPES[form])
                 in_sev = bool(entry["evtype"] & module("TdtRawIO").EVTYPE_UCF)
                 # The times are rounded, and what goes missing is a whole block.
                 tracks[number] = replace(track, ticks_per_sample=1 / rate_hz, slack=2), in_sev

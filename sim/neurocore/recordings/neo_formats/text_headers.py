@@ -9,7 +9,7 @@ import numpy as np
 
 from ..stretches import Channel, Stretch
 from ..wording import decoded
-from .frames import framed, head
+from .layouts import framed, head
 
 MCS_MARK = b"MC_DataTool binary conversion"
 BCI2000_MARKS = (b"BCI2000V=", b"HeaderLen=")

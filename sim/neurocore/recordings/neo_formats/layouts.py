@@ -1,15 +1,15 @@
 """Stretches in files of frames: where a frame's values lie, and where the signal pauses."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ...errors import InputError
-from ..columns import PIECE_BYTES, Column, OpenCodes, codes_of, spans
-from ..recording import BLOCK_VALUES, BlockReader, Floats, uv_per_unit
+from ..columns import PIECE_BYTES, Column, codes_of, spans
+from ..pauses import TimeReader, at_pauses, parts_of, pauses_in
+from ..recording import BlockReader, Floats, uv_per_unit
 from ..stretches import Channel, Stretch
 
 #: A file with more pauses than this holds no continuous signal, or its times are damaged.
@@ -25,18 +25,13 @@ def head(path: Path, size_bytes: int = 4096) -> bytes:
         return b""
 
 
-def text(raw: bytes) -> str:
-    """A name in a field of fixed size, which may have stale bytes after its end."""
-    return raw.partition(b"\0")[0].decode("latin-1").strip()
-
-
 def rank_of(channels: Sequence[Channel]) -> int:
     """A stream without any electrode is not the default one."""
     return any(not c.left_out_as and (not c.unit or uv_per_unit(c.unit)) for c in channels)
 
 
 def cut_short(path: Path) -> str:
-    return f"{path.name} was cut short or not closed; took its whole samples"
+    return f"{path.name} is truncated or was not closed; took its whole samples"
 
 
 def framed(
@@ -74,35 +69,18 @@ def noted(stretch: Stretch, *notes: str) -> Stretch:
 def cut_at(whole: Stretch, starts: Sequence[int]) -> list[Stretch]:
     """A segment from each of `starts`. Those beyond the samples are ignored."""
     within = [int(start) for start in starts if 0 < start < whole.samples]
-    return [
-        replace(
-            whole,
-            samples=stop - start,
-            open_codes=partial(_from, whole.open_codes, start),
-            divide=None,
-        )
-        for start, stop in spans(within, whole.samples)
-    ]
+    return parts_of(whole, spans(within, whole.samples))
 
 
-def _from(open_codes: OpenCodes, first: int, chosen: list[int]) -> BlockReader:
-    read = open_codes(chosen)
-    return lambda start, stop: read(first + start, first + stop)
-
-
-def cut_where_lost(
-    whole: Stretch, path: Path, read_counter: Callable[[int, int], Floats], per_count: int = 1
-) -> Stretch:
+def cut_where_lost(whole: Stretch, read_counter: TimeReader, per_count: int = 1) -> Stretch:
     """Starts a segment wherever a counter, which should rise every `per_count` samples, jumps."""
 
+    def unwrapped(start: int, stop: int) -> Floats:
+        return np.cumsum(np.diff(read_counter(start, stop), prepend=0) % 2**32)
+
     def divide(stretch: Stretch, _: list[int]) -> list[Stretch]:
-        counts, starts = stretch.samples // per_count, list[int]()
-        for at in range(0, counts - 1, BLOCK_VALUES):
-            steps = np.diff(read_counter(at, min(at + BLOCK_VALUES + 1, counts)))
-            # A counter of 32 bits may wrap.
-            starts += ((np.flatnonzero(steps % 2**32 != 1) + at + 1) * per_count).tolist()
-            refuse_if_shattered(path, len(starts))
-        return cut_at(stretch, starts)
+        pauses = pauses_in(unwrapped, stretch.samples // per_count, 1)
+        return at_pauses(stretch, pauses and [per_count * pause for pause in pauses])
 
     return replace(whole, divide=divide)
 
