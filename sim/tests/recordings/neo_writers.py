@@ -58,7 +58,7 @@ def plexon(folder, codes=CODES, gap=False, lengths=(100, 156), without=()):
     top = packed(
         7504,
         (0, "4si", b"PLEX", 106),
-        (136, "4i", 40000, 0, 0, 4),
+        (136, "4i", 40000, 0, 1, 4),
         (160, "3i", 2020, 1, 1),
         (202, "BBHH", 12, 16, 3000, 5000),
     )
@@ -73,7 +73,7 @@ def plexon(folder, codes=CODES, gap=False, lengths=(100, 156), without=()):
     for n, time, part in blocks(codes, gap, lengths, without):
         upper, lower = divmod(2**32 - 6000 + 20 * time, 2**32)
         body += [struct.pack("<HHIHHHH", 5, upper, lower, n, 0, 1, len(part)), part]
-    path = saved(folder / "rat.plx", top, *rows, *body)
+    path = saved(folder / "rat.plx", top, packed(296, (0, "32si", b"Strobed", 257)), *rows, *body)
     return Written(path, ["FP01", "FP02", "FP03"], codes * 5e6 / 32768 / 500)
 
 
@@ -202,7 +202,7 @@ def mcs_raw(folder, codes=CODES, zero=32768):
 
 
 def alpha_omega(folder, codes=CODES, gap=False):
-    records = [packed(60, (0, "Hc", 60, b"h"), (40, "B", 4))]
+    records = [packed(60, (0, "Hc", 60, b"h"), (14, "BBH", 1, 1, 2020), (40, "B", 4))]
     for n in range(3):
         start = (0, "Hc", 48, b"2"), (8, "hhh", 1, 1, 10 + n)
         scale = (18, "hff", 0, 38.147, RATE_HZ / 1000), (36, "h10s", 2000, b"RAW 0%d" % n)

@@ -15,6 +15,7 @@ import pytest
 from neurocore.errors import InputError
 from neurocore.recordings.neo_formats import blocks
 from neurocore.recordings.neo_formats.entries import ENTRIES, UNUSED_READERS
+from neurocore.recordings.neo_formats.general import parsed
 
 from . import neo_hdf5_writers as hdf5
 from . import neo_writers as write
@@ -100,6 +101,27 @@ def test_the_folder_and_the_data_file_open_it_in_upper_case(writer, tmp_path, ne
     assert (finished.status, finished.stderr) == (0, "")
     assert f"{len(CODES):,} samples" in finished.stdout
     assert all(name in finished.stdout for name in written.names)
+
+
+@pytest.mark.parametrize(
+    ("reader", "writer"),
+    [
+        ("PlexonRawIO", partial(write.plexon, lengths=(256,))),
+        ("Spike2RawIO", write.spike2),
+        ("NeuroExplorerRawIO", write.neuroexplorer),
+        ("AlphaOmegaRawIO", write.alpha_omega),
+    ],
+)
+def test_neo_finds_the_same_codes_where_the_blocks_are_walked_here(reader, writer, tmp_path):
+    """A writer and a reader of one author could share a mistake about the layout."""
+    written = writer(tmp_path)
+    neo = parsed(reader, tmp_path if reader == "AlphaOmegaRawIO" else written.path)
+    rows = neo.header["signal_channels"]
+    stream_id = rows["stream_id"][rows["name"] == written.names[0]][0]
+    stream = list(neo.header["signal_streams"]["id"]).index(stream_id)
+    codes = neo.get_analogsignal_chunk(0, 0, 5, 3000, stream, [0])
+    ours = opened(written.path, channels=written.names[0], uv_per_bit=1)
+    np.testing.assert_array_equal(samples_uv(ours)[5:3000], codes)
 
 
 @pytest.mark.parametrize("writer", PAUSING)
