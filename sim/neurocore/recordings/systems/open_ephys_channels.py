@@ -12,7 +12,7 @@ from ..stretches import Channel
 #: No electrode has so few microvolts a bit, and no other input has so many volts.
 DIVIDING_GAIN = 0.003
 #: The auxiliary inputs of a headstage have 37 µV a bit, and the analog inputs more.
-COARSEST_ELECTRODE_UV = 30
+COARSEST_ELECTRODE_V = 30e-6
 
 
 def open_ephys_channel(
@@ -26,5 +26,5 @@ def open_ephys_channel(
             note = f"took the gains of inputs that are no electrodes as volts, not as {unit}"
         unit, is_input = "V", True
     unit = unit or ("V" if is_input else "uV")
-    is_input = is_input or abs(gain) * (uv_per_unit(unit) or 0) > COARSEST_ELECTRODE_UV
+    is_input = is_input or (unit == "V" and not abs(gain) < COARSEST_ELECTRODE_V)
     return Channel(name, gain, unit, aside="no electrode" * is_input, note=note)
