@@ -93,7 +93,7 @@ def folder(tmp_path, monkeypatch):
     samples = np.zeros((100, 2))
     samples[7, 1] = np.nan
     np.save("nan.npy", samples)
-    (tmp_path / "cut.npy").write_bytes((tmp_path / "nan.npy").read_bytes()[:-8])
+    (tmp_path / "cut.npy").write_bytes((tmp_path / "nan.npy").read_bytes()[:136])
     (tmp_path / "cut_ephys").mkdir()
     (tmp_path / "cut_ephys" / "100_CH1.continuous").write_bytes(bytes(3000))
     (tmp_path / "out").mkdir()

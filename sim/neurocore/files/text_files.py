@@ -47,7 +47,9 @@ def _read_at_most(path: Path, most_bytes: int) -> bytes | None:
 def encoding_of(path: Path) -> str:
     """The encoding of a file that is too long to read at once, judged by its start."""
     with path.open("rb") as file:
-        return _decoded(path, file.read(_START_BYTES), is_whole=False)[0]
+        start = file.read(_START_BYTES)
+    # A recorder that was not closed may leave zeros after its last line.
+    return _decoded(path, start.rstrip(b"\0") or start, is_whole=False)[0]
 
 
 def _decoded(path: Path, data: bytes, *, is_whole: bool) -> tuple[str, str]:

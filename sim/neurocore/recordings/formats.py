@@ -7,11 +7,11 @@ from ..errors import InputError
 from .folders import files_below
 from .format import Format, Found
 from .neo_formats.entries import NEO_FORMATS
-from .plain import PLAIN_READERS
+from .plain import EEGLAB, PLAIN_READERS
 from .systems.entries import SYSTEMS
 
 #: The first format that claims a file reads it.
-FORMATS = (*SYSTEMS, *NEO_FORMATS)
+FORMATS = (*SYSTEMS, EEGLAB, *NEO_FORMATS)
 
 
 def format_of_file(path: Path, is_raw_binary: bool = False) -> Format | None:

@@ -6,6 +6,7 @@ import pytest
 
 from neurocore.errors import InputError
 from neurocore.recordings import open_recording
+from neurocore.recordings.opening import describe_recording
 from neurocore.recordings.plain import csv_rows, csv_table
 from neurocore.text.read_options import ReadOptions
 
@@ -147,11 +148,7 @@ def test_rounded_stamps_give_the_rate(read, rate_hz, digits):
 
 MS = np.arange(400) / 1000
 REFUSED = {
-    "gap before line 202": timed(np.delete(MS, 200), 3),
-    "gap before line 102": timed(np.delete(np.arange(400) / 256, 100), 3),
-    "gap before line 4": timed([0, 0.001, 0.003, 0.004], 3),
     "repeats itself at line 52": timed(np.insert(MS, 50, MS[49]), 3),
-    "runs backwards at line 402": timed(np.r_[MS, MS]),
     "changes its rate": timed(np.r_[MS, 0.4 + 1.2 * MS]),
     "whether in s or ms": "time,a (uV)\n0,1\n0.5,2\n1,3\n",
     "sample rate. Give --rate": "a (uV),b (uV)\n1,2\n3,4\n",
@@ -164,13 +161,13 @@ REFUSED = {
     r"line 2, column 1 \(time\) is empty": TEXT.replace("0.000", ""),
     "line 3, column 1 .* is '#N/A'": TEXT.replace("0.002", "#N/A"),
     "line 6, column 1": TEXT + TEXT,
-    "own.csv is truncated: its last line, 5": TEXT[:-8],
+    "has a gap before line": timed(np.arange(400) // 12 * 0.048 + MS / 100),
     "line 3 .* has 4 cells": TEXT.replace("1234.5", "1,234.5"),
     "line 1 has 3 cells, and the rows below have 6": HEADER + "0,0,1,5,2,5\n0,1,3,5,4,5\n",
     "such as 1,234, whose mark": "a (uV)\tb (uV)\n1,234\t987\n12\t2,500\n",
     "is 1.234, in which": GERMAN.replace("1234,5", "1.234"),
     "two channels or one": "1,5\n2,25\n-3,5\n",
-    "--channels 1-1": "".join(f"{n / 250},{n % 3}.5\n" for n in range(20)),
+    "--channels 1-1": "x,y\n" + "".join(f"{n / 250},{n % 3}.5\n" for n in range(20)),
     "column 2 has units": "t (s),a,b (uV)\n0,1 uV,2\n1,2 uV,3\n",
     "line 3 has half a pair": 't (s),b (uV),c\n1,2,"x\ny"\n3,4,z\n5,6,z\n7,8,z\n',
     "line 2 has half a pair": 't (s),"a\n(uV)"\n0,2\n1,4\n2,5\n',
@@ -194,13 +191,81 @@ def test_what_is_wrong_or_ambiguous_is_refused_with_its_cause(read, words, conte
     assert "\n" not in str(refusal.value)
 
 
+@pytest.mark.parametrize(
+    ("times_s", "rate_hz", "lengths"),
+    [
+        (np.delete(MS, 200), 1000, [200, 199]),
+        (np.delete(np.arange(400) / 256, 100), 256, [100, 299]),
+        ([0, 0.001, 0.003, 0.004], 1000, [2, 2]),
+        (np.r_[MS, MS[:50]], 1000, [400, 50]),
+        (MS + np.arange(400) // 40, 1000, [40] * 10),
+    ],
+)
+def test_a_jump_in_time_starts_a_segment(read, monkeypatch, times_s, rate_hz, lengths):
+    monkeypatch.setattr(csv_rows, "PIECE_CHARACTERS", 1000)
+    text = "t (s),a (uV)\n" + "".join(f"{time_s:.3f},{n}\n" for n, time_s in enumerate(times_s))
+    parts = [read(text, segment=number) for number in range(len(lengths))]
+    assert [(part.samples, part.rate_hz) for part in parts] == [(n, rate_hz) for n in lengths]
+    assert np.concatenate([*map(samples_uv, parts)])[:, 0].tolist() == list(range(len(times_s)))
+    assert read(text).samples == max(lengths)
+    assert read(text, rate_hz=500).samples == len(times_s)
+
+
+@pytest.mark.parametrize("padding", ["", "\0" * 300])
+@pytest.mark.parametrize("kept", ["0.0", "0.020,", "0.020,1.25,", "0.020,1.25,-", "0.020,1.25,-2"])
+def test_a_last_row_that_was_cut_is_left_out(read, kept, padding):
+    rows = "".join(f"{n / 1000:.3f},1.25,-22.50\n" for n in range(20))
+    recording = read(HEADER + rows + kept + padding)
+    assert samples_uv(recording).tolist() == [[1.25, -22.5]] * 20
+    assert recording.notes == ("left out line 22, the last, which was cut short",)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "Fz,Cz,EOG_H,EOG_V",
+        "Fz,Lead_V",
+        "ECG V",
+        "Pos_H,Pos_V",
+        "Fz_uV,Cz_uV,EOG_V",
+        "Fz (uV),Probe V",
+        "Fz,Cz,CH_uV",
+    ],
+)
+def test_a_doubtful_unit_in_a_name_needs_a_flag(read, names):
+    values = list(range(10, 20 + 10 * names.count(","), 10))
+    text = f"time (s),{names}\n" + "".join(f"0.00{n},{str(values)[1:-1]}\n" for n in range(4))
+    with pytest.raises(InputError, match="--unit or --uv-per-bit"):
+        read(text)
+    for flag in ({"uv_per_bit": 1}, {"unit": "uV"}):
+        recording = read(text, **flag)
+        assert samples_uv(recording)[0].tolist() == values
+        assert recording.channel_names[-1] == names.split(",")[-1].removesuffix("_uV")
+
+
+@pytest.mark.parametrize(
+    ("header", "expected_uv"),
+    [
+        ("time,ch1_V,ch2_V", {"ch1": 2e6, "ch2": 3e6}),
+        ("time_s,ECG_V,trigger", {"ECG": 2e6}),
+        ("time,Fz_mV,Ref_V", {"Fz": 2e3, "Ref": 3e6}),
+        ("time,ECG_mV,temperature", {"ECG": 2e3}),
+        ("time,EOG_H,EOG_V\ns,uV,uV", {"EOG_H": 2, "EOG_V": 3}),
+        ("time,EOG_H (uV),EOG_V (mV)", {"EOG_H": 2, "EOG_V": 3e3}),
+    ],
+)
+def test_a_unit_in_a_name_counts_where_nothing_speaks_against_it(read, header, expected_uv):
+    recording = read(f"{header}\n0.000,2,3\n0.001,2,3\n0.002,2,3\n")
+    assert dict(zip(recording.channel_names, samples_uv(recording)[0], strict=True)) == expected_uv
+
+
 def test_flags_replace_what_the_file_says_with_a_note(read):
     recording = read(TEXT, rate_hz=100, uv_per_bit=2, channels="Cz")
     assert (recording.rate_hz, samples_uv(recording)[0].tolist()) == (100, [-200.5])
     assert [note.split()[0] for note in recording.notes] == ["--rate", "--uv-per-bit"]
     assert "gap" in read(timed(np.delete(MS, 9)), rate_hz=1000).notes[0]
     counted = read("sample,a (uV)\n0,1\n1,2\n5,3\n6,3\n7,1\n", rate_hz=1000)
-    assert "gap before line 4" in counted.notes[0]
+    assert samples_uv(counted).tolist() == [[3], [3], [1]]
     with pytest.raises(InputError, match="--dtype"):
         read(TEXT, dtype="int16")
 
@@ -227,7 +292,7 @@ def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch):
     path = tmp_path / "long.csv"
     path.write_text("a (uV),b (uV)\n" + f"{1 / 3:.60f},{2 / 3:.60f}\n" * 40_000)
     tracemalloc.start()
-    recording = csv_table.open_csv(path, ReadOptions(rate_hz=1000))
+    recording = describe_recording(path, ReadOptions(rate_hz=1000))
     rows = sum(map(len, recording.blocks_uv(1000)))
     peak_bytes = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

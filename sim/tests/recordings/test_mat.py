@@ -1,62 +1,26 @@
 import pickle
 
-import h5py
 import numpy as np
 import pytest
 from scipy.io import savemat
 
 from neurocore.errors import InputError
 from neurocore.recordings import open_recording
-from neurocore.recordings.plain import mat_variables
+from neurocore.recordings.plain import mat_v5, mat_variables
 from neurocore.text.read_options import ReadOptions
+
+from .mat_writers import VERSIONS, cell, write_mat
 
 UV = np.arange(-60.0, 60).reshape(40, 3)
 NAMES = ("Fz", "Cz", "Pz")
 
 
-def cell(*entries):
-    array = np.empty(len(entries), object)
-    for number, entry in enumerate(entries):
-        array[number] = entry
-    return array
-
-
-def store(group, name, value):
-    """As MATLAB does with -v7.3: axes reversed, text in UTF-16, and cells as references."""
-    if isinstance(value, dict):
-        node, kind = group.create_group(name), "struct"
-        for key, entry in value.items():
-            store(node, key, entry)
-    elif isinstance(value, str):
-        codes = np.frombuffer(value.encode("utf-16-le"), "<u2")
-        node, kind = group.create_dataset(name, data=codes[:, None]), "char"
-    elif np.asarray(value).dtype.names:
-        return store(group, name, {key: value[key] for key in value.dtype.names})
-    elif np.asarray(value).dtype == object:
-        pool = group.file.require_group("#refs#")
-        references = [[store(pool, str(len(pool)), entry).ref] for entry in value]
-        node, kind = group.create_dataset(name, data=references, dtype=h5py.ref_dtype), "cell"
-    else:
-        node, kind = group.create_dataset(name, data=np.atleast_2d(value).T), "double"
-    node.attrs["MATLAB_class"] = np.bytes_(kind)
-    return node
-
-
-@pytest.fixture(params=["v6", "v7", "v7.3"])
-def save(request, tmp_path):
-    def saved(**variables):
-        path = tmp_path / "own.mat"
-        if request.param != "v7.3":
-            savemat(path, variables, do_compression=request.param == "v7")
-            return path
-        with h5py.File(path, "w", userblock_size=512) as file:
-            for name, value in variables.items():
-                store(file, name, value)
-        with path.open("r+b") as file:
-            file.write(b"MATLAB 7.3 MAT-file")
-        return path
-
-    return saved
+@pytest.fixture(params=[*VERSIONS, "v6 in parts", "v7 in parts"])
+def save(request, tmp_path, monkeypatch):
+    version, _, in_parts = request.param.partition(" ")
+    if in_parts:
+        monkeypatch.setattr(mat_v5, "LARGE_BYTES", 200)
+    return lambda **variables: write_mat(tmp_path / "own.mat", version, variables)
 
 
 def read(path, **flags):
@@ -72,27 +36,70 @@ def test_a_matrix_takes_the_rate_beside_it(save, matrix):
     assert any("Fs = 1017.25" in note for note in recording.notes)
 
 
-def test_eeglab(save):
-    places = np.array([(name,) for name in NAMES], [("labels", object)])
-    eeg = {"data": UV.T, "icaact": -UV.T, "srate": 250.0, "nbchan": 3.0, "chanlocs": places}
-    recording, samples_uv = read(save(EEG=eeg))
-    assert (recording.channel_names, recording.rate_hz, samples_uv) == (NAMES, 250, UV.tolist())
-
-
 def test_fieldtrip_has_its_trials_as_segments_and_its_units_by_label(save):
     header = {"label": cell("ECG", *NAMES), "chanunit": cell("V", "µV", "mV", "unknown")}
     data = {"trial": cell(-UV.T, UV.T), "fsample": 500.0, "label": cell(*NAMES), "hdr": header}
     path = save(data=data)
-    with pytest.raises(InputError, match="--segment from 0-1"):
-        read(path)
-    recording, samples_uv = read(path, segment=1)
+    assert "--segment chooses from 0-1" in read(path)[0].notes[0]
+    recording, samples_uv = read(path, segment=1, stream="data")
     assert (recording.channel_names, recording.rate_hz) == (NAMES[:2], 500)
     assert samples_uv == (UV[:, :2] * [1, 1000]).tolist()
 
 
+def test_fieldtrip_marks_types_origins_and_gaps_and_may_lack_its_rate(save):
+    times_s = np.arange(40) / 500
+    data = {
+        "trial": cell(UV.T[:, :10], UV.T),
+        "time": cell(times_s[:10] - 0.01, times_s + (times_s > 0.049)),
+        "sampleinfo": np.array([[1, 10], [501, 540]]),
+        "label": cell(*NAMES),
+        "hdr": {"label": cell(*NAMES), "chantype": cell("eeg", "digital trigger", "unknown")},
+    }
+    recording, samples_uv = read(save(data=data), unit="uV")
+    assert (recording.rate_hz, samples_uv) == (500, UV[:25, ::2].tolist())
+    assert "left out Cz: of the type digital trigger" in recording.notes
+    assert len(recording.segments) == 3
+    assert "samples 501-540" in recording.segments[1]
+
+
+@pytest.mark.parametrize(("name", "step"), [("t", 0.004), ("time_ms", 4.0)])
+def test_a_time_vector_gives_the_rate(save, name, step):
+    recording, samples_uv = read(save(samples=UV, unit="uV", **{name: step * np.arange(40)}))
+    assert (recording.rate_hz, samples_uv) == (250, UV.tolist())
+
+
+def test_a_time_vector_that_contradicts_the_rate_is_noted(save):
+    recording, _ = read(save(x=UV, unit="uV", fs=1000, t=np.arange(40) / 250))
+    assert recording.rate_hz == 1000
+    assert "the vector t gives 250 Hz" in recording.notes[-1]
+
+
+def test_a_trigger_vector_is_no_rival_to_the_signal(save):
+    path = save(trigger=np.arange(40) % 2, lfp=UV[:, 0], fs=100, unit="uV")
+    assert read(path)[1] == UV[:, :1].tolist()
+    assert read(path, stream="trigger")[1][:2] == [[0], [1]]
+
+
+def test_odd_variables_do_not_block_the_signal(save, monkeypatch):
+    monkeypatch.setattr(mat_variables, "MOST_ENTRIES", 30)
+    odd = {"a": cell(*range(29)), "b": np.ones((2, 2, 2)), "c": np.eye(3), "d": UV * 1j}
+    recording, samples_uv = read(save(**odd, x=UV, fs=100, unit="uV", labels=cell(*NAMES)))
+    assert (recording.channel_names, samples_uv) == (NAMES, UV.tolist())
+
+
+@pytest.mark.parametrize("version", ["v6", "v7"])
+@pytest.mark.parametrize("ending", [b"", b"\xff" * 12])
+def test_a_cut_or_damaged_variable_does_not_block_the_signal(tmp_path, version, ending):
+    path = write_mat(tmp_path / "own.mat", version, {"x": UV, "fs": 100, "y": -UV})
+    path.write_bytes(path.read_bytes()[:-12] + ending * (version == "v7"))
+    recording, samples_uv = read(path, unit="uV")
+    assert samples_uv == UV.tolist()
+    assert any("left out" in note and "variable 3" in note for note in recording.notes)
+
+
 def test_stream_chooses_among_matrices(save):
     path = save(before=UV, after=-UV, fs=100, units="mV")
-    with pytest.raises(InputError, match=r"--stream from .*after \(40 × 3\)"):
+    with pytest.raises(InputError, match=r"--stream one of: .*after \(3 channels"):
         read(path)
     assert read(path, stream="after")[1] == (-1000 * UV).tolist()
 
@@ -100,8 +107,8 @@ def test_stream_chooses_among_matrices(save):
 @pytest.mark.parametrize(
     ("variables", "words"),
     [
-        ({"x": UV, "fs": 100}, "scale. Give --uv-per-bit"),
-        ({"x": UV, "unit": "uV"}, "rate. Give --rate"),
+        ({"x": UV, "fs": 100}, "no unit. Give .*--uv-per-bit"),
+        ({"x": UV, "unit": "uV"}, "rate. Give it with --rate"),
         ({"x": UV, "fs": 100, "srate": 200}, "fs = 100 and srate = 200"),
         ({"x": UV.reshape(10, 4, 3)}, "10 × 4 × 3, no matrix"),
         ({"x": UV[:3]}, "square"),
@@ -123,7 +130,7 @@ def test_a_cut_file_is_named(save, kept_bytes):
 
 
 def test_the_limit_counts_what_a_small_file_unpacks_to(tmp_path, monkeypatch):
-    monkeypatch.setattr(mat_variables, "MOST_UNPACKED_BYTES", 50_000)
+    monkeypatch.setattr(mat_v5, "MOST_UNPACKED_BYTES", 50_000)
     savemat(tmp_path / "own.mat", {"x": np.zeros(10_000)}, do_compression=True)
     with pytest.raises(InputError, match=r"-v7\.3"):
         read(tmp_path / "own.mat")

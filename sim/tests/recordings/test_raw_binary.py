@@ -6,7 +6,6 @@ import pytest
 
 from neurocore.errors import InputError
 from neurocore.recordings import open_recording
-from neurocore.recordings.plain import raw_binary
 from neurocore.text.read_options import ReadOptions
 
 CODES = np.arange(-60, 60).reshape(40, 3)
@@ -17,12 +16,24 @@ FLAGS = ReadOptions(rate_hz=1000, uv_per_bit=0.25, dtype="int16", columns=3)
     ("flag", "stored", "zero"),
     [("int16", "<i2", 0), (">int32", ">i4", 0), ("uint16", "<u2", 32768), ("Single", "<f4", 0)],
 )
-def test_interleaved_samples_come_apart(tmp_path, monkeypatch, flag, stored, zero):
-    monkeypatch.setattr(raw_binary, "BLOCK_VALUES", 15)
+def test_interleaved_samples_come_apart(tmp_path, flag, stored, zero):
     (CODES + zero).astype(stored).tofile(tmp_path / "own.DAT")
     options = replace(FLAGS, dtype=flag, channels="0,2")
     recording = pickle.loads(pickle.dumps(open_recording(tmp_path / "own.DAT", options, None)))
     assert np.concatenate(list(recording.blocks_uv(17))).tolist() == (CODES[:, ::2] / 4).tolist()
+
+
+@pytest.mark.parametrize("columns", [1, 2, 3, 4, 5, 7, 8])
+@pytest.mark.parametrize("spare_bytes", [0, 3])
+def test_a_wrong_count_of_columns_is_never_silent(tmp_path, columns, spare_bytes):
+    walks = np.random.default_rng(1).integers(-9, 10, (840, 6)).cumsum(axis=0)
+    (tmp_path / "own.bin").write_bytes(walks.astype("<i2").tobytes() + bytes(spare_bytes))
+    options = replace(FLAGS, columns=columns)
+    if spare_bytes:
+        with pytest.raises(InputError, match=r"as 6 columns would\. Check --dtype and --columns"):
+            open_recording(tmp_path / "own.bin", options, None)
+    else:
+        assert "as 6 columns would" in open_recording(tmp_path / "own.bin", options, None).notes[0]
 
 
 @pytest.mark.parametrize(
@@ -35,7 +46,7 @@ def test_interleaved_samples_come_apart(tmp_path, monkeypatch, flag, stored, zer
         ({"columns": 0}, "--columns 0"),
         ({"columns": 10**12}, "1 to 65,536"),
         ({"dtype": "object"}, "Choose from int8"),
-        ({"segment": 0}, "--segment"),
+        ({"stream": "lfp"}, "--stream"),
     ],
 )
 def test_refusals(tmp_path, changed, words):

@@ -3,6 +3,7 @@ import wave
 
 import numpy as np
 import pytest
+import soundfile
 from scipy.io import wavfile
 
 from neurocore.errors import InputError
@@ -40,11 +41,29 @@ def test_floats_are_not_clipped(tmp_path, dtype):
 
 
 @pytest.mark.parametrize(
+    ("container", "endian"), [("WAV", "BIG"), ("WAVEX", None), ("RF64", None), ("W64", None)]
+)
+def test_other_containers(tmp_path, container, endian):
+    codes = np.arange(-30, 30, dtype="i2").reshape(20, 3)
+    soundfile.write(tmp_path / "own.wav", codes, 1000, "PCM_16", endian, container)
+    recording = open_recording(tmp_path / "own.wav", SCALED, None)
+    assert (next(recording.blocks_uv()).tolist(), recording.notes) == ((codes / 4).tolist(), ())
+
+
+def test_a_chunk_after_the_samples_is_not_played(tmp_path):
+    codes = np.random.default_rng(1).integers(-30_000, 30_000, (50, 2))
+    path = write_pcm(tmp_path / "own.wav", codes, 2)
+    path.write_bytes(path.read_bytes() + b"LIST\x64\0\0\0" + bytes(range(100)))
+    recording = open_recording(path, SCALED, None)
+    assert (recording.samples, recording.notes) == (50, ())
+
+
+@pytest.mark.parametrize(
     ("kept_bytes", "options", "words"),
     [
         (None, ReadOptions(), "scale. Give --uv-per-bit"),
         (None, ReadOptions(uv_per_bit=1, columns=2), "--columns"),
-        (-4, SCALED, "own.wav is truncated"),
+        (45, SCALED, "own.wav is truncated"),
         (3, SCALED, "own.wav is truncated"),
     ],
 )

@@ -7,6 +7,8 @@ from collections.abc import Iterable
 
 #: The delimiter that stands for any run of spaces or tabs.
 BLANKS = " "
+#: What ends a file of DOS, and fills the rest of a file that was not closed.
+PADDING = "\x1a\0"
 _PLAIN = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<by>[.,' ’])\d{3}((?P=by)\d{3})*((?!(?P=by))[.,]\d+)?")  # noqa: RUF001
 #: An ambiguous number: 1,234 could be a little over one, or over a thousand.
@@ -32,7 +34,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def is_blank(line: str) -> bool:
-    return not line.strip(' \t\n,;|"\xa0\x1a\ufeff')
+    return not line.strip(' \t\n,;|"\xa0\ufeff' + PADDING)
 
 
 def is_comment(line: str) -> bool:

@@ -2,11 +2,13 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from ...files.text_files import mend_micro
 from ..recording import uv_per_unit
+from .names import is_time_name, squeezed, why_no_electrode
 
 _SECONDS = {
     1.0: r"s|secs?|seconds?",
@@ -16,7 +18,8 @@ _SECONDS = {
     60.0: r"min|minutes?",
 }
 _WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
-_TIME_NAMES = r"t|(elapsed|rel|relative|unix)?(times?|timestamps?)|zeit|temps|tiempo|tempo|tijd"
+#: After these words, V may mean vertical, or a chest lead.
+_BEFORE_OTHER_V = r"(?i).*(eog|ecg|ekg|eye|gaze|lead|chest).*"
 _COUNTER_NAMES = r"|#|n|no|nr|idx|index|row|frame|unnamed:0|samples?(index|number|no|nr|num|#)?"
 
 
@@ -28,6 +31,8 @@ class Column:
     unit: str
     #: A `clock` is a time of day, a `counter` numbers the rows, and `spare` has nothing in it.
     role: Literal["signal", "time", "clock", "counter", "text", "spare"]
+    #: Why the column's unit is in doubt.
+    doubt: str = ""
 
 
 def seconds_per_unit(unit: str) -> float | None:
@@ -52,18 +57,26 @@ def is_second_row(row: list[str]) -> bool:
     return is_uniform or any(seconds_per_unit(_bare(cell)) for cell in row)
 
 
-def name_columns(names: list[str], units: list[str], kinds: list[str]) -> tuple[Column, ...]:
+def name_columns(names: list[str], units: list[str], kinds: Sequence[str]) -> tuple[Column, ...]:
     """Each column's name, unit and role. Raises ValueError if a column has two units."""
     columns: list[Column] = []
     signals = 0
+    #: The whole names whose ending was taken for their unit.
+    suffixed: dict[int, str] = {}
     numeric = [index for index, kind in enumerate(kinds) if kind == "number"]
     for index, kind in enumerate(kinds):
-        name, unit = _name_and_unit(names[index] if index < len(names) else "")
+        cell = _tidy(names[index]) if index < len(names) else ""
+        name, unit = _name_and_unit(cell)
         below = _bare(units[index]).strip("-") if index < len(units) else ""
+        if unit and re.fullmatch(rf"{re.escape(name)}[ _.]{re.escape(unit)}", cell):
+            if unit == "V" and below and _meaning(below) != _meaning(unit):
+                name, unit = cell, ""
+            elif not below:
+                suffixed[index] = cell
         if _is_unit(unit) and _is_unit(below) and _meaning(unit) != _meaning(below):
             raise ValueError(f"column {index + 1} is in both {unit} and {below}")
         unit = unit if _is_unit(unit) else below or unit
-        is_counter = index == 0 and re.fullmatch(_COUNTER_NAMES, _plain(name)) and any(names)
+        is_counter = index == 0 and re.fullmatch(_COUNTER_NAMES, squeezed(name)) and any(names)
         if kind == "clock":
             columns.append(Column(index, name or "time", unit, "clock"))
         elif kind != "number" and not uv_per_unit(unit):
@@ -78,12 +91,43 @@ def name_columns(names: list[str], units: list[str], kinds: list[str]) -> tuple[
         else:
             columns.append(Column(index, name or str(signals), unit, "signal"))
             signals += 1
+    return _with_doubts(columns, suffixed)
+
+
+def _with_doubts(columns: list[Column], suffixed: dict[int, str]) -> tuple[Column, ...]:
+    """Takes back the endings that may be part of a name, as in EOG_V."""
+    signals = [c for c in columns if c.role == "signal" and not why_no_electrode(c.name)]
+    endings = [column for column in signals if column.index in suffixed]
+    bare = sum(not column.unit for column in signals)
+    is_rare = len(signals) - bare < bare
+    volts = [column for column in endings if column.unit == "V"]
+    stems = {squeezed(column.name) for column in signals}
+    # Units at the ends of names must be the table's custom, which time_s shows too.
+    has_custom = any(c.index in suffixed for c in columns if c.role == "time")
+    is_custom = len(endings) + bare == len(signals) and len(endings) + has_custom > bare
+    is_plain = any(not re.fullmatch(_BEFORE_OTHER_V, column.name) for column in volts)
+    are_volts = is_custom and (is_plain or (has_custom and len(volts) == len(signals)))
+    for column in signals:
+        cell = suffixed.get(column.index)
+        if cell and column.unit == "V" and (f"{squeezed(column.name)}h" in stems or not are_volts):
+            doubt = f"the V of {cell} may mean volts or be part of the name"
+            columns[column.index] = replace(column, name=cell, unit="", doubt=doubt)
+        elif cell and is_rare:
+            doubt = f"{cell} ends in a unit, but most columns have none"
+            columns[column.index] = replace(column, doubt=doubt)
+        elif column.unit.endswith("V") and not uv_per_unit(column.unit):
+            # A unit such as "?V" is a voltage that lost its prefix, and must not be dropped.
+            doubt = f"channel {column.name:.40} has the unit {column.unit!r:.20}"
+            columns[column.index] = replace(column, doubt=doubt)
     return tuple(columns)
 
 
+def _tidy(cell: str) -> str:
+    cell = unicodedata.normalize("NFC", cell.translate(_WIDE_BRACKETS))
+    return " ".join(mend_micro(cell).split()).strip("'")
+
+
 def _name_and_unit(cell: str) -> tuple[str, str]:
-    cell = cell.translate(_WIDE_BRACKETS)
-    cell = " ".join(mend_micro(unicodedata.normalize("NFC", cell)).split()).strip("'")
     if bracketed := re.fullmatch(r"(.*?) ?[(\[]([^()\[\]]*)[)\]]", cell[:300]):
         name, unit = bracketed[1], bracketed[2].strip()
         if _is_unit(unit) or is_time_name(name) or unit.endswith("V"):
@@ -109,11 +153,3 @@ def _is_unit(text: str) -> bool:
 
 def _meaning(unit: str) -> tuple[float | None, float | None]:
     return uv_per_unit(unit), seconds_per_unit(unit)
-
-
-def is_time_name(name: str) -> bool:
-    return bool(re.fullmatch(_TIME_NAMES, _plain(name)))
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"[ _.]", "", name.lower())

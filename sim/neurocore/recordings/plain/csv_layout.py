@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import TextIO
 from ...errors import InputError
 from ...files.text_files import encoding_of
 from . import csv_cells as cells
+from . import csv_writers as writers
 from .checks import require_columns
 from .csv_header import Column, name_columns
 from .csv_top import Row, counts_columns, header_rows, is_numbered_header, split_top
@@ -30,6 +32,13 @@ class Layout:
     first_line: int
     columns: tuple[Column, ...]
     notes: tuple[str, ...]
+    #: What the cells of each column hold.
+    kinds: tuple[str, ...]
+    has_names: bool
+    #: The rate that the text above the table states.
+    rate_hz: float | None
+    #: A pattern for what the table's writer adds to the rows.
+    noise: str
 
     @cached_property
     def signals(self) -> list[Column]:
@@ -61,7 +70,10 @@ def broken_cell(path: Path, line: int) -> InputError:
 
 def find_layout(path: Path) -> Layout:
     encoding = encoding_of(path)
-    lines = _head(path, encoding)
+    written = _head(path, encoding)
+    noise = writers.noise_of(list(written.values()))
+    cleaned = {line: re.sub(noise, "", text) if noise else text for line, text in written.items()}
+    lines = {line: text for line, text in cleaned.items() if not cells.is_blank(text)}
     uncommented = [text for text in lines.values() if not cells.is_comment(text)]
     typical = uncommented[len(uncommented) // 2 :][-40:]
     if not typical:
@@ -74,6 +86,7 @@ def find_layout(path: Path) -> Layout:
         delimiter = ";"
 
     sample = [cells.split(text, delimiter) for text in typical]
+    # The last row may have been cut, so of two widths the earlier one counts.
     width = Counter(map(len, sample)).most_common(1)[0][0]
     require_columns(path, width)
     kinds = [_kind(column) for column in zip(*(r for r in sample if len(r) == width), strict=True)]
@@ -105,14 +118,27 @@ def find_layout(path: Path) -> Layout:
     if above and lines[above[-1].line].count('"') % 2:
         raise broken_cell(path, above[-1].line)
     names, units = header_rows(path, above, kinds, delimiter, notes)
-    try:
-        columns = name_columns(names, units, kinds)
-    except ValueError as cause:
-        raise InputError(f"{path}: {cause}. Keep the right unit") from None
+    top = [text for line, text in written.items() if line < first_line]
+    settings = writers.settings_of(top) if noise else {}
+    if settings:
+        names, units = writers.labchart_header(settings, kinds)
+    columns = columns_of(path, names, units or writers.implied_units(top, names, kinds), kinds)
+    rate_hz = writers.labchart_rate_hz(settings) or writers.stated_rate_hz(top)
     if not encoding.startswith("utf") and not all(each.name.isascii() for each in columns):
         notes.append(f"read the names in the code page {encoding}; if they look wrong, use UTF-8")
     mark = _decimal_mark(path, rows, kinds, found_delimiter)
-    return Layout(path, encoding, delimiter, mark, first_line, columns, tuple(notes))
+    has_names = not all(re.fullmatch(r"\d*", name) for name in names)
+    about = tuple(notes), tuple(kinds), has_names, rate_hz, noise
+    return Layout(path, encoding, delimiter, mark, first_line, columns, *about)
+
+
+def columns_of(
+    path: Path, names: list[str], units: list[str], kinds: Sequence[str]
+) -> tuple[Column, ...]:
+    try:
+        return name_columns(names, units, kinds)
+    except ValueError as cause:
+        raise InputError(f"{path}: {cause}. Keep the right unit") from None
 
 
 def _head(path: Path, encoding: str) -> dict[int, str]:
@@ -124,7 +150,7 @@ def _head(path: Path, encoding: str) -> dict[int, str]:
             text = read_line(path, file)
             characters += len(text)
             if not cells.is_blank(text):
-                lines[number] = text.rstrip("\n\x1a").lstrip("\ufeff")
+                lines[number] = text.rstrip("\n" + cells.PADDING).lstrip("\ufeff")
             if not text or (characters > _HEAD_CHARACTERS and len(lines) > 8):
                 break
     return lines

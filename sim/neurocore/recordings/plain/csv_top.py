@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from ...errors import InputError
 from . import csv_cells as cells
-from .csv_header import is_second_row, is_time_name, is_units_row
+from .csv_header import is_second_row, is_units_row
+from .names import is_time_name
 
 
 class Row(NamedTuple):

@@ -2,109 +2,86 @@
 
 import math
 import re
-from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
-
-import numpy as np
 
 from ...errors import InputError
 from ...text.read_options import ReadOptions
-from ..choice import choose_channels
-from ..recording import BLOCK_VALUES, BlockReader, Floats, Recording, uv_per_unit
-from ..wording import refuse_if_machine_failed
-from .checks import plain_recording, rate_and_scale, refuse_flags, require_columns, scaled_uv
+from ..stretches import Channel, Stretch, default_channels, unreadable
+from .checks import refuse_flags, require_columns
+from .eeglab import data_sets, eeglab_stretches, set_of
+from .mat_matrices import (
+    beside,
+    channels_of,
+    is_called,
+    labels_of,
+    matrix_of,
+    scope_of,
+    stated_rates_hz,
+)
 from .mat_variables import Variables, read_variables
+from .names import is_counter_name, is_time_name, why_no_electrode
+from .pauses import Ticks, ticks_of
+from .unnamed import Roles, divided_by, marked, roles_in
 
-T = TypeVar("T")
-
-#: Names of variables, in lower case and without underscores.
-_RATES = r"(fs|sr|srate|sfreq|fsample|rate|samp(le|ling)?(rate|freq|frequency))(hz)?"
-_LABELS = r"labels?|(ch|chan|channel)(names|labels)|channels|chanlocs\.labels"
-_UNITS = r"units?|hdr\.chanunit"
-_TIMES = r"t|ts|times?|timestamps?|times?(s|ms|sec|vec|vector)"
+_TIMES = r"t|ts|times?|timestamps?|(t|times?)(s|ms|sec|vec|vector)"
 #: A matrix is chosen by default if it is this many times the size of any other matrix.
 _OBVIOUS_RATIO = 10
+#: Further matrices, which are smaller, are read only if --stream gives their whole name.
+_MOST_OFFERED = 100
 
 
-def open_mat(path: Path, options: ReadOptions) -> Recording:
+def read_set(path: Path, options: ReadOptions) -> list[Stretch]:
+    return read_mat(set_of(path), options)
+
+
+def read_mat(path: Path, options: ReadOptions) -> list[Stretch]:
     refuse_flags(path, options, "a MATLAB file", "dtype", "columns")
     variables = read_variables(path)
-    notes: list[str] = []
-    name = _choose_matrix(path, variables, options, notes)
-    shape = variables.shape(name)
-    if len(shape) != 2:
-        raise InputError(
-            f"{path}: {name} is {_size(variables, name)}, no matrix. Save one continuous stretch"
-        )
-    scope = name[: name.rfind(".") + 1]
-    is_eeglab = _is_eeglab(variables, name)
-    time_axis = 1 if is_eeglab or _is_fieldtrip(variables, name) else _longer_axis(path, shape)
-    samples, channels = shape[time_axis], shape[1 - time_axis]
-    require_columns(path, channels)
-    notes.append(f"took {name} as {channels} channels of {samples:,} samples")
-
-    labels = _beside(variables.texts, scope, _LABELS).values()
-    numbers = [str(number) for number in range(channels)]
-    names = next((each for each in labels if len(each) == channels and all(each)), numbers)
-    scales = _scales(variables, scope, channels) or [1.0 if is_eeglab else None] * channels
-    voltages = [n for n, scale in enumerate(scales) if scale is not None]
-    chosen = choose_channels(path, names, options.channels, voltages or None)
-    if options.channels is None and len(chosen) < channels:
-        left_out = ", ".join(names[n] for n, scale in enumerate(scales) if scale is None)
-        notes.append(f"left out {left_out:.200}: not a voltage")
-    own_hz = _rate_hz(path, variables, scope, options, notes)
-    rate_hz, uv_per_bit = rate_and_scale(path, options, notes, own_hz, [scales[n] for n in chosen])
-    time_first = (time_axis == 0) != variables.reversed_axes
-    reader = partial(_reader, path.absolute(), name, time_first, chosen, uv_per_bit)
-    return plain_recording(
-        path, "MATLAB", names, chosen, uv_per_bit, rate_hz, samples, reader, notes
-    )
-
-
-def _choose_matrix(path: Path, variables: Variables, options: ReadOptions, notes: list[str]) -> str:
     # The matrices in one cell, such as FieldTrip's trials, are the segments of one stream.
     streams: dict[str, list[str]] = {}
-    for name in variables.arrays:
+    for name in dict.fromkeys((*variables.arrays, *data_sets(variables), *variables.faults)):
         streams.setdefault(re.sub(r"\{\d+\}$", "", name), []).append(name)
     if not streams:
         raise InputError(
             f"{path} holds no matrix of real numbers. Save the samples as one, "
             "not in a table or an object"
         )
-    sizes = {stream: math.prod(variables.shape(names[0])) for stream, names in streams.items()}
+    stretches = []
+    for stream, rank in _ranks(path, variables, streams, options).items():
+        parts = _stream(path, variables, streams[stream], options)
+        # The name of a struct of EEGLAB or FieldTrip stands for its samples.
+        fields = f"{options.stream}.data", f"{options.stream}.trial"
+        title = options.stream if stream in fields and options.stream not in streams else stream
+        if rank or options.stream == title or not all(part.fault for part in parts):
+            stretches += [replace(part, stream=title or stream, rank=rank) for part in parts]
+    offered = {stretch.stream for stretch in stretches}
+    lost = [f"left out {n}: {f.error}" for n, f in variables.faults.items() if n not in offered]
+    return [replace(stretch, notes=(*stretch.notes, *lost)) for stretch in stretches]
+
+
+def _ranks(
+    path: Path, variables: Variables, streams: dict[str, list[str]], options: ReadOptions
+) -> dict[str, int]:
+    """The streams to offer, the largest first. An obvious signal has the rank 1, and others 0."""
+    sizes = {stream: variables.size(names[0]) for stream, names in streams.items()}
     ranked = sorted(streams, key=lambda stream: -sizes[stream])
-    if options.stream is None:
-        signals = [each for each in ranked if not re.fullmatch(_TIMES, _plain(each.split(".")[-1]))]
-        fitting = [
-            each
-            for each in signals
-            if _is_eeglab(variables, each) or _is_fieldtrip(variables, each)
-        ] or [each for each in signals if sizes[each] * _OBVIOUS_RATIO > sizes[signals[0]]]
-    elif options.stream in streams:
-        fitting = [options.stream]
-    else:
-        fitting = [s for s in streams if s in (f"{options.stream}.data", f"{options.stream}.trial")]
-    if len(fitting) != 1:
-        cause = f"no matrix {options.stream}" if options.stream else "no one obvious signal"
-        listed = ", ".join(f"{s} ({_size(variables, streams[s][0])})" for s in ranked[:12])
-        raise InputError(f"{path} has {cause}. Choose with --stream from {listed}")
-    stream, segments = fitting[0], streams[fitting[0]]
-    if options.stream is None and len(streams) > 1:
-        notes.append(f"chose {stream} from {len(streams)} matrices; --stream chooses another")
-    if options.segment is None and len(segments) == 1:
-        return segments[0]
-    if options.segment is None or not 0 <= options.segment < len(segments):
+    known = [*data_sets(variables), *(s for s in ranked if _is_fieldtrip(variables, s))]
+    fields = tuple(scope_of(each) for each in known)
+    others = [each for each in ranked if not each.startswith(fields)]
+    signals = [each for each in others if not is_called(each.split(".")[-1], _TIMES)]
+    # A trigger or a counter is no rival to a signal that is at least as large.
+    plain = [each for each in signals if not why_no_electrode(each.split(".")[-1])]
+    signals = plain if plain and sizes[plain[0]] == sizes[signals[0]] else signals
+    obvious = known or [s for s in signals if sizes[s] * _OBVIOUS_RATIO > sizes[signals[0]]]
+    if not obvious and options.stream is None:
         raise InputError(
-            f"{path}: {stream} has {len(segments)} segment{'s' * (len(segments) > 1)}. "
-            f"Choose with --segment from 0-{len(segments) - 1}"
+            f"{path} has no one obvious signal. Choose with --stream from {', '.join(ranked[:12])}"
         )
-    return segments[options.segment]
-
-
-def _is_eeglab(variables: Variables, name: str) -> bool:
-    return name.split(".")[-1] == "data" and f"{name[:-4]}nbchan" in variables.scalars
+    asked = (options.stream, f"{options.stream}.data", f"{options.stream}.trial")
+    offered = [*[*known, *(signals if obvious else ranked)][:_MOST_OFFERED], *asked]
+    return {each: int(each in obvious) for each in offered if each in streams}
 
 
 def _is_fieldtrip(variables: Variables, name: str) -> bool:
@@ -112,72 +89,122 @@ def _is_fieldtrip(variables: Variables, name: str) -> bool:
     return match is not None and f"{match[1]}label" in variables.texts
 
 
-def _longer_axis(path: Path, shape: tuple[int, ...]) -> int:
-    if shape[0] == shape[1]:
+def _stream(
+    path: Path, variables: Variables, names: list[str], options: ReadOptions
+) -> list[Stretch]:
+    rates_hz = stated_rates_hz(variables, scope_of(names[0]))
+    said = " and ".join(f"{name} = {rate_hz:g}" for name, rate_hz in rates_hz.items())
+    notes = [f"took the rate in Hz from {said}"] if said and options.rate_hz is None else []
+    is_eeglab = names[0] in data_sets(variables)
+    # Trials nearly always share their channels, which are described only once.
+    described: dict[int, list[Channel]] = {}
+    parts = []
+    for name in names:
+        try:
+            if name in variables.faults:
+                raise variables.faults[name].error
+            if is_eeglab:
+                own = eeglab_stretches(path, variables, name)
+            else:
+                own = [_matrix(path, variables, name, options, described, is_alone=len(names) == 1)]
+            if options.rate_hz is None and len(set(rates_hz.values())) > 1:
+                raise InputError(f"{path} has {said}. Give the right one with --rate HZ")
+        except InputError as error:
+            # Its traceback would keep the file open.
+            parts.append(unreadable(name, error.with_traceback(None)))
+            continue
+        rate_hz = next(iter(rates_hz.values()), None)
+        parts += [replace(part, rate_hz=rate_hz, notes=(*part.notes, *notes)) for part in own]
+    return parts
+
+
+def _matrix(
+    path: Path,
+    variables: Variables,
+    name: str,
+    options: ReadOptions,
+    described: dict[int, list[Channel]],
+    *,
+    is_alone: bool,
+) -> Stretch:
+    shape = variables.shape(name)
+    if len(shape) != 2:
         raise InputError(
-            f"{path} holds a square matrix, in which time could run either way. "
+            f"{path}: {name} is {' × '.join(map(str, shape))}, no matrix. "
+            "Save one continuous stretch"
+        )
+    is_fieldtrip = _is_fieldtrip(variables, name)
+    if shape[0] == shape[1] and not is_fieldtrip:
+        raise InputError(
+            f"{path}: {name} is a square matrix, in which time could run either way. "
             "Save more samples than channels"
         )
-    return int(shape[1] > shape[0])
+    time_axis = int(is_fieldtrip or shape[1] > shape[0])
+    samples, count = shape[time_axis], shape[1 - time_axis]
+    require_columns(path, count)
+    if count not in described:
+        described[count] = channels_of(variables, scope_of(name), count)
+    return Stretch(
+        name,
+        described[count],
+        None,
+        samples,
+        matrix_of(path, variables, name, time_axis),
+        label="" if is_alone else f"{name}{_origin(path, variables, name)}",
+        notes=(f"took {name} as {count} channels of {samples:,} samples",),
+        divide=partial(_divide, path, variables, name, options, is_alone),
+    )
 
 
-def _rate_hz(
-    path: Path, variables: Variables, scope: str, options: ReadOptions, notes: list[str]
-) -> float | None:
-    rates = _beside(variables.scalars, scope, _RATES) or _beside(variables.scalars, "", _RATES)
-    if options.rate_hz is None and rates:
-        listed = " and ".join(f"{name} = {rate_hz:g}" for name, rate_hz in rates.items())
-        if len(set(rates.values())) > 1:
-            raise InputError(f"{path} has {listed}. Give the right one with --rate HZ")
-        notes.append(f"took the rate in Hz from {listed}")
-    return next(iter(rates.values()), None)
+def _origin(path: Path, variables: Variables, name: str) -> str:
+    """Where FieldTrip cut a trial from the recording."""
+    info, number = f"{scope_of(name)}sampleinfo", re.search(r"\{(\d+)\}$", name)
+    if not number or info not in variables.arrays or variables.shape(info)[1:] != (2,):
+        return ""
+    if (row := int(number[1]) - 1) >= variables.shape(info)[0]:
+        return ""
+    first, last = matrix_of(path, variables, info, 0)([0, 1])(row, row + 1)[0]
+    return f", samples {first:.0f}-{last:.0f} of its recording"
 
 
-def _scales(variables: Variables, scope: str, channels: int) -> list[float | None] | None:
-    for name, units in _beside(variables.texts, scope, _UNITS).items():
-        if name.endswith("hdr.chanunit"):
-            # FieldTrip's header lists the channels of the file that it once read.
-            unit_of = dict(zip(variables.texts.get(f"{scope}hdr.label", []), units, strict=False))
-            units = [unit_of.get(label, "") for label in variables.texts.get(f"{scope}label", [])]
-        if len(units) in (1, channels):
-            return [uv_per_unit(unit) for unit in units] * (channels // len(units))
+def _divide(
+    path: Path,
+    variables: Variables,
+    name: str,
+    options: ReadOptions,
+    is_alone: bool,
+    whole: Stretch,
+    chosen: list[int],
+) -> list[Stretch]:
+    roles = Roles()
+    if is_alone and labels_of(variables, scope_of(name), len(whole.channels)) is None:
+        roles = roles_in(whole)
+    elif len(whole.channels) > 1:
+        names = [channel.name for channel in whole.channels]
+        roles.counter = next((n for n, each in enumerate(names) if is_counter_name(each)), None)
+        roles.time = next((n for n, each in enumerate(names) if is_time_name(each)), None)
+        roles.asides = {} if roles.time is None else {roles.time: "a time"}
+    whole = marked(whole, roles)
+    chosen = chosen if options.channels else default_channels(whole.channels)
+    time = _time_vector(path, variables, name, whole, is_alone=is_alone)
+    return divided_by(path, options, roles, time, whole, chosen)
+
+
+def _time_vector(
+    path: Path, variables: Variables, name: str, whole: Stretch, *, is_alone: bool
+) -> Ticks | None:
+    scope, is_fieldtrip = scope_of(name), _is_fieldtrip(variables, name)
+    if is_fieldtrip:
+        candidates = [f"{scope}time{name.removeprefix(f'{scope}trial')}"]
+    else:
+        candidates = list(beside(variables.arrays, scope, _TIMES)) if is_alone else []
+    for each in candidates:
+        shape = variables.shape(each) if each in variables.arrays else ()
+        if each != name and len(shape) == 2 and max(shape) == math.prod(shape) == whole.samples:
+            vector = matrix_of(path, variables, each, int(shape[1] > 1))
+            field = each.removeprefix(scope)
+            in_s = is_fieldtrip or is_called(field, r"time(sec|ss)|tsec") or field.endswith("_s")
+            unit_s = 1.0 if in_s else 1e-3 if is_called(field, r"(t|times?)ms") else None
+            times = replace(whole, channels=whole.channels[:1], open_codes=vector)
+            return ticks_of(f"the vector {each}", times, 0, unit_s)
     return None
-
-
-def _beside(entries: Mapping[str, T], scope: str, pattern: str) -> dict[str, T]:
-    return {
-        name: value
-        for name, value in entries.items()
-        if name.startswith(scope) and re.fullmatch(pattern, _plain(name.removeprefix(scope)))
-    }
-
-
-def _plain(name: str) -> str:
-    return name.lower().replace("_", "")
-
-
-def _size(variables: Variables, name: str) -> str:
-    return " × ".join(map(str, variables.shape(name)))
-
-
-def _reader(
-    path: Path, name: str, time_first: bool, chosen: list[int], uv_per_bit: list[float]
-) -> BlockReader:
-    matrix = read_variables(path).arrays[name]
-    low, high = min(chosen), max(chosen) + 1
-    within = [n - low for n in chosen]
-    step = BLOCK_VALUES // (high - low)
-
-    def part(start: int, stop: int) -> Floats:
-        rows = matrix[start:stop, low:high] if time_first else matrix[low:high, start:stop].T
-        return np.asarray(rows[:, within], np.float64)
-
-    def read(start: int, stop: int) -> Floats:
-        try:
-            parts = [part(first, min(first + step, stop)) for first in range(start, stop, step)]
-        except OSError as error:
-            refuse_if_machine_failed(path, error)
-            raise InputError(f"{path} is damaged after sample {start}. Copy it again") from None
-        return scaled_uv(np.concatenate(parts), uv_per_bit)
-
-    return read

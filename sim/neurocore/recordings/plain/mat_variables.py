@@ -1,36 +1,46 @@
 """The variables of a .mat file of either kind, as one flat table: `EEG.data`, `data.trial{2}`."""
 
 import math
-import struct
-import warnings
-import zlib
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
-from ..wording import parsing, truncated
+from ..wording import parsing
+from .mat_v5 import HEADER_BYTES, Fault, load_v5
 
-#: A file before v7.3 cannot be read in parts. This is MATLAB's limit for one variable in it.
-MOST_UNPACKED_BYTES = 1 << 31
 #: Deeper structs and further entries are not searched for signals.
 MOST_DEPTH, MOST_ENTRIES = 4, 20_000
 _LONGEST_TEXT = 1 << 16
-_HEADER_BYTES, _COMPRESSED = 128, 15
 #: Fields with an entry per event or the like, which would use up MOST_ENTRIES.
-_BOOKKEEPING = ("event", "urevent", "epoch", "urchanlocs", "cfg", "#refs#", "#subsystem#")
+_BOOKKEEPING = ("urevent", "epoch", "urchanlocs", "cfg", "#refs#", "#subsystem#")
+_POSITIONS = re.compile(r"chanlocs(\{\d+\})?\.(?!labels|type)")
+#: EEGLAB's type of a boundary event, where the types are numbers.
+_BOUNDARY_CODE = -99
+
+Entries = Iterator[tuple[str, Any]]
 
 
 @dataclass
 class Variables:
-    #: NumPy arrays, or HDF5 data sets. The latter have MATLAB's axes in reverse.
+    #: Arrays, large matrices in the file, or HDF5 data sets, which have MATLAB's axes in reverse.
     arrays: dict[str, Any] = field(default_factory=dict)
     scalars: dict[str, float] = field(default_factory=dict)
     texts: dict[str, list[str]] = field(default_factory=dict)
+    #: The structs of events as they are stored, and the variables that cannot be read.
+    events: dict[str, Any] = field(default_factory=dict)
+    faults: dict[str, Fault] = field(default_factory=dict)
     reversed_axes: bool = False
+
+    def size(self, name: str) -> int:
+        """The number of values, which for an unreadable variable is a guess."""
+        if name in self.faults:
+            return self.faults[name].size_bytes // 8 + 1
+        return math.prod(self.arrays[name].shape) if name in self.arrays else 0
 
     def shape(self, name: str) -> tuple[int, ...]:
         """The array's shape as MATLAB shows it."""
@@ -38,22 +48,88 @@ class Variables:
         return shape[::-1] if self.reversed_axes else shape
 
 
+def is_matlab_file(path: Path) -> bool:
+    """Whether the content is that of a MATLAB file of version 5 or later, whatever the suffix."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(HEADER_BYTES)
+    except OSError:
+        return False
+    return head.startswith((b"MATLAB ", b"\x89HDF")) or head[124:] in (b"\0\1IM", b"\1\0MI")
+
+
 def read_variables(path: Path) -> Variables:
     import h5py
 
     with path.open("rb") as file:
-        head = file.read(_HEADER_BYTES)
+        head = file.read(HEADER_BYTES)
     with parsing(path, "MATLAB"):
         if head.startswith(b"MATLAB 7.3") or h5py.is_hdf5(path):
             variables = Variables(reversed_axes=True)
             # A lock would fail on read-only shares. The file closes with its last data set.
-            leaves = _hdf5_leaves(h5py.File(path, "r", locking=False), "", 0)
+            root = h5py.File(path, "r", locking=False)
+            leaves = _Search(variables, _hdf5_entries).leaves(_hdf5_entries(root, "") or ())
         else:
-            variables = Variables()
-            leaves = _v5_file_leaves(path, head)
-        for _, (name, leaf) in zip(range(MOST_ENTRIES), leaves, strict=False):
-            _add(variables, name.removeprefix("."), leaf)
+            loaded = load_v5(path, head)
+            variables = Variables(faults=loaded.faults)
+            found = _Search(variables, _v5_entries).leaves(loaded.values.items())
+            leaves = ((n, loaded.large.get(v, v) if isinstance(v, str) else v) for n, v in found)
+        for name, leaf in islice(leaves, MOST_ENTRIES):
+            _add(variables, name, leaf)
     return variables
+
+
+@dataclass
+class _Search:
+    variables: Variables
+    entries_of: Callable[[Any, str], Entries | None]
+    waiting: list[tuple[str, Any, int]] = field(default_factory=list)
+
+    def leaves(self, top: Iterable[tuple[str, Any]]) -> Entries:
+        """Cells and arrays of structs come last, the shortest first: a long one hides nothing."""
+        for name, node in top:
+            yield from self._below(name, node, 1, may_wait=True)
+        for name, node, depth in sorted(self.waiting, key=lambda each: each[1].size):
+            yield from self._below(name, node, depth, may_wait=False)
+
+    def _below(self, name: str, node: Any, depth: int, *, may_wait: bool) -> Entries:  # noqa: ANN401
+        key = name.rpartition(".")[2]
+        if depth > MOST_DEPTH or key in _BOOKKEEPING or _POSITIONS.search(name):
+            return
+        if (entries := self.entries_of(node, name)) is None:
+            yield name, node
+        elif key == "event":
+            self.variables.events[name] = node
+        elif may_wait and (getattr(node, "size", 0) or 0) > 1 and node.dtype.kind in "OV":
+            self.waiting.append((name, node, depth))
+        else:
+            for own_name, entry in entries:
+                own_depth = depth + (not isinstance(entry, str))
+                yield from self._below(own_name, entry, own_depth, may_wait=may_wait)
+
+
+def boundary_latencies(variables: Variables, scope: str) -> list[float]:
+    """Where EEGLAB's events say that samples were cut out, or that recordings were joined."""
+    events = variables.events.get(f"{scope}event")
+    if variables.reversed_axes:
+        if not hasattr(events, "keys") or not {"type", "latency"} <= set(events):
+            return []
+        pairs = zip(_hdf5_field(events["type"]), _hdf5_field(events["latency"]), strict=False)
+    elif isinstance(events, np.ndarray) and {"type", "latency"} <= set(events.dtype.names or ()):
+        pairs = zip(events["type"].flat, events["latency"].flat, strict=True)
+    else:
+        return []
+    entries_of = _hdf5_entries if variables.reversed_axes else _v5_entries
+    found = []
+    for kind, latency in pairs:
+        texts = entries_of(kind, "")
+        if texts is None:
+            is_boundary = np.array_equal(np.ravel(kind[()]), [_BOUNDARY_CODE])
+        else:
+            is_boundary = any(str(text).strip().lower() == "boundary" for _, text in texts)
+        if is_boundary and entries_of(latency, "") is None:
+            found += np.ravel(latency[()]).astype(float).tolist()
+    return list(filter(math.isfinite, found))
 
 
 def _add(variables: Variables, name: str, leaf: Any) -> None:  # noqa: ANN401
@@ -67,79 +143,63 @@ def _add(variables: Variables, name: str, leaf: Any) -> None:  # noqa: ANN401
         variables.arrays[name] = leaf
 
 
-def _v5_file_leaves(path: Path, head: bytes) -> Iterator[tuple[str, Any]]:
-    from scipy.io import loadmat
-
-    order = {b"IM": "<", b"MI": ">"}.get(head[126:])
-    unpacked_bytes = _unpacked_bytes(path, order) if order else path.stat().st_size
-    if unpacked_bytes > MOST_UNPACKED_BYTES:
-        raise InputError(
-            f"{path} unpacks to {unpacked_bytes / 2**30:.1f} GiB, and the most for its version "
-            f"is {MOST_UNPACKED_BYTES >> 30} GiB. Save it with -v7.3, which is read in parts"
-        )
-    with warnings.catch_warnings(action="ignore"):
-        loaded = loadmat(str(path), appendmat=False)
-    for name, value in loaded.items():
-        if not name.startswith("__"):
-            yield from _v5_leaves(value, name, 1)
-
-
-def _unpacked_bytes(path: Path, order: str) -> int:
-    """The total unpacked size, read from each variable's tag without unpacking the variable."""
-    total, position, size = 0, _HEADER_BYTES, path.stat().st_size
-    with path.open("rb") as file:
-        while position < size:
-            file.seek(position)
-            kind, length = struct.unpack(f"{order}II", file.read(8))
-            position += 8 + length
-            if position > size:
-                raise truncated(path, "its last variable is cut")
-            if kind == _COMPRESSED:
-                tag = zlib.decompressobj().decompress(file.read(min(length, 4096)), 8)
-                _, length = struct.unpack(f"{order}II", tag)
-            total += length
-    return total
-
-
-def _v5_leaves(value: object, name: str, depth: int) -> Iterator[tuple[str, Any]]:
-    if not isinstance(value, np.ndarray) or depth > MOST_DEPTH:
-        return
+def _v5_entries(value: Any, name: str) -> Entries | None:  # noqa: ANN401
+    """What `value` holds, or None if it is a text or numbers."""
+    if isinstance(value, str):
+        return None
+    if not isinstance(value, np.ndarray):
+        return iter(())
+    if not value.size:
+        return iter([(name, "")])
     if value.dtype.kind == "U":
-        yield from ((name, str(text)) for text in (value.flat if value.size else [""]))
-    elif value.dtype.names:
-        for number, entry in enumerate(value.ravel("F"), 1):
-            own = name if value.size == 1 else f"{name}{{{number}}}"
-            for key in value.dtype.names:
-                if key not in _BOOKKEEPING:
-                    yield from _v5_leaves(entry[key], f"{own}.{key}", depth + 1)
-    elif value.dtype.kind == "O":
-        for number, entry in enumerate(value.ravel("F"), 1):
-            yield from _v5_leaves(entry, f"{name}{{{number}}}", depth + 1)
-    else:
-        yield name, value
+        return ((name, str(text)) for text in value.flat)
+    numbered = enumerate(value.ravel("F"), 1) if value.dtype.kind in "OV" else None
+    if numbered is None:
+        return None
+    if keys := value.dtype.names:
+        own = ((name if value.size == 1 else f"{name}{{{n}}}", entry) for n, entry in numbered)
+        return ((f"{struct_name}.{key}", entry[key]) for struct_name, entry in own for key in keys)
+    return ((f"{name}{{{number}}}", entry) for number, entry in numbered)
 
 
-def _hdf5_leaves(node: Any, name: str, depth: int) -> Iterator[tuple[str, Any]]:  # noqa: ANN401
+def _hdf5_entries(node: Any, name: str) -> Entries | None:  # noqa: ANN401
+    """What `node` holds, or None if it is a text or numbers."""
     import h5py
 
-    if node is None or depth > MOST_DEPTH or "MATLAB_sparse" in node.attrs:
-        return
-    if "MATLAB_object_decode" in node.attrs:  # A string or a table: only handles are stored.
-        return
+    if isinstance(node, str):
+        return None
+    # Of a string or a table, only handles are stored.
+    if node is None or "MATLAB_sparse" in node.attrs or "MATLAB_object_decode" in node.attrs:
+        return iter(())
     kind = node.attrs.get("MATLAB_class", b"")
     if isinstance(node, h5py.Group):
-        for key in node:
-            if key not in _BOOKKEEPING:
-                yield from _hdf5_leaves(node.get(key), f"{name}.{key}", depth + 1)
-    elif node.attrs.get("MATLAB_empty", 0):
-        yield name, ""
-    elif h5py.check_ref_dtype(node.dtype):
-        if node.size <= MOST_ENTRIES:
-            for number, reference in enumerate(node[()].flat, 1):
-                yield from _hdf5_leaves(node.file[reference], f"{name}{{{number}}}", depth + 1)
-    elif kind in (b"char", "char"):
-        if node.size <= _LONGEST_TEXT:
-            for codes in np.atleast_2d(node[()].T):
-                yield name, codes.astype("<u2").tobytes().decode("utf-16-le", "replace")
-    elif kind not in (b"logical", "logical"):
-        yield name, node
+        return ((f"{name}.{key}".removeprefix("."), _hdf5_node(node, key)) for key in node)
+    if not isinstance(node, h5py.Dataset) or node.shape is None or kind in (b"logical", "logical"):
+        return iter(())
+    if node.attrs.get("MATLAB_empty", 0):
+        return iter([(name, "")])
+    if h5py.check_ref_dtype(node.dtype):
+        entries = _hdf5_field(node) if node.size <= MOST_ENTRIES else ()
+        return ((f"{name}{{{number}}}", entry) for number, entry in enumerate(entries, 1))
+    if kind in (b"char", "char"):
+        rows = np.atleast_2d(node[()].T) if node.size <= _LONGEST_TEXT else ()
+        return ((name, row.astype("<u2").tobytes().decode("utf-16-le", "replace")) for row in rows)
+    return None
+
+
+def _hdf5_field(node: Any) -> Iterator[Any]:  # noqa: ANN401
+    """The entries of a cell or of a struct array's field. A single struct has no references."""
+    import h5py
+
+    if h5py.check_ref_dtype(node.dtype):
+        yield from (_hdf5_node(node.file, reference) for reference in node[()].flat)
+    else:
+        yield node
+
+
+def _hdf5_node(group: Any, key: object) -> Any:  # noqa: ANN401
+    """None where a link or a reference leads nowhere."""
+    try:
+        return group[key]
+    except (KeyError, ValueError):
+        return None

@@ -1,77 +1,78 @@
-"""NumPy's .npy: samples × channels, with no rate of its own. Floats are microvolts."""
+"""NumPy's .npy, also one that was cut short or not closed."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib import format as npy_format
 from numpy.typing import NDArray
-
-from neurocore_model.protocol.config import MAX_RECORD_CHANNELS
 
 from ...errors import InputError
 from ...text.read_options import ReadOptions
-from ..choice import choose_channels
-from ..recording import BLOCK_VALUES, BlockReader, Floats, Recording
-from ..wording import refuse_if_machine_failed
-from .checks import plain_recording, rate_and_scale, refuse_flags, require_columns, scaled_uv
-
-#: No electrode is this quiet, so smaller numbers are in another unit.
-SMALLEST_PEAK_UV = 0.5
+from ..stretches import Stretch
+from ..wording import refuse_if_machine_failed, truncated
+from .arrays import array_stretches, require_numbers, runs_along_rows
+from .lengths import Rows, whole_samples
 
 
-def open_npy(path: Path, options: ReadOptions) -> Recording:
-    refuse_flags(path, options, "a NumPy array", "stream", "segment", "dtype", "columns")
-    array = _map(path)
-    samples, channels = array.shape
-    if channels > max(samples, MAX_RECORD_CHANNELS):
-        raise InputError(
-            f"{path} has {samples} rows and {channels} columns, which would be {channels} "
-            "channels. Save it transposed, as samples × channels"
-        )
-    require_columns(path, channels)
-    names = [str(number) for number in range(channels)]
-    chosen = choose_channels(path, names, options.channels)
+def read_npy(path: Path, options: ReadOptions) -> list[Stretch]:
+    shape, is_fortran, dtype, offset_bytes = _header(path)
+    # A recorder that appends rows leaves their count at 0 until it closes the file.
+    is_open = shape[:1] == (0,) and path.stat().st_size > offset_bytes
+    require_numbers(path, dtype, (1, *shape[1:]) if is_open else shape)
+    is_turned = runs_along_rows(shape)
+    samples, count = (*shape, 1)[:2][:: -1 if is_turned else 1]
     notes: list[str] = []
-    # Integers are a converter's codes, which have no customary scale.
-    in_uv = array.dtype.kind == "f" and options.uv_per_bit is None
-    rate_hz, (uv_per_bit,) = rate_and_scale(path, options, notes, None, [1.0 if in_uv else None])
-    if in_uv:
-        peak = np.abs(array[: BLOCK_VALUES // channels, chosen]).max()
-        if 0 < peak < SMALLEST_PEAK_UV:
-            raise InputError(
-                f"{path} starts with no number above {peak:.2g}, so it is hardly in µV. "
-                "Give --uv-per-bit: 1e6 for volts, 1000 for mV, 1 for µV"
+    if count == 1 or is_fortran == is_turned:
+        samples = whole_samples(Rows(path, offset_bytes, dtype.str, count), samples, notes)
+        strides = count * dtype.itemsize, dtype.itemsize
+    else:
+        strides = dtype.itemsize, samples * dtype.itemsize
+        last = Rows(path, offset_bytes + (count - 1) * strides[1], dtype.str, 1)
+        if last.stored_bytes < dtype.itemsize or not samples:
+            raise truncated(path, "it stores one channel after the other, and the last is missing")
+        if last.stored_bytes < strides[1]:
+            samples = whole_samples(last, samples, notes)
+    shape = samples, count
+    if is_turned and runs_along_rows(shape[::-1]):
+        shape, strides = shape[::-1], strides[::-1]
+    elif runs_along_rows(shape):
+        raise truncated(path, f"only {samples} of its samples are whole")
+    open_array = partial(_mapped, path.absolute(), offset_bytes, dtype, shape, strides)
+    return [
+        replace(s, notes=(*notes, *s.notes)) for s in array_stretches(path, open_array, options)
+    ]
+
+
+def _header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype[Any], int]:
+    with path.open("rb") as file:
+        try:
+            is_first = npy_format.read_magic(file) == (1, 0)
+            read = (
+                npy_format.read_array_header_1_0 if is_first else npy_format.read_array_header_2_0
             )
-        notes.append(f"took the numbers in {path.name} as µV; --uv-per-bit gives another scale")
-    if channels > samples:
-        notes.append(f"took the {samples} rows of {path.name} as samples, not as channels")
-    reader = partial(_reader, path.absolute(), chosen, uv_per_bit)
-    return plain_recording(
-        path, "NumPy", names, chosen, [uv_per_bit], rate_hz, samples, reader, notes
-    )
+            shape, is_fortran, dtype = read(file)
+            if min(shape, default=0) < 0:
+                raise ValueError(f"its shape is {shape}")
+        except Exception as error:  # NumPy raises many kinds for a damaged header.
+            refuse_if_machine_failed(path, error)
+            raise InputError(
+                f"{path} is truncated or is no .npy array of numbers ({error}). "
+                "Save it again with numpy.save"
+            ) from None
+        return shape, is_fortran, dtype, file.tell()
 
 
-def _map(path: Path) -> NDArray[Any]:
+def _mapped(
+    path: Path,
+    offset_bytes: int,
+    dtype: np.dtype[Any],
+    shape: tuple[int, ...],
+    strides: tuple[int, ...],
+) -> NDArray[Any]:
     try:
-        array = np.lib.format.open_memmap(path, mode="r")
-    except Exception as error:  # NumPy raises many kinds for a damaged header.
-        refuse_if_machine_failed(path, error)
-        raise InputError(
-            f"{path} is truncated or is no .npy array of numbers ({error}). "
-            "Save it again with numpy.save"
-        ) from None
-    if array.dtype.kind not in "iuf" or array.ndim not in (1, 2) or array.size == 0:
-        raise InputError(
-            f"{path} holds {array.dtype} in the shape {array.shape}. "
-            "Save real numbers, as samples × channels"
-        )
-    return array.reshape(len(array), 1) if array.ndim == 1 else array
-
-
-def _reader(path: Path, chosen: list[int], uv_per_bit: float) -> BlockReader:
-    def read(start: int, stop: int) -> Floats:
-        # A fresh map for each block, so that the pages of a long file do not pile up.
-        return scaled_uv(_map(path)[start:stop][:, chosen], [uv_per_bit])
-
-    return read
+        return np.ndarray(shape, dtype, np.memmap(path, mode="r"), offset_bytes, strides)
+    except (TypeError, ValueError):
+        raise truncated(path, "it has shrunk since it was opened") from None

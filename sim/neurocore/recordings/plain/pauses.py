@@ -113,6 +113,8 @@ def _rates_hz(
     if stamps.count > 1 and (fault := stamps.fault()):
         is_joined = is_table and options.rate_hz is not None and options.segment is None
         runs = {} if is_joined else _even_runs(time, stamps.place)
+        if runs and stated_hz and not _fits(runs, time, stated_hz):
+            runs = {}
         if not runs and not (stated_hz or options.rate_hz):
             raise InputError(
                 f"{path}: {time.name} {fault}. Export one continuous stretch, or give --rate to "
@@ -153,6 +155,12 @@ def _rates_hz(
         start: run.rate_hz(unit_s) if _has_own_rate(run, longest) else rate_hz
         for start, run in runs.items()
     }
+
+
+def _fits(runs: dict[int, Stamps], time: Ticks, stated_hz: float) -> bool:
+    """Runs that are far faster than the stated rate are packets that arrived together."""
+    longest = max(runs.values(), key=lambda run: run.count)
+    return longest.step * (time.unit_s or 1.0) * stated_hz > 0.1
 
 
 def _has_own_rate(run: Stamps, longest: Stamps) -> bool:

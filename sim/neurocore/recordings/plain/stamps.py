@@ -91,6 +91,8 @@ class Stamps:
         multiple = round(low / digit)
         if max(abs(high - low - digit), abs(low - multiple * digit)) > 0.01 * digit:
             return False
+        if multiple == 0 and low > 0:  # Short steps beside gaps, where rounding would give 0.
+            return False
         # Among steps of one digit, a rare step of two is a lost row, and of zero a repeated row.
         long_share = (self.step - low) / (high - low)
         odd_share = {0: 1 - long_share, 1: long_share}.get(multiple, 1.0)

@@ -129,23 +129,29 @@ def _add_accelerometer(roles: Roles, head: Floats) -> None:
             return
 
 
-def head_of(whole: Stretch) -> Floats:
+def roles_in(whole: Stretch) -> Roles:
     count = len(whole.channels)
-    return whole.open_codes(list(range(count)))(0, min(whole.samples, _HEAD_VALUES // count))
+    samples = min(whole.samples, _HEAD_VALUES // count)
+    if count < 2 or samples < _FEWEST_SAMPLES:
+        return Roles()
+    with np.errstate(invalid="ignore"):  # Signalling NaNs are refused later.
+        return roles_of(whole.open_codes(list(range(count)))(0, samples))
 
 
-def with_roles(
-    path: Path, whole: Stretch, options: ReadOptions, time: Ticks | None = None
-) -> Stretch:
+def marked(whole: Stretch, roles: Roles) -> Stretch:
+    channels = list(whole.channels)
+    for number, aside in roles.asides.items():
+        channels[number] = replace(channels[number], aside=aside)
+    return replace(whole, channels=channels, notes=(*whole.notes, *roles.notes))
+
+
+def with_roles(path: Path, whole: Stretch, options: ReadOptions) -> Stretch:
     """`whole`, whose columns have no names, with those marked that are no electrodes."""
-    head = head_of(whole)
-    roles = roles_of(head) if len(head) >= _FEWEST_SAMPLES else Roles()
-    channels = [replace(c, aside=roles.asides.get(n, "")) for n, c in enumerate(whole.channels)]
-    divide = partial(_divide, path, options, roles, time)
-    return replace(whole, channels=channels, notes=(*whole.notes, *roles.notes), divide=divide)
+    roles = roles_in(whole)
+    return replace(marked(whole, roles), divide=partial(divided_by, path, options, roles, None))
 
 
-def _divide(
+def divided_by(
     path: Path,
     options: ReadOptions,
     roles: Roles,
