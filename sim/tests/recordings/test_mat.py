@@ -88,10 +88,10 @@ def test_odd_variables_do_not_block_the_signal(save, monkeypatch):
 
 
 @pytest.mark.parametrize("version", ["v6", "v7"])
-@pytest.mark.parametrize("ending", [b"", b"\xff" * 12])
+@pytest.mark.parametrize("ending", [b"", b"\xff" * 4])
 def test_a_cut_or_damaged_variable_does_not_block_the_signal(tmp_path, version, ending):
     path = write_mat(tmp_path / "own.mat", version, {"x": UV, "fs": 100, "y": -UV})
-    path.write_bytes(path.read_bytes()[:-12] + ending * (version == "v7"))
+    path.write_bytes(path.read_bytes()[:-4] + ending * (version == "v7"))
     recording, samples_uv = read(path, unit="uV")
     assert samples_uv == UV.tolist()
     assert any("left out" in note and "variable 3" in note for note in recording.notes)

@@ -57,6 +57,7 @@ def assert_read(recording, expected_uv, note):
         (2 * ROWS % 256, "a counter"),
         (ROWS // 2 % 100, "a counter"),
         (ROWS + 1, "a counter"),
+        (ROWS % 250, "a counter"),
         (ROWS / 250, "a time"),
         (1.7e9 + ROWS / 250, "a time"),
         (3 * (ROWS % 100 < 5), "steps like a trigger"),
@@ -114,6 +115,12 @@ def test_a_channel_named_like_a_trigger_is_left_out(tmp_path, kind):
 def test_a_named_counter_shows_lost_samples(tmp_path, kind):
     path, flags = write(tmp_path, kind, np.c_[CODES, ROWS % 128][KEPT], ["Fz", "Cz", "COUNTER"])
     assert_read(opened(path, **flags), CODES[:400], "lost samples, first before sample 400")
+
+
+def test_a_counter_with_an_unknown_name_is_played_with_a_note(tmp_path):
+    table = np.c_[CODES, ROWS % 256]
+    path, flags = write(tmp_path, "csv", table, ["Fz", "Cz", "pkt"])
+    assert_read(opened(path, **flags), table, "pkt may be no electrode (a counter)")
 
 
 @pytest.mark.parametrize("version", ["v7", "v7.3"])

@@ -82,14 +82,24 @@ def _roles(layout: Layout, options: ReadOptions) -> Roles:
     piece = next(pieces(layout, []), None)
     if len(signals) < 2 or piece is None or len(piece.rows) < _SHORTEST_RAMP:
         return Roles()
-    if not layout.has_names:
-        roles = roles_of(_head(layout, piece, signals))
-        if any(column.unit for column in signals):
-            roles.notes.clear()
-        if 0 in roles.asides:
-            return roles
-    else:
-        roles = Roles()
+    if layout.has_names and (options.channels or all(column.unit for column in signals)):
+        return Roles()
+    roles = roles_of(_head(layout, piece, signals))
+    has_units = any(column.unit for column in signals)
+    if layout.has_names:
+        # A column with a name may be what the name says, so it stays.
+        odd = {signals[n].name: why for n, why in roles.asides.items() if not has_units}
+        roles = Roles(
+            notes=[
+                f"{name:.40} may be no electrode ({why}); --channels can leave it out"
+                for name, why in odd.items()
+                if not why_no_electrode(name)
+            ]
+        )
+    elif has_units:
+        roles.notes.clear()
+    if 0 in roles.asides:
+        return roles
     has_timing = any(column.role in ("time", "clock", "counter") for column in layout.columns)
     is_explained = has_timing or signals[0].unit or why_no_electrode(signals[0].name)
     if not is_explained and options.channels is None:

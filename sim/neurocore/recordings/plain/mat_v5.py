@@ -57,31 +57,40 @@ class _Cursor:
         self._path, self._start = path, start
         self._unpacker = zlib.decompressobj() if is_packed else None
         self._used_bytes = self.position = 0
+        #: Spares opening the file for each of a struct's many small elements.
+        self._ahead = memoryview(b"")
 
     def read(self, count: int) -> bytes:
-        found = bytearray()
+        self.position += count
+        if count <= len(self._ahead):
+            piece, self._ahead = self._ahead[:count], self._ahead[count:]
+            return bytes(piece)
+        found = bytearray(self._ahead)
         with self._path.open("rb") as file:
             while len(found) < count:
-                file.seek(self._start + (self._used_bytes if self._unpacker else self.position))
-                stored = file.read(_PACKED_BYTES if self._unpacker else count - len(found))
-                piece = self._unpacked(stored, count - len(found))
-                if not piece and (not stored or (self._unpacker and self._unpacker.eof)):
+                file.seek(self._start + self._used_bytes)
+                most = max(_PACKED_BYTES, count - len(found))
+                stored = file.read(_PACKED_BYTES if self._unpacker else most)
+                more = self._unpacked(stored, most)
+                if not more and (not stored or (self._unpacker and self._unpacker.eof)):
                     raise OSError("a variable ends early")
-                found += piece
-                self.position += len(piece)
-        return bytes(found)
+                found += more
+        self._ahead = memoryview(found[count:])
+        return bytes(memoryview(found)[:count])
 
     def _unpacked(self, stored: bytes, most: int) -> bytes:
         if self._unpacker is None:
+            self._used_bytes += len(stored)
             return stored
         piece = self._unpacker.decompress(stored, most)
         self._used_bytes += len(stored) - len(self._unpacker.unconsumed_tail)
         return piece
 
     def move_to(self, position: int) -> None:
-        while self._unpacker and self.position < position:
+        if self._unpacker is None:
+            self._used_bytes, self.position, self._ahead = position, position, memoryview(b"")
+        while self.position < position:
             self.read(min(_PIECE_BYTES, position - self.position))
-        self.position = position
 
     def verify(self, stop: int) -> None:
         """Unpacks up to the variable's end in the file, where a wrong checksum raises."""
@@ -175,7 +184,7 @@ def load_v5(path: Path, head: bytes) -> Loaded:
     return loaded
 
 
-def _scipy_values(source: str | io.BytesIO) -> dict[str, Any]:
+def _scipy_values(source: Any) -> dict[str, Any]:  # noqa: ANN401
     from scipy.io import loadmat
 
     with warnings.catch_warnings(action="ignore"):
@@ -185,7 +194,8 @@ def _scipy_values(source: str | io.BytesIO) -> dict[str, Any]:
 
 def _stored_variables(path: Path, order: str) -> list[_Stored]:
     """Where each variable lies and its unpacked size, from its tag alone."""
-    stored, position, size = [], HEADER_BYTES, path.stat().st_size
+    stored: list[_Stored] = []
+    position, size = HEADER_BYTES, path.stat().st_size
     with path.open("rb") as file:
         while position < size:
             file.seek(position)

@@ -110,7 +110,7 @@ class _Search:
 
 def boundary_latencies(variables: Variables, scope: str) -> list[float]:
     """Where EEGLAB's events say that samples were cut out, or that recordings were joined."""
-    events = variables.events.get(f"{scope}event")
+    events: Any = variables.events.get(f"{scope}event")
     if variables.reversed_axes:
         if not hasattr(events, "keys") or not {"type", "latency"} <= set(events):
             return []

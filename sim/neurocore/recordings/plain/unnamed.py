@@ -39,7 +39,8 @@ def roles_of(head: Floats) -> Roles:
     counters = [n for n, values in columns.items() if _is_counter(values)]
     times = [n for n, values in columns.items() if n not in counters and _is_time(values)]
     # Where most columns are ramps, the ramps are a test signal.
-    if len({*counters, *times}) >= min(len(columns), 4):
+    wraps = counters == [0] and head.shape[1] > 1 and (np.diff(columns[0]) < 0).any()
+    if len({*counters, *times}) >= min(len(columns), 4) and not wraps:
         return roles
     times = [n for n in times if n in ends or _unix_unit_s(columns[n])]
     if counters := [n for n in counters if n in ends]:
@@ -76,7 +77,8 @@ def _is_counter(values: Floats) -> bool:
     is_plausible = (
         not counting.period or counting.period >= 100 or np.log2(counting.period) % 1 == 0
     )
-    return bool(is_plausible and np.ptp(values) >= 15 and regular[steps < 0].mean() >= 0.5)
+    restarts = regular | ((values[:-1] >= 99) & np.isin(values[1:], (0, 1)))
+    return bool(is_plausible and np.ptp(values) >= 15 and restarts[steps < 0].mean() >= 0.5)
 
 
 def _is_time(values: Floats) -> bool:
