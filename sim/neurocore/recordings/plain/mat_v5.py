@@ -41,7 +41,7 @@ _NUMBERS = {
     12: "i8",
     13: "u8",
 }
-_CELL, _STRUCT, _CHAR, _NUMERIC_CLASSES = 1, 2, 4, range(6, 16)
+_CELL, _STRUCT, _OBJECT, _CHAR, _NUMERIC_CLASSES = 1, 2, 3, 4, range(6, 16)
 _COMPLEX = 0x800
 
 
@@ -94,10 +94,13 @@ class _Cursor:
 
     def verify(self, stop: int) -> None:
         """Unpacks up to the variable's end in the file, where a wrong checksum raises."""
+        if self._unpacker is None:
+            return
         with self._path.open("rb") as file:
             file.seek(at := self._start + self._used_bytes)
-            if self._unpacker and not self._unpacker.eof:
-                self._unpacked(file.read(max(0, min(stop - at, _PACKED_BYTES))), _PIECE_BYTES)
+            rest = b"" if self._unpacker.eof else file.read(max(0, min(stop - at, _PACKED_BYTES)))
+        if self._unpacked(rest, _PIECE_BYTES) or len(self._ahead):
+            raise ValueError("a variable unpacks to more than its size")
 
     def fork(self) -> "_Cursor":
         twin = copy(self)
@@ -223,13 +226,13 @@ def _slim_element(cursor: _Cursor, order: str, large: dict[str, LargeMatrix]) ->
     stop = cursor.position + length
     flags = _slim_element(cursor, order, large)
     (bits,) = struct.unpack(f"{order}I", flags[8:12])
-    if bits & 0xFF in (_CELL, _STRUCT):
+    if bits & 0xFF in (_CELL, _STRUCT, _OBJECT):
         parts = [flags]
         while cursor.position < stop:
             parts.append(_slim_element(cursor, order, large))
         return _element(order, _MATRIX, b"".join(parts))
     sizes, name = _slim_element(cursor, order, large), _slim_element(cursor, order, large)
-    text = ""  # What is large and no real matrix, such as an object, is no signal either.
+    text = ""  # What is large and no real matrix, such as a sparse one, is no signal either.
     if bits & 0xFF in _NUMERIC_CLASSES and not bits & _COMPLEX:
         shape = tuple(np.frombuffer(sizes[8:], f"{order}i4").tolist())
         shape = shape[: struct.unpack(f"{order}I", sizes[4:8])[0] // 4]
