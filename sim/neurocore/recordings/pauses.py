@@ -16,18 +16,15 @@ TimeReader = Callable[[int, int], Floats]
 PAUSE_STEPS = 0.5
 
 
+def part_of(whole: Stretch, start: int, stop: int) -> Stretch:
+    open_codes = partial(_from_sample, whole.open_codes, start)
+    return replace(whole, samples=stop - start, open_codes=open_codes, divide=None)
+
+
 def parts_of(whole: Stretch, kept: Iterable[tuple[int, int]], *notes: str) -> list[Stretch]:
     """A segment for each (start, stop) of `kept`."""
-    return [
-        replace(
-            whole,
-            samples=stop - start,
-            open_codes=partial(_from_sample, whole.open_codes, start),
-            notes=(*whole.notes, *notes),
-            divide=None,
-        )
-        for start, stop in kept
-    ]
+    noted = replace(whole, notes=(*whole.notes, *notes))
+    return [part_of(noted, start, stop) for start, stop in kept]
 
 
 def without(parts: Iterable[tuple[int, int]], gaps: list[tuple[int, int]]) -> list[tuple[int, int]]:

@@ -15,8 +15,8 @@ from . import csv_cells as cells
 from .csv_header import Column
 from .csv_layout import Layout
 from .csv_rows import Piece, Place, numbers, piece_at, pieces
-from .pauses import Ticks
 from .stamps import Stamps
+from .ticks import Ticks
 
 
 @dataclass(frozen=True)

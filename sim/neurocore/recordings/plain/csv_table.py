@@ -26,8 +26,8 @@ from .csv_layout import Layout, columns_of, find_layout, open_text
 from .csv_rows import Piece, numbers, pieces
 from .csv_scan import counter_ticks, open_rows, scan
 from .names import is_counter_name, why_no_electrode
-from .pauses import divided
 from .stamps import Stamps
+from .ticks import divided
 from .unnamed import Roles, roles_of
 
 MOST_TABLE_BYTES = 1 << 34

@@ -8,13 +8,13 @@ from pathlib import Path, PureWindowsPath
 from ...errors import InputError
 from ..columns import Column, codes_of, spans
 from ..folders import beside, files_in, named
+from ..pauses import part_of
 from ..stretches import Stretch
 from ..wording import parsing, truncated
 from .checks import require_columns
 from .lengths import Rows, judge_width, whole_samples
 from .mat_matrices import channels_of, matrix_of, scope_of
 from .mat_variables import Variables, boundary_latencies, is_matlab_file, read_variables
-from .pauses import part_of
 
 
 def is_eeglab_file(path: Path) -> bool:

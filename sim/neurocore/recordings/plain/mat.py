@@ -22,7 +22,7 @@ from .mat_matrices import (
 )
 from .mat_variables import Variables, read_variables
 from .names import is_counter_name, is_time_name, why_no_electrode
-from .pauses import Ticks, ticks_of
+from .ticks import Ticks, ticks_of
 from .unnamed import Roles, divided_by, marked, roles_in
 
 _TIMES = r"t|ts|times?|timestamps?|(t|times?)(s|ms|sec|vec|vector)"

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ...errors import InputError
 from ...text.read_options import ReadOptions
-from ..columns import OpenCodes, spans
-from ..recording import BLOCK_VALUES, BlockReader, Floats
+from ..columns import spans
+from ..pauses import part_of
+from ..recording import BLOCK_VALUES, Floats
 from ..stretches import Stretch
 from .counters import USUAL_PERIODS, losses
 from .stamps import Stamps
@@ -46,16 +46,6 @@ def ticks_of(name: str, whole: Stretch, channel: int, unit_s: float | None = Non
             yield read(start, stop)[:, 0], range(start, stop)
 
     return Ticks(name, blocks, unit_s)
-
-
-def part_of(whole: Stretch, start: int, stop: int) -> Stretch:
-    open_codes = partial(_open_from, whole.open_codes, start)
-    return replace(whole, samples=stop - start, open_codes=open_codes, divide=None)
-
-
-def _open_from(open_codes: OpenCodes, first: int, chosen: list[int]) -> BlockReader:
-    read = open_codes(chosen)
-    return lambda start, stop: read(first + start, first + stop)
 
 
 def divided(
