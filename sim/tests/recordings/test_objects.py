@@ -73,7 +73,7 @@ def test_an_extractor_has_its_names_scales_and_segments():
 
 def test_an_extractors_lost_samples_and_other_inputs_are_not_played():
     held = extractor(TONES_UV)
-    held.set_times(np.r_[0:1000, 1001:3073] / RATE_HZ, with_warning=False)
+    held.set_times(np.r_[0:1000, 1001:3073] / RATE_HZ)
     held.set_property("channel_name", [*NAMES[:11], "Trigger"])
     held.set_property("physical_unit", ["pA"] + ["uV"] * 11)
     assert_tones(opened(HeldRecording(held)), TONES_UV[1000:, 1:11])
