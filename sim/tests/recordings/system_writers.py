@@ -165,11 +165,12 @@ def spikeglx(folder, sites=range(CHANNELS), probe=0, band="ap", trigger=0, secon
     return put(place / f"{stem}.bin", frames)
 
 
-def compressed_spikeglx(folder, **options):
+def compressed_spikeglx(folder, repeats=1, **options):
     """Through mtscomp, in chunks of 700 samples."""
     import mtscomp
 
     data = spikeglx(folder)
+    data.write_bytes(data.read_bytes() * repeats)
     shape = {"sample_rate": RATE_HZ, "n_channels": CHANNELS + 1, "dtype": np.int16}
     packed, index = data.with_suffix(".cbin"), data.with_suffix(".ch")
     mtscomp.compress(data, packed, index, chunk_duration=0.35, quiet=True, **shape, **options)

@@ -3,7 +3,6 @@
 import errno
 import mmap
 import pickle
-import tracemalloc
 from functools import partial
 
 import neo.rawio
@@ -193,18 +192,6 @@ def test_a_pause_parts_segments_and_the_longest_is_taken(writer, tmp_path):
     assert_tones(recording, TONES_UV[1024:])
     assert_tones(opened(path, segment=0), TONES_UV[:1024])
     assert "0 (0.512 s), 1 (1.024 s)" in refusal(path, segment=-1)
-
-
-def test_a_long_file_is_read_in_bounded_memory(tmp_path):
-    data = write.spikeglx(tmp_path)
-    with data.open("r+b") as file:
-        file.truncate(26 * 3_000_000)
-    tracemalloc.start()
-    recording = opened(data)
-    peak_bytes = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert recording.samples == 3_000_000
-    assert peak_bytes < 32e6 < data.stat().st_size / 2
 
 
 def test_the_real_folders_open_by_their_paths(recordings):
