@@ -1,5 +1,6 @@
 """Finds files whatever the case of their names."""
 
+import re
 from pathlib import Path
 
 from ..errors import InputError
@@ -27,6 +28,17 @@ def named(folder: Path, name: str) -> Path | None:
 
 def beside(path: Path, suffix: str) -> Path | None:
     return named(path.parent, path.stem + suffix)
+
+
+def archived_beside(path: Path, suffix: str) -> Path | None:
+    """Like `beside`, but each name may carry an identifier of its own, as IBL's archive adds."""
+    if (stem := bare_stem(path)) == path.stem:
+        return beside(path, suffix)
+    return next((each for each in files_in(path.parent, suffix) if bare_stem(each) == stem), None)
+
+
+def bare_stem(path: Path) -> str:
+    return re.sub(r"\.[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$", "", path.stem)
 
 
 def files_below(folder: Path) -> list[Path]:

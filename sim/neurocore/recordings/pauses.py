@@ -1,5 +1,6 @@
 """Cuts a stretch into segments where the times of its samples jump."""
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
@@ -14,6 +15,23 @@ from .stretches import Stretch
 TimeReader = Callable[[int, int], Floats]
 #: A step in time is a pause if it differs from the usual step by more than this fraction.
 PAUSE_STEPS = 0.5
+#: The annotations with which EEGLAB, MNE and BrainVision mark a place where samples were cut out
+#: or recordings were joined, and those with which MNE and neurocore mark samples that fill a gap.
+JOINT_MARKS = "(?:EDGE |BAD )?boundary|New Segment|LostSamples[ :0-9]*"
+FILLER_MARKS = "BAD_ACQ_SKIP|BAD_padding|BAD_gap[ a-z0-9-]*"
+
+
+def filled_length(mark: str, length: float) -> float | None:
+    """How much of an annotation of this length is filler, or None if it marks no gap."""
+    if re.fullmatch(FILLER_MARKS, mark.strip(), re.IGNORECASE):
+        return length
+    # The length of a joint is that of the samples which were cut out.
+    return 0.0 if re.fullmatch(JOINT_MARKS, mark.strip(), re.IGNORECASE) else None
+
+
+def filler_notes(samples: int, kept: Iterable[tuple[int, int]]) -> list[str]:
+    lost = samples - sum(stop - start for start, stop in kept)
+    return [f"left out {lost:,} samples that the annotations mark as missing"] * (lost > 0)
 
 
 def part_of(whole: Stretch, start: int, stop: int) -> Stretch:
@@ -48,7 +66,7 @@ def pauses_in(
         stop = min(start + BLOCK_VALUES + 1, count)
         is_even = np.abs(np.diff(read_times(start, stop)) - step) <= tolerance
         pauses += (np.flatnonzero(~is_even) + start + 1).tolist()
-        if len(pauses) > min(1000 + stop // 1000, 8 + stop // 4):
+        if len(pauses) > min(1000 + stop // 1000, 8 + stop // 100):
             return None
     return pauses
 

@@ -5,12 +5,15 @@ import pickle
 import tempfile
 import tracemalloc
 
+import neo
 import numpy as np
 import pytest
 import quantities
 import spikeinterface.core as si
 
 import neurocore
+from neurocore.api_types import _source_of
+from neurocore.recordings import open_recording
 from neurocore.recordings.objects import HeldRecording
 
 from . import system_writers as write
@@ -54,6 +57,14 @@ def test_an_array_needs_a_rate_and_keeps_its_unit():
     assert_tones(opened(HeldRecording(TONES_UV / 1e3 * quantities.mV), rate_hz=RATE_HZ))
     assert "'pA'" in refusal(HeldRecording(TONES_UV * quantities.pA), rate_hz=RATE_HZ)
     assert "masked" in refusal(HeldRecording(np.ma.masked_less(TONES_UV, 0)), rate_hz=RATE_HZ)
+
+
+def test_a_signal_of_neo_brings_its_rate_in_any_unit():
+    signal = neo.AnalogSignal(TONES_UV / 1e3, "mV", sampling_rate=2 * quantities.kHz)
+    for played in (signal, neurocore.Input(TONES_UV, rate_hz=signal.sampling_rate)):
+        recording = open_recording(*_source_of(played), None)
+        assert recording.rate_hz == RATE_HZ
+        assert_tones(recording)
 
 
 def test_what_is_no_recording_is_refused(tmp_path):

@@ -3,6 +3,8 @@
 import json
 import shutil
 import struct
+import uuid
+from dataclasses import replace
 
 import edfio
 import h5py
@@ -355,3 +357,90 @@ def test_an_nwb_file_that_its_recorder_still_holds_is_read(tmp_path):
         path = shutil.copy(file.filename, tmp_path / "take.nwb")
     assert_tones(opened(path))
     assert noted(opened(path), "was not closed")
+
+
+def test_a_zeroed_tail_or_lost_bytes_end_a_file_that_has_times_among_its_samples(tmp_path):
+    intan, blackrock = write.intan(tmp_path), write.blackrock(tmp_path, nanoseconds=True)
+    for path in (intan, blackrock):
+        content = path.read_bytes()
+        at = len(content) * 3 // 4
+        for damaged in (
+            content[:at].ljust(len(content), b"\0"),
+            content[:at] + content[at + 1001 :],
+        ):
+            path.write_bytes(damaged)
+            recording = opened(path)
+            assert 2000 < recording.samples < 2310
+            # The frame in which a Blackrock file's damage begins has a whole head.
+            assert_tones(
+                replace(recording, samples=recording.samples - 1), TONES_UV[: recording.samples - 1]
+            )
+            assert noted(recording, path.name)
+
+
+@pytest.mark.parametrize(("late_us", "is_parted"), [(20_000, True), (1000, True), (500, False)])
+def test_a_short_neuralynx_gap_ends_a_segment_or_is_reported(late_us, is_parted, tmp_path):
+    file = write.neuralynx(tmp_path, names=["CH1"]) / "CH1.ncs"
+    patch(file, 16384 + 5 * 1044, struct.pack("<Q", 10**9 + 5 * 256_000 + late_us))
+    assert opened(file).samples == (2560 if is_parted else SAMPLES)
+    assert noted(opened(file), "may be lost samples") != is_parted
+
+
+def test_neuralynx_times_that_contradict_the_stated_rate_are_reported(tmp_path):
+    file = write.neuralynx(tmp_path, names=["CH1"]) / "CH1.ncs"
+    edit(file, b"Frequency 2000", b"Frequency 2100")
+    assert opened(file).samples == SAMPLES
+    assert noted(opened(file), "the times give 2000 Hz; --rate")
+
+
+@pytest.mark.parametrize(
+    ("marker", "resumes"),
+    [
+        ("Comment,EDGE boundary,1001,0", 1000),
+        ("boundary,,1001,90", 1000),
+        ("Comment,LostSamples: 20,1001,1", 1000),
+        ("Comment,BAD_ACQ_SKIP,1001,200", 1200),
+    ],
+)
+def test_brainvision_markers_mark_gaps_and_joints(marker, resumes, tmp_path):
+    header = write.brainvision(tmp_path)
+    edit(tmp_path / "take.vmrk", b"Stimulus,S 1,50,1", marker.encode())
+    assert_tones(opened(header), TONES_UV[resumes:])
+    assert_tones(opened(header, segment=0), TONES_UV[:1000])
+
+
+def test_brainvision_epochs_are_segments(tmp_path):
+    header = write.brainvision(tmp_path)
+    edit(header, b"[Binary", b"SegmentationType=FIXTIME\nSegmentDataPoints=1024\n[Binary")
+    assert_tones(opened(header, segment=2), TONES_UV[2048:])
+
+
+def test_a_renamed_brainvision_recording_keeps_its_samples_when_its_old_name_is_reused(tmp_path):
+    write.brainvision(tmp_path)
+    for file in list(tmp_path.iterdir()):
+        file.rename(file.with_stem("first"))
+    write.put(write.brainvision(tmp_path).with_suffix(".eeg"), -write.codes(0.1))
+    assert_tones(opened(tmp_path / "first.vhdr"))
+    assert noted(opened(tmp_path / "first.vhdr"), "from first.eeg, not take.eeg")
+    assert_tones(opened(tmp_path / "take.vhdr"), -TONES_UV)
+
+
+@pytest.mark.parametrize(
+    ("times_s", "rate_hz"),
+    [
+        (np.round(np.arange(SAMPLES) / 1024, 3), 1024),
+        (np.round(np.arange(SAMPLES) / 2500, 3), 2500),
+        (np.float32(300 + np.arange(SAMPLES) / 30_000), 30_000),
+    ],
+)
+def test_coarse_nwb_timestamps_are_no_pauses(times_s, rate_hz, tmp_path):
+    path = replaced(write.nwb(tmp_path, np.arange(SAMPLES) / 1.0), timestamps=lambda _: times_s)
+    assert_tones(opened(path))
+    assert opened(path).rate_hz == pytest.approx(rate_hz, rel=1e-3)
+
+
+def test_a_cbin_opens_with_an_archives_identifiers_in_its_names(tmp_path):
+    for n, file in enumerate(list(write.compressed_spikeglx(tmp_path).parent.iterdir())):
+        file.rename(file.with_stem(f"{file.stem}.{uuid.UUID(int=n)}"))
+    for path in (tmp_path, *tmp_path.rglob("*.*")):
+        assert_tones(opened(path))

@@ -43,6 +43,8 @@ def array_stretches(name: Path, open_array: OpenArray, options: ReadOptions) -> 
     notes = []
     if in_uv:
         notes.append(f"took the numbers in {name.name} as µV; --unit gives another unit")
+    if array.dtype.kind == "u":
+        notes.append(f"took the code 0 as 0 V, though {name.name} holds unsigned numbers")
     if is_turned:
         notes.append(f"took each row of {name.name} as a channel of {samples:,} samples")
     elif count > samples:

@@ -77,6 +77,8 @@ def name_columns(names: list[str], units: list[str], kinds: Sequence[str]) -> tu
             raise ValueError(f"column {index + 1} is in both {unit} and {below}")
         unit = unit if _is_unit(unit) else below or unit
         is_counter = index == 0 and re.fullmatch(_COUNTER_NAMES, squeezed(name)) and any(names)
+        # After a time column, T is an electrode.
+        is_letter = len(name) == 1 and any(each.role in ("time", "clock") for each in columns)
         if kind == "clock":
             columns.append(Column(index, name or "time", unit, "clock"))
         elif kind != "number" and not uv_per_unit(unit):
@@ -84,7 +86,9 @@ def name_columns(names: list[str], units: list[str], kinds: Sequence[str]) -> tu
             is_spare = kind == "empty" and not (name or is_between)
             role: Literal["text", "spare"] = "spare" if is_spare else "text"
             columns.append(Column(index, name or f"column {index + 1}", unit, role))
-        elif seconds_per_unit(unit) or (is_time_name(name) and not uv_per_unit(unit)):
+        elif seconds_per_unit(unit) or (
+            is_time_name(name) and not uv_per_unit(unit) and not is_letter
+        ):
             columns.append(Column(index, name or "time", unit, "time"))
         elif is_counter and not uv_per_unit(unit) and len(kinds) > 1:
             columns.append(Column(index, name or "the first column", unit, "counter"))

@@ -14,7 +14,7 @@ from . import csv_cells as cells
 from . import csv_writers as writers
 from .checks import require_columns
 from .csv_header import Column, name_columns
-from .csv_top import Row, counts_columns, header_rows, is_numbered_header, split_top
+from .csv_top import Row, header_rows, is_numbered_header, may_be_numbered_header, split_top
 
 LONGEST_LINE = 1 << 21
 #: The layout is judged by this much of the file. The samples must begin in the first half.
@@ -113,7 +113,7 @@ def find_layout(path: Path) -> Layout:
         below = {line: text for line, text in lines.items() if line > first_line}
         units_rows, first_line = split_top(below, delimiter, kinds)
         above += units_rows
-    elif not above and width > 2 and counts_columns(rows[0]):
+    elif not above and may_be_numbered_header(rows):
         notes.append(f"took line {first_line} as a sample; if it names the columns, delete it")
     if above and lines[above[-1].line].count('"') % 2:
         raise broken_cell(path, above[-1].line)

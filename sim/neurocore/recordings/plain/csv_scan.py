@@ -11,12 +11,12 @@ import numpy as np
 from ...errors import InputError
 from ...text.read_options import ReadOptions
 from ..recording import BlockReader, Floats
+from ..stamps import Stamps
+from ..ticks import Ticks
 from . import csv_cells as cells
 from .csv_header import Column
 from .csv_layout import Layout
 from .csv_rows import Piece, Place, numbers, piece_at, pieces
-from .stamps import Stamps
-from .ticks import Ticks
 
 
 @dataclass(frozen=True)

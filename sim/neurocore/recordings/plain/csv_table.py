@@ -16,7 +16,9 @@ from ...errors import InputError
 from ...text.read_options import ReadOptions
 from ..choice import choose_channels
 from ..recording import Floats, uv_per_unit
+from ..stamps import Stamps
 from ..stretches import Channel, Stretch, default_channels
+from ..ticks import divided
 from ..wording import listed
 from . import csv_cells as cells
 from . import csv_writers as writers
@@ -25,14 +27,13 @@ from .csv_header import Column, seconds_per_unit
 from .csv_layout import Layout, columns_of, find_layout, open_text
 from .csv_rows import Piece, numbers, pieces
 from .csv_scan import counter_ticks, open_rows, scan
-from .names import is_counter_name, why_no_electrode
-from .stamps import Stamps
-from .ticks import divided
+from .names import is_counter_name, squeezed, why_no_electrode
 from .unnamed import Roles, roles_of
 
 MOST_TABLE_BYTES = 1 << 34
 #: Fewer rows than this may rise evenly by chance.
 _SHORTEST_RAMP = 8
+_CHANNEL_COLUMNS = r"(ch|chan|channel|electrode|contact)(id|no|nr|num|number|index)?"
 
 
 def read_table(path: Path, options: ReadOptions) -> list[Stretch]:
@@ -56,6 +57,8 @@ def read_table(path: Path, options: ReadOptions) -> list[Stretch]:
     names = [channel.name for channel in channels]
     chosen = choose_channels(path, names, options.channels, default_channels(channels))
     time, counter = _timing(layout, roles, chosen)
+    if time is not None:
+        _refuse_long_format(layout, time)
     has_scale = any(channels[n].unit for n in chosen)
     require_flags(path, options, has_rate=bool(time or layout.rate_hz), has_scale=has_scale)
 
@@ -128,6 +131,22 @@ def _refuse_unmarked_time(layout: Layout, piece: Piece) -> None:
             'one. Head it "time (s)" or "sample", or leave it out with '
             f"--channels 1-{len(layout.signals) - 1}"
         )
+
+
+def _refuse_long_format(layout: Layout, time: Column) -> None:
+    """Refuses a table with a row for each time and channel, whose times would pass for rounded."""
+    piece = next(pieces(layout, []), None)
+    rows = [cells.split(row, layout.delimiter) for row in (piece.rows[:3100] if piece else ())]
+    rows = [row for row in rows if len(row) >= len(layout.columns)]
+    count = next((n for n, row in enumerate(rows) if row[time.index] != rows[0][time.index]), 0)
+    for column in layout.columns if count > 1 else ():
+        labels = [row[column.index] for row in rows]
+        is_label = column.role == "text" or re.fullmatch(_CHANNEL_COLUMNS, squeezed(column.name))
+        if is_label and len(set(labels)) == count and labels[count:] == labels[:-count]:
+            raise InputError(
+                f"{layout.path} has a row for each time and each {column.name!r:.40}. "
+                "Save one row for each time, with a column for each channel"
+            )
 
 
 def _channels(

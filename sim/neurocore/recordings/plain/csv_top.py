@@ -66,6 +66,14 @@ def is_numbered_header(rows: list[list[str]], above: list[Row], width: int) -> b
     return counts and (has_index or is_units_row(rows[1]) or (width > 1 and has_fractions))
 
 
+def may_be_numbered_header(rows: list[list[str]]) -> bool:
+    """Whether the first row counts the columns, or has distinct whole numbers above fractions."""
+    first, below = rows[0], [cell for row in rows[1:4] for cell in row]
+    are_names = len(set(first)) == len(first) > 1 and all(map(str.isdecimal, first))
+    has_fractions = bool(below) and all(re.search("[.,]", cell) for cell in below)
+    return (len(first) > 2 and counts_columns(first)) or (are_names and has_fractions)
+
+
 def counts_columns(row: list[str]) -> bool:
     return any(row == [str(n + first) for n in range(len(row))] for first in (0, 1))
 

@@ -1,20 +1,18 @@
 """EEGLAB's data set: a MATLAB struct with the samples in it, or in an .fdt file beside it."""
 
-import math
-from bisect import bisect_left, bisect_right
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 
 from ...errors import InputError
 from ..columns import Column, codes_of, spans
 from ..folders import beside, files_in, named
-from ..pauses import part_of
+from ..pauses import filler_notes, part_of, without
 from ..stretches import Stretch
 from ..wording import parsing, truncated
 from .checks import require_columns
 from .lengths import Rows, judge_width, whole_samples
 from .mat_matrices import channels_of, matrix_of, scope_of
-from .mat_variables import Variables, boundary_latencies, is_matlab_file, read_variables
+from .mat_variables import Variables, event_gaps, is_matlab_file, read_variables
 
 
 def is_eeglab_file(path: Path) -> bool:
@@ -65,17 +63,18 @@ def eeglab_stretches(path: Path, variables: Variables, name: str) -> list[Stretc
         wholes = [_outside(path, variables, name, count, points * max(1, trials), notes)]
     channels = channels_of(variables, scope, len(wholes[0].channels), "uV")
     with parsing(path, "EEGLAB"):
-        # Latencies count from 1, and a boundary lies half-way between two samples.
-        cuts = sorted({math.ceil(at) - 1 for at in boundary_latencies(variables, scope)})
+        gaps = event_gaps(variables, scope)
     parts, first = [], 0
     for whole in wholes:
         starts = range(0, whole.samples, points) if trials > 1 and points else range(0)
-        own = cuts[bisect_right(cuts, first) : bisect_left(cuts, first + whole.samples)]
-        for start, stop in spans([*starts, *(cut - first for cut in own)], whole.samples):
+        own = [(start - first, stop - first) for start, stop in gaps]
+        kept = without(spans(starts, whole.samples), own)
+        told = (*notes, *filler_notes(whole.samples, kept))
+        for start, stop in kept:
             at = first + start
             label = f"epoch {at // points + 1}" if starts else f"from sample {at}"
             part = part_of(whole, start, stop)
-            parts.append(replace(part, channels=channels, label=label, notes=tuple(notes)))
+            parts.append(replace(part, channels=channels, label=label, notes=told))
         first += whole.samples
     return parts
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from ...errors import InputError
 from ...text.read_options import ReadOptions
 from ..stretches import Channel, Stretch, default_channels, unreadable
+from ..ticks import Ticks, ticks_of
 from .checks import refuse_flags, require_columns
 from .eeglab import data_sets, eeglab_stretches, set_of
 from .mat_matrices import (
@@ -17,12 +18,12 @@ from .mat_matrices import (
     is_called,
     labels_of,
     matrix_of,
+    scale_notes,
     scope_of,
     stated_rates_hz,
 )
 from .mat_variables import Variables, read_variables
 from .names import is_counter_name, is_time_name, why_no_electrode
-from .ticks import Ticks, ticks_of
 from .unnamed import Roles, divided_by, marked, roles_in
 
 _TIMES = r"t|ts|times?|timestamps?|(t|times?)(s|ms|sec|vec|vector)"
@@ -92,7 +93,7 @@ def _is_fieldtrip(variables: Variables, name: str) -> bool:
 def _stream(
     path: Path, variables: Variables, names: list[str], options: ReadOptions
 ) -> list[Stretch]:
-    rates_hz = stated_rates_hz(variables, scope_of(names[0]))
+    rates_hz = stated_rates_hz(variables, names[0])
     said = " and ".join(f"{name} = {rate_hz:g}" for name, rate_hz in rates_hz.items())
     notes = [f"took the rate in Hz from {said}"] if said and options.rate_hz is None else []
     is_eeglab = names[0] in data_sets(variables)
@@ -142,6 +143,7 @@ def _matrix(
     time_axis = int(is_fieldtrip or shape[1] > shape[0])
     samples, count = shape[time_axis], shape[1 - time_axis]
     require_columns(path, count)
+    on_scale = scale_notes(variables, name) if options.uv_per_bit is None else []
     if count not in described:
         described[count] = channels_of(variables, scope_of(name), count)
     return Stretch(
@@ -151,7 +153,7 @@ def _matrix(
         samples,
         matrix_of(path, variables, name, time_axis),
         label="" if is_alone else f"{name}{_origin(path, variables, name)}",
-        notes=(f"took {name} as {count} channels of {samples:,} samples",),
+        notes=(f"took {name} as {count} channels of {samples:,} samples", *on_scale),
         divide=partial(_divide, path, variables, name, options, is_alone),
     )
 

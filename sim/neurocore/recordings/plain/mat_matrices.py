@@ -21,6 +21,7 @@ T = TypeVar("T")
 
 #: Names of variables, in lower case and without underscores.
 _RATES = r"(fs|sr|srate|sfreq|fsample|rate|samp(le|ling)?(rate|freq|frequency))(hz)?"
+_GAINS = r"gain|scale|scal(e|ing)factor|scaling|conversion|resolution|lsb|(ad)?bitvolts|uvperbit"
 _LABELS = r"labels?|(ch|chan|channel)(names|labels)|channels|chanlocs\.labels"
 _UNITS = r"units?|chanunit|hdr\.chanunit"
 _TYPES = r"(ch|chan|channel)types?|chanlocs\.type|hdr\.chantype"
@@ -94,8 +95,24 @@ def is_called(name: str, pattern: str) -> bool:
     return bool(re.fullmatch(pattern, name.lower().replace("_", "")))
 
 
-def stated_rates_hz(variables: Variables, scope: str) -> dict[str, float]:
-    return beside(variables.scalars, scope, _RATES) or beside(variables.scalars, "", _RATES)
+def stated_rates_hz(variables: Variables, name: str) -> dict[str, float]:
+    """The rates of the matrix `name`. A rate that is named after it, as fs_lfp is, comes first."""
+    scope = scope_of(name)
+    own = re.escape(name.removeprefix(scope).lower().replace("_", ""))
+    return (
+        beside(variables.scalars, scope, f"{own}{_RATES}|{_RATES}{own}")
+        or beside(variables.scalars, scope, _RATES)
+        or beside(variables.scalars, "", _RATES)
+    )
+
+
+def scale_notes(variables: Variables, name: str) -> list[str]:
+    """A gain beside whole numbers may be a factor or a divisor, so it is not applied."""
+    found = beside(variables.scalars, scope_of(name), _GAINS)
+    gains = " and ".join(f"{each} = {value:g}" for each, value in found.items() if value != 1)
+    if not gains or variables.arrays[name].dtype.kind == "f":
+        return []
+    return [f"did not apply {gains}; if {name} holds a converter's codes, give --uv-per-bit"]
 
 
 def labels_of(variables: Variables, scope: str, count: int) -> Sequence[str] | None:

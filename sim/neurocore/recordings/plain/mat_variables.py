@@ -4,12 +4,13 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import chain, islice, repeat
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..pauses import filled_length
 from ..wording import parsing
 from .mat_v5 import HEADER_BYTES, Fault, load_v5
 
@@ -108,28 +109,35 @@ class _Search:
                 yield from self._below(own_name, entry, own_depth, may_wait=may_wait)
 
 
-def boundary_latencies(variables: Variables, scope: str) -> list[float]:
-    """Where EEGLAB's events say that samples were cut out, or that recordings were joined."""
+def event_gaps(variables: Variables, scope: str) -> list[tuple[int, int]]:
+    """The samples that EEGLAB's events mark as filler. A joint is a gap of no length."""
     events: Any = variables.events.get(f"{scope}event")
     if variables.reversed_axes:
-        if not hasattr(events, "keys") or not {"type", "latency"} <= set(events):
-            return []
-        pairs = zip(_hdf5_field(events["type"]), _hdf5_field(events["latency"]), strict=False)
-    elif isinstance(events, np.ndarray) and {"type", "latency"} <= set(events.dtype.names or ()):
-        pairs = zip(events["type"].flat, events["latency"].flat, strict=True)
+        names = set(events) if hasattr(events, "keys") else set()
     else:
+        names = set(events.dtype.names or ()) if isinstance(events, np.ndarray) else set()
+    if not {"type", "latency"} <= names:
         return []
     entries_of = _hdf5_entries if variables.reversed_axes else _v5_entries
-    found = []
-    for kind, latency in pairs:
-        texts = entries_of(kind, "")
-        if texts is None:
-            is_boundary = np.array_equal(np.ravel(kind[()]), [_BOUNDARY_CODE])
-        else:
-            is_boundary = any(str(text).strip().lower() == "boundary" for _, text in texts)
-        if is_boundary and entries_of(latency, "") is None:
-            found += np.ravel(latency[()]).astype(float).tolist()
-    return list(filter(math.isfinite, found))
+
+    def values(name: str) -> Iterable[Any]:
+        return _hdf5_field(events[name]) if variables.reversed_axes else events[name].flat
+
+    def number(value: Any) -> float:  # noqa: ANN401
+        is_number = value is not None and entries_of(value, "") is None
+        return float(np.ravel(value[()])[0]) if is_number else math.nan
+
+    durations = chain(values("duration") if "duration" in names else (), repeat(None))
+    gaps = []
+    for kind, latency, duration in zip(values("type"), values("latency"), durations, strict=False):
+        mark = "".join(str(text) for _, text in entries_of(kind, "") or ())
+        mark = "boundary" if number(kind) == _BOUNDARY_CODE else mark
+        if filled_length(mark, 0) is not None and math.isfinite(at := number(latency)):
+            # Latencies count from 1, and a boundary lies half-way between two samples.
+            first = math.ceil(at - 1e-6) - 1
+            filled = filled_length(mark, float(np.nan_to_num(number(duration), posinf=0)))
+            gaps.append((first, first + max(0, round(filled or 0))))
+    return gaps
 
 
 def _add(variables: Variables, name: str, leaf: Any) -> None:  # noqa: ANN401

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from ...text.read_options import ReadOptions
+from ..counters import counting_of
 from ..recording import Floats
 from ..stretches import Stretch
-from .counters import counting_of
-from .ticks import LONGEST_BARE_STEP_S, Ticks, divided, ticks_of
+from ..ticks import LONGEST_BARE_STEP_S, Ticks, divided, ticks_of
 
 #: Columns are judged by this many values from the start of the file.
 _HEAD_VALUES = 1 << 18

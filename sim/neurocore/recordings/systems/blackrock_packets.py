@@ -6,6 +6,7 @@ or each frame is a packet of its own.
 
 import math
 import struct
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -51,8 +52,14 @@ class Packets:
 def segments_of(packets: Packets, whole: Stretch, _chosen: list[int]) -> list[Stretch]:
     stride = packets.head.size + packets.frame_bytes
     frames, rest = whole_records(packets.path, packets.header_bytes, stride)
-    some = {0, min(1, frames - 1), frames - 1}
-    if all(packets.count_at(packets.header_bytes + n * stride) == 1 for n in some):
+
+    def count_in(frame: int) -> int | None:
+        return packets.count_at(packets.header_bytes + frame * stride)
+
+    sound = bisect_left(range(frames), True, key=lambda frame: count_in(frame) != 1)
+    # A long packet may follow packets of one frame. Anything else that follows them is damage.
+    if count_in(0) == 1 and (sound == frames or (sound > 2 and count_in(sound) is None)):
+        rest, frames = rest + (frames - sound) * stride, sound
         notes = tuple(length_notes(packets.path, frames, None, rest, "samples"))
         codes = packets.codes(packets.header_bytes + packets.head.size, stride)
         return _timed_frames(packets, replace(whole, samples=frames, open_codes=codes, notes=notes))

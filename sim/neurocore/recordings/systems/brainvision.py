@@ -15,7 +15,7 @@ from ...text.read_options import ReadOptions
 from ..columns import Column, codes_of, spans, whole_records
 from ..folders import beside, files_in, named
 from ..frames import interleaved
-from ..pauses import parts_of
+from ..pauses import filled_length, filler_notes, parts_of, without
 from ..stretches import Channel, Stretch
 from ..wording import decoded, parsing, truncated
 
@@ -61,11 +61,23 @@ def read_brainvision(path: Path, _: ReadOptions) -> list[Stretch]:
             columns, samples, notes = _one_after_another(data.absolute(), dtype, channels, stated)
         else:
             columns, samples, notes = interleaved(data.absolute(), dtype, count, stated)
+        has_epochs = common.get("segmentationtype", "").upper() in ("MARKERBASED", "FIXTIME")
+        epoch = max(0, int(common.get("segmentdatapoints") or 0)) * has_epochs
         interval_us = float(common.get("samplinginterval") or 0)
     rate_hz = 1e6 / interval_us if interval_us > 0 else None
-    starts = _segment_starts(header, common, samples, notes)
+    kept = without(
+        spans(range(0, samples, epoch or samples), samples), _gaps(header, common, samples, notes)
+    )
+    stated_data = named(header.parent, PureWindowsPath(common["datafile"]).name)
+    if other := next(
+        (f for f in (stated_data, beside(header, data.suffix)) if f and f != data), None
+    ):
+        notes.append(
+            f"took the samples from {data.name}, not {other.name}; "
+            f"DataFile in {header.name} and the files' names disagree"
+        )
     whole = Stretch("", channels, rate_hz, samples, codes_of(columns))
-    return parts_of(whole, spans(starts, samples), *notes)
+    return parts_of(whole, kept, *notes, *filler_notes(samples, kept))
 
 
 def _one_after_another(
@@ -106,8 +118,11 @@ def _part(header: Path, common: dict[str, str], key: str) -> Path | None:
     name = PureWindowsPath(common.get(key, "").replace("$b", header.stem))
     if not name.name:
         return None
-    # Users rename the three files and leave the old names in the header.
-    return named(header.parent, name.name) or beside(header, name.suffix)
+    # Users rename the three files and leave the old names in the header. The old name may since
+    # have gone to another recording, which then has a header of that name.
+    stated, alike = named(header.parent, name.name), beside(header, name.suffix)
+    is_taken = stated and alike and beside(stated, ".vhdr")
+    return alike if is_taken else stated or alike
 
 
 def _channel(line: str | None, number: int) -> Channel:
@@ -121,21 +136,23 @@ def _channel(line: str | None, number: int) -> Channel:
     return Channel(name.replace(r"\1", ",") or str(number), gain, unit or "µV")
 
 
-def _segment_starts(
+def _gaps(
     header: Path, common: dict[str, str], samples: int, notes: list[str]
-) -> list[int]:
+) -> list[tuple[int, int]]:
     markers = _part(header, common, "markerfile")
     if markers is None:
         if name := common.get("markerfile"):
             notes.append(f"{name} is missing, so pauses in the recording would not show")
         return []
-    starts, last = [], 0
+    gaps, last = [], 0
     for line in _sections(markers).get("marker infos", {}).values():
-        kind, _, position, *_ = (*map(str.strip, line.split(",")), "", "")
+        kind, text, position, size, *_ = (*map(str.strip, line.split(",")), "", "", "")
         # The last line of a file that was not closed may be incomplete.
         if position.isdecimal():
-            last = max(last, int(position) - 1)
-            starts += [max(0, int(position) - 1)] * (kind.lower() == "new segment")
+            first, length = max(0, int(position) - 1), int(size) if size.isdecimal() else 0
+            last = max(last, first)
+            filled = (filled_length(mark, length) for mark in (kind, text))
+            gaps += [(first, first + int(each)) for each in filled if each is not None]
     if last > samples and not notes:
         notes.append(f"{markers.name} marks sample {last:,}, so the samples may be truncated")
-    return [start for start in starts if start < samples]
+    return gaps

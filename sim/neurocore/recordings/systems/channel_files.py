@@ -37,6 +37,7 @@ class Timeline:
     runs: tuple[Run, ...]
     #: Whether the file goes on after its last whole, sound record.
     is_cut: bool = False
+    notes: tuple[str, ...] = ()
 
     def find(self, time: tuple[int, float]) -> tuple[int, int]:
         """The place in the file of the sample at `time`, and the samples until the next pause."""
@@ -77,7 +78,7 @@ def shared_segments(
     for n, timeline in timelines.items():
         alike.setdefault(timeline.runs, []).append(n)
     groups = sorted(alike.values(), key=len, reverse=True)
-    notes = []
+    notes = list(dict.fromkeys(note for each in timelines.values() for note in each.notes))
     if cut := listed(columns[n].path.name for n in chosen if timelines[n].is_cut):
         notes.append(f"took the whole records of {cut}, which may be truncated or was not closed")
     odd = listed(columns[n].path.name for group in groups[1:] for n in group)

@@ -9,14 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from ..columns import spans
-from ..pauses import without
+from ..pauses import FILLER_MARKS, JOINT_MARKS, filled_length, filler_notes, without
 
 _RECORD_ONSET = re.compile(rb"[+-][0-9.]+")
-#: An onset, perhaps a duration, and a text with which neurocore, MNE or EEGLAB marks samples that
-#: were never recorded, or a place where two recordings were joined.
+#: An onset, perhaps a duration, and a text that marks a gap.
 _GAP = re.compile(
-    rb"([+-][0-9.]+)(?:\x15([0-9.]+))?\x14(?:[^\0]*\x14)?"
-    rb"(BAD_gap[^\x14]*|BAD_padding|BAD_ACQ_SKIP|(?:EDGE |BAD )?boundary)\x14"
+    rf"([+-][0-9.]+)(?:\x15([0-9.]+))?\x14(?:[^\0]*\x14)?({JOINT_MARKS}|{FILLER_MARKS})\x14".encode(),
+    re.IGNORECASE,
 )
 
 
@@ -73,9 +72,7 @@ def unbroken_spans(
 
     gaps = []
     for onset_s, duration_s, label in marks:
-        # A boundary's duration is that of the samples which were cut out.
-        lost_s = 0.0 if label.endswith(b"boundary") else float(duration_s or 0)
+        lost_s = filled_length(label.decode(), float(duration_s or 0)) or 0
         gaps.append((sample_at(float(onset_s)), sample_at(float(onset_s) + lost_s)))
     kept = without(spans((pauses * per_record).tolist(), samples), gaps)
-    lost = samples - sum(stop - start for start, stop in kept)
-    return kept, [f"left out {lost:,} samples that the annotations mark as missing"] * (lost > 0)
+    return kept, filler_notes(samples, kept)

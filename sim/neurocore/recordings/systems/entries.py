@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from ..folders import beside, files_in
+from ..folders import archived_beside, beside, files_in
 from ..format import Format, Found
 from . import blackrock, brainvision, intan, neuralynx, open_ephys, open_ephys_binary, spikeglx
 from .edf import read_edf
@@ -64,8 +64,8 @@ def _is_intan(path: Path) -> object:
 
 def _is_spikeglx(path: Path) -> object:
     if _has(path, ".bin"):
-        return (meta := beside(path, ".meta")) and spikeglx.is_meta(meta)
-    return not _has(path, ".ch") or beside(path, ".cbin") or beside(path, ".meta")
+        return (meta := archived_beside(path, ".meta")) and spikeglx.is_meta(meta)
+    return not _has(path, ".ch") or archived_beside(path, ".cbin") or archived_beside(path, ".meta")
 
 
 def _spikeglx_run(file: Path, folder: Path) -> Found | None:

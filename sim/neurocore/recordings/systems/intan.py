@@ -5,6 +5,7 @@ misreads an amplifier.dat that also holds the auxiliary inputs.
 """
 
 import math
+from bisect import bisect_left
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -65,6 +66,9 @@ def _from_blocks(
     blocks, rest = whole_records(path, header_bytes, block.itemsize)
     notes = tuple(length_notes(path, blocks, None, rest, "blocks of samples"))
     clock = column("timestamp")
+    if 0 < (sound := _sound_blocks(clock, blocks)) < blocks:
+        notes = (f"{path.name} is damaged after {sound:,} of its {blocks:,} blocks; took those",)
+        blocks = sound
     stretches = []
     for kind, stream in STREAMS.items():
         if members := [info for info in infos if info["signal_type"] == kind]:
@@ -75,6 +79,19 @@ def _from_blocks(
             divide = partial(_segments, clock, blocks * clock.per_record, step)
             stretches.append(replace(stretch, rank=kind == 0, notes=notes, divide=divide))
     return stretches
+
+
+def _sound_blocks(clock: Column, blocks: int) -> int:
+    """After lost bytes or in a zeroed tail, other bytes stand where the timestamps should."""
+
+    def is_damaged(block: int) -> bool:
+        times = clock.read(block * clock.per_record, (block + 1) * clock.per_record)
+        return bool(np.count_nonzero(np.diff(times) != 1) > 2)
+
+    if not is_damaged(blocks - 1):
+        return blocks
+    # The damage began somewhere in the block before the first wrong times.
+    return bisect_left(range(blocks), True, key=is_damaged) - 1
 
 
 def _stretch(stream: str, infos: list[Info], columns: list[Column], samples: int) -> Stretch:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ...errors import InputError
 from ..columns import OpenCodes
-from ..folders import beside
+from ..folders import archived_beside
 from ..recording import BlockReader, Floats
 from ..wording import length_notes, parsing, truncated
 
@@ -52,7 +52,7 @@ def compressed_frames(
     path: Path, channels: int, stated: int | None
 ) -> tuple[OpenCodes, int, list[str]]:
     """The reader, the samples in whole chunks, and notes on a length that does not fit."""
-    index = beside(path, ".ch")
+    index = archived_beside(path, ".ch")
     if index is None:
         raise InputError(f"{path.with_suffix('.ch')} does not exist. Put it beside {path.name}")
     with parsing(index, "mtscomp index"):

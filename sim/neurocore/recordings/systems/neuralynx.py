@@ -24,7 +24,9 @@ SUFFIX = ".ncs"
 HEADER_BYTES, RECORD_BYTES, RECORD_SAMPLES = 16384, 1044, 512
 #: Byte offsets in a record. The time in microseconds, the channel and the rate come first.
 VALID_AT, SAMPLES_AT = 16, 20
-#: The shortest pause, in records: above jitter and old systems' rounded rates, below a lost record.
+#: The times jitter, so a shorter step is reported and does not end a segment.
+SHORTEST_PAUSE_US = 500
+#: The same in records, for a file whose times jitter throughout. It is still below a lost record.
 PAUSE_RECORDS = 0.25
 Members = list[tuple[Path, Channel]]
 
@@ -114,10 +116,7 @@ def _timeline(rate_hz: float, file: Path) -> Timeline:
     records, rest = whole_records(file, HEADER_BYTES, RECORD_BYTES)
     clock = Column(file, HEADER_BYTES, "<u8", RECORD_BYTES)
     valid = Column(file, HEADER_BYTES + VALID_AT, "<u4", RECORD_BYTES)
-    steps_us = np.diff(clock.read(0, min(records, 64)))
-    usual_us = max(float(np.median(steps_us)), 1) if records > 1 else 1
-    record_us = 1e6 * RECORD_SAMPLES / rate_hz if rate_hz else usual_us
-    starts = jumps(clock, records, record_us, PAUSE_RECORDS * record_us)
+    record_us, starts, notes = _pauses(clock, records, rate_hz)
     # A record that is not full ends its run.
     for first, counts in valid.blocks(records):
         starts += (np.flatnonzero(counts[:-1] != RECORD_SAMPLES) + first + 1).tolist()
@@ -127,4 +126,32 @@ def _timeline(rate_hz: float, file: Path) -> Timeline:
         # A count beyond a record's room shows that the record is damaged.
         parts.append((start, (stop - 1 - start) * RECORD_SAMPLES + last * (last <= RECORD_SAMPLES)))
     runs = runs_of(clock, parts)
-    return Timeline(clock, RECORD_SAMPLES, record_us / RECORD_SAMPLES, runs, is_cut=bool(rest))
+    return Timeline(clock, RECORD_SAMPLES, record_us / RECORD_SAMPLES, runs, bool(rest), notes)
+
+
+def _pauses(
+    clock: Column, records: int, rate_hz: float
+) -> tuple[float, list[int], tuple[str, ...]]:
+    """The time of a record, the records that follow a pause, and notes."""
+    steps_us = np.diff(clock.read(0, min(records, 1000)))
+    usual_us = max(float(np.median(steps_us)), 1) if records > 1 else 1
+    stated_us = 1e6 * RECORD_SAMPLES / rate_hz if rate_hz else usual_us
+    sample_us, longest_us = stated_us / RECORD_SAMPLES, PAUSE_RECORDS * stated_us
+    # Old systems round the rate that they state, so steps that agree with each other count more.
+    agreeing = np.count_nonzero(np.abs(steps_us - usual_us) < sample_us)
+    is_steady = agreeing > max(2, len(steps_us) / 2) and abs(usual_us - stated_us) < longest_us
+    record_us = usual_us if is_steady else stated_us
+    notes = []
+    if abs(record_us / stated_us - 1) > 1e-3:
+        true_hz = 1e6 * RECORD_SAMPLES / record_us
+        notes.append(
+            f"the header states {rate_hz:g} Hz, but the times give {true_hz:g} Hz; "
+            "--rate sets the rate"
+        )
+    uneven = jumps(clock, records, record_us, 0.75 * sample_us)
+    shortest_us = min(max(SHORTEST_PAUSE_US, 1.5 * sample_us), longest_us)
+    is_jitter = len(uneven) > 8 + records / 10
+    starts = uneven and jumps(clock, records, record_us, longest_us if is_jitter else shortest_us)
+    if starts != uneven:
+        notes.append("joined the records across slightly uneven steps, which may be lost samples")
+    return record_us, starts, tuple(notes)

@@ -14,16 +14,17 @@ import numpy as np
 from ...errors import InputError
 from ...text.read_options import ReadOptions
 from ..columns import spans
-from ..pauses import parts_of, pauses_in, without
-from ..recording import BlockReader, Floats
+from ..pauses import PAUSE_STEPS, parts_of, pauses_in, without
+from ..recording import BLOCK_VALUES, BlockReader, Floats
 from ..stretches import Stretch, unreadable
+from ..ticks import Ticks, divided
 from ..wording import natural, parsing
 from .nwb_channels import MOST_CHANNELS, Group, channels_of, text_of
 
 INVALID_TIMES = "intervals/invalid_times"
 
 
-def read_nwb(path: Path, _: ReadOptions) -> list[Stretch]:
+def read_nwb(path: Path, options: ReadOptions) -> list[Stretch]:
     stretches = []
     with _opened(path) as file:
         names: list[str] = []
@@ -33,7 +34,9 @@ def read_nwb(path: Path, _: ReadOptions) -> list[Stretch]:
                 rank = name.startswith("acquisition/")
                 try:
                     with parsing(path, "NWB"):
-                        stretches += [replace(_stretch(path.absolute(), file[name]), rank=rank)]
+                        stretches += [
+                            replace(_stretch(path.absolute(), file[name], options), rank=rank)
+                        ]
                 except InputError as error:
                     stretches.append(unreadable(name, error, rank))
         if file.swmr_mode:
@@ -60,7 +63,7 @@ def _opened(path: Path) -> Iterator[Any]:
             yield file
 
 
-def _stretch(path: Path, series: Group) -> Stretch:
+def _stretch(path: Path, series: Group, options: ReadOptions) -> Stretch:
     data, stream = series["data"], series.name.lstrip("/")
     if data.ndim not in (1, 2) or data.dtype.kind not in "iuf" or data.size == 0:
         return Stretch(stream, (), None, 0, partial(_reader, path, stream, False))
@@ -94,18 +97,16 @@ def _stretch(path: Path, series: Group) -> Stretch:
         samples,
         partial(_reader, path, stream, is_transposed),
         notes=(*notes,),
-        divide=partial(_segments, path),
+        divide=partial(_segments, path, options),
     )
 
 
-def _segments(path: Path, whole: Stretch, chosen: list[int]) -> list[Stretch]:
+def _segments(path: Path, options: ReadOptions, whole: Stretch, chosen: list[int]) -> list[Stretch]:
     with _opened(path) as file:
         series = file[whole.stream]
-        if whole.rate_hz is None:
-            return parts_of(whole, [(0, whole.samples)])
         if "timestamps" in series:
-            return _timed_segments(whole, series["timestamps"], 1 / whole.rate_hz)
-        if f"{INVALID_TIMES}/start_time" not in file:
+            return _timed_segments(path, options, whole, series["timestamps"])
+        if whole.rate_hz is None or f"{INVALID_TIMES}/start_time" not in file:
             return parts_of(whole, [(0, whole.samples)])
         edges_s = [file[f"{INVALID_TIMES}/{edge}_time"][:] for edge in ("start", "stop")]
         edges = (np.transpose(edges_s) - series["starting_time"][()]) * whole.rate_hz
@@ -113,12 +114,31 @@ def _segments(path: Path, whole: Stretch, chosen: list[int]) -> list[Stretch]:
     return _outside_gaps(whole, chosen, [(start, stop) for start, stop in marked if stop > start])
 
 
-def _timed_segments(whole: Stretch, times_s: Any, step_s: float) -> list[Stretch]:  # noqa: ANN401
+def _timed_segments(
+    path: Path, options: ReadOptions, whole: Stretch, times_s: Group
+) -> list[Stretch]:
     stamps = min(len(times_s), whole.samples)
-    pauses = pauses_in(lambda start, stop: np.asarray(times_s[start:stop], float), stamps, step_s)
+
+    def read(start: int, stop: int) -> Floats:
+        return np.asarray(times_s[start:stop], float)
+
+    def blocks() -> Iterator[tuple[Floats, range]]:
+        for start in range(0, stamps, BLOCK_VALUES):
+            stop = min(start + BLOCK_VALUES, stamps)
+            yield read(start, stop), range(start, stop)
+
+    if stamps < 2:
+        return parts_of(whole, [(0, whole.samples)])
+    pauses = None
+    if whole.rate_hz:
+        # Times of 32 bits become coarser than the samples within minutes.
+        coarseness_s = float(np.spacing(abs(times_s[stamps - 1]))) * (times_s.dtype.kind == "f")
+        step_s = 1 / whole.rate_hz
+        pauses = pauses_in(read, stamps, step_s, PAUSE_STEPS * step_s + 2 * coarseness_s)
     if pauses is None:
-        # The series was not sampled evenly, so only --rate can say how to play it.
-        return parts_of(replace(whole, rate_hz=None), [(0, whole.samples)])
+        # The times are rounded or uneven, which the rules for a column of times tell apart.
+        ticks = Ticks(f"{whole.stream}/timestamps", blocks, 1.0)
+        return divided(path, replace(whole, rate_hz=None), options, ticks)
     segments = []
     for start, stop in spans(pauses, whole.samples):
         last = min(stop, stamps) - 1

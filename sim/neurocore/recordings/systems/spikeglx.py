@@ -11,7 +11,7 @@ from pathlib import Path
 from ...errors import InputError
 from ...text.read_options import ReadOptions
 from ..columns import codes_of
-from ..folders import beside, files_below
+from ..folders import archived_beside, bare_stem, files_below
 from ..frames import interleaved
 from ..stretches import Channel, Stretch, unreadable
 from ..wording import decoded, parsing
@@ -37,22 +37,22 @@ def is_meta(path: Path) -> bool:
 
 
 def run_of(meta: Path) -> str:
-    return parts["run"] if (parts := NAME.fullmatch(meta.stem)) else meta.stem
+    return parts["run"] if (parts := NAME.fullmatch(bare_stem(meta))) else meta.stem
 
 
 def read_spikeglx(path: Path, _: ReadOptions) -> list[Stretch]:
     if path.is_dir():
         return [_stretch_or_fault(file) for file in files_below(path) if is_meta(file)]
-    if not (meta := beside(path, ".meta")):
+    if not (meta := archived_beside(path, ".meta")):
         raise InputError(f"{path.with_suffix('.meta')} does not exist. Put it beside {path.name}")
     return [_stretch_or_fault(meta, wants_compressed=path.suffix.lower() in (".cbin", ".ch"))]
 
 
 def _stretch_or_fault(path: Path, *, wants_compressed: bool = False) -> Stretch:
-    parts = NAME.fullmatch(path.stem)
+    parts = NAME.fullmatch(bare_stem(path))
     stream, label = (parts["stream"], parts["trigger"] or "") if parts else (path.stem, "")
     rank = _meta(path).get("typeThis", "imec") == "imec"
-    files = [beside(path, ".bin"), beside(path, ".cbin")]
+    files = [archived_beside(path, ".bin"), archived_beside(path, ".cbin")]
     try:
         if not (data := next(filter(None, files[:: -1 if wants_compressed else 1]), None)):
             raise InputError(

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError
-from ...text.read_options import ReadOptions
-from ..columns import spans
-from ..pauses import part_of
-from ..recording import BLOCK_VALUES, Floats
-from ..stretches import Stretch
+from ..errors import InputError
+from ..text.read_options import ReadOptions
+from .columns import spans
 from .counters import USUAL_PERIODS, losses
+from .pauses import part_of
+from .recording import BLOCK_VALUES, Floats
 from .stamps import Stamps
+from .stretches import Stretch
 
 #: With more jumps than this, a column is taken to be uneven.
 MOST_SEGMENTS = 10_000

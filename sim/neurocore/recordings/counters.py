@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..recording import Floats
+from .recording import Floats
 
 #: Counters wrap at a power of two or ten. Some headsets count to 100, 128 or 200 inclusive.
 USUAL_PERIODS = (*(2**n for n in range(4, 33)), *(10**n for n in range(2, 10)), 101, 129, 200, 201)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..recording import Floats
+from .recording import Floats
 
 #: Timestamps kept from each piece, to check that the rate stays constant.
 _LANDMARKS = 64
