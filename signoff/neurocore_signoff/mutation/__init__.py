@@ -34,6 +34,9 @@ def run(folder: Path) -> StepResult:
     find_abc()
     seed = mutants.chosen_seed()
     builds = programs.side_by_side(lambda name: _ungated(describe(name, folder / name)), CHOICES)
+    # A build that cannot be tried should show now, and not after an hour of the other builds.
+    for build in builds:
+        mutants.clock_of(build)
     cells = programs.side_by_side(lambda each: mutants.prepare(each, folder / each.name), builds)
     shares = iter(mutants.share_out([n for each in cells for n in each.values()], DRAWN))
     jobs = [

@@ -102,6 +102,15 @@ def draw(shares: Mapping[str, int], folder: Path, seed: int) -> list[Mutant]:
     return mutants
 
 
+def clock_of(build: Build) -> str:
+    """The input on whose edges a mutant's run is checked for a hang."""
+    top = modules_of(build.verilog)[build.top]
+    for name in ("clk", "spi_clk"):
+        if re.search(rf"\binput\b[^;,]*\b{name}\b", top):
+            return name
+    raise programs.ProgramError(f"the build {build.name} has neither clk nor spi_clk")
+
+
 def switchable_verilog(build: Build, mutants: Sequence[Mutant], folder: Path) -> str:
     """Verilog in which `+mutant=N` picks a mutant, and `+limit_ns=T` ends a run that hangs."""
     script = [f"read_rtlil {NETLIST_FILE}"]
@@ -110,7 +119,6 @@ def switchable_verilog(build: Build, mutants: Sequence[Mutant], folder: Path) ->
     programs.yosys("\n".join(script), folder / "mutate.log")
     verilog = (folder / "mutants.v").read_text("utf-8")
     top = modules_of(verilog)[build.top]
-    clock = "spi_clk" if build.top == "neurocore" else "clk"
     # Yosys may break the list of ports at any place.
     text = re.sub(rf",\s*{SWITCH}\s*\)", ")", top, count=1)
     text = re.sub(rf"^ *input \S+ {SWITCH};\n", "", text, flags=re.MULTILINE)
@@ -119,6 +127,6 @@ def switchable_verilog(build: Build, mutants: Sequence[Mutant], folder: Path) ->
   reg [63:0] limit_ns;
   initial if (!$value$plusargs("mutant=%d", {SWITCH})) $stop;
   initial if (!$value$plusargs("limit_ns=%d", limit_ns)) limit_ns = -1;
-  always @(posedge {clock}) if ($time > limit_ns) $finish;
+  always @(posedge {clock_of(build)}) if ($time > limit_ns) $finish;
 endmodule"""
     return verilog.replace(top, text)

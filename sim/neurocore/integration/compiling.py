@@ -37,6 +37,11 @@ def compile_stimulation(scenario: Scenario, chip: int, note: Callable[[str], Non
     if waveform is None or not scenario.stim.pulses:
         raise InputError("this scenario has no pulse to compile. Start from `stim` or `voltage`")
     train = one_train(planner, "`neurocore compile`", ", or play it with `neurocore run`")
+    if scenario.controller.enable:
+        note(
+            "these commands play the train at its full, fixed amplitude. They do not set up the "
+            "controller, whose registers the host must write"
+        )
     calibration = []
     if train.voltage_loop and scenario.stim.calibrate:
         calibration = planner.calibration(train).packages(config, chip)
