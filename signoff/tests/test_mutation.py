@@ -5,9 +5,11 @@ from dataclasses import replace
 import pytest
 
 from neurocore_signoff.__main__ import main
+from neurocore_signoff.benches.builds import Build
 from neurocore_signoff.benches.flip_flops import with_named_flip_flops
 from neurocore_signoff.mutation import Fate, judge, mutants
 from neurocore_signoff.mutation.equivalence import equivalent_within
+from neurocore_signoff.programs import ProgramError
 
 
 def fates(killed, survived, equivalent=0):
@@ -139,3 +141,13 @@ def test_a_flip_flop_behind_a_mutants_switch_gets_a_name():
 endmodule"""
     renamed = netlist.replace("_1_", "parity_flip_flops").replace("_2_", "count_flip_flops")
     assert with_named_flip_flops(netlist) == renamed
+
+
+def test_a_hang_is_watched_for_on_the_clock_that_the_block_has():
+    def block(ports):
+        return Build("b", "block", f"module block(\n{ports}\n);\nendmodule", ())
+
+    assert mutants.clock_of(block("input wire spi_clk,\ninput wire rec_clk")) == "spi_clk"
+    assert mutants.clock_of(block("input wire clk,\noutput wire spi_clk")) == "clk"
+    with pytest.raises(ProgramError, match="neither clk nor spi_clk"):
+        mutants.clock_of(block("input wire rec_clk,\noutput wire clk"))

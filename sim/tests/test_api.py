@@ -75,3 +75,9 @@ def test_a_command_prints_in_a_locale_without_micro():
     line = [sys.executable, "-m", "neurocore", "compile"]
     done = subprocess.run(line, env=os.environ | ascii_only, capture_output=True, text=True)
     assert (done.returncode, r"480 \xb5A" in done.stdout) == (0, True), done.stderr
+
+
+def test_compiling_says_that_it_leaves_the_controller_out():
+    with pytest.warns(UserWarning, match=".") as told:
+        api.compile_waveform(api.configure("adaptive-dbs"))
+    assert any("do not set up the controller" in str(each.message) for each in told)
