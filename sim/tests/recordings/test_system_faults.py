@@ -444,3 +444,11 @@ def test_a_cbin_opens_with_an_archives_identifiers_in_its_names(tmp_path):
         file.rename(file.with_stem(f"{file.stem}.{uuid.UUID(int=n)}"))
     for path in (tmp_path, *tmp_path.rglob("*.*")):
         assert_tones(opened(path))
+
+
+def test_a_short_neuralynx_record_is_no_pause_if_the_times_go_on(tmp_path):
+    file = write.neuralynx(tmp_path, names=["CH1"]) / "CH1.ncs"
+    patch(file, 16384 + 1044 + 16, struct.pack("<I", 100))
+    for record in range(2, 6):
+        patch(file, 16384 + record * 1044, struct.pack("<Q", 10**9 + 500 * (512 * record - 412)))
+    assert_tones(opened(file), np.delete(TONES_UV[:, :1], np.s_[612:1024], axis=0))

@@ -2,6 +2,7 @@
 
 import math
 import re
+from bisect import bisect_left
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -33,10 +34,18 @@ def read_spikegadgets(path: Path) -> list[Stretch]:
     clock_bytes = 8 * bool(re.search(rb'sysTimeIncluded="1"', head(path, start)))
     packet_bytes += clock_bytes
     times = Column(path, start + neo._timestamp_byte, "<u4", packet_bytes)
-    count = min(100, (path.stat().st_size - start) // packet_bytes)
-    is_marked = np.all(Column(path, start, "u1", packet_bytes).read(0, count) == SYNC_BYTE)
-    if not (is_marked or np.all(np.diff(times.read(0, count)) == 1)):
+    marks = Column(path, start, "u1", packet_bytes)
+    packets = (path.stat().st_size - start) // packet_bytes
+    first_marks, first_times = (each.read(0, min(100, packets)) for each in (marks, times))
+    is_marked, steps = np.all(first_marks == SYNC_BYTE), set(np.diff(first_times))
+    if not (is_marked or steps <= {1} or (steps == {0} and not first_marks.any())):
         raise ValueError("its packets do not have the size that its header implies")
+
+    def is_shifted(packet: int) -> bool:
+        return bool(is_marked and np.any(marks.read(max(0, packet - 2), packet + 1) != SYNC_BYTE))
+
+    # Bytes that were lost shift all later packets, and were lost from the packet before those.
+    sound = bisect_left(range(packets), True, key=is_shifted)
     stretches = []
     for stream, masks in neo._mask_channels_bytes.items():
         is_neural = stream == "trodes"
@@ -52,6 +61,9 @@ def read_spikegadgets(path: Path) -> list[Stretch]:
             frame_bytes=packet_bytes,
             places_bytes=places,
         )
+        if sound < packets:
+            note = f"{path.name} is damaged after {sound - 1:,} samples; took those"
+            whole = replace(whole, samples=sound - 1, notes=(note,))
         stretches.append(cut_where_lost(replace(whole, rank=is_neural), times.read))
     return stretches
 
@@ -167,7 +179,7 @@ def read_neuronexus(header: Path) -> list[Stretch]:
     for stream, places in neo._stream_buffer_slice.items():
         whole = frames_of(neo, data, channels_of(neo, stream), stream=stream, places=list(places))
         if timed < whole.samples:
-            whole = noted(replace(whole, samples=timed), cut_short(times))
+            whole = noted(whole, f"{times.name} is truncated, so later losses would not show")
         whole = replace(whole, stream=str(stream), rank=stream == "ai-pri")
-        stretches.append(cut_where_lost(whole, counter.read))
+        stretches.append(cut_where_lost(whole, counter.read, counts=timed))
     return stretches

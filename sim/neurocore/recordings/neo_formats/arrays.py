@@ -37,6 +37,15 @@ def read_biocam(path: Path) -> list[Stretch]:
         count, table = len(file["3BRecInfo/3BMeaStreams/Raw/Chs"]), file["3BData/Raw"]
         is_whole = table.size == stated * count
         held = table.size // count
+        if (
+            stated
+            and table.size % stated == 0
+            and table.size > stated * count
+            and table.size // stated % count
+        ):
+            raise InputError(
+                f"{path} holds {table.size // stated} channels, and lists {count}. Export it again"
+            )
         bits = int(file["3BRecInfo/3BRecVars/BitDepth"][0])
         if is_whole and bits == 12:
             return stretches_of("BiocamRawIO", path)
@@ -50,8 +59,9 @@ def read_biocam(path: Path) -> list[Stretch]:
             for row, column in file["3BRecInfo/3BMeaStreams/Raw/Chs"][:].tolist()
         ]
         codes = Table(path, table.name, count, range(count))
-    whole = Stretch("Signals", channels, rate_hz, min(held, stated or held), codes)
-    return [noted(whole, *[cut_short(path)] * (held < stated or not stated))]
+    note = f"{path.name} states {stated:,} samples of {count} channels; took all {held:,}"
+    notes = (cut_short(path) if held < stated or not stated else note,) * (held != stated)
+    return [Stretch("Signals", channels, rate_hz, held, codes, notes=notes)]
 
 
 def _no_raw_signal(path: Path) -> InputError:

@@ -67,6 +67,9 @@ class _Index:
     #: For each run without a pause: its time in samples, and the number of its first sample.
     runs: list[tuple[float, int]] = field(default_factory=list)
     due: float = -np.inf
+    last_time: float = np.nan
+    #: Whether a block had the time of the block before it, as where a writer sets no times.
+    has_idle_times: bool = False
 
     def own(self, page: Page) -> tuple[NDArray[Any], NDArray[np.int64]]:
         """The track's blocks in `page`, and their numbers of samples."""
@@ -81,7 +84,9 @@ class _Index:
         times = blocks["time"] / self.track.ticks_per_sample
         due = np.concatenate([[self.due], times + counts])
         firsts = self.samples + np.cumsum(counts) - counts
-        starts = ~(np.abs(times - due[:-1]) <= self.track.slack)
+        is_idle = np.diff(times, prepend=self.last_time) == 0
+        self.last_time, self.has_idle_times = times[-1], self.has_idle_times or bool(is_idle.any())
+        starts = ~(np.abs(times - due[:-1]) <= self.track.slack) & ~is_idle
         self.runs += zip(times[starts].tolist(), firsts[starts].tolist(), strict=True)
         refuse_if_shattered(page.path, len(self.runs))
         self.cursors.append(cursor)
@@ -102,6 +107,8 @@ def stretches_in_blocks(
             for number in indexes.keys() & np.unique(page.blocks["track"]).tolist():
                 indexes[number].add(cursor, page)
             notes[page.note], cursor = None, page.following
+    if any(index.has_idle_times for index in indexes.values()):
+        notes["the blocks' times do not advance, so lost samples would not show"] = None
     groups: dict[tuple[str, float], list[_Index]] = {}
     for index in (each for each in indexes.values() if each.samples):
         groups.setdefault((index.track.stream, index.track.rate_hz), []).append(index)

@@ -146,7 +146,7 @@ ENTRIES = (
         "RawMCSRawIO",
         text_headers.read_mcs_raw,
         (".raw",),
-        _if_starting(text_headers.MCS_MARK),
+        text_headers.mcs_raw_file,
     ),
     Entry(
         "Multi Channel Systems",

@@ -58,6 +58,13 @@ def parsed(reader: str, path: Path, stand_ins: Mapping[str, object] = {}, **opti
     return neo
 
 
+def parsed_header(reader: str, header: bytes, stand_ins: Mapping[str, object] = {}) -> Neo:
+    """Like `parsed`, for a copy of the header without what Neo stumbles over."""
+    with TemporaryDirectory(prefix="neurocore-") as folder:
+        Path(folder, "header").write_bytes(header)
+        return parsed(reader, Path(folder, "header"), stand_ins)
+
+
 def _open_ended(_path: str, _dtype: str, num_channels: int, offset: int) -> tuple[int, int]:
     # Neo refuses a file that was cut within a number. `framed` counts the samples instead.
     return 0, num_channels
@@ -93,8 +100,12 @@ def frames_of(
     segment: int = 0,
     stream: str = "signals",
     places: list[int] | None = None,
+    is_last: bool = True,
 ) -> Stretch:
-    """For a reader that says where its frames lie. `places` counts values within a frame."""
+    """For a reader that says where its frames lie. `places` counts values within a frame.
+
+    `is_last` says that nothing but frames follows, so that the file's length outranks the header.
+    """
     layout = neo.get_analogsignal_buffer_description(0, segment, "0")
     dtype = np.dtype(layout["dtype"])
     stated, values = map(int, layout["shape"])
@@ -109,6 +120,7 @@ def frames_of(
         places_bytes=[place * dtype.itemsize for place in places or ()],
         # A count of 0 is what a recorder leaves if it does not close the file.
         stated=stated if stated > 0 else None,
+        is_last=is_last,
     )
 
 

@@ -14,6 +14,8 @@ from ..stretches import Channel, Stretch
 
 #: A file with more pauses than this holds no continuous signal, or its times are damaged.
 MOST_SEGMENTS = 100_000
+#: Some writers fill a file up to a whole sector.
+SECTOR_BYTES = 512
 
 
 def head(path: Path, size_bytes: int = 4096) -> bytes:
@@ -46,6 +48,7 @@ def framed(
     places_bytes: Sequence[int] | None = None,
     stated: int | None = None,
     zero: int = 0,
+    is_last: bool = False,
 ) -> Stretch:
     """The frames from `start_bytes` on: as many as are `stated`, or else all that are whole."""
     width = np.dtype(dtype).itemsize
@@ -55,6 +58,8 @@ def framed(
         raise ValueError("its header puts a channel outside the samples")
     whole, rest = divmod(max(0, path.stat().st_size - start_bytes), frame_bytes)
     is_cut = rest > 0 if stated is None else whole < stated
+    if is_last and stated is not None and (whole - stated) * frame_bytes >= SECTOR_BYTES:
+        stated, is_cut = whole, True
     columns = [Column(path, start_bytes + at, dtype, frame_bytes, zero=zero) for at in places_bytes]
     samples = whole if stated is None else min(whole, stated)
     notes = (cut_short(path),) * is_cut
@@ -72,14 +77,23 @@ def cut_at(whole: Stretch, starts: Sequence[int]) -> list[Stretch]:
     return parts_of(whole, spans(within, whole.samples))
 
 
-def cut_where_lost(whole: Stretch, read_counter: TimeReader, per_count: int = 1) -> Stretch:
-    """Starts a segment wherever a counter, which should rise every `per_count` samples, jumps."""
+def cut_where_lost(
+    whole: Stretch, read_counter: TimeReader, per_count: int = 1, counts: int | None = None
+) -> Stretch:
+    """Starts a segment wherever a counter, which should rise every `per_count` samples, jumps.
+
+    `counts` is the counter's length, if it may be shorter than the samples.
+    """
 
     def unwrapped(start: int, stop: int) -> Floats:
         return np.cumsum(np.diff(read_counter(start, stop), prepend=0) % 2**32)
 
     def divide(stretch: Stretch, _: list[int]) -> list[Stretch]:
-        pauses = pauses_in(unwrapped, stretch.samples // per_count, 1)
+        pauses = pauses_in(
+            unwrapped,
+            min(stretch.samples // per_count, stretch.samples if counts is None else counts),
+            1,
+        )
         return at_pauses(stretch, pauses and [per_count * pause for pause in pauses])
 
     return replace(whole, divide=divide)

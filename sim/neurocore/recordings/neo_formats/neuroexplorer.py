@@ -22,7 +22,7 @@ def read_neuroexplorer(path: Path) -> list[Stretch]:
     tables = module("NeuroExplorerRawIO")
     top = np.fromfile(path, tables.GlobalHeader, 1)[0]
     room = (path.stat().st_size - HEADER_BYTES) // np.dtype(tables.EntityHeader).itemsize
-    if top["signature"] != b"NEX1" or not 0 <= top["nvar"] <= room:
+    if top["signature"] not in (b"NEX1", b"") or not 0 <= top["nvar"] <= room:
         raise ValueError("it lacks NeuroExplorer's header")
     tracks, starts = {}, []
     rows = np.fromfile(path, tables.EntityHeader, top["nvar"], offset=HEADER_BYTES)

@@ -11,10 +11,10 @@ import numpy as np
 from ...errors import InputError
 from ..columns import Column, codes_of
 from ..stretches import Stretch
-from .general import channels_of, frames_of, module, parsed, rate_of
-from .layouts import MOST_SEGMENTS, cut_at, cut_short, head, noted, rank_of
+from ..wording import decoded
+from .general import channels_of, frames_of, module, parsed, parsed_header, rate_of
+from .layouts import MOST_SEGMENTS, SECTOR_BYTES, cut_at, cut_short, head, noted, rank_of
 
-SECTOR_BYTES = 512
 #: Two of the modes of acquisition. The others have sweeps of one length.
 VARIABLE_SWEEPS, GAP_FREE = 1, 3
 
@@ -36,6 +36,8 @@ def read_axon(path: Path) -> list[Stretch]:
     else:
         protocol, listing = info, (info["lSynchArrayPtr"], info["lSynchArraySize"])
         stated, info["lSynchArraySize"], info["lActualAcqLength"] = info["lActualAcqLength"], 0, 0
+        # Neo drops the order of the inputs if the unused places hold 0, and not -1.
+        info["nADCSamplingSeq"][info["nADCNumChannels"] :] = -1
         # In the short header of old versions, Neo takes samples for the amplifier's gain.
         if info["lDataSectionPtr"] * SECTOR_BYTES <= 4512:
             info["nTelegraphEnable"][:] = 0
@@ -44,7 +46,10 @@ def read_axon(path: Path) -> list[Stretch]:
     whole = frames_of(neo, path)
     count = len(whole.channels)
     if 0 < stated // count <= whole.samples:
-        whole = replace(whole, samples=stated // count, notes=())
+        # Tags and the list of sweeps follow the samples, and are small.
+        is_long = whole.samples - stated // count > max(SECTOR_BYTES, stated // count // 10)
+        note = f"{path.name} goes on after the samples that it counts; the rest was not played"
+        whole = replace(whole, samples=stated // count, notes=(note,) * is_long)
     else:
         whole = replace(whole, notes=(cut_short(path),))
     starts = _sweep_starts(path, mode, protocol, listing, max(stated, whole.samples * count))
@@ -70,7 +75,10 @@ def _sweep_starts(
 
 def read_winedr(path: Path) -> list[Stretch]:
     """Neo ignores each channel's place within a frame."""
-    neo = parsed("WinEdrRawIO", path)
+    # Neo also fails on a comment that holds an equals sign, or that is not in ASCII.
+    lines = decoded(head(path, 2048)).replace("µ", "u").split("\r\n")
+    plain = "\r\n".join(line for line in lines if line.count("=") == 1)
+    neo = parsed_header("WinEdrRawIO", plain.encode("ascii", "replace"))
     places = [int(place) for place in neo.header["signal_channels"]["id"]]
     whole = frames_of(neo, path, channels_of(neo), places=places)
     is_open = re.search(rb"\bNP= *0\s", head(path, 2048)) and not whole.notes
@@ -96,7 +104,7 @@ def read_winwcp(path: Path) -> list[Stretch]:
             replace(channel, gain=channel.gain * record["VMax"][n] / records[-1]["VMax"][n])
             for n, channel in enumerate(channels_of(neo))
         ]
-        sweep = frames_of(neo, path, channels, segment=segment, places=places)
+        sweep = frames_of(neo, path, channels, segment=segment, places=places, is_last=False)
         samples = min(sweep.samples, sizes.get(b"NP") or sweep.samples)
         stretches.append(replace(sweep, rate_hz=1 / record["SamplingInterval"], samples=samples))
     return stretches

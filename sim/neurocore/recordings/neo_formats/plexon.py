@@ -22,6 +22,7 @@ from .layouts import cut_short
 #: The type, the time's upper and lower part, the channel, and the waveforms and words in each.
 BLOCK_HEAD = struct.Struct("<HHIH2xHH")
 SPIKE, EVENT, CONTINUOUS = 1, 4, 5
+USUAL_CLOCK_HZ = 40_000
 #: The wideband signal has the rate of the filtered spike band, and AI are auxiliary inputs.
 RANKS = {"WB": 2, "AI": 0, "AIF": 0}
 
@@ -30,7 +31,7 @@ def read_plexon(path: Path) -> list[Stretch]:
     tables = module("PlexonRawIO")
     with path.open("rb") as file:
         raw = file.read(np.dtype(tables.GlobalHeader).itemsize)
-        if raw[:4] != b"PLEX":
+        if raw[:4] not in (b"PLEX", bytes(4)):
             raise ValueError("it does not start with Plexon's mark")
         top = _fields(np.frombuffer(raw, tables.GlobalHeader)[0])
         file.seek(top["NumDSPChannels"] * np.dtype(tables.DspChannelHeader).itemsize, 1)
@@ -60,7 +61,7 @@ def _track(top: dict[str, Any], row: dict[str, Any]) -> Track:
     # Channels that the user has renamed are streams only by their rate.
     source = re.fullmatch(r"(WB|SPKC|SP|FP|AIF|AI|AD)[ _]?[0-9]+", name)
     stream = source[1] if source else ""
-    ticks = top["ADFrequency"] / row["ADFreq"]
+    ticks = (top["ADFrequency"] or USUAL_CLOCK_HZ) / row["ADFreq"]
     return Track(channel, stream, float(row["ADFreq"]), ticks, rank=RANKS.get(stream, 1))
 
 

@@ -7,6 +7,7 @@ Neo's reader calls all numbers microvolts, joins samples across missing blocks, 
 import math
 import re
 import struct
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -18,17 +19,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
+from .. import wording
 from ..folders import beside, files_in
 from ..stretches import Channel, Stretch, unreadable
 from ..wording import until_nul
 from .blocks import BLOCK, PAGE_BLOCKS, Cursor, Page, Track, stretches_in_blocks
 from .general import module
-from .layouts import cut_short, head
+from .layouts import cut_short, head, noted
 
 DTYPES = ("<f4", "<i4", "<i2", "<i1", "<f8", "<i8")
 ENTRY_BYTES = 40
-#: The mark, the version, the form of the numbers, and the divisor and exponent of the rate.
-SEV_HEAD = struct.Struct("<8x3sB12xBBH12x")
+#: The file's bytes, the mark, the version, the store's channels, the form of the numbers, and the
+#: divisor and exponent of the rate.
+SEV_HEAD = struct.Struct("<Q3sB6xH4xBBH12x")
 SEV_NAME = re.compile(r"(?:.*_)?(.{4})_ch([0-9]+)(?:-([0-9]+)h)?", re.IGNORECASE)
 IN_VOLTS = "TDT states no unit; took volts, which is its default. --unit gives another"
 #: A .sev file with the time, offset and size of each run of its samples.
@@ -140,10 +143,15 @@ def _in_sev_files(paths: list[Path], listed: list[Track]) -> list[Stretch]:
     numbers: dict[tuple[str, int], int] = {}
     ends: dict[int, tuple[int, int]] = {}
     files: list[SevFile] = []
+    expected = {(track.stream, int(track.channel.name.split()[-1])) for track in listed}
+    notes: dict[str, list[str]] = defaultdict(list)
     for store, channel, hour, path in sorted(named):
         number = numbers.setdefault((store, channel), len(numbers))
         raw = head(path, SEV_HEAD.size).ljust(SEV_HEAD.size, b"\0")
-        mark, version, form, divisor, exponent = SEV_HEAD.unpack(raw)
+        stated_bytes, mark, version, count, form, divisor, exponent = SEV_HEAD.unpack(raw)
+        if mark == b"SEV":
+            expected |= {(store, n + 1) for n in range(count)}
+            notes[store] += [cut_short(path)] * (path.stat().st_size < stated_bytes)
         if known := next((track for track in listed if track.stream == store), None):
             track = _track(store, channel, known.rate_hz, known.dtype)
         elif mark == b"SEV" and version and divisor:
@@ -159,7 +167,14 @@ def _in_sev_files(paths: list[Path], listed: list[Track]) -> list[Stretch]:
         runs = list(_runs(path, store, hour, time, np.dtype(track.dtype).itemsize))
         ends[number] = hour, runs[-1][0] + runs[-1][2] // np.dtype(track.dtype).itemsize
         files.append((path, number, runs))
-    return stretches_in_blocks(partial(_sev_page, files), [(n,) for n in range(len(files))], tracks)
+    stretches = stretches_in_blocks(
+        partial(_sev_page, files), [(n,) for n in range(len(files))], tracks
+    )
+    for store in {each.stream for each in stretches}:
+        missing = sorted(n for own, n in expected - set(numbers) if own == store)
+        if names := wording.listed(f"{store} {n}" for n in missing):
+            notes[store].append(f"left out {names}: no .sev file. --channels counts the others")
+    return [noted(each, *notes[each.stream]) for each in stretches]
 
 
 def _runs(
@@ -168,7 +183,10 @@ def _runs(
     """The recorder's log tells where it lost samples."""
     log = head(path.with_name(f"{store}{f'-{hour}h' * (hour > 0)}_log.txt"), 1 << 22)
     started = re.search(rb"started at sample: ([0-9]+)", log)
-    sample, at, end = int(started[1]) if started else 1, SEV_HEAD.size, path.stat().st_size
+    sample, end = int(started[1]) if started else 1, path.stat().st_size
+    # The oldest files have an empty header, and files that a script has written may have none.
+    top = head(path, SEV_HEAD.size)
+    at = SEV_HEAD.size * (top[8:11] == b"SEV" or not any(top[8:]))
     for last, new in re.findall(rb"last saved sample: ([0-9]+), new saved sample: ([0-9]+)", log):
         size = max(0, int(last) - sample + 1) * width
         yield time, at, size

@@ -17,6 +17,11 @@ BCI2000_TYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
 NUMBER = r"[-+]?[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?"
 
 
+def mcs_raw_file(path: Path) -> Path | None:
+    top = head(path)
+    return path if top.lstrip().startswith(MCS_MARK) or b"\nADC zero =" in top else None
+
+
 def read_mcs_raw(path: Path) -> list[Stretch]:
     """Neo reads signed numbers as unsigned, and gives all inputs the electrodes' scale."""
     raw = head(path, 1 << 18)

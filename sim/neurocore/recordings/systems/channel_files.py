@@ -8,14 +8,15 @@ from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
-from ..columns import Column, codes_of
-from ..recording import BlockReader
+from ..columns import Column
+from ..recording import BlockReader, Floats
 from ..stretches import Stretch
 from ..wording import listed
 
@@ -26,6 +27,13 @@ class Run(NamedTuple):
     #: How often the file's clock has stepped back before, and the time of the first sample.
     start: tuple[int, float]
     first_record: int
+    samples: int
+
+
+class Piece(NamedTuple):
+    """Samples that lie in a row in every chosen file: the first one's place, by the channel."""
+
+    firsts: dict[int, int]
     samples: int
 
 
@@ -51,6 +59,10 @@ class Timeline:
         within = round((time[1] - self._time_of(record)) / self.ticks_per_sample)
         place = record * self.record_samples + within
         return place, run.first_record * self.record_samples + run.samples - place
+
+    def time_after(self, place: int) -> float:
+        record, within = divmod(place, self.record_samples)
+        return self._time_of(record) + (within + 1) * self.ticks_per_sample
 
     def _time_of(self, record: int) -> float:
         return float(self.clock.read(record, record + 1)[0])
@@ -88,20 +100,45 @@ def shared_segments(
             f"{odd} and {usual.name} begin, pause or end at different times; took the times that "
             "all chosen channels share. --channels can leave some out"
         )
-    segments = []
+    segments: list[list[Piece]] = []
+    due, some = None, timelines[groups[0][0]]
     for time in sorted({run.start for runs in alike for run in runs}):
         found = [timelines[group[0]].find(time) for group in groups]
         if (samples := min(left for _, left in found)) > 0:
             firsts = {n: at for group, (at, _) in zip(groups, found, strict=True) for n in group}
-            codes = partial(_reader, columns, firsts)
-            segments.append(replace(whole, samples=samples, open_codes=codes, divide=None))
+            if due is None or abs(time[1] - due) > 0.75 * some.ticks_per_sample:
+                segments.append([])
+            segments[-1].append(Piece(firsts, samples))
+            # A record that is not full ends a run, though the signal may go on without a pause.
+            is_short = any((at + samples) % some.record_samples for at, _ in found)
+            due = some.time_after(found[0][0] + samples - 1) if is_short else None
     if odd and not segments:
         raise InputError(
             f"{odd} covers another time than {usual}. Choose channels of one time with --channels"
         )
-    return [replace(each, notes=(*whole.notes, *notes)) for each in segments]
+    whole = replace(whole, notes=(*whole.notes, *notes), divide=None)
+    return [
+        replace(
+            whole,
+            samples=sum(piece.samples for piece in pieces),
+            open_codes=partial(_reader, columns, pieces),
+        )
+        for pieces in segments
+    ]
 
 
-def _reader(columns: Sequence[Column], firsts: dict[int, int], chosen: list[int]) -> BlockReader:
-    readers = [codes_of(columns, firsts[n])([n]) for n in chosen]
-    return lambda start, stop: np.hstack([read(start, stop) for read in readers])
+def _reader(columns: Sequence[Column], pieces: list[Piece], chosen: list[int]) -> BlockReader:
+    starts = [0, *accumulate(piece.samples for piece in pieces)]
+
+    def read(start: int, stop: int) -> Floats:
+        codes = np.empty((stop - start, len(chosen)))
+        for number in range(bisect_right(starts, start) - 1, bisect_right(starts, stop - 1)):
+            low, high = max(start, starts[number]), min(stop, starts[number + 1])
+            for place, n in enumerate(chosen):
+                first = pieces[number].firsts[n] + low - starts[number]
+                codes[low - start : high - start, place] = columns[n].read(
+                    first, first + high - low
+                )
+        return codes
+
+    return read
