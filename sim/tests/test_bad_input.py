@@ -89,7 +89,7 @@ def folder(tmp_path, monkeypatch):
     (tmp_path / "future.toml").write_text("format_version = 99\n")
     wave = edfio.EdfSignal(np.sin(np.arange(2000.0)), 1000, physical_dimension="uV")
     edfio.Edf([wave]).write("whole.edf")
-    (tmp_path / "cut.edf").write_bytes((tmp_path / "whole.edf").read_bytes()[:-100])
+    (tmp_path / "cut.edf").write_bytes((tmp_path / "whole.edf").read_bytes()[:600])
     samples = np.zeros((100, 2))
     samples[7, 1] = np.nan
     np.save("nan.npy", samples)
