@@ -20,7 +20,9 @@ from .synthesis import NETLIST_FILE, write_liberties
 
 NS_PER_S = 1e9
 MOST_HOLD_ROUNDS = 5
-_LIBERTY_WARNING = re.compile(r"Warning: \S+\.lib,? line")
+#: OpenSTA warns of a library's attributes that it ignores, and of unrelated clocks. The paths
+#: between two clocks are bounded by a delay and not by edges, so they need no common period.
+_HARMLESS_WARNING = re.compile(r"Warning: (\S+\.lib,? line|No common period was found between)")
 
 
 class Figure(NamedTuple):
@@ -80,9 +82,9 @@ def _run_script(
     (folder / name).write_text("\n".join([settings, *scripts]), encoding="utf-8")
     log = (folder / name).with_suffix(".log")
     programs.run([require_opensta(), "-no_splash", "-exit", name], log)
-    # OpenSTA exits with 0 whatever happens. It may warn of a library's attributes that it ignores.
+    # OpenSTA exits with 0 whatever happens.
     lines = programs.read_log(log).strip().splitlines()
-    if complaints := [line for line in lines if not _LIBERTY_WARNING.match(line)]:
+    if complaints := [line for line in lines if not _HARMLESS_WARNING.match(line)]:
         raise programs.ProgramError(f"sta failed; see {log}\n{complaints[0]}")
 
 
