@@ -42,22 +42,30 @@ def clock_and_reset(module_text: str) -> tuple[str, str]:
     return found[1].removeprefix("gated_"), found[2]
 
 
+def _cover_statements(module_text: str, covers: Sequence[Cover]) -> list[str]:
+    if "posedge" not in module_text:
+        # A block without a clock is sampled whenever the condition's operands change.
+        return [f"always @* {label}: cover ({condition});" for label, condition in covers]
+    clock, reset = clock_and_reset(module_text)
+    added = [
+        f"{label}: cover property (@(posedge {clock}) !{reset} && ({condition}));"
+        for label, condition in covers
+    ]
+    if any(re.search(r"\b_before\b", cover.condition) for cover in covers):
+        # After a reset `_before` holds no valid state, so that a reset is no transition.
+        added[:0] = [
+            "reg [7:0] _before;",
+            f"always @(posedge {clock}, posedge {reset}) _before <= {reset} ? 8'hff : state;",
+        ]
+    return added
+
+
 def with_covers(build: Build, covers: Mapping[str, Sequence[Cover]]) -> str:
     """Adds the covers on each module's last line, so that all lines keep their numbers."""
     verilog, modules = build.verilog, build.judged_modules
     for module, its_covers in covers.items():
         text = modules[module]
-        clock, reset = clock_and_reset(text)
-        added = [
-            f"{label}: cover property (@(posedge {clock}) !{reset} && ({condition}));"
-            for label, condition in its_covers
-        ]
-        if any(re.search(r"\b_before\b", cover.condition) for cover in its_covers):
-            # After a reset `_before` holds no valid state, so that a reset is no transition.
-            added[:0] = [
-                "reg [7:0] _before;",
-                f"always @(posedge {clock}, posedge {reset}) _before <= {reset} ? 8'hff : state;",
-            ]
+        added = _cover_statements(text, its_covers)
         verilog = verilog.replace(
             text, " ".join([text.removesuffix("endmodule"), *added, "endmodule"])
         )
