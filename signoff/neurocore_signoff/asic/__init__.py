@@ -47,8 +47,8 @@ NOT_DONE = (
     "figure here shows no saving.",
     "The netlist is not proved equivalent to the RTL. Three short system runs compare them, "
     "which pulse one stimulator in current mode and trip no guard.",
-    "The optional blocks have no power and no gate-level run, and of them only the radio links and "
-    "the converters' controllers are timed.",
+    "The optional blocks have no power and no gate-level run, and of them only the radio links, "
+    "the bridge and the converters' controllers are timed.",
     "The other front ends are not synthesised in this library.",
 )
 
