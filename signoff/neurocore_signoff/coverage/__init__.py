@@ -8,19 +8,25 @@ from neurocore.integration.core import core_verilog
 from neurocore_rtl.export.variants import unshared
 
 from .. import programs
-from ..benches.builds import CHOICES, core_block_name, describe, modules_of
+from ..benches.builds import CHOICES, Build, core_block_name, describe, modules_of
 from ..benches.simulator import Simulator
 from ..result import Check, StepResult
 from ..structure import BUILDS, TOP
 from . import plan, points
 from .constants import constant_bits
-from .machines import machine_covers
+from .machines import machine_covers, machines_of
 from .scoring import Measured, score
 
 
 def run(folder: Path) -> StepResult:
     features = plan.read_features()
-    measured = programs.side_by_side(lambda name: _measure(name, features, folder / name), CHOICES)
+    builds = programs.side_by_side(lambda name: describe(name, folder / name), CHOICES)
+    # A state machine without named states should show now, and not after the other builds.
+    for build in builds:
+        machines_of(build)
+    measured = programs.side_by_side(
+        lambda each: _measure(each, features, folder / each.name), builds
+    )
     all_points = [point for each in measured for point in each]
     _write_misses(all_points, folder / "misses.txt")
     result = score(all_points, features, plan.read_exclusions())
@@ -35,8 +41,7 @@ def _all_blocks() -> set[str]:
     return set(map(core_block_name, modules))
 
 
-def _measure(name: str, features: Sequence[plan.Feature], folder: Path) -> list[Measured]:
-    build = describe(name, folder)
+def _measure(build: Build, features: Sequence[plan.Feature], folder: Path) -> list[Measured]:
     covers = machine_covers(build, folder)
     for module, bins in plan.bin_covers(build, features).items():
         covers.setdefault(module, []).extend(bins)
@@ -47,7 +52,7 @@ def _measure(name: str, features: Sequence[plan.Feature], folder: Path) -> list[
         simulator.run_to_pass(bench, file.with_suffix(".log"), [f"+verilator+coverage+file+{file}"])
     # A cover that the simulator has dropped is a miss.
     counts = {
-        points.Point(name, module, "cover", cover.label, 0): 0
+        points.Point(build.name, module, "cover", cover.label, 0): 0
         for module, its_covers in covers.items()
         for cover in its_covers
     } | points.read_counts(build, files)

@@ -11,6 +11,7 @@ from neurocore_rtl.control.ddu import DduPhase
 from neurocore_rtl.control.sequencer import SequencerState
 from neurocore_rtl.control.stimulation.tbcb import TbcbPhase
 from neurocore_rtl.loop.band_power import BandPowerState
+from neurocore_rtl.loop.interpolator import InterpolatorState
 from neurocore_rtl.record.huffman_encoder import EncoderState
 from neurocore_rtl.record.marker import MarkerState
 from neurocore_rtl.record.packets.packetizer import PacketizerState
@@ -39,6 +40,7 @@ STATES: dict[str, type[Enum]] = {
     "rates": BytePacketizerState,
     "snippet_coder": SnippetCoderState,
     "band_power": BandPowerState,
+    "interpolator": InterpolatorState,
     **{
         path.rpartition(".")[2]: states
         for each in all_blocks()
@@ -55,13 +57,18 @@ class Move(NamedTuple):
     after: Enum
 
 
-def machine_covers(build: Build, folder: Path) -> dict[str, list[Cover]]:
-    """Covers for each module with a register `state`: its states and its possible transitions."""
-    machines = {
+def machines_of(build: Build) -> dict[str, type[Enum]]:
+    """The states of each module that has a register `state`."""
+    return {
         module: _states_of(build.block_name(module))
         for module, text in build.judged_modules.items()
         if _STATE_REGISTER.search(text)
     }
+
+
+def machine_covers(build: Build, folder: Path) -> dict[str, list[Cover]]:
+    """Covers for each state machine: its states and its possible transitions."""
+    machines = machines_of(build)
     covers = {
         module: [Cover(f"state_{each.name}", f"state == {each.value}") for each in states]
         for module, states in machines.items()
