@@ -9,10 +9,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .errors import InputError, as_input_error
+from .errors import InputError
 from .integration.user_verilog import Sources, parse_ties
 from .own_parts import Parts, with_names
-from .recordings.objects import Held, HeldRecording
+from .recordings.objects import Held, HeldRecording, without_quantities
 from .request import Request
 from .results.run_warnings import warnings_in
 from .results.signals import Arrays
@@ -114,14 +114,7 @@ def _source_of(recording: Played) -> tuple[Path | HeldRecording, ReadOptions]:
     played = recording if isinstance(recording, Input) else Input(recording)
     fields = vars(played).copy()
     given = fields.pop("path")
-    # Neo's signals know their rate, and Neo's numbers have units, such as kHz.
-    if fields["rate_hz"] is None and isinstance(given, np.ndarray):
-        fields["rate_hz"] = getattr(given, "sampling_rate", None)
-    for name, unit in (("rate_hz", "Hz"), ("uv_per_bit", "uV")):
-        if hasattr(fields[name], "rescale"):
-            with as_input_error(f"{name}: "):
-                fields[name] = float(fields[name].rescale(unit))
-    fields = plain(fields)
+    fields = plain(without_quantities(fields, given))
     if isinstance(fields["channels"], list):
         fields["channels"] = ",".join(map(str, fields["channels"]))
     source = Path(given) if isinstance(given, str | os.PathLike) else HeldRecording(given)

@@ -1,12 +1,13 @@
 """Files that hold nothing but frames: one sample of each channel, over and over."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError
 from .columns import Column, whole_records
-from .recording import BLOCK_VALUES
+from .recording import BLOCK_VALUES, Floats
 from .wording import length_notes
 
 #: Tools that rewrite such a file tend to add or drop a few channels, such as the sync channel.
@@ -41,15 +42,24 @@ def _other_channel_count(path: Path, dtype: str, channels: int, stated: int | No
         if values % channels:
             return values // stated
         suspects.append(values // stated)
-    return next((n for n in suspects if has_frames_of(path, dtype, n, rather_than=channels)), None)
+    return likelier_width(path, dtype, suspects, rather_than=channels)
 
 
-def has_frames_of(path: Path, dtype: str, channels: int, *, rather_than: int) -> bool:
-    """Whether the values clearly repeat after `channels`: a channel resembles itself the most."""
+def likelier_width(
+    path: Path, dtype: str, suspects: Iterable[int], *, rather_than: int
+) -> int | None:
+    """The first of the suspected channel counts after which the values clearly repeat."""
     values = np.fromfile(path, dtype, BLOCK_VALUES).astype(np.float64)
-    lags = channels, channels - 1, channels + 1, rather_than
-    if len(values) < 8 * max(lags):
-        return False
+    for channels in suspects:
+        lags = channels, channels - 1, channels + 1, rather_than
+        if len(values) >= 8 * max(lags):
+            own, *others = (mean_step(values, lag) for lag in lags)
+            if own < CLEARLY_SMOOTHER * min(others):
+                return channels
+    return None
+
+
+def mean_step(values: Floats, lag: int) -> float:
+    """How far values lie from those `lag` later. A channel resembles itself the most."""
     with np.errstate(invalid="ignore", over="ignore"):
-        own, *others = (np.abs(values[lag:] - values[: len(values) - lag]).mean() for lag in lags)
-    return bool(own < CLEARLY_SMOOTHER * min(others))
+        return float(np.abs(values[lag:] - values[: len(values) - lag]).mean())

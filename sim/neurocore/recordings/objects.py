@@ -11,7 +11,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ..errors import InputError, as_input_error
 from ..text.read_options import ReadOptions
 from .columns import codes_of
 from .frames import interleaved
@@ -61,6 +61,18 @@ class HeldRecording:
             options = replace(options, unit=array.dimensionality.string)
         bare = np.asarray(array)
         return choose(name, "NumPy", array_stretches(name, lambda: bare, options), options)
+
+
+def without_quantities(options: dict[str, Any], samples: object) -> dict[str, Any]:
+    """Neo's signals know their rate, and Neo's numbers have units, such as kHz."""
+    bare = dict(options)
+    if bare["rate_hz"] is None and isinstance(samples, np.ndarray):
+        bare["rate_hz"] = getattr(samples, "sampling_rate", None)
+    for name, unit in (("rate_hz", "Hz"), ("uv_per_bit", "uV")):
+        if hasattr(bare[name], "rescale"):
+            with as_input_error(f"{name}: "):
+                bare[name] = float(bare[name].rescale(unit))
+    return bare
 
 
 def sendable(recording: Recording) -> Recording:

@@ -101,6 +101,11 @@ def parsing(path: Path, kind: str) -> Iterator[None]:
         ) from None
 
 
+def cut_short(path: Path) -> str:
+    """The note for a file that ends early, where nothing says by how much."""
+    return f"{path.name} is truncated or was not closed; took its whole samples"
+
+
 def length_notes(
     path: Path, held: int, stated: int | None, rest_bytes: int, what: str
 ) -> list[str]:

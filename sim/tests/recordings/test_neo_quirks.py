@@ -8,6 +8,8 @@ import h5py
 import numpy as np
 import pytest
 
+from neurocore.errors import InputError
+
 from . import neo_hdf5_writers as hdf5
 from . import neo_writers as write
 from . import system_writers
@@ -169,6 +171,26 @@ def test_maxwell_compression_names_the_library(tmp_path):
         del group["raw"]
         group.create_dataset("raw", (3, 99), "<u2", compression=401, allow_unknown_filter=True)
     assert "HDF5_PLUGIN_PATH" in refusal(path)
+
+
+@pytest.mark.parametrize(
+    ("writer", "name"),
+    [
+        (hdf5.biocam_4, "Well_A1/Raw"),
+        (hdf5.mcs_hdf5, "Data/Recording_0/AnalogStream/Stream_1/ChannelData"),
+        (hdf5.mearec, "recordings"),
+    ],
+)
+def test_a_missing_hdf5_filter_is_not_called_damage(writer, name, tmp_path):
+    path = writer(tmp_path).path
+    with h5py.File(path, "r+") as file:
+        old = file.pop(name)
+        new = file.create_dataset(
+            name, old.shape, old.dtype, compression=401, allow_unknown_filter=True
+        )
+        new.attrs.update(old.attrs)
+    with pytest.raises(InputError, match="filter 401, which is not installed"):
+        list(opened(path).blocks_uv())
 
 
 @pytest.mark.parametrize(

@@ -234,7 +234,7 @@ def test_too_little_memory_to_map_a_file_is_not_called_damage(data_file, monkeyp
 
     monkeypatch.setattr(mmap, "mmap", Refused)
     if data_file.suffix in (".nwb", ".cbin"):
-        # These files are read without being mapped.
+        # The readers of these formats map no file into memory.
         assert_tones(opened(data_file))
     else:
         with pytest.raises(InputError, match="too little memory to map"):

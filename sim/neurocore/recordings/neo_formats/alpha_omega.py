@@ -15,10 +15,10 @@ import numpy as np
 from ...errors import InputError
 from ..folders import named
 from ..stretches import Channel, Stretch
-from ..wording import decoded, until_nul
+from ..wording import cut_short, decoded, until_nul
 from .blocks import BLOCK, PAGE_BLOCKS, Cursor, Page, Track, stretches_in_blocks
 from .general import module
-from .layouts import cut_short, head
+from .layouts import head
 
 END_MARK = 65535
 DEFINITION, SAMPLES = b"2", b"5"

@@ -16,8 +16,9 @@ from ..folders import beside, named
 from ..frames import interleaved
 from ..recording import BlockReader, Floats
 from ..stretches import Channel, Stretch, unreadable
+from ..wording import cut_short
 from .general import channels_of, frames_of, linked, parsed, rate_of
-from .layouts import cut_short, cut_where_lost, framed, head, in_pieces, noted
+from .layouts import cut_where_lost, framed, head, in_pieces, noted
 
 NEUROSCOPE_DATA = (".dat", ".lfp", ".eeg")
 NEURONEXUS_ENDS = (".xdat.json", "_data.xdat", "_timestamp.xdat")

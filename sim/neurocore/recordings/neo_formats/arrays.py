@@ -9,12 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
+from ..hdf5_parts import Node, require_filters, text_of
 from ..recording import Floats
 from ..stretches import Channel, Stretch, unreadable
-from ..wording import natural
+from ..wording import cut_short, natural
 from .general import stretches_of
-from .hdf5 import Node, Table, opened, require_filters, string
-from .layouts import cut_at, cut_short, cut_where_lost, noted, rank_of
+from .hdf5 import Table, opened
+from .layouts import cut_at, cut_where_lost, noted, rank_of
 
 BIOCAM_ROW = 64
 BIOCAM_LIMITS = ("MinAnalogValue", "MaxAnalogValue", "MinDigitalValue", "MaxDigitalValue")
@@ -75,10 +76,10 @@ def _biocam_well(path: Path, file: Node, well: str) -> list[Stretch]:
     if "Raw" not in file[well] or file[well]["Raw"].dtype.itemsize < 2:
         return [unreadable(well, _no_raw_signal(path))]
     if "ExperimentSettings" in file:
-        settings = json.loads(string(file["ExperimentSettings"][0]))
+        settings = json.loads(text_of(file["ExperimentSettings"][0]))
         limits, rate_hz = settings["ValueConverter"], settings["TimeConverter"]["FrameRate"]
     elif "ExperimentInfo" in file:
-        settings = json.loads(string(file["ExperimentInfo"][0]))["SignalConverter"]
+        settings = json.loads(text_of(file["ExperimentInfo"][0]))["SignalConverter"]
         stated = settings["DigitalToAnalogConverter"]
         limits = {key.removesuffix("MicroVolt"): value for key, value in stated.items()}
         rate_hz = settings["SampleToTimeConverter"]["FrameRateHertz"]
@@ -168,17 +169,17 @@ def read_mcs_hdf5(path: Path) -> list[Stretch]:
 
 def _mcs_stream(path: Path, stream: str, group: Node) -> Stretch:
     table, rows = group["ChannelData"], group["InfoChannel"][:]
-    kind = string(group.attrs.get("DataSubType", "Electrode"))
+    kind = text_of(group.attrs.get("DataSubType", "Electrode"))
     channels = []
     for row in rows:
         gain = int(row["ConversionFactor"]) * 10.0 ** int(row["Exponent"])
         channels.append(
-            Channel(string(row["Label"]), gain, string(row["Unit"]), -int(row["ADZero"]) * gain)
+            Channel(text_of(row["Label"]), gain, text_of(row["Unit"]), -int(row["ADZero"]) * gain)
         )
     places = rows["RowIndex"].tolist() if "RowIndex" in rows.dtype.names else range(len(rows))
     codes = Table(path, table.name, len(table), places, is_transposed=True)
     # The filtered copies of the electrodes' stream have its rate.
-    is_raw = "Raw Data" in string(group.attrs.get("Label", "")).rpartition(";")[2]
+    is_raw = "Raw Data" in text_of(group.attrs.get("Label", "")).rpartition(";")[2]
     rank = rank_of(channels) * (kind == "Electrode") * (1 + is_raw)
     return Stretch(stream, channels, 1e6 / int(rows["Tick"][0]), table.shape[1], codes, rank)
 

@@ -19,8 +19,8 @@ from numpy.typing import NDArray
 from ...errors import InputError
 from ..recording import BlockReader, Floats
 from ..stretches import Channel, Stretch
-from ..wording import listed, truncated
-from .layouts import cut_short, rank_of, refuse_if_shattered
+from ..wording import cut_short, listed, truncated
+from .layouts import rank_of, refuse_if_shattered
 
 PAGE_BLOCKS = 1 << 14
 #: A block's channel, the time of its first sample in its track's ticks, and its bytes.

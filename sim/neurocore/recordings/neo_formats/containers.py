@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
+from ..hdf5_parts import Node, text_of
 from ..recording import BlockReader
 from ..stretches import Channel, Stretch, unreadable
 from ..wording import natural
-from .hdf5 import Node, Table, opened, string
+from .hdf5 import Table, opened
 from .layouts import rank_of
 
 SECONDS = {"s": 1, "ms": 1e-3, "us": 1e-6, "1/Hz": 1, "1/kHz": 1e-3, "1/MHz": 1e-6}
@@ -36,13 +37,13 @@ def read_nix(path: Path) -> list[Stretch]:
     with opened(path) as file:
         for block in file["data"].values():
             for segment in block.get("groups", {}).values():
-                if string(segment.attrs["type"]) != "neo.segment":
+                if text_of(segment.attrs["type"]) != "neo.segment":
                     continue
                 # Each channel of a signal is an array, named after the signal and its own number.
                 signals: dict[str, dict[str, Node]] = {}
                 for array in segment.get("data_arrays", {}).values():
-                    if string(array.attrs["type"]) == "neo.analogsignal":
-                        name = string(array.attrs["name"])
+                    if text_of(array.attrs["type"]) == "neo.analogsignal":
+                        name = text_of(array.attrs["name"])
                         signals.setdefault(name.rpartition(".")[0], {})[name] = array
                 names: list[str] = []
                 for n, signal in enumerate(signals.values()):
@@ -55,18 +56,18 @@ def read_nix(path: Path) -> list[Stretch]:
 
 def _given_name(array: Node) -> str:
     given = array.get("metadata/properties/neo_name")
-    return string(given[0]) if given is not None and len(given) else ""
+    return text_of(given[0]) if given is not None and len(given) else ""
 
 
 def _nix_signal(path: Path, stream: str, arrays: list[Node]) -> Stretch:
     time = arrays[0]["dimensions/1"].attrs
-    unit_s = SECONDS.get(re.sub("[ ()]", "", string(time.get("unit", ""))))
+    unit_s = SECONDS.get(re.sub("[ ()]", "", text_of(time.get("unit", ""))))
     if any("polynom_coefficients" in array for array in arrays):
         fault = f"{path}: {stream} has a calibration polynomial. Save it with Neo's NixIO"
         return unreadable(stream, InputError(fault))
     rate_hz = 1 / (float(time["sampling_interval"]) * unit_s) if unit_s else None
     channels = [
-        Channel(f"{stream} {n}", 1.0, string(array.attrs.get("unit", "")))
+        Channel(f"{stream} {n}", 1.0, text_of(array.attrs.get("unit", "")))
         for n, array in enumerate(arrays)
     ]
     codes = partial(_columns, [Table(path, array["data"].name, 1, [0]) for array in arrays])

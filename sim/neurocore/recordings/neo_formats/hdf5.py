@@ -3,17 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias
 
 import numpy as np
 
-from ...errors import InputError
+from ..hdf5_parts import Node, require_filters
 from ..recording import BlockReader, Floats
-from ..wording import decoded, parsing
+from ..wording import parsing
 from .layouts import in_pieces
-
-#: A file, group or dataset of h5py, which has no type annotations.
-Node: TypeAlias = Any
 
 
 def opened(path: Path) -> Node:
@@ -33,19 +29,6 @@ def if_holding(*layouts: tuple[str, ...]) -> Callable[[Path], Path | None]:
             return None
 
     return main_file
-
-
-def string(value: object) -> str:
-    return decoded(value) if isinstance(value, bytes) else str(value)
-
-
-def require_filters(path: Path, table: Node, remedy: str) -> None:
-    from h5py import h5z
-
-    settings = table.id.get_create_plist()
-    for n in range(settings.get_nfilters()):
-        if not h5z.filter_avail(number := settings.get_filter(n)[0]):
-            raise InputError(f"{path} is compressed with HDF5's filter {number}. {remedy}")
 
 
 @dataclass(frozen=True)
@@ -68,6 +51,7 @@ class Table:
         def read(start: int, stop: int) -> Floats:
             with parsing(self.path, "HDF5"), opened(self.path) as file:
                 table = file[self.name]
+                require_filters(self.path, table)
                 if table.ndim == 1:
                     flat = table[start * self.width : stop * self.width]
                     codes = flat.reshape(stop - start, self.width)[:, low:high]

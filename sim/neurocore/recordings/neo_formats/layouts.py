@@ -11,6 +11,7 @@ from ..columns import PIECE_BYTES, Column, codes_of, spans
 from ..pauses import TimeReader, at_pauses, parts_of, pauses_in
 from ..recording import BlockReader, Floats, uv_per_unit
 from ..stretches import Channel, Stretch
+from ..wording import cut_short
 
 #: A file with more pauses than this holds no continuous signal, or its times are damaged.
 MOST_SEGMENTS = 100_000
@@ -30,10 +31,6 @@ def head(path: Path, size_bytes: int = 4096) -> bytes:
 def rank_of(channels: Sequence[Channel]) -> int:
     """A stream without any electrode is not the default one."""
     return any(not c.left_out_as and (not c.unit or uv_per_unit(c.unit)) for c in channels)
-
-
-def cut_short(path: Path) -> str:
-    return f"{path.name} is truncated or was not closed; took its whole samples"
 
 
 def framed(

@@ -9,10 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from ..stretches import Channel, Stretch
-from ..wording import until_nul
+from ..wording import cut_short, until_nul
 from .blocks import BLOCK, Cursor, Page, Track, stretches_in_blocks
 from .general import module
-from .layouts import cut_short
 
 CONTINUOUS = 5
 HEADER_BYTES = 544

@@ -11,9 +11,9 @@ import numpy as np
 from ...errors import InputError
 from ..columns import Column, codes_of
 from ..stretches import Stretch
-from ..wording import decoded
+from ..wording import cut_short, decoded
 from .general import channels_of, frames_of, module, parsed, parsed_header, rate_of
-from .layouts import MOST_SEGMENTS, SECTOR_BYTES, cut_at, cut_short, head, noted, rank_of
+from .layouts import MOST_SEGMENTS, SECTOR_BYTES, cut_at, head, noted, rank_of
 
 #: Two of the modes of acquisition. The others have sweeps of one length.
 VARIABLE_SWEEPS, GAP_FREE = 1, 3

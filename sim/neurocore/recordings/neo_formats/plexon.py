@@ -14,10 +14,9 @@ from typing import Any
 import numpy as np
 
 from ..stretches import Channel, Stretch
-from ..wording import until_nul
+from ..wording import cut_short, until_nul
 from .blocks import BLOCK, PAGE_BLOCKS, Cursor, Page, Track, stretches_in_blocks
 from .general import module
-from .layouts import cut_short
 
 #: The type, the time's upper and lower part, the channel, and the waveforms and words in each.
 BLOCK_HEAD = struct.Struct("<HHIH2xHH")

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from ..stretches import Channel, Stretch
+from ..wording import cut_short
 from .blocks import BLOCK, Cursor, Page, Track, stretches_in_blocks
 from .general import module
-from .layouts import cut_short
 
 #: The next block of the channel, the time of the first sample, and the number of samples.
 BLOCK_HEAD = struct.Struct("<4xii6xH")

@@ -22,10 +22,10 @@ from ...errors import InputError
 from .. import wording
 from ..folders import beside, files_in
 from ..stretches import Channel, Stretch, unreadable
-from ..wording import until_nul
+from ..wording import cut_short, until_nul
 from .blocks import BLOCK, PAGE_BLOCKS, Cursor, Page, Track, stretches_in_blocks
 from .general import module
-from .layouts import cut_short, head, noted
+from .layouts import head, noted
 
 DTYPES = ("<f4", "<i4", "<i2", "<i1", "<f8", "<i8")
 ENTRY_BYTES = 40

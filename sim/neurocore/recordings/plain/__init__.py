@@ -40,7 +40,7 @@ def _data_set(file: Path, _folder: Path) -> Found | None:
     return Found(file, file) if file.suffix.lower() == ".set" and is_eeglab_file(file) else None
 
 
-#: Its files are told by their content, so it is listed with the acquisition systems.
+#: EEGLAB files are told by their content, so the format is listed with the acquisition systems.
 EEGLAB = Format(
     "EEGLAB", read_set, (".set", ".fdt"), is_eeglab_file, _data_set, "whose .set is a MATLAB file"
 )

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..columns import INT24, Column, OpenCodes, codes_of
+from ..frames import mean_step
 from ..recording import Floats
 from ..wording import truncated
 
@@ -97,7 +98,7 @@ def judge_width(rows: Rows) -> RowWidth:
     if longest <= count or not (np.abs(values) < 1e30).all():
         return RowWidth()
     lags: Sequence[int] = range(1, longest + 1)
-    change = {lag: float(np.abs(values[lag:] - values[:-lag]).mean()) for lag in lags}
+    change = {lag: mean_step(values, lag) for lag in lags}
     own, least = change[count], min(change.values())
     if own < 0.5 * np.median(list(change.values())):
         rivals = [change[lag] for lag in lags if lag % count]

@@ -111,7 +111,7 @@ def _stream(
             if options.rate_hz is None and len(set(rates_hz.values())) > 1:
                 raise InputError(f"{path} has {said}. Give the right one with --rate HZ")
         except InputError as error:
-            # Its traceback would keep the file open.
+            # The error's traceback would keep the file open.
             parts.append(unreadable(name, error.with_traceback(None)))
             continue
         rate_hz = next(iter(rates_hz.values()), None)

@@ -17,7 +17,7 @@ from ...errors import InputError
 from ...text.read_options import ReadOptions
 from ..columns import Column, codes_of, whole_records
 from ..folders import named
-from ..frames import has_frames_of, interleaved
+from ..frames import interleaved, likelier_width
 from ..pauses import at_pauses, parts_of, pauses_in
 from ..stretches import Channel, Stretch
 from ..wording import length_notes, listed, parsing
@@ -141,7 +141,7 @@ def _frame_size(
         return amplifiers, []
     if values == stamps * both:
         return both, [f"left out the {auxiliaries} auxiliary inputs that {data.name} also holds"]
-    has_both = has_frames_of(data, "<i2", both, rather_than=amplifiers)
+    has_both = likelier_width(data, "<i2", [both], rather_than=amplifiers) is not None
     return both if has_both else amplifiers, [
         f"judged by its samples that {data.name} holds {'the' if has_both else 'no'} auxiliary "
         "inputs after the amplifiers; a whole time.dat or auxiliary.dat beside it would settle that"

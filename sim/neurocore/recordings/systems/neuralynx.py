@@ -48,7 +48,8 @@ def read_neuralynx(path: Path, _: ReadOptions) -> list[Stretch]:
     if damaged and not groups:
         raise damaged[0][1]
     for file, fault in damaged:
-        # Its rate is unknown. Among the most channels it most likely keeps their numbers right.
+        # The file's rate is unknown. The largest stream is its likeliest place, and putting the
+        # file there keeps the other channels' numbers right.
         part = _part(file, "")
         members = groups[max(groups, key=lambda key: (key[1] == part, len(groups[key])))]
         members.append(

@@ -2,24 +2,23 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from importlib import import_module
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
 from ...text.read_options import ReadOptions
 from ..columns import spans
+from ..hdf5_parts import Node, require_filters, text_of
 from ..pauses import PAUSE_STEPS, parts_of, pauses_in, without
 from ..recording import BLOCK_VALUES, BlockReader, Floats
 from ..stretches import Stretch, unreadable
 from ..ticks import Ticks, divided
 from ..wording import natural, parsing
-from .nwb_channels import MOST_CHANNELS, Group, channels_of, text_of
+from .nwb_channels import MOST_CHANNELS, channels_of
 
 INVALID_TIMES = "intervals/invalid_times"
 
@@ -48,7 +47,7 @@ def read_nwb(path: Path, options: ReadOptions) -> list[Stretch]:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def _opened(path: Path) -> Iterator[Node]:
     import h5py
 
     with parsing(path, "NWB"):
@@ -63,7 +62,7 @@ def _opened(path: Path) -> Iterator[Any]:
             yield file
 
 
-def _stretch(path: Path, series: Group, options: ReadOptions) -> Stretch:
+def _stretch(path: Path, series: Node, options: ReadOptions) -> Stretch:
     data, stream = series["data"], series.name.lstrip("/")
     if data.ndim not in (1, 2) or data.dtype.kind not in "iuf" or data.size == 0:
         return Stretch(stream, (), None, 0, partial(_reader, path, stream, False))
@@ -115,7 +114,7 @@ def _segments(path: Path, options: ReadOptions, whole: Stretch, chosen: list[int
 
 
 def _timed_segments(
-    path: Path, options: ReadOptions, whole: Stretch, times_s: Group
+    path: Path, options: ReadOptions, whole: Stretch, times_s: Node
 ) -> list[Stretch]:
     stamps = min(len(times_s), whole.samples)
 
@@ -164,11 +163,7 @@ def _reader(path: Path, stream: str, is_transposed: bool, chosen: list[int]) -> 
     def read(start: int, stop: int) -> Floats:
         with _opened(path) as file:
             data, rows = file[stream]["data"], slice(start, stop)
-            if missing := _missing_filter(data):
-                raise InputError(
-                    f"{path} is compressed with HDF5 filter {missing}, which is not installed. "
-                    "Install the package hdf5plugin, or repack the file with gzip"
-                )
+            require_filters(path, data)
             if data.ndim == 1:
                 codes = data[rows][:, None]
             else:
@@ -176,15 +171,3 @@ def _reader(path: Path, stream: str, is_transposed: bool, chosen: list[int]) -> 
         return np.asarray(codes, np.float64)
 
     return read
-
-
-def _missing_filter(data: Group) -> int | None:
-    import h5py
-
-    settings = data.id.get_create_plist()
-    filters = [settings.get_filter(n)[0] for n in range(settings.get_nfilters())]
-    if not all(map(h5py.h5z.filter_avail, filters)):
-        # Importing the package registers its filters.
-        with suppress(ImportError):
-            import_module("hdf5plugin")
-    return next((number for number in filters if not h5py.h5z.filter_avail(number)), None)

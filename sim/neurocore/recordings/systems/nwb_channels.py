@@ -1,12 +1,11 @@
 """The names and scales of the channels of an NWB ElectricalSeries."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from ..hdf5_parts import Node, text_of
 from ..stretches import Channel
-from ..wording import until_nul
 from .open_ephys_channels import open_ephys_channel
 
 #: NWB has no column for a channel's name. These are the ones that converters add.
@@ -14,14 +13,9 @@ NAME_COLUMNS = ("channel_name", "label", "name")
 MOST_CHANNELS = 100_000
 #: Two equal factors below this would give less than 0.01 µV a bit, so they are one gain twice.
 LARGEST_DOUBLED_GAIN_V = 1e-4
-Group = Any
 
 
-def text_of(value: object) -> str:
-    return until_nul(value) if isinstance(value, bytes) else str(value)
-
-
-def channels_of(series: Group, count: int) -> list[Channel]:
+def channels_of(series: Node, count: int) -> list[Channel]:
     attributes, names = series["data"].attrs, _names(series) or list(map(str, range(count)))
     conversion, offset = float(attributes.get("conversion", 1)), float(attributes.get("offset", 0))
     factors = series["channel_conversion"][:] if "channel_conversion" in series else np.ones(count)
@@ -36,7 +30,7 @@ def channels_of(series: Group, count: int) -> list[Channel]:
     ]
 
 
-def _from_open_ephys(series: Group, names: list[str], factors: list[float]) -> list[Channel]:
+def _from_open_ephys(series: Node, names: list[str], factors: list[float]) -> list[Channel]:
     """The plugin divides each gain by a million, and repeats the first one as `conversion`."""
     kinds = series["channel_type"][:] if "channel_type" in series else np.zeros(len(names))
     note = "the file has its gain in both conversion and channel_conversion; applied it once"
@@ -46,7 +40,7 @@ def _from_open_ephys(series: Group, names: list[str], factors: list[float]) -> l
     ]
 
 
-def _names(series: Group) -> list[str]:
+def _names(series: Node) -> list[str]:
     """The electrodes' names, or none if their table is missing: the samples are sound without."""
     try:
         region = series["electrodes"]
