@@ -35,7 +35,7 @@ each_simulator_with_icarus_nightly = pytest.mark.parametrize(
 #: Pin-level tests that take Icarus minutes together. Long counts would take it far more.
 _SLOW_ON_ICARUS = (
     r"hostile|follows?_(the|its)_electrode|"
-    r"\.(accounts|balancing_guards|ceilings|refusals|stopping|swings|top_bits|upsets)\."
+    r"\.(accounts|balancing_guards|ceilings|fabric|refusals|stopping|swings|top_bits|upsets)\."
 )
 each_simulator_and_part = pytest.mark.parametrize(
     ("simulator", "only"),

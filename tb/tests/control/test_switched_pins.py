@@ -4,6 +4,7 @@ from dataclasses import asdict
 
 import pytest
 
+from control.pin_level.fabric import *  # noqa: F403
 from control.pin_level.hostile import (
     any_build_follows_the_reference_under_a_hostile_host,  # noqa: F401
 )

@@ -107,6 +107,20 @@ async def both_mix_the_modes_over_the_index_wrap(dut):
 
 
 @cocotb.test()
+async def both_count_from_an_index_of_any_size(dut):
+    """Near 0 and near the wrap, the high bits of an index are all alike."""
+    bench = await ready(dut)
+    for _ in range(3):
+        first_sample = bench.rng.getrandbits(32)
+        codes = bench.noise(62, spikes=0.05)
+        codes[20, 0] = 255
+        recording = await bench.record(replace(MIXED, first_sample=first_sample), codes)
+        await bench.finish()
+        assert all(recording.sent(part) for part in ALL_PARTS)
+        await bench.reset()
+
+
+@cocotb.test()
 async def both_capture_every_code_in_epochs(dut):
     bench = await ready(dut)
     codes = silence(50)

@@ -3,6 +3,7 @@
 import cocotb
 
 from control.pin_level.deposits import DepositBench
+from control.pin_level.fabric import connect
 from control.pin_level.new_amplitudes import codes_played
 from control.pin_level.setups import (
     ACCOUNT,
@@ -28,13 +29,6 @@ from control.pin_level.setups import (
 )
 from neurocore_model.host import commands
 from neurocore_model.protocol import registers
-
-
-async def connect(bench, electrodes):
-    """`electrodes` by source. Returns the end of the footer."""
-    fields = {f"electrode_{source}": electrode for source, electrode in electrodes.items()}
-    fields |= {f"connect_{source}": 1 for source in electrodes}
-    return await write(bench, registers.FABRIC, **fields)
 
 
 async def set_wide_amplitudes(bench, by_source):
@@ -182,16 +176,6 @@ async def the_pump_has_two_phases_that_never_overlap_and_two_that_always_do(dut,
     end = await write(bench, registers.PUMP, run=0)
     await bench.clocks(40)
     assert bench.history("pump_phase", end + 3) == [(0, 0)]
-
-
-@cocotb.test
-async def each_source_reaches_each_electrode(dut):
-    bench = await ready(dut)
-    for turn in range(16):
-        electrodes = [(turn + 5 * source) % 16 for source in range(4)]
-        await connect(bench, dict(enumerate(electrodes)))
-        await bench.clocks(16)
-        assert bench.outputs.fabric == sum(1 << 16 * n + to for n, to in enumerate(electrodes))
 
 
 async def ready_at_8_ma(dut):
