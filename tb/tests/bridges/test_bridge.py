@@ -211,6 +211,17 @@ async def a_packet_without_room_is_dropped_whole_and_the_ram_keeps_up_with_the_f
 
 
 @cocotb.test()
+async def the_status_counts_the_waiting_words_with_each_bit_set_and_clear(dut):
+    bench, spi = await started(dut, rec_period_ps=20_000)
+    bench.stop_spi_clk()
+    waiting = 0
+    for total in (0x00F, 0x033, 0x055, 0x0AA, 0x0F0, 0x155, 0x2AA, 0x3FF):
+        await bench.serialize([bench.packet(total - waiting, is_sparse=True)])
+        waiting = total
+        assert await spi.status() == AT_REST._replace(packet_words=total)
+
+
+@cocotb.test()
 async def an_sck_that_outruns_the_ram_is_flagged_and_takes_no_word_away(dut):
     bench, spi = await started(dut, rec_period_ps=20_000_000)
     bench.stop_spi_clk()

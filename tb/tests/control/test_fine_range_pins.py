@@ -88,6 +88,23 @@ async def each_charge_may_reach_its_limit_in_a_finer_range(dut, stim_range, step
 
 @cocotb.test
 @each_range
+@cocotb.parametrize(amplitude=[25, -25])
+async def a_tight_limit_is_exact_for_either_sign_in_a_finer_range(
+    dut, stim_range, step_ua, amplitude
+):
+    bench = await ready_in_fine_range(dut, stim_range)
+    await set_amplitudes(bench, {0: amplitude})
+    await write(bench, registers.TIGHT_CHANNELS, channels=1)
+    for charge_nc in (3, 10):
+        rows = phase(charge_nc, step_ua)
+        for field, cause in [("phase_nc", PHASE_CHARGE), ("net_nc", NET_CHARGE)]:
+            await write(bench, registers.TIGHT_LIMITS, **{field: charge_nc})
+            assert await fault_of(bench, *rows) == NO_FAULT
+            assert await fault_of(bench, *rows, *ONE_STEP) == (cause, 1)
+
+
+@cocotb.test
+@each_range
 async def the_amplitude_may_reach_its_ceiling_in_a_finer_range(dut, stim_range, step_ua):
     bench = await ready_in_fine_range(dut, stim_range)
     for steps in (1, 13, 30):
