@@ -31,6 +31,8 @@ REAL_RECORDINGS = {
 }
 #: The others run tests or benchmarks, or open a window.
 MAKE_TARGETS_THAT_RUN = ("help", "sim", "verilog")
+#: This page shows what fails a run.
+FAILING_PAGE = "safety.md"
 
 
 class PlannedError(BaseException):
@@ -57,6 +59,11 @@ def users_files(run, tmp_path_factory):
 
 
 def run_neurocore(words, neurocore, page):
+    def stop_at_plan(job, plan, notes, work, listener):
+        unsafe = [note for note in notes if getattr(note, "kind", "") == "unsafe-plan"]
+        assert page.name == FAILING_PAGE or not unsafe, (words, unsafe)
+        raise PlannedError
+
     def plan_points(sweep, job, due, results, listener):
         for point in due:
             running.plan_job(replace(job, scenario=point.scenario))
@@ -67,7 +74,7 @@ def run_neurocore(words, neurocore, page):
     else:
         suite = verifying.conformance.run_cases if page.name == "verify.md" else PlannedError
         with (
-            mock.patch.object(running, "simulate_job", side_effect=PlannedError),
+            mock.patch.object(running, "simulate_job", stop_at_plan),
             # One page runs the suite whole, which shows that a right core passes.
             mock.patch.object(verifying.conformance, "run_cases", side_effect=suite),
             mock.patch.object(sweeping, "_run_points", plan_points),
@@ -76,8 +83,7 @@ def run_neurocore(words, neurocore, page):
                 finished = neurocore(*words)
             except PlannedError:
                 return
-    # That page shows what fails a run.
-    allowed = (0, 1) if page.name == "safety.md" else (0,)
+    allowed = (0, 1) if page.name == FAILING_PAGE else (0,)
     assert finished.status in allowed, (words, finished.stdout, finished.stderr)
     assert finished.status == 0 or "FAIL" in finished.stdout
 

@@ -174,7 +174,9 @@ def main(
         print_table("Against the release", RELEASE_HEADER, list(_release_rows(folder)))
         speeds = {n: measure_engines(n, whole_icarus, folder) for n in channels or (16, 128, 1024)}
         print_table("Engines", HEADER, _engine_rows(speeds))
-        print_table("Scale", ("Measure", "Result"), list(_other_rows(speeds, folder)))
+        # A command would warn of the files that the bare simulations have left in `folder`.
+        scale_rows = list(_other_rows(speeds, folder / "commands"))
+        print_table("Scale", ("Measure", "Result"), scale_rows)
     print_stepping()
 
 
