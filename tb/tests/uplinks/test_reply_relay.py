@@ -48,11 +48,14 @@ async def each_word_on_the_bus_becomes_one_counted_packet(dut):
 
 @cocotb.test()
 async def a_word_that_finds_the_relay_full_leaves_a_gap_in_the_count(dut):
+    """Each round passes nine words, so the FIFO fills at each of the 16 values of its counts."""
     bench = RelayBench(dut)
     await bench.reset()
-    for word in range(11):
-        await bench.say(0x8000 + word, readiness=0)
-    await bench.rest(80, readiness=1)
-    await bench.say(0x800B, readiness=1)
-    await bench.rest(8, readiness=1)
-    assert bench.words == packets_of((n, 0x8000 + n) for n in (*range(8), 11))
+    for first in range(0, 16 * 12, 12):
+        bench.words.clear()
+        for word in range(first, first + 11):
+            await bench.say(0x8000 + word, readiness=0)
+        await bench.rest(80, readiness=1)
+        await bench.say(0x8000 + first + 11, readiness=1)
+        await bench.rest(8, readiness=1)
+        assert bench.words == packets_of((first + n, 0x8000 + first + n) for n in (*range(8), 11))
