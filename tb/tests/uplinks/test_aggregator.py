@@ -1,3 +1,5 @@
+import gc
+
 import cocotb
 import numpy as np
 import pytest
@@ -22,6 +24,8 @@ def test_aggregator(simulator):
 def test_a_seventeenth_chip_is_refused():
     with pytest.raises(ValueError, match="2 to 16 chips, not 17"):
         Aggregator(17)
+    # Amaranth warns when it frees the aggregator, which must not fall into another test.
+    gc.collect()
 
 
 class AggregatorBench(BlockBench):
