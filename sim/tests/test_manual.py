@@ -59,10 +59,13 @@ def users_files(run, tmp_path_factory):
 
 
 def run_neurocore(words, neurocore, page):
-    def stop_at_plan(job, plan, notes, work, listener):
+    plan_job = running.plan_job
+
+    def plan_safely(job):
+        plan, notes = plan_job(job)
         unsafe = [note for note in notes if getattr(note, "kind", "") == "unsafe-plan"]
         assert page.name == FAILING_PAGE or not unsafe, (words, unsafe)
-        raise PlannedError
+        return plan, notes
 
     def plan_points(sweep, job, due, results, listener):
         for point in due:
@@ -74,7 +77,8 @@ def run_neurocore(words, neurocore, page):
     else:
         suite = verifying.conformance.run_cases if page.name == "verify.md" else PlannedError
         with (
-            mock.patch.object(running, "simulate_job", stop_at_plan),
+            mock.patch.object(running, "plan_job", plan_safely),
+            mock.patch.object(running, "simulate_job", side_effect=PlannedError),
             # One page runs the suite whole, which shows that a right core passes.
             mock.patch.object(verifying.conformance, "run_cases", side_effect=suite),
             mock.patch.object(sweeping, "_run_points", plan_points),

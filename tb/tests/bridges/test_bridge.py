@@ -1,7 +1,5 @@
 """The bridge alone, with the resets that it has in the core."""
 
-import gc
-
 import cocotb
 import pytest
 from cocotb.triggers import Timer
@@ -29,12 +27,10 @@ def test_bridge(simulator):
     run_bench(BlockAlone(bridge.BLOCK), __file__, simulator)
 
 
-@pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
+@pytest.mark.usefixtures("refused_blocks")
 def test_a_queue_refuses_a_depth_that_its_counts_cannot_have():
     with pytest.raises(ValueError, match="power of two from 4 on, not 12"):
         WordQueue(12)
-    # Amaranth warns when it frees the queue, which must not fall into another test.
-    gc.collect()
 
 
 async def started(dut, **options):

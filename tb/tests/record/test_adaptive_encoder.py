@@ -1,6 +1,5 @@
 """Also the bench of the blocks inside the adaptive encoder."""
 
-import gc
 import math
 
 import cocotb
@@ -17,9 +16,6 @@ from neurocore_rtl.record.streams import Symbol
 from neurocore_tb.bench.block_bench import BlockBench
 from record.clocked_bench import bit_string, run_clocked_bench, unpack
 
-# A block whose constructor raised is never elaborated, and Amaranth warns of that.
-pytestmark = pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
-
 
 @each_simulator
 @pytest.mark.parametrize(("channels", "order"), [(128, 2), (48, 3)])
@@ -31,6 +27,7 @@ def test_adaptive_encoder(simulator, channels, order):
     run_clocked_bench(block, __file__, simulator, parameters=parameters, only=only)
 
 
+@pytest.mark.usefixtures("refused_blocks")
 @pytest.mark.parametrize(
     ("channels", "order", "message"),
     [(24, 2, "a multiple of 16 from 16 to 128, not 24"), (16, 4, "order must be 2 or 3, not 4")],
@@ -38,7 +35,6 @@ def test_adaptive_encoder(simulator, channels, order):
 def test_bad_parameters_are_refused(channels, order, message):
     with pytest.raises(ValueError, match=message):
         AdaptiveEncoder(channels, order)
-    gc.collect()
 
 
 class Bench(BlockBench):

@@ -1,5 +1,3 @@
-import gc
-
 import cocotb
 import numpy as np
 import pytest
@@ -20,12 +18,10 @@ def test_aggregator(simulator):
     run_clocked_bench(Aggregator(CHIPS, DEPTH), __file__, simulator)
 
 
-@pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
+@pytest.mark.usefixtures("refused_blocks")
 def test_a_seventeenth_chip_is_refused():
     with pytest.raises(ValueError, match="2 to 16 chips, not 17"):
         Aggregator(17)
-    # Amaranth warns when it frees the aggregator, which must not fall into another test.
-    gc.collect()
 
 
 class AggregatorBench(BlockBench):
